@@ -1,0 +1,1 @@
+//! The attributes of Causal. Use them through `causal-rt`.

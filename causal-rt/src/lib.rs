@@ -1,0 +1,1 @@
+//! A data race detector for Rust tests.
