@@ -1,0 +1,1 @@
+//! The runtime that `cargo causal` links into a checked program. It has no stable interface.
