@@ -3,6 +3,7 @@
 #[allow(dead_code, reason = "no subcommand builds the runtime yet")]
 mod bundle;
 mod cache;
+mod trace;
 
 use std::process::ExitCode;
 
@@ -19,7 +20,12 @@ enum Cargo {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    /// Draws a trace as a space-time diagram, in one self-contained HTML page
+    Show(trace::Show),
+    /// Measures how concurrent a traced test was
+    Stats(trace::Stats),
+}
 
 fn main() -> ExitCode {
     run().unwrap_or_else(|error| {
@@ -30,7 +36,10 @@ fn main() -> ExitCode {
 
 fn run() -> Result<ExitCode> {
     match Cargo::try_parse() {
-        Ok(Cargo::Causal(command)) => match command {},
+        Ok(Cargo::Causal(command)) => match command {
+            Command::Show(show) => show.run(),
+            Command::Stats(stats) => stats.run(),
+        },
         Err(error) => error.exit(),
     }
 }

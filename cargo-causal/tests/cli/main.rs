@@ -1,0 +1,3 @@
+//! Tests that run the `cargo-causal` binary, one module a topic.
+
+mod trace;
