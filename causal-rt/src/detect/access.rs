@@ -1,0 +1,35 @@
+//! One side of a race, described in full.
+
+use super::context::{ContextId, HeldLock, Spot};
+use super::record::AccessKind;
+use super::registry::ThreadInfo;
+use crate::clock::Epoch;
+
+#[derive(Clone, Debug)]
+pub struct Access {
+    /// `None` for a free.
+    pub kind: Option<AccessKind>,
+    pub size: usize,
+    pub spot: Spot,
+    pub epoch: Epoch,
+    /// `None` if every thread of its own test was past it when the later test began.
+    pub thread: Option<ThreadInfo>,
+    pub locks: Vec<HeldLock>,
+}
+
+impl Access {
+    pub(super) fn new(
+        kind: Option<AccessKind>,
+        id: ContextId,
+        epoch: Epoch,
+        thread: Option<ThreadInfo>,
+    ) -> Self {
+        let context = id.get();
+        let (size, spot, locks) = (context.size, context.spot(), context.locks.locks());
+        Access { kind, size, spot, epoch, thread, locks }
+    }
+
+    pub fn writes(&self) -> bool {
+        self.kind.is_none_or(AccessKind::writes)
+    }
+}

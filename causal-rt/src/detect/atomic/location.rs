@@ -1,0 +1,82 @@
+//! What the detector keeps for one atomic.
+
+use super::history::History;
+use crate::clock::Message;
+use crate::detect::links::Departure;
+use crate::detect::record::Bytes;
+
+/// The latest store to an atomic.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Store {
+    pub value: u64,
+    /// What an acquiring read of it learns: the time of every release sequence that it is in.
+    pub released: Message,
+    /// The latest writes of those sequences, newest first, one for each thread.
+    pub writers: [Option<Departure>; 3],
+}
+
+impl Store {
+    /// A read-modify-write goes on with the sequences; any other write ends them.
+    #[inline(always)]
+    pub fn add_writer(&mut self, writer: Departure, continues: bool) {
+        let [first, second, third] = &mut self.writers;
+        let is_other = |old: &Option<Departure>| matches!(old, Some(old) if old.epoch.slot != writer.epoch.slot);
+        if !continues {
+            (*second, *third) = (None, None);
+        } else if is_other(first) {
+            if is_other(second) {
+                *third = *second;
+            }
+            *second = *first;
+        }
+        *first = Some(writer);
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Location {
+    /// Within its eight bytes.
+    offset: u8,
+    in_use: bool,
+    pub latest: Store,
+    /// Only while one run under the scheduler is all that writes it.
+    pub history: Option<Box<History>>,
+    next: Locations,
+}
+
+/// The atomics within eight bytes. Zeroes are an empty list.
+#[derive(Default)]
+#[repr(transparent)]
+pub(in crate::detect) struct Locations(Option<Box<Location>>);
+
+impl Locations {
+    #[inline(always)]
+    pub(super) fn at(&mut self, offset: u8) -> &mut Location {
+        let mut list = self;
+        loop {
+            let location =
+                list.0.get_or_insert_with(|| Box::new(Location { offset, ..Location::default() }));
+            if location.offset == offset {
+                location.in_use = true;
+                return location;
+            }
+            list = &mut location.next;
+        }
+    }
+
+    /// Resets the atomics in `bytes`, keeping their memory. Returns whether none is left in use.
+    pub fn forget(&mut self, bytes: Bytes) -> bool {
+        let (mut list, mut none_in_use) = (self, true);
+        while let Some(location) = &mut list.0 {
+            if bytes.0 >> location.offset & 1 == 1 {
+                location.latest.released.clear();
+                location.latest.writers = [None; 3];
+                location.history = None;
+                location.in_use = false;
+            }
+            none_in_use &= !location.in_use;
+            list = &mut location.next;
+        }
+        none_in_use
+    }
+}

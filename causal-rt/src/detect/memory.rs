@@ -1,0 +1,238 @@
+//! Checks plain accesses and frees against shadow memory.
+
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::context::{Context, ContextId, LockSetId, PathId, TypeName};
+use super::current::{self, with_known_thread, with_thread};
+use super::event::{Event, EventKind};
+use super::group::Group;
+use super::race::{Clash, Conflict};
+use super::record::{AccessKind, Bytes, Record};
+use super::shadow::{self, Judge};
+use super::site::Site;
+use super::thread::Thread;
+use crate::clock::Epoch;
+
+// In an unoptimised test these stay calls, so that optimising this crate alone speeds them up.
+
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn read(address: usize, size: usize, site: Site) {
+    access(AccessKind::READ, address, size, None, site);
+}
+
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn write(address: usize, size: usize, site: Site) {
+    access(AccessKind::WRITE, address, size, None, site);
+}
+
+/// A shared reference to a value that may have cells inside. Other threads may write those, so it
+/// conflicts only with a write that cannot be to one of them.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn borrow(address: usize, size: usize, ty: TypeName, site: Site) {
+    access(AccessKind::BORROW, address, size, Some(ty), site);
+}
+
+/// A write of the whole of such a value.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn replace(address: usize, size: usize, ty: TypeName, site: Site) {
+    access(AccessKind::REPLACE, address, size, Some(ty), site);
+}
+
+#[inline(always)]
+fn extent(kind: AccessKind, size: usize) -> usize {
+    if kind == AccessKind::BORROW { 1 } else { size }
+}
+
+#[inline(always)]
+fn access(kind: AccessKind, address: usize, size: usize, ty: Option<TypeName>, site: Site) {
+    if size != 0 && !shadow::covered(current::stem(), kind, address, extent(kind, size)) {
+        record(kind, address, size, ty, site);
+    }
+}
+
+#[inline(never)]
+fn record(kind: AccessKind, address: usize, size: usize, ty: Option<TypeName>, site: Site) {
+    let is_member = with_known_thread(|thread| {
+        if thread.is_judged() {
+            thread.record(kind, address, size, ty, site);
+        }
+        thread.member.is_some()
+    });
+    if is_member != Some(true) && Group::any_open() {
+        warn_of_foreign_access(site);
+    }
+}
+
+#[cold]
+fn warn_of_foreign_access(site: Site) {
+    with_thread(|thread| {
+        // Once for each test that has begun since it last said so.
+        let newest = Group::newest_id();
+        if thread.allowances == 0 && thread.warned_up_to < newest {
+            let warned = std::mem::replace(&mut thread.warned_up_to, newest);
+            let groups = Group::all_open().into_iter();
+            groups
+                .filter(|group| group.id > warned && group.running.load(Relaxed) > 0)
+                .for_each(|group| group.options.sink.foreign_access(site));
+        }
+    });
+}
+
+/// Memory is about to be freed. That is a write, and afterwards its history is gone.
+#[inline]
+pub fn free(address: usize, size: usize, site: Site) {
+    let range = address..address.saturating_add(size);
+    let judged = with_known_thread(|thread| {
+        thread.is_judged().then(|| thread.free(range.clone(), site)).is_some()
+    });
+    if judged != Some(true) && !current::is_busy() {
+        forget(range);
+    }
+}
+
+/// Ends the history of `range` without judging anything.
+pub fn forget(range: Range<usize>) {
+    struct Lenient;
+    impl Judge for Lenient {
+        fn knows(&self, _: Epoch) -> bool {
+            true
+        }
+        fn clash(&mut self, _: Record, _: ContextId, _: Bytes) -> bool {
+            false
+        }
+    }
+    current::unobserved(|| shadow::clear(range, Record::VACANT, &mut Lenient, |_, _| ()));
+}
+
+/// Runs `body` without checking or recording the caller's accesses. They still synchronise.
+pub fn allow_races<R>(body: impl FnOnce() -> R) -> R {
+    struct Allowance;
+    impl Drop for Allowance {
+        fn drop(&mut self) {
+            with_thread(|thread| thread.allowances -= 1);
+        }
+    }
+    let _allowance = with_thread(|thread| thread.allowances += 1).map(|()| Allowance);
+    body()
+}
+
+/// One access on its way through the cells that it touches.
+pub(super) struct Trial<'a> {
+    thread: &'a Thread,
+    kind: AccessKind,
+    /// `None` for a free, which is never stored.
+    context: Option<ContextId>,
+    pub granule: usize,
+    pub clashes: Vec<Clash>,
+}
+
+impl<'a> Trial<'a> {
+    #[inline(always)]
+    pub fn new(thread: &'a Thread, kind: AccessKind, context: Option<ContextId>) -> Trial<'a> {
+        Trial { thread, kind, context, granule: 0, clashes: Vec::new() }
+    }
+
+    /// A write inside a borrowed value may be to a cell. One that is larger, or of the value's
+    /// own type, cannot be.
+    fn spares_a_borrow(&self, earlier: AccessKind, earlier_context: ContextId) -> bool {
+        let Some(context) = self.context else { return false };
+        let (borrow, write) = match (earlier, self.kind) {
+            (AccessKind::BORROW, _) => (earlier_context.get(), context.get()),
+            (_, AccessKind::BORROW) => (context.get(), earlier_context.get()),
+            _ => return false,
+        };
+        let same_type = borrow.ty.map(TypeName::name) == write.ty.map(TypeName::name);
+        write.size <= borrow.size && !same_type
+    }
+}
+
+impl Judge for Trial<'_> {
+    #[inline(always)]
+    fn knows(&self, earlier: Epoch) -> bool {
+        self.thread.knows(earlier)
+    }
+
+    #[cold]
+    fn clash(&mut self, earlier: Record, context: ContextId, bytes: Bytes) -> bool {
+        if self.spares_a_borrow(earlier.kind(), context) {
+            return false;
+        }
+        if self.clashes.iter().all(|clash| clash.context != context) {
+            let address = self.granule + bytes.0.trailing_zeros() as usize;
+            self.clashes.push(Clash { earlier, context, address });
+        }
+        true
+    }
+}
+
+impl Thread {
+    #[inline(always)]
+    pub(super) fn context(&mut self, site: Site, size: usize, ty: Option<TypeName>) -> ContextId {
+        let (path, locks) = (PathId(self.calls.id()), LockSetId(self.locks.id()));
+        Context { site, ty, path, locks, size }.intern()
+    }
+
+    #[inline(always)]
+    fn record(
+        &mut self,
+        kind: AccessKind,
+        address: usize,
+        size: usize,
+        ty: Option<TypeName>,
+        site: Site,
+    ) {
+        let (stem, context) = (self.stem(), self.context(site, size, ty));
+        let mut trial = Trial::new(self, kind, Some(context));
+        let mut is_new = false;
+        let range = address..address.saturating_add(extent(kind, size));
+        shadow::for_each_granule(range, |granule, bytes| {
+            let (cell, new) = (shadow::cell(granule), stem.with(kind, bytes));
+            if !cell.covers(new) {
+                (is_new, trial.granule) = (true, granule);
+                cell.lock().record(new, context, &mut trial);
+            }
+        });
+        let clashes = trial.clashes;
+        if is_new {
+            let event_kind = if kind.writes() { EventKind::Write } else { EventKind::Read };
+            self.mark_recorded();
+            self.note(&Event { size, ..Event::new(event_kind, site, address) });
+        }
+        if !clashes.is_empty() {
+            self.report(&clashes, Some(kind), context, stem.epoch());
+        }
+    }
+
+    fn free(&mut self, range: Range<usize>, site: Site) {
+        let mut trial = Trial::new(self, AccessKind::REPLACE, None);
+        shadow::clear(range.clone(), self.stem(), &mut trial, |trial, at| trial.granule = at);
+        let (clashes, size) = (trial.clashes, range.len());
+        if !clashes.is_empty() {
+            self.note(&Event { size, ..Event::new(EventKind::Free, site, range.start) });
+            let context = self.context(site, size, None);
+            self.report(&clashes, None, context, self.clock.now());
+        }
+    }
+
+    /// `kind` is `None` for a free.
+    #[cold]
+    pub(super) fn report(
+        &self,
+        clashes: &[Clash],
+        kind: Option<AccessKind>,
+        context: ContextId,
+        epoch: Epoch,
+    ) {
+        let Some(member) = &self.member else { return };
+        for &clash in clashes {
+            member.group.options.sink.conflict(&Conflict {
+                thread: self,
+                clash,
+                kind,
+                context,
+                epoch,
+            });
+        }
+    }
+}

@@ -1,0 +1,45 @@
+//! The detector: threads, the objects that order them, and the history of every byte.
+//!
+//! It is FastTrack's idea (Flanagan and Freund, 2009) on Cheung's clocks: an access is kept as
+//! one epoch, and leaves the history only when a later access stands for it. So every access that
+//! races with an earlier one is found. It cannot detect a use after free, since a free ends the
+//! history, or atomic accesses that conflict only by their sizes.
+
+mod access;
+pub mod atomic;
+mod cause;
+mod context;
+mod current;
+mod event;
+mod group;
+mod intern;
+mod lifecycle;
+mod links;
+mod memory;
+mod ordering;
+mod race;
+mod record;
+mod registry;
+mod shadow;
+mod site;
+mod stack;
+#[cfg(test)]
+mod tests;
+mod thread;
+
+pub use access::Access;
+pub use cause::Cause;
+pub use context::{HeldLock, LockMode, Spot, TypeName};
+pub use current::{enter, foreign_threads_seen, is_busy, leave_to, unobserved};
+pub use event::{Event, EventKind, Observed, Observer};
+pub use group::{Group, GroupOptions, Sink};
+pub use lifecycle::{Snapshot, Unstarted, finish, guest, is_member, returned, snapshot, spawn};
+pub use links::Operation;
+pub use memory::{allow_races, borrow, forget, free, read, replace, write};
+pub use ordering::{
+    Mailbox, Meeting, Signal, arrive, leave, lock, meet, note, receive, send, unlock,
+};
+pub use race::{Conflict, Race};
+pub use record::AccessKind;
+pub use registry::ThreadInfo;
+pub use site::Site;

@@ -1,0 +1,159 @@
+//! Which thread holds, or held, each slot of the vectors.
+//!
+//! A new thread takes over a finished thread's slot if its parent is ordered after every access
+//! that thread made (Fidge's reuse rule). The count then goes on from where it stopped, so old
+//! records compare as before, and vectors stay as wide as the live threads.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, LazyLock, Mutex};
+
+use super::context::Spot;
+use super::record::SLOTS;
+use crate::clock::{Count, Epoch, Slot, ThreadId, VectorTime};
+use crate::os;
+
+/// What a report says of a thread.
+#[derive(Clone, Debug)]
+pub struct ThreadInfo {
+    pub id: ThreadId,
+    /// Counts the threads of its test in the order of their spawns. The test's own is 0.
+    pub number: u32,
+    pub parent: Option<ThreadId>,
+    /// Shared by the threads that one loop spawns.
+    pub origin: Arc<Origin>,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct Origin {
+    pub name: Option<String>,
+    pub spawned: Spot,
+    pub test: Arc<str>,
+}
+
+/// What a thread knows: its clock, and the tests that ended before its own began.
+#[derive(Clone, Copy)]
+pub(super) struct Knowledge<'a> {
+    pub time: &'a VectorTime,
+    pub floor: &'a Arc<VectorTime>,
+}
+
+impl Knowledge<'_> {
+    fn of(self, slot: Slot) -> Count {
+        self.time.get(slot).max(self.floor.get(slot))
+    }
+}
+
+#[derive(Default)]
+struct SlotState {
+    /// Each holder with its first count, oldest first.
+    tenants: VecDeque<(Count, ThreadInfo)>,
+    /// While the slot is held: its row of the time matrix, as of its holder's last spawn.
+    row: VectorTime,
+    floor: Option<Arc<VectorTime>>,
+    /// While it is free: where counting goes on, and the count of its last recorded access.
+    resume: Count,
+    last_recorded: Count,
+}
+
+impl SlotState {
+    fn is_held(&self) -> bool {
+        self.floor.is_some()
+    }
+
+    fn publish(&mut self, knowledge: Knowledge<'_>) {
+        self.row.copy_from(knowledge.time);
+        self.floor = Some(knowledge.floor.clone());
+    }
+}
+
+struct Registry {
+    /// Index 0 is `Slot::NOBODY`, which is never given out.
+    slots: Vec<SlotState>,
+    finished_tests: Arc<VectorTime>,
+    claims_since_retiring: usize,
+}
+
+static REGISTRY: LazyLock<Mutex<Registry>> = LazyLock::new(|| {
+    let slots = vec![SlotState::default()];
+    Mutex::new(Registry { slots, finished_tests: Arc::default(), claims_since_retiring: 0 })
+});
+
+/// Gives a slot to a thread that will know all that `parent`, in slot `from`, knows.
+pub(super) fn claim(thread: &ThreadInfo, from: Slot, parent: Knowledge<'_>) -> Epoch {
+    let mut registry = os::lock(&REGISTRY);
+    let slots = &mut registry.slots;
+    if from != Slot::NOBODY {
+        slots[from.index()].row.copy_from(parent.time);
+    }
+    let reusable = (1..slots.len()).find(|&index| {
+        let slot = &slots[index];
+        let heard_of =
+            slot.last_recorded == Count(0) || slot.last_recorded < parent.of(Slot(index as u32));
+        !slot.is_held() && heard_of && slot.resume.0 < Count::WORN_OUT.0 / 2
+    });
+    let index = reusable.unwrap_or_else(|| {
+        if slots.len() == SLOTS {
+            os::fatal(&format!("more than {SLOTS} threads are running or were never waited for"));
+        }
+        slots.push(SlotState { resume: Count::FIRST, ..SlotState::default() });
+        slots.len() - 1
+    });
+    let slot = &mut slots[index];
+    slot.publish(parent);
+    slot.tenants.push_back((slot.resume, thread.clone()));
+    let first = Epoch { slot: Slot(index as u32), count: slot.resume };
+    registry.retire_now_and_then();
+    first
+}
+
+/// Frees the slot of a thread whose clock stopped at `end`.
+pub(super) fn release(end: Epoch, last_recorded: Count) {
+    let slot = &mut os::lock(&REGISTRY).slots[end.slot.index()];
+    slot.floor = None;
+    slot.row.clear();
+    slot.resume = end.count.next();
+    slot.last_recorded = slot.last_recorded.max(last_recorded);
+}
+
+/// The thread that made the event at `epoch`, unless it is retired, and whether it has finished.
+pub(super) fn thread_at(epoch: Epoch) -> Option<(ThreadInfo, bool)> {
+    let slot = &os::lock(&REGISTRY).slots[epoch.slot.index()];
+    let later = slot.tenants.partition_point(|(first, _)| *first <= epoch.count);
+    let (_, thread) = slot.tenants.get(later.checked_sub(1)?)?;
+    Some((thread.clone(), later < slot.tenants.len() || !slot.is_held()))
+}
+
+/// The time of all the tests that have ended. The harness orders them before any that starts now.
+pub(super) fn finished_tests() -> Arc<VectorTime> {
+    os::lock(&REGISTRY).finished_tests.clone()
+}
+
+pub(super) fn add_finished_test(time: &VectorTime) {
+    Arc::make_mut(&mut os::lock(&REGISTRY).finished_tests).join(time);
+}
+
+impl Registry {
+    /// Forgets the threads that every live thread is known to be past: none can race with them.
+    /// The bound is the column minimum of the time matrix.
+    fn retire_now_and_then(&mut self) {
+        self.claims_since_retiring += 1;
+        let width = self.slots.len();
+        if self.claims_since_retiring < 1024 + width * width / 64 {
+            return;
+        }
+        self.claims_since_retiring = 0;
+        let mut bounds = vec![Count(u32::MAX); width];
+        for held in &self.slots {
+            let Some(floor) = &held.floor else { continue };
+            let row = Knowledge { time: &held.row, floor };
+            for (index, bound) in bounds.iter_mut().enumerate() {
+                *bound = row.of(Slot(index as u32)).min(*bound);
+            }
+        }
+        for (slot, bound) in self.slots.iter_mut().zip(bounds) {
+            while slot.tenants.get(1).is_some_and(|(successor, _)| *successor <= bound) {
+                slot.tenants.pop_front();
+            }
+        }
+    }
+}

@@ -1,0 +1,165 @@
+//! The detector's state for one thread.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Relaxed, Release};
+
+use super::context::{HeldLock, PathId, Spot};
+use super::event::{Event, Observed};
+use super::group::Group;
+use super::links::{Departure, Links, Operation};
+use super::record::Record;
+use super::registry::{self, Knowledge, Origin, ThreadInfo};
+use super::site::Site;
+use super::stack::Stack;
+use crate::clock::{Clock, Count, Epoch, EventId, Message};
+
+/// What only a thread that Causal started has.
+pub(super) struct Member {
+    pub group: Arc<Group>,
+    pub info: ThreadInfo,
+    /// Of the last thread that this one spawned.
+    pub last_origin: Option<Arc<Origin>>,
+    pub has_accessed: bool,
+    pub is_running: bool,
+    pub observed: u64,
+}
+
+pub(super) struct Thread {
+    pub clock: Clock,
+    /// `None` for a foreign thread: its past is unknown, so it only relays time.
+    pub member: Option<Member>,
+    /// How many `allow_races` calls it is inside.
+    pub allowances: u32,
+    pub last_recorded: Count,
+    /// Its time at its last release fence, which its relaxed writes publish.
+    pub fenced: Message,
+    /// What its relaxed reads have seen, which its next acquire fence takes in.
+    pub banked: Message,
+    pub locks: Stack<HeldLock>,
+    pub calls: Stack<Site>,
+    pub links: Links,
+    /// Where it last was, for an event that has no site of its own.
+    pub last_site: Site,
+    pub is_observed: bool,
+    /// For a foreign thread: the newest test that it has warned.
+    pub warned_up_to: u64,
+}
+
+impl Thread {
+    pub fn new(first: Epoch, member: Option<Member>) -> Box<Thread> {
+        Box::new(Thread {
+            clock: Clock::starting_at(first),
+            is_observed: member.as_ref().is_some_and(|m| m.group.options.observer.is_some()),
+            member,
+            allowances: 0,
+            last_recorded: Count(0),
+            fenced: Message::new(),
+            banked: Message::new(),
+            locks: Stack::new(),
+            calls: Stack::new(),
+            links: Links::default(),
+            last_site: Site::UNKNOWN,
+            warned_up_to: 0,
+        })
+    }
+
+    #[inline(always)]
+    pub fn is_judged(&self) -> bool {
+        self.member.is_some() && self.allowances == 0
+    }
+
+    /// The stem of this thread's records, or one that matches none if it makes none.
+    #[inline(always)]
+    pub fn stem(&self) -> Record {
+        if self.is_judged() { Record::at(self.clock.now()) } else { Record::VACANT }
+    }
+
+    #[inline(always)]
+    pub fn knows(&self, event: Epoch) -> bool {
+        self.clock.knows(event)
+            || matches!(&self.member, Some(member) if member.group.floor.follows(event))
+    }
+
+    #[inline(always)]
+    pub fn spot(&mut self, site: Site) -> Spot {
+        Spot { site, path: PathId(self.calls.id()) }
+    }
+
+    #[inline(always)]
+    pub fn operation(&mut self, event: &Event) -> Operation {
+        Operation { kind: event.kind, spot: self.spot(event.site), ordering: event.ordering }
+    }
+
+    /// Describes the trigger that comes next.
+    #[inline(always)]
+    pub fn departure(&mut self, event: &Event) -> Departure {
+        let epoch = self.clock.now();
+        Departure { operation: self.operation(event), epoch, released: epoch.count.next() }
+    }
+
+    /// Notes that this epoch is in some history now, which decides when the slot can be reused.
+    #[inline(always)]
+    pub fn mark_recorded(&mut self) {
+        self.last_recorded = self.clock.now().count;
+        if let Some(member) = &mut self.member
+            && !member.has_accessed
+        {
+            member.has_accessed = true;
+            member.group.accessors.fetch_add(1, Relaxed);
+        }
+    }
+
+    /// Call after the event has learnt and before it teaches.
+    #[inline(always)]
+    pub fn note(&mut self, event: &Event) {
+        if event.site.bits() != 0 {
+            self.last_site = event.site;
+        }
+        if self.is_observed {
+            self.tell_observer(event);
+        }
+    }
+
+    #[cold]
+    fn tell_observer(&mut self, event: &Event) {
+        let spot = self.spot(event.site);
+        let Some(member) = &mut self.member else { return };
+        let Some(observer) = member.group.options.observer.as_deref() else { return };
+        if observer.records(event.kind) {
+            member.observed += 1;
+            let (id, epoch) =
+                (EventId { thread: member.info.id, index: member.observed }, self.clock.now());
+            let (thread, dependencies) = (&member.info, self.clock.dependencies.events());
+            observer.observe(&Observed { id, thread, event, spot, epoch, dependencies });
+            self.clock.dependencies.restart_at(id);
+            self.last_recorded = epoch.count;
+        }
+    }
+
+    /// Counters never wrap: a thread that has used up its slot's counts goes on in another.
+    #[cold]
+    pub fn move_to_a_fresh_slot(&mut self) {
+        let Some(member) = &self.member else { return };
+        let old = self.clock.now();
+        let knowledge = Knowledge { time: self.clock.time(), floor: &member.group.floor };
+        self.clock.move_to(registry::claim(&member.info, old.slot, knowledge));
+        registry::release(old, std::mem::take(&mut self.last_recorded));
+    }
+
+    pub fn stop_running(&mut self) {
+        if let Some(member) = &mut self.member
+            && std::mem::take(&mut member.is_running)
+        {
+            member.group.running.fetch_sub(1, Release);
+        }
+    }
+}
+
+impl Drop for Thread {
+    fn drop(&mut self) {
+        if self.member.is_some() {
+            registry::release(self.clock.now(), self.last_recorded);
+        }
+        self.stop_running();
+    }
+}

@@ -1,0 +1,117 @@
+//! The few things that the engine asks of the system.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::io::Write;
+use std::ops::Range;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// The engine's own locks guard nothing that a panic leaves half changed.
+#[inline]
+pub fn lock<T: ?Sized>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Writes to the real standard error, past the test harness's capture.
+pub fn say(text: &str) {
+    _ = std::io::stderr().write_all(text.as_bytes());
+}
+
+/// For when going on could only give a false verdict.
+pub fn fatal(cause: &str) -> ! {
+    for part in ["error: Causal cannot go on: ", cause, "\n"] {
+        say(part);
+    }
+    std::process::abort()
+}
+
+/// Memory that the user's allocator never sees.
+pub fn allocate_zeroed(layout: Layout) -> *mut u8 {
+    assert!(layout.size() != 0);
+    // SAFETY: the size is not zero.
+    let block = unsafe { System.alloc_zeroed(layout) };
+    if block.is_null() {
+        fatal("out of memory for the history of accesses, so this run has no verdict");
+    }
+    block
+}
+
+/// Waits for a lock that is held only briefly, though its holder may have lost its processor.
+#[derive(Default)]
+pub struct Backoff(u32);
+
+impl Backoff {
+    pub fn pause(&mut self) {
+        if self.0 < 8 {
+            (0..4 << self.0).for_each(|_| std::hint::spin_loop());
+            self.0 += 1;
+        } else {
+            std::thread::yield_now();
+        }
+    }
+}
+
+/// The calling thread's stack and static thread-locals. Call it near the stack's base.
+#[cfg(target_os = "linux")]
+pub fn stack() -> Range<usize> {
+    let (mut low, mut size) = (std::ptr::null_mut(), 0);
+    // SAFETY: the attributes are read only if they were initialised, and destroyed once.
+    unsafe {
+        let mut attributes = std::mem::zeroed();
+        if libc::pthread_getattr_np(libc::pthread_self(), &mut attributes) == 0 {
+            libc::pthread_attr_getstack(&attributes, &mut low, &mut size);
+            libc::pthread_attr_destroy(&mut attributes);
+        }
+    }
+    low as usize..low as usize + size
+}
+
+#[cfg(target_vendor = "apple")]
+pub fn stack() -> Range<usize> {
+    // SAFETY: both only read the calling thread's own record.
+    let (high, size) = unsafe {
+        let me = libc::pthread_self();
+        (libc::pthread_get_stackaddr_np(me) as usize, libc::pthread_get_stacksize_np(me))
+    };
+    high - size..high
+}
+
+#[cfg(windows)]
+pub fn stack() -> Range<usize> {
+    #[link(name = "kernel32")]
+    unsafe extern "system" {
+        fn GetCurrentThreadStackLimits(low: *mut usize, high: *mut usize);
+    }
+    let (mut low, mut high) = (0, 0);
+    // SAFETY: it writes one word through each pointer.
+    unsafe { GetCurrentThreadStackLimits(&mut low, &mut high) };
+    low..high
+}
+
+/// With no way to ask, this covers the part that any thread's stack has.
+#[cfg(not(any(target_os = "linux", target_vendor = "apple", windows)))]
+pub fn stack() -> Range<usize> {
+    let here = 0u8;
+    let high = std::hint::black_box(&raw const here) as usize;
+    high - (64 << 10)..high
+}
+
+/// A thread as the kernel knows it.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct KernelThread(i64);
+
+impl KernelThread {
+    pub fn current() -> KernelThread {
+        #[cfg(target_os = "linux")]
+        // SAFETY: it takes no arguments and cannot fail.
+        return KernelThread(unsafe { libc::gettid() }.into());
+        #[cfg(not(target_os = "linux"))]
+        KernelThread(0)
+    }
+
+    /// Whether it is blocked in the kernel; `None` where the system does not tell.
+    pub fn is_asleep(self) -> Option<bool> {
+        let status = std::fs::read(format!("/proc/self/task/{}/stat", self.0)).ok()?;
+        let name_end = status.iter().rposition(|&byte| byte == b')')?;
+        Some(*status.get(name_end + 2)? == b'S')
+    }
+}
