@@ -1,6 +1,7 @@
 //! Embeds the sources of the runtime crates, which `cargo causal` builds with the user's toolchain.
 
 use std::fmt::Write;
+use std::hash::{DefaultHasher, Hasher};
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
@@ -26,12 +27,31 @@ fn main() -> io::Result<()> {
         files.push((entry.trim_start_matches("../").to_owned(), own.join(entry)));
     }
     files.sort();
+    println!("cargo::rustc-env=CAUSAL_INSTRUMENTER_HASH={:016x}", instrumenter_hash(&own, &files)?);
 
     let mut table = String::from("&[\n");
     for (name, path) in files {
         writeln!(table, "({name:?}, include_bytes!({path:?})),").map_err(io::Error::other)?;
     }
     fs::write(directory_in("OUT_DIR").join("bundle.rs"), table + "]")
+}
+
+/// Covers all that shapes instrumented code, so that no cache outlives a change to it.
+fn instrumenter_hash(own: &Path, bundled: &[(String, PathBuf)]) -> io::Result<u64> {
+    let shared = ["causal-hooks/src/abi.rs", "causal-hooks/src/harness.rs"];
+    let mut files = bundled.to_vec();
+    files.retain(|(name, _)| shared.contains(&name.as_str()));
+    for part in ["install", "instrument", "llvm", "shim"] {
+        let folder = own.join("src/whole").join(part);
+        println!("cargo::rerun-if-changed={}", folder.display());
+        collect(&folder, part.to_owned(), &mut files)?;
+    }
+    files.sort();
+    let mut hasher = DefaultHasher::new();
+    for (_, path) in files {
+        hasher.write(&fs::read(path)?);
+    }
+    Ok(hasher.finish())
 }
 
 fn directory_in(variable: &str) -> PathBuf {

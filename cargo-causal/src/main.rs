@@ -1,9 +1,11 @@
 //! `cargo causal`: the command line of the Causal data race detector.
 
-#[allow(dead_code, reason = "no subcommand builds the runtime yet")]
 mod bundle;
 mod cache;
+mod checked;
 mod trace;
+#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+mod whole;
 
 use std::process::ExitCode;
 
@@ -21,6 +23,13 @@ enum Cargo {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Runs a package's tests, with every crate and std checked for data races
+    Test(checked::CargoArguments),
+    /// Runs a binary or example, with every crate and std checked for data races
+    Run(checked::CargoArguments),
+    /// Runs checked tests under cargo-nextest
+    #[command(subcommand)]
+    Nextest(checked::Nextest),
     /// Draws a trace as a space-time diagram, in one self-contained HTML page
     Show(trace::Show),
     /// Measures how concurrent a traced test was
@@ -35,8 +44,15 @@ fn main() -> ExitCode {
 }
 
 fn run() -> Result<ExitCode> {
+    #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+    if let Some(outcome) = whole::run_as_shim() {
+        return outcome;
+    }
     match Cargo::try_parse() {
         Ok(Cargo::Causal(command)) => match command {
+            Command::Test(_) => checked::run(&["test"]),
+            Command::Run(_) => checked::run(&["run"]),
+            Command::Nextest(nextest) => nextest.run(),
             Command::Show(show) => show.run(),
             Command::Stats(stats) => stats.run(),
         },

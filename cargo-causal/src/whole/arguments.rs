@@ -1,0 +1,107 @@
+//! Takes Causal's own options out of a cargo command line, and leaves the rest as it was.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail};
+
+/// Causal's options, and the variables that they set.
+const SEARCH_OPTIONS: [(&str, &str); 3] =
+    [("--schedules", "CAUSAL_SCHEDULES"), ("--seed", "CAUSAL_SEED"), ("--budget", "CAUSAL_BUDGET")];
+/// The options that `cargo metadata` needs too, to find the same workspace.
+const SHARED_OPTIONS: [&str; 3] = ["--manifest-path", "--config", "-Z"];
+
+#[derive(Debug, Default, PartialEq)]
+pub struct Arguments {
+    /// For cargo, up to the first `--`.
+    pub cargo: Vec<OsString>,
+    /// The first `--` and all that follows it.
+    pub trailing: Vec<OsString>,
+    pub metadata: Vec<OsString>,
+    pub variables: Vec<(&'static str, String)>,
+    pub targets: Vec<String>,
+    pub target_dir: Option<PathBuf>,
+    pub message_formats: Vec<String>,
+}
+
+impl Arguments {
+    pub fn parse(given: impl IntoIterator<Item = OsString>) -> Result<Self> {
+        let (mut parsed, mut given) = (Arguments::default(), given.into_iter());
+        while let Some(argument) = given.next() {
+            if argument == "--" {
+                parsed.trailing = [argument].into_iter().chain(given).collect();
+                break;
+            }
+            let text = argument.to_str().unwrap_or_default();
+            let (name, attached) = text.split_once('=').map_or((text, None), |(a, b)| (a, Some(b)));
+            let mut value = || match attached {
+                Some(value) => Ok(OsString::from(value)),
+                None => given.next().with_context(|| format!("`{name}` needs a value")),
+            };
+            let lossy = |value: OsString| value.to_string_lossy().into_owned();
+            match name {
+                "--target" => parsed.targets.push(lossy(value()?)),
+                "--target-dir" => parsed.target_dir = Some(value()?.into()),
+                "--message-format" => parsed.message_formats.push(lossy(value()?)),
+                _ if SHARED_OPTIONS.contains(&name) => {
+                    let pair = [name.into(), value()?];
+                    parsed.metadata.extend(pair.clone());
+                    parsed.cargo.extend(pair);
+                }
+                _ => match SEARCH_OPTIONS.iter().find(|(option, _)| *option == name) {
+                    Some(&(_, variable)) => parsed.set(name, variable, lossy(value()?))?,
+                    None => parsed.cargo.push(argument),
+                },
+            }
+        }
+        Ok(parsed)
+    }
+
+    fn set(&mut self, option: &str, variable: &'static str, value: String) -> Result<()> {
+        if value.parse::<u64>().is_err() {
+            bail!("`{option}` takes a whole number, not `{value}`");
+        }
+        self.variables.push((variable, value));
+        Ok(())
+    }
+
+    /// The command that builds the same executables again, quoted for a shell.
+    pub fn replay_command(&self, subcommand: &[&str]) -> String {
+        let words = ["cargo", "causal"].iter().chain(subcommand).map(|word| word.to_string());
+        // What follows `--` selects tests, which the replay line does itself, or is the program's.
+        let trailing = if subcommand == ["run"] { &self.trailing[..] } else { &[] };
+        let given = self.cargo.iter().chain(trailing).map(|word| word.to_string_lossy());
+        let quoted = given.map(|word| shell_words::quote(&word).into_owned());
+        Vec::from_iter(words.chain(quoted)).join(" ")
+    }
+
+    pub fn wants_json(&self) -> bool {
+        self.message_formats.iter().flat_map(|list| list.split(',')).any(|f| f.starts_with("json"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse(line: &str) -> Result<Arguments> {
+        Arguments::parse(line.split(' ').map(OsString::from))
+    }
+
+    #[test]
+    fn our_options_are_taken_and_cargos_keep_their_order() {
+        let parsed =
+            parse("-p a --schedules=5 --manifest-path b/Cargo.toml name -- --seed 1").unwrap();
+        assert_eq!(parsed.cargo, ["-p", "a", "--manifest-path", "b/Cargo.toml", "name"]);
+        assert_eq!(parsed.metadata, ["--manifest-path", "b/Cargo.toml"]);
+        assert_eq!(parsed.trailing, ["--", "--seed", "1"]);
+        assert_eq!(parsed.variables, [("CAUSAL_SCHEDULES", "5".to_owned())]);
+    }
+
+    #[test]
+    fn a_bad_value_names_its_option() {
+        assert_eq!(parse("--seed").unwrap_err().to_string(), "`--seed` needs a value");
+        let error = parse("--schedules many").unwrap_err().to_string();
+        assert_eq!(error, "`--schedules` takes a whole number, not `many`");
+    }
+}

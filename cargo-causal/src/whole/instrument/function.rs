@@ -1,0 +1,154 @@
+//! Decides what each instruction of a function needs, then has it written.
+
+use super::Origin;
+use super::access::{self, Access};
+use super::allocator::EntryPoint;
+use super::atomic;
+use super::emitter::Emitter;
+use super::privacy::Privacy;
+use crate::whole::llvm::{Instruction, Location, Module, Value};
+
+/// How far back a repeated access is looked for, which keeps huge blocks linear.
+const WINDOW: usize = 32;
+
+enum Action<'m> {
+    Check(Access<'m>),
+    Atomic,
+    Fence { ordering: u8 },
+    Assembly(Vec<Value<'m>>),
+    Call,
+    Exit(Option<Value<'m>>),
+}
+
+struct Step<'m> {
+    instruction: Value<'m>,
+    location: Option<Location<'m>>,
+    action: Action<'m>,
+}
+
+struct Plan<'m> {
+    module: &'m Module,
+    origin: Origin,
+    privacy: Privacy<'m>,
+    steps: Vec<Step<'m>>,
+    /// The first step since the thread last could have synchronised or branched.
+    run_start: usize,
+}
+
+pub fn instrument(emitter: &mut Emitter<'_, '_>, origin: Origin) {
+    let blocks = emitter.function.blocks();
+    let (module, privacy) = (emitter.module, Privacy::default());
+    let mut plan = Plan { module, origin, privacy, steps: Vec::new(), run_start: 0 };
+    let mut location = blocks.iter().flatten().find_map(|instruction| line_of(*instruction));
+    let entry_location = location;
+    for block in &blocks {
+        plan.run_start = plan.steps.len();
+        location = block.iter().find_map(|instruction| line_of(*instruction)).or(location);
+        for &instruction in block {
+            // An instruction that the optimiser merged or moved borrows its neighbour's line.
+            location = line_of(instruction).or(location);
+            plan.add(instruction, location);
+            if instruction.is_guaranteed_tail_call() {
+                break;
+            }
+        }
+    }
+
+    let allocator = EntryPoint::of(emitter.function);
+    if allocator.is_none() && plan.steps.iter().all(|step| matches!(step.action, Action::Exit(_))) {
+        return;
+    }
+    emitter.enter(blocks[0][0], plan.steps.iter().any(|step| matches!(step.action, Action::Call)));
+    if let Some(allocator) = allocator {
+        emitter.move_before(blocks[0][0], entry_location);
+        allocator.on_entry(emitter);
+    }
+    // Atomics go last: replacing one erases a value that other steps may hold.
+    let (atomics, others): (Vec<_>, Vec<_>) =
+        plan.steps.into_iter().partition(|step| matches!(step.action, Action::Atomic));
+    for step in others.into_iter().chain(atomics) {
+        emit(emitter, step, allocator);
+    }
+}
+
+fn line_of(instruction: Value<'_>) -> Option<Location<'_>> {
+    instruction.location().filter(|location| location.line() != 0)
+}
+
+fn emit<'m>(emitter: &mut Emitter<'m, '_>, step: Step<'m>, allocator: Option<EntryPoint>) {
+    let Step { instruction, location, action } = step;
+    emitter.move_before(instruction, location);
+    match action {
+        Action::Check(access) => access.emit(emitter),
+        Action::Atomic => atomic::replace(emitter, instruction),
+        Action::Fence { ordering } => {
+            emitter.notify("fence", &[emitter.module.integer(32).constant(ordering.into())]);
+        }
+        Action::Assembly(addresses) => atomic::bracket(emitter, instruction, &addresses),
+        Action::Call => {
+            instruction.clear_tail_call();
+            emitter.before_call();
+        }
+        Action::Exit(result) => {
+            if let (Some(allocator), Some(block)) = (allocator, result) {
+                allocator.on_return(emitter, block);
+            }
+            emitter.before_exit();
+        }
+    }
+}
+
+impl<'m> Plan<'m> {
+    fn add(&mut self, instruction: Value<'m>, location: Option<Location<'m>>) {
+        for access in access::made_by(self.module, instruction) {
+            if self.privacy.may_race(access.address) && !self.is_speculative(instruction) {
+                self.add_access(instruction, location, access);
+            }
+        }
+        let action = match instruction.classify() {
+            Instruction::Atomic(_) => Action::Atomic,
+            Instruction::Fence { ordering } => Action::Fence { ordering },
+            Instruction::Call { callee, arguments } if callee.as_assembly().is_some() => {
+                Action::Assembly(atomic::assembly_operands(callee, &arguments))
+            }
+            Instruction::Call { callee, .. } if callee.name().starts_with("llvm.") => return,
+            Instruction::Call { .. } if instruction.is_guaranteed_tail_call() => Action::Exit(None),
+            Instruction::Call { .. } => Action::Call,
+            Instruction::Return(result) => Action::Exit(result),
+            Instruction::Resume => Action::Exit(None),
+            _ => return,
+        };
+        self.steps.push(Step { instruction, location, action });
+        self.run_start = self.steps.len();
+    }
+
+    /// std was optimised with leave to hoist loads out of their conditions, and such a load has
+    /// lost its location. The source might not have made it.
+    fn is_speculative(&self, instruction: Value<'m>) -> bool {
+        !matches!(self.origin, Origin::Fresh(_))
+            && matches!(instruction.classify(), Instruction::Load { .. })
+            && instruction.location().is_none()
+    }
+
+    /// Adds an access, unless the run has one that covers it. A read gives way to a write on the
+    /// same line, as in `*count += 1`.
+    fn add_access(
+        &mut self,
+        instruction: Value<'m>,
+        location: Option<Location<'m>>,
+        access: Access<'m>,
+    ) {
+        let line = |at: Option<Location<'m>>| at.map(|at| (at.scope().id(), at.line()));
+        for index in self.run_start.max(self.steps.len().saturating_sub(WINDOW))..self.steps.len() {
+            let Action::Check(earlier) = self.steps[index].action else { continue };
+            if earlier.covers(&access) {
+                return;
+            }
+            if access.covers(&earlier) && line(self.steps[index].location) == line(location) {
+                self.steps.remove(index);
+                break;
+            }
+        }
+        self.steps.push(Step { instruction, location, action: Action::Check(access) });
+    }
+}

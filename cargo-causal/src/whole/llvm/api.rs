@@ -1,0 +1,185 @@
+//! Loads libLLVM and declares its functions, with the signatures of `llvm-c/*.h`.
+
+use std::ffi::{CStr, c_char, c_int, c_uint, c_void};
+use std::path::Path;
+use std::ptr;
+use std::sync::OnceLock;
+
+use anyhow::{Context, Result};
+use libloading::Library;
+
+/// Any of LLVM's opaque references.
+pub type Ref = *mut c_void;
+type Text = *const c_char;
+type Bool = c_int;
+
+macro_rules! declare {
+    ($($name:ident($($parameter:ty),*) $(-> $result:ty)?;)*) => {
+        #[allow(non_snake_case)]
+        pub struct Api {
+            $(pub $name: unsafe extern "C" fn($($parameter),*) $(-> $result)?,)*
+            _library: Library,
+        }
+
+        impl Api {
+            fn new(library: Library) -> Result<Self> {
+                Ok(Api {
+                    // SAFETY: the type is the C API's signature, and the library is never unloaded.
+                    $($name: *unsafe { library.get(concat!("LLVM", stringify!($name))) }?,)*
+                    _library: library,
+                })
+            }
+        }
+    };
+}
+
+/// Calls a function of the C API.
+macro_rules! llvm {
+    ($name:ident($($argument:expr),* $(,)?)) => {{
+        let function = super::api::get().$name;
+        // SAFETY: by this folder's rule, handles are live and of the kind the function expects.
+        unsafe { function($($argument),*) }
+    }};
+}
+pub(super) use llvm;
+
+declare! {
+    InitializeX86TargetInfo(); InitializeX86Target(); InitializeX86TargetMC();
+    InitializeX86AsmPrinter(); InitializeX86AsmParser();
+    ParseCommandLineOptions(c_int, *const Text, Text);
+    DisposeMessage(*mut c_char); GetErrorMessage(Ref) -> *mut c_char;
+
+    ContextCreate() -> Ref; ContextDispose(Ref); ContextSetDiscardValueNames(Ref, Bool);
+    CreateMemoryBufferWithMemoryRange(*const u8, usize, Text, Bool) -> Ref;
+    GetBufferStart(Ref) -> *const u8; GetBufferSize(Ref) -> usize; DisposeMemoryBuffer(Ref);
+    ParseBitcodeInContext2(Ref, Ref, *mut Ref) -> Bool;
+    ModuleCreateWithNameInContext(Text, Ref) -> Ref;
+    VerifyModule(Ref, c_int, *mut *mut c_char) -> Bool;
+    GetModuleDataLayout(Ref) -> Ref;
+
+    GetTargetFromTriple(Text, *mut Ref, *mut *mut c_char) -> Bool;
+    CreateTargetMachine(Ref, Text, Text, Text, c_int, c_int, c_int) -> Ref;
+    DisposeTargetMachine(Ref);
+    TargetMachineEmitToMemoryBuffer(Ref, Ref, c_int, *mut *mut c_char, *mut Ref) -> Bool;
+    CreatePassBuilderOptions() -> Ref; DisposePassBuilderOptions(Ref);
+    PassBuilderOptionsSetLoopVectorization(Ref, Bool);
+    PassBuilderOptionsSetLoopInterleaving(Ref, Bool);
+    PassBuilderOptionsSetSLPVectorization(Ref, Bool);
+    RunPasses(Ref, Text, Ref, Ref) -> Ref;
+
+    IntTypeInContext(Ref, c_uint) -> Ref; PointerTypeInContext(Ref, c_uint) -> Ref;
+    VoidTypeInContext(Ref) -> Ref; ArrayType2(Ref, u64) -> Ref;
+    StructTypeInContext(Ref, *const Ref, c_uint, Bool) -> Ref;
+    FunctionType(Ref, *const Ref, c_uint, Bool) -> Ref;
+    TypeOf(Ref) -> Ref; GetTypeKind(Ref) -> c_int; StoreSizeOfType(Ref, Ref) -> u64;
+    GetVectorSize(Ref) -> c_uint; GetElementType(Ref) -> Ref;
+
+    GetFirstFunction(Ref) -> Ref; GetNextFunction(Ref) -> Ref; GetNamedFunction(Ref, Text) -> Ref;
+    GetFirstGlobal(Ref) -> Ref; GetNextGlobal(Ref) -> Ref; GetNamedGlobal(Ref, Text) -> Ref;
+    GetFirstGlobalAlias(Ref) -> Ref; GetNextGlobalAlias(Ref) -> Ref;
+    AddFunction(Ref, Text, Ref) -> Ref; AddGlobal(Ref, Ref, Text) -> Ref;
+    GetValueName2(Ref, *mut usize) -> *const u8; SetValueName2(Ref, *const u8, usize);
+    GetValueKind(Ref) -> c_int; IsAGlobalValue(Ref) -> Ref; IsDeclaration(Ref) -> Bool;
+    SetLinkage(Ref, c_int); GetSection(Ref) -> Text; SetSection(Ref, Text);
+    SetAlignment(Ref, c_uint); GetInitializer(Ref) -> Ref; SetInitializer(Ref, Ref);
+    IsGlobalConstant(Ref) -> Bool; SetGlobalConstant(Ref, Bool);
+    IsThreadLocal(Ref) -> Bool; SetThreadLocalMode(Ref, c_int);
+    GetEnumAttributeKindForName(*const u8, usize) -> c_uint;
+    CreateEnumAttribute(Ref, c_uint, u64) -> Ref; AddAttributeAtIndex(Ref, c_uint, Ref);
+    GetEnumAttributeAtIndex(Ref, c_uint, c_uint) -> Ref;
+    RemoveEnumAttributeAtIndex(Ref, c_uint, c_uint);
+    CountParams(Ref) -> c_uint; GetParam(Ref, c_uint) -> Ref;
+
+    ConstInt(Ref, u64, Bool) -> Ref; ConstIntGetZExtValue(Ref) -> u64; GetPoison(Ref) -> Ref;
+    ConstStringInContext2(Ref, *const u8, usize, Bool) -> Ref; GetConstOpcode(Ref) -> c_int;
+
+    GetFirstBasicBlock(Ref) -> Ref; GetNextBasicBlock(Ref) -> Ref;
+    GetFirstInstruction(Ref) -> Ref; GetNextInstruction(Ref) -> Ref;
+    GetInstructionOpcode(Ref) -> c_int; InstructionEraseFromParent(Ref);
+    GetNumOperands(Ref) -> c_int; GetOperand(Ref, c_uint) -> Ref; ReplaceAllUsesWith(Ref, Ref);
+    GetFirstUse(Ref) -> Ref; GetNextUse(Ref) -> Ref; GetUser(Ref) -> Ref;
+    GetCalledValue(Ref) -> Ref; GetNumArgOperands(Ref) -> c_uint;
+    GetTailCallKind(Ref) -> c_int; SetTailCallKind(Ref, c_int);
+    GetInlineAsmAsmString(Ref, *mut usize) -> *const u8;
+    GetOrdering(Ref) -> c_int; GetVolatile(Ref) -> Bool; GetWeak(Ref) -> Bool;
+    GetAtomicRMWBinOp(Ref) -> c_int; IsAtomicSingleThread(Ref) -> Bool;
+    GetCmpXchgSuccessOrdering(Ref) -> c_int; GetCmpXchgFailureOrdering(Ref) -> c_int;
+    GetMDKindIDInContext(Ref, *const u8, c_uint) -> c_uint; GetMetadata(Ref, c_uint) -> Ref;
+
+    CreateBuilderInContext(Ref) -> Ref; DisposeBuilder(Ref); PositionBuilderBefore(Ref, Ref);
+    BuildCall2(Ref, Ref, Ref, *const Ref, c_uint, Text) -> Ref; BuildAlloca(Ref, Ref, Text) -> Ref;
+    BuildLoad2(Ref, Ref, Ref, Text) -> Ref; BuildStore(Ref, Ref, Ref) -> Ref;
+    BuildGEP2(Ref, Ref, Ref, *const Ref, c_uint, Text) -> Ref;
+    BuildAdd(Ref, Ref, Ref, Text) -> Ref; BuildMul(Ref, Ref, Ref, Text) -> Ref;
+    BuildIntCast2(Ref, Ref, Ref, Bool, Text) -> Ref; BuildBitCast(Ref, Ref, Ref, Text) -> Ref;
+    BuildPtrToInt(Ref, Ref, Ref, Text) -> Ref; BuildIntToPtr(Ref, Ref, Ref, Text) -> Ref;
+    BuildExtractValue(Ref, Ref, c_uint, Text) -> Ref;
+    BuildInsertValue(Ref, Ref, Ref, c_uint, Text) -> Ref;
+    BuildExtractElement(Ref, Ref, Ref, Text) -> Ref;
+
+    InstructionGetDebugLoc(Ref) -> Ref; GetSubprogram(Ref) -> Ref;
+    DILocationGetLine(Ref) -> c_uint; DILocationGetColumn(Ref) -> c_uint;
+    DILocationGetScope(Ref) -> Ref; DILocationGetInlinedAt(Ref) -> Ref;
+    DIScopeGetFile(Ref) -> Ref; GetMetadataKind(Ref) -> c_uint;
+    DIFileGetDirectory(Ref, *mut c_uint) -> *const u8;
+    DIFileGetFilename(Ref, *mut c_uint) -> *const u8;
+    MetadataAsValue(Ref, Ref) -> Ref; ValueAsMetadata(Ref) -> Ref;
+    GetMDNodeNumOperands(Ref) -> c_uint; GetMDNodeOperands(Ref, *mut Ref);
+    GetMDString(Ref, *mut c_uint) -> *const u8;
+}
+
+/// Scalar promotion loads a place that the loop might never have touched, which would be a false
+/// alarm. The others merge the accesses of two branches and lose their lines.
+const OPTIONS: [&CStr; 4] = [
+    c"cargo-causal",
+    c"-disable-licm-promotion",
+    c"-simplifycfg-sink-common=false",
+    c"-simplifycfg-hoist-common=false",
+];
+
+static API: OnceLock<Api> = OnceLock::new();
+
+/// Loads libLLVM. It must succeed before a module is made.
+pub fn load(path: &Path) -> Result<()> {
+    if API.get().is_some() {
+        return Ok(());
+    }
+    // SAFETY: this is the library that the user's rustc loads, and its initialisers run there too.
+    let library = unsafe { Library::new(path) };
+    let api = library.map_err(Into::into).and_then(Api::new);
+    let api = api.with_context(|| format!("cannot use LLVM from {}", path.display()))?;
+    if API.set(api).is_ok() {
+        llvm!(InitializeX86TargetInfo());
+        llvm!(InitializeX86Target());
+        llvm!(InitializeX86TargetMC());
+        llvm!(InitializeX86AsmPrinter());
+        llvm!(InitializeX86AsmParser());
+        let options = OPTIONS.map(CStr::as_ptr);
+        llvm!(ParseCommandLineOptions(options.len() as c_int, options.as_ptr(), ptr::null()));
+    }
+    Ok(())
+}
+
+pub fn get() -> &'static Api {
+    API.get().expect("libLLVM is loaded before it is used")
+}
+
+/// Borrows a string that LLVM returned with its length; a null one is empty.
+pub fn bytes<'m>(start: *const u8, length: usize) -> &'m [u8] {
+    match start.is_null() {
+        true => &[],
+        // SAFETY: LLVM's strings live as long as their owner, whose lifetime the callers give.
+        false => unsafe { std::slice::from_raw_parts(start, length) },
+    }
+}
+
+/// Copies and frees a message that LLVM allocated.
+pub fn take_message(message: *mut c_char) -> String {
+    if message.is_null() {
+        return String::new();
+    }
+    // SAFETY: LLVM's messages end with a NUL.
+    let text = unsafe { CStr::from_ptr(message) }.to_string_lossy().into_owned();
+    llvm!(DisposeMessage(message));
+    text
+}

@@ -1,0 +1,114 @@
+//! Adds instructions to a function.
+
+use std::ffi::c_char;
+
+use super::api::{Ref, llvm};
+use super::module::Module;
+use super::value::{Type, Value};
+
+const UNNAMED: *const c_char = c"".as_ptr();
+
+pub struct Builder<'m> {
+    module: &'m Module,
+    raw: Ref,
+}
+
+impl<'m> Builder<'m> {
+    pub fn new(module: &'m Module) -> Self {
+        Builder { module, raw: llvm!(CreateBuilderInContext(module.context)) }
+    }
+
+    fn value(&self, raw: Ref) -> Value<'m> {
+        Value::new(self.module, raw)
+    }
+
+    /// What is built from now on goes before `instruction`, and takes its source location.
+    pub fn move_before(&self, instruction: Value<'m>) {
+        assert!(instruction.is_instruction());
+        llvm!(PositionBuilderBefore(self.raw, instruction.raw));
+    }
+
+    /// Calls the function `name`, and declares it if need be.
+    pub fn call(&self, name: &str, result: Type<'m>, arguments: &[Value<'m>]) -> Value<'m> {
+        let count = arguments.len() as u32;
+        let types: Vec<Ref> = arguments.iter().map(|argument| argument.ty().raw).collect();
+        let values: Vec<Ref> = arguments.iter().map(|argument| argument.raw).collect();
+        let signature = llvm!(FunctionType(result.raw, types.as_ptr(), count, 0));
+        let function = self.module.function(name, signature);
+        self.value(llvm!(BuildCall2(
+            self.raw,
+            signature,
+            function,
+            values.as_ptr(),
+            count,
+            UNNAMED
+        )))
+    }
+
+    pub fn alloca(&self, ty: Type<'m>) -> Value<'m> {
+        self.value(llvm!(BuildAlloca(self.raw, ty.raw, UNNAMED)))
+    }
+
+    pub fn load(&self, ty: Type<'m>, address: Value<'m>) -> Value<'m> {
+        self.value(llvm!(BuildLoad2(self.raw, ty.raw, address.raw, UNNAMED)))
+    }
+
+    pub fn store(&self, value: Value<'m>, address: Value<'m>) {
+        llvm!(BuildStore(self.raw, value.raw, address.raw));
+    }
+
+    pub fn offset(&self, base: Value<'m>, bytes: usize) -> Value<'m> {
+        let (byte, index) = (self.module.integer(8).raw, self.module.word(bytes as u64).raw);
+        self.value(llvm!(BuildGEP2(self.raw, byte, base.raw, &index, 1, UNNAMED)))
+    }
+
+    pub fn add(&self, left: Value<'m>, right: Value<'m>) -> Value<'m> {
+        self.value(llvm!(BuildAdd(self.raw, left.raw, right.raw, UNNAMED)))
+    }
+
+    pub fn multiply(&self, left: Value<'m>, right: Value<'m>) -> Value<'m> {
+        self.value(llvm!(BuildMul(self.raw, left.raw, right.raw, UNNAMED)))
+    }
+
+    /// The bits of an integer, pointer or float, extended with zeroes to 64.
+    pub fn to_word(&self, value: Value<'m>) -> Value<'m> {
+        let (ty, word) = (value.ty(), self.module.integer(64).raw);
+        if ty.is_pointer() {
+            return self.value(llvm!(BuildPtrToInt(self.raw, value.raw, word, UNNAMED)));
+        }
+        let bits = llvm!(BuildBitCast(self.raw, value.raw, self.bits_of(ty).raw, UNNAMED));
+        self.value(llvm!(BuildIntCast2(self.raw, bits, word, 0, UNNAMED)))
+    }
+
+    /// Undoes [`Builder::to_word`].
+    pub fn word_as(&self, word: Value<'m>, ty: Type<'m>) -> Value<'m> {
+        if ty.is_pointer() {
+            return self.value(llvm!(BuildIntToPtr(self.raw, word.raw, ty.raw, UNNAMED)));
+        }
+        let bits = llvm!(BuildIntCast2(self.raw, word.raw, self.bits_of(ty).raw, 0, UNNAMED));
+        self.value(llvm!(BuildBitCast(self.raw, bits, ty.raw, UNNAMED)))
+    }
+
+    fn bits_of(&self, ty: Type<'m>) -> Type<'m> {
+        if ty.is_integer() { ty } else { self.module.integer(8 * ty.size() as u32) }
+    }
+
+    pub fn field(&self, aggregate: Value<'m>, index: u32) -> Value<'m> {
+        self.value(llvm!(BuildExtractValue(self.raw, aggregate.raw, index, UNNAMED)))
+    }
+
+    pub fn with_field(&self, aggregate: Value<'m>, index: u32, field: Value<'m>) -> Value<'m> {
+        self.value(llvm!(BuildInsertValue(self.raw, aggregate.raw, field.raw, index, UNNAMED)))
+    }
+
+    pub fn lane(&self, vector: Value<'m>, index: u32) -> Value<'m> {
+        let index = self.module.word(index.into());
+        self.value(llvm!(BuildExtractElement(self.raw, vector.raw, index.raw, UNNAMED)))
+    }
+}
+
+impl Drop for Builder<'_> {
+    fn drop(&mut self) {
+        llvm!(DisposeBuilder(self.raw));
+    }
+}

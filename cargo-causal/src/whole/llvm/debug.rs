@@ -1,0 +1,128 @@
+//! Source locations, from a module's debug information.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::{iter, ptr};
+
+use super::api::{self, Ref, llvm};
+use super::module::Module;
+use super::value::Value;
+
+/// `LLVMMetadataKind`.
+const SUBPROGRAM: u32 = 17;
+const NAMESPACE: u32 = 20;
+
+/// The operands of a `DIScope`.
+const PARENT: usize = 1;
+const NAME: usize = 2;
+const LINKAGE_NAME: usize = 3;
+
+#[derive(Clone, Copy)]
+pub struct Location<'m> {
+    module: &'m Module,
+    raw: Ref,
+}
+
+impl<'m> Value<'m> {
+    pub fn location(self) -> Option<Location<'m>> {
+        assert!(self.is_instruction());
+        let raw = llvm!(InstructionGetDebugLoc(self.raw));
+        (!raw.is_null()).then_some(Location { module: self.module, raw })
+    }
+
+    /// A function's own scope; code that the compiler made up has none.
+    pub fn scope(self) -> Option<Scope<'m>> {
+        assert!(self.is_function());
+        let raw = llvm!(GetSubprogram(self.raw));
+        (!raw.is_null()).then_some(Scope { module: self.module, raw })
+    }
+}
+
+impl<'m> Location<'m> {
+    /// Equal for equal locations.
+    pub fn id(self) -> usize {
+        self.raw.addr()
+    }
+
+    pub fn line(self) -> u32 {
+        llvm!(DILocationGetLine(self.raw))
+    }
+
+    pub fn column(self) -> u32 {
+        llvm!(DILocationGetColumn(self.raw))
+    }
+
+    pub fn scope(self) -> Scope<'m> {
+        Scope { module: self.module, raw: llvm!(DILocationGetScope(self.raw)) }
+    }
+
+    pub fn inlined_at(self) -> Option<Location<'m>> {
+        let raw = llvm!(DILocationGetInlinedAt(self.raw));
+        (!raw.is_null()).then_some(Location { module: self.module, raw })
+    }
+}
+
+/// A block, function, type or namespace.
+#[derive(Clone, Copy)]
+pub struct Scope<'m> {
+    module: &'m Module,
+    raw: Ref,
+}
+
+impl<'m> Scope<'m> {
+    /// Equal for equal scopes.
+    pub fn id(self) -> usize {
+        self.raw.addr()
+    }
+
+    pub fn file(self) -> PathBuf {
+        let file = llvm!(DIScopeGetFile(self.raw));
+        if file.is_null() {
+            return PathBuf::new();
+        }
+        let (mut directory_length, mut name_length) = (0, 0);
+        let directory = llvm!(DIFileGetDirectory(file, &mut directory_length));
+        let name = llvm!(DIFileGetFilename(file, &mut name_length));
+        let path = |start, length| Path::new(OsStr::from_bytes(api::bytes(start, length)));
+        path(directory, directory_length as usize).join(path(name, name_length as usize))
+    }
+
+    /// The mangled name of the function that holds this scope.
+    pub fn function_name(self) -> &'m [u8] {
+        let function = self.ancestors().find(|scope| scope.kind() == SUBPROGRAM);
+        function.and_then(|f| f.text(LINKAGE_NAME).or_else(|| f.text(NAME))).unwrap_or_default()
+    }
+
+    /// The crate whose source holds this scope, whichever crate instantiated it.
+    pub fn crate_name(self) -> &'m [u8] {
+        let root = self.ancestors().filter(|scope| scope.kind() == NAMESPACE).last();
+        root.and_then(|namespace| namespace.text(NAME)).unwrap_or_default()
+    }
+
+    fn kind(self) -> u32 {
+        llvm!(GetMetadataKind(self.raw))
+    }
+
+    fn ancestors(self) -> impl Iterator<Item = Scope<'m>> {
+        iter::successors(Some(self), |scope| {
+            let parent = scope.operand(PARENT)?;
+            let raw = llvm!(ValueAsMetadata(parent));
+            // A file or a compile unit ends the chain: its second operand is a string.
+            (llvm!(GetMetadataKind(raw)) != 0).then_some(Scope { module: scope.module, raw })
+        })
+    }
+
+    fn operand(self, index: usize) -> Option<Ref> {
+        let node = llvm!(MetadataAsValue(self.module.context, self.raw));
+        let mut operands = vec![ptr::null_mut(); llvm!(GetMDNodeNumOperands(node)) as usize];
+        llvm!(GetMDNodeOperands(node, operands.as_mut_ptr()));
+        operands.get(index).copied().filter(|operand| !operand.is_null())
+    }
+
+    fn text(self, index: usize) -> Option<&'m [u8]> {
+        let (operand, mut length) = (self.operand(index)?, 0);
+        let start = llvm!(GetMDString(operand, &mut length));
+        (length > 0).then(|| api::bytes(start, length as usize))
+    }
+}

@@ -1,0 +1,74 @@
+//! The closing summary of what the checked programs found.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+
+use causal_hooks::protocol::{Event, Finding, FindingKind, Suppression};
+use serde::Serialize;
+
+#[derive(Default)]
+pub struct Summary {
+    pub findings: Vec<Finding>,
+    suppressed: BTreeMap<Suppression, usize>,
+    warnings: BTreeSet<String>,
+}
+
+/// A finding in the shape of cargo's own messages.
+#[derive(Serialize)]
+#[serde(tag = "reason", rename = "causal-finding")]
+pub struct Message<'a> {
+    #[serde(flatten)]
+    pub finding: &'a Finding,
+}
+
+impl Summary {
+    pub fn of(events: &[u8]) -> Self {
+        let mut summary = Summary::default();
+        for line in events.split(|&byte| byte == b'\n').filter(|line| !line.is_empty()) {
+            match serde_json::from_slice(line) {
+                Ok(Event::Finding(finding)) => summary.findings.push(finding),
+                Ok(Event::Suppressed(rule)) => *summary.suppressed.entry(rule).or_default() += 1,
+                Ok(Event::Warning(text)) => _ = summary.warnings.insert(text),
+                Err(_) => _ = summary.warnings.insert("a program died while it reported".into()),
+            }
+        }
+        summary
+    }
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for warning in &self.warnings {
+            writeln!(f, "warning: {warning}")?;
+        }
+        for (Suppression { pattern, reason }, &count) in &self.suppressed {
+            writeln!(f, "  Suppressed {} by {pattern} ({reason})", counted(count, "race"))?;
+        }
+        let mut places: BTreeMap<_, BTreeMap<FindingKind, usize>> = BTreeMap::new();
+        for Finding { package, target, test, kind, .. } in &self.findings {
+            *places.entry((package, target, test)).or_default().entry(*kind).or_default() += 1;
+        }
+        if !places.is_empty() {
+            writeln!(f, "error: Causal found {}:", counted(self.findings.len(), "fault"))?;
+        }
+        for ((package, target, test), kinds) in places {
+            let kinds = kinds.into_iter().map(|(kind, count)| counted(count, noun(kind)));
+            let (test, kinds) = (test.as_deref().unwrap_or("main"), Vec::from_iter(kinds));
+            writeln!(f, "    {test} ({package}, {target}): {}", kinds.join(", "))?;
+        }
+        Ok(())
+    }
+}
+
+fn noun(kind: FindingKind) -> &'static str {
+    match kind {
+        FindingKind::Race => "data race",
+        FindingKind::Deadlock => "deadlock",
+        FindingKind::Livelock => "livelock",
+        FindingKind::Failure => "failing schedule",
+    }
+}
+
+fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

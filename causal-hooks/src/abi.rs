@@ -1,0 +1,81 @@
+//! What instrumented code and the runtime agree on. Both come from one `cargo-causal`, so none of
+//! it needs to stay the same between releases.
+
+/// The thread-local pointer to the innermost [`Activation`].
+pub const TOP_ACTIVATION: &str = "__causal_top";
+/// The NUL-terminated JSON of a program's [`Settings`](crate::protocol::Settings).
+pub const SETTINGS: &str = "__causal_settings";
+/// The function through which libtest runs each test.
+pub const RUN_TEST: &str = "causal_harness_run_test";
+/// The odd multiplier of the rolling hash over call sites.
+pub const PATH_MULTIPLIER: u64 = 0x9E37_79B9_7F4A_7C15;
+
+/// What an instrumented function keeps on its stack while it calls another.
+#[derive(Debug)]
+#[repr(C)]
+pub struct Activation {
+    /// The record of the function that called this one.
+    pub caller: *const Activation,
+    /// The call in progress.
+    pub site: *const SiteRecord,
+    /// `caller.hash * PATH_MULTIPLIER + site`, which identifies the whole chain of calls.
+    pub hash: u64,
+}
+
+/// A source location in a module's table. Each offset counts bytes back from the record itself,
+/// so a table needs no relocations.
+#[derive(Clone, Copy, Debug)]
+#[repr(C)]
+pub struct SiteRecord {
+    /// The call that this code was inlined at, or 0.
+    pub inlined_at: u32,
+    /// Two C strings: the crate's name and the function's mangled name.
+    pub function: u32,
+    /// A C string.
+    pub file: u32,
+    /// Counted from 1; 0 where the compiler kept none.
+    pub line: u32,
+    /// Counted from 1; 0 where the compiler kept none.
+    pub column: u16,
+    /// Whether the access is volatile.
+    pub volatile: u8,
+    /// Always [`SiteRecord::MAGIC`].
+    pub magic: u8,
+}
+
+impl SiteRecord {
+    /// Tells a record from what a `longjmp` left on the stack.
+    pub const MAGIC: u8 = 0xCA;
+
+    /// The record as it lies in memory.
+    pub fn to_bytes(self) -> impl Iterator<Item = u8> {
+        let words = [self.inlined_at, self.function, self.file, self.line];
+        let tail = self.column.to_le_bytes().into_iter().chain([self.volatile, self.magic]);
+        words.into_iter().flat_map(u32::to_le_bytes).chain(tail)
+    }
+}
+
+/// The constant parts of an atomic instruction, in LLVM's numbering, passed in one register.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(C)]
+pub struct AtomicForm {
+    /// In bytes: 1, 2, 4 or 8.
+    pub size: u8,
+    /// An `LLVMAtomicOrdering`.
+    pub ordering: u8,
+    /// The ordering of a compare-exchange that fails.
+    pub failure: u8,
+    /// An `LLVMAtomicRMWBinOp` up to [`AtomicForm::LAST_OPERATION`]; for a compare-exchange,
+    /// whether it is weak.
+    pub operation: u8,
+}
+
+impl AtomicForm {
+    /// `umin`, the last of the operations on integers that Rust can express.
+    pub const LAST_OPERATION: u8 = 10;
+
+    /// The form as the C calling convention passes it.
+    pub fn to_bits(self) -> u32 {
+        u32::from_le_bytes([self.size, self.ordering, self.failure, self.operation])
+    }
+}

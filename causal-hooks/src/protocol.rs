@@ -1,0 +1,148 @@
+//! What `cargo causal` tells a program when it links it, and what the program sends back.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+/// Names the file to which programs append one [`Event`] a line.
+pub const EVENTS_VARIABLE: &str = "CAUSAL_EVENTS";
+/// The cargo command that ran the program, for replay lines.
+pub const COMMAND_VARIABLE: &str = "CAUSAL_COMMAND";
+
+/// Linked into each executable, so that it can run by itself.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+pub struct Settings {
+    /// What `main` is.
+    pub program: Program,
+    /// The package that the executable belongs to.
+    pub package: String,
+    /// The name of the executable's own crate.
+    pub target: String,
+    /// Paths under it are shown relative to it.
+    pub workspace_root: PathBuf,
+    /// The first one that matches a race hides it.
+    pub suppressions: Vec<Suppression>,
+}
+
+/// What kind of executable the runtime is in.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+pub enum Program {
+    /// A binary, an example, or a test with a harness of its own.
+    #[default]
+    Plain,
+    /// Tests under libtest.
+    Tests,
+    /// What rustdoc builds from examples in the docs.
+    Doctest,
+}
+
+/// A rule that hides races.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
+pub struct Suppression {
+    /// Which races.
+    pub pattern: Pattern,
+    /// Why they are accepted.
+    pub reason: String,
+}
+
+/// What a [`Suppression`] looks for in the two accesses of a race.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
+pub enum Pattern {
+    /// A function anywhere on either stack.
+    Function(String),
+    /// The file that made either access.
+    File(String),
+    /// The crate that made either access.
+    Crate(String),
+    /// A volatile access made by this crate.
+    VolatileIn(String),
+}
+
+impl fmt::Display for Pattern {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Pattern::Function(name) => write!(f, "function `{name}`"),
+            Pattern::File(name) => write!(f, "file `{name}`"),
+            Pattern::Crate(name) => write!(f, "crate `{name}`"),
+            Pattern::VolatileIn(name) => write!(f, "volatile accesses in `{name}`"),
+        }
+    }
+}
+
+/// Something that the closing summary needs to know.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub enum Event {
+    /// A fault in the program.
+    Finding(Finding),
+    /// A race that a rule hid.
+    Suppressed(Suppression),
+    /// Something that Causal could not check.
+    Warning(String),
+}
+
+/// A fault, as `--message-format json` prints it.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub struct Finding {
+    /// What went wrong.
+    pub kind: FindingKind,
+    /// See [`Settings::package`].
+    pub package: String,
+    /// See [`Settings::target`].
+    pub target: String,
+    /// The test whose thread ran into it, if any.
+    pub test: Option<String>,
+    /// For a race, the later access and then the earlier one.
+    pub accesses: Vec<Access>,
+    /// For a race, what the memory is.
+    pub memory: Option<String>,
+    /// The value for `CAUSAL_REPLAY`, if a search of schedules found it.
+    pub replay: Option<String>,
+    /// The report as it was printed.
+    pub rendered: String,
+}
+
+/// The kinds of [`Finding`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum FindingKind {
+    /// A data race.
+    Race,
+    /// No thread can go on.
+    Deadlock,
+    /// Threads run, and reach the step limit.
+    Livelock,
+    /// A schedule in which the test panicked or the program failed.
+    Failure,
+}
+
+/// One side of a race.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub struct Access {
+    /// Such as `write` or `atomic load`.
+    pub kind: String,
+    /// The thread that made it.
+    pub thread: String,
+    /// Whether it was volatile.
+    pub volatile: bool,
+    /// Innermost first.
+    pub stack: Vec<Frame>,
+}
+
+/// One frame of a call stack.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Deserialize, Serialize)]
+pub struct Frame {
+    /// Demangled, without generic arguments.
+    pub function: String,
+    /// The crate whose source holds the function.
+    #[serde(rename = "crate")]
+    pub crate_name: String,
+    /// Relative to the workspace's root where it lies under that.
+    pub file: String,
+    /// Counted from 1; 0 where the compiler kept none.
+    pub line: u32,
+    /// Counted from 1; 0 where the compiler kept none.
+    pub column: u32,
+    /// Whether it was inlined into the next frame.
+    pub inlined: bool,
+}
