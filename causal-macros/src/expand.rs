@@ -1,0 +1,44 @@
+//! Checks what an attribute stands on, and hands it to the rewrite.
+
+use proc_macro2::{Span, TokenStream};
+use quote::quote;
+use syn::{Error, Item, Result};
+
+use crate::names::{self, Scope};
+use crate::options::Options;
+use crate::rewrite;
+
+/// On an error the item is kept as it was, so that the code that uses it raises no further errors.
+pub(crate) fn attribute(arguments: TokenStream, item: TokenStream, is_test: bool) -> TokenStream {
+    try_expand(arguments, item.clone(), is_test).unwrap_or_else(|error| {
+        let error = error.into_compile_error();
+        quote!(#error #item)
+    })
+}
+
+fn try_expand(arguments: TokenStream, item: TokenStream, is_test: bool) -> Result<TokenStream> {
+    let options = Options::parse(arguments, is_test)?;
+    let item: Item = syn::parse2(rewrite::keep_precedence(item))?;
+    let scope = match names::scope_of_attribute() {
+        Some(scope) => scope,
+        None if needs_imports(&item) => return Err(unreadable_source()),
+        None => Scope::empty(),
+    };
+    Ok(rewrite::item(item, &options, &scope))
+}
+
+/// Without its file's imports such an item would keep std's threads and locks, and pass unchecked.
+/// An editor's expansion has no file at all, and runs no tests.
+fn needs_imports(item: &Item) -> bool {
+    let file = proc_macro::Span::call_site().local_file();
+    let is_snippet = std::env::var_os("UNSTABLE_RUSTDOC_TEST_PATH").is_some();
+    !matches!(item, Item::Mod(_) | Item::Use(_))
+        && !is_snippet
+        && file.is_some_and(|it| it.is_file())
+}
+
+fn unreadable_source() -> Error {
+    let message = "Causal cannot parse this file to find its imports; put the item and its `use` \
+                   lines inside a `#[causal::instrument] mod`";
+    Error::new(Span::call_site(), message)
+}

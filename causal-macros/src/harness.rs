@@ -1,0 +1,158 @@
+//! Turns a test function into one that runs its body under the detector.
+//!
+//! ```text
+//! #[test] fn name() -> R { body }
+//!
+//! #[test] fn name() -> ExitCode {
+//!     fn __causal_test() -> R { body }
+//!     run_test(&TestSpec { .. }, || Termination::report(__causal_test()))
+//! }
+//! ```
+
+use std::collections::BTreeMap;
+
+use proc_macro2::TokenStream;
+use quote::{quote, quote_spanned, ToTokens};
+use syn::{parse_quote, Attribute, Error, ItemFn, Meta, Result, ReturnType, Stmt};
+
+use crate::emit::{generate, identifier, Private};
+use crate::options::{optional, Options};
+use crate::syntax;
+
+const BODY: &str = "__causal_test";
+
+/// Whether the attribute is the language's own `#[test]`.
+fn is_builtin_test(attribute: &Attribute) -> bool {
+    let path = attribute.path();
+    let is_qualified = path.segments.iter().any(|segment| segment.ident == "prelude");
+    path.is_ident("test") || (is_qualified && syntax::last_name(path) == "test")
+}
+
+/// Whether the attribute is another crate's way to declare a test, such as `#[tokio::test]`.
+fn is_foreign_test(attribute: &Attribute) -> bool {
+    syntax::last_name(attribute.path()) == "test" && !is_builtin_test(attribute)
+}
+
+/// Whether the function is a test that has yet to be wrapped.
+pub(crate) fn is_test(function: &ItemFn, options: &Options) -> bool {
+    let is_wrapped = function.block.stmts.iter().any(
+        |statement| matches!(statement, Stmt::Item(syn::Item::Fn(it)) if it.sig.ident == BODY),
+    );
+    let is_marked = function.attrs.iter().any(|it| is_builtin_test(it) || is_foreign_test(it));
+    (options.explicit_test || is_marked) && !is_wrapped
+}
+
+/// `unseen` maps each item that the test reaches, and that has no attribute, to what it hides.
+pub(crate) fn wrap(
+    test: &mut ItemFn,
+    options: &Options,
+    unseen: &BTreeMap<String, String>,
+) -> Result<()> {
+    let span = test.sig.ident.span();
+    if test.attrs.iter().any(is_foreign_test) {
+        // That macro makes a plain test of this one; come back once it has.
+        test.attrs.push(options.attribute(span));
+        return Ok(());
+    }
+    validate(&test.sig)?;
+    if !test.attrs.iter().any(is_builtin_test) {
+        test.attrs.push(syn::parse_quote_spanned!(span=> #[::core::prelude::v1::test]));
+    }
+    let (spec, warning) = (spec(test, options), warning(&test.sig.ident, unseen));
+    let (name, block) = (identifier(BODY), &test.block);
+    let output = std::mem::replace(&mut test.sig.output, ReturnType::Default);
+    let process = generate!(#Private::facade::std::process);
+    let run = generate!(#Private::run_test(&#spec, || #process::Termination::report(#name())));
+    let run = if returns_unit(&output) {
+        generate!(let _ = #run;)
+    } else {
+        test.sig.output = parse_quote!(-> #process::ExitCode);
+        run
+    };
+    let body = generate!(fn #name() #output #block);
+    test.block.stmts = vec![Stmt::Expr(syn::Expr::Verbatim(quote!(#body #warning #run)), None)];
+    Ok(())
+}
+
+fn returns_unit(output: &ReturnType) -> bool {
+    match output {
+        ReturnType::Default => true,
+        ReturnType::Type(_, ty) => matches!(&**ty, syn::Type::Tuple(it) if it.elems.is_empty()),
+    }
+}
+
+fn validate(signature: &syn::Signature) -> Result<()> {
+    let (tokens, message) = if let Some(keyword) = &signature.asyncness {
+        let message = "an `async` test needs an executor: add its attribute, such as \
+                       `#[tokio::test]`, below this one, or block on the future in a plain `fn`";
+        (keyword.to_token_stream(), message)
+    } else if let Some(keyword) = &signature.unsafety {
+        (keyword.to_token_stream(), "a test cannot be `unsafe`; put an `unsafe` block inside it")
+    } else if !signature.inputs.is_empty() {
+        let message = "a test takes no arguments; for a helper, use `#[causal::instrument]`";
+        (signature.inputs.to_token_stream(), message)
+    } else if signature.generics.params.len() > signature.generics.lifetimes().count() {
+        let message = "a test cannot be generic; for a helper, use `#[causal::instrument]`";
+        (signature.generics.to_token_stream(), message)
+    } else {
+        return Ok(());
+    };
+    Err(Error::new_spanned(tokens, message))
+}
+
+fn spec(test: &ItemFn, options: &Options) -> TokenStream {
+    let name = test.sig.ident.to_string();
+    let location = quote_spanned!(test.sig.ident.span()=> ::causal::__private::here());
+    let (numbers, explicit) = (options.fields(), options.explicit_test);
+    let expect_race = options.expect_race.is_some();
+    let should_panic = optional(expected_panic(&test.attrs));
+    generate!(#Private::TestSpec {
+        name: ::core::concat!(::core::module_path!(), "::", #name),
+        location: #location,
+        explicit: #explicit,
+        #numbers
+        expect_race: #expect_race,
+        should_panic: #should_panic,
+    })
+}
+
+/// The text that `#[should_panic]` expects, which is empty if it names none.
+fn expected_panic(attributes: &[Attribute]) -> Option<TokenStream> {
+    let attribute = attributes.iter().find(|it| it.path().is_ident("should_panic"))?;
+    let pair = match &attribute.meta {
+        Meta::NameValue(pair) => Some(pair.clone()),
+        _ => attribute.parse_args::<syn::MetaNameValue>().ok(),
+    };
+    Some(pair.map_or(quote!(""), |pair| pair.value.into_token_stream()))
+}
+
+fn warning(test: &syn::Ident, unseen: &BTreeMap<String, String>) -> Option<TokenStream> {
+    if unseen.is_empty() {
+        return None;
+    }
+    let items: String =
+        unseen.iter().map(|(item, what)| format!("  - `{item}` {what}\n")).collect();
+    let text = format!(
+        "warning: `{test}` reaches code that Causal cannot see, so its verdict may be wrong\n{items}  \
+         = help: put `#[causal::instrument]` on each, or on a module around them and the test\n"
+    );
+    Some(generate!(#Private::warn_unseen(#text);))
+}
+
+/// Makes the function's body run inside `causal::allow_races`.
+pub(crate) fn allow_races(signature: &syn::Signature, body: &mut syn::Block) -> Result<()> {
+    let keyword = signature.asyncness.map(|it| it.span).or(signature.constness.map(|it| it.span));
+    if let Some(span) = keyword {
+        let message = "`allow_races` cannot cover an `async` or `const` function; move the racing \
+                       accesses to a plain function";
+        return Err(Error::new(span, message));
+    }
+    // Naming the type keeps coercions at `return`. A closure cannot name `impl Trait` or `!`.
+    let output = &signature.output;
+    let is_nameable = !output.to_token_stream().to_string().contains('!')
+        && !crate::names::identifiers(output.to_token_stream()).contains("impl");
+    let output = is_nameable.then_some(output);
+    let call = generate!(#Private::allow_races(|| #output #body));
+    body.stmts = vec![Stmt::Expr(syn::Expr::Verbatim(call), None)];
+    Ok(())
+}

@@ -1,0 +1,12 @@
+//! Works out what a path means, from the annotated item and the source files around it.
+
+mod outline;
+mod scope;
+mod source;
+pub(crate) mod standard;
+mod unseen;
+
+pub(crate) use outline::{Outline, Signature};
+pub(crate) use scope::{Meaning, Scope};
+pub(crate) use source::scope_of_attribute;
+pub(crate) use unseen::{identifiers, unseen_code};

@@ -1,0 +1,255 @@
+//! What a module or block declares. An outline holds no tokens, so it can outlive one expansion.
+
+use std::collections::{BTreeSet, HashMap};
+use std::rc::Rc;
+
+use proc_macro2::{TokenStream, TokenTree};
+use quote::ToTokens;
+use syn::visit::{self, Visit};
+use syn::{Attribute, Block, FnArg, ImplItem, Item, Stmt, TraitItem, UseTree};
+
+use super::unseen::Summary;
+use crate::syntax;
+
+/// The segments of a path. A leading `::` is an empty first segment.
+pub(super) type Segments = Vec<String>;
+
+#[derive(Clone)]
+pub(super) enum Declaration {
+    Import {
+        path: Segments,
+        annotated: bool,
+    },
+    Module(Rc<Outline>),
+    /// `mod name;`, with its `#[path]` if it has one.
+    FileModule(Option<String>),
+    StaticMut,
+    /// A key of `thread_local!` that holds a `Cell`, in annotated code.
+    LocalCell,
+    Struct,
+    Other,
+}
+
+/// How a method takes `self`.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Signature {
+    Arc,
+    ArcRef,
+    /// `&mut self`.
+    Exclusive,
+    Other,
+}
+
+#[derive(Default)]
+pub(crate) struct Outline {
+    /// A name can have several declarations: in different namespaces, or under different `cfg`s.
+    pub(super) names: HashMap<String, Vec<Declaration>>,
+    pub(super) globs: Vec<(Segments, bool)>,
+    /// Each method's name, how many arguments follow `self`, and how it takes that.
+    pub(super) methods: Vec<(String, usize, Signature)>,
+    pub(super) items: Vec<Summary>,
+    /// The blocks in this scope that hold items.
+    pub(super) blocks: Vec<Rc<Outline>>,
+    /// The numbers that [`super::source`] gave to the attributes in this scope.
+    pub(super) attributes: BTreeSet<usize>,
+}
+
+impl Outline {
+    pub(crate) fn of_items<'a>(items: impl IntoIterator<Item = &'a Item>, annotated: bool) -> Self {
+        let mut builder = Builder { outline: Outline::default(), annotated };
+        items.into_iter().for_each(|item| builder.visit_item(item));
+        builder.outline
+    }
+
+    /// The outline of an annotated block, if it holds items.
+    pub(crate) fn of_block(block: &Block) -> Option<Self> {
+        declares(block).then(|| Self::of_statements(block, true))
+    }
+
+    fn of_statements(block: &Block, annotated: bool) -> Self {
+        let mut builder = Builder { outline: Outline::default(), annotated };
+        visit::visit_block(&mut builder, block);
+        builder.outline
+    }
+
+    /// The inline modules and the blocks directly inside, with the modules' names.
+    pub(super) fn children(&self) -> impl Iterator<Item = (Option<&str>, &Rc<Outline>)> {
+        let modules = self.names.iter().flat_map(|(name, declarations)| {
+            declarations.iter().filter_map(move |declaration| match declaration {
+                Declaration::Module(outline) => Some((Some(&**name), outline)),
+                _ => None,
+            })
+        });
+        modules.chain(self.blocks.iter().map(|block| (None, block)))
+    }
+}
+
+fn declares(block: &Block) -> bool {
+    block.stmts.iter().any(|statement| matches!(statement, Stmt::Item(_) | Stmt::Macro(_)))
+}
+
+struct Builder {
+    outline: Outline,
+    annotated: bool,
+}
+
+impl Builder {
+    fn declare(&mut self, name: &impl ToString, declaration: Declaration) {
+        self.outline.names.entry(name.to_string()).or_default().push(declaration);
+    }
+
+    fn import(&mut self, tree: &UseTree, mut path: Segments) {
+        let (source, name) = match tree {
+            UseTree::Path(step) => {
+                path.push(step.ident.to_string());
+                return self.import(&step.tree, path);
+            }
+            UseTree::Group(group) => {
+                return group.items.iter().for_each(|tree| self.import(tree, path.clone()));
+            }
+            UseTree::Glob(_) => return self.outline.globs.push((path, self.annotated)),
+            UseTree::Name(leaf) => (&leaf.ident, None),
+            UseTree::Rename(leaf) => (&leaf.ident, Some(leaf.rename.to_string())),
+        };
+        if source != "self" {
+            path.push(source.to_string());
+        }
+        if let Some(name) = name.or_else(|| path.last().cloned()) {
+            self.declare(&name, Declaration::Import { path, annotated: self.annotated });
+        }
+    }
+
+    fn declare_item(&mut self, item: &Item) {
+        match item {
+            Item::Use(import) => {
+                let root = import.leading_colon.iter().map(|_| String::new()).collect();
+                self.import(&import.tree, root);
+            }
+            Item::ExternCrate(import) => {
+                let name = import.rename.as_ref().map_or(&import.ident, |(_, name)| name);
+                let path = vec![String::new(), import.ident.to_string()];
+                self.declare(name, Declaration::Import { path, annotated: false });
+            }
+            Item::Mod(module) => {
+                let declaration = match &module.content {
+                    Some((_, items)) => {
+                        Declaration::Module(Rc::new(Outline::of_items(items, self.annotated)))
+                    }
+                    None => Declaration::FileModule(syntax::string_value(&module.attrs, "path")),
+                };
+                self.declare(&module.ident, declaration);
+            }
+            Item::Static(item) => self.declare_static(&item.ident, &item.mutability),
+            Item::Struct(item) => self.declare(&item.ident, Declaration::Struct),
+            _ => syntax::item_name(item).iter().for_each(|it| self.declare(it, Declaration::Other)),
+        }
+    }
+
+    fn declare_static(&mut self, name: &syn::Ident, mutability: &syn::StaticMutability) {
+        let mutable = matches!(mutability, syn::StaticMutability::Mut(_));
+        self.declare(name, if mutable { Declaration::StaticMut } else { Declaration::Other });
+    }
+
+    fn declare_method(&mut self, signature: &syn::Signature) {
+        if let Some(FnArg::Receiver(receiver)) = signature.inputs.first() {
+            let kind = match Signature::of(receiver) {
+                // std's `Wake` takes an `Arc`, but a call by these names is a `Waker`'s.
+                _ if signature.ident == "wake" || signature.ident == "wake_by_ref" => {
+                    Signature::Other
+                }
+                Signature::Arc | Signature::ArcRef if !self.annotated => Signature::Other,
+                kind => kind,
+            };
+            let name = signature.ident.to_string();
+            self.outline.methods.push((name, signature.inputs.len() - 1, kind));
+        }
+    }
+
+    /// Runs `visit` with `annotated` set if the attributes hold one of Causal's.
+    fn under(&mut self, attributes: &[Attribute], visit: impl FnOnce(&mut Self)) {
+        let outer = self.annotated;
+        self.annotated |= attributes.iter().any(syntax::mentions_causal);
+        visit(self);
+        self.annotated = outer;
+    }
+
+    fn find_attributes(&mut self, tokens: TokenStream) {
+        for token in tokens {
+            match token {
+                TokenTree::Group(group) => self.find_attributes(group.stream()),
+                TokenTree::Ident(tag) => self.outline.attributes.extend(super::source::tag(&tag)),
+                _ => {}
+            }
+        }
+    }
+}
+
+impl Signature {
+    pub(crate) fn of(receiver: &syn::Receiver) -> Signature {
+        match &*receiver.ty {
+            syn::Type::Reference(to) if syntax::is_type(&to.elem, "Arc") => Signature::ArcRef,
+            syn::Type::Reference(to) if to.mutability.is_some() => Signature::Exclusive,
+            ty if syntax::is_type(ty, "Arc") => Signature::Arc,
+            _ => Signature::Other,
+        }
+    }
+}
+
+impl Visit<'_> for Builder {
+    fn visit_item(&mut self, item: &Item) {
+        let attributes = syntax::item_attributes(item);
+        if attributes.iter().any(syntax::is_never_built) {
+            return;
+        }
+        self.under(attributes, |this| {
+            this.declare_item(item);
+            this.outline.items.extend(Summary::of(item, this.annotated));
+            match item {
+                Item::Mod(_) => attributes.iter().for_each(|it| this.visit_attribute(it)),
+                _ => visit::visit_item(this, item),
+            }
+        });
+    }
+
+    fn visit_impl_item(&mut self, item: &ImplItem) {
+        let ImplItem::Fn(method) = item else { return visit::visit_impl_item(self, item) };
+        self.under(&method.attrs, |this| {
+            this.declare_method(&method.sig);
+            visit::visit_impl_item(this, item);
+        });
+    }
+
+    fn visit_trait_item(&mut self, item: &TraitItem) {
+        if let TraitItem::Fn(method) = item {
+            self.declare_method(&method.sig);
+        }
+        visit::visit_trait_item(self, item);
+    }
+
+    fn visit_foreign_item_static(&mut self, item: &syn::ForeignItemStatic) {
+        self.declare_static(&item.ident, &item.mutability);
+    }
+
+    fn visit_block(&mut self, block: &Block) {
+        if declares(block) {
+            self.outline.blocks.push(Rc::new(Outline::of_statements(block, self.annotated)));
+        } else {
+            visit::visit_block(self, block);
+        }
+    }
+
+    fn visit_attribute(&mut self, attribute: &Attribute) {
+        self.find_attributes(attribute.path().to_token_stream());
+    }
+
+    fn visit_macro(&mut self, call: &syn::Macro) {
+        self.find_attributes(call.tokens.clone());
+        for key in syntax::thread_locals(call).unwrap_or_default() {
+            let is_cell = self.annotated && syntax::is_type(&key.ty, "Cell");
+            self.declare(
+                &key.ident,
+                if is_cell { Declaration::LocalCell } else { Declaration::Other },
+            );
+        }
+    }
+}

@@ -1,0 +1,264 @@
+//! Resolves paths as rustc would, as far as the rewrite needs.
+
+use std::cell::OnceCell;
+use std::path::PathBuf;
+use std::rc::Rc;
+
+use super::outline::{Declaration, Outline, Signature};
+use super::{source, standard};
+
+/// What a path names.
+#[derive(Clone)]
+pub(crate) enum Meaning {
+    /// Something of std's.
+    Standard {
+        krate: String,
+        /// The segments after the crate.
+        path: Vec<String>,
+        /// Whether an annotated `use` on the way already points it at Causal.
+        redirected: bool,
+    },
+    Module(Scope),
+    StaticMut,
+    LocalCell,
+    Struct,
+    Other,
+}
+
+/// A module or block, with those around it.
+#[derive(Clone)]
+pub(crate) struct Scope(Rc<Level>);
+
+struct Level {
+    outline: Rc<Outline>,
+    is_module: bool,
+    parent: Parent,
+    /// Where the files of its `mod name;` declarations are.
+    folder: Option<PathBuf>,
+}
+
+enum Parent {
+    Scope(Scope),
+    /// Whichever module declares this file. It is read only if a path leads there.
+    OfFile(PathBuf, OnceCell<Option<Scope>>),
+    None,
+}
+
+/// The lookups under way. Imports may form cycles, and a lookup that meets itself finds nothing.
+type Visited = Vec<(*const Outline, String)>;
+
+impl Scope {
+    /// A scope that knows no names.
+    pub(crate) fn empty() -> Scope {
+        Scope(Rc::new(Level {
+            outline: Rc::default(),
+            is_module: true,
+            parent: Parent::None,
+            folder: None,
+        }))
+    }
+
+    pub(super) fn of_file(outline: Rc<Outline>, file: PathBuf, parent: Option<Scope>) -> Scope {
+        let folder = Some(source::folder_of(&file));
+        let parent = parent.map_or(Parent::OfFile(file, OnceCell::new()), Parent::Scope);
+        Scope(Rc::new(Level { outline, is_module: true, parent, folder }))
+    }
+
+    /// Enters the named inline module, or a block.
+    pub(crate) fn enter(&self, module: Option<&str>, outline: Rc<Outline>) -> Scope {
+        let folder = self.0.folder.as_ref().map(|folder| folder.join(module.unwrap_or_default()));
+        let parent = Parent::Scope(self.clone());
+        Scope(Rc::new(Level { outline, is_module: module.is_some(), parent, folder }))
+    }
+
+    pub(super) fn outline(&self) -> &Rc<Outline> {
+        &self.0.outline
+    }
+
+    fn parent(&self) -> Option<Scope> {
+        match &self.0.parent {
+            Parent::Scope(parent) => Some(parent.clone()),
+            Parent::OfFile(file, found) => {
+                found.get_or_init(|| source::declaring_module(file)).clone()
+            }
+            Parent::None => None,
+        }
+    }
+
+    /// This scope and those around it, innermost first.
+    pub(super) fn outwards(&self) -> impl Iterator<Item = Scope> {
+        std::iter::successors(Some(self.clone()), Scope::parent)
+    }
+
+    fn module(&self) -> Option<Scope> {
+        self.outwards().find(|scope| scope.0.is_module)
+    }
+
+    pub(crate) fn resolve(&self, path: &syn::Path) -> Option<Meaning> {
+        let root = path.leading_colon.iter().map(|_| String::new());
+        let segments = path.segments.iter().map(|segment| segment.ident.to_string());
+        self.resolve_segments(&root.chain(segments).collect::<Vec<_>>())
+    }
+
+    pub(crate) fn resolve_segments(&self, path: &[String]) -> Option<Meaning> {
+        self.follow(path, false, &mut Visited::new())
+    }
+
+    /// `annotated` tells whether the path stands in a `use` that the macros rewrite.
+    fn follow(&self, path: &[String], annotated: bool, visited: &mut Visited) -> Option<Meaning> {
+        let (mut meaning, rest) = match path {
+            [_, _, private, _, krate, rest @ ..] if private == "__private" => {
+                let (krate, path) = (krate.clone(), rest.to_vec());
+                return Some(Meaning::Standard { krate, path, redirected: true });
+            }
+            [root, name, rest @ ..] if root.is_empty() => (external(name)?, rest),
+            [name, rest @ ..] => (self.lexical(name, visited)?, rest),
+            [] => return None,
+        };
+        if let Meaning::Standard { path, redirected, .. } = &mut meaning {
+            *redirected |= annotated && path.is_empty();
+        }
+        for name in rest {
+            match &mut meaning {
+                Meaning::Standard { path, .. } => path.push(name.clone()),
+                Meaning::Module(module) => meaning = module.member(name, visited)?,
+                _ => return Some(Meaning::Other),
+            }
+        }
+        Some(meaning)
+    }
+
+    fn lexical(&self, name: &str, visited: &mut Visited) -> Option<Meaning> {
+        match name {
+            "crate" => return self.outwards().last().map(Meaning::Module),
+            "self" => return self.module().map(Meaning::Module),
+            "super" => return self.module()?.member(name, visited),
+            _ => {}
+        }
+        self.member(name, visited).or_else(|| match self.0.is_module {
+            true => external(name),
+            false => self.parent()?.lexical(name, visited),
+        })
+    }
+
+    fn member(&self, name: &str, visited: &mut Visited) -> Option<Meaning> {
+        if name == "super" {
+            return self.parent()?.module().map(Meaning::Module);
+        }
+        let key = (Rc::as_ptr(&self.0.outline), name.to_owned());
+        if visited.contains(&key) {
+            return None;
+        }
+        let depth = visited.len();
+        visited.push(key);
+        let meaning = match self.0.outline.names.get(name) {
+            Some(declarations) => {
+                let meanings = declarations.iter().map(|it| self.declared(name, it, visited));
+                meanings.min_by_key(Meaning::rank)
+            }
+            None => self.through_globs(name, visited),
+        };
+        // A lookup that failed stays on the list: it would fail again, by another route.
+        if meaning.is_some() {
+            visited.truncate(depth);
+        }
+        meaning
+    }
+
+    fn declared(&self, name: &str, declaration: &Declaration, visited: &mut Visited) -> Meaning {
+        match declaration {
+            Declaration::Import { path, annotated } => {
+                self.follow(path, *annotated, visited).unwrap_or(Meaning::Other)
+            }
+            Declaration::Module(outline) => {
+                Meaning::Module(self.enter(Some(name), outline.clone()))
+            }
+            Declaration::FileModule(path) => {
+                let folder = self.0.folder.as_deref();
+                let module = folder.and_then(|it| source::module(self, it, name, path.as_deref()));
+                module.map_or(Meaning::Other, Meaning::Module)
+            }
+            Declaration::StaticMut => Meaning::StaticMut,
+            Declaration::LocalCell => Meaning::LocalCell,
+            Declaration::Struct => Meaning::Struct,
+            Declaration::Other => Meaning::Other,
+        }
+    }
+
+    fn through_globs(&self, name: &str, visited: &mut Visited) -> Option<Meaning> {
+        // The start of a glob's own path is not looked for through that glob.
+        let mut globs =
+            self.0.outline.globs.iter().filter(|(path, _)| !path.starts_with(&[name.into()]));
+        globs.find_map(|(path, annotated)| match self.follow(path, *annotated, visited)? {
+            Meaning::Module(module) => module.member(name, visited),
+            Meaning::Standard { krate, mut path, redirected } => standard::has_member(&path, name)
+                .then(|| {
+                    path.push(name.to_owned());
+                    Meaning::Standard { krate, path, redirected }
+                }),
+            _ => None,
+        })
+    }
+
+    /// The names of every `static mut` declared in this scope or around it.
+    pub(crate) fn mutable_statics(&self) -> Vec<String> {
+        let is_static = |name: &String| {
+            matches!(self.resolve_segments(std::slice::from_ref(name)), Some(Meaning::StaticMut))
+        };
+        let mut names = Vec::new();
+        for scope in self.outwards() {
+            let declared = scope.0.outline.names.iter();
+            let mutable = declared.filter(|(_, it)| matches!(it[..], [Declaration::StaticMut, ..]));
+            names.extend(mutable.map(|(name, _)| name.clone()).filter(is_static));
+        }
+        names.sort();
+        names
+    }
+
+    /// Whether an item of this scope, or of one around it, has the word in it.
+    pub(crate) fn mentions(&self, word: &str) -> bool {
+        self.outwards()
+            .any(|scope| scope.0.outline.items.iter().any(|it| it.mentions.contains(word)))
+    }
+
+    /// How each method of this name in sight takes `self`.
+    pub(crate) fn signatures(&self, method: &str, arguments: usize) -> Vec<Signature> {
+        fn collect(outline: &Outline, method: (&str, usize), found: &mut Vec<Signature>) {
+            found.extend(
+                outline.methods.iter().filter(|it| (&*it.0, it.1) == method).map(|it| it.2),
+            );
+            outline.children().for_each(|(_, child)| collect(child, method, found));
+        }
+        let mut found = Vec::new();
+        self.outwards()
+            .for_each(|scope| collect(&scope.0.outline, (method, arguments), &mut found));
+        found
+    }
+}
+
+impl Meaning {
+    /// The path within std, if it is something of std's.
+    pub(crate) fn into_standard(self) -> Option<Vec<String>> {
+        match self {
+            Meaning::Standard { path, .. } => Some(path),
+            _ => None,
+        }
+    }
+
+    /// Of several declarations of one name, the one with the lowest rank counts.
+    fn rank(&self) -> u8 {
+        match self {
+            Meaning::Standard { .. } => 0,
+            Meaning::Other => 2,
+            _ => 1,
+        }
+    }
+}
+
+fn external(name: &str) -> Option<Meaning> {
+    standard::CRATES.contains(&name).then(|| Meaning::Standard {
+        krate: name.to_owned(),
+        path: Vec::new(),
+        redirected: false,
+    })
+}

@@ -1,0 +1,153 @@
+//! The arguments of the attributes.
+
+use proc_macro2::{Span, TokenStream};
+use quote::{quote, ToTokens};
+use syn::meta::ParseNestedMeta;
+use syn::parse::Parser;
+use syn::{Attribute, Error, LitInt, Meta, Result};
+
+const NUMBERS: [&str; 4] = ["schedules", "seed", "seconds", "max_steps"];
+
+#[derive(Clone, Default)]
+pub(crate) struct Options {
+    /// The values of [`NUMBERS`]. They are defaults for the tests inside the item.
+    numbers: [Option<u64>; 4],
+    pub(crate) expect_race: Option<Span>,
+    pub(crate) allow_races: Option<Span>,
+    /// Whether the attribute was `#[causal::test]`.
+    pub(crate) explicit_test: bool,
+    /// Whether the item has an attribute of its own, and does not merely stand in annotated code.
+    pub(crate) is_written: bool,
+    /// Whether this is the second visit to a test that another macro has finished since.
+    pub(crate) is_rewritten: bool,
+}
+
+impl Options {
+    pub(crate) fn parse(arguments: TokenStream, explicit_test: bool) -> Result<Options> {
+        let mut options = Options { explicit_test, is_written: true, ..Options::default() };
+        syn::meta::parser(|option| options.parse_one(&option)).parse2(arguments)?;
+        Ok(options)
+    }
+
+    fn parse_one(&mut self, option: &ParseNestedMeta<'_>) -> Result<()> {
+        let name = option.path.to_token_stream().to_string();
+        let span = crate::emit::start(&option.path);
+        let has_value = !option.input.is_empty() && !option.input.peek(syn::Token![,]);
+        let repeated = match (&*name, NUMBERS.iter().position(|known| *known == name)) {
+            (_, Some(at)) => self.numbers[at].replace(number(option, &name)?).is_some(),
+            ("expect_race" | "allow_races", _) if has_value => {
+                return Err(Error::new(span, format!("`{name}` takes no value; write it alone")));
+            }
+            ("__rewritten", _) => std::mem::replace(&mut self.is_rewritten, true),
+            ("expect_race", _) => self.expect_race.replace(span).is_some(),
+            ("allow_races", _) => self.allow_races.replace(span).is_some(),
+            _ => {
+                return Err(option.error(format!(
+                    "unknown option `{name}`; the options are `schedules = N`, `seed = N`, \
+                     `seconds = N`, `max_steps = N`, `expect_race` and `allow_races`"
+                )));
+            }
+        };
+        if repeated {
+            return Err(Error::new(span, format!("`{name}` is given twice; remove one")));
+        }
+        Ok(())
+    }
+
+    /// Removes Causal's attributes from an item inside annotated code, and adds their options.
+    pub(crate) fn absorb(&mut self, attributes: &mut Vec<Attribute>) -> Result<()> {
+        let mut result = Ok(());
+        attributes.retain(|attribute| {
+            let Some((arguments, explicit_test)) = own_attribute(&attribute.meta) else {
+                return true;
+            };
+            match Options::parse(arguments, explicit_test) {
+                Ok(inner) => self.merge(&inner),
+                Err(error) => result = Err(error),
+            }
+            false
+        });
+        result
+    }
+
+    fn merge(&mut self, inner: &Options) {
+        for (outer, inner) in self.numbers.iter_mut().zip(inner.numbers) {
+            *outer = inner.or(*outer);
+        }
+        self.expect_race = inner.expect_race.or(self.expect_race);
+        self.allow_races = inner.allow_races.or(self.allow_races);
+        self.explicit_test |= inner.explicit_test;
+        self.is_written |= inner.is_written;
+    }
+
+    /// The options that the items inside inherit.
+    pub(crate) fn defaults(&self) -> Options {
+        Options { numbers: self.numbers, ..Options::default() }
+    }
+
+    /// The numbers, as fields of the runtime's `TestSpec`.
+    pub(crate) fn fields(&self) -> TokenStream {
+        let fields = NUMBERS.iter().zip(self.numbers).map(|(name, value)| {
+            let (name, value) = (crate::emit::identifier(name), optional(value));
+            quote!(#name: #value,)
+        });
+        fields.collect()
+    }
+
+    /// The options for tests, as an attribute would spell them, with a comma after each.
+    pub(crate) fn arguments(&self) -> TokenStream {
+        let numbers = NUMBERS.iter().zip(self.numbers).filter_map(|(name, value)| {
+            let (name, value) = (crate::emit::identifier(name), value?);
+            Some(quote!(#name = #value))
+        });
+        let options = numbers.chain(self.expect_race.map(|_| quote!(expect_race)));
+        quote!(#(#options,)*)
+    }
+
+    /// An attribute with these options, for a test that another macro has yet to finish.
+    pub(crate) fn attribute(&self, span: Span) -> Attribute {
+        let arguments = self.arguments();
+        let name = syn::Ident::new(if self.explicit_test { "test" } else { "instrument" }, span);
+        syn::parse_quote_spanned!(span=> #[::causal::#name(#arguments __rewritten)])
+    }
+}
+
+/// The value as an expression of type `Option`.
+pub(crate) fn optional(value: Option<impl ToTokens>) -> TokenStream {
+    match value {
+        Some(value) => quote!(::core::option::Option::Some(#value)),
+        None => quote!(::core::option::Option::None),
+    }
+}
+
+fn number(option: &ParseNestedMeta<'_>, name: &str) -> Result<u64> {
+    let advice = format!("`{name}` takes a whole number, as in `{name} = 100`");
+    let value = option.value().map_err(|_| Error::new_spanned(&option.path, &advice))?;
+    let span = value.span();
+    match value.parse::<LitInt>().and_then(|literal| literal.base10_parse()) {
+        Ok(0) if name != "seed" => Err(Error::new(span, format!("`{name}` must be at least 1"))),
+        Ok(number) => Ok(number),
+        Err(_) => Err(Error::new(span, advice)),
+    }
+}
+
+/// The arguments of one of Causal's attributes, and whether it is `test`.
+fn own_attribute(meta: &Meta) -> Option<(TokenStream, bool)> {
+    let arguments = match meta {
+        Meta::List(list) => list.tokens.clone(),
+        _ => TokenStream::new(),
+    };
+    let path: Vec<String> = meta.path().segments.iter().map(|it| it.ident.to_string()).collect();
+    match &*path.join("::") {
+        "causal::test" => Some((arguments, true)),
+        "causal::instrument" => Some((arguments, false)),
+        // Options only act on tests, so this condition may be taken as met.
+        "cfg_attr" => {
+            let parser = syn::punctuated::Punctuated::<Meta, syn::Token![,]>::parse_terminated;
+            let parts = parser.parse2(arguments).ok()?;
+            let is_for_tests = parts.len() == 2 && parts[0].path().is_ident("test");
+            is_for_tests.then(|| own_attribute(&parts[1]))?
+        }
+        _ => None,
+    }
+}

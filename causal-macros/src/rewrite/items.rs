@@ -1,0 +1,171 @@
+//! Items: what each kind of item needs beyond a visit of what is inside it.
+
+use std::rc::Rc;
+
+use proc_macro2::TokenStream;
+use quote::ToTokens;
+use syn::visit_mut::{self, VisitMut};
+use syn::{Attribute, Block, Error, FnArg, Item, ItemFn, Signature};
+
+use super::{arc, plain, Context, Rewriter};
+use crate::emit::{generate, Private};
+use crate::names::{self, Outline};
+use crate::options::Options;
+use crate::{harness, syntax};
+
+impl Rewriter {
+    /// Returns the item, and those that must stand beside it.
+    pub(super) fn item(&mut self, mut item: Item, mut options: Options) -> Vec<Item> {
+        if let Some(attributes) = syntax::item_attributes_mut(&mut item) {
+            let absorbed = options.absorb(attributes);
+            self.report(absorbed);
+        }
+        self.report(check_target(&item, &options));
+        // An item sees none of the variables around it.
+        let outer = (
+            std::mem::take(&mut self.locals),
+            std::mem::take(&mut self.mentions),
+            std::mem::replace(&mut self.defaults, options.defaults()),
+        );
+        let mut beside = self.conditional(|this| {
+            this.within(Context::default(), |this| this.item_contents(&mut item, &options))
+        });
+        beside.extend(self.mentions.drain(..));
+        (self.locals, self.mentions, self.defaults) = outer;
+        let beside = (!beside.is_empty()).then_some(Item::Verbatim(beside));
+        [item].into_iter().chain(beside).collect()
+    }
+
+    fn item_contents(&mut self, item: &mut Item, options: &Options) -> TokenStream {
+        match item {
+            Item::Mod(module) => self.module(module),
+            Item::Use(import) => self.import(import),
+            Item::Fn(function) => self.free_function(function, options),
+            Item::Macro(definition) if definition.ident.is_some() => {
+                self.macro_definition(definition)
+            }
+            _ => visit_mut::visit_item_mut(self, item),
+        }
+        match item {
+            Item::Static(allocator) => wrap_allocator(allocator).unwrap_or_default(),
+            _ => plain::implementation(item).unwrap_or_default(),
+        }
+    }
+
+    fn module(&mut self, module: &mut syn::ItemMod) {
+        let Some((_, items)) = &mut module.content else { return };
+        let outline = Rc::new(Outline::of_items(&*items, true));
+        let inner = self.scope.enter(Some(&module.ident.to_string()), outline);
+        let outer = std::mem::replace(&mut self.scope, inner);
+        for item in std::mem::take(items) {
+            items.extend(self.item(item, self.defaults.clone()));
+        }
+        self.scope = outer;
+    }
+
+    fn free_function(&mut self, function: &mut ItemFn, options: &Options) {
+        let is_test = harness::is_test(function, options);
+        let unseen = is_test.then(|| names::unseen_code(&self.scope, function.to_token_stream()));
+        if !options.is_rewritten {
+            self.visit_item_fn_mut(function);
+        }
+        if options.allow_races.is_some() {
+            self.report(harness::allow_races(&function.sig, &mut function.block));
+        }
+        if let Some(unseen) = unseen {
+            self.report(harness::wrap(function, options, &unseen));
+        }
+    }
+
+    pub(super) fn method(
+        &mut self,
+        attributes: &mut Vec<Attribute>,
+        signature: &mut Signature,
+        mut body: Option<&mut Block>,
+    ) {
+        let mut options = Options::default();
+        let absorbed = options.absorb(attributes);
+        self.report(absorbed);
+        if options.explicit_test {
+            let message = "a method cannot be a test; put `#[causal::test]` on a free function";
+            self.report(Err(Error::new_spanned(&signature.ident, message)));
+        }
+        self.attributes(attributes);
+        self.function(signature, body.as_deref_mut());
+        if let (Some(_), Some(body)) = (options.allow_races, body) {
+            self.report(harness::allow_races(signature, body));
+        }
+    }
+
+    pub(super) fn function(&mut self, signature: &mut Signature, mut body: Option<&mut Block>) {
+        let context = Context {
+            is_unsafe: signature.unsafety.is_some(),
+            is_const: signature.constness.is_some(),
+        };
+        let takes_arc = signature.receiver().is_some_and(|it| match &*it.ty {
+            syn::Type::Reference(to) => self.counted_type(&to.elem).is_some(),
+            ty => self.counted_type(ty).is_some(),
+        });
+        let earlier = self.mentions.len();
+        self.scoped(|this| {
+            if let Some(receiver) = signature.receiver() {
+                this.locals.declare(&"self", this.known_of_type(&receiver.ty));
+            }
+            this.visit_signature_mut(signature);
+            let Some(body) = &mut body else { return };
+            this.within(context, |this| this.visit_block_mut(body));
+            // Nothing can stand beside a method, and an attribute cannot tell that it is on one.
+            let outer: Vec<TokenStream> = this.mentions.drain(..earlier).collect();
+            this.place_mentions(body);
+            this.mentions = outer;
+        });
+        if let (true, Some(FnArg::Receiver(receiver))) = (takes_arc, signature.inputs.first_mut()) {
+            arc::accept_receiver(receiver, body);
+        }
+    }
+}
+
+/// Rejects an attribute or an option on an item that it cannot act on.
+fn check_target(item: &Item, options: &Options) -> syn::Result<()> {
+    let function = if let Item::Fn(function) = item { Some(function) } else { None };
+    let is_test = function.is_some_and(|function| harness::is_test(function, options));
+    let misuse = match (item, options.expect_race, options.allow_races) {
+        (Item::Mod(module), ..) if module.content.is_none() && options.is_written => {
+            let message = "Causal cannot see into a module's file; put `#[causal::instrument]` on \
+                           the items in that file, or write the module inline";
+            Error::new_spanned(&module.ident, message)
+        }
+        _ if options.explicit_test && function.is_none() => {
+            let message = "`#[causal::test]` goes on a function; use `#[causal::instrument]` here";
+            Error::new(syntax::item_span(item), message)
+        }
+        (_, Some(span), _) if !is_test => {
+            Error::new(span, "`expect_race` goes on a single test: `#[causal::test(expect_race)]`")
+        }
+        (_, _, Some(span)) if function.is_none() || is_test => {
+            let message = "`allow_races` goes on the function that makes the racing access; in a \
+                           test, wrap that access in `causal::allow_races(|| ..)`";
+            Error::new(span, message)
+        }
+        _ => return Ok(()),
+    };
+    Err(misuse)
+}
+
+/// Moves `#[global_allocator]` to a static that tells Causal of each free and calls the user's.
+fn wrap_allocator(allocator: &mut syn::ItemStatic) -> Option<TokenStream> {
+    let position = allocator.attrs.iter().position(|it| it.path().is_ident("global_allocator"))?;
+    let (name, ty) = (&allocator.ident, &allocator.ty);
+    if names::identifiers(ty.to_token_stream())
+        .is_superset(&["causal", "Allocator"].map(String::from).into())
+    {
+        return None;
+    }
+    let (attribute, conditions) =
+        (allocator.attrs.remove(position), syntax::conditions(&allocator.attrs));
+    Some(generate!(#conditions const _: () = {
+        #attribute
+        static __CAUSAL_ALLOCATOR: #Private::Allocator<#Private::Forward<#ty>> =
+            #Private::Allocator::new(#Private::Forward(&#name));
+    };))
+}

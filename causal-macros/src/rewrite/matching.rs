@@ -1,0 +1,122 @@
+//! Places that are matched against patterns. They must stay places, as a pattern may borrow from them.
+
+use proc_macro2::TokenStream;
+use quote::quote_spanned;
+use syn::visit_mut::VisitMut;
+use syn::{Expr, Pat, Stmt};
+
+use super::locals::Known;
+use super::Rewriter;
+use crate::access::{parts_touched, Place, Prelude};
+use crate::emit::generate;
+use crate::syntax;
+
+impl Rewriter {
+    pub(super) fn scrutinee(&mut self, whole: &mut Expr, patterns: &[&Pat]) -> Prelude {
+        let Some(place) = self.operands(whole).filter(Place::may_be_checked) else {
+            return Prelude::default();
+        };
+        let parts = parts_touched(patterns, &self.scope).into_iter();
+        let probes = parts.map(|(fields, usage)| place.with_fields(&fields).probes(usage));
+        place.install(whole, probes.collect())
+    }
+
+    pub(super) fn local(&mut self, mut local: syn::Local) -> Vec<Stmt> {
+        self.attributes(&mut local.attrs);
+        let (pattern, counted) = match &local.pat {
+            Pat::Type(typed) => (&*typed.pat, self.counted_type(&typed.ty)),
+            pattern => (pattern, None),
+        };
+        let (mut before, mut known) = (Prelude::default(), Known::Nothing);
+        if let Some(init) = &mut local.init {
+            known = self.known_of_value(&init.expr);
+            match pattern {
+                Pat::Ident(syn::PatIdent { by_ref: None, subpat: None, .. })
+                    if init.diverge.is_none() =>
+                {
+                    self.converted(&mut init.expr, counted);
+                }
+                _ => before = self.scrutinee(&mut init.expr, &[pattern]),
+            }
+            init.diverge.iter_mut().for_each(|(_, otherwise)| self.visit_expr_mut(otherwise));
+        }
+        self.visit_pat_mut(&mut local.pat);
+        self.declare_known(&local.pat, known);
+        let (conditions, Prelude { declarations, probes }) =
+            (syntax::conditions(&local.attrs), before);
+        let probes = (!probes.is_empty()).then(|| generate!({ #probes }));
+        let before = declarations.into_iter().chain(probes);
+        let before = before.map(|statement| syntax::verbatim(generate!(#conditions #statement;)));
+        before.chain([Stmt::Local(local)]).collect()
+    }
+
+    fn known_of_value(&self, value: &Expr) -> Known {
+        match value {
+            Expr::Reference(_) => Known::Reference,
+            _ if self.is_arc_copy(value) || self.makes_arc(value) => Known::Arc,
+            _ => Known::Nothing,
+        }
+    }
+
+    pub(super) fn match_arms(&mut self, choice: &mut syn::ExprMatch) -> TokenStream {
+        self.attributes(&mut choice.attrs);
+        let patterns: Vec<&Pat> = choice.arms.iter().map(|arm| &arm.pat).collect();
+        let before = self.scrutinee(&mut choice.expr, &patterns);
+        choice.arms.iter_mut().for_each(|arm| self.visit_arm_mut(arm));
+        before.statements()
+    }
+
+    /// Returns the statements that must run before each test of the condition.
+    fn condition(&mut self, condition: &mut Expr) -> Prelude {
+        let Expr::Let(test) = condition else {
+            self.visit_expr_mut(condition);
+            return Prelude::default();
+        };
+        let before = self.scrutinee(&mut test.expr, &[&test.pat]);
+        self.visit_pat_mut(&mut test.pat);
+        before
+    }
+
+    pub(super) fn if_else(&mut self, choice: &mut syn::ExprIf) -> TokenStream {
+        self.attributes(&mut choice.attrs);
+        let before = self.scoped(|this| {
+            let before = this.condition(&mut choice.cond);
+            this.visit_block_mut(&mut choice.then_branch);
+            before.statements()
+        });
+        choice.else_branch.iter_mut().for_each(|(_, otherwise)| self.visit_expr_mut(otherwise));
+        before
+    }
+
+    /// ```text
+    /// while let A(x) = *p { .. }    loop { PROBES; if let A(x) = *p { .. } else { break } }
+    /// ```
+    pub(super) fn while_loop(&mut self, whole: &mut Expr) {
+        let Expr::While(repeat) = whole else { return };
+        self.attributes(&mut repeat.attrs);
+        let before = self.scoped(|this| {
+            let before = this.condition(&mut repeat.cond);
+            this.visit_block_mut(&mut repeat.body);
+            before.statements()
+        });
+        if !before.is_empty() {
+            let syn::ExprWhile { attrs, label, cond, body, .. } = repeat;
+            let code = generate!(#(#attrs)* #label loop { #before if #cond #body else { break } });
+            *whole = Expr::Verbatim(code);
+        }
+    }
+
+    /// A `let` in a chain or a guard has no room for statements, but can follow another condition.
+    pub(super) fn chained_let(&mut self, whole: &mut Expr) {
+        let Prelude { declarations, probes } = self.condition(whole);
+        let probes = (!probes.is_empty()).then(|| generate!(({ #probes true })));
+        // The chain takes its edition from these tokens.
+        let span = crate::emit::start(whole);
+        let earlier =
+            declarations.into_iter().map(|it| syntax::respan_first(it, span)).chain(probes);
+        let earlier: Vec<TokenStream> = earlier.collect();
+        if !earlier.is_empty() {
+            *whole = Expr::Verbatim(quote_spanned!(span=> #(#earlier &&)* #whole));
+        }
+    }
+}
