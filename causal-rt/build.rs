@@ -1,6 +1,18 @@
-//! Tells `cargo-causal` where this crate's sources are, so that it can carry a copy.
+//! Tells `cargo-causal` where this crate's sources are, so that it can carry a copy, and decides
+//! whether the crate can stand in front of the C library's `free`.
+
+use std::env;
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
     println!("cargo::metadata=sources={}", env!("CARGO_MANIFEST_DIR"));
+
+    let target = |key: &str| env::var(format!("CARGO_CFG_TARGET_{key}")).unwrap_or_default();
+    println!("cargo::rustc-check-cfg=cfg(stands_before_free)");
+    if (&*target("OS"), &*target("ENV")) == ("linux", "gnu")
+        && matches!(&*target("ARCH"), "x86_64" | "aarch64")
+        && !target("FEATURE").contains("crt-static")
+    {
+        println!("cargo::rustc-cfg=stands_before_free");
+    }
 }

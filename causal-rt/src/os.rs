@@ -3,7 +3,8 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::io::Write;
 use std::ops::Range;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 /// The engine's own locks guard nothing that a panic leaves half changed.
 #[inline]
@@ -40,13 +41,50 @@ pub fn allocate_zeroed(layout: Layout) -> *mut u8 {
 pub struct Backoff(u32);
 
 impl Backoff {
-    pub fn pause(&mut self) {
-        if self.0 < 8 {
+    /// Spins, a little longer each time, or says that it has spun for long enough.
+    pub fn spin(&mut self) -> bool {
+        let may_spin = self.0 < 8;
+        if may_spin {
             (0..4 << self.0).for_each(|_| std::hint::spin_loop());
             self.0 += 1;
-        } else {
+        }
+        may_spin
+    }
+
+    pub fn pause(&mut self) {
+        if !self.spin() {
             std::thread::yield_now();
         }
+    }
+}
+
+/// Like a thread's own parker, whose token belongs to the user.
+#[derive(Default)]
+pub struct Parker {
+    token: Mutex<bool>,
+    signal: Condvar,
+}
+
+impl Parker {
+    pub fn new() -> Parker {
+        Parker::default()
+    }
+
+    pub fn park(&self, timeout: Option<Duration>) {
+        let (token, is_missing) = (lock(&self.token), |token: &mut bool| !*token);
+        let mut token = match timeout {
+            None => self.signal.wait_while(token, is_missing).unwrap_or_else(|it| it.into_inner()),
+            Some(timeout) => {
+                let result = self.signal.wait_timeout_while(token, timeout, is_missing);
+                result.unwrap_or_else(PoisonError::into_inner).0
+            }
+        };
+        *token = false;
+    }
+
+    pub fn unpark(&self) {
+        *lock(&self.token) = true;
+        self.signal.notify_one();
     }
 }
 

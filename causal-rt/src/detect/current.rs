@@ -73,6 +73,17 @@ pub fn is_busy() -> bool {
     current().phase.get() == Phase::Busy
 }
 
+/// Whether what the caller does can matter to some test.
+#[inline(always)]
+pub fn is_active() -> bool {
+    Group::any_open() && !is_busy()
+}
+
+/// Makes the calling thread `unobserved` for good.
+pub fn go_blind() {
+    current().phase.set(Phase::Busy);
+}
+
 /// Runs `work` with the detector and the scheduler blind to it.
 #[inline(always)]
 pub fn unobserved<R>(work: impl FnOnce() -> R) -> R {

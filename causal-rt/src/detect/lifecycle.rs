@@ -194,3 +194,8 @@ pub fn snapshot(site: Site) -> Option<Snapshot> {
         Some(Snapshot { thread: thread.member.as_ref()?.info.clone(), spot, locks })
     })?
 }
+
+/// `site`, with the calls that led the calling thread to it.
+pub fn spot(site: Site) -> Spot {
+    with_known_thread(|thread| thread.spot(site)).unwrap_or(site.into())
+}

@@ -30,10 +30,14 @@ mod thread;
 pub use access::Access;
 pub use cause::Cause;
 pub use context::{HeldLock, LockMode, Spot, TypeName};
-pub use current::{enter, foreign_threads_seen, is_busy, leave_to, unobserved};
+pub use current::{
+    enter, foreign_threads_seen, go_blind, is_active, is_busy, leave_to, unobserved,
+};
 pub use event::{Event, EventKind, Observed, Observer};
 pub use group::{Group, GroupOptions, Sink};
-pub use lifecycle::{Snapshot, Unstarted, finish, guest, is_member, returned, snapshot, spawn};
+pub use lifecycle::{
+    Snapshot, Unstarted, finish, guest, is_member, returned, snapshot, spawn, spot,
+};
 pub use links::Operation;
 pub use memory::{allow_races, borrow, forget, free, read, replace, write};
 pub use ordering::{

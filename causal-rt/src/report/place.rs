@@ -1,0 +1,88 @@
+//! Turns the engine's sites into files and lines.
+
+use std::backtrace::Backtrace;
+use std::fmt;
+use std::panic::Location;
+use std::sync::OnceLock;
+
+use crate::detect::Spot;
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Place {
+    pub file: String,
+    pub line: u32,
+    /// From 1; zero if unknown.
+    pub column: u32,
+}
+
+#[derive(Clone, Debug)]
+pub struct Frame {
+    pub function: String,
+    pub place: Place,
+    pub is_inlined: bool,
+    /// Whether it belongs to std or to Causal, and so is not where a reader looks first.
+    pub is_standard: bool,
+}
+
+/// What is known of a program that was instrumented whole.
+pub trait Program: Sync {
+    /// Innermost first.
+    fn stack(&self, spot: Spot) -> Vec<Frame>;
+    /// What the memory at `address` is, such as "the static `HITS`".
+    fn memory(&self, address: usize) -> Option<String>;
+}
+
+static PROGRAM: OnceLock<&'static dyn Program> = OnceLock::new();
+
+pub fn set_program(program: &'static dyn Program) {
+    PROGRAM.get_or_init(|| program);
+}
+
+/// `None` where only annotated code is seen.
+pub(super) fn program() -> Option<&'static dyn Program> {
+    PROGRAM.get().copied()
+}
+
+pub(super) fn stack(spot: Spot) -> Vec<Frame> {
+    program().map_or_else(Vec::new, |program| program.stack(spot))
+}
+
+impl Place {
+    /// The user's own line.
+    pub fn of(spot: Spot) -> Option<Place> {
+        spot.site.location().map(Place::from).or_else(|| {
+            let stack = stack(spot);
+            let frame = stack.iter().find(|frame| !frame.is_standard).or(stack.first())?;
+            Some(frame.place.clone())
+        })
+    }
+
+    /// The user's line on the calling thread's stack, if there is debug information.
+    pub(super) fn of_caller() -> Option<Place> {
+        let trace = Backtrace::force_capture().to_string();
+        let lines: Vec<&str> = trace.lines().map(str::trim).collect();
+        lines.windows(2).find_map(|frame| {
+            let (function, at) = (frame[0], frame[1].strip_prefix("at ")?);
+            let name = function.split_once(": ").map_or(function, |(_, name)| name);
+            let is_ours = name.trim_start_matches('<').starts_with("causal::");
+            let is_users = !is_ours && !at.contains("/library/") && !at.contains("causal-rt");
+            let mut parts = at.strip_prefix("./").unwrap_or(at).rsplitn(3, ':');
+            let (column, line) = (parts.next()?.parse().ok()?, parts.next()?.parse().ok()?);
+            let file = parts.next().filter(|file| is_users && file.ends_with(".rs"))?;
+            Some(Place { file: file.to_owned(), line, column })
+        })
+    }
+}
+
+impl From<&Location<'_>> for Place {
+    fn from(location: &Location<'_>) -> Place {
+        Place { file: location.file().into(), line: location.line(), column: location.column() }
+    }
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}", self.file, self.line)?;
+        if self.column == 0 { Ok(()) } else { write!(f, ":{}", self.column) }
+    }
+}

@@ -1,0 +1,86 @@
+//! The report of one race.
+
+use super::page::{Level, Page, Section};
+use super::place::{self, Place};
+use super::{help, words};
+use crate::detect::{Access, Race};
+
+const UNSEEN_ORDERING: &str = "ordering inside code that is not annotated is invisible here: if \
+    such code orders these accesses, declare that with `causal::Token`, or run `cargo causal test`";
+
+#[derive(Clone, Debug)]
+pub struct RaceReport {
+    pub race: Race,
+    /// Of the later access, then of the earlier one.
+    pub places: [Option<Place>; 2],
+}
+
+impl RaceReport {
+    /// Call on the thread that made the later access: only its stack tells where a free was.
+    pub fn new(race: Race) -> RaceReport {
+        let later = Place::of(race.later.spot).or_else(Place::of_caller);
+        RaceReport { places: [later, Place::of(race.earlier.spot)], race }
+    }
+
+    /// Such as "write at a.rs:3:5 and read at a.rs:9:5".
+    pub fn summary(&self) -> String {
+        let side = |access: &Access, place: &Option<Place>| match place {
+            Some(place) => format!("{} at {place}", kind(access)),
+            None => kind(access).to_owned(),
+        };
+        let [later, earlier] = &self.places;
+        format!("{} and {}", side(&self.race.earlier, earlier), side(&self.race.later, later))
+    }
+
+    /// What to change, if the evidence tells.
+    pub fn help(&self) -> Option<String> {
+        help::section(self).map(|section| section.title().to_owned())
+    }
+
+    pub fn page(&self) -> Page {
+        let Race { earlier, later, address, later_came_after, .. } = &self.race;
+        let [later_place, earlier_place] = self.places.clone();
+        let test = later.thread.as_ref().map_or("", |thread| &thread.origin.test);
+        let (first, second) = (kind(later), kind(earlier));
+        let title = format!("data race in `{test}`: {first} and earlier {second} are not ordered");
+        let mut head = side(Section::new(Level::Error, title), later, later_place, test);
+        if let (None, Some(after)) = (&self.places[0], later_came_after.location()) {
+            head = head.note(format!("the {first} came after {}", Place::from(after)));
+        }
+        let tail = Section::new(Level::Note, format!("the earlier {second}"));
+        let mut tail = side(tail, earlier, earlier_place, test);
+        if let Some(memory) = place::program().and_then(|program| program.memory(*address)) {
+            tail = tail.note(format!("the memory is {memory}"));
+        }
+        let closing =
+            place::program().is_none().then(|| Section::new(Level::Note, UNSEEN_ORDERING));
+        Page([Some(head), Some(tail), help::section(self), closing].into_iter().flatten().collect())
+    }
+}
+
+pub(super) fn kind(access: &Access) -> &'static str {
+    match access.kind {
+        None => "free",
+        Some(kind) => match (kind.is_atomic(), kind.writes()) {
+            (true, true) => "atomic write",
+            (true, false) => "atomic read",
+            (false, true) => "write",
+            (false, false) => "read",
+        },
+    }
+}
+
+fn side(section: Section, access: &Access, place: Option<Place>, test: &str) -> Section {
+    let who = match &access.thread {
+        Some(thread) if &*thread.origin.test == test => words::thread(thread),
+        Some(thread) if thread.number == 0 => format!("the test `{}`", thread.origin.test),
+        Some(thread) => format!("{} of the test `{}`", words::thread(thread), thread.origin.test),
+        None => "a thread of another test".to_owned(),
+    };
+    let size = words::counted(access.size as u64, "byte");
+    section
+        .at(place, format!("{} of {size} by {who}", kind(access)))
+        .note(access.thread.as_ref().map(words::origin).unwrap_or_default())
+        .note(format!("it held {}", words::locks(&access.locks)))
+        .note(words::stack(access.spot))
+}

@@ -1,0 +1,61 @@
+//! Finds the text of a source line.
+
+use std::ops::Range;
+use std::path::PathBuf;
+use std::{env, fs};
+
+use super::place::Place;
+
+impl Place {
+    /// The compiler gives paths from the workspace's root, while tests run in their package.
+    pub fn source_line(&self) -> Option<String> {
+        let package = env::var_os("CARGO_MANIFEST_DIR").map(PathBuf::from);
+        let starts: Vec<PathBuf> = package.into_iter().chain(env::current_dir().ok()).collect();
+        let mut folders = starts.iter().flat_map(|start| start.ancestors());
+        let bytes = folders.find_map(|folder| fs::read(folder.join(&self.file)).ok())?;
+        let text = String::from_utf8_lossy(&bytes);
+        let mut lines = text.trim_start_matches('\u{feff}').lines();
+        lines.nth(self.line.checked_sub(1)? as usize).map(|line| line.trim_end().to_owned())
+    }
+}
+
+/// The bytes of the expression that starts at `column`, as far as brackets and commas tell.
+pub fn expression(line: &str, column: u32) -> Range<usize> {
+    const TAB_WIDTH: u32 = 4;
+    let mut reached = 1;
+    let at_column = line.find(|character| {
+        let is_there = reached >= column && !char::is_whitespace(character);
+        reached += if character == '\t' { TAB_WIDTH } else { 1 };
+        is_there
+    });
+    let start = at_column.unwrap_or(line.len() - line.trim_start().len());
+    let rest = line[start..].split(" //").next().unwrap_or_default();
+    let mut depth = 0;
+    let length = rest.find(|character| {
+        match character {
+            '(' | '[' | '{' => depth += 1,
+            ')' | ']' | '}' => depth -= 1,
+            _ => {}
+        }
+        depth < 0 || (depth == 0 && matches!(character, ';' | ','))
+    });
+    let text = rest[..length.unwrap_or(rest.len())].trim_end_matches([' ', '{']);
+    let first = line[start..].chars().next().map_or(0, char::len_utf8);
+    start..start + text.len().max(first)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::expression;
+
+    #[test]
+    fn an_expression_ends_with_its_statement_or_bracket() {
+        let cut = |line: &'static str, column| &line[expression(line, column)];
+        assert_eq!(cut("    unsafe { *x.get() = 1 }; // note", 14), "*x.get() = 1");
+        assert_eq!(cut("assert_eq!(*p, 1);", 12), "*p");
+        assert_eq!(cut("\tlet é = *p;", 13), "*p");
+        assert_eq!(cut("  while !flag.load(Acquire) {", 0), "while !flag.load(Acquire)");
+        assert_eq!(cut("  }", 99), "}");
+        assert_eq!(cut("", 5), "");
+    }
+}

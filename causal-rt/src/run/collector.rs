@@ -1,0 +1,86 @@
+//! Gathers the races of one run: one report for each pair of lines, with a count.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
+
+use super::search::Signature;
+use crate::detect::{self, Conflict, Sink, Site, Spot};
+use crate::os;
+use crate::report::RaceReport;
+
+#[derive(Clone, Debug)]
+pub struct FoundRace {
+    pub report: RaceReport,
+    pub signature: Signature,
+    pub count: u64,
+}
+
+/// Is told things as they happen, on the thread that found them and inside the engine.
+pub trait Listener: Send + Sync {
+    /// Asked once for each pair of call stacks.
+    fn suppresses(&self, _: &RaceReport) -> bool {
+        false
+    }
+    /// A race between two lines that had not raced yet. `is_late` if the run has been closed.
+    fn race(&self, report: &RaceReport, is_late: bool);
+    fn foreign_access(&self, site: Site);
+}
+
+#[derive(Default)]
+struct State {
+    races: Vec<FoundRace>,
+    /// `None` for a race that is suppressed.
+    known: HashMap<[Spot; 2], Option<usize>>,
+    is_closed: bool,
+}
+
+pub struct Collector {
+    listener: Arc<dyn Listener>,
+    state: Mutex<State>,
+}
+
+impl Collector {
+    pub fn new(listener: Arc<dyn Listener>) -> Arc<Collector> {
+        Arc::new(Collector { listener, state: Mutex::default() })
+    }
+
+    /// Returns the races so far. Any later one is late.
+    pub fn close(&self) -> Vec<FoundRace> {
+        detect::unobserved(|| {
+            let mut state = os::lock(&self.state);
+            state.is_closed = true;
+            state.races.clone()
+        })
+    }
+
+    fn admit(&self, state: &mut State, report: RaceReport) -> Option<usize> {
+        if self.listener.suppresses(&report) {
+            return None;
+        }
+        let [one, other] = &report.places;
+        let signature = Signature::of([one.min(other), one.max(other)]);
+        state.races.iter().position(|race| race.signature == signature).or_else(|| {
+            self.listener.race(&report, state.is_closed);
+            state.races.push(FoundRace { report, signature, count: 0 });
+            Some(state.races.len() - 1)
+        })
+    }
+}
+
+impl Sink for Collector {
+    fn conflict(&self, conflict: &Conflict<'_>) {
+        let (state, spots) = (&mut *os::lock(&self.state), conflict.spots());
+        let index = state.known.get(&spots).copied().unwrap_or_else(|| {
+            let index = self.admit(state, RaceReport::new(conflict.describe()));
+            state.known.insert(spots, index);
+            index
+        });
+        if let Some(index) = index {
+            state.races[index].count += 1;
+        }
+    }
+
+    fn foreign_access(&self, site: Site) {
+        self.listener.foreign_access(site);
+    }
+}

@@ -1,0 +1,111 @@
+//! What the user asked for, in code and in the environment.
+
+use std::env::{self, VarError};
+use std::time::Duration;
+
+use super::token::Token;
+
+const DEFAULT_MAX_STEPS: u64 = 1_000_000;
+
+/// How [`Options::check`] runs its closure. Each `CAUSAL_*` variable overrides its option.
+///
+/// ```
+/// let findings = causal::Options::new().schedules(100).seed(7).check(|| {});
+/// assert_eq!(findings.schedules(), 100);
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Options {
+    pub(super) schedules: Option<u64>,
+    pub(super) seed: Option<u64>,
+    pub(super) time_budget: Option<Duration>,
+    pub(super) max_steps: Option<u64>,
+}
+
+impl Options {
+    /// One run on real parallel threads.
+    pub fn new() -> Options {
+        Options::default()
+    }
+
+    /// Runs this many seeded schedules, one thread at a time, and stops at the first that fails.
+    /// Zero means one run on parallel threads. Overridden by `CAUSAL_SCHEDULES`.
+    pub fn schedules(self, count: u64) -> Options {
+        Options { schedules: Some(count), ..self }
+    }
+
+    /// Picks other schedules. The default is 0. Overridden by `CAUSAL_SEED`.
+    pub fn seed(self, seed: u64) -> Options {
+        Options { seed: Some(seed), ..self }
+    }
+
+    /// Starts no schedule after this long. With no count, searches for this long.
+    /// Overridden by `CAUSAL_SECONDS`.
+    pub fn time_budget(self, budget: Duration) -> Options {
+        Options { time_budget: Some(budget), ..self }
+    }
+
+    /// Calls a schedule a livelock after this many operations. The default is a million.
+    /// Overridden by `CAUSAL_MAX_STEPS`.
+    pub fn max_steps(self, steps: u64) -> Options {
+        Options { max_steps: Some(steps), ..self }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Search {
+    pub schedules: u64,
+    pub seed: u64,
+    pub time_budget: Option<Duration>,
+}
+
+/// The options with the environment applied.
+#[derive(Clone, Debug)]
+pub struct Settings {
+    /// `None` for one run on parallel threads.
+    pub search: Option<Search>,
+    pub max_steps: u64,
+    pub(super) replay: Option<Token>,
+}
+
+impl Settings {
+    /// The error names the variable.
+    pub fn read(options: &Options) -> Result<Settings, String> {
+        let whole = |text: &str| text.parse::<u64>().map_err(|_| "a whole number".to_owned());
+        let positive = |text: &str| match text.parse() {
+            Ok(number @ 1..) => Ok(number),
+            _ => Err("a whole number above zero".to_owned()),
+        };
+        let seconds = |text: &str| {
+            let time = text.parse().ok().and_then(|it| Duration::try_from_secs_f64(it).ok());
+            time.ok_or_else(|| "a number of seconds".to_owned())
+        };
+        let schedules = variable("CAUSAL_SCHEDULES", whole)?.or(options.schedules);
+        let seed = variable("CAUSAL_SEED", whole)?.or(options.seed).unwrap_or(0);
+        let time_budget = variable("CAUSAL_SECONDS", seconds)?.or(options.time_budget);
+        let max_steps = variable("CAUSAL_MAX_STEPS", positive)?.or(options.max_steps);
+        let schedules = schedules.unwrap_or(if time_budget.is_some() { u64::MAX } else { 0 });
+        Ok(Settings {
+            search: (schedules > 0).then_some(Search { schedules, seed, time_budget }),
+            max_steps: max_steps.unwrap_or(DEFAULT_MAX_STEPS),
+            replay: variable("CAUSAL_REPLAY", |text| {
+                Token::parse(text).map_err(|cause| format!("a replay token: {cause}"))
+            })?,
+        })
+    }
+}
+
+/// An empty variable counts as unset. The error of `parse` says what was expected.
+fn variable<T>(
+    name: &str,
+    parse: impl FnOnce(&str) -> Result<T, String>,
+) -> Result<Option<T>, String> {
+    match env::var(name) {
+        Ok(text) if text.trim().is_empty() => Ok(None),
+        Ok(text) => parse(text.trim())
+            .map(Some)
+            .map_err(|expected| format!("{name} is {text:?}, which is not {expected}")),
+        Err(VarError::NotPresent) => Ok(None),
+        Err(VarError::NotUnicode(text)) => Err(format!("{name} is {text:?}, which is not UTF-8")),
+    }
+}

@@ -1,0 +1,78 @@
+//! What checked tests need of the process as a whole: its panic hook, its forks and its exit.
+
+use std::panic;
+use std::sync::Once;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
+use crate::report::{Level, Page, Section};
+use crate::{allocator, os, schedule};
+
+/// Races that were printed, and have not failed a test yet.
+static UNANSWERED: AtomicUsize = AtomicUsize::new(0);
+
+pub fn race_printed() {
+    UNANSWERED.fetch_add(1, Relaxed);
+}
+
+pub fn races_answered(count: usize) {
+    UNANSWERED.fetch_sub(count, Relaxed);
+}
+
+pub fn prepare() {
+    static ONCE: Once = Once::new();
+    ONCE.call_once(|| {
+        #[cfg(unix)]
+        unix::install_handlers();
+        if !allocator::frees_are_seen() {
+            let title = "Causal cannot see memory being freed, so reused memory may seem to race";
+            let help = "wrap the global allocator: `#[global_allocator] static ALLOCATOR: \
+                causal::Allocator<A> = causal::Allocator::new(..)`";
+            os::say(&Page::from(Section::new(Level::Warning, title).help(help)).for_stderr());
+        }
+    });
+}
+
+/// Keeps the reruns of a failing schedule from printing its panic again and again.
+pub fn silence_reruns() {
+    static ONCE: Once = Once::new();
+    if !std::thread::panicking() {
+        ONCE.call_once(|| {
+            let previous = panic::take_hook();
+            panic::set_hook(Box::new(move |info| {
+                if !schedule::is_quiet() {
+                    previous(info);
+                }
+            }));
+        });
+    }
+}
+
+#[cfg(unix)]
+mod unix {
+    use super::{Relaxed, UNANSWERED};
+    use crate::{detect, os};
+
+    pub fn install_handlers() {
+        // SAFETY: both handlers are functions of this program that take no arguments.
+        unsafe {
+            libc::atexit(fail_if_a_race_is_unanswered);
+            libc::pthread_atfork(None, None, Some(leave_the_child_unchecked));
+        }
+    }
+
+    /// The race came after its test had ended, or the test called `process::exit`.
+    extern "C" fn fail_if_a_race_is_unanswered() {
+        if UNANSWERED.load(Relaxed) > 0 {
+            os::say("error: a race above failed no test, as it came too late; this run fails\n");
+            // SAFETY: it ends the process, which is ending anyway.
+            unsafe { libc::_exit(101) }
+        }
+    }
+
+    /// The threads that held the engine's locks are not there to release them.
+    extern "C" fn leave_the_child_unchecked() {
+        UNANSWERED.store(0, Relaxed);
+        detect::go_blind();
+    }
+}

@@ -1,0 +1,153 @@
+//! The value of `CAUSAL_REPLAY`.
+//!
+//! A token is a list of numbers: version, test, ordinal, fingerprint, kind of plan, the plan, and a
+//! checksum. Each is written in base 16 from the low digit, in letters: `a` to `p` for a digit
+//! that is followed by more, and `0` to `9`, `q` to `v` for the last. So no shell alters it.
+
+use std::fmt;
+
+use crate::random::{hash_bytes, mix};
+use crate::schedule::{Deviation, Plan, Sample};
+
+const VERSION: u64 = 1;
+const MORE: &str = "abcdefghijklmnop";
+const LAST: &str = "0123456789qrstuv";
+
+/// Which search a token is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Identity {
+    pub(super) test: u16,
+    /// Counts the searches within one test.
+    pub(super) ordinal: u32,
+}
+
+impl Identity {
+    pub fn new(test: &str, ordinal: u32) -> Identity {
+        Identity { test: hash_bytes(test.as_bytes()) as u16, ordinal }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Token {
+    pub identity: Identity,
+    pub fingerprint: u32,
+    pub plan: Plan,
+}
+
+fn checksum(numbers: &[u64]) -> u64 {
+    numbers.iter().fold(0, |hash, &number| mix(hash, number)) & 0xffff
+}
+
+impl fmt::Display for Token {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Identity { test, ordinal } = self.identity;
+        let mut numbers = vec![VERSION, test.into(), ordinal.into(), self.fingerprint.into()];
+        match &self.plan {
+            Plan::Sample(Sample { seed, length }) => numbers.extend([0, *seed, u64::from(*length)]),
+            Plan::Follow(deviations) => {
+                let parts = deviations.iter().flat_map(|it| [it.thread, it.decision, it.choice]);
+                numbers.extend([1].into_iter().chain(parts.map(u64::from)));
+            }
+        }
+        numbers.push(checksum(&numbers));
+        for mut number in numbers {
+            while number >= 16 {
+                f.write_str(&MORE[number as usize % 16..][..1])?;
+                number /= 16;
+            }
+            f.write_str(&LAST[number as usize..][..1])?;
+        }
+        Ok(())
+    }
+}
+
+impl Token {
+    pub fn parse(text: &str) -> Result<Token, &'static str> {
+        const DAMAGED: &str = "it is mistyped or cut short";
+        let numbers = numbers(text).ok_or(DAMAGED)?;
+        let (&sum, numbers) = numbers.split_last().ok_or(DAMAGED)?;
+        match numbers.first() {
+            _ if sum != checksum(numbers) => Err(DAMAGED),
+            Some(&VERSION) => Token::from_numbers(&numbers[1..]).ok_or(DAMAGED),
+            Some(_) => Err("it comes from a newer version of Causal"),
+            None => Err(DAMAGED),
+        }
+    }
+
+    fn from_numbers(numbers: &[u64]) -> Option<Token> {
+        let small = |number: u64| u32::try_from(number).ok();
+        let (&[test, ordinal, fingerprint, kind], rest) = numbers.split_first_chunk()?;
+        let plan = match (kind, rest, rest.as_chunks()) {
+            (0, &[seed, length], _) => Plan::Sample(Sample { seed, length: small(length)? }),
+            (1, _, (triples, [])) => {
+                let deviations = triples.iter().map(|&[thread, decision, choice]| {
+                    let (thread, decision) = (small(thread)?, small(decision)?);
+                    Some(Deviation { thread, decision, choice: small(choice)? })
+                });
+                Plan::Follow(deviations.collect::<Option<_>>()?)
+            }
+            _ => return None,
+        };
+        let identity = Identity { test: test.try_into().ok()?, ordinal: small(ordinal)? };
+        Some(Token { identity, fingerprint: small(fingerprint)?, plan })
+    }
+}
+
+fn numbers(text: &str) -> Option<Vec<u64>> {
+    let (mut numbers, mut number, mut shift) = (Vec::new(), 0, 0);
+    for character in text.chars() {
+        let last = LAST.find(character);
+        number |= (last.or(MORE.find(character))? as u64).checked_shl(shift)?;
+        shift += 4;
+        if last.is_some() {
+            numbers.push(number);
+            (number, shift) = (0, 0);
+        }
+    }
+    (shift == 0).then_some(numbers)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Random;
+
+    fn token(random: &mut Random) -> Token {
+        let mut small = || (random.next() as u32) >> random.below(32);
+        let plan = match small() % 4 {
+            0 => Plan::Sample(Sample { seed: u64::MAX - u64::from(small()), length: small() }),
+            count => Plan::Follow(
+                (1..count)
+                    .map(|_| Deviation { thread: small(), decision: small(), choice: small() })
+                    .collect(),
+            ),
+        };
+        Token { identity: Identity::new("test", small()), fingerprint: small(), plan }
+    }
+
+    #[test]
+    fn a_token_reads_back_and_a_damaged_one_is_refused() {
+        let mut random = Random::new(1);
+        for _ in 0..500 {
+            let token = token(&mut random);
+            let text = token.to_string();
+            assert_eq!(Token::parse(&text), Ok(token));
+            let at = random.below(text.len());
+            let other = if text[at..].starts_with('7') { "8" } else { "7" };
+            for damaged in [&text[..at], &format!("{}{other}{}", &text[..at], &text[at + 1..])] {
+                assert_eq!(Token::parse(damaged), Err("it is mistyped or cut short"), "{damaged}");
+            }
+        }
+        for text in ["", "é", "0", &"p".repeat(40), "1 2"] {
+            assert_eq!(Token::parse(text), Err("it is mistyped or cut short"));
+        }
+    }
+
+    #[test]
+    fn a_newer_version_is_named_as_the_cause() {
+        let sum = checksum(&[2]);
+        let digits = (0..3).map(|index| &MORE[(sum >> (4 * index)) as usize % 16..][..1]);
+        let text = format!("2{}{}", digits.collect::<String>(), &LAST[(sum >> 12) as usize..][..1]);
+        assert_eq!(Token::parse(&text), Err("it comes from a newer version of Causal"));
+    }
+}

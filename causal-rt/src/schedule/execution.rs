@@ -1,0 +1,50 @@
+//! One schedule, as its threads share it.
+
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use super::abandoned::Owner;
+use super::plan::{Plan, Rules};
+use super::state::{Phase, State, Status};
+use crate::os::{self, Parker};
+
+pub struct Execution {
+    pub(super) owner: Owner,
+    pub(super) rules: Rules,
+    /// Of the thread that waits for the outcome.
+    pub(super) conductor: Parker,
+    state: Mutex<State>,
+}
+
+impl Execution {
+    pub fn new(plan: &Plan, rules: Rules) -> Arc<Execution> {
+        let (owner, state) = (Owner::new(), Mutex::new(State::new(plan, rules)));
+        Arc::new(Execution { owner, rules, conductor: Parker::new(), state })
+    }
+
+    /// Call with the thread unobserved: the allocator may use Causal's types.
+    pub(super) fn lock(&self) -> MutexGuard<'_, State> {
+        os::lock(&self.state)
+    }
+
+    /// Unlocks, and wakes the thread that has the turn now, or else the conductor.
+    pub(super) fn resume(&self, state: MutexGuard<'_, State>) {
+        let next = state.turn.map(|task| state.tasks[task].parker.clone());
+        drop(state);
+        next.as_deref().unwrap_or(&self.conductor).unpark();
+    }
+
+    /// Ends the wait of `task`. Any thread may call it.
+    pub(super) fn unblock(&self, task: usize) {
+        let mut state = self.lock();
+        if state.phase == Phase::Running
+            && matches!(state.tasks[task].status, Status::Blocked { .. })
+        {
+            state.set_status(task, Status::Runnable);
+            if state.turn.is_none() {
+                state.is_exact = false;
+                state.pass_turn(task, false, false);
+                self.resume(state);
+            }
+        }
+    }
+}

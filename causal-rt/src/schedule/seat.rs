@@ -1,0 +1,186 @@
+//! One thread's place in a schedule.
+
+use std::cell::Cell;
+use std::ptr;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, MutexGuard};
+
+use super::abandoned;
+use super::execution::Execution;
+use super::state::{Phase, State, Status};
+use crate::detect::{self, Event, ThreadInfo, unobserved};
+use crate::os::{KernelThread, Parker};
+
+thread_local! {
+    /// Null, or an owned box. It has no destructor, so it serves until the thread's very end.
+    static SEAT: Cell<*mut Seat> = const { Cell::new(ptr::null_mut()) };
+}
+
+static ANY_TAKEN: AtomicBool = AtomicBool::new(false);
+
+pub struct Seat {
+    pub(super) execution: Arc<Execution>,
+    pub(super) task: usize,
+    parker: Arc<Parker>,
+    is_taken: bool,
+    pub(super) is_released: Cell<bool>,
+}
+
+/// What a thread that waited for the turn is to do.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Resumed {
+    WithTheTurn,
+    Released,
+    Abandoned,
+}
+
+/// Whether any thread of the process has ever had a schedule.
+#[inline(always)]
+pub(super) fn any_taken() -> bool {
+    ANY_TAKEN.load(Relaxed)
+}
+
+/// The caller's seat, even inside the engine. It must not be kept past `Seat::vacate`.
+#[inline(always)]
+pub(super) fn taken() -> Option<&'static Seat> {
+    // SAFETY: only this thread frees the box, in `vacate`; and a `&Seat` cannot be sent to another.
+    unsafe { SEAT.get().as_ref() }.filter(|seat| !seat.is_released.get())
+}
+
+/// The caller's seat, if it may hand over the turn now.
+#[inline(always)]
+pub(super) fn current() -> Option<&'static Seat> {
+    taken().filter(|_| !detect::is_busy())
+}
+
+impl Seat {
+    /// Adds a thread to the schedule. The first one has the turn.
+    pub fn new(execution: &Arc<Execution>, info: ThreadInfo) -> Seat {
+        unobserved(|| {
+            let (execution, parker) = (execution.clone(), Arc::new(Parker::new()));
+            let task = execution.lock().add_task(info, parker.clone());
+            Seat { execution, task, parker, is_taken: false, is_released: Cell::new(false) }
+        })
+    }
+
+    /// Call first thing on the new thread, once the detector knows it. Returns with the turn.
+    pub fn take(mut self) {
+        self.is_taken = true;
+        ANY_TAKEN.store(true, Relaxed);
+        let seat = Box::into_raw(Box::new(self));
+        SEAT.set(seat);
+        // SAFETY: as in `taken`.
+        let seat = unsafe { &*seat };
+        let resumed = unobserved(|| {
+            let kernel = KernelThread::current();
+            let mut state = seat.execution.lock();
+            state.tasks[seat.task].kernel = Some(kernel);
+            seat.await_turn(state).1
+        });
+        seat.obey(resumed);
+    }
+
+    /// Forgets the caller's seat. No reference from `taken` may be in use.
+    pub(super) fn vacate() {
+        let seat = SEAT.replace(ptr::null_mut());
+        if !seat.is_null() {
+            // SAFETY: it came from `Box::into_raw` in `take`.
+            drop(unsafe { Box::from_raw(seat) });
+        }
+    }
+
+    /// Runs `work` with the turn, as the thread's next step `event`.
+    pub(super) fn step<'a>(
+        &'a self,
+        event: Event,
+        work: impl FnOnce(MutexGuard<'a, State>) -> Resumed,
+    ) -> Resumed {
+        let spot = detect::spot(event.site);
+        unobserved(|| {
+            let (mut state, resumed) = self.come_back();
+            if resumed != Resumed::WithTheTurn {
+                return resumed;
+            }
+            let task = &mut state.tasks[self.task];
+            (task.event, task.spot) = (event, spot);
+            work(state)
+        })
+    }
+
+    /// Locks the state, after waiting for the turn if it was taken away.
+    pub(super) fn come_back(&self) -> (MutexGuard<'_, State>, Resumed) {
+        let mut state = self.execution.lock();
+        if state.tasks[self.task].status == Status::Outside {
+            state.set_status(self.task, Status::Runnable);
+            if state.turn.is_none() && state.phase == Phase::Running {
+                state.turn = Some(self.task);
+            }
+        }
+        self.await_turn(state)
+    }
+
+    /// Lets the strategy pick the next thread, and returns when this one may go on.
+    pub(super) fn hand_over(&self, mut state: MutexGuard<'_, State>) -> Resumed {
+        let gives_way = state.step(self.task);
+        state.pass_turn(self.task, gives_way, true);
+        if state.turn == Some(self.task) {
+            return Resumed::WithTheTurn;
+        }
+        self.execution.resume(state);
+        self.parker.park(None);
+        self.await_turn(self.execution.lock()).1
+    }
+
+    fn await_turn<'a>(
+        &'a self,
+        mut state: MutexGuard<'a, State>,
+    ) -> (MutexGuard<'a, State>, Resumed) {
+        loop {
+            match state.phase {
+                Phase::Running if state.turn == Some(self.task) => {
+                    return (state, Resumed::WithTheTurn);
+                }
+                Phase::Released => return (state, Resumed::Released),
+                Phase::Abandoned => return (state, Resumed::Abandoned),
+                Phase::Running | Phase::Exhausted => drop(state),
+            }
+            self.parker.park(None);
+            state = self.execution.lock();
+        }
+    }
+
+    /// Call outside the engine, with no lock of it held.
+    pub(super) fn obey(&self, resumed: Resumed) {
+        match resumed {
+            Resumed::WithTheTurn => {}
+            Resumed::Released => self.is_released.set(true),
+            Resumed::Abandoned => self.sleep_for_good(),
+        }
+    }
+
+    fn sleep_for_good(&self) -> ! {
+        self.is_released.set(true);
+        let site = self.execution.lock().tasks[self.task].event.site;
+        let snapshot = detect::snapshot(site);
+        abandoned::bequeath();
+        let mut state = self.execution.lock();
+        let task = &mut state.tasks[self.task];
+        let (thread, spot) = (task.info.clone(), task.spot);
+        task.last_words = snapshot.or(Some(detect::Snapshot { thread, spot, locks: Vec::new() }));
+        drop(state);
+        self.execution.conductor.unpark();
+        loop {
+            self.parker.park(None);
+        }
+    }
+}
+
+impl Drop for Seat {
+    /// Its thread could not be started.
+    fn drop(&mut self) {
+        if !self.is_taken {
+            unobserved(|| self.execution.lock().set_status(self.task, Status::Finished));
+        }
+    }
+}

@@ -1,0 +1,189 @@
+//! Watches a schedule from outside: keeps it moving, and decides when and how it has ended.
+
+use std::sync::{Mutex, MutexGuard};
+use std::time::{Duration, Instant};
+
+use super::execution::Execution;
+use super::plan::{Ending, Outcome, Stalled};
+use super::state::{Phase, State, Status};
+use crate::detect::{self, Snapshot, Spot};
+use crate::os::{self, KernelThread};
+
+const TICK: Duration = Duration::from_millis(1);
+/// A thread loses the turn if it makes no step for this long: asleep, waiting for a lock that
+/// another test holds, or computing.
+const ASLEEP: Duration = Duration::from_millis(25);
+const AWAITING_OUTSIDER: Duration = Duration::from_millis(500);
+const COMPUTING: Duration = Duration::from_secs(1);
+/// How long a deadlock must last, in case a thread outside the schedule ends it.
+const GRACE: Duration = Duration::from_millis(500);
+const GRACE_AMONG_STRANGERS: Duration = Duration::from_secs(5);
+/// How long all threads may be blocked when some of them are out of sight.
+const STUCK: Duration = Duration::from_secs(20);
+
+/// The steps after which threads have lost the turn, once for each time. After a few times at one
+/// place there is no need to be slow about it.
+static LOSSES: Mutex<Vec<Spot>> = Mutex::new(Vec::new());
+const LOSSES_BEFORE_HASTE: usize = 3;
+
+/// A stretch in which no thread made a step.
+struct Lull {
+    steps: u64,
+    turn: Option<usize>,
+    began: Instant,
+    last_seen_awake: Instant,
+}
+
+impl Lull {
+    fn beginning(state: &State, now: Instant) -> Lull {
+        Lull { steps: state.steps, turn: state.turn, began: now, last_seen_awake: now }
+    }
+
+    /// Returns for how long all of `threads` have been asleep.
+    fn watch(&mut self, mut threads: impl Iterator<Item = Option<KernelThread>>) -> Duration {
+        let now = Instant::now();
+        if threads.any(|thread| thread.is_none_or(|it| it.is_asleep() == Some(false))) {
+            self.last_seen_awake = now;
+        }
+        now - self.last_seen_awake
+    }
+}
+
+impl Execution {
+    /// Returns when the schedule has ended. Call it on a thread that is not part of it.
+    pub fn conduct(&self) -> Outcome {
+        detect::unobserved(|| {
+            let mut last_tick = Instant::now();
+            let mut lull = Lull::beginning(&self.lock(), last_tick);
+            loop {
+                self.conductor.park(Some(TICK));
+                let (mut state, now) = (self.lock(), Instant::now());
+                if (state.steps, state.turn) != (lull.steps, lull.turn) {
+                    lull = Lull::beginning(&state, now);
+                }
+                if state.outside > 0 {
+                    state.pass_real_time(now - last_tick);
+                }
+                last_tick = now;
+                match state.turn {
+                    Some(task) => self.watch_turn(state, task, &mut lull),
+                    None => {
+                        if let Some(outcome) = self.watch_standstill(state, &mut lull) {
+                            return outcome;
+                        }
+                    }
+                }
+            }
+        })
+    }
+
+    fn watch_turn(&self, state: MutexGuard<'_, State>, task: usize, lull: &mut Lull) {
+        let (kernel, spot) = (state.tasks[task].kernel, state.tasks[task].spot);
+        let awaits_outsider = state.tasks[task].awaits_outsider;
+        // Unlocked, or the thread could be asleep on this very lock.
+        drop(state);
+        let lasted = lull.began.elapsed();
+        if lasted < TICK || kernel.is_none() {
+            return;
+        }
+        let asleep = lull.watch([kernel].into_iter());
+        let losses = os::lock(&LOSSES).iter().filter(|&&known| known == spot).count();
+        let is_lost = match (awaits_outsider, losses >= LOSSES_BEFORE_HASTE) {
+            (true, _) => lasted >= AWAITING_OUTSIDER,
+            (false, true) => asleep >= TICK || lasted >= ASLEEP,
+            (false, false) => asleep >= ASLEEP || lasted >= COMPUTING,
+        };
+        let mut state = self.lock();
+        if is_lost && (state.steps, state.turn) == (lull.steps, lull.turn) {
+            if !awaits_outsider && losses < LOSSES_BEFORE_HASTE {
+                os::lock(&LOSSES).push(spot);
+            }
+            state.set_status(task, Status::Outside);
+            state.pass_turn(task, false, false);
+            self.resume(state);
+        }
+    }
+
+    fn watch_standstill(
+        &self,
+        mut state: MutexGuard<'_, State>,
+        lull: &mut Lull,
+    ) -> Option<Outcome> {
+        state.pass_turn(0, false, false);
+        if state.turn.is_some() {
+            self.resume(state);
+            return None;
+        }
+        let may_end = state.outside == 0 || self.rules.may_leave_running;
+        if state.is_over() && state.phase == Phase::Running {
+            return Some(self.end(state, Phase::Released, |_| Ending::Finished));
+        }
+        if state.is_over() {
+            return Some(self.end(state, Phase::Abandoned, |_| Ending::Finished));
+        }
+        if state.phase == Phase::Exhausted {
+            return may_end.then(|| self.end(state, Phase::Abandoned, Ending::Livelock));
+        }
+        if state.outside > 0 {
+            let outside = state.tasks.iter().filter(|task| task.status == Status::Outside);
+            let is_stuck = !outside.clone().any(|task| task.awaits_outsider)
+                && lull.watch(outside.map(|task| task.kernel)) >= STUCK;
+            return (is_stuck && may_end).then(|| self.end(state, Phase::Abandoned, Ending::Stuck));
+        }
+        let grace = match (self.rules.is_patient, detect::foreign_threads_seen()) {
+            (false, _) => Duration::ZERO,
+            (true, false) => GRACE,
+            (true, true) => GRACE_AMONG_STRANGERS,
+        };
+        (lull.began.elapsed() >= grace).then(|| self.end(state, Phase::Abandoned, Ending::Deadlock))
+    }
+
+    fn end<'a>(
+        &'a self,
+        mut state: MutexGuard<'a, State>,
+        phase: Phase,
+        ending: impl FnOnce(Vec<Stalled>) -> Ending,
+    ) -> Outcome {
+        state.phase = phase;
+        state.live.iter().for_each(|&task| state.tasks[task].parker.unpark());
+        let mut stalled = Vec::new();
+        if phase == Phase::Abandoned {
+            let is_awaited = |state: &State, task: usize| {
+                state.tasks[task].last_words.is_none()
+                    && state.tasks[task].status != Status::Outside
+            };
+            while state.live.iter().any(|&task| is_awaited(&state, task)) {
+                drop(state);
+                self.conductor.park(Some(TICK));
+                state = self.lock();
+            }
+            if state.outside == 0 {
+                self.owner.abandon();
+            }
+            stalled = state.live.iter().map(|&task| describe(&state, task)).collect();
+        }
+        Outcome {
+            ending: ending(stalled),
+            steps: state.steps,
+            fingerprint: state.fingerprint as u32,
+            deviations: std::mem::take(&mut state.deviations),
+            is_exact: state.is_exact,
+            left_behind: state.live.len(),
+            story: std::mem::take(&mut state.story),
+        }
+    }
+}
+
+fn describe(state: &State, task: usize) -> Stalled {
+    let task = &state.tasks[task];
+    let unanswered = || Snapshot { thread: task.info.clone(), spot: task.spot, locks: Vec::new() };
+    let wanted = match task.status {
+        Status::Blocked { wanted, .. } => Some(wanted),
+        _ => None,
+    };
+    Stalled {
+        snapshot: task.last_words.clone().unwrap_or_else(unanswered),
+        event: task.event,
+        wanted,
+    }
+}

@@ -1,0 +1,77 @@
+//! The state of a blocking primitive, behind a real lock that orders nothing for the detector.
+//!
+//! The lock is never held across a scheduling point, or while the user's code runs.
+
+use std::ops::{Deref, DerefMut};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Mutex, MutexGuard};
+
+use crate::os;
+use crate::schedule::{self, Count, Wait, Woken};
+
+#[derive(Default)]
+pub struct Monitor<S> {
+    /// With whether a thread may be waiting.
+    state: Mutex<(S, bool)>,
+    notifications: AtomicU32,
+}
+
+pub struct Entered<'a, S> {
+    monitor: &'a Monitor<S>,
+    guard: MutexGuard<'a, (S, bool)>,
+}
+
+impl<S> Monitor<S> {
+    pub const fn new(state: S) -> Monitor<S> {
+        Monitor { state: Mutex::new((state, false)), notifications: AtomicU32::new(0) }
+    }
+
+    #[inline]
+    pub fn lock(&self) -> Entered<'_, S> {
+        Entered { monitor: self, guard: os::lock(&self.state) }
+    }
+
+    fn key(&self) -> usize {
+        std::ptr::from_ref(&self.notifications).addr()
+    }
+}
+
+impl<'a, S> Entered<'a, S> {
+    /// Unlocks until the next `notify`, or the deadline. May return for no reason.
+    pub fn wait(mut self, wait: Wait) -> (Entered<'a, S>, Woken) {
+        let (monitor, seen) = (self.monitor, self.monitor.notifications.load(Relaxed));
+        self.guard.1 = true;
+        drop(self);
+        let wait = Wait { key: monitor.key(), ..wait };
+        let woken = schedule::wait(&wait, || monitor.notifications.load(Relaxed) == seen);
+        (monitor.lock(), woken)
+    }
+
+    /// Unlocks, and wakes all who wait.
+    #[inline]
+    pub fn notify(mut self) {
+        if std::mem::take(&mut self.guard.1) {
+            let key = self.monitor.key();
+            self.monitor.notifications.fetch_add(1, Relaxed);
+            drop(self);
+            schedule::wake(key, Count::All);
+        }
+    }
+}
+
+impl<S> Deref for Entered<'_, S> {
+    type Target = S;
+
+    #[inline(always)]
+    fn deref(&self) -> &S {
+        &self.guard.0
+    }
+}
+
+impl<S> DerefMut for Entered<'_, S> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut S {
+        &mut self.guard.0
+    }
+}
