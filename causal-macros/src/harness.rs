@@ -105,7 +105,8 @@ fn spec(test: &ItemFn, options: &Options) -> TokenStream {
     let location = quote_spanned!(test.sig.ident.span()=> ::causal::__private::here());
     let (numbers, explicit) = (options.fields(), options.explicit_test);
     let expect_race = options.expect_race.is_some();
-    let should_panic = optional(expected_panic(&test.attrs));
+    let should_panic = expected_panic(test.attrs.iter().map(|it| &it.meta))
+        .unwrap_or_else(|| optional(None::<&str>));
     generate!(#Private::TestSpec {
         name: ::core::concat!(::core::module_path!(), "::", #name),
         location: #location,
@@ -116,14 +117,26 @@ fn spec(test: &ItemFn, options: &Options) -> TokenStream {
     })
 }
 
-/// The text that `#[should_panic]` expects, which is empty if it names none.
-fn expected_panic(attributes: &[Attribute]) -> Option<TokenStream> {
-    let attribute = attributes.iter().find(|it| it.path().is_ident("should_panic"))?;
-    let pair = match &attribute.meta {
-        Meta::NameValue(pair) => Some(pair.clone()),
-        _ => attribute.parse_args::<syn::MetaNameValue>().ok(),
-    };
-    Some(pair.map_or(quote!(""), |pair| pair.value.into_token_stream()))
+/// An `Option` of the text that `#[should_panic]` expects, which is empty if it names none.
+fn expected_panic<'a>(attributes: impl Iterator<Item = &'a Meta>) -> Option<TokenStream> {
+    let mut found = attributes.filter_map(|attribute| {
+        // Inside an annotated module, the compiler has yet to evaluate these.
+        if let Some((condition, inner)) = syntax::conditional_attributes(attribute) {
+            let text = expected_panic(inner.iter())?;
+            return Some(generate!(::core::cfg!(#condition).then_some(#text).flatten()));
+        }
+        let text = match attribute {
+            _ if !attribute.path().is_ident("should_panic") => return None,
+            Meta::Path(_) => quote!(""),
+            Meta::NameValue(pair) => pair.value.to_token_stream(),
+            Meta::List(list) => {
+                list.parse_args::<syn::MetaNameValue>().ok()?.value.into_token_stream()
+            }
+        };
+        Some(optional(Some(text)))
+    });
+    let first = found.next()?;
+    Some(generate!(#first #(.or(#found))*))
 }
 
 fn warning(test: &syn::Ident, unseen: &BTreeMap<String, String>) -> Option<TokenStream> {

@@ -143,10 +143,9 @@ fn own_attribute(meta: &Meta) -> Option<(TokenStream, bool)> {
         "causal::instrument" => Some((arguments, false)),
         // Options only act on tests, so this condition may be taken as met.
         "cfg_attr" => {
-            let parser = syn::punctuated::Punctuated::<Meta, syn::Token![,]>::parse_terminated;
-            let parts = parser.parse2(arguments).ok()?;
-            let is_for_tests = parts.len() == 2 && parts[0].path().is_ident("test");
-            is_for_tests.then(|| own_attribute(&parts[1]))?
+            let (condition, inner) = crate::syntax::conditional_attributes(meta)?;
+            (condition.path().is_ident("test") && inner.len() == 1)
+                .then(|| own_attribute(&inner[0]))?
         }
         _ => None,
     }

@@ -96,12 +96,6 @@ pub(crate) fn position(position: usize) -> syn::Member {
     syn::Member::Unnamed(syn::Index { span: proc_macro2::Span::mixed_site(), ..position.into() })
 }
 
-pub(crate) fn respan_first(tokens: TokenStream, span: proc_macro2::Span) -> TokenStream {
-    let mut tokens: Vec<TokenTree> = tokens.into_iter().collect();
-    tokens.iter_mut().take(1).for_each(|first| first.set_span(span));
-    tokens.into_iter().collect()
-}
-
 /// Whether the token is the `;` or the `{..}` that an item ends with.
 pub(crate) fn ends_item(token: &TokenTree) -> bool {
     is_punct(Some(token), ';')
@@ -239,6 +233,14 @@ pub(crate) fn string_value(attributes: &[Attribute], name: &str) -> Option<Strin
 pub(crate) fn conditions(attributes: &[Attribute]) -> TokenStream {
     let conditions = attributes.iter().filter(|attribute| attribute.path().is_ident("cfg"));
     conditions.map(ToTokens::to_token_stream).collect()
+}
+
+/// The condition of a `cfg_attr`, and the attributes that it stands for.
+pub(crate) fn conditional_attributes(attribute: &Meta) -> Option<(Meta, Vec<Meta>)> {
+    let list = attribute.require_list().ok().filter(|list| list.path.is_ident("cfg_attr"))?;
+    let parser = syn::punctuated::Punctuated::<Meta, syn::Token![,]>::parse_terminated;
+    let mut parts = list.parse_args_with(parser).ok()?.into_iter();
+    Some((parts.next()?, parts.collect()))
 }
 
 /// Whether the attribute is one of Causal's, perhaps under `cfg_attr` or imported.

@@ -2,10 +2,15 @@
 #![allow(dead_code, unused_imports)]
 #![warn(missing_docs)]
 
+pub mod cell;
 pub mod hint;
 pub mod sync;
 pub mod thread;
 pub mod time;
+
+#[doc(hidden)]
+#[path = "private/mod.rs"]
+pub mod __private;
 
 mod allocator;
 mod clock;
@@ -18,5 +23,6 @@ mod run;
 mod schedule;
 
 pub use allocator::Allocator;
+pub use causal_macros::{instrument, test};
 pub use declare::{Token, allow_races};
 pub use run::{Finding, FindingKind, Findings, Options, check};

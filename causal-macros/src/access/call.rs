@@ -194,7 +194,8 @@ impl Call {
         self.declarations.extend(place.install(receiver, self.probes).statements());
         move |whole| {
             if let Some(ty) = self.result_type {
-                emit::wrap(whole, |call| generate!(#ty.pass(#call)));
+                // The method may never return.
+                emit::wrap(whole, |call| generate!({ #[allow(unreachable_code)] #ty.pass(#call) }));
             }
             if let Some(pending) = self.element {
                 emit::wrap(

@@ -12,16 +12,17 @@ fn members(module: &str) -> &'static str {
         "" => "thread sync cell time hint ptr slice",
         "thread" => {
             "Builder JoinHandle Scope ScopedJoinHandle Thread current park park_timeout scope \
-             sleep spawn yield_now"
+             park_timeout_ms sleep sleep_ms spawn yield_now"
         }
         "sync" => {
             "Arc Barrier BarrierWaitResult Condvar LazyLock Mutex MutexGuard Once OnceLock \
-             OnceState RwLock RwLockReadGuard RwLockWriteGuard WaitTimeoutResult Weak atomic mpsc"
+             OnceState ONCE_INIT RwLock RwLockReadGuard RwLockWriteGuard WaitTimeoutResult Weak atomic mpsc"
         }
         "sync::mpsc" => "IntoIter Iter Receiver Sender SyncSender TryIter channel sync_channel",
         "sync::atomic" => {
             "AtomicBool AtomicI8 AtomicI16 AtomicI32 AtomicI64 AtomicIsize AtomicPtr AtomicU8 \
-             AtomicU16 AtomicU32 AtomicU64 AtomicUsize compiler_fence fence spin_loop_hint"
+             AtomicU16 AtomicU32 AtomicU64 AtomicUsize fence spin_loop_hint \
+             ATOMIC_BOOL_INIT ATOMIC_ISIZE_INIT ATOMIC_USIZE_INIT"
         }
         "cell" => "Cell",
         "time" => "Instant",

@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! Arc::new(x)              Arc::from_std(StdArc::new(x))
-//! a as Arc<dyn Trait>      from_std(into_std(a)) as Arc<dyn Trait>
+//! a as Arc<dyn Trait>      from_std(into_std(a) as _)
 //! fn run(self: Arc<Self>)  fn run(self: StdArc<Self>) { let this = from_std(self); .. }
 //! ```
 
@@ -24,11 +24,23 @@ pub(super) enum Counted {
 }
 
 impl Counted {
-    pub(super) fn allow_coercion(self, value: &mut Expr) {
+    fn conversions(self) -> [Ident; 2] {
         let stem = if self == Counted::Arc { "arc" } else { "weak" };
-        let [from, into] = ["from", "into"].map(|way| identifier(&format!("{stem}_{way}_std")));
+        ["from", "into"].map(|way| identifier(&format!("{stem}_{way}_std")))
+    }
+
+    pub(super) fn allow_coercion(self, value: &mut Expr) {
+        let [from, into] = self.conversions();
         // The tuple keeps the expected type from reaching the value before it is std's.
         emit::wrap(value, |value| generate!(#Private::#from((#Private::#into(#value),).0)));
+    }
+
+    pub(super) fn cast(self, whole: &mut Expr) {
+        let Expr::Cast(syn::ExprCast { expr, ty, .. }) = &*whole else { return };
+        let [from, into] = self.conversions();
+        let code =
+            generate!(#Private::first::<#ty>(#Private::#from(#Private::#into(#expr) as _), ()));
+        emit::wrap(whole, |_| code);
     }
 }
 
@@ -40,6 +52,12 @@ impl Rewriter {
             "sync::Weak" => Some(Counted::Weak),
             _ => None,
         }
+    }
+
+    pub(super) fn counted_cast(&self, cast: &syn::ExprCast) -> Option<Counted> {
+        let value = syntax::bare(&cast.expr);
+        let of_value = (self.makes_arc(value) || self.is_arc_copy(value)).then_some(Counted::Arc);
+        self.counted_type(&cast.ty).or(of_value).filter(|_| !self.context.is_const)
     }
 
     /// Whether it is a variable known to hold an `Arc`, or a clone of one.

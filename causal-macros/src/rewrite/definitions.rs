@@ -21,6 +21,9 @@ impl Rewriter {
     pub(super) fn macro_definition(&mut self, definition: &mut ItemMacro) {
         self.attributes(&mut definition.attrs);
         let name = definition.ident.as_ref().map(ToString::to_string).unwrap_or_default();
+        if definition.ident.as_ref().is_some_and(|name| self.survey.place_macro(name).is_some()) {
+            definition.attrs.push(syn::parse_quote!(#[allow(unused_macros)]));
+        }
         let mut tokens: Vec<TokenTree> = definition.mac.tokens.clone().into_iter().collect();
         for at in 1..tokens.len() {
             if let (true, TokenTree::Group(body)) =

@@ -13,6 +13,7 @@ use crate::syntax;
 
 impl Rewriter {
     pub(super) fn expression(&mut self, whole: &mut Expr) {
+        self.expand_place_macro(whole, false);
         let may_coerce = self.survey.has_unsized_arcs && self.is_arc_copy(whole);
         let before = match whole {
             Expr::Paren(_) | Expr::Group(_) => return visit_mut::visit_expr_mut(self, whole),
@@ -22,7 +23,7 @@ impl Rewriter {
                 self.place(&mut borrow.expr, usage).statements()
             }
             Expr::RawAddr(address) => self.place(&mut address.expr, Use::Address).statements(),
-            Expr::Cast(cast) => self.cast(cast),
+            Expr::Cast(_) => return self.cast(whole),
             Expr::Assign(assignment) => self.assignment(assignment),
             Expr::Binary(binary) if is_compound(binary.op) => {
                 return self.compound_assignment(whole)
@@ -60,9 +61,28 @@ impl Rewriter {
 
     /// Visits only what a place is computed from. Returns the place if probes can be added here.
     pub(super) fn operands(&mut self, whole: &mut Expr) -> Option<Place> {
+        self.expand_place_macro(whole, false);
         let root = self.root(whole);
         self.visit_operands(whole);
         root.filter(|_| self.records()).map(|root| Place::of(whole, root))
+    }
+
+    fn expand_place_macro(&self, whole: &mut Expr, is_base: bool) {
+        let whole = syntax::bare_mut(whole);
+        let expansion = match &*whole {
+            Expr::Macro(call) if self.records() && call.attrs.is_empty() => {
+                let definition =
+                    call.mac.path.get_ident().and_then(|it| self.survey.place_macro(it));
+                definition.and_then(|it| it.expand(&call.mac, is_base))
+            }
+            _ => None,
+        };
+        if let Some(expansion) = expansion {
+            *whole = expansion;
+        }
+        if let Some(base) = syntax::base_mut(syntax::bare_mut(whole)) {
+            self.expand_place_macro(base, true);
+        }
     }
 
     fn visit_operands(&mut self, whole: &mut Expr) {
@@ -108,17 +128,19 @@ impl Rewriter {
     }
 
     /// `&place as *const T` is the older way to write `&raw const place`.
-    fn cast(&mut self, cast: &mut syn::ExprCast) -> TokenStream {
-        let counted = self.counted_type(&cast.ty);
+    fn cast(&mut self, whole: &mut Expr) {
+        let Expr::Cast(cast) = whole else { return };
+        let counted = self.counted_cast(cast);
         let is_pointer = matches!(*cast.ty, syn::Type::Ptr(_));
         self.visit_type_mut(&mut cast.ty);
         match syntax::bare_mut(&mut cast.expr) {
             Expr::Reference(borrow) if is_pointer => {
-                return self.place(&mut borrow.expr, Use::Address).statements();
+                let before = self.place(&mut borrow.expr, Use::Address).statements();
+                return emit::precede(whole, &before);
             }
-            _ => self.converted(&mut cast.expr, counted),
+            value => self.visit_expr_mut(value),
         }
-        TokenStream::new()
+        counted.into_iter().for_each(|counted| counted.cast(whole));
     }
 
     /// The value is evaluated before the place, and may synchronise.
@@ -127,6 +149,7 @@ impl Rewriter {
             return self.place(&mut assignment.right, Use::Address).statements();
         }
         let is_inert = syntax::is_inert(&assignment.right);
+        self.expand_place_macro(&mut assignment.left, false);
         let takes_apart = !syntax::is_place(&assignment.left);
         let mut before = Prelude::default();
         if takes_apart {

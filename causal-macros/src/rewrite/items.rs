@@ -54,6 +54,7 @@ impl Rewriter {
 
     fn module(&mut self, module: &mut syn::ItemMod) {
         let Some((_, items)) = &mut module.content else { return };
+        self.attributes(&mut module.attrs);
         let outline = Rc::new(Outline::of_items(&*items, true));
         let inner = self.scope.enter(Some(&module.ident.to_string()), outline);
         let outer = std::mem::replace(&mut self.scope, inner);

@@ -68,10 +68,7 @@ impl Rewriter {
         if arguments.to_token_stream().to_string() != original.to_string() {
             // The message of a failed assertion quotes the condition as the user wrote it.
             if let Some(condition) = condition.filter(|_| !self.context.is_const) {
-                let text = generate!(::core::concat!(
-                    "assertion failed: ",
-                    ::core::stringify!(#condition)
-                ));
+                let text = assertion_message(call, &condition);
                 arguments.extend([generate!("{0}"), text].map(Expr::Verbatim));
             }
             call.tokens = arguments.into_token_stream();
@@ -122,13 +119,14 @@ impl Rewriter {
         };
         let (mut value, mut pattern, mut guard) = call.parse_body_with(parser).ok()?;
         let before = self.scrutinee(&mut value, &[&pattern]);
-        self.scoped(|this| {
+        let before = self.with_chains(|this| {
             this.visit_pat_mut(&mut pattern);
             guard.iter_mut().for_each(|guard| this.visit_expr_mut(guard));
+            before
         });
         let guard = guard.iter();
         call.tokens = quote!(#value, #pattern #(if #guard)*);
-        Some(before.statements())
+        Some(before)
     }
 
     fn vec(&mut self, call: &mut Macro) -> Option<TokenStream> {
@@ -221,9 +219,22 @@ impl Rewriter {
                 Expr::Const(syn::ExprConst { const_token, block, .. }) => {
                     generate!(#const_token { #Private::cell_into_std(#block) })
                 }
-                value => generate!(#Private::cell_into_std(#value)),
+                value => {
+                    quote::quote_spanned!(emit::start(value)=> ::causal::__private::cell_into_std(#value))
+                }
             });
         }
         key.into_token_stream()
     }
+}
+
+/// Tokens lose their spacing on the way through a macro, so the source is the better guide.
+fn assertion_message(call: &Macro, condition: &Expr) -> TokenStream {
+    let source = call.delimiter.span().join().source_text();
+    let source = source.filter(|it| it.starts_with('(') && !it.contains('$') && !it.contains("//"));
+    let Some(source) = source else {
+        return generate!(::core::concat!("assertion failed: ", ::core::stringify!(#condition)));
+    };
+    let lines: Vec<&str> = source[1..source.len() - 1].trim().lines().map(str::trim).collect();
+    format!("assertion failed: {}", lines.join(" ").trim_end_matches(',')).to_token_stream()
 }

@@ -62,8 +62,10 @@ impl Rewriter {
         self.attributes(&mut choice.attrs);
         let patterns: Vec<&Pat> = choice.arms.iter().map(|arm| &arm.pat).collect();
         let before = self.scrutinee(&mut choice.expr, &patterns);
-        choice.arms.iter_mut().for_each(|arm| self.visit_arm_mut(arm));
-        before.statements()
+        self.with_chains(|this| {
+            choice.arms.iter_mut().for_each(|arm| this.visit_arm_mut(arm));
+            before
+        })
     }
 
     /// Returns the statements that must run before each test of the condition.
@@ -79,10 +81,10 @@ impl Rewriter {
 
     pub(super) fn if_else(&mut self, choice: &mut syn::ExprIf) -> TokenStream {
         self.attributes(&mut choice.attrs);
-        let before = self.scoped(|this| {
+        let before = self.with_chains(|this| {
             let before = this.condition(&mut choice.cond);
             this.visit_block_mut(&mut choice.then_branch);
-            before.statements()
+            before
         });
         choice.else_branch.iter_mut().for_each(|(_, otherwise)| self.visit_expr_mut(otherwise));
         before
@@ -94,14 +96,17 @@ impl Rewriter {
     pub(super) fn while_loop(&mut self, whole: &mut Expr) {
         let Expr::While(repeat) = whole else { return };
         self.attributes(&mut repeat.attrs);
-        let before = self.scoped(|this| {
+        let before = self.with_chains(|this| {
             let before = this.condition(&mut repeat.cond);
             this.visit_block_mut(&mut repeat.body);
-            before.statements()
+            before
         });
         if !before.is_empty() {
-            let syn::ExprWhile { attrs, label, cond, body, .. } = repeat;
-            let code = generate!(#(#attrs)* #label loop { #before if #cond #body else { break } });
+            let syn::ExprWhile { attrs, label, while_token, cond, body } = repeat;
+            // The condition takes its edition from this token.
+            let test = syn::Token![if](while_token.span);
+            let code =
+                generate!(#(#attrs)* #label loop { #before #test #cond #body else { break } });
             *whole = Expr::Verbatim(code);
         }
     }
@@ -109,14 +114,18 @@ impl Rewriter {
     /// A `let` in a chain or a guard has no room for statements, but can follow another condition.
     pub(super) fn chained_let(&mut self, whole: &mut Expr) {
         let Prelude { declarations, probes } = self.condition(whole);
-        let probes = (!probes.is_empty()).then(|| generate!(({ #probes true })));
-        // The chain takes its edition from these tokens.
-        let span = crate::emit::start(whole);
-        let earlier =
-            declarations.into_iter().map(|it| syntax::respan_first(it, span)).chain(probes);
-        let earlier: Vec<TokenStream> = earlier.collect();
-        if !earlier.is_empty() {
-            *whole = Expr::Verbatim(quote_spanned!(span=> #(#earlier &&)* #whole));
+        self.chained.extend(declarations);
+        if !probes.is_empty() {
+            let (span, probes) = (crate::emit::start(whole), generate!(({ #probes true })));
+            *whole = Expr::Verbatim(quote_spanned!(span=> #probes && #whole));
         }
+    }
+
+    /// Visits an expression that may hold such chains, and returns all that must run before it.
+    pub(super) fn with_chains(&mut self, visit: impl FnOnce(&mut Self) -> Prelude) -> TokenStream {
+        let outer = std::mem::take(&mut self.chained);
+        let mut before = self.scoped(visit);
+        before.declarations.extend(std::mem::replace(&mut self.chained, outer));
+        before.statements()
     }
 }

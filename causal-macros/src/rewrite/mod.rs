@@ -8,6 +8,7 @@ mod calls;
 mod definitions;
 mod expressions;
 mod fragments;
+mod inline;
 mod items;
 mod locals;
 mod macros;
@@ -56,6 +57,8 @@ struct Rewriter {
     conditions: Vec<TokenStream>,
     /// `use` lines, yet to be placed, that keep the imports of replaced names from being unused.
     mentions: Vec<TokenStream>,
+    /// The declarations that the `let` chain being visited needs before it.
+    chained: Vec<TokenStream>,
     errors: TokenStream,
 }
 
@@ -69,6 +72,7 @@ impl Rewriter {
             survey,
             conditions: Vec::new(),
             mentions: Vec::new(),
+            chained: Vec::new(),
             errors: TokenStream::new(),
         }
     }

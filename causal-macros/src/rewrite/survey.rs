@@ -6,6 +6,7 @@ use quote::ToTokens;
 use syn::visit::{self, Visit};
 use syn::Item;
 
+use super::inline::PlaceMacro;
 use crate::names::{identifiers, Scope};
 
 #[derive(Default)]
@@ -17,6 +18,7 @@ pub(super) struct Survey {
     pub(super) has_unsized_arcs: bool,
     /// Each `macro_rules!`, with the words in it.
     macros: Vec<(String, BTreeSet<String>)>,
+    place_macros: Vec<PlaceMacro>,
 }
 
 impl Survey {
@@ -40,6 +42,12 @@ impl Survey {
 
     pub(super) fn defines(&self, name: &str) -> bool {
         self.macros.iter().any(|(defined, _)| defined == name)
+    }
+
+    /// Which of two macros of one name a call means is more than this can tell.
+    pub(super) fn place_macro(&self, name: &syn::Ident) -> Option<&PlaceMacro> {
+        let count = self.macros.iter().filter(|(defined, _)| name == defined).count();
+        self.place_macros.iter().find(|it| it.name == *name && count == 1)
     }
 
     fn function(&mut self, signature: &syn::Signature, body: &syn::Block) {
@@ -93,6 +101,7 @@ impl Visit<'_> for Survey {
                     .cloned(),
             );
         }
+        self.place_macros.extend(PlaceMacro::of(item));
         self.macros.extend(item.ident.as_ref().map(|name| (name.to_string(), words)));
     }
 }

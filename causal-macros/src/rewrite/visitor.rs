@@ -49,6 +49,12 @@ impl VisitMut for Rewriter {
         if attribute.path().is_ident("cfg") {
             self.conditions.push(attribute.to_token_stream());
         }
+        // Many lints pass over rewritten code, which would leave an expectation unfulfilled.
+        if let syn::Meta::List(list) = &mut attribute.meta {
+            if list.path.is_ident("expect") {
+                list.path = syn::Ident::new("allow", crate::emit::start(&list.path)).into();
+            }
+        }
     }
 
     fn visit_block_mut(&mut self, block: &mut Block) {

@@ -11,6 +11,7 @@ use crate::os;
 use crate::report::{Level, Page, Section};
 
 /// What the attribute and its neighbours say of a test.
+#[doc(hidden)]
 pub struct TestSpec {
     /// With its module's path, which starts with the crate.
     pub name: &'static str,
@@ -26,6 +27,7 @@ pub struct TestSpec {
     pub should_panic: Option<&'static str>,
 }
 
+#[doc(hidden)]
 pub fn run_test(spec: &TestSpec, mut body: fn() -> ExitCode) -> ExitCode {
     let TestSpec { schedules, seed, max_steps, .. } = *spec;
     let options =

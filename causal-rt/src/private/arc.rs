@@ -1,0 +1,37 @@
+//! Only std's `Arc` can be unsized or be a method's receiver, so expansions pass through it.
+
+pub use std::sync::{Arc as StdArc, Weak as StdWeak};
+
+use crate::sync::{Arc, Weak};
+
+#[inline(always)]
+pub fn arc_from_std<T: ?Sized>(arc: StdArc<T>) -> Arc<T> {
+    Arc::from_std(arc)
+}
+
+#[inline(always)]
+pub fn arc_into_std<T: ?Sized>(arc: Arc<T>) -> StdArc<T> {
+    Arc::into_std(arc)
+}
+
+#[inline(always)]
+pub fn weak_from_std<T: ?Sized>(weak: StdWeak<T>) -> Weak<T> {
+    Weak::from_std(weak)
+}
+
+#[inline(always)]
+pub fn weak_into_std<T: ?Sized>(weak: Weak<T>) -> StdWeak<T> {
+    Weak::into_std(weak)
+}
+
+#[inline(always)]
+pub fn arc_as_std<T: ?Sized>(arc: &Arc<T>) -> &StdArc<T> {
+    // SAFETY: `Arc` is a transparent wrapper of std's, and the borrow keeps its lifetime.
+    unsafe { &*std::ptr::from_ref(arc).cast() }
+}
+
+#[inline(always)]
+pub fn arc_from_std_ref<T: ?Sized>(arc: &StdArc<T>) -> &Arc<T> {
+    // SAFETY: as in `arc_as_std`.
+    unsafe { &*std::ptr::from_ref(arc).cast() }
+}

@@ -1,0 +1,3 @@
+//! The tests that use Causal as a user would.
+
+mod rewrite;
