@@ -38,7 +38,8 @@ fn main() -> io::Result<()> {
 
 /// Covers all that shapes instrumented code, so that no cache outlives a change to it.
 fn instrumenter_hash(own: &Path, bundled: &[(String, PathBuf)]) -> io::Result<u64> {
-    let shared = ["causal-hooks/src/abi.rs", "causal-hooks/src/harness.rs"];
+    let shared =
+        ["causal-hooks/src/abi.rs", "causal-hooks/src/harness.rs", "causal-hooks/src/verdict.rs"];
     let mut files = bundled.to_vec();
     files.retain(|(name, _)| shared.contains(&name.as_str()));
     for part in ["install", "instrument", "llvm", "shim"] {

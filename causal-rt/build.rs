@@ -12,6 +12,7 @@ fn main() {
     if (&*target("OS"), &*target("ENV")) == ("linux", "gnu")
         && matches!(&*target("ARCH"), "x86_64" | "aarch64")
         && !target("FEATURE").contains("crt-static")
+        && env::var_os("CARGO_CFG_CAUSAL_RUNTIME").is_none()
     {
         println!("cargo::rustc-cfg=stands_before_free");
     }

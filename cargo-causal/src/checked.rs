@@ -11,7 +11,7 @@ const OPTIONS: &str = "\
 Causal's options, which may stand anywhere before `--`:
       --schedules <N>        Search N schedules of each test, one thread at a time
       --seed <N>             Search other schedules
-      --budget <SECONDS>     Stop each test's search after this long
+      --seconds <N>          Start no schedule of a test after N seconds
       --message-format json  Also print each finding as one line of JSON";
 
 #[derive(Args)]

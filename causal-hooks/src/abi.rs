@@ -37,10 +37,26 @@ pub struct SiteRecord {
     pub line: u32,
     /// Counted from 1; 0 where the compiler kept none.
     pub column: u16,
-    /// Whether the access is volatile.
-    pub volatile: u8,
+    /// A [`Role`].
+    pub role: u8,
     /// Always [`SiteRecord::MAGIC`].
     pub magic: u8,
+}
+
+/// What the runtime must know of a site without reading its names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Role {
+    /// None of the others.
+    Ordinary,
+    /// A volatile access.
+    Volatile,
+    /// Code of `core` alone, which acts for its caller.
+    Core,
+    /// It works on the state of std's `Mutex`.
+    Mutex,
+    /// It works on the state of std's `RwLock`.
+    RwLock,
 }
 
 impl SiteRecord {
@@ -50,7 +66,7 @@ impl SiteRecord {
     /// The record as it lies in memory.
     pub fn to_bytes(self) -> impl Iterator<Item = u8> {
         let words = [self.inlined_at, self.function, self.file, self.line];
-        let tail = self.column.to_le_bytes().into_iter().chain([self.volatile, self.magic]);
+        let tail = self.column.to_le_bytes().into_iter().chain([self.role, self.magic]);
         words.into_iter().flat_map(u32::to_le_bytes).chain(tail)
     }
 }

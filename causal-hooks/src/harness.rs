@@ -1,35 +1,16 @@
 //! The one part of the runtime that shares the program's std: libtest runs each test through it.
 //!
-//! `cargo causal` compiles this file alone, instruments it, and puts it inside libtest.
+//! `cargo causal` compiles this file as a crate, instruments it, and puts it inside libtest.
+
+mod verdict;
 
 use std::any::Any;
 use std::ffi::{CStr, CString, c_char, c_void};
 use std::{panic, thread};
 
+use verdict::{Body, Ending, Verdict};
+
 type TestFn = fn() -> Result<(), String>;
-
-/// How libtest is to see a test end.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(u8)]
-pub enum Ending {
-    /// As its function did.
-    Unchanged,
-    /// By returning `Ok`.
-    Return,
-    /// By panicking with the message.
-    Panic,
-}
-
-/// The runtime's word on a test.
-#[repr(C)]
-pub struct Verdict {
-    pub ending: Ending,
-    /// A C string that is never freed, or null.
-    pub message: *const c_char,
-}
-
-/// Runs the test's function. Returns its message, valid until the test ends, if it failed.
-pub type Body = unsafe extern "C" fn(state: *mut c_void) -> *const c_char;
 
 unsafe extern "C" {
     fn __causal_test(name: *const c_char, body: Body, state: *mut c_void) -> Verdict;
@@ -47,15 +28,14 @@ fn causal_harness_run_test(test: TestFn) -> Result<(), String> {
     let mut state = State { test, outcome: Ok(Ok(())), message: None };
     // SAFETY: the runtime calls `body` at most once, on this thread, before it returns.
     let verdict = unsafe { __causal_test(name.as_ptr(), body, (&raw mut state).cast()) };
+    // SAFETY: both are C strings.
+    let [output, message] =
+        [verdict.output, verdict.message].map(|text| unsafe { CStr::from_ptr(text) }.to_string_lossy());
+    eprint!("{output}");
     match verdict.ending {
         Ending::Unchanged => state.outcome.unwrap_or_else(|payload| panic::resume_unwind(payload)),
         Ending::Return => Ok(()),
-        Ending::Panic => {
-            // SAFETY: this ending comes with a message.
-            let message = unsafe { CStr::from_ptr(verdict.message) }.to_string_lossy();
-            eprintln!("{message}");
-            panic::resume_unwind(Box::new(message.into_owned()))
-        }
+        Ending::Panic => panic::resume_unwind(Box::new(message.into_owned())),
     }
 }
 

@@ -19,6 +19,8 @@ pub struct Settings {
     pub package: String,
     /// The name of the executable's own crate.
     pub target: String,
+    /// For a doctest that is a program of its own, its file and line.
+    pub doctest: Option<String>,
     /// Paths under it are shown relative to it.
     pub workspace_root: PathBuf,
     /// The first one that matches a race hides it.
@@ -33,8 +35,10 @@ pub enum Program {
     Plain,
     /// Tests under libtest.
     Tests,
-    /// What rustdoc builds from examples in the docs.
+    /// What rustdoc builds from one example in the docs.
     Doctest,
+    /// What it builds from several. Under libtest, this starts itself again for each.
+    MergedDoctests,
 }
 
 /// A rule that hides races.
@@ -76,7 +80,12 @@ pub enum Event {
     /// A fault in the program.
     Finding(Finding),
     /// A race that a rule hid.
-    Suppressed(Suppression),
+    Suppressed {
+        /// The first rule that fits.
+        rule: Suppression,
+        /// The two lines.
+        places: String,
+    },
     /// Something that Causal could not check.
     Warning(String),
 }
@@ -96,6 +105,8 @@ pub struct Finding {
     pub accesses: Vec<Access>,
     /// For a race, what the memory is.
     pub memory: Option<String>,
+    /// What to change, if the evidence tells.
+    pub help: Option<String>,
     /// The value for `CAUSAL_REPLAY`, if a search of schedules found it.
     pub replay: Option<String>,
     /// The report as it was printed.
@@ -112,6 +123,8 @@ pub enum FindingKind {
     Deadlock,
     /// Threads run, and reach the step limit.
     Livelock,
+    /// A schedule in which the process was killed, or exited with a failure from another thread.
+    Crash,
     /// A schedule in which the test panicked or the program failed.
     Failure,
 }

@@ -72,7 +72,7 @@ fn freeing(address: usize, size: impl FnOnce() -> usize) {
 
 /// Frees a block to find out.
 pub fn frees_are_seen() -> bool {
-    #[cfg(stands_before_free)]
+    #[cfg(all(stands_before_free, not(causal_whole_program)))]
     libc_front::link();
     let block = std::hint::black_box(Box::new(0u64));
     HAS_FREED.set(false);
@@ -80,7 +80,7 @@ pub fn frees_are_seen() -> bool {
     HAS_FREED.get()
 }
 
-#[cfg(stands_before_free)]
+#[cfg(all(stands_before_free, not(causal_whole_program)))]
 mod libc_front {
     use std::ffi::{CStr, c_void};
     use std::sync::atomic::Ordering::Relaxed;

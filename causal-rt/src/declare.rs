@@ -57,5 +57,8 @@ impl Token {
 /// # assert_eq!(seen, 0);
 /// ```
 pub fn allow_races<R>(body: impl FnOnce() -> R) -> R {
+    if cfg!(causal_whole_program) {
+        return crate::run::hosted::allow_races(body);
+    }
     detect::allow_races(body)
 }

@@ -13,13 +13,19 @@ pub mod time;
 pub mod __private;
 
 mod allocator;
+#[allow(missing_docs, reason = "public only through `embed`")]
 mod clock;
 mod declare;
+#[allow(missing_docs, reason = "public only through `embed`")]
 mod detect;
+#[doc(hidden)]
+pub mod embed;
 mod os;
 mod random;
+#[allow(missing_docs, reason = "public only through `embed`")]
 mod report;
 mod run;
+#[allow(missing_docs, reason = "public only through `embed`")]
 mod schedule;
 
 pub use allocator::Allocator;

@@ -1,6 +1,6 @@
 //! The few things that the engine asks of the system.
 
-use std::alloc::{GlobalAlloc, Layout, System};
+use std::alloc::{self, GlobalAlloc, Layout, System};
 use std::io::Write;
 use std::ops::Range;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
@@ -25,15 +25,30 @@ pub fn fatal(cause: &str) -> ! {
     std::process::abort()
 }
 
-/// Memory that the user's allocator never sees.
+/// Memory that the user's allocator never sees. A whole program's runtime has an allocator of its own.
 pub fn allocate_zeroed(layout: Layout) -> *mut u8 {
     assert!(layout.size() != 0);
     // SAFETY: the size is not zero.
-    let block = unsafe { System.alloc_zeroed(layout) };
+    let block = unsafe {
+        if cfg!(causal_runtime) { alloc::alloc_zeroed(layout) } else { System.alloc_zeroed(layout) }
+    };
     if block.is_null() {
         fatal("out of memory for the history of accesses, so this run has no verdict");
     }
     block
+}
+
+/// # Safety
+/// `block` came from `allocate_zeroed` with this layout, and is not used again.
+pub unsafe fn deallocate(block: *mut u8, layout: Layout) {
+    // SAFETY: the caller vouches for it.
+    unsafe {
+        if cfg!(causal_runtime) {
+            alloc::dealloc(block, layout)
+        } else {
+            System.dealloc(block, layout)
+        }
+    }
 }
 
 /// Waits for a lock that is held only briefly, though its holder may have lost its processor.

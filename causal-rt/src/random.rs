@@ -39,6 +39,7 @@ pub fn mix(hash: u64, value: u64) -> u64 {
     scramble(hash.rotate_left(5).wrapping_add(0x9e37_79b9_7f4a_7c15) ^ value)
 }
 
+/// The same on every machine and in every release.
 pub fn hash_bytes(bytes: &[u8]) -> u64 {
     bytes.iter().fold(0, |hash, &byte| mix(hash, byte.into()))
 }

@@ -6,8 +6,11 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, bail};
 
 /// Causal's options, and the variables that they set.
-const SEARCH_OPTIONS: [(&str, &str); 3] =
-    [("--schedules", "CAUSAL_SCHEDULES"), ("--seed", "CAUSAL_SEED"), ("--budget", "CAUSAL_BUDGET")];
+const SEARCH_OPTIONS: [(&str, &str); 3] = [
+    ("--schedules", "CAUSAL_SCHEDULES"),
+    ("--seed", "CAUSAL_SEED"),
+    ("--seconds", "CAUSAL_SECONDS"),
+];
 /// The options that `cargo metadata` needs too, to find the same workspace.
 const SHARED_OPTIONS: [&str; 3] = ["--manifest-path", "--config", "-Z"];
 

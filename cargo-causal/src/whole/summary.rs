@@ -9,7 +9,7 @@ use serde::Serialize;
 #[derive(Default)]
 pub struct Summary {
     pub findings: Vec<Finding>,
-    suppressed: BTreeMap<Suppression, usize>,
+    suppressed: BTreeMap<Suppression, BTreeSet<String>>,
     warnings: BTreeSet<String>,
 }
 
@@ -24,10 +24,14 @@ pub struct Message<'a> {
 impl Summary {
     pub fn of(events: &[u8]) -> Self {
         let mut summary = Summary::default();
-        for line in events.split(|&byte| byte == b'\n').filter(|line| !line.is_empty()) {
+        // A program that each schedule starts says the same each time.
+        let mut seen = BTreeSet::from([&b""[..]]);
+        for line in events.split(|&byte| byte == b'\n').filter(|line| seen.insert(line)) {
             match serde_json::from_slice(line) {
                 Ok(Event::Finding(finding)) => summary.findings.push(finding),
-                Ok(Event::Suppressed(rule)) => *summary.suppressed.entry(rule).or_default() += 1,
+                Ok(Event::Suppressed { rule, places }) => {
+                    _ = summary.suppressed.entry(rule).or_default().insert(places)
+                }
                 Ok(Event::Warning(text)) => _ = summary.warnings.insert(text),
                 Err(_) => _ = summary.warnings.insert("a program died while it reported".into()),
             }
@@ -41,7 +45,8 @@ impl fmt::Display for Summary {
         for warning in &self.warnings {
             writeln!(f, "warning: {warning}")?;
         }
-        for (Suppression { pattern, reason }, &count) in &self.suppressed {
+        for (Suppression { pattern, reason }, races) in &self.suppressed {
+            let count = races.len();
             writeln!(f, "  Suppressed {} by {pattern} ({reason})", counted(count, "race"))?;
         }
         let mut places: BTreeMap<_, BTreeMap<FindingKind, usize>> = BTreeMap::new();
@@ -65,6 +70,7 @@ fn noun(kind: FindingKind) -> &'static str {
         FindingKind::Race => "data race",
         FindingKind::Deadlock => "deadlock",
         FindingKind::Livelock => "livelock",
+        FindingKind::Crash => "crash",
         FindingKind::Failure => "failing schedule",
     }
 }

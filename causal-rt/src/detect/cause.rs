@@ -1,7 +1,7 @@
 //! Works out from the evidence which edge a race is missing.
 
 use super::access::Access;
-use super::context::{HeldLock, LockMode};
+use super::context::{HeldLock, LockMode, Spot};
 use super::event::EventKind;
 use super::links::{Link, Operation};
 
@@ -43,6 +43,7 @@ pub(super) fn find(
     later: &Access,
     links: &[Link],
     has_finished: bool,
+    is_adjustable: impl Fn(Spot) -> bool,
 ) -> Option<Cause> {
     let links = || links.iter().filter(|link| link.from.epoch.slot == earlier.epoch.slot);
     let weak = |half_ordered: bool| {
@@ -51,6 +52,7 @@ pub(super) fn find(
             .filter(|link| {
                 (earlier.epoch.count < link.from.released || link.acquired) == half_ordered
             })
+            .filter(|link| is_adjustable(link.from.operation.spot) && is_adjustable(link.to.spot))
             .min_by_key(|link| link.from.epoch.count)
             .map(|link| Cause::WeakAtomics {
                 write: link.from.operation,

@@ -123,6 +123,37 @@ where
 pub struct PathId(pub(super) u32);
 
 impl PathId {
+    /// The calling thread's.
+    #[inline(always)]
+    pub fn current() -> PathId {
+        #[cfg(causal_runtime)]
+        unsafe extern "Rust" {
+            /// Defined by `causal-hooks`, which keeps the stack.
+            safe fn causal_call_path() -> PathId;
+        }
+        cfg_select! {
+            causal_runtime => causal_call_path(),
+            _ => PathId(0),
+        }
+    }
+
+    /// This stack with a call at `site` on top.
+    pub fn calling(self, site: Site) -> PathId {
+        PathId(site.intern_on(self.0))
+    }
+
+    #[inline(always)]
+    pub fn bits(self) -> u32 {
+        self.0
+    }
+
+    /// # Safety
+    /// `bits` came from `PathId::bits`.
+    #[inline(always)]
+    pub unsafe fn from_bits(bits: u32) -> PathId {
+        PathId(bits)
+    }
+
     /// The call sites, innermost first.
     pub fn callers(self) -> impl Iterator<Item = Site> {
         // SAFETY: a path's number comes from a stack of sites.

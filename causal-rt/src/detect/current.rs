@@ -7,7 +7,6 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::group::Group;
 use super::record::Record;
-use super::site::Site;
 use super::thread::Thread;
 use crate::clock::{Count, Epoch};
 
@@ -91,6 +90,20 @@ pub fn unobserved<R>(work: impl FnOnce() -> R) -> R {
     work()
 }
 
+/// `unobserved`, for work that is no closure.
+pub struct Unobserved(Phase);
+
+impl Unobserved {
+    pub fn begin() -> Unobserved {
+        Unobserved(current().phase.replace(Phase::Busy))
+    }
+
+    /// Call on the same thread.
+    pub fn end(self) {
+        current().phase.set(self.0);
+    }
+}
+
 /// Runs `work` on the caller's state if it has one. Never creates it.
 #[inline(always)]
 pub(super) fn with_known_thread<R>(work: impl FnOnce(&mut Thread) -> R) -> Option<R> {
@@ -159,16 +172,4 @@ fn adopt_foreign_thread() {
         FOREIGN_SEEN.store(true, Relaxed);
         swap(Some(unobserved(|| Thread::new(Epoch::NONE, None))));
     }
-}
-
-/// The caller makes a call at `site`. Returns the depth of its stack before that.
-#[inline(always)]
-pub fn enter(site: Site) -> usize {
-    with_known_thread(|thread| thread.calls.push(site)).unwrap_or(usize::MAX)
-}
-
-/// The calls above `depth` have returned or unwound.
-#[inline(always)]
-pub fn leave_to(depth: usize) {
-    with_known_thread(|thread| thread.calls.truncate(depth));
 }

@@ -104,6 +104,17 @@ fn enrol(
     Thread::new(first, Some(member))
 }
 
+/// Names the calling thread, for when its spawn could not.
+pub fn rename(name: &str) {
+    with_known_thread(|thread| {
+        if let Some(Member { info, .. }) = &mut thread.member {
+            let (spawned, test) = (info.origin.spawned, info.origin.test.clone());
+            info.origin = Arc::new(Origin { name: Some(name.to_owned()), spawned, test });
+            registry::update(thread.clock.now().slot, info);
+        }
+    });
+}
+
 /// Whether the caller is a thread of some test.
 pub fn is_member() -> bool {
     with_known_thread(|thread| thread.member.is_some()) == Some(true)

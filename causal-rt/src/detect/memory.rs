@@ -169,7 +169,7 @@ impl Judge for Trial<'_> {
 impl Thread {
     #[inline(always)]
     pub(super) fn context(&mut self, site: Site, size: usize, ty: Option<TypeName>) -> ContextId {
-        let (path, locks) = (PathId(self.calls.id()), LockSetId(self.locks.id()));
+        let (path, locks) = (PathId::current(), LockSetId(self.locks.id()));
         Context { site, ty, path, locks, size }.intern()
     }
 

@@ -29,19 +29,17 @@ mod thread;
 
 pub use access::Access;
 pub use cause::Cause;
-pub use context::{HeldLock, LockMode, Spot, TypeName};
-pub use current::{
-    enter, foreign_threads_seen, go_blind, is_active, is_busy, leave_to, unobserved,
-};
+pub use context::{HeldLock, LockMode, PathId, Spot, TypeName};
+pub use current::{Unobserved, foreign_threads_seen, go_blind, is_active, is_busy, unobserved};
 pub use event::{Event, EventKind, Observed, Observer};
 pub use group::{Group, GroupOptions, Sink};
 pub use lifecycle::{
-    Snapshot, Unstarted, finish, guest, is_member, returned, snapshot, spawn, spot,
+    Snapshot, Unstarted, finish, guest, is_member, rename, returned, snapshot, spawn, spot,
 };
 pub use links::Operation;
 pub use memory::{allow_races, borrow, forget, free, read, replace, write};
 pub use ordering::{
-    Mailbox, Meeting, Signal, arrive, leave, lock, meet, note, receive, send, unlock,
+    Mailbox, Meeting, Signal, arrive, leave, let_go, lock, meet, note, receive, send, unlock,
 };
 pub use race::{Conflict, Race};
 pub use record::AccessKind;

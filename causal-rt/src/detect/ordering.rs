@@ -137,6 +137,14 @@ pub fn unlock(event: Event, time: &mut Meeting) {
     });
 }
 
+/// Ends the hold of a lock whose own atomics do the ordering.
+pub fn let_go(event: Event) {
+    with_thread(|thread| {
+        thread.locks.remove(|held| held.address == event.object);
+        thread.note(&event);
+    });
+}
+
 /// A queue of asynchronous event sets: the nth `put` happens before the nth `take`.
 #[derive(Debug, Default)]
 pub struct Mailbox {

@@ -44,13 +44,18 @@ impl Conflict<'_> {
     }
 
     pub fn describe(&self) -> Race {
+        self.describe_with(|_| true)
+    }
+
+    /// An atomic operation is blamed only if its ordering `is_adjustable`.
+    pub fn describe_with(&self, is_adjustable: impl Fn(Spot) -> bool) -> Race {
         let Clash { earlier, context, address } = self.clash;
         let (thread, has_finished) = registry::thread_at(earlier.epoch()).unzip();
         let earlier = Access::new(Some(earlier.kind()), context, earlier.epoch(), thread);
         let me = self.thread.member.as_ref().map(|member| member.info.clone());
         let later = Access::new(self.kind, self.context, self.epoch, me);
         let links = self.thread.links.newest_first();
-        let cause = cause::find(&earlier, &later, links, has_finished == Some(true));
+        let cause = cause::find(&earlier, &later, links, has_finished == Some(true), is_adjustable);
         Race { earlier, later, address, later_came_after: self.thread.last_site, cause }
     }
 }

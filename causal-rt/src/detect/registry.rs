@@ -106,6 +106,13 @@ pub(super) fn claim(thread: &ThreadInfo, from: Slot, parent: Knowledge<'_>) -> E
     first
 }
 
+/// Replaces what is said of the thread that holds `slot`.
+pub(super) fn update(slot: Slot, thread: &ThreadInfo) {
+    if let Some((_, tenant)) = os::lock(&REGISTRY).slots[slot.index()].tenants.back_mut() {
+        *tenant = thread.clone();
+    }
+}
+
 /// Frees the slot of a thread whose clock stopped at `end`.
 pub(super) fn release(end: Epoch, last_recorded: Count) {
     let slot = &mut os::lock(&REGISTRY).slots[end.slot.index()];

@@ -1,4 +1,4 @@
-//! A thread's stack of calls or of held locks, named by one number when an access needs it.
+//! A thread's stack of held locks, named by one number when an access needs it.
 
 /// What the stack holds. The number zero names the empty stack.
 pub trait Layer: Copy + Eq {
@@ -33,11 +33,6 @@ impl<T: Layer> Stack<T> {
         }
         self.depth = depth + 1;
         depth
-    }
-
-    #[inline(always)]
-    pub fn truncate(&mut self, depth: usize) {
-        self.depth = self.depth.min(depth);
     }
 
     /// Removes the topmost layer that matches, wherever it is.

@@ -36,7 +36,6 @@ pub(super) struct Thread {
     /// What its relaxed reads have seen, which its next acquire fence takes in.
     pub banked: Message,
     pub locks: Stack<HeldLock>,
-    pub calls: Stack<Site>,
     pub links: Links,
     /// Where it last was, for an event that has no site of its own.
     pub last_site: Site,
@@ -56,7 +55,6 @@ impl Thread {
             fenced: Message::new(),
             banked: Message::new(),
             locks: Stack::new(),
-            calls: Stack::new(),
             links: Links::default(),
             last_site: Site::UNKNOWN,
             warned_up_to: 0,
@@ -82,7 +80,7 @@ impl Thread {
 
     #[inline(always)]
     pub fn spot(&mut self, site: Site) -> Spot {
-        Spot { site, path: PathId(self.calls.id()) }
+        Spot { site, path: PathId::current() }
     }
 
     #[inline(always)]

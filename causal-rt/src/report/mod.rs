@@ -7,11 +7,11 @@ mod race;
 mod source;
 mod stall;
 mod story;
-mod words;
+pub mod words;
 
 pub use page::{Level, Page, Section};
-pub use place::{Frame, Place, Program, set_program};
-pub use race::RaceReport;
+pub use place::{Frame, Place, Program, is_adjustable, set_program};
+pub use race::{RaceReport, kind as access_kind};
 pub use stall::{deadlock, livelock, stuck};
 pub use story::story;
 pub use words::counted;

@@ -14,6 +14,8 @@ pub enum Level {
     Warning,
     Note,
     Help,
+    /// The title is a whole report, rendered by another copy of the engine.
+    Rendered,
 }
 
 #[derive(Clone, Debug)]
@@ -89,7 +91,7 @@ impl Level {
         match self {
             Level::Error => annotate_snippets::Level::ERROR,
             Level::Warning => annotate_snippets::Level::WARNING,
-            Level::Note => annotate_snippets::Level::NOTE,
+            Level::Note | Level::Rendered => annotate_snippets::Level::NOTE,
             Level::Help => annotate_snippets::Level::HELP,
         }
     }
@@ -105,6 +107,10 @@ impl From<Section> for Page {
 }
 
 impl Page {
+    pub fn rendered(text: &str) -> Page {
+        Section::new(Level::Rendered, text).into()
+    }
+
     pub fn headline(&self) -> &str {
         self.0.first().map_or("", Section::title)
     }
@@ -122,8 +128,8 @@ impl Page {
     }
 
     fn render(&self, renderer: Renderer) -> String {
-        if self.0.is_empty() {
-            return String::new();
+        if self.0.iter().all(|section| section.level == Level::Rendered) {
+            return self.0.iter().map(Section::title).collect();
         }
         let groups: Vec<_> = self.0.iter().enumerate().map(|(i, it)| it.group(i == 0)).collect();
         renderer.render(&groups) + "\n"

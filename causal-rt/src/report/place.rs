@@ -30,6 +30,8 @@ pub trait Program: Sync {
     fn stack(&self, spot: Spot) -> Vec<Frame>;
     /// What the memory at `address` is, such as "the static `HITS`".
     fn memory(&self, address: usize) -> Option<String>;
+    /// Whether the atomic operation at `spot` has its ordering from code outside std.
+    fn chose_the_ordering(&self, spot: Spot) -> bool;
 }
 
 static PROGRAM: OnceLock<&'static dyn Program> = OnceLock::new();
@@ -41,6 +43,11 @@ pub fn set_program(program: &'static dyn Program) {
 /// `None` where only annotated code is seen.
 pub(super) fn program() -> Option<&'static dyn Program> {
     PROGRAM.get().copied()
+}
+
+/// Whether a user can change the ordering of the atomic operation at `spot`.
+pub fn is_adjustable(spot: Spot) -> bool {
+    program().is_none_or(|program| program.chose_the_ordering(spot))
 }
 
 pub(super) fn stack(spot: Spot) -> Vec<Frame> {

@@ -38,9 +38,13 @@ impl RaceReport {
     }
 
     pub fn page(&self) -> Page {
+        self.page_in(self.race.later.thread.as_ref().map_or("", |thread| &thread.origin.test))
+    }
+
+    /// As a race of `test`, which need not have started the threads.
+    pub fn page_in(&self, test: &str) -> Page {
         let Race { earlier, later, address, later_came_after, .. } = &self.race;
         let [later_place, earlier_place] = self.places.clone();
-        let test = later.thread.as_ref().map_or("", |thread| &thread.origin.test);
         let (first, second) = (kind(later), kind(earlier));
         let title = format!("data race in `{test}`: {first} and earlier {second} are not ordered");
         let mut head = side(Section::new(Level::Error, title), later, later_place, test);
@@ -58,7 +62,7 @@ impl RaceReport {
     }
 }
 
-pub(super) fn kind(access: &Access) -> &'static str {
+pub fn kind(access: &Access) -> &'static str {
     match access.kind {
         None => "free",
         Some(kind) => match (kind.is_atomic(), kind.writes()) {
@@ -78,9 +82,14 @@ fn side(section: Section, access: &Access, place: Option<Place>, test: &str) -> 
         None => "a thread of another test".to_owned(),
     };
     let size = words::counted(access.size as u64, "byte");
+    // In a whole program, only std's locks are known as locks.
+    let held = match access.locks.is_empty() && place::program().is_some() {
+        true => String::new(),
+        false => format!("it held {}", words::locks(&access.locks)),
+    };
     section
         .at(place, format!("{} of {size} by {who}", kind(access)))
         .note(access.thread.as_ref().map(words::origin).unwrap_or_default())
-        .note(format!("it held {}", words::locks(&access.locks)))
+        .note(held)
         .note(words::stack(access.spot))
 }

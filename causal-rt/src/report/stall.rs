@@ -59,6 +59,7 @@ fn awaited(stalled: &Stalled, wanted: Wanted, all: &[Stalled]) -> String {
             let thread = threads().find(|thread| thread.number == number);
             return format!("{} to finish", thread.map_or("a thread".to_owned(), words::thread));
         }
+        (Wanted::Input, _) => "input or output",
         (Wanted::Scope, _) => "the threads of its scope to finish",
         (_, EventKind::Lock | EventKind::ReadLock) => return lock(stalled, all),
         (_, EventKind::Wait) => "a notification",

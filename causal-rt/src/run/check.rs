@@ -39,14 +39,18 @@ impl Options {
     #[track_caller]
     pub fn check(&self, mut body: impl FnMut() + Send) -> Findings {
         let session = Session::on_this_thread(self, Site::caller());
-        let verdict = session.and_then(|session| {
-            session.run(&mut || {
+        let findings = session.and_then(|session| {
+            if cfg!(causal_whole_program) {
+                return super::hosted::check(self, &session, body);
+            }
+            let verdict = session.run(&mut || {
                 body();
                 ExitCode::SUCCESS
-            })
+            });
+            verdict.map(|verdict| verdict.findings)
         });
-        match verdict {
-            Ok(verdict) => verdict.findings,
+        match findings {
+            Ok(findings) => findings,
             Err(error) => panic!("{error}"),
         }
     }

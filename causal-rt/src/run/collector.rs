@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use super::search::Signature;
 use crate::detect::{self, Conflict, Sink, Site, Spot};
 use crate::os;
-use crate::report::RaceReport;
+use crate::report::{self, RaceReport};
 
 #[derive(Clone, Debug)]
 pub struct FoundRace {
@@ -57,8 +57,7 @@ impl Collector {
         if self.listener.suppresses(&report) {
             return None;
         }
-        let [one, other] = &report.places;
-        let signature = Signature::of([one.min(other), one.max(other)]);
+        let signature = Signature::of_race(&report);
         state.races.iter().position(|race| race.signature == signature).or_else(|| {
             self.listener.race(&report, state.is_closed);
             state.races.push(FoundRace { report, signature, count: 0 });
@@ -71,7 +70,8 @@ impl Sink for Collector {
     fn conflict(&self, conflict: &Conflict<'_>) {
         let (state, spots) = (&mut *os::lock(&self.state), conflict.spots());
         let index = state.known.get(&spots).copied().unwrap_or_else(|| {
-            let index = self.admit(state, RaceReport::new(conflict.describe()));
+            let index =
+                self.admit(state, RaceReport::new(conflict.describe_with(report::is_adjustable)));
             state.known.insert(spots, index);
             index
         });

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::collector::FoundRace;
-use crate::report::{Page, Place};
+use crate::report::{Level, Page, Place, Section};
 
 /// All that a [`check`](crate::check) found. `Display` gives the reports.
 #[derive(Clone, Debug, Default)]
@@ -23,8 +23,8 @@ pub struct Finding {
     pub(super) kind: FindingKind,
     pub(super) page: Page,
     pub(super) summary: String,
-    places: Vec<Place>,
-    count: u64,
+    pub(super) places: Vec<Place>,
+    pub(super) count: u64,
 }
 
 /// The kinds of [`Finding`].
@@ -88,16 +88,26 @@ impl Findings {
         }
         text += &render(&self.notes);
         if let Some(token) = &self.token {
-            text += &format!("To run this schedule again:\n    CAUSAL_REPLAY={token} cargo test");
             // Outside libtest a thread's name is no filter, and may be any text.
             let is_path = |it: char| it.is_alphanumeric() || it == '_' || it == ':';
-            if self.test != "main" && self.test.chars().all(is_path) {
-                text += &format!(" {}", self.test);
-            }
-            text += "\n";
+            text += &match self.test != "main" && self.test.chars().all(is_path) {
+                true => replay_line(token, &format!("cargo test {}", self.test)),
+                false => replay_line(token, "cargo test"),
+            };
         }
         text
     }
+}
+
+/// Says how to repeat a schedule with `command`.
+pub fn replay_line(token: &str, command: &str) -> String {
+    format!("To run this schedule again:\n    CAUSAL_REPLAY={token} {command}\n")
+}
+
+/// Each race of `test` in a line, with its count.
+pub fn list_races(test: &str, races: &[FoundRace]) -> String {
+    let list = races.iter().map(Finding::race).collect();
+    Findings { list, test: test.to_owned(), ..Findings::default() }.epilogue(Page::plain)
 }
 
 impl<'a> IntoIterator for &'a Findings {
@@ -119,6 +129,11 @@ impl fmt::Display for Findings {
 impl Finding {
     pub(super) fn new(kind: FindingKind, page: Page) -> Finding {
         Finding { kind, summary: page.headline().to_owned(), page, places: Vec::new(), count: 1 }
+    }
+
+    pub(super) fn panic(test: &str, message: &str) -> Finding {
+        let title = format!("`{test}` panicked: {message}");
+        Finding::new(FindingKind::Panic, Section::new(Level::Error, title).into())
     }
 
     pub(super) fn race(FoundRace { report, count, .. }: &FoundRace) -> Finding {

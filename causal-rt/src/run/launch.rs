@@ -22,7 +22,8 @@ pub struct Exit {
     time: OnceLock<Meeting>,
 }
 
-struct Farewell {
+/// Ends its thread when it is dropped.
+pub struct Farewell {
     exit: Arc<Exit>,
     stack: Range<usize>,
 }
@@ -40,7 +41,7 @@ impl Launch {
         Launch::new(unstarted, seat)
     }
 
-    pub(super) fn new(unstarted: Option<Unstarted>, seat: Option<Seat>) -> Launch {
+    pub fn new(unstarted: Option<Unstarted>, seat: Option<Seat>) -> Launch {
         let number = unstarted.as_ref().and_then(Unstarted::info).map_or(0, |info| info.number);
         let exit = Arc::new(Exit { number, owner: Owner::current(), time: OnceLock::new() });
         Launch { unstarted, seat, exit }
@@ -52,14 +53,23 @@ impl Launch {
 
     /// Call first thing on the new thread. Under a schedule, it returns with the turn.
     pub fn begin(self) {
-        let stack = if self.unstarted.is_some() { os::stack() } else { 0..0 };
-        FAREWELL.set(Some(Farewell { exit: self.exit, stack: stack.clone() }));
+        // Before any other thread-local that starting may use.
+        FAREWELL.set(None);
+        let is_known = self.unstarted.is_some();
+        FAREWELL.set(Some(self.start(|| if is_known { os::stack() } else { 0..0 })));
+    }
+
+    /// `begin`, for a caller that knows better when the thread ends. `stack` runs with the turn.
+    pub fn start(self, stack: impl FnOnce() -> Range<usize>) -> Farewell {
         if let Some(unstarted) = self.unstarted {
-            unstarted.start(stack);
+            unstarted.start(0..0);
         }
         if let Some(seat) = self.seat {
             seat.take();
         }
+        let stack = stack();
+        detect::forget(stack.clone());
+        Farewell { exit: self.exit, stack }
     }
 }
 

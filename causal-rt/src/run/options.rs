@@ -52,6 +52,7 @@ impl Options {
     }
 }
 
+#[allow(missing_docs, reason = "public only through `embed`")]
 #[derive(Clone, Copy, Debug)]
 pub struct Search {
     pub schedules: u64,
@@ -64,6 +65,7 @@ pub struct Search {
 pub struct Settings {
     /// `None` for one run on parallel threads.
     pub search: Option<Search>,
+    /// Past this many steps a schedule is a livelock.
     pub max_steps: u64,
     pub(super) replay: Option<Token>,
 }

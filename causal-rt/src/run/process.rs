@@ -24,7 +24,7 @@ pub fn prepare() {
     ONCE.call_once(|| {
         #[cfg(unix)]
         unix::install_handlers();
-        if !allocator::frees_are_seen() {
+        if !cfg!(any(causal_runtime, causal_whole_program)) && !allocator::frees_are_seen() {
             let title = "Causal cannot see memory being freed, so reused memory may seem to race";
             let help = "wrap the global allocator: `#[global_allocator] static ALLOCATOR: \
                 causal::Allocator<A> = causal::Allocator::new(..)`";
@@ -40,7 +40,8 @@ pub fn silence_reruns() {
         ONCE.call_once(|| {
             let previous = panic::take_hook();
             panic::set_hook(Box::new(move |info| {
-                if !schedule::is_quiet() {
+                let is_hushed = cfg!(causal_whole_program) && super::hosted::is_quiet();
+                if !is_hushed && !schedule::is_quiet() {
                     previous(info);
                 }
             }));

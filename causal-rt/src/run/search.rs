@@ -9,7 +9,7 @@ use super::shrink::shrink;
 use super::token::{Identity, Token};
 use crate::os;
 use crate::random::mix;
-use crate::report::{Level, Page, Section, counted};
+use crate::report::{Level, Page, RaceReport, Section, counted};
 use crate::schedule::{Deviation, Plan, Rules, Sample};
 
 /// With more deviations than this, a token holds the seed instead.
@@ -36,6 +36,11 @@ impl Signature {
         Signature(hasher.finish())
     }
 
+    pub fn of_race(report: &RaceReport) -> Signature {
+        let [one, other] = &report.places;
+        Signature::of([one.min(other), one.max(other)])
+    }
+
     /// Numbers are left out, since they vary with the schedule.
     pub fn of_message(message: &str) -> Signature {
         Signature::of(message.replace(|character: char| character.is_ascii_digit(), ""))
@@ -54,10 +59,10 @@ pub enum Purpose {
 
 impl Purpose {
     /// For a test whose unannotated code may block or order threads unseen.
-    pub fn rules(self, settings: &Settings) -> Rules {
+    pub fn rules(self, max_steps: u64) -> Rules {
         let is_first_sight = matches!(self, Purpose::Search | Purpose::Replay);
         Rules {
-            max_steps: settings.max_steps,
+            max_steps,
             waits_for_all: false,
             is_patient: is_first_sight,
             may_leave_running: true,
@@ -110,6 +115,15 @@ pub struct Failure<D> {
     pub token: String,
     /// Reasons why a replay may differ.
     pub doubts: Vec<&'static str>,
+}
+
+impl<D> Failure<D> {
+    /// What a report says before the story of the last of `schedules`, and after it.
+    pub fn notes(&self, schedules: u64, settings: &Settings) -> (Vec<Section>, Vec<Section>) {
+        let number = Section::new(Level::Note, format!("schedule {schedules} failed"));
+        let doubts = self.doubts.iter().map(|&doubt| Section::new(Level::Warning, doubt));
+        (Vec::from_iter(settings.replay.is_none().then_some(number)), doubts.collect())
+    }
 }
 
 pub struct Exploration<D> {

@@ -86,18 +86,14 @@ impl Session {
     }
 
     fn explain(&self, failure: Failure<Run>, findings: &mut Findings) -> thread::Result<ExitCode> {
-        let Failure { found, shown, token, doubts } = failure;
+        let (before, after) = failure.notes(findings.schedules, &self.settings);
+        let Failure { found, shown, token, .. } = failure;
         let mut run = found.detail;
         if let Some(shown) = shown {
             run = Run { races: run.races, ..shown.detail };
         }
-        let notes = &mut findings.notes.0;
-        if self.settings.replay.is_none() {
-            notes
-                .push(Section::new(Level::Note, format!("schedule {} failed", findings.schedules)));
-        }
-        notes.extend((!run.story.is_empty()).then(|| report::story(&run.story)));
-        notes.extend(doubts.into_iter().map(|doubt| Section::new(Level::Warning, doubt)));
+        let story = (!run.story.is_empty()).then(|| report::story(&run.story));
+        findings.notes.0.extend(before.into_iter().chain(story).chain(after));
         findings.token = Some(token);
         self.conclude(run, findings)
     }
@@ -112,8 +108,8 @@ impl Session {
                 (FindingKind::Livelock, report::livelock(test, all, self.settings.max_steps))
             }
             (Ending::Finished, Err(payload)) => {
-                let title = format!("`{test}` panicked: {}", message(&**payload));
-                (FindingKind::Panic, Section::new(Level::Error, title).into())
+                findings.list.push(Finding::panic(test, message(&**payload)));
+                return run.result;
             }
             (Ending::Finished, Ok(_)) => return run.result,
         };
@@ -122,7 +118,7 @@ impl Session {
     }
 }
 
-fn message(payload: &(dyn Any + Send)) -> &str {
+pub(super) fn message(payload: &(dyn Any + Send)) -> &str {
     let owned = || payload.downcast_ref::<String>().map(String::as_str);
     payload.downcast_ref::<&str>().copied().or_else(owned).unwrap_or("(not with text)")
 }
@@ -231,7 +227,7 @@ impl Runner for Threads<'_, '_> {
     fn run(&mut self, plan: &Plan, purpose: Purpose) -> Attempt<Run> {
         let Session { test, settings, borrows, waits_for_all, expects_failure, .. } = self.session;
         let (may_leave_running, waits_for_all) = (!borrows, *waits_for_all);
-        let rules = Rules { may_leave_running, waits_for_all, ..purpose.rules(settings) };
+        let rules = Rules { may_leave_running, waits_for_all, ..purpose.rules(settings.max_steps) };
         if rules.is_quiet {
             process::silence_reruns();
         }

@@ -29,6 +29,9 @@ pub struct TestSpec {
 
 #[doc(hidden)]
 pub fn run_test(spec: &TestSpec, mut body: fn() -> ExitCode) -> ExitCode {
+    if cfg!(causal_whole_program) {
+        return super::hosted::run_test(spec, body);
+    }
     let TestSpec { schedules, seed, max_steps, .. } = *spec;
     let options =
         Options { schedules, seed, max_steps, time_budget: spec.seconds.map(Duration::from_secs) };

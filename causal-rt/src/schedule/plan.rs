@@ -77,6 +77,9 @@ pub enum Wanted {
     Thread(u32),
     /// The end of the threads of a scope.
     Scope,
+    /// Something that may also come from outside the schedule. The wait ends, as if by its
+    /// deadline, when no other thread can go on.
+    Input,
 }
 
 /// A thread of a schedule that could not end.

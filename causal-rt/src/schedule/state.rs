@@ -249,7 +249,16 @@ impl State {
             return true;
         }
         let may_jump = self.outside == 0 && self.deadlines_left > 0;
-        let Some(deadline) = self.next_deadline.filter(|_| may_jump) else { return false };
+        let Some(deadline) = self.next_deadline.filter(|_| may_jump) else {
+            let awaits_input = |&task: &usize| {
+                matches!(self.tasks[task].status, Status::Blocked { wanted: Wanted::Input, .. })
+            };
+            let task = self.live.iter().copied().find(awaits_input).filter(|_| !self.is_over());
+            return task.is_some_and(|task| {
+                self.set_status(task, Status::Runnable);
+                self.find_candidates()
+            });
+        };
         self.deadlines_left -= u32::from(self.is_over());
         self.time.jump_to(deadline);
         self.expire_deadlines();

@@ -2,7 +2,6 @@
 //! and shares no symbol with the program's. So the runtime cannot enter itself.
 
 use std::collections::BTreeSet;
-use std::fmt::Write;
 use std::path::Path;
 use std::process::Command;
 use std::{env, fs};
@@ -14,8 +13,10 @@ use crate::whole::llvm::{Module, OptLevel};
 use crate::whole::{TARGET, cargo_program, output_of};
 
 pub const OBJECT: &str = "runtime.o";
-/// The linker's `--wrap` options, one a line.
+/// The linker's options that put the runtime in front of libc, one a line.
 pub const WRAPS: &str = "wraps";
+/// How the names of the symbols that stay visible begin.
+const KEPT: [&str; 4] = ["__causal_", "__wrap_", "__interpose_", "llvm."];
 
 const PROFILE: [&str; 6] = [
     "inherits='release'",
@@ -35,10 +36,7 @@ pub fn build(toolchain: &Toolchain, sources: &Path, scratch: &Path, folder: &Pat
         .context("cannot build Causal's runtime")?;
 
     let mut module = Module::parse(&fs::read(&bitcode)?, OptLevel::Default)?;
-    let mut options = String::new();
-    for name in isolate(&module) {
-        writeln!(options, "--wrap={name}")?;
-    }
+    let options = isolate(&module).join("\n");
     module.run_passes("globaldce")?;
     fs::write(folder.join(OBJECT), module.compile()?)?;
     fs::write(folder.join(WRAPS), options)?;
@@ -63,27 +61,29 @@ fn cargo(toolchain: &Toolchain, sources: &Path, scratch: &Path, bitcode: &Path) 
         }
     }
     cargo.env("RUSTC", &toolchain.rustc).env("CARGO_BUILD_BUILD_DIR", scratch);
-    cargo.envs(
-        ["CARGO_ENCODED_RUSTFLAGS", "RUSTC_WRAPPER", "RUSTC_WORKSPACE_WRAPPER"]
-            .map(|name| (name, "")),
-    );
+    cargo.env("CARGO_ENCODED_RUSTFLAGS", "--cfg=causal_runtime");
+    cargo.envs(["RUSTC_WRAPPER", "RUSTC_WORKSPACE_WRAPPER"].map(|name| (name, "")));
     cargo
 }
 
 /// Hides all but the callbacks and wrappers, and points the runtime's own uses of a wrapped
-/// function at the real one. Returns the names of the wrapped functions.
-fn isolate(module: &Module) -> BTreeSet<String> {
+/// function at the real one. Returns the linker's options.
+fn isolate(module: &Module) -> Vec<String> {
     let wrapped: BTreeSet<String> = module
         .functions()
         .filter_map(|function| Some(function.name().strip_prefix("__wrap_")?.to_owned()))
         .collect();
+    let named = |name: String| module.functions().find(|function| function.name() == name);
     for symbol in module.symbols() {
         let name = symbol.name();
         if !symbol.is_definition() {
             if wrapped.contains(&name) {
                 symbol.rename(&format!("__real_{name}"));
+            } else if let Some(next) = named(format!("__next_{name}")) {
+                symbol.replace_uses_with(next);
+                symbol.rename("");
             }
-        } else if !["__causal_", "__wrap_", "llvm."].iter().any(|kept| name.starts_with(kept)) {
+        } else if !KEPT.iter().any(|kept| name.starts_with(kept)) {
             symbol.make_internal();
             // The linker merges the pointers to personality routines by the routine's name.
             if name == "rust_eh_personality" {
@@ -91,5 +91,12 @@ fn isolate(module: &Module) -> BTreeSet<String> {
             }
         }
     }
-    wrapped
+    let mut options = Vec::from_iter(wrapped.iter().map(|name| format!("--wrap={name}")));
+    for function in module.functions() {
+        if let Some(name) = function.name().strip_prefix("__interpose_") {
+            function.rename(name);
+            options.push(format!("--export-dynamic-symbol={name}"));
+        }
+    }
+    options
 }

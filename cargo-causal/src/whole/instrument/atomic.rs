@@ -7,7 +7,13 @@ use super::emitter::Emitter;
 use crate::whole::llvm::{Atomic, Instruction, Operation, Value};
 
 /// The x86 instructions with which crates write their own atomics.
-const ATOMIC_MNEMONICS: [&str; 3] = ["lock", "xchg", "vmovdqa"];
+const ATOMIC_MNEMONICS: [&str; 4] = ["lock", "xchg", "vmovdqa", "mfence"];
+/// An `LLVMAtomicOrdering`.
+pub const SEQ_CST: u8 = 7;
+
+pub fn fence(emitter: &mut Emitter<'_, '_>, ordering: u8) {
+    emitter.notify("fence", &[emitter.module.integer(32).constant(ordering.into())]);
+}
 
 /// Replaces `instruction` with a callback.
 pub fn replace<'m>(emitter: &mut Emitter<'m, '_>, instruction: Value<'m>) {
@@ -57,20 +63,19 @@ fn form(instruction: Value<'_>, atomic: &Atomic<'_>) -> Option<AtomicForm> {
     (size <= 8 && operation <= AtomicForm::LAST_OPERATION).then_some(form)
 }
 
-/// The addresses that a call may use atomically, if it is to inline assembly.
-pub fn assembly_operands<'m>(callee: Value<'m>, arguments: &[Value<'m>]) -> Vec<Value<'m>> {
-    let is_atomic = |text: &str| ATOMIC_MNEMONICS.iter().any(|mnemonic| text.contains(mnemonic));
-    if !callee.as_assembly().is_some_and(|text| is_atomic(&text)) {
-        return Vec::new();
-    }
+/// The addresses that inline assembly may use, if it has an atomic instruction.
+pub fn assembly_operands<'m>(callee: Value<'m>, arguments: &[Value<'m>]) -> Option<Vec<Value<'m>>> {
+    let text = callee.as_assembly()?;
+    let mut words = text.split(|character: char| !character.is_ascii_alphanumeric());
+    words.find(|word| ATOMIC_MNEMONICS.iter().any(|name| word.starts_with(name)))?;
     let pointer = |argument: &Value<'m>| match argument.classify() {
         Instruction::AddressOf { pointer } => Some(pointer),
         _ => argument.ty().is_plain_pointer().then_some(*argument),
     };
-    arguments.iter().filter_map(pointer).collect()
+    Some(arguments.iter().filter_map(pointer).collect())
 }
 
-/// Leaves an operation in place and has it count as both a release and an acquire. That can hide
+/// Leaves an operation in place and has it count as a release, an acquire and a fence. That can hide
 /// a race that its real ordering would show, but cannot invent one.
 pub fn bracket<'m>(emitter: &mut Emitter<'m, '_>, instruction: Value<'m>, addresses: &[Value<'m>]) {
     for &address in addresses {

@@ -6,6 +6,7 @@ use super::allocator::EntryPoint;
 use super::atomic;
 use super::emitter::Emitter;
 use super::privacy::Privacy;
+use super::syscall;
 use crate::whole::llvm::{Instruction, Location, Module, Value};
 
 /// How far back a repeated access is looked for, which keeps huge blocks linear.
@@ -15,7 +16,9 @@ enum Action<'m> {
     Check(Access<'m>),
     Atomic,
     Fence { ordering: u8 },
+    CompilerFence,
     Assembly(Vec<Value<'m>>),
+    Syscall(syscall::Operands),
     Call,
     Exit(Option<Value<'m>>),
 }
@@ -59,16 +62,36 @@ pub fn instrument(emitter: &mut Emitter<'_, '_>, origin: Origin) {
         return;
     }
     emitter.enter(blocks[0][0], plan.steps.iter().any(|step| matches!(step.action, Action::Call)));
+    emitter.move_before(blocks[0][0], entry_location);
     if let Some(allocator) = allocator {
-        emitter.move_before(blocks[0][0], entry_location);
         allocator.on_entry(emitter);
     }
-    // Atomics go last: replacing one erases a value that other steps may hold.
-    let (atomics, others): (Vec<_>, Vec<_>) =
-        plan.steps.into_iter().partition(|step| matches!(step.action, Action::Atomic));
-    for step in others.into_iter().chain(atomics) {
-        emit(emitter, step, allocator);
+    let name = if origin == Origin::Std { emitter.function.name() } else { String::new() };
+    if name.ends_with("3std9panicking12default_hook") {
+        emitter.notify("panicking", &[]);
     }
+    let is_hidden = orders_by_accident(&name);
+    if is_hidden {
+        emitter.notify("hide", &[]);
+    }
+    // Replacements go last: each erases a value that other steps may hold.
+    let replaces = |step: &Step<'_>| matches!(step.action, Action::Atomic | Action::Syscall(_));
+    let (replacements, others): (Vec<_>, Vec<_>) = plan.steps.into_iter().partition(replaces);
+    for step in others.into_iter().chain(replacements) {
+        let is_exit = matches!(step.action, Action::Exit(_));
+        emit(emitter, step, allocator);
+        if is_hidden && is_exit {
+            emitter.notify("show", &[]);
+        }
+    }
+}
+
+/// std lists each thread's stack under one lock when the thread starts and ends. Seeing that would
+/// order every thread after all those that ended before it began, and hide their races.
+fn orders_by_accident(function: &str) -> bool {
+    ["14stack_overflow3imp12make_handler", "14stack_overflow3imp12drop_handler"]
+        .iter()
+        .any(|name| function.contains(name))
 }
 
 fn line_of(instruction: Value<'_>) -> Option<Location<'_>> {
@@ -81,10 +104,10 @@ fn emit<'m>(emitter: &mut Emitter<'m, '_>, step: Step<'m>, allocator: Option<Ent
     match action {
         Action::Check(access) => access.emit(emitter),
         Action::Atomic => atomic::replace(emitter, instruction),
-        Action::Fence { ordering } => {
-            emitter.notify("fence", &[emitter.module.integer(32).constant(ordering.into())]);
-        }
+        Action::Fence { ordering } => atomic::fence(emitter, ordering),
+        Action::CompilerFence => emitter.notify("compiler_fence", &[]),
         Action::Assembly(addresses) => atomic::bracket(emitter, instruction, &addresses),
+        Action::Syscall(operands) => operands.replace(emitter, instruction),
         Action::Call => {
             instruction.clear_tail_call();
             emitter.before_call();
@@ -107,9 +130,18 @@ impl<'m> Plan<'m> {
         }
         let action = match instruction.classify() {
             Instruction::Atomic(_) => Action::Atomic,
-            Instruction::Fence { ordering } => Action::Fence { ordering },
+            Instruction::Fence { ordering, between_threads: true } => Action::Fence { ordering },
+            Instruction::Fence { ordering: atomic::SEQ_CST, .. } => Action::CompilerFence,
             Instruction::Call { callee, arguments } if callee.as_assembly().is_some() => {
-                Action::Assembly(atomic::assembly_operands(callee, &arguments))
+                match syscall::Operands::of(callee).filter(|_| instruction.next().is_some()) {
+                    Some(operands) => Action::Syscall(operands),
+                    None => match atomic::assembly_operands(callee, &arguments) {
+                        Some(addresses) if addresses.is_empty() => {
+                            Action::Fence { ordering: atomic::SEQ_CST }
+                        }
+                        addresses => Action::Assembly(addresses.unwrap_or_default()),
+                    },
+                }
             }
             Instruction::Call { callee, .. } if callee.name().starts_with("llvm.") => return,
             Instruction::Call { .. } if instruction.is_guaranteed_tail_call() => Action::Exit(None),

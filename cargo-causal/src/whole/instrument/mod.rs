@@ -11,6 +11,7 @@ mod function;
 mod libtest;
 mod privacy;
 mod sites;
+mod syscall;
 
 use anyhow::Result;
 

@@ -3,15 +3,16 @@
 use std::collections::HashMap;
 use std::os::unix::ffi::OsStrExt;
 
-use causal_hooks::abi::SiteRecord;
+use causal_hooks::abi::{Role, SiteRecord};
 
 use crate::whole::llvm::{Builder, Location, Module, Scope, Value};
 
-/// Offsets in the table.
+/// A scope's offsets in the table, and the role of its code.
 #[derive(Clone, Copy)]
 struct Names {
     function: usize,
     file: usize,
+    role: Role,
 }
 
 pub struct SiteTable<'m> {
@@ -62,8 +63,11 @@ impl<'m> SiteTable<'m> {
         let outer = location.and_then(Location::inlined_at).map(|at| self.record(Some(at), false));
         let names = match location {
             Some(location) => self.names(location.scope()),
-            None => Names { function: self.string(b"\0"), file: self.string(b"") },
+            None => {
+                Names { function: self.string(b"\0"), file: self.string(b""), role: Role::Core }
+            }
         };
+        let role = if volatile { Role::Volatile } else { self.role(location) };
         let offset = self.bytes.len().next_multiple_of(align_of::<SiteRecord>());
         let back = |to: usize| u32::try_from(offset - to).expect("a table is under 4 GiB");
         let record = SiteRecord {
@@ -72,7 +76,7 @@ impl<'m> SiteTable<'m> {
             file: back(names.file),
             line: location.map_or(0, Location::line),
             column: location.map_or(0, |location| location.column().try_into().unwrap_or(0)),
-            volatile: volatile.into(),
+            role: role as u8,
             magic: SiteRecord::MAGIC,
         };
         self.bytes.resize(offset, 0);
@@ -81,12 +85,20 @@ impl<'m> SiteTable<'m> {
         offset
     }
 
+    /// That of the innermost function outside `core`.
+    fn role(&mut self, location: Option<Location<'m>>) -> Role {
+        let chain = std::iter::successors(location, |at| at.inlined_at());
+        let mut roles = chain.map(|at| self.names(at.scope()).role);
+        roles.find(|&role| role != Role::Core).unwrap_or(Role::Core)
+    }
+
     fn names(&mut self, scope: Scope<'m>) -> Names {
         if let Some(&names) = self.scopes.get(&scope.id()) {
             return names;
         }
         let function = self.string(&[scope.crate_name(), scope.function_name()].join(&0));
-        let names = Names { function, file: self.string(scope.file().as_os_str().as_bytes()) };
+        let file = self.string(scope.file().as_os_str().as_bytes());
+        let names = Names { function, file, role: role_of(scope) };
         self.scopes.insert(scope.id(), names);
         names
     }
@@ -97,5 +109,21 @@ impl<'m> SiteTable<'m> {
             self.bytes.extend(text.iter().chain([&0]));
             offset
         })
+    }
+}
+
+fn role_of(scope: Scope<'_>) -> Role {
+    let is_in = |lock: &str| scope.file().ends_with(format!("sys/sync/{lock}/futex.rs"));
+    match scope.crate_name() {
+        b"core" => Role::Core,
+        b"std" if is_in("mutex") => Role::Mutex,
+        // That function counts wakeups in a word of their own.
+        b"std"
+            if is_in("rwlock")
+                && !scope.function_name().windows(11).any(|it| it == b"wake_writer") =>
+        {
+            Role::RwLock
+        }
+        _ => Role::Ordinary,
     }
 }

@@ -71,6 +71,7 @@ declare! {
     VoidTypeInContext(Ref) -> Ref; ArrayType2(Ref, u64) -> Ref;
     StructTypeInContext(Ref, *const Ref, c_uint, Bool) -> Ref;
     FunctionType(Ref, *const Ref, c_uint, Bool) -> Ref;
+    StructGetTypeAtIndex(Ref, c_uint) -> Ref;
     TypeOf(Ref) -> Ref; GetTypeKind(Ref) -> c_int; StoreSizeOfType(Ref, Ref) -> u64;
     GetVectorSize(Ref) -> c_uint; GetElementType(Ref) -> Ref;
 
@@ -101,6 +102,7 @@ declare! {
     GetCalledValue(Ref) -> Ref; GetNumArgOperands(Ref) -> c_uint;
     GetTailCallKind(Ref) -> c_int; SetTailCallKind(Ref, c_int);
     GetInlineAsmAsmString(Ref, *mut usize) -> *const u8;
+    GetInlineAsmConstraintString(Ref, *mut usize) -> *const u8;
     GetOrdering(Ref) -> c_int; GetVolatile(Ref) -> Bool; GetWeak(Ref) -> Bool;
     GetAtomicRMWBinOp(Ref) -> c_int; IsAtomicSingleThread(Ref) -> Bool;
     GetCmpXchgSuccessOrdering(Ref) -> c_int; GetCmpXchgFailureOrdering(Ref) -> c_int;

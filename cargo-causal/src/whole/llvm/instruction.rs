@@ -33,9 +33,10 @@ pub enum Instruction<'m> {
         volatile: bool,
     },
     Atomic(Atomic<'m>),
-    /// A fence between threads; `compiler_fence` is [`Instruction::Other`].
     Fence {
         ordering: u8,
+        /// False for a `compiler_fence`.
+        between_threads: bool,
     },
     Call {
         callee: Value<'m>,
@@ -95,9 +96,10 @@ impl<'m> Value<'m> {
                 let (value, address) = (self.operand(0), self.operand(1));
                 Instruction::Store { address, value, volatile: volatile() }
             }
-            Some(opcode::FENCE) if llvm!(IsAtomicSingleThread(raw)) == 0 => {
-                Instruction::Fence { ordering: llvm!(GetOrdering(raw)) as u8 }
-            }
+            Some(opcode::FENCE) => Instruction::Fence {
+                ordering: llvm!(GetOrdering(raw)) as u8,
+                between_threads: llvm!(IsAtomicSingleThread(raw)) == 0,
+            },
             Some(opcode::CALL | opcode::INVOKE) => Instruction::Call {
                 callee: Value::new(self.module, llvm!(GetCalledValue(raw))),
                 arguments: (0..llvm!(GetNumArgOperands(raw))).map(|i| self.operand(i)).collect(),

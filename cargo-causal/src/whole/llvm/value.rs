@@ -99,6 +99,15 @@ impl<'m> Value<'m> {
         })
     }
 
+    /// The registers that an inline assembly block uses, in LLVM's notation.
+    pub fn assembly_constraints(self) -> Option<Cow<'m, str>> {
+        (self.kind() == kind::ASSEMBLY).then(|| {
+            let mut length = 0;
+            let start = llvm!(GetInlineAsmConstraintString(self.raw, &mut length));
+            String::from_utf8_lossy(api::bytes(start, length))
+        })
+    }
+
     /// Hides a definition from every other object file.
     pub fn make_internal(self) {
         assert!(self.is_definition());
@@ -187,6 +196,7 @@ pub struct Type<'m> {
 
 impl<'m> Type<'m> {
     const INTEGER: i32 = 8;
+    const STRUCT: i32 = 10;
     const POINTER: i32 = 12;
     const VECTOR: i32 = 13;
 
@@ -219,6 +229,12 @@ impl<'m> Type<'m> {
             let element = Type::new(self.module, llvm!(GetElementType(self.raw)));
             (llvm!(GetVectorSize(self.raw)), element)
         })
+    }
+
+    /// The type of a struct's first field, which it must have.
+    pub fn first_field(self) -> Option<Type<'m>> {
+        (llvm!(GetTypeKind(self.raw)) == Self::STRUCT)
+            .then(|| Type::new(self.module, llvm!(StructGetTypeAtIndex(self.raw, 0))))
     }
 
     pub fn array(self, length: u64) -> Type<'m> {

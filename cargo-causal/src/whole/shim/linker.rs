@@ -104,6 +104,7 @@ fn swap_std(session: &Session, arguments: &mut [OsString]) -> Vec<String> {
 fn settings_object(session: &Session, has_libtest: bool, scratch: &Path) -> Result<PathBuf> {
     let package = env::var("CARGO_PKG_NAME").unwrap_or_default();
     let (program, target) = match (env::var(DOCTEST_VARIABLE), env::var("CARGO_CRATE_NAME")) {
+        (Ok(name), _) if has_libtest => (Program::MergedDoctests, name),
         (Ok(name), _) => (Program::Doctest, name),
         (_, name) if has_libtest => (Program::Tests, name.unwrap_or_default()),
         (_, name) => (Program::Plain, name.unwrap_or_default()),
@@ -111,7 +112,10 @@ fn settings_object(session: &Session, has_libtest: bool, scratch: &Path) -> Resu
     let suppressions =
         session.suppressions.get(&package).unwrap_or(&session.workspace_suppressions).clone();
     let workspace_root = session.workspace_root.clone();
-    let settings = Settings { program, package, target, workspace_root, suppressions };
+    let doctest = env::var("UNSTABLE_RUSTDOC_TEST_PATH").ok().map(|file| {
+        format!("{file}:{}", env::var("UNSTABLE_RUSTDOC_TEST_LINE").unwrap_or_default())
+    });
+    let settings = Settings { program, package, target, doctest, workspace_root, suppressions };
     let mut json = serde_json::to_vec(&settings)?;
     json.push(0);
 

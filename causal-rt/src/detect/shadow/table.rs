@@ -1,6 +1,6 @@
 //! Finds an address's cell in two steps, like a page table. Parts are made on first use and stay.
 
-use std::alloc::{GlobalAlloc, Layout, System};
+use std::alloc::Layout;
 use std::ops::Range;
 use std::ptr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
@@ -48,8 +48,8 @@ fn follow_or_make<T>(link: &AtomicPtr<T>) -> &'static T {
     }
     let new = os::allocate_zeroed(Layout::new::<T>());
     if link.compare_exchange(ptr::null_mut(), new.cast(), AcqRel, Acquire).is_err() {
-        // SAFETY: it came from the system allocator just now, and was never shared.
-        unsafe { System.dealloc(new, Layout::new::<T>()) };
+        // SAFETY: it came from `allocate_zeroed` just now, and was never shared.
+        unsafe { os::deallocate(new, Layout::new::<T>()) };
     }
     follow(link).expect("the link is set")
 }

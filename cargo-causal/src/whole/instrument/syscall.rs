@@ -1,0 +1,64 @@
+//! System calls made in inline assembly, as rustix makes them, which no wrapper of libc sees.
+
+use super::emitter::Emitter;
+use crate::whole::llvm::{Instruction, Value};
+
+/// The call's number and then its arguments, as LLVM names the registers.
+const REGISTERS: [&str; 7] = ["{ax}", "{di}", "{si}", "{dx}", "{r10}", "{r8}", "{r9}"];
+
+/// For each of [`REGISTERS`], which argument of the assembly block goes there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Operands([Option<usize>; 7]);
+
+impl Operands {
+    /// `None` unless `callee` is the one instruction `syscall`, with its result as first output.
+    pub fn of(callee: Value<'_>) -> Option<Operands> {
+        let constraints = callee.assembly_constraints()?;
+        (callee.as_assembly()?.trim() == "syscall").then(|| Operands::parse(&constraints))?
+    }
+
+    fn parse(constraints: &str) -> Option<Operands> {
+        let all = constraints.split(',').filter(|constraint| !constraint.starts_with('~'));
+        let (outputs, inputs): (Vec<_>, Vec<_>) = all.partition(|text| text.starts_with('='));
+        let outputs =
+            Vec::from_iter(outputs.iter().map(|text| text.trim_start_matches(['=', '&'])));
+        let (result, clobbered) = outputs.split_first()?;
+        if *result != "{ax}" || clobbered.iter().any(|name| !["{cx}", "{r11}"].contains(name)) {
+            return None;
+        }
+        let mut operands = [None; 7];
+        for (index, input) in inputs.into_iter().enumerate() {
+            let register = if input == "0" { result } else { input };
+            operands[REGISTERS.iter().position(|name| *name == register)?] = Some(index);
+        }
+        operands[0].map(|_| Operands(operands))
+    }
+
+    /// Has the runtime make the call.
+    pub fn replace<'m>(self, emitter: &mut Emitter<'m, '_>, call: Value<'m>) {
+        let Instruction::Call { arguments, .. } = call.classify() else { return };
+        let (module, builder) = (emitter.module, &emitter.builder);
+        let words = self.0.map(|at| at.map_or(module.word(0), |at| builder.to_word(arguments[at])));
+        let outcome = emitter.callback("syscall", module.integer(64), &words, false);
+        let builder = &emitter.builder;
+        call.replace_uses_with(match call.ty().first_field() {
+            Some(ty) => builder.with_field(call.ty().poison(), 0, builder.word_as(outcome, ty)),
+            None => builder.word_as(outcome, call.ty()),
+        });
+        call.erase();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn operands_are_found_by_their_registers() {
+        let expected = Some(Operands([Some(0), Some(2), Some(1), None, None, None, None]));
+        assert_eq!(Operands::parse("={ax},={cx},={r11},{ax},{si},{di},~{memory}"), expected);
+        assert_eq!(Operands::parse("=&{ax},0,{si},{di}"), expected);
+        assert_eq!(Operands::parse("={ax},={di},{ax}"), None);
+        assert_eq!(Operands::parse("{ax},{di}"), None);
+    }
+}

@@ -1,0 +1,50 @@
+//! What a program's own `causal-rt` hands over. Its side is `run::hosted` there.
+
+use causal::embed::hosted::{self, PlainBody, PlainEnd, PlainFinding, PlainOptions};
+use causal::embed::{self, schedule};
+
+use super::expectation::Expectation;
+use super::{calls, search, test};
+
+/// A test that asks for schedules gets them in workers, and then does not run here.
+#[unsafe(no_mangle)]
+fn __causal_annotated_test(options: PlainOptions, race: bool, panic: Option<&str>) -> bool {
+    let expectation = Expectation { race, panic: panic.map(str::to_owned) };
+    if search::declare(&expectation) {
+        return true;
+    }
+    let is_searched = test::with_current(|test| {
+        test.run.voice.tally().expectation = expectation;
+        let searched = search::run_test(&test.name, &hosted::options_from(options));
+        let is_searched = searched.is_some();
+        test.searched.set(searched);
+        is_searched
+    });
+    is_searched != Some(true)
+}
+
+#[unsafe(no_mangle)]
+fn __causal_check(
+    test: (&str, u32),
+    options: PlainOptions,
+    body: PlainBody<'_>,
+    found: &mut dyn FnMut(PlainFinding<'_>),
+    ended: &mut dyn FnMut(PlainEnd<'_>),
+) {
+    // Under schedules the body runs on threads that the runtime starts for itself.
+    let mut body = || {
+        calls::adopt_stack();
+        body()
+    };
+    hosted::serve_check(test, options, &mut body, found, ended);
+}
+
+#[unsafe(no_mangle)]
+fn __causal_allow_races(body: &mut dyn FnMut()) {
+    embed::allow_races(body);
+}
+
+#[unsafe(no_mangle)]
+fn __causal_is_quiet() -> bool {
+    schedule::is_quiet() && !search::worker::is_worker()
+}

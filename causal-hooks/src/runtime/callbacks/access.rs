@@ -1,0 +1,71 @@
+//! Plain accesses, and the entry points of a `#[global_allocator]`.
+
+use std::cell::Cell;
+
+use causal::embed::{self, Unobserved};
+
+use crate::abi::{Activation, SiteRecord};
+use crate::runtime::calls::enter;
+use crate::runtime::system::heap;
+
+macro_rules! sized {
+    ($($name:ident: $access:ident $size:literal,)*) => {$(
+        #[unsafe(no_mangle)]
+        extern "C" fn $name(address: usize, site: *const SiteRecord, caller: *const Activation) {
+            embed::$access(address, $size, enter(site, caller));
+        }
+    )*};
+}
+
+sized! {
+    __causal_read1: read 1,
+    __causal_read2: read 2,
+    __causal_read4: read 4,
+    __causal_read8: read 8,
+    __causal_write1: write 1,
+    __causal_write2: write 2,
+    __causal_write4: write 4,
+    __causal_write8: write 8,
+}
+
+macro_rules! ranges {
+    ($($name:ident: $action:path,)*) => {$(
+        #[unsafe(no_mangle)]
+        extern "C" fn $name(
+            address: usize,
+            size: usize,
+            site: *const SiteRecord,
+            caller: *const Activation,
+        ) {
+            $action(address, size, enter(site, caller));
+        }
+    )*};
+}
+
+ranges! {
+    __causal_read: embed::read,
+    __causal_write: embed::write,
+    __causal_allocated: heap::allocated,
+    __causal_freeing: heap::freeing,
+}
+
+thread_local!(static HIDDEN: Cell<Option<Unobserved>> = const { Cell::new(None) });
+
+/// Until [`__causal_show`], the engine does not see the calling thread.
+#[unsafe(no_mangle)]
+extern "C" fn __causal_hide(_: *const SiteRecord, _: *const Activation) {
+    HIDDEN.set(Some(Unobserved::begin()));
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn __causal_show(_: *const SiteRecord, _: *const Activation) {
+    if let Some(hidden) = HIDDEN.take() {
+        hidden.end();
+    }
+}
+
+/// std is about to print a panic.
+#[unsafe(no_mangle)]
+extern "C" fn __causal_panicking(site: *const SiteRecord, caller: *const Activation) {
+    crate::runtime::search::panicking(enter(site, caller));
+}

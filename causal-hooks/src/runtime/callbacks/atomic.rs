@@ -1,0 +1,185 @@
+//! Atomic instructions, which the engine performs.
+
+use std::cell::Cell;
+use std::sync::atomic::Ordering;
+
+use causal::embed::atomic::{self, Target};
+use causal::embed::{Event, EventKind, schedule};
+
+use super::std_locks;
+use crate::abi::{Activation, AtomicForm, SiteRecord};
+use crate::runtime::calls::enter;
+use crate::runtime::system::signals::{self, Object};
+
+thread_local! {
+    /// Whether the thread's last atomic operation was a `SeqCst` compare-exchange.
+    static HAS_JUST_EXCHANGED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// From an `LLVMAtomicOrdering`.
+#[inline(always)]
+fn ordering(number: u8) -> Ordering {
+    match number {
+        4 => Ordering::Acquire,
+        5 => Ordering::Release,
+        6 => Ordering::AcqRel,
+        7 => Ordering::SeqCst,
+        _ => Ordering::Relaxed,
+    }
+}
+
+/// What an `LLVMAtomicRMWBinOp` makes of `old`. The engine cuts the result to size.
+#[inline(always)]
+fn apply(form: AtomicForm, old: u64, operand: u64) -> u64 {
+    let signed = |value: &u64| (value << (64 - 8 * u32::from(form.size))).cast_signed();
+    match form.operation {
+        0 => operand,
+        1 => old.wrapping_add(operand),
+        2 => old.wrapping_sub(operand),
+        3 => old & operand,
+        4 => !(old & operand),
+        5 => old | operand,
+        6 => old ^ operand,
+        7 => std::cmp::max_by_key(old, operand, signed),
+        8 => std::cmp::min_by_key(old, operand, signed),
+        9 => old.max(operand),
+        _ => old.min(operand),
+    }
+}
+
+/// Returns when it is the caller's turn to do `kind`.
+#[inline(always)]
+fn target(
+    kind: EventKind,
+    address: *mut u8,
+    form: AtomicForm,
+    site: *const SiteRecord,
+    caller: *const Activation,
+) -> Target {
+    // SAFETY: the program was about to make an atomic access of this size there.
+    let target = unsafe { Target::new(address, form.size.into(), enter(site, caller)) };
+    HAS_JUST_EXCHANGED.set(false);
+    schedule::point(target.event(kind, ordering(form.ordering)));
+    target
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn __causal_atomic_load(
+    address: *mut u8,
+    form: AtomicForm,
+    site: *const SiteRecord,
+    caller: *const Activation,
+) -> u64 {
+    atomic::load(target(EventKind::Load, address, form, site, caller), ordering(form.ordering))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn __causal_atomic_store(
+    address: *mut u8,
+    value: u64,
+    form: AtomicForm,
+    site: *const SiteRecord,
+    caller: *const Activation,
+) {
+    atomic::store(
+        target(EventKind::Store, address, form, site, caller),
+        value,
+        ordering(form.ordering),
+    );
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn __causal_atomic_update(
+    address: *mut u8,
+    operand: u64,
+    form: AtomicForm,
+    site: *const SiteRecord,
+    caller: *const Activation,
+) -> u64 {
+    let target = target(EventKind::Update, address, form, site, caller);
+    let old = atomic::update(target, ordering(form.ordering), |old| apply(form, old, operand));
+    std_locks::follow(address, form, site, (old, apply(form, old, operand)));
+    old
+}
+
+#[repr(C)]
+struct Exchange {
+    seen: u64,
+    swapped: u64,
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn __causal_compare_exchange(
+    address: *mut u8,
+    expected: u64,
+    new: u64,
+    form: AtomicForm,
+    site: *const SiteRecord,
+    caller: *const Activation,
+) -> Exchange {
+    let orderings = (ordering(form.ordering), ordering(form.failure));
+    let target = target(EventKind::Update, address, form, site, caller);
+    if form.operation != 0 && schedule::fails_spuriously() {
+        return Exchange { seen: atomic::load(target, orderings.1), swapped: 0 };
+    }
+    match atomic::compare_exchange(target, (expected, new), orderings) {
+        Ok(seen) => {
+            HAS_JUST_EXCHANGED.set(orderings.0 == Ordering::SeqCst);
+            std_locks::follow(address, form, site, (seen, new));
+            Exchange { seen, swapped: 1 }
+        }
+        Err(seen) => Exchange { seen, swapped: 0 },
+    }
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn __causal_fence(number: u32, site: *const SiteRecord, caller: *const Activation) {
+    let site = enter(site, caller);
+    schedule::point(Event::new(EventKind::Fence, site, 0));
+    atomic::fence(ordering(number as u8), site);
+}
+
+/// On x86 a `SeqCst` compare-exchange and then a `SeqCst` `compiler_fence` make a fence, and
+/// crossbeam-epoch counts on that.
+#[unsafe(no_mangle)]
+extern "C" fn __causal_compiler_fence(site: *const SiteRecord, caller: *const Activation) {
+    if HAS_JUST_EXCHANGED.take() {
+        atomic::fence(Ordering::SeqCst, enter(site, caller));
+    }
+}
+
+/// Before an atomic operation that the engine cannot perform.
+#[unsafe(no_mangle)]
+extern "C" fn __causal_opaque_release(
+    address: usize,
+    site: *const SiteRecord,
+    caller: *const Activation,
+) {
+    let event = Event::new(EventKind::Update, enter(site, caller), address);
+    schedule::point(event);
+    atomic::fence(Ordering::SeqCst, event.site);
+    signals::send(event, Object::At(address));
+}
+
+/// After it.
+#[unsafe(no_mangle)]
+extern "C" fn __causal_opaque_acquire(
+    address: usize,
+    site: *const SiteRecord,
+    caller: *const Activation,
+) {
+    let event = Event::new(EventKind::Update, enter(site, caller), address);
+    signals::receive(event, Object::At(address));
+    atomic::fence(Ordering::SeqCst, event.site);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_signed_comparison_reads_the_sign_at_the_atomics_width() {
+        let of = |operation| apply(AtomicForm { size: 1, operation, ..<_>::default() }, 0xff, 1);
+        assert_eq!([7, 8, 9, 10].map(of), [1, 0xff, 0xff, 1]);
+    }
+}

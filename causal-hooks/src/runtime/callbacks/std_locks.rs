@@ -1,0 +1,38 @@
+//! Which of std's locks a thread holds. Their atomics do the ordering; this is for reports.
+
+use causal::embed::{self, Event, EventKind, LockMode, Site};
+
+use crate::abi::{AtomicForm, Role, SiteRecord};
+use crate::runtime::calls;
+
+/// The bits of an `RwLock` that count its readers. All are set while a writer holds it.
+const HOLDERS: u32 = (1 << 30) - 1;
+
+/// Call once the callback at `site` has changed the atomic at `address` from `old` to `new`.
+#[inline(always)]
+pub fn follow(address: *mut u8, form: AtomicForm, site: *const SiteRecord, (old, new): (u64, u64)) {
+    if usize::from(form.size) != size_of::<u32>() {
+        return;
+    }
+    let (old, new) = (old as u32, new as u32);
+    // SAFETY: it is the callback's own site.
+    let (old, new) = match unsafe { calls::role(site) } {
+        role if role == Role::Mutex as u8 => (old.min(1) * HOLDERS, new.min(1) * HOLDERS),
+        role if role == Role::RwLock as u8 => (old & HOLDERS, new & HOLDERS),
+        _ => return,
+    };
+    let event = |kind| Event::new(kind, Site::code(site.addr()), address.addr());
+    if new < old {
+        embed::let_go(event(if old == HOLDERS {
+            EventKind::Unlock
+        } else {
+            EventKind::ReadUnlock
+        }));
+    }
+    let is_downgrade = old == HOLDERS && (1..HOLDERS).contains(&new);
+    if new == HOLDERS && old == 0 {
+        embed::lock(event(EventKind::Lock), LockMode::Exclusive, &[]);
+    } else if new > old || is_downgrade {
+        embed::lock(event(EventKind::ReadLock), LockMode::Shared, &[]);
+    }
+}

@@ -1,0 +1,55 @@
+//! Turns the engine's reports into what `cargo causal` is told.
+
+use causal::embed::{self, Page, RaceReport, Site};
+
+use super::source::{self, frames};
+use super::{program, suppress};
+use crate::protocol::{Access, Event, Finding, FindingKind};
+
+/// `test` is `None` where the program has no tests.
+pub fn new(kind: FindingKind, test: Option<&str>, page: &Page) -> Finding {
+    let settings = program::settings();
+    Finding {
+        kind,
+        package: settings.package.clone(),
+        target: settings.target.clone(),
+        test: test.map(str::to_owned),
+        accesses: Vec::new(),
+        memory: None,
+        help: None,
+        replay: None,
+        rendered: page.plain(),
+    }
+}
+
+pub fn race(report: &RaceReport, test: Option<&str>, page: &Page) -> Finding {
+    let (accesses, memory) = (accesses(report).into(), source::memory(report.race.address));
+    Finding { accesses, memory, help: report.help(), ..new(FindingKind::Race, test, page) }
+}
+
+fn accesses(report: &RaceReport) -> [Access; 2] {
+    [&report.race.later, &report.race.earlier].map(|access| Access {
+        kind: embed::access_kind(access).to_owned(),
+        thread: access.thread.as_ref().map(embed::words::thread).unwrap_or_default(),
+        volatile: frames::is_volatile(access.spot.site),
+        stack: frames::stack(access.spot),
+    })
+}
+
+/// The event to send in place of `report`, if a rule hides it.
+pub fn suppression(report: &RaceReport) -> Option<Event> {
+    let sides = accesses(report);
+    let mut rules = program::settings().suppressions.iter();
+    let rule =
+        rules.find(|rule| sides.iter().any(|side| suppress::matches(&rule.pattern, side)))?;
+    let mut places = Vec::from_iter(report.places.iter().flatten().map(ToString::to_string));
+    places.sort();
+    Some(Event::Suppressed { rule: rule.clone(), places: places.join(" and ") })
+}
+
+pub fn foreign_access(site: Site) -> Event {
+    let place = embed::words::at(site.into());
+    Event::Warning(format!(
+        "a thread that `pthread_create` did not start made an access{place}, and is not checked"
+    ))
+}

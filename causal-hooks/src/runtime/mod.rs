@@ -1,0 +1,21 @@
+//! Feeds the engine with what an instrumented program does, in its own code and through libc.
+//!
+//! It is linked with a std of its own that is not instrumented, so it never calls itself.
+
+mod annotated;
+mod callbacks;
+mod calls;
+mod errno;
+mod events;
+mod expectation;
+mod findings;
+mod parallel;
+mod program;
+mod search;
+mod source;
+mod start;
+mod suppress;
+mod system;
+mod test;
+#[path = "../verdict.rs"]
+mod verdict;

@@ -1,0 +1,60 @@
+//! What the executable knows of itself, and was told by its environment.
+
+use std::env;
+use std::ffi::CStr;
+use std::sync::LazyLock;
+
+use crate::protocol::{COMMAND_VARIABLE, Program, Settings};
+
+/// Set by merged doctests for the process that runs one of them.
+const DOCTEST_NUMBER: &str = "RUSTDOC_DOCTEST_RUN_NB_TEST";
+
+pub fn settings() -> &'static Settings {
+    static SETTINGS: LazyLock<Settings> = LazyLock::new(|| {
+        serde_json::from_slice(linked_json().to_bytes()).expect("one release wrote and reads it")
+    });
+    &SETTINGS
+}
+
+#[cfg(causal_runtime)]
+fn linked_json() -> &'static CStr {
+    unsafe extern "C" {
+        static __causal_settings: std::ffi::c_char;
+    }
+    // SAFETY: the linker's shim defines it as a C string.
+    unsafe { CStr::from_ptr(&raw const __causal_settings) }
+}
+
+#[cfg(not(causal_runtime))]
+fn linked_json() -> &'static CStr {
+    c""
+}
+
+/// Whether `main` is libtest's, and not itself the thing to check.
+pub fn is_harness() -> bool {
+    match settings().program {
+        Program::Tests => true,
+        Program::MergedDoctests => env::var_os(DOCTEST_NUMBER).is_none(),
+        Program::Plain | Program::Doctest => false,
+    }
+}
+
+/// What reports call the threads that belong to no test.
+pub fn name() -> String {
+    match (env::var(DOCTEST_NUMBER), &settings().doctest) {
+        (Ok(number), _) => format!("doctest {number}"),
+        (_, Some(place)) if settings().program == Program::Doctest => format!("doctest {place}"),
+        _ => "main".to_owned(),
+    }
+}
+
+/// The command that runs `test` again, or with `None` the whole program.
+pub fn command(test: Option<&str>) -> String {
+    let own = || env::args_os().map(|word| word.to_string_lossy().into_owned());
+    let cargo = env::var(COMMAND_VARIABLE).ok();
+    let Some(test) = test else { return cargo.unwrap_or_else(|| shell_words::join(own())) };
+    let start = cargo.map_or_else(|| shell_words::join(own().take(1)), |cargo| cargo + " --");
+    let is_ignored = own().any(|word| word == "--ignored" || word == "--include-ignored");
+    let ignored = if is_ignored { " --include-ignored" } else { "" };
+    format!("{start} --exact {}{ignored}", shell_words::quote(test))
+}

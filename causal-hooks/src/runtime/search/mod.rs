@@ -1,0 +1,94 @@
+//! The search of schedules, each in a fresh copy of the process.
+//!
+//! ```text
+//! the test's thread     runs the engine's search, and hands plans to
+//! `worker` processes    this executable again, halted where the test begins, which fork
+//! one `child` a plan    which runs the test under the scheduler and sends back a report
+//! ```
+//!
+//! A worker has no random addresses and no harness threads, so a plan does the same each time.
+
+mod child;
+mod heap;
+mod link;
+mod runner;
+mod waits;
+mod wire;
+pub mod worker;
+
+use causal::embed::{self, Failure, Identity, Options, Page, Settings};
+
+pub use child::{declare, panicking};
+use link::Link;
+use runner::{Detail, Workers};
+
+use super::expectation::Expectation;
+use super::{events, program};
+use crate::protocol::{Event, Finding, FindingKind};
+
+/// The failing schedule, or else the first.
+#[derive(Default)]
+pub struct Searched {
+    pub expectation: Expectation,
+    pub should_panic: bool,
+    pub findings: Vec<Finding>,
+    /// The message with which the test's function failed.
+    pub failure: Option<String>,
+    /// What the program printed.
+    pub output: String,
+    /// The findings, the schedule, and how to replay it.
+    pub report: String,
+}
+
+/// Searches the schedules of `test`, if its options or the variables ask for it.
+pub fn run_test(test: &str, options: &Options) -> Option<Result<Searched, String>> {
+    Settings::read(options).map_or_else(|error| Some(Err(error)), |it| run(Some(test), &it))
+}
+
+/// Searches the schedules of `test`, or with `None` of the whole program, if the settings ask for it.
+pub fn run(test: Option<&str>, settings: &Settings) -> Option<Result<Searched, String>> {
+    let program = || format!("{} ({})", program::name(), program::settings().target);
+    let name = test.map_or_else(program, str::to_owned);
+    let mut workers = Workers::new((test, &name), settings);
+    let explored = embed::explore(&mut workers, settings, (&name, Identity::new(&name, 0)))?;
+    Some(workers.finish().and_then(|(first, should_panic)| {
+        let explored = explored?;
+        let mut searched = match explored.failure {
+            Some(failure) => explain(test, failure, (explored.schedules, settings)),
+            None => {
+                Searched { expectation: first.expectation, output: first.output, ..<_>::default() }
+            }
+        };
+        searched.should_panic = should_panic;
+        for finding in &searched.findings {
+            let is_wanted = should_panic && finding.kind == FindingKind::Failure;
+            if !is_wanted && !searched.expectation.allows(finding) {
+                events::send(&Event::Finding(finding.clone()));
+            }
+        }
+        Ok(searched)
+    }))
+}
+
+fn explain(
+    test: Option<&str>,
+    failure: Failure<Detail>,
+    (schedules, settings): (u64, &Settings),
+) -> Searched {
+    let (before, after) = failure.notes(schedules, settings);
+    let Detail { expectation, mut findings, failure: message, output, story } =
+        failure.shown.unwrap_or(failure.found).detail;
+    let mut report = String::new();
+    for finding in &mut findings {
+        finding.replay = Some(failure.token.clone());
+        report += &format!("\n{}", finding.rendered);
+    }
+    report += &format!("{}{story}{}", Page(before).plain(), Page(after).plain());
+    report += &embed::replay_line(&failure.token, &program::command(test));
+    Searched { expectation, should_panic: false, findings, failure: message, output, report }
+}
+
+/// Whether `test` has `#[should_panic]`, which only libtest can tell.
+pub fn should_panic(test: &str) -> bool {
+    Link::start(Some(test)).is_ok_and(|link| link.should_panic)
+}

@@ -1,0 +1,104 @@
+//! What passes between a search and its workers, as one line of JSON each.
+
+use std::io::{self, BufRead, Write};
+
+use causal::embed::Purpose;
+use causal::embed::schedule::{Deviation, Plan, Sample};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::protocol::{Event, Finding};
+use crate::runtime::expectation::Expectation;
+
+/// Makes a process a worker. Its standard input is then a socket to the search.
+pub const WORKER_VARIABLE: &str = "CAUSAL_WORKER";
+
+/// Follows the one byte that makes a worker fork, and is read by the child.
+#[derive(Deserialize, Serialize)]
+pub struct Request {
+    sample: Option<(u64, u32)>,
+    deviations: Deviations,
+    #[serde(with = "PurposeShape")]
+    pub purpose: Purpose,
+    pub max_steps: u64,
+}
+
+#[derive(Deserialize, Serialize)]
+#[serde(remote = "Purpose")]
+enum PurposeShape {
+    Search,
+    Shrink,
+    Show,
+    Replay,
+}
+
+impl Request {
+    pub fn new(plan: &Plan, purpose: Purpose, max_steps: u64) -> Request {
+        let (sample, deviations) = match plan {
+            Plan::Sample(Sample { seed, length }) => (Some((*seed, *length)), &[][..]),
+            Plan::Follow(deviations) => (None, &deviations[..]),
+        };
+        Request { sample, deviations: Deviations::new(deviations), purpose, max_steps }
+    }
+
+    pub fn plan(&self) -> Plan {
+        match self.sample {
+            Some((seed, length)) => Plan::Sample(Sample { seed, length }),
+            None => Plan::Follow(self.deviations.to_vec()),
+        }
+    }
+}
+
+#[derive(Default, Deserialize, Serialize)]
+pub struct Deviations(Vec<[u32; 3]>);
+
+impl Deviations {
+    pub fn new(list: &[Deviation]) -> Deviations {
+        Deviations(list.iter().map(|it| [it.thread, it.decision, it.choice]).collect())
+    }
+
+    pub fn to_vec(&self) -> Vec<Deviation> {
+        let deviation =
+            |&[thread, decision, choice]: &[u32; 3]| Deviation { thread, decision, choice };
+        self.0.iter().map(deviation).collect()
+    }
+}
+
+/// Sent as things happen, since a child may crash.
+#[derive(Deserialize, Serialize)]
+pub enum Message {
+    /// The worker has reached the test.
+    Ready,
+    Expects(Expectation),
+    /// With its signature.
+    Fault(Finding, u64),
+    /// The test's function failed with this message.
+    Failed(String),
+    /// A warning, or a race that was suppressed.
+    Aside(Event),
+    Ended(Ended),
+    /// From the worker: the child is gone, with this status of `waitpid`.
+    Gone(i32),
+}
+
+#[derive(Default, Deserialize, Serialize)]
+pub struct Ended {
+    pub steps: u64,
+    pub fingerprint: u32,
+    pub deviations: Deviations,
+    pub is_exact: bool,
+    pub is_stuck: bool,
+    /// Whether two children at once could disturb each other.
+    pub leaves_traces: bool,
+    pub story: String,
+}
+
+/// The line starts afresh, in case the last writer died in the middle of one.
+pub fn write(mut to: impl Write, value: &impl Serialize) -> io::Result<()> {
+    to.write_all(format!("\n{}\n", serde_json::to_string(value)?).as_bytes())
+}
+
+pub fn read<T: DeserializeOwned>(from: &mut impl BufRead) -> io::Result<T> {
+    let mut values = from.split(b'\n').map(|line| Ok(serde_json::from_slice(&line?).ok()));
+    values.find_map(Result::transpose).unwrap_or(Err(io::ErrorKind::UnexpectedEof.into()))
+}

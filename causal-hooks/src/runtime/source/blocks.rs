@@ -1,0 +1,86 @@
+//! Remembers where each live heap block was allocated.
+//!
+//! A block costs one store, to a table indexed by its address. Only a report searches it.
+
+use std::ptr;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::sync::atomic::{AtomicPtr, AtomicU64, AtomicUsize};
+
+use causal::embed::PathId;
+
+/// No two of libc's blocks start within this many bytes. Those of another allocator may, and then
+/// only the later one is known.
+const GRANULE: usize = 16;
+const ADDRESS_SPACE: usize = 1 << 47;
+const LEAF_SPAN: usize = 1 << 28;
+
+/// For each granule in which a block starts: its size, saturated, above the path to its `malloc`.
+type Leaf = [AtomicU64; LEAF_SPAN / GRANULE];
+
+static LEAVES: [AtomicPtr<Leaf>; ADDRESS_SPACE / LEAF_SPAN] =
+    [const { AtomicPtr::new(ptr::null_mut()) }; _];
+static LARGEST: AtomicUsize = AtomicUsize::new(0);
+
+pub struct Block {
+    pub size: usize,
+    /// Of the address that was asked for.
+    pub offset: usize,
+    pub allocated: PathId,
+}
+
+#[inline]
+pub fn add(start: usize, size: usize, allocated: PathId) {
+    if size > LARGEST.load(Relaxed) {
+        LARGEST.fetch_max(size, Relaxed);
+    }
+    if let Some(entry) = entry(start).or_else(|| grow(start)) {
+        let size = u32::try_from(size).unwrap_or(u32::MAX);
+        entry.store(u64::from(size) << 32 | u64::from(allocated.bits()), Relaxed);
+    }
+}
+
+#[inline]
+pub fn remove(start: usize) {
+    if let Some(entry) = entry(start) {
+        entry.store(0, Relaxed);
+    }
+}
+
+pub fn containing(address: usize) -> Option<Block> {
+    let lowest = address.saturating_sub(LARGEST.load(Relaxed) + GRANULE);
+    let mut starts = (lowest / GRANULE..=address / GRANULE).rev().map(|index| index * GRANULE);
+    let (start, bits) = starts
+        .find_map(|at| Some((at, entry(at)?.load(Relaxed))).filter(|&(_, bits)| bits != 0))?;
+    let size = (bits >> 32) as usize;
+    // SAFETY: `add` stored the bits of a path.
+    let allocated = unsafe { PathId::from_bits(bits as u32) };
+    (address - start < size.next_multiple_of(GRANULE)).then_some(Block {
+        size,
+        offset: address - start,
+        allocated,
+    })
+}
+
+#[inline]
+fn entry(address: usize) -> Option<&'static AtomicU64> {
+    // SAFETY: a leaf is never unmapped.
+    let leaf = unsafe { LEAVES.get(address / LEAF_SPAN)?.load(Acquire).as_ref() }?;
+    Some(&leaf[address % LEAF_SPAN / GRANULE])
+}
+
+#[cold]
+fn grow(address: usize) -> Option<&'static AtomicU64> {
+    let slot = LEAVES.get(address / LEAF_SPAN)?;
+    let (size, access) = (size_of::<Leaf>(), libc::PROT_READ | libc::PROT_WRITE);
+    let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
+    // SAFETY: a new mapping, whose zeroes are a valid leaf, and which no one else sees if it loses.
+    unsafe {
+        let leaf = libc::mmap(ptr::null_mut(), size, access, flags, -1, 0);
+        if leaf != libc::MAP_FAILED
+            && slot.compare_exchange(ptr::null_mut(), leaf.cast(), AcqRel, Acquire).is_err()
+        {
+            libc::munmap(leaf, size);
+        }
+    }
+    entry(address)
+}

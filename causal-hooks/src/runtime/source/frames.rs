@@ -1,0 +1,90 @@
+//! Reads the tables of source locations that the instrumenter left in the program.
+
+use std::ffi::CStr;
+use std::path::Path;
+use std::{iter, mem};
+
+use causal::embed::{Site, Spot};
+
+use super::names;
+use crate::abi::{Role, SiteRecord};
+use crate::protocol::Frame;
+use crate::runtime::program;
+
+/// The crates of the sysroot whose code can stand between a user's line and an access.
+const STD_CRATES: [&str; 7] = ["core", "alloc", "std", "test", "std_detect", "causal_harness", ""];
+
+/// A [`SiteRecord`] inside its table.
+#[derive(Clone, Copy)]
+struct Record(*const SiteRecord);
+
+impl Record {
+    /// A `longjmp` over instrumented frames can leave anything in place of a site.
+    fn at(site: Site) -> Option<Record> {
+        let pointer = site.code_address()? as *const SiteRecord;
+        // SAFETY: `dladdr` only looks the address up, and zeroes are a valid `Dl_info`.
+        let is_loaded = unsafe { libc::dladdr(pointer.cast(), &mut mem::zeroed()) } != 0;
+        let record = (is_loaded && pointer.is_aligned()).then_some(Record(pointer))?;
+        (record.get().magic == SiteRecord::MAGIC).then_some(record)
+    }
+
+    fn get(self) -> SiteRecord {
+        // SAFETY: it is aligned, in a loaded object, and any bytes are a record.
+        unsafe { *self.0 }
+    }
+
+    fn text(self, back: usize) -> &'static CStr {
+        // SAFETY: a record's offsets lead to C strings in its own table.
+        unsafe { CStr::from_ptr(self.0.byte_sub(back).cast()) }
+    }
+
+    fn inlined_at(self) -> Option<Record> {
+        let back = self.get().inlined_at as usize;
+        (back != 0).then(|| Record(self.0.wrapping_byte_sub(back)))
+    }
+
+    fn frame(self, workspace_root: &Path) -> Frame {
+        let SiteRecord { function, file, line, column, inlined_at, .. } = self.get();
+        let crate_name = self.text(function as usize);
+        let symbol = self.text(function as usize - crate_name.count_bytes() - 1);
+        let file = self.text(file as usize).to_string_lossy();
+        // std's files lie under the hash of the compiler's commit, which tells a reader nothing.
+        let in_std = file.strip_prefix("/rustc/").and_then(|rest| rest.split_once('/'));
+        let file = Path::new(in_std.map_or(&*file, |(_, path)| path));
+        Frame {
+            function: names::readable(&symbol.to_string_lossy()),
+            crate_name: crate_name.to_string_lossy().into_owned(),
+            file: file.strip_prefix(workspace_root).unwrap_or(file).display().to_string(),
+            line,
+            column: column.into(),
+            inlined: inlined_at != 0,
+        }
+    }
+}
+
+/// The stack at `spot`, innermost first, down to the test's function or `main`.
+pub fn stack(spot: Spot) -> Vec<Frame> {
+    let sites = iter::once(spot.site).chain(spot.path.callers()).filter_map(Record::at);
+    sites
+        .flat_map(|record| iter::successors(Some(record), |record| record.inlined_at()))
+        .map(|record| record.frame(&program::settings().workspace_root))
+        .filter(|frame| frame.line != 0)
+        .take_while(|frame| !frame.function.ends_with("__rust_begin_short_backtrace"))
+        .collect()
+}
+
+pub fn is_volatile(site: Site) -> bool {
+    Record::at(site).is_some_and(|record| record.get().role == Role::Volatile as u8)
+}
+
+/// Whether the frame is std's, or one of the fronts that annotated tests put before std.
+pub fn is_std(frame: &Frame) -> bool {
+    STD_CRATES.contains(&frame.crate_name.as_str())
+        || frame.crate_name == "causal"
+        || frame.file.starts_with("/rust/deps/")
+}
+
+/// The frame to blame: the innermost one outside std.
+pub fn leading(stack: &[Frame]) -> Option<&Frame> {
+    stack.iter().find(|frame| !is_std(frame)).or(stack.first())
+}

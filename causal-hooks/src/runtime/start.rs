@@ -1,0 +1,79 @@
+//! The start and the end of the process.
+
+use std::env;
+use std::ffi::{c_int, c_void};
+use std::io::{self, Write};
+
+use causal::embed::{self, Options, Settings};
+
+use super::parallel::Run;
+use super::search::{self, worker};
+use super::system::process;
+use super::{calls, events, program, source, test};
+
+/// The status of a program that panicked.
+const FAILED: c_int = 101;
+
+/// Before the program's own constructors.
+#[used]
+#[cfg_attr(causal_runtime, unsafe(link_section = ".init_array.00001"))]
+static START: extern "C" fn() = start;
+
+unsafe extern "C" {
+    fn on_exit(handler: extern "C" fn(c_int, *mut c_void), argument: *mut c_void) -> c_int;
+}
+
+extern "C" fn start() {
+    worker::enlist();
+    events::prepare();
+    embed::set_program(&source::Sources);
+    calls::adopt_stack();
+    // SAFETY: the handler ignores its argument.
+    unsafe { on_exit(end, std::ptr::null_mut()) };
+    let (name, is_harness) = (program::name(), program::is_harness());
+    if worker::is_worker() && !is_harness {
+        return worker::run_main(&name);
+    }
+    let settings = Settings::read(&Options::new()).unwrap_or_else(|error| fail(error));
+    // A harness of the program's own may be asked for its tests, as nextest does.
+    if !is_harness && env::args_os().all(|word| word != "--list") {
+        search_in_place_of_main(&settings);
+    }
+    let (run, main) = Run::begin(&name, false);
+    std::mem::forget(run);
+    main.start(0..0);
+}
+
+fn search_in_place_of_main(settings: &Settings) {
+    let Some(searched) = search::run(None, settings) else { return };
+    let searched = searched.unwrap_or_else(|error| fail(error));
+    _ = io::stdout().write_all(searched.output.as_bytes()).and_then(|()| io::stdout().flush());
+    embed::say(&searched.report);
+    quit(if searched.findings.is_empty() { 0 } else { FAILED })
+}
+
+fn fail(error: String) -> ! {
+    embed::say(&test::error_text(error));
+    quit(FAILED)
+}
+
+fn quit(status: c_int) -> ! {
+    // SAFETY: the first flushes C's streams, and the second ends the process.
+    unsafe {
+        libc::fflush(std::ptr::null_mut());
+        libc::_exit(status)
+    }
+}
+
+extern "C" fn end(status: c_int, _: *mut c_void) {
+    if process::is_fork() {
+        return;
+    }
+    if worker::is_worker() {
+        return worker::exit(status);
+    }
+    if status == 0 && events::has_faults() {
+        embed::say("error: this run fails for what Causal reported above\n");
+        quit(FAILED);
+    }
+}

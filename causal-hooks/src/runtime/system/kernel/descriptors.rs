@@ -1,0 +1,91 @@
+//! Which writes a read of a descriptor may depend on.
+//!
+//! A file, a pipe and a pair of sockets each carry their own order. Any other socket or device
+//! may be fed by any write, through the network or another process. That can hide a race between
+//! threads that use unrelated connections, but cannot invent one.
+
+use std::collections::BTreeMap;
+use std::ffi::{CStr, c_char};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::mem;
+use std::os::fd::RawFd;
+use std::sync::Mutex;
+
+use causal::embed;
+
+use crate::runtime::system::process;
+use crate::runtime::system::signals::Object;
+
+/// From the inode of each end of a pair of sockets to that of the first.
+static PAIRS: Mutex<BTreeMap<u64, u64>> = Mutex::new(BTreeMap::new());
+
+enum Carrier {
+    File(Object),
+    /// A pipe or a pair of sockets.
+    Stream(Object),
+    Other,
+}
+
+fn status(descriptor: RawFd) -> Option<libc::stat> {
+    // SAFETY: zeroes are a valid `stat`, and the kernel checks the descriptor.
+    unsafe {
+        let mut status = mem::zeroed();
+        (libc::fstat(descriptor, &mut status) == 0).then_some(status)
+    }
+}
+
+fn carrier(descriptor: RawFd) -> Option<Carrier> {
+    let status = status(descriptor)?;
+    let inode = |number| Object::Inode { device: status.st_dev, number };
+    Some(match status.st_mode & libc::S_IFMT {
+        libc::S_IFREG | libc::S_IFDIR => Carrier::File(inode(status.st_ino)),
+        libc::S_IFIFO => Carrier::Stream(inode(status.st_ino)),
+        libc::S_IFSOCK => {
+            let first =
+                embed::unobserved(|| embed::lock_mutex(&PAIRS).get(&status.st_ino).copied());
+            first.map_or(Carrier::Other, |first| Carrier::Stream(inode(first)))
+        }
+        // The memory devices, such as /dev/null and /dev/urandom, carry nothing.
+        libc::S_IFCHR if libc::major(status.st_rdev) == 1 => return None,
+        _ => Carrier::Other,
+    })
+}
+
+/// What a write to `descriptor` tells.
+pub fn fed_by(descriptor: RawFd) -> impl Iterator<Item = Object> {
+    let is_log = [libc::STDOUT_FILENO, libc::STDERR_FILENO].contains(&descriptor);
+    let outside = (!is_log).then_some(Object::Outside);
+    let objects = match carrier(descriptor) {
+        Some(Carrier::File(inode)) => [Some(inode), outside.filter(|_| process::has_children())],
+        Some(Carrier::Stream(inode)) => [Some(inode), outside],
+        Some(Carrier::Other) => [None, outside],
+        None => [None, None],
+    };
+    objects.into_iter().flatten()
+}
+
+/// What a read of `descriptor` learns from.
+pub fn feeding(descriptor: RawFd) -> impl Iterator<Item = Object> {
+    let relayed = process::has_children().then_some(Object::Outside);
+    let objects = match carrier(descriptor) {
+        Some(Carrier::File(inode)) => [Some(inode), None],
+        Some(Carrier::Stream(inode)) => [Some(inode), relayed],
+        Some(Carrier::Other) => [None, Some(Object::Outside)],
+        None => [None, None],
+    };
+    objects.into_iter().flatten()
+}
+
+pub fn pair(ends: [RawFd; 2]) {
+    if let [Some(first), Some(second)] = ends.map(|end| Some(status(end)?.st_ino)) {
+        embed::unobserved(|| embed::lock_mutex(&PAIRS).extend([(first, first), (second, first)]));
+    }
+}
+
+/// A file has many paths, but they all end with its name.
+pub fn name(path: *const c_char) -> Option<Object> {
+    // SAFETY: only the arguments of a call that the program makes get here.
+    let path = (!path.is_null()).then(|| unsafe { CStr::from_ptr(path) })?;
+    let name = path.to_bytes().rsplit(|&byte| byte == b'/').find(|part| !part.is_empty())?;
+    Some(Object::Name(BuildHasherDefault::<DefaultHasher>::new().hash_one(name)))
+}

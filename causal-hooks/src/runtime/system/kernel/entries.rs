@@ -1,0 +1,162 @@
+//! The ways into the kernel.
+
+use std::arch::asm;
+use std::ffi::{c_int, c_long};
+
+use super::{Call, Outcome};
+use crate::abi::{Activation, SiteRecord};
+use crate::runtime::calls::{self, at_call_site};
+use crate::runtime::errno;
+
+/// Runs `real`, which fails as libc does, as the system call `number`.
+///
+/// # Safety
+/// The arguments are valid for that call.
+#[inline(always)]
+unsafe fn through_libc(
+    number: c_long,
+    arguments: [usize; 6],
+    real: impl Fn([usize; 6]) -> isize,
+) -> isize {
+    let real = |arguments| match real(arguments) {
+        -1 => -errno::get() as Outcome,
+        result => result,
+    };
+    // SAFETY: the caller vouches for the arguments.
+    let make = |site| unsafe { Call { number, arguments, site }.make(real) };
+    match errno::preserved(|| at_call_site(make)) {
+        error @ -4095..0 => {
+            errno::set(-error as c_int);
+            -1
+        }
+        result => result,
+    }
+}
+
+/// Wraps functions whose parameters begin as those of a system call do. All of them travel in
+/// registers, so passing on six is right for any number.
+macro_rules! wrap {
+    ($($result:ty { $($($name:ident)|+ => $number:ident,)* })*) => {$($($(
+        const _: () = {
+            #[unsafe(export_name = concat!("__wrap_", stringify!($name)))]
+            unsafe extern "C" fn wrapper(
+                a: usize, b: usize, c: usize, d: usize, e: usize, f: usize,
+            ) -> isize {
+                // SAFETY: the program's own call.
+                unsafe {
+                    let real: unsafe extern "C" fn(usize, ...) -> $result =
+                        std::mem::transmute(std::hint::black_box(libc::$name as *const ()));
+                    let real = |[a, b, c, d, e, f]: [usize; 6]| real(a, b, c, d, e, f) as isize;
+                    through_libc(libc::$number, [a, b, c, d, e, f], real)
+                }
+            }
+        };
+    )+)*)*};
+}
+
+wrap! {
+    c_long {
+        read | pread | pread64 => SYS_read,
+        recv | recvfrom => SYS_recvfrom,
+        readv | preadv | preadv64 => SYS_readv,
+        recvmsg => SYS_recvmsg,
+        write | pwrite | pwrite64 => SYS_write,
+        send | sendto => SYS_sendto,
+        writev | pwritev | pwritev64 => SYS_writev,
+        sendmsg => SYS_sendmsg,
+        sendfile | sendfile64 => SYS_sendfile,
+        splice => SYS_splice,
+        mmap | mmap64 => SYS_mmap,
+        mremap => SYS_mremap,
+    }
+    c_int {
+        recvmmsg => SYS_recvmmsg,
+        sendmmsg => SYS_sendmmsg,
+        accept | accept4 => SYS_accept,
+        // Only the descriptor counts in these two.
+        eventfd_read => SYS_accept,
+        eventfd_write => SYS_vmsplice,
+        flock => SYS_flock,
+        close => SYS_close,
+        shutdown => SYS_shutdown,
+        listen => SYS_listen,
+        connect => SYS_connect,
+        bind => SYS_bind,
+        socket => SYS_socket,
+        inotify_add_watch => SYS_inotify_add_watch,
+        sched_yield => SYS_sched_yield,
+        nanosleep => SYS_nanosleep,
+        clock_gettime => SYS_clock_gettime,
+        socketpair => SYS_socketpair,
+        epoll_ctl => SYS_epoll_ctl,
+        timerfd_settime => SYS_timerfd_settime,
+        kill => SYS_kill,
+        poll => SYS_poll,
+        epoll_wait | epoll_pwait => SYS_epoll_wait,
+        ppoll => SYS_ppoll,
+        select | pselect => SYS_select,
+        waitpid | wait4 => SYS_wait4,
+        waitid => SYS_waitid,
+        open | open64 => SYS_open,
+        openat | openat64 => SYS_openat,
+        stat | stat64 | lstat | lstat64 | access => SYS_stat,
+        statx => SYS_statx,
+        mkdir | rmdir | unlink => SYS_unlink,
+        unlinkat => SYS_unlinkat,
+        rename | link | symlink => SYS_rename,
+        renameat | linkat => SYS_renameat,
+        munmap => SYS_munmap,
+    }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn __wrap_syscall(
+    number: c_long,
+    a: usize,
+    b: usize,
+    c: usize,
+    d: usize,
+    e: usize,
+    f: usize,
+) -> isize {
+    // SAFETY: the program's own call. Arguments that it did not pass are read and not used.
+    unsafe {
+        let real = |[a, b, c, d, e, f]: [usize; 6]| libc::syscall(number, a, b, c, d, e, f);
+        through_libc(number, [a, b, c, d, e, f], |arguments| real(arguments) as isize)
+    }
+}
+
+/// Stands for inline assembly that is the one instruction `syscall`.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn __causal_syscall(
+    number: c_long,
+    a: usize,
+    b: usize,
+    c: usize,
+    d: usize,
+    e: usize,
+    f: usize,
+    site: *const SiteRecord,
+    caller: *const Activation,
+) -> Outcome {
+    let call = Call { number, arguments: [a, b, c, d, e, f], site: calls::enter(site, caller) };
+    // SAFETY: the program's own call.
+    errno::preserved(|| unsafe { call.make(|arguments| raw(number, arguments)) })
+}
+
+/// # Safety
+/// The arguments are valid for the call.
+unsafe fn raw(number: c_long, [a, b, c, d, e, f]: [usize; 6]) -> Outcome {
+    let outcome;
+    // SAFETY: the caller vouches for the call, and the kernel changes only these registers.
+    unsafe {
+        asm!(
+            "syscall",
+            inlateout("rax") number as isize => outcome,
+            in("rdi") a, in("rsi") b, in("rdx") c, in("r10") d, in("r8") e, in("r9") f,
+            lateout("rcx") _, lateout("r11") _,
+            options(nostack),
+        );
+    }
+    outcome
+}

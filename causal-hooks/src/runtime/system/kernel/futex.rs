@@ -1,0 +1,65 @@
+//! The futex call under a schedule, which is the scheduler's own wait and wake.
+
+use std::ffi::c_int;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::SeqCst;
+
+use causal::embed::schedule::{self, Count, Wait, Woken};
+use causal::embed::{Event, EventKind};
+use libc::{FUTEX_CLOCK_REALTIME, FUTEX_PRIVATE_FLAG};
+
+use super::{Call, Outcome};
+use crate::runtime::system::{process, time};
+
+impl Call {
+    /// `None` for an operation that is left to the kernel.
+    ///
+    /// # Safety
+    /// The arguments are valid for the call.
+    pub(super) unsafe fn futex(self) -> Option<Outcome> {
+        let [address, operation, value, timeout, ..] = self.arguments;
+        let (operation, timeout) = (operation as c_int, timeout as *const libc::timespec);
+        if operation & FUTEX_PRIVATE_FLAG == 0 && process::has_children() {
+            return None;
+        }
+        let clock = match operation & FUTEX_CLOCK_REALTIME {
+            0 => libc::CLOCK_MONOTONIC,
+            _ => libc::CLOCK_REALTIME,
+        };
+        // SAFETY: the caller vouches for the timeout.
+        let deadline = match operation & !(FUTEX_PRIVATE_FLAG | FUTEX_CLOCK_REALTIME) {
+            libc::FUTEX_WAIT => {
+                unsafe { time::duration(timeout) }.and_then(|it| schedule::now().checked_add(it))
+            }
+            libc::FUTEX_WAIT_BITSET => unsafe { time::deadline(clock, timeout) },
+            libc::FUTEX_WAKE => return Some(self.wake(address, value as u32)),
+            // Waiters are not told apart by their bits, and may be woken for no reason.
+            libc::FUTEX_WAKE_BITSET if self.arguments[5] as u32 != u32::MAX => {
+                return Some(self.wake(address, u32::MAX));
+            }
+            libc::FUTEX_WAKE_BITSET => return Some(self.wake(address, value as u32)),
+            _ => return None,
+        };
+        let event = Event::new(EventKind::Wait, self.site, address);
+        schedule::point(event);
+        // SAFETY: the caller vouches for the futex.
+        let futex = unsafe { AtomicU32::from_ptr(address as *mut u32) };
+        let is_blocked = || futex.load(SeqCst) == value as u32;
+        Some(match schedule::wait(&Wait::on(event).until(deadline), is_blocked) {
+            Woken::Early => 0,
+            Woken::ByDeadline => -libc::ETIMEDOUT as Outcome,
+            Woken::NeverSlept => -libc::EAGAIN as Outcome,
+        })
+    }
+
+    fn wake(self, address: usize, most: u32) -> Outcome {
+        schedule::point(Event::new(EventKind::Notify, self.site, address));
+        let woken = match most {
+            ..0x7fff_ffff => {
+                (0..most).take_while(|_| schedule::wake(address, Count::One) > 0).count()
+            }
+            _ => schedule::wake(address, Count::All),
+        };
+        woken.cast_signed()
+    }
+}

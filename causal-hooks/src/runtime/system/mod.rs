@@ -1,0 +1,44 @@
+//! What a program does through libc and the kernel: memory, threads, locks, and descriptors.
+//!
+//! The runtime gets in front of a function in one of two ways. `__wrap_<name>` catches the calls
+//! of all code that is linked in, by the linker's `--wrap`. `interpose!` also catches those of
+//! shared libraries, whose locks order the Rust code that they call back. Either way the runtime's
+//! own calls of `libc::<name>` reach the real function: see `isolate` in `cargo-causal`.
+
+/// Defines functions in place of libc's.
+macro_rules! interpose {
+    ($(
+        $(#[version = $version:literal])?
+        fn $name:ident($($parameter:ident: $type:ty),* $(,)?) -> $result:ty $body:block
+    )*) => {$(
+        const _: () = {
+            #[unsafe(export_name = concat!("__interpose_", stringify!($name)))]
+            unsafe extern "C" fn ours($($parameter: $type),*) -> $result $body
+
+            #[unsafe(export_name = concat!("__next_", stringify!($name)))]
+            unsafe extern "C" fn next($($parameter: $type),*) -> $result {
+                static NEXT: $crate::runtime::system::next::Next =
+                    $crate::runtime::system::next::Next::new(
+                        concat!(stringify!($name), "\0"),
+                        concat!($($version,)? "\0"),
+                    );
+                // SAFETY: it is libc's function of this name, and so has this signature.
+                unsafe {
+                    let real: unsafe extern "C" fn($($type),*) -> $result =
+                        std::mem::transmute(NEXT.address());
+                    real($($parameter),*)
+                }
+            }
+        };
+    )*};
+}
+
+pub mod chance;
+pub mod heap;
+mod kernel;
+mod locks;
+mod next;
+pub mod process;
+pub mod signals;
+pub mod threads;
+pub mod time;

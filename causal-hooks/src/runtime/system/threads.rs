@@ -1,0 +1,208 @@
+//! How a program's threads start, end and are joined.
+
+use std::collections::BTreeMap;
+use std::ffi::{CStr, c_char, c_int, c_void};
+use std::sync::atomic::AtomicI32;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, OnceLock};
+
+use causal::embed::{self, Event, EventKind, Exit, Farewell, Launch, schedule};
+use libc::{pthread_attr_t, pthread_key_t, pthread_t};
+
+use super::process;
+use crate::runtime::calls::{self, at_call_site};
+use crate::runtime::events;
+use crate::runtime::search::worker;
+
+/// How often glibc goes over a thread's keys while their destructors set new values.
+const DESTRUCTOR_ROUNDS: u32 = 4;
+
+type Routine = extern "C" fn(*mut c_void) -> *mut c_void;
+
+static JOINABLE: Mutex<BTreeMap<pthread_t, Arc<Exit>>> = Mutex::new(BTreeMap::new());
+/// The last thread to leave a schedule, until it is known to be gone.
+static LEAVING: AtomicI32 = AtomicI32::new(0);
+
+struct Start {
+    routine: Routine,
+    argument: *mut c_void,
+    launch: Launch,
+}
+
+struct Running {
+    _farewell: Farewell,
+    rounds_left: u32,
+}
+
+interpose! {
+    fn pthread_create(
+        handle: *mut pthread_t,
+        attributes: *const pthread_attr_t,
+        routine: Routine,
+        argument: *mut c_void,
+    ) -> c_int {
+        if embed::is_busy() {
+            if process::is_fork() {
+                events::warn("the threads of a process made by `fork` are not checked");
+            }
+            // SAFETY: the program's own call.
+            return unsafe { create_blind(handle, attributes, routine, argument) };
+        }
+        let launch = at_call_site(|site| {
+            schedule::point(Event::new(EventKind::Spawn, site, 0));
+            Launch::child(None, site)
+        });
+        let exit = launch.exit();
+        let start = Box::into_raw(Box::new(Start { routine, argument, launch }));
+        await_the_leaving();
+        // SAFETY: the program's own call. The box is the new thread's, if there is one.
+        let error = embed::unobserved(|| unsafe {
+            // Locked first, so that no one can use the handle before it is known here.
+            let mut joinable = embed::lock_mutex(&JOINABLE);
+            let error = libc::pthread_create(handle, attributes, run, start.cast());
+            match error {
+                0 => drop(joinable.insert(*handle, exit)),
+                _ => drop(Box::from_raw(start)),
+            }
+            error
+        });
+        if error == 0 {
+            at_call_site(worker::after_spawn);
+        }
+        error
+    }
+
+    fn pthread_join(handle: pthread_t, result: *mut *mut c_void) -> c_int {
+        // SAFETY: the program's own call.
+        let (mut error, join) = (None, || unsafe { libc::pthread_join(handle, result) });
+        // SAFETY: it only names the caller.
+        let is_self = handle == unsafe { libc::pthread_self() };
+        if let Some(exit) = withdraw(handle).filter(|_| !is_self) {
+            at_call_site(|site| exit.join(site, || error = Some(join())));
+            await_the_leaving();
+        }
+        error.unwrap_or_else(join)
+    }
+
+    fn pthread_detach(handle: pthread_t) -> c_int {
+        withdraw(handle);
+        // SAFETY: the program's own call.
+        unsafe { libc::pthread_detach(handle) }
+    }
+
+    fn pthread_setname_np(handle: pthread_t, name: *const c_char) -> c_int {
+        // SAFETY: the program's own call, with a C string.
+        unsafe {
+            if handle == libc::pthread_self() {
+                embed::rename(&CStr::from_ptr(name).to_string_lossy());
+            }
+            libc::pthread_setname_np(handle, name)
+        }
+    }
+}
+
+/// Starts a thread that the engine does not see.
+///
+/// # Safety
+/// As for `pthread_create`.
+unsafe fn create_blind(
+    handle: *mut pthread_t,
+    attributes: *const pthread_attr_t,
+    routine: Routine,
+    argument: *mut c_void,
+) -> c_int {
+    extern "C" fn run(start: *mut c_void) -> *mut c_void {
+        embed::go_blind();
+        // SAFETY: the box is this thread's.
+        let (routine, argument): (Routine, _) = *unsafe { Box::from_raw(start.cast()) };
+        routine(argument)
+    }
+    let start = Box::into_raw(Box::new((routine, argument)));
+    // SAFETY: the caller vouches for the rest.
+    unsafe { libc::pthread_create(handle, attributes, run, start.cast()) }
+}
+
+fn withdraw(handle: pthread_t) -> Option<Arc<Exit>> {
+    (!embed::is_busy()).then(|| embed::lock_mutex(&JOINABLE).remove(&handle))?
+}
+
+extern "C" fn run(start: *mut c_void) -> *mut c_void {
+    // SAFETY: `pthread_create` gave the box to this thread.
+    let Start { routine, argument, launch } = *unsafe { Box::from_raw(start.cast()) };
+    begin(launch);
+    let result = routine(argument);
+    embed::returned();
+    result
+}
+
+/// Makes the calling thread that of `launch`, until its last destructor has run.
+pub fn begin(launch: Launch) {
+    let farewell = launch.start(|| {
+        await_the_leaving();
+        calls::adopt_stack()
+    });
+    defer(Box::new(Running { _farewell: farewell, rounds_left: DESTRUCTOR_ROUNDS }));
+}
+
+/// Ends the calling thread now, as far as the engine knows.
+pub fn end() {
+    // SAFETY: the key holds null or a box from `defer`, which is taken out.
+    unsafe {
+        let running = libc::pthread_getspecific(key()).cast::<Running>();
+        libc::pthread_setspecific(key(), std::ptr::null());
+        drop((!running.is_null()).then(|| Box::from_raw(running)));
+    }
+}
+
+/// A thread gives its stack and its cached blocks back to libc after its last step. Whatever takes
+/// memory waits for that, so that a schedule gets the same addresses each time.
+#[inline]
+pub fn await_the_leaving() {
+    let thread = LEAVING.load(Relaxed);
+    if thread != 0 {
+        // SAFETY: signal 0 only asks whether the thread exists.
+        let exists = || unsafe { libc::syscall(libc::SYS_tgkill, libc::getpid(), thread, 0) == 0 };
+        crate::runtime::errno::preserved(|| {
+            while LEAVING.load(Relaxed) == thread && exists() {
+                std::thread::yield_now();
+            }
+        });
+        _ = LEAVING.compare_exchange(thread, 0, Relaxed, Relaxed);
+    }
+}
+
+fn key() -> pthread_key_t {
+    static KEY: OnceLock<pthread_key_t> = OnceLock::new();
+    *KEY.get_or_init(|| {
+        let mut key = 0;
+        // SAFETY: it writes one key, which only `defer` sets.
+        if unsafe { libc::pthread_key_create(&mut key, Some(destroy)) } != 0 {
+            embed::fatal("there is no thread-local key left");
+        }
+        key
+    })
+}
+
+fn defer(running: Box<Running>) {
+    // SAFETY: the key exists, and the value is what `destroy` expects.
+    unsafe { libc::pthread_setspecific(key(), Box::into_raw(running).cast()) };
+}
+
+/// Ends the thread in the last round, after the program's own destructors.
+unsafe extern "C" fn destroy(running: *mut c_void) {
+    // SAFETY: `defer` stored the box.
+    let mut running: Box<Running> = unsafe { Box::from_raw(running.cast()) };
+    running.rounds_left -= 1;
+    if running.rounds_left > 0 {
+        return defer(running);
+    }
+    if embed::is_busy() {
+        // The copy of a thread in a forked process.
+        return std::mem::forget(running);
+    }
+    if schedule::is_scheduled() {
+        await_the_leaving();
+        // SAFETY: it takes no arguments and cannot fail.
+        LEAVING.store(unsafe { libc::gettid() }, Relaxed);
+    }
+}
