@@ -19,6 +19,16 @@ pub fn races_answered(count: usize) {
     UNANSWERED.fetch_sub(count, Relaxed);
 }
 
+static SEARCHES: AtomicUsize = AtomicUsize::new(0);
+
+/// Runs `search`, during which an exit of the process would leave schedules untried.
+pub fn during_search<R>(search: impl FnOnce() -> R) -> R {
+    SEARCHES.fetch_add(1, Relaxed);
+    let result = search();
+    SEARCHES.fetch_sub(1, Relaxed);
+    result
+}
+
 pub fn prepare() {
     static ONCE: Once = Once::new();
     ONCE.call_once(|| {
@@ -51,7 +61,7 @@ pub fn silence_reruns() {
 
 #[cfg(unix)]
 mod unix {
-    use super::{Relaxed, UNANSWERED};
+    use super::{Relaxed, SEARCHES, UNANSWERED};
     use crate::{detect, os};
 
     pub fn install_handlers() {
@@ -64,6 +74,9 @@ mod unix {
 
     /// The race came after its test had ended, or the test called `process::exit`.
     extern "C" fn fail_if_a_race_is_unanswered() {
+        if SEARCHES.load(Relaxed) > 0 {
+            os::say("warning: the process exits during a search, whose other schedules are untried\n");
+        }
         if UNANSWERED.load(Relaxed) > 0 {
             os::say("error: a race above failed no test, as it came too late; this run fails\n");
             // SAFETY: it ends the process, which is ending anyway.
@@ -74,6 +87,7 @@ mod unix {
     /// The threads that held the engine's locks are not there to release them.
     extern "C" fn leave_the_child_unchecked() {
         UNANSWERED.store(0, Relaxed);
+        SEARCHES.store(0, Relaxed);
         detect::go_blind();
     }
 }

@@ -1,0 +1,101 @@
+//! Tests that end badly.
+
+#[causal::instrument]
+mod of {
+    use std::sync::{Arc, mpsc};
+    use std::{process, thread};
+
+    use crate::harness::race;
+    use crate::shared::{Shared, both};
+
+    #[test]
+    fn abort_after_a_race() {
+        race();
+        process::abort();
+    }
+
+    #[test]
+    fn exit_after_a_race() {
+        race();
+        process::exit(0);
+    }
+
+    #[test]
+    fn exit_during_a_search() {
+        process::exit(0);
+    }
+
+    #[test]
+    fn race_and_panic_in_a_destructor() {
+        struct Bomb;
+        impl Drop for Bomb {
+            fn drop(&mut self) {
+                race();
+                panic!("in a destructor");
+            }
+        }
+        drop(Bomb);
+    }
+
+    #[test]
+    fn races_in_a_loop() {
+        let x = Shared::new();
+        thread::scope(|scope| {
+            let writer = scope.spawn(|| x.write());
+            while !writer.is_finished() {
+                thread::yield_now();
+            }
+            (0..100_000).for_each(|_| _ = x.read());
+        });
+    }
+
+    static LATE: std::sync::Mutex<Option<(mpsc::Sender<()>, thread::JoinHandle<()>)>> =
+        std::sync::Mutex::new(None);
+
+    #[test]
+    fn late_1_leaves_a_thread() {
+        let (x, (sender, receiver)) = (Arc::new(Shared::new()), mpsc::channel());
+        let theirs = x.clone();
+        let thread = thread::spawn(move || _ = (receiver.recv(), theirs.write()));
+        *LATE.lock().unwrap() = Some((sender, thread));
+        x.write();
+    }
+
+    pub fn let_the_late_thread_run() {
+        let (sender, thread) = LATE.lock().unwrap().take().unwrap();
+        drop(sender);
+        thread.join().unwrap();
+    }
+
+    #[test]
+    fn nested_check() {
+        let x = Shared::new();
+        x.write();
+        assert_eq!(causal::check(race).len(), 1);
+        causal::check(|| both(|| x.write(), || ()).0).assert_clean();
+        x.write();
+    }
+
+    #[test]
+    #[cfg(unix)]
+    fn fork() {
+        let x = Shared::new();
+        both(|| x.read(), || x.read());
+        // SAFETY: the child only writes its own copy of `x`, and exits.
+        unsafe {
+            let (child, mut status) = (libc::fork(), 1);
+            if child == 0 {
+                x.write();
+                thread::yield_now();
+                libc::_exit(0);
+            }
+            assert_eq!((libc::waitpid(child, &mut status, 0), status), (child, 0));
+        }
+    }
+}
+
+/// Not checked, so it passes on no ordering of its own.
+#[test]
+fn late_2_lets_it_race() {
+    of::let_the_late_thread_run();
+}

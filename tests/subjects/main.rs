@@ -1,0 +1,10 @@
+//! Tests that the suite runs as subprocesses, to see how they fail. `cargo test` skips them.
+
+include!(concat!(env!("OUT_DIR"), "/verdicts.rs"));
+include!(concat!(env!("OUT_DIR"), "/schedules.rs"));
+
+mod faults;
+mod harness;
+mod searches;
+#[path = "../suite/support/shared.rs"]
+mod shared;

@@ -1,0 +1,74 @@
+//! The programs of tests/cases get their known verdicts when annotated.
+
+use crate::support::{Output, subject, subjects};
+
+const VERDICTS: &str = include_str!("../cases/verdicts.rs");
+const SCHEDULES: &str = include_str!("../cases/schedules.rs");
+
+/// Each test's name, with its lines that are marked racy.
+fn cases(source: &str) -> Vec<(&str, Vec<usize>)> {
+    let mut cases: Vec<(&str, Vec<usize>)> = Vec::new();
+    let lines: Vec<&str> = source.lines().collect();
+    for (index, pair) in lines.windows(2).enumerate() {
+        if pair[0] == "#[test]" {
+            cases.push((&pair[1]["fn ".len()..pair[1].find('(').unwrap()], Vec::new()));
+        } else if pair[0].ends_with("// racy") {
+            cases.last_mut().unwrap().1.push(index + 1);
+        }
+    }
+    assert!(cases.len() > 5);
+    cases
+}
+
+fn judge(file: &str, (name, racy): &(&str, Vec<usize>), output: Output) {
+    let output = match name.split('_').next().unwrap() {
+        "clean" => output.passes().lacks("warning"),
+        "race" => output.fails_with("error: data race"),
+        "deadlock" => output.fails_with("error: deadlock"),
+        _ => output.fails_with("reachable"),
+    };
+    racy.iter().fold(output, |output, line| output.says(&format!("{file}.rs:{line}:")));
+}
+
+fn run_each(file: &str, source: &str, variables: &[(&str, &str)]) {
+    for case in cases(source) {
+        judge(file, &case, subject(&format!("{file}::{}", case.0), variables));
+    }
+}
+
+#[test]
+fn verdicts_on_parallel_threads() {
+    run_each("verdicts", VERDICTS, &[]);
+}
+
+#[test]
+fn verdicts_under_schedules() {
+    run_each("verdicts", VERDICTS, &[("CAUSAL_SCHEDULES", "5")]);
+}
+
+#[test]
+fn faults_that_need_a_search() {
+    run_each("schedules", SCHEDULES, &[("CAUSAL_SCHEDULES", "300")]);
+}
+
+#[test]
+fn tests_side_by_side_each_get_their_own_verdict() {
+    for schedules in ["0", "3"] {
+        let output = subjects(&["verdicts::", "--test-threads=8"], &[("CAUSAL_SCHEDULES", schedules)]);
+        cases(VERDICTS).iter().fold(output, |output, (name, _)| {
+            let verdict = if name.starts_with("race") { "FAILED" } else { "ok" };
+            output.says(&format!("test verdicts::{name} ... {verdict}"))
+        });
+    }
+}
+
+#[test]
+fn each_failure_replays() {
+    for case in cases(SCHEDULES).iter().filter(|(name, _)| !name.starts_with("clean")) {
+        let name = format!("schedules::{}", case.0);
+        let found = subject(&name, &[("CAUSAL_SCHEDULES", "2000")]).lacks("warning");
+        let line = format!("CAUSAL_REPLAY={} cargo test {name}\n", found.token());
+        let again = subject(&name, &[("CAUSAL_REPLAY", found.token())]);
+        judge("schedules", case, again.says(&line).lacks("warning"));
+    }
+}

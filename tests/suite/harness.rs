@@ -1,0 +1,112 @@
+//! What a user sees of a test under `cargo test`.
+
+use crate::support::{subject, subjects};
+
+#[test]
+fn the_report_names_both_accesses_and_what_to_change() {
+    let expected = include_str!("report.txt").replace("\r\n", "\n");
+    subject("harness::report", &[])
+        .fails_with(&expected)
+        .says("read at tests/subjects/harness.rs:29:33, 3 times")
+        .lacks("\u{1b}");
+}
+
+#[test]
+fn a_test_can_expect_a_race() {
+    subject("harness::expected_race", &[]).passes();
+    subject("harness::should_panic_for_the_race", &[]).passes();
+    subject("harness::expected_race_is_missing", &[]).fails_with("expects a race, and none was found");
+}
+
+#[test]
+fn should_panic_does_not_hide_a_race() {
+    subject("harness::should_panic_for_something_else", &[]).fails_with("error: data race");
+    subject("harness::should_panic_without_a_race", &[]).passes();
+}
+
+#[test]
+fn an_error_fails_its_schedule() {
+    subject("harness::returns_an_error", &[]).fails_with("no good").says("CAUSAL_REPLAY=");
+}
+
+#[test]
+fn what_was_not_checked_is_said_without_nocapture() {
+    subject("harness::checks_nothing", &[]).passes().says("checked nothing across threads");
+    subject("harness::has_a_foreign_thread", &[]).passes().says("a thread that Causal did not start");
+}
+
+#[test]
+fn a_variable_overrides_the_attribute() {
+    for (value, count) in [("", 2), ("5", 5), ("0", 1)] {
+        let variables = [("CAUSAL_SCHEDULES", value)];
+        let output = subjects(&["searches::of::how_many", "--nocapture"], &variables).passes();
+        assert_eq!(output.text.matches("a schedule\n").count(), count);
+    }
+}
+
+#[test]
+fn a_bad_variable_is_an_error_that_names_it() {
+    for name in ["SCHEDULES", "SEED", "SECONDS", "MAX_STEPS", "REPLAY"] {
+        let name = format!("CAUSAL_{name}");
+        subject("harness::checks_nothing", &[(&name, "-1")])
+            .fails_with(&format!("{name} is \"-1\", which is not"));
+    }
+}
+
+#[test]
+fn a_token_that_does_not_fit_says_so() {
+    let name = "searches::of::a_lost_update";
+    let found = subject(name, &[("CAUSAL_SCHEDULES", "500")]).fails_with("an update was lost");
+    assert_eq!(found.text.matches("panicked at").count(), 1, "{}", found.text);
+    let replay = ("CAUSAL_REPLAY", found.token());
+    subject(name, &[replay, ("EDITED", "1")]).fails_with("no longer fits");
+    subject("searches::of::how_many", &[replay]).passes().says("made for another test");
+}
+
+#[test]
+fn a_test_that_is_not_deterministic_is_told_so() {
+    subject("searches::of::a_static_that_counts_runs", &[("CAUSAL_SCHEDULES", "9")])
+        .fails_with("the fifth run")
+        .says("not deterministic");
+}
+
+#[test]
+fn a_race_is_kept_however_the_test_ends() {
+    for schedules in ["0", "3"] {
+        for name in ["abort_after_a_race", "exit_after_a_race", "race_and_panic_in_a_destructor"] {
+            subject(&format!("faults::of::{name}"), &[("CAUSAL_SCHEDULES", schedules)])
+                .fails_with("error: data race");
+        }
+    }
+}
+
+#[test]
+#[cfg(unix)]
+fn an_exit_during_a_search_is_no_silent_pass() {
+    subject("faults::of::exit_during_a_search", &[("CAUSAL_SCHEDULES", "3")])
+        .says("the process exits during a search");
+}
+
+#[test]
+fn many_races_make_one_report() {
+    let output = subject("faults::of::races_in_a_loop", &[]).fails_with("100000 times");
+    assert_eq!(output.text.matches("error: data race").count(), 1);
+}
+
+#[test]
+#[cfg(unix)]
+fn a_race_after_the_end_of_its_test_fails_the_run() {
+    subjects(&["late_1", "late_2", "--test-threads=1"], &[])
+        .says("ended with 1 thread still running")
+        .fails_with("error: data race")
+        .says("came too late");
+}
+
+#[test]
+fn a_nested_check_and_a_fork_leave_the_verdict_true() {
+    for schedules in ["0", "3"] {
+        subject("faults::of::nested_check", &[("CAUSAL_SCHEDULES", schedules)]).passes();
+        #[cfg(unix)]
+        subject("faults::of::fork", &[("CAUSAL_SCHEDULES", schedules)]).passes();
+    }
+}
