@@ -10,7 +10,8 @@ fn main() -> io::Result<()> {
         let path = format!("tests/cases/{name}.rs");
         println!("cargo::rerun-if-changed={path}");
         let source = fs::read_to_string(path)?;
-        let module = format!("#[allow(clippy::all)] #[causal::instrument] mod {name} {{ {source}}}");
+        let module =
+            format!("#[allow(clippy::all)] #[causal::instrument] mod {name} {{ {source}}}");
         fs::write(Path::new(&out).join(format!("{name}.rs")), module)?;
     }
     Ok(())

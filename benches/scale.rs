@@ -95,7 +95,8 @@ fn main() {
     println!("| what grows tenfold | from | time ratio | peak MB |\n|---|--:|--:|--:|");
     for (index, (name, _, size)) in PROGRAMS.into_iter().enumerate() {
         let mut rounds = [(); 5].map(|()| {
-            let ([small, little], [large, much]) = (measure(index, size), measure(index, 10 * size));
+            let ([small, little], [large, much]) =
+                (measure(index, size), measure(index, 10 * size));
             [large / small, little / 1024.0, much / 1024.0]
         });
         rounds.sort_by(|a, b| a[0].total_cmp(&b[0]));

@@ -32,6 +32,12 @@ fn main() {
     });
     rounds.sort_by(|a, b| a.0.total_cmp(&b.0));
     let (ratio, plain, scheduled) = rounds[ROUNDS / 2];
-    println!("std: {plain:.0} runs a second; Causal: {scheduled:.0} schedules a second; ratio {ratio:.2}");
-    println!("the ratio of {ROUNDS} rounds ranged from {:.2} to {:.2}", rounds[0].0, rounds[ROUNDS - 1].0);
+    println!(
+        "std: {plain:.0} runs a second; Causal: {scheduled:.0} schedules a second; ratio {ratio:.2}"
+    );
+    println!(
+        "the ratio of {ROUNDS} rounds ranged from {:.2} to {:.2}",
+        rounds[0].0,
+        rounds[ROUNDS - 1].0
+    );
 }

@@ -94,8 +94,8 @@ mod of {
     }
 }
 
-/// Not checked, so it passes on no ordering of its own.
+/// Runs after `late_1`, by its name. It is not checked, so it passes on no ordering of its own.
 #[test]
-fn late_2_lets_it_race() {
+fn then_late_2_lets_it_race() {
     of::let_the_late_thread_run();
 }

@@ -54,7 +54,8 @@ fn faults_that_need_a_search() {
 #[test]
 fn tests_side_by_side_each_get_their_own_verdict() {
     for schedules in ["0", "3"] {
-        let output = subjects(&["verdicts::", "--test-threads=8"], &[("CAUSAL_SCHEDULES", schedules)]);
+        let output =
+            subjects(&["verdicts::", "--test-threads=8"], &[("CAUSAL_SCHEDULES", schedules)]);
         cases(VERDICTS).iter().fold(output, |output, (name, _)| {
             let verdict = if name.starts_with("race") { "FAILED" } else { "ok" };
             output.says(&format!("test verdicts::{name} ... {verdict}"))

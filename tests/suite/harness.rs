@@ -15,7 +15,8 @@ fn the_report_names_both_accesses_and_what_to_change() {
 fn a_test_can_expect_a_race() {
     subject("harness::expected_race", &[]).passes();
     subject("harness::should_panic_for_the_race", &[]).passes();
-    subject("harness::expected_race_is_missing", &[]).fails_with("expects a race, and none was found");
+    subject("harness::expected_race_is_missing", &[])
+        .fails_with("expects a race, and none was found");
 }
 
 #[test]
@@ -32,7 +33,9 @@ fn an_error_fails_its_schedule() {
 #[test]
 fn what_was_not_checked_is_said_without_nocapture() {
     subject("harness::checks_nothing", &[]).passes().says("checked nothing across threads");
-    subject("harness::has_a_foreign_thread", &[]).passes().says("a thread that Causal did not start");
+    subject("harness::has_a_foreign_thread", &[])
+        .passes()
+        .says("a thread that Causal did not start");
 }
 
 #[test]

@@ -8,7 +8,9 @@ macro_rules! program {
         use $root::sync::atomic::Ordering::{Relaxed, SeqCst};
         use $root::sync::atomic::{AtomicBool, AtomicI8, AtomicPtr, AtomicU64};
         use $root::sync::mpsc::{self, RecvTimeoutError, TryRecvError, TrySendError};
-        use $root::sync::{Arc, Barrier, LazyLock, Mutex, Once, OnceLock, RwLock, RwLockWriteGuard};
+        use $root::sync::{
+            Arc, Barrier, LazyLock, Mutex, Once, OnceLock, RwLock, RwLockWriteGuard,
+        };
         use $root::sync::{TryLockError, Weak};
         use $root::thread;
 
@@ -58,7 +60,10 @@ macro_rules! program {
         fn channels() {
             let (sender, receiver) = mpsc::sync_channel(1);
             assert_eq!(receiver.try_recv(), Err(TryRecvError::Empty));
-            assert_eq!((sender.try_send(1), sender.try_send(2)), (Ok(()), Err(TrySendError::Full(2))));
+            assert_eq!(
+                (sender.try_send(1), sender.try_send(2)),
+                (Ok(()), Err(TrySendError::Full(2)))
+            );
             drop(sender);
             assert_eq!(receiver.recv(), Ok(1));
             assert_eq!(receiver.recv_timeout(Duration::MAX), Err(RecvTimeoutError::Disconnected));
@@ -84,7 +89,10 @@ macro_rules! program {
             assert_eq!(pointer.load(SeqCst), &raw mut pair[1]);
             assert_eq!((size_of::<AtomicU64>(), align_of::<AtomicU64>()), (8, 8));
             let release = std::hint::black_box(std::sync::atomic::Ordering::Release);
-            assert_eq!(panic_of(|| small.load(release)), "there is no such thing as a release load");
+            assert_eq!(
+                panic_of(|| small.load(release)),
+                "there is no such thing as a release load"
+            );
         }
 
         fn arcs() {

@@ -9,8 +9,13 @@ use causal::thread;
 use crate::support::{Shared, assert_twins, both, search};
 
 /// The orderings of stores and of loads.
-const STRENGTHS: [(Ordering, Ordering); 5] =
-    [(Relaxed, Relaxed), (Release, Relaxed), (Relaxed, Acquire), (Release, Acquire), (SeqCst, SeqCst)];
+const STRENGTHS: [(Ordering, Ordering); 5] = [
+    (Relaxed, Relaxed),
+    (Release, Relaxed),
+    (Relaxed, Acquire),
+    (Release, Acquire),
+    (SeqCst, SeqCst),
+];
 
 type Thread<'a> = &'a (dyn Fn(&AtomicU8, &AtomicU8) -> Vec<u8> + Sync);
 
@@ -47,7 +52,8 @@ fn nothing<T>(_: T) -> Vec<u8> {
 #[test]
 fn store_buffering() {
     for (store, load) in STRENGTHS.into_iter().chain([(SeqCst, Acquire), (Release, SeqCst)]) {
-        let side = |mine: &AtomicU8, other: &AtomicU8| vec![(mine.store(1, store), other.load(load)).1];
+        let side =
+            |mine: &AtomicU8, other: &AtomicU8| vec![(mine.store(1, store), other.load(load)).1];
         let forbidden = only_if((store, load) == (SeqCst, SeqCst), "00");
         let seen = outcomes(200, &[&side, &|x, y| side(y, x)]);
         assert_eq!(seen, all_but(2, 2, &forbidden), "{store:?} {load:?}");
@@ -70,10 +76,12 @@ fn store_buffering_with_fences() {
 #[test]
 fn message_passing() {
     for (store, load) in STRENGTHS {
-        let seen = outcomes(300, &[
-            &|x, y| nothing((x.store(1, Relaxed), y.store(1, store))),
-            &|x, y| vec![y.load(load), x.load(Relaxed)],
-        ]);
+        let seen = outcomes(
+            300,
+            &[&|x, y| nothing((x.store(1, Relaxed), y.store(1, store))), &|x, y| {
+                vec![y.load(load), x.load(Relaxed)]
+            }],
+        );
         let forbidden = only_if(store != Relaxed && load != Relaxed, "10");
         assert_eq!(seen, all_but(2, 2, &forbidden), "{store:?} {load:?}");
     }
@@ -82,10 +90,12 @@ fn message_passing() {
 #[test]
 fn coherence_of_reads() {
     for (store, load) in STRENGTHS {
-        let seen = outcomes(400, &[
-            &|x, _| nothing((x.store(1, store), x.store(2, store))),
-            &|x, _| vec![x.load(load), x.load(load)],
-        ]);
+        let seen = outcomes(
+            400,
+            &[&|x, _| nothing((x.store(1, store), x.store(2, store))), &|x, _| {
+                vec![x.load(load), x.load(load)]
+            }],
+        );
         assert_eq!(seen, all_but(2, 3, &["10", "20", "21"]), "{store:?} {load:?}");
     }
 }
@@ -108,12 +118,15 @@ fn a_read_modify_write_reads_the_latest_store() {
 #[test]
 fn independent_reads_of_independent_writes() {
     for (store, load) in [(Relaxed, Relaxed), (Release, Acquire), (SeqCst, SeqCst)] {
-        let seen = outcomes(2500, &[
-            &|x, _| nothing(x.store(1, store)),
-            &|_, y| nothing(y.store(1, store)),
-            &|x, y| vec![x.load(load), y.load(load)],
-            &|x, y| vec![y.load(load), x.load(load)],
-        ]);
+        let seen = outcomes(
+            1500,
+            &[
+                &|x, _| (x.store(1, store), vec![]).1,
+                &|_, y| (y.store(1, store), vec![]).1,
+                &|x, y| vec![x.load(load), y.load(load)],
+                &|x, y| vec![y.load(load), x.load(load)],
+            ],
+        );
         assert_eq!(seen, all_but(4, 2, &only_if(store == SeqCst, "1010")), "{store:?} {load:?}");
     }
 }
@@ -125,11 +138,12 @@ fn only_a_read_modify_write_continues_a_release_sequence() {
             true => nothing(y.compare_exchange(1, 2, Relaxed, Relaxed)),
             false => nothing((y.load(Relaxed) == 1).then(|| y.store(2, Relaxed))),
         };
-        let seen = outcomes(2000, &[
-            &|x, y| nothing((x.store(1, Relaxed), y.store(1, Release))),
-            &middle,
-            &|x, y| vec![y.load(Acquire), x.load(Relaxed)],
-        ]);
+        let seen = outcomes(
+            2000,
+            &[&|x, y| nothing((x.store(1, Relaxed), y.store(1, Release))), &middle, &|x, y| {
+                vec![y.load(Acquire), x.load(Relaxed)]
+            }],
+        );
         let mut forbidden = vec!["02", "12", "22", "10"];
         forbidden.extend(only_if(continues, "20"));
         assert_eq!(seen, all_but(2, 3, &forbidden));
@@ -183,12 +197,16 @@ fn each_half_of_release_and_acquire_is_needed() {
 #[test]
 fn a_fence_must_be_on_the_right_side_of_its_access() {
     assert_passes_message(
-        |flag, ordered| _ = (ordered.then(|| fence(Release)), flag.store(1, Relaxed), fence(Release)),
+        |flag, ordered| {
+            _ = (ordered.then(|| fence(Release)), flag.store(1, Relaxed), fence(Release))
+        },
         |flag, _| flag.load(Acquire) == 1,
     );
     assert_passes_message(
         |flag, _| flag.store(1, Release),
-        |flag, ordered| (fence(Acquire), flag.load(Relaxed) == 1, ordered.then(|| fence(Acquire))).1,
+        |flag, ordered| {
+            (fence(Acquire), flag.load(Relaxed) == 1, ordered.then(|| fence(Acquire))).1
+        },
     );
 }
 

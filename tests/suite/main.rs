@@ -1,3 +1,10 @@
-//! The tests that use Causal as a user would.
+//! Causal as its users meet it. The parts share one binary, which links once.
 
+mod cases;
+mod harness;
+mod like_std;
+mod litmus;
+mod ordering;
 mod rewrite;
+mod scheduling;
+mod support;

@@ -115,7 +115,8 @@ fn mutex() {
 #[test]
 fn a_failed_try_lock_orders_nothing() {
     assert_races(|| {
-        let (x, lock, held, done) = (Shared::new(), Mutex::new(()), Gate::default(), Gate::default());
+        let (x, lock, held, done) =
+            (Shared::new(), Mutex::new(()), Gate::default(), Gate::default());
         let holder = || {
             x.write();
             drop(lock.lock());
@@ -199,7 +200,9 @@ fn a_receive_follows_its_own_send_only() {
     assert_twins(|ordered| {
         let (x, (sender, receiver)) = (Shared::new(), mpsc::channel());
         let producer = || _ = (sender.send(()), x.write(), sender.send(()));
-        in_turn(producer, || _ = (receiver.iter().take(1 + usize::from(ordered)).count(), x.read()));
+        in_turn(producer, || {
+            _ = (receiver.iter().take(1 + usize::from(ordered)).count(), x.read())
+        });
     });
 }
 
@@ -293,7 +296,9 @@ fn the_last_owner_of_an_arc_follows_the_others() {
     assert_last_owner_is_ordered(drop);
     assert_last_owner_is_ordered(|arc| drop(Arc::try_unwrap(arc)));
     assert_last_owner_is_ordered(|arc| _ = Arc::into_inner(arc));
-    assert_last_owner_is_ordered(|mut arc| (Arc::get_mut(&mut arc).is_some(), std::mem::forget(arc)).1);
+    assert_last_owner_is_ordered(|mut arc| {
+        (Arc::get_mut(&mut arc).is_some(), std::mem::forget(arc)).1
+    });
 }
 
 #[test]
@@ -301,7 +306,10 @@ fn counting_the_owners_of_an_arc_orders_nothing() {
     assert_races(|| {
         let mine = Arc::new(Shared::new());
         let theirs = mine.clone();
-        in_turn(move || theirs.write(), || assert_eq!((Arc::strong_count(&mine), mine.read()), (1, 1)));
+        in_turn(
+            move || theirs.write(),
+            || assert_eq!((Arc::strong_count(&mine), mine.read()), (1, 1)),
+        );
     });
 }
 

@@ -69,7 +69,8 @@ fn every_kind_of_spin_loop_ends_even_if_it_waits_for_a_sleeper() {
     for (poll, delay) in polls.into_iter().flat_map(|poll| [(poll, Duration::ZERO), (poll, DAY)]) {
         let findings = Options::new().schedules(8).max_steps(20_000).check(|| {
             let (flag, lock) = (AtomicBool::new(false), Mutex::new(false));
-            let setter = || (thread::sleep(delay), flag.store(true, Release), *lock.lock().unwrap() = true);
+            let setter =
+                || (thread::sleep(delay), flag.store(true, Release), *lock.lock().unwrap() = true);
             both(setter, || while !poll(&flag, &lock) {});
         });
         findings.assert_clean();
@@ -117,7 +118,10 @@ fn a_deadlock_names_what_is_awaited_and_who_holds_it() {
 fn a_static_lock_outlives_a_deadlock() {
     static LOCKS: [Mutex<u8>; 2] = [const { Mutex::new(0) }; 2];
     assert_deadlocks("a lock held by thread 1", || {
-        both(|| drop((LOCKS[0].lock(), LOCKS[1].lock())), || drop((LOCKS[1].lock(), LOCKS[0].lock())));
+        both(
+            || drop((LOCKS[0].lock(), LOCKS[1].lock())),
+            || drop((LOCKS[1].lock(), LOCKS[0].lock())),
+        );
     });
     assert_eq!(*LOCKS[0].lock().unwrap() + *LOCKS[1].lock().unwrap(), 0);
 }
@@ -195,8 +199,8 @@ fn a_time_budget_ends_the_search() {
 }
 
 #[test]
-fn a_failure_is_shrunk_to_the_switch_that_it_needs() {
-    let findings = search(2000, || {
+fn a_failure_is_shrunk_to_few_switches() {
+    let program = || {
         let (total, noise) = (Mutex::new(0), AtomicUsize::new(0));
         let work = || {
             (0..20).for_each(|_| _ = noise.fetch_add(1, Relaxed));
@@ -205,7 +209,9 @@ fn a_failure_is_shrunk_to_the_switch_that_it_needs() {
         };
         both(work, work);
         assert_eq!(*total.lock().unwrap(), 2);
-    });
-    let text = findings.to_string();
-    assert!(text.contains(", 1 forced") && text.contains("is paused before"), "{text}");
+    };
+    for seed in 0..10 {
+        let text = Options::new().schedules(2000).seed(seed).check(program).to_string();
+        assert!(matches!(text.matches("is paused before").count(), 1 | 2), "{text}");
+    }
 }

@@ -75,7 +75,9 @@ mod unix {
     /// The race came after its test had ended, or the test called `process::exit`.
     extern "C" fn fail_if_a_race_is_unanswered() {
         if SEARCHES.load(Relaxed) > 0 {
-            os::say("warning: the process exits during a search, whose other schedules are untried\n");
+            os::say(
+                "warning: the process exits during a search, whose other schedules are untried\n",
+            );
         }
         if UNANSWERED.load(Relaxed) > 0 {
             os::say("error: a race above failed no test, as it came too late; this run fails\n");

@@ -69,7 +69,8 @@ impl Session {
         // Inside a schedule there is already a search, which takes this one along.
         let explored = match schedule::is_scheduled() {
             true => None,
-            false => process::during_search(|| explore(&mut runner, &self.settings, identity)).transpose()?,
+            false => process::during_search(|| explore(&mut runner, &self.settings, identity))
+                .transpose()?,
         };
         let mut findings = Findings { test: self.test.to_string(), ..Findings::default() };
         let result = match explored {

@@ -15,26 +15,34 @@ const MOST_LEFT_BEHIND: usize = 500;
 pub fn shrink<R: Runner>(runner: &mut R, found: &Attempt<R::Detail>) -> (Vec<Deviation>, u32) {
     let (began, mut runs, mut left_behind) = (Instant::now(), 0, 0);
     let (mut best, mut fingerprint) = (found.deviations.clone(), found.fingerprint);
-    let mut chunk = best.len();
-    while chunk > 0 {
-        let (mut end, length) = (best.len(), best.len());
+    // Tries to leave out `width` in a row, at every `stride`. Returns how many are left.
+    let mut sweep = |width: usize, stride: usize| {
         // From the back, since leaving out an early one changes the meaning of the later ones.
-        while end > 0 {
-            if runs == MOST_RUNS || left_behind > MOST_LEFT_BEHIND || began.elapsed() > MOST_TIME {
-                return (best, fingerprint);
-            }
-            let start = end.saturating_sub(chunk);
-            let plan = Plan::Follow([&best[..start], &best[end..]].concat());
+        let mut end = best.len();
+        while end > 0
+            && runs < MOST_RUNS
+            && left_behind <= MOST_LEFT_BEHIND
+            && began.elapsed() <= MOST_TIME
+        {
+            let plan = Plan::Follow([&best[..end.saturating_sub(width)], &best[end..]].concat());
             let attempt = runner.run(&plan, Purpose::Shrink);
             (runs, left_behind) = (runs + 1, left_behind + attempt.left_behind);
             if attempt.faults.contains(&found.faults[0]) {
                 (best, fingerprint) = (attempt.deviations, attempt.fingerprint);
             }
-            end = start.min(best.len());
+            end = end.saturating_sub(stride).min(best.len());
         }
-        if chunk > 1 || best.len() == length {
-            chunk = (chunk / 2).min(best.len());
-        }
+        best.len()
+    };
+    let (mut width, mut length) = (found.deviations.len(), usize::MAX);
+    while width > 2 {
+        width = sweep(width, width).min(width / 2);
+    }
+    // A switch away and the switch back can often go only together.
+    while let shorter = (sweep(2, 1), sweep(1, 1)).1
+        && shorter < length
+    {
+        length = shorter;
     }
     (best, fingerprint)
 }

@@ -37,7 +37,7 @@ fn a_race_fails_the_test() {
 
 #[causal::test]
 fn a_result_may_be_returned() -> Result<(), ParseIntError> {
-    assert_eq!(write_from_two_threads(|| Some(&LOCK)), "2".parse()?);
+    assert_eq!(write_from_two_threads(|| Some(&LOCK)), "2".parse::<u32>()?);
     Ok(())
 }
 
