@@ -27,6 +27,7 @@ mod report;
 mod run;
 #[allow(missing_docs, reason = "public only through `embed`")]
 mod schedule;
+mod trace;
 
 pub use allocator::Allocator;
 pub use causal_macros::{instrument, test};

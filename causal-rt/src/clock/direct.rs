@@ -11,6 +11,8 @@ pub struct ThreadId(pub u64);
 /// An observed event: the `index`th of its thread, from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct EventId {
+    /// The run whose observer saw it.
+    pub group: u64,
     pub thread: ThreadId,
     pub index: u64,
 }
@@ -28,10 +30,15 @@ impl Dependencies {
         &self.0
     }
 
-    /// An observed event stands for all that came before it.
-    pub fn restart_at(&mut self, event: EventId) {
-        self.0.clear();
+    /// An observed event stands for all that came before it, though only to its own observer.
+    /// Order can pass through another run and come back, so that run's events stay while it lasts.
+    pub fn restart_at(&mut self, event: EventId, lasts: impl Fn(u64) -> bool) {
+        self.0.retain(|old| old.group != event.group && lasts(old.group));
         self.0.push(event);
+    }
+
+    pub fn forget_group(&mut self, group: u64) {
+        self.0.retain(|old| old.group != group);
     }
 
     #[inline(always)]

@@ -40,6 +40,10 @@ pub enum EventKind {
     Yield,
     Sleep,
     Clock,
+    /// A thread's closure has returned. Its destructors may still run.
+    Return,
+    /// A message of the user's.
+    Log,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -72,19 +76,36 @@ impl Event {
     }
 }
 
+/// A message of the user's, and where it was written.
+#[derive(Clone, Copy, Debug)]
+pub struct Remark<'a> {
+    pub text: &'a str,
+    pub file: &'a str,
+    pub line: u32,
+}
+
 pub struct Observed<'a> {
+    /// What later events will call it, if it is recorded.
     pub id: EventId,
     pub thread: &'a ThreadInfo,
     pub event: &'a Event,
     pub spot: Spot,
     pub epoch: Epoch,
-    /// The latest observed events that precede it; may include earlier ones of its own thread.
+    /// The live clock, which tests compare with the trace.
+    #[cfg(test)]
+    pub time: &'a crate::clock::VectorTime,
+    /// The latest recorded events that precede it, also those of its own thread and of other runs.
     pub dependencies: &'a [EventId],
+    /// The send or the atomic write whose value it took.
+    pub source: Option<Epoch>,
+    pub remark: Option<Remark<'a>>,
 }
 
 /// Is told of a test's events, each after those it depends on, on the thread that made it.
 /// It runs inside the engine, so nothing that it does is checked.
 pub trait Observer: Send + Sync {
-    fn records(&self, kind: EventKind) -> bool;
-    fn observe(&self, observed: &Observed<'_>);
+    /// A thread has been spawned.
+    fn introduce(&self, thread: &ThreadInfo);
+    /// Returns whether it recorded the event.
+    fn observe(&self, observed: &Observed<'_>) -> bool;
 }

@@ -88,6 +88,10 @@ impl Group {
         NEWEST_ID.load(Relaxed)
     }
 
+    pub(super) fn is_open(id: u64) -> bool {
+        Group::all_open().iter().any(|group| group.id == id)
+    }
+
     pub(super) fn all_open() -> Vec<Arc<Group>> {
         os::lock(&OPEN).iter().filter_map(Weak::upgrade).collect()
     }

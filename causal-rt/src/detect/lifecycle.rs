@@ -14,7 +14,7 @@ use super::ordering::{Meeting, Signal};
 use super::registry::{self, Knowledge, Origin, ThreadInfo};
 use super::site::Site;
 use super::thread::{Member, Thread};
-use crate::clock::{Dependencies, Epoch, Slot, ThreadId, VectorTime};
+use crate::clock::{Epoch, Slot, ThreadId, VectorTime};
 use crate::os;
 
 /// The state of a thread that has been spawned and has not run yet.
@@ -86,6 +86,7 @@ fn enrol(
     let (id, number) =
         (ThreadId(NEXT_ID.fetch_add(1, Relaxed)), group.spawned.fetch_add(1, Relaxed));
     let info = ThreadInfo { id, number, parent: parent_id, origin };
+    group.options.observer.iter().for_each(|observer| observer.introduce(&info));
     let nothing = VectorTime::new();
     let (from, time) = match &parent {
         Some(parent) => (parent.clock.now().slot, parent.clock.time()),
@@ -138,8 +139,8 @@ pub(super) fn retire(mut thread: Box<Thread>) -> Meeting {
             (Event::new(EventKind::Finish, Site::UNKNOWN, 0), Meeting::new());
         thread.note(&event);
         thread.arrive(&event, &mut meeting);
-        thread.clock.dependencies = Dependencies::new();
         if let Some(member) = &thread.member {
+            thread.clock.dependencies.forget_group(member.group.id);
             thread.clock.trigger(&mut os::lock(&member.group.ended));
         }
         drop(thread);

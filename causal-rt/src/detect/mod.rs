@@ -16,6 +16,7 @@ mod intern;
 mod lifecycle;
 mod links;
 mod memory;
+mod observe;
 mod ordering;
 mod race;
 mod record;
@@ -31,17 +32,18 @@ pub use access::Access;
 pub use cause::Cause;
 pub use context::{HeldLock, LockMode, PathId, Spot, TypeName};
 pub use current::{Unobserved, foreign_threads_seen, go_blind, is_active, is_busy, unobserved};
-pub use event::{Event, EventKind, Observed, Observer};
+pub use event::{Event, EventKind, Observed, Observer, Remark};
 pub use group::{Group, GroupOptions, Sink};
 pub use lifecycle::{
     Snapshot, Unstarted, finish, guest, is_member, rename, returned, snapshot, spawn, spot,
 };
 pub use links::Operation;
 pub use memory::{allow_races, borrow, forget, free, read, replace, write};
+pub use observe::remark;
 pub use ordering::{
     Mailbox, Meeting, Signal, arrive, leave, let_go, lock, meet, note, receive, send, unlock,
 };
 pub use race::{Conflict, Race};
 pub use record::AccessKind;
-pub use registry::ThreadInfo;
+pub use registry::{Origin, ThreadInfo};
 pub use site::Site;

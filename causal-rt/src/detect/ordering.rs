@@ -57,6 +57,7 @@ impl Thread {
     #[inline(always)]
     fn leave(&mut self, event: &Event, meeting: &Meeting) {
         self.link(&meeting.last, event);
+        self.take_value_from(&meeting.last);
         self.clock.leave(&meeting.set);
     }
 
@@ -172,6 +173,7 @@ impl Mailbox {
         };
         with_thread(|thread| {
             thread.link(&from, &event);
+            thread.take_value_from(&from);
             thread.clock.respond(message);
             thread.note(&event);
         });

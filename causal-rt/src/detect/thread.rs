@@ -4,14 +4,14 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
 use super::context::{HeldLock, PathId, Spot};
-use super::event::{Event, Observed};
+use super::event::Event;
 use super::group::Group;
 use super::links::{Departure, Links, Operation};
 use super::record::Record;
 use super::registry::{self, Knowledge, Origin, ThreadInfo};
 use super::site::Site;
 use super::stack::Stack;
-use crate::clock::{Clock, Count, Epoch, EventId, Message};
+use crate::clock::{Clock, Count, Epoch, Message};
 
 /// What only a thread that Causal started has.
 pub(super) struct Member {
@@ -40,6 +40,8 @@ pub(super) struct Thread {
     /// Where it last was, for an event that has no site of its own.
     pub last_site: Site,
     pub is_observed: bool,
+    /// For the observer: what the next event took its value from.
+    pub source: Option<Epoch>,
     /// For a foreign thread: the newest test that it has warned.
     pub warned_up_to: u64,
 }
@@ -57,6 +59,7 @@ impl Thread {
             locks: Stack::new(),
             links: Links::default(),
             last_site: Site::UNKNOWN,
+            source: None,
             warned_up_to: 0,
         })
     }
@@ -114,23 +117,7 @@ impl Thread {
             self.last_site = event.site;
         }
         if self.is_observed {
-            self.tell_observer(event);
-        }
-    }
-
-    #[cold]
-    fn tell_observer(&mut self, event: &Event) {
-        let spot = self.spot(event.site);
-        let Some(member) = &mut self.member else { return };
-        let Some(observer) = member.group.options.observer.as_deref() else { return };
-        if observer.records(event.kind) {
-            member.observed += 1;
-            let (id, epoch) =
-                (EventId { thread: member.info.id, index: member.observed }, self.clock.now());
-            let (thread, dependencies) = (&member.info, self.clock.dependencies.events());
-            observer.observe(&Observed { id, thread, event, spot, epoch, dependencies });
-            self.clock.dependencies.restart_at(id);
-            self.last_recorded = epoch.count;
+            self.tell_observer(event, None);
         }
     }
 

@@ -3,10 +3,11 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
-use super::search::Signature;
-use crate::detect::{self, Conflict, Sink, Site, Spot};
+use super::search::{Purpose, Signature};
+use crate::detect::{self, Conflict, Observer, Sink, Site, Spot};
 use crate::os;
 use crate::report::{self, RaceReport};
+use crate::trace::{Tracer, Watch};
 
 #[derive(Clone, Debug)]
 pub struct FoundRace {
@@ -36,18 +37,41 @@ struct State {
 
 pub struct Collector {
     listener: Arc<dyn Listener>,
+    watch: Option<Arc<Watch>>,
     state: Mutex<State>,
 }
 
 impl Collector {
     pub fn new(listener: Arc<dyn Listener>) -> Arc<Collector> {
-        Arc::new(Collector { listener, state: Mutex::default() })
+        Arc::new(Collector { listener, watch: None, state: Mutex::default() })
+    }
+
+    /// Also traces and logs the run, if the user asked. A run on parallel threads has no purpose.
+    pub fn traced(
+        listener: Arc<dyn Listener>,
+        tracer: &Tracer,
+        purpose: Option<Purpose>,
+    ) -> Arc<Collector> {
+        let watch = match purpose {
+            None | Some(Purpose::Search | Purpose::Replay) => tracer.watch(),
+            Some(Purpose::Show) => tracer.watch_rerun(),
+            Some(Purpose::Shrink) => None,
+        };
+        Arc::new(Collector { listener, watch, state: Mutex::default() })
+    }
+
+    /// For the run's group.
+    pub fn observer(&self) -> Option<Arc<dyn Observer>> {
+        self.watch.clone().map(|watch| watch as _)
     }
 
     /// Returns the races so far. Any later one is late.
     pub fn close(&self) -> Vec<FoundRace> {
         detect::unobserved(|| {
             let mut state = os::lock(&self.state);
+            if let (Some(watch), false) = (&self.watch, state.is_closed) {
+                watch.end();
+            }
             state.is_closed = true;
             state.races.clone()
         })
@@ -59,6 +83,7 @@ impl Collector {
         }
         let signature = Signature::of_race(&report);
         state.races.iter().position(|race| race.signature == signature).or_else(|| {
+            self.watch.iter().for_each(|watch| watch.race(&report));
             self.listener.race(&report, state.is_closed);
             state.races.push(FoundRace { report, signature, count: 0 });
             Some(state.races.len() - 1)

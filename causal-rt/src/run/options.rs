@@ -4,6 +4,7 @@ use std::env::{self, VarError};
 use std::time::Duration;
 
 use super::token::Token;
+use crate::trace::{self, Kinds, Log};
 
 const DEFAULT_MAX_STEPS: u64 = 1_000_000;
 
@@ -68,6 +69,8 @@ pub struct Settings {
     /// Past this many steps a schedule is a livelock.
     pub max_steps: u64,
     pub(super) replay: Option<Token>,
+    /// The trace and the log.
+    pub trace: trace::Request,
 }
 
 impl Settings {
@@ -93,6 +96,11 @@ impl Settings {
             replay: variable("CAUSAL_REPLAY", |text| {
                 Token::parse(text).map_err(|cause| format!("a replay token: {cause}"))
             })?,
+            trace: trace::Request {
+                folder: env::var_os("CAUSAL_TRACE").filter(|it| !it.is_empty()).map(Into::into),
+                kinds: variable("CAUSAL_TRACE_KINDS", Kinds::parse)?,
+                log: variable("CAUSAL_LOG", Log::parse)?,
+            },
         })
     }
 }

@@ -11,6 +11,7 @@ use crate::os;
 use crate::random::mix;
 use crate::report::{Level, Page, RaceReport, Section, counted};
 use crate::schedule::{Deviation, Plan, Rules, Sample};
+use crate::trace::Tracer;
 
 /// With more deviations than this, a token holds the seed instead.
 const LONGEST_TOKEN: usize = 64;
@@ -91,6 +92,11 @@ pub trait Runner {
     type Detail;
 
     fn run(&mut self, plan: &Plan, purpose: Purpose) -> Attempt<Self::Detail>;
+
+    /// What its runs are traced with.
+    fn tracer(&self) -> Option<&Tracer> {
+        None
+    }
 
     /// Searches `plans`, handing over the attempts in order until `go_on` says no. A runner that
     /// can may work on several at once.
@@ -210,6 +216,7 @@ fn explain<R: Runner>(
         if found.is_exact && !(fails_again && again.fingerprint == expected) {
             doubts.push(NOT_DETERMINISTIC);
         }
+        runner.tracer().inspect(|tracer| tracer.settle_rerun(fails_again));
         shown = fails_again.then_some(again);
     }
     let last = shown.as_ref().unwrap_or(&found);

@@ -20,6 +20,7 @@ use crate::detect::{self, Group, GroupOptions, Site, Unstarted};
 use crate::os;
 use crate::report::{self, Level, Page, Place, RaceReport, Section, counted};
 use crate::schedule::{self, Ending, Execution, Moment, Plan, Rules, Seat};
+use crate::trace::Tracer;
 
 /// How long threads that the test did not join get to finish.
 const STRAGGLERS: Duration = Duration::from_millis(250);
@@ -64,7 +65,11 @@ impl Session {
     pub fn run(&self, body: Body<'_>) -> Result<Verdict, String> {
         process::prepare();
         let voice = Arc::new(Voice::new(self.test.clone(), self.prints_races));
-        let mut runner = Threads { session: self, body, voice, was_concurrent: false };
+        let tracer = match schedule::is_scheduled() {
+            true => Tracer::default(),
+            false => Tracer::new(&self.settings.trace, &self.test),
+        };
+        let mut runner = Threads { session: self, body, voice, tracer, was_concurrent: false };
         let identity = (&*self.test, Identity::new(&self.test, self.ordinal));
         // Inside a schedule there is already a search, which takes this one along.
         let explored = match schedule::is_scheduled() {
@@ -81,6 +86,9 @@ impl Session {
                 failure.map_or(Ok(ExitCode::SUCCESS), |it| self.explain(it, &mut findings))
             }
         };
+        if !findings.is_empty() {
+            findings.notes.0.extend(runner.tracer.directions());
+        }
         let answered = findings.iter().filter(|it| it.kind == FindingKind::Race).count();
         process::races_answered(answered.min(runner.voice.printed.load(Relaxed)));
         Ok(Verdict { findings, result, was_concurrent: runner.was_concurrent })
@@ -181,19 +189,21 @@ struct Threads<'a, 'b> {
     session: &'a Session,
     body: Body<'b>,
     voice: Arc<Voice>,
+    tracer: Tracer,
     was_concurrent: bool,
 }
 
 impl Threads<'_, '_> {
-    fn open(&self, rules: Option<&Rules>) -> (Arc<Collector>, Arc<Group>, Unstarted) {
-        let is_quiet = rules.is_some_and(|rules| rules.is_quiet);
-        let collector =
-            Collector::new(if is_quiet { Arc::new(Silence) } else { self.voice.clone() });
+    fn open(&self, purpose: Option<Purpose>) -> (Arc<Collector>, Arc<Group>, Unstarted) {
+        let is_quiet = purpose.is_some_and(|it| it.rules(self.session.settings.max_steps).is_quiet);
+        let listener: Arc<dyn Listener> =
+            if is_quiet { Arc::new(Silence) } else { self.voice.clone() };
+        let collector = Collector::traced(listener, &self.tracer, purpose);
         let options = GroupOptions {
             name: self.session.test.clone(),
             sink: collector.clone(),
-            observer: None,
-            pick_store: rules.map(|_| schedule::pick_store as fn(usize) -> usize),
+            observer: collector.observer(),
+            pick_store: purpose.map(|_| schedule::pick_store as fn(usize) -> usize),
         };
         let (group, first) = Group::open(options, self.session.site);
         (collector, group, first)
@@ -225,6 +235,10 @@ impl Threads<'_, '_> {
 impl Runner for Threads<'_, '_> {
     type Detail = Run;
 
+    fn tracer(&self) -> Option<&Tracer> {
+        Some(&self.tracer)
+    }
+
     fn run(&mut self, plan: &Plan, purpose: Purpose) -> Attempt<Run> {
         let Session { test, settings, borrows, waits_for_all, expects_failure, .. } = self.session;
         let (may_leave_running, waits_for_all) = (!borrows, *waits_for_all);
@@ -232,7 +246,7 @@ impl Runner for Threads<'_, '_> {
         if rules.is_quiet {
             process::silence_reruns();
         }
-        let (collector, group, first) = self.open(Some(&rules));
+        let (collector, group, first) = self.open(Some(purpose));
         let execution = Execution::new(plan, rules);
         let seat = Seat::new(&execution, first.info().expect("it is in the group").clone());
         let (launch, result) = (Launch::new(Some(first), Some(seat)), Arc::new(Mutex::new(None)));

@@ -21,7 +21,7 @@ struct Threads {
 
 impl Supervisor for Monitor<Threads> {
     fn take_note(&self) {
-        detect::arrive(Event::new(EventKind::Finish, Site::UNKNOWN, 0), &mut self.lock().time);
+        detect::arrive(Event::new(EventKind::Return, Site::UNKNOWN, 0), &mut self.lock().time);
     }
 
     fn thread_is_done(&self, has_unhandled_panic: bool) {

@@ -108,7 +108,7 @@ impl Builder {
             their_parker.install();
             let result = panic::catch_unwind(AssertUnwindSafe(f));
             let (event, mut made) =
-                (Event::new(EventKind::Finish, Site::UNKNOWN, 0), Meeting::new());
+                (Event::new(EventKind::Return, Site::UNKNOWN, 0), Meeting::new());
             if result.is_err() || mem::needs_drop::<T>() {
                 detect::arrive(event, &mut made);
             }

@@ -7,7 +7,7 @@ use crate::trace::vector::{self, Band, Time};
 const MAX_COST: u64 = 2_000_000_000;
 
 /// Kinds of event that do nothing to shared state. Any two threads have concurrent ones.
-const BOOKKEEPING: [&str; 5] = ["spawn", "start", "exit", "join", "log"];
+const BOOKKEEPING: [&str; 6] = ["spawn", "start", "return", "exit", "join", "log"];
 
 #[derive(Debug, Default)]
 pub struct Order {

@@ -216,6 +216,7 @@ impl<'a> Step<'a> {
     fn take_in(&mut self, event: &Event, age: usize) -> u64 {
         let (store, thread) =
             (store_of(self.cell.locations().at(self.offset), age), &mut *self.thread);
+        thread.take_value_from(&store.writers[0]);
         for writer in &store.writers {
             let Some(from) = writer else { break };
             if !thread.clock.knows(from.epoch) {

@@ -1,0 +1,84 @@
+//! Names a test's trace file. A test's name may be any text, and never acts as a path.
+
+use std::collections::BTreeMap;
+use std::env;
+use std::sync::Mutex;
+
+use crate::os;
+use crate::random::hash_bytes;
+
+/// In bytes. File systems allow 255.
+const LONGEST: usize = 200;
+
+/// `PACKAGE.PROGRAM.MODULE.TEST.jsonl`, numbered if this process has used the name before.
+pub fn claim(test: &str) -> String {
+    static USES: Mutex<BTreeMap<String, u32>> = Mutex::new(BTreeMap::new());
+    let stem = stem(&format!("{}{test}", prefix()));
+    // Some file systems ignore case.
+    match *os::lock(&USES).entry(stem.to_lowercase()).and_modify(|it| *it += 1).or_insert(1) {
+        1 => format!("{stem}.jsonl"),
+        number => format!("{stem}+{number}.jsonl"),
+    }
+}
+
+/// Keeps apart the tests of one name in several programs.
+fn prefix() -> String {
+    let path = env::current_exe().unwrap_or_default();
+    let file = path.file_stem().unwrap_or_default().to_string_lossy();
+    let is_cargos_hash = |it: &str| it.len() == 16 && it.bytes().all(|it| it.is_ascii_hexdigit());
+    let program = file.rsplit_once('-').filter(|it| is_cargos_hash(it.1)).map_or(&*file, |it| it.0);
+    match env::var("CARGO_PKG_NAME") {
+        Ok(package) if package.replace('-', "_") != program.replace('-', "_") => {
+            format!("{package}::{program}::")
+        }
+        _ => format!("{program}::"),
+    }
+}
+
+/// Where anything had to be replaced or cut, a hash of the whole keeps names distinct.
+fn stem(name: &str) -> String {
+    let is_odd = |it: char| !(it.is_alphanumeric() || it == '_' || it == '-');
+    let parts: Vec<String> = name.split("::").map(|part| part.replace(is_odd, "_")).collect();
+    let stem = parts.join(".");
+    if parts.join("::") == name && stem.len() <= LONGEST {
+        return stem;
+    }
+    format!(
+        "{}-{:08x}",
+        &stem[..stem.floor_char_boundary(LONGEST)],
+        hash_bytes(name.as_bytes()) as u32
+    )
+}
+
+/// `text` as one word of a shell command.
+pub fn quoted(text: &str) -> String {
+    match text.chars().all(|it| it.is_alphanumeric() || "_-+./".contains(it)) {
+        true => text.to_owned(),
+        false if cfg!(windows) => format!("\"{text}\""),
+        false => format!("'{}'", text.replace('\'', r"'\''")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_name_gives_one_short_component_of_its_own() {
+        assert_eq!(stem("queue::tests::größe"), "queue.tests.größe");
+        let (long, longer) = ("é".repeat(300), "é".repeat(301));
+        let names = ["../../x", "/x", r"C:\x", "a.b", "a::b", "a b", "a_b", "\0\n", &long, &longer];
+        let stems: std::collections::BTreeSet<String> = names.map(stem).into();
+        assert_eq!(stems.len(), names.len());
+        for stem in stems {
+            assert!(stem.len() < 240 && !stem.contains(['/', '\\', ':', '\0', '\n']), "{stem}");
+        }
+    }
+
+    #[test]
+    fn a_path_stays_one_word() {
+        assert_eq!(quoted("/tmp/a.b+2.jsonl"), "/tmp/a.b+2.jsonl");
+        #[cfg(unix)]
+        assert_eq!(quoted("it's $(here)"), r"'it'\''s $(here)'");
+    }
+}
