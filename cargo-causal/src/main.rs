@@ -1,8 +1,10 @@
 //! `cargo causal`: the command line of the Causal data race detector.
 
+mod arguments;
 mod bundle;
 mod cache;
 mod checked;
+mod tool;
 mod trace;
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
 mod whole;

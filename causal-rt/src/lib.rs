@@ -4,6 +4,7 @@
 
 pub mod cell;
 pub mod hint;
+pub mod loom;
 pub mod sync;
 pub mod thread;
 pub mod time;

@@ -4,6 +4,7 @@ mod cases;
 mod harness;
 mod like_std;
 mod litmus;
+mod loom_api;
 mod ordering;
 mod rewrite;
 mod scheduling;

@@ -9,12 +9,11 @@ use anyhow::{Context, Result, anyhow};
 use cargo_config2::Config;
 use causal_hooks::protocol::{COMMAND_VARIABLE, EVENTS_VARIABLE};
 
-use super::arguments::Arguments;
 use super::install::{Installation, Toolchain};
 use super::shim::Session;
 use super::summary::{Message, Summary};
 use super::workspace::Workspace;
-use super::{TARGET, cargo_program, status_of, unsupported};
+use super::{Arguments, TARGET, cargo_program, status_of, unsupported};
 
 /// The status of a failed `cargo test`.
 const FAILED: u8 = 101;

@@ -1,7 +1,6 @@
 //! Whole-program mode: builds every crate and std with callbacks into Causal's engine.
 
 mod archive;
-mod arguments;
 mod drive;
 mod install;
 mod instrument;
@@ -10,15 +9,15 @@ mod shim;
 mod summary;
 mod workspace;
 
-use std::env;
 use std::ffi::OsString;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, ExitCode};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
+use crate::arguments::Arguments;
 use crate::checked::unsupported;
-use arguments::Arguments;
+use crate::tool::{cargo_program, output_of};
 pub use shim::run_if_called_as_one as run_as_shim;
 
 const TARGET: &str = "x86_64-unknown-linux-gnu";
@@ -26,19 +25,6 @@ const TARGET: &str = "x86_64-unknown-linux-gnu";
 /// Runs `cargo <subcommand>` on instrumented code, with the arguments that followed it.
 pub fn run(subcommand: &[&str], given: impl IntoIterator<Item = OsString>) -> Result<ExitCode> {
     drive::run(subcommand, &Arguments::parse(given)?)
-}
-
-fn cargo_program() -> OsString {
-    env::var_os("CARGO").unwrap_or_else(|| "cargo".into())
-}
-
-/// Runs a command that must succeed, and returns what it printed.
-fn output_of(command: &mut Command) -> Result<String> {
-    let name = command.get_program().display().to_string();
-    let output = command.output().with_context(|| format!("cannot run `{name}`"))?;
-    let complaint = String::from_utf8_lossy(&output.stderr);
-    ensure!(output.status.success(), "`{name}` failed:\n{}", complaint.trim_end());
-    Ok(String::from_utf8_lossy(&output.stdout).into_owned())
 }
 
 /// Runs a command on this terminal, and returns its status as a shell would.

@@ -44,6 +44,9 @@ fn line(moment: &Moment) -> String {
         Step::ReadOlder(age) => {
             format!("{who} reads a value that is {} old{at}", counted(*age as u64, "store"))
         }
+        Step::FailedSpuriously if moment.kind == EventKind::Park => {
+            format!("{who} wakes for no reason{at}")
+        }
         Step::FailedSpuriously => format!("{who} sees a weak compare-exchange fail spuriously{at}"),
     }
 }

@@ -1,5 +1,6 @@
 //! Gathers the races of one run: one report for each pair of lines, with a count.
 
+use std::cell::Cell;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
@@ -91,8 +92,16 @@ impl Collector {
     }
 }
 
+thread_local!(static HAS_RACED: Cell<bool> = const { Cell::new(false) });
+
+/// Whether an access of the calling thread has been found to race with an earlier one.
+pub fn has_raced() -> bool {
+    HAS_RACED.get()
+}
+
 impl Sink for Collector {
     fn conflict(&self, conflict: &Conflict<'_>) {
+        HAS_RACED.set(true);
         let (state, spots) = (&mut *os::lock(&self.state), conflict.spots());
         let index = state.known.get(&spots).copied().unwrap_or_else(|| {
             let index =

@@ -8,22 +8,25 @@ mod findings;
 pub mod hosted;
 #[allow(missing_docs, reason = "public only through `embed`")]
 mod launch;
+mod model;
 mod options;
 mod process;
 #[allow(missing_docs, reason = "public only through `embed`")]
 mod search;
 mod session;
 mod shrink;
+mod tally;
 #[allow(missing_docs, reason = "public only through `embed`")]
 mod test;
 #[allow(missing_docs, reason = "public only through `embed`")]
 mod token;
 
 pub use check::check;
-pub use collector::{Collector, FoundRace, Listener};
+pub use collector::{Collector, FoundRace, Listener, has_raced};
 pub use findings::{Finding, FindingKind, Findings, list_races, replay_line};
 pub use launch::{Exit, Farewell, Launch};
-pub use options::{Options, Search, Settings};
+pub use model::run_model;
+pub use options::{MODEL_SCHEDULES, Options, Search, Settings};
 pub use search::{Attempt, Exploration, Failure, Purpose, Runner, Signature, explore};
 pub use test::{TestSpec, run_test};
 pub use token::Identity;

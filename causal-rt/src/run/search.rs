@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use super::options::{Search, Settings};
 use super::shrink::shrink;
+use super::tally::Tally;
 use super::token::{Identity, Token};
 use crate::os;
 use crate::random::mix;
@@ -167,7 +168,7 @@ fn search<R: Runner>(
     search: Search,
     (test, identity): (&str, Identity),
 ) -> Exploration<R::Detail> {
-    let began = Instant::now();
+    let (began, mut tally) = (Instant::now(), Tally::open());
     let plan = |index: u64, length: u32| {
         Plan::Sample(Sample { seed: mix(mix(0, search.seed), index), length })
     };
@@ -176,6 +177,7 @@ fn search<R: Runner>(
     let (mut schedules, mut left_behind, mut failing) = (0, 0, None);
     let mut go_on = |plan: Plan, attempt: Attempt<R::Detail>| {
         schedules += 1;
+        tally.count(!attempt.faults.is_empty());
         left_behind += attempt.left_behind;
         failing = (!attempt.faults.is_empty()).then_some((plan, attempt));
         let has_time = search.time_budget.is_none_or(|budget| began.elapsed() < budget);

@@ -268,7 +268,7 @@ impl Runner for Threads<'_, '_> {
         group.close();
         self.was_concurrent |= group.threads() > 1;
         let (races, result) = (collector.close(), os::lock(&result).take());
-        let result = result.unwrap_or(Ok(ExitCode::SUCCESS));
+        let result = execution.take_panic().map(Err).or(result).unwrap_or(Ok(ExitCode::SUCCESS));
         let last_fault = match (&outcome.ending, &result) {
             (Ending::Finished, Ok(code)) => (*code != ExitCode::SUCCESS).then(|| Signature::of(())),
             (Ending::Finished, Err(payload)) => Some(Signature::of_message(message(&**payload))),

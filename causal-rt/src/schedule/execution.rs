@@ -1,5 +1,6 @@
 //! One schedule, as its threads share it.
 
+use std::any::Any;
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::abandoned::Owner;
@@ -31,6 +32,11 @@ impl Execution {
         let next = state.turn.map(|task| state.tasks[task].parker.clone());
         drop(state);
         next.as_deref().unwrap_or(&self.conductor).unpark();
+    }
+
+    /// The panic with which a thread halted the schedule.
+    pub fn take_panic(&self) -> Option<Box<dyn Any + Send>> {
+        self.lock().panic.take()
     }
 
     /// Ends the wait of `task`. Any thread may call it.

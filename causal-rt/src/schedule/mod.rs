@@ -21,6 +21,8 @@ pub use execution::Execution;
 pub use futex::{Count, Wait, Woken, wait, wake};
 pub use plan::{Deviation, Ending, Moment, Outcome, Plan, Rules, Sample, Stalled, Step, Wanted};
 pub use seat::Seat;
+pub use state::Exploring;
 pub use turn::{
-    fails_spuriously, finish, is_quiet, is_scheduled, now, outside, pick_store, point, sleep, spawn,
+    fails_spuriously, finish, halt, is_quiet, is_scheduled, now, outside, pick_store, point,
+    set_exploring, sleep, spawn,
 };

@@ -1,5 +1,6 @@
 //! The threads of one schedule, and the decisions between them.
 
+use std::any::Any;
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -51,10 +52,18 @@ pub(super) enum Phase {
     Running,
     /// Threads that are left go on without a schedule.
     Released,
-    /// The step limit was reached, and no thread gets the turn again.
+    /// The step limit was reached, or a thread halted the schedule. No thread gets the turn again.
     Exhausted,
     /// Threads that are left never run again.
     Abandoned,
+}
+
+/// Whether a sampled schedule makes decisions of its own, or takes the default.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exploring {
+    Yes,
+    Paused,
+    Ended,
 }
 
 enum Decider {
@@ -77,6 +86,10 @@ pub(super) struct State {
     pub is_exact: bool,
     /// How many tasks are outside.
     pub outside: usize,
+    pub exploring: Exploring,
+    /// Whether a thread has ended the schedule early, and with what panic.
+    pub is_halted: bool,
+    pub panic: Option<Box<dyn Any + Send>>,
     step_limit: u64,
     deadlines_left: u32,
     next_deadline: Option<Instant>,
@@ -106,6 +119,9 @@ impl State {
             story: Vec::new(),
             is_exact: true,
             outside: 0,
+            exploring: Exploring::Yes,
+            is_halted: false,
+            panic: None,
             step_limit: rules.max_steps,
             deadlines_left: DEADLINES_AFTER_THE_END,
             next_deadline: None,
@@ -140,6 +156,7 @@ impl State {
     /// Whether the test itself is over, so that only threads that outlive it are left.
     pub fn is_over(&self) -> bool {
         self.live.is_empty()
+            || self.is_halted
             || (self.tasks[0].status == Status::Finished && !self.rules.waits_for_all)
     }
 
@@ -276,6 +293,7 @@ impl State {
         let (thread, decision) = (task as u32, self.tasks[task].decisions);
         self.tasks[task].decisions = decision.wrapping_add(1);
         let choice = match &mut self.decider {
+            Decider::Sample(_) if self.exploring != Exploring::Yes => default,
             Decider::Sample(strategy) => sample(strategy),
             Decider::Follow(choices) => match choices.get(&(thread, decision)) {
                 Some(&choice) if is_allowed(choice as usize) => choice as usize,

@@ -1,12 +1,13 @@
 //! What a running thread asks of the scheduler. Without a schedule, each does the plain thing.
 
+use std::any::Any;
 use std::time::{Duration, Instant};
 
 use super::abandoned::Owner;
 use super::futex::{Wait, Woken, wait};
 use super::plan::Step;
 use super::seat::{self, Resumed, Seat};
-use super::state::Status;
+use super::state::{Exploring, Phase, Status};
 use crate::detect::{Event, EventKind, Site, ThreadInfo, unobserved};
 
 #[inline(always)]
@@ -56,6 +57,28 @@ pub fn finish() {
         }));
     }
     Seat::vacate();
+}
+
+/// Ends the schedule at once: none of its threads runs again. Without a schedule, it unwinds.
+pub fn halt(mut panic: Option<Box<dyn Any + Send>>) -> ! {
+    if let Some(seat) = seat::current() {
+        seat.obey(seat.step(Event::new(EventKind::Finish, Site::UNKNOWN, 0), |mut state| {
+            (state.is_halted, state.panic) = (true, panic.take());
+            (state.phase, state.turn) = (Phase::Exhausted, None);
+            seat.execution.resume(state);
+            seat.come_back().1
+        }));
+    }
+    std::panic::resume_unwind(panic.unwrap_or_else(|| Box::new("the schedule was halted")))
+}
+
+pub fn set_exploring(exploring: Exploring) {
+    if let Some(seat) = seat::current() {
+        let mut state = seat.execution.lock();
+        if state.exploring != Exploring::Ended {
+            state.exploring = exploring;
+        }
+    }
 }
 
 /// Lets the others run while the caller blocks for real, as in a system call.

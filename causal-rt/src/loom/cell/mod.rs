@@ -1,0 +1,7 @@
+//! Like `loom::cell`: the memory whose accesses are checked.
+
+mod safe_cell;
+mod unsafe_cell;
+
+pub use self::safe_cell::Cell;
+pub use self::unsafe_cell::{ConstPtr, MutPtr, UnsafeCell};

@@ -1,0 +1,106 @@
+//! Like `loom::model`.
+
+use std::env;
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::time::Duration;
+
+use super::{MAX_THREADS, world};
+use crate::detect::Site;
+use crate::run::{self, MODEL_SCHEDULES, Options};
+
+/// Runs `body` under 2,000 seeded schedules, or as many as `CAUSAL_SCHEDULES` says.
+///
+/// # Panics
+/// At the first schedule with a race, a deadlock, a livelock, a leak, or a panic on any thread.
+#[track_caller]
+pub fn model<F: Fn() + Sync + Send + 'static>(body: F) {
+    Builder::new().check(body);
+}
+
+/// Like `loom::model::Builder`. The limits that only keep loom's search small have no effect.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Builder {
+    /// No effect: any number of threads may run.
+    pub max_threads: usize,
+    /// No effect: `CAUSAL_MAX_STEPS` sets the limit of a schedule. From `LOOM_MAX_BRANCHES`.
+    pub max_branches: usize,
+    /// The most schedules. As in loom, it is rounded up to a multiple of `checkpoint_interval`.
+    /// From `LOOM_MAX_PERMUTATIONS`.
+    pub max_permutations: Option<usize>,
+    /// No schedule starts after this long. From `LOOM_MAX_DURATION`, in seconds.
+    pub max_duration: Option<Duration>,
+    /// No effect: a schedule may have any number of preemptions. From `LOOM_MAX_PREEMPTIONS`.
+    pub preemption_bound: Option<usize>,
+    /// No effect: `CAUSAL_REPLAY` repeats a failure. From `LOOM_CHECKPOINT_FILE`.
+    pub checkpoint_file: Option<PathBuf>,
+    /// See `max_permutations`. From `LOOM_CHECKPOINT_INTERVAL`.
+    pub checkpoint_interval: usize,
+    /// Whether schedules differ only after a call of [`explore`](super::explore).
+    pub expect_explicit_explore: bool,
+    /// No effect: reports always have their lines. From `LOOM_LOCATION`.
+    pub location: bool,
+    /// No effect: see `CAUSAL_LOG`. From `LOOM_LOG`.
+    pub log: bool,
+}
+
+impl Builder {
+    /// Loom's defaults, with its variables applied.
+    ///
+    /// # Panics
+    /// If a variable does not parse.
+    pub fn new() -> Builder {
+        Builder {
+            max_threads: MAX_THREADS,
+            max_branches: number("LOOM_MAX_BRANCHES").unwrap_or(1000),
+            max_permutations: number("LOOM_MAX_PERMUTATIONS"),
+            max_duration: number("LOOM_MAX_DURATION").map(Duration::from_secs),
+            preemption_bound: number("LOOM_MAX_PREEMPTIONS"),
+            checkpoint_file: env::var_os("LOOM_CHECKPOINT_FILE").map(PathBuf::from),
+            checkpoint_interval: number("LOOM_CHECKPOINT_INTERVAL").unwrap_or(20_000),
+            expect_explicit_explore: false,
+            location: env::var_os("LOOM_LOCATION").is_some(),
+            log: env::var_os("LOOM_LOG").is_some(),
+        }
+    }
+
+    /// Sets the field of that name.
+    pub fn checkpoint_file(&mut self, file: &str) -> &mut Self {
+        self.checkpoint_file = Some(file.into());
+        self
+    }
+
+    /// [`model`], with these settings.
+    #[track_caller]
+    pub fn check<F: Fn() + Sync + Send + 'static>(&self, body: F) {
+        let (site, starts_paused) = (Site::caller(), self.expect_explicit_explore);
+        run::run_model(&self.options(), || {
+            if starts_paused {
+                super::stop_exploring();
+            }
+            world::run(&body, site);
+        });
+    }
+
+    fn options(&self) -> Options {
+        let interval = self.checkpoint_interval.max(1);
+        let most =
+            self.max_permutations.and_then(|it| it.max(1).checked_next_multiple_of(interval));
+        let options =
+            Options::new().schedules(MODEL_SCHEDULES.min(most.unwrap_or(usize::MAX) as u64));
+        self.max_duration.into_iter().fold(options, Options::time_budget)
+    }
+}
+
+impl Default for Builder {
+    fn default() -> Builder {
+        Builder::new()
+    }
+}
+
+fn number<T: FromStr>(name: &str) -> Option<T> {
+    let text = env::var_os(name)?;
+    let number = text.to_str().and_then(|text| text.parse().ok());
+    Some(number.unwrap_or_else(|| panic!("{name} is {text:?}, which is not a whole number")))
+}

@@ -1,0 +1,61 @@
+//! Tells `cargo causal compare` how far a search has come, even if the process is then killed.
+//!
+//! Each line of the file is a word and a number. `ran` adds to the count of schedules; `failed`
+//! gives the microseconds from the start of the search to its first failure.
+
+use std::env;
+use std::fs::File;
+use std::io::Write;
+use std::time::{Duration, Instant};
+
+const VARIABLE: &str = "__CAUSAL_TALLY";
+const INTERVAL: Duration = Duration::from_millis(50);
+
+pub fn is_wanted() -> bool {
+    env::var_os(VARIABLE).is_some()
+}
+
+pub struct Tally {
+    file: Option<File>,
+    unwritten: u64,
+    began: Instant,
+    written: Instant,
+}
+
+impl Tally {
+    pub fn open() -> Tally {
+        let file =
+            env::var_os(VARIABLE).and_then(|path| File::options().append(true).open(path).ok());
+        let now = Instant::now();
+        let mut tally = Tally { file, unwritten: 0, began: now, written: now };
+        tally.flush();
+        tally
+    }
+
+    pub fn count(&mut self, has_failed: bool) {
+        self.unwritten += 1;
+        if has_failed {
+            self.write(format!("failed {}\n", self.began.elapsed().as_micros()));
+        }
+        if has_failed || self.written.elapsed() >= INTERVAL {
+            self.flush();
+        }
+    }
+
+    fn flush(&mut self) {
+        self.write(format!("ran {}\n", self.unwritten));
+        (self.unwritten, self.written) = (0, Instant::now());
+    }
+
+    fn write(&mut self, line: String) {
+        if let Some(file) = &mut self.file {
+            _ = file.write_all(line.as_bytes());
+        }
+    }
+}
+
+impl Drop for Tally {
+    fn drop(&mut self) {
+        self.flush();
+    }
+}
