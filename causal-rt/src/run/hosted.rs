@@ -18,7 +18,7 @@ use crate::report::{Level, Page, Place, Section};
 
 /// The count of schedules, the seed, the step limit and the time budget.
 pub type PlainOptions = (Option<u64>, Option<u64>, Option<u64>, Option<Duration>);
-/// The index in [`KINDS`], the report, its summary, its lines and its count.
+/// The index in `KINDS`, the report, its summary, its lines and its count.
 pub type PlainFinding<'a> = (usize, &'a str, &'a str, &'a [(&'a str, u32)], u64);
 /// The count of schedules, the notes and the token; or else an error.
 pub type PlainEnd<'a> = Result<(u64, &'a str, Option<&'a str>), &'a str>;
