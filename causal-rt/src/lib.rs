@@ -34,3 +34,5 @@ pub use allocator::Allocator;
 pub use causal_macros::{instrument, test};
 pub use declare::{Token, allow_races};
 pub use run::{Finding, FindingKind, Findings, Options, check};
+#[cfg(feature = "tracing")]
+pub use trace::TracingLayer;

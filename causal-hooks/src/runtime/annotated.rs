@@ -48,3 +48,13 @@ fn __causal_allow_races(body: &mut dyn FnMut()) {
 fn __causal_is_quiet() -> bool {
     schedule::is_quiet() && !search::worker::is_worker()
 }
+
+#[unsafe(no_mangle)]
+fn __causal_span(step: embed::spans::SpanStep<'_>) {
+    embed::spans::follow_span(step);
+}
+
+#[unsafe(no_mangle)]
+fn __causal_remark(text: &str, file: &str, line: u32) {
+    embed::remark(embed::Remark { text, file, line });
+}

@@ -2,10 +2,12 @@
 
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use causal::embed::{self, Collector, Group, GroupOptions, Listener, RaceReport, Site, Unstarted};
+use causal::embed::{
+    self, Collector, Group, GroupOptions, Listener, Page, RaceReport, Site, Tracer, Unstarted,
+};
 
 use super::expectation::Expectation;
-use super::{events, findings};
+use super::{events, findings, program};
 use crate::protocol::{Event, Finding};
 
 /// The tests that are running.
@@ -30,22 +32,25 @@ pub struct Run {
     pub voice: Arc<Voice>,
     collector: Arc<Collector>,
     group: Arc<Group>,
+    tracer: Tracer,
 }
 
 impl Run {
     /// Also returns the run's first thread.
     pub fn begin(name: &str, is_test: bool) -> (Run, Unstarted) {
         let voice = Arc::new(Voice { test: is_test.then(|| name.into()), tally: Mutex::default() });
-        let collector = Collector::new(voice.clone());
+        let is_traced = is_test || !program::is_harness();
+        let tracer = if is_traced { program::tracer(name) } else { Tracer::default() };
+        let collector = Collector::traced(voice.clone(), &tracer, None);
         let options = GroupOptions {
             name: name.into(),
             sink: collector.clone(),
-            observer: None,
+            observer: collector.observer(),
             pick_store: None,
         };
         let (group, first) = Group::open(options, Site::UNKNOWN);
         embed::lock_mutex(&RUNNING).extend(is_test.then(|| voice.clone()));
-        (Run { voice, collector, group }, first)
+        (Run { voice, collector, group, tracer }, first)
     }
 
     /// Also returns the list of its races, for the test's output.
@@ -56,8 +61,18 @@ impl Run {
         let tally = std::mem::take(&mut *self.voice.tally());
         let test = self.voice.test.as_deref().unwrap_or_default();
         let list = embed::list_races(test, &races) + &tally.borrowed;
-        (tally, list)
+        (tally, list + &directions(&self.tracer, !races.is_empty()))
     }
+
+    /// For the run that lasts as long as the process. Its threads may still be running.
+    pub fn end_with_the_process(&self) {
+        embed::say(&directions(&self.tracer, !self.collector.close().is_empty()));
+    }
+}
+
+/// Says where the trace is, if there is one and it has something to show.
+pub fn directions(tracer: &Tracer, has_failed: bool) -> String {
+    Page(tracer.directions().filter(|_| has_failed).into_iter().collect()).plain()
 }
 
 impl Voice {

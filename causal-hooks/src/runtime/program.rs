@@ -4,6 +4,8 @@ use std::env;
 use std::ffi::CStr;
 use std::sync::LazyLock;
 
+use causal::embed::{self, Options, Tracer};
+
 use crate::protocol::{COMMAND_VARIABLE, Program, Settings};
 
 /// Set by merged doctests for the process that runs one of them.
@@ -57,4 +59,10 @@ pub fn command(test: Option<&str>) -> String {
     let is_ignored = own().any(|word| word == "--ignored" || word == "--include-ignored");
     let ignored = if is_ignored { " --include-ignored" } else { "" };
     format!("{start} --exact {}{ignored}", shell_words::quote(test))
+}
+
+/// For the runs of `test`, in whichever process. A bad variable was refused at the start.
+pub fn tracer(test: &str) -> Tracer {
+    let settings = embed::Settings::read(&Options::new());
+    settings.map(|settings| Tracer::shared(&settings.trace, test)).unwrap_or_default()
 }

@@ -3,6 +3,7 @@
 use std::env;
 use std::ffi::{c_int, c_void};
 use std::io::{self, Write};
+use std::sync::OnceLock;
 
 use causal::embed::{self, Options, Settings};
 
@@ -13,6 +14,9 @@ use super::{calls, events, program, source, test};
 
 /// The status of a program that panicked.
 const FAILED: c_int = 101;
+
+/// Holds the threads that belong to no test.
+static MAIN: OnceLock<Run> = OnceLock::new();
 
 /// Before the program's own constructors.
 #[used]
@@ -40,7 +44,7 @@ extern "C" fn start() {
         search_in_place_of_main(&settings);
     }
     let (run, main) = Run::begin(&name, false);
-    std::mem::forget(run);
+    MAIN.get_or_init(|| run);
     main.start(0..0);
 }
 
@@ -72,6 +76,7 @@ extern "C" fn end(status: c_int, _: *mut c_void) {
     if worker::is_worker() {
         return worker::exit(status);
     }
+    MAIN.get().inspect(|run| run.end_with_the_process());
     if status == 0 && events::has_faults() {
         embed::say("error: this run fails for what Causal reported above\n");
         quit(FAILED);

@@ -3,6 +3,7 @@
 use super::context::{ContextId, HeldLock, Spot};
 use super::record::AccessKind;
 use super::registry::ThreadInfo;
+use super::spans;
 use crate::clock::Epoch;
 
 #[derive(Clone, Debug)]
@@ -15,6 +16,8 @@ pub struct Access {
     /// `None` if every thread of its own test was past it when the later test began.
     pub thread: Option<ThreadInfo>,
     pub locks: Vec<HeldLock>,
+    /// The user's innermost span, with those around it.
+    pub span: Option<String>,
 }
 
 impl Access {
@@ -25,8 +28,8 @@ impl Access {
         thread: Option<ThreadInfo>,
     ) -> Self {
         let context = id.get();
-        let (size, spot, locks) = (context.size, context.spot(), context.locks.locks());
-        Access { kind, size, spot, epoch, thread, locks }
+        let (locks, span) = spans::separate(context.locks.locks());
+        Access { kind, size: context.size, spot: context.spot(), epoch, thread, locks, span }
     }
 
     pub fn writes(&self) -> bool {

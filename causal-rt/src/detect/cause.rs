@@ -1,9 +1,13 @@
 //! Works out from the evidence which edge a race is missing.
 
 use super::access::Access;
-use super::context::{HeldLock, LockMode, Spot};
+use super::context::{HeldLock, LockMode};
 use super::event::EventKind;
 use super::links::{Link, Operation};
+
+/// How many releases may part an access from the one that was meant to publish it. A send inside
+/// std makes several more as it wakes the receiver.
+const NEAR: u32 = 12;
 
 #[derive(Clone, Debug)]
 pub enum Cause {
@@ -21,79 +25,122 @@ pub enum Cause {
     WriteUnderReadLock {
         lock: HeldLock,
     },
-    /// `lock` is held on the earlier side alone, or else on the later.
     LockOnOneSide {
         lock: HeldLock,
-        on_earlier_side: bool,
+        holder: Side,
     },
     DifferentLocks {
         earlier: HeldLock,
         later: HeldLock,
     },
-    /// The later thread spawned the earlier, and has not joined it.
+    /// One thread spawned the other, and had not joined it by its own access.
     NotJoined {
+        child: Side,
         has_finished: bool,
     },
 }
 
-/// Evidence of an attempt at ordering outranks evidence that may be there by chance: an atomic
-/// that is relaxed on both sides may be a mere counter, and every thread was spawned.
-pub(super) fn find(
-    earlier: &Access,
-    later: &Access,
-    links: &[Link],
-    has_finished: bool,
-    is_adjustable: impl Fn(Spot) -> bool,
-) -> Option<Cause> {
-    let links = || links.iter().filter(|link| link.from.epoch.slot == earlier.epoch.slot);
-    let weak = |half_ordered: bool| {
-        links()
-            .filter(|link| link.from.epoch.count >= earlier.epoch.count)
-            .filter(|link| {
-                (earlier.epoch.count < link.from.released || link.acquired) == half_ordered
-            })
-            .filter(|link| is_adjustable(link.from.operation.spot) && is_adjustable(link.to.spot))
-            .min_by_key(|link| link.from.epoch.count)
-            .map(|link| Cause::WeakAtomics {
-                write: link.from.operation,
-                read: link.to,
-                needs_release: earlier.epoch.count >= link.from.released,
-                needs_acquire: !link.acquired,
-            })
-    };
-    let too_late = |kinds: &[EventKind]| {
-        links()
-            .filter(|link| link.acquired && link.from.released == earlier.epoch.count)
-            .find(|link| kinds.contains(&link.from.operation.kind))
-            .map(|link| Cause::TooLate { publication: link.from.operation })
-    };
-    use EventKind::{ReadUnlock, Send, Spawn, Store, Unlock, Unpark, Update};
-    write_under_read_lock(earlier, later)
-        .or_else(|| weak(true))
-        .or_else(|| too_late(&[Unlock, ReadUnlock, Send, Store, Update, Unpark]))
-        .or_else(|| mismatched_locks(earlier, later))
-        .or_else(|| weak(false))
-        .or_else(|| too_late(&[Spawn]))
-        .or_else(|| {
-            let is_child = earlier.thread.as_ref()?.parent? == later.thread.as_ref()?.id;
-            is_child.then_some(Cause::NotJoined { has_finished })
-        })
+/// One access of a race.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Side {
+    Earlier,
+    Later,
 }
 
-fn write_under_read_lock(earlier: &Access, later: &Access) -> Option<Cause> {
-    let (writer, other) = if later.writes() { (later, earlier) } else { (earlier, later) };
-    let both_hold = |lock: &&HeldLock| other.locks.iter().any(|held| held.address == lock.address);
-    let lock = *writer.locks.iter().filter(both_hold).find(|lock| lock.mode == LockMode::Shared)?;
-    Some(Cause::WriteUnderReadLock { lock })
+pub(super) struct Evidence<'a> {
+    pub earlier: &'a Access,
+    pub later: &'a Access,
+    /// From the earlier thread to the later, newest first, each end as its user knows it.
+    pub links: Vec<Link>,
+    /// Of the earlier thread.
+    pub has_finished: bool,
 }
 
-fn mismatched_locks(earlier: &Access, later: &Access) -> Option<Cause> {
-    match (earlier.locks.last().copied(), later.locks.last().copied()) {
-        (Some(earlier), Some(later)) => {
-            (earlier.address != later.address).then_some(Cause::DifferentLocks { earlier, later })
+impl Evidence<'_> {
+    /// The likeliest cause, and another where the evidence cannot tell which was meant.
+    ///
+    /// Evidence of an attempt at ordering outranks evidence that may be there by chance: an atomic
+    /// that is relaxed on both sides may be a mere counter, and every thread was spawned.
+    pub fn causes(&self) -> Vec<Cause> {
+        if let Some(cause) = self.write_under_read_lock().or_else(|| self.weak_atomics(true)) {
+            return vec![cause];
         }
-        (Some(lock), None) => Some(Cause::LockOnOneSide { lock, on_earlier_side: true }),
-        (None, Some(lock)) => Some(Cause::LockOnOneSide { lock, on_earlier_side: false }),
-        (None, None) => None,
+        let (locks, relaxed) = (self.mismatched_locks(), self.weak_atomics(false));
+        let is_flag = |cause: &Cause| matches!(cause, Cause::WeakAtomics { write, .. } if write.kind == EventKind::Store);
+        let (first, second) = match (self.too_late(locks.is_some()), locks, relaxed) {
+            (Some(late), _, relaxed) => (Some(late), relaxed.filter(is_flag)),
+            (None, Some(locks), _) => (Some(locks), None),
+            (None, None, Some(relaxed)) => (Some(relaxed), self.child_not_joined(Side::Earlier)),
+            (None, None, None) => {
+                (self.child_not_joined(Side::Earlier), self.child_not_joined(Side::Later))
+            }
+        };
+        first.into_iter().chain(second).collect()
+    }
+
+    /// `half_ordered` asks for a pair of which one side is strong enough already.
+    fn weak_atomics(&self, half_ordered: bool) -> Option<Cause> {
+        use EventKind::{Load, Store, Update};
+        let count = self.earlier.epoch.count;
+        let is_atomic = |operation: Operation| matches!(operation.kind, Load | Store | Update);
+        let link = (self.links.iter())
+            .filter(|link| is_atomic(link.from.operation) && is_atomic(link.to))
+            .filter(|link| link.from.epoch.count >= count)
+            .filter(|link| (count < link.from.released || link.acquired) == half_ordered)
+            .min_by_key(|link| link.from.epoch.count)?;
+        Some(Cause::WeakAtomics {
+            write: link.from.operation,
+            read: link.to,
+            needs_release: count >= link.from.released,
+            needs_acquire: !link.acquired,
+        })
+    }
+
+    /// Where a lock is held on one side, only a release just before the access outranks that.
+    fn too_late(&self, locks_differ: bool) -> Option<Cause> {
+        use EventKind::{ReadUnlock, Send, Store, Unlock, Unpark, Update};
+        let count = self.earlier.epoch.count.0;
+        let was_meant = |link: &&Link| {
+            let Some(distance) = count.checked_sub(link.from.released.0) else { return false };
+            match link.from.operation.kind {
+                // The access may be inside the next hold of the same lock.
+                Unlock | ReadUnlock | Store | Update if !self.earlier.locks.is_empty() => false,
+                Unlock | ReadUnlock | Store | Update if locks_differ => distance == 0,
+                Unlock | ReadUnlock | Store | Update | Send | Unpark => distance <= NEAR,
+                _ => false,
+            }
+        };
+        let link = (self.links.iter())
+            .filter(|link| link.acquired && link.from.released > link.from.epoch.count)
+            .filter(was_meant)
+            .max_by_key(|link| link.from.released)?;
+        Some(Cause::TooLate { publication: link.from.operation })
+    }
+
+    fn write_under_read_lock(&self) -> Option<Cause> {
+        let Evidence { earlier, later, .. } = *self;
+        let (writer, other) = if later.writes() { (later, earlier) } else { (earlier, later) };
+        let both_hold = |lock: &&HeldLock| other.locks.iter().any(|it| it.address == lock.address);
+        let lock = *writer.locks.iter().filter(both_hold).find(|it| it.mode == LockMode::Shared)?;
+        Some(Cause::WriteUnderReadLock { lock })
+    }
+
+    fn mismatched_locks(&self) -> Option<Cause> {
+        match (self.earlier.locks.last().copied(), self.later.locks.last().copied()) {
+            (Some(earlier), Some(later)) => (earlier.address != later.address)
+                .then_some(Cause::DifferentLocks { earlier, later }),
+            (Some(lock), None) => Some(Cause::LockOnOneSide { lock, holder: Side::Earlier }),
+            (None, Some(lock)) => Some(Cause::LockOnOneSide { lock, holder: Side::Later }),
+            (None, None) => None,
+        }
+    }
+
+    fn child_not_joined(&self, child: Side) -> Option<Cause> {
+        let (earlier, later) = (self.earlier.thread.as_ref()?, self.later.thread.as_ref()?);
+        let (is_child, has_finished) = match child {
+            Side::Earlier => (earlier.parent == Some(later.id), self.has_finished),
+            Side::Later => (later.parent == Some(earlier.id), false),
+        };
+        is_child.then_some(Cause::NotJoined { child, has_finished })
     }
 }

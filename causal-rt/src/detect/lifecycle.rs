@@ -13,6 +13,7 @@ use super::memory::forget;
 use super::ordering::{Meeting, Signal};
 use super::registry::{self, Knowledge, Origin, ThreadInfo};
 use super::site::Site;
+use super::spans;
 use super::thread::{Member, Thread};
 use crate::clock::{Epoch, Slot, ThreadId, VectorTime};
 use crate::os;
@@ -202,7 +203,8 @@ pub struct Snapshot {
 pub fn snapshot(site: Site) -> Option<Snapshot> {
     with_known_thread(|thread| {
         let site = if site == Site::UNKNOWN { thread.last_site } else { site };
-        let (spot, locks) = (thread.spot(site), LockSetId(thread.locks.id()).locks());
+        let (spot, locks) =
+            (thread.spot(site), spans::separate(LockSetId(thread.locks.id()).locks()).0);
         Some(Snapshot { thread: thread.member.as_ref()?.info.clone(), spot, locks })
     })?
 }

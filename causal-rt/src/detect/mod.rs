@@ -23,13 +23,14 @@ mod record;
 mod registry;
 mod shadow;
 mod site;
+pub mod spans;
 mod stack;
 #[cfg(test)]
 mod tests;
 mod thread;
 
 pub use access::Access;
-pub use cause::Cause;
+pub use cause::{Cause, Side};
 pub use context::{HeldLock, LockMode, PathId, Spot, TypeName};
 pub use current::{Unobserved, foreign_threads_seen, go_blind, is_active, is_busy, unobserved};
 pub use event::{Event, EventKind, Observed, Observer, Remark};

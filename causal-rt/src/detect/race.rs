@@ -1,8 +1,10 @@
 //! A race, as the detector hands it over.
 
 use super::access::Access;
-use super::cause::{self, Cause};
+use super::cause::{Cause, Evidence};
 use super::context::{ContextId, Spot};
+use super::event::EventKind;
+use super::links::{Link, Operation};
 use super::record::{AccessKind, Record};
 use super::registry;
 use super::site::Site;
@@ -34,7 +36,8 @@ pub struct Race {
     pub address: usize,
     /// The last site known to the later thread, for when its access has none.
     pub later_came_after: Site,
-    pub cause: Option<Cause>,
+    /// The likeliest first.
+    pub causes: Vec<Cause>,
 }
 
 impl Conflict<'_> {
@@ -44,18 +47,40 @@ impl Conflict<'_> {
     }
 
     pub fn describe(&self) -> Race {
-        self.describe_with(|_| true)
+        self.describe_with(Some)
     }
 
-    /// An atomic operation is blamed only if its ordering `is_adjustable`.
-    pub fn describe_with(&self, is_adjustable: impl Fn(Spot) -> bool) -> Race {
+    /// `as_written` gives an operation as its user knows it, or `None` if it is not to be blamed.
+    pub fn describe_with(&self, as_written: impl Fn(Operation) -> Option<Operation>) -> Race {
         let Clash { earlier, context, address } = self.clash;
         let (thread, has_finished) = registry::thread_at(earlier.epoch()).unzip();
         let earlier = Access::new(Some(earlier.kind()), context, earlier.epoch(), thread);
         let me = self.thread.member.as_ref().map(|member| member.info.clone());
         let later = Access::new(self.kind, self.context, self.epoch, me);
-        let links = self.thread.links.newest_first();
-        let cause = cause::find(&earlier, &later, links, has_finished == Some(true), is_adjustable);
-        Race { earlier, later, address, later_came_after: self.thread.last_site, cause }
+        let links = self.links_from(&earlier, as_written);
+        let has_finished = has_finished == Some(true);
+        let causes = Evidence { earlier: &earlier, later: &later, links, has_finished }.causes();
+        Race { earlier, later, address, later_came_after: self.thread.last_site, causes }
+    }
+
+    fn links_from(
+        &self,
+        earlier: &Access,
+        as_written: impl Fn(Operation) -> Option<Operation>,
+    ) -> Vec<Link> {
+        // A later holder of the slot came after the access, but an earlier one knew nothing of it.
+        let thread_at = |epoch| registry::thread_at(epoch).map(|(thread, _)| thread.id);
+        let is_relevant = |from: Epoch| {
+            from.slot == earlier.epoch.slot
+                && (from.count >= earlier.epoch.count
+                    || thread_at(from) == thread_at(earlier.epoch))
+        };
+        let links = self.thread.links.newest_first().iter().filter(|it| is_relevant(it.from.epoch));
+        let translate = |&(mut link): &Link| {
+            link.from.operation = as_written(link.from.operation)?;
+            link.to = as_written(link.to).unwrap_or(Operation { kind: EventKind::Wait, ..link.to });
+            Some(link)
+        };
+        links.filter_map(translate).collect()
     }
 }

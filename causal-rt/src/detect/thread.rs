@@ -10,6 +10,7 @@ use super::links::{Departure, Links, Operation};
 use super::record::Record;
 use super::registry::{self, Knowledge, Origin, ThreadInfo};
 use super::site::Site;
+use super::spans::SpanKey;
 use super::stack::Stack;
 use crate::clock::{Clock, Count, Epoch, Message};
 
@@ -36,6 +37,8 @@ pub(super) struct Thread {
     /// What its relaxed reads have seen, which its next acquire fence takes in.
     pub banked: Message,
     pub locks: Stack<HeldLock>,
+    /// The spans that it is in, each with its stand-in among the locks.
+    pub spans: Vec<(SpanKey, usize)>,
     pub links: Links,
     /// Where it last was, for an event that has no site of its own.
     pub last_site: Site,
@@ -57,6 +60,7 @@ impl Thread {
             fenced: Message::new(),
             banked: Message::new(),
             locks: Stack::new(),
+            spans: Vec::new(),
             links: Links::default(),
             last_site: Site::UNKNOWN,
             source: None,

@@ -6,12 +6,14 @@ mod place;
 mod race;
 mod source;
 mod stall;
+mod standard;
 mod story;
 pub mod words;
 
 pub use page::{Level, Page, Section};
-pub use place::{Frame, Place, Program, is_adjustable, set_program};
+pub use place::{Frame, Place, Program, set_program};
 pub use race::{RaceReport, kind as access_kind};
 pub use stall::{deadlock, livelock, stuck};
+pub use standard::{as_written, channel_end};
 pub use story::story;
 pub use words::counted;

@@ -46,7 +46,7 @@ pub(super) fn program() -> Option<&'static dyn Program> {
 }
 
 /// Whether a user can change the ordering of the atomic operation at `spot`.
-pub fn is_adjustable(spot: Spot) -> bool {
+pub(super) fn is_adjustable(spot: Spot) -> bool {
     program().is_none_or(|program| program.chose_the_ordering(spot))
 }
 

@@ -34,7 +34,12 @@ impl RaceReport {
 
     /// What to change, if the evidence tells.
     pub fn help(&self) -> Option<String> {
-        help::section(self).map(|section| section.title().to_owned())
+        self.repairs().next()
+    }
+
+    /// Each change that the evidence points to, the likeliest first.
+    pub fn repairs(&self) -> impl Iterator<Item = String> {
+        help::repairs(self).map(|section| section.title().to_owned())
     }
 
     pub fn page(&self) -> Page {
@@ -91,5 +96,11 @@ fn side(section: Section, access: &Access, place: Option<Place>, test: &str) -> 
         .at(place, format!("{} of {size} by {who}", kind(access)))
         .note(access.thread.as_ref().map(words::origin).unwrap_or_default())
         .note(held)
+        .note(
+            access
+                .span
+                .as_ref()
+                .map_or_else(String::new, |span| format!("it was in the span `{span}`")),
+        )
         .note(words::stack(access.spot))
 }

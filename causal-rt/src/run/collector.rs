@@ -105,7 +105,7 @@ impl Sink for Collector {
         let (state, spots) = (&mut *os::lock(&self.state), conflict.spots());
         let index = state.known.get(&spots).copied().unwrap_or_else(|| {
             let index =
-                self.admit(state, RaceReport::new(conflict.describe_with(report::is_adjustable)));
+                self.admit(state, RaceReport::new(conflict.describe_with(report::as_written)));
             state.known.insert(spots, index);
             index
         });

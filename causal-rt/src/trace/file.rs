@@ -1,5 +1,6 @@
 //! Where a trace's lines go. A fault here is reported once, and never changes a verdict.
 
+use std::fmt::Display;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -7,6 +8,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::notice::{self, Notice};
 use super::recorder::Output;
 use crate::os;
 use crate::report::{Level, Page, Section};
@@ -30,8 +32,10 @@ impl Destination {
         !self.has_failed.load(Relaxed)
     }
 
-    fn fail(&self, error: &io::Error) {
-        if !self.has_failed.swap(true, Relaxed) {
+    pub fn fail(&self, error: &dyn Display) {
+        if let Some(courier) = notice::courier() {
+            courier(Notice::Failure(error.to_string()));
+        } else if !self.has_failed.swap(true, Relaxed) {
             let title = format!("cannot write the trace {:?}: {error}", self.path);
             let section = Section::new(Level::Error, title)
                 .note("the test goes on, and is checked as usual")
@@ -52,6 +56,8 @@ impl TraceFile {
         if !destination.is_sound() {
             return None;
         }
+        // A new file, so that a run which still has the old one open cannot write into this one.
+        _ = fs::remove_file(path);
         let file = File::create(path).or_else(|error| match (error.kind(), path.parent()) {
             (io::ErrorKind::NotFound, Some(folder)) => {
                 fs::create_dir_all(folder).and_then(|()| File::create(path))

@@ -10,15 +10,26 @@ use crate::random::hash_bytes;
 /// In bytes. File systems allow 255.
 const LONGEST: usize = 200;
 
-/// `PACKAGE.PROGRAM.MODULE.TEST.jsonl`, numbered if this process has used the name before.
-pub fn claim(test: &str) -> String {
+/// `PACKAGE.PROGRAM.MODULE.TEST.jsonl`.
+pub fn fixed(test: &str) -> String {
+    format!("{}.jsonl", claim(test).0)
+}
+
+/// The same, numbered if this process has used the name before.
+pub fn fresh(test: &str) -> String {
+    match claim(test) {
+        (stem, 1) => format!("{stem}.jsonl"),
+        (stem, number) => format!("{stem}+{number}.jsonl"),
+    }
+}
+
+/// Also returns how often it has been claimed.
+fn claim(test: &str) -> (String, u32) {
     static USES: Mutex<BTreeMap<String, u32>> = Mutex::new(BTreeMap::new());
     let stem = stem(&format!("{}{test}", prefix()));
     // Some file systems ignore case.
-    match *os::lock(&USES).entry(stem.to_lowercase()).and_modify(|it| *it += 1).or_insert(1) {
-        1 => format!("{stem}.jsonl"),
-        number => format!("{stem}+{number}.jsonl"),
-    }
+    let uses = *os::lock(&USES).entry(stem.to_lowercase()).and_modify(|it| *it += 1).or_insert(1);
+    (stem, uses)
 }
 
 /// Keeps apart the tests of one name in several programs.

@@ -5,7 +5,9 @@
 
 use std::collections::HashMap;
 use std::fmt::Write;
+use std::sync::Arc;
 
+use super::channels::Channels;
 use super::json::{Field, List, Text};
 use super::kinds::{self, Kinds};
 use super::past::{Name, Past};
@@ -25,6 +27,8 @@ pub trait Output {
 
 #[derive(Default)]
 struct Lane {
+    /// What its name was made from.
+    origin: Option<Arc<Origin>>,
     /// The number and Lamport time of its latest event.
     seq: u32,
     time: u64,
@@ -37,6 +41,8 @@ pub struct Recorder<O> {
     output: Option<O>,
     pending: String,
     test: String,
+    kinds: Option<Kinds>,
+    channels: Channels,
     lane_of: HashMap<ThreadId, u32>,
     lanes: Vec<Lane>,
     sites: Sites,
@@ -48,17 +54,19 @@ pub struct Recorder<O> {
 
 impl<O: Output> Recorder<O> {
     pub fn new(output: O, test: &str, kinds: Option<Kinds>) -> Recorder<O> {
-        let kinds: Option<Vec<_>> = kinds.map(|kinds| kinds.names().map(Text).collect());
+        let names: Option<Vec<_>> = kinds.map(|kinds| kinds.names().map(Text).collect());
         let header = format!(
             r#"{{"format":"causal-trace","version":{VERSION},"test":{},"writer":"causal-rt {}"{}}}"#,
             Text(test),
             env!("CARGO_PKG_VERSION"),
-            Field("kinds", kinds.as_deref().map(List)),
+            Field("kinds", names.as_deref().map(List)),
         );
         let mut recorder = Recorder {
             output: Some(output),
             pending: header + "\n",
             test: test.to_owned(),
+            kinds,
+            channels: Channels::default(),
             lane_of: HashMap::new(),
             lanes: Vec::new(),
             sites: Sites::default(),
@@ -70,20 +78,28 @@ impl<O: Output> Recorder<O> {
         recorder
     }
 
-    /// Declares the thread if it is new.
+    /// Declares the thread if it is new, or has a new name.
     pub fn lane(&mut self, thread: &ThreadInfo) -> u32 {
-        *self.lane_of.entry(thread.id).or_insert_with(|| {
-            let (id, name) = (self.lanes.len() as u32, thread_name(thread, &self.test));
-            _ = writeln!(self.pending, r#"{{"thread":{{"id":{id},"name":{}}}}}"#, Text(&name));
+        let id = *self.lane_of.entry(thread.id).or_insert_with(|| {
             self.lanes.push(Lane::default());
-            id
-        })
+            self.lanes.len() as u32 - 1
+        });
+        let origin = &mut self.lanes[id as usize].origin;
+        let is_named_now = |old: &Origin| old.name.is_none() && thread.origin.name.is_some();
+        if self.output.is_some() && origin.as_deref().is_none_or(is_named_now) {
+            *origin = Some(thread.origin.clone());
+            let name = thread_name(thread, &self.test);
+            _ = writeln!(self.pending, r#"{{"thread":{{"id":{id},"name":{}}}}}"#, Text(&name));
+        }
+        id
     }
 
     /// Returns whether the event was recorded.
     pub fn event(&mut self, observed: &Observed<'_>) -> bool {
         let Observed { event, remark, .. } = observed;
-        let (Some(_), Some((kind, _))) = (&self.output, kinds::describe(event.kind)) else {
+        let kind = self.channels.kind_of(observed);
+        let is_wanted = self.output.is_some() && self.kinds.is_none_or(|it| it.contains(kind));
+        let Some((name, _)) = is_wanted.then(|| kinds::describe(kind)).flatten() else {
             return false;
         };
         self.events += 1;
@@ -104,7 +120,7 @@ impl<O: Output> Recorder<O> {
         self.past.add(observed, Name { lane, seq }, site);
         _ = writeln!(
             self.pending,
-            r#"{{"event":{{"lamport":{time},"thread":{lane},"seq":{seq},"kind":"{kind}"{}{}{}{}{}{}{}}}}}"#,
+            r#"{{"event":{{"lamport":{time},"thread":{lane},"seq":{seq},"kind":"{name}"{}{}{}{}{}{}{}}}}}"#,
             Field("site", site),
             Field("object", (event.object != 0).then_some(format_args!("\"{:#x}\"", event.object))),
             Field("size", Some(event.size).filter(|size| *size != 0)),
@@ -151,8 +167,10 @@ impl<O: Output> Recorder<O> {
         let RaceReport { race, places: [later_place, earlier_place] } = report;
         let first = self.access(&race.earlier, earlier_place, race.address, false);
         let second = self.access(&race.later, later_place, race.address, true);
-        let help = report.help();
-        let help: Vec<Text<'_>> = help.as_deref().map(Text).into_iter().collect();
+        let repairs = report.repairs().enumerate();
+        let help: Vec<_> =
+            repairs.map(|(index, it)| if index == 0 { it } else { format!("or {it}") }).collect();
+        let help: Vec<_> = help.iter().map(|it| Text(it)).collect();
         _ = writeln!(
             self.pending,
             r#"{{"race":{{"first":{first},"second":{second},"help":{}}}}}"#,

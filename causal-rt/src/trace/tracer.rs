@@ -11,6 +11,7 @@ use super::file::{Destination, TraceFile};
 use super::kinds::Kinds;
 use super::log::Log;
 use super::name;
+use super::notice::Notice;
 use super::recorder::Recorder;
 use crate::detect::{self, Observed, Observer, ThreadInfo};
 use crate::os;
@@ -35,11 +36,21 @@ pub struct Tracer {
 }
 
 impl Tracer {
+    /// Its file is one that no other tracer of this process has had.
     pub fn new(request: &Request, test: &str) -> Tracer {
+        Tracer::with_name(request, test, name::fresh)
+    }
+
+    /// Its file is the same each time and in every process, for a test that spans several.
+    pub fn shared(request: &Request, test: &str) -> Tracer {
+        Tracer::with_name(request, test, name::fixed)
+    }
+
+    fn with_name(request: &Request, test: &str, name: fn(&str) -> String) -> Tracer {
         let destination = request.folder.as_ref().map(|folder| {
             // The test may change the working folder.
             let folder = path::absolute(folder).unwrap_or_else(|_| folder.clone());
-            Destination::new(folder.join(name::claim(test)))
+            Destination::new(folder.join(name(test)))
         });
         Tracer { test: test.into(), destination, kinds: request.kinds, log: request.log.clone() }
     }
@@ -64,9 +75,8 @@ impl Tracer {
             let file = self.destination.as_ref().and_then(|it| TraceFile::create(it, &path(it)));
             let recorder = file.map(|file| Mutex::new(Recorder::new(file, &self.test, self.kinds)));
             log.iter().for_each(|log| log.run(&self.test, "begin"));
-            let (test, kinds) = (self.test.clone(), self.kinds);
             let is_wanted = recorder.is_some() || log.is_some();
-            is_wanted.then(|| Arc::new(Watch { test, kinds, recorder, log }))
+            is_wanted.then(|| Arc::new(Watch { test: self.test.clone(), recorder, log }))
         })
     }
 
@@ -77,6 +87,14 @@ impl Tracer {
             if !is_better || fs::rename(&draft, &destination.path).is_err() {
                 _ = fs::remove_file(draft);
             }
+        }
+    }
+
+    /// Takes a notice from the process that made a run.
+    pub fn deliver(&self, notice: Notice) {
+        match notice {
+            Notice::Log(line) => os::say(&line),
+            Notice::Failure(cause) => self.destination.iter().for_each(|it| it.fail(&cause)),
         }
     }
 
@@ -91,7 +109,6 @@ impl Tracer {
 /// The observer of one run.
 pub struct Watch {
     test: Arc<str>,
-    kinds: Option<Kinds>,
     recorder: Option<Mutex<Recorder<TraceFile>>>,
     log: Option<Log>,
 }
@@ -118,7 +135,6 @@ impl Observer for Watch {
 
     fn observe(&self, observed: &Observed<'_>) -> bool {
         self.log.iter().for_each(|log| log.event(&self.test, observed));
-        self.kinds.is_none_or(|kinds| kinds.contains(observed.event.kind))
-            && self.recorder.as_ref().is_some_and(|recorder| os::lock(recorder).event(observed))
+        self.recorder.as_ref().is_some_and(|recorder| os::lock(recorder).event(observed))
     }
 }

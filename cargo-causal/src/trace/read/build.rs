@@ -12,8 +12,11 @@ const MAX_EVENTS: usize = 100_000_000;
 impl Trace {
     pub(super) fn add_thread(&mut self, thread: records::Thread) -> Result<()> {
         let (id, next) = (thread.id.index(), self.threads.len());
-        ensure!(id == next, "thread {id} is declared where thread {next} should be");
-        self.threads.push(Thread { name: thread.name, events: Vec::new() });
+        ensure!(id <= next, "thread {id} is declared where thread {next} should be");
+        match self.threads.get_mut(id) {
+            Some(renamed) => renamed.name = thread.name,
+            None => self.threads.push(Thread { name: thread.name, events: Vec::new() }),
+        }
         Ok(())
     }
 

@@ -8,7 +8,7 @@ use std::{mem, thread};
 
 use causal::embed::schedule::{self, Ending, Execution, Outcome, Rules, Seat};
 use causal::embed::{
-    self, Collector, Group, GroupOptions, Launch, Level, Listener, Page, Place, RaceReport,
+    self, Collector, Group, GroupOptions, Launch, Level, Listener, Notice, Page, Place, RaceReport,
     Section, Signature, Site, Spot, words,
 };
 
@@ -16,8 +16,8 @@ use super::waits;
 use super::wire::{self, Deviations, Ended, Message, Request};
 use crate::protocol::FindingKind;
 use crate::runtime::expectation::Expectation;
-use crate::runtime::findings;
 use crate::runtime::system::{chance, process, threads, time};
+use crate::runtime::{findings, program};
 
 struct Child {
     name: Arc<str>,
@@ -43,10 +43,17 @@ pub fn begin(socket: &'static UnixStream, name: &str, is_test: bool) {
         CHILD.get_or_init(|| Child { name: name.into(), is_test, max_steps, socket, first_panic });
     // Every thread is the schedule's, so none from outside can end a deadlock.
     let rules = Rules { is_patient: false, sees_all_ordering: true, ..purpose.rules(max_steps) };
+    embed::send_notices_to(|notice| {
+        CHILD.wait().send(&match notice {
+            Notice::Log(line) => Message::Log(line),
+            Notice::Failure(cause) => Message::TraceFailed(cause),
+        });
+    });
+    let collector = Collector::traced(Arc::new(child), &program::tracer(name), Some(purpose));
     let options = GroupOptions {
         name: child.name.clone(),
-        sink: Collector::new(Arc::new(child)),
-        observer: None,
+        sink: collector.clone(),
+        observer: collector.observer(),
         pick_store: Some(schedule::pick_store),
     };
     let (group, first) = Group::open(options, Site::UNKNOWN);
@@ -57,7 +64,9 @@ pub fn begin(socket: &'static UnixStream, name: &str, is_test: bool) {
     let (started, has_started) = mpsc::channel();
     thread::spawn(move || {
         _ = started.send(());
-        child.conclude(execution.conduct());
+        let outcome = execution.conduct();
+        collector.close();
+        child.conclude(outcome);
         mem::forget(group);
         // SAFETY: it ends the process, and with it the threads that are left.
         unsafe {

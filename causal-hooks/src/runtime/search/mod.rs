@@ -23,7 +23,7 @@ use link::Link;
 use runner::{Detail, Workers};
 
 use super::expectation::Expectation;
-use super::{events, program};
+use super::{events, parallel, program};
 use crate::protocol::{Event, Finding, FindingKind};
 
 /// The failing schedule, or else the first.
@@ -49,7 +49,8 @@ pub fn run_test(test: &str, options: &Options) -> Option<Result<Searched, String
 pub fn run(test: Option<&str>, settings: &Settings) -> Option<Result<Searched, String>> {
     let program = || format!("{} ({})", program::name(), program::settings().target);
     let name = test.map_or_else(program, str::to_owned);
-    let mut workers = Workers::new((test, &name), settings);
+    let tracer = program::tracer(&test.map_or_else(program::name, str::to_owned));
+    let mut workers = Workers::new((test, &name), settings, &tracer);
     let explored = embed::explore(&mut workers, settings, (&name, Identity::new(&name, 0)))?;
     Some(workers.finish().and_then(|(first, should_panic)| {
         let explored = explored?;
@@ -60,6 +61,7 @@ pub fn run(test: Option<&str>, settings: &Settings) -> Option<Result<Searched, S
             }
         };
         searched.should_panic = should_panic;
+        searched.report += &parallel::directions(&tracer, !searched.findings.is_empty());
         for finding in &searched.findings {
             let is_wanted = should_panic && finding.kind == FindingKind::Failure;
             if !is_wanted && !searched.expectation.allows(finding) {

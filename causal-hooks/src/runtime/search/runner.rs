@@ -11,7 +11,9 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use causal::embed::schedule::Plan;
-use causal::embed::{self, Attempt, Level, Purpose, Runner, Section, Settings, Signature};
+use causal::embed::{
+    self, Attempt, Level, Notice, Purpose, Runner, Section, Settings, Signature, Tracer,
+};
 
 use super::link::Link;
 use super::wire::{Ended, Message, Request};
@@ -37,6 +39,7 @@ pub struct Workers<'a> {
     test: Option<&'a str>,
     name: &'a str,
     settings: &'a Settings,
+    tracer: &'a Tracer,
     idle: Vec<Link>,
     first: Option<Detail>,
     should_panic: bool,
@@ -45,12 +48,17 @@ pub struct Workers<'a> {
 }
 
 impl<'a> Workers<'a> {
-    pub fn new((test, name): (Option<&'a str>, &'a str), settings: &'a Settings) -> Workers<'a> {
+    pub fn new(
+        (test, name): (Option<&'a str>, &'a str),
+        settings: &'a Settings,
+        tracer: &'a Tracer,
+    ) -> Workers<'a> {
         let (idle, first, error) = (Vec::new(), None, None);
         Workers {
             test,
             name,
             settings,
+            tracer,
             idle,
             first,
             should_panic: false,
@@ -94,6 +102,8 @@ impl<'a> Workers<'a> {
                 }
                 Message::Failed(message) => detail.failure = Some(message),
                 Message::Aside(event) => events::send(&event),
+                Message::Log(line) => self.tracer.deliver(Notice::Log(line)),
+                Message::TraceFailed(cause) => self.tracer.deliver(Notice::Failure(cause)),
                 Message::Ended(outcome) => ended = Some(outcome),
                 Message::Gone(status) => break ExitStatus::from_raw(status),
             }
@@ -117,7 +127,11 @@ impl<'a> Workers<'a> {
     }
 
     fn width(&self, cores: usize) -> usize {
-        if self.leaves_traces { 1 } else { cores.div_ceil(SEARCHES.load(Relaxed)) }
+        if self.leaves_traces || self.tracer.is_on() {
+            1
+        } else {
+            cores.div_ceil(SEARCHES.load(Relaxed))
+        }
     }
 
     fn show_progress(&self, done: u64) {
@@ -149,6 +163,10 @@ fn attempt(
 
 impl Runner for Workers<'_> {
     type Detail = Detail;
+
+    fn tracer(&self) -> Option<&Tracer> {
+        Some(self.tracer)
+    }
 
     fn run(&mut self, plan: &Plan, purpose: Purpose) -> Attempt<Detail> {
         let link = self.submit(plan, purpose);

@@ -76,6 +76,10 @@ pub enum Message {
     Failed(String),
     /// A warning, or a race that was suppressed.
     Aside(Event),
+    /// A line for `CAUSAL_LOG`.
+    Log(String),
+    /// With the cause.
+    TraceFailed(String),
     Ended(Ended),
     /// From the worker: the child is gone, with this status of `waitpid`.
     Gone(i32),

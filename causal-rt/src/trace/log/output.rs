@@ -9,6 +9,8 @@ use tracing_core::{Event, Subscriber};
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::{Registry, fmt};
 
+use crate::trace::notice::{self, Notice};
+
 /// Call inside `run`.
 pub fn print(event: &Event<'_>) {
     static SUBSCRIBER: LazyLock<Box<dyn Subscriber + Send + Sync>> = LazyLock::new(|| {
@@ -46,23 +48,29 @@ pub fn run(printing: impl FnOnce() + Send) {
     }
 }
 
-/// Takes no lock: a thread that holds std's may be waiting for this one.
 struct Stderr;
 
 impl Write for Stderr {
-    #[cfg(unix)]
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        // SAFETY: it only reads `bytes`.
-        let count = unsafe { libc::write(libc::STDERR_FILENO, bytes.as_ptr().cast(), bytes.len()) };
-        usize::try_from(count).map_err(|_| io::Error::last_os_error())
-    }
-
-    #[cfg(not(unix))]
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        io::stderr().write(bytes)
+        let Some(courier) = notice::courier() else { return write_unlocked(bytes) };
+        courier(Notice::Log(String::from_utf8_lossy(bytes).into_owned()));
+        Ok(bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
+}
+
+/// A thread that holds std's lock on the stream may be waiting for this one.
+#[cfg(unix)]
+fn write_unlocked(bytes: &[u8]) -> io::Result<usize> {
+    // SAFETY: it only reads `bytes`.
+    let count = unsafe { libc::write(libc::STDERR_FILENO, bytes.as_ptr().cast(), bytes.len()) };
+    usize::try_from(count).map_err(|_| io::Error::last_os_error())
+}
+
+#[cfg(not(unix))]
+fn write_unlocked(bytes: &[u8]) -> io::Result<usize> {
+    io::stderr().write(bytes)
 }

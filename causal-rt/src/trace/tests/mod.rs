@@ -33,7 +33,6 @@ struct Live {
 
 /// Records a run, and keeps the live clock of each recorded event.
 struct Witness {
-    kinds: Option<Kinds>,
     text: Buffer,
     state: Mutex<(Recorder<Buffer>, Vec<Live>)>,
 }
@@ -45,9 +44,8 @@ impl Observer for Witness {
 
     fn observe(&self, observed: &Observed<'_>) -> bool {
         let (recorder, live) = &mut *os::lock(&self.state);
-        let Observed { epoch, time, thread, event, .. } = *observed;
-        let is_recorded =
-            self.kinds.is_none_or(|kinds| kinds.contains(event.kind)) && recorder.event(observed);
+        let Observed { epoch, time, thread, .. } = *observed;
+        let is_recorded = recorder.event(observed);
         live.extend(is_recorded.then(|| Live { thread: thread.id, epoch, time: time.clone() }));
         is_recorded
     }
@@ -81,7 +79,7 @@ impl Run {
     fn of(kinds: Option<Kinds>, body: impl FnOnce()) -> Run {
         let text = Buffer::default();
         let state = Mutex::new((Recorder::new(text.clone(), "test", kinds), Vec::new()));
-        let witness = Arc::new(Witness { kinds, text, state });
+        let witness = Arc::new(Witness { text, state });
         let (sink, observer) = (witness.clone(), Some(witness.clone() as _));
         let options = GroupOptions { name: "test".into(), sink, observer, pick_store: None };
         let (group, first) = Group::open(options, Site::UNKNOWN);
