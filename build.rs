@@ -6,7 +6,7 @@ use std::{env, fs, io};
 
 fn main() -> io::Result<()> {
     let out = env::var_os("OUT_DIR").expect("cargo sets it");
-    for name in ["verdicts", "schedules"] {
+    for name in ["help", "verdicts", "schedules"] {
         let path = format!("tests/cases/{name}.rs");
         println!("cargo::rerun-if-changed={path}");
         let source = fs::read_to_string(path)?;

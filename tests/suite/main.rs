@@ -2,6 +2,7 @@
 
 mod cases;
 mod harness;
+mod help;
 mod like_std;
 mod litmus;
 mod loom_api;
@@ -9,3 +10,4 @@ mod ordering;
 mod rewrite;
 mod scheduling;
 mod support;
+mod trace;

@@ -1,5 +1,6 @@
 //! What several parts of the suite use.
 
+pub mod help;
 mod shared;
 mod subject;
 
