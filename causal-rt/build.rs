@@ -1,5 +1,5 @@
 //! Tells `cargo-causal` where this crate's sources are, so that it can carry a copy, and decides
-//! whether the crate can stand in front of the C library's `free`.
+//! whether the crate can stand in front of the C library's `free`, and whether tests run under loom.
 
 use std::env;
 
@@ -15,5 +15,14 @@ fn main() {
         && env::var_os("CARGO_CFG_CAUSAL_RUNTIME").is_none()
     {
         println!("cargo::rustc-cfg=stands_before_free");
+    }
+
+    // `cargo causal` sets the others, in builds that must run on the engine.
+    println!("cargo::rustc-check-cfg=cfg(real_loom)");
+    let is_set = |cfg: &str| env::var_os(format!("CARGO_CFG_{cfg}")).is_some();
+    if is_set("LOOM")
+        && !["CAUSAL_SHIM", "CAUSAL_RUNTIME", "CAUSAL_WHOLE_PROGRAM"].into_iter().any(is_set)
+    {
+        println!("cargo::rustc-cfg=real_loom");
     }
 }

@@ -43,6 +43,11 @@ fn member_manifest(original: &[u8]) -> Result<String> {
     for key in ["dev-dependencies", "test", "bench", "example"] {
         manifest.remove(key);
     }
+    // Under `compare` the package `loom` depends on this copy, and cargo rejects a cycle even if
+    // no platform has it.
+    if let Some(Value::Table(targets)) = manifest.get_mut("target") {
+        targets.retain(|condition, _| !condition.contains("loom"));
+    }
     if let Some(Value::Table(dependencies)) = manifest.get_mut("dependencies") {
         for name in CRATES {
             if let Some(Value::Table(sibling)) = dependencies.get_mut(name)

@@ -7,7 +7,7 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
-use crate::detect::{self, Site};
+use crate::engine::detect::{self, Site};
 
 /// Lets Causal see the frees of a global allocator.
 ///

@@ -2,8 +2,9 @@
 
 use std::sync::Mutex;
 
-use crate::detect::{self, Event, EventKind, Signal};
-use crate::{os, schedule};
+use crate::engine::detect::{self, Event, EventKind, Signal};
+use crate::engine::schedule;
+use crate::os;
 
 /// Declares ordering that code outside Causal's sight provides.
 ///

@@ -3,8 +3,8 @@
 #[doc(no_inline)]
 pub use std::hint::*;
 
-use crate::detect::{Event, EventKind, Site};
-use crate::schedule;
+use crate::engine::detect::{Event, EventKind, Site};
+use crate::engine::schedule;
 
 /// Like [`std::hint::spin_loop`].
 #[inline]

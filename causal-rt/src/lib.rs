@@ -21,8 +21,11 @@ mod declare;
 mod detect;
 #[doc(hidden)]
 pub mod embed;
+mod engine;
 mod os;
 mod random;
+#[cfg(real_loom)]
+mod real_loom;
 #[allow(missing_docs, reason = "public only through `embed`")]
 mod report;
 mod run;

@@ -5,8 +5,8 @@ use std::ops::{Add, AddAssign, Sub, SubAssign};
 #[doc(no_inline)]
 pub use std::time::*;
 
-use crate::detect::{Event, EventKind, Site};
-use crate::schedule;
+use crate::engine::detect::{Event, EventKind, Site};
+use crate::engine::schedule;
 
 /// Like [`std::time::Instant`], to and from which it converts with `into`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]

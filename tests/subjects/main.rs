@@ -10,3 +10,5 @@ mod searches;
 #[path = "../suite/support/shared.rs"]
 mod shared;
 mod traced;
+#[cfg(loom)]
+mod under_loom;

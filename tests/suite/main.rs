@@ -7,6 +7,7 @@ mod like_std;
 mod litmus;
 mod loom_api;
 mod ordering;
+mod real_loom;
 mod rewrite;
 mod scheduling;
 mod support;

@@ -2,9 +2,9 @@
 
 use std::panic::Location;
 
-use crate::detect::{self, Site};
+use crate::engine::detect::{self, Site};
 
-pub(crate) use crate::detect::TypeName;
+pub(crate) use crate::engine::detect::TypeName;
 
 /// Where in the user's source an access stands.
 pub(crate) type At = &'static Location<'static>;

@@ -28,7 +28,8 @@ pub use self::local::{Stored, cell_into_std, try_with_cell, with_cell};
 pub use self::operand::{Borrowed, Copied, Saved};
 pub use self::pending::{Operation, Pending};
 pub use self::types::{Fields, Plain, Type};
-pub use crate::run::{TestSpec, run_test};
+pub use crate::engine::run_test;
+pub use crate::run::TestSpec;
 pub use crate::{__causal_recorded as recorded, Allocator, allow_races};
 pub use causal_macros::expanded;
 

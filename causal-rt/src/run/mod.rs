@@ -27,6 +27,8 @@ pub use findings::{Finding, FindingKind, Findings, list_races, replay_line};
 pub use launch::{Exit, Farewell, Launch};
 pub use model::run_model;
 pub use options::{MODEL_SCHEDULES, Options, Search, Settings};
+#[cfg(real_loom)]
+pub use process::prepare as prepare_process;
 pub use search::{Attempt, Exploration, Failure, Purpose, Runner, Signature, explore};
 pub use test::{TestSpec, run_test};
 pub use token::Identity;

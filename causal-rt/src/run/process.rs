@@ -29,6 +29,7 @@ pub fn during_search<R>(search: impl FnOnce() -> R) -> R {
     result
 }
 
+/// Does nothing after the first call.
 pub fn prepare() {
     static ONCE: Once = Once::new();
     ONCE.call_once(|| {

@@ -35,7 +35,7 @@ pub fn run_test(spec: &TestSpec, mut body: fn() -> ExitCode) -> ExitCode {
     let TestSpec { schedules, seed, max_steps, .. } = *spec;
     let options =
         Options { schedules, seed, max_steps, time_budget: spec.seconds.map(Duration::from_secs) };
-    let test = spec.name.split_once("::").map_or(spec.name, |(_, path)| path);
+    let test = spec.path();
     let verdict = Settings::read(&options).and_then(|settings| {
         let session = Session {
             test: test.into(),
@@ -56,9 +56,14 @@ pub fn run_test(spec: &TestSpec, mut body: fn() -> ExitCode) -> ExitCode {
 }
 
 impl TestSpec {
+    /// The name that libtest knows it by.
+    pub(crate) fn path(&self) -> &'static str {
+        self.name.split_once("::").map_or(self.name, |(_, path)| path)
+    }
+
     /// Whether `#[should_panic]` asks for this very fault. One that names no text asks for none of
     /// Causal's: it would let a race pass in silence.
-    fn awaits(&self, fault: &str) -> bool {
+    pub(crate) fn awaits(&self, fault: &str) -> bool {
         self.should_panic.is_some_and(|text| !text.is_empty() && fault.contains(text))
     }
 
@@ -99,7 +104,7 @@ impl TestSpec {
         text + &findings.epilogue(Page::for_stderr)
     }
 
-    fn fail(&self, text: &str) -> ExitCode {
+    pub(crate) fn fail(&self, text: &str) -> ExitCode {
         eprint!("{text}");
         if self.should_panic.is_some() {
             // Such a test fails only by not panicking.

@@ -4,8 +4,9 @@ use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 use super::monitor::Monitor;
-use crate::detect::{self, Event, EventKind, Meeting};
-use crate::schedule::{self, Wait};
+use crate::engine::detect::{self, Event, EventKind, Meeting};
+use crate::engine::schedule::{self, Wait};
+use crate::engine::uses;
 
 struct Round {
     arrived: usize,
@@ -51,6 +52,7 @@ impl Barrier {
     #[track_caller]
     pub fn wait(&self) -> BarrierWaitResult {
         let event = Event::on(EventKind::Barrier, self);
+        uses(self);
         schedule::point(event);
         let mut round = self.round.lock();
         let outcome = round.outcome.get_or_insert_default().clone();

@@ -7,8 +7,8 @@ use std::sync::{LockResult, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::mutex::MutexGuard;
-use crate::detect::{self, Event, EventKind};
-use crate::schedule::{self, Count, Wait, Woken};
+use crate::engine::detect::{self, Event, EventKind};
+use crate::engine::schedule::{self, Count, Wait, Woken};
 
 /// Like [`std::sync::Condvar`].
 #[derive(Default)]

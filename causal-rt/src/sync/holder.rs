@@ -2,8 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use crate::detect::Event;
-use crate::schedule::{self, Owner, Wait};
+use crate::engine::detect::Event;
+use crate::engine::schedule::{self, Owner, Wait};
 
 /// How often to look whether a holder in another schedule has been abandoned.
 const POLL: Duration = Duration::from_millis(250);

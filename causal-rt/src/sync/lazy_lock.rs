@@ -5,6 +5,7 @@ use std::ops::{Deref, DerefMut};
 use std::sync::Mutex;
 
 use super::once_lock::{self, OnceLock};
+use crate::engine::uses;
 use crate::os;
 
 /// Like [`std::sync::LazyLock`].
@@ -22,6 +23,7 @@ impl<T, F: FnOnce() -> T> LazyLock<T, F> {
     /// Like [`std::sync::LazyLock::force`].
     #[track_caller]
     pub fn force(this: &LazyLock<T, F>) -> &T {
+        uses(this);
         this.value.get_or_init(|| {
             let initialiser = os::lock(&this.initialiser).take();
             initialiser.expect("LazyLock instance has previously been poisoned")()

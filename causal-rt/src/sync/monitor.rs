@@ -7,8 +7,8 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, MutexGuard};
 
+use crate::engine::schedule::{self, Count, Wait, Woken};
 use crate::os;
-use crate::schedule::{self, Count, Wait, Woken};
 
 #[derive(Default)]
 pub struct Monitor<S> {

@@ -9,9 +9,10 @@ use std::sync::{LockResult, TryLockError, TryLockResult};
 
 use super::holder;
 use super::poison::{Poison, WasPanicking, format_as_target, poisonable_lock};
-use crate::detect::{self, Event, EventKind, LockMode, Meeting, Site};
+use crate::engine::detect::{self, Event, EventKind, LockMode, Meeting, Site};
+use crate::engine::schedule::{self, Count, Owner};
+use crate::engine::{claim_mutex, uses};
 use crate::os::Backoff;
-use crate::schedule::{self, Count, Owner};
 
 const FREE: u32 = 0;
 const HELD: u32 = 1;
@@ -38,6 +39,7 @@ impl RawMutex {
 
     /// The caller has passed a scheduling point.
     pub fn lock(&self, site: Site) {
+        claim_mutex(self.event(EventKind::Lock, site), true);
         if !self.try_take() {
             self.take_contended(self.event(EventKind::Lock, site));
         }
@@ -115,6 +117,7 @@ impl<T: ?Sized> Mutex<T> {
     #[inline]
     pub fn lock(&self) -> LockResult<MutexGuard<'_, T>> {
         let site = Site::caller();
+        uses(self);
         schedule::point(self.raw.event(EventKind::Lock, site));
         self.raw.lock(site);
         self.guard(site)
@@ -124,8 +127,10 @@ impl<T: ?Sized> Mutex<T> {
     #[track_caller]
     pub fn try_lock(&self) -> TryLockResult<MutexGuard<'_, T>> {
         let site = Site::caller();
-        schedule::point(self.raw.event(EventKind::Lock, site));
-        if !self.raw.try_take() {
+        let event = self.raw.event(EventKind::Lock, site);
+        uses(self);
+        schedule::point(event);
+        if !claim_mutex(event, false) || !self.raw.try_take() {
             return Err(TryLockError::WouldBlock);
         }
         // SAFETY: it was taken just now.

@@ -8,8 +8,9 @@ use std::sync::OnceLock;
 
 use super::holder;
 use super::monitor::Monitor;
-use crate::detect::{self, Event, EventKind, Signal};
-use crate::schedule::{self, Owner, Wait};
+use crate::engine::detect::{self, Event, EventKind, Signal};
+use crate::engine::schedule::{self, Owner, Wait};
+use crate::engine::uses;
 
 struct Attempts {
     running: Option<Owner>,
@@ -112,6 +113,7 @@ impl Once {
     #[track_caller]
     fn complete(&self, ignores_poison: bool, initialiser: Option<&mut dyn FnMut(&OnceState)>) {
         let event = Event::on(EventKind::Once, self);
+        uses(self);
         schedule::point(event);
         if self.observe_completion(event) {
             return;

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::once::Once;
+use crate::engine::uses;
 
 /// Like [`std::sync::OnceLock`].
 pub struct OnceLock<T> {
@@ -47,6 +48,7 @@ impl<T> OnceLock<T> {
     /// Like [`std::sync::OnceLock::get_or_init`].
     #[track_caller]
     pub fn get_or_init<F: FnOnce() -> T>(&self, f: F) -> &T {
+        uses(self);
         self.once.call_once_force(|_| _ = self.value.set(f()));
         self.value.wait()
     }

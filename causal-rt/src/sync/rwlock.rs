@@ -10,9 +10,10 @@ use std::sync::{LockResult, TryLockError, TryLockResult};
 use super::holder::{self, Holders};
 use super::monitor::Monitor;
 use super::poison::{Poison, WasPanicking, format_as_target, poisonable_lock};
-use crate::detect::LockMode::{self, Exclusive, Shared};
-use crate::detect::{self, Event, EventKind, Meeting, Site};
-use crate::schedule::{self, Owner};
+use crate::engine::detect::LockMode::{self, Exclusive, Shared};
+use crate::engine::detect::{self, Event, EventKind, Meeting, Site};
+use crate::engine::schedule::{self, Owner};
+use crate::engine::{claim_rwlock, uses};
 
 struct State {
     readers: Holders,
@@ -80,12 +81,14 @@ impl<'a> Hold<'a> {
     }
 
     fn try_take(self) -> Option<Hold<'a>> {
+        claim_rwlock(self.event(true), false).then_some(())?;
         let mut state = self.lock.lock();
         let is_free = state.obstacles(self.mode).next().is_none();
         is_free.then(|| state.take(&self)).map(|()| self)
     }
 
     fn take(self) -> Hold<'a> {
+        claim_rwlock(self.event(true), true);
         let (mut state, event) = (self.lock.lock(), self.event(true));
         let is_queued = self.mode == Exclusive && state.obstacles(self.mode).next().is_some();
         if is_queued {
@@ -147,27 +150,33 @@ impl<T: ?Sized> RwLock<T> {
     /// Like [`std::sync::RwLock::read`].
     #[track_caller]
     pub fn read(&self) -> LockResult<RwLockReadGuard<'_, T>> {
-        self.poison.check(self.reader(Hold::request(&self.state, Shared).take()))
+        self.poison.check(self.reader(self.request(Shared).take()))
     }
 
     /// Like [`std::sync::RwLock::try_read`].
     #[track_caller]
     pub fn try_read(&self) -> TryLockResult<RwLockReadGuard<'_, T>> {
-        let hold = Hold::request(&self.state, Shared).try_take();
+        let hold = self.request(Shared).try_take();
         Ok(self.poison.check(self.reader(hold.ok_or(TryLockError::WouldBlock)?))?)
     }
 
     /// Like [`std::sync::RwLock::write`].
     #[track_caller]
     pub fn write(&self) -> LockResult<RwLockWriteGuard<'_, T>> {
-        self.writer(Hold::request(&self.state, Exclusive).take())
+        self.writer(self.request(Exclusive).take())
     }
 
     /// Like [`std::sync::RwLock::try_write`].
     #[track_caller]
     pub fn try_write(&self) -> TryLockResult<RwLockWriteGuard<'_, T>> {
-        let hold = Hold::request(&self.state, Exclusive).try_take();
+        let hold = self.request(Exclusive).try_take();
         Ok(self.writer(hold.ok_or(TryLockError::WouldBlock)?)?)
+    }
+
+    #[track_caller]
+    fn request(&self, mode: LockMode) -> Hold<'_> {
+        uses(self);
+        Hold::request(&self.state, mode)
     }
 
     fn reader<'a>(&'a self, hold: Hold<'a>) -> RwLockReadGuard<'a, T> {

@@ -13,8 +13,8 @@ pub use self::park::park_timeout_ms;
 pub use self::park::{Thread, current, park, park_timeout};
 pub use self::scope::{Scope, ScopedJoinHandle, scope};
 pub use self::spawn::{Builder, JoinHandle, spawn};
-use crate::detect::{Event, EventKind, Site};
-use crate::schedule;
+use crate::engine::detect::{Event, EventKind, Site};
+use crate::engine::schedule;
 
 /// Like [`std::thread::sleep`]. Under a schedule it takes virtual time.
 #[track_caller]

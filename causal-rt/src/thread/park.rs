@@ -5,9 +5,9 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 use std::{fmt, thread};
 
-use crate::detect::{self, Event, EventKind, Signal, Site};
+use crate::engine::detect::{self, Event, EventKind, Signal, Site};
+use crate::engine::schedule::{self, Count, Wait};
 use crate::os;
-use crate::schedule::{self, Count, Wait};
 
 /// A thread's token, with the time of the unparks that made it available.
 #[derive(Default)]

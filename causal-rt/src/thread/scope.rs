@@ -7,8 +7,8 @@ use std::{fmt, io, thread};
 
 use super::park::Thread;
 use super::spawn::{Builder, JoinHandle, Supervisor};
-use crate::detect::{self, Event, EventKind, Meeting, Site};
-use crate::schedule::{self, Wait, Wanted};
+use crate::engine::detect::{self, Event, EventKind, Meeting, Site};
+use crate::engine::schedule::{self, Wait, Wanted};
 use crate::sync::monitor::Monitor;
 
 #[derive(Default)]

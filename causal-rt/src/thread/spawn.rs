@@ -5,9 +5,10 @@ use std::sync::{Arc, Mutex};
 use std::{fmt, io, mem, thread};
 
 use super::park::{Parker, Thread};
-use crate::detect::{self, Event, EventKind, Meeting, Site};
-use crate::run::{Exit, Launch};
-use crate::{os, schedule};
+use crate::engine::detect::{self, Event, EventKind, Meeting, Site};
+use crate::engine::schedule;
+use crate::engine::{Exit, Launch};
+use crate::os;
 
 /// Like [`std::thread::Builder`].
 #[derive(Debug)]

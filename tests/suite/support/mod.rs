@@ -6,7 +6,7 @@ mod subject;
 
 use causal::{FindingKind, Findings, Options};
 pub use shared::{Shared, both};
-pub use subject::{Output, subject, subjects};
+pub use subject::{Output, Subjects, subject, subjects};
 
 pub fn search(schedules: u64, body: impl FnMut() + Send) -> Findings {
     Options::new().schedules(schedules).check(body)

@@ -10,28 +10,51 @@ pub struct Output {
     pub text: String,
 }
 
-static EXECUTABLE: LazyLock<String> = LazyLock::new(|| {
-    let mut cargo = Command::new(env!("CARGO"));
-    cargo.args(["test", "--workspace", "--no-run", "--test", "subjects", "--message-format=json"]);
-    cargo.args((!cfg!(debug_assertions)).then_some("--release"));
-    let output = cargo.current_dir(env!("CARGO_MANIFEST_DIR")).output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    let messages = serde_json::Deserializer::from_slice(&output.stdout).into_iter();
-    let mut messages = messages.map(Result::<serde_json::Value, _>::unwrap);
-    let built = messages.find(|message| message["target"]["name"] == "subjects").unwrap();
-    built["executable"].as_str().unwrap().to_owned()
-});
+/// A build of tests/subjects.
+pub struct Subjects(String);
+
+impl Subjects {
+    fn build(configure: impl FnOnce(&mut Command)) -> Subjects {
+        let mut cargo = Command::new(env!("CARGO"));
+        cargo.args(["test", "--no-run", "--test", "subjects", "--message-format=json"]);
+        cargo.args((!cfg!(debug_assertions)).then_some("--release"));
+        configure(&mut cargo);
+        let output = cargo.current_dir(env!("CARGO_MANIFEST_DIR")).output().unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        let messages = serde_json::Deserializer::from_slice(&output.stdout).into_iter();
+        let mut messages = messages.map(Result::<serde_json::Value, _>::unwrap);
+        let built = messages
+            .find(|it| it["target"]["name"] == "subjects" && it["executable"].is_string())
+            .unwrap();
+        Subjects(built["executable"].as_str().unwrap().to_owned())
+    }
+
+    pub fn under_loom() -> Subjects {
+        Subjects::build(|cargo| {
+            cargo.args(["--target-dir", concat!(env!("CARGO_TARGET_TMPDIR"), "/loom")]);
+            cargo.env_remove("CARGO_ENCODED_RUSTFLAGS").env("RUSTFLAGS", "--cfg loom");
+        })
+    }
+
+    pub fn run(&self, arguments: &[&str], variables: &[(&str, &str)]) -> Output {
+        let mut command = Command::new(&self.0);
+        for (name, _) in env::vars_os() {
+            if ["CAUSAL_", "LOOM_"].iter().any(|it| name.to_string_lossy().starts_with(it)) {
+                command.env_remove(name);
+            }
+        }
+        command.args(arguments).env("RUST_BACKTRACE", "0").envs(variables.iter().copied());
+        let output = command.output().unwrap();
+        let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+        assert!(!text.contains("running 0 tests"), "nothing matches {arguments:?}");
+        Output { passed: output.status.success(), text }
+    }
+}
 
 pub fn subjects(arguments: &[&str], variables: &[(&str, &str)]) -> Output {
-    let mut command = Command::new(&*EXECUTABLE);
-    for (name, _) in env::vars_os().filter(|it| it.0.as_encoded_bytes().starts_with(b"CAUSAL_")) {
-        command.env_remove(name);
-    }
-    command.args(arguments).env("RUST_BACKTRACE", "0").envs(variables.iter().copied());
-    let output = command.output().unwrap();
-    let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
-    assert!(!text.contains("running 0 tests"), "nothing matches {arguments:?}");
-    Output { passed: output.status.success(), text }
+    static BUILD: LazyLock<Subjects> =
+        LazyLock::new(|| Subjects::build(|cargo| _ = cargo.arg("--workspace")));
+    BUILD.run(arguments, variables)
 }
 
 pub fn subject(name: &str, variables: &[(&str, &str)]) -> Output {

@@ -57,12 +57,12 @@ impl Target {
     }
 
     #[inline(always)]
-    pub(super) fn read(self) -> u64 {
+    pub(crate) fn read(self) -> u64 {
         on_real_atomic!(self, |atomic| atomic.load(Ordering::SeqCst).into())
     }
 
     #[inline(always)]
-    pub(super) fn write(self, value: u64, ordering: Ordering) {
+    pub(crate) fn write(self, value: u64, ordering: Ordering) {
         match ordering {
             Ordering::SeqCst => on_real_atomic!(self, |real| real.store(value as _, ordering)),
             _ => on_real_atomic!(self, |real| real.store(value as _, Ordering::Release)),

@@ -11,8 +11,8 @@ use std::sync as real;
 
 use self::owners::IfShared;
 pub use self::weak::Weak;
-use crate::detect::{Event, EventKind, Site};
-use crate::schedule;
+use crate::engine::detect::{Event, EventKind, Site};
+use crate::engine::schedule;
 
 /// Like [`std::sync::Arc`].
 ///

@@ -7,9 +7,10 @@ use std::collections::HashMap;
 use std::hash::{BuildHasherDefault, Hasher};
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
 
-use crate::detect::{self, Event, EventKind, Signal, Site};
+use crate::engine::detect::{self, Event, EventKind, Signal, Site};
+use crate::engine::schedule;
+use crate::os;
 use crate::random::mix;
-use crate::{os, schedule};
 
 #[derive(Default)]
 struct Entry {

@@ -3,8 +3,8 @@
 use std::{fmt, sync as real};
 
 use super::{Arc, owners};
-use crate::detect::{Event, EventKind, Site};
-use crate::schedule;
+use crate::engine::detect::{Event, EventKind, Site};
+use crate::engine::schedule;
 
 /// Like [`std::sync::Weak`].
 #[repr(transparent)]

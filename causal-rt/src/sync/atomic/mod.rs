@@ -10,8 +10,8 @@ mod types;
 pub use std::sync::atomic::{Ordering, compiler_fence};
 
 pub use self::types::*;
-use crate::detect::{self, Event, EventKind, Site};
-use crate::schedule;
+use crate::engine::detect::{self, Event, EventKind, Site};
+use crate::engine::schedule;
 
 /// Like [`std::sync::atomic::fence`].
 #[inline]

@@ -2,9 +2,9 @@
 
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Release};
 
-use crate::detect::EventKind;
-use crate::detect::atomic::{self, Target};
-use crate::schedule;
+use crate::engine::detect::EventKind;
+use crate::engine::detect::atomic::{self, Target};
+use crate::engine::schedule;
 
 // In an unoptimised test these stay calls, so that optimising this crate alone speeds them up.
 

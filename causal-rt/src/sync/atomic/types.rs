@@ -4,8 +4,8 @@ use std::fmt;
 use std::sync::atomic::{self as real, Ordering};
 
 use super::raw::{self, Bits};
-use crate::detect::atomic::Target;
-use crate::detect::{self, Site};
+use crate::engine::detect::atomic::Target;
+use crate::engine::detect::{self, Site};
 
 macro_rules! like {
     ($atomic:ident, $method:ident) => {

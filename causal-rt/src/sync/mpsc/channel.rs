@@ -7,8 +7,8 @@ use std::collections::VecDeque;
 use std::sync::mpsc::{RecvTimeoutError, TrySendError};
 use std::time::Instant;
 
-use crate::detect::{self, Event, EventKind, Mailbox, Meeting, Signal, Site};
-use crate::schedule::{self, Wait, Woken};
+use crate::engine::detect::{self, Event, EventKind, Mailbox, Meeting, Signal, Site};
+use crate::engine::schedule::{self, Wait, Woken};
 use crate::sync::monitor::{Entered, Monitor};
 
 /// How long an operation may block.

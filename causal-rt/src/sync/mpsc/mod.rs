@@ -12,8 +12,8 @@ pub use std::sync::mpsc::{RecvError, RecvTimeoutError, SendError, TryRecvError, 
 use std::time::Duration;
 
 use self::channel::{Channel, Patience};
-use crate::detect::Site;
-use crate::schedule;
+use crate::engine::detect::Site;
+use crate::engine::schedule;
 
 /// Like [`std::sync::mpsc::channel`].
 #[must_use]

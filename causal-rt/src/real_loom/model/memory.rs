@@ -1,0 +1,175 @@
+//! Plain accesses. Each byte has one of loom's cells, and loom judges every use of it.
+
+use std::collections::BTreeMap;
+use std::fmt::Write;
+use std::ops::Range;
+use std::panic::{self, AssertUnwindSafe};
+
+use super::world::{Actor, LoomCell, Stock, message_of};
+use crate::detect::{Event, EventKind, Site, TypeName};
+use crate::real_loom::stop::Stop;
+
+/// A cell, with each thread's last read and last write of it. Those only word the report.
+struct Watched {
+    cell: LoomCell,
+    last: [[Option<Event>; 2]; loom::MAX_THREADS],
+}
+
+impl Watched {
+    fn new(stock: &mut Stock) -> Watched {
+        Watched { cell: stock.cell(), last: Default::default() }
+    }
+}
+
+/// A value's address, size and type.
+type Whole = (usize, usize, &'static str);
+
+#[derive(Default)]
+pub(super) struct Memory {
+    bytes: BTreeMap<usize, Watched>,
+    /// A borrow of a value that may hold cells conflicts only with a write of all of that value.
+    wholes: BTreeMap<Whole, Watched>,
+}
+
+fn range_of(event: Event) -> Range<usize> {
+    event.object..event.object.saturating_add(event.size)
+}
+
+fn starting_in(range: &Range<usize>) -> Range<Whole> {
+    (range.start, 0, "")..(range.end, 0, "")
+}
+
+fn writes(event: Event) -> bool {
+    matches!(event.kind, EventKind::Write | EventKind::Free)
+}
+
+fn describe(thread: usize, event: Event) -> String {
+    let what = match event.kind {
+        EventKind::Read => "read",
+        EventKind::Write => "write",
+        EventKind::Free => "free",
+        _ => "atomic access",
+    };
+    let place = event.site.location().map(|at| format!(" at {}:{}", at.file(), at.line()));
+    format!("{what} by thread {thread}{}", place.unwrap_or_default())
+}
+
+impl Actor {
+    /// Runs an operation of loom's, which panics if it finds a race.
+    fn judge<R>(&self, event: Event, rivals: impl Fn() -> String, work: impl FnOnce() -> R) -> R {
+        panic::catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|payload| {
+            if !message_of(&*payload).trim_start().starts_with("Causality violation") {
+                panic::resume_unwind(payload);
+            }
+            let access = describe(self.id, event);
+            Stop::Race(format!("error: loom found a data race\n  {access}\n{}", rivals())).raise()
+        })
+    }
+
+    /// The last accesses of other threads to a cell, if `counts` says that they could conflict.
+    fn rivals(&self, watched: &Watched, counts: impl Fn(Event) -> bool) -> String {
+        let mut text = String::new();
+        for (thread, last) in watched.last.iter().enumerate().filter(|it| it.0 != self.id) {
+            for &earlier in last.iter().flatten().filter(|&&it| counts(it)) {
+                let lead = if text.is_empty() { "is not ordered after the" } else { "or the" };
+                _ = writeln!(text, "  {lead} {}", describe(thread, earlier));
+            }
+        }
+        text
+    }
+
+    /// For an operation on loom's atomic, which may race with a plain read.
+    pub(super) fn judged<R>(&self, event: Event, work: impl FnOnce() -> R) -> R {
+        let rivals = || {
+            let world = self.world();
+            let watched = world.memory.bytes.get(&event.object);
+            watched.map(|it| self.rivals(it, |it| it.kind == EventKind::Read)).unwrap_or_default()
+        };
+        self.judge(event, rivals, work)
+    }
+
+    fn touch(&self, watched: &mut Watched, event: Event) {
+        self.tick(1);
+        let rivals = || self.rivals(watched, |earlier| writes(event) || writes(earlier));
+        self.judge(event, rivals, || match writes(event) {
+            true => watched.cell.with_mut(|_| ()),
+            false => watched.cell.with(|_| ()),
+        });
+        watched.last[self.id][usize::from(writes(event))] = Some(event);
+    }
+
+    fn touch_bytes(&self, range: Range<usize>, event: Event) {
+        // Before any cell is asked for, so that a huge access does not grow the stock in vain.
+        self.check_room_for(range.len());
+        let world = &mut *self.world();
+        for address in range {
+            let watched = world.memory.bytes.entry(address);
+            self.touch(watched.or_insert_with(|| Watched::new(&mut world.stock)), event);
+        }
+    }
+
+    /// An atomic access conflicts with a plain write as a read does.
+    pub(super) fn use_atomic(&self, event: Event) {
+        self.touch_bytes(event.object..event.object + 1, event);
+    }
+
+    pub fn read(&self, address: usize, size: usize, site: Site) {
+        let event = Event { size, ..Event::new(EventKind::Read, site, address) };
+        let world = self.world();
+        let rivals = || {
+            let is_atomic = |it: Event| matches!(it.kind, EventKind::Store | EventKind::Update);
+            let bytes = world.memory.bytes.range(address.saturating_sub(7)..range_of(event).end);
+            bytes.map(|(_, watched)| self.rivals(watched, is_atomic)).collect()
+        };
+        self.judge(event, rivals, || world.locations.read_plainly(range_of(event)));
+        drop(world);
+        self.touch_bytes(range_of(event), event);
+    }
+
+    pub fn borrow(&self, address: usize, size: usize, ty: TypeName, site: Site) {
+        let event = Event { size, ..Event::new(EventKind::Read, site, address) };
+        let (world, own) = (&mut *self.world(), (address, size, ty.name()));
+        world.memory.wholes.entry(own).or_insert_with(|| Watched::new(&mut world.stock));
+        for (&whole, watched) in world.memory.wholes.range_mut(starting_in(&(0..address + 1))) {
+            if whole == own || (whole.1 > size && whole.0 + whole.1 >= address + size) {
+                self.touch(watched, event);
+            }
+        }
+    }
+
+    pub fn write(&self, address: usize, size: usize, ty: Option<TypeName>, site: Site) {
+        let event = Event { size, ..Event::new(EventKind::Write, site, address) };
+        self.run.statics.note_use(range_of(event));
+        self.touch_bytes(range_of(event), event);
+        let (world, own) = (&mut *self.world(), ty.map(|ty| (address, size, ty.name())));
+        world.locations.forget(range_of(event));
+        if let Some(own) = own {
+            world.memory.wholes.entry(own).or_insert_with(|| Watched::new(&mut world.stock));
+        }
+        for (&whole, watched) in world.memory.wholes.range_mut(starting_in(&range_of(event))) {
+            if Some(whole) == own || (whole.1 < size && whole.0 + whole.1 <= address + size) {
+                self.touch(watched, event);
+            }
+        }
+    }
+
+    /// A free is a write, and afterwards the bytes have no past.
+    pub fn free(&self, address: usize, size: usize, site: Site) {
+        let event = Event { size, ..Event::new(EventKind::Free, site, address) };
+        let (world, range) = (&mut *self.world(), range_of(event));
+        world.locations.forget(range.clone());
+        let wholes = world.memory.wholes.extract_if(starting_in(&range), |_, _| true);
+        let bytes = world.memory.bytes.extract_if(range, |_, _| true);
+        for mut watched in bytes.map(|it| it.1).chain(wholes.map(|it| it.1)) {
+            self.touch(&mut watched, event);
+        }
+    }
+
+    /// The stack of a thread that has finished.
+    pub fn forget(&self, range: Range<usize>) {
+        let world = &mut *self.world();
+        world.memory.bytes.retain(|address, _| !range.contains(address));
+        world.memory.wholes.retain(|whole, _| !range.contains(&whole.0));
+        world.locations.forget(range);
+    }
+}

@@ -1,0 +1,145 @@
+//! The state of one execution, and of the exploration around it.
+
+use std::any::Any;
+use std::cell::{Cell, RefCell, RefMut};
+use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+
+use super::atomics::Locations;
+use super::locks::Locks;
+use super::memory::Memory;
+use super::signals::Signals;
+use super::threads::Threads;
+use crate::real_loom::statics::Snapshot;
+use crate::real_loom::stop::{Stop, Supply, cannot_run};
+
+pub type LoomAtomic = loom::sync::atomic::AtomicU64;
+pub type LoomCell = loom::cell::UnsafeCell<()>;
+
+/// Loom's clocks have 16 bits, and it does not check them.
+const MAX_TICKS: usize = 60_000;
+
+/// What lasts from one execution to the next.
+pub struct Run {
+    pub statics: Snapshot,
+    pub executions: AtomicU64,
+    pub body_has_returned: AtomicBool,
+    pub has_spawned: AtomicBool,
+    pub has_added_yields: AtomicBool,
+    /// For each `Supply`.
+    stock: [AtomicUsize; 2],
+}
+
+impl Run {
+    pub fn new(statics: Snapshot) -> Run {
+        Run {
+            statics,
+            executions: AtomicU64::new(0),
+            body_has_returned: AtomicBool::new(false),
+            has_spawned: AtomicBool::new(false),
+            has_added_yields: AtomicBool::new(false),
+            stock: [AtomicUsize::new(16), AtomicUsize::new(32)],
+        }
+    }
+
+    pub fn start_again_with_more(&self, supply: Supply) {
+        let stock = &self.stock[supply as usize];
+        stock.store(stock.load(Relaxed) * 2, Relaxed);
+        self.executions.store(0, Relaxed);
+    }
+}
+
+/// Loom counts the making of an atomic or a cell as a write by its maker. A `const fn new` cannot
+/// make one, and its first user is not its maker. So all are made before the first step.
+pub(super) struct Stock {
+    atomics: Vec<LoomAtomic>,
+    cells: Vec<LoomCell>,
+}
+
+impl Stock {
+    /// It holds zero.
+    pub fn atomic(&mut self) -> Rc<LoomAtomic> {
+        Rc::new(self.atomics.pop().unwrap_or_else(|| Stop::OutOf(Supply::Atomics).raise()))
+    }
+
+    pub fn cell(&mut self) -> LoomCell {
+        self.cells.pop().unwrap_or_else(|| Stop::OutOf(Supply::Cells).raise())
+    }
+}
+
+pub(super) struct World {
+    pub stock: Stock,
+    pub threads: Threads,
+    pub locations: Locations,
+    pub locks: Locks,
+    pub memory: Memory,
+    pub signals: Signals,
+    /// Cleared by the last thread. After a failure the world is leaked, because the destructors of
+    /// loom's objects would call into an execution that is gone.
+    pub itself: Option<Rc<RefCell<World>>>,
+}
+
+/// One of loom's threads, which acts for one of the test's.
+pub struct Actor {
+    pub run: Arc<Run>,
+    /// Its place in the order of spawning.
+    pub(super) id: usize,
+    world: Rc<RefCell<World>>,
+    ticks: Cell<usize>,
+}
+
+impl Actor {
+    pub(super) fn first(run: Arc<Run>) -> Actor {
+        let count = |supply: Supply| 0..run.stock[supply as usize].load(Relaxed);
+        let stock = Stock {
+            atomics: count(Supply::Atomics).map(|_| LoomAtomic::new(0)).collect(),
+            cells: count(Supply::Cells).map(|_| LoomCell::new(())).collect(),
+        };
+        let world = Rc::new(RefCell::new(World {
+            stock,
+            threads: Threads::new(),
+            locations: Locations::default(),
+            locks: Locks::default(),
+            memory: Memory::default(),
+            signals: Signals::default(),
+            itself: None,
+        }));
+        world.borrow_mut().itself = Some(world.clone());
+        Actor { run, id: 0, world, ticks: Cell::new(0) }
+    }
+
+    pub(super) fn child(&self, id: usize) -> Actor {
+        Actor { run: self.run.clone(), id, world: self.world.clone(), ticks: Cell::new(0) }
+    }
+
+    pub(super) fn world(&self) -> RefMut<'_, World> {
+        self.world.borrow_mut()
+    }
+
+    /// Counts what may advance this thread's clock in loom.
+    pub(super) fn tick(&self, count: usize) {
+        self.check_room_for(count);
+        self.ticks.set(self.ticks.get() + count);
+    }
+
+    pub(super) fn check_room_for(&self, ticks: usize) {
+        if ticks > MAX_TICKS - self.ticks.get() {
+            cannot_run("a thread takes more steps, or touches more bytes, than loom can count");
+        }
+    }
+}
+
+/// Makes operations that cannot block part of the caller's last step: no thread runs in between.
+pub(super) fn in_same_step<R>(operations: impl FnOnce() -> R) -> R {
+    loom::stop_exploring();
+    let result = operations();
+    loom::explore();
+    result
+}
+
+pub fn message_of(panic: &(dyn Any + Send)) -> &str {
+    let text = panic.downcast_ref::<String>().map(String::as_str);
+    text.or_else(|| panic.downcast_ref::<&str>().copied()).unwrap_or("a panic with no message")
+}

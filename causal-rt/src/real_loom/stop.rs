@@ -1,0 +1,37 @@
+//! Why an exploration ends before loom has tried every execution.
+
+use std::process::ExitCode;
+use std::{panic, thread};
+
+pub enum Stop {
+    /// With the report.
+    Race(String),
+    /// With the report.
+    Deadlock(String),
+    /// The test's body panicked or returned a failure.
+    Body(thread::Result<ExitCode>),
+    /// With the reason.
+    CannotRun(String),
+    /// With the limit that was reached.
+    CutShort(String),
+    /// The exploration must start again with more of these.
+    OutOf(Supply),
+}
+
+/// What has to be made before an execution's first step.
+#[derive(Clone, Copy)]
+pub enum Supply {
+    Atomics,
+    Cells,
+}
+
+impl Stop {
+    /// Unwinds out of loom, printing nothing. The test's threads never run again.
+    pub fn raise(self) -> ! {
+        panic::resume_unwind(Box::new(self))
+    }
+}
+
+pub fn cannot_run(reason: &str) -> ! {
+    Stop::CannotRun(reason.to_owned()).raise()
+}
