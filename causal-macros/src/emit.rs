@@ -4,7 +4,7 @@ use proc_macro2::{Span, TokenStream, TokenTree};
 use quote::{quote, quote_spanned, ToTokens};
 use syn::{Expr, Ident};
 
-use crate::syntax;
+use crate::syntax::{self, start};
 
 /// `quote!` with hygiene: locals cannot clash with the user's, and lints pass over the result.
 macro_rules! generate {
@@ -26,11 +26,6 @@ impl ToTokens for Private {
 /// A name for generated code only.
 pub(crate) fn identifier(name: &str) -> Ident {
     Ident::new(name, Span::mixed_site())
-}
-
-/// The span of the first token.
-pub(crate) fn start(node: &impl ToTokens) -> Span {
-    node.to_token_stream().into_iter().next().map_or_else(Span::call_site, |token| token.span())
 }
 
 /// The `&'static Location` of `span`. As a constant, it is not the caller's under `#[track_caller]`.

@@ -6,7 +6,7 @@ use syn::{Error, Item, Result};
 
 use crate::names::{self, Scope};
 use crate::options::Options;
-use crate::rewrite;
+use crate::{rewrite, syntax};
 
 /// On an error the item is kept as it was, so that the code that uses it raises no further errors.
 pub(crate) fn attribute(arguments: TokenStream, item: TokenStream, is_test: bool) -> TokenStream {
@@ -17,13 +17,14 @@ pub(crate) fn attribute(arguments: TokenStream, item: TokenStream, is_test: bool
 }
 
 fn try_expand(arguments: TokenStream, item: TokenStream, is_test: bool) -> Result<TokenStream> {
-    let options = Options::parse(arguments, is_test)?;
+    let mut options = Options::parse(arguments, is_test)?;
     let item: Item = syn::parse2(rewrite::keep_precedence(item))?;
-    let scope = match names::scope_of_attribute() {
+    let scope = match names::scope_of_attribute(syntax::item_name(&item)) {
         Some(scope) => scope,
         None if needs_imports(&item) => return Err(unreadable_source()),
         None => Scope::empty(),
     };
+    options.is_registered = matches!(&item, Item::Fn(it) if scope.is_early_test(&it.sig.ident));
     Ok(rewrite::item(item, &options, &scope))
 }
 

@@ -39,7 +39,7 @@ pub(crate) fn is_test(function: &ItemFn, options: &Options) -> bool {
         |statement| matches!(statement, Stmt::Item(syn::Item::Fn(it)) if it.sig.ident == BODY),
     );
     let is_marked = function.attrs.iter().any(|it| is_builtin_test(it) || is_foreign_test(it));
-    (options.explicit_test || is_marked) && !is_wrapped
+    (options.explicit_test || options.is_registered || is_marked) && !is_wrapped
 }
 
 /// `unseen` maps each item that the test reaches, and that has no attribute, to what it hides.
@@ -55,7 +55,7 @@ pub(crate) fn wrap(
         return Ok(());
     }
     validate(&test.sig)?;
-    if !test.attrs.iter().any(is_builtin_test) {
+    if !options.is_registered && !test.attrs.iter().any(is_builtin_test) {
         test.attrs.push(syn::parse_quote_spanned!(span=> #[::core::prelude::v1::test]));
     }
     let (spec, warning) = (spec(test, options), warning(&test.sig.ident, unseen));
@@ -163,7 +163,7 @@ pub(crate) fn allow_races(signature: &syn::Signature, body: &mut syn::Block) -> 
     // Naming the type keeps coercions at `return`. A closure cannot name `impl Trait` or `!`.
     let output = &signature.output;
     let is_nameable = !output.to_token_stream().to_string().contains('!')
-        && !crate::names::identifiers(output.to_token_stream()).contains("impl");
+        && !syntax::identifiers(output.to_token_stream()).contains("impl");
     let output = is_nameable.then_some(output);
     let call = generate!(#Private::allow_races(|| #output #body));
     body.stmts = vec![Stmt::Expr(syn::Expr::Verbatim(call), None)];

@@ -18,6 +18,8 @@ pub(crate) struct Options {
     pub(crate) explicit_test: bool,
     /// Whether the item has an attribute of its own, and does not merely stand in annotated code.
     pub(crate) is_written: bool,
+    /// Whether a `#[test]` above the attribute has already made the function a test.
+    pub(crate) is_registered: bool,
     /// Whether this is the second visit to a test that another macro has finished since.
     pub(crate) is_rewritten: bool,
 }
@@ -31,7 +33,7 @@ impl Options {
 
     fn parse_one(&mut self, option: &ParseNestedMeta<'_>) -> Result<()> {
         let name = option.path.to_token_stream().to_string();
-        let span = crate::emit::start(&option.path);
+        let span = crate::syntax::start(&option.path);
         let has_value = !option.input.is_empty() && !option.input.peek(syn::Token![,]);
         let repeated = match (&*name, NUMBERS.iter().position(|known| *known == name)) {
             (_, Some(at)) => self.numbers[at].replace(number(option, &name)?).is_some(),

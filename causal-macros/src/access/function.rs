@@ -8,6 +8,7 @@ use proc_macro2::TokenStream;
 use syn::Expr;
 
 use crate::emit::{self, generate, identifier, Private};
+use crate::syntax;
 
 /// `path` is what the callee names in std. Any other function's call is left alone.
 pub(crate) fn record_function(whole: &mut Expr, path: &[String]) {
@@ -28,7 +29,7 @@ pub(crate) fn record_function(whole: &mut Expr, path: &[String]) {
     };
     let Expr::Call(call) = &*whole else { return };
     let (wrapper, real, arguments) = (identifier(wrapper), &call.func, call.args.iter());
-    let at = emit::location(emit::start(real));
+    let at = emit::location(syntax::start(real));
     let code = generate!(#Private::ptr::#wrapper(#real, #(#arguments,)* #questions #at));
     emit::wrap(whole, |_| code);
 }

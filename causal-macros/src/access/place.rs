@@ -80,7 +80,7 @@ impl Place {
     pub(crate) fn of(whole: &Expr, root: Root) -> Place {
         let (mut steps, mut index_slots) = (Vec::new(), Vec::new());
         let mut inner = syntax::bare(whole);
-        let span = emit::start(inner);
+        let span = syntax::start(inner);
         while let Some(base) = syntax::base(inner) {
             steps.push(match inner {
                 Expr::Field(field) => Step::Field(field.member.clone()),

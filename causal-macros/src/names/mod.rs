@@ -1,5 +1,6 @@
 //! Works out what a path means, from the annotated item and the source files around it.
 
+mod conditions;
 mod outline;
 mod scope;
 mod source;
@@ -9,4 +10,4 @@ mod unseen;
 pub(crate) use outline::{Outline, Signature};
 pub(crate) use scope::{Meaning, Scope};
 pub(crate) use source::scope_of_attribute;
-pub(crate) use unseen::{identifiers, unseen_code};
+pub(crate) use unseen::unseen_code;

@@ -1,6 +1,6 @@
 //! What a module or block declares. An outline holds no tokens, so it can outlive one expansion.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
 use proc_macro2::{TokenStream, TokenTree};
@@ -43,7 +43,7 @@ pub(crate) enum Signature {
 #[derive(Default)]
 pub(crate) struct Outline {
     /// A name can have several declarations: in different namespaces, or under different `cfg`s.
-    pub(super) names: HashMap<String, Vec<Declaration>>,
+    pub(super) names: BTreeMap<String, Vec<Declaration>>,
     pub(super) globs: Vec<(Segments, bool)>,
     /// Each method's name, how many arguments follow `self`, and how it takes that.
     pub(super) methods: Vec<(String, usize, Signature)>,
@@ -52,6 +52,10 @@ pub(crate) struct Outline {
     pub(super) blocks: Vec<Rc<Outline>>,
     /// The numbers that [`super::source`] gave to the attributes in this scope.
     pub(super) attributes: BTreeSet<usize>,
+    /// The functions whose `#[test]` the compiler takes off before Causal's attribute runs.
+    pub(super) early_tests: BTreeSet<String>,
+    /// The words in the calls of macros that stand for items.
+    pub(super) macro_arguments: BTreeSet<String>,
 }
 
 impl Outline {
@@ -145,6 +149,21 @@ impl Builder {
         }
     }
 
+    fn note_origin(&mut self, item: &Item) {
+        match item {
+            Item::Fn(function) => {
+                let mut early = function.attrs.iter().take_while(|it| !syntax::mentions_causal(it));
+                if early.any(|it| it.path().is_ident("test")) {
+                    self.outline.early_tests.insert(function.sig.ident.to_string());
+                }
+            }
+            Item::Macro(call) if call.ident.is_none() => {
+                self.outline.macro_arguments.extend(syntax::identifiers(call.mac.tokens.clone()));
+            }
+            _ => {}
+        }
+    }
+
     fn declare_static(&mut self, name: &syn::Ident, mutability: &syn::StaticMutability) {
         let mutable = matches!(mutability, syn::StaticMutability::Mut(_));
         self.declare(name, if mutable { Declaration::StaticMut } else { Declaration::Other });
@@ -198,11 +217,12 @@ impl Signature {
 impl Visit<'_> for Builder {
     fn visit_item(&mut self, item: &Item) {
         let attributes = syntax::item_attributes(item);
-        if attributes.iter().any(syntax::is_never_built) {
+        if attributes.iter().any(super::conditions::is_false) {
             return;
         }
         self.under(attributes, |this| {
             this.declare_item(item);
+            this.note_origin(item);
             this.outline.items.extend(Summary::of(item, this.annotated));
             match item {
                 Item::Mod(_) => attributes.iter().for_each(|it| this.visit_attribute(it)),

@@ -18,6 +18,8 @@ pub(crate) enum Meaning {
         /// Whether an annotated `use` on the way already points it at Causal.
         redirected: bool,
     },
+    /// Something of the runtime's, by the segments after the crate.
+    Causal(Vec<String>),
     Module(Scope),
     StaticMut,
     LocalCell,
@@ -120,7 +122,7 @@ impl Scope {
         }
         for name in rest {
             match &mut meaning {
-                Meaning::Standard { path, .. } => path.push(name.clone()),
+                Meaning::Standard { path, .. } | Meaning::Causal(path) => path.push(name.clone()),
                 Meaning::Module(module) => meaning = module.member(name, visited)?,
                 _ => return Some(Meaning::Other),
             }
@@ -215,6 +217,11 @@ impl Scope {
         names
     }
 
+    /// Whether the function was a `#[test]` before that attribute was expanded.
+    pub(crate) fn is_early_test(&self, function: &syn::Ident) -> bool {
+        self.0.outline.early_tests.contains(&function.to_string())
+    }
+
     /// Whether an item of this scope, or of one around it, has the word in it.
     pub(crate) fn mentions(&self, word: &str) -> bool {
         self.outwards()
@@ -256,6 +263,9 @@ impl Meaning {
 }
 
 fn external(name: &str) -> Option<Meaning> {
+    if name == "causal" {
+        return Some(Meaning::Causal(Vec::new()));
+    }
     standard::CRATES.contains(&name).then(|| Meaning::Standard {
         krate: name.to_owned(),
         path: Vec::new(),

@@ -1,7 +1,6 @@
 //! Which of std's names Causal has its own version of.
 
-/// The crates whose paths are redirected.
-pub(crate) const CRATES: [&str; 3] = ["std", "core", "alloc"];
+pub(crate) use crate::syntax::CRATES;
 
 /// The modules that Causal stands in for.
 pub(crate) const MODULES: [&str; 5] = ["thread", "sync", "cell", "time", "hint"];

@@ -10,7 +10,7 @@ use syn::visit::{self, Visit};
 use syn::{Expr, ImplItem, Item};
 
 use super::{standard, Meaning, Scope};
-use crate::syntax;
+use crate::syntax::{self, identifiers};
 
 /// What one item mentions.
 pub(super) struct Summary {
@@ -124,16 +124,6 @@ impl Visit<'_> for Summary {
         self.dereferences |= is_access && self.mentions.contains("unsafe");
         visit::visit_expr(self, expression);
     }
-}
-
-/// Every identifier among the tokens.
-pub(crate) fn identifiers(tokens: TokenStream) -> BTreeSet<String> {
-    let of_token = |token| match token {
-        TokenTree::Group(group) => identifiers(group.stream()),
-        TokenTree::Ident(name) => BTreeSet::from([name.to_string()]),
-        _ => BTreeSet::new(),
-    };
-    tokens.into_iter().flat_map(of_token).collect()
 }
 
 /// The items without an attribute that `test` reaches, each with what it hides.

@@ -77,21 +77,25 @@ impl Rewriter {
         ["sync::Arc::new", "sync::Arc::new_cyclic", "sync::Arc::clone"].contains(&&*path)
     }
 
-    /// Visits a value that the user's code converts to `target`.
-    pub(super) fn converted(&mut self, value: &mut Expr, target: Option<Counted>) {
-        // Any other expression may need the expected type to find its own.
-        let has_own_type = match syntax::bare(value) {
+    /// Any other expression may need the expected type to find its own.
+    pub(super) fn has_own_type(&self, value: &Expr) -> bool {
+        let is_known = match syntax::bare(value) {
             Expr::MethodCall(call) => call.method == "clone",
             Expr::Call(call) => self.standard_path(&call.func).is_some_and(|path| {
                 let is_typed = call.func.to_token_stream().to_string().contains('<');
-                path.last().is_some_and(|it| it == "clone" || it == "downgrade" || is_typed)
+                path.last()
+                    .is_some_and(|it| it == "clone" || it == "downgrade" || is_typed && it == "new")
             }),
             value => syntax::is_place(value),
         };
+        is_known && !self.context.is_const
+    }
+
+    /// Visits a value that the user's code converts to `target`.
+    pub(super) fn converted(&mut self, value: &mut Expr, target: Option<Counted>) {
+        let target = target.filter(|_| self.has_own_type(value));
         self.visit_expr_mut(value);
-        if let Some(counted) = target.filter(|_| has_own_type && !self.context.is_const) {
-            counted.allow_coercion(value);
-        }
+        target.into_iter().for_each(|counted| counted.allow_coercion(value));
     }
 }
 

@@ -83,7 +83,7 @@ fn pointer_effect(call: &syn::ExprCall, callee: &[String]) -> Option<Effect> {
 
 fn pointer_function(whole: &mut Expr, mut plan: Call, effect: Effect) {
     let Expr::Call(call) = whole else { return };
-    let span = emit::start(&call.func);
+    let span = syntax::start(&call.func);
     let mut arguments: Vec<&mut Expr> = call.args.iter_mut().collect();
     let receiver = arguments.remove(0);
     *receiver = Expr::Verbatim(receiver.to_token_stream());

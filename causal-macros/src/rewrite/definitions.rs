@@ -13,9 +13,9 @@ use syn::{Block, Item, ItemMacro};
 use super::survey::Survey;
 use super::{keep_precedence, Context, Rewriter};
 use crate::emit::{generate, identifier, Private};
-use crate::names::{identifiers, Meaning, Outline, Scope};
+use crate::names::{Meaning, Outline, Scope};
 use crate::options::Options;
-use crate::syntax;
+use crate::syntax::{self, identifiers};
 
 impl Rewriter {
     pub(super) fn macro_definition(&mut self, definition: &mut ItemMacro) {
@@ -89,7 +89,7 @@ pub(crate) fn expanded(input: TokenStream) -> TokenStream {
     let Ok(statements) = Block::parse_within.parse2(body.clone()) else { return body };
     let scope = Scope::empty().enter(None, Outline::of_items(&declarations, true).into());
     let mut rewriter = Rewriter::new(scope, options.defaults(), Survey::default());
-    let context = Context { is_unsafe, is_const: false };
+    let context = Context { is_unsafe, ..Context::default() };
     let rewritten = rewriter.within(context, |this| this.opaque_statements(statements));
     let errors = rewriter.errors;
     quote!(#errors #rewritten)

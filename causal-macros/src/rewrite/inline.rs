@@ -10,7 +10,7 @@ use quote::{quote, quote_spanned, ToTokens};
 use syn::punctuated::Punctuated;
 use syn::{Expr, Ident, ItemMacro, Token};
 
-use crate::emit::{self, generate};
+use crate::emit::generate;
 use crate::syntax;
 
 /// A macro with one rule, whose parameters are a plain list, and whose body dereferences something.
@@ -64,7 +64,7 @@ impl PlaceMacro {
                     argument.to_token_stream()
                 }
             });
-        let span = emit::start(call);
+        let span = syntax::start(call);
         let place = self.substitute(self.body.clone(), &arguments.collect::<Vec<_>>(), span);
         let place: Expr = syn::parse2(place).ok()?;
         let place = syntax::bare(&place);

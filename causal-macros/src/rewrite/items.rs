@@ -5,35 +5,56 @@ use std::rc::Rc;
 use proc_macro2::TokenStream;
 use quote::ToTokens;
 use syn::visit_mut::{self, VisitMut};
-use syn::{Attribute, Block, Error, FnArg, Item, ItemFn, Signature};
+use syn::{Attribute, Block, Error, FnArg, Item, ItemFn, Signature, Stmt};
 
 use super::{arc, plain, Context, Rewriter};
-use crate::emit::{generate, Private};
-use crate::names::{self, Outline};
+use crate::emit::{generate, identifier, Private};
+use crate::names::{self, Meaning, Outline};
 use crate::options::Options;
 use crate::{harness, syntax};
 
 impl Rewriter {
     /// Returns the item, and those that must stand beside it.
     pub(super) fn item(&mut self, mut item: Item, mut options: Options) -> Vec<Item> {
-        if let Some(attributes) = syntax::item_attributes_mut(&mut item) {
-            let absorbed = options.absorb(attributes);
-            self.report(absorbed);
-        }
-        self.report(check_target(&item, &options));
         // An item sees none of the variables around it.
         let outer = (
             std::mem::take(&mut self.locals),
             std::mem::take(&mut self.mentions),
-            std::mem::replace(&mut self.defaults, options.defaults()),
+            self.defaults.clone(),
         );
         let mut beside = self.conditional(|this| {
+            if let Some(attributes) = syntax::item_attributes_mut(&mut item) {
+                this.attributes(attributes);
+                this.absorb(attributes, &mut options);
+            }
+            this.report(check_target(&item, &options));
+            this.defaults = options.defaults();
             this.within(Context::default(), |this| this.item_contents(&mut item, &options))
         });
         beside.extend(self.mentions.drain(..));
         (self.locals, self.mentions, self.defaults) = outer;
         let beside = (!beside.is_empty()).then_some(Item::Verbatim(beside));
         [item].into_iter().chain(beside).collect()
+    }
+
+    /// Takes over Causal's attributes inside annotated code, under whatever name they were imported.
+    fn absorb(&mut self, attributes: &mut Vec<Attribute>, options: &mut Options) {
+        for attribute in attributes.iter_mut() {
+            let (syn::Meta::Path(path) | syn::Meta::List(syn::MetaList { path, .. })) =
+                &mut attribute.meta
+            else {
+                continue;
+            };
+            if let (Some(Meaning::Causal(inside)), false) =
+                (self.scope.resolve(path), path.segments[0].ident == "causal")
+            {
+                self.mention(path, path.segments.len());
+                let (span, names) = (syntax::start(path), inside.iter().map(|it| identifier(it)));
+                *path = syn::parse_quote_spanned!(span=> causal #(::#names)*);
+            }
+        }
+        let absorbed = options.absorb(attributes);
+        self.report(absorbed);
     }
 
     fn item_contents(&mut self, item: &mut Item, options: &Options) -> TokenStream {
@@ -54,7 +75,6 @@ impl Rewriter {
 
     fn module(&mut self, module: &mut syn::ItemMod) {
         let Some((_, items)) = &mut module.content else { return };
-        self.attributes(&mut module.attrs);
         let outline = Rc::new(Outline::of_items(&*items, true));
         let inner = self.scope.enter(Some(&module.ident.to_string()), outline);
         let outer = std::mem::replace(&mut self.scope, inner);
@@ -85,8 +105,7 @@ impl Rewriter {
         mut body: Option<&mut Block>,
     ) {
         let mut options = Options::default();
-        let absorbed = options.absorb(attributes);
-        self.report(absorbed);
+        self.absorb(attributes, &mut options);
         if options.explicit_test {
             let message = "a method cannot be a test; put `#[causal::test]` on a free function";
             self.report(Err(Error::new_spanned(&signature.ident, message)));
@@ -102,6 +121,10 @@ impl Rewriter {
         let context = Context {
             is_unsafe: signature.unsafety.is_some(),
             is_const: signature.constness.is_some(),
+            returns: match &signature.output {
+                syn::ReturnType::Type(_, ty) => self.counted_type(ty),
+                syn::ReturnType::Default => None,
+            },
         };
         let takes_arc = signature.receiver().is_some_and(|it| match &*it.ty {
             syn::Type::Reference(to) => self.counted_type(&to.elem).is_some(),
@@ -114,7 +137,13 @@ impl Rewriter {
             }
             this.visit_signature_mut(signature);
             let Some(body) = &mut body else { return };
-            this.within(context, |this| this.visit_block_mut(body));
+            this.within(context, |this| {
+                let coerces = matches!(body.stmts.last(), Some(Stmt::Expr(it, None)) if this.has_own_type(it));
+                this.visit_block_mut(body);
+                if let (true, Some(counted), Some(Stmt::Expr(tail, _))) = (coerces, context.returns, body.stmts.last_mut()) {
+                    counted.allow_coercion(tail);
+                }
+            });
             // Nothing can stand beside a method, and an attribute cannot tell that it is on one.
             let outer: Vec<TokenStream> = this.mentions.drain(..earlier).collect();
             this.place_mentions(body);
@@ -157,7 +186,7 @@ fn check_target(item: &Item, options: &Options) -> syn::Result<()> {
 fn wrap_allocator(allocator: &mut syn::ItemStatic) -> Option<TokenStream> {
     let position = allocator.attrs.iter().position(|it| it.path().is_ident("global_allocator"))?;
     let (name, ty) = (&allocator.ident, &allocator.ty);
-    if names::identifiers(ty.to_token_stream())
+    if syntax::identifiers(ty.to_token_stream())
         .is_superset(&["causal", "Allocator"].map(String::from).into())
     {
         return None;

@@ -220,7 +220,7 @@ impl Rewriter {
                     generate!(#const_token { #Private::cell_into_std(#block) })
                 }
                 value => {
-                    quote::quote_spanned!(emit::start(value)=> ::causal::__private::cell_into_std(#value))
+                    quote::quote_spanned!(syntax::start(value)=> ::causal::__private::cell_into_std(#value))
                 }
             });
         }

@@ -116,7 +116,7 @@ impl Rewriter {
         let Prelude { declarations, probes } = self.condition(whole);
         self.chained.extend(declarations);
         if !probes.is_empty() {
-            let (span, probes) = (crate::emit::start(whole), generate!(({ #probes true })));
+            let (span, probes) = (syntax::start(whole), generate!(({ #probes true })));
             *whole = Expr::Verbatim(quote_spanned!(span=> #probes && #whole));
         }
     }

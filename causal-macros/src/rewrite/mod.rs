@@ -44,6 +44,8 @@ struct Context {
     is_unsafe: bool,
     /// No probe can run at compile time, and nothing can tell when a `const fn` does not.
     is_const: bool,
+    /// The function's return type, if a value may need help to coerce to it.
+    returns: Option<arc::Counted>,
 }
 
 struct Rewriter {

@@ -12,7 +12,7 @@ use syn::visit_mut::{self, VisitMut};
 use syn::{Block, Expr, Ident, Path, UseTree};
 
 use super::Rewriter;
-use crate::emit::{self, generate};
+use crate::emit::generate;
 use crate::names::{standard, Meaning};
 use crate::syntax;
 
@@ -53,7 +53,7 @@ impl Rewriter {
         };
         let Some(length) = standard::replaced_length(&inside) else { return false };
         self.mention(path, path.segments.len().saturating_sub(inside.len() - length));
-        let mut ours = facade(&krate, &inside, emit::start(path));
+        let mut ours = facade(&krate, &inside, syntax::start(path));
         for (ours, theirs) in ours.segments.iter_mut().rev().zip(path.segments.iter().rev()) {
             ours.arguments = theirs.arguments.clone();
         }
@@ -62,7 +62,7 @@ impl Rewriter {
     }
 
     /// Keeps the imports behind the first `count` segments in use.
-    fn mention(&mut self, path: &Path, count: usize) {
+    pub(super) fn mention(&mut self, path: &Path, count: usize) {
         if count == 0 || standard::CRATES.iter().any(|name| path.segments[0].ident == name) {
             return;
         }
@@ -71,7 +71,9 @@ impl Rewriter {
             name.set_span(Span::mixed_site());
             name
         });
-        let conditions = &self.conditions;
+        let conditions: std::collections::BTreeMap<_, _> =
+            self.conditions.iter().map(|it| (it.to_string(), it)).collect();
+        let conditions = conditions.values();
         let line = generate!(#(#conditions)* use #(#names)::* as _;);
         if self.mentions.iter().all(|earlier| earlier.to_string() != line.to_string()) {
             self.mentions.push(line);
@@ -85,7 +87,7 @@ impl Rewriter {
     pub(super) fn import(&mut self, import: &mut syn::ItemUse) {
         let is_absolute = import.leading_colon.is_some();
         if self.import_tree(&mut import.tree, is_absolute) {
-            import.leading_colon = Some(syn::Token![::](emit::start(&import.tree)));
+            import.leading_colon = Some(syn::Token![::](syntax::start(&import.tree)));
         }
     }
 

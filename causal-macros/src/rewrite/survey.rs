@@ -7,7 +7,8 @@ use syn::visit::{self, Visit};
 use syn::Item;
 
 use super::inline::PlaceMacro;
-use crate::names::{identifiers, Scope};
+use crate::names::Scope;
+use crate::syntax::{self, identifiers};
 
 #[derive(Default)]
 pub(super) struct Survey {
@@ -93,7 +94,7 @@ impl Visit<'_> for Survey {
     fn visit_item_macro(&mut self, item: &syn::ItemMacro) {
         let words = identifiers(item.mac.tokens.clone());
         // It may declare a constant whose value is another macro's.
-        if words.contains("const") && crate::syntax::declares_constant(item.mac.tokens.clone()) {
+        if words.contains("const") && syntax::declares_constant(item.mac.tokens.clone()) {
             self.in_const.extend(
                 words
                     .iter()

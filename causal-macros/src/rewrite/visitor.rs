@@ -11,7 +11,7 @@ use super::{Context, Rewriter};
 use crate::names::Outline;
 use crate::syntax;
 
-const CONSTANT: Context = Context { is_unsafe: false, is_const: true };
+const CONSTANT: Context = Context { is_unsafe: false, is_const: true, returns: None };
 
 /// Defines methods for the nodes whose `#[cfg]` covers what is inside them.
 macro_rules! conditional {
@@ -52,7 +52,7 @@ impl VisitMut for Rewriter {
         // Many lints pass over rewritten code, which would leave an expectation unfulfilled.
         if let syn::Meta::List(list) = &mut attribute.meta {
             if list.path.is_ident("expect") {
-                list.path = syn::Ident::new("allow", crate::emit::start(&list.path)).into();
+                list.path = syn::Ident::new("allow", syntax::start(&list.path)).into();
             }
         }
     }
@@ -83,6 +83,11 @@ impl VisitMut for Rewriter {
 
     fn visit_expr_async_mut(&mut self, block: &mut syn::ExprAsync) {
         self.closure(block.capture.is_some(), |this| this.visit_block_mut(&mut block.block));
+    }
+
+    fn visit_expr_return_mut(&mut self, exit: &mut syn::ExprReturn) {
+        self.attributes(&mut exit.attrs);
+        exit.expr.iter_mut().for_each(|value| self.converted(value, self.context.returns));
     }
 
     fn visit_expr_repeat_mut(&mut self, array: &mut syn::ExprRepeat) {
@@ -163,7 +168,7 @@ impl Rewriter {
     fn closure(&mut self, moves: bool, visit: impl FnOnce(&mut Self)) {
         self.scoped(|this| {
             this.locals.enter_closure(moves);
-            this.within(Context { is_const: false, ..this.context }, visit);
+            this.within(Context { is_const: false, returns: None, ..this.context }, visit);
         });
     }
 

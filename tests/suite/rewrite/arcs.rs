@@ -26,13 +26,21 @@ with_and_without_the_attribute! {
         struct Holder<T: ?Sized> {
             value: Arc<T>,
         }
+        impl Holder<i32> {
+            fn shown(&self) -> Arc<dyn Display> {
+                if *self.value > 1 {
+                    return self.value.clone();
+                }
+                self.value.clone()
+            }
+        }
         let value = Arc::new(1);
         let holder = Holder { value: Arc::clone(&value) };
         let typed: Arc<dyn Display> = holder.value.clone();
         let cast = Arc::clone(&value) as Arc<dyn Display>;
         let weak = Arc::downgrade(&value) as Weak<dyn Display>;
         assert_eq!(show(value.clone()) + &show(typed) + &show(cast), "111");
-        assert_eq!(Arc::strong_count(&value), 2);
+        assert_eq!((show(holder.shown()), Arc::strong_count(&value)), ("1".into(), 2));
         let last: Holder<dyn Display> = Holder { value };
         assert_eq!(show(last.value) + &show(weak.upgrade().unwrap()), "11");
     }

@@ -35,6 +35,23 @@ fn a_race_fails_the_test() {
     write_from_two_threads(|| None);
 }
 
+#[test]
+#[should_panic(expected = "data race")]
+#[causal::instrument]
+fn the_attribute_may_follow_test() {
+    write_from_two_threads(|| None);
+}
+
+#[causal::instrument]
+mod imported {
+    use causal::test as checked;
+
+    #[checked(expect_race)]
+    fn the_attribute_may_be_renamed() {
+        super::write_from_two_threads(|| None);
+    }
+}
+
 #[causal::test]
 fn a_result_may_be_returned() -> Result<(), ParseIntError> {
     assert_eq!(write_from_two_threads(|| Some(&LOCK)), "2".parse::<u32>()?);

@@ -5,10 +5,10 @@ use std::sync::atomic::{self, *};
 use std::sync::{Mutex as Lock, mpsc::channel};
 use std::{cell::Cell, thread::spawn, time};
 
-#[cfg(any())]
-use elsewhere::Condvar;
-#[cfg(not(any()))]
-use std::sync::Condvar;
+#[cfg(not(test))]
+use std::sync::Once as Chosen;
+#[cfg(test)]
+use std::{string::String as Chosen, sync::Condvar};
 
 extern crate alloc;
 
@@ -72,6 +72,7 @@ fn the_users_own_names_stay_theirs() {
     fn generic<Cell: Default>() -> Cell {
         Cell::default()
     }
+    assert_eq!(Chosen::new(), "");
     let spawn = |number: u8| number + generic::<u8>();
     assert_eq!(spawn(1), 1);
     assert!(type_name_of_val(&Lock).contains("own_names"));
@@ -109,6 +110,22 @@ fn the_attribute_goes_on_each_kind_of_item() {
     assert_ours(COUNTER.total());
     assert_ours(&Counter::fresh());
     assert_ours(&Barrier::new(1));
+}
+
+macro_rules! declare_test {
+    ($name:ident, $body:block) => {
+        #[causal::instrument]
+        #[test]
+        fn $name() $body
+    };
+}
+
+mod declared {
+    use std::sync::OnceLock;
+
+    declare_test!(a_declared_test_sees_the_imports_where_it_stands, {
+        super::assert_ours(&OnceLock::<u8>::new());
+    });
 }
 
 #[causal::instrument]
