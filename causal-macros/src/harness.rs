@@ -146,8 +146,7 @@ fn warning(test: &syn::Ident, unseen: &BTreeMap<String, String>) -> Option<Token
     let items: String =
         unseen.iter().map(|(item, what)| format!("  - `{item}` {what}\n")).collect();
     let text = format!(
-        "warning: `{test}` reaches code that Causal cannot see, so its verdict may be wrong\n{items}  \
-         = help: put `#[causal::instrument]` on each, or on a module around them and the test\n"
+        "warning: `{test}` reaches code that Causal cannot see, so its verdict may be wrong\n{items}"
     );
     Some(generate!(#Private::warn_unseen(#text);))
 }

@@ -16,8 +16,6 @@ pub(crate) struct Options {
     pub(crate) allow_races: Option<Span>,
     /// Whether the attribute was `#[causal::test]`.
     pub(crate) explicit_test: bool,
-    /// Whether the item has an attribute of its own, and does not merely stand in annotated code.
-    pub(crate) is_written: bool,
     /// Whether a `#[test]` above the attribute has already made the function a test.
     pub(crate) is_registered: bool,
     /// Whether this is the second visit to a test that another macro has finished since.
@@ -26,7 +24,7 @@ pub(crate) struct Options {
 
 impl Options {
     pub(crate) fn parse(arguments: TokenStream, explicit_test: bool) -> Result<Options> {
-        let mut options = Options { explicit_test, is_written: true, ..Options::default() };
+        let mut options = Options { explicit_test, ..Options::default() };
         syn::meta::parser(|option| options.parse_one(&option)).parse2(arguments)?;
         Ok(options)
     }
@@ -79,7 +77,6 @@ impl Options {
         self.expect_race = inner.expect_race.or(self.expect_race);
         self.allow_races = inner.allow_races.or(self.allow_races);
         self.explicit_test |= inner.explicit_test;
-        self.is_written |= inner.is_written;
     }
 
     /// The options that the items inside inherit.

@@ -24,6 +24,8 @@ pub(super) struct Summary {
     pub(super) mentions: BTreeSet<String>,
     paths: BTreeSet<Vec<String>>,
     dereferences: bool,
+    /// Its own name, if it is a `const fn`.
+    constant: Option<String>,
 }
 
 impl Summary {
@@ -66,6 +68,7 @@ impl Summary {
             mentions: identifiers(item.to_token_stream()),
             paths: BTreeSet::new(),
             dereferences: false,
+            constant: None,
         }
     }
 
@@ -106,6 +109,13 @@ impl Visit<'_> for Summary {
         visit::visit_path(self, path);
     }
 
+    fn visit_signature(&mut self, signature: &syn::Signature) {
+        if signature.constness.is_some() {
+            self.constant.get_or_insert_with(|| signature.ident.to_string());
+        }
+        visit::visit_signature(self, signature);
+    }
+
     fn visit_item_use(&mut self, import: &syn::ItemUse) {
         self.visit_tokens(import.tree.to_token_stream());
     }
@@ -126,8 +136,13 @@ impl Visit<'_> for Summary {
     }
 }
 
-/// The items without an attribute that `test` reaches, each with what it hides.
-pub(crate) fn unseen_code(scope: &Scope, test: TokenStream) -> BTreeMap<String, String> {
+/// The items that `test` reaches and Causal cannot see into, each with what it hides.
+/// `is_demoted` tells which `const fn` loses that keyword, and so has its accesses recorded.
+pub(crate) fn unseen_code(
+    scope: &Scope,
+    test: TokenStream,
+    is_demoted: impl Fn(&str) -> bool,
+) -> BTreeMap<String, String> {
     let scopes: Vec<Scope> = scope.outwards().collect();
     let mut declared = BTreeSet::new();
     let mut waiting = Vec::new();
@@ -144,7 +159,16 @@ pub(crate) fn unseen_code(scope: &Scope, test: TokenStream) -> BTreeMap<String, 
         let (scope, item) = waiting.swap_remove(at);
         mentions.extend(item.mentions.iter().cloned());
         if !item.annotated {
-            unseen.extend(item.hidden(scope).map(|what| (item.title.clone(), what)));
+            unseen.extend(
+                item.hidden(scope)
+                    .map(|what| (item.title.clone(), what + "; it needs `#[causal::instrument]`")),
+            );
+        } else if let Some(name) =
+            item.constant.as_ref().filter(|it| item.dereferences && !is_demoted(it))
+        {
+            let what =
+                "is `const`, so its raw accesses go unrecorded; `cargo causal test` sees them";
+            unseen.insert(format!("fn {name}"), what.into());
         }
     }
     unseen

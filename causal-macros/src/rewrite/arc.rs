@@ -6,7 +6,7 @@
 //! fn run(self: Arc<Self>)  fn run(self: StdArc<Self>) { let this = from_std(self); .. }
 //! ```
 
-use proc_macro2::{Group, TokenStream, TokenTree};
+use proc_macro2::{TokenStream, TokenTree};
 use quote::ToTokens;
 use syn::visit_mut::VisitMut;
 use syn::{Block, Expr, Ident, PathArguments};
@@ -158,9 +158,7 @@ fn rename_self(tokens: TokenStream) -> TokenStream {
             token.clone()
         }
         TokenTree::Group(group) if !is_nested_item => {
-            let mut renamed = Group::new(group.delimiter(), rename_self(group.stream()));
-            renamed.set_span(group.span());
-            renamed.into()
+            syntax::regroup(group, rename_self(group.stream()))
         }
         _ => {
             is_nested_item &= !syntax::ends_item(token);

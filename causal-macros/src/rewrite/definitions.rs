@@ -5,7 +5,7 @@
 //! ($p:expr) => { unsafe { *$p } }    ($p:expr) => { expanded! { (options) [imports] unsafe { *$p } } }
 //! ```
 
-use proc_macro2::{Group, TokenStream, TokenTree};
+use proc_macro2::{TokenStream, TokenTree};
 use quote::quote;
 use syn::parse::{ParseStream, Parser};
 use syn::{Block, Item, ItemMacro};
@@ -29,10 +29,7 @@ impl Rewriter {
             if let (true, TokenTree::Group(body)) =
                 (syntax::is_punct(tokens.get(at - 1), '>'), &tokens[at])
             {
-                let mut rewritten =
-                    Group::new(body.delimiter(), self.macro_body(&name, body.stream()));
-                rewritten.set_span(body.span());
-                tokens[at] = rewritten.into();
+                tokens[at] = syntax::regroup(body, self.macro_body(&name, body.stream()));
             }
         }
         definition.mac.tokens = tokens.into_iter().collect();

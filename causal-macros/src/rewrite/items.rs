@@ -86,7 +86,10 @@ impl Rewriter {
 
     fn free_function(&mut self, function: &mut ItemFn, options: &Options) {
         let is_test = harness::is_test(function, options);
-        let unseen = is_test.then(|| names::unseen_code(&self.scope, function.to_token_stream()));
+        let unseen = is_test.then(|| {
+            let is_demoted = |name: &str| self.survey.is_needlessly_const(name);
+            names::unseen_code(&self.scope, function.to_token_stream(), is_demoted)
+        });
         if !options.is_rewritten {
             self.visit_item_fn_mut(function);
         }
@@ -110,14 +113,24 @@ impl Rewriter {
             let message = "a method cannot be a test; put `#[causal::test]` on a free function";
             self.report(Err(Error::new_spanned(&signature.ident, message)));
         }
-        self.attributes(attributes);
-        self.function(signature, body.as_deref_mut());
+        self.function(attributes, signature, body.as_deref_mut());
         if let (Some(_), Some(body)) = (options.allow_races, body) {
             self.report(harness::allow_races(signature, body));
         }
     }
 
-    pub(super) fn function(&mut self, signature: &mut Signature, mut body: Option<&mut Block>) {
+    pub(super) fn function(
+        &mut self,
+        attributes: &mut Vec<Attribute>,
+        signature: &mut Signature,
+        mut body: Option<&mut Block>,
+    ) {
+        self.attributes(attributes);
+        if self.survey.is_needlessly_const(&signature.ident.to_string())
+            && signature.constness.take().is_some()
+        {
+            attributes.push(syn::parse_quote!(#[allow(clippy::missing_const_for_fn)]));
+        }
         let context = Context {
             is_unsafe: signature.unsafety.is_some(),
             is_const: signature.constness.is_some(),
@@ -160,7 +173,7 @@ fn check_target(item: &Item, options: &Options) -> syn::Result<()> {
     let function = if let Item::Fn(function) = item { Some(function) } else { None };
     let is_test = function.is_some_and(|function| harness::is_test(function, options));
     let misuse = match (item, options.expect_race, options.allow_races) {
-        (Item::Mod(module), ..) if module.content.is_none() && options.is_written => {
+        (Item::Mod(module), ..) if module.content.is_none() => {
             let message = "Causal cannot see into a module's file; put `#[causal::instrument]` on \
                            the items in that file, or write the module inline";
             Error::new_spanned(&module.ident, message)

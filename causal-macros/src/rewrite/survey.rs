@@ -4,37 +4,40 @@ use std::collections::BTreeSet;
 
 use quote::ToTokens;
 use syn::visit::{self, Visit};
-use syn::Item;
+use syn::{Block, Item, Signature, Visibility};
 
 use super::inline::PlaceMacro;
 use crate::names::Scope;
 use crate::syntax::{self, identifiers};
 
+type Words = BTreeSet<String>;
+
 #[derive(Default)]
 pub(super) struct Survey {
-    /// The words in code that runs at compile time. A macro among them can hold no probe.
-    pub(super) in_const: BTreeSet<String>,
+    /// The words in code that may run at compile time. A macro among them can hold no probe.
+    pub(super) in_const: Words,
     /// The words in unsafe code. A macro among them may dereference a raw pointer anywhere.
-    pub(super) in_unsafe: BTreeSet<String>,
+    pub(super) in_unsafe: Words,
     pub(super) has_unsized_arcs: bool,
+    /// The words that a macro might put anywhere.
+    in_macros: Words,
     /// Each `macro_rules!`, with the words in it.
-    macros: Vec<(String, BTreeSet<String>)>,
+    macros: Vec<(String, Words)>,
     place_macros: Vec<PlaceMacro>,
+    /// Each `const fn` whose callers are all in sight, with the words in it.
+    private_const: Vec<(String, Words)>,
+    /// Whether the visit is inside a module, beyond which private names do not reach.
+    is_enclosed: bool,
 }
 
 impl Survey {
     pub(super) fn of(item: &Item, scope: &Scope) -> Survey {
         let mut survey = Survey::default();
         survey.visit_item(item);
-        for words in [&mut survey.in_const, &mut survey.in_unsafe] {
-            while let Some((_, more)) = survey
-                .macros
-                .iter()
-                .find(|(name, more)| words.contains(name) && !more.is_subset(words))
-            {
-                words.extend(more.iter().cloned());
-            }
-        }
+        let passed_on = survey.private_const.iter().filter(|it| survey.in_macros.contains(&it.0));
+        survey.in_const.extend(passed_on.map(|(name, _)| name.clone()));
+        spread(&mut survey.in_const, &[&survey.macros[..], &survey.private_const].concat());
+        spread(&mut survey.in_unsafe, &survey.macros);
         let words = identifiers(item.to_token_stream());
         survey.has_unsized_arcs =
             words.contains("Arc") && (words.contains("dyn") || scope.mentions("dyn"));
@@ -51,17 +54,56 @@ impl Survey {
         self.place_macros.iter().find(|it| it.name == *name && count == 1)
     }
 
-    fn function(&mut self, signature: &syn::Signature, body: &syn::Block) {
-        if signature.constness.is_some() {
-            self.constant(body);
-        }
+    /// Whether this `const fn` is never called at compile time, so that it can do without `const`.
+    pub(super) fn is_needlessly_const(&self, name: &str) -> bool {
+        self.private_const.iter().any(|(known, _)| known == name) && !self.in_const.contains(name)
+    }
+
+    fn function(&mut self, visibility: &Visibility, signature: &Signature, body: &Block) {
+        let (name, words) = (signature.ident.to_string(), || identifiers(body.to_token_stream()));
         if signature.unsafety.is_some() {
-            self.in_unsafe.extend(identifiers(body.to_token_stream()));
+            self.in_unsafe.extend(words());
+        }
+        match (signature.constness, visibility) {
+            (None, _) => {}
+            (_, Visibility::Inherited) if self.is_enclosed => {
+                self.private_const.push((name, words()))
+            }
+            _ => self.in_const.extend(words().into_iter().chain([name])),
         }
     }
 
     fn constant(&mut self, code: &impl ToTokens) {
         self.in_const.extend(identifiers(code.to_token_stream()));
+    }
+
+    fn item_macro(&mut self, item: &syn::ItemMacro) {
+        let (name, words) = (item.ident.as_ref(), identifiers(item.mac.tokens.clone()));
+        // It may declare a constant whose value is another macro's.
+        if syntax::declares_constant(item.mac.tokens.clone()) {
+            self.in_const
+                .extend(words.iter().filter(|it| name.is_none_or(|name| name != it)).cloned());
+        }
+        self.place_macros.extend(PlaceMacro::of(item));
+        self.macros.extend(name.map(|name| (name.to_string(), words)));
+    }
+
+    fn macro_call(&mut self, call: &syn::Macro) {
+        let name = syntax::last_name(&call.path);
+        let is_plain =
+            ["assert", "assert_eq", "assert_ne", "format", "println", "vec"].contains(&&*name);
+        if !is_plain || syntax::declares_constant(call.tokens.clone()) {
+            self.in_macros.extend(identifiers(call.tokens.clone()));
+        }
+    }
+}
+
+/// Adds the words of each definition that `words` names, until there are no more.
+fn spread(words: &mut Words, definitions: &[(String, Words)]) {
+    while let Some((_, more)) =
+        definitions.iter().find(|(name, more)| words.contains(name) && !more.is_subset(words))
+    {
+        words.extend(more.iter().cloned());
     }
 }
 
@@ -78,8 +120,8 @@ macro_rules! notes {
 
 impl Visit<'_> for Survey {
     notes! {
-        visit_item_fn(survey, it: ItemFn) survey.function(&it.sig, &it.block);
-        visit_impl_item_fn(survey, it: ImplItemFn) survey.function(&it.sig, &it.block);
+        visit_item_fn(survey, it: ItemFn) survey.function(&it.vis, &it.sig, &it.block);
+        visit_impl_item_fn(survey, it: ImplItemFn) survey.function(&it.vis, &it.sig, &it.block);
         visit_item_const(survey, it: ItemConst) survey.constant(&it.expr);
         visit_item_static(survey, it: ItemStatic) survey.constant(&it.expr);
         visit_impl_item_const(survey, it: ImplItemConst) survey.constant(&it.expr);
@@ -87,22 +129,19 @@ impl Visit<'_> for Survey {
         visit_expr_const(survey, it: ExprConst) survey.constant(it);
         visit_type_array(survey, it: TypeArray) survey.constant(&it.len);
         visit_expr_repeat(survey, it: ExprRepeat) survey.constant(&it.len);
-        visit_variant(survey, it: Variant) survey.constant(it);
-        visit_expr_unsafe(survey, it: ExprUnsafe) survey.in_unsafe.extend(identifiers(it.to_token_stream()));
+        visit_const_param(survey, it: ConstParam) survey.constant(it);
+        visit_generic_argument(survey, it: GenericArgument) survey.constant(it);
+        visit_variant(survey, it: Variant) survey.constant(&it.discriminant.as_ref().map(|it| &it.1));
+        visit_item_use(survey, it: ItemUse) survey.in_macros.extend(identifiers(it.to_token_stream()));
+        visit_expr_unsafe(survey, it: ExprUnsafe)
+            survey.in_unsafe.extend(identifiers(it.to_token_stream()));
+        visit_item_macro(survey, it: ItemMacro) survey.item_macro(it);
+        visit_macro(survey, it: Macro) survey.macro_call(it);
     }
 
-    fn visit_item_macro(&mut self, item: &syn::ItemMacro) {
-        let words = identifiers(item.mac.tokens.clone());
-        // It may declare a constant whose value is another macro's.
-        if words.contains("const") && syntax::declares_constant(item.mac.tokens.clone()) {
-            self.in_const.extend(
-                words
-                    .iter()
-                    .filter(|word| item.ident.as_ref().is_none_or(|it| it != word))
-                    .cloned(),
-            );
-        }
-        self.place_macros.extend(PlaceMacro::of(item));
-        self.macros.extend(item.ident.as_ref().map(|name| (name.to_string(), words)));
+    fn visit_item_mod(&mut self, module: &syn::ItemMod) {
+        let outer = std::mem::replace(&mut self.is_enclosed, true);
+        visit::visit_item_mod(self, module);
+        self.is_enclosed = outer;
     }
 }

@@ -128,8 +128,7 @@ impl VisitMut for Rewriter {
     }
 
     fn visit_item_fn_mut(&mut self, function: &mut syn::ItemFn) {
-        self.attributes(&mut function.attrs);
-        self.function(&mut function.sig, Some(&mut function.block));
+        self.function(&mut function.attrs, &mut function.sig, Some(&mut function.block));
     }
 
     fn visit_impl_item_fn_mut(&mut self, method: &mut syn::ImplItemFn) {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use proc_macro2::{Spacing, Span, TokenStream, TokenTree};
+use proc_macro2::{Group, Spacing, Span, TokenStream, TokenTree};
 use quote::ToTokens;
 use syn::parse::ParseStream;
 use syn::Ident;
@@ -96,4 +96,11 @@ pub(crate) fn identifiers(tokens: TokenStream) -> BTreeSet<String> {
 /// The span of the first token.
 pub(crate) fn start(node: &impl ToTokens) -> Span {
     node.to_token_stream().into_iter().next().map_or_else(Span::call_site, |token| token.span())
+}
+
+/// The group with other contents.
+pub(crate) fn regroup(group: &Group, contents: TokenStream) -> TokenTree {
+    let mut changed = Group::new(group.delimiter(), contents);
+    changed.set_span(group.span());
+    changed.into()
 }

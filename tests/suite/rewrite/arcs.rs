@@ -22,6 +22,14 @@ with_and_without_the_attribute! {
     }
 
     #[test]
+    fn a_new_arc_coerces_inside_any_macro() {
+        macro_rules! shown {
+            (make => $value:expr) => { show($value) };
+        }
+        assert_eq!(shown!(make => ::std::sync::Arc::new(1)), "1");
+    }
+
+    #[test]
     fn an_existing_arc_coerces() {
         struct Holder<T: ?Sized> {
             value: Arc<T>,

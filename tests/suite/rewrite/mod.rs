@@ -13,6 +13,7 @@ macro_rules! with_and_without_the_attribute {
 mod arcs;
 mod calls;
 mod compiles;
+mod errors;
 mod harness;
 mod macros;
 mod meaning;

@@ -225,6 +225,20 @@ mod annotated {
         );
     }
 
+    #[test]
+    fn a_const_fn_that_no_constant_calls() {
+        let x = Shared::new(0);
+        assert_race(
+            || unsafe { *x.get() = 1 },
+            || {
+                const fn peek(source: *const u32) -> u32 {
+                    unsafe { *source }
+                }
+                peek(x.get())
+            },
+        );
+    }
+
     /// Each second step receives inside an operand, and only then makes its access.
     #[test]
     fn an_access_follows_its_operands() {
