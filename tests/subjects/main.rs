@@ -12,3 +12,4 @@ mod shared;
 mod traced;
 #[cfg(loom)]
 mod under_loom;
+mod unseen;

@@ -6,6 +6,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::support::{Shared, assert_no_race};
+use crate::support::subject;
 
 #[causal::instrument]
 fn write_from_two_threads(lock: impl Fn() -> Option<&'static Mutex<()>> + Sync) -> u32 {
@@ -112,4 +113,16 @@ mod with_defaults {
     fn a_conditional_should_panic_is_seen() {
         write_from_two_threads(|| None);
     }
+}
+
+#[test]
+fn code_out_of_sight_gets_a_warning() {
+    subject("unseen::reaches_them", &[])
+        .passes()
+        .says("warning: `reaches_them` reaches code that Causal cannot see")
+        .says("`static LOCK` uses std's `sync::Mutex`; it needs `#[causal::instrument]`")
+        .says("`fn peek` may access memory through a pointer")
+        .says("`fn peek_early` is `const`")
+        .lacks("double");
+    subject("unseen::reaches_only_safe_code", &[]).passes().lacks("warning");
 }
