@@ -7,8 +7,12 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, fence};
 use std::sync::{Mutex, RwLock, mpsc};
 use std::thread;
 
+/// std's way to read a variable takes a lock, which would order the threads.
 fn repaired() -> bool {
-    std::env::var_os("REPAIRED").is_some()
+    unsafe extern "C" {
+        fn getenv(name: *const std::ffi::c_char) -> *const std::ffi::c_char;
+    }
+    unsafe { !getenv(c"REPAIRED".as_ptr()).is_null() }
 }
 
 fn relaxed_until_repaired(ordering: Ordering) -> Ordering {
@@ -209,9 +213,11 @@ fn different_locks() {
 fn write_under_a_read_lock() {
     let (data, lock) = (Shared::default(), RwLock::new(()));
     let write = || {
-        let _shared = (!repaired()).then(|| lock.read().unwrap()); // a
+        let shared = (!repaired()).then(|| lock.read().unwrap()); // a
         let _exclusive = repaired().then(|| lock.write().unwrap());
         unsafe { *data.get() = 1 };
+        // The two holds must overlap: std's own lock happens to order one reader after another.
+        std::mem::forget(shared);
     };
     in_turn(write, || {
         let _guard = lock.read().unwrap();

@@ -33,32 +33,47 @@ pub(super) struct Link {
 
 const KEPT: usize = 16;
 
-/// Newest first; one for each place of arrival and thread of departure.
 #[derive(Default)]
-pub(super) struct Links(Vec<Link>);
+pub(super) struct Links {
+    /// Newest first; one for each place of arrival and thread of departure.
+    list: Vec<Link>,
+    /// The latest acquire fences, oldest first.
+    fences: Vec<Operation>,
+}
 
 impl Links {
     #[inline]
     pub fn add(&mut self, link: Link) {
         let same =
             |old: &Link| old.to.spot == link.to.spot && old.from.epoch.slot == link.from.epoch.slot;
-        let index = self.0.iter().position(same).unwrap_or_else(|| {
-            if self.0.len() < KEPT {
-                self.0.push(link);
+        let index = self.list.iter().position(same).unwrap_or_else(|| {
+            if self.list.len() < KEPT {
+                self.list.push(link);
             }
-            self.0.len() - 1
+            self.list.len() - 1
         });
         if index > 0 {
-            self.0.copy_within(..index, 1);
+            self.list.copy_within(..index, 1);
         }
-        self.0[0] = link;
+        self.list[0] = link;
     }
 
-    pub fn acquire_all(&mut self) {
-        self.0.iter_mut().for_each(|link| link.acquired = true);
+    pub fn acquire_all(&mut self, fence: Operation) {
+        self.list.iter_mut().for_each(|link| link.acquired = true);
+        if self.fences.last() != Some(&fence) {
+            self.fences.retain(|old| *old != fence);
+            if self.fences.len() == KEPT {
+                self.fences.remove(0);
+            }
+            self.fences.push(fence);
+        }
+    }
+
+    pub fn fences(&self) -> &[Operation] {
+        &self.fences
     }
 
     pub fn newest_first(&self) -> &[Link] {
-        &self.0
+        &self.list
     }
 }

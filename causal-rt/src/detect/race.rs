@@ -1,5 +1,7 @@
 //! A race, as the detector hands it over.
 
+use std::sync::atomic::Ordering::{Relaxed, Release};
+
 use super::access::Access;
 use super::cause::{Cause, Evidence};
 use super::context::{ContextId, Spot};
@@ -76,7 +78,10 @@ impl Conflict<'_> {
                     || thread_at(from) == thread_at(earlier.epoch))
         };
         let links = self.thread.links.newest_first().iter().filter(|it| is_relevant(it.from.epoch));
+        // A fence inside std takes in relaxed reads by chance, and no repair should rest on that.
+        let has_fence = self.thread.links.fences().iter().any(|it| as_written(*it).is_some());
         let translate = |&(mut link): &Link| {
+            link.acquired &= has_fence || !matches!(link.to.ordering, Some(Relaxed | Release));
             link.from.operation = as_written(link.from.operation)?;
             link.to = as_written(link.to).unwrap_or(Operation { kind: EventKind::Wait, ..link.to });
             Some(link)

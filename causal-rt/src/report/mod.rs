@@ -14,6 +14,6 @@ pub use page::{Level, Page, Section};
 pub use place::{Frame, Place, Program, set_program};
 pub use race::{RaceReport, kind as access_kind};
 pub use stall::{deadlock, livelock, stuck};
-pub use standard::{as_written, channel_end};
+pub use standard::{Errand, as_written, errand};
 pub use story::story;
 pub use words::counted;

@@ -28,6 +28,8 @@ pub struct Frame {
 pub trait Program: Sync {
     /// Innermost first.
     fn stack(&self, spot: Spot) -> Vec<Frame>;
+    /// The same, as far as the first frame that is not standard.
+    fn frames_to_the_user(&self, spot: Spot) -> Vec<Frame>;
     /// What the memory at `address` is, such as "the static `HITS`".
     fn memory(&self, address: usize) -> Option<String>;
     /// Whether the atomic operation at `spot` has its ordering from code outside std.
@@ -54,11 +56,15 @@ pub(super) fn stack(spot: Spot) -> Vec<Frame> {
     program().map_or_else(Vec::new, |program| program.stack(spot))
 }
 
+pub(super) fn frames_to_the_user(spot: Spot) -> Vec<Frame> {
+    program().map_or_else(Vec::new, |program| program.frames_to_the_user(spot))
+}
+
 impl Place {
     /// The user's own line.
     pub fn of(spot: Spot) -> Option<Place> {
         spot.site.location().map(Place::from).or_else(|| {
-            let stack = stack(spot);
+            let stack = frames_to_the_user(spot);
             let frame = stack.iter().find(|frame| !frame.is_standard).or(stack.first())?;
             Some(frame.place.clone())
         })

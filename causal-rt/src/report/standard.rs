@@ -1,22 +1,23 @@
-//! Tells what an atomic operation inside std was for. Where the whole program is instrumented,
+//! Tells what an operation inside std was for. Where the whole program is instrumented,
 //! std's locks and channels reach the engine only as atomics.
 
 use super::place::{self, is_adjustable};
 use crate::detect::{EventKind, Operation, Spot};
 
-/// The functions between `spot` and the user's code, innermost first.
-fn functions(spot: Spot) -> Vec<String> {
-    let frames = place::stack(spot).into_iter().take_while(|frame| frame.is_standard);
-    frames.map(|frame| frame.function).collect()
+/// The functions between `spot` and the user's code, innermost first, and whether there is such code.
+fn functions(spot: Spot) -> (Vec<String>, bool) {
+    let mut frames = place::frames_to_the_user(spot);
+    let caller = frames.pop_if(|frame| !frame.is_standard);
+    (frames.into_iter().map(|frame| frame.function).collect(), caller.is_some())
 }
 
 /// `operation` as its user knows it, or `None` if it is std's own affair.
 pub fn as_written(operation: Operation) -> Option<Operation> {
-    use EventKind::{Load, ReadUnlock, Send, Store, Unlock, Unpark, Update};
-    if !matches!(operation.kind, Load | Store | Update) || is_adjustable(operation.spot) {
+    use EventKind::{Fence, Load, ReadUnlock, Send, Store, Unlock, Unpark, Update};
+    if !matches!(operation.kind, Load | Store | Update | Fence) || is_adjustable(operation.spot) {
         return Some(operation);
     }
-    let functions = functions(operation.spot);
+    let (functions, _) = functions(operation.spot);
     let passes = |name: &str| functions.iter().any(|function| function.contains(name));
     let meanings = [
         ("mpsc::Sender::send", Send),
@@ -32,17 +33,31 @@ pub fn as_written(operation: Operation) -> Option<Operation> {
     (!is_for_std).then_some(Operation { kind, ordering: None, ..operation })
 }
 
-/// `Send` if the atomic at `spot` hands over a message of std's channels, and `Receive` if it
-/// looks for one.
-pub fn channel_end(spot: Spot) -> Option<EventKind> {
-    let functions = functions(spot);
-    let own = functions.iter().find_map(|function| function.strip_prefix("std::sync::mpmc::"))?;
-    let is_discarding = functions.iter().any(|function| function.contains("discard_all_messages"));
-    let is_innermost = functions.iter().find(|it| !it.starts_with("core::"))?.ends_with(own);
-    match own {
-        _ if is_discarding || !is_innermost => None,
-        "list::Channel::write" | "array::Channel::write" => Some(EventKind::Send),
-        "list::Slot::wait_write" | "array::Channel::start_recv" => Some(EventKind::Receive),
-        _ => None,
+/// What a trace makes of the events at one spot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Errand {
+    /// Hands over a message of std's channels.
+    Sending,
+    /// Looks for one.
+    Receiving,
+    /// Part of starting or ending a thread or a test.
+    Chore,
+    Other,
+}
+
+pub fn errand(spot: Spot) -> Errand {
+    const CHORES: [&str; 6] = ["spawn", "join", "Join", "scope", "Packet", "Builder"];
+    let (functions, has_caller) = functions(spot);
+    let is_chore =
+        |name: &String| name.contains("std::thread::") && CHORES.iter().any(|it| name.contains(it));
+    if !has_caller || functions.iter().any(is_chore) {
+        return Errand::Chore;
+    }
+    let innermost = functions.iter().find(|function| !function.starts_with("core::"));
+    match innermost.and_then(|function| function.strip_prefix("std::sync::mpmc::")) {
+        _ if functions.iter().any(|name| name.contains("discard_all_messages")) => Errand::Other,
+        Some("list::Channel::write" | "array::Channel::write") => Errand::Sending,
+        Some("list::Slot::wait_write" | "array::Channel::start_recv") => Errand::Receiving,
+        _ => Errand::Other,
     }
 }

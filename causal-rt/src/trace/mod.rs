@@ -1,6 +1,5 @@
 //! What a tool reads: the trace file and the log. `docs/traces.md` describes both.
 
-mod channels;
 mod file;
 mod json;
 mod kinds;
@@ -16,6 +15,7 @@ mod sites;
 #[cfg(test)]
 mod tests;
 mod tracer;
+mod translate;
 
 pub use kinds::Kinds;
 #[cfg(feature = "tracing")]

@@ -7,12 +7,13 @@ use std::collections::HashMap;
 use std::fmt::Write;
 use std::sync::Arc;
 
-use super::channels::Channels;
 use super::json::{Field, List, Text};
 use super::kinds::{self, Kinds};
 use super::past::{Name, Past};
 use super::sites::Sites;
+use super::translate::Translator;
 use crate::clock::ThreadId;
+use crate::detect::EventKind::{Finish, Start};
 use crate::detect::{Access, Observed, Origin, Spot, ThreadInfo};
 use crate::report::{Place, RaceReport, access_kind};
 
@@ -42,7 +43,7 @@ pub struct Recorder<O> {
     pending: String,
     test: String,
     kinds: Option<Kinds>,
-    channels: Channels,
+    translator: Translator,
     lane_of: HashMap<ThreadId, u32>,
     lanes: Vec<Lane>,
     sites: Sites,
@@ -66,7 +67,7 @@ impl<O: Output> Recorder<O> {
             pending: header + "\n",
             test: test.to_owned(),
             kinds,
-            channels: Channels::default(),
+            translator: Translator::default(),
             lane_of: HashMap::new(),
             lanes: Vec::new(),
             sites: Sites::default(),
@@ -97,11 +98,9 @@ impl<O: Output> Recorder<O> {
     /// Returns whether the event was recorded.
     pub fn event(&mut self, observed: &Observed<'_>) -> bool {
         let Observed { event, remark, .. } = observed;
-        let kind = self.channels.kind_of(observed);
-        let is_wanted = self.output.is_some() && self.kinds.is_none_or(|it| it.contains(kind));
-        let Some((name, _)) = is_wanted.then(|| kinds::describe(kind)).flatten() else {
-            return false;
-        };
+        let kind = self.output.as_ref().and_then(|_| self.translator.kind_of(observed));
+        let kind = kind.filter(|kind| self.kinds.is_none_or(|kinds| kinds.contains(*kind)));
+        let Some((name, _)) = kind.and_then(kinds::describe) else { return false };
         self.events += 1;
         if self.events > MOST_EVENTS {
             return false;
@@ -112,6 +111,8 @@ impl<O: Output> Recorder<O> {
                 let place = Place { file: remark.file.to_owned(), line: remark.line, column: 0 };
                 self.sites.of_place(place, &mut self.pending)
             }),
+            // In a whole program, these are at a line of std or of the harness.
+            None if matches!(event.kind, Start | Finish) && event.site.location().is_none() => None,
             None => self.sites.of_spot(observed.spot, &mut self.pending),
         };
         let after = self.new_dependencies(lane, observed);

@@ -64,13 +64,17 @@ impl Record {
 
 /// The stack at `spot`, innermost first, down to the test's function or `main`.
 pub fn stack(spot: Spot) -> Vec<Frame> {
+    walk(spot).collect()
+}
+
+/// The same, reading each frame only when it is asked for.
+pub fn walk(spot: Spot) -> impl Iterator<Item = Frame> {
     let sites = iter::once(spot.site).chain(spot.path.callers()).filter_map(Record::at);
     sites
         .flat_map(|record| iter::successors(Some(record), |record| record.inlined_at()))
         .map(|record| record.frame(&program::settings().workspace_root))
         .filter(|frame| frame.line != 0)
         .take_while(|frame| !frame.function.ends_with("__rust_begin_short_backtrace"))
-        .collect()
 }
 
 pub fn is_volatile(site: Site) -> bool {

@@ -12,13 +12,19 @@ pub struct Sources;
 
 impl embed::Program for Sources {
     fn stack(&self, spot: Spot) -> Vec<Frame> {
-        let convert = |frame: crate::protocol::Frame| Frame {
-            is_standard: frames::is_std(&frame),
-            is_inlined: frame.inlined,
-            function: frame.function,
-            place: Place { file: frame.file, line: frame.line, column: frame.column },
-        };
-        frames::stack(spot).into_iter().map(convert).collect()
+        frames::walk(spot).map(convert).collect()
+    }
+
+    fn frames_to_the_user(&self, spot: Spot) -> Vec<Frame> {
+        let mut frames = Vec::new();
+        for frame in frames::walk(spot).map(convert) {
+            let is_users = !frame.is_standard;
+            frames.push(frame);
+            if is_users {
+                break;
+            }
+        }
+        frames
     }
 
     fn memory(&self, address: usize) -> Option<String> {
@@ -29,6 +35,15 @@ impl embed::Program for Sources {
         let mut stack = frames::stack(spot).into_iter();
         let chooser = stack.find(|frame| !["core", "causal"].contains(&&*frame.crate_name));
         chooser.is_some_and(|frame| !frames::is_std(&frame))
+    }
+}
+
+fn convert(frame: crate::protocol::Frame) -> Frame {
+    Frame {
+        is_standard: frames::is_std(&frame),
+        is_inlined: frame.inlined,
+        function: frame.function,
+        place: Place { file: frame.file, line: frame.line, column: frame.column },
     }
 }
 

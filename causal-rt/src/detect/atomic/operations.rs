@@ -99,7 +99,8 @@ pub fn fence(ordering: Ordering, site: Site) {
         if acquires(&event) {
             thread.clock.respond(&thread.banked);
             thread.banked.clear();
-            thread.links.acquire_all();
+            let fence = thread.operation(&event);
+            thread.links.acquire_all(fence);
         }
         thread.note(&event);
         let epoch = thread.clock.now();
