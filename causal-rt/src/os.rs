@@ -26,8 +26,8 @@ pub fn fatal(cause: &str) -> ! {
 }
 
 /// Memory that the user's allocator never sees. A whole program's runtime has an allocator of its own.
-pub fn allocate_zeroed(layout: Layout) -> *mut u8 {
-    assert!(layout.size() != 0);
+pub fn allocate_zeroed(size: usize) -> *mut u8 {
+    let layout = Layout::from_size_align(size.max(1), 1).expect("fits in memory");
     // SAFETY: the size is not zero.
     let block = unsafe {
         if cfg!(causal_runtime) { alloc::alloc_zeroed(layout) } else { System.alloc_zeroed(layout) }
@@ -38,38 +38,51 @@ pub fn allocate_zeroed(layout: Layout) -> *mut u8 {
     block
 }
 
-/// # Safety
-/// `block` came from `allocate_zeroed` with this layout, and is not used again.
-pub unsafe fn deallocate(block: *mut u8, layout: Layout) {
-    // SAFETY: the caller vouches for it.
-    unsafe {
-        if cfg!(causal_runtime) {
-            alloc::dealloc(block, layout)
-        } else {
-            System.dealloc(block, layout)
-        }
+/// Saves page faults in a block of the caller's, where the system can.
+pub fn prefer_huge_pages(block: Range<usize>) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let (start, end) = (block.start.next_multiple_of(HUGE_PAGE), block.end / HUGE_PAGE * HUGE_PAGE);
+    if start < end {
+        #[cfg(target_os = "linux")]
+        // SAFETY: this advice changes no contents.
+        unsafe {
+            libc::madvise(start as *mut _, end - start, libc::MADV_HUGEPAGE)
+        };
     }
 }
 
 /// Waits for a lock that is held only briefly, though its holder may have lost its processor.
-#[derive(Default)]
-pub struct Backoff(u32);
+pub struct Backoff {
+    /// How many pauses the next spin takes; each is some tens of nanoseconds.
+    next: u32,
+    last: u32,
+}
 
 impl Backoff {
-    /// Spins, a little longer each time, or says that it has spun for long enough.
-    pub fn spin(&mut self) -> bool {
-        let may_spin = self.0 < 8;
-        if may_spin {
-            (0..4 << self.0).for_each(|_| std::hint::spin_loop());
-            self.0 += 1;
-        }
-        may_spin
+    pub fn new() -> Backoff {
+        Backoff { next: 4, last: 512 }
     }
 
-    pub fn pause(&mut self) {
-        if !self.spin() {
-            std::thread::yield_now();
+    /// Starts with a long spin.
+    pub fn long() -> Backoff {
+        Backoff { next: 64, last: 512 }
+    }
+
+    /// Spins for less time than it takes to sleep and wake.
+    pub fn brief() -> Backoff {
+        Backoff { next: 8, last: 64 }
+    }
+
+    /// Spins, twice as long each time, or says that it has spun for long enough.
+    pub fn spin(&mut self) -> bool {
+        let (may_spin, mut left) = (self.next <= self.last, self.next);
+        // Not an iterator: unoptimised, that would take longer than the pauses.
+        while may_spin && left > 0 {
+            std::hint::spin_loop();
+            left -= 1;
         }
+        self.next <<= u32::from(may_spin);
+        may_spin
     }
 }
 

@@ -72,10 +72,68 @@ impl Key for Context {
     }
 }
 
+const RECENT: usize = 64;
+
+/// One thread's cache of the numbers of contexts.
+pub(super) struct RecentContexts([Recent; RECENT]);
+
+#[derive(Clone, Copy)]
+struct Recent {
+    site: u64,
+    ty: u64,
+    stacks: u64,
+    /// Zero, which no access has, if the entry is empty.
+    size: u32,
+    id: ContextId,
+}
+
+impl RecentContexts {
+    pub fn new() -> RecentContexts {
+        RecentContexts([Recent { site: 0, ty: 0, stacks: 0, size: 0, id: ContextId(0) }; RECENT])
+    }
+
+    #[inline(always)]
+    fn place(context: &Context) -> usize {
+        let mixed = (context.site.bits() as u32 ^ context.path.0).wrapping_mul(0x9e37_79b9);
+        (mixed >> (32 - RECENT.trailing_zeros())) as usize
+    }
+
+    #[inline(always)]
+    pub fn find(&self, context: &Context) -> Option<ContextId> {
+        let ([site, ty, stacks, size], recent) = (context.words(), &self.0[Self::place(context)]);
+        let differences = recent.site ^ site | recent.ty ^ ty | recent.stacks ^ stacks;
+        if differences | recent.size as u64 ^ size == 0 && recent.size != 0 {
+            Some(recent.id)
+        } else {
+            None
+        }
+    }
+
+    #[inline(always)]
+    pub fn intern(&mut self, context: Context) -> ContextId {
+        match self.find(&context) {
+            Some(id) => id,
+            None => self.add(context),
+        }
+    }
+
+    fn add(&mut self, context: Context) -> ContextId {
+        let ([site, ty, stacks, size], id) = (context.words(), context.intern());
+        let size = size.try_into().unwrap_or(0);
+        self.0[Self::place(&context)] = Recent { site, ty, stacks, size, id };
+        id
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ContextId(u32);
 
 impl ContextId {
+    #[cfg(test)]
+    pub(super) fn at(site: Site) -> ContextId {
+        Context { site, ty: None, path: PathId(0), locks: LockSetId(0), size: 1 }.intern()
+    }
+
     #[inline(always)]
     pub(super) fn bits(self) -> u32 {
         self.0

@@ -6,6 +6,7 @@ use std::sync::Mutex;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
+use super::arena;
 use crate::os;
 
 pub trait Key: Copy + Eq + Send + Sync + 'static {
@@ -84,7 +85,7 @@ impl<K: Key, const BUCKETS: usize> Interner<K, BUCKETS> {
         let (chunk, first) = (&self.chunks[last.ilog2() as usize], 1 << last.ilog2());
         if *last == first {
             let layout = Layout::array::<Node<K>>(first as usize).expect("fits in memory");
-            chunk.store(os::allocate_zeroed(layout).cast(), Release);
+            chunk.store(arena::SPARSE.allocate(layout).cast(), Release);
         }
         let id = alias.unwrap_or(*last);
         // SAFETY: the chunk has room for this number, which only this call has.

@@ -129,9 +129,9 @@ pub fn returned() {
 
 /// Ends the calling thread, after its thread-local destructors. Returns its side of the join.
 pub fn finish(stack: Range<usize>) -> Meeting {
-    let meeting = current::exit().map(retire);
+    let thread = current::exit();
     forget(stack);
-    meeting.unwrap_or_default()
+    thread.map(retire).unwrap_or_default()
 }
 
 pub(super) fn retire(mut thread: Box<Thread>) -> Meeting {

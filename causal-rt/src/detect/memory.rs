@@ -9,7 +9,7 @@ use super::event::{Event, EventKind};
 use super::group::Group;
 use super::race::{Clash, Conflict};
 use super::record::{AccessKind, Bytes, Record};
-use super::shadow::{self, Judge};
+use super::shadow::{self, Cell, GRANULE, Judge, Lenient};
 use super::site::Site;
 use super::thread::Thread;
 use crate::clock::Epoch;
@@ -18,25 +18,25 @@ use crate::clock::Epoch;
 
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn read(address: usize, size: usize, site: Site) {
-    access(AccessKind::READ, address, size, None, site);
+    access::<{ AccessKind::READ.bits() }>(address, size, None, site);
 }
 
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn write(address: usize, size: usize, site: Site) {
-    access(AccessKind::WRITE, address, size, None, site);
+    access::<{ AccessKind::WRITE.bits() }>(address, size, None, site);
 }
 
 /// A shared reference to a value that may have cells inside. Other threads may write those, so it
 /// conflicts only with a write that cannot be to one of them.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn borrow(address: usize, size: usize, ty: TypeName, site: Site) {
-    access(AccessKind::BORROW, address, size, Some(ty), site);
+    access::<{ AccessKind::BORROW.bits() }>(address, size, Some(ty), site);
 }
 
 /// A write of the whole of such a value.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn replace(address: usize, size: usize, ty: TypeName, site: Site) {
-    access(AccessKind::REPLACE, address, size, Some(ty), site);
+    access::<{ AccessKind::REPLACE.bits() }>(address, size, Some(ty), site);
 }
 
 #[inline(always)]
@@ -45,8 +45,51 @@ fn extent(kind: AccessKind, size: usize) -> usize {
 }
 
 #[inline(always)]
-fn access(kind: AccessKind, address: usize, size: usize, ty: Option<TypeName>, site: Site) {
-    if size != 0 && !shadow::covered(current::stem(), kind, address, extent(kind, size)) {
+fn access<const KIND: u8>(address: usize, size: usize, ty: Option<TypeName>, site: Site) {
+    let kind = AccessKind::from_bits(KIND);
+    let (offset, extent) = (address % GRANULE, extent(kind, size));
+    if size == 0 {
+        return;
+    }
+    if extent <= GRANULE - offset
+        && let Some(cell) = shadow::existing_cell(address)
+    {
+        let new = current::stem().with(kind, Bytes::span(offset, extent));
+        if !cell.covers(new) {
+            record_in_cell::<KIND>(address, size, ty, site, cell, new);
+        }
+    } else {
+        record(kind, address, size, ty, site);
+    }
+}
+
+/// The usual case of `record`, kept apart so that it needs few registers.
+#[inline(never)]
+fn record_in_cell<const KIND: u8>(
+    address: usize,
+    size: usize,
+    ty: Option<TypeName>,
+    site: Site,
+    cell: &Cell,
+    new: Record,
+) {
+    let kind = AccessKind::from_bits(KIND);
+    let is_done = with_known_thread(|thread| {
+        if !thread.records_quickly {
+            return false;
+        }
+        let Some(context) = thread.recent_context(site, size, ty) else { return false };
+        // SAFETY: `access` looked it up.
+        unsafe { shadow::mark_used(cell, address) };
+        let Some(mut cell) = cell.try_lock() else { return false };
+        let is_done = cell.try_record(new.with_kind(kind), context, |epoch| thread.knows(epoch));
+        drop(cell);
+        if is_done {
+            thread.note_plain_access(address, extent(kind, size), site);
+        }
+        is_done
+    });
+    if is_done != Some(true) {
         record(kind, address, size, ty, site);
     }
 }
@@ -93,16 +136,7 @@ pub fn free(address: usize, size: usize, site: Site) {
 
 /// Ends the history of `range` without judging anything.
 pub fn forget(range: Range<usize>) {
-    struct Lenient;
-    impl Judge for Lenient {
-        fn knows(&self, _: Epoch) -> bool {
-            true
-        }
-        fn clash(&mut self, _: Record, _: ContextId, _: Bytes) -> bool {
-            false
-        }
-    }
-    current::unobserved(|| shadow::clear(range, Record::VACANT, &mut Lenient, |_, _| ()));
+    current::unobserved(|| shadow::clear(range, Record::VACANT, &mut Lenient));
 }
 
 /// Runs `body` without checking or recording the caller's accesses. They still synchronise.
@@ -110,10 +144,11 @@ pub fn allow_races<R>(body: impl FnOnce() -> R) -> R {
     struct Allowance;
     impl Drop for Allowance {
         fn drop(&mut self) {
-            with_thread(|thread| thread.allowances -= 1);
+            with_thread(|thread| thread.set_allowances(thread.allowances - 1));
         }
     }
-    let _allowance = with_thread(|thread| thread.allowances += 1).map(|()| Allowance);
+    let _allowance =
+        with_thread(|thread| thread.set_allowances(thread.allowances + 1)).map(|()| Allowance);
     body()
 }
 
@@ -153,6 +188,11 @@ impl Judge for Trial<'_> {
         self.thread.knows(earlier)
     }
 
+    #[inline(always)]
+    fn arrive_at(&mut self, granule: usize) {
+        self.granule = granule;
+    }
+
     #[cold]
     fn clash(&mut self, earlier: Record, context: ContextId, bytes: Bytes) -> bool {
         if self.spares_a_borrow(earlier.kind(), context) {
@@ -170,7 +210,19 @@ impl Thread {
     #[inline(always)]
     pub(super) fn context(&mut self, site: Site, size: usize, ty: Option<TypeName>) -> ContextId {
         let (path, locks) = (PathId::current(), LockSetId(self.locks.id()));
-        Context { site, ty, path, locks, size }.intern()
+        self.contexts.intern(Context { site, ty, path, locks, size })
+    }
+
+    #[inline(always)]
+    fn recent_context(&self, site: Site, size: usize, ty: Option<TypeName>) -> Option<ContextId> {
+        let (path, locks) = (PathId::current(), LockSetId(self.locks.known_id()?));
+        self.contexts.find(&Context { site, ty, path, locks, size })
+    }
+
+    #[inline(always)]
+    fn note_plain_access(&mut self, address: usize, size: usize, site: Site) {
+        self.footprints.add(address, size, self.clock.now().count);
+        (self.last_plain_access, self.last_site) = (self.clock.now().count, site);
     }
 
     #[inline(always)]
@@ -184,19 +236,14 @@ impl Thread {
     ) {
         let (stem, context) = (self.stem(), self.context(site, size, ty));
         let mut trial = Trial::new(self, kind, Some(context));
-        let mut is_new = false;
-        let range = address..address.saturating_add(extent(kind, size));
-        shadow::for_each_granule(range, |granule, bytes| {
-            let (cell, new) = (shadow::cell(granule), stem.with(kind, bytes));
-            if !cell.covers(new) {
-                (is_new, trial.granule) = (true, granule);
-                cell.lock().record(new, context, &mut trial);
-            }
-        });
+        let extent = extent(kind, size);
+        let range = address..address.saturating_add(extent);
+        let is_new = shadow::record(range, (stem, kind), context, &mut trial);
         let clashes = trial.clashes;
         if is_new {
             let event_kind = if kind.writes() { EventKind::Write } else { EventKind::Read };
-            self.mark_recorded();
+            self.leave_footprint(address, extent);
+            self.last_plain_access = stem.epoch().count;
             self.note(&Event { size, ..Event::new(event_kind, site, address) });
         }
         if !clashes.is_empty() {
@@ -206,7 +253,7 @@ impl Thread {
 
     fn free(&mut self, range: Range<usize>, site: Site) {
         let mut trial = Trial::new(self, AccessKind::REPLACE, None);
-        shadow::clear(range.clone(), self.stem(), &mut trial, |trial, at| trial.granule = at);
+        shadow::clear(range.clone(), self.stem(), &mut trial);
         let (clashes, size) = (trial.clashes, range.len());
         if !clashes.is_empty() {
             self.note(&Event { size, ..Event::new(EventKind::Free, site, range.start) });

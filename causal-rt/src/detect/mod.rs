@@ -6,11 +6,13 @@
 //! history, or atomic accesses that conflict only by their sizes.
 
 mod access;
+mod arena;
 pub mod atomic;
 mod cause;
 mod context;
 mod current;
 mod event;
+mod footprints;
 mod group;
 mod intern;
 mod lifecycle;
@@ -21,6 +23,7 @@ mod ordering;
 mod race;
 mod record;
 mod registry;
+mod seen;
 mod shadow;
 mod site;
 pub mod spans;

@@ -51,7 +51,7 @@ impl Thread {
             member.observed += 1;
             self.clock.dependencies.restart_at(id, Group::is_open);
             // A thread that took this one's slot unordered would seem to come after the event.
-            self.last_recorded = epoch.count;
+            self.footprints.pinned = epoch.count;
         }
     }
 }

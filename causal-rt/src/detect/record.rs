@@ -23,6 +23,16 @@ impl AccessKind {
     /// A write of the whole of such a value.
     pub const REPLACE: AccessKind = AccessKind(BYTES | PLAIN | WRITES | VALUE);
 
+    /// For use as a generic constant.
+    pub(super) const fn bits(self) -> u8 {
+        self.0
+    }
+
+    #[inline(always)]
+    pub(super) fn from_bits(bits: u8) -> AccessKind {
+        AccessKind(bits)
+    }
+
     #[inline(always)]
     pub fn writes(self) -> bool {
         self.0 & WRITES != 0
@@ -57,7 +67,7 @@ impl Bytes {
     }
 }
 
-const BYTE_BITS: u64 = 0xff;
+pub(super) const BYTE_BITS: u64 = 0xff;
 const RACED: u64 = 1 << 8;
 const COUNT_SHIFT: u32 = 9;
 const SLOT_SHIFT: u32 = 41;
@@ -83,6 +93,12 @@ impl Record {
     #[inline(always)]
     pub fn with(self, kind: AccessKind, bytes: Bytes) -> Record {
         Record(self.0 | (kind.0 as u64) << KIND_SHIFT | bytes.0 as u64)
+    }
+
+    /// Changes nothing if it has that kind, but lets the compiler know.
+    #[inline(always)]
+    pub fn with_kind(self, kind: AccessKind) -> Record {
+        Record(self.0 & ((1 << KIND_SHIFT) - 1) | (kind.0 as u64) << KIND_SHIFT)
     }
 
     #[inline(always)]
@@ -121,7 +137,13 @@ impl Record {
     /// further access is counted and each further site named.
     #[inline(always)]
     pub fn covers(self, new: Record) -> bool {
-        self.0 & (EPOCH_BITS | RACED | new.0) == new.0
+        self.0 & new.bits_to_cover() == new.0
+    }
+
+    /// The bits in which a record that covers this one equals it.
+    #[inline(always)]
+    pub fn bits_to_cover(self) -> u64 {
+        EPOCH_BITS | RACED | self.0
     }
 
     #[inline(always)]

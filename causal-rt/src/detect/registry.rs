@@ -8,9 +8,14 @@ use std::collections::VecDeque;
 use std::sync::{Arc, LazyLock, Mutex};
 
 use super::context::Spot;
+use super::footprints::Remains;
 use super::record::SLOTS;
 use crate::clock::{Count, Epoch, Slot, ThreadId, VectorTime};
 use crate::os;
+
+/// With more finished threads than this unheard of, atomic accesses alone no longer keep a slot.
+/// std's threads all end by leaving an `Arc`, and no one hears of that until its last drop.
+const MOST_UNHEARD: usize = 64;
 
 /// What a report says of a thread.
 #[derive(Clone, Debug)]
@@ -50,9 +55,9 @@ struct SlotState {
     /// While the slot is held: its row of the time matrix, as of its holder's last spawn.
     row: VectorTime,
     floor: Option<Arc<VectorTime>>,
-    /// While it is free: where counting goes on, and the count of its last recorded access.
+    /// While it is free: where counting goes on, and what is left of its accesses.
     resume: Count,
-    last_recorded: Count,
+    remains: Remains,
 }
 
 impl SlotState {
@@ -85,12 +90,14 @@ pub(super) fn claim(thread: &ThreadInfo, from: Slot, parent: Knowledge<'_>) -> E
     if from != Slot::NOBODY {
         slots[from.index()].row.copy_from(parent.time);
     }
-    let reusable = (1..slots.len()).find(|&index| {
-        let slot = &slots[index];
-        let heard_of =
-            slot.last_recorded == Count(0) || slot.last_recorded < parent.of(Slot(index as u32));
-        !slot.is_held() && heard_of && slot.resume.0 < Count::WORN_OUT.0 / 2
+    let is_heard = |index, count| count == Count(0) || count < parent.of(Slot(index as u32));
+    let mut free = slots.iter().enumerate().skip(1).filter(|&(index, slot)| {
+        !slot.is_held()
+            && is_heard(index, slot.remains.plain)
+            && slot.resume.0 < Count::WORN_OUT.0 / 2
     });
+    let reusable = free.clone().find(|&(index, slot)| is_heard(index, slot.remains.atomic));
+    let reusable = reusable.or_else(|| free.nth(MOST_UNHEARD)).map(|(index, _)| index);
     let index = reusable.unwrap_or_else(|| {
         if slots.len() == SLOTS {
             os::fatal(&format!("more than {SLOTS} threads are running or were never waited for"));
@@ -114,12 +121,13 @@ pub(super) fn update(slot: Slot, thread: &ThreadInfo) {
 }
 
 /// Frees the slot of a thread whose clock stopped at `end`.
-pub(super) fn release(end: Epoch, last_recorded: Count) {
+pub(super) fn release(end: Epoch, remains: Remains) {
     let slot = &mut os::lock(&REGISTRY).slots[end.slot.index()];
     slot.floor = None;
     slot.row.clear();
     slot.resume = end.count.next();
-    slot.last_recorded = slot.last_recorded.max(last_recorded);
+    slot.remains.plain = slot.remains.plain.max(remains.plain);
+    slot.remains.atomic = slot.remains.atomic.max(remains.atomic);
 }
 
 /// The thread that made the event at `epoch`, unless it is retired, and whether it has finished.

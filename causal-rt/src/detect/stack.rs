@@ -48,6 +48,16 @@ impl<T: Layer> Stack<T> {
         }
     }
 
+    /// `id`, if that takes no work.
+    #[inline(always)]
+    pub fn known_id(&self) -> Option<u32> {
+        match self.depth {
+            0 => Some(0),
+            depth if depth <= self.named => Some(self.entries.get(depth - 1)?.1),
+            _ => None,
+        }
+    }
+
     #[inline(always)]
     pub fn id(&mut self) -> u32 {
         if self.depth == 0 {

@@ -3,12 +3,14 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
-use super::context::{HeldLock, PathId, Spot};
+use super::context::{HeldLock, PathId, RecentContexts, Spot};
 use super::event::Event;
+use super::footprints::Footprints;
 use super::group::Group;
 use super::links::{Departure, Links, Operation};
 use super::record::Record;
 use super::registry::{self, Knowledge, Origin, ThreadInfo};
+use super::seen::Seen;
 use super::site::Site;
 use super::spans::SpanKey;
 use super::stack::Stack;
@@ -31,7 +33,12 @@ pub(super) struct Thread {
     pub member: Option<Member>,
     /// How many `allow_races` calls it is inside.
     pub allowances: u32,
-    pub last_recorded: Count,
+    pub footprints: Footprints,
+    pub last_plain_access: Count,
+    pub seen: Seen,
+    pub contexts: RecentContexts,
+    /// It is judged, is not observed, and has been counted among the threads with accesses.
+    pub records_quickly: bool,
     /// Its time at its last release fence, which its relaxed writes publish.
     pub fenced: Message,
     /// What its relaxed reads have seen, which its next acquire fence takes in.
@@ -43,6 +50,8 @@ pub(super) struct Thread {
     /// Where it last was, for an event that has no site of its own.
     pub last_site: Site,
     pub is_observed: bool,
+    /// False if it is observed or memory is weak, where even a repeated read counts.
+    pub takes_shortcuts: bool,
     /// For the observer: what the next event took its value from.
     pub source: Option<Epoch>,
     /// For a foreign thread: the newest test that it has warned.
@@ -54,9 +63,16 @@ impl Thread {
         Box::new(Thread {
             clock: Clock::starting_at(first),
             is_observed: member.as_ref().is_some_and(|m| m.group.options.observer.is_some()),
+            takes_shortcuts: member.as_ref().is_none_or(|member| {
+                member.group.options.observer.is_none() && member.group.options.pick_store.is_none()
+            }),
             member,
             allowances: 0,
-            last_recorded: Count(0),
+            footprints: Footprints::new(),
+            last_plain_access: Count(0),
+            seen: Seen::default(),
+            contexts: RecentContexts::new(),
+            records_quickly: false,
             fenced: Message::new(),
             banked: Message::new(),
             locks: Stack::new(),
@@ -71,6 +87,15 @@ impl Thread {
     #[inline(always)]
     pub fn is_judged(&self) -> bool {
         self.member.is_some() && self.allowances == 0
+    }
+
+    /// Its test, if memory is weak there.
+    #[inline(always)]
+    pub fn weak_group(&self) -> Option<&Group> {
+        match &self.member {
+            Some(member) if member.group.options.pick_store.is_some() => Some(&member.group),
+            _ => None,
+        }
     }
 
     /// The stem of this thread's records, or one that matches none if it makes none.
@@ -102,15 +127,21 @@ impl Thread {
         Departure { operation: self.operation(event), epoch, released: epoch.count.next() }
     }
 
-    /// Notes that this epoch is in some history now, which decides when the slot can be reused.
+    pub fn set_allowances(&mut self, allowances: u32) {
+        (self.allowances, self.records_quickly) = (allowances, false);
+    }
+
+    /// Notes a judged access that is in the history now.
     #[inline(always)]
-    pub fn mark_recorded(&mut self) {
-        self.last_recorded = self.clock.now().count;
-        if let Some(member) = &mut self.member
-            && !member.has_accessed
+    pub fn leave_footprint(&mut self, address: usize, size: usize) {
+        self.footprints.add(address, size, self.clock.now().count);
+        if !self.records_quickly
+            && let Some(member) = &mut self.member
         {
-            member.has_accessed = true;
-            member.group.accessors.fetch_add(1, Relaxed);
+            self.records_quickly = !self.is_observed;
+            if !std::mem::replace(&mut member.has_accessed, true) {
+                member.group.accessors.fetch_add(1, Relaxed);
+            }
         }
     }
 
@@ -132,7 +163,8 @@ impl Thread {
         let old = self.clock.now();
         let knowledge = Knowledge { time: self.clock.time(), floor: &member.group.floor };
         self.clock.move_to(registry::claim(&member.info, old.slot, knowledge));
-        registry::release(old, std::mem::take(&mut self.last_recorded));
+        registry::release(old, self.footprints.remains(old.slot));
+        (self.footprints, self.last_plain_access) = (Footprints::new(), Count(0));
     }
 
     pub fn stop_running(&mut self) {
@@ -147,7 +179,7 @@ impl Thread {
 impl Drop for Thread {
     fn drop(&mut self) {
         if self.member.is_some() {
-            registry::release(self.clock.now(), self.last_recorded);
+            registry::release(self.clock.now(), self.footprints.remains(self.clock.now().slot));
         }
         self.stop_running();
     }

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, MutexGuard};
 
 use crate::engine::schedule::{self, Count, Wait, Woken};
-use crate::os;
+use crate::os::{self, Backoff};
 
 #[derive(Default)]
 pub struct Monitor<S> {
@@ -29,7 +29,20 @@ impl<S> Monitor<S> {
 
     #[inline]
     pub fn lock(&self) -> Entered<'_, S> {
-        Entered { monitor: self, guard: os::lock(&self.state) }
+        let guard = self.state.try_lock().unwrap_or_else(|_| self.lock_contended());
+        Entered { monitor: self, guard }
+    }
+
+    /// Stands back first, so that the holder gets through several operations with a warm cache.
+    #[cold]
+    fn lock_contended(&self) -> MutexGuard<'_, (S, bool)> {
+        let mut backoff = Backoff::long();
+        while backoff.spin() {
+            if let Ok(guard) = self.state.try_lock() {
+                return guard;
+            }
+        }
+        os::lock(&self.state)
     }
 
     fn key(&self) -> usize {
@@ -44,7 +57,10 @@ impl<'a, S> Entered<'a, S> {
         self.guard.1 = true;
         drop(self);
         let wait = Wait { key: monitor.key(), ..wait };
-        let woken = schedule::wait(&wait, || monitor.notifications.load(Relaxed) == seen);
+        let (mut backoff, is_quiet) =
+            (Backoff::brief(), || monitor.notifications.load(Relaxed) == seen);
+        while !schedule::is_scheduled() && is_quiet() && backoff.spin() {}
+        let woken = schedule::wait(&wait, is_quiet);
         (monitor.lock(), woken)
     }
 

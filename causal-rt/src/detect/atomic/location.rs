@@ -2,6 +2,7 @@
 
 use super::history::History;
 use crate::clock::Message;
+use crate::detect::arena;
 use crate::detect::links::Departure;
 use crate::detect::record::Bytes;
 
@@ -44,20 +45,48 @@ pub(super) struct Location {
     next: Locations,
 }
 
+impl Location {
+    /// The store `age` places before the latest.
+    #[inline(always)]
+    pub fn store(&self, age: usize) -> &Store {
+        match &self.history {
+            Some(history) if age > 0 => history.older(age).unwrap_or(&self.latest),
+            _ => &self.latest,
+        }
+    }
+
+    /// After a plain write, or for a new atomic in the old one's place. Whoever made it was ordered
+    /// after the earlier releases, so keeping their time tells no one anything false.
+    #[cold]
+    fn start_afresh(&mut self, value: u64) {
+        self.latest.value = value;
+        self.latest.writers = [None; 3];
+        self.history = None;
+    }
+
+    #[cold]
+    fn new(offset: u8) -> &'static mut Location {
+        arena::DENSE.keep(Location { offset, ..Location::default() })
+    }
+}
+
 /// The atomics within eight bytes. Zeroes are an empty list.
 #[derive(Default)]
 #[repr(transparent)]
-pub(in crate::detect) struct Locations(Option<Box<Location>>);
+pub(in crate::detect) struct Locations(Option<&'static mut Location>);
 
 impl Locations {
+    /// The atomic at `offset`, which holds `value`.
     #[inline(always)]
-    pub(super) fn at(&mut self, offset: u8) -> &mut Location {
+    pub(super) fn at(&mut self, offset: u8, value: u64) -> &mut Location {
         let mut list = self;
         loop {
-            let location =
-                list.0.get_or_insert_with(|| Box::new(Location { offset, ..Location::default() }));
+            let location = list.0.get_or_insert_with(|| Location::new(offset));
             if location.offset == offset {
                 location.in_use = true;
+                if location.latest.value != value {
+                    location.start_afresh(value);
+                }
                 return location;
             }
             list = &mut location.next;

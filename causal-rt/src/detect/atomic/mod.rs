@@ -5,6 +5,7 @@
 mod history;
 mod location;
 mod operations;
+mod step;
 mod target;
 
 pub(super) use history::SeqCstOrder;

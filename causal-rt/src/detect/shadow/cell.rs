@@ -5,36 +5,64 @@ use std::sync::atomic::{AtomicU32, AtomicU64};
 
 use super::entries::{Entry, Judge};
 use super::spill::Spill;
+use crate::clock::Epoch;
 use crate::detect::atomic::Locations;
 use crate::detect::context::ContextId;
-use crate::detect::record::{Bytes, Record};
+use crate::detect::record::{BYTE_BITS, Bytes, Record};
 use crate::os::Backoff;
 
 const LOCKED: u64 = 1;
 /// The spill holds something.
 const SPILLED: u64 = 2;
+/// The top of the link counts the unlocks, so that a waiter can tell whether the cell is busy.
+const ONE_UNLOCK: u64 = 1 << 52;
+const ADDRESS: u64 = (ONE_UNLOCK - 1) & !(LOCKED | SPILLED);
+
+/// Stays the same for as long as no atomic in a cell is written or freed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(in crate::detect) struct Version(u64);
+
+impl Version {
+    /// Of a cell that knows of no write to an atomic.
+    pub const UNWRITTEN: Version = Version(0);
+}
 
 /// All zeroes is a cell with no history.
 #[repr(C, align(32))]
 pub(in crate::detect) struct Cell {
     records: [AtomicU64; 2],
     contexts: [AtomicU32; 2],
-    /// The address of the spill, if there ever was one, and the two flags.
+    /// The address of the spill, if there ever was one, the two flags and the unlocks.
     link: AtomicU64,
 }
 
 impl Cell {
+    /// For each of its words, the bits that are all zero in a blank cell.
+    pub const BITS_IN_USE: [u64; 4] = [BYTE_BITS, BYTE_BITS, 0, SPILLED];
+
     /// Takes no lock and stores nothing. A record of the caller's present epoch cannot go away
     /// meanwhile, since no other thread is ordered after it yet.
     #[inline(always)]
     pub fn covers(&self, new: Record) -> bool {
-        if Record(self.records[0].load(Relaxed)).covers(new)
-            || Record(self.records[1].load(Relaxed)).covers(new)
-        {
+        if self.covers_directly(new) {
             return true;
         }
         let link = self.link.load(Acquire);
         link & SPILLED != 0 && spill_of(link).covers(new)
+    }
+
+    #[inline(always)]
+    pub fn covers_directly(&self, new: Record) -> bool {
+        Record(self.records[0].load(Relaxed)).covers(new)
+            || Record(self.records[1].load(Relaxed)).covers(new)
+    }
+
+    /// `None` while it is locked. An atomic is written only under the lock, so a value that was
+    /// read before this call is no newer than the version.
+    #[inline(always)]
+    pub fn version(&self) -> Option<Version> {
+        let link = self.link.load(Acquire);
+        if link & LOCKED == 0 { Some(version_of(link)) } else { None }
     }
 
     #[inline(always)]
@@ -44,24 +72,42 @@ impl Cell {
     }
 
     #[inline(always)]
-    pub fn lock(&self) -> Locked<'_> {
+    pub fn try_lock(&self) -> Option<Locked<'_>> {
         let link = self.link.load(Relaxed) & !LOCKED;
         match self.link.compare_exchange(link, link | LOCKED, Acquire, Relaxed) {
-            Ok(_) => Locked { cell: self, link },
-            Err(_) => self.lock_contended(),
+            Ok(_) => Some(Locked { cell: self, link }),
+            Err(_) => None,
         }
     }
 
+    #[inline(always)]
+    pub fn lock(&self) -> Locked<'_> {
+        match self.try_lock() {
+            Some(locked) => locked,
+            None => self.lock_contended(),
+        }
+    }
+
+    /// Stands back for as long as another thread uses the cell again and again, up to a limit.
+    /// Taking turns at every operation would move its cache lines each time.
     #[cold]
     fn lock_contended(&self) -> Locked<'_> {
-        let mut backoff = Backoff::default();
+        let (mut backoff, mut link) = (Backoff::new(), self.link.load(Relaxed));
         loop {
-            backoff.pause();
-            let link = self.link.load(Relaxed);
-            if link & LOCKED == 0
-                && self.link.compare_exchange(link, link | LOCKED, Acquire, Relaxed).is_ok()
-            {
-                return Locked { cell: self, link };
+            let is_patient = backoff.spin();
+            let earlier = std::mem::replace(&mut link, self.link.load(Relaxed));
+            let unlocks = (link & !(ONE_UNLOCK - 1)).wrapping_sub(earlier & !(ONE_UNLOCK - 1));
+            if is_patient && unlocks > ONE_UNLOCK {
+                continue;
+            }
+            if link & LOCKED == 0 {
+                if self.link.compare_exchange(link, link | LOCKED, Acquire, Relaxed).is_ok() {
+                    return Locked { cell: self, link };
+                }
+            } else if !is_patient && unlocks == 0 {
+                std::thread::yield_now();
+            } else if !is_patient {
+                std::hint::spin_loop();
             }
         }
     }
@@ -75,7 +121,15 @@ impl Cell {
 #[inline(always)]
 fn spill_of(link: u64) -> Spill {
     // SAFETY: callers pass a link that holds an address, which came from `Spill::address`.
-    unsafe { Spill::at((link & !(LOCKED | SPILLED)) as usize) }
+    unsafe { Spill::at((link & ADDRESS) as usize) }
+}
+
+#[inline(always)]
+fn version_of(link: u64) -> Version {
+    match link & SPILLED {
+        0 => Version::UNWRITTEN,
+        _ => Version(spill_of(link).changes().load(Relaxed)),
+    }
 }
 
 /// The right to change a cell and its spill.
@@ -92,7 +146,7 @@ impl Locked<'_> {
     }
 
     /// Checks `new` against the history, and adds it.
-    #[inline(always)]
+    #[inline]
     pub fn record(&mut self, new: Record, context: ContextId, judge: &mut impl Judge) {
         let new = if self.meet(new, judge) { new.raced() } else { new };
         let (first, second) = (self.cell.entry(0), self.cell.entry(1));
@@ -104,8 +158,40 @@ impl Locked<'_> {
         } else if second.record().is_vacant() {
             second.set(new, context);
         } else {
-            self.link = self.spill().insert(new, context).address() as u64 | SPILLED;
+            let address = self.spill().insert(new, context).address();
+            self.link = self.link & !ADDRESS | address as u64;
         }
+    }
+
+    /// `record`, for the usual case: no race, no spilled entry and room in the cell. Otherwise it
+    /// changes nothing and returns false.
+    #[inline(always)]
+    pub fn try_record(
+        &mut self,
+        new: Record,
+        context: ContextId,
+        knows: impl Fn(Epoch) -> bool,
+    ) -> bool {
+        if self.link & SPILLED != 0 && !spill_of(self.link).records().is_empty() {
+            return false;
+        }
+        let (first, second) = (self.cell.entry(0), self.cell.entry(1));
+        let Some(of_first) = first.left_after(new, &knows) else { return false };
+        let Some(of_second) = second.left_after(new, &knows) else { return false };
+        let (entry, old, other, of_other) = if first.is_twin(new, context) {
+            (first, of_first, second, of_second)
+        } else if second.is_twin(new, context) {
+            (second, of_second, first, of_first)
+        } else if of_first.is_vacant() {
+            (first, of_first, second, of_second)
+        } else if of_second.is_vacant() {
+            (second, of_second, first, of_first)
+        } else {
+            return false;
+        };
+        entry.set(new.with_bytes_of(old), context);
+        other.record.store(of_other.0, Relaxed);
+        true
     }
 
     /// Checks `free` against the history, and ends the history of its bytes.
@@ -119,6 +205,23 @@ impl Locked<'_> {
         if self.link & SPILLED != 0 {
             self.clear_spill(bytes);
         }
+    }
+
+    pub fn records(&self) -> impl Iterator<Item = Record> {
+        let spilled = if self.link & SPILLED == 0 { &[] } else { spill_of(self.link).records() };
+        let records = self.cell.records.iter().chain(spilled);
+        records.map(|record| Record(record.load(Relaxed))).filter(|record| !record.is_vacant())
+    }
+
+    #[inline(always)]
+    pub fn version(&self) -> Version {
+        version_of(self.link)
+    }
+
+    #[inline(always)]
+    pub fn advance_version(&mut self) {
+        let changes = self.spill().changes();
+        changes.store(changes.load(Relaxed) + 1, Relaxed);
     }
 
     /// The state of the atomics in these bytes.
@@ -135,6 +238,7 @@ impl Locked<'_> {
     }
 
     fn clear_spill(&mut self, bytes: Bytes) {
+        self.advance_version();
         let no_entries = spill_of(self.link).forget(bytes);
         if self.locations().forget(bytes) && no_entries {
             self.link &= !SPILLED;
@@ -143,8 +247,8 @@ impl Locked<'_> {
 
     #[inline(always)]
     fn spill(&mut self) -> Spill {
-        if self.link == 0 {
-            self.link = Spill::new().address() as u64;
+        if self.link & ADDRESS == 0 {
+            self.link |= Spill::new().address() as u64;
         }
         self.link |= SPILLED;
         spill_of(self.link)
@@ -154,6 +258,6 @@ impl Locked<'_> {
 impl Drop for Locked<'_> {
     #[inline(always)]
     fn drop(&mut self) {
-        self.cell.link.store(self.link, Release);
+        self.cell.link.store(self.link.wrapping_add(ONE_UNLOCK), Release);
     }
 }

@@ -10,8 +10,25 @@ use crate::detect::record::{Bytes, Record};
 /// The thread that makes the new access.
 pub(in crate::detect) trait Judge {
     fn knows(&self, earlier: Epoch) -> bool;
+    /// The next clashes are in the cell of this address.
+    fn arrive_at(&mut self, granule: usize);
     /// The two are unordered, and of kinds that may conflict. Returns whether they race.
     fn clash(&mut self, earlier: Record, context: ContextId, bytes: Bytes) -> bool;
+}
+
+/// Finds no fault with anything.
+pub(in crate::detect) struct Lenient;
+
+impl Judge for Lenient {
+    fn knows(&self, _: Epoch) -> bool {
+        true
+    }
+
+    fn arrive_at(&mut self, _: usize) {}
+
+    fn clash(&mut self, _: Record, _: ContextId, _: Bytes) -> bool {
+        false
+    }
 }
 
 /// A stored access. Only the holder of its cell's lock writes it; others may read the record.
@@ -63,14 +80,35 @@ impl Entry<'_> {
         races
     }
 
-    /// Takes in `new` if it is the same access to other bytes.
+    /// What `meet` would leave of this one, or `None` if it would have to ask about a clash.
+    #[inline(always)]
+    pub fn left_after(self, new: Record, knows: impl Fn(Epoch) -> bool) -> Option<Record> {
+        let old = self.record();
+        let bytes = old.shared_bytes(new);
+        if bytes.0 == 0 {
+            Some(old)
+        } else if knows(old.epoch()) {
+            Some(if new.kind().stands_for(old.kind()) { old.without(bytes) } else { old })
+        } else if new.kind().may_conflict(old.kind()) {
+            None
+        } else {
+            Some(old)
+        }
+    }
+
+    /// Whether `new` is the same access, perhaps to other bytes.
+    #[inline(always)]
+    pub fn is_twin(self, new: Record, context: ContextId) -> bool {
+        self.record().differs_only_in_bytes(new) && self.context.load(Relaxed) == context.bits()
+    }
+
+    /// Takes in `new` if it is a twin.
     #[inline(always)]
     pub fn absorb(self, new: Record, context: ContextId) -> bool {
-        let old = self.record();
-        let same = old.differs_only_in_bytes(new) && self.context.load(Relaxed) == context.bits();
-        if same {
-            self.record.store(old.with_bytes_of(new).0, Relaxed);
+        let is_twin = self.is_twin(new, context);
+        if is_twin {
+            self.record.store(self.record().with_bytes_of(new).0, Relaxed);
         }
-        same
+        is_twin
     }
 }

@@ -2,9 +2,12 @@
 
 mod cell;
 mod entries;
+mod range;
+mod scan;
 mod spill;
 mod table;
 
-pub(super) use cell::Locked;
-pub(super) use entries::Judge;
-pub(super) use table::{cell, clear, covered, for_each_granule};
+pub(super) use cell::{Cell, Locked, Version};
+pub(super) use entries::{Judge, Lenient};
+pub(super) use range::{clear, for_each_record, record};
+pub(super) use table::{GRANULE, cell, existing_cell, mark_used};

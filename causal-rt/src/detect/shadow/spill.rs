@@ -11,12 +11,14 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
 use super::entries::{Entry, Judge};
+use crate::detect::arena;
 use crate::detect::atomic::Locations;
 use crate::detect::context::ContextId;
 use crate::detect::record::{Bytes, Record};
-use crate::os;
 
-const FIRST_CAPACITY: usize = 4;
+/// With the header, this fills one cache line.
+const FIRST_CAPACITY: usize = 3;
+const CACHE_LINE: usize = 64;
 /// Up to this length a scan is quicker than a search.
 const SHORT: usize = 8;
 
@@ -25,10 +27,12 @@ const SHORT: usize = 8;
 struct Header {
     length: AtomicU32,
     capacity: u32,
+    /// Counts the changes to `locations`.
+    changes: AtomicU64,
     locations: UnsafeCell<Locations>,
 }
 
-/// All but `covers` need the cell's lock.
+/// All but `covers` and `changes` need the cell's lock.
 #[derive(Clone, Copy)]
 pub(super) struct Spill(*const Header);
 
@@ -38,8 +42,8 @@ impl Spill {
     }
 
     fn with_capacity(capacity: usize) -> Spill {
-        let layout = Layout::from_size_align(size_of::<Header>() + 12 * capacity, 8);
-        let header = os::allocate_zeroed(layout.expect("fits in memory")).cast::<Header>();
+        let layout = Layout::from_size_align(size_of::<Header>() + 12 * capacity, CACHE_LINE);
+        let header = arena::DENSE.allocate(layout.expect("fits in memory")).cast::<Header>();
         // SAFETY: the block is new, and zeroes are valid for all the rest of it.
         unsafe { (*header).capacity = capacity as u32 };
         Spill(header)
@@ -69,7 +73,12 @@ impl Spill {
     }
 
     #[inline(always)]
-    fn records(self) -> &'static [AtomicU64] {
+    pub fn changes(self) -> &'static AtomicU64 {
+        &self.header().changes
+    }
+
+    #[inline(always)]
+    pub fn records(self) -> &'static [AtomicU64] {
         let length = self.header().length.load(Relaxed) as usize;
         // SAFETY: the records follow the header, and the length is never above the capacity.
         unsafe { std::slice::from_raw_parts(self.0.add(1).cast(), length) }
@@ -87,6 +96,7 @@ impl Spill {
         }
     }
 
+    #[inline]
     fn first_from(self, key: u64) -> usize {
         self.records().partition_point(|record| Record(record.load(Relaxed)).sort_key() < key)
     }
@@ -122,8 +132,13 @@ impl Spill {
         }
     }
 
+    #[inline(always)]
     fn meet_all(self, range: Range<usize>, new: Record, judge: &mut impl Judge) -> bool {
-        range.fold(false, |raced, index| raced | self.entry(index).meet(new, judge))
+        let mut raced = false;
+        for index in range {
+            raced |= self.entry(index).meet(new, judge);
+        }
+        raced
     }
 
     fn meet_relevant(self, new: Record, judge: &mut impl Judge) -> bool {
@@ -147,6 +162,9 @@ impl Spill {
 
     /// Returns the block that now holds the entries.
     pub fn insert(mut self, new: Record, context: ContextId) -> Spill {
+        if self.records().len() <= SHORT && self.reuse_place(new, context) {
+            return self;
+        }
         let run = self.run_of(new);
         if run.clone().any(|index| self.entry(index).absorb(new, context)) {
             return self;
@@ -166,6 +184,20 @@ impl Spill {
         self.entry(position).set(new, context);
         self.header().length.store(length as u32 + 1, Relaxed);
         self
+    }
+
+    /// Puts `new` in a vacant entry whose place in the order fits it.
+    #[inline(always)]
+    fn reuse_place(self, new: Record, context: ContextId) -> bool {
+        let (records, key) = (self.records(), new.sort_key());
+        let key_at =
+            |index: usize| records.get(index).map(|it| Record(it.load(Relaxed)).sort_key());
+        let place = (0..records.len()).find(|&index| {
+            self.entry(index).record().is_vacant()
+                && key_at(index.wrapping_sub(1)).is_none_or(|before| before <= key)
+                && key_at(index + 1).is_none_or(|after| key <= after)
+        });
+        place.map(|index| self.entry(index).set(new, context)).is_some()
     }
 
     /// Ends the history of `bytes`, and says whether no entry is left.
@@ -195,6 +227,7 @@ impl Spill {
         let larger = Spill::with_capacity(2 * length);
         (0..length).for_each(|index| larger.entry(index).copy_from(self.entry(index)));
         larger.header().length.store(length as u32, Relaxed);
+        larger.changes().store(self.changes().load(Relaxed), Relaxed);
         // SAFETY: the cell's lock is held, and unlocked readers never look at the locations.
         unsafe { std::ptr::swap(self.locations(), larger.locations()) };
         larger

@@ -1,28 +1,27 @@
 //! Finds an address's cell in two steps, like a page table. Parts are made on first use and stay.
 
 use std::alloc::Layout;
-use std::ops::Range;
 use std::ptr;
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::sync::Mutex;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicPtr};
 
 use super::cell::Cell;
-use super::entries::Judge;
-use crate::detect::record::{AccessKind, Bytes, Record};
+use crate::detect::arena::{Arena, DENSE, SPARSE};
 use crate::os;
 
-const GRANULE: usize = 8;
-const PAGE: usize = 1 << 12;
+pub(in crate::detect) const GRANULE: usize = 8;
+pub(super) const PAGE: usize = 1 << 12;
 const CELLS: usize = PAGE / GRANULE;
 /// Two levels of this size and a page span 48 bits of address.
 const FAN: usize = 1 << 18;
 const REGION: u64 = (PAGE * FAN) as u64;
 
 #[repr(C, align(64))]
-struct Page {
-    cells: [Cell; CELLS],
+pub(super) struct Page {
+    pub cells: [Cell; CELLS],
     /// False only if every cell is blank, so that clearing a stack or a large block skips it.
-    used: AtomicBool,
+    pub used: AtomicBool,
 }
 
 type Region = [AtomicPtr<Page>; FAN];
@@ -42,97 +41,69 @@ fn follow<T>(link: &AtomicPtr<T>) -> Option<&'static T> {
 
 /// For regions and pages, both of which are valid as zeroes.
 #[cold]
-fn follow_or_make<T>(link: &AtomicPtr<T>) -> &'static T {
-    if let Some(part) = follow(link) {
-        return part;
-    }
-    let new = os::allocate_zeroed(Layout::new::<T>());
-    if link.compare_exchange(ptr::null_mut(), new.cast(), AcqRel, Acquire).is_err() {
-        // SAFETY: it came from `allocate_zeroed` just now, and was never shared.
-        unsafe { os::deallocate(new, Layout::new::<T>()) };
+fn follow_or_make<T>(link: &AtomicPtr<T>, arena: &Arena) -> &'static T {
+    static MAKING: Mutex<()> = Mutex::new(());
+    let _making = os::lock(&MAKING);
+    if follow(link).is_none() {
+        link.store(arena.allocate(Layout::new::<T>()).cast(), Release);
     }
     follow(link).expect("the link is set")
 }
 
+#[cold]
+fn make_page(address: usize) -> &'static Page {
+    follow_or_make(&follow_or_make(region_link(address), &SPARSE)[address / PAGE % FAN], &DENSE)
+}
+
+/// How much of the address space around `address` is either one page, or has no cells at all.
 #[inline(always)]
-fn page(address: usize) -> Option<&'static Page> {
+pub(super) fn stride(address: usize) -> usize {
+    if follow(region_link(address)).is_some() { PAGE } else { REGION as usize }
+}
+
+#[inline(always)]
+pub(super) fn page(address: usize) -> Option<&'static Page> {
     match follow(region_link(address)) {
         Some(region) => follow(&region[address / PAGE % FAN]),
         None => None,
     }
 }
 
-/// Whether the history of these bytes already holds an access that stands for this one.
+/// Whoever writes to it must call `mark_used`.
 #[inline(always)]
-pub(in crate::detect) fn covered(
-    now: Record,
-    kind: AccessKind,
-    address: usize,
-    size: usize,
-) -> bool {
-    let offset = address % GRANULE;
-    if size > GRANULE - offset {
-        return false;
-    }
-    let new = now.with(kind, Bytes::span(offset, size));
+pub(in crate::detect) fn existing_cell(address: usize) -> Option<&'static Cell> {
     match page(address) {
-        Some(page) => page.cells[address / GRANULE % CELLS].covers(new),
-        None => false,
+        Some(page) => Some(&page.cells[address / GRANULE % CELLS]),
+        None => None,
+    }
+}
+
+#[inline(always)]
+pub(super) fn page_to_write(address: usize) -> &'static Page {
+    let page = match page(address) {
+        Some(page) => page,
+        None => make_page(address),
+    };
+    if !page.used.load(Relaxed) {
+        page.used.store(true, Relaxed);
+    }
+    page
+}
+
+/// # Safety
+/// `cell` is the cell of `address`.
+#[inline(always)]
+pub(in crate::detect) unsafe fn mark_used(cell: &Cell, address: usize) {
+    let first = ptr::from_ref(cell).addr() - address / GRANULE % CELLS * size_of::<Cell>();
+    // SAFETY: the cells come first in their page, whose arena exposed its provenance.
+    let page = unsafe { &*ptr::with_exposed_provenance::<Page>(first) };
+    if !page.used.load(Relaxed) {
+        page.used.store(true, Relaxed);
     }
 }
 
 /// The cell of `address`, which is about to be written.
 #[inline(always)]
 pub(in crate::detect) fn cell(address: usize) -> &'static Cell {
-    let page = match page(address) {
-        Some(page) => page,
-        None => follow_or_make(&follow_or_make(region_link(address))[address / PAGE % FAN]),
-    };
-    if !page.used.load(Relaxed) {
-        page.used.store(true, Relaxed);
-    }
-    &page.cells[address / GRANULE % CELLS]
-}
-
-/// Visits each aligned eight bytes that `range` touches.
-#[inline(always)]
-pub(in crate::detect) fn for_each_granule(
-    range: Range<usize>,
-    mut visit: impl FnMut(usize, Bytes),
-) {
-    let mut address = range.start;
-    while address < range.end {
-        let offset = address % GRANULE;
-        let (room, left) = (GRANULE - offset, range.end - address);
-        let length = if left < room { left } else { room };
-        visit(address - offset, Bytes::span(offset, length));
-        address += length;
-    }
-}
-
-/// Judges a write to `range` at `now`, then ends its history. `arrived` is told each address first.
-pub(in crate::detect) fn clear<J: Judge>(
-    range: Range<usize>,
-    now: Record,
-    judge: &mut J,
-    arrived: impl Fn(&mut J, usize),
-) {
-    let mut start = range.start;
-    while start < range.end {
-        let step = if follow(region_link(start)).is_some() { PAGE } else { REGION as usize };
-        let end = (start | (step - 1)).saturating_add(1).min(range.end);
-        if let Some(page) = page(start).filter(|page| page.used.load(Relaxed)) {
-            if end - start == PAGE {
-                page.used.store(false, Relaxed);
-            }
-            for_each_granule(start..end, |granule, bytes| {
-                let cell = &page.cells[granule / GRANULE % CELLS];
-                if !cell.is_blank() {
-                    arrived(judge, granule);
-                    cell.lock().clear(now.with(AccessKind::REPLACE, bytes), judge);
-                }
-            });
-        }
-        start = end;
-    }
+    &page_to_write(address).cells[address / GRANULE % CELLS]
 }

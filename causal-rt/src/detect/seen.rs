@@ -1,0 +1,36 @@
+//! The atomics that a thread used last, so that it can skip a join that would teach it nothing.
+
+use super::shadow::Version;
+
+const KEPT: usize = 16;
+
+#[derive(Clone, Copy, Default)]
+struct Sighting {
+    address: usize,
+    version: Version,
+    /// Otherwise what the store released was only banked.
+    acquired: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Seen([Sighting; KEPT]);
+
+#[inline(always)]
+fn place(address: usize) -> usize {
+    (address >> 2 ^ address >> 7) % KEPT
+}
+
+impl Seen {
+    /// Whether a read of the atomic as it is in `version` would change nothing.
+    #[inline(always)]
+    pub fn has(&self, address: usize, version: Version, acquires: bool) -> bool {
+        let seen = &self.0[place(address)];
+        version == Version::UNWRITTEN
+            || (seen.address == address && seen.version == version && (seen.acquired || !acquires))
+    }
+
+    #[inline(always)]
+    pub fn add(&mut self, address: usize, version: Version, acquired: bool) {
+        self.0[place(address)] = Sighting { address, version, acquired };
+    }
+}
