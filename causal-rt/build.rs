@@ -7,6 +7,14 @@ fn main() {
     println!("cargo::rerun-if-changed=build.rs");
     println!("cargo::metadata=sources={}", env!("CARGO_MANIFEST_DIR"));
 
+    // The copy that `cargo causal compare` puts behind the package `loom`. It needs no macros and
+    // no frees, and may share its program with the user's own copy, which needs both.
+    println!("cargo::rustc-check-cfg=cfg(loom_api_only)");
+    if env::var_os("CARGO_FEATURE_LOOM_API_ONLY").is_some() {
+        println!("cargo::rustc-check-cfg=cfg(stands_before_free, real_loom)");
+        return println!("cargo::rustc-cfg=loom_api_only");
+    }
+
     let target = |key: &str| env::var(format!("CARGO_CFG_TARGET_{key}")).unwrap_or_default();
     println!("cargo::rustc-check-cfg=cfg(stands_before_free)");
     if (&*target("OS"), &*target("ENV")) == ("linux", "gnu")

@@ -24,14 +24,23 @@ pub fn entry(name: &str, fill: impl FnOnce(&Path) -> Result<()>) -> Result<PathB
     entry_in(&root()?, name, fill)
 }
 
+/// A folder whose contents change, and a lock that keeps others out of it until it is dropped.
+pub fn workshop(name: &str) -> Result<(PathBuf, File)> {
+    let root = root()?;
+    let lock = lock(&root, name).with_context(|| unwritable(&root))?;
+    Ok((root.join(name), lock))
+}
+
+fn unwritable(root: &Path) -> String {
+    format!("cannot write to the cache {}; set CAUSAL_CACHE to move it", root.display())
+}
+
 fn entry_in(root: &Path, name: &str, fill: impl FnOnce(&Path) -> Result<()>) -> Result<PathBuf> {
     let entry = root.join(name);
     if entry.is_dir() {
         return Ok(entry);
     }
-    let _lock = lock(root, name).with_context(|| {
-        format!("cannot write to the cache {}; set CAUSAL_CACHE to move it", root.display())
-    })?;
+    let _lock = lock(root, name).with_context(|| unwritable(root))?;
     if entry.is_dir() {
         return Ok(entry);
     }

@@ -4,6 +4,7 @@ mod arguments;
 mod bundle;
 mod cache;
 mod checked;
+mod compare;
 mod tool;
 mod trace;
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
@@ -32,6 +33,8 @@ enum Command {
     /// Runs checked tests under cargo-nextest
     #[command(subcommand)]
     Nextest(checked::Nextest),
+    /// Runs each test under both loom and Causal, and compares their verdicts
+    Compare(compare::Compare),
     /// Draws a trace as a space-time diagram, in one self-contained HTML page
     Show(trace::Show),
     /// Measures how concurrent a traced test was
@@ -55,6 +58,7 @@ fn run() -> Result<ExitCode> {
             Command::Test(_) => checked::run(&["test"]),
             Command::Run(_) => checked::run(&["run"]),
             Command::Nextest(nextest) => nextest.run(),
+            Command::Compare(_) => compare::run(),
             Command::Show(show) => show.run(),
             Command::Stats(stats) => stats.run(),
         },

@@ -34,6 +34,7 @@ mod schedule;
 mod trace;
 
 pub use allocator::Allocator;
+#[cfg(not(loom_api_only))]
 pub use causal_macros::{instrument, test};
 pub use declare::{Token, allow_races};
 pub use run::{Finding, FindingKind, Findings, Options, check};

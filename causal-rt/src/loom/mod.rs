@@ -27,6 +27,13 @@ pub mod model;
 pub mod sync;
 pub mod thread;
 
+#[cfg(all(
+    loom_api_only,
+    target_os = "linux",
+    target_env = "gnu",
+    not(target_feature = "crt-static")
+))]
+mod clock;
 mod leaks;
 mod slot;
 mod world;

@@ -31,6 +31,7 @@ pub use self::types::{Fields, Plain, Type};
 pub use crate::engine::run_test;
 pub use crate::run::TestSpec;
 pub use crate::{__causal_recorded as recorded, Allocator, allow_races};
+#[cfg(not(loom_api_only))]
 pub use causal_macros::expanded;
 
 /// Marks an expression as rewritten, so that a second attribute leaves it alone. The call carries

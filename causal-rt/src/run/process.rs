@@ -35,7 +35,10 @@ pub fn prepare() {
     ONCE.call_once(|| {
         #[cfg(unix)]
         unix::install_handlers();
-        if !cfg!(any(causal_runtime, causal_whole_program)) && !allocator::frees_are_seen() {
+        if !cfg!(any(causal_runtime, causal_whole_program))
+            && !cfg!(loom_api_only)
+            && !allocator::frees_are_seen()
+        {
             let title = "Causal cannot see memory being freed, so reused memory may seem to race";
             let help = "wrap the global allocator: `#[global_allocator] static ALLOCATOR: \
                 causal::Allocator<A> = causal::Allocator::new(..)`";

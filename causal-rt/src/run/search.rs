@@ -177,7 +177,10 @@ fn search<R: Runner>(
     let (mut schedules, mut left_behind, mut failing) = (0, 0, None);
     let mut go_on = |plan: Plan, attempt: Attempt<R::Detail>| {
         schedules += 1;
-        tally.count(!attempt.faults.is_empty());
+        tally.count();
+        if !attempt.faults.is_empty() {
+            tally.end("failed");
+        }
         left_behind += attempt.left_behind;
         failing = (!attempt.faults.is_empty()).then_some((plan, attempt));
         let has_time = search.time_budget.is_none_or(|budget| began.elapsed() < budget);
@@ -232,6 +235,7 @@ fn replay<R: Runner>(
     token: &Token,
     test: &str,
 ) -> Result<Exploration<R::Detail>, String> {
+    Tally::open().count();
     let found = runner.run(&token.plan, Purpose::Replay);
     let fits = found.fingerprint == token.fingerprint;
     if !found.faults.is_empty() {

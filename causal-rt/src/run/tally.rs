@@ -1,7 +1,7 @@
 //! Tells `cargo causal compare` how far a search has come, even if the process is then killed.
 //!
-//! Each line of the file is a word and a number. `ran` adds to the count of schedules; `failed`
-//! gives the microseconds from the start of the search to its first failure.
+//! Each line of the file is a word and a number. `ran` adds to the count of schedules. `failed`
+//! and `cut` end a search early, and give its microseconds. Loom's side compiles this file too.
 
 use std::env;
 use std::fs::File;
@@ -32,14 +32,17 @@ impl Tally {
         tally
     }
 
-    pub fn count(&mut self, has_failed: bool) {
+    pub fn count(&mut self) {
         self.unwritten += 1;
-        if has_failed {
-            self.write(format!("failed {}\n", self.began.elapsed().as_micros()));
-        }
-        if has_failed || self.written.elapsed() >= INTERVAL {
+        if self.written.elapsed() >= INTERVAL {
             self.flush();
         }
+    }
+
+    /// Records why the search ends here.
+    pub fn end(&mut self, word: &str) {
+        self.write(format!("{word} {}\n", self.began.elapsed().as_micros()));
+        self.flush();
     }
 
     fn flush(&mut self) {

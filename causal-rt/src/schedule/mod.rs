@@ -22,6 +22,8 @@ pub use futex::{Count, Wait, Woken, wait, wake};
 pub use plan::{Deviation, Ending, Moment, Outcome, Plan, Rules, Sample, Stalled, Step, Wanted};
 pub use seat::Seat;
 pub use state::Exploring;
+#[cfg(loom_api_only)]
+pub use turn::pass_time;
 pub use turn::{
     fails_spuriously, finish, halt, is_quiet, is_scheduled, now, outside, pick_store, point,
     set_exploring, sleep, spawn,

@@ -101,6 +101,14 @@ pub fn now() -> Instant {
     seat::current().map_or_else(Instant::now, |seat| seat.execution.lock().time.now)
 }
 
+/// Lets virtual time pass without a step, and returns it. The caller has a schedule.
+#[cfg(loom_api_only)]
+pub fn pass_time(time: Duration) -> Instant {
+    let mut state = seat::current().expect("there is a schedule").execution.lock();
+    state.pass_real_time(time);
+    state.time.now
+}
+
 pub fn sleep(time: Duration, site: Site) {
     let (event, deadline) = (Event::new(EventKind::Sleep, site, 0), now().checked_add(time));
     if time.is_zero() {

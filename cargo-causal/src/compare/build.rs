@@ -1,0 +1,150 @@
+//! Builds the tests for one tool, and lists them.
+
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use serde::{Deserialize, Serialize};
+use toml::{Table, Value};
+
+use super::options::Request;
+use super::project::Project;
+use super::{Tool, stand_in};
+use crate::tool::output_of;
+
+/// Tells a test from every other in the workspace.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+pub struct TestName {
+    pub package: String,
+    /// Such as `lib` or `test loom`.
+    pub target: String,
+    pub test: String,
+}
+
+pub type Tests = BTreeMap<TestName, Arc<Executable>>;
+
+pub struct Executable {
+    path: PathBuf,
+    folder: PathBuf,
+    variables: [(&'static str, OsString); 4],
+}
+
+impl Executable {
+    /// In its package's own folder, as under `cargo test`.
+    pub fn command(&self) -> Command {
+        let mut command = Command::new(&self.path);
+        command.current_dir(&self.folder).envs(self.variables.clone()).stdin(Stdio::null());
+        command
+    }
+}
+
+#[derive(Deserialize)]
+struct Artifact {
+    package_id: String,
+    target: Target,
+    profile: Profile,
+    executable: PathBuf,
+}
+
+#[derive(Deserialize)]
+struct Target {
+    name: String,
+    kind: Vec<String>,
+}
+
+#[derive(Deserialize)]
+struct Profile {
+    test: bool,
+}
+
+pub fn tests(project: &Project, request: &Request, tool: Tool) -> Result<Tests> {
+    let mut tests = Tests::new();
+    for Artifact { package_id, target, executable, .. } in compile(project, request, tool)? {
+        let package = project.packages.iter().find(|package| package.id == package_id);
+        let package = package.with_context(|| format!("cargo built the unknown {package_id}"))?;
+        let manifest = project.mirror.original(&package.manifest_path);
+        if target.kind == ["proc-macro"] || !target.has_harness(&manifest)? {
+            if tool == Tool::Loom {
+                let why = "it is a procedural macro, or has a harness of its own";
+                eprintln!("warning: `{}` of {} is left out: {why}", target.label(), package.name);
+            }
+            continue;
+        }
+        let folder = manifest.parent().unwrap_or(&manifest).to_owned();
+        let variables = [
+            ("CARGO_MANIFEST_DIR", folder.clone().into()),
+            ("CARGO_MANIFEST_PATH", manifest.into()),
+            ("CARGO_PKG_NAME", package.name.clone().into()),
+            ("CARGO_PKG_VERSION", package.version.clone().into()),
+        ];
+        let executable = Arc::new(Executable { path: executable, folder, variables });
+        let list = output_of(executable.command().arg("--list").args(&request.selection))?;
+        for test in list.lines().filter_map(|line| line.strip_suffix(": test")) {
+            let (package, target) = (package.name.clone(), target.label());
+            tests.insert(TestName { package, target, test: test.to_owned() }, executable.clone());
+        }
+    }
+    Ok(tests)
+}
+
+fn compile(project: &Project, request: &Request, tool: Tool) -> Result<Vec<Artifact>> {
+    eprintln!("{:>12} the tests for {}", "Building", tool.name());
+    project.unlock_loom()?;
+    let mut cargo = project.cargo("test", tool);
+    cargo.args(["--no-run", "--message-format=json-render-diagnostics"]).args(&request.build);
+    cargo.args(request.arguments.targets.iter().map(|target| format!("--target={target}")));
+    cargo.arg("--target-dir").arg(&project.target_dir);
+    for loom in project.packages_named("loom") {
+        cargo.args(stand_in::patch(loom, tool)?.map(|setting| format!("--config={setting}")));
+    }
+    // Both tools search faster for it, and the user's code is built as it was.
+    let own = project.packages_named("causal-rt").next().filter(|_| tool == Tool::Causal);
+    let engine = if tool == Tool::Loom { "loom" } else { "causal-loom" };
+    for name in own.map(|package| &*package.name).into_iter().chain([engine]) {
+        let settings = ["opt-level=1", "debug=false", "incremental=false"];
+        cargo.args(settings.map(|it| format!("--config=profile.dev.package.{name}.{it}")));
+    }
+    let output = cargo.stderr(Stdio::inherit()).output().context("cannot run cargo")?;
+    ensure!(output.status.success(), "the tests do not build for {}", tool.name());
+    let messages = String::from_utf8_lossy(&output.stdout);
+    // Cargo goes on with the real crate if it cannot use a patch.
+    let suffix = format!("+{}\"", tool.name().to_lowercase());
+    let looms = Vec::from_iter(messages.lines().filter(|line| line.contains("#loom@")));
+    ensure!(
+        looms.is_empty() || looms.iter().any(|line| line.contains(&suffix)),
+        "cargo did not replace `loom`; remove the workspace's own `[patch]` of it"
+    );
+    let artifacts = messages.lines().filter_map(|line| serde_json::from_str::<Artifact>(line).ok());
+    Ok(artifacts.filter(|artifact| artifact.profile.test).collect())
+}
+
+impl Target {
+    /// The name of its section in a manifest.
+    fn section(&self) -> &str {
+        let kind = self.kind.first().map_or("", String::as_str);
+        if ["bin", "test", "example", "bench"].contains(&kind) { kind } else { "lib" }
+    }
+
+    fn label(&self) -> String {
+        match self.section() {
+            "lib" => "lib".to_owned(),
+            section => format!("{section} {}", self.name),
+        }
+    }
+
+    /// `cargo metadata` does not say.
+    fn has_harness(&self, manifest: &Path) -> Result<bool> {
+        let manifest: Table = toml::from_slice(&fs::read(manifest)?)?;
+        let is_this =
+            |target: &&Value| target.get("name").and_then(Value::as_str) == Some(&self.name);
+        let settings = match manifest.get(self.section()) {
+            Some(Value::Array(targets)) => targets.iter().find(is_this),
+            library => library,
+        };
+        Ok(settings.and_then(|settings| settings.get("harness")?.as_bool()).unwrap_or(true))
+    }
+}

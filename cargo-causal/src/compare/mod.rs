@@ -1,0 +1,61 @@
+//! `cargo causal compare`: the same tests under loom and under Causal. See `docs/loom.md`.
+//!
+//! The tests are built twice, in a mirror of the workspace, each time with a stand-in for the
+//! package `loom`. One counts the executions of the real crate, and the other is `causal::loom`.
+
+mod build;
+mod mirror;
+mod options;
+mod outcome;
+mod process;
+mod project;
+mod report;
+mod stand_in;
+mod trials;
+
+use std::env;
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use anyhow::{Result, ensure};
+
+pub use self::options::Compare;
+use self::options::Request;
+use self::project::Project;
+use self::report::Report;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Tool {
+    Loom,
+    Causal,
+}
+
+impl Tool {
+    fn name(self) -> &'static str {
+        match self {
+            Tool::Loom => "loom",
+            Tool::Causal => "Causal",
+        }
+    }
+}
+
+pub fn run() -> Result<ExitCode> {
+    // clap drops a leading `--`, which cargo needs, so the arguments are taken as they were given.
+    let request = Request::parse(env::args_os().skip(["cargo-causal", "causal", "compare"].len()))?;
+    let project = Project::open(&request)?;
+    let loom = build::tests(&project, &request, Tool::Loom)?;
+    let causal = build::tests(&project, &request, Tool::Causal)?;
+    drop(project);
+    let report = Report { tests: trials::run_all(&loom, &causal, &request)? };
+    eprint!("{}", report.failures(&request));
+    match request.options.json {
+        true => writeln!(io::stdout(), "{}", serde_json::to_string(&report)?)?,
+        false => write!(io::stdout(), "{report}")?,
+    }
+    ensure!(
+        report.has_compared_anything(),
+        "nothing was compared: none of the selected tests is annotated or runs a loom model\n\
+         help: a loom suite may need `--features loom`, or `--cfg` with the name of its switch"
+    );
+    Ok(report.status())
+}
