@@ -1,6 +1,7 @@
 //! Causal as its users meet it. The parts share one binary, which links once.
 
 mod cases;
+mod differential;
 mod harness;
 mod help;
 mod like_std;
