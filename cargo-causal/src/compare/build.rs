@@ -95,7 +95,7 @@ fn compile(project: &Project, request: &Request, tool: Tool) -> Result<Vec<Artif
     eprintln!("{:>12} the tests for {}", "Building", tool.name());
     project.unlock_loom()?;
     let mut cargo = project.cargo("test", tool);
-    cargo.args(["--no-run", "--message-format=json-render-diagnostics"]).args(&request.build);
+    cargo.args(["--no-run", "--message-format=json-render-diagnostics"]);
     cargo.args(request.arguments.targets.iter().map(|target| format!("--target={target}")));
     cargo.arg("--target-dir").arg(&project.target_dir);
     for loom in project.packages_named("loom") {
@@ -108,6 +108,8 @@ fn compile(project: &Project, request: &Request, tool: Tool) -> Result<Vec<Artif
         let settings = ["opt-level=1", "debug=false", "incremental=false"];
         cargo.args(settings.map(|it| format!("--config=profile.dev.package.{name}.{it}")));
     }
+    // Last, so that the user's `--config` wins.
+    cargo.args(&request.build);
     let output = cargo.stderr(Stdio::inherit()).output().context("cannot run cargo")?;
     ensure!(output.status.success(), "the tests do not build for {}", tool.name());
     let messages = String::from_utf8_lossy(&output.stdout);

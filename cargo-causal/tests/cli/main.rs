@@ -1,3 +1,4 @@
 //! Tests that run the `cargo-causal` binary, one module a topic.
 
+mod compare;
 mod trace;
