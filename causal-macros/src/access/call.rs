@@ -97,7 +97,8 @@ impl Call {
         } else {
             self.find_operation(&whole, call)
         };
-        let defer = |extent: TokenStream| generate!(#pending = #Private::Pending::new(#extent, __causal_operation, #at););
+        let defer =
+            |extent: TokenStream| generate!(#pending.set(#extent, __causal_operation, #at););
         let mut direct = defer(extent(&whole));
         let is_sequence = generate!(#Private::through_container(&raw const #whole, (0, 0, 0), #at));
         match (&*call.method.to_string(), call.args.len()) {
@@ -105,7 +106,7 @@ impl Call {
                 direct = generate!(if !#is_sequence { #direct });
             }
             ("get" | "get_mut" | "get_unchecked" | "get_unchecked_mut", 1) => {
-                let element = generate!(#pending = #Private::Pending::for_element(#at););
+                let element = generate!(#pending.await_element(#at););
                 direct = generate!(if #is_sequence { #element } else { #direct });
                 self.element = Some(pending.clone());
             }
@@ -148,27 +149,21 @@ impl Call {
         effect: Effect,
         arguments: &mut [&mut Expr],
     ) {
-        let (pending, at) = (self.pending(), emit::location(span));
-        let mut note = |position: usize, what: &str| {
-            let function = identifier(what);
-            emit::wrap(
-                arguments[position],
-                |argument| generate!(#Private::Pending::#function(#argument, &mut #pending, 0)),
-            );
-            self.awaited = self.awaited.max(Some(position));
+        let (at, target) =
+            (emit::location(span), generate!(#Private::Receiver(__causal_pointer).target()));
+        let access = match (effect.operation, arguments.len(), self.awaited) {
+            ("Read", ..) => generate!(#Private::load(#target, #at);),
+            ("Write", 1, None) => generate!(#Private::store(#target, 0, #at);),
+            _ => {
+                let (pending, operation) =
+                    (self.note_arguments(effect, arguments), identifier(effect.operation));
+                let measured = extent(&generate!(*#target));
+                generate!(#pending.set(#measured, #Private::Operation::#operation, #at);)
+            }
         };
-        if effect.has_other {
-            note(0, "other");
-        }
-        if effect.has_count {
-            note(1, "count");
-        }
-        let (whole, operation) = (receiver.whole(), identifier(effect.operation));
-        let measured = extent(&generate!(*#Private::Receiver(__causal_pointer).target()));
-        let mut body = generate!(
-            let __causal_pointer = __causal_type.pass(#whole.__causal_shared());
-            #pending = #Private::Pending::new(#measured, #Private::Operation::#operation, #at);
-        );
+        let whole = receiver.whole();
+        let mut body =
+            generate!(let __causal_pointer = __causal_type.pass(#whole.__causal_shared()); #access);
         if let Some(condition) = receiver.is_usable() {
             body = generate!(if #condition { #body });
         }
@@ -178,6 +173,24 @@ impl Call {
             let __causal_type = #Private::Type::INFERRED;
             #body
         )));
+    }
+
+    /// Returns a pending access that learns its second pointer and its count from the arguments.
+    fn note_arguments(&mut self, effect: Effect, arguments: &mut [&mut Expr]) -> Ident {
+        let pending = self.pending();
+        for (position, is_noted, what) in
+            [(0, effect.has_other, "other"), (1, effect.has_count, "count")]
+        {
+            if is_noted {
+                let function = identifier(what);
+                emit::wrap(
+                    arguments[position],
+                    |argument| generate!(#Private::Pending::#function(#argument, &mut #pending, 0)),
+                );
+                self.awaited = self.awaited.max(Some(position));
+            }
+        }
+        pending
     }
 
     /// Puts the probes in the call's operands. Returns what is left to do to the whole call.

@@ -81,7 +81,7 @@ impl Place {
     /// Measures a write when the place is evaluated. The statement that is returned records it.
     pub(crate) fn defer_write(&self, whole: &mut syn::Expr) -> (Prelude, TokenStream) {
         let (pending, at) = (fresh("write"), emit::location(self.span));
-        let defer = |extent: TokenStream| generate!(#pending = #Private::Pending::new(#extent, #Private::Operation::Write, #at););
+        let defer = |extent: TokenStream| generate!(#pending.set(#extent, #Private::Operation::Write, #at););
         let (direct, indirect) = (defer(extent(&self.whole())), defer(generate!(__causal_extent)));
         let ending = Ending { direct, indirect, setup: TokenStream::new(), writes: true };
         let mut prelude = self.install(whole, self.probes_ending(&ending));

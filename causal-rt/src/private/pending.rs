@@ -9,7 +9,6 @@ use super::types::{Plain, holds_for, question};
 /// What a call does to its receiver's bytes, and to those of a second pointer.
 #[derive(Clone, Copy)]
 pub enum Operation {
-    Read,
     Share,
     Write,
     Drop,
@@ -30,14 +29,15 @@ pub struct Pending {
 impl Pending {
     pub const NONE: Pending = Pending { access: None, other: 0, element: None };
 
-    #[inline(always)]
-    pub fn new(extent: Extent, operation: Operation, at: At) -> Pending {
-        Pending { access: Some((extent, operation, at)), ..Pending::NONE }
+    // In an unoptimised test this and `record` stay calls, so that optimising this crate speeds them up.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn set(&mut self, extent: Extent, operation: Operation, at: At) {
+        self.access = Some((extent, operation, at));
     }
 
     #[inline(always)]
-    pub fn for_element(at: At) -> Pending {
-        Pending { element: Some(at), ..Pending::NONE }
+    pub fn await_element(&mut self, at: At) {
+        self.element = Some(at);
     }
 
     /// Records the borrow that the call returned, and hands it on.
@@ -65,7 +65,7 @@ impl Pending {
         count
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn record(&self) {
         // Null is a valid receiver of `as_ref`, which then touches nothing.
         let Some((extent @ Extent { address: 1.., .. }, operation, at)) = self.access else {
@@ -73,7 +73,6 @@ impl Pending {
         };
         let Extent { address, size, ty, .. } = extent;
         match operation {
-            Operation::Read => access::read(address, size, at),
             Operation::Share => extent.share(at),
             Operation::Drop if !extent.needs_drop => {}
             Operation::Write | Operation::Drop => extent.write(at),
