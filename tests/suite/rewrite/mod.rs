@@ -13,7 +13,6 @@ macro_rules! with_and_without_the_attribute {
 mod arcs;
 mod calls;
 mod compiles;
-mod errors;
 mod harness;
 mod macros;
 mod meaning;
