@@ -6,6 +6,8 @@ include!(concat!(env!("OUT_DIR"), "/schedules.rs"));
 
 mod faults;
 mod harness;
+#[cfg(loom)]
+mod internals;
 mod searches;
 #[path = "../suite/support/shared.rs"]
 mod shared;

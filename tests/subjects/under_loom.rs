@@ -206,6 +206,19 @@ mod cases {
     }
 
     #[test]
+    fn panic_a_short_loop_gets_no_yield() {
+        let flag = AtomicBool::new(false);
+        let never_sees = || (0..8).all(|_| !flag.load(Acquire));
+        assert!(!both(|| flag.store(true, Release), never_sees).1, "reachable");
+    }
+
+    #[test]
+    fn clean_polling_a_channel_ends() {
+        let (sender, receiver) = mpsc::channel();
+        both(|| sender.send(()), || while receiver.try_recv().is_err() {}).0.unwrap();
+    }
+
+    #[test]
     fn clean_allowed_race() {
         let x = Shared::new();
         both(|| x.write(), || causal::allow_races(|| x.read()));

@@ -37,6 +37,13 @@ fn what_loom_lacks_is_built_on_what_it_has() {
 }
 
 #[test]
+fn the_lock_free_parts_of_the_runtime_pass() {
+    let names = cases("internals::");
+    assert!(names.len() > 8);
+    names.iter().for_each(|name| assert_right(name, run(name, &[("LOOM_MAX_PREEMPTIONS", "3")])));
+}
+
+#[test]
 fn the_known_cases_get_their_verdict_or_none() {
     let names = [cases("verdicts::"), cases("schedules::")].concat();
     assert!(names.len() > 40);

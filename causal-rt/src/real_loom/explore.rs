@@ -66,8 +66,11 @@ pub fn explore(test: &'static str, body: fn() -> ExitCode) -> Exploration {
         let result = panic::catch_unwind(AssertUnwindSafe(|| builder.check(execution)));
         match (result.err().map(|payload| classify(payload, &run, &builder)), tidy(&run)) {
             (_, Err(OUTSIDER)) => break Some(Stop::CannotRun(OUTSIDER.into())),
-            (Some(Stop::OutOf(_)), Err(reason)) => break Some(Stop::CannotRun(reason.into())),
+            (Some(Stop::OutOf(_) | Stop::Spins), Err(reason)) => {
+                break Some(Stop::CannotRun(reason.into()));
+            }
             (Some(Stop::OutOf(supply)), Ok(())) => run.start_again_with_more(supply),
+            (Some(Stop::Spins), Ok(())) => run.start_again_with_yields(),
             (stop, _) => break stop,
         }
     };
@@ -75,7 +78,7 @@ pub fn explore(test: &'static str, body: fn() -> ExitCode) -> Exploration {
         builder
             .preemption_bound
             .map(|bound| format!("at most {}", counted(bound as u64, "preemption"))),
-        run.has_added_yields.load(Relaxed).then(|| "with a yield added to a loop".into()),
+        run.adds_yields.load(Relaxed).then(|| "with a yield added to a loop".into()),
         (!run.has_spawned.load(Relaxed)).then(|| "no thread was spawned".into()),
     ];
     let caveats = caveats.into_iter().flatten().collect();

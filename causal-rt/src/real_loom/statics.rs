@@ -57,8 +57,17 @@ pub fn note_use_outside(range: Range<usize>) {
 
 /// The bytes of `range`, which lies in a segment. Those of other tests' statics may be changing.
 fn copy_of(range: Range<usize>) -> Vec<u8> {
+    const BLOCK: usize = 256;
+    let (mut copy, blocks) = (Vec::new(), range.len() / BLOCK);
+    let start = ptr::with_exposed_provenance::<u8>(range.start);
     // SAFETY: segments stay mapped, and a volatile read assumes nothing of the value.
-    range.map(|at| unsafe { ptr::with_exposed_provenance::<u8>(at).read_volatile() }).collect()
+    unsafe {
+        (0..blocks).for_each(|it| {
+            copy.extend_from_slice(&start.cast::<[u8; BLOCK]>().add(it).read_volatile())
+        });
+        copy.extend((copy.len()..range.len()).map(|at| start.add(at).read_volatile()));
+    }
+    copy
 }
 
 /// Every static as it was before the test, and which of them the test has used since.

@@ -16,6 +16,8 @@ pub enum Stop {
     CutShort(String),
     /// The exploration must start again with more of these.
     OutOf(Supply),
+    /// It must start again, with yields added to loops.
+    Spins,
 }
 
 /// What has to be made before an execution's first step.

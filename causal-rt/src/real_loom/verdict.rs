@@ -48,7 +48,7 @@ pub fn run_test(spec: &TestSpec, body: fn() -> ExitCode) -> ExitCode {
             result.unwrap_or_else(|payload| panic::resume_unwind(payload))
         }
         Some(Stop::CannotRun(reason)) => no_verdict("cannot run", &reason),
-        Some(Stop::OutOf(_)) => no_verdict("cannot run", "it touches too much memory"),
+        Some(Stop::OutOf(_) | Stop::Spins) => unreachable!("these start the exploration again"),
         Some(Stop::CutShort(limit)) => no_verdict("cut short", &limit),
         None if spec.expect_race || spec.should_panic.is_some() => {
             let reason = "it should fail, and no execution does";

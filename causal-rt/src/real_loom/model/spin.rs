@@ -11,11 +11,14 @@ use std::time::Instant;
 use super::threads::Status;
 use super::world::{Actor, World};
 use crate::detect::{Event, Site};
+use crate::real_loom::stop::Stop;
 
 /// A line that reads the same value from an atomic this often is spinning.
 const IDLE_READS: u32 = 3;
 /// So is one that does anything this often while no other thread takes a step.
 const LONE_STEPS: u32 = 32;
+/// A yield rules out schedules. So none is added until a loop has gone this many times further.
+const PATIENCE: u32 = 16;
 /// Time may pass once every thread that is not blocked has yielded this often in vain.
 const YIELDS_BEFORE_TIME_PASSES: u32 = 8;
 
@@ -75,14 +78,18 @@ impl Actor {
             }
         }
         let key = (event.site, event.object);
+        let adds_yields = self.run.adds_yields.load(Relaxed);
+        let patience = if adds_yields { 1 } else { PATIENCE };
         let is_spinning = self.habits(|habits| {
             let steps = habits.steps.entry(key).or_default();
             *steps += 1;
-            *steps > LONE_STEPS || habits.reads.get(&key).is_some_and(|it| it.1 >= IDLE_READS)
+            let reads = habits.reads.get(&key).map_or(0, |&(_, count)| count);
+            *steps > LONE_STEPS * patience || reads >= IDLE_READS * patience
         });
-        if is_spinning {
-            self.run.has_added_yields.store(true, Relaxed);
-            self.give_way();
+        match (is_spinning, adds_yields) {
+            (true, true) => self.give_way(),
+            (true, false) => Stop::Spins.raise(),
+            (false, _) => {}
         }
     }
 

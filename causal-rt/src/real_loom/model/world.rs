@@ -27,7 +27,7 @@ pub struct Run {
     pub executions: AtomicU64,
     pub body_has_returned: AtomicBool,
     pub has_spawned: AtomicBool,
-    pub has_added_yields: AtomicBool,
+    pub adds_yields: AtomicBool,
     /// For each `Supply`.
     stock: [AtomicUsize; 2],
 }
@@ -39,7 +39,7 @@ impl Run {
             executions: AtomicU64::new(0),
             body_has_returned: AtomicBool::new(false),
             has_spawned: AtomicBool::new(false),
-            has_added_yields: AtomicBool::new(false),
+            adds_yields: AtomicBool::new(false),
             stock: [AtomicUsize::new(16), AtomicUsize::new(32)],
         }
     }
@@ -47,6 +47,11 @@ impl Run {
     pub fn start_again_with_more(&self, supply: Supply) {
         let stock = &self.stock[supply as usize];
         stock.store(stock.load(Relaxed) * 2, Relaxed);
+        self.executions.store(0, Relaxed);
+    }
+
+    pub fn start_again_with_yields(&self) {
+        self.adds_yields.store(true, Relaxed);
         self.executions.store(0, Relaxed);
     }
 }

@@ -1,0 +1,36 @@
+//! Causal's own lock-free parts, checked by loom.
+//!
+//! The build script puts their source files, unchanged, inside `#[causal::instrument]`. The modules
+//! here have the names that those files import.
+#![allow(dead_code, unused_imports, reason = "the tests use only some of each file")]
+
+macro_rules! real {
+    ($($name:literal),*) => {$(include!(concat!(env!("OUT_DIR"), "/", $name, ".rs"));)*};
+}
+
+mod stand_ins;
+
+use stand_ins::{engine, os};
+
+mod clock {
+    real!("vector");
+    pub use vector::*;
+}
+
+mod detect {
+    use super::stand_ins::{arena, atomic, context};
+
+    real!("intern", "record");
+
+    mod shadow {
+        real!("cell", "entries", "spill", "table");
+        mod tests;
+    }
+}
+
+mod sync {
+    use super::stand_ins::holder;
+
+    real!("mutex", "poison");
+    mod tests;
+}

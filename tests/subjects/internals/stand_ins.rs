@@ -1,0 +1,177 @@
+//! The least that the checked files need of the rest of the runtime.
+
+#[causal::instrument]
+pub mod os {
+    use std::sync::{Mutex, MutexGuard};
+
+    pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+        mutex.lock().unwrap()
+    }
+
+    pub fn fatal(cause: &str) -> ! {
+        panic!("{cause}")
+    }
+
+    /// Patient once, so that both ways of waiting are tried.
+    pub struct Backoff(bool);
+
+    impl Backoff {
+        pub fn new() -> Backoff {
+            Backoff(true)
+        }
+
+        pub fn spin(&mut self) -> bool {
+            std::mem::take(&mut self.0)
+        }
+    }
+}
+
+#[causal::instrument]
+pub mod arena {
+    use std::alloc::{Layout, alloc_zeroed};
+
+    pub struct Arena;
+
+    pub static DENSE: Arena = Arena;
+    pub static SPARSE: Arena = Arena;
+
+    impl Arena {
+        /// Writes the first bytes again, so that loom sees whether the block is published soundly.
+        pub fn allocate(&self, layout: Layout) -> *mut u8 {
+            // SAFETY: no caller asks for an empty block, and the write stays inside it.
+            unsafe {
+                let block = alloc_zeroed(layout);
+                block.write_bytes(0, layout.size().min(32));
+                block
+            }
+        }
+    }
+}
+
+pub mod atomic {
+    pub struct Locations(usize);
+
+    impl Locations {
+        pub fn forget<Bytes>(&mut self, _: Bytes) -> bool {
+            true
+        }
+    }
+}
+
+pub mod context {
+    #[derive(Clone, Copy)]
+    pub struct ContextId(pub u32);
+
+    impl ContextId {
+        pub fn bits(self) -> u32 {
+            self.0
+        }
+
+        pub unsafe fn from_bits(bits: u32) -> ContextId {
+            ContextId(bits)
+        }
+    }
+}
+
+pub mod holder {
+    pub fn wait_for<Owner, Event>(_: Owner, _: Event) {}
+}
+
+#[causal::instrument]
+pub mod engine {
+    pub fn uses<T: ?Sized>(_: &T) {}
+
+    pub fn claim_mutex(_: detect::Event, _blocks: bool) -> bool {
+        true
+    }
+
+    pub mod detect {
+        #[derive(Clone, Copy)]
+        pub struct Event {
+            pub object: usize,
+        }
+
+        impl Event {
+            pub fn new(_: EventKind, _: Site, object: usize) -> Event {
+                Event { object }
+            }
+        }
+
+        pub enum EventKind {
+            Lock,
+            Unlock,
+        }
+
+        pub enum LockMode {
+            Exclusive,
+        }
+
+        #[derive(Clone, Copy)]
+        pub struct Site;
+
+        impl Site {
+            pub fn caller() -> Site {
+                Site
+            }
+        }
+
+        pub struct Meeting(u8);
+
+        impl Meeting {
+            pub const fn new() -> Meeting {
+                Meeting(0)
+            }
+        }
+
+        pub fn lock(_: Event, _: LockMode, _: &[&Meeting]) {}
+
+        pub fn unlock(_: Event, _: &mut Meeting) {}
+    }
+
+    pub mod schedule {
+        use std::sync::{Condvar, Mutex};
+
+        use super::detect::Event;
+
+        pub struct Owner(pub u32);
+
+        impl Owner {
+            pub const NONE: Owner = Owner(0);
+
+            pub fn current() -> Owner {
+                Owner::NONE
+            }
+
+            pub fn is_abandoned(&self) -> bool {
+                false
+            }
+        }
+
+        pub enum Count {
+            One,
+        }
+
+        pub fn is_scheduled() -> bool {
+            false
+        }
+
+        pub fn point(_: Event) {}
+
+        pub fn inherit_from_abandoned(_: Event) {}
+
+        static QUEUE: (Mutex<()>, Condvar) = (Mutex::new(()), Condvar::new());
+
+        /// A futex with no timeout, so that a lost wake is a deadlock.
+        pub fn wait(_: &(), is_blocked: impl FnOnce() -> bool) {
+            let queue = QUEUE.0.lock().unwrap();
+            if is_blocked() {
+                drop(QUEUE.1.wait(queue));
+            }
+        }
+
+        pub fn wake(_key: usize, _: Count) {
+            let _queue = QUEUE.0.lock().unwrap();
+            QUEUE.1.notify_one();
+        }
+    }
+}
