@@ -35,14 +35,22 @@ class Suite:
         return next(Path(it["manifest_path"]).parent for it in packages if it["name"] == self.name)
 
     def copy(self):
-        """A fresh scratch copy. Its files are dated now, so that cargo builds it anew."""
+        """A fresh scratch copy. Its files are dated now, so that cargo builds it anew.
+
+        The lock file is left out, so that all the copies share one build of each tool.
+        """
         folder = SCRATCH / self.name
         shutil.rmtree(folder, ignore_errors=True)
-        return Path(shutil.copytree(self.source(), folder, copy_function=shutil.copy))
+        ignore = shutil.ignore_patterns("Cargo.lock")
+        return Path(shutil.copytree(self.source(), folder, ignore=ignore, copy_function=shutil.copy))
 
     def compare(self, folder, *extra, **options):
         command = [cargo_causal(), "causal", "compare", *self.arguments.split(), *extra]
-        variables = {"LOOM_MAX_PREEMPTIONS": "2", "CARGO_TARGET_DIR": str(SCRATCH / "target")}
+        variables = {
+            "LOOM_MAX_PREEMPTIONS": "2",
+            "CARGO_TARGET_DIR": str(SCRATCH / "target"),
+            "CARGO_RESOLVER_INCOMPATIBLE_RUST_VERSIONS": "allow",
+        }
         return subprocess.run(command, cwd=folder, env=variables | os.environ, text=True, **options)
 
 
