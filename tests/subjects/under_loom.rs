@@ -250,6 +250,18 @@ mod cases {
     }
 
     #[test]
+    fn blocks_unseen() {
+        super::block_in_std();
+    }
+
+    #[test]
+    fn shares_a_static() {
+        static COUNT: AtomicUsize = AtomicUsize::new(0);
+        causal::check(|| _ = COUNT.load(Relaxed)).assert_clean();
+        both(|| COUNT.fetch_add(1, Relaxed), || COUNT.fetch_add(1, Relaxed));
+    }
+
+    #[test]
     fn foreign_thread() {
         let x = Shared::new();
         super::on_a_thread_of_std(&|| x.write());
@@ -258,4 +270,9 @@ mod cases {
 
 fn on_a_thread_of_std(work: &(dyn Fn() + Sync)) {
     std::thread::scope(|scope| _ = scope.spawn(work));
+}
+
+fn block_in_std() {
+    let (_sender, receiver) = std::sync::mpsc::channel::<()>();
+    _ = receiver.recv();
 }

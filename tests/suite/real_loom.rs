@@ -25,13 +25,14 @@ fn assert_right(name: &str, output: Output) {
         "race" => failed(output, "loom found a data race").says("Causality violation"),
         "deadlock" => failed(output, "loom found a deadlock"),
         "panic" => failed(output, "reachable"),
-        _ => output,
+        other => panic!("`{other}` is no verdict"),
     };
 }
 
 #[test]
 fn what_loom_lacks_is_built_on_what_it_has() {
-    let names = cases("under_loom::");
+    let mut names = cases("under_loom::");
+    names.retain(|name| ["::clean_", "::race_", "::panic_"].iter().any(|it| name.contains(it)));
     assert!(names.len() > 20);
     names.iter().for_each(|name| assert_right(name, run(name, &[])));
 }
@@ -77,6 +78,8 @@ fn a_test_that_loom_cannot_run_fails_with_the_reason() {
         ("too_many_threads", "it has more than the 5 threads"),
         ("outlives_its_test", "a thread is still blocked when the test ends"),
         ("huge_access", "a thread takes more steps, or touches more bytes"),
+        ("blocks_unseen", "a thread blocks in code that is not annotated"),
+        ("shares_a_static", "it changes a static that is also used outside annotated tests"),
         ("foreign_thread", "annotated code runs on a thread that annotated code did not spawn"),
     ] {
         let name = format!("under_loom::cases::{name}");

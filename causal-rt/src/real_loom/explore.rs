@@ -119,18 +119,21 @@ fn classify(payload: Box<dyn Any + Send>, run: &Run, builder: &Builder) -> Stop 
         Err(payload) => payload,
     };
     let message = model::message_of(&*payload);
-    Stop::CannotRun(if !message.starts_with("deadlock") {
-        if message.starts_with("Model exceeded maximum number of branches") {
-            let limit = builder.max_branches;
-            format!("an execution is longer than LOOM_MAX_BRANCHES ({limit}), or never ends")
-        } else if message.starts_with("Reached unexpected exploration state") {
-            "it does not do the same each time that its threads run in the same order".into()
-        } else {
-            format!("loom gave up: {}", message.lines().next().unwrap_or_default())
+    let reason = if message.starts_with("deadlock") {
+        if !run.body_has_returned.load(Relaxed) {
+            return Stop::Deadlock;
         }
-    } else if run.body_has_returned.load(Relaxed) {
         "a thread is still blocked when the test ends, and loom needs all to finish".into()
+    } else if message.starts_with("Model exceeded maximum number of branches") {
+        if !run.adds_yields.load(Relaxed) {
+            return Stop::Spins;
+        }
+        let limit = builder.max_branches;
+        format!("an execution is longer than LOOM_MAX_BRANCHES ({limit}), or never ends")
+    } else if message.starts_with("Reached unexpected exploration state") {
+        "it does not do the same each time that its threads run in the same order".into()
     } else {
-        return Stop::Deadlock("error: loom found a deadlock\n".into());
-    })
+        format!("loom gave up: {}", message.lines().next().unwrap_or_default())
+    };
+    Stop::CannotRun(reason)
 }

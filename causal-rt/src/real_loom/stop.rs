@@ -6,8 +6,7 @@ use std::{panic, thread};
 pub enum Stop {
     /// With the report.
     Race(String),
-    /// With the report.
-    Deadlock(String),
+    Deadlock,
     /// The test's body panicked or returned a failure.
     Body(thread::Result<ExitCode>),
     /// With the reason.

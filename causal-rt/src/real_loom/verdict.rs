@@ -36,9 +36,9 @@ pub fn run_test(spec: &TestSpec, body: fn() -> ExitCode) -> ExitCode {
             ExitCode::SUCCESS
         }
         Some(Stop::Race(_)) if spec.awaits("data race") => expected("data race"),
-        Some(Stop::Deadlock(_)) if spec.awaits("deadlock") => expected("deadlock"),
+        Some(Stop::Deadlock) if spec.awaits("deadlock") => expected("deadlock"),
         Some(Stop::Race(report)) => fail("failed", "data race", &report),
-        Some(Stop::Deadlock(report)) => fail("failed", "deadlock", &report),
+        Some(Stop::Deadlock) => fail("failed", "deadlock", "error: loom found a deadlock\n"),
         Some(Stop::Body(result)) => {
             match (&result, spec.should_panic) {
                 (Err(_), Some(_)) => announce("passed", "it fails as it should"),

@@ -20,29 +20,27 @@ struct Location {
 }
 
 struct Values {
-    by_ticket: Vec<u64>,
+    /// `None` for an update whose result is not known yet.
+    by_ticket: Vec<Option<u64>>,
     in_memory: u64,
 }
 
 impl Location {
     fn value(&self, ticket: u64) -> u64 {
-        self.values.borrow().by_ticket[ticket as usize]
+        self.values.borrow().by_ticket[ticket as usize].expect("a stored ticket has its value")
     }
 
-    fn fresh_ticket(&self, value: u64) -> u64 {
+    fn fresh_ticket(&self, value: Option<u64>) -> u64 {
         let by_ticket = &mut self.values.borrow_mut().by_ticket;
         by_ticket.push(value);
         by_ticket.len() as u64 - 1
     }
 
     fn ticket(&self, value: u64) -> u64 {
-        let known = self.values.borrow().by_ticket.iter().rposition(|&it| it == value);
-        known.map_or_else(|| self.fresh_ticket(value), |ticket| ticket as u64)
+        let known = self.values.borrow().by_ticket.iter().rposition(|&it| it == Some(value));
+        known.map_or_else(|| self.fresh_ticket(Some(value)), |ticket| ticket as u64)
     }
 }
-
-/// The ticket of an update whose result is not known yet. No atomic's bits are compared with it.
-const PENDING: u64 = 0xdead_beef_dead_beef;
 
 #[derive(Default)]
 pub(super) struct Locations(BTreeMap<usize, Rc<Location>>);
@@ -75,7 +73,7 @@ impl Actor {
         let is_same =
             |it: &&Rc<Location>| (it.size, it.values.borrow().in_memory) == (event.size, in_memory);
         world.locations.0.get(&event.object).filter(is_same).cloned().unwrap_or_else(|| {
-            let values = RefCell::new(Values { by_ticket: vec![in_memory], in_memory });
+            let values = RefCell::new(Values { by_ticket: vec![Some(in_memory)], in_memory });
             let new = Rc::new(Location { atomic: world.stock.atomic(), size: event.size, values });
             world.locations.0.insert(event.object, new.clone());
             new
@@ -107,10 +105,10 @@ impl Actor {
     pub fn update(&self, target: Target, ordering: Ordering, change: &dyn Fn(u64) -> u64) -> u64 {
         let event = target.event(EventKind::Update, ordering);
         let location = self.locate(target, event);
-        let ticket = location.fresh_ticket(PENDING);
+        let ticket = location.fresh_ticket(None);
         let old = location.value(self.judged(event, || location.atomic.swap(ticket, ordering)));
         let new = target.truncate(change(old));
-        location.values.borrow_mut().by_ticket[ticket as usize] = new;
+        location.values.borrow_mut().by_ticket[ticket as usize] = Some(new);
         self.note_read(event, old);
         self.stored(&location, target, new);
         old
