@@ -1,0 +1,84 @@
+//! The help, the trace, the log and the layer under `cargo causal test`.
+
+use std::fs;
+use std::sync::LazyLock;
+
+use serde_json::Value;
+
+use crate::project::Project;
+
+#[path = "../../../tests/suite/support/help.rs"]
+mod help;
+
+const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
+
+static PROJECT: LazyLock<Project> = LazyLock::new(|| {
+    let help = format!("[[test]]\nname = 'help'\npath = '{ROOT}/tests/cases/help.rs'\n");
+    Project::new("traced", "traced", &format!("causal-rt.path = '{ROOT}/causal-rt'\n{help}"))
+});
+
+/// Runs one test of tests/programs/traced. Returns what it printed, and its trace's path.
+fn traced(test: &str, variables: &str) -> (String, String) {
+    let name = format!("traces-of-{test}");
+    let folder = PROJECT.0.join(&name);
+    _ = fs::remove_dir_all(&folder);
+    let line = format!("{variables}CAUSAL_TRACE={name} test --test traced -- --exact {test}");
+    let said = PROJECT.causal(&line).all;
+    let files =
+        Vec::from_iter(fs::read_dir(&folder).expect(&said).map(|it| it.unwrap().file_name()));
+    assert_eq!(files, [&*format!("traced.{test}.jsonl")], "{said}");
+    (said, format!("{name}/traced.{test}.jsonl"))
+}
+
+fn stats(trace: &str) -> Value {
+    let stats: Value =
+        serde_json::from_str(&PROJECT.causal(&format!("stats {trace} --json")).stdout).unwrap();
+    assert_eq!(stats["warnings"], Value::Array(Vec::new()));
+    stats
+}
+
+#[test]
+fn each_race_gets_its_help() {
+    for help::Case { name, help } in help::cases(true) {
+        let said = PROJECT.causal(&format!("test --test help -- --exact {name}"));
+        assert_eq!(help::help_in(&said.fails().says("data race").all), help, "{}", said.all);
+    }
+}
+
+#[test]
+fn the_change_that_it_names_repairs_each() {
+    let said = PROJECT.causal("REPAIRED=1 test --test help");
+    assert_eq!(said.passes().tests().len(), help::cases(true).len());
+}
+
+#[test]
+fn a_race_is_traced_and_logged_with_the_users_spans_and_events() {
+    for variables in ["CAUSAL_LOG=debug ", "CAUSAL_LOG=debug CAUSAL_SCHEDULES=20 "] {
+        let (said, trace) = traced("hand_off", variables);
+        for text in ["in the span `fill{id=7}`", "causal::thread: spawn", "cargo causal show "] {
+            assert!(said.contains(text), "{text:?} is not in:\n{said}");
+        }
+        assert_eq!(stats(&trace)["races"], 1);
+        assert!(fs::read_to_string(PROJECT.0.join(trace)).unwrap().contains("INFO filling"));
+    }
+}
+
+#[test]
+fn the_work_that_std_does_around_a_thread_is_not_concurrency() {
+    let stats = stats(&traced("one_after_another", "").1);
+    assert_eq!((&stats["threads"], &stats["concurrent"]), (&3.into(), &false.into()));
+}
+
+#[test]
+fn the_messages_of_stds_channels_are_found() {
+    let stats = stats(&traced("overtaking", "CAUSAL_TRACE_KINDS=send,recv ").1);
+    assert_eq!([&stats["events"], &stats["messages"], &stats["overtaken"]], [4, 2, 1]);
+    assert_eq!(stats["overtaken_examples"][0]["sender"], "sender (thread 1)");
+}
+
+#[test]
+fn a_search_says_once_that_its_trace_cannot_be_written() {
+    let line =
+        "CAUSAL_TRACE=Cargo.toml CAUSAL_SCHEDULES=3 test --test traced -- --exact overtaking";
+    assert_eq!(PROJECT.causal(line).passes().all.matches("cannot write the trace").count(), 1);
+}
