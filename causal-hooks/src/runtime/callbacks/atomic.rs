@@ -70,7 +70,15 @@ extern "C" fn __causal_atomic_load(
     site: *const SiteRecord,
     caller: *const Activation,
 ) -> u64 {
-    atomic::load(target(EventKind::Load, address, form, site, caller), ordering(form.ordering))
+    let ordering = ordering(form.ordering);
+    if schedule::is_scheduled() {
+        // SAFETY: as in `target`.
+        let target = unsafe { Target::new(address, form.size.into(), enter(site, caller)) };
+        if std_locks::is_within(site) {
+            return std_locks::peek(target, ordering);
+        }
+    }
+    atomic::load(target(EventKind::Load, address, form, site, caller), ordering)
 }
 
 #[unsafe(no_mangle)]

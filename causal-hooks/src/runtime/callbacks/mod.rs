@@ -2,4 +2,4 @@
 
 mod access;
 mod atomic;
-mod std_locks;
+pub mod std_locks;

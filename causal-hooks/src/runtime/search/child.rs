@@ -6,7 +6,7 @@ use std::os::unix::net::UnixStream;
 use std::sync::{Arc, Mutex, OnceLock, mpsc};
 use std::{mem, thread};
 
-use causal::embed::schedule::{self, Ending, Execution, Outcome, Rules, Seat};
+use causal::embed::schedule::{Ending, Execution, Outcome, Rules, Seat};
 use causal::embed::{
     self, Collector, Group, GroupOptions, Launch, Level, Listener, Notice, Page, Place, RaceReport,
     Section, Signature, Site, Spot, words,
@@ -15,6 +15,7 @@ use causal::embed::{
 use super::waits;
 use super::wire::{self, Deviations, Ended, Message, Request};
 use crate::protocol::FindingKind;
+use crate::runtime::callbacks::std_locks;
 use crate::runtime::expectation::Expectation;
 use crate::runtime::system::{chance, process, threads, time};
 use crate::runtime::{findings, program};
@@ -54,7 +55,7 @@ pub fn begin(socket: &'static UnixStream, name: &str, is_test: bool) {
         name: child.name.clone(),
         sink: collector.clone(),
         observer: collector.observer(),
-        pick_store: Some(schedule::pick_store),
+        pick_store: Some(std_locks::pick_store),
     };
     let (group, first) = Group::open(options, Site::UNKNOWN);
     let execution = Execution::new(&request.plan(), rules);
@@ -83,7 +84,7 @@ pub fn begin(socket: &'static UnixStream, name: &str, is_test: bool) {
 /// The test's function has failed.
 pub fn fail(message: String) {
     let child = CHILD.wait();
-    child.fail(format!("`{}` failed: {message}", child.name));
+    child.fail(format!("`{}` failed: {}", child.name, message.lines().next().unwrap_or_default()));
     child.send(&Message::Failed(message));
 }
 
