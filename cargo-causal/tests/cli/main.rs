@@ -1,4 +1,8 @@
 //! Tests that run the `cargo-causal` binary, one module a topic.
 
 mod compare;
+#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+mod project;
 mod trace;
+#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+mod whole;

@@ -63,7 +63,8 @@ pub fn after_spawn(site: Site) {
     }
 }
 
-fn halt() -> ! {
+/// Stops the calling thread for good.
+pub fn halt() -> ! {
     loop {
         // SAFETY: it only waits for a signal.
         unsafe { libc::pause() };

@@ -5,6 +5,8 @@ use std::sync::atomic::Ordering::SeqCst;
 
 use causal::embed;
 
+use super::kernel::descriptors;
+
 static HAS_CHILDREN: AtomicBool = AtomicBool::new(false);
 static IS_FORK: AtomicBool = AtomicBool::new(false);
 static IS_EXPOSED: AtomicBool = AtomicBool::new(false);
@@ -36,10 +38,11 @@ pub fn is_fork() -> bool {
 
 fn expect_child() {
     HAS_CHILDREN.store(true, SeqCst);
+    descriptors::share_all();
     expose();
 }
 
-/// Whether another process may relay what one descriptor is given to another.
+/// Whether another process may share the program's files or memory.
 pub fn has_children() -> bool {
     HAS_CHILDREN.load(SeqCst)
 }

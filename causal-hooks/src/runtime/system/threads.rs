@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 use std::ffi::{CStr, c_char, c_int, c_void};
-use std::sync::atomic::AtomicI32;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicI32};
 use std::sync::{Arc, Mutex, OnceLock};
 
 use causal::embed::{self, Event, EventKind, Exit, Farewell, Launch, schedule};
@@ -16,6 +16,7 @@ use crate::runtime::search::worker;
 
 /// How often glibc goes over a thread's keys while their destructors set new values.
 const DESTRUCTOR_ROUNDS: u32 = 4;
+const YIELDS_TO_THE_PARENT: u32 = 100;
 
 type Routine = extern "C" fn(*mut c_void) -> *mut c_void;
 
@@ -27,6 +28,7 @@ struct Start {
     routine: Routine,
     argument: *mut c_void,
     launch: Launch,
+    is_created: Arc<AtomicBool>,
 }
 
 struct Running {
@@ -52,8 +54,9 @@ interpose! {
             schedule::point(Event::new(EventKind::Spawn, site, 0));
             Launch::child(None, site)
         });
-        let exit = launch.exit();
-        let start = Box::into_raw(Box::new(Start { routine, argument, launch }));
+        let (exit, is_created) = (launch.exit(), Arc::new(AtomicBool::new(false)));
+        let start = Start { routine, argument, launch, is_created: is_created.clone() };
+        let start = Box::into_raw(Box::new(start));
         await_the_leaving();
         // SAFETY: the program's own call. The box is the new thread's, if there is one.
         let error = embed::unobserved(|| unsafe {
@@ -66,6 +69,7 @@ interpose! {
             }
             error
         });
+        is_created.store(true, Relaxed);
         if error == 0 {
             at_call_site(worker::after_spawn);
         }
@@ -128,8 +132,13 @@ fn withdraw(handle: pthread_t) -> Option<Arc<Exit>> {
 
 extern "C" fn run(start: *mut c_void) -> *mut c_void {
     // SAFETY: `pthread_create` gave the box to this thread.
-    let Start { routine, argument, launch } = *unsafe { Box::from_raw(start.cast()) };
+    let Start { routine, argument, launch, is_created } = *unsafe { Box::from_raw(start.cast()) };
     begin(launch);
+    // A thread that ends before its parent drops its handle is ordered before the parent by that
+    // drop, which would hide their races. So it does not push the parent off its processor.
+    for _ in (0..YIELDS_TO_THE_PARENT).take_while(|_| !is_created.load(Relaxed)) {
+        std::thread::yield_now();
+    }
     let result = routine(argument);
     embed::returned();
     result
@@ -201,8 +210,14 @@ unsafe extern "C" fn destroy(running: *mut c_void) {
         return std::mem::forget(running);
     }
     if schedule::is_scheduled() {
+        // SAFETY: both take no arguments and cannot fail.
+        let (thread, process) = unsafe { (libc::gettid(), libc::getpid()) };
+        if thread == process {
+            // The first thread lingers until the process ends, so no one could wait for it to go.
+            drop(running);
+            worker::halt();
+        }
         await_the_leaving();
-        // SAFETY: it takes no arguments and cannot fail.
-        LEAVING.store(unsafe { libc::gettid() }, Relaxed);
+        LEAVING.store(thread, Relaxed);
     }
 }

@@ -16,8 +16,8 @@ use causal::embed;
 use crate::runtime::system::process;
 use crate::runtime::system::signals::Object;
 
-/// From the inode of each end of a pair of sockets to that of the first.
-static PAIRS: Mutex<BTreeMap<u64, u64>> = Mutex::new(BTreeMap::new());
+/// The pipes and pairs of sockets that no other process can have, by the inode of each end.
+static PAIRS: Mutex<BTreeMap<Object, Object>> = Mutex::new(BTreeMap::new());
 
 enum Carrier {
     File(Object),
@@ -34,16 +34,18 @@ fn status(descriptor: RawFd) -> Option<libc::stat> {
     }
 }
 
+fn inode(status: &libc::stat) -> Object {
+    Object::Inode { device: status.st_dev, number: status.st_ino }
+}
+
 fn carrier(descriptor: RawFd) -> Option<Carrier> {
     let status = status(descriptor)?;
-    let inode = |number| Object::Inode { device: status.st_dev, number };
     Some(match status.st_mode & libc::S_IFMT {
-        libc::S_IFREG | libc::S_IFDIR => Carrier::File(inode(status.st_ino)),
-        libc::S_IFIFO => Carrier::Stream(inode(status.st_ino)),
-        libc::S_IFSOCK => {
+        libc::S_IFREG | libc::S_IFDIR => Carrier::File(inode(&status)),
+        libc::S_IFIFO | libc::S_IFSOCK => {
             let first =
-                embed::unobserved(|| embed::lock_mutex(&PAIRS).get(&status.st_ino).copied());
-            first.map_or(Carrier::Other, |first| Carrier::Stream(inode(first)))
+                embed::unobserved(|| embed::lock_mutex(&PAIRS).get(&inode(&status)).copied());
+            first.map_or(Carrier::Other, Carrier::Stream)
         }
         // The memory devices, such as /dev/null and /dev/urandom, carry nothing.
         libc::S_IFCHR if libc::major(status.st_rdev) == 1 => return None,
@@ -53,6 +55,7 @@ fn carrier(descriptor: RawFd) -> Option<Carrier> {
 
 /// What a write to `descriptor` tells.
 pub fn fed_by(descriptor: RawFd) -> impl Iterator<Item = Object> {
+    // Printing is no way to reach another thread.
     let is_log = [libc::STDOUT_FILENO, libc::STDERR_FILENO].contains(&descriptor);
     let outside = (!is_log).then_some(Object::Outside);
     let objects = match carrier(descriptor) {
@@ -65,20 +68,23 @@ pub fn fed_by(descriptor: RawFd) -> impl Iterator<Item = Object> {
 }
 
 /// What a read of `descriptor` learns from.
-pub fn feeding(descriptor: RawFd) -> impl Iterator<Item = Object> {
-    let relayed = process::has_children().then_some(Object::Outside);
-    let objects = match carrier(descriptor) {
-        Some(Carrier::File(inode)) => [Some(inode), None],
-        Some(Carrier::Stream(inode)) => [Some(inode), relayed],
-        Some(Carrier::Other) => [None, Some(Object::Outside)],
-        None => [None, None],
-    };
-    objects.into_iter().flatten()
+pub fn feeding(descriptor: RawFd) -> Option<Object> {
+    Some(match carrier(descriptor)? {
+        Carrier::File(inode) | Carrier::Stream(inode) => inode,
+        Carrier::Other => Object::Outside,
+    })
 }
 
 pub fn pair(ends: [RawFd; 2]) {
-    if let [Some(first), Some(second)] = ends.map(|end| Some(status(end)?.st_ino)) {
+    if let [Some(first), Some(second)] = ends.map(|end| status(end).as_ref().map(inode)) {
         embed::unobserved(|| embed::lock_mutex(&PAIRS).extend([(first, first), (second, first)]));
+    }
+}
+
+/// A child process may be given any pipe, and relay what it reads to another.
+pub fn share_all() {
+    if !embed::is_busy() {
+        embed::unobserved(|| embed::lock_mutex(&PAIRS).clear());
     }
 }
 

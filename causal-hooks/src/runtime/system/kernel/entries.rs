@@ -87,6 +87,7 @@ wrap! {
         sched_yield => SYS_sched_yield,
         nanosleep => SYS_nanosleep,
         clock_gettime => SYS_clock_gettime,
+        pipe | pipe2 => SYS_pipe,
         socketpair => SYS_socketpair,
         epoll_ctl => SYS_epoll_ctl,
         timerfd_settime => SYS_timerfd_settime,

@@ -27,7 +27,7 @@ pub enum Meaning {
     },
     /// Makes something that the world outside the process may wake a thread through.
     Expose,
-    /// Makes two connected sockets.
+    /// Makes a pipe, or two connected sockets.
     Pair(*const [c_int; 2]),
     /// Sets up something that another thread may wait for.
     Announce,
@@ -78,6 +78,7 @@ impl Meaning {
             SYS_bind => Bind { socket: fd, address: b as *const _ },
             SYS_socket if a as c_int != AF_UNIX && b as c_int & 0xf != SOCK_STREAM => Expose,
             SYS_timerfd_settime | SYS_inotify_add_watch | SYS_kill => Expose,
+            SYS_pipe | SYS_pipe2 => Pair(a as *const _),
             SYS_socketpair => Pair(d as *const _),
             SYS_epoll_ctl => Announce,
             SYS_io_uring_enter => Connect { address: std::ptr::null() },

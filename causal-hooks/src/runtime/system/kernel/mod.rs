@@ -2,7 +2,7 @@
 
 mod blocking;
 mod buffers;
-mod descriptors;
+pub mod descriptors;
 mod entries;
 mod futex;
 mod meaning;

@@ -1,0 +1,117 @@
+//! Copies of the programs in tests/programs, and `cargo causal` run on them.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use serde_json::Value;
+
+const PROGRAM: &str = env!("CARGO_BIN_EXE_cargo-causal");
+const HERE: &str = env!("CARGO_MANIFEST_DIR");
+const SCRATCH: &str = env!("CARGO_TARGET_TMPDIR");
+
+pub struct Project(pub PathBuf);
+
+pub struct Said {
+    pub status: Option<i32>,
+    pub stdout: String,
+    /// Standard output, then standard error.
+    pub all: String,
+}
+
+impl Project {
+    /// Copies `tests/programs/<source>` to `name`, with `extra` added to its manifest.
+    pub fn new(source: &str, name: &str, extra: &str) -> Project {
+        let folder = Path::new(SCRATCH).join("whole").join(name);
+        copy(&Path::new(HERE).join("tests/programs").join(source), &folder, extra);
+        Project(folder)
+    }
+
+    /// Has none of the variables that would change what it does.
+    pub fn command(&self, program: &str) -> Command {
+        let mut command = Command::new(program);
+        for (name, _) in std::env::vars().filter(|(name, _)| name.starts_with("CAUSAL_")) {
+            command.env_remove(name);
+        }
+        command.current_dir(&self.0).env_remove("CARGO_TARGET_DIR").env_remove("RUST_BACKTRACE");
+        command.env("CAUSAL_CACHE", Path::new(SCRATCH).join("whole/cache"));
+        command.env("CARGO_TERM_COLOR", "never");
+        command
+    }
+
+    /// Runs what a user would type after `cargo causal`. Any `NAME=value` at its start is a variable.
+    pub fn causal(&self, line: &str) -> Said {
+        let mut words = line.split(' ').peekable();
+        let mut command = self.command(PROGRAM);
+        while let Some(variable) = words.next_if(|word| word.contains('=')) {
+            command.envs(variable.split_once('='));
+        }
+        Said::by(command.arg("causal").args(words))
+    }
+}
+
+/// Leaves a file that has not changed alone, so that cargo keeps what it built.
+fn copy(from: &Path, to: &Path, extra: &str) {
+    fs::create_dir_all(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        let target = to.join(entry.file_name());
+        if entry.path().is_dir() {
+            copy(&entry.path(), &target, "");
+            continue;
+        }
+        let extra = if entry.file_name() == "Cargo.toml" { extra } else { "" };
+        let text = fs::read_to_string(entry.path()).unwrap() + extra;
+        if fs::read_to_string(&target).ok().as_ref() != Some(&text) {
+            fs::write(target, text).unwrap();
+        }
+    }
+}
+
+impl Said {
+    pub fn by(command: &mut Command) -> Said {
+        let output = command.output().unwrap();
+        let stdout = String::from_utf8(output.stdout).unwrap();
+        let all = stdout.clone() + &String::from_utf8(output.stderr).unwrap();
+        Said { status: output.status.code(), stdout, all }
+    }
+
+    #[track_caller]
+    pub fn passes(&self) -> &Said {
+        assert!(self.status == Some(0) && !self.all.contains("data race"), "{}", self.all);
+        self
+    }
+
+    #[track_caller]
+    pub fn fails(&self) -> &Said {
+        assert_ne!(self.status, Some(0), "{}", self.all);
+        self
+    }
+
+    #[track_caller]
+    pub fn says(&self, text: &str) -> &Said {
+        assert!(self.all.contains(text), "{text:?} is not in:\n{}", self.all);
+        self
+    }
+
+    /// The lines that `--message-format json` added.
+    pub fn findings(&self) -> Vec<Value> {
+        let messages =
+            self.stdout.lines().filter_map(|line| serde_json::from_str::<Value>(line).ok());
+        messages.filter(|message| message["reason"] == "causal-finding").collect()
+    }
+
+    /// Each test's name, and whether it passed.
+    pub fn tests(&self) -> Vec<(&str, bool)> {
+        let results =
+            self.stdout.lines().filter_map(|line| line.strip_prefix("test ")?.split_once(" ... "));
+        results
+            .map(|(name, result)| (name.trim_end_matches(" - should panic"), result == "ok"))
+            .collect()
+    }
+
+    /// The printed replay line, as [`Project::causal`] takes it.
+    pub fn replay_line(&self) -> String {
+        let line = self.all.lines().find(|line| line.contains("CAUSAL_REPLAY=")).expect(&self.all);
+        line.trim().replacen(" cargo causal", "", 1)
+    }
+}

@@ -1,0 +1,238 @@
+//! `cargo causal test`, `run` and `nextest`, on parallel threads and under schedules.
+
+use std::path::Path;
+use std::sync::LazyLock;
+use std::{env, fs};
+
+use crate::project::{Project, Said};
+
+const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
+
+/// With the shared cases as two more of its tests.
+static PLAIN: LazyLock<Project> = LazyLock::new(|| {
+    let target =
+        |name| format!("[[test]]\nname = '{name}'\npath = '{ROOT}/tests/cases/{name}.rs'\n");
+    Project::new("plain", "plain", &(target("verdicts") + &target("schedules")))
+});
+
+static ANNOTATED: LazyLock<Project> = LazyLock::new(|| {
+    Project::new("annotated", "annotated", &format!("causal-rt.path = '{ROOT}/causal-rt'\n"))
+});
+
+/// Checks that each test has the finding that its name begins with, and no other.
+#[track_caller]
+fn assert_verdicts(said: &Said, count: usize) {
+    let (tests, findings) = (said.tests(), said.findings());
+    assert_eq!(tests.len(), count, "{}", said.all);
+    for (name, passed) in tests {
+        let own = findings.iter().filter(|finding| finding["test"] == name);
+        let mut kinds = Vec::from_iter(own.map(|finding| finding["kind"].as_str().unwrap()));
+        kinds.dedup();
+        let expected: &[&str] = match name.split('_').next() {
+            Some("race") => &["race"],
+            Some("deadlock") => &["deadlock"],
+            Some("panic") => &["failure"],
+            _ => &[],
+        };
+        assert_eq!((&*kinds, passed), (expected, expected.is_empty()), "{name}:\n{}", said.all);
+    }
+}
+
+fn case(name: &str) -> String {
+    fs::read_to_string(format!("{ROOT}/tests/cases/{name}.rs")).unwrap()
+}
+
+#[test]
+fn every_shared_verdict_is_right_with_and_without_optimisation() {
+    let source = case("verdicts");
+    for profile in ["test", "release"] {
+        let said = PLAIN
+            .causal(&format!("test --test verdicts --profile {profile} --message-format json"));
+        assert_verdicts(&said, source.matches("#[test]").count());
+        let racy = source.lines().zip(1..).filter(|(line, _)| line.ends_with("// racy"));
+        racy.for_each(|(_, number)| _ = said.says(&format!("verdicts.rs:{number}:")));
+    }
+}
+
+#[test]
+fn every_shared_schedule_case_is_right() {
+    let said = PLAIN.causal("test --test schedules --schedules 200 --message-format json");
+    assert_verdicts(&said, case("schedules").matches("#[test]").count());
+}
+
+#[test]
+fn order_passes_through_libc_and_the_kernel() {
+    let count = include_str!("../programs/plain/tests/system.rs").matches("#[test]").count();
+    // Side by side, one test's child process would blur another's pipes.
+    assert_verdicts(
+        &PLAIN.causal("test --test system --message-format json -- --test-threads 1"),
+        count,
+    );
+    assert_verdicts(
+        &PLAIN.causal("test --test system --message-format json --schedules 10"),
+        count,
+    );
+}
+
+#[test]
+fn a_report_has_both_stacks_and_names_the_memory() {
+    let said = PLAIN.causal("test --test reports -- --test-threads 1");
+    said.fails()
+        .says("error: data race in `in_a_static`")
+        .says("--> helper/src/lib.rs:17:18")
+        .says("0: helper::Shared::bump (inlined) at helper/src/lib.rs:17:18")
+        .says("1: reports::in_a_static::{closure} at tests/reports.rs:9:")
+        .says("thread 1 `visitor` was spawned at tests/reports.rs:11:")
+        .says("the memory is the static `reports::in_a_static::HITS`")
+        .says("byte 4 of a heap block of 8 bytes, allocated at tests/reports.rs:18:")
+        .says("error: Causal found 4 faults:\n    in_a_static (plain, reports): 1 data race\n");
+    let failed = Vec::from_iter(said.tests().into_iter().filter(|test| !test.1).map(|test| test.0));
+    let expected = [
+        "in_a_static",
+        "in_a_test_that_should_panic",
+        "on_the_heap",
+        "pool_races_for_a_later_test",
+    ];
+    assert_eq!(failed, expected);
+}
+
+#[test]
+fn json_has_one_finding_a_line() {
+    let findings = PLAIN.causal("test --test reports in_a_static --message-format=json").findings();
+    let [finding] = &findings[..] else { panic!("{findings:?}") };
+    assert_eq!(
+        [&finding["kind"], &finding["package"], &finding["target"]],
+        ["race", "plain", "reports"]
+    );
+    for access in [&finding["accesses"][0], &finding["accesses"][1]] {
+        assert_eq!(
+            (&access["stack"][0]["crate"], &access["stack"][0]["line"]),
+            (&"helper".into(), &17.into())
+        );
+    }
+}
+
+#[test]
+fn suppressed_races_are_counted() {
+    let counted = "Suppressed 1 race by function `tolerated` (a statistic that may be off)";
+    PLAIN.causal("test --test reports tolerated").passes().says(counted);
+    PLAIN.causal("test --test reports tolerated --schedules 3").passes().says(counted);
+}
+
+#[test]
+fn bad_input_is_refused_with_its_cause() {
+    let misspelt = Project::new("plain", "misspelt", "[workspace.metadata.causal]\nsupress = []\n");
+    misspelt.causal("test").fails().says("unknown field `supress`");
+    let foreign = PLAIN.causal("test --target aarch64-apple-darwin");
+    foreign.fails().says("the target is aarch64-apple-darwin").says("#[causal::test]");
+    PLAIN.causal("CAUSAL_SEED=x test --test reports").fails().says("CAUSAL_SEED is \"x\"");
+}
+
+#[test]
+fn features_and_flags_reach_the_compiler() {
+    let project = Project::new("plain", "flags", "");
+    fs::create_dir_all(project.0.join(".cargo")).unwrap();
+    fs::write(project.0.join(".cargo/config.toml"), "build.rustflags = '--cfg from_rustflags'")
+        .unwrap();
+    let said = project.causal("test --features extra --test reports with_a_");
+    said.passes().says("test with_a_feature ... ok").says("test with_a_flag ... ok");
+    assert!(!project.0.join("target/debug").exists());
+}
+
+#[test]
+fn an_executable_runs_by_itself() {
+    let built = PLAIN.causal("test --test reports --no-run");
+    let path = built.passes().all.rsplit_once('(').unwrap().1.trim_end().trim_end_matches(')');
+    let program = PLAIN.0.join(Path::new(path));
+    let said = Said::by(PLAIN.command(program.to_str().unwrap()).arg("on_the_heap"));
+    said.fails().says("data race in `on_the_heap`");
+}
+
+#[test]
+fn doctests_are_checked() {
+    for options in ["", " --schedules 3"] {
+        let said = PLAIN.causal(&format!("test --doc{options}"));
+        said.fails().says("data race in `doctest").says("1 passed; 1 failed");
+    }
+}
+
+#[test]
+fn a_binary_is_checked_and_searched() {
+    PLAIN.causal("run").passes().says("counted 2");
+    PLAIN.causal("run -- race").fails().says("data race in `main`").says("counted 0");
+    PLAIN.causal("run --schedules 20").passes().says("counted 2");
+    let found = PLAIN.causal("run --schedules 500 -- lose");
+    found.fails().says("counted 1").says("exited with status 3");
+    PLAIN.causal(&found.replay_line()).fails().says("counted 1");
+}
+
+#[test]
+fn schedules_start_afresh_in_virtual_time() {
+    let said = PLAIN.causal("test --test searched passes_ --schedules 20 -- --show-output");
+    said.passes().says("4 passed");
+    assert_eq!(said.all.matches("said once").count(), 1);
+    PLAIN
+        .causal("test --test searched fresh --schedules 1000000 --seconds 0")
+        .passes()
+        .says("its time was up");
+}
+
+#[test]
+fn a_replay_has_the_same_hash_seeds_and_addresses() {
+    let chance = |said: &Said| {
+        said.all.lines().find(|line| line.starts_with("chance: ")).expect(&said.all).to_owned()
+    };
+    let found = PLAIN.causal("test --test searched with_chance --schedules 500");
+    found.fails().says("0: searched::fails_with_chance_in_its_message at tests/searched.rs:");
+    for _ in 0..3 {
+        let again = PLAIN.causal(&found.replay_line());
+        assert_eq!(chance(again.fails()), chance(&found));
+        assert!(!again.all.contains("no longer fits"), "{}", again.all);
+    }
+}
+
+#[test]
+fn a_crash_is_a_failure_that_replays() {
+    let found = PLAIN.causal("test --test searched aborts --schedules 500");
+    found.fails().says("`aborts` ended its process (signal: 6");
+    PLAIN.causal(&found.replay_line()).fails().says("SIGABRT");
+}
+
+#[test]
+fn a_stalled_schedule_says_what_each_thread_waits_for() {
+    PLAIN
+        .causal("test --test searched three_ways --schedules 1")
+        .fails()
+        .says("the test's own thread waits for the threads of its scope to finish")
+        .says("thread 1 waits for a lock held by the test's own thread")
+        .says("thread 2 waits for a lock held by the test's own thread")
+        .says("thread 3 waits for a message")
+        .says("searched::deadlocks_three_ways::{closure}::{closure} at tests/searched.rs:");
+    let endless =
+        PLAIN.causal("CAUSAL_MAX_STEPS=1000 test --test searched never_ends --schedules 1");
+    endless.fails().says("livelock in `never_ends`");
+}
+
+#[test]
+fn annotated_tests_share_the_one_engine() {
+    let said = ANNOTATED.causal("test");
+    assert_eq!(said.tests().len(), 8, "{}", said.all);
+    for (name, passed) in said.tests() {
+        assert_eq!(passed, !name.starts_with("fails_"), "{name}:\n{}", said.all);
+    }
+    assert_eq!(said.all.matches("error: data race").count(), 1, "{}", said.all);
+    said.says("`fails_for_want_of_a_race` expects a race, and none was found")
+        .says("deadlock in `fails_in_a_schedule_of_its_own`")
+        .says("Causal found 2 faults");
+    ANNOTATED.causal(&said.replay_line()).fails().says("deadlock in");
+}
+
+#[test]
+fn nextest_runs_checked_tests() {
+    if Said::by(PLAIN.command("cargo").args(["nextest", "--version"])).status != Some(0) {
+        assert!(env::var_os("CI").is_none(), "CI must install cargo-nextest");
+        return eprintln!("skipped: cargo-nextest is not installed");
+    }
+    let said = PLAIN.causal("nextest run --test reports on_the_heap --partition count:1/1");
+    said.fails().says("on_the_heap (plain, reports): 1 data race");
+}

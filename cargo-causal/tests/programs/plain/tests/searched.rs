@@ -1,0 +1,77 @@
+//! Tests that mean something only under schedules.
+
+use std::collections::HashSet;
+use std::io::{self, Read};
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Mutex, RwLock, mpsc};
+use std::time::{Duration, SystemTime};
+use std::{process, thread};
+
+use helper::both;
+
+#[test]
+fn passes_with_fresh_statics() {
+    static RUNS: AtomicUsize = AtomicUsize::new(0);
+    assert_eq!(RUNS.fetch_add(1, SeqCst), 0);
+    println!("said once");
+}
+
+#[test]
+fn passes_a_day_on_the_calendar() {
+    let (began, day) = (SystemTime::now(), Duration::from_secs(86_400));
+    thread::sleep(day);
+    assert!(began.elapsed().unwrap() >= day);
+}
+
+#[test]
+fn passes_with_a_thread_left_in_a_read() {
+    let (mut from, to) = io::pipe().unwrap();
+    std::mem::forget(to);
+    thread::spawn(move || from.read(&mut [0]));
+}
+
+#[test]
+#[should_panic = "as it should"]
+fn passes_by_panicking() {
+    panic!("as it should");
+}
+
+/// Whether the second thread saw the first halfway.
+fn is_caught() -> bool {
+    let (busy, caught) = (AtomicBool::new(false), AtomicBool::new(false));
+    let work = || [true, false].into_iter().for_each(|value| busy.store(value, SeqCst));
+    both(work, || caught.store(busy.load(SeqCst), SeqCst));
+    caught.into_inner()
+}
+
+#[test]
+fn fails_with_chance_in_its_message() {
+    let (order, block) = (HashSet::<u8>::from_iter(0..9), Box::new(0));
+    assert!(!is_caught(), "chance: {order:?} {block:p} {:p}", &order);
+}
+
+#[test]
+fn aborts() {
+    if is_caught() {
+        process::abort();
+    }
+}
+
+#[test]
+fn deadlocks_three_ways() {
+    let (lock, table, (_sender, receiver)) =
+        (Mutex::new(()), RwLock::new(()), mpsc::channel::<()>());
+    let _held = (lock.lock(), table.read());
+    thread::scope(|scope| {
+        scope.spawn(|| drop(lock.lock()));
+        scope.spawn(|| drop(table.write()));
+        scope.spawn(move || receiver.recv());
+    });
+}
+
+#[test]
+fn never_ends() {
+    let flag = AtomicBool::new(false);
+    while !flag.load(SeqCst) {}
+}
