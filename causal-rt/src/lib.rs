@@ -5,9 +5,33 @@
 pub mod cell;
 pub mod hint;
 pub mod loom;
+#[cfg(not(causal_whole_program))]
 pub mod sync;
+#[cfg(not(causal_whole_program))]
 pub mod thread;
 pub mod time;
+
+// `cargo causal` follows std's own types exactly, so in its builds the public names are std's.
+cfg_select! {
+    causal_whole_program => {
+        #[path = "sync/mod.rs"]
+        mod own_sync;
+        #[path = "thread/mod.rs"]
+        mod own_thread;
+
+        pub use std::thread;
+
+        /// [`std::sync`], with the `Arc` that annotated code is written against.
+        pub mod sync {
+            pub use std::sync::*;
+
+            pub use crate::own_sync::{Arc, Weak};
+        }
+    }
+    _ => {
+        use self::{sync as own_sync, thread as own_thread};
+    }
+}
 
 #[doc(hidden)]
 #[path = "private/mod.rs"]

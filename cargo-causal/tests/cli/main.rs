@@ -2,6 +2,8 @@
 
 mod compare;
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+mod explain;
+#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
 mod project;
 mod trace;
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]

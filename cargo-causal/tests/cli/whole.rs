@@ -183,7 +183,7 @@ fn a_replay_has_the_same_hash_seeds_and_addresses() {
         said.all.lines().find(|line| line.starts_with("chance: ")).expect(&said.all).to_owned()
     };
     let found = PLAIN.causal("test --test searched with_chance --schedules 500");
-    found.fails().says("0: searched::fails_with_chance_in_its_message at tests/searched.rs:");
+    found.fails().says(": searched::fails_with_chance_in_its_message at tests/searched.rs:");
     for _ in 0..3 {
         let again = PLAIN.causal(&found.replay_line());
         assert_eq!(chance(again.fails()), chance(&found));

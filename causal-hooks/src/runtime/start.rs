@@ -18,9 +18,9 @@ const FAILED: c_int = 101;
 /// Holds the threads that belong to no test.
 static MAIN: OnceLock<Run> = OnceLock::new();
 
-/// Before the program's own constructors.
+/// After std has noted the arguments, and before the program's own constructors.
 #[used]
-#[cfg_attr(causal_runtime, unsafe(link_section = ".init_array.00001"))]
+#[cfg_attr(causal_runtime, unsafe(link_section = ".init_array.00100"))]
 static START: extern "C" fn() = start;
 
 unsafe extern "C" {

@@ -10,7 +10,7 @@ use std::{fmt, ptr};
 pub use super::thread::{AccessError, yield_now};
 use super::world;
 use crate::os;
-use crate::sync::OnceLock;
+use crate::own_sync::OnceLock;
 
 /// Declares statics that are made on first use in each schedule, and dropped at its end.
 ///

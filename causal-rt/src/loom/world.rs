@@ -14,8 +14,8 @@ use super::slot::Slots;
 use super::thread::local;
 use crate::detect::{self, Event, EventKind, Meeting, Site};
 use crate::os;
+use crate::own_sync::monitor::Monitor;
 use crate::schedule::{self, Wait, Woken};
-use crate::sync::monitor::Monitor;
 
 /// Virtual, so it passes only when the other threads cannot finish.
 const PATIENCE: Duration = Duration::from_secs(3600);

@@ -9,7 +9,7 @@ use super::park::Thread;
 use super::spawn::{Builder, JoinHandle, Supervisor};
 use crate::engine::detect::{self, Event, EventKind, Meeting, Site};
 use crate::engine::schedule::{self, Wait, Wanted};
-use crate::sync::monitor::Monitor;
+use crate::own_sync::monitor::Monitor;
 
 #[derive(Default)]
 struct Threads {

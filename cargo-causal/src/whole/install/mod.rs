@@ -66,6 +66,10 @@ impl Installation {
         Ok(Installation { llvm, original_std, std: std?, runtime: runtime? })
     }
 
+    pub fn is_std(&self, rlib: &Path) -> bool {
+        rlib.starts_with(&self.original_std)
+    }
+
     /// The instrumented copy of one of the toolchain's rlibs.
     pub fn replacement(&self, rlib: &Path) -> Option<PathBuf> {
         let name = rlib.file_name()?;

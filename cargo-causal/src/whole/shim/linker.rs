@@ -10,10 +10,10 @@ use anyhow::{Context, Result, anyhow};
 use causal_hooks::abi;
 use causal_hooks::protocol::{Program, Settings};
 
-use super::{DOCTEST_VARIABLE, LINKER_VARIABLE, Session};
+use super::{DOCTEST_VARIABLE, LINKER_VARIABLE, Session, library};
 use crate::whole::instrument::{self, Origin};
 use crate::whole::llvm::{self, Module, OptLevel};
-use crate::whole::{archive, status_of, unsupported};
+use crate::whole::{TARGET, archive, status_of, unsupported};
 
 const PLUGIN_OPTIONS: &str = "-Wl,-plugin-opt=";
 
@@ -21,7 +21,9 @@ pub fn run(session: &Session, given: Vec<OsString>) -> Result<ExitCode> {
     let (mut arguments, in_file) = expand(given)?;
     let scratch = tempfile::tempdir_in(&session.target_dir)?;
     llvm::load(&session.installation.llvm)?;
-    compile_objects(&mut arguments, scratch.path())?;
+    let level = take_opt_level(&mut arguments);
+    compile_objects(&mut arguments, level, scratch.path())?;
+    compile_stray_libraries(session, &mut arguments, level, scratch.path())?;
     let std_crates = swap_std(session, &mut arguments);
 
     let mut linker = Command::new(env::var_os(LINKER_VARIABLE).unwrap_or_else(|| "cc".into()));
@@ -63,8 +65,8 @@ fn response_file(arguments: &[OsString], scratch: &Path) -> Result<OsString> {
     Ok([OsStr::new("@"), path.as_os_str()].into_iter().collect())
 }
 
-/// Replaces each bitcode file by its object file, and drops the options meant for an LTO plugin.
-fn compile_objects(arguments: &mut Vec<OsString>, scratch: &Path) -> Result<()> {
+/// Drops the options meant for an LTO plugin.
+fn take_opt_level(arguments: &mut Vec<OsString>) -> OptLevel {
     let mut level = OptLevel::None;
     arguments.retain(|argument| {
         let options = argument.to_str().and_then(|text| text.strip_prefix(PLUGIN_OPTIONS));
@@ -73,6 +75,30 @@ fn compile_objects(arguments: &mut Vec<OsString>, scratch: &Path) -> Result<()> 
         }
         options.is_none()
     });
+    level
+}
+
+/// rustdoc puts merged doctests into a library of its own making, which no shim has seen.
+fn compile_stray_libraries(
+    session: &Session,
+    arguments: &mut [OsString],
+    level: OptLevel,
+    scratch: &Path,
+) -> Result<()> {
+    for (index, argument) in arguments.iter_mut().enumerate() {
+        let (rlib, output) = (Path::new(argument), scratch.join(format!("lib{index}.rlib")));
+        let is_seen =
+            rlib.starts_with(session.target_dir.join(TARGET)) || session.installation.is_std(rlib);
+        let is_stray = argument.as_bytes().ends_with(b".rlib") && rlib.is_file() && !is_seen;
+        if is_stray && library::compile(rlib, &output, level)? {
+            *argument = output.into();
+        }
+    }
+    Ok(())
+}
+
+/// Replaces each bitcode file by its object file.
+fn compile_objects(arguments: &mut [OsString], level: OptLevel, scratch: &Path) -> Result<()> {
     let objects = arguments.iter_mut().filter(|path| path.as_bytes().ends_with(b".rcgu.o"));
     archive::in_parallel(objects.enumerate(), |(index, path)| {
         let file = fs::read(&path)?;

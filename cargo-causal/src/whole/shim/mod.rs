@@ -5,6 +5,7 @@
 //! tool it stands for, so the user's flags, wrapper and linker stay in force.
 
 mod flags;
+mod library;
 mod linker;
 mod rustc;
 mod rustdoc;

@@ -3,16 +3,15 @@
 use std::ffi::OsString;
 use std::fs::OpenOptions;
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::{Command, ExitCode};
 use std::{env, io};
 
 use anyhow::{Context, Result};
 
 use super::flags::Flags;
-use super::{SESSION_VARIABLE, STAMP_VARIABLE, Session};
-use crate::whole::instrument::{self, Origin};
-use crate::whole::{TARGET, archive, llvm, status_of};
+use super::{SESSION_VARIABLE, STAMP_VARIABLE, Session, library};
+use crate::whole::{TARGET, llvm, status_of};
 
 pub fn run(session: &Session, mut arguments: Vec<OsString>) -> Result<ExitCode> {
     // Cargo puts rustc first, after a workspace wrapper such as clippy if there is one.
@@ -73,7 +72,8 @@ impl Unit {
             flags.values("--crate-type").partition(|kind| is_rlib(kind));
         if !libraries.is_empty() {
             llvm::load(&session.installation.llvm)?;
-            compile_rlib(&self.folder.join(format!("lib{}.rlib", self.stem)), flags)?;
+            let rlib = self.folder.join(format!("lib{}.rlib", self.stem));
+            library::compile(&rlib, &rlib, flags.opt_level())?;
         }
         let only_rlib = !libraries.is_empty() && linked.is_empty();
         self.depend_on(if only_rlib { STAMP_VARIABLE } else { SESSION_VARIABLE })
@@ -87,18 +87,4 @@ impl Unit {
         let path = self.folder.join(format!("{}.d", self.stem));
         writeln!(OpenOptions::new().append(true).open(path)?, "\n# env-dep:{variable}={value}")
     }
-}
-
-fn compile_rlib(rlib: &Path, flags: &Flags) -> Result<()> {
-    let origin = Origin::Fresh(flags.opt_level());
-    let mut members = archive::read(rlib)?;
-    let from_rustc = members
-        .iter_mut()
-        .filter(|member| member.name.ends_with(".rcgu.o") && llvm::is_bitcode(&member.data));
-    archive::in_parallel(from_rustc, |member| {
-        member.data = instrument::compile(&member.data, origin)?;
-        Ok(())
-    })
-    .with_context(|| format!("cannot instrument {}", rlib.display()))?;
-    archive::write(rlib, members)
 }

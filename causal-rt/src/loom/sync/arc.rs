@@ -8,8 +8,8 @@ use std::pin::Pin;
 
 use crate::detect::{Event, EventKind};
 use crate::loom::leaks::{self, Key};
+use crate::own_sync::Arc as Inner;
 use crate::schedule;
-use crate::sync::Arc as Inner;
 
 /// Like [`std::sync::Arc`]. One that outlives the schedule fails the model.
 pub struct Arc<T: ?Sized>(Inner<T>);

@@ -7,9 +7,9 @@ pub use std::sync::atomic::Ordering;
 
 use crate::detect::Site;
 use crate::loom::slot::{Handle, Slot};
-use crate::sync::atomic as inner;
+use crate::own_sync::atomic as inner;
 #[doc(no_inline)]
-pub use crate::sync::atomic::fence;
+pub use crate::own_sync::atomic::fence;
 
 /// Lets other threads run.
 #[track_caller]

@@ -11,7 +11,7 @@ pub use std::sync::{LockResult, TryLockResult};
 pub use self::arc::Arc;
 pub use self::notify::Notify;
 #[doc(no_inline)]
-pub use crate::sync::{
+pub use crate::own_sync::{
     Barrier, Condvar, Mutex, MutexGuard, RwLock, RwLockReadGuard, RwLockWriteGuard,
     WaitTimeoutResult,
 };

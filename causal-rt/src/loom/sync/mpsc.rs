@@ -4,7 +4,7 @@ use std::sync::mpsc::{RecvError, RecvTimeoutError, SendError, TryRecvError};
 use std::time::Duration;
 
 use crate::loom::leaks::{Key, Receipt};
-use crate::sync::mpsc as inner;
+use crate::own_sync::mpsc as inner;
 
 /// Like [`std::sync::mpsc::channel`].
 #[track_caller]

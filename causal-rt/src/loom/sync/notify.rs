@@ -3,8 +3,8 @@
 use std::{fmt, mem};
 
 use crate::detect::{self, Event, EventKind, Signal};
+use crate::own_sync::monitor::Monitor;
 use crate::schedule::{self, Wait};
-use crate::sync::monitor::Monitor;
 
 /// Parking without a thread handle: a [`notify`](Notify::notify) ends one [`wait`](Notify::wait).
 #[derive(Default)]

@@ -10,9 +10,9 @@ use std::{fmt, io};
 
 pub use self::local::{AccessError, LocalKey};
 use super::world;
-use crate::thread as inner;
+use crate::own_thread as inner;
 #[doc(no_inline)]
-pub use crate::thread::{park, yield_now};
+pub use crate::own_thread::{park, yield_now};
 
 /// Loom's threads have small stacks, and suites ask for little more. A report needs room too.
 const LEAST_STACK: usize = 2 << 20;

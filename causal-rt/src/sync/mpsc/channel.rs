@@ -9,7 +9,7 @@ use std::time::Instant;
 
 use crate::engine::detect::{self, Event, EventKind, Mailbox, Meeting, Signal, Site};
 use crate::engine::schedule::{self, Wait, Woken};
-use crate::sync::monitor::{Entered, Monitor};
+use crate::own_sync::monitor::{Entered, Monitor};
 
 /// How long an operation may block.
 #[derive(Clone, Copy, PartialEq, Eq)]
