@@ -65,7 +65,7 @@ impl Backoff {
 
     /// Starts with a long spin.
     pub fn long() -> Backoff {
-        Backoff { next: 64, last: 512 }
+        Backoff { next: 64, last: 1024 }
     }
 
     /// Spins for less time than it takes to sleep and wake.

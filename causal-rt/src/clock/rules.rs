@@ -39,6 +39,11 @@ impl Clock {
         self.now
     }
 
+    #[inline(always)]
+    pub fn first(&self) -> Count {
+        self.first
+    }
+
     pub fn time(&self) -> &VectorTime {
         &self.time
     }

@@ -72,7 +72,7 @@ impl Key for Context {
     }
 }
 
-const RECENT: usize = 64;
+const RECENT: usize = 256;
 
 /// One thread's cache of the numbers of contexts.
 pub(super) struct RecentContexts([Recent; RECENT]);

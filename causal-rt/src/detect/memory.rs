@@ -9,7 +9,7 @@ use super::event::{Event, EventKind};
 use super::group::Group;
 use super::race::{Clash, Conflict};
 use super::record::{AccessKind, Bytes, Record};
-use super::shadow::{self, Cell, GRANULE, Judge, Lenient};
+use super::shadow::{self, Cell, GRANULE, Judge, Lenient, Locked};
 use super::site::Site;
 use super::thread::Thread;
 use crate::clock::Epoch;
@@ -37,6 +37,12 @@ pub fn borrow(address: usize, size: usize, ty: TypeName, site: Site) {
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn replace(address: usize, size: usize, ty: TypeName, site: Site) {
     access::<{ AccessKind::REPLACE.bits() }>(address, size, Some(ty), site);
+}
+
+/// Of an atomic whose value teaches the thread nothing.
+#[inline(always)]
+pub(super) fn read_atomically(address: usize, size: usize, site: Site) {
+    access::<{ AccessKind::ATOMIC_READ.bits() }>(address, size, None, site);
 }
 
 #[inline(always)]
@@ -80,12 +86,16 @@ fn record_in_cell<const KIND: u8>(
         }
         let Some(context) = thread.recent_context(site, size, ty) else { return false };
         // SAFETY: `access` looked it up.
-        unsafe { shadow::mark_used(cell, address) };
-        let Some(mut cell) = cell.try_lock() else { return false };
-        let is_done = cell.try_record(new.with_kind(kind), context, |epoch| thread.knows(epoch));
+        unsafe { shadow::prepare(cell, address) };
+        let Some(mut cell) = cell.try_lock(thread.clock.now().slot) else { return false };
+        let is_done = thread.try_record(&mut cell, new.with_kind(kind), context);
         drop(cell);
         if is_done {
-            thread.note_plain_access(address, extent(kind, size), site);
+            thread.footprints.add(address, extent(kind, size), thread.clock.now().count);
+            thread.last_site = site;
+            if !kind.is_atomic() {
+                thread.last_plain_access = thread.clock.now().count;
+            }
         }
         is_done
     });
@@ -219,10 +229,16 @@ impl Thread {
         self.contexts.find(&Context { site, ty, path, locks, size })
     }
 
+    /// The short ways to record `new`. If both fail, nothing has changed.
     #[inline(always)]
-    fn note_plain_access(&mut self, address: usize, size: usize, site: Site) {
-        self.footprints.add(address, size, self.clock.now().count);
-        (self.last_plain_access, self.last_site) = (self.clock.now().count, site);
+    pub(super) fn try_record(
+        &self,
+        cell: &mut Locked<'_>,
+        new: Record,
+        context: ContextId,
+    ) -> bool {
+        cell.try_renew(new, context, self.clock.first())
+            || cell.try_record(new, context, |epoch| self.knows(epoch))
     }
 
     #[inline(always)]

@@ -38,6 +38,7 @@ impl AccessKind {
         self.0 & WRITES != 0
     }
 
+    #[inline(always)]
     pub fn is_atomic(self) -> bool {
         self.0 & (BYTES | PLAIN) == BYTES
     }
@@ -45,6 +46,13 @@ impl AccessKind {
     #[inline(always)]
     pub(super) fn stands_for(self, other: AccessKind) -> bool {
         self.0 & other.0 == other.0
+    }
+
+    /// Whether a repeat of such an access needs no check unless the first was disturbed. The other
+    /// kinds can conflict with borrows, where sizes and types decide.
+    #[inline(always)]
+    pub(super) fn is_renewable(self) -> bool {
+        self.0 & VALUE == 0 && self.0 & (PLAIN | WRITES) != PLAIN | WRITES
     }
 
     /// For a borrow this is only the first test; sizes and types decide.
@@ -68,16 +76,18 @@ impl Bytes {
 }
 
 pub(super) const BYTE_BITS: u64 = 0xff;
-const RACED: u64 = 1 << 8;
+/// A conflicting access came after it, or raced with it.
+const DISTURBED: u64 = 1 << 8;
 const COUNT_SHIFT: u32 = 9;
 const SLOT_SHIFT: u32 = 41;
 const KIND_SHIFT: u32 = 60;
+const COUNT_BITS: u64 = (1 << SLOT_SHIFT) - (1 << COUNT_SHIFT);
 const EPOCH_BITS: u64 = (1 << KIND_SHIFT) - (1 << COUNT_SHIFT);
 
 /// How many threads can be alive, or finished and unheard of, at one time.
 pub(super) const SLOTS: usize = 1 << (KIND_SHIFT - SLOT_SHIFT);
 
-/// From the top: kind, slot, count, whether it has raced, and its bytes. With no bytes it is vacant.
+/// From the top: kind, slot, count, whether it is disturbed, and its bytes. With no bytes it is vacant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Record(pub u64);
 
@@ -133,8 +143,8 @@ impl Record {
         Bytes((self.0 & other.0) as u8)
     }
 
-    /// Whether recording `new` would add nothing. One that has raced covers nothing, so that each
-    /// further access is counted and each further site named.
+    /// Whether recording `new` would add nothing. One that is disturbed covers nothing, so that each
+    /// further racing access is counted and each further site named.
     #[inline(always)]
     pub fn covers(self, new: Record) -> bool {
         self.0 & new.bits_to_cover() == new.0
@@ -143,7 +153,7 @@ impl Record {
     /// The bits in which a record that covers this one equals it.
     #[inline(always)]
     pub fn bits_to_cover(self) -> u64 {
-        EPOCH_BITS | RACED | self.0
+        EPOCH_BITS | DISTURBED | self.0
     }
 
     #[inline(always)]
@@ -161,7 +171,14 @@ impl Record {
         Record(self.0 & !(bytes.0 as u64))
     }
 
-    pub fn raced(self) -> Record {
-        Record(self.0 | RACED)
+    /// Whether `new` is this very access made again by its slot, with no conflicting one between.
+    #[inline(always)]
+    pub fn is_repeated_by(self, new: Record) -> bool {
+        (self.0 ^ new.0) & !COUNT_BITS == 0
+    }
+
+    #[inline(always)]
+    pub fn disturbed(self) -> Record {
+        Record(self.0 | DISTURBED)
     }
 }

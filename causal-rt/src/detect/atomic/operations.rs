@@ -8,36 +8,46 @@ use std::sync::atomic::Ordering::{self, Relaxed, SeqCst};
 
 use super::step::{Step, acquires, releases};
 use super::target::Target;
-use crate::detect::current::with_thread;
+use crate::detect::current::{with_known_thread, with_thread};
 use crate::detect::event::{Event, EventKind};
-use crate::detect::record::{AccessKind, Bytes};
-use crate::detect::shadow::{self, GRANULE};
+use crate::detect::memory::read_atomically;
+use crate::detect::shadow;
 use crate::detect::site::Site;
-use crate::detect::thread::Thread;
 use crate::os;
 
 #[inline]
 pub fn load(target: Target, ordering: Ordering) -> u64 {
     let event = target.event(EventKind::Load, ordering);
-    with_thread(|thread| {
-        load_again(thread, target, &event).unwrap_or_else(|| {
-            let mut step = Step::begin(thread, target, &event);
-            let age = step.pick_store(&event);
-            step.read(&event, age)
-        })
-    })
-    .unwrap_or_else(|| target.read())
+    let value = target.read();
+    if teaches_nothing(&event) {
+        read_atomically(event.object, event.size, event.site);
+        return value;
+    }
+    load_in_full(target, ordering)
 }
 
-/// A load that adds nothing to the history or the clock takes no lock, so that a thread that spins
-/// does not hold up the one that it waits for.
+/// Such a load takes no lock, so a thread that spins does not hold up the one that it waits for.
+/// Call after reading the value.
 #[inline(always)]
-fn load_again(thread: &Thread, target: Target, event: &Event) -> Option<u64> {
-    let cell = shadow::existing_cell(event.object).filter(|_| thread.takes_shortcuts)?;
-    let bytes = Bytes::span(event.object % GRANULE, event.size);
-    let value =
-        cell.covers(thread.stem().with(AccessKind::ATOMIC_READ, bytes)).then(|| target.read())?;
-    thread.seen.has(event.object, cell.version()?, acquires(event)).then_some(value)
+fn teaches_nothing(event: &Event) -> bool {
+    let Some(cell) = shadow::existing_cell(event.object) else { return false };
+    let Some(version) = cell.version() else { return false };
+    with_known_thread(|thread| {
+        thread.takes_shortcuts
+            && thread.records_quickly
+            && thread.seen.has(event.object, version, acquires(event))
+    }) == Some(true)
+}
+
+#[inline(never)]
+fn load_in_full(target: Target, ordering: Ordering) -> u64 {
+    let event = target.event(EventKind::Load, ordering);
+    with_thread(|thread| {
+        let mut step = Step::begin(thread, target, &event);
+        let age = step.pick_store(&event);
+        step.read(&event, age)
+    })
+    .unwrap_or_else(|| target.read())
 }
 
 #[inline]
@@ -57,11 +67,11 @@ pub fn update(target: Target, ordering: Ordering, change: impl Fn(u64) -> u64) -
     let event = target.event(EventKind::Update, ordering);
     with_thread(|thread| {
         let step = Step::begin(thread, target, &event);
-        let (old, new) = target.modify(|old| Some(change(old)));
+        let (old, new) = target.modify(step.value, |old| Some(change(old)));
         step.write(&event, new.unwrap_or(old));
         old
     })
-    .unwrap_or_else(|| target.modify(|old| Some(change(old))).0)
+    .unwrap_or_else(|| target.modify(target.read(), |old| Some(change(old))).0)
 }
 
 #[inline]
@@ -70,22 +80,22 @@ pub fn compare_exchange(
     (expected, new): (u64, u64),
     (success, failure): (Ordering, Ordering),
 ) -> Result<u64, u64> {
-    let exchange = || target.modify(|old| (old == expected).then_some(new));
+    let exchange = |seen| target.modify(seen, |old| (old == expected).then_some(new));
     let failed = target.event(EventKind::Load, failure);
     let (old, written) = with_thread(|thread| {
         let mut step = Step::begin(thread, target, &failed);
         let age = step.pick_store(&failed);
-        if age > 0 && step.value(age) != expected {
+        if age > 0 && step.older_value(age) != expected {
             return (step.read(&failed, age), None);
         }
-        let (old, written) = exchange();
+        let (old, written) = exchange(step.value);
         match written {
             Some(new) => step.write(&target.event(EventKind::Update, success), new),
             None => drop(step.read(&failed, 0)),
         }
         (old, written)
     })
-    .unwrap_or_else(exchange);
+    .unwrap_or_else(|| exchange(target.read()));
     if written.is_some() { Ok(old) } else { Err(old) }
 }
 

@@ -29,13 +29,16 @@ pub(super) struct Step<'a> {
     cell: Locked<'static>,
     offset: u8,
     /// What the atomic held when the cell was locked.
-    value: u64,
+    pub value: u64,
 }
 
 impl<'a> Step<'a> {
     #[inline(always)]
     pub fn begin(thread: &'a mut Thread, target: Target, event: &Event) -> Step<'a> {
-        let (cell, offset) = (shadow::cell(event.object).lock(), (event.object % GRANULE) as u8);
+        let (cell, offset) = (
+            shadow::cell(event.object).lock(thread.clock.now().slot),
+            (event.object % GRANULE) as u8,
+        );
         let mut step = Step { thread, cell, offset, value: target.read() };
         if !step.thread.takes_shortcuts {
             step.prepare_history();
@@ -56,7 +59,7 @@ impl<'a> Step<'a> {
         self.cell.locations().at(self.offset, self.value)
     }
 
-    pub fn value(&mut self, age: usize) -> u64 {
+    pub fn older_value(&mut self, age: usize) -> u64 {
         self.location().store(age).value
     }
 
@@ -78,7 +81,7 @@ impl<'a> Step<'a> {
 
     #[inline(always)]
     pub fn read(mut self, event: &Event, age: usize) -> u64 {
-        let value = if age == 0 { self.value } else { self.value(age) };
+        let value = if age == 0 { self.value } else { self.older_value(age) };
         if self.take_in(event, age) {
             self.thread.seen.add(event.object, self.cell.version(), acquires(event));
         }
@@ -189,7 +192,7 @@ impl<'a> Step<'a> {
         let new = thread.stem().with(kind, Bytes::span(offset, event.size));
         if thread.is_judged() && !self.cell.covers(new) {
             let context = thread.context(event.site, event.size, None);
-            if !self.cell.try_record(new, context, |epoch| thread.knows(epoch)) {
+            if !thread.try_record(&mut self.cell, new, context) {
                 let mut trial = Trial::new(thread, kind, Some(context));
                 trial.granule = event.object - offset;
                 self.cell.record(new, context, &mut trial);

@@ -71,16 +71,21 @@ impl Target {
 
     /// Returns the old value, and the new one if `change` gave one. A real read-modify-write,
     /// since threads that the engine does not follow may use the atomic too.
+    /// `old` is what it held just now.
     #[inline(always)]
-    pub(super) fn modify(self, change: impl Fn(u64) -> Option<u64>) -> (u64, Option<u64>) {
+    pub(super) fn modify(
+        self,
+        mut old: u64,
+        change: impl Fn(u64) -> Option<u64>,
+    ) -> (u64, Option<u64>) {
         loop {
-            let old = self.read();
             let Some(new) = change(old) else { return (old, None) };
-            let (success, failure) = (Ordering::SeqCst, Ordering::Relaxed);
-            if on_real_atomic!(self, |real| {
-                real.compare_exchange(old as _, new as _, success, failure).is_ok()
+            let order = Ordering::SeqCst;
+            match on_real_atomic!(self, |real| {
+                real.compare_exchange(old as _, new as _, order, order).map(drop).map_err(u64::from)
             }) {
-                return (old, Some(self.truncate(new)));
+                Ok(()) => return (old, Some(self.truncate(new))),
+                Err(actual) => old = actual,
             }
         }
     }

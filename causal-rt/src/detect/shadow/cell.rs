@@ -1,22 +1,18 @@
 //! The history of eight aligned bytes.
 
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
 use super::entries::{Entry, Judge};
+use super::lock::{Guard, Word};
 use super::spill::Spill;
-use crate::clock::Epoch;
+use crate::clock::{Count, Epoch, Slot};
 use crate::detect::atomic::Locations;
 use crate::detect::context::ContextId;
 use crate::detect::record::{BYTE_BITS, Bytes, Record};
-use crate::os::Backoff;
 
-const LOCKED: u64 = 1;
 /// The spill holds something.
 const SPILLED: u64 = 2;
-/// The top of the link counts the unlocks, so that a waiter can tell whether the cell is busy.
-const ONE_UNLOCK: u64 = 1 << 52;
-const ADDRESS: u64 = (ONE_UNLOCK - 1) & !(LOCKED | SPILLED);
 
 /// Stays the same for as long as no atomic in a cell is written or freed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -32,8 +28,8 @@ impl Version {
 pub(in crate::detect) struct Cell {
     records: [AtomicU64; 2],
     contexts: [AtomicU32; 2],
-    /// The address of the spill, if there ever was one, the two flags and the unlocks.
-    link: AtomicU64,
+    /// The address of the spill, if there ever was one, and `SPILLED`.
+    link: Word,
 }
 
 impl Cell {
@@ -47,7 +43,7 @@ impl Cell {
         if self.covers_directly(new) {
             return true;
         }
-        let link = self.link.load(Acquire);
+        let link = self.link.contents();
         link & SPILLED != 0 && spill_of(link).covers(new)
     }
 
@@ -61,55 +57,23 @@ impl Cell {
     /// read before this call is no newer than the version.
     #[inline(always)]
     pub fn version(&self) -> Option<Version> {
-        let link = self.link.load(Acquire);
-        if link & LOCKED == 0 { Some(version_of(link)) } else { None }
+        self.link.contents_if_unlocked().map(version_of)
     }
 
     #[inline(always)]
     pub fn is_blank(&self) -> bool {
         let records = Record(self.records[0].load(Relaxed) | self.records[1].load(Relaxed));
-        records.is_vacant() && self.link.load(Relaxed) & SPILLED == 0
+        records.is_vacant() && self.link.contents() & SPILLED == 0
     }
 
     #[inline(always)]
-    pub fn try_lock(&self) -> Option<Locked<'_>> {
-        let link = self.link.load(Relaxed) & !LOCKED;
-        match self.link.compare_exchange(link, link | LOCKED, Acquire, Relaxed) {
-            Ok(_) => Some(Locked { cell: self, link }),
-            Err(_) => None,
-        }
+    pub fn try_lock(&self, by: Slot) -> Option<Locked<'_>> {
+        Some(Locked { cell: self, link: self.link.try_lock(by)? })
     }
 
     #[inline(always)]
-    pub fn lock(&self) -> Locked<'_> {
-        match self.try_lock() {
-            Some(locked) => locked,
-            None => self.lock_contended(),
-        }
-    }
-
-    /// Stands back for as long as another thread uses the cell again and again, up to a limit.
-    /// Taking turns at every operation would move its cache lines each time.
-    #[cold]
-    fn lock_contended(&self) -> Locked<'_> {
-        let (mut backoff, mut link) = (Backoff::new(), self.link.load(Relaxed));
-        loop {
-            let is_patient = backoff.spin();
-            let earlier = std::mem::replace(&mut link, self.link.load(Relaxed));
-            let unlocks = (link & !(ONE_UNLOCK - 1)).wrapping_sub(earlier & !(ONE_UNLOCK - 1));
-            if is_patient && unlocks > ONE_UNLOCK {
-                continue;
-            }
-            if link & LOCKED == 0 {
-                if self.link.compare_exchange(link, link | LOCKED, Acquire, Relaxed).is_ok() {
-                    return Locked { cell: self, link };
-                }
-            } else if !is_patient && unlocks == 0 {
-                std::thread::yield_now();
-            } else if !is_patient {
-                std::hint::spin_loop();
-            }
-        }
+    pub fn lock(&self, by: Slot) -> Locked<'_> {
+        Locked { cell: self, link: self.link.lock(by) }
     }
 
     #[inline(always)]
@@ -121,7 +85,7 @@ impl Cell {
 #[inline(always)]
 fn spill_of(link: u64) -> Spill {
     // SAFETY: callers pass a link that holds an address, which came from `Spill::address`.
-    unsafe { Spill::at((link & ADDRESS) as usize) }
+    unsafe { Spill::at((link & !SPILLED) as usize) }
 }
 
 #[inline(always)]
@@ -135,8 +99,7 @@ fn version_of(link: u64) -> Version {
 /// The right to change a cell and its spill.
 pub(in crate::detect) struct Locked<'a> {
     cell: &'a Cell,
-    /// What the cell's link becomes on unlocking.
-    link: u64,
+    link: Guard<'a>,
 }
 
 impl Locked<'_> {
@@ -148,7 +111,7 @@ impl Locked<'_> {
     /// Checks `new` against the history, and adds it.
     #[inline]
     pub fn record(&mut self, new: Record, context: ContextId, judge: &mut impl Judge) {
-        let new = if self.meet(new, judge) { new.raced() } else { new };
+        let new = if self.meet(new, judge) { new.disturbed() } else { new };
         let (first, second) = (self.cell.entry(0), self.cell.entry(1));
         if first.absorb(new, context) || second.absorb(new, context) {
             return;
@@ -159,8 +122,18 @@ impl Locked<'_> {
             second.set(new, context);
         } else {
             let address = self.spill().insert(new, context).address();
-            self.link = self.link & !ADDRESS | address as u64;
+            self.link.contents = address as u64 | SPILLED;
         }
+    }
+
+    /// `record`, for a thread that repeats an access in a later epoch. See `Entry::renew`.
+    #[inline(always)]
+    pub fn try_renew(&mut self, new: Record, context: ContextId, first: Count) -> bool {
+        let link = self.link.contents;
+        new.kind().is_renewable()
+            && (self.cell.entry(0).renew(new, context, first)
+                || self.cell.entry(1).renew(new, context, first)
+                || link & SPILLED != 0 && spill_of(link).renew(new, context, first))
     }
 
     /// `record`, for the usual case: no race, no spilled entry and room in the cell. Otherwise it
@@ -172,7 +145,7 @@ impl Locked<'_> {
         context: ContextId,
         knows: impl Fn(Epoch) -> bool,
     ) -> bool {
-        if self.link & SPILLED != 0 && !spill_of(self.link).records().is_empty() {
+        if self.link.contents & SPILLED != 0 && !spill_of(self.link.contents).records().is_empty() {
             return false;
         }
         let (first, second) = (self.cell.entry(0), self.cell.entry(1));
@@ -202,20 +175,24 @@ impl Locked<'_> {
         for record in &self.cell.records {
             record.store(Record(record.load(Relaxed)).without(bytes).0, Relaxed);
         }
-        if self.link & SPILLED != 0 {
+        if self.link.contents & SPILLED != 0 {
             self.clear_spill(bytes);
         }
     }
 
     pub fn records(&self) -> impl Iterator<Item = Record> {
-        let spilled = if self.link & SPILLED == 0 { &[] } else { spill_of(self.link).records() };
+        let spilled = if self.link.contents & SPILLED == 0 {
+            &[]
+        } else {
+            spill_of(self.link.contents).records()
+        };
         let records = self.cell.records.iter().chain(spilled);
         records.map(|record| Record(record.load(Relaxed))).filter(|record| !record.is_vacant())
     }
 
     #[inline(always)]
     pub fn version(&self) -> Version {
-        version_of(self.link)
+        version_of(self.link.contents)
     }
 
     #[inline(always)]
@@ -234,30 +211,23 @@ impl Locked<'_> {
     #[inline(always)]
     fn meet(&mut self, new: Record, judge: &mut impl Judge) -> bool {
         let raced = self.cell.entry(0).meet(new, judge) | self.cell.entry(1).meet(new, judge);
-        raced | (self.link & SPILLED != 0 && spill_of(self.link).meet(new, judge))
+        raced | (self.link.contents & SPILLED != 0 && spill_of(self.link.contents).meet(new, judge))
     }
 
     fn clear_spill(&mut self, bytes: Bytes) {
         self.advance_version();
-        let no_entries = spill_of(self.link).forget(bytes);
+        let no_entries = spill_of(self.link.contents).forget(bytes);
         if self.locations().forget(bytes) && no_entries {
-            self.link &= !SPILLED;
+            self.link.contents &= !SPILLED;
         }
     }
 
     #[inline(always)]
     fn spill(&mut self) -> Spill {
-        if self.link & ADDRESS == 0 {
-            self.link |= Spill::new().address() as u64;
+        if self.link.contents == 0 {
+            self.link.contents |= Spill::new().address() as u64;
         }
-        self.link |= SPILLED;
-        spill_of(self.link)
-    }
-}
-
-impl Drop for Locked<'_> {
-    #[inline(always)]
-    fn drop(&mut self) {
-        self.cell.link.store(self.link.wrapping_add(ONE_UNLOCK), Release);
+        self.link.contents |= SPILLED;
+        spill_of(self.link.contents)
     }
 }

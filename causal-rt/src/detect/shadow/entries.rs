@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
-use crate::clock::Epoch;
+use crate::clock::{Count, Epoch};
 use crate::detect::context::ContextId;
 use crate::detect::record::{Bytes, Record};
 
@@ -38,6 +38,18 @@ pub(super) struct Entry<'a> {
     pub context: &'a AtomicU32,
 }
 
+/// What is left of `old` after `new`, which shares bytes with it and is ordered after it.
+#[inline(always)]
+fn followed(old: Record, new: Record) -> Record {
+    if new.kind().stands_for(old.kind()) {
+        old.without(old.shared_bytes(new))
+    } else if old.kind().is_renewable() && new.kind().may_conflict(old.kind()) {
+        old.disturbed()
+    } else {
+        old
+    }
+}
+
 impl Entry<'_> {
     #[inline(always)]
     pub fn record(self) -> Record {
@@ -66,16 +78,14 @@ impl Entry<'_> {
             return false;
         }
         if judge.knows(old.epoch()) {
-            if new.kind().stands_for(old.kind()) {
-                self.record.store(old.without(bytes).0, Relaxed);
-            }
+            self.record.store(followed(old, new).0, Relaxed);
             return false;
         }
         // SAFETY: a record with bytes was stored by `set`, with its context.
         let context = || unsafe { ContextId::from_bits(self.context.load(Relaxed)) };
         let races = new.kind().may_conflict(old.kind()) && judge.clash(old, context(), bytes);
         if races {
-            self.record.store(old.raced().0, Relaxed);
+            self.record.store(old.disturbed().0, Relaxed);
         }
         races
     }
@@ -88,12 +98,24 @@ impl Entry<'_> {
         if bytes.0 == 0 {
             Some(old)
         } else if knows(old.epoch()) {
-            Some(if new.kind().stands_for(old.kind()) { old.without(bytes) } else { old })
+            Some(followed(old, new))
         } else if new.kind().may_conflict(old.kind()) {
             None
         } else {
             Some(old)
         }
+    }
+
+    /// Becomes `new` if that repeats it, and it is no older than `first`: the first event of the
+    /// thread that holds the slot now. Whatever conflicts with it, that thread knew already.
+    #[inline(always)]
+    pub fn renew(self, new: Record, context: ContextId, first: Count) -> bool {
+        let old = self.record();
+        let is_repeat = old.is_repeated_by(new) && old.epoch().count.0 >= first.0;
+        if is_repeat {
+            self.set(new, context);
+        }
+        is_repeat
     }
 
     /// Whether `new` is the same access, perhaps to other bytes.

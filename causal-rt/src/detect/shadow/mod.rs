@@ -2,6 +2,7 @@
 
 mod cell;
 mod entries;
+mod lock;
 mod range;
 mod scan;
 mod spill;
@@ -10,4 +11,4 @@ mod table;
 pub(super) use cell::{Cell, Locked, Version};
 pub(super) use entries::{Judge, Lenient};
 pub(super) use range::{clear, for_each_record, record};
-pub(super) use table::{GRANULE, cell, existing_cell, mark_used};
+pub(super) use table::{GRANULE, cell, existing_cell, prepare};

@@ -7,6 +7,7 @@ use super::cell::Cell;
 use super::entries::Judge;
 use super::scan;
 use super::table::{self, GRANULE, PAGE, Page};
+use crate::clock::Slot;
 use crate::detect::context::ContextId;
 use crate::detect::record::{AccessKind, Bytes, Record};
 
@@ -50,7 +51,7 @@ pub(in crate::detect) fn record(
                 index += scan::covering(&cells[index..], whole);
             } else {
                 is_new = true;
-                let mut cell = cells[index - 1].lock();
+                let mut cell = cells[index - 1].lock(now.epoch().slot);
                 if !cell.try_record(new, context, |epoch| judge.knows(epoch)) {
                     judge.arrive_at(granule);
                     cell.record(new, context, judge);
@@ -97,11 +98,13 @@ fn for_each_used(
 pub(in crate::detect) fn clear(range: Range<usize>, now: Record, judge: &mut impl Judge) {
     for_each_used(range, true, |cell, granule, bytes| {
         judge.arrive_at(granule);
-        cell.lock().clear(now.with(AccessKind::REPLACE, bytes), judge);
+        cell.lock(now.epoch().slot).clear(now.with(AccessKind::REPLACE, bytes), judge);
     });
 }
 
 /// Visits the history of the cells that `range` touches.
 pub(in crate::detect) fn for_each_record(range: Range<usize>, mut visit: impl FnMut(Record)) {
-    for_each_used(range, false, |cell, _, _| cell.lock().records().for_each(&mut visit));
+    for_each_used(range, false, |cell, _, _| {
+        cell.lock(Slot::NOBODY).records().for_each(&mut visit)
+    });
 }

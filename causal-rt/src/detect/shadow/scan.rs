@@ -124,10 +124,10 @@ mod tests {
                 for _ in 0..random.below(3) * usize::from(is_odd) {
                     let kind = random.pick(&[AccessKind::READ, AccessKind::WRITE]);
                     let other = record(random.pick(&[1, 2]), kind, random.pick(&[3, 8]));
-                    cell.lock().record(other, context, &mut shadow::Lenient);
+                    cell.lock(Slot(1)).record(other, context, &mut shadow::Lenient);
                 }
                 if round % 2 == 0 && !is_odd {
-                    cell.lock().record(wanted, context, &mut shadow::Lenient);
+                    cell.lock(Slot(1)).record(wanted, context, &mut shadow::Lenient);
                 }
             }
             assert_eq!(blank(&cells), plain::blank(&cells));

@@ -11,6 +11,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
 use super::entries::{Entry, Judge};
+use crate::clock::Count;
 use crate::detect::arena;
 use crate::detect::atomic::Locations;
 use crate::detect::context::ContextId;
@@ -158,6 +159,16 @@ impl Spill {
             self.compact();
         }
         raced
+    }
+
+    #[inline(always)]
+    pub fn renew(self, new: Record, context: ContextId, first: Count) -> bool {
+        let records = self.records();
+        let start = if records.len() > SHORT { self.first_from(new.sort_key()) } else { 0 };
+        let candidates = records.iter().skip(start).take(SHORT);
+        let found =
+            candidates.map(|it| Record(it.load(Relaxed))).position(|it| it.is_repeated_by(new));
+        found.is_some_and(|index| self.entry(start + index).renew(new, context, first))
     }
 
     /// Returns the block that now holds the entries.

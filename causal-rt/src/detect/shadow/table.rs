@@ -69,7 +69,7 @@ pub(super) fn page(address: usize) -> Option<&'static Page> {
     }
 }
 
-/// Whoever writes to it must call `mark_used`.
+/// Whoever writes to it must call `prepare`.
 #[inline(always)]
 pub(in crate::detect) fn existing_cell(address: usize) -> Option<&'static Cell> {
     match page(address) {
@@ -90,10 +90,18 @@ pub(super) fn page_to_write(address: usize) -> &'static Page {
     page
 }
 
+/// Gets ready for a write to `cell`, and for those that a loop is likely to make next.
+///
 /// # Safety
 /// `cell` is the cell of `address`.
 #[inline(always)]
-pub(in crate::detect) unsafe fn mark_used(cell: &Cell, address: usize) {
+pub(in crate::detect) unsafe fn prepare(cell: &Cell, address: usize) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch may name any address.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(ptr::from_ref(cell).wrapping_add(32).cast());
+    }
     let first = ptr::from_ref(cell).addr() - address / GRANULE % CELLS * size_of::<Cell>();
     // SAFETY: the cells come first in their page, whose arena exposed its provenance.
     let page = unsafe { &*ptr::with_exposed_provenance::<Page>(first) };
