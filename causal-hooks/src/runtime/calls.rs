@@ -26,7 +26,8 @@ global_asm!(
 );
 
 thread_local! {
-    /// Activations are followed only within it, since a coroutine's may be gone.
+    /// Activations are followed only within it, since a coroutine's may be gone. It is the lowest
+    /// address, and the number of addresses at which an activation fits.
     static STACK: Cell<(usize, usize)> = const { Cell::new((0, 0)) };
 }
 
@@ -65,7 +66,7 @@ pub fn set_top(activation: *const Activation) {
 /// Finds the calling thread's stack, and follows its calls from now on.
 pub fn adopt_stack() -> Range<usize> {
     let stack = causal::embed::stack();
-    STACK.set((stack.start, stack.end));
+    STACK.set((stack.start, stack.len().saturating_sub(size_of::<Activation>() - 1)));
     stack
 }
 
@@ -125,8 +126,8 @@ fn causal_call_path() -> PathId {
 
 #[inline(always)]
 fn on_stack<'a>(activation: *const Activation) -> Option<&'a Activation> {
-    let ((low, high), address) = (STACK.get(), activation as usize);
-    let inside = low <= address && address.saturating_add(size_of::<Activation>()) <= high;
+    let ((low, places), address) = (STACK.get(), activation as usize);
+    let inside = address.wrapping_sub(low) < places;
     // SAFETY: it is aligned and in this thread's stack, and any bytes are an activation.
     (inside && activation.is_aligned()).then(|| unsafe { &*activation })
 }

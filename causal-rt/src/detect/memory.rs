@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::context::{Context, ContextId, LockSetId, PathId, TypeName};
+use super::context::{Context, ContextId, LockSetId, PathId, Spot, TypeName};
 use super::current::{self, with_known_thread, with_thread};
 use super::event::{Event, EventKind};
 use super::group::Group;
@@ -61,11 +61,30 @@ fn access<const KIND: u8>(address: usize, size: usize, ty: Option<TypeName>, sit
         && let Some(cell) = shadow::existing_cell(address)
     {
         let new = current::stem().with(kind, Bytes::span(offset, extent));
-        if !cell.covers(new) {
+        if cell.covers_directly(new) {
+            return;
+        }
+        if cell.has_spill() {
+            record_unless_spilled::<KIND>(address, size, ty, site, cell, new);
+        } else {
             record_in_cell::<KIND>(address, size, ty, site, cell, new);
         }
     } else {
         record(kind, address, size, ty, site);
+    }
+}
+
+#[inline(never)]
+fn record_unless_spilled<const KIND: u8>(
+    address: usize,
+    size: usize,
+    ty: Option<TypeName>,
+    site: Site,
+    cell: &Cell,
+    new: Record,
+) {
+    if !cell.spill_covers(new) {
+        record_in_cell::<KIND>(address, size, ty, site, cell, new);
     }
 }
 
@@ -219,7 +238,17 @@ impl Judge for Trial<'_> {
 impl Thread {
     #[inline(always)]
     pub(super) fn context(&mut self, site: Site, size: usize, ty: Option<TypeName>) -> ContextId {
-        let (path, locks) = (PathId::current(), LockSetId(self.locks.id()));
+        self.context_at(Spot { site, path: PathId::current() }, size, ty)
+    }
+
+    #[inline(always)]
+    pub(super) fn context_at(
+        &mut self,
+        spot: Spot,
+        size: usize,
+        ty: Option<TypeName>,
+    ) -> ContextId {
+        let (Spot { site, path }, locks) = (spot, LockSetId(self.locks.id()));
         self.contexts.intern(Context { site, ty, path, locks, size })
     }
 

@@ -21,12 +21,18 @@ fn place(address: usize) -> usize {
 }
 
 impl Seen {
-    /// Whether a read of the atomic as it is in `version` would change nothing.
+    /// `None` if the thread has not read the atomic as it is in `version`. Otherwise whether it
+    /// has acquired all that there is to acquire.
     #[inline(always)]
-    pub fn has(&self, address: usize, version: Version, acquires: bool) -> bool {
+    pub fn acquired(&self, address: usize, version: Version) -> Option<bool> {
         let seen = &self.0[place(address)];
-        version == Version::UNWRITTEN
-            || (seen.address == address && seen.version == version && (seen.acquired || !acquires))
+        if version == Version::UNWRITTEN {
+            Some(true)
+        } else if seen.address == address && seen.version == version {
+            Some(seen.acquired)
+        } else {
+            None
+        }
     }
 
     #[inline(always)]

@@ -31,12 +31,13 @@ impl Owner {
 #[inline(always)]
 pub fn point(event: Event) {
     if let Some(seat) = seat::current() {
-        reach(seat, event);
+        reach(seat, event.kind, event.site, event.object);
     }
 }
 
 #[inline(never)]
-fn reach(seat: &Seat, event: Event) {
+fn reach(seat: &Seat, kind: EventKind, site: Site, object: usize) {
+    let event = Event::new(kind, site, object);
     seat.obey(seat.step(event, |state| seat.hand_over(state)));
 }
 

@@ -85,6 +85,7 @@ fn isolate(module: &Module) -> Vec<String> {
             }
         } else if !KEPT.iter().any(|kept| name.starts_with(kept)) {
             symbol.make_internal();
+            symbol.fix_thread_local_offset();
             // The linker merges the pointers to personality routines by the routine's name.
             if name == "rust_eh_personality" {
                 symbol.rename("causal_eh_personality");

@@ -12,7 +12,7 @@ const TRIPLE: &CStr = c"x86_64-unknown-linux-gnu";
 const POSITION_INDEPENDENT: i32 = 2;
 const OBJECT_FILE: i32 = 1;
 const RETURN_STATUS: i32 = 2;
-const INITIAL_EXEC: i32 = 3;
+pub(super) const INITIAL_EXEC: i32 = 3;
 
 /// How hard LLVM works on a module.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

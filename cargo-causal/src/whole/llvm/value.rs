@@ -114,6 +114,13 @@ impl<'m> Value<'m> {
         llvm!(SetLinkage(self.raw, INTERNAL_LINKAGE));
     }
 
+    /// Lets a thread-local be reached without a call, which only code that loads early can afford.
+    pub fn fix_thread_local_offset(self) {
+        if self.kind() == kind::VARIABLE && llvm!(IsThreadLocal(self.raw)) != 0 {
+            llvm!(SetThreadLocalMode(self.raw, super::module::INITIAL_EXEC));
+        }
+    }
+
     /// Where a definition that can refer to code goes, unless it has asked for a section.
     pub(super) fn natural_section(self) -> Option<&'static str> {
         let kind = self.kind();

@@ -47,6 +47,22 @@ fn apply(form: AtomicForm, old: u64, operand: u64) -> u64 {
     }
 }
 
+/// Gives the common widths code of their own, in which `form.size` is a constant.
+macro_rules! by_width {
+    ($form:ident, $body:expr) => {
+        by_width!($form, $body, 8, 4)
+    };
+    ($form:ident, $body:expr, $($size:literal),*) => {
+        match $form.size {
+            $($size => {
+                let $form = AtomicForm { size: $size, ..$form };
+                $body
+            })*
+            _ => $body,
+        }
+    };
+}
+
 /// Returns when it is the caller's turn to do `kind`.
 #[inline(always)]
 fn target(
@@ -78,7 +94,7 @@ extern "C" fn __causal_atomic_load(
             return std_locks::peek(target, ordering);
         }
     }
-    atomic::load(target(EventKind::Load, address, form, site, caller), ordering)
+    by_width!(form, atomic::load(target(EventKind::Load, address, form, site, caller), ordering))
 }
 
 #[unsafe(no_mangle)]
@@ -104,10 +120,12 @@ extern "C" fn __causal_atomic_update(
     site: *const SiteRecord,
     caller: *const Activation,
 ) -> u64 {
-    let target = target(EventKind::Update, address, form, site, caller);
-    let old = atomic::update(target, ordering(form.ordering), |old| apply(form, old, operand));
-    std_locks::follow(address, form, site, (old, apply(form, old, operand)));
-    old
+    by_width!(form, {
+        let target = target(EventKind::Update, address, form, site, caller);
+        let old = atomic::update(target, ordering(form.ordering), |old| apply(form, old, operand));
+        std_locks::follow(address, form, site, (old, apply(form, old, operand)));
+        old
+    })
 }
 
 #[repr(C)]

@@ -8,95 +8,134 @@ use std::sync::atomic::Ordering::{self, Relaxed, SeqCst};
 
 use super::step::{Step, acquires, releases};
 use super::target::Target;
-use crate::detect::current::{with_known_thread, with_thread};
+use crate::detect::current::{self, with_known_thread, with_thread};
 use crate::detect::event::{Event, EventKind};
 use crate::detect::memory::read_atomically;
+use crate::detect::record::AccessKind;
 use crate::detect::shadow;
 use crate::detect::site::Site;
 use crate::os;
 
-#[inline]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub fn load(target: Target, ordering: Ordering) -> u64 {
-    let event = target.event(EventKind::Load, ordering);
     let value = target.read();
-    if teaches_nothing(&event) {
-        read_atomically(event.object, event.size, event.site);
+    if teaches_nothing(target, ordering) {
+        read_atomically(target.address(), target.size(), target.site());
         return value;
     }
     load_in_full(target, ordering)
 }
 
-/// Such a load takes no lock, so a thread that spins does not hold up the one that it waits for.
-/// Call after reading the value.
+/// Such a load leaves the clocks alone, so a thread that spins does not hold up the one that it
+/// waits for. Call after reading the value.
 #[inline(always)]
-fn teaches_nothing(event: &Event) -> bool {
-    let Some(cell) = shadow::existing_cell(event.object) else { return false };
+fn teaches_nothing(target: Target, ordering: Ordering) -> bool {
+    let Some(cell) = shadow::existing_cell(target.address()) else { return false };
     let Some(version) = cell.version() else { return false };
-    with_known_thread(|thread| {
-        thread.takes_shortcuts
-            && thread.records_quickly
-            && thread.seen.has(event.object, version, acquires(event))
-    }) == Some(true)
+    let acquired =
+        with_known_thread(|thread| match thread.takes_shortcuts & thread.records_quickly {
+            true => thread.seen.acquired(target.address(), version),
+            false => None,
+        });
+    matches!(acquired, Some(Some(acquired)) if acquired || !acquires(ordering))
 }
 
 #[inline(never)]
 fn load_in_full(target: Target, ordering: Ordering) -> u64 {
-    let event = target.event(EventKind::Load, ordering);
-    with_thread(|thread| {
-        let mut step = Step::begin(thread, target, &event);
-        let age = step.pick_store(&event);
-        step.read(&event, age)
-    })
-    .unwrap_or_else(|| target.read())
+    let read = |step: &mut Step<'_>| {
+        let age = step.pick_store(ordering);
+        step.read(ordering, age)
+    };
+    with_thread(|thread| Step::run(thread, target, read)).unwrap_or_else(|| target.read())
 }
 
-#[inline]
+#[inline(never)]
 pub fn store(target: Target, value: u64, ordering: Ordering) {
-    let event = target.event(EventKind::Store, ordering);
-    with_thread(|thread| {
-        let step = Step::begin(thread, target, &event);
+    let write = |step: &mut Step<'_>| {
         target.write(value, ordering);
-        step.write(&event, target.truncate(value));
-    })
-    .unwrap_or_else(|| target.write(value, ordering));
+        step.write(EventKind::Store, ordering, target.truncate(value));
+    };
+    with_thread(|thread| Step::run(thread, target, write))
+        .unwrap_or_else(|| target.write(value, ordering));
 }
 
 /// Replaces the value by `change` of it, and returns the old one. `change` may run repeatedly.
-#[inline]
+#[inline(always)]
 pub fn update(target: Target, ordering: Ordering, change: impl Fn(u64) -> u64) -> u64 {
-    let event = target.event(EventKind::Update, ordering);
-    with_thread(|thread| {
-        let step = Step::begin(thread, target, &event);
-        let (old, new) = target.modify(step.value, |old| Some(change(old)));
-        step.write(&event, new.unwrap_or(old));
-        old
-    })
-    .unwrap_or_else(|| target.modify(target.read(), |old| Some(change(old))).0)
+    let change = |old| Some(change(old));
+    if matches!(ordering, Relaxed)
+        && let Some(old) = update_routinely(target, change)
+    {
+        return old;
+    }
+    modify(target, (ordering, None), &change).0
 }
 
-#[inline]
+/// A relaxed read-modify-write like the thread's last, as of a counter, tells no one anything new.
+#[inline(always)]
+fn update_routinely(target: Target, change: impl Fn(u64) -> Option<u64>) -> Option<u64> {
+    let cell = shadow::existing_cell(target.address())?;
+    if !cell.covers(current::stem().with(AccessKind::ATOMIC_WRITE, target.bytes())) {
+        return None;
+    }
+    with_known_thread(|thread| {
+        let now = thread.clock.now();
+        if !thread.takes_shortcuts
+            || !thread.fenced.is_empty()
+            || thread.last_plain_access == now.count
+        {
+            return None;
+        }
+        let mut cell = cell.lock(now.slot);
+        thread.seen.acquired(target.address(), cell.version())?;
+        let location = cell.locations().at(target.offset(), target.read());
+        if location.history.is_some() {
+            return None;
+        }
+        let (old, new) = target.modify(location.latest.value, change);
+        location.latest.value = new.unwrap_or(old);
+        Some(old)
+    })?
+}
+
+#[inline(always)]
 pub fn compare_exchange(
     target: Target,
     (expected, new): (u64, u64),
     (success, failure): (Ordering, Ordering),
 ) -> Result<u64, u64> {
-    let exchange = |seen| target.modify(seen, |old| (old == expected).then_some(new));
-    let failed = target.event(EventKind::Load, failure);
-    let (old, written) = with_thread(|thread| {
-        let mut step = Step::begin(thread, target, &failed);
-        let age = step.pick_store(&failed);
-        if age > 0 && step.older_value(age) != expected {
-            return (step.read(&failed, age), None);
+    match modify(target, (success, Some(failure)), &|old| {
+        if old == expected { Some(new) } else { None }
+    }) {
+        (old, Some(_)) => Ok(old),
+        (old, None) => Err(old),
+    }
+}
+
+/// A read-modify-write, or a load with the `failure` ordering if `change` declines. Returns the
+/// old value, and the new one if there is one.
+#[inline(never)]
+fn modify(
+    target: Target,
+    (success, failure): (Ordering, Option<Ordering>),
+    change: &dyn Fn(u64) -> Option<u64>,
+) -> (u64, Option<u64>) {
+    let attempt = |step: &mut Step<'_>| {
+        let age = failure.map_or(0, |failure| step.pick_store(failure));
+        let failure = failure.unwrap_or(Relaxed);
+        let is_stale = age > 0 && change(step.older_value(age)).is_none();
+        let (old, new) = if is_stale { (0, None) } else { target.modify(step.value, change) };
+        match new {
+            Some(new) => step.write(EventKind::Update, success, new),
+            None => {
+                let read = step.read(failure, if is_stale { age } else { 0 });
+                return (if is_stale { read } else { old }, None);
+            }
         }
-        let (old, written) = exchange(step.value);
-        match written {
-            Some(new) => step.write(&target.event(EventKind::Update, success), new),
-            None => drop(step.read(&failed, 0)),
-        }
-        (old, written)
-    })
-    .unwrap_or_else(|| exchange(target.read()));
-    if written.is_some() { Ok(old) } else { Err(old) }
+        (old, new)
+    };
+    with_thread(|thread| Step::run(thread, target, attempt))
+        .unwrap_or_else(|| target.modify(target.read(), change))
 }
 
 pub fn fence(ordering: Ordering, site: Site) {
@@ -105,7 +144,7 @@ pub fn fence(ordering: Ordering, site: Site) {
     }
     let event = Event { ordering: Some(ordering), ..Event::new(EventKind::Fence, site, 0) };
     with_thread(|thread| {
-        if acquires(&event) {
+        if acquires(ordering) {
             thread.clock.respond(&thread.banked);
             thread.banked.clear();
             let fence = thread.operation(&event);
@@ -113,7 +152,7 @@ pub fn fence(ordering: Ordering, site: Site) {
         }
         thread.note(&event);
         let epoch = thread.clock.now();
-        if releases(&event) {
+        if releases(ordering) {
             thread.clock.trigger_afresh(&mut thread.fenced);
         }
         if let Some(group) = thread.weak_group().filter(|_| ordering == SeqCst) {

@@ -1,235 +1,236 @@
 //! One atomic operation, with its cell locked.
 
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
+use std::ptr::NonNull;
+use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Release, SeqCst};
 
-use super::history::{History, Position};
-use super::location::{Location, Store};
+use super::history::History;
+use super::location::Location;
 use super::target::Target;
-use crate::clock::Count;
+use crate::clock::{Count, Epoch};
+use crate::detect::context::{ContextId, Spot};
 use crate::detect::event::{Event, EventKind};
-use crate::detect::links::{Departure, Link};
+use crate::detect::links::{Departure, Link, Operation};
 use crate::detect::memory::Trial;
-use crate::detect::record::{AccessKind, Bytes};
+use crate::detect::race::Clash;
+use crate::detect::record::{AccessKind, Record};
 use crate::detect::shadow::{self, GRANULE, Locked};
 use crate::detect::thread::Thread;
 use crate::os;
 
 #[inline(always)]
-pub fn acquires(event: &Event) -> bool {
-    matches!(event.ordering, Some(Acquire | AcqRel | SeqCst))
+pub fn acquires(ordering: Ordering) -> bool {
+    matches!(ordering, Acquire | AcqRel | SeqCst)
 }
 
 #[inline(always)]
-pub fn releases(event: &Event) -> bool {
-    matches!(event.ordering, Some(Release | AcqRel | SeqCst))
+pub fn releases(ordering: Ordering) -> bool {
+    matches!(ordering, Release | AcqRel | SeqCst)
+}
+
+/// Races, which are reported once the cell is unlocked.
+struct Found {
+    clashes: Vec<Clash>,
+    new: Record,
+    context: ContextId,
 }
 
 pub(super) struct Step<'a> {
     thread: &'a mut Thread,
     cell: Locked<'static>,
-    offset: u8,
+    target: Target,
+    spot: Spot,
     /// What the atomic held when the cell was locked.
     pub value: u64,
+    /// Looked up on first use. A location never moves.
+    location: Option<NonNull<Location>>,
+    found: Option<Box<Found>>,
 }
 
-impl<'a> Step<'a> {
+impl Step<'_> {
     #[inline(always)]
-    pub fn begin(thread: &'a mut Thread, target: Target, event: &Event) -> Step<'a> {
-        let (cell, offset) = (
-            shadow::cell(event.object).lock(thread.clock.now().slot),
-            (event.object % GRANULE) as u8,
-        );
-        let mut step = Step { thread, cell, offset, value: target.read() };
+    pub fn run<R>(thread: &mut Thread, target: Target, work: impl FnOnce(&mut Step<'_>) -> R) -> R {
+        let spot = thread.spot(target.site());
+        let cell = shadow::cell(target.address()).lock(thread.clock.now().slot);
+        let value = target.read();
+        let mut step = Step { thread, cell, target, spot, value, location: None, found: None };
         if !step.thread.takes_shortcuts {
-            step.prepare_history();
+            let (thread, location) = step.parts();
+            let group = thread.weak_group().map(|group| group.id);
+            if location.history.as_ref().map(|history| history.group) != group {
+                location.history = group.map(History::new);
+            }
         }
-        step
-    }
-
-    fn prepare_history(&mut self) {
-        let group = self.thread.weak_group().map(|group| group.id);
-        let location = self.cell.locations().at(self.offset, self.value);
-        if location.history.as_ref().map(|history| history.group) != group {
-            location.history = group.map(History::new);
+        let result = work(&mut step);
+        drop(step.cell);
+        if let Some(found) = step.found {
+            let Found { clashes, new, context } = *found;
+            step.thread.report(&clashes, Some(new.kind()), context, new.epoch());
         }
+        result
     }
 
     #[inline(always)]
-    fn location(&mut self) -> &mut Location {
-        self.cell.locations().at(self.offset, self.value)
+    fn parts(&mut self) -> (&mut Thread, &mut Location) {
+        let mut location = match self.location {
+            Some(location) => location,
+            None => self.cell.locations().at(self.target.offset(), self.value).into(),
+        };
+        self.location = Some(location);
+        // SAFETY: the cell's lock guards it, and `self` stays borrowed.
+        (self.thread, unsafe { location.as_mut() })
     }
 
+    #[inline(always)]
     pub fn older_value(&mut self, age: usize) -> u64 {
-        self.location().store(age).value
+        self.parts().1.store(age).value
     }
 
     /// How many stores before the latest is the one that this load reads.
     #[inline(always)]
-    pub fn pick_store(&mut self, event: &Event) -> usize {
-        if self.thread.takes_shortcuts { 0 } else { self.pick_weakly(event).unwrap_or(0) }
-    }
-
-    fn pick_weakly(&mut self, event: &Event) -> Option<usize> {
-        let (group, knows) = (self.thread.weak_group()?, |event| self.thread.knows(event));
-        let horizon = match (os::lock(&group.seq_cst), event.ordering) {
-            (order, Some(SeqCst)) => order.for_seq_cst_load(),
-            (order, _) => order.for_weaker_load(knows),
-        };
-        let history = self.cell.locations().at(self.offset, self.value).history.as_ref()?;
-        Some(group.options.pick_store?(history.readable(knows, &horizon)))
+    pub fn pick_store(&mut self, ordering: Ordering) -> usize {
+        if self.thread.takes_shortcuts {
+            return 0;
+        }
+        let (thread, location) = self.parts();
+        pick_weakly(thread, location, ordering).unwrap_or(0)
     }
 
     #[inline(always)]
-    pub fn read(mut self, event: &Event, age: usize) -> u64 {
+    pub fn read(&mut self, ordering: Ordering, age: usize) -> u64 {
         let value = if age == 0 { self.value } else { self.older_value(age) };
-        if self.take_in(event, age) {
-            self.thread.seen.add(event.object, self.cell.version(), acquires(event));
-        }
-        self.witness(event, age);
-        self.conclude(event, AccessKind::ATOMIC_READ, |_| ());
+        let acquired = self.take_in(EventKind::Load, ordering, age);
+        self.thread.seen.add(self.target.address(), self.cell.version(), acquired);
+        self.check(EventKind::Load, ordering, age, AccessKind::ATOMIC_READ);
         value
     }
 
-    /// Whether it is a relaxed read-modify-write like the thread's last, which can tell no one
-    /// anything new. Such is a counter's.
+    /// `kind` tells a store from a read-modify-write.
     #[inline(always)]
-    fn is_routine(&self, event: &Event) -> bool {
-        let (thread, bytes) = (&*self.thread, Bytes::span(self.offset as usize, event.size));
-        event.kind == EventKind::Update
-            && event.ordering == Some(Relaxed)
-            && thread.takes_shortcuts
-            && thread.fenced.is_empty()
-            && thread.last_plain_access != thread.clock.now().count
-            && self.cell.covers(thread.stem().with(AccessKind::ATOMIC_WRITE, bytes))
-    }
-
-    #[inline(always)]
-    pub fn write(mut self, event: &Event, value: u64) {
-        if !self.is_routine(event) {
-            return self.write_in_full(event, value);
-        }
-        if self.take_in(event, 0) {
-            self.thread.seen.add(event.object, self.cell.version(), false);
-        }
-        let location = self.location();
-        location.latest.value = value;
-        if location.history.is_some() {
-            location.history = None;
-        }
-    }
-
-    #[inline]
-    fn write_in_full(mut self, event: &Event, value: u64) {
-        let continues = event.kind == EventKind::Update;
-        if continues {
-            self.take_in(event, 0);
-        }
-        let (is_weak, location) = (!self.thread.takes_shortcuts, self.location());
+    pub fn write(&mut self, kind: EventKind, ordering: Ordering, value: u64) {
+        let continues = matches!(kind, EventKind::Update);
+        let acquired = !continues || self.take_in(kind, ordering, 0);
+        let (thread, location) = self.parts();
         match &mut location.history {
-            Some(history) if is_weak => history.supersede(&location.latest),
+            None => {}
+            Some(history) if !thread.takes_shortcuts => history.supersede(&location.latest),
             // Another test's, which cannot account for this store.
             Some(_) => location.history = None,
-            None => {}
         }
         self.cell.advance_version();
-        self.thread.seen.add(event.object, self.cell.version(), acquires(event));
-        self.witness(event, 0);
-        self.conclude(event, AccessKind::ATOMIC_WRITE, |step| {
-            let latest = &mut step.cell.locations().at(step.offset, step.value).latest;
-            let writer = publish(step.thread, event, latest);
-            latest.value = value;
-            latest.add_writer(writer, continues);
-        });
+        self.thread.seen.add(self.target.address(), self.cell.version(), acquired);
+        self.check(kind, ordering, 0, AccessKind::ATOMIC_WRITE);
+
+        let operation = Operation { kind, spot: self.spot, ordering: Some(ordering) };
+        let (thread, Location { latest, .. }) = self.parts();
+        let mut epoch = thread.clock.now();
+        let mut released = epoch.count.next();
+        match (releases(ordering), continues) {
+            (true, true) => thread.clock.trigger(&mut latest.released),
+            (true, false) => thread.clock.trigger_afresh(&mut latest.released),
+            (false, _) => {
+                if !continues {
+                    latest.released.clear();
+                }
+                latest.released.merge(&thread.fenced);
+                released = latest.released.time().get(epoch.slot);
+                epoch = separate_for_the_help(thread);
+            }
+        }
+        latest.value = value;
+        latest.add_writer(Departure { operation, epoch, released }, continues);
     }
 
-    /// Returns false if the thread had taken in this store already.
+    /// Returns whether the thread has now acquired what the store released.
     #[inline(always)]
-    fn take_in(&mut self, event: &Event, age: usize) -> bool {
-        let thread = &mut *self.thread;
-        if thread.takes_shortcuts
-            && thread.seen.has(event.object, self.cell.version(), acquires(event))
-        {
-            return false;
+    fn take_in(&mut self, kind: EventKind, ordering: Ordering, age: usize) -> bool {
+        let (acquired, spot) = (acquires(ordering), self.spot);
+        if self.thread.takes_shortcuts {
+            match self.thread.seen.acquired(self.target.address(), self.cell.version()) {
+                Some(true) => return true,
+                Some(false) if !acquired => return false,
+                _ => {}
+            }
         }
-        let store = self.cell.locations().at(self.offset, self.value).store(age);
+        let (thread, location) = self.parts();
+        let store = location.store(age);
         thread.take_value_from(&store.writers[0]);
         for writer in &store.writers {
             let Some(from) = writer else { break };
             if !thread.clock.knows(from.epoch) {
-                let to = thread.operation(event);
-                thread.links.add(Link { from: *from, to, acquired: acquires(event) });
+                let to = Operation { kind, spot, ordering: Some(ordering) };
+                thread.links.add(Link { from: *from, to, acquired });
             }
         }
-        if acquires(event) {
+        if acquired {
             thread.clock.respond(&store.released);
         } else {
             thread.banked.merge(&store.released);
         }
-        true
+        acquired
     }
 
+    /// Checks the access against plain ones, and puts it in every history.
     #[inline(always)]
-    fn witness(&mut self, event: &Event, age: usize) {
-        if !self.thread.takes_shortcuts {
-            let (now, position) = (self.thread.clock.now(), self.seq_cst_position(event));
-            self.thread.footprints.pinned = now.count;
-            if let Some(history) = &mut self.location().history {
-                history.witness(age, now, position);
-            }
-        }
-    }
-
-    fn seq_cst_position(&self, event: &Event) -> Option<Position> {
-        let group = self.thread.weak_group().filter(|_| event.ordering == Some(SeqCst))?;
-        Some(os::lock(&group.seq_cst).access())
-    }
-
-    /// Checks the access against plain ones, lets it `publish`, and reports with the cell unlocked.
-    #[inline(always)]
-    fn conclude(mut self, event: &Event, kind: AccessKind, publish: impl FnOnce(&mut Self)) {
-        let (thread, offset) = (&mut *self.thread, self.offset as usize);
-        let (mut found, epoch) = (None, thread.clock.now());
-        let new = thread.stem().with(kind, Bytes::span(offset, event.size));
-        if thread.is_judged() && !self.cell.covers(new) {
-            let context = thread.context(event.site, event.size, None);
+    fn check(&mut self, kind: EventKind, ordering: Ordering, age: usize, access: AccessKind) {
+        let (thread, target) = (&mut *self.thread, self.target);
+        let new = thread.stem().with(access, target.bytes());
+        if thread.is_judged() && !self.cell.covers_directly(new) {
+            let context = thread.context_at(self.spot, target.size(), None);
             if !thread.try_record(&mut self.cell, new, context) {
-                let mut trial = Trial::new(thread, kind, Some(context));
-                trial.granule = event.object - offset;
-                self.cell.record(new, context, &mut trial);
-                found = (!trial.clashes.is_empty()).then_some((trial.clashes, context));
+                let granule = target.address() / GRANULE * GRANULE;
+                self.found = try_in_full(thread, &mut self.cell, granule, new, context);
             }
-            thread.leave_footprint(event.object, event.size);
+            thread.leave_footprint(target.address(), target.size());
         }
-        thread.note(event);
-        publish(&mut self);
-        drop(self.cell);
-        if let Some((clashes, context)) = found {
-            self.thread.report(&clashes, Some(kind), context, epoch);
+        thread.last_site = target.site();
+        if !thread.takes_shortcuts {
+            let (thread, location) = self.parts();
+            witness(thread, location, &target.event(kind, ordering), age);
         }
     }
 }
 
-/// Puts what the write releases in `latest`.
+fn try_in_full(
+    thread: &Thread,
+    cell: &mut Locked<'_>,
+    granule: usize,
+    new: Record,
+    context: ContextId,
+) -> Option<Box<Found>> {
+    let mut trial = Trial::new(thread, new.kind(), Some(context));
+    trial.granule = granule;
+    cell.record(new, context, &mut trial);
+    (!trial.clashes.is_empty()).then(|| Box::new(Found { clashes: trial.clashes, new, context }))
+}
+
+/// The help must tell the plain accesses before a relaxed write from those after it. Returns the
+/// write's epoch: with no such access in this one, it can count as the end of the one before.
 #[inline(always)]
-fn publish(thread: &mut Thread, event: &Event, latest: &mut Store) -> Departure {
-    let (mut writer, continues) = (thread.departure(event), event.kind == EventKind::Update);
-    match (releases(event), continues) {
-        (true, true) => thread.clock.trigger(&mut latest.released),
-        (true, false) => thread.clock.trigger_afresh(&mut latest.released),
-        (false, _) => {
-            if !continues {
-                latest.released.clear();
-            }
-            latest.released.merge(&thread.fenced);
-            writer.released = latest.released.time().get(writer.epoch.slot);
-            // The help must tell the plain accesses before this write from those after it. With
-            // none in this epoch, the write can count as the end of the one before.
-            if thread.last_plain_access == writer.epoch.count || !thread.takes_shortcuts {
-                thread.clock.tick();
-            } else {
-                writer.epoch.count = Count(writer.epoch.count.0.saturating_sub(1));
-            }
-        }
+fn separate_for_the_help(thread: &mut Thread) -> Epoch {
+    let now = thread.clock.now();
+    if thread.last_plain_access.0 == now.count.0 || !thread.takes_shortcuts {
+        thread.clock.tick();
+        return now;
     }
-    writer
+    Epoch { count: Count(now.count.0.saturating_sub(1)), ..now }
+}
+
+fn pick_weakly(thread: &Thread, location: &Location, ordering: Ordering) -> Option<usize> {
+    let (group, knows) = (thread.weak_group()?, |event| thread.knows(event));
+    let horizon = match (os::lock(&group.seq_cst), ordering) {
+        (order, SeqCst) => order.for_seq_cst_load(),
+        (order, _) => order.for_weaker_load(knows),
+    };
+    Some(group.options.pick_store?(location.history.as_ref()?.readable(knows, &horizon)))
+}
+
+/// Tells weak memory and the observer of the access.
+fn witness(thread: &mut Thread, location: &mut Location, event: &Event, age: usize) {
+    let group = thread.weak_group().filter(|_| event.ordering == Some(SeqCst));
+    let position = group.map(|group| os::lock(&group.seq_cst).access());
+    thread.footprints.pinned = thread.clock.now().count;
+    if let Some(history) = &mut location.history {
+        history.witness(age, thread.clock.now(), position);
+    }
+    thread.note(event);
 }

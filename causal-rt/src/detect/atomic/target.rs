@@ -3,6 +3,8 @@
 use std::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering};
 
 use crate::detect::event::{Event, EventKind};
+use crate::detect::record::Bytes;
+use crate::detect::shadow::GRANULE;
 use crate::detect::site::Site;
 
 /// An atomic, and the site that is using it. Values travel zero-extended.
@@ -48,6 +50,32 @@ impl Target {
     pub fn event(self, kind: EventKind, ordering: Ordering) -> Event {
         let object = self.pointer as usize;
         Event { kind, site: self.site, object, size: self.size, ordering: Some(ordering) }
+    }
+
+    #[inline(always)]
+    pub(super) fn address(self) -> usize {
+        self.pointer as usize
+    }
+
+    #[inline(always)]
+    pub(super) fn size(self) -> usize {
+        self.size
+    }
+
+    #[inline(always)]
+    pub(super) fn site(self) -> Site {
+        self.site
+    }
+
+    /// Within its cell.
+    #[inline(always)]
+    pub(super) fn offset(self) -> u8 {
+        (self.address() % GRANULE) as u8
+    }
+
+    #[inline(always)]
+    pub(super) fn bytes(self) -> Bytes {
+        Bytes::span(self.address() % GRANULE, self.size)
     }
 
     /// Cuts `value` to this atomic's width.

@@ -40,9 +40,11 @@ impl Cell {
     /// meanwhile, since no other thread is ordered after it yet.
     #[inline(always)]
     pub fn covers(&self, new: Record) -> bool {
-        if self.covers_directly(new) {
-            return true;
-        }
+        self.covers_directly(new) || self.spill_covers(new)
+    }
+
+    #[inline(always)]
+    pub fn spill_covers(&self, new: Record) -> bool {
         let link = self.link.contents();
         link & SPILLED != 0 && spill_of(link).covers(new)
     }
@@ -51,6 +53,11 @@ impl Cell {
     pub fn covers_directly(&self, new: Record) -> bool {
         Record(self.records[0].load(Relaxed)).covers(new)
             || Record(self.records[1].load(Relaxed)).covers(new)
+    }
+
+    #[inline(always)]
+    pub fn has_spill(&self) -> bool {
+        self.link.contents() & SPILLED != 0
     }
 
     /// `None` while it is locked. An atomic is written only under the lock, so a value that was
@@ -104,8 +111,8 @@ pub(in crate::detect) struct Locked<'a> {
 
 impl Locked<'_> {
     #[inline(always)]
-    pub fn covers(&self, new: Record) -> bool {
-        self.cell.covers(new)
+    pub fn covers_directly(&self, new: Record) -> bool {
+        self.cell.covers_directly(new)
     }
 
     /// Checks `new` against the history, and adds it.

@@ -165,10 +165,11 @@ impl Spill {
     pub fn renew(self, new: Record, context: ContextId, first: Count) -> bool {
         let records = self.records();
         let start = if records.len() > SHORT { self.first_from(new.sort_key()) } else { 0 };
-        let candidates = records.iter().skip(start).take(SHORT);
-        let found =
-            candidates.map(|it| Record(it.load(Relaxed))).position(|it| it.is_repeated_by(new));
-        found.is_some_and(|index| self.entry(start + index).renew(new, context, first))
+        let (mut index, end) = (start, records.len().min(start + SHORT));
+        while index < end && !Record(records[index].load(Relaxed)).is_repeated_by(new) {
+            index += 1;
+        }
+        index < end && self.entry(index).renew(new, context, first)
     }
 
     /// Returns the block that now holds the entries.

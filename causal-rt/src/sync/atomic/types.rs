@@ -17,7 +17,7 @@ macro_rules! like {
 macro_rules! updates {
     ($atomic:ident, $value:ty: $($method:ident($($name:ident: $type:ty)?) |$old:pat_param| $new:expr;)*) => {$(
         #[doc = like!($atomic, $method)]
-        #[inline]
+        #[cfg_attr(not(debug_assertions), inline)]
         #[track_caller]
         pub fn $method(&self, $($name: $type,)? order: Ordering) -> $value {
             let change = |$old: $value| -> $value { $new };
