@@ -5,12 +5,13 @@ use std::path::Path;
 use std::{env, fs, io};
 
 /// These get the same in a build for loom, which checks them in tests/subjects/internals.
-const LOCK_FREE_PARTS: [&str; 9] = [
+const LOCK_FREE_PARTS: [&str; 10] = [
     "clock/vector",
     "detect/intern",
     "detect/record",
     "detect/shadow/cell",
     "detect/shadow/entries",
+    "detect/shadow/lock",
     "detect/shadow/spill",
     "detect/shadow/table",
     "sync/mutex",

@@ -72,7 +72,7 @@ impl Key for Context {
     }
 }
 
-const RECENT: usize = 256;
+const RECENT: usize = 512;
 
 /// One thread's cache of the numbers of contexts.
 pub(super) struct RecentContexts([Recent; RECENT]);
@@ -99,7 +99,7 @@ impl RecentContexts {
     }
 
     #[inline(always)]
-    pub fn find(&self, context: &Context) -> Option<ContextId> {
+    fn find(&self, context: &Context) -> Option<ContextId> {
         let ([site, ty, stacks, size], recent) = (context.words(), &self.0[Self::place(context)]);
         let differences = recent.site ^ site | recent.ty ^ ty | recent.stacks ^ stacks;
         if differences | recent.size as u64 ^ size == 0 && recent.size != 0 {
@@ -117,6 +117,7 @@ impl RecentContexts {
         }
     }
 
+    #[cold]
     fn add(&mut self, context: Context) -> ContextId {
         let ([site, ty, stacks, size], id) = (context.words(), context.intern());
         let size = size.try_into().unwrap_or(0);

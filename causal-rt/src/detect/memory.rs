@@ -61,30 +61,11 @@ fn access<const KIND: u8>(address: usize, size: usize, ty: Option<TypeName>, sit
         && let Some(cell) = shadow::existing_cell(address)
     {
         let new = current::stem().with(kind, Bytes::span(offset, extent));
-        if cell.covers_directly(new) {
-            return;
-        }
-        if cell.has_spill() {
-            record_unless_spilled::<KIND>(address, size, ty, site, cell, new);
-        } else {
+        if !cell.covers(new) {
             record_in_cell::<KIND>(address, size, ty, site, cell, new);
         }
     } else {
-        record(kind, address, size, ty, site);
-    }
-}
-
-#[inline(never)]
-fn record_unless_spilled<const KIND: u8>(
-    address: usize,
-    size: usize,
-    ty: Option<TypeName>,
-    site: Site,
-    cell: &Cell,
-    new: Record,
-) {
-    if !cell.spill_covers(new) {
-        record_in_cell::<KIND>(address, size, ty, site, cell, new);
+        record::<KIND>(address, size, ty, site);
     }
 }
 
@@ -103,7 +84,7 @@ fn record_in_cell<const KIND: u8>(
         if !thread.records_quickly {
             return false;
         }
-        let Some(context) = thread.recent_context(site, size, ty) else { return false };
+        let context = thread.context(site, size, ty);
         // SAFETY: `access` looked it up.
         unsafe { shadow::prepare(cell, address) };
         let Some(mut cell) = cell.try_lock(thread.clock.now().slot) else { return false };
@@ -119,12 +100,13 @@ fn record_in_cell<const KIND: u8>(
         is_done
     });
     if is_done != Some(true) {
-        record(kind, address, size, ty, site);
+        record::<KIND>(address, size, ty, site);
     }
 }
 
 #[inline(never)]
-fn record(kind: AccessKind, address: usize, size: usize, ty: Option<TypeName>, site: Site) {
+fn record<const KIND: u8>(address: usize, size: usize, ty: Option<TypeName>, site: Site) {
+    let kind = AccessKind::from_bits(KIND);
     let is_member = with_known_thread(|thread| {
         if thread.is_judged() {
             thread.record(kind, address, size, ty, site);
@@ -250,12 +232,6 @@ impl Thread {
     ) -> ContextId {
         let (Spot { site, path }, locks) = (spot, LockSetId(self.locks.id()));
         self.contexts.intern(Context { site, ty, path, locks, size })
-    }
-
-    #[inline(always)]
-    fn recent_context(&self, site: Site, size: usize, ty: Option<TypeName>) -> Option<ContextId> {
-        let (path, locks) = (PathId::current(), LockSetId(self.locks.known_id()?));
-        self.contexts.find(&Context { site, ty, path, locks, size })
     }
 
     /// The short ways to record `new`. If both fail, nothing has changed.

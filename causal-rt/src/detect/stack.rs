@@ -48,16 +48,6 @@ impl<T: Layer> Stack<T> {
         }
     }
 
-    /// `id`, if that takes no work.
-    #[inline(always)]
-    pub fn known_id(&self) -> Option<u32> {
-        match self.depth {
-            0 => Some(0),
-            depth if depth <= self.named => Some(self.entries.get(depth - 1)?.1),
-            _ => None,
-        }
-    }
-
     #[inline(always)]
     pub fn id(&mut self) -> u32 {
         if self.depth == 0 {
@@ -69,6 +59,7 @@ impl<T: Layer> Stack<T> {
         self.entries[self.depth - 1].1
     }
 
+    #[cold]
     fn name_the_rest(&mut self) {
         let mut below = self.named.checked_sub(1).map_or(0, |index| self.entries[index].1);
         for entry in &mut self.entries[self.named..self.depth] {

@@ -23,7 +23,7 @@ mod detect {
     real!("intern", "record");
 
     mod shadow {
-        real!("cell", "entries", "spill", "table");
+        real!("cell", "entries", "lock", "spill", "table");
         mod tests;
     }
 }

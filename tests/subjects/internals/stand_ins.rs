@@ -20,6 +20,10 @@ pub mod os {
             Backoff(true)
         }
 
+        pub fn long() -> Backoff {
+            Backoff(true)
+        }
+
         pub fn spin(&mut self) -> bool {
             std::mem::take(&mut self.0)
         }

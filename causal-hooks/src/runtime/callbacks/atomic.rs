@@ -120,6 +120,13 @@ extern "C" fn __causal_atomic_update(
     site: *const SiteRecord,
     caller: *const Activation,
 ) -> u64 {
+    const ADD: u8 = 1;
+    if (form.size, form.operation) == (8, ADD) {
+        // A counter, for which even choosing the operation costs much.
+        let target =
+            target(EventKind::Update, address, AtomicForm { size: 8, ..form }, site, caller);
+        return atomic::update(target, ordering(form.ordering), |old| old.wrapping_add(operand));
+    }
     by_width!(form, {
         let target = target(EventKind::Update, address, form, site, caller);
         let old = atomic::update(target, ordering(form.ordering), |old| apply(form, old, operand));

@@ -78,24 +78,27 @@ fn update_routinely(target: Target, change: impl Fn(u64) -> Option<u64>) -> Opti
     if !cell.covers(current::stem().with(AccessKind::ATOMIC_WRITE, target.bytes())) {
         return None;
     }
-    with_known_thread(|thread| {
-        let now = thread.clock.now();
-        if !thread.takes_shortcuts
-            || !thread.fenced.is_empty()
-            || thread.last_plain_access == now.count
-        {
-            return None;
-        }
-        let mut cell = cell.lock(now.slot);
-        thread.seen.acquired(target.address(), cell.version())?;
-        let location = cell.locations().at(target.offset(), target.read());
-        if location.history.is_some() {
-            return None;
-        }
-        let (old, new) = target.modify(location.latest.value, change);
-        location.latest.value = new.unwrap_or(old);
-        Some(old)
-    })?
+    with_known_thread(
+        #[inline(always)]
+        |thread| {
+            let now = thread.clock.now();
+            if !thread.takes_shortcuts
+                || !thread.fenced.is_empty()
+                || thread.last_plain_access == now.count
+            {
+                return None;
+            }
+            let mut cell = cell.lock(now.slot);
+            thread.seen.acquired(target.address(), cell.version())?;
+            let location = cell.locations().at(target.offset(), target.read());
+            if location.history.is_some() {
+                return None;
+            }
+            let (old, new) = target.modify(location.latest.value, change);
+            location.latest.value = new.unwrap_or(old);
+            Some(old)
+        },
+    )?
 }
 
 #[inline(always)]

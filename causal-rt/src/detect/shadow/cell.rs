@@ -9,7 +9,7 @@ use super::spill::Spill;
 use crate::clock::{Count, Epoch, Slot};
 use crate::detect::atomic::Locations;
 use crate::detect::context::ContextId;
-use crate::detect::record::{BYTE_BITS, Bytes, Record};
+use crate::detect::record::{AccessKind, BYTE_BITS, Bytes, Record};
 
 /// The spill holds something.
 const SPILLED: u64 = 2;
@@ -40,11 +40,9 @@ impl Cell {
     /// meanwhile, since no other thread is ordered after it yet.
     #[inline(always)]
     pub fn covers(&self, new: Record) -> bool {
-        self.covers_directly(new) || self.spill_covers(new)
-    }
-
-    #[inline(always)]
-    pub fn spill_covers(&self, new: Record) -> bool {
+        if self.covers_directly(new) {
+            return true;
+        }
         let link = self.link.contents();
         link & SPILLED != 0 && spill_of(link).covers(new)
     }
@@ -53,11 +51,6 @@ impl Cell {
     pub fn covers_directly(&self, new: Record) -> bool {
         Record(self.records[0].load(Relaxed)).covers(new)
             || Record(self.records[1].load(Relaxed)).covers(new)
-    }
-
-    #[inline(always)]
-    pub fn has_spill(&self) -> bool {
-        self.link.contents() & SPILLED != 0
     }
 
     /// `None` while it is locked. An atomic is written only under the lock, so a value that was
@@ -119,6 +112,10 @@ impl Locked<'_> {
     #[inline]
     pub fn record(&mut self, new: Record, context: ContextId, judge: &mut impl Judge) {
         let new = if self.meet(new, judge) { new.disturbed() } else { new };
+        if self.link.contents & SPILLED != 0 && new.kind().stands_for(AccessKind::WRITE) {
+            // It may have emptied the spill, which opens the short ways again.
+            spill_of(self.link.contents).compact();
+        }
         let (first, second) = (self.cell.entry(0), self.cell.entry(1));
         if first.absorb(new, context) || second.absorb(new, context) {
             return;

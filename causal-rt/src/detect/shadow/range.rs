@@ -33,6 +33,7 @@ fn until_boundary(range: &Range<usize>, step: usize) -> Range<usize> {
 }
 
 /// Checks and records an access of `kind` at `now`. Returns whether any of it was new.
+#[inline(always)]
 pub(in crate::detect) fn record(
     mut range: Range<usize>,
     (now, kind): (Record, AccessKind),

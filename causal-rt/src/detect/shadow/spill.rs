@@ -116,7 +116,15 @@ impl Spill {
         if records.len() > SHORT {
             return self.search_covers(new);
         }
-        records.iter().any(|record| Record(record.load(Relaxed)).covers(new))
+        // Not an iterator: unoptimised, that costs several calls an entry.
+        let mut index = records.len();
+        while index > 0 {
+            index -= 1;
+            if Record(records[index].load(Relaxed)).covers(new) {
+                return true;
+            }
+        }
+        false
     }
 
     #[inline(never)]
@@ -221,7 +229,7 @@ impl Spill {
     }
 
     /// Removes vacant entries, and returns the new length.
-    fn compact(self) -> usize {
+    pub fn compact(self) -> usize {
         let mut kept = 0;
         for entry in (0..self.records().len()).map(|index| self.entry(index)) {
             if !entry.record().is_vacant() {

@@ -14,7 +14,11 @@ use crate::trace::notice::{self, Notice};
 /// Call inside `run`.
 pub fn print(event: &Event<'_>) {
     static SUBSCRIBER: LazyLock<Box<dyn Subscriber + Send + Sync>> = LazyLock::new(|| {
-        let layer = fmt::layer().without_time().log_internal_errors(false).with_writer(|| Stderr);
+        let layer = fmt::layer()
+            .with_ansi(false)
+            .without_time()
+            .log_internal_errors(false)
+            .with_writer(|| Stderr);
         Box::new(Registry::default().with(layer))
     });
     SUBSCRIBER.event(event);

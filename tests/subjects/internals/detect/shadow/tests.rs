@@ -40,14 +40,14 @@ fn access(slot: u32, kind: AccessKind) -> Record {
 /// Returns with how many earlier accesses it races.
 fn record(cell: &Cell, slot: u32, kind: AccessKind) -> u32 {
     let mut judge = Stranger(0);
-    cell.lock().record(access(slot, kind), ContextId(slot), &mut judge);
+    cell.lock(Slot(slot)).record(access(slot, kind), ContextId(slot), &mut judge);
     judge.0
 }
 
 #[causal::test]
 fn clean_a_cell_lock_excludes_and_orders() {
     let (cell, x) = (blank_cell(), Shared::new());
-    let work = || (cell.lock(), x.write()).1;
+    let work = || (cell.lock(Slot(1)), x.write()).1;
     both(work, work);
 }
 
@@ -86,7 +86,7 @@ fn clean_a_value_is_no_newer_than_the_version_read_after_it() {
     let (cell, atomic) = (blank_cell(), AtomicBool::new(false));
     both(
         || {
-            let mut locked = cell.lock();
+            let mut locked = cell.lock(Slot(1));
             atomic.store(true, Release);
             locked.advance_version();
         },

@@ -1,0 +1,103 @@
+//! The detector, on one real thread that plays many.
+
+mod all_pairs;
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex};
+
+use super::thread::Thread;
+use super::*;
+use crate::clock::{Count, Epoch};
+use crate::os;
+
+/// Collects the sites of each conflict. Here a site is the number of an event.
+#[derive(Default)]
+struct Pairs(Mutex<BTreeSet<[usize; 2]>>);
+
+impl Sink for Pairs {
+    fn conflict(&self, conflict: &Conflict<'_>) {
+        os::lock(&self.0).insert(conflict.spots().map(|spot| spot.site.code_address().unwrap()));
+    }
+
+    fn foreign_access(&self, _: Site) {}
+}
+
+fn open() -> (Arc<Pairs>, Box<Thread>) {
+    let sink = Arc::new(Pairs::default());
+    let options =
+        GroupOptions { name: "test".into(), sink: sink.clone(), observer: None, pick_store: None };
+    (sink, Group::open(options, Site::UNKNOWN).1.0)
+}
+
+fn play<R>(thread: &mut Option<Box<Thread>>, step: impl FnOnce() -> R) -> R {
+    let own = current::swap(thread.take());
+    let result = step();
+    *thread = current::swap(own);
+    result
+}
+
+fn event(kind: EventKind) -> Event {
+    Event::new(kind, Site::UNKNOWN, 0)
+}
+
+#[test]
+fn a_joined_thread_leaves_its_slot_to_a_later_one() {
+    let (sink, root) = open();
+    let (mut root, word, mut slots) = (Some(root), Box::new(0u64), BTreeSet::new());
+    for number in 1..5000 {
+        let mut child = Some(play(&mut root, || spawn(None, Site::UNKNOWN)).unwrap().0);
+        play(&mut child, || write(&raw const *word as usize, 8, Site::code(number)));
+        slots.insert(child.as_ref().unwrap().clock.now().slot);
+        let meeting = lifecycle::retire(child.unwrap());
+        play(&mut root, || leave(event(EventKind::Join), &meeting));
+    }
+    // Tests running alongside take and leave slots too.
+    assert!(slots.len() < 1000, "{} slots", slots.len());
+    assert!(os::lock(&sink.0).is_empty());
+    forget(&raw const *word as usize..&raw const *word as usize + 8);
+}
+
+#[test]
+fn a_thread_whose_count_wears_out_keeps_its_order() {
+    let (sink, mut root) = open();
+    let slot = root.clock.now().slot;
+    root.clock =
+        crate::clock::Clock::starting_at(Epoch { slot, count: Count(Count::WORN_OUT.0 - 3) });
+    let (mut root, words) = (Some(root), Box::new([0u64; 2]));
+    let (first, mut signal) = (words.as_ptr() as usize, Signal::new());
+    let mut other = Some(play(&mut root, || spawn(None, Site::UNKNOWN)).unwrap().0);
+    play(&mut root, || {
+        write(first, 8, Site::code(1));
+        (0..200).for_each(|_| send(event(EventKind::Send), &mut signal));
+        write(first + 8, 8, Site::code(2));
+    });
+    assert_ne!(root.as_ref().unwrap().clock.now().slot, slot);
+    play(&mut other, || {
+        receive(event(EventKind::Receive), &signal);
+        write(first, 16, Site::code(3));
+    });
+    assert_eq!(*os::lock(&sink.0), BTreeSet::from([[2, 3]]));
+    forget(first..first + 16);
+}
+
+/// Each thread ends with `last_act`, which its parent never hears of. Returns how many slots they took.
+fn slots_for_threads_that_end_with(last_act: impl Fn()) -> usize {
+    let (mut root, mut slots) = (Some(open().1), BTreeSet::new());
+    for _ in 0..600 {
+        let mut child = Some(play(&mut root, || spawn(None, Site::UNKNOWN)).unwrap().0);
+        play(&mut child, &last_act);
+        slots.insert(child.as_ref().unwrap().clock.now().slot);
+        lifecycle::retire(child.unwrap());
+    }
+    slots.len()
+}
+
+#[test]
+fn a_slot_is_free_once_no_history_holds_an_access_unheard_of() {
+    let word = Box::new(0u64);
+    let address = &raw const *word as usize;
+    let write_and_free = || (write(address, 8, Site::UNKNOWN), free(address, 8, Site::UNKNOWN)).0;
+    assert!(slots_for_threads_that_end_with(write_and_free) < 300);
+    assert_eq!(slots_for_threads_that_end_with(|| read(address, 8, Site::UNKNOWN)), 600);
+    forget(address..address + 8);
+}
