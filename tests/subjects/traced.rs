@@ -100,7 +100,7 @@ fn with_its_own_subscriber() {
         tracing::level_filters::LevelFilter::current(),
         tracing::level_filters::LevelFilter::OFF
     );
-    let layer = tracing_subscriber::fmt::layer().with_target(false).without_time();
+    let layer = tracing_subscriber::fmt::layer().with_ansi(false).with_target(false).without_time();
     tracing_subscriber::registry().with(layer).init();
     causal::check(|| tracing::info!("the user's own")).assert_clean();
 }
@@ -115,4 +115,19 @@ fn with_little_room() {
         libc::setrlimit(libc::RLIMIT_FSIZE, &libc::rlimit { rlim_cur: 4096, rlim_max: 4096 });
     }
     causal::check(|| programs::locks(200)).assert_clean();
+}
+
+#[test]
+fn loom_model() {
+    use causal::loom::cell::UnsafeCell;
+    use causal::loom::sync::Arc;
+    use causal::loom::{model, thread};
+
+    model(|| {
+        let cell = Arc::new(UnsafeCell::new(0));
+        let theirs = cell.clone();
+        let child = thread::spawn(move || theirs.with_mut(|_| ()));
+        cell.with(|_| ());
+        child.join().unwrap();
+    });
 }

@@ -204,3 +204,11 @@ fn the_layer_puts_spans_in_the_report_and_events_in_the_trace() {
     assert_eq!(log["seq"], trace.events("write")[0]["seq"].as_u64().unwrap() + 1);
     assert!(trace.source(log).starts_with("tracing::info!"));
 }
+
+#[test]
+fn a_loom_model_is_helped_traced_and_logged() {
+    let (output, trace) = traced("traced::loom_model", &[("CAUSAL_LOG", "warn")]);
+    output.fails_with("help: join thread 1").says("causal::race").says("cargo causal show");
+    assert_eq!(trace.source(trace.events("read")[0]), "cell.with(|_| ());");
+    assert_eq!(trace.all("race").len(), 1);
+}
