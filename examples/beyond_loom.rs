@@ -5,7 +5,7 @@
 //! RUSTFLAGS="--cfg loom" timeout 60 cargo run --release --example beyond_loom
 //! ```
 //!
-//! The fault is in each worker's first two steps. Loom varies the last steps first, and so must
+//! The fault needs a switch after the very first step. Loom varies the last steps first, and so must
 //! try every way to share out the jobs before it gets there.
 
 use std::sync::atomic::Ordering::Relaxed;
@@ -17,7 +17,7 @@ use loom::sync::atomic::AtomicUsize;
 use loom::sync::{Arc, Mutex};
 use loom::thread;
 
-const WORKERS: usize = 3;
+const WORKERS: usize = 2;
 const JOBS: usize = 40;
 
 #[derive(Default)]
