@@ -215,3 +215,22 @@ fn a_failure_is_shrunk_to_few_switches() {
         assert!(matches!(text.matches("is paused before").count(), 1 | 2), "{text}");
     }
 }
+
+/// A loaded machine can keep a thread from waking for any time. Here a signal handler does that.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_thread_that_is_slow_to_wake_keeps_its_turn() {
+    extern "C" fn dawdle(_: libc::c_int) {
+        // SAFETY: with no descriptors it only waits, which a handler may do.
+        unsafe { libc::poll(std::ptr::null_mut(), 0, 100) };
+    }
+    // SAFETY: no other test uses this signal.
+    unsafe { libc::signal(libc::SIGUSR2, dawdle as *const () as libc::sighandler_t) };
+    let findings = search(3, || {
+        // SAFETY: it takes no arguments and cannot fail.
+        let parent = unsafe { libc::pthread_self() };
+        // SAFETY: the parent outlives the child, which it joins.
+        thread::spawn(move || unsafe { libc::pthread_kill(parent, libc::SIGUSR2) }).join().unwrap();
+    });
+    findings.assert_clean();
+}

@@ -127,6 +127,7 @@ impl Seat {
         if state.turn == Some(self.task) {
             return Resumed::WithTheTurn;
         }
+        state.tasks[self.task].awaits_turn = true;
         self.execution.resume(state);
         self.parker.park(None);
         self.await_turn(self.execution.lock()).1
@@ -137,8 +138,10 @@ impl Seat {
         mut state: MutexGuard<'a, State>,
     ) -> (MutexGuard<'a, State>, Resumed) {
         loop {
+            let has_turn = state.turn == Some(self.task);
+            state.tasks[self.task].awaits_turn = !has_turn;
             match state.phase {
-                Phase::Running if state.turn == Some(self.task) => {
+                Phase::Running if has_turn => {
                     return (state, Resumed::WithTheTurn);
                 }
                 Phase::Released => return (state, Resumed::Released),

@@ -41,6 +41,8 @@ pub(super) struct Task {
     pub spot: Spot,
     /// It waits, with the turn, for a lock that a thread outside the schedule holds.
     pub awaits_outsider: bool,
+    /// It has yet to wake up to its turn. It could not tell if it lost the turn now.
+    pub awaits_turn: bool,
     pub last_words: Option<Snapshot>,
     decisions: u32,
     runnable_since: u64,
@@ -142,6 +144,7 @@ impl State {
             event: Event::new(EventKind::Start, spot.site, 0),
             spot,
             awaits_outsider: false,
+            awaits_turn: true,
             last_words: None,
             decisions: 0,
             runnable_since: self.steps,

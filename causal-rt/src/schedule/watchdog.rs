@@ -78,12 +78,16 @@ impl Execution {
     }
 
     fn watch_turn(&self, state: MutexGuard<'_, State>, task: usize, lull: &mut Lull) {
+        if state.tasks[task].awaits_turn {
+            *lull = Lull::beginning(&state, Instant::now());
+            return;
+        }
         let (kernel, spot) = (state.tasks[task].kernel, state.tasks[task].spot);
         let awaits_outsider = state.tasks[task].awaits_outsider;
         // Unlocked, or the thread could be asleep on this very lock.
         drop(state);
         let lasted = lull.began.elapsed();
-        if lasted < TICK || kernel.is_none() {
+        if lasted < TICK {
             return;
         }
         let asleep = lull.watch([kernel].into_iter());
