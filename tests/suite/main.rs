@@ -7,6 +7,7 @@ mod help;
 mod like_std;
 mod litmus;
 mod loom_api;
+mod memory;
 mod ordering;
 mod real_loom;
 mod rewrite;
