@@ -1,7 +1,7 @@
 //! A race that Causal finds at once, and that loom does not reach in a minute.
 //!
 //! ```text
-//! cargo run --release --example beyond_loom
+//! cargo run --example beyond_loom
 //! RUSTFLAGS="--cfg loom" timeout 60 cargo run --release --example beyond_loom
 //! ```
 //!
