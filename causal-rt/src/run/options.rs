@@ -3,7 +3,6 @@
 use std::env::{self, VarError};
 use std::time::Duration;
 
-use super::tally;
 use super::token::Token;
 use crate::trace::{self, Kinds, Log};
 
@@ -92,11 +91,7 @@ impl Settings {
         let seed = variable("CAUSAL_SEED", whole)?.or(options.seed).unwrap_or(0);
         let time_budget = variable("CAUSAL_SECONDS", seconds)?.or(options.time_budget);
         let max_steps = variable("CAUSAL_MAX_STEPS", positive)?.or(options.max_steps);
-        let schedules = schedules.unwrap_or(match time_budget {
-            Some(_) => u64::MAX,
-            None if tally::is_wanted() => MODEL_SCHEDULES,
-            None => 0,
-        });
+        let schedules = schedules.unwrap_or(if time_budget.is_some() { u64::MAX } else { 0 });
         Ok(Settings {
             search: (schedules > 0).then_some(Search { schedules, seed, time_budget }),
             max_steps: max_steps.unwrap_or(DEFAULT_MAX_STEPS),

@@ -5,8 +5,9 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use super::findings::{FindingKind, Findings};
-use super::options::{Options, Settings};
+use super::options::{MODEL_SCHEDULES, Options, Settings};
 use super::session::{Session, Verdict};
+use super::tally;
 use crate::os;
 use crate::report::{Level, Page, Section};
 
@@ -33,6 +34,9 @@ pub fn run_test(spec: &TestSpec, mut body: fn() -> ExitCode) -> ExitCode {
         return super::hosted::run_test(spec, body);
     }
     let TestSpec { schedules, seed, max_steps, .. } = *spec;
+    // One run on parallel threads would be no match for loom's search.
+    let is_compared = tally::is_wanted() && spec.seconds.is_none();
+    let schedules = schedules.or(is_compared.then_some(MODEL_SCHEDULES));
     let options =
         Options { schedules, seed, max_steps, time_budget: spec.seconds.map(Duration::from_secs) };
     let test = spec.path();
