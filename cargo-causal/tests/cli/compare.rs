@@ -162,7 +162,8 @@ fn a_search_that_loom_does_not_finish_is_no_pass() {
     let (out, _) = run(&mut command("--json --test suite limited"), 3);
     assert_eq!(verdicts(&out), ["limited cut-short passed undecided"]);
     assert_eq!(tests_of(&out)[0]["loom"]["runs"], 9);
-    let (out, _) = run(&mut command("--json --test suite endless --timeout 2 --schedules 1"), 3);
+    let (out, err) = run(&mut command("--json --test suite endless --timeout 2 --schedules 1"), 3);
+    assert!(!err.contains("Compiling"), "a second run builds again: {err}");
     assert_eq!(tests_of(&out)[0]["loom"]["verdict"], "out-of-time");
 }
 

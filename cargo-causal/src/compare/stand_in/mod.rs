@@ -72,18 +72,19 @@ fn write(loom: &Package, tool: Tool) -> Result<PathBuf> {
 
 /// `causal-rt` under another name, since the workspace may have its own, and without the macros.
 fn engine(sources: &Path) -> Result<PathBuf> {
-    cache::entry(&format!("causal-loom-{:016x}", bundle::fingerprint()), |folder| {
+    cache::entry(&format!("engine-{:016x}", bundle::fingerprint()), |folder| {
         let original = sources.join("causal-rt");
         let theirs: Table = fs::read_to_string(original.join("Cargo.toml"))?.parse()?;
-        let (build, library) = (original.join("build.rs"), original.join("src/lib.rs"));
-        let (build, library) = (text(&build)?, text(&library)?);
+        // It watches itself by a relative path, and cargo reruns a script whose file is missing.
+        fs::copy(original.join("build.rs"), folder.join("build.rs"))?;
+        let library = original.join("src/lib.rs");
+        let library = text(&library)?;
         let version = env!("CARGO_PKG_VERSION");
         let mut manifest = toml! {
             [package]
             name = "causal-loom"
             version = version
             edition = "2024"
-            build = build
             [lib]
             name = "causal"
             path = library
