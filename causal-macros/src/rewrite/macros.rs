@@ -217,7 +217,12 @@ impl Rewriter {
             *key.ty = syn::Type::Verbatim(generate!(<#ty as #Private::Stored>::Std));
             *key.expr = Expr::Verbatim(match &*key.expr {
                 Expr::Const(syn::ExprConst { const_token, block, .. }) => {
-                    generate!(#const_token { #Private::cell_into_std(#block) })
+                    let value = match &block.stmts[..] {
+                        // Its braces would draw a warning as an argument.
+                        [syn::Stmt::Expr(value, None)] => value.to_token_stream(),
+                        _ => block.to_token_stream(),
+                    };
+                    generate!(#const_token { #Private::cell_into_std(#value) })
                 }
                 value => {
                     quote::quote_spanned!(syntax::start(value)=> ::causal::__private::cell_into_std(#value))
