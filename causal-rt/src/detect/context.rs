@@ -35,7 +35,7 @@ pub(super) struct Context {
 
 impl Context {
     #[inline(always)]
-    fn words(&self) -> [u64; 4] {
+    pub fn words(&self) -> [u64; 4] {
         let ty = match self.ty {
             Some(ty) => ty.0 as usize,
             None => 0,
@@ -69,60 +69,6 @@ impl Key for Context {
     fn digest(&self) -> u64 {
         let [site, ty, stacks, size] = self.words();
         site ^ ty << 7 ^ stacks.rotate_left(52) ^ stacks << 40 ^ size << 29
-    }
-}
-
-const RECENT: usize = 512;
-
-/// One thread's cache of the numbers of contexts.
-pub(super) struct RecentContexts([Recent; RECENT]);
-
-#[derive(Clone, Copy)]
-struct Recent {
-    site: u64,
-    ty: u64,
-    stacks: u64,
-    /// Zero, which no access has, if the entry is empty.
-    size: u32,
-    id: ContextId,
-}
-
-impl RecentContexts {
-    pub fn new() -> RecentContexts {
-        RecentContexts([Recent { site: 0, ty: 0, stacks: 0, size: 0, id: ContextId(0) }; RECENT])
-    }
-
-    #[inline(always)]
-    fn place(context: &Context) -> usize {
-        let mixed = (context.site.bits() as u32 ^ context.path.0).wrapping_mul(0x9e37_79b9);
-        (mixed >> (32 - RECENT.trailing_zeros())) as usize
-    }
-
-    #[inline(always)]
-    fn find(&self, context: &Context) -> Option<ContextId> {
-        let ([site, ty, stacks, size], recent) = (context.words(), &self.0[Self::place(context)]);
-        let differences = recent.site ^ site | recent.ty ^ ty | recent.stacks ^ stacks;
-        if differences | recent.size as u64 ^ size == 0 && recent.size != 0 {
-            Some(recent.id)
-        } else {
-            None
-        }
-    }
-
-    #[inline(always)]
-    pub fn intern(&mut self, context: Context) -> ContextId {
-        match self.find(&context) {
-            Some(id) => id,
-            None => self.add(context),
-        }
-    }
-
-    #[cold]
-    fn add(&mut self, context: Context) -> ContextId {
-        let ([site, ty, stacks, size], id) = (context.words(), context.intern());
-        let size = size.try_into().unwrap_or(0);
-        self.0[Self::place(&context)] = Recent { site, ty, stacks, size, id };
-        id
     }
 }
 

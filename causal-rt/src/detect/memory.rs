@@ -61,11 +61,28 @@ fn access<const KIND: u8>(address: usize, size: usize, ty: Option<TypeName>, sit
         && let Some(cell) = shadow::existing_cell(address)
     {
         let new = current::stem().with(kind, Bytes::span(offset, extent));
-        if !cell.covers(new) {
-            record_in_cell::<KIND>(address, size, ty, site, cell, new);
+        // Every call here is the last thing done, so that this path saves no registers.
+        match cell.covers_at_a_glance(new) {
+            Some(true) => {}
+            Some(false) => record_in_cell::<KIND>(address, size, ty, site, cell, new),
+            None => search_and_record::<KIND>(address, size, ty, site, cell, new),
         }
     } else {
         record::<KIND>(address, size, ty, site);
+    }
+}
+
+#[inline(never)]
+fn search_and_record<const KIND: u8>(
+    address: usize,
+    size: usize,
+    ty: Option<TypeName>,
+    site: Site,
+    cell: &Cell,
+    new: Record,
+) {
+    if !cell.covers(new) {
+        record_in_cell::<KIND>(address, size, ty, site, cell, new);
     }
 }
 

@@ -21,6 +21,7 @@ mod memory;
 mod observe;
 mod ordering;
 mod race;
+mod recent;
 mod record;
 mod registry;
 mod seen;

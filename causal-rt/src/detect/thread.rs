@@ -3,11 +3,12 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
-use super::context::{HeldLock, PathId, RecentContexts, Spot};
+use super::context::{HeldLock, PathId, Spot};
 use super::event::Event;
 use super::footprints::Footprints;
 use super::group::Group;
 use super::links::{Departure, Links, Operation};
+use super::recent::RecentContexts;
 use super::record::Record;
 use super::registry::{self, Knowledge, Origin, ThreadInfo};
 use super::seen::Seen;

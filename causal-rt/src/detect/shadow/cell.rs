@@ -47,6 +47,16 @@ impl Cell {
         link & SPILLED != 0 && spill_of(link).covers(new)
     }
 
+    /// `covers`, or `None` where that needs a search. It makes no call.
+    #[inline(always)]
+    pub fn covers_at_a_glance(&self, new: Record) -> Option<bool> {
+        if self.covers_directly(new) {
+            return Some(true);
+        }
+        let link = self.link.contents();
+        if link & SPILLED == 0 { Some(false) } else { spill_of(link).scan_covers(new) }
+    }
+
     #[inline(always)]
     pub fn covers_directly(&self, new: Record) -> bool {
         Record(self.records[0].load(Relaxed)).covers(new)

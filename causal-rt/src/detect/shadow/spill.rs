@@ -112,19 +112,25 @@ impl Spill {
     /// While another thread moves entries this may miss one, which only costs the slow path.
     #[inline(always)]
     pub fn covers(self, new: Record) -> bool {
+        self.scan_covers(new).unwrap_or_else(|| self.search_covers(new))
+    }
+
+    /// `None` if there are too many entries to scan.
+    #[inline(always)]
+    pub fn scan_covers(self, new: Record) -> Option<bool> {
         let records = self.records();
         if records.len() > SHORT {
-            return self.search_covers(new);
+            return None;
         }
         // Not an iterator: unoptimised, that costs several calls an entry.
         let mut index = records.len();
         while index > 0 {
             index -= 1;
             if Record(records[index].load(Relaxed)).covers(new) {
-                return true;
+                return Some(true);
             }
         }
-        false
+        Some(false)
     }
 
     #[inline(never)]
