@@ -13,7 +13,8 @@ use super::record::SLOTS;
 use crate::clock::{Count, Epoch, Slot, ThreadId, VectorTime};
 use crate::os;
 
-/// With more finished threads than this unheard of, atomic accesses alone no longer keep a slot.
+/// With more of a test's finished threads than this unheard of, atomic accesses alone no longer keep
+/// the oldest one's slot.
 /// std's threads all end by leaving an `Arc`, and no one hears of that until its last drop.
 const MOST_UNHEARD: usize = 64;
 
@@ -91,13 +92,20 @@ pub(super) fn claim(thread: &ThreadInfo, from: Slot, parent: Knowledge<'_>) -> E
         slots[from.index()].row.copy_from(parent.time);
     }
     let is_heard = |index, count| count == Count(0) || count < parent.of(Slot(index as u32));
-    let mut free = slots.iter().enumerate().skip(1).filter(|&(index, slot)| {
+    let free = slots.iter().enumerate().skip(1).filter(|&(index, slot)| {
         !slot.is_held()
             && is_heard(index, slot.remains.plain)
             && slot.resume.0 < Count::WORN_OUT.0 / 2
     });
     let reusable = free.clone().find(|&(index, slot)| is_heard(index, slot.remains.atomic));
-    let reusable = reusable.or_else(|| free.nth(MOST_UNHEARD)).map(|(index, _)| index);
+    let reusable = reusable.map(|(index, _)| index).or_else(|| {
+        let of_this_test = free.filter_map(|(index, slot)| {
+            let (_, last) = slot.tenants.back()?;
+            Arc::ptr_eq(&last.origin.test, &thread.origin.test).then_some((last.id, index))
+        });
+        of_this_test.clone().nth(MOST_UNHEARD)?;
+        of_this_test.min().map(|(_, oldest)| oldest)
+    });
     let index = reusable.unwrap_or_else(|| {
         if slots.len() == SLOTS {
             os::fatal(&format!("more than {SLOTS} threads are running or were never waited for"));

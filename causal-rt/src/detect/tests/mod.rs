@@ -3,6 +3,7 @@
 mod all_pairs;
 
 use std::collections::BTreeSet;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
 use super::thread::Thread;
@@ -94,10 +95,15 @@ fn slots_for_threads_that_end_with(last_act: impl Fn()) -> usize {
 
 #[test]
 fn a_slot_is_free_once_no_history_holds_an_access_unheard_of() {
-    let word = Box::new(0u64);
-    let address = &raw const *word as usize;
+    let word = Box::new(std::sync::atomic::AtomicU64::new(0));
+    let address = word.as_ptr() as usize;
     let write_and_free = || (write(address, 8, Site::UNKNOWN), free(address, 8, Site::UNKNOWN)).0;
     assert!(slots_for_threads_that_end_with(write_and_free) < 300);
     assert_eq!(slots_for_threads_that_end_with(|| read(address, 8, Site::UNKNOWN)), 600);
+    // SAFETY: the word is aligned, and outlives the threads.
+    let count = unsafe { atomic::Target::new(address as *mut u8, 8, Site::UNKNOWN) };
+    forget(address..address + 8);
+    let slots = slots_for_threads_that_end_with(|| _ = atomic::load(count, Relaxed));
+    assert!((65..300).contains(&slots), "{slots} slots");
     forget(address..address + 8);
 }
