@@ -4,8 +4,10 @@
 use std::env;
 
 fn main() {
-    println!("cargo::rerun-if-changed=build.rs");
-    println!("cargo::metadata=sources={}", env!("CARGO_MANIFEST_DIR"));
+    let sources = env::var("CARGO_MANIFEST_DIR").expect("cargo sets it");
+    // An absolute path, so that this runs again in a checkout that was moved or copied.
+    println!("cargo::rerun-if-changed={sources}/build.rs");
+    println!("cargo::metadata=sources={sources}");
 
     // The copy that `cargo causal compare` puts behind the package `loom`. It needs no macros and
     // no frees, and may share its program with the user's own copy, which needs both.
