@@ -49,6 +49,19 @@ mod of {
         });
     }
 
+    #[test]
+    #[cfg(target_os = "linux")]
+    fn a_race_and_then_no_memory() {
+        race();
+        let mut block = vec![0_u8; 256 << 20];
+        // SAFETY: it only sets a property of this process, which runs this test alone.
+        unsafe { libc::setrlimit(libc::RLIMIT_AS, &libc::rlimit { rlim_cur: 0, rlim_max: 0 }) };
+        for offset in (0..block.len()).step_by(4096) {
+            // SAFETY: the offset is within the block.
+            unsafe { *block.as_mut_ptr().add(offset) = 1 };
+        }
+    }
+
     static LATE: std::sync::Mutex<Option<(mpsc::Sender<()>, thread::JoinHandle<()>)>> =
         std::sync::Mutex::new(None);
 

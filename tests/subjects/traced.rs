@@ -105,6 +105,16 @@ fn with_its_own_subscriber() {
     causal::check(|| tracing::info!("the user's own")).assert_clean();
 }
 
+/// Root may write to any folder.
+#[cfg(unix)]
+#[test]
+fn without_privileges() {
+    const NOBODY: libc::uid_t = 65534;
+    // SAFETY: it only sets a property of this process, which runs this test alone.
+    unsafe { libc::setuid(NOBODY) };
+    causal::check(crate::harness::race).assert_clean();
+}
+
 /// A limit on the size of files stands in for a full disk.
 #[cfg(unix)]
 #[test]

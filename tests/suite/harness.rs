@@ -91,6 +91,16 @@ fn an_exit_during_a_search_is_no_silent_pass() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn a_cap_on_memory_is_an_error_that_keeps_the_races_so_far() {
+    for schedules in ["0", "3"] {
+        subject("faults::of::a_race_and_then_no_memory", &[("CAUSAL_SCHEDULES", schedules)])
+            .fails_with("out of memory for the history of accesses, so this run has no verdict")
+            .says("error: data race");
+    }
+}
+
+#[test]
 fn many_races_make_one_report() {
     let output = subject("faults::of::races_in_a_loop", &[]).fails_with("100000 times");
     assert_eq!(output.text.matches("error: data race").count(), 1);

@@ -133,6 +133,22 @@ fn a_folder_that_cannot_be_made_is_said_once_and_changes_no_verdict() {
 
 #[cfg(unix)]
 #[test]
+fn a_read_only_folder_is_said_once_and_changes_no_verdict() {
+    use std::os::unix::fs::PermissionsExt;
+
+    let folder = tempdir().unwrap();
+    fs::set_permissions(&folder, fs::Permissions::from_mode(0o555)).unwrap();
+    for schedules in ["0", "3"] {
+        let variables =
+            [("CAUSAL_TRACE", folder.path().to_str().unwrap()), ("CAUSAL_SCHEDULES", schedules)];
+        let output = subject("traced::without_privileges", &variables).fails_with("data race");
+        let output = output.says("Permission denied").lacks("cargo causal show");
+        assert_eq!(output.text.matches("error: cannot write the trace").count(), 1);
+    }
+}
+
+#[cfg(unix)]
+#[test]
 fn running_out_of_room_keeps_the_start_and_the_verdict() {
     let (output, trace) = {
         let folder = tempdir().unwrap();

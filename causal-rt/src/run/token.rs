@@ -49,16 +49,22 @@ impl fmt::Display for Token {
                 numbers.extend([1].into_iter().chain(parts.map(u64::from)));
             }
         }
-        numbers.push(checksum(&numbers));
-        for mut number in numbers {
-            while number >= 16 {
-                f.write_str(&MORE[number as usize % 16..][..1])?;
-                number /= 16;
-            }
-            f.write_str(&LAST[number as usize..][..1])?;
-        }
-        Ok(())
+        f.write_str(&seal(numbers))
     }
+}
+
+/// Spells the numbers, and their checksum after them.
+fn seal(mut numbers: Vec<u64>) -> String {
+    numbers.push(checksum(&numbers));
+    let mut text = String::new();
+    for mut number in numbers {
+        while number >= 16 {
+            text += &MORE[number as usize % 16..][..1];
+            number /= 16;
+        }
+        text += &LAST[number as usize..][..1];
+    }
+    text
 }
 
 impl Token {
@@ -69,8 +75,8 @@ impl Token {
         match numbers.first() {
             _ if sum != checksum(numbers) => Err(DAMAGED),
             Some(&VERSION) => Token::from_numbers(&numbers[1..]).ok_or(DAMAGED),
+            Some(0) | None => Err(DAMAGED),
             Some(_) => Err("it comes from a newer version of Causal"),
-            None => Err(DAMAGED),
         }
     }
 
@@ -145,9 +151,47 @@ mod tests {
 
     #[test]
     fn a_newer_version_is_named_as_the_cause() {
-        let sum = checksum(&[2]);
-        let digits = (0..3).map(|index| &MORE[(sum >> (4 * index)) as usize % 16..][..1]);
-        let text = format!("2{}{}", digits.collect::<String>(), &LAST[(sum >> 12) as usize..][..1]);
-        assert_eq!(Token::parse(&text), Err("it comes from a newer version of Causal"));
+        assert_eq!(Token::parse(&seal(vec![2])), Err("it comes from a newer version of Causal"));
+        assert_eq!(Token::parse(&seal(vec![0])), Err("it is mistyped or cut short"));
+    }
+
+    fn mutate<T: Copy>(random: &mut Random, list: &mut Vec<T>, pieces: &[T]) {
+        for _ in 0..=random.below(3) {
+            let (at, piece) = (random.below(list.len()), random.pick(pieces));
+            match random.below(3) {
+                0 => list[at] = piece,
+                1 => list.insert(at, piece),
+                _ => _ = list.remove(at),
+            }
+        }
+    }
+
+    /// Set `FUZZ_ROUNDS` for a longer search.
+    #[test]
+    fn a_mutated_token_is_refused_or_read_without_loss() {
+        let rounds = std::env::var("FUZZ_ROUNDS").map_or(4000, |rounds| rounds.parse().unwrap());
+        let alphabet = Vec::from_iter([MORE, LAST, "A -\0é\u{feff}"].concat().chars());
+        let edges = [0, 1, 2, 0xffff, 1 << 16, u32::MAX.into(), 1 << 32, u64::MAX];
+        let (mut random, mut read) = (Random::new(2), 0_u64);
+        for _ in 0..rounds {
+            let text = token(&mut random).to_string();
+            let mut characters = Vec::from_iter(text.chars());
+            mutate(&mut random, &mut characters, &alphabet);
+            let mistyped = String::from_iter(characters);
+            if let Ok(token) = Token::parse(&mistyped) {
+                assert_eq!(numbers(&token.to_string()), numbers(&mistyped), "{mistyped}");
+            }
+
+            // A right checksum reaches the checks behind it.
+            let mut parts = numbers(&text).unwrap();
+            parts.pop();
+            mutate(&mut random, &mut parts, &edges);
+            let forged = seal(parts);
+            if let Ok(token) = Token::parse(&forged) {
+                assert_eq!(token.to_string(), forged);
+                read += 1;
+            }
+        }
+        assert!(read > rounds / 20 && read < rounds / 2, "{read} of {rounds} were read");
     }
 }
