@@ -76,15 +76,6 @@ impl Message {
         }
     }
 
-    #[inline]
-    pub fn copy_from(&mut self, other: &Message) {
-        if other.is_empty() {
-            self.clear();
-        } else {
-            self.replace(&other.time, other.edition, &other.dependencies);
-        }
-    }
-
     #[inline(always)]
     pub fn merge(&mut self, other: &Message) {
         if !other.is_empty() {

@@ -13,7 +13,7 @@ mod rules;
 mod tests;
 mod vector;
 
-pub use direct::{Dependencies, EventId, ThreadId};
+pub use direct::{EventId, ThreadId};
 pub use message::{Message, SyncSet};
 pub use pipe::Pipe;
 pub use rules::Clock;

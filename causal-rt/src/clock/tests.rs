@@ -126,8 +126,7 @@ impl Computation {
             4 => {
                 let (message, nodes) = self.objects[random.below(self.objects.len())].clone();
                 if random.one_in(2) {
-                    self.objects[object].0.copy_from(&message);
-                    self.objects[object].1 = nodes;
+                    self.objects[object] = (message, nodes);
                 } else {
                     self.objects[object].0.merge(&message);
                     self.objects[object].1.extend(nodes);

@@ -9,12 +9,12 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use super::findings::{Finding, FindingKind, Findings};
-use super::options::{Options, Settings};
+use super::options::Options;
 use super::process;
 use super::session::{self, Session};
 use super::test::TestSpec;
 use crate::detect::Site;
-use crate::report::{Level, Page, Place, Section};
+use crate::report::{Page, Place};
 
 /// The count of schedules, the seed, the step limit and the time budget.
 pub type PlainOptions = (Option<u64>, Option<u64>, Option<u64>, Option<Duration>);
