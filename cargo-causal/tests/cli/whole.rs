@@ -75,6 +75,14 @@ fn order_passes_through_libc_and_the_kernel() {
 }
 
 #[test]
+fn a_global_allocator_is_followed() {
+    for options in ["-- --test-threads 1", "--schedules 30"] {
+        let said = PLAIN.causal(&format!("test --test allocator --message-format json {options}"));
+        assert_verdicts(&said, 2);
+    }
+}
+
+#[test]
 fn a_report_has_both_stacks_and_names_the_memory() {
     let said = PLAIN.causal("test --test reports -- --test-threads 1");
     said.fails()

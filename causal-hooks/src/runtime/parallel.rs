@@ -55,6 +55,7 @@ impl Run {
 
     /// Also returns the list of its races, for the test's output.
     pub fn end(self) -> (Tally, String) {
+        embed::await_stragglers(&self.group, Site::UNKNOWN);
         self.group.close();
         let races = self.collector.close();
         embed::lock_mutex(&RUNNING).retain(|voice| !Arc::ptr_eq(voice, &self.voice));

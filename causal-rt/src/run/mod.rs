@@ -30,5 +30,6 @@ pub use options::{MODEL_SCHEDULES, Options, Search, Settings};
 #[cfg(real_loom)]
 pub use process::prepare as prepare_process;
 pub use search::{Attempt, Exploration, Failure, Purpose, Runner, Signature, explore};
+pub use session::await_stragglers;
 pub use test::{TestSpec, run_test};
 pub use token::Identity;

@@ -127,6 +127,14 @@ impl Session {
     }
 }
 
+/// Gives the threads that a test did not join a moment to finish, and so to race.
+pub fn await_stragglers(group: &Group, site: Site) {
+    let began = Instant::now();
+    while group.threads_running() > 0 && began.elapsed() < STRAGGLERS {
+        schedule::sleep(Duration::from_micros(200), site);
+    }
+}
+
 pub(super) fn message(payload: &(dyn Any + Send)) -> &str {
     let owned = || payload.downcast_ref::<String>().map(String::as_str);
     payload.downcast_ref::<&str>().copied().or_else(owned).unwrap_or("(not with text)")
@@ -216,10 +224,7 @@ impl Threads<'_, '_> {
         }
         let (collector, group, first) = self.open(None);
         let result = detect::guest(first, || panic::catch_unwind(AssertUnwindSafe(&mut self.body)));
-        let began = Instant::now();
-        while group.threads_running() > 0 && began.elapsed() < STRAGGLERS {
-            schedule::sleep(Duration::from_micros(200), self.session.site);
-        }
+        await_stragglers(&group, self.session.site);
         if let running @ 1.. = group.threads_running() {
             let (test, threads) = (&self.session.test, counted(running.into(), "thread"));
             let title = format!("`{test}` ended with {threads} still running");

@@ -1,8 +1,10 @@
 //! Plain accesses, and the entry points of a `#[global_allocator]`.
 
 use std::cell::Cell;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
-use causal::embed::{self, Unobserved};
+use causal::embed::{self, Site, Unobserved, schedule};
 
 use crate::abi::{Activation, SiteRecord};
 use crate::runtime::calls::enter;
@@ -45,8 +47,17 @@ macro_rules! ranges {
 ranges! {
     __causal_read: embed::read,
     __causal_write: embed::write,
-    __causal_allocated: heap::allocated,
+    __causal_allocated: allocated_by_the_program,
     __causal_freeing: heap::freeing,
+}
+
+static HAS_OWN_ALLOCATOR: AtomicBool = AtomicBool::new(false);
+
+fn allocated_by_the_program(address: usize, size: usize, site: Site) {
+    if !HAS_OWN_ALLOCATOR.load(Relaxed) {
+        HAS_OWN_ALLOCATOR.store(true, Relaxed);
+    }
+    heap::allocated(address, size, site);
 }
 
 thread_local!(static HIDDEN: Cell<Option<Unobserved>> = const { Cell::new(None) });
@@ -54,7 +65,10 @@ thread_local!(static HIDDEN: Cell<Option<Unobserved>> = const { Cell::new(None) 
 /// Until [`__causal_show`], the engine does not see the calling thread.
 #[unsafe(no_mangle)]
 extern "C" fn __causal_hide(_: *const SiteRecord, _: *const Activation) {
-    HIDDEN.set(Some(Unobserved::begin()));
+    // Hidden code allocates, and a paused thread may hold the lock of such an allocator.
+    if !(schedule::is_scheduled() && HAS_OWN_ALLOCATOR.load(Relaxed)) {
+        HIDDEN.set(Some(Unobserved::begin()));
+    }
 }
 
 #[unsafe(no_mangle)]

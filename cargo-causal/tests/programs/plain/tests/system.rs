@@ -264,6 +264,18 @@ fn race_with_a_thread_that_has_gone() {
 }
 
 #[test]
+fn race_with_a_thread_that_outlives_the_test() {
+    static COUNT: Shared = Shared::new();
+    static IS_ENDING: AtomicBool = AtomicBool::new(false);
+    thread::spawn(|| {
+        until(|| IS_ENDING.load(Relaxed));
+        COUNT.bump();
+    });
+    COUNT.bump();
+    IS_ENDING.store(true, Relaxed);
+}
+
+#[test]
 fn thread_locals_are_dropped_before_a_join() {
     struct Last;
     impl Drop for Last {
