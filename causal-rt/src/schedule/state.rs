@@ -262,7 +262,8 @@ impl State {
             let task = &self.tasks[thread];
             if task.status == Status::Runnable {
                 let (object, waited) = (task.event.object, self.steps - task.runnable_since);
-                self.candidates.push(Candidate { thread, object, waited });
+                let acts = !spin::only_looks(task.event.kind);
+                self.candidates.push(Candidate { thread, object, waited, acts });
             }
         }
         if !self.candidates.is_empty() {

@@ -21,6 +21,8 @@ pub struct Candidate {
     /// What its next operation acts on.
     pub object: usize,
     pub waited: u64,
+    /// Whether that operation changes anything.
+    pub acts: bool,
 }
 
 enum Method {
@@ -91,7 +93,11 @@ impl Strategy {
         candidates: &[Candidate],
     ) -> usize {
         self.threads[current].ways_given += u32::from(gives_way);
-        let must_leave = self.threads[current].ways_given > self.tolerance;
+        let ways_given = self.threads[current].ways_given;
+        // It has spun in vain and is about to say that it will sleep: the window of a lost wakeup.
+        let gives_up =
+            ways_given > 0 && candidates.iter().any(|it| it.thread == current && it.acts);
+        let must_leave = ways_given > self.tolerance || (gives_up && self.random.one_in(2));
         let can_stay = !must_leave && candidates.iter().any(|next| next.thread == current);
         if let Some(starving) = candidates.iter().find(|next| next.waited >= STARVING) {
             self.threads[starving.thread].priority = i64::MAX;
