@@ -75,7 +75,7 @@ fn engine(sources: &Path) -> Result<PathBuf> {
     cache::entry(&format!("engine-{:016x}", bundle::fingerprint()), |folder| {
         let original = sources.join("causal-rt");
         let theirs: Table = fs::read_to_string(original.join("Cargo.toml"))?.parse()?;
-        // It watches itself by a relative path, and cargo reruns a script whose file is missing.
+        // It watches the `build.rs` beside its manifest, and cargo reruns it if that is missing.
         fs::copy(original.join("build.rs"), folder.join("build.rs"))?;
         let library = original.join("src/lib.rs");
         let library = text(&library)?;
