@@ -51,6 +51,28 @@ pub fn prefer_huge_pages(block: Range<usize>) {
     }
 }
 
+/// Where the calling thread's `errno` is, and what it was. Only on Linux does it keep anything.
+pub struct Errno(Option<(*mut i32, i32)>);
+
+impl Errno {
+    #[inline(always)]
+    pub fn keep() -> Errno {
+        #[cfg(target_os = "linux")]
+        // SAFETY: libc gives the address of this thread's own `errno`.
+        return Errno(Some(unsafe { libc::__errno_location() }).map(|at| (at, unsafe { *at })));
+        #[cfg(not(target_os = "linux"))]
+        Errno(None)
+    }
+
+    #[inline(always)]
+    pub fn restore(&self) {
+        if let Some((at, value)) = self.0 {
+            // SAFETY: an `Errno` cannot leave the thread whose address it holds.
+            unsafe { *at = value };
+        }
+    }
+}
+
 /// Waits for a lock that is held only briefly, though its holder may have lost its processor.
 pub struct Backoff {
     /// How many pauses the next spin takes; each is some tens of nanoseconds.

@@ -84,7 +84,7 @@ fn a_global_allocator_is_followed() {
 
 #[test]
 fn a_report_has_both_stacks_and_names_the_memory() {
-    let said = PLAIN.causal("test --test reports -- --test-threads 1");
+    let said = PLAIN.causal("test --test reports -- --test-threads 1 --skip keeps_errno");
     said.fails()
         .says("error: data race in `in_a_static`")
         .says("--> helper/src/lib.rs:17:18")
@@ -102,6 +102,12 @@ fn a_report_has_both_stacks_and_names_the_memory() {
         "pool_races_for_a_later_test",
     ];
     assert_eq!(failed, expected);
+}
+
+#[test]
+fn the_engine_leaves_errno_alone() {
+    let said = PLAIN.causal("test --test reports keeps_errno -- --ignored");
+    said.says("data race").says("errno is [Some(9), Some(9)]");
 }
 
 #[test]

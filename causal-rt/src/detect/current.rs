@@ -9,6 +9,7 @@ use super::group::Group;
 use super::record::Record;
 use super::thread::Thread;
 use crate::clock::{Count, Epoch};
+use crate::os::Errno;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
@@ -44,19 +45,21 @@ fn current() -> &'static Current {
     CURRENT.with(|current| unsafe { &*(current as *const Current) })
 }
 
-/// Restores the phase, also if the engine panics.
-struct Entered(&'static Current, Phase);
+/// Restores the phase, also if the engine panics, and `errno`: the program may be about to read it,
+/// and a contended lock of the engine's changes it.
+struct Entered(&'static Current, Phase, Errno);
 
 impl Entered {
     #[inline(always)]
     fn new(current: &'static Current) -> Entered {
-        Entered(current, current.phase.replace(Phase::Busy))
+        Entered(current, current.phase.replace(Phase::Busy), Errno::keep())
     }
 }
 
 impl Drop for Entered {
     #[inline(always)]
     fn drop(&mut self) {
+        self.2.restore();
         self.0.phase.set(self.1);
     }
 }

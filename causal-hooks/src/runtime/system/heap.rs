@@ -6,6 +6,7 @@ use causal::embed::{self, Site};
 
 use super::threads::await_the_leaving;
 use crate::runtime::calls::{self, at_call_site};
+use crate::runtime::errno;
 use crate::runtime::source::blocks;
 
 /// How much of a block counts as written by `calloc` or `realloc`. Recording all of a large one
@@ -32,12 +33,15 @@ pub fn freeing(address: usize, size: usize, site: Site) {
 fn allocate(size: usize, filled: usize, real: impl FnOnce() -> *mut c_void) -> *mut c_void {
     await_the_leaving();
     let block = embed::unobserved(real);
-    if !block.is_null() {
-        at_call_site(|site| {
-            allocated(block.addr(), size, site);
-            embed::write(block.addr(), filled.min(FILLED), site);
-        });
+    if block.is_null() {
+        // `unobserved` has put the old one back.
+        errno::set(libc::ENOMEM);
+        return block;
     }
+    at_call_site(|site| {
+        allocated(block.addr(), size, site);
+        embed::write(block.addr(), filled.min(FILLED), site);
+    });
     block
 }
 

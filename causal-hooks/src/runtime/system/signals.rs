@@ -6,6 +6,8 @@ use std::sync::Mutex;
 
 use causal::embed::{self, Event, Signal};
 
+use crate::runtime::errno;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Object {
     /// One of libc's locks, or an atomic that the engine cannot perform.
@@ -38,7 +40,7 @@ fn with_signals<R>(work: impl FnOnce(&mut BTreeMap<Object, Signal>) -> R) {
     // A signal handler may write to a pipe while its thread is in here.
     thread_local!(static INSIDE: Cell<bool> = const { Cell::new(false) });
     if !embed::is_busy() && !INSIDE.replace(true) {
-        work(&mut embed::lock_mutex(&SIGNALS));
+        errno::preserved(|| work(&mut embed::lock_mutex(&SIGNALS)));
         INSIDE.set(false);
     }
 }

@@ -20,6 +20,21 @@ fn on_the_heap() {
 }
 
 #[test]
+#[ignore = "it has a race, and is run by name"]
+fn keeps_errno() {
+    let count = Shared::new();
+    let work = || {
+        unsafe { libc::close(-1) };
+        count.bump();
+        std::io::Error::last_os_error().raw_os_error()
+    };
+    let mut seen = [None; 2];
+    let [first, second] = &mut seen;
+    both(|| *first = work(), || *second = work());
+    eprintln!("errno is {seen:?}");
+}
+
+#[test]
 fn tolerated() {
     let count = Shared::new();
     both(|| count.bump(), || count.bump());
