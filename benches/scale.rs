@@ -65,7 +65,7 @@ const PROGRAMS: [Program; 5] = [
     ("messages", programs::messages, 1_000_000),
     ("short-lived threads", programs::short_lived_threads, 10_000),
     ("live threads", programs::live_threads, 200),
-    ("tests in one process", tests, 1000),
+    ("tests in one process", tests, 100),
 ];
 
 /// Prints seconds and peak kilobytes. Only Linux tells the latter.
@@ -94,13 +94,13 @@ fn main() {
     }
     println!("| what grows tenfold | from | time ratio | peak MB |\n|---|--:|--:|--:|");
     for (index, (name, _, size)) in PROGRAMS.into_iter().enumerate() {
-        let mut rounds = [(); 5].map(|()| {
+        let mut rounds = [(); 3].map(|()| {
             let ([small, little], [large, much]) =
                 (measure(index, size), measure(index, 10 * size));
             [large / small, little / 1024.0, much / 1024.0]
         });
         rounds.sort_by(|a, b| a[0].total_cmp(&b[0]));
-        let [ratio, little, much] = rounds[2];
+        let [ratio, little, much] = rounds[1];
         println!("| {name} | {size} | {ratio:.1} | {little:.0} to {much:.0} |");
     }
 }
