@@ -3,8 +3,10 @@
 use std::alloc::{self, GlobalAlloc, Layout, System};
 use std::io::Write;
 use std::ops::Range;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// The engine's own locks guard nothing that a panic leaves half changed.
 #[inline]
@@ -120,7 +122,36 @@ impl Parker {
         Parker::default()
     }
 
+    /// Waking an idle core takes longer than most turns, so it yields for a while first. Returns
+    /// whether it took the token. A whole program's search keeps every core busy, and never does so.
+    fn linger(&self) -> bool {
+        const LINGER: Duration = Duration::from_micros(200);
+        /// A yield this long means that the cores are busy, where it only loses the thread its place.
+        const SLOW: Duration = Duration::from_millis(1);
+        const PARKS_SAT_OUT: u32 = 500;
+        static SITTING_OUT: AtomicU32 = AtomicU32::new(0);
+        let count_down = |left: u32| left.checked_sub(1);
+        if cfg!(causal_runtime) || SITTING_OUT.fetch_update(Relaxed, Relaxed, count_down).is_ok() {
+            return false;
+        }
+        let (began, mut waited) = (Instant::now(), Duration::ZERO);
+        while waited < LINGER {
+            if std::mem::take(&mut *lock(&self.token)) {
+                return true;
+            }
+            std::thread::yield_now();
+            waited = began.elapsed();
+        }
+        if waited > SLOW {
+            SITTING_OUT.store(PARKS_SAT_OUT, Relaxed);
+        }
+        false
+    }
+
     pub fn park(&self, timeout: Option<Duration>) {
+        if self.linger() {
+            return;
+        }
         let (token, is_missing) = (lock(&self.token), |token: &mut bool| !*token);
         let mut token = match timeout {
             None => self.signal.wait_while(token, is_missing).unwrap_or_else(|it| it.into_inner()),
