@@ -5,10 +5,11 @@ use std::path::Path;
 use std::{env, fs, io};
 
 /// These get the same in a build for loom, which checks them in tests/subjects/internals.
-const LOCK_FREE_PARTS: [&str; 10] = [
+const LOCK_FREE_PARTS: [&str; 11] = [
     "clock/vector",
     "detect/intern",
     "detect/record",
+    "detect/shadow/board",
     "detect/shadow/cell",
     "detect/shadow/entries",
     "detect/shadow/lock",

@@ -124,6 +124,12 @@ fn causal_call_path() -> PathId {
     path()
 }
 
+/// Equal for equal paths, and all but certainly different for others.
+#[unsafe(no_mangle)]
+fn causal_call_hash() -> u64 {
+    on_stack(top()).map_or(0, |call| call.hash)
+}
+
 #[inline(always)]
 fn on_stack<'a>(activation: *const Activation) -> Option<&'a Activation> {
     let ((low, places), address) = (STACK.get(), activation as usize);

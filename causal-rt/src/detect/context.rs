@@ -21,6 +21,15 @@ impl TypeName {
     pub fn name(self) -> &'static str {
         (self.0)()
     }
+
+    /// Zero for no type.
+    #[inline(always)]
+    pub(super) fn bits(ty: Option<TypeName>) -> u64 {
+        match ty {
+            Some(ty) => ty.0 as usize as u64,
+            None => 0,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -34,31 +43,23 @@ pub(super) struct Context {
 }
 
 impl Context {
-    #[inline(always)]
-    pub fn words(&self) -> [u64; 4] {
-        let ty = match self.ty {
-            Some(ty) => ty.0 as usize,
-            None => 0,
-        };
+    fn words(&self) -> [u64; 4] {
         let stacks = (self.path.0 as u64) << 32 | self.locks.0 as u64;
-        [self.site.bits(), ty as u64, stacks, self.size as u64]
+        [self.site.bits(), TypeName::bits(self.ty), stacks, self.size as u64]
     }
 
     pub fn spot(&self) -> Spot {
         Spot { site: self.site, path: self.path }
     }
 
-    #[inline(always)]
     pub fn intern(&self) -> ContextId {
         ContextId(CONTEXTS.intern(self))
     }
 }
 
 impl PartialEq for Context {
-    #[inline(always)]
     fn eq(&self, other: &Context) -> bool {
-        let (a, b) = (self.words(), other.words());
-        a[0] == b[0] && a[1] == b[1] && a[2] == b[2] && a[3] == b[3]
+        self.words() == other.words()
     }
 }
 
@@ -139,6 +140,20 @@ impl PathId {
         cfg_select! {
             causal_runtime => causal_call_path(),
             _ => PathId(0),
+        }
+    }
+
+    /// A hash of the calling thread's, which is quicker to get.
+    #[inline(always)]
+    pub(super) fn current_hash() -> u64 {
+        #[cfg(causal_runtime)]
+        unsafe extern "Rust" {
+            /// Defined by `causal-hooks` too.
+            safe fn causal_call_hash() -> u64;
+        }
+        cfg_select! {
+            causal_runtime => causal_call_hash(),
+            _ => 0,
         }
     }
 

@@ -9,7 +9,7 @@ use super::group::Group;
 use super::record::Record;
 use super::thread::Thread;
 use crate::clock::{Count, Epoch};
-use crate::os::Errno;
+use crate::os;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
@@ -45,21 +45,19 @@ fn current() -> &'static Current {
     CURRENT.with(|current| unsafe { &*(current as *const Current) })
 }
 
-/// Restores the phase, also if the engine panics, and `errno`: the program may be about to read it,
-/// and a contended lock of the engine's changes it.
-struct Entered(&'static Current, Phase, Errno);
+/// Restores the phase, also if the engine panics.
+struct Entered(&'static Current, Phase);
 
 impl Entered {
     #[inline(always)]
     fn new(current: &'static Current) -> Entered {
-        Entered(current, current.phase.replace(Phase::Busy), Errno::keep())
+        Entered(current, current.phase.replace(Phase::Busy))
     }
 }
 
 impl Drop for Entered {
     #[inline(always)]
     fn drop(&mut self) {
-        self.2.restore();
         self.0.phase.set(self.1);
     }
 }
@@ -86,11 +84,11 @@ pub fn go_blind() {
     current().phase.set(Phase::Busy);
 }
 
-/// Runs `work` with the detector and the scheduler blind to it.
+/// Runs `work` with the detector and the scheduler blind to it, and the program to its `errno`.
 #[inline(always)]
 pub fn unobserved<R>(work: impl FnOnce() -> R) -> R {
     let _entered = Entered::new(current());
-    work()
+    os::keeping_errno(work)
 }
 
 /// `unobserved`, for work that is no closure.
@@ -108,6 +106,7 @@ impl Unobserved {
 }
 
 /// Runs `work` on the caller's state if it has one. Never creates it.
+/// Whatever in there makes a system call must keep `errno`.
 #[inline(always)]
 pub(super) fn with_known_thread<R>(work: impl FnOnce(&mut Thread) -> R) -> Option<R> {
     let current = current();

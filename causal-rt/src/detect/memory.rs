@@ -3,16 +3,17 @@
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::context::{Context, ContextId, LockSetId, PathId, Spot, TypeName};
+use super::context::{ContextId, LockSetId, PathId, TypeName};
 use super::current::{self, with_known_thread, with_thread};
 use super::event::{Event, EventKind};
 use super::group::Group;
 use super::race::{Clash, Conflict};
 use super::record::{AccessKind, Bytes, Record};
-use super::shadow::{self, Cell, GRANULE, Judge, Lenient, Locked};
+use super::shadow::{self, Cell, GRANULE, Judge, Knowing, Lenient};
 use super::site::Site;
 use super::thread::Thread;
 use crate::clock::Epoch;
+use crate::os;
 
 // In an unoptimised test these stay calls, so that optimising this crate alone speeds them up.
 
@@ -39,10 +40,10 @@ pub fn replace(address: usize, size: usize, ty: TypeName, site: Site) {
     access::<{ AccessKind::REPLACE.bits() }>(address, size, Some(ty), site);
 }
 
-/// Of an atomic whose value teaches the thread nothing.
+/// Of an atomic in `cell` whose value teaches the thread nothing.
 #[inline(always)]
-pub(super) fn read_atomically(address: usize, size: usize, site: Site) {
-    access::<{ AccessKind::ATOMIC_READ.bits() }>(address, size, None, site);
+pub(super) fn read_atomically(address: usize, size: usize, site: Site, cell: &'static Cell) {
+    access_cell::<{ AccessKind::ATOMIC_READ.bits() }>(address, size, None, site, cell);
 }
 
 #[inline(always)]
@@ -52,23 +53,33 @@ fn extent(kind: AccessKind, size: usize) -> usize {
 
 #[inline(always)]
 fn access<const KIND: u8>(address: usize, size: usize, ty: Option<TypeName>, site: Site) {
-    let kind = AccessKind::from_bits(KIND);
-    let (offset, extent) = (address % GRANULE, extent(kind, size));
     if size == 0 {
         return;
     }
-    if extent <= GRANULE - offset
+    if extent(AccessKind::from_bits(KIND), size) <= GRANULE - address % GRANULE
         && let Some(cell) = shadow::existing_cell(address)
     {
-        let new = current::stem().with(kind, Bytes::span(offset, extent));
-        // Every call here is the last thing done, so that this path saves no registers.
-        match cell.covers_at_a_glance(new) {
-            Some(true) => {}
-            Some(false) => record_in_cell::<KIND>(address, size, ty, site, cell, new),
-            None => search_and_record::<KIND>(address, size, ty, site, cell, new),
-        }
+        access_cell::<KIND>(address, size, ty, site, cell);
     } else {
         record::<KIND>(address, size, ty, site);
+    }
+}
+
+#[inline(always)]
+fn access_cell<const KIND: u8>(
+    address: usize,
+    size: usize,
+    ty: Option<TypeName>,
+    site: Site,
+    cell: &'static Cell,
+) {
+    let kind = AccessKind::from_bits(KIND);
+    let new = current::stem().with(kind, Bytes::span(address % GRANULE, extent(kind, size)));
+    // Every call here is the last thing done, so that this path saves no registers.
+    match cell.covers_at_a_glance(new) {
+        Some(true) => {}
+        Some(false) => record_in_cell::<KIND>(address, size, ty, site, cell, new),
+        None => search_and_record::<KIND>(address, size, ty, site, cell, new),
     }
 }
 
@@ -78,7 +89,7 @@ fn search_and_record<const KIND: u8>(
     size: usize,
     ty: Option<TypeName>,
     site: Site,
-    cell: &Cell,
+    cell: &'static Cell,
     new: Record,
 ) {
     if !cell.covers(new) {
@@ -93,26 +104,18 @@ fn record_in_cell<const KIND: u8>(
     size: usize,
     ty: Option<TypeName>,
     site: Site,
-    cell: &Cell,
+    cell: &'static Cell,
     new: Record,
 ) {
     let kind = AccessKind::from_bits(KIND);
     let is_done = with_known_thread(|thread| {
-        if !thread.records_quickly {
-            return false;
-        }
-        let context = thread.context(site, size, ty);
-        // SAFETY: `access` looked it up.
-        unsafe { shadow::prepare(cell, address) };
-        let Some(mut cell) = cell.try_lock(thread.clock.now().slot) else { return false };
-        let is_done = thread.try_record(&mut cell, new.with_kind(kind), context);
-        drop(cell);
+        let is_done = thread.records_quickly && {
+            let (context, _) = thread.context(site, size, ty);
+            thread.try_in_cell(address, cell, new.with_kind(kind), context)
+        };
         if is_done {
-            thread.footprints.add(address, extent(kind, size), thread.clock.now().count);
+            thread.leave_footprint(kind, address, extent(kind, size));
             thread.last_site = site;
-            if !kind.is_atomic() {
-                thread.last_plain_access = thread.clock.now().count;
-            }
         }
         is_done
     });
@@ -145,7 +148,7 @@ fn warn_of_foreign_access(site: Site) {
             let groups = Group::all_open().into_iter();
             groups
                 .filter(|group| group.id > warned && group.running.load(Relaxed) > 0)
-                .for_each(|group| group.options.sink.foreign_access(site));
+                .for_each(|group| os::keeping_errno(|| group.options.sink.foreign_access(site)));
         }
     });
 }
@@ -210,12 +213,14 @@ impl<'a> Trial<'a> {
     }
 }
 
-impl Judge for Trial<'_> {
+impl Knowing for Trial<'_> {
     #[inline(always)]
     fn knows(&self, earlier: Epoch) -> bool {
         self.thread.knows(earlier)
     }
+}
 
+impl Judge for Trial<'_> {
     #[inline(always)]
     fn arrive_at(&mut self, granule: usize) {
         self.granule = granule;
@@ -235,32 +240,40 @@ impl Judge for Trial<'_> {
 }
 
 impl Thread {
+    /// Of an access that the calling thread is making.
     #[inline(always)]
-    pub(super) fn context(&mut self, site: Site, size: usize, ty: Option<TypeName>) -> ContextId {
-        self.context_at(Spot { site, path: PathId::current() }, size, ty)
-    }
-
-    #[inline(always)]
-    pub(super) fn context_at(
+    pub(super) fn context(
         &mut self,
-        spot: Spot,
+        site: Site,
         size: usize,
         ty: Option<TypeName>,
-    ) -> ContextId {
-        let (Spot { site, path }, locks) = (spot, LockSetId(self.locks.id()));
-        self.contexts.intern(Context { site, ty, path, locks, size })
+    ) -> (ContextId, PathId) {
+        self.contexts.find(site, size, ty, LockSetId(self.locks.id()))
     }
 
-    /// The short ways to record `new`. If both fail, nothing has changed.
+    /// The short ways to record `new` in the cell of `address`. If all fail, the history is as it was.
     #[inline(always)]
-    pub(super) fn try_record(
-        &self,
-        cell: &mut Locked<'_>,
+    fn try_in_cell(
+        &mut self,
+        address: usize,
+        cell: &'static Cell,
         new: Record,
         context: ContextId,
     ) -> bool {
-        cell.try_renew(new, context, self.clock.first())
-            || cell.try_record(new, context, |epoch| self.knows(epoch))
+        if new.kind().is_renewable() {
+            if self.standing.repeat(address, cell, new, context) {
+                return true;
+            }
+            self.standing.make_room(address);
+        }
+        // SAFETY: the caller looked it up.
+        unsafe { shadow::prepare(cell, address) };
+        let Some(mut locked) = cell.try_lock(self.clock.now().slot) else { return false };
+        match locked.renewed_by(new, self.clock.first()) {
+            Some(entry) => self.standing.renew(address, (cell, entry), new, context),
+            None => return locked.try_record(new, context, self),
+        }
+        true
     }
 
     #[inline(always)]
@@ -272,7 +285,7 @@ impl Thread {
         ty: Option<TypeName>,
         site: Site,
     ) {
-        let (stem, context) = (self.stem(), self.context(site, size, ty));
+        let (stem, (context, _)) = (self.stem(), self.context(site, size, ty));
         let mut trial = Trial::new(self, kind, Some(context));
         let extent = extent(kind, size);
         let range = address..address.saturating_add(extent);
@@ -280,8 +293,7 @@ impl Thread {
         let clashes = trial.clashes;
         if is_new {
             let event_kind = if kind.writes() { EventKind::Write } else { EventKind::Read };
-            self.leave_footprint(address, extent);
-            self.last_plain_access = stem.epoch().count;
+            self.leave_footprint(kind, address, extent);
             self.note(&Event { size, ..Event::new(event_kind, site, address) });
         }
         if !clashes.is_empty() {
@@ -295,7 +307,7 @@ impl Thread {
         let (clashes, size) = (trial.clashes, range.len());
         if !clashes.is_empty() {
             self.note(&Event { size, ..Event::new(EventKind::Free, site, range.start) });
-            let context = self.context(site, size, None);
+            let (context, _) = self.context(site, size, None);
             self.report(&clashes, None, context, self.clock.now());
         }
     }
@@ -311,13 +323,8 @@ impl Thread {
     ) {
         let Some(member) = &self.member else { return };
         for &clash in clashes {
-            member.group.options.sink.conflict(&Conflict {
-                thread: self,
-                clash,
-                kind,
-                context,
-                epoch,
-            });
+            let conflict = Conflict { thread: self, clash, kind, context, epoch };
+            os::keeping_errno(|| member.group.options.sink.conflict(&conflict));
         }
     }
 }

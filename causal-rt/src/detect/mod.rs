@@ -29,6 +29,7 @@ mod shadow;
 mod site;
 pub mod spans;
 mod stack;
+mod standing;
 #[cfg(test)]
 mod tests;
 mod thread;

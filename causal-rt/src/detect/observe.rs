@@ -7,6 +7,7 @@ use super::links::Departure;
 use super::site::Site;
 use super::thread::Thread;
 use crate::clock::EventId;
+use crate::os;
 
 /// Puts a message of the user's among the caller's events. It orders nothing.
 pub fn remark(remark: Remark<'_>) {
@@ -47,7 +48,7 @@ impl Thread {
             source,
             remark,
         };
-        if observer.observe(&observed) {
+        if os::keeping_errno(|| observer.observe(&observed)) {
             member.observed += 1;
             self.clock.dependencies.restart_at(id, Group::is_open);
             // A thread that took this one's slot unordered would seem to come after the event.

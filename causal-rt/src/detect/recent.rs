@@ -1,75 +1,99 @@
 //! One thread's cache of the numbers of contexts.
 
+use std::mem::ManuallyDrop;
 use std::sync::Mutex;
 
 use super::arena;
-use super::context::{Context, ContextId};
+use super::context::{Context, ContextId, LockSetId, PathId, TypeName};
+use super::site::Site;
 use crate::os;
 
 const RECENT: usize = 512;
 
-pub(super) struct RecentContexts(&'static mut [Recent; RECENT]);
+type Table = [Recent; RECENT];
 
 /// Those of finished threads. A number means the same to every thread, so they stay warm.
-static SPARE: Mutex<Vec<&'static mut [Recent; RECENT]>> = Mutex::new(Vec::new());
+static SPARE: Mutex<Vec<&'static mut Table>> = Mutex::new(Vec::new());
+
+pub(super) struct RecentContexts(ManuallyDrop<&'static mut Table>);
 
 #[derive(Clone, Copy)]
 struct Recent {
-    site: u64,
-    ty: u64,
-    stacks: u64,
+    site: Site,
+    surroundings: u64,
+    locks: LockSetId,
     /// Zero, which no access has, if the entry is empty.
     size: u32,
     id: ContextId,
+    path: PathId,
 }
 
 impl RecentContexts {
     pub fn new() -> RecentContexts {
-        // SAFETY: no caller gets the number of an empty entry.
-        let empty =
-            Recent { site: 0, ty: 0, stacks: 0, size: 0, id: unsafe { ContextId::from_bits(0) } };
+        // SAFETY: zeroes are valid, and no caller gets the numbers of an empty entry.
+        let fresh = || arena::DENSE.keep(unsafe { std::mem::zeroed() });
         let spare = os::lock(&SPARE).pop();
-        RecentContexts(spare.unwrap_or_else(|| arena::DENSE.keep([empty; RECENT])))
+        RecentContexts(ManuallyDrop::new(spare.unwrap_or_else(fresh)))
     }
 
+    /// The context of an access by the calling thread, and its path. `size` is not zero.
     #[inline(always)]
-    fn place(context: &Context) -> usize {
-        let mixed = (context.site.bits() as u32 ^ context.path.bits()).wrapping_mul(0x9e37_79b9);
-        (mixed >> (32 - RECENT.trailing_zeros())) as usize
-    }
-
-    #[inline(always)]
-    fn find(&self, context: &Context) -> Option<ContextId> {
-        let ([site, ty, stacks, size], recent) = (context.words(), &self.0[Self::place(context)]);
-        let differences = recent.site ^ site | recent.ty ^ ty | recent.stacks ^ stacks;
-        if differences | recent.size as u64 ^ size == 0 && recent.size != 0 {
-            Some(recent.id)
-        } else {
-            None
+    pub fn find(
+        &mut self,
+        site: Site,
+        size: usize,
+        ty: Option<TypeName>,
+        locks: LockSetId,
+    ) -> (ContextId, PathId) {
+        let surroundings = surroundings(ty);
+        let mixed = ((site.bits() ^ surroundings) as u32).wrapping_mul(0x9e37_79b9);
+        let place = (mixed >> (32 - RECENT.trailing_zeros())) as usize;
+        if !self.0[place].is_for(site, surroundings, locks, size) {
+            self.bring_to(place, site, size, ty, locks);
         }
+        (self.0[place].id, self.0[place].path)
     }
 
-    #[inline(always)]
-    pub fn intern(&mut self, context: Context) -> ContextId {
-        match self.find(&context) {
-            Some(id) => id,
-            None => self.add(context),
-        }
-    }
-
+    /// What was there moves next door, so that two contexts can share a place.
     #[cold]
-    fn add(&mut self, context: Context) -> ContextId {
-        let ([site, ty, stacks, size], id) = (context.words(), context.intern());
-        let size = size.try_into().unwrap_or(0);
-        self.0[Self::place(&context)] = Recent { site, ty, stacks, size, id };
-        id
+    fn bring_to(
+        &mut self,
+        place: usize,
+        site: Site,
+        size: usize,
+        ty: Option<TypeName>,
+        locks: LockSetId,
+    ) {
+        let surroundings = surroundings(ty);
+        self.0.swap(place, place ^ 1);
+        if !self.0[place].is_for(site, surroundings, locks, size) {
+            let path = PathId::current();
+            let id = Context { site, ty, path, locks, size }.intern();
+            let size = size.try_into().unwrap_or(0);
+            self.0[place] = Recent { site, surroundings, locks, size, id, path };
+        }
     }
 }
 
 impl Drop for RecentContexts {
     fn drop(&mut self) {
-        // SAFETY: the reference is moved out, and `self` is not used again.
-        let table = unsafe { std::ptr::read(&self.0) };
-        os::lock(&SPARE).push(table);
+        // SAFETY: `self` is not used again.
+        os::lock(&SPARE).push(unsafe { ManuallyDrop::take(&mut self.0) });
+    }
+}
+
+/// A whole program has calls and no types, and annotated code the reverse.
+#[inline(always)]
+fn surroundings(ty: Option<TypeName>) -> u64 {
+    PathId::current_hash() ^ TypeName::bits(ty)
+}
+
+impl Recent {
+    #[inline(always)]
+    fn is_for(&self, site: Site, surroundings: u64, locks: LockSetId, size: usize) -> bool {
+        self.site.bits() == site.bits()
+            && self.surroundings == surroundings
+            && self.locks.0 == locks.0
+            && self.size as usize == size
     }
 }

@@ -78,8 +78,10 @@ impl Bytes {
 pub(super) const BYTE_BITS: u64 = 0xff;
 /// A conflicting access came after it, or raced with it.
 const DISTURBED: u64 = 1 << 8;
-const COUNT_SHIFT: u32 = 9;
-const SLOT_SHIFT: u32 = 41;
+/// Its thread may have repeated it since, and keeps its count and context on its board.
+const STANDING: u64 = 1 << 9;
+const COUNT_SHIFT: u32 = 10;
+const SLOT_SHIFT: u32 = 42;
 const KIND_SHIFT: u32 = 60;
 const COUNT_BITS: u64 = (1 << SLOT_SHIFT) - (1 << COUNT_SHIFT);
 const EPOCH_BITS: u64 = (1 << KIND_SHIFT) - (1 << COUNT_SHIFT);
@@ -87,7 +89,7 @@ const EPOCH_BITS: u64 = (1 << KIND_SHIFT) - (1 << COUNT_SHIFT);
 /// How many threads can be alive, or finished and unheard of, at one time.
 pub(super) const SLOTS: usize = 1 << (KIND_SHIFT - SLOT_SHIFT);
 
-/// From the top: kind, slot, count, whether it is disturbed, and its bytes. With no bytes it is vacant.
+/// From the top: kind, slot, count, two flags, and its bytes. With no bytes it is vacant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Record(pub u64);
 
@@ -156,6 +158,12 @@ impl Record {
         EPOCH_BITS | DISTURBED | self.0
     }
 
+    /// Whether `new` stands for its kind and has all its bytes, and its count is the true one.
+    #[inline(always)]
+    pub fn is_within(self, new: Record) -> bool {
+        self.0 & !new.0 & !(EPOCH_BITS | DISTURBED) == 0
+    }
+
     #[inline(always)]
     pub fn differs_only_in_bytes(self, other: Record) -> bool {
         (self.0 ^ other.0) & !BYTE_BITS == 0
@@ -180,5 +188,20 @@ impl Record {
     #[inline(always)]
     pub fn disturbed(self) -> Record {
         Record(self.0 | DISTURBED)
+    }
+
+    #[inline(always)]
+    pub fn is_standing(self) -> bool {
+        self.0 & STANDING != 0
+    }
+
+    #[inline(always)]
+    pub fn standing(self) -> Record {
+        Record(self.0 | STANDING)
+    }
+
+    /// No longer standing, and made at `count`.
+    pub fn settled_at(self, count: Count) -> Record {
+        Record(self.0 & !(STANDING | COUNT_BITS) | (count.0 as u64) << COUNT_SHIFT)
     }
 }

@@ -9,12 +9,14 @@ use super::footprints::Footprints;
 use super::group::Group;
 use super::links::{Departure, Links, Operation};
 use super::recent::RecentContexts;
-use super::record::Record;
+use super::record::{AccessKind, Record};
 use super::registry::{self, Knowledge, Origin, ThreadInfo};
 use super::seen::Seen;
+use super::shadow::Knowing;
 use super::site::Site;
 use super::spans::SpanKey;
 use super::stack::Stack;
+use super::standing::StandingReads;
 use crate::clock::{Clock, Count, Epoch, Message};
 
 /// What only a thread that Causal started has.
@@ -38,6 +40,7 @@ pub(super) struct Thread {
     pub last_plain_access: Count,
     pub seen: Seen,
     pub contexts: RecentContexts,
+    pub standing: StandingReads,
     /// It is judged, is not observed, and has been counted among the threads with accesses.
     pub records_quickly: bool,
     /// Its time at its last release fence, which its relaxed writes publish.
@@ -73,6 +76,7 @@ impl Thread {
             last_plain_access: Count(0),
             seen: Seen::default(),
             contexts: RecentContexts::new(),
+            standing: StandingReads::default(),
             records_quickly: false,
             fenced: Message::new(),
             banked: Message::new(),
@@ -106,12 +110,6 @@ impl Thread {
     }
 
     #[inline(always)]
-    pub fn knows(&self, event: Epoch) -> bool {
-        self.clock.knows(event)
-            || matches!(&self.member, Some(member) if member.group.floor.follows(event))
-    }
-
-    #[inline(always)]
     pub fn spot(&mut self, site: Site) -> Spot {
         Spot { site, path: PathId::current() }
     }
@@ -134,11 +132,20 @@ impl Thread {
 
     /// Notes a judged access that is in the history now.
     #[inline(always)]
-    pub fn leave_footprint(&mut self, address: usize, size: usize) {
-        self.footprints.add(address, size, self.clock.now().count);
-        if !self.records_quickly
-            && let Some(member) = &mut self.member
-        {
+    pub fn leave_footprint(&mut self, kind: AccessKind, address: usize, size: usize) {
+        let now = self.clock.now().count;
+        self.footprints.add(address, size, now);
+        if !kind.is_atomic() {
+            self.last_plain_access = now;
+        }
+        if !self.records_quickly {
+            self.begin_to_record();
+        }
+    }
+
+    #[cold]
+    fn begin_to_record(&mut self) {
+        if let Some(member) = &mut self.member {
             self.records_quickly = !self.is_observed;
             if !std::mem::replace(&mut member.has_accessed, true) {
                 member.group.accessors.fetch_add(1, Relaxed);
@@ -164,8 +171,14 @@ impl Thread {
         let old = self.clock.now();
         let knowledge = Knowledge { time: self.clock.time(), floor: &member.group.floor };
         self.clock.move_to(registry::claim(&member.info, old.slot, knowledge));
-        registry::release(old, self.footprints.remains(old.slot));
+        self.release(old);
         (self.footprints, self.last_plain_access) = (Footprints::new(), Count(0));
+    }
+
+    /// Gives up the slot in which its clock stopped at `end`.
+    fn release(&mut self, end: Epoch) {
+        self.standing.settle();
+        registry::release(end, self.footprints.remains(end.slot));
     }
 
     pub fn stop_running(&mut self) {
@@ -177,10 +190,18 @@ impl Thread {
     }
 }
 
+impl Knowing for Thread {
+    #[inline(always)]
+    fn knows(&self, event: Epoch) -> bool {
+        self.clock.knows(event)
+            || matches!(&self.member, Some(member) if member.group.floor.follows(event))
+    }
+}
+
 impl Drop for Thread {
     fn drop(&mut self) {
         if self.member.is_some() {
-            registry::release(self.clock.now(), self.footprints.remains(self.clock.now().slot));
+            self.release(self.clock.now());
         }
         self.stop_running();
     }

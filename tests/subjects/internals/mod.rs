@@ -23,7 +23,7 @@ mod detect {
     real!("intern", "record");
 
     mod shadow {
-        real!("cell", "entries", "lock", "spill", "table");
+        real!("board", "cell", "entries", "lock", "spill", "table");
         mod tests;
     }
 }

@@ -5,7 +5,7 @@ use super::access::{self, Access};
 use super::allocator::EntryPoint;
 use super::atomic;
 use super::emitter::Emitter;
-use super::privacy::Privacy;
+use super::privacy::{Privacy, is_black_box};
 use super::syscall;
 use crate::whole::llvm::{Instruction, Location, Module, Value};
 
@@ -132,6 +132,7 @@ impl<'m> Plan<'m> {
             Instruction::Atomic(_) => Action::Atomic,
             Instruction::Fence { ordering, between_threads: true } => Action::Fence { ordering },
             Instruction::Fence { ordering: atomic::SEQ_CST, .. } => Action::CompilerFence,
+            Instruction::Call { callee, .. } if is_black_box(instruction, callee) => return,
             Instruction::Call { callee, arguments } if callee.as_assembly().is_some() => {
                 match syscall::Operands::of(callee).filter(|_| instruction.next().is_some()) {
                     Some(operands) => Action::Syscall(operands),

@@ -30,11 +30,17 @@ fn is_coverage_counter(object: Value<'_>) -> bool {
     object.is_definition() && object.name().starts_with("__profc_")
 }
 
+/// Assembly with no instruction and no result, which can neither keep an address nor order threads.
+pub fn is_black_box(call: Value<'_>, callee: Value<'_>) -> bool {
+    callee.as_assembly().is_some_and(|text| text.is_empty()) && call.users().next().is_none()
+}
+
 fn escapes(pointer: Value<'_>) -> bool {
     pointer.users().any(|user| match user.classify() {
         Instruction::Load { .. } | Instruction::Compare => false,
         Instruction::Store { value, .. } => value == pointer,
         Instruction::Offset { .. } => escapes(user),
+        Instruction::Call { callee, .. } if is_black_box(user, callee) => false,
         Instruction::Call { callee, .. } => {
             let name = callee.name();
             !["llvm.lifetime.", "llvm.memcpy.", "llvm.memmove.", "llvm.memset."]

@@ -63,18 +63,21 @@ macro_rules! by_width {
     };
 }
 
-/// Returns when it is the caller's turn to do `kind`.
 #[inline(always)]
 fn target(
-    kind: EventKind,
     address: *mut u8,
     form: AtomicForm,
     site: *const SiteRecord,
     caller: *const Activation,
 ) -> Target {
-    // SAFETY: the program was about to make an atomic access of this size there.
-    let target = unsafe { Target::new(address, form.size.into(), enter(site, caller)) };
     HAS_JUST_EXCHANGED.set(false);
+    // SAFETY: the program was about to make an atomic access of this size there.
+    unsafe { Target::new(address, form.size.into(), enter(site, caller)) }
+}
+
+/// Returns `target` when it is the caller's turn to do `kind` to it.
+#[inline(always)]
+fn in_turn(kind: EventKind, target: Target, form: AtomicForm) -> Target {
     schedule::point(target.event(kind, ordering(form.ordering)));
     target
 }
@@ -86,15 +89,24 @@ extern "C" fn __causal_atomic_load(
     site: *const SiteRecord,
     caller: *const Activation,
 ) -> u64 {
-    let ordering = ordering(form.ordering);
     if schedule::is_scheduled() {
-        // SAFETY: as in `target`.
-        let target = unsafe { Target::new(address, form.size.into(), enter(site, caller)) };
-        if std_locks::is_within(site) {
-            return std_locks::peek(target, ordering);
-        }
+        return load_in_a_schedule(address, form, site, caller);
     }
-    by_width!(form, atomic::load(target(EventKind::Load, address, form, site, caller), ordering))
+    by_width!(form, atomic::load(target(address, form, site, caller), ordering(form.ordering)))
+}
+
+#[inline(never)]
+fn load_in_a_schedule(
+    address: *mut u8,
+    form: AtomicForm,
+    site: *const SiteRecord,
+    caller: *const Activation,
+) -> u64 {
+    let (target, ordering) = (target(address, form, site, caller), ordering(form.ordering));
+    if std_locks::is_within(site) {
+        return std_locks::peek(target, ordering);
+    }
+    atomic::load(in_turn(EventKind::Load, target, form), ordering)
 }
 
 #[unsafe(no_mangle)]
@@ -105,11 +117,8 @@ extern "C" fn __causal_atomic_store(
     site: *const SiteRecord,
     caller: *const Activation,
 ) {
-    atomic::store(
-        target(EventKind::Store, address, form, site, caller),
-        value,
-        ordering(form.ordering),
-    );
+    let target = in_turn(EventKind::Store, target(address, form, site, caller), form);
+    atomic::store(target, value, ordering(form.ordering));
 }
 
 #[unsafe(no_mangle)]
@@ -123,12 +132,12 @@ extern "C" fn __causal_atomic_update(
     const ADD: u8 = 1;
     if (form.size, form.operation) == (8, ADD) {
         // A counter, for which even choosing the operation costs much.
-        let target =
-            target(EventKind::Update, address, AtomicForm { size: 8, ..form }, site, caller);
+        let target = target(address, AtomicForm { size: 8, ..form }, site, caller);
+        let target = in_turn(EventKind::Update, target, form);
         return atomic::update(target, ordering(form.ordering), |old| old.wrapping_add(operand));
     }
     by_width!(form, {
-        let target = target(EventKind::Update, address, form, site, caller);
+        let target = in_turn(EventKind::Update, target(address, form, site, caller), form);
         let old = atomic::update(target, ordering(form.ordering), |old| apply(form, old, operand));
         std_locks::follow(address, form, site, (old, apply(form, old, operand)));
         old
@@ -151,7 +160,7 @@ extern "C" fn __causal_compare_exchange(
     caller: *const Activation,
 ) -> Exchange {
     let orderings = (ordering(form.ordering), ordering(form.failure));
-    let target = target(EventKind::Update, address, form, site, caller);
+    let target = in_turn(EventKind::Update, target(address, form, site, caller), form);
     if form.operation != 0 && schedule::fails_spuriously() {
         return Exchange { seen: atomic::load(target, orderings.1), swapped: 0 };
     }

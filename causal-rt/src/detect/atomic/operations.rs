@@ -12,15 +12,17 @@ use crate::detect::current::{self, with_known_thread, with_thread};
 use crate::detect::event::{Event, EventKind};
 use crate::detect::memory::read_atomically;
 use crate::detect::record::AccessKind;
-use crate::detect::shadow;
+use crate::detect::shadow::{self, Cell};
 use crate::detect::site::Site;
 use crate::os;
 
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn load(target: Target, ordering: Ordering) -> u64 {
     let value = target.read();
-    if teaches_nothing(target, ordering) {
-        read_atomically(target.address(), target.size(), target.site());
+    if let Some(cell) = shadow::existing_cell(target.address())
+        && teaches_nothing(target, cell, ordering)
+    {
+        read_atomically(target.address(), target.size(), target.site(), cell);
         return value;
     }
     load_in_full(target, ordering)
@@ -29,14 +31,15 @@ pub fn load(target: Target, ordering: Ordering) -> u64 {
 /// Such a load leaves the clocks alone, so a thread that spins does not hold up the one that it
 /// waits for. Call after reading the value.
 #[inline(always)]
-fn teaches_nothing(target: Target, ordering: Ordering) -> bool {
-    let Some(cell) = shadow::existing_cell(target.address()) else { return false };
+fn teaches_nothing(target: Target, cell: &Cell, ordering: Ordering) -> bool {
     let Some(version) = cell.version() else { return false };
-    let acquired =
-        with_known_thread(|thread| match thread.takes_shortcuts & thread.records_quickly {
+    let acquired = with_known_thread(
+        #[inline(always)]
+        |thread| match thread.takes_shortcuts & thread.records_quickly {
             true => thread.seen.acquired(target.address(), version),
             false => None,
-        });
+        },
+    );
     matches!(acquired, Some(Some(acquired)) if acquired || !acquires(ordering))
 }
 

@@ -13,7 +13,7 @@ use crate::detect::links::{Departure, Link, Operation};
 use crate::detect::memory::Trial;
 use crate::detect::race::Clash;
 use crate::detect::record::{AccessKind, Record};
-use crate::detect::shadow::{self, GRANULE, Locked};
+use crate::detect::shadow::{self, GRANULE, Knowing, Locked};
 use crate::detect::thread::Thread;
 use crate::os;
 
@@ -39,6 +39,7 @@ pub(super) struct Step<'a> {
     cell: Locked<'static>,
     target: Target,
     spot: Spot,
+    context: ContextId,
     /// What the atomic held when the cell was locked.
     pub value: u64,
     /// Looked up on first use. A location never moves.
@@ -49,10 +50,12 @@ pub(super) struct Step<'a> {
 impl Step<'_> {
     #[inline(always)]
     pub fn run<R>(thread: &mut Thread, target: Target, work: impl FnOnce(&mut Step<'_>) -> R) -> R {
-        let spot = thread.spot(target.site());
+        let (context, path) = thread.context(target.site(), target.size(), None);
+        let spot = Spot { site: target.site(), path };
         let cell = shadow::cell(target.address()).lock(thread.clock.now().slot);
         let value = target.read();
-        let mut step = Step { thread, cell, target, spot, value, location: None, found: None };
+        let mut step =
+            Step { thread, cell, target, spot, context, value, location: None, found: None };
         if !step.thread.takes_shortcuts {
             let (thread, location) = step.parts();
             let group = thread.weak_group().map(|group| group.id);
@@ -175,12 +178,15 @@ impl Step<'_> {
         let (thread, target) = (&mut *self.thread, self.target);
         let new = thread.stem().with(access, target.bytes());
         if thread.is_judged() && !self.cell.covers_directly(new) {
-            let context = thread.context_at(self.spot, target.size(), None);
-            if !thread.try_record(&mut self.cell, new, context) {
-                let granule = target.address() / GRANULE * GRANULE;
-                self.found = try_in_full(thread, &mut self.cell, granule, new, context);
+            let (cell, address, context) = (&mut self.cell, target.address(), self.context);
+            if !access.writes() && thread.standing.repeat(address, cell.cell(), new, context) {
+                // Its board has it.
+            } else if let Some(entry) = cell.renewed_by(new, thread.clock.first()) {
+                entry.set(new, context);
+            } else if !cell.try_record(new, context, thread) {
+                self.found = try_in_full(thread, cell, address / GRANULE * GRANULE, new, context);
             }
-            thread.leave_footprint(target.address(), target.size());
+            thread.leave_footprint(access, address, target.size());
         }
         thread.last_site = target.site();
         if !thread.takes_shortcuts {

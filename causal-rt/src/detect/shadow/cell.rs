@@ -3,10 +3,10 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
-use super::entries::{Entry, Judge};
+use super::entries::{Entry, Judge, Knowing};
 use super::lock::{Guard, Word};
 use super::spill::Spill;
-use crate::clock::{Count, Epoch, Slot};
+use crate::clock::{Count, Slot};
 use crate::detect::atomic::Locations;
 use crate::detect::context::ContextId;
 use crate::detect::record::{AccessKind, BYTE_BITS, Bytes, Record};
@@ -40,11 +40,10 @@ impl Cell {
     /// meanwhile, since no other thread is ordered after it yet.
     #[inline(always)]
     pub fn covers(&self, new: Record) -> bool {
-        if self.covers_directly(new) {
-            return true;
+        match self.covers_at_a_glance(new) {
+            Some(covers) => covers,
+            None => spill_of(self.link.contents()).search_covers(new),
         }
-        let link = self.link.contents();
-        link & SPILLED != 0 && spill_of(link).covers(new)
     }
 
     /// `covers`, or `None` where that needs a search. It makes no call.
@@ -112,7 +111,12 @@ pub(in crate::detect) struct Locked<'a> {
     link: Guard<'a>,
 }
 
-impl Locked<'_> {
+impl<'a> Locked<'a> {
+    #[inline(always)]
+    pub fn cell(&self) -> &'a Cell {
+        self.cell
+    }
+
     #[inline(always)]
     pub fn covers_directly(&self, new: Record) -> bool {
         self.cell.covers_directly(new)
@@ -140,31 +144,36 @@ impl Locked<'_> {
         }
     }
 
-    /// `record`, for a thread that repeats an access in a later epoch. See `Entry::renew`.
+    /// The entry that `new` may simply replace, as a repeat of it in a later epoch.
     #[inline(always)]
-    pub fn try_renew(&mut self, new: Record, context: ContextId, first: Count) -> bool {
-        let link = self.link.contents;
-        new.kind().is_renewable()
-            && (self.cell.entry(0).renew(new, context, first)
-                || self.cell.entry(1).renew(new, context, first)
-                || link & SPILLED != 0 && spill_of(link).renew(new, context, first))
+    pub fn renewed_by(&self, new: Record, first: Count) -> Option<Entry<'a>> {
+        if !new.kind().is_renewable() {
+            None
+        } else if self.cell.entry(0).is_renewed_by(new, first) {
+            Some(self.cell.entry(0))
+        } else if self.cell.entry(1).is_renewed_by(new, first) {
+            Some(self.cell.entry(1))
+        } else if self.link.contents & SPILLED != 0 {
+            spill_of(self.link.contents).renewed_by(new, first)
+        } else {
+            None
+        }
     }
 
     /// `record`, for the usual case: no race, no spilled entry and room in the cell. Otherwise it
     /// changes nothing and returns false.
     #[inline(always)]
-    pub fn try_record(
-        &mut self,
-        new: Record,
-        context: ContextId,
-        knows: impl Fn(Epoch) -> bool,
-    ) -> bool {
+    pub fn try_record(&mut self, new: Record, context: ContextId, thread: &impl Knowing) -> bool {
         if self.link.contents & SPILLED != 0 && !spill_of(self.link.contents).records().is_empty() {
             return false;
         }
         let (first, second) = (self.cell.entry(0), self.cell.entry(1));
-        let Some(of_first) = first.left_after(new, &knows) else { return false };
-        let Some(of_second) = second.left_after(new, &knows) else { return false };
+        if second.record().is_vacant() && first.gives_way_to(new, thread) {
+            first.set(new, context);
+            return true;
+        }
+        let Some(of_first) = first.left_after(new, thread) else { return false };
+        let Some(of_second) = second.left_after(new, thread) else { return false };
         let (entry, old, other, of_other) = if first.is_twin(new, context) {
             (first, of_first, second, of_second)
         } else if second.is_twin(new, context) {

@@ -3,13 +3,18 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
+use super::board::Notice;
 use crate::clock::{Count, Epoch};
 use crate::detect::context::ContextId;
 use crate::detect::record::{Bytes, Record};
 
 /// The thread that makes the new access.
-pub(in crate::detect) trait Judge {
+pub(in crate::detect) trait Knowing {
     fn knows(&self, earlier: Epoch) -> bool;
+}
+
+/// That thread, where it may meet a race.
+pub(in crate::detect) trait Judge: Knowing {
     /// The next clashes are in the cell of this address.
     fn arrive_at(&mut self, granule: usize);
     /// The two are unordered, and of kinds that may conflict. Returns whether they race.
@@ -19,11 +24,13 @@ pub(in crate::detect) trait Judge {
 /// Finds no fault with anything.
 pub(in crate::detect) struct Lenient;
 
-impl Judge for Lenient {
+impl Knowing for Lenient {
     fn knows(&self, _: Epoch) -> bool {
         true
     }
+}
 
+impl Judge for Lenient {
     fn arrive_at(&mut self, _: usize) {}
 
     fn clash(&mut self, _: Record, _: ContextId, _: Bytes) -> bool {
@@ -33,9 +40,10 @@ impl Judge for Lenient {
 
 /// A stored access. Only the holder of its cell's lock writes it; others may read the record.
 #[derive(Clone, Copy)]
-pub(super) struct Entry<'a> {
-    pub record: &'a AtomicU64,
-    pub context: &'a AtomicU32,
+pub(in crate::detect) struct Entry<'a> {
+    pub(super) record: &'a AtomicU64,
+    /// For a standing record, its place on its thread's board.
+    pub(super) context: &'a AtomicU32,
 }
 
 /// What is left of `old` after `new`, which shares bytes with it and is ordered after it.
@@ -62,9 +70,37 @@ impl Entry<'_> {
         self.context.store(context.bits(), Relaxed);
     }
 
+    /// Becomes `new`, standing at `place`. Returns where to post its repeats.
+    pub fn stand(self, new: Record, context: ContextId, place: usize) -> Notice {
+        let notice = Notice::at(new.epoch().slot, place);
+        notice.post(new.epoch().count, context);
+        self.record.store(new.standing().0, Relaxed);
+        self.context.store(place as u32, Relaxed);
+        notice
+    }
+
+    /// Its record, which stands no longer and has its true count.
+    #[inline(always)]
+    pub fn settled(self) -> Record {
+        if self.record().is_standing() {
+            self.settle();
+        }
+        self.record()
+    }
+
+    #[cold]
+    fn settle(self) {
+        let (old, place) = (self.record(), self.context.load(Relaxed) as usize);
+        self.record.store(old.settled_at(old.epoch().count).0, Relaxed);
+        // SAFETY: `stand` posted there.
+        let (count, context) = unsafe { Notice::at(old.epoch().slot, place).read() };
+        self.set(old.settled_at(count), context);
+    }
+
+    /// A standing record cannot move, since its thread looks for it where it was.
     #[inline(always)]
     pub fn copy_from(self, other: Entry<'_>) {
-        self.record.store(other.record().0, Relaxed);
+        self.record.store(other.settled().0, Relaxed);
         self.context.store(other.context.load(Relaxed), Relaxed);
     }
 
@@ -72,11 +108,11 @@ impl Entry<'_> {
     /// gives up their common bytes: whatever races with it there races with `new` too.
     #[inline(always)]
     pub fn meet(self, new: Record, judge: &mut impl Judge) -> bool {
-        let old = self.record();
-        let bytes = old.shared_bytes(new);
+        let bytes = self.record().shared_bytes(new);
         if bytes.0 == 0 {
             return false;
         }
+        let old = self.settled();
         if judge.knows(old.epoch()) {
             self.record.store(followed(old, new).0, Relaxed);
             return false;
@@ -90,14 +126,23 @@ impl Entry<'_> {
         races
     }
 
-    /// What `meet` would leave of this one, or `None` if it would have to ask about a clash.
+    /// Whether `meet` would leave nothing of this one.
     #[inline(always)]
-    pub fn left_after(self, new: Record, knows: impl Fn(Epoch) -> bool) -> Option<Record> {
+    pub fn gives_way_to(self, new: Record, thread: &impl Knowing) -> bool {
+        let old = self.record();
+        old.is_vacant() || old.is_within(new) && thread.knows(old.epoch())
+    }
+
+    /// What `meet` would leave of this one, or `None` if it would have to do more than that.
+    #[inline(always)]
+    pub fn left_after(self, new: Record, thread: &impl Knowing) -> Option<Record> {
         let old = self.record();
         let bytes = old.shared_bytes(new);
         if bytes.0 == 0 {
             Some(old)
-        } else if knows(old.epoch()) {
+        } else if old.is_standing() {
+            None
+        } else if thread.knows(old.epoch()) {
             Some(followed(old, new))
         } else if new.kind().may_conflict(old.kind()) {
             None
@@ -106,16 +151,12 @@ impl Entry<'_> {
         }
     }
 
-    /// Becomes `new` if that repeats it, and it is no older than `first`: the first event of the
-    /// thread that holds the slot now. Whatever conflicts with it, that thread knew already.
+    /// Whether `new` repeats it, and it is no older than `first`: the first event of the thread that
+    /// holds the slot now. Whatever conflicts with it, that thread knew already.
     #[inline(always)]
-    pub fn renew(self, new: Record, context: ContextId, first: Count) -> bool {
+    pub fn is_renewed_by(self, new: Record, first: Count) -> bool {
         let old = self.record();
-        let is_repeat = old.is_repeated_by(new) && old.epoch().count.0 >= first.0;
-        if is_repeat {
-            self.set(new, context);
-        }
-        is_repeat
+        old.is_repeated_by(new) && old.epoch().count.0 >= first.0
     }
 
     /// Whether `new` is the same access, perhaps to other bytes.

@@ -53,7 +53,7 @@ pub(in crate::detect) fn record(
             } else {
                 is_new = true;
                 let mut cell = cells[index - 1].lock(now.epoch().slot);
-                if !cell.try_record(new, context, |epoch| judge.knows(epoch)) {
+                if !cell.try_record(new, context, judge) {
                     judge.arrive_at(granule);
                     cell.record(new, context, judge);
                 }

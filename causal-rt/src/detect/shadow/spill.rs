@@ -33,7 +33,7 @@ struct Header {
     locations: UnsafeCell<Locations>,
 }
 
-/// All but `covers` and `changes` need the cell's lock.
+/// All but the two kinds of `covers`, and `changes`, need the cell's lock.
 #[derive(Clone, Copy)]
 pub(super) struct Spill(*const Header);
 
@@ -109,13 +109,8 @@ impl Spill {
         start..start + rest.take_while(|next| Record(next.load(Relaxed)).sort_key() == key).count()
     }
 
-    /// While another thread moves entries this may miss one, which only costs the slow path.
-    #[inline(always)]
-    pub fn covers(self, new: Record) -> bool {
-        self.scan_covers(new).unwrap_or_else(|| self.search_covers(new))
-    }
-
-    /// `None` if there are too many entries to scan.
+    /// `None` if there are too many entries to scan. While another thread moves entries, this and
+    /// the search may miss one, which only costs the slow path.
     #[inline(always)]
     pub fn scan_covers(self, new: Record) -> Option<bool> {
         let records = self.records();
@@ -134,7 +129,7 @@ impl Spill {
     }
 
     #[inline(never)]
-    fn search_covers(self, new: Record) -> bool {
+    pub fn search_covers(self, new: Record) -> bool {
         self.run_of(new).any(|index| self.entry(index).record().covers(new))
     }
 
@@ -176,14 +171,15 @@ impl Spill {
     }
 
     #[inline(always)]
-    pub fn renew(self, new: Record, context: ContextId, first: Count) -> bool {
+    pub fn renewed_by(self, new: Record, first: Count) -> Option<Entry<'static>> {
         let records = self.records();
         let start = if records.len() > SHORT { self.first_from(new.sort_key()) } else { 0 };
         let (mut index, end) = (start, records.len().min(start + SHORT));
         while index < end && !Record(records[index].load(Relaxed)).is_repeated_by(new) {
             index += 1;
         }
-        index < end && self.entry(index).renew(new, context, first)
+        let is_found = index < end && self.entry(index).is_renewed_by(new, first);
+        if is_found { Some(self.entry(index)) } else { None }
     }
 
     /// Returns the block that now holds the entries.
@@ -237,9 +233,11 @@ impl Spill {
     /// Removes vacant entries, and returns the new length.
     pub fn compact(self) -> usize {
         let mut kept = 0;
-        for entry in (0..self.records().len()).map(|index| self.entry(index)) {
-            if !entry.record().is_vacant() {
-                self.entry(kept).copy_from(entry);
+        for index in 0..self.records().len() {
+            if !self.entry(index).record().is_vacant() {
+                if kept < index {
+                    self.entry(kept).copy_from(self.entry(index));
+                }
                 kept += 1;
             }
         }

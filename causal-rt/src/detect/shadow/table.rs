@@ -24,6 +24,15 @@ pub(super) struct Page {
     pub used: AtomicBool,
 }
 
+impl Page {
+    #[inline(always)]
+    fn mark_used(&self) {
+        if !self.used.load(Relaxed) {
+            self.used.store(true, Relaxed);
+        }
+    }
+}
+
 type Region = [AtomicPtr<Page>; FAN];
 
 static REGIONS: [AtomicPtr<Region>; FAN] = [const { AtomicPtr::new(ptr::null_mut()) }; FAN];
@@ -84,9 +93,7 @@ pub(super) fn page_to_write(address: usize) -> &'static Page {
         Some(page) => page,
         None => make_page(address),
     };
-    if !page.used.load(Relaxed) {
-        page.used.store(true, Relaxed);
-    }
+    page.mark_used();
     page
 }
 
@@ -104,10 +111,7 @@ pub(in crate::detect) unsafe fn prepare(cell: &Cell, address: usize) {
     }
     let first = ptr::from_ref(cell).addr() - address / GRANULE % CELLS * size_of::<Cell>();
     // SAFETY: the cells come first in their page, whose arena exposed its provenance.
-    let page = unsafe { &*ptr::with_exposed_provenance::<Page>(first) };
-    if !page.used.load(Relaxed) {
-        page.used.store(true, Relaxed);
-    }
+    unsafe { &*ptr::with_exposed_provenance::<Page>(first) }.mark_used();
 }
 
 /// The cell of `address`, which is about to be written.

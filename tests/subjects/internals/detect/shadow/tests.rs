@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 use causal::sync::atomic::AtomicBool;
 
 use super::cell::{Cell, Version};
-use super::entries::Judge;
+use super::entries::{Judge, Knowing};
 use super::table;
 use crate::internals::clock::{Count, Epoch, Slot};
 use crate::internals::detect::context::ContextId;
@@ -15,11 +15,13 @@ use crate::shared::{Shared, both};
 /// Is ordered after no one, and counts its races.
 struct Stranger(u32);
 
-impl Judge for Stranger {
+impl Knowing for Stranger {
     fn knows(&self, _: Epoch) -> bool {
         false
     }
+}
 
+impl Judge for Stranger {
     fn arrive_at(&mut self, _: usize) {}
 
     fn clash(&mut self, _: Record, _: ContextId, _: Bytes) -> bool {
@@ -92,6 +94,20 @@ fn clean_a_value_is_no_newer_than_the_version_read_after_it() {
         },
         || assert!(!atomic.load(Acquire) || cell.version() != Some(Version::UNWRITTEN)),
     );
+}
+
+#[causal::test]
+fn clean_a_repeat_of_a_standing_read_and_a_write_never_miss_each_other() {
+    let (cell, read, later) = (blank_cell(), access(1, AccessKind::READ), Count(2));
+    record(&cell, 1, AccessKind::READ);
+    let entry = cell.lock(Slot(1)).renewed_by(read, Count::FIRST).unwrap();
+    let notice = entry.stand(read, ContextId(1), 0);
+    let repeat = || {
+        notice.post(later, ContextId(1));
+        entry.record().is_standing()
+    };
+    let (stood, seen) = both(repeat, || (cell.lock(Slot(2)), entry.settled().epoch().count).1);
+    assert!(!stood || seen == later);
 }
 
 #[causal::test]

@@ -1,0 +1,14 @@
+//! The engine's own locks.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use super::errno::keeping_errno;
+
+/// They guard nothing that a panic leaves half changed.
+#[inline]
+pub fn lock<T: ?Sized>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.try_lock().unwrap_or_else(|error| {
+        drop(error);
+        keeping_errno(|| mutex.lock().unwrap_or_else(PoisonError::into_inner))
+    })
+}

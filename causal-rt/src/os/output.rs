@@ -1,0 +1,16 @@
+//! Messages that must reach the user.
+
+use std::io::Write;
+
+/// Writes to the real standard error, past the test harness's capture.
+pub fn say(text: &str) {
+    _ = std::io::stderr().write_all(text.as_bytes());
+}
+
+/// For when going on could only give a false verdict.
+pub fn fatal(cause: &str) -> ! {
+    for part in ["error: Causal cannot go on: ", cause, "\n"] {
+        say(part);
+    }
+    std::process::abort()
+}
