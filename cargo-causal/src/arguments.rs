@@ -2,6 +2,7 @@
 
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 
@@ -61,8 +62,12 @@ impl Arguments {
     }
 
     fn set(&mut self, option: &str, variable: &'static str, value: String) -> Result<()> {
-        if value.parse::<u64>().is_err() {
-            bail!("`{option}` takes a whole number, not `{value}`");
+        let (is_valid, expected) = match option {
+            "--seconds" => (seconds(&value).is_some(), "a number of seconds"),
+            _ => (value.parse::<u64>().is_ok(), "a whole number"),
+        };
+        if !is_valid {
+            bail!("`{option}` takes {expected}, not `{value}`");
         }
         self.variables.push((variable, value));
         Ok(())
@@ -81,6 +86,10 @@ impl Arguments {
     pub fn wants_json(&self) -> bool {
         self.message_formats.iter().flat_map(|list| list.split(',')).any(|f| f.starts_with("json"))
     }
+}
+
+pub fn seconds(text: &str) -> Option<Duration> {
+    Duration::try_from_secs_f64(text.parse().ok()?).ok()
 }
 
 #[cfg(test)]
@@ -106,5 +115,7 @@ mod tests {
         assert_eq!(parse("--seed").unwrap_err().to_string(), "`--seed` needs a value");
         let error = parse("--schedules many").unwrap_err().to_string();
         assert_eq!(error, "`--schedules` takes a whole number, not `many`");
+        let error = parse("--seconds 0.5 --seconds -1").unwrap_err().to_string();
+        assert_eq!(error, "`--seconds` takes a number of seconds, not `-1`");
     }
 }

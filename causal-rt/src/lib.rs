@@ -139,8 +139,39 @@ mod schedule;
 mod trace;
 
 pub use allocator::Allocator;
+/// ```
+/// #[causal::instrument]
+/// mod counter {
+///     use std::sync::Mutex;
+///
+///     static LOCK: Mutex<()> = Mutex::new(());
+///     static mut TOTAL: u32 = 0;
+///
+///     pub fn add_on_two_threads() {
+///         let add = || LOCK.lock().map(|_held| unsafe { TOTAL += 1 }).unwrap();
+///         std::thread::scope(|scope| _ = [scope.spawn(add), scope.spawn(add)]);
+///     }
+/// }
+///
+/// assert!(causal::check(counter::add_on_two_threads).is_empty());
+/// ```
 #[cfg(not(loom_api_only))]
-pub use causal_macros::{instrument, test};
+pub use causal_macros::instrument;
+/// ```no_run
+/// #[causal::test(schedules = 100)]
+/// fn a_message_orders_its_sender() {
+///     static mut DATA: u32 = 0;
+///     let (sender, receiver) = std::sync::mpsc::channel();
+///     std::thread::spawn(move || {
+///         unsafe { DATA = 42 };
+///         sender.send(())
+///     });
+///     receiver.recv().unwrap();
+///     assert_eq!(unsafe { DATA }, 42);
+/// }
+/// ```
+#[cfg(not(loom_api_only))]
+pub use causal_macros::test;
 pub use declare::{Token, allow_races};
 pub use run::{Finding, FindingKind, Findings, Options, check};
 #[cfg(feature = "tracing")]

@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail};
 use clap::{Args, Parser};
 
-use crate::arguments::Arguments;
+use crate::arguments::{self, Arguments};
 
 /// The options of `cargo test` whose value may be the next word.
 const TAKE_A_VALUE: [&str; 15] = [
@@ -68,8 +68,8 @@ fn identifier(text: &str) -> Result<String, &'static str> {
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let time = text.parse().ok().and_then(|it| Duration::try_from_secs_f64(it).ok());
-    time.filter(|time| !time.is_zero()).ok_or("it is not a number of seconds above zero")
+    let time = arguments::seconds(text).filter(|time| !time.is_zero());
+    time.ok_or("it is not a number of seconds above zero")
 }
 
 #[derive(Debug)]

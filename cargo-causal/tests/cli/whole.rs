@@ -192,6 +192,14 @@ fn schedules_start_afresh_in_virtual_time() {
 }
 
 #[test]
+fn schedules_find_the_races_that_std_can_order_by_accident() {
+    for profile in ["test", "release"] {
+        let options = format!("--profile {profile} --schedules 50 --message-format json");
+        assert_verdicts(&PLAIN.causal(&format!("test --test searched race_ {options}")), 2);
+    }
+}
+
+#[test]
 fn a_replay_has_the_same_hash_seeds_and_addresses() {
     let chance = |said: &Said| {
         said.all.lines().find(|line| line.starts_with("chance: ")).expect(&said.all).to_owned()

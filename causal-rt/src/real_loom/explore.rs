@@ -18,6 +18,7 @@ use super::statics::Snapshot;
 use super::stop::{Stop, cannot_run};
 use crate::os;
 use crate::report::counted;
+use crate::report::panic_text;
 
 /// Five times loom's own, since one operation of a front may take several of loom's.
 const DEFAULT_MAX_BRANCHES: usize = 5000;
@@ -39,7 +40,7 @@ pub fn explore(test: &'static str, body: fn() -> ExitCode) -> Exploration {
     let mut builder = match panic::catch_unwind(Builder::new) {
         Ok(builder) => builder,
         Err(error) => {
-            let stop = Some(Stop::CannotRun(model::message_of(&*error).to_owned()));
+            let stop = Some(Stop::CannotRun(panic_text(&*error).to_owned()));
             return Exploration { executions: 0, stop, caveats: Vec::new() };
         }
     };
@@ -118,7 +119,7 @@ fn classify(payload: Box<dyn Any + Send>, run: &Run, builder: &Builder) -> Stop 
         Ok(stop) => return *stop,
         Err(payload) => payload,
     };
-    let message = model::message_of(&*payload);
+    let message = panic_text(&*payload);
     let reason = if message.starts_with("deadlock") {
         if !run.body_has_returned.load(Relaxed) {
             return Stop::Deadlock;

@@ -16,4 +16,4 @@ pub use race::{RaceReport, kind as access_kind};
 pub use stall::{deadlock, livelock, stuck};
 pub use standard::{Errand, as_written, errand};
 pub use story::story;
-pub use words::counted;
+pub use words::{counted, panic_text};

@@ -1,11 +1,18 @@
 //! Phrases that several reports share.
 
+use std::any::Any;
+
 use super::place::{self, Place};
 use crate::detect::{HeldLock, LockMode, Spot, ThreadInfo};
 
 /// "1 byte", "8 bytes".
 pub fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+pub fn panic_text(payload: &(dyn Any + Send)) -> &str {
+    let owned = || payload.downcast_ref::<String>().map(String::as_str);
+    payload.downcast_ref::<&str>().copied().or_else(owned).unwrap_or("(not with text)")
 }
 
 pub fn thread(info: &ThreadInfo) -> String {

@@ -11,9 +11,10 @@ use std::time::Duration;
 use super::findings::{Finding, FindingKind, Findings};
 use super::options::Options;
 use super::process;
-use super::session::{self, Session};
+use super::session::Session;
 use super::test::TestSpec;
 use crate::detect::Site;
+use crate::report::panic_text;
 use crate::report::{Page, Place};
 
 /// The count of schedules, the seed, the step limit and the time budget.
@@ -83,7 +84,7 @@ pub(super) fn check(
         (schedules, seed, max_steps, time_budget),
         &mut || {
             let payload = panic::catch_unwind(AssertUnwindSafe(&mut body)).err();
-            let text = payload.map(|payload| session::message(&*payload).to_owned());
+            let text = payload.map(|payload| panic_text(&*payload).to_owned());
             text.map(|text| _ = message.get_or_insert(text)).is_none()
         },
         &mut |(kind, page, summary, lines, count)| {

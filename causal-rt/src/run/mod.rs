@@ -20,6 +20,7 @@ mod tally;
 mod test;
 #[allow(missing_docs, reason = "public only through `embed`")]
 mod token;
+mod voice;
 
 pub use check::check;
 pub use collector::{Collector, FoundRace, Listener, has_raced};

@@ -1,10 +1,7 @@
 //! Runs a test's body in this process: once on parallel threads, or under schedules.
 
-use std::any::Any;
 use std::panic::{self, AssertUnwindSafe};
 use std::process::ExitCode;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -16,9 +13,10 @@ use super::options::Settings;
 use super::process;
 use super::search::{Attempt, Failure, Purpose, Runner, Signature, explore};
 use super::token::Identity;
+use super::voice::{Silence, Voice};
 use crate::detect::{self, Group, GroupOptions, Site, Unstarted};
 use crate::os;
-use crate::report::{self, Level, Page, Place, RaceReport, Section, counted};
+use crate::report::{self, Level, Page, Section, counted, panic_text};
 use crate::schedule::{self, Ending, Execution, Moment, Plan, Rules, Seat};
 use crate::trace::Tracer;
 
@@ -65,14 +63,15 @@ impl Session {
     pub fn run(&self, body: Body<'_>) -> Result<Verdict, String> {
         process::prepare();
         let voice = Arc::new(Voice::new(self.test.clone(), self.prints_races));
-        let tracer = match schedule::is_scheduled() {
+        // Inside a schedule there is already a search, which takes this one along.
+        let is_nested = schedule::is_scheduled();
+        let tracer = match is_nested {
             true => Tracer::default(),
             false => Tracer::new(&self.settings.trace, &self.test),
         };
         let mut runner = Threads { session: self, body, voice, tracer, was_concurrent: false };
         let identity = (&*self.test, Identity::new(&self.test, self.ordinal));
-        // Inside a schedule there is already a search, which takes this one along.
-        let explored = match schedule::is_scheduled() {
+        let explored = match is_nested {
             true => None,
             false => process::during_search(|| explore(&mut runner, &self.settings, identity))
                 .transpose()?,
@@ -90,7 +89,7 @@ impl Session {
             findings.notes.0.extend(runner.tracer.directions());
         }
         let answered = findings.iter().filter(|it| it.kind == FindingKind::Race).count();
-        process::races_answered(answered.min(runner.voice.printed.load(Relaxed)));
+        process::races_answered(answered.min(runner.voice.printed()));
         Ok(Verdict { findings, result, was_concurrent: runner.was_concurrent })
     }
 
@@ -117,7 +116,7 @@ impl Session {
                 (FindingKind::Livelock, report::livelock(test, all, self.settings.max_steps))
             }
             (Ending::Finished, Err(payload)) => {
-                findings.list.push(Finding::panic(test, message(&**payload)));
+                findings.list.push(Finding::panic(test, panic_text(&**payload)));
                 return run.result;
             }
             (Ending::Finished, Ok(_)) => return run.result,
@@ -133,64 +132,6 @@ pub fn await_stragglers(group: &Group, site: Site) {
     while group.threads_running() > 0 && began.elapsed() < STRAGGLERS {
         schedule::sleep(Duration::from_micros(200), site);
     }
-}
-
-pub(super) fn message(payload: &(dyn Any + Send)) -> &str {
-    let owned = || payload.downcast_ref::<String>().map(String::as_str);
-    payload.downcast_ref::<&str>().copied().or_else(owned).unwrap_or("(not with text)")
-}
-
-/// Prints what cannot wait for the end of the test.
-struct Voice {
-    test: Arc<str>,
-    prints_races: bool,
-    printed: AtomicUsize,
-    has_warned: AtomicBool,
-}
-
-impl Voice {
-    fn new(test: Arc<str>, prints_races: bool) -> Voice {
-        Voice {
-            test,
-            prints_races,
-            printed: AtomicUsize::new(0),
-            has_warned: AtomicBool::new(false),
-        }
-    }
-}
-
-impl Listener for Voice {
-    fn race(&self, report: &RaceReport, is_late: bool) {
-        if self.prints_races || is_late {
-            process::race_printed();
-            self.printed.fetch_add(usize::from(!is_late), Relaxed);
-            os::say(&format!("\n{}\n", report.page().for_stderr()));
-        }
-    }
-
-    fn foreign_access(&self, site: Site) {
-        let thread = thread::current();
-        let is_another_test = thread.name().is_some_and(|name| name.contains("::"));
-        if !is_another_test && !self.has_warned.swap(true, Relaxed) {
-            let name = thread.name().map_or(String::new(), |name| format!(" (`{name}`)"));
-            let title = format!(
-                "while `{}` ran, a thread that Causal did not start{name} made an access",
-                self.test
-            );
-            let section = Section::new(Level::Warning, title)
-                .at(Place::of(site.into()), "not checked, since that thread's past is unknown")
-                .help("spawn the thread in annotated code, or run `cargo causal test`");
-            os::say(&Page::from(section).for_stderr());
-        }
-    }
-}
-
-/// For the reruns of a schedule that has been reported.
-struct Silence;
-
-impl Listener for Silence {
-    fn race(&self, _: &RaceReport, _: bool) {}
-    fn foreign_access(&self, _: Site) {}
 }
 
 struct Threads<'a, 'b> {
@@ -276,7 +217,7 @@ impl Runner for Threads<'_, '_> {
         let result = execution.take_panic().map(Err).or(result).unwrap_or(Ok(ExitCode::SUCCESS));
         let last_fault = match (&outcome.ending, &result) {
             (Ending::Finished, Ok(code)) => (*code != ExitCode::SUCCESS).then(|| Signature::of(())),
-            (Ending::Finished, Err(payload)) => Some(Signature::of_message(message(&**payload))),
+            (Ending::Finished, Err(payload)) => Some(Signature::of_message(panic_text(&**payload))),
             (ending, _) => Some(Signature::of(std::mem::discriminant(ending))),
         };
         Attempt {

@@ -169,8 +169,7 @@ impl Seat {
         abandoned::bequeath();
         let mut state = self.execution.lock();
         let task = &mut state.tasks[self.task];
-        let (thread, spot) = (task.info.clone(), task.spot);
-        task.last_words = snapshot.or(Some(detect::Snapshot { thread, spot, locks: Vec::new() }));
+        task.last_words = snapshot.or_else(|| Some(task.last_seen()));
         drop(state);
         self.execution.conductor.unpark();
         loop {

@@ -49,6 +49,13 @@ pub(super) struct Task {
     habits: Habits,
 }
 
+impl Task {
+    /// For a thread that cannot say where it is, or which locks it holds.
+    pub fn last_seen(&self) -> Snapshot {
+        Snapshot { thread: self.info.clone(), spot: self.spot, locks: Vec::new() }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Phase {
     Running,

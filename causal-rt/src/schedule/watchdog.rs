@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::execution::Execution;
 use super::plan::{Ending, Outcome, Stalled};
 use super::state::{Phase, State, Status};
-use crate::detect::{self, Snapshot, Spot};
+use crate::detect::{self, Spot};
 use crate::os::{self, KernelThread};
 
 const TICK: Duration = Duration::from_millis(1);
@@ -180,13 +180,12 @@ impl Execution {
 
 fn describe(state: &State, task: usize) -> Stalled {
     let task = &state.tasks[task];
-    let unanswered = || Snapshot { thread: task.info.clone(), spot: task.spot, locks: Vec::new() };
     let wanted = match task.status {
         Status::Blocked { wanted, .. } => Some(wanted),
         _ => None,
     };
     Stalled {
-        snapshot: task.last_words.clone().unwrap_or_else(unanswered),
+        snapshot: task.last_words.clone().unwrap_or_else(|| task.last_seen()),
         event: task.event,
         wanted,
     }

@@ -81,6 +81,32 @@ fn a_thread_whose_count_wears_out_keeps_its_order() {
     forget(first..first + 16);
 }
 
+#[test]
+fn a_write_races_with_the_latest_repeat_of_a_standing_read() {
+    for has_finished in [false, true] {
+        let ((sink, root), word) = (open(), Box::new(0u64));
+        let (mut root, address) = (Some(root), &raw const *word as usize);
+        let mut reader = Some(play(&mut root, || spawn(None, Site::UNKNOWN)).unwrap().0);
+        let mut signals = [const { Signal::new() }; 5];
+        for (number, signal) in signals.iter_mut().enumerate() {
+            play(&mut reader, || {
+                read(address, 8, Site::code(number));
+                send(event(EventKind::Send), signal);
+            });
+        }
+        let mut is_standing = false;
+        shadow::for_each_record(address..address + 8, |it| is_standing |= it.is_standing());
+        assert!(is_standing);
+        reader.take_if(|_| has_finished).map(lifecycle::retire);
+        play(&mut root, || {
+            receive(event(EventKind::Receive), &signals[3]);
+            write(address, 8, Site::code(9));
+        });
+        assert_eq!(*os::lock(&sink.0), BTreeSet::from([[4, 9]]));
+        forget(address..address + 8);
+    }
+}
+
 /// Each thread ends with `last_act`, which its parent never hears of. Returns how many slots they took.
 fn slots_for_threads_that_end_with(last_act: impl Fn()) -> usize {
     let (mut root, mut slots) = (Some(open().1), BTreeSet::new());

@@ -5,9 +5,10 @@ use std::fmt::Write;
 use std::ops::Range;
 use std::panic::{self, AssertUnwindSafe};
 
-use super::world::{Actor, LoomCell, Stock, message_of};
+use super::world::{Actor, LoomCell, Stock};
 use crate::detect::{Event, EventKind, Site, TypeName};
 use crate::real_loom::stop::Stop;
+use crate::report::panic_text;
 
 /// A cell, with each thread's last read and last write of it. Those only word the report.
 struct Watched {
@@ -58,7 +59,7 @@ impl Actor {
     /// Runs an operation of loom's, which panics if it finds a race.
     fn judge<R>(&self, event: Event, rivals: impl Fn() -> String, work: impl FnOnce() -> R) -> R {
         panic::catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|payload| {
-            if !message_of(&*payload).trim_start().starts_with("Causality violation") {
+            if !panic_text(&*payload).trim_start().starts_with("Causality violation") {
                 panic::resume_unwind(payload);
             }
             let access = describe(self.id, event);

@@ -13,4 +13,4 @@ mod world;
 pub use locks::LockKind;
 pub use signals::Name;
 pub use threads::{Job, act_for_first_thread};
-pub use world::{Actor, Run, message_of};
+pub use world::{Actor, Run};

@@ -1,6 +1,5 @@
 //! The state of one execution, and of the exploration around it.
 
-use std::any::Any;
 use std::cell::{Cell, RefCell, RefMut};
 use std::rc::Rc;
 use std::sync::Arc;
@@ -142,9 +141,4 @@ pub(super) fn in_same_step<R>(operations: impl FnOnce() -> R) -> R {
     let result = operations();
     loom::explore();
     result
-}
-
-pub fn message_of(panic: &(dyn Any + Send)) -> &str {
-    let text = panic.downcast_ref::<String>().map(String::as_str);
-    text.or_else(|| panic.downcast_ref::<&str>().copied()).unwrap_or("a panic with no message")
 }

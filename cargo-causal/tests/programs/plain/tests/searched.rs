@@ -2,13 +2,13 @@
 
 use std::collections::HashSet;
 use std::io::{self, Read};
-use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Mutex, RwLock, mpsc};
 use std::time::{Duration, SystemTime};
 use std::{process, thread};
 
-use helper::both;
+use helper::{Shared, both};
 
 #[test]
 fn passes_with_fresh_statics() {
@@ -67,6 +67,22 @@ fn deadlocks_three_ways() {
         scope.spawn(|| drop(lock.lock()));
         scope.spawn(|| drop(table.write()));
         scope.spawn(move || receiver.recv());
+    });
+}
+
+#[test]
+fn race_of_writers_under_a_read_lock() {
+    let (lock, count) = (RwLock::new(()), Shared::new());
+    let work = || (lock.read(), count.bump()).1;
+    both(work, work);
+}
+
+#[test]
+fn race_after_a_relaxed_hand_over() {
+    let (is_ready, count) = (AtomicBool::new(false), Shared::new());
+    thread::scope(|scope| {
+        scope.spawn(|| (count.bump(), is_ready.store(true, Relaxed)));
+        scope.spawn(|| is_ready.load(Acquire).then(|| count.bump()));
     });
 }
 

@@ -1,0 +1,69 @@
+//! Prints what cannot wait for the end of the test.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::thread;
+
+use super::collector::Listener;
+use super::process;
+use crate::detect::Site;
+use crate::os;
+use crate::report::{Level, Page, Place, RaceReport, Section};
+
+pub struct Voice {
+    test: Arc<str>,
+    prints_races: bool,
+    printed: AtomicUsize,
+    has_warned: AtomicBool,
+}
+
+impl Voice {
+    pub fn new(test: Arc<str>, prints_races: bool) -> Voice {
+        Voice {
+            test,
+            prints_races,
+            printed: AtomicUsize::new(0),
+            has_warned: AtomicBool::new(false),
+        }
+    }
+
+    /// How many races it printed while the test ran.
+    pub fn printed(&self) -> usize {
+        self.printed.load(Relaxed)
+    }
+}
+
+impl Listener for Voice {
+    fn race(&self, report: &RaceReport, is_late: bool) {
+        if self.prints_races || is_late {
+            process::race_printed();
+            self.printed.fetch_add(usize::from(!is_late), Relaxed);
+            os::say(&format!("\n{}\n", report.page().for_stderr()));
+        }
+    }
+
+    fn foreign_access(&self, site: Site) {
+        let thread = thread::current();
+        let is_another_test = thread.name().is_some_and(|name| name.contains("::"));
+        if !is_another_test && !self.has_warned.swap(true, Relaxed) {
+            let name = thread.name().map_or(String::new(), |name| format!(" (`{name}`)"));
+            let title = format!(
+                "while `{}` ran, a thread that Causal did not start{name} made an access",
+                self.test
+            );
+            let section = Section::new(Level::Warning, title)
+                .at(Place::of(site.into()), "not checked, since that thread's past is unknown")
+                .help("spawn the thread in annotated code, or run `cargo causal test`");
+            os::say(&Page::from(section).for_stderr());
+        }
+    }
+}
+
+/// For the reruns of a schedule that has been reported.
+pub struct Silence;
+
+impl Listener for Silence {
+    fn race(&self, _: &RaceReport, _: bool) {}
+    fn foreign_access(&self, _: Site) {}
+}
