@@ -4,33 +4,41 @@
 pub struct Backoff {
     /// How many pauses the next spin takes; each is some tens of nanoseconds.
     next: u32,
-    last: u32,
+    /// How many pauses all the spins to come may take.
+    budget: u32,
 }
+
+/// After a longer spin, the lock may have been free for most of it.
+const LONGEST_SPIN: u32 = 256;
 
 impl Backoff {
     pub fn new() -> Backoff {
-        Backoff { next: 4, last: 512 }
+        Backoff { next: 4, budget: 1024 }
     }
 
     /// Starts with a long spin.
     pub fn long() -> Backoff {
-        Backoff { next: 64, last: 1024 }
+        Backoff { next: LONGEST_SPIN, budget: 4096 }
     }
 
     /// Spins for less time than it takes to sleep and wake.
     pub fn brief() -> Backoff {
-        Backoff { next: 8, last: 64 }
+        Backoff { next: 8, budget: 128 }
     }
 
-    /// Spins, twice as long each time, or says that it has spun for long enough.
+    /// Spins, for longer each time, or says that it has spun for long enough.
     pub fn spin(&mut self) -> bool {
-        let (may_spin, mut left) = (self.next <= self.last, self.next);
+        if self.next > self.budget {
+            return false;
+        }
+        let mut left = self.next;
         // Not an iterator: unoptimised, that would take longer than the pauses.
-        while may_spin && left > 0 {
+        while left > 0 {
             std::hint::spin_loop();
             left -= 1;
         }
-        self.next <<= u32::from(may_spin);
-        may_spin
+        self.budget -= self.next;
+        self.next = LONGEST_SPIN.min(2 * self.next);
+        true
     }
 }

@@ -130,12 +130,28 @@ extern "C" fn __causal_atomic_update(
     caller: *const Activation,
 ) -> u64 {
     const ADD: u8 = 1;
-    if (form.size, form.operation) == (8, ADD) {
-        // A counter, for which even choosing the operation costs much.
-        let target = target(address, AtomicForm { size: 8, ..form }, site, caller);
-        let target = in_turn(EventKind::Update, target, form);
-        return atomic::update(target, ordering(form.ordering), |old| old.wrapping_add(operand));
+    const RELAXED: u8 = 2;
+    match (form.size, form.operation, form.ordering) {
+        (8, ADD, RELAXED) if !schedule::is_scheduled() => count(address, operand, site, caller),
+        _ => update(address, operand, form, site, caller),
     }
+}
+
+/// For a counter, even choosing the operation costs much.
+#[inline(never)]
+fn count(address: *mut u8, step: u64, site: *const SiteRecord, caller: *const Activation) -> u64 {
+    let target = target(address, AtomicForm { size: 8, ..AtomicForm::default() }, site, caller);
+    atomic::update(target, Ordering::Relaxed, move |old| old.wrapping_add(step))
+}
+
+#[inline(never)]
+fn update(
+    address: *mut u8,
+    operand: u64,
+    form: AtomicForm,
+    site: *const SiteRecord,
+    caller: *const Activation,
+) -> u64 {
     by_width!(form, {
         let target = in_turn(EventKind::Update, target(address, form, site, caller), form);
         let old = atomic::update(target, ordering(form.ordering), |old| apply(form, old, operand));

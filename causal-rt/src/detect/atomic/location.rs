@@ -8,6 +8,7 @@ use crate::detect::record::Bytes;
 
 /// The latest store to an atomic.
 #[derive(Clone, Debug, Default)]
+#[repr(C)]
 pub(super) struct Store {
     pub value: u64,
     /// What an acquiring read of it learns: the time of every release sequence that it is in.
@@ -23,7 +24,9 @@ impl Store {
         let [first, second, third] = &mut self.writers;
         let is_other = |old: &Option<Departure>| matches!(old, Some(old) if old.epoch.slot != writer.epoch.slot);
         if !continues {
-            (*second, *third) = (None, None);
+            if second.is_some() {
+                (*second, *third) = (None, None);
+            }
         } else if is_other(first) {
             if is_other(second) {
                 *third = *second;
@@ -34,15 +37,17 @@ impl Store {
     }
 }
 
+/// Its cache lines move between cores, so the older writers, which seldom change, come last.
 #[derive(Default)]
+#[repr(C, align(64))]
 pub(super) struct Location {
     /// Within its eight bytes.
     offset: u8,
     in_use: bool,
-    pub latest: Store,
     /// Only while one run under the scheduler is all that writes it.
     pub history: Option<Box<History>>,
     next: Locations,
+    pub latest: Store,
 }
 
 impl Location {

@@ -19,7 +19,7 @@ const UNLOCKS_SHIFT: u32 = 56;
 const CONTENTS: u64 = (1 << HOLDER_SHIFT) - 1 - LOCKED;
 
 const REMEMBERED: usize = 16;
-const BOUNCES_BEFORE_STANDING_BACK: u32 = 24;
+const BOUNCES_BEFORE_STANDING_BACK: u32 = 8;
 
 thread_local! {
     /// The locks that this thread last took over from others, and how often one came up again.

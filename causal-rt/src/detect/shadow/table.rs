@@ -106,8 +106,9 @@ pub(in crate::detect) unsafe fn prepare(cell: &Cell, address: usize) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch may name any address.
     unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(ptr::from_ref(cell).wrapping_add(32).cast());
+        // The intrinsic would only fetch the line for reading, unless the build names the processor.
+        let ahead = ptr::from_ref(cell).wrapping_add(32);
+        std::arch::asm!("prefetchw [{}]", in(reg) ahead, options(nostack, readonly, preserves_flags));
     }
     let first = ptr::from_ref(cell).addr() - address / GRANULE % CELLS * size_of::<Cell>();
     // SAFETY: the cells come first in their page, whose arena exposed its provenance.
