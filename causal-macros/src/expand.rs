@@ -19,6 +19,11 @@ pub(crate) fn attribute(arguments: TokenStream, item: TokenStream, is_test: bool
 fn try_expand(arguments: TokenStream, item: TokenStream, is_test: bool) -> Result<TokenStream> {
     let mut options = Options::parse(arguments, is_test)?;
     let item: Item = syn::parse2(rewrite::keep_precedence(item))?;
+    if !options.is_rewritten && names::is_attribute_late() {
+        let message = "the attribute above this one makes tests of the function, which Causal \
+                       would not check; put Causal's attribute first";
+        return Err(Error::new(Span::call_site(), message));
+    }
     let scope = match names::scope_of_attribute(syntax::item_name(&item)) {
         Some(scope) => scope,
         None if needs_imports(&item) => return Err(unreadable_source()),

@@ -11,7 +11,7 @@
 
 use std::collections::BTreeMap;
 
-use proc_macro2::TokenStream;
+use proc_macro2::{TokenStream, TokenTree};
 use quote::{quote, quote_spanned, ToTokens};
 use syn::{parse_quote, Attribute, Error, ItemFn, Meta, Result, ReturnType, Stmt};
 
@@ -30,7 +30,8 @@ fn is_builtin_test(attribute: &Attribute) -> bool {
 
 /// Whether the attribute is another crate's way to declare a test, such as `#[tokio::test]`.
 fn is_foreign_test(attribute: &Attribute) -> bool {
-    syntax::last_name(attribute.path()) == "test" && !is_builtin_test(attribute)
+    syntax::generates_tests(attribute)
+        || syntax::last_name(attribute.path()) == "test" && !is_builtin_test(attribute)
 }
 
 /// Whether the function is a test that has yet to be wrapped.
@@ -39,7 +40,25 @@ pub(crate) fn is_test(function: &ItemFn, options: &Options) -> bool {
         |statement| matches!(statement, Stmt::Item(syn::Item::Fn(it)) if it.sig.ident == BODY),
     );
     let is_marked = function.attrs.iter().any(|it| is_builtin_test(it) || is_foreign_test(it));
+    if options.is_generated {
+        // The attribute may also have stayed on the function that those tests call.
+        return function.sig.inputs.is_empty() && !is_wrapped;
+    }
     (options.explicit_test || options.is_registered || is_marked) && !is_wrapped
+}
+
+/// Gives each `#[test]` in a call of `proptest!` an attribute, which that macro passes on.
+pub(crate) fn mark_tests(tokens: TokenStream, defaults: &Options) -> TokenStream {
+    let mut options = defaults.clone();
+    options.is_generated = true;
+    let mark = |token: TokenTree| match &token {
+        TokenTree::Group(group) if group.to_string() == "[test]" => {
+            let attribute = options.attribute(group.span());
+            quote!(#token #attribute)
+        }
+        _ => token.into(),
+    };
+    tokens.into_iter().map(mark).collect()
 }
 
 /// `unseen` maps each item that the test reaches, and that has no attribute, to what it hides.
@@ -51,11 +70,13 @@ pub(crate) fn wrap(
     let span = test.sig.ident.span();
     if test.attrs.iter().any(is_foreign_test) {
         // That macro makes a plain test of this one; come back once it has.
+        let mut options = options.clone();
+        options.is_generated |= test.attrs.iter().any(syntax::generates_tests);
         test.attrs.push(options.attribute(span));
         return Ok(());
     }
     validate(&test.sig)?;
-    if !options.is_registered && !test.attrs.iter().any(is_builtin_test) {
+    if !(options.is_registered || options.is_generated || test.attrs.iter().any(is_builtin_test)) {
         test.attrs.push(syn::parse_quote_spanned!(span=> #[::core::prelude::v1::test]));
     }
     let (spec, warning) = (spec(test, options), warning(&test.sig.ident, unseen));

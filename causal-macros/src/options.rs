@@ -20,6 +20,8 @@ pub(crate) struct Options {
     pub(crate) is_registered: bool,
     /// Whether this is the second visit to a test that another macro has finished since.
     pub(crate) is_rewritten: bool,
+    /// Whether that macro wrote the function, and has made it a test if it is to be one.
+    pub(crate) is_generated: bool,
 }
 
 impl Options {
@@ -39,6 +41,7 @@ impl Options {
                 return Err(Error::new(span, format!("`{name}` takes no value; write it alone")));
             }
             ("__rewritten", _) => std::mem::replace(&mut self.is_rewritten, true),
+            ("__generated", _) => std::mem::replace(&mut self.is_generated, true),
             ("expect_race", _) => self.expect_race.replace(span).is_some(),
             ("allow_races", _) => self.allow_races.replace(span).is_some(),
             _ => {
@@ -106,8 +109,11 @@ impl Options {
     /// An attribute with these options, for a test that another macro has yet to finish.
     pub(crate) fn attribute(&self, span: Span) -> Attribute {
         let arguments = self.arguments();
-        let name = syn::Ident::new(if self.explicit_test { "test" } else { "instrument" }, span);
-        syn::parse_quote_spanned!(span=> #[::causal::#name(#arguments __rewritten)])
+        // rstest would take an attribute named `test` for the one that declares the test.
+        let is_test = self.explicit_test && !self.is_generated;
+        let name = syn::Ident::new(if is_test { "test" } else { "instrument" }, span);
+        let generated = self.is_generated.then(|| quote!(__generated,));
+        syn::parse_quote_spanned!(span=> #[::causal::#name(#arguments #generated __rewritten)])
     }
 }
 

@@ -9,5 +9,5 @@ mod unseen;
 
 pub(crate) use outline::{Outline, Signature};
 pub(crate) use scope::{Meaning, Scope};
-pub(crate) use source::scope_of_attribute;
+pub(crate) use source::{is_attribute_late, scope_of_attribute};
 pub(crate) use unseen::unseen_code;

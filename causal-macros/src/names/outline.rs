@@ -54,6 +54,8 @@ pub(crate) struct Outline {
     pub(super) attributes: BTreeSet<usize>,
     /// The functions whose `#[test]` the compiler takes off before Causal's attribute runs.
     pub(super) early_tests: BTreeSet<String>,
+    /// Those of Causal's that stand below a generator of tests, which takes them off the function.
+    pub(super) late_attributes: BTreeSet<usize>,
     /// The words in the calls of macros that stand for items.
     pub(super) macro_arguments: BTreeSet<String>,
 }
@@ -152,9 +154,13 @@ impl Builder {
     fn note_origin(&mut self, item: &Item) {
         match item {
             Item::Fn(function) => {
-                let mut early = function.attrs.iter().take_while(|it| !syntax::mentions_causal(it));
-                if early.any(|it| it.path().is_ident("test")) {
+                let early = || function.attrs.iter().take_while(|it| !syntax::mentions_causal(it));
+                if early().any(|it| it.path().is_ident("test")) {
                     self.outline.early_tests.insert(function.sig.ident.to_string());
+                } else if early().any(syntax::generates_tests) {
+                    let tag =
+                        early().last().and_then(|it| super::source::tag(it.path().get_ident()?));
+                    self.outline.late_attributes.extend(tag);
                 }
             }
             Item::Macro(call) if call.ident.is_none() => {

@@ -182,7 +182,7 @@ fn check_target(item: &Item, options: &Options) -> syn::Result<()> {
             let message = "`#[causal::test]` goes on a function; use `#[causal::instrument]` here";
             Error::new(syntax::item_span(item), message)
         }
-        (_, Some(span), _) if !is_test => {
+        (_, Some(span), _) if !is_test && !options.is_generated => {
             Error::new(span, "`expect_race` goes on a single test: `#[causal::test(expect_race)]`")
         }
         (_, _, Some(span)) if function.is_none() || is_test => {

@@ -12,7 +12,7 @@ use super::{Context, Rewriter};
 use crate::access::Use;
 use crate::emit::{self, generate, Private};
 use crate::names::Meaning;
-use crate::syntax;
+use crate::{harness, syntax};
 
 type Arguments = Punctuated<Expr, Token![,]>;
 
@@ -166,6 +166,9 @@ impl Rewriter {
         };
         if rewritten.to_string() != original.to_string() {
             call.tokens = rewritten;
+        }
+        if name == "proptest" {
+            call.tokens = harness::mark_tests(call.tokens.clone(), &self.defaults);
         }
     }
 

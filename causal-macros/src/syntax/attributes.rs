@@ -33,3 +33,9 @@ pub(crate) fn mentions_causal(attribute: &Attribute) -> bool {
         && super::identifiers(attribute.to_token_stream()).contains("causal");
     is_imported || is_conditional || path.segments[0].ident == "causal"
 }
+
+/// Whether the attribute makes tests of a function, and moves its other attributes onto those.
+pub(crate) fn generates_tests(attribute: &Attribute) -> bool {
+    ["rstest", "test_case", "test_matrix", "quickcheck", "proptest", "property_test"]
+        .contains(&&*super::last_name(attribute.path()))
+}

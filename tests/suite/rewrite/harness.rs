@@ -126,3 +126,41 @@ fn code_out_of_sight_gets_a_warning() {
         .lacks("double");
     subject("unseen::reaches_only_safe_code", &[]).passes().lacks("warning");
 }
+
+#[causal::test(expect_race)]
+#[test_case::test_case(1; "once")]
+#[test_case::test_case(2; "twice")]
+fn a_generator_may_make_the_tests(times: u32) {
+    (0..times).for_each(|_| _ = write_from_two_threads(|| None));
+}
+
+/// It has the form of proptest's macro.
+macro_rules! proptest {
+    ($(#[$attribute:meta])* fn $name:ident($value:ident in $values:expr) $body:block) => {
+        $(#[$attribute])*
+        fn $name() {
+            $values.for_each(|$value| $body);
+        }
+    };
+}
+
+#[causal::instrument]
+mod generated {
+    use test_case::test_case;
+
+    use super::LOCK;
+
+    #[test_case(None => panics "data race"; "with no lock")]
+    #[test_case(Some(&LOCK) => 2; "with a lock")]
+    fn each_case_is_checked(lock: Option<&'static std::sync::Mutex<()>>) -> u32 {
+        super::write_from_two_threads(|| lock)
+    }
+
+    proptest! {
+        #[test]
+        #[should_panic(expected = "data race")]
+        fn a_property_is_checked(_round in (0..2)) {
+            super::write_from_two_threads(|| None);
+        }
+    }
+}
