@@ -23,6 +23,7 @@ fn main() {
         && matches!(&*target("ARCH"), "x86_64" | "aarch64")
         && !target("FEATURE").contains("crt-static")
         && env::var_os("CARGO_CFG_CAUSAL_RUNTIME").is_none()
+        && !has_another_checker()
     {
         println!("cargo::rustc-cfg=stands_before_free");
     }
@@ -35,4 +36,12 @@ fn main() {
     {
         println!("cargo::rustc-cfg=real_loom");
     }
+}
+
+/// A sanitizer's own `free` is weak too, and it crashes without it. Miri has no assembly.
+fn has_another_checker() -> bool {
+    let text = |name: &str| env::var(name).unwrap_or_default();
+    text("TARGET").ends_with("san")
+        || text("CARGO_ENCODED_RUSTFLAGS").contains("sanitize")
+        || env::var_os("CARGO_CFG_MIRI").is_some()
 }

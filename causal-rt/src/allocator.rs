@@ -89,7 +89,7 @@ mod libc_front {
 
     use super::freeing;
 
-    /// Weak, so that an allocator or a sanitizer that defines the same name wins.
+    /// Weak, so that an allocator that defines the same name wins.
     macro_rules! define_weakly {
         ($jump:literal, $($name:ident),*) => {$(
             std::arch::global_asm!(

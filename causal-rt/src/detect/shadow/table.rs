@@ -103,7 +103,7 @@ pub(super) fn page_to_write(address: usize) -> &'static Page {
 /// `cell` is the cell of `address`.
 #[inline(always)]
 pub(in crate::detect) unsafe fn prepare(cell: &Cell, address: usize) {
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(all(target_arch = "x86_64", not(miri)))]
     // SAFETY: a prefetch may name any address.
     unsafe {
         // The intrinsic would only fetch the line for reading, unless the build names the processor.
