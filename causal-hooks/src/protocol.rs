@@ -19,7 +19,7 @@ pub struct Settings {
     pub package: String,
     /// The name of the executable's own crate.
     pub target: String,
-    /// For a doctest that is a program of its own, its file and line.
+    /// For a doctest that is a program of its own, the file that it is in.
     pub doctest: Option<String>,
     /// Paths under it are shown relative to it.
     pub workspace_root: PathBuf,

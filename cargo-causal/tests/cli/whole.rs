@@ -167,6 +167,7 @@ fn doctests_are_checked() {
     for options in ["", " --schedules 3"] {
         let said = PLAIN.causal(&format!("test --doc{options}"));
         said.fails().says("data race in `doctest").says("1 passed; 1 failed");
+        said.says("data race in `doctest in src/lib.rs`").says("--> <doctest in src/lib.rs>:");
     }
 }
 

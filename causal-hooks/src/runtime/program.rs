@@ -45,7 +45,7 @@ pub fn is_harness() -> bool {
 pub fn name() -> String {
     match (env::var(DOCTEST_NUMBER), &settings().doctest) {
         (Ok(number), _) => format!("doctest {number}"),
-        (_, Some(place)) if settings().program == Program::Doctest => format!("doctest {place}"),
+        (_, Some(file)) if settings().program == Program::Doctest => format!("doctest in {file}"),
         _ => "main".to_owned(),
     }
 }

@@ -1,6 +1,7 @@
 //! What `check` returns.
 
-use std::fmt;
+use std::path::Path;
+use std::{env, fmt};
 
 use super::collector::FoundRace;
 use crate::report::{Level, Page, Place, Section};
@@ -92,10 +93,20 @@ impl Findings {
             let is_path = |it: char| it.is_alphanumeric() || it == '_' || it == ':';
             text += &match self.test != "main" && self.test.chars().all(is_path) {
                 true => replay_line(token, &format!("cargo test {}", self.test)),
-                false => replay_line(token, "cargo test"),
+                false => replay_line(token, &command_for(&env::current_exe().unwrap_or_default())),
             };
         }
         text
+    }
+}
+
+/// The cargo command that runs `program`, as far as its folder tells.
+fn command_for(program: &Path) -> String {
+    let name = program.file_stem().unwrap_or_default().display();
+    match program.parent().and_then(|folder| folder.file_name()?.to_str()) {
+        Some("examples") => format!("cargo run --example {name}"),
+        Some("debug" | "release") => format!("cargo run --bin {name}"),
+        _ => "cargo test".to_owned(),
     }
 }
 
@@ -161,5 +172,18 @@ impl Finding {
 impl fmt::Display for Finding {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.page.plain())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_program_that_is_no_test_is_replayed_by_cargo_run() {
+        let command = |path| command_for(Path::new(path));
+        assert_eq!(command("target/debug/examples/race"), "cargo run --example race");
+        assert_eq!(command("target/release/server"), "cargo run --bin server");
+        assert_eq!(command("target/debug/deps/suite-1a2b"), "cargo test");
     }
 }

@@ -138,9 +138,7 @@ fn settings_object(session: &Session, has_libtest: bool, scratch: &Path) -> Resu
     let suppressions =
         session.suppressions.get(&package).unwrap_or(&session.workspace_suppressions).clone();
     let workspace_root = session.workspace_root.clone();
-    let doctest = env::var("UNSTABLE_RUSTDOC_TEST_PATH").ok().map(|file| {
-        format!("{file}:{}", env::var("UNSTABLE_RUSTDOC_TEST_LINE").unwrap_or_default())
-    });
+    let doctest = env::var("UNSTABLE_RUSTDOC_TEST_PATH").ok();
     let settings = Settings { program, package, target, doctest, workspace_root, suppressions };
     let mut json = serde_json::to_vec(&settings)?;
     json.push(0);

@@ -51,10 +51,15 @@ impl Record {
         // std's files lie under the hash of the compiler's commit, which tells a reader nothing.
         let in_std = file.strip_prefix("/rustc/").and_then(|rest| rest.split_once('/'));
         let file = Path::new(in_std.map_or(&*file, |(_, path)| path));
+        let mut file = file.strip_prefix(workspace_root).unwrap_or(file).display().to_string();
+        if crate_name == c"rust_out" && program::settings().doctest.as_ref() == Some(&file) {
+            // Rustdoc gives the file's name to the program that it writes, whose lines differ.
+            file = format!("<doctest in {file}>");
+        }
         Frame {
             function: names::readable(&symbol.to_string_lossy()),
             crate_name: crate_name.to_string_lossy().into_owned(),
-            file: file.strip_prefix(workspace_root).unwrap_or(file).display().to_string(),
+            file,
             line,
             column: column.into(),
             inlined: inlined_at != 0,
