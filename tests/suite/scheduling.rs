@@ -216,6 +216,60 @@ fn a_failure_is_shrunk_to_few_switches() {
     }
 }
 
+/// A thread of the process that gets no core may hold a lock of libc's or std's. Here a thread is
+/// held up by its child process, which the kernel does not count as sleep either.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_thread_that_waits_for_a_starved_one_keeps_its_turn() {
+    use std::ptr::null_mut;
+    use std::sync::atomic::AtomicU32;
+
+    extern "C" fn dawdle(_: *mut libc::c_void) -> libc::c_int {
+        // SAFETY: with no descriptors it only waits.
+        unsafe { libc::poll(null_mut(), 0, 100) }
+    }
+    fn starve() -> libc::pid_t {
+        let mut stack = vec![0_u128; 4096];
+        let flags = libc::CLONE_VM | libc::CLONE_FILES | libc::CLONE_VFORK | libc::SIGCHLD;
+        // SAFETY: the child has a stack of its own, and this thread stands still until it exits.
+        unsafe { libc::clone(dawdle, stack.as_mut_ptr_range().end.cast(), flags, null_mut()) }
+    }
+    let steps_beside = |schedules, block: &(dyn Fn(&AtomicU32) + Sync)| {
+        let (steps, mut beside) = (AtomicU32::new(0), 0);
+        let findings = search(schedules, || {
+            let is_done = AtomicBool::new(false);
+            let other = || {
+                while !is_done.load(Acquire) {
+                    steps.fetch_add(1, Relaxed);
+                }
+            };
+            both(other, || {
+                let before = steps.load(Relaxed);
+                block(&steps);
+                beside += steps.load(Relaxed) - before;
+                is_done.store(true, Release);
+            });
+        });
+        findings.assert_clean();
+        beside
+    };
+    // What this search learns of the line must not make the next one hasty.
+    let await_a_step = |steps: &AtomicU32| {
+        let before = steps.load(Relaxed);
+        while steps.load(Relaxed) == before {
+            std::thread::sleep(Duration::from_millis(50));
+        }
+    };
+    assert!(steps_beside(5, &await_a_step) >= 5);
+    let child = std::sync::OnceLock::new();
+    assert_eq!(
+        steps_beside(1, &|_| child.set(std::thread::spawn(starve).join().unwrap()).unwrap()),
+        0
+    );
+    // SAFETY: it reaps the test's own child.
+    assert_eq!(unsafe { libc::waitpid(*child.wait(), null_mut(), 0) }, *child.wait());
+}
+
 /// A loaded machine can keep a thread from waking for any time. Here a signal handler does that.
 #[cfg(target_os = "linux")]
 #[test]

@@ -14,4 +14,4 @@ pub use memory::{allocate_zeroed, prefer_huge_pages};
 pub use mutex::lock;
 pub use output::{fatal, say};
 pub use parker::Parker;
-pub use thread::{KernelThread, stack};
+pub use thread::{AwakeThreads, KernelThread, stack};

@@ -48,7 +48,7 @@ pub fn stack() -> Range<usize> {
 }
 
 /// A thread as the kernel knows it.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct KernelThread(i64);
 
 impl KernelThread {
@@ -62,8 +62,52 @@ impl KernelThread {
 
     /// Whether it is blocked in the kernel; `None` where the system does not tell.
     pub fn is_asleep(self) -> Option<bool> {
+        self.activity().map(|activity| activity == Activity::Asleep)
+    }
+
+    fn activity(self) -> Option<Activity> {
         let status = std::fs::read(format!("/proc/self/task/{}/stat", self.0)).ok()?;
         let name_end = status.iter().rposition(|&byte| byte == b')')?;
-        Some(*status.get(name_end + 2)? == b'S')
+        let mut fields = str::from_utf8(&status[name_end + 1..]).ok()?.split_ascii_whitespace();
+        if fields.next()? == "S" {
+            return Some(Activity::Asleep);
+        }
+        let user_and_system = fields.skip(10).take(2).map(|ticks| ticks.parse::<u64>().ok());
+        Some(Activity::Awake { ticks: user_and_system.sum::<Option<u64>>()? })
+    }
+}
+
+#[derive(PartialEq, Eq)]
+enum Activity {
+    Asleep,
+    /// With its processor time, in hundredths of a second.
+    Awake {
+        ticks: u64,
+    },
+}
+
+/// The process's other threads that were awake at some moment, each with its processor time then.
+/// It is empty where the system does not tell.
+pub struct AwakeThreads(Vec<(KernelThread, u64)>);
+
+impl AwakeThreads {
+    pub fn now() -> AwakeThreads {
+        let entries = std::fs::read_dir("/proc/self/task").into_iter().flatten().flatten();
+        let all = entries.filter_map(|it| it.file_name().to_str()?.parse().ok().map(KernelThread));
+        let others = all.filter(|&thread| thread != KernelThread::current());
+        let awake = others.filter_map(|thread| match thread.activity()? {
+            Activity::Awake { ticks } => Some((thread, ticks)),
+            Activity::Asleep => None,
+        });
+        AwakeThreads(awake.collect())
+    }
+
+    /// Whether each has since slept, ended, or had a core for a while.
+    pub fn have_all_run(&mut self) -> bool {
+        // A single tick can be the rounding of next to no time.
+        self.0.retain(|&(thread, then)| {
+            matches!(thread.activity(), Some(Activity::Awake { ticks }) if ticks < then + 2)
+        });
+        self.0.is_empty()
     }
 }

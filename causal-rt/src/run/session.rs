@@ -17,7 +17,7 @@ use super::voice::{Silence, Voice};
 use crate::detect::{self, Group, GroupOptions, Site, Unstarted};
 use crate::os;
 use crate::report::{self, Level, Page, Section, counted, panic_text};
-use crate::schedule::{self, Ending, Execution, Moment, Plan, Rules, Seat};
+use crate::schedule::{self, Ending, Execution, Losses, Moment, Plan, Rules, Seat};
 use crate::trace::Tracer;
 
 /// How long threads that the test did not join get to finish.
@@ -69,7 +69,9 @@ impl Session {
             true => Tracer::default(),
             false => Tracer::new(&self.settings.trace, &self.test),
         };
-        let mut runner = Threads { session: self, body, voice, tracer, was_concurrent: false };
+        let losses = Losses::default();
+        let mut runner =
+            Threads { session: self, body, voice, tracer, losses, was_concurrent: false };
         let identity = (&*self.test, Identity::new(&self.test, self.ordinal));
         let explored = match is_nested {
             true => None,
@@ -139,6 +141,7 @@ struct Threads<'a, 'b> {
     body: Body<'b>,
     voice: Arc<Voice>,
     tracer: Tracer,
+    losses: Losses,
     was_concurrent: bool,
 }
 
@@ -210,7 +213,7 @@ impl Runner for Threads<'_, '_> {
         if let Err(error) = unsafe { builder.spawn_unchecked(main) } {
             panic!("Causal cannot start a thread for a schedule of `{test}`: {error}");
         }
-        let outcome = execution.conduct();
+        let outcome = execution.conduct(&mut self.losses);
         group.close();
         self.was_concurrent |= group.threads() > 1;
         let (races, result) = (collector.close(), os::lock(&result).take());

@@ -28,3 +28,4 @@ pub use turn::{
     fails_spuriously, finish, halt, is_quiet, is_scheduled, now, outside, pick_store, point,
     set_exploring, sleep, spawn,
 };
+pub use watchdog::Losses;

@@ -1,15 +1,17 @@
 //! Watches a schedule from outside: keeps it moving, and decides when and how it has ended.
 
-use std::sync::{Mutex, MutexGuard};
+use std::sync::MutexGuard;
 use std::time::{Duration, Instant};
 
 use super::execution::Execution;
 use super::plan::{Ending, Outcome, Stalled};
 use super::state::{Phase, State, Status};
 use crate::detect::{self, Spot};
-use crate::os::{self, KernelThread};
+use crate::os::{AwakeThreads, KernelThread};
 
 const TICK: Duration = Duration::from_millis(1);
+/// A longer gap between two looks counts as this much: the process was stopped or starved.
+const LONGEST_TICK: Duration = Duration::from_millis(10);
 /// A thread loses the turn if it makes no step for this long: asleep, waiting for a lock that
 /// another test holds, or computing.
 const ASLEEP: Duration = Duration::from_millis(25);
@@ -21,9 +23,11 @@ const GRACE_AMONG_STRANGERS: Duration = Duration::from_secs(5);
 /// How long all threads may be blocked when some of them are out of sight.
 const STUCK: Duration = Duration::from_secs(20);
 
-/// The steps after which threads have lost the turn, once for each time. After a few times at one
-/// place there is no need to be slow about it.
-static LOSSES: Mutex<Vec<Spot>> = Mutex::new(Vec::new());
+/// The steps after which the threads of one search have lost the turn, once for each time. After a
+/// few times at one place there is no need to be slow about it.
+#[derive(Default)]
+pub struct Losses(Vec<Spot>);
+
 const LOSSES_BEFORE_HASTE: usize = 3;
 
 /// A stretch in which no thread made a step.
@@ -32,18 +36,37 @@ struct Lull {
     turn: Option<usize>,
     began: Instant,
     last_seen_awake: Instant,
+    /// Those that the sleeper may be waiting for, at a lock of libc's, std's or the engine's.
+    suspects: Option<AwakeThreads>,
 }
 
 impl Lull {
     fn beginning(state: &State, now: Instant) -> Lull {
-        Lull { steps: state.steps, turn: state.turn, began: now, last_seen_awake: now }
+        Lull {
+            steps: state.steps,
+            turn: state.turn,
+            began: now,
+            last_seen_awake: now,
+            suspects: None,
+        }
+    }
+
+    fn leave_out(&mut self, unwatched: Duration) {
+        self.began += unwatched;
+        self.last_seen_awake += unwatched;
+    }
+
+    /// Whether the sleep of `thread` has outlasted what a lack of cores can explain.
+    fn is_blocked(&mut self, thread: Option<KernelThread>) -> bool {
+        self.suspects.get_or_insert_with(AwakeThreads::now).have_all_run()
+            && self.watch([thread].into_iter()) >= ASLEEP
     }
 
     /// Returns for how long all of `threads` have been asleep.
     fn watch(&mut self, mut threads: impl Iterator<Item = Option<KernelThread>>) -> Duration {
         let now = Instant::now();
         if threads.any(|thread| thread.is_none_or(|it| it.is_asleep() == Some(false))) {
-            self.last_seen_awake = now;
+            (self.last_seen_awake, self.suspects) = (now, None);
         }
         now - self.last_seen_awake
     }
@@ -51,13 +74,14 @@ impl Lull {
 
 impl Execution {
     /// Returns when the schedule has ended. Call it on a thread that is not part of it.
-    pub fn conduct(&self) -> Outcome {
+    pub fn conduct(&self, losses: &mut Losses) -> Outcome {
         detect::unobserved(|| {
             let mut last_tick = Instant::now();
             let mut lull = Lull::beginning(&self.lock(), last_tick);
             loop {
                 self.conductor.park(Some(TICK));
                 let (mut state, now) = (self.lock(), Instant::now());
+                lull.leave_out((now - last_tick).saturating_sub(LONGEST_TICK));
                 if (state.steps, state.turn) != (lull.steps, lull.turn) {
                     lull = Lull::beginning(&state, now);
                 }
@@ -66,7 +90,7 @@ impl Execution {
                 }
                 last_tick = now;
                 match state.turn {
-                    Some(task) => self.watch_turn(state, task, &mut lull),
+                    Some(task) => self.watch_turn(state, task, &mut lull, losses),
                     None => {
                         if let Some(outcome) = self.watch_standstill(state, &mut lull) {
                             return outcome;
@@ -77,7 +101,13 @@ impl Execution {
         })
     }
 
-    fn watch_turn(&self, state: MutexGuard<'_, State>, task: usize, lull: &mut Lull) {
+    fn watch_turn(
+        &self,
+        state: MutexGuard<'_, State>,
+        task: usize,
+        lull: &mut Lull,
+        losses: &mut Losses,
+    ) {
         if state.tasks[task].awaits_turn {
             *lull = Lull::beginning(&state, Instant::now());
             return;
@@ -91,16 +121,16 @@ impl Execution {
             return;
         }
         let asleep = lull.watch([kernel].into_iter());
-        let losses = os::lock(&LOSSES).iter().filter(|&&known| known == spot).count();
-        let is_lost = match (awaits_outsider, losses >= LOSSES_BEFORE_HASTE) {
+        let is_hasty = losses.0.iter().filter(|&&it| it == spot).count() >= LOSSES_BEFORE_HASTE;
+        let is_lost = match (awaits_outsider, is_hasty) {
             (true, _) => lasted >= AWAITING_OUTSIDER,
             (false, true) => asleep >= TICK || lasted >= ASLEEP,
-            (false, false) => asleep >= ASLEEP || lasted >= COMPUTING,
+            (false, false) => lasted >= COMPUTING || asleep >= ASLEEP && lull.is_blocked(kernel),
         };
         let mut state = self.lock();
         if is_lost && (state.steps, state.turn) == (lull.steps, lull.turn) {
-            if !awaits_outsider && losses < LOSSES_BEFORE_HASTE {
-                os::lock(&LOSSES).push(spot);
+            if !awaits_outsider && !is_hasty {
+                losses.0.push(spot);
             }
             state.set_status(task, Status::Outside);
             state.pass_turn(task, false, false);

@@ -6,7 +6,7 @@ use std::os::unix::net::UnixStream;
 use std::sync::{Arc, Mutex, OnceLock, mpsc};
 use std::{mem, thread};
 
-use causal::embed::schedule::{Ending, Execution, Outcome, Rules, Seat};
+use causal::embed::schedule::{Ending, Execution, Losses, Outcome, Rules, Seat};
 use causal::embed::{
     self, Collector, Group, GroupOptions, Launch, Level, Listener, Notice, Page, Place, RaceReport,
     Section, Signature, Site, Spot, words,
@@ -65,7 +65,7 @@ pub fn begin(socket: &'static UnixStream, name: &str, is_test: bool) {
     let (started, has_started) = mpsc::channel();
     thread::spawn(move || {
         _ = started.send(());
-        let outcome = execution.conduct();
+        let outcome = execution.conduct(&mut Losses::default());
         collector.close();
         child.conclude(outcome);
         mem::forget(group);
