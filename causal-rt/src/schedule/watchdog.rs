@@ -17,6 +17,8 @@ const LONGEST_TICK: Duration = Duration::from_millis(10);
 const ASLEEP: Duration = Duration::from_millis(25);
 const AWAITING_OUTSIDER: Duration = Duration::from_millis(500);
 const COMPUTING: Duration = Duration::from_secs(1);
+/// A contended lock may pass through this many starved threads before it reaches the sleeper.
+const HANDOVERS: usize = 8;
 /// How long a deadlock must last, in case a thread outside the schedule ends it.
 const GRACE: Duration = Duration::from_millis(500);
 const GRACE_AMONG_STRANGERS: Duration = Duration::from_secs(5);
@@ -38,6 +40,8 @@ struct Lull {
     last_seen_awake: Instant,
     /// Those that the sleeper may be waiting for, at a lock of libc's, std's or the engine's.
     suspects: Option<AwakeThreads>,
+    /// How many sets of suspects have had their chance to wake it.
+    handovers: usize,
 }
 
 impl Lull {
@@ -48,6 +52,7 @@ impl Lull {
             began: now,
             last_seen_awake: now,
             suspects: None,
+            handovers: 0,
         }
     }
 
@@ -58,15 +63,17 @@ impl Lull {
 
     /// Whether the sleep of `thread` has outlasted what a lack of cores can explain.
     fn is_blocked(&mut self, thread: Option<KernelThread>) -> bool {
-        self.suspects.get_or_insert_with(AwakeThreads::now).have_all_run()
-            && self.watch([thread].into_iter()) >= ASLEEP
+        if self.suspects.get_or_insert_with(AwakeThreads::now).have_all_run() {
+            (self.suspects, self.handovers) = (None, self.handovers + 1);
+        }
+        self.handovers >= HANDOVERS && self.watch([thread].into_iter()) >= ASLEEP
     }
 
     /// Returns for how long all of `threads` have been asleep.
     fn watch(&mut self, mut threads: impl Iterator<Item = Option<KernelThread>>) -> Duration {
         let now = Instant::now();
         if threads.any(|thread| thread.is_none_or(|it| it.is_asleep() == Some(false))) {
-            (self.last_seen_awake, self.suspects) = (now, None);
+            (self.last_seen_awake, self.suspects, self.handovers) = (now, None, 0);
         }
         now - self.last_seen_awake
     }
