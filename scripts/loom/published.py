@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 from dataclasses import dataclass
 from functools import cache
@@ -79,6 +80,9 @@ def cargo_causal():
 
 def chosen(suites, words):
     """The suites that `words` name, or all; and the other words, which are for `compare`."""
+    if {"-h", "--help"} & set(words):
+        print(sys.modules["__main__"].__doc__)
+        sys.exit()
     names = {suite.name for suite in suites}
     picked = [suite for suite in suites if suite.name in words]
     return picked or suites, [word for word in words if word not in names]
