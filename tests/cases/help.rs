@@ -1,5 +1,6 @@
 // Racy programs, each with the help that its report must give. `{a}` is the line marked `// a`.
 // With REPAIRED set, each makes the change that its help names, and has no race.
+// A thread that may end early keeps its handle: dropping that would order it before its parent.
 use std::cell::UnsafeCell;
 use std::hint::black_box;
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release};
@@ -297,7 +298,7 @@ fn input_written_after_the_spawn() {
     let write = || unsafe { *data.get() = 1 }; // b
     thread::scope(|s| {
         repaired().then(write);
-        s.spawn(|| black_box(unsafe { *data.get() })); // a
+        let _handle = s.spawn(|| black_box(unsafe { *data.get() })); // a
         (!repaired()).then(write);
     });
 }
@@ -307,8 +308,7 @@ fn input_written_after_the_spawn() {
 fn no_evidence() {
     let data = Shared::default();
     thread::scope(|s| {
-        for _ in 0..if repaired() { 1 } else { 2 } {
-            s.spawn(|| unsafe { *data.get() = 1 });
-        }
+        let write = || unsafe { *data.get() = 1 };
+        let _handles = (s.spawn(write), (!repaired()).then(|| s.spawn(write)));
     });
 }

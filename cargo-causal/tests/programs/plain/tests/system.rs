@@ -264,6 +264,16 @@ fn race_with_a_thread_that_has_gone() {
 }
 
 #[test]
+fn race_with_a_finished_thread_whose_handle_is_kept() {
+    let count = Shared::new();
+    thread::scope(|scope| {
+        let first = scope.spawn(|| count.bump());
+        until(|| first.is_finished());
+        scope.spawn(|| count.bump()).join().unwrap();
+    });
+}
+
+#[test]
 fn race_with_a_thread_that_outlives_the_test() {
     static COUNT: Shared = Shared::new();
     static IS_ENDING: AtomicBool = AtomicBool::new(false);
