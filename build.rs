@@ -5,18 +5,14 @@ use std::path::Path;
 use std::{env, fs, io};
 
 /// These get the same in a build for loom, which checks them in tests/subjects/internals.
-const LOCK_FREE_PARTS: [&str; 11] = [
-    "clock/vector",
-    "detect/intern",
-    "detect/record",
-    "detect/shadow/board",
-    "detect/shadow/cell",
-    "detect/shadow/entries",
-    "detect/shadow/lock",
-    "detect/shadow/spill",
-    "detect/shadow/table",
-    "sync/mutex",
-    "sync/poison",
+const LOCK_FREE_PARTS: [(&str, &str); 4] = [
+    ("causal-engine/src/clock", "vector"),
+    (
+        "causal-engine/src/shadow",
+        "cell entries lock record repeat_table repeated_reads spill table",
+    ),
+    ("causal-engine/src/sys", "intern"),
+    ("causal-rt/src/front/sync", "mutex poison"),
 ];
 
 fn main() -> io::Result<()> {
@@ -30,11 +26,15 @@ fn main() -> io::Result<()> {
         fs::write(Path::new(&out).join(format!("{name}.rs")), module)?;
     }
     if env::var_os("CARGO_CFG_LOOM").is_some() {
-        for part in LOCK_FREE_PARTS {
-            let (path, name) = (format!("causal-rt/src/{part}.rs"), part.rsplit('/').next());
+        let files = |(folder, names): (&'static str, &'static str)| {
+            names.split(' ').map(move |name| (folder, name))
+        };
+        for (folder, name) in LOCK_FREE_PARTS.into_iter().flat_map(files) {
+            let path = format!("{folder}/{name}.rs");
             println!("cargo::rerun-if-changed={path}");
-            let source = fs::read_to_string(path)?.replace("crate::", "crate::internals::");
-            let name = name.unwrap_or(part);
+            let source = fs::read_to_string(path)?
+                .replace("causal_engine::", "crate::")
+                .replace("crate::", "crate::internals::");
             let module = format!("#[causal::instrument] pub mod {name} {{ {source}}}");
             fs::write(Path::new(&out).join(format!("{name}.rs")), module)?;
         }

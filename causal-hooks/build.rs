@@ -1,4 +1,4 @@
-//! Tells `cargo-causal` where this crate's sources are, so that it can carry a copy.
+//! Tells `causal-driver` where this crate's sources are, so that it can carry a copy.
 
 fn main() {
     let sources = std::env::var("CARGO_MANIFEST_DIR").expect("cargo sets it");

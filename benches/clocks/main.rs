@@ -1,18 +1,14 @@
 //! What each of the clocks' techniques saves, and how tree clocks compare, on one thread.
 
-#[allow(dead_code, unused_imports, reason = "only the rules are timed")]
-#[path = "../../causal-rt/src/clock/mod.rs"]
-mod clock;
-#[allow(dead_code, reason = "only `below` is used")]
-#[path = "../../causal-rt/src/random.rs"]
-mod random;
 mod tree;
 
 use std::collections::VecDeque;
 use std::hint::black_box;
 use std::time::Instant;
 
-use clock::{Clock, Count, Epoch, Message, Pipe, Slot, SyncSet, VectorTime};
+use causal_engine::{clock, random};
+
+use clock::{Clock, Count, Epoch, Message, MessageQueue, Slot, SyncTime, VectorTime};
 use random::Random;
 use tree::TreeClock;
 
@@ -52,7 +48,7 @@ fn whole_vectors(width: usize, holds: &[Hold]) -> Vec<u32> {
 
 fn causal(width: usize, holds: &[Hold]) -> Vec<u32> {
     let mut threads = Vec::from_iter((1..=width).map(|slot| clock_at(slot, Count(0))));
-    let mut locks = vec![SyncSet::new(); width];
+    let mut locks = vec![SyncTime::new(); width];
     for &(thread, lock) in holds {
         threads[thread].leave(&locks[lock]);
         threads[thread].arrive(&mut locks[lock]);
@@ -116,9 +112,9 @@ fn stream<Q: Default>(width: usize, send: fn(&mut Q, &mut Clock), receive: fn(&m
 
 fn channels() {
     for width in [4, 500] {
-        let put = |pipe: &mut Pipe, clock: &mut Clock| pipe.push(Some(clock));
+        let put = |queue: &mut MessageQueue, clock: &mut Clock| queue.push(Some(clock));
         let differences =
-            seconds(|| stream(width, put, |pipe, to| to.respond(pipe.pop().unwrap())));
+            seconds(|| stream(width, put, |queue, to| to.respond(queue.pop().unwrap())));
         let put = |queue: &mut VecDeque<Message>, clock: &mut Clock| {
             clock.trigger(queue.push_back_mut(Message::new()));
         };
@@ -136,7 +132,7 @@ fn spawn_and_join(reuses_slot: bool) {
     for number in 2..10_002 {
         let mut child =
             if reuses_slot { clock_at(2, resume) } else { clock_at(number, Count::FIRST) };
-        let (mut start, mut end) = (Message::new(), SyncSet::new());
+        let (mut start, mut end) = (Message::new(), SyncTime::new());
         parent.trigger(&mut start);
         child.respond(&start);
         child.arrive(&mut end);

@@ -1,10 +1,10 @@
 //! Takes Causal's own options out of a cargo command line, and leaves the rest as it was.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
+use causal_driver::config::CargoOptions;
 
 /// Causal's options, and the variables that they set.
 const SEARCH_OPTIONS: [(&str, &str); 3] = [
@@ -12,8 +12,6 @@ const SEARCH_OPTIONS: [(&str, &str); 3] = [
     ("--seed", "CAUSAL_SEED"),
     ("--seconds", "CAUSAL_SECONDS"),
 ];
-/// The options that `cargo metadata` needs too, to find the same workspace.
-const SHARED_OPTIONS: [&str; 3] = ["--manifest-path", "--config", "-Z"];
 
 #[derive(Debug, Default, PartialEq)]
 pub struct Arguments {
@@ -21,10 +19,9 @@ pub struct Arguments {
     pub cargo: Vec<OsString>,
     /// The first `--` and all that follows it.
     pub trailing: Vec<OsString>,
-    pub metadata: Vec<OsString>,
+    pub options: CargoOptions,
     pub variables: Vec<(&'static str, String)>,
-    pub targets: Vec<String>,
-    pub target_dir: Option<PathBuf>,
+
     pub message_formats: Vec<String>,
 }
 
@@ -44,12 +41,16 @@ impl Arguments {
             };
             let lossy = |value: OsString| value.to_string_lossy().into_owned();
             match name {
-                "--target" => parsed.targets.push(lossy(value()?)),
-                "--target-dir" => parsed.target_dir = Some(value()?.into()),
+                "--target" => parsed.options.targets.push(lossy(value()?)),
+                "--target-dir" => parsed.options.target_dir = Some(value()?.into()),
                 "--message-format" => parsed.message_formats.push(lossy(value()?)),
-                _ if SHARED_OPTIONS.contains(&name) => {
+                "--manifest-path" => {
+                    let path = parsed.options.manifest_path.insert(value()?).clone();
+                    parsed.cargo.extend([name.into(), path]);
+                }
+                "--config" | "-Z" => {
                     let pair = [name.into(), value()?];
-                    parsed.metadata.extend(pair.clone());
+                    parsed.options.config.extend(pair.clone());
                     parsed.cargo.extend(pair);
                 }
                 _ => match SEARCH_OPTIONS.iter().find(|(option, _)| *option == name) {
@@ -105,7 +106,7 @@ mod tests {
         let parsed =
             parse("-p a --schedules=5 --manifest-path b/Cargo.toml name -- --seed 1").unwrap();
         assert_eq!(parsed.cargo, ["-p", "a", "--manifest-path", "b/Cargo.toml", "name"]);
-        assert_eq!(parsed.metadata, ["--manifest-path", "b/Cargo.toml"]);
+        assert_eq!(parsed.options.for_metadata(), ["--manifest-path", "b/Cargo.toml"]);
         assert_eq!(parsed.trailing, ["--", "--seed", "1"]);
         assert_eq!(parsed.variables, [("CAUSAL_SCHEDULES", "5".to_owned())]);
     }

@@ -1,18 +1,16 @@
 //! `cargo causal`: the command line of the Causal data race detector.
 
 mod arguments;
-mod bundle;
-mod cache;
+
 mod checked;
 mod compare;
-mod tool;
+
 mod trace;
-#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
-mod whole;
 
 use std::process::ExitCode;
 
 use anyhow::Result;
+use causal_driver::tool::Unsupported;
 use clap::{Parser, Subcommand};
 
 /// Cargo passes the subcommand's own name as the first argument.
@@ -44,13 +42,17 @@ enum Command {
 fn main() -> ExitCode {
     run().unwrap_or_else(|error| {
         eprintln!("error: {error:#}");
+if error.is::<Unsupported>() {
+    eprintln!("help: annotated tests need none of this: add `causal-rt` as a dev-dependency, mark tests \
+               with `#[causal::test]`, and run `cargo test`");
+}
         ExitCode::FAILURE
     })
 }
 
 fn run() -> Result<ExitCode> {
     #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
-    if let Some(outcome) = whole::run_as_shim() {
+    if let Some(outcome) = causal_driver::whole::run_as_shim() {
         return outcome;
     }
     match Cargo::try_parse() {

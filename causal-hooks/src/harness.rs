@@ -2,18 +2,20 @@
 //!
 //! `cargo causal` compiles this file as a crate, instruments it, and puts it inside libtest.
 
-mod verdict;
+mod test_end;
 
+use std::{panic, thread};
 use std::any::Any;
 use std::ffi::{CStr, CString, c_char, c_void};
-use std::{panic, thread};
 
-use verdict::{Body, Ending, Verdict};
+use test_end::{Body, Ending, TestEnd};
+
 
 type TestFn = fn() -> Result<(), String>;
 
 unsafe extern "C" {
-    fn __causal_test(name: *const c_char, body: Body, state: *mut c_void) -> Verdict;
+    fn __causal_test(name: *const c_char, body: Body, state: *mut c_void) -> TestEnd;
+    safe fn __causal_is_relayed() -> bool;
 }
 
 struct State {
@@ -27,12 +29,12 @@ fn causal_harness_run_test(test: TestFn) -> Result<(), String> {
     let name = CString::new(thread::current().name().unwrap_or_default()).unwrap_or_default();
     let mut state = State { test, outcome: Ok(Ok(())), message: None };
     // SAFETY: the runtime calls `body` at most once, on this thread, before it returns.
-    let verdict = unsafe { __causal_test(name.as_ptr(), body, (&raw mut state).cast()) };
+    let test_end = unsafe { __causal_test(name.as_ptr(), body, (&raw mut state).cast()) };
     // SAFETY: both are C strings.
     let [output, message] =
-        [verdict.output, verdict.message].map(|text| unsafe { CStr::from_ptr(text) }.to_string_lossy());
+        [test_end.output, test_end.message].map(|text| unsafe { CStr::from_ptr(text) }.to_string_lossy());
     eprint!("{output}");
-    match verdict.ending {
+    match test_end.ending {
         Ending::Unchanged => state.outcome.unwrap_or_else(|payload| panic::resume_unwind(payload)),
         Ending::Return => Ok(()),
         Ending::Panic => panic::resume_unwind(Box::new(message.into_owned())),
@@ -43,6 +45,9 @@ unsafe extern "C" fn body(state: *mut c_void) -> *const c_char {
     // SAFETY: it is the `State` above, which nothing else uses meanwhile.
     let state = unsafe { &mut *state.cast::<State>() };
     state.outcome = panic::catch_unwind(state.test);
+    if __causal_is_relayed() {
+        _ = std::io::Write::flush(&mut std::io::stdout());
+    }
     let message = match &state.outcome {
         Ok(Ok(())) => return std::ptr::null(),
         Ok(Err(message)) => message,

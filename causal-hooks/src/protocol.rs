@@ -5,10 +5,10 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+pub use causal_engine::harness::exchange::COMMAND_VARIABLE;
+
 /// Names the file to which programs append one [`Event`] a line.
 pub const EVENTS_VARIABLE: &str = "CAUSAL_EVENTS";
-/// The cargo command that ran the program, for replay lines.
-pub const COMMAND_VARIABLE: &str = "CAUSAL_COMMAND";
 
 /// Linked into each executable, so that it can run by itself.
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
@@ -42,7 +42,7 @@ pub enum Program {
 }
 
 /// A rule that hides races.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Deserialize, Serialize)]
 pub struct Suppression {
     /// Which races.
     pub pattern: Pattern,
@@ -51,7 +51,7 @@ pub struct Suppression {
 }
 
 /// What a [`Suppression`] looks for in the two accesses of a race.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Deserialize, Serialize)]
 pub enum Pattern {
     /// A function anywhere on either stack.
     Function(String),

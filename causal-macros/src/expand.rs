@@ -6,17 +6,34 @@ use syn::{Error, Item, Result};
 
 use crate::names::{self, Scope};
 use crate::options::Options;
-use crate::{rewrite, syntax};
+use crate::{rewrite, syntax, whole_program};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Mode {
+    Rewrite,
+    /// The feature `whole-program`: only tests and `allow_races` are wrapped.
+    WholeProgram,
+}
 
 /// On an error the item is kept as it was, so that the code that uses it raises no further errors.
-pub(crate) fn attribute(arguments: TokenStream, item: TokenStream, is_test: bool) -> TokenStream {
-    try_expand(arguments, item.clone(), is_test).unwrap_or_else(|error| {
+pub(crate) fn attribute(
+    arguments: TokenStream,
+    item: TokenStream,
+    is_test: bool,
+    mode: Mode,
+) -> TokenStream {
+    try_expand(arguments, item.clone(), is_test, mode).unwrap_or_else(|error| {
         let error = error.into_compile_error();
         quote!(#error #item)
     })
 }
 
-fn try_expand(arguments: TokenStream, item: TokenStream, is_test: bool) -> Result<TokenStream> {
+fn try_expand(
+    arguments: TokenStream,
+    item: TokenStream,
+    is_test: bool,
+    mode: Mode,
+) -> Result<TokenStream> {
     let mut options = Options::parse(arguments, is_test)?;
     let item: Item = syn::parse2(rewrite::keep_precedence(item))?;
     if !options.is_rewritten && names::is_attribute_late() {
@@ -26,11 +43,14 @@ fn try_expand(arguments: TokenStream, item: TokenStream, is_test: bool) -> Resul
     }
     let scope = match names::scope_of_attribute(syntax::item_name(&item)) {
         Some(scope) => scope,
-        None if needs_imports(&item) => return Err(unreadable_source()),
+        None if mode == Mode::Rewrite && needs_imports(&item) => return Err(unreadable_source()),
         None => Scope::empty(),
     };
     options.is_registered = matches!(&item, Item::Fn(it) if scope.is_early_test(&it.sig.ident));
-    Ok(rewrite::item(item, &options, &scope))
+    Ok(match mode {
+        Mode::Rewrite => rewrite::item(item, &options, &scope),
+        Mode::WholeProgram => whole_program::item(item, options, &scope),
+    })
 }
 
 /// Without its file's imports such an item would keep std's threads and locks, and pass unchecked.

@@ -13,7 +13,7 @@ use std::collections::BTreeMap;
 
 use proc_macro2::{TokenStream, TokenTree};
 use quote::{quote, quote_spanned, ToTokens};
-use syn::{parse_quote, Attribute, Error, ItemFn, Meta, Result, ReturnType, Stmt};
+use syn::{parse_quote, Attribute, Error, Item, ItemFn, Meta, Result, ReturnType, Stmt};
 
 use crate::emit::{generate, identifier, Private};
 use crate::options::{optional, Options};
@@ -188,4 +188,31 @@ pub(crate) fn allow_races(signature: &syn::Signature, body: &mut syn::Block) -> 
     let call = generate!(#Private::allow_races(|| #output #body));
     body.stmts = vec![Stmt::Expr(syn::Expr::Verbatim(call), None)];
     Ok(())
+}
+
+/// Rejects an attribute or an option on an item that it cannot act on.
+pub(crate) fn check_target(item: &Item, options: &Options) -> Result<()> {
+    let function = if let Item::Fn(function) = item { Some(function) } else { None };
+    let is_test = function.is_some_and(|function| is_test(function, options));
+    let misuse = match (item, options.expect_race, options.allow_races) {
+        (Item::Mod(module), ..) if module.content.is_none() => {
+            let message = "Causal cannot see into a module's file; put `#[causal::instrument]` on \
+                           the items in that file, or write the module inline";
+            Error::new_spanned(&module.ident, message)
+        }
+        _ if options.explicit_test && function.is_none() => {
+            let message = "`#[causal::test]` goes on a function; use `#[causal::instrument]` here";
+            Error::new(syntax::item_span(item), message)
+        }
+        (_, Some(span), _) if !is_test && !options.is_generated => {
+            Error::new(span, "`expect_race` goes on a single test: `#[causal::test(expect_race)]`")
+        }
+        (_, _, Some(span)) if function.is_none() || is_test => {
+            let message = "`allow_races` goes on the function that makes the racing access; in a \
+                           test, wrap that access in `causal::allow_races(|| ..)`";
+            Error::new(span, message)
+        }
+        _ => return Ok(()),
+    };
+    Err(misuse)
 }

@@ -11,7 +11,9 @@ mod names;
 mod options;
 mod rewrite;
 mod syntax;
+mod whole_program;
 
+use expand::Mode;
 use proc_macro::TokenStream;
 
 /// Declares a test that fails if it has a data race.
@@ -28,7 +30,7 @@ use proc_macro::TokenStream;
 /// | `expect_race` | Pass only if a race is found. |
 #[proc_macro_attribute]
 pub fn test(arguments: TokenStream, item: TokenStream) -> TokenStream {
-    expand::attribute(arguments.into(), item.into(), true).into()
+    expand::attribute(arguments.into(), item.into(), true, Mode::Rewrite).into()
 }
 
 /// Makes an item's threads, synchronisation and raw memory accesses visible to Causal.
@@ -40,7 +42,23 @@ pub fn test(arguments: TokenStream, item: TokenStream) -> TokenStream {
 /// [`macro@test`]. On a function, `allow_races` marks the races of its accesses as deliberate.
 #[proc_macro_attribute]
 pub fn instrument(arguments: TokenStream, item: TokenStream) -> TokenStream {
-    expand::attribute(arguments.into(), item.into(), false).into()
+    expand::attribute(arguments.into(), item.into(), false, Mode::Rewrite).into()
+}
+
+/// Declares a test that fails if it, or any crate that it calls, has a data race.
+///
+/// It takes the options of [`macro@test`], and rewrites nothing.
+#[proc_macro_attribute]
+pub fn whole_program_test(arguments: TokenStream, item: TokenStream) -> TokenStream {
+    expand::attribute(arguments.into(), item.into(), true, Mode::WholeProgram).into()
+}
+
+/// Checks every `#[test]` inside an item as a whole program.
+///
+/// It takes the options of [`macro@instrument`], and rewrites nothing.
+#[proc_macro_attribute]
+pub fn whole_program_instrument(arguments: TokenStream, item: TokenStream) -> TokenStream {
+    expand::attribute(arguments.into(), item.into(), false, Mode::WholeProgram).into()
 }
 
 /// Rewrites part of an annotated `macro_rules!` body, once its fragments have been filled in.

@@ -6,8 +6,13 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
+use std::sync::Once;
 
-use crate::engine::detect::{self, Site};
+use causal_engine::event::Site;
+use causal_engine::report::{Level, Report, Section};
+use causal_engine::sys;
+
+use crate::backend::detect;
 
 /// Lets Causal see the frees of a global allocator.
 ///
@@ -70,18 +75,27 @@ fn freeing(address: usize, size: impl FnOnce() -> usize) {
     }
 }
 
-/// Frees a block to find out.
-pub fn frees_are_seen() -> bool {
-    #[cfg(all(stands_before_free, not(causal_whole_program)))]
-    libc_front::link();
-    let block = std::hint::black_box(Box::new(0u64));
-    HAS_FREED.set(false);
-    drop(block);
-    HAS_FREED.get()
+/// Frees a block to find out. It does nothing after the first call.
+#[allow(dead_code, reason = "a whole program's runtime sees every free")]
+pub fn warn_if_frees_are_unseen() {
+    static ONCE: Once = Once::new();
+    ONCE.call_once(|| {
+        #[cfg(all(interposes_free, not(causal_whole_program)))]
+        interposed::link();
+        let block = std::hint::black_box(Box::new(0u64));
+        HAS_FREED.set(false);
+        drop(block);
+        if !HAS_FREED.get() {
+            let title = "Causal cannot see memory being freed, so reused memory may seem to race";
+            let help = "wrap the global allocator: `#[global_allocator] static ALLOCATOR: \
+                        causal::Allocator<A> = causal::Allocator::new(..)`";
+            sys::say(&Report::from(Section::new(Level::Warning, title).help(help)).for_stderr());
+        }
+    });
 }
 
-#[cfg(all(stands_before_free, not(causal_whole_program)))]
-mod libc_front {
+#[cfg(all(interposes_free, not(causal_whole_program)))]
+mod interposed {
     use std::ffi::{CStr, c_void};
     use std::sync::atomic::Ordering::Relaxed;
     use std::sync::atomic::{AtomicBool, AtomicPtr};

@@ -2,9 +2,12 @@
 
 use std::sync::Mutex;
 
-use crate::engine::detect::{self, Event, EventKind, Signal};
-use crate::engine::schedule;
-use crate::os;
+use causal_engine::event::{Event, EventKind};
+use causal_engine::sys;
+
+use crate::backend::detect::{self, AsyncSet};
+use crate::backend::schedule;
+use crate::runner;
 
 /// Declares ordering that code outside Causal's sight provides.
 ///
@@ -22,12 +25,12 @@ use crate::os;
 /// HANDED_OVER.acquire();
 /// ```
 #[derive(Debug, Default)]
-pub struct Token(Mutex<Signal>);
+pub struct Token(Mutex<AsyncSet>);
 
 impl Token {
     /// A token that no thread has released.
     pub const fn new() -> Token {
-        Token(Mutex::new(Signal::new()))
+        Token(Mutex::new(AsyncSet::new()))
     }
 
     /// Call just before the unseen operation that lets another thread go on.
@@ -35,7 +38,7 @@ impl Token {
     pub fn release(&self) {
         let event = Event::on(EventKind::Send, self);
         schedule::point(event);
-        detect::send(event, &mut os::lock(&self.0));
+        detect::send(event, &mut sys::lock(&self.0));
     }
 
     /// Call just after the unseen operation that waited for another thread.
@@ -43,7 +46,7 @@ impl Token {
     pub fn acquire(&self) {
         let event = Event::on(EventKind::Receive, self);
         schedule::point(event);
-        detect::receive(event, &os::lock(&self.0));
+        detect::receive(event, &sys::lock(&self.0));
     }
 }
 
@@ -58,8 +61,5 @@ impl Token {
 /// # assert_eq!(seen, 0);
 /// ```
 pub fn allow_races<R>(body: impl FnOnce() -> R) -> R {
-    if cfg!(causal_whole_program) {
-        return crate::run::hosted::allow_races(body);
-    }
-    detect::allow_races(body)
+    runner::allow_races(body)
 }

@@ -81,64 +81,32 @@
 //! or later, and has been tested on x86_64 Linux only.
 #![warn(missing_docs)]
 
-pub mod cell;
-pub mod hint;
-pub mod loom;
-#[cfg(not(causal_whole_program))]
-pub mod sync;
-#[cfg(not(causal_whole_program))]
-pub mod thread;
-pub mod time;
-
-// `cargo causal` follows std's own types exactly, so in its builds the public names are std's.
-cfg_select! {
-    causal_whole_program => {
-        #[allow(dead_code, unused_imports, reason = "most of it gives way to std's")]
-        #[path = "sync/mod.rs"]
-        mod own_sync;
-        #[allow(dead_code, unused_imports, reason = "most of it gives way to std's")]
-        #[path = "thread/mod.rs"]
-        mod own_thread;
-
-        pub use std::thread;
-
-        /// [`std::sync`], with the `Arc` that annotated code is written against.
-        pub mod sync {
-            pub use std::sync::*;
-
-            pub use crate::own_sync::{Arc, Weak};
-        }
-    }
-    _ => {
-        use self::{sync as own_sync, thread as own_thread};
-    }
-}
-
 #[doc(hidden)]
 #[path = "private/mod.rs"]
 pub mod __private;
-
+mod access;
 mod allocator;
-#[allow(missing_docs, reason = "public only through `embed`")]
-mod clock;
+mod backend;
 mod declare;
-#[allow(missing_docs, reason = "public only through `embed`")]
-mod detect;
-#[doc(hidden)]
-pub mod embed;
-mod engine;
-mod os;
-mod random;
+#[cfg_attr(
+    any(causal_whole_program, std_types),
+    allow(dead_code, unused_imports, reason = "std's types serve")
+)]
+mod front;
+#[cfg(feature = "tracing")]
+mod layer;
+pub mod loom;
+mod names;
+mod options;
 #[cfg(real_loom)]
 mod real_loom;
-#[allow(missing_docs, reason = "public only through `embed`")]
-mod report;
-mod run;
-#[allow(missing_docs, reason = "public only through `embed`")]
-mod schedule;
-mod trace;
+mod runner;
 
 pub use allocator::Allocator;
+pub use causal_engine::harness::{Finding, FindingKind, Findings};
+pub use declare::{Token, allow_races};
+#[cfg(feature = "tracing")]
+pub use layer::TracingLayer;
 /// ```
 /// #[causal::instrument]
 /// mod counter {
@@ -155,8 +123,7 @@ pub use allocator::Allocator;
 ///
 /// assert!(causal::check(counter::add_on_two_threads).is_empty());
 /// ```
-#[cfg(not(loom_api_only))]
-pub use causal_macros::instrument;
+pub use macros::instrument;
 /// ```no_run
 /// #[causal::test(schedules = 100)]
 /// fn a_message_orders_its_sender() {
@@ -170,9 +137,14 @@ pub use causal_macros::instrument;
 ///     assert_eq!(unsafe { DATA }, 42);
 /// }
 /// ```
-#[cfg(not(loom_api_only))]
-pub use causal_macros::test;
-pub use declare::{Token, allow_races};
-pub use run::{Finding, FindingKind, Findings, Options, check};
-#[cfg(feature = "tracing")]
-pub use trace::TracingLayer;
+pub use macros::test;
+#[doc(inline)]
+pub use names::{cell, hint, sync, thread, time};
+pub use options::{Options, check};
+
+mod macros {
+    #[cfg(not(std_types))]
+    pub use causal_macros::{instrument, test};
+    #[cfg(std_types)]
+    pub use causal_macros::{whole_program_instrument as instrument, whole_program_test as test};
+}

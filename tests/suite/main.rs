@@ -10,6 +10,7 @@ mod loom_api;
 mod memory;
 mod ordering;
 mod real_loom;
+mod recorder;
 mod rewrite;
 mod scheduling;
 mod support;

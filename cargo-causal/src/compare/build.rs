@@ -8,13 +8,14 @@ use std::process::{Command, Stdio};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
+use causal_driver::tool::output_of;
 use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
 
 use super::options::Request;
 use super::project::Project;
-use super::{Tool, stand_in};
-use crate::tool::output_of;
+use super::stand_in;
+use super::tool::Tool;
 
 /// Tells a test from every other in the workspace.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -96,7 +97,7 @@ fn compile(project: &Project, request: &Request, tool: Tool) -> Result<Vec<Artif
     project.unlock_loom()?;
     let mut cargo = project.cargo("test", tool);
     cargo.args(["--no-run", "--message-format=json-render-diagnostics"]);
-    cargo.args(request.arguments.targets.iter().map(|target| format!("--target={target}")));
+    cargo.args(request.arguments.options.targets.iter().map(|target| format!("--target={target}")));
     cargo.arg("--target-dir").arg(&project.target_dir);
     for loom in project.packages_named("loom") {
         cargo.args(stand_in::patch(loom, tool)?.map(|setting| format!("--config={setting}")));

@@ -10,8 +10,7 @@ use std::io::{self, ErrorKind};
 use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, Result};
-
-use crate::cache;
+use causal_driver::cache;
 
 const LOCK_FILE: &str = "Cargo.lock";
 
@@ -27,7 +26,7 @@ impl Mirror {
     pub fn of(root: &Path) -> Result<Mirror> {
         let mut hasher = DefaultHasher::new();
         root.hash(&mut hasher);
-        let (folder, in_use) = cache::workshop(&format!("mirror-{:016x}", hasher.finish()))?;
+        let (folder, in_use) = cache::scratch(&format!("mirror-{:016x}", hasher.finish()))?;
         // Cargo looks for an enclosing workspace no higher than a folder of this name.
         let top = folder.join("target").join("package").join("root");
         let mirror = Mirror { top, root: root.to_owned(), _in_use: in_use };

@@ -10,8 +10,9 @@ mod outcome;
 mod process;
 mod project;
 mod report;
+mod runs;
 mod stand_in;
-mod trials;
+mod tool;
 
 use std::env;
 use std::io::{self, Write};
@@ -19,25 +20,12 @@ use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
 
-pub use self::options::Compare;
 use self::options::Request;
 use self::project::Project;
 use self::report::Report;
+use self::tool::Tool;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Tool {
-    Loom,
-    Causal,
-}
-
-impl Tool {
-    fn name(self) -> &'static str {
-        match self {
-            Tool::Loom => "loom",
-            Tool::Causal => "Causal",
-        }
-    }
-}
+pub use self::options::Compare;
 
 pub fn run() -> Result<ExitCode> {
     // clap drops a leading `--`, which cargo needs, so the arguments are taken as they were given.
@@ -46,7 +34,7 @@ pub fn run() -> Result<ExitCode> {
     let loom = build::tests(&project, &request, Tool::Loom)?;
     let causal = build::tests(&project, &request, Tool::Causal)?;
     drop(project);
-    let report = Report { tests: trials::run_all(&loom, &causal, &request)? };
+    let report = Report { tests: runs::run_all(&loom, &causal, &request)? };
     eprint!("{}", report.failures(&request));
     match request.options.json {
         true => writeln!(io::stdout(), "{}", serde_json::to_string(&report)?)?,

@@ -2,8 +2,8 @@
 
 use serde::Serialize;
 
-use super::Tool;
 use super::process::Ended;
+use super::tool::Tool;
 
 /// Panics with which loom gives up, and what they mean.
 const LOOMS_LIMITS: [(&str, Verdict, &str); 4] = [
@@ -70,10 +70,10 @@ impl Outcome {
         }
     }
 
-    /// `tally` is in the format of `causal-rt`'s `run/tally.rs`. `None` for an ignored test.
-    pub fn of(tool: Tool, ended: Ended, tally: &str) -> Option<Outcome> {
+    /// `progress` is in the format of `causal-engine`'s `explore/progress.rs`. `None` for an ignored test.
+    pub fn of(tool: Tool, ended: Ended, progress: &str) -> Option<Outcome> {
         let numbers = |wanted: &'static str| {
-            let lines = tally.lines().filter_map(|line| line.split_once(' '));
+            let lines = progress.lines().filter_map(|line| line.split_once(' '));
             lines
                 .filter(move |(word, _)| *word == wanted)
                 .filter_map(|(_, it)| it.parse::<u64>().ok())
@@ -102,6 +102,10 @@ impl Outcome {
             _ if numbers("cut").next().is_some() => {
                 let reason = "it reached loom's `max_permutations` or `max_duration`";
                 (Verdict::CutShort, Some(reason.to_owned()))
+            }
+            _ if numbers("no-access").next().is_some() => {
+                let reason = "it starts threads and records no access, so no race could be found; annotate the code that it calls";
+                (Verdict::Passed, Some(reason.to_owned()))
             }
             _ => (Verdict::Passed, None),
         };

@@ -6,14 +6,14 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, bail, ensure};
-use cargo_config2::Config;
+use causal_driver::config::Config;
+use causal_driver::tool::{cargo, output_of};
 use serde::Deserialize;
 use toml::{Table, Value};
 
-use super::Tool;
 use super::mirror::Mirror;
 use super::options::Request;
-use crate::tool::{cargo_program, output_of};
+use super::tool::Tool;
 
 #[derive(Deserialize)]
 struct Metadata {
@@ -46,8 +46,9 @@ pub struct Project {
 impl Project {
     pub fn open(request: &Request) -> Result<Project> {
         let cargo = |words: &[&str]| {
-            let mut cargo = Command::new(cargo_program());
-            output_of(cargo.args(words).args(&request.arguments.metadata))
+            output_of(
+                cargo(words[0]).args(&words[1..]).args(request.arguments.options.for_metadata()),
+            )
         };
         // Neither of these writes a lock file.
         let workspace: Metadata =
@@ -55,24 +56,29 @@ impl Project {
         let manifest = cargo(&["locate-project", "--message-format=plain"])?;
         let mirror = Mirror::of(&workspace.workspace_root)?;
 
-        let config = Config::load().context("cannot read cargo's configuration")?;
-        let targets = config.build_target_for_config(&request.arguments.targets)?;
-        let [target] = &targets[..] else { bail!("tests are compared for one target at a time") };
-        let mut rustflags = config.rustflags(target)?.unwrap_or_default().flags;
+        let target_dir = request
+            .arguments
+            .options
+            .target_dir
+            .clone()
+            .unwrap_or(workspace.target_directory)
+            .join("causal-compare");
+        let configs = Config::probe(&request.arguments.options, &target_dir)?;
+        let [config] = &configs[..] else { bail!("tests are compared for one target at a time") };
+        let mut rustflags = config.rustflags.clone();
         // Loom becomes a path dependency, whose warnings cargo would show and `-D` would deny.
         let own = ["--cfg", &request.options.cfg, "--cap-lints=warn", "--allow=warnings"];
         rustflags.extend(own.map(str::to_owned));
 
-        let target_dir = request.arguments.target_dir.clone().unwrap_or(workspace.target_directory);
         let mut project = Project {
             manifest: mirror.image(Path::new(manifest.trim_end_matches(['\r', '\n']))),
             mirror,
-            target_dir: target_dir.join("causal-compare"),
+            target_dir,
             packages: Vec::new(),
             rustflags,
             open_lock_file: String::new(),
         };
-        project.packages = project.resolve(request, target.triple())?;
+        project.packages = project.resolve(request, &config.target)?;
         ensure!(
             project.packages_named("loom").next().is_some(),
             "nothing depends on `loom` under `--cfg {}` and these features\n\
@@ -107,8 +113,8 @@ impl Project {
         if tool == Tool::Causal && self.packages_named("causal-rt").next().is_some() {
             rustflags.push("--cfg=causal_shim".to_owned());
         }
-        let mut cargo = Command::new(cargo_program());
-        cargo.arg(subcommand).arg("--manifest-path").arg(&self.manifest);
+        let mut cargo = cargo(subcommand);
+        cargo.arg("--manifest-path").arg(&self.manifest);
         cargo.env("CARGO_ENCODED_RUSTFLAGS", rustflags.join("\x1f"));
         cargo
     }

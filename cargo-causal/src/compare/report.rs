@@ -5,10 +5,10 @@ use std::process::ExitCode;
 
 use serde::Serialize;
 
-use super::Tool;
 use super::build::TestName;
 use super::options::Request;
 use super::outcome::{Outcome, Verdict};
+use super::tool::Tool;
 
 /// The status when nothing failed, but a search did not finish. clap has 2.
 const UNFINISHED: u8 = 3;
@@ -35,7 +35,7 @@ pub struct Row {
 enum Agreement {
     Agree,
     Disagree,
-    /// A tool neither passed nor failed the test.
+    /// A tool neither passed nor failed the test, or Causal recorded no access in it.
     Undecided,
 }
 
@@ -43,6 +43,7 @@ impl Row {
     pub fn new(name: TestName, loom: Outcome, causal: Outcome) -> Row {
         use Verdict::{Failed, Passed};
         let agreement = match (loom.verdict, causal.verdict) {
+            (Passed, Passed) if causal.reason.is_some() => Agreement::Undecided,
             (Passed, Passed) | (Failed, Failed) => Agreement::Agree,
             (Passed, Failed) | (Failed, Passed) => Agreement::Disagree,
             _ => Agreement::Undecided,

@@ -57,7 +57,7 @@ fn command(arguments: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_cargo-causal"));
     command.args(["causal", "compare"]).current_dir(&*SUBJECT);
     // These searches are short, so the build is what takes time.
-    for package in ["loom", "causal-loom", "causal-rt"] {
+    for package in ["loom", "causal-loom", "causal-loom-engine", "causal-engine", "causal-rt"] {
         command.arg(format!("--config=profile.dev.package.{package}.opt-level=0"));
     }
     command.args(arguments.split(' ')).env("CAUSAL_CACHE", scratch().join("cache"));

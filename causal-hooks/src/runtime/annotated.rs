@@ -1,10 +1,10 @@
 //! What a program's own `causal-rt` hands over. Its side is `run::hosted` there.
 
-use causal::embed::hosted::{self, PlainBody, PlainEnd, PlainFinding, PlainOptions};
-use causal::embed::{self, schedule};
+use causal_engine::harness::Expectation;
+use causal_engine::harness::exchange::{self, PlainBody, PlainEnd, PlainFinding, PlainOptions};
+use causal_engine::{detect, schedule};
 
-use super::expectation::Expectation;
-use super::{calls, search, test};
+use super::{calls, role, search, test};
 
 /// A test that asks for schedules gets them in workers, and then does not run here.
 #[unsafe(no_mangle)]
@@ -14,8 +14,10 @@ fn __causal_annotated_test(options: PlainOptions, race: bool, panic: Option<&str
         return true;
     }
     let is_searched = test::with_current(|test| {
-        test.run.voice.tally().expectation = expectation;
-        let searched = search::run_test(&test.name, &hosted::options_from(options));
+        let mut state = test.run.reporter.state();
+        (state.expectation, state.is_annotated) = (expectation, true);
+        drop(state);
+        let searched = search::run_test(&test.name, &options.into());
         let is_searched = searched.is_some();
         test.searched.set(searched);
         is_searched
@@ -36,25 +38,25 @@ fn __causal_check(
         calls::adopt_stack();
         body()
     };
-    hosted::serve_check(test, options, &mut body, found, ended);
+    exchange::serve_check(test, options, &mut body, found, ended);
 }
 
 #[unsafe(no_mangle)]
 fn __causal_allow_races(body: &mut dyn FnMut()) {
-    embed::allow_races(body);
+    detect::allow_races(body);
 }
 
 #[unsafe(no_mangle)]
 fn __causal_is_quiet() -> bool {
-    schedule::is_quiet() && !search::worker::is_worker()
+    schedule::is_quiet() && !role::is_worker()
 }
 
 #[unsafe(no_mangle)]
-fn __causal_span(step: embed::spans::SpanStep<'_>) {
-    embed::spans::follow_span(step);
+fn __causal_span(step: detect::spans::SpanStep<'_>) {
+    detect::spans::follow_span(step);
 }
 
 #[unsafe(no_mangle)]
 fn __causal_remark(text: &str, file: &str, line: u32) {
-    embed::remark(embed::Remark { text, file, line });
+    detect::log_message(detect::LogMessage { text, file, line });
 }

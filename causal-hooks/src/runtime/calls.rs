@@ -7,7 +7,8 @@ use std::ptr;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use causal::embed::{PathId, Site};
+use causal_engine::event::{PathId, Site};
+use causal_engine::sys;
 
 use crate::abi::{Activation, PATH_MULTIPLIER, Role, SiteRecord};
 
@@ -65,7 +66,7 @@ pub fn set_top(activation: *const Activation) {
 
 /// Finds the calling thread's stack, and follows its calls from now on.
 pub fn adopt_stack() -> Range<usize> {
-    let stack = causal::embed::stack();
+    let stack = sys::stack();
     STACK.set((stack.start, stack.len().saturating_sub(size_of::<Activation>() - 1)));
     stack
 }
@@ -120,8 +121,8 @@ pub unsafe fn role(site: *const SiteRecord) -> u8 {
 
 /// How the engine asks for [`path`].
 #[unsafe(no_mangle)]
-fn causal_call_path() -> PathId {
-    path()
+fn causal_call_path() -> u32 {
+    path().bits()
 }
 
 /// Equal for equal paths, and all but certainly different for others.

@@ -9,7 +9,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, OnceLock};
 
-use causal::embed;
+use causal_engine::sys;
 
 use crate::protocol::{EVENTS_VARIABLE, Event};
 
@@ -40,10 +40,10 @@ pub fn send(event: &Event) {
         }
     };
     HAS_FAULTS.fetch_or(text.is_none(), Relaxed);
-    if text.as_ref().is_none_or(|text| embed::lock_mutex(&SAID).insert(text.clone()))
+    if text.as_ref().is_none_or(|text| sys::lock(&SAID).insert(text.clone()))
         && append(event).is_err()
     {
-        embed::say(&text.unwrap_or_default());
+        sys::say(&text.unwrap_or_default());
     }
 }
 

@@ -1,13 +1,15 @@
 //! Turns the engine's reports into what `cargo causal` is told.
 
-use causal::embed::{self, Page, RaceReport, Site};
+use causal_engine::event::Site;
+use causal_engine::harness::{Expectation, Fault};
+use causal_engine::report::{self, RaceReport, Report};
 
 use super::source::{self, frames};
 use super::{program, suppress};
 use crate::protocol::{Access, Event, Finding, FindingKind};
 
 /// `test` is `None` where the program has no tests.
-pub fn new(kind: FindingKind, test: Option<&str>, page: &Page) -> Finding {
+pub fn new(kind: FindingKind, test: Option<&str>, page: &Report) -> Finding {
     let settings = program::settings();
     Finding {
         kind,
@@ -22,17 +24,17 @@ pub fn new(kind: FindingKind, test: Option<&str>, page: &Page) -> Finding {
     }
 }
 
-pub fn race(report: &RaceReport, test: Option<&str>, page: &Page) -> Finding {
+pub fn race(report: &RaceReport, test: Option<&str>, page: &Report) -> Finding {
     let (accesses, memory) = (accesses(report).into(), source::memory(report.race.address));
     Finding { accesses, memory, help: report.help(), ..new(FindingKind::Race, test, page) }
 }
 
 fn accesses(report: &RaceReport) -> [Access; 2] {
     [&report.race.later, &report.race.earlier].map(|access| Access {
-        kind: embed::access_kind(access).to_owned(),
-        thread: access.thread.as_ref().map(embed::words::thread).unwrap_or_default(),
-        volatile: frames::is_volatile(access.spot.site),
-        stack: frames::stack(access.spot),
+        kind: report::access_kind(access).to_owned(),
+        thread: access.thread.as_ref().map(report::words::thread).unwrap_or_default(),
+        volatile: frames::is_volatile(access.stack_trace.site),
+        stack: frames::stack(access.stack_trace),
     })
 }
 
@@ -48,8 +50,26 @@ pub fn suppression(report: &RaceReport) -> Option<Event> {
 }
 
 pub fn foreign_access(site: Site) -> Event {
-    let place = embed::words::at(site.into());
+    let place = report::words::at(site.into());
     Event::Warning(format!(
         "a thread that `pthread_create` did not start made an access{place}, and is not checked"
     ))
+}
+
+impl Finding {
+    /// With its headline. `None` for the test's own failure.
+    pub(super) fn fault(&self) -> Option<(Fault, &str)> {
+        let fault = match self.kind {
+            FindingKind::Race => Fault::Race,
+            FindingKind::Deadlock => Fault::Deadlock,
+            FindingKind::Livelock => Fault::Livelock,
+            FindingKind::Crash => Fault::Crash,
+            FindingKind::Failure => return None,
+        };
+        Some((fault, self.rendered.lines().next().unwrap_or_default()))
+    }
+
+    pub(super) fn is_allowed(&self, expectation: &Expectation) -> bool {
+        self.fault().is_some_and(|(fault, headline)| expectation.allows(fault, headline))
+    }
 }

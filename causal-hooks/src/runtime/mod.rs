@@ -7,15 +7,17 @@ mod callbacks;
 mod calls;
 mod errno;
 mod events;
-mod expectation;
+
 mod findings;
 mod parallel;
 mod program;
+mod role;
 mod search;
 mod source;
 mod start;
 mod suppress;
 mod system;
 mod test;
-#[path = "../verdict.rs"]
-mod verdict;
+#[path = "../test_end.rs"]
+mod test_end;
+mod twin;

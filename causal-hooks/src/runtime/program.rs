@@ -4,7 +4,8 @@ use std::env;
 use std::ffi::CStr;
 use std::sync::LazyLock;
 
-use causal::embed::{self, Options, Tracer};
+use causal_engine::harness::{self, Options};
+use causal_engine::trace::Tracer;
 
 use crate::protocol::{COMMAND_VARIABLE, Program, Settings};
 
@@ -63,6 +64,6 @@ pub fn command(test: Option<&str>) -> String {
 
 /// For the runs of `test`, in whichever process. A bad variable was refused at the start.
 pub fn tracer(test: &str) -> Tracer {
-    let settings = embed::Settings::read(&Options::new());
+    let settings = harness::Settings::read(&Options::default());
     settings.map(|settings| Tracer::shared(&settings.trace, test)).unwrap_or_default()
 }

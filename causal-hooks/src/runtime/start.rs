@@ -5,18 +5,19 @@ use std::ffi::{c_int, c_void};
 use std::io::{self, Write};
 use std::sync::OnceLock;
 
-use causal::embed::{self, Options, Settings};
+use causal_engine::harness::{Options, Settings, error_report};
+use causal_engine::{report, sys};
 
-use super::parallel::Run;
+use super::parallel::ParallelRun;
 use super::search::{self, worker};
 use super::system::process;
-use super::{calls, events, program, source, test};
+use super::{calls, events, program, role, source, twin};
 
 /// The status of a program that panicked.
 const FAILED: c_int = 101;
 
 /// Holds the threads that belong to no test.
-static MAIN: OnceLock<Run> = OnceLock::new();
+static MAIN: OnceLock<ParallelRun> = OnceLock::new();
 
 /// After std has noted the arguments, and before the program's own constructors.
 #[used]
@@ -28,22 +29,23 @@ unsafe extern "C" {
 }
 
 extern "C" fn start() {
-    worker::enlist();
+    worker::init();
+    twin::init();
     events::prepare();
-    embed::set_program(&source::Sources);
+    report::set_program(&source::Sources);
     calls::adopt_stack();
     // SAFETY: the handler ignores its argument.
     unsafe { on_exit(end, std::ptr::null_mut()) };
     let (name, is_harness) = (program::name(), program::is_harness());
-    if worker::is_worker() && !is_harness {
+    if role::is_worker() && !is_harness {
         return worker::run_main(&name);
     }
-    let settings = Settings::read(&Options::new()).unwrap_or_else(|error| fail(error));
+    let settings = Settings::read(&Options::default()).unwrap_or_else(|error| fail(error));
     // A harness of the program's own may be asked for its tests, as nextest does.
-    if !is_harness && env::args_os().all(|word| word != "--list") {
+    if !is_harness && !twin::is_twin() && env::args_os().all(|word| word != "--list") {
         search_in_place_of_main(&settings);
     }
-    let (run, main) = Run::begin(&name, false);
+    let (run, main) = ParallelRun::begin(&name, false);
     MAIN.get_or_init(|| run);
     main.start(0..0);
 }
@@ -52,12 +54,12 @@ fn search_in_place_of_main(settings: &Settings) {
     let Some(searched) = search::run(None, settings) else { return };
     let searched = searched.unwrap_or_else(|error| fail(error));
     _ = io::stdout().write_all(searched.output.as_bytes()).and_then(|()| io::stdout().flush());
-    embed::say(&searched.report);
+    sys::say(&searched.report);
     quit(if searched.findings.is_empty() { 0 } else { FAILED })
 }
 
 fn fail(error: String) -> ! {
-    embed::say(&test::error_text(error));
+    sys::say(&error_report(error).plain());
     quit(FAILED)
 }
 
@@ -73,12 +75,12 @@ extern "C" fn end(status: c_int, _: *mut c_void) {
     if process::is_fork() {
         return;
     }
-    if worker::is_worker() {
+    if role::is_worker() {
         return worker::exit(status);
     }
     MAIN.get().inspect(|run| run.end_with_the_process());
     if status == 0 && events::has_faults() {
-        embed::say("error: this run fails for what Causal reported above\n");
+        sys::say("error: this run fails for what Causal reported above\n");
         quit(FAILED);
     }
 }

@@ -4,7 +4,7 @@ use syn::visit::{self, Visit};
 use syn::{Member, Pat};
 
 use super::probe::Use;
-use crate::names::{Meaning, Scope};
+use crate::names::{Resolution, Scope};
 use crate::syntax;
 
 /// The fields that lead to a part, and what is done with it.
@@ -34,7 +34,7 @@ pub(crate) fn parts_touched(patterns: &[&Pat], scope: &Scope) -> Vec<Part> {
 
 fn collect(pattern: &Pat, fields: &[Member], scope: &Scope, parts: &mut Vec<Part>) {
     let is_struct = |path: &syn::Path| {
-        path.is_ident("Self") || matches!(scope.resolve(path), Some(Meaning::Struct))
+        path.is_ident("Self") || matches!(scope.resolve(path), Some(Resolution::Struct))
     };
     let mut descend = |member: Member, inner: &Pat| {
         collect(inner, &[fields, &[member]].concat(), scope, parts);

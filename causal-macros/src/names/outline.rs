@@ -8,7 +8,7 @@ use quote::ToTokens;
 use syn::visit::{self, Visit};
 use syn::{Attribute, Block, FnArg, ImplItem, Item, Stmt, TraitItem, UseTree};
 
-use super::unseen::Summary;
+use super::summary::Summary;
 use crate::syntax;
 
 /// The segments of a path. A leading `::` is an empty first segment.
@@ -158,8 +158,7 @@ impl Builder {
                 if early().any(|it| it.path().is_ident("test")) {
                     self.outline.early_tests.insert(function.sig.ident.to_string());
                 } else if early().any(syntax::generates_tests) {
-                    let tag =
-                        early().last().and_then(|it| super::source::tag(it.path().get_ident()?));
+                    let tag = early().last().and_then(|it| number_of(it.path().get_ident()?));
                     self.outline.late_attributes.extend(tag);
                 }
             }
@@ -202,7 +201,7 @@ impl Builder {
         for token in tokens {
             match token {
                 TokenTree::Group(group) => self.find_attributes(group.stream()),
-                TokenTree::Ident(tag) => self.outline.attributes.extend(super::source::tag(&tag)),
+                TokenTree::Ident(tag) => self.outline.attributes.extend(number_of(&tag)),
                 _ => {}
             }
         }
@@ -278,4 +277,12 @@ impl Visit<'_> for Builder {
             );
         }
     }
+}
+
+/// Tokens parsed from text have no positions, so each attribute gets a numbered one before it.
+pub(super) const TAG: &str = "__causal_attribute_";
+
+/// The number of the attribute that this identifier tags.
+fn number_of(identifier: &syn::Ident) -> Option<usize> {
+    identifier.to_string().strip_prefix(TAG)?.parse().ok()
 }

@@ -9,7 +9,7 @@ use super::{source, standard};
 
 /// What a path names.
 #[derive(Clone)]
-pub(crate) enum Meaning {
+pub(crate) enum Resolution {
     /// Something of std's.
     Standard {
         krate: String,
@@ -81,7 +81,11 @@ impl Scope {
         match &self.0.parent {
             Parent::Scope(parent) => Some(parent.clone()),
             Parent::OfFile(file, found) => {
-                found.get_or_init(|| source::declaring_module(file)).clone()
+                let find = || {
+                    source::declaring_module(file)
+                        .map(|(outline, file)| Scope::of_file(outline, file, None))
+                };
+                found.get_or_init(find).clone()
             }
             Parent::None => None,
         }
@@ -96,44 +100,51 @@ impl Scope {
         self.outwards().find(|scope| scope.0.is_module)
     }
 
-    pub(crate) fn resolve(&self, path: &syn::Path) -> Option<Meaning> {
+    pub(crate) fn resolve(&self, path: &syn::Path) -> Option<Resolution> {
         let root = path.leading_colon.iter().map(|_| String::new());
         let segments = path.segments.iter().map(|segment| segment.ident.to_string());
         self.resolve_segments(&root.chain(segments).collect::<Vec<_>>())
     }
 
-    pub(crate) fn resolve_segments(&self, path: &[String]) -> Option<Meaning> {
+    pub(crate) fn resolve_segments(&self, path: &[String]) -> Option<Resolution> {
         self.follow(path, false, &mut Visited::new())
     }
 
     /// `annotated` tells whether the path stands in a `use` that the macros rewrite.
-    fn follow(&self, path: &[String], annotated: bool, visited: &mut Visited) -> Option<Meaning> {
+    fn follow(
+        &self,
+        path: &[String],
+        annotated: bool,
+        visited: &mut Visited,
+    ) -> Option<Resolution> {
         let (mut meaning, rest) = match path {
             [_, _, private, _, krate, rest @ ..] if private == "__private" => {
                 let (krate, path) = (krate.clone(), rest.to_vec());
-                return Some(Meaning::Standard { krate, path, redirected: true });
+                return Some(Resolution::Standard { krate, path, redirected: true });
             }
             [root, name, rest @ ..] if root.is_empty() => (external(name)?, rest),
             [name, rest @ ..] => (self.lexical(name, visited)?, rest),
             [] => return None,
         };
-        if let Meaning::Standard { path, redirected, .. } = &mut meaning {
+        if let Resolution::Standard { path, redirected, .. } = &mut meaning {
             *redirected |= annotated && path.is_empty();
         }
         for name in rest {
             match &mut meaning {
-                Meaning::Standard { path, .. } | Meaning::Causal(path) => path.push(name.clone()),
-                Meaning::Module(module) => meaning = module.member(name, visited)?,
-                _ => return Some(Meaning::Other),
+                Resolution::Standard { path, .. } | Resolution::Causal(path) => {
+                    path.push(name.clone())
+                }
+                Resolution::Module(module) => meaning = module.member(name, visited)?,
+                _ => return Some(Resolution::Other),
             }
         }
         Some(meaning)
     }
 
-    fn lexical(&self, name: &str, visited: &mut Visited) -> Option<Meaning> {
+    fn lexical(&self, name: &str, visited: &mut Visited) -> Option<Resolution> {
         match name {
-            "crate" => return self.outwards().last().map(Meaning::Module),
-            "self" => return self.module().map(Meaning::Module),
+            "crate" => return self.outwards().last().map(Resolution::Module),
+            "self" => return self.module().map(Resolution::Module),
             "super" => return self.module()?.member(name, visited),
             _ => {}
         }
@@ -143,9 +154,9 @@ impl Scope {
         })
     }
 
-    fn member(&self, name: &str, visited: &mut Visited) -> Option<Meaning> {
+    fn member(&self, name: &str, visited: &mut Visited) -> Option<Resolution> {
         if name == "super" {
-            return self.parent()?.module().map(Meaning::Module);
+            return self.parent()?.module().map(Resolution::Module);
         }
         let key = (Rc::as_ptr(&self.0.outline), name.to_owned());
         if visited.contains(&key) {
@@ -156,7 +167,7 @@ impl Scope {
         let meaning = match self.0.outline.names.get(name) {
             Some(declarations) => {
                 let meanings = declarations.iter().map(|it| self.declared(name, it, visited));
-                meanings.min_by_key(Meaning::rank)
+                meanings.min_by_key(Resolution::rank)
             }
             None => self.through_globs(name, visited),
         };
@@ -167,37 +178,40 @@ impl Scope {
         meaning
     }
 
-    fn declared(&self, name: &str, declaration: &Declaration, visited: &mut Visited) -> Meaning {
+    fn declared(&self, name: &str, declaration: &Declaration, visited: &mut Visited) -> Resolution {
         match declaration {
             Declaration::Import { path, annotated } => {
-                self.follow(path, *annotated, visited).unwrap_or(Meaning::Other)
+                self.follow(path, *annotated, visited).unwrap_or(Resolution::Other)
             }
             Declaration::Module(outline) => {
-                Meaning::Module(self.enter(Some(name), outline.clone()))
+                Resolution::Module(self.enter(Some(name), outline.clone()))
             }
             Declaration::FileModule(path) => {
                 let folder = self.0.folder.as_deref();
-                let module = folder.and_then(|it| source::module(self, it, name, path.as_deref()));
-                module.map_or(Meaning::Other, Meaning::Module)
+                let module = folder.and_then(|it| source::module(it, name, path.as_deref()));
+                let module =
+                    module.map(|(outline, file)| Scope::of_file(outline, file, Some(self.clone())));
+                module.map_or(Resolution::Other, Resolution::Module)
             }
-            Declaration::StaticMut => Meaning::StaticMut,
-            Declaration::LocalCell => Meaning::LocalCell,
-            Declaration::Struct => Meaning::Struct,
-            Declaration::Other => Meaning::Other,
+            Declaration::StaticMut => Resolution::StaticMut,
+            Declaration::LocalCell => Resolution::LocalCell,
+            Declaration::Struct => Resolution::Struct,
+            Declaration::Other => Resolution::Other,
         }
     }
 
-    fn through_globs(&self, name: &str, visited: &mut Visited) -> Option<Meaning> {
+    fn through_globs(&self, name: &str, visited: &mut Visited) -> Option<Resolution> {
         // The start of a glob's own path is not looked for through that glob.
         let mut globs =
             self.0.outline.globs.iter().filter(|(path, _)| !path.starts_with(&[name.into()]));
         globs.find_map(|(path, annotated)| match self.follow(path, *annotated, visited)? {
-            Meaning::Module(module) => module.member(name, visited),
-            Meaning::Standard { krate, mut path, redirected } => standard::has_member(&path, name)
-                .then(|| {
+            Resolution::Module(module) => module.member(name, visited),
+            Resolution::Standard { krate, mut path, redirected } => {
+                standard::has_member(&path, name).then(|| {
                     path.push(name.to_owned());
-                    Meaning::Standard { krate, path, redirected }
-                }),
+                    Resolution::Standard { krate, path, redirected }
+                })
+            }
             _ => None,
         })
     }
@@ -205,7 +219,7 @@ impl Scope {
     /// The names of every `static mut` declared in this scope or around it.
     pub(crate) fn mutable_statics(&self) -> Vec<String> {
         let is_static = |name: &String| {
-            matches!(self.resolve_segments(std::slice::from_ref(name)), Some(Meaning::StaticMut))
+            matches!(self.resolve_segments(std::slice::from_ref(name)), Some(Resolution::StaticMut))
         };
         let mut names = Vec::new();
         for scope in self.outwards() {
@@ -243,11 +257,11 @@ impl Scope {
     }
 }
 
-impl Meaning {
+impl Resolution {
     /// The path within std, if it is something of std's.
     pub(crate) fn into_standard(self) -> Option<Vec<String>> {
         match self {
-            Meaning::Standard { path, .. } => Some(path),
+            Resolution::Standard { path, .. } => Some(path),
             _ => None,
         }
     }
@@ -255,18 +269,18 @@ impl Meaning {
     /// Of several declarations of one name, the one with the lowest rank counts.
     fn rank(&self) -> u8 {
         match self {
-            Meaning::Standard { .. } => 0,
-            Meaning::Other => 2,
+            Resolution::Standard { .. } => 0,
+            Resolution::Other => 2,
             _ => 1,
         }
     }
 }
 
-fn external(name: &str) -> Option<Meaning> {
+fn external(name: &str) -> Option<Resolution> {
     if name == "causal" {
-        return Some(Meaning::Causal(Vec::new()));
+        return Some(Resolution::Causal(Vec::new()));
     }
-    standard::CRATES.contains(&name).then(|| Meaning::Standard {
+    standard::CRATES.contains(&name).then(|| Resolution::Standard {
         krate: name.to_owned(),
         path: Vec::new(),
         redirected: false,

@@ -7,19 +7,15 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::time::SystemTime;
 
-use super::outline::{Declaration, Outline};
-use super::Scope;
-
-/// Tokens parsed from text have no positions, so each attribute gets a numbered one before it.
-const TAG: &str = "__causal_attribute_";
+use super::outline::{Declaration, Outline, TAG};
 
 /// A line, from 1, and a column in characters, from 1.
 type Position = (usize, usize);
 
-struct Source {
-    outline: Rc<Outline>,
+pub(super) struct Source {
+    pub outline: Rc<Outline>,
     /// Where each attribute starts, by its number.
-    attributes: Vec<Position>,
+    pub attributes: Vec<Position>,
 }
 
 /// A path with its file's size and time of change: an editor keeps the macro loaded across edits.
@@ -29,55 +25,7 @@ thread_local! {
     static SOURCES: RefCell<HashMap<Version, Option<Rc<Source>>>> = RefCell::default();
 }
 
-/// The scope in which the attribute being expanded stands, or `None` if its file cannot be read.
-/// `name` is that of its item.
-pub(crate) fn scope_of_attribute(name: Option<&syn::Ident>) -> Option<Scope> {
-    let (_, written) = attribute_as_written()?;
-    // An item that a `macro_rules!` declares stands where that macro was called.
-    let declared = name.filter(|name| !written.outline().names.contains_key(&name.to_string()));
-    let called = declared.and_then(|name| {
-        let (_, file) = file_of(name.span().unwrap())?;
-        find(&file, &|it| it.macro_arguments.contains(&name.to_string()))
-    });
-    Some(called.unwrap_or(written))
-}
-
-/// Whether the attribute being expanded was written below a generator of tests.
-pub(crate) fn is_attribute_late() -> bool {
-    matches!(attribute_as_written(), Some((Some(number), scope)) if scope.outline().late_attributes.contains(&number))
-}
-
-/// The number of the attribute being expanded, and the scope around its text.
-fn attribute_as_written() -> Option<(Option<usize>, Scope)> {
-    let call = proc_macro::Span::call_site();
-    let (source, file) = file_of(call)?;
-    let position = (call.line(), call.column());
-    let number = source.attributes.partition_point(|start| *start <= position).checked_sub(1);
-    let written = number.and_then(|number| find(&file, &|it| it.attributes.contains(&number)));
-    Some((number, written.unwrap_or(file)))
-}
-
-fn file_of(span: proc_macro::Span) -> Option<(Rc<Source>, Scope)> {
-    let file = std::path::absolute(span.local_file()?).ok()?;
-    let source = read(&file)?;
-    let scope = Scope::of_file(source.outline.clone(), file, None);
-    Some((source, scope))
-}
-
-fn find(scope: &Scope, is_wanted: &dyn Fn(&Outline) -> bool) -> Option<Scope> {
-    if is_wanted(scope.outline()) {
-        return Some(scope.clone());
-    }
-    let mut children = scope.outline().children();
-    children.find_map(|(name, child)| find(&scope.enter(name, child.clone()), is_wanted))
-}
-
-/// The number of the attribute that this identifier tags.
-pub(super) fn tag(identifier: &syn::Ident) -> Option<usize> {
-    identifier.to_string().strip_prefix(TAG)?.parse().ok()
-}
-
-fn read(file: &Path) -> Option<Rc<Source>> {
+pub(super) fn read(file: &Path) -> Option<Rc<Source>> {
     let metadata = fs::metadata(file).ok()?;
     let version = (file.to_owned(), metadata.len(), metadata.modified().ok());
     SOURCES.with_borrow_mut(|sources| {
@@ -114,24 +62,21 @@ pub(super) fn folder_of(file: &Path) -> PathBuf {
     }
 }
 
-/// The module that `parent` declares as `mod name;`.
+/// The module that is declared as `mod name;`, and its file.
 pub(super) fn module(
-    parent: &Scope,
     folder: &Path,
     name: &str,
     path: Option<&str>,
-) -> Option<Scope> {
+) -> Option<(Rc<Outline>, PathBuf)> {
     let files = match path {
         Some(path) => [folder.join(path), folder.with_file_name(path)],
         None => [folder.join(format!("{name}.rs")), folder.join(name).join("mod.rs")],
     };
-    files.into_iter().find_map(|file| {
-        Some(Scope::of_file(read(&file)?.outline.clone(), file, Some(parent.clone())))
-    })
+    files.into_iter().find_map(|file| Some((read(&file)?.outline.clone(), file)))
 }
 
 /// The module whose `mod name;` brings in this file.
-pub(super) fn declaring_module(file: &Path) -> Option<Scope> {
+pub(super) fn declaring_module(file: &Path) -> Option<(Rc<Outline>, PathBuf)> {
     let module =
         if file.ends_with("mod.rs") { file.parent()?.into() } else { file.with_extension("") };
     let (name, folder) = (module.file_name()?.to_str()?, module.parent()?);
@@ -142,7 +87,7 @@ pub(super) fn declaring_module(file: &Path) -> Option<Scope> {
             let outline = read(&candidate)?.outline.clone();
             let declared = outline.names.get(name)?;
             let declares = declared.iter().any(|it| matches!(it, Declaration::FileModule(_)));
-            declares.then(|| Scope::of_file(outline, candidate, None))
+            declares.then_some((outline, candidate))
         },
     )
 }

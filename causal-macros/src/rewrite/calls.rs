@@ -4,10 +4,10 @@ use quote::ToTokens;
 use syn::visit_mut::VisitMut;
 use syn::Expr;
 
-use super::Rewriter;
+use super::rewriter::Rewriter;
 use crate::access::{record_function, Call, Effect, Place, Root, Use};
 use crate::emit::{self, generate, identifier, Private};
-use crate::names::{Meaning, Signature};
+use crate::names::{Resolution, Signature};
 use crate::syntax;
 
 /// std's methods that take `&mut self` and a closure.
@@ -41,7 +41,7 @@ impl Rewriter {
         let effect = Effect::of(&call.method, call.args.len())
             .filter(|_| !syntax::is_never_pointer(&call.receiver));
         let is_local_cell = matches!(syntax::bare(&call.receiver), Expr::Path(key)
-            if matches!(self.resolve(&key.path), Some(Meaning::LocalCell)));
+            if matches!(self.resolve(&key.path), Some(Resolution::LocalCell)));
         let place = self.operands(&mut call.receiver);
         call.turbofish
             .iter_mut()

@@ -10,10 +10,11 @@ use quote::quote;
 use syn::parse::{ParseStream, Parser};
 use syn::{Block, Item, ItemMacro};
 
-use super::survey::Survey;
-use super::{keep_precedence, Context, Rewriter};
+use super::facts::ItemFacts;
+use super::fragments::keep_precedence;
+use super::rewriter::{Context, Rewriter};
 use crate::emit::{generate, identifier, Private};
-use crate::names::{Meaning, Outline, Scope};
+use crate::names::{Outline, Resolution, Scope};
 use crate::options::Options;
 use crate::syntax::{self, identifiers};
 
@@ -21,7 +22,7 @@ impl Rewriter {
     pub(super) fn macro_definition(&mut self, definition: &mut ItemMacro) {
         self.attributes(&mut definition.attrs);
         let name = definition.ident.as_ref().map(ToString::to_string).unwrap_or_default();
-        if definition.ident.as_ref().is_some_and(|name| self.survey.place_macro(name).is_some()) {
+        if definition.ident.as_ref().is_some_and(|name| self.facts.place_macro(name).is_some()) {
             definition.attrs.push(syn::parse_quote!(#[allow(unused_macros)]));
         }
         let mut tokens: Vec<TokenTree> = definition.mac.tokens.clone().into_iter().collect();
@@ -38,10 +39,10 @@ impl Rewriter {
     fn macro_body(&mut self, name: &str, body: TokenStream) -> TokenStream {
         let mut words = identifiers(body.clone());
         let body = self.tokens(body, false);
-        let is_unsafe = self.survey.in_unsafe.contains(name);
+        let is_unsafe = self.facts.in_unsafe.contains(name);
         let matters = is_unsafe
             || ["unsafe", "test", "Arc", "thread_local"].iter().any(|it| words.contains(*it));
-        if !matters || self.survey.in_const.contains(name) {
+        if !matters || self.facts.in_const.contains(name) {
             return body;
         }
         // The fragments may name these too.
@@ -57,8 +58,8 @@ impl Rewriter {
         let meaning = self.scope.resolve_segments(&[word.to_owned()])?;
         let name = syn::parse_str::<syn::Ident>(word).ok()?;
         match meaning {
-            Meaning::StaticMut => Some(quote!(static mut #name: () = ();)),
-            Meaning::Standard { krate, path, .. } if !path.is_empty() => {
+            Resolution::StaticMut => Some(quote!(static mut #name: () = ();)),
+            Resolution::Standard { krate, path, .. } if !path.is_empty() => {
                 let (krate, path) = (identifier(&krate), path.iter().map(|it| identifier(it)));
                 Some(quote!(use ::#krate #(::#path)* as #name;))
             }
@@ -85,7 +86,7 @@ pub(crate) fn expanded(input: TokenStream) -> TokenStream {
     // Otherwise it is a type or a pattern, or has an error that rustc will explain.
     let Ok(statements) = Block::parse_within.parse2(body.clone()) else { return body };
     let scope = Scope::empty().enter(None, Outline::of_items(&declarations, true).into());
-    let mut rewriter = Rewriter::new(scope, options.defaults(), Survey::default());
+    let mut rewriter = Rewriter::new(scope, options.defaults(), ItemFacts::default());
     let context = Context { is_unsafe, ..Context::default() };
     let rewritten = rewriter.within(context, |this| this.opaque_statements(statements));
     let errors = rewriter.errors;

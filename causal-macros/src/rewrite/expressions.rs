@@ -5,16 +5,15 @@ use syn::visit_mut::{self, VisitMut};
 use syn::{BinOp, Expr};
 
 use super::locals::Known;
-use super::Rewriter;
+use super::rewriter::Rewriter;
 use crate::access::{Place, Prelude, Root, Use};
-use crate::emit;
-use crate::names::Meaning;
-use crate::syntax;
+use crate::names::Resolution;
+use crate::{emit, syntax};
 
 impl Rewriter {
     pub(super) fn expression(&mut self, whole: &mut Expr) {
         self.expand_place_macro(whole, false);
-        let may_coerce = self.survey.has_unsized_arcs && self.is_arc_copy(whole);
+        let may_coerce = self.facts.has_unsized_arcs && self.is_arc_copy(whole);
         let before = match whole {
             Expr::Paren(_) | Expr::Group(_) => return visit_mut::visit_expr_mut(self, whole),
             _ if syntax::is_place(whole) => self.place(whole, Use::Load).statements(),
@@ -47,7 +46,7 @@ impl Rewriter {
         };
         emit::precede(whole, &before);
         if may_coerce {
-            super::arc::Counted::Arc.allow_coercion(whole);
+            super::counted::Counted::Arc.allow_coercion(whole);
         }
     }
 
@@ -72,7 +71,7 @@ impl Rewriter {
         let expansion = match &*whole {
             Expr::Macro(call) if self.records() && call.attrs.is_empty() => {
                 let definition =
-                    call.mac.path.get_ident().and_then(|it| self.survey.place_macro(it));
+                    call.mac.path.get_ident().and_then(|it| self.facts.place_macro(it));
                 definition.and_then(|it| it.expand(&call.mac, is_base))
             }
             _ => None,
@@ -119,7 +118,7 @@ impl Rewriter {
     fn named_root(&self, path: &syn::ExprPath) -> Root {
         let name = path.path.get_ident().filter(|_| path.qself.is_none());
         match name.map(|name| (name, self.locals.get(name))) {
-            _ if matches!(self.resolve(&path.path), Some(Meaning::StaticMut)) => Root::StaticMut,
+            _ if matches!(self.resolve(&path.path), Some(Resolution::StaticMut)) => Root::StaticMut,
             Some((_, Some(Known::Reference))) => Root::Reference,
             Some((name, _)) if self.locals.is_borrowed_by_closure(name) => Root::Captured,
             Some((name, _)) if syntax::is_variable(name) => Root::Variable,

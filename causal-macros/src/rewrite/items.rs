@@ -7,9 +7,10 @@ use quote::ToTokens;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Attribute, Block, Error, FnArg, Item, ItemFn, Signature, Stmt};
 
-use super::{arc, plain, Context, Rewriter};
+use super::rewriter::{Context, Rewriter};
+use super::{arc, plain};
 use crate::emit::{generate, identifier, Private};
-use crate::names::{self, Meaning, Outline};
+use crate::names::{self, Outline, Resolution};
 use crate::options::Options;
 use crate::{harness, syntax};
 
@@ -27,7 +28,7 @@ impl Rewriter {
                 this.attributes(attributes);
                 this.absorb(attributes, &mut options);
             }
-            this.report(check_target(&item, &options));
+            this.report(harness::check_target(&item, &options));
             this.defaults = options.defaults();
             this.within(Context::default(), |this| this.item_contents(&mut item, &options))
         });
@@ -45,7 +46,7 @@ impl Rewriter {
             else {
                 continue;
             };
-            if let (Some(Meaning::Causal(inside)), false) =
+            if let (Some(Resolution::Causal(inside)), false) =
                 (self.scope.resolve(path), path.segments[0].ident == "causal")
             {
                 self.mention(path, path.segments.len());
@@ -87,7 +88,7 @@ impl Rewriter {
     fn free_function(&mut self, function: &mut ItemFn, options: &Options) {
         let is_test = harness::is_test(function, options);
         let unseen = is_test.then(|| {
-            let is_demoted = |name: &str| self.survey.is_needlessly_const(name);
+            let is_demoted = |name: &str| self.facts.is_needlessly_const(name);
             names::unseen_code(&self.scope, function.to_token_stream(), is_demoted)
         });
         if !options.is_rewritten {
@@ -126,7 +127,7 @@ impl Rewriter {
         mut body: Option<&mut Block>,
     ) {
         self.attributes(attributes);
-        if self.survey.is_needlessly_const(&signature.ident.to_string())
+        if self.facts.is_needlessly_const(&signature.ident.to_string())
             && signature.constness.take().is_some()
         {
             attributes.push(syn::parse_quote!(#[allow(clippy::missing_const_for_fn)]));
@@ -166,33 +167,6 @@ impl Rewriter {
             arc::accept_receiver(receiver, body);
         }
     }
-}
-
-/// Rejects an attribute or an option on an item that it cannot act on.
-fn check_target(item: &Item, options: &Options) -> syn::Result<()> {
-    let function = if let Item::Fn(function) = item { Some(function) } else { None };
-    let is_test = function.is_some_and(|function| harness::is_test(function, options));
-    let misuse = match (item, options.expect_race, options.allow_races) {
-        (Item::Mod(module), ..) if module.content.is_none() => {
-            let message = "Causal cannot see into a module's file; put `#[causal::instrument]` on \
-                           the items in that file, or write the module inline";
-            Error::new_spanned(&module.ident, message)
-        }
-        _ if options.explicit_test && function.is_none() => {
-            let message = "`#[causal::test]` goes on a function; use `#[causal::instrument]` here";
-            Error::new(syntax::item_span(item), message)
-        }
-        (_, Some(span), _) if !is_test && !options.is_generated => {
-            Error::new(span, "`expect_race` goes on a single test: `#[causal::test(expect_race)]`")
-        }
-        (_, _, Some(span)) if function.is_none() || is_test => {
-            let message = "`allow_races` goes on the function that makes the racing access; in a \
-                           test, wrap that access in `causal::allow_races(|| ..)`";
-            Error::new(span, message)
-        }
-        _ => return Ok(()),
-    };
-    Err(misuse)
 }
 
 /// Moves `#[global_allocator]` to a static that tells Causal of each free and calls the user's.

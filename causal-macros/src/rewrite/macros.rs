@@ -7,11 +7,11 @@ use syn::punctuated::Punctuated;
 use syn::visit_mut::VisitMut;
 use syn::{Block, Expr, Macro, Pat, Token};
 
-use super::arc::Counted;
-use super::{Context, Rewriter};
+use super::counted::Counted;
+use super::rewriter::{Context, Rewriter};
 use crate::access::Use;
 use crate::emit::{self, generate, Private};
-use crate::names::Meaning;
+use crate::names::Resolution;
 use crate::{harness, syntax};
 
 type Arguments = Punctuated<Expr, Token![,]>;
@@ -27,7 +27,7 @@ impl Rewriter {
         let name =
             name.strip_prefix("debug_").filter(|it| it.starts_with("assert")).unwrap_or(&name);
         let before = match name {
-            _ if self.survey.defines(name) => None,
+            _ if self.facts.defines(name) => None,
             "matches" => self.matches(call),
             "vec" => self.vec(call),
             _ => self.listed(name, call),
@@ -101,7 +101,7 @@ impl Rewriter {
             let name = field.split(['}', ':']).next().unwrap_or_default();
             let is_named = |it: &Expr| matches!(it, Expr::Assign(it) if syntax::variable(&it.left).is_some_and(|it| it == name));
             let is_static =
-                matches!(self.scope.resolve_segments(&[name.into()]), Some(Meaning::StaticMut));
+                matches!(self.scope.resolve_segments(&[name.into()]), Some(Resolution::StaticMut));
             if is_static && !arguments.iter().any(is_named) {
                 let name = syn::Ident::new(name, text.span());
                 arguments.push(syn::parse_quote!(#name = #name));
@@ -208,7 +208,7 @@ impl Rewriter {
     /// A `Cell` is stored as std's, since `LocalKey::get` and its kin exist for that type only.
     fn thread_local(&mut self, mut key: syn::ItemStatic) -> TokenStream {
         let is_cell = matches!(&*key.ty, syn::Type::Path(ty)
-            if self.resolve(&ty.path).and_then(Meaning::into_standard).is_some_and(|it| it == ["cell", "Cell"]));
+            if self.resolve(&ty.path).and_then(Resolution::into_standard).is_some_and(|it| it == ["cell", "Cell"]));
         let counted: Option<Counted> = self.counted_type(&key.ty);
         self.conditional(|this| {
             this.attributes(&mut key.attrs);

@@ -6,7 +6,7 @@ use syn::visit_mut::VisitMut;
 use syn::{Expr, Pat, Stmt};
 
 use super::locals::Known;
-use super::Rewriter;
+use super::rewriter::Rewriter;
 use crate::access::{parts_touched, Place, Prelude};
 use crate::emit::generate;
 use crate::syntax;

@@ -11,13 +11,13 @@ use proc_macro2::Span;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Block, Expr, Ident, Path, UseTree};
 
-use super::Rewriter;
+use super::rewriter::Rewriter;
 use crate::emit::generate;
-use crate::names::{standard, Meaning};
+use crate::names::{standard, Resolution};
 use crate::syntax;
 
 impl Rewriter {
-    pub(super) fn resolve(&self, path: &Path) -> Option<Meaning> {
+    pub(super) fn resolve(&self, path: &Path) -> Option<Resolution> {
         let first = &path.segments.first()?.ident;
         // A variable does not hide a module of its name.
         let can_be_local = path.segments.len() == 1 || !syntax::is_variable(first);
@@ -47,7 +47,8 @@ impl Rewriter {
 
     /// Returns whether the path was changed.
     pub(super) fn redirect(&mut self, path: &mut Path) -> bool {
-        let Some(Meaning::Standard { krate, path: inside, redirected: false }) = self.resolve(path)
+        let Some(Resolution::Standard { krate, path: inside, redirected: false }) =
+            self.resolve(path)
         else {
             return false;
         };
@@ -104,7 +105,7 @@ impl Rewriter {
         };
         let path: Vec<String> =
             is_absolute.then(String::new).into_iter().chain([root.to_string()]).collect();
-        let Some(Meaning::Standard { krate, path, redirected: false }) =
+        let Some(Resolution::Standard { krate, path, redirected: false }) =
             self.scope.resolve_segments(&path)
         else {
             return false;

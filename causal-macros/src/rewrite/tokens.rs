@@ -5,8 +5,8 @@ use quote::ToTokens;
 use syn::visit_mut::VisitMut;
 
 use super::paths::facade;
-use super::Rewriter;
-use crate::names::{standard, Meaning};
+use super::rewriter::Rewriter;
+use crate::names::{standard, Resolution};
 use crate::syntax;
 
 /// New tokens, and how many old ones they stand for.
@@ -83,7 +83,8 @@ impl Rewriter {
             return Some((path.into_token_stream(), end - at));
         }
         // An import of a module, or a path whose last segments a macro has yet to fill in.
-        let Meaning::Standard { krate, path: inside, redirected: false } = self.resolve(&path)?
+        let Resolution::Standard { krate, path: inside, redirected: false } =
+            self.resolve(&path)?
         else {
             return None;
         };

@@ -7,7 +7,7 @@ use syn::visit_mut::{self, VisitMut};
 use syn::{Block, Expr, Stmt};
 
 use super::locals::Known;
-use super::{Context, Rewriter};
+use super::rewriter::{Context, Rewriter};
 use crate::names::Outline;
 use crate::syntax;
 
@@ -202,7 +202,7 @@ impl Rewriter {
     pub(super) fn known_of_type(&self, ty: &syn::Type) -> Known {
         match ty {
             syn::Type::Reference(_) => Known::Reference,
-            _ if self.counted_type(ty) == Some(super::arc::Counted::Arc) => Known::Arc,
+            _ if self.counted_type(ty) == Some(super::counted::Counted::Arc) => Known::Arc,
             _ => Known::Nothing,
         }
     }

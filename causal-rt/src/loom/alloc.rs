@@ -3,7 +3,7 @@
 #[doc(no_inline)]
 pub use std::alloc::Layout;
 
-use super::leaks::{self, Key, Receipt};
+use super::leaks::{self, Key, LeakGuard};
 
 /// Like [`std::alloc::alloc`]. The block must go to [`dealloc`] before the schedule ends.
 ///
@@ -52,14 +52,14 @@ pub unsafe fn dealloc(block: *mut u8, layout: Layout) {
 #[derive(Debug)]
 pub struct Track<T> {
     value: T,
-    _receipt: Receipt,
+    _receipt: LeakGuard,
 }
 
 impl<T> Track<T> {
     /// Starts to track `value`.
     #[track_caller]
     pub fn new(value: T) -> Track<T> {
-        Track { value, _receipt: Receipt::new(Key::Value) }
+        Track { value, _receipt: LeakGuard::new(Key::Value) }
     }
 
     /// Borrows the value.

@@ -1,6 +1,6 @@
 //! Like `loom::hint`.
 
-pub use crate::hint::spin_loop;
+pub use crate::front::hint::spin_loop;
 
 /// Panics, where [`std::hint::unreachable_unchecked`] would be undefined.
 ///

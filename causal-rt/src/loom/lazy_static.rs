@@ -1,16 +1,16 @@
 //! Like `loom::lazy_static`: statics that start afresh in each schedule.
 
-use std::any::Any;
 use std::marker::PhantomData;
-use std::sync::Mutex;
-#[doc(no_inline)]
-pub use std::thread::panicking;
 use std::{fmt, ptr};
 
+use causal_engine::sys;
+
+use super::state;
+
+#[doc(no_inline)]
+pub use std::thread::panicking;
+
 pub use super::thread::{AccessError, yield_now};
-use super::world;
-use crate::os;
-use crate::own_sync::OnceLock;
 
 /// Declares statics that are made on first use in each schedule, and dropped at its end.
 ///
@@ -66,7 +66,7 @@ impl<T: 'static> Lazy<T> {
     #[track_caller]
     pub fn get(&'static self) -> &'static T {
         let key = ptr::from_ref(self).addr();
-        let place = world::with(|world| os::lock(&world.statics).place::<T>(key));
+        let place = state::with(|state| sys::lock(&state.statics).place::<T>(key));
         let place = place.expect("a `lazy_static!` was used after the model's end had dropped it");
         // SAFETY: the box is freed only at the end of the schedule.
         unsafe { &*place }.get_or_init(self.init)
@@ -76,38 +76,5 @@ impl<T: 'static> Lazy<T> {
 impl<T: 'static> fmt::Debug for Lazy<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Lazy").finish_non_exhaustive()
-    }
-}
-
-/// Each is a boxed `OnceLock`, by the address of its `Lazy`, in the order of first use.
-#[derive(Default)]
-pub(super) struct Statics {
-    places: Vec<(usize, *mut dyn Any)>,
-    is_closed: bool,
-}
-
-// SAFETY: one thread of a schedule runs at a time, and loom asks for no more.
-unsafe impl Send for Statics {}
-
-impl Statics {
-    pub fn is_empty(&self) -> bool {
-        self.places.is_empty()
-    }
-
-    fn place<T: 'static>(&mut self, key: usize) -> Option<*const OnceLock<T>> {
-        if self.places.iter().all(|(known, _)| *known != key) && !self.is_closed {
-            self.places.push((key, Box::into_raw(Box::new(OnceLock::<T>::new()))));
-        }
-        let (_, place) = self.places.iter().find(|(known, _)| *known == key)?;
-        Some(place.cast_const().cast())
-    }
-
-    /// Newest first, so that a destructor can still use the older ones.
-    pub fn drop_all(statics: &Mutex<Statics>) {
-        os::lock(statics).is_closed = true;
-        while let Some((_, place)) = { os::lock(statics).places.pop() } {
-            // SAFETY: it came from `Box::into_raw`, and has left the list.
-            drop(unsafe { Box::from_raw(place) });
-        }
     }
 }

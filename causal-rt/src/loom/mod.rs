@@ -27,37 +27,17 @@ pub mod model;
 pub mod sync;
 pub mod thread;
 
-#[cfg(all(
-    loom_api_only,
-    target_os = "linux",
-    target_env = "gnu",
-    not(target_feature = "crt-static")
-))]
-mod clock;
+mod exploration;
+mod handle;
 mod leaks;
+mod ledger;
+mod local;
 mod slot;
-mod world;
+mod state;
+mod statics;
 
+pub use self::exploration::{MAX_THREADS, explore, skip_branch, stop_exploring};
 #[doc(inline)]
 pub use self::model::model;
-use crate::schedule::{self, Exploring};
 #[doc(inline)]
 pub use crate::{__loom_lazy_static as lazy_static, __loom_thread_local as thread_local};
-
-/// Loom's limit, kept for the suites that size themselves by it. Causal has none.
-pub const MAX_THREADS: usize = 5;
-
-/// Makes the schedules differ from here on, after [`stop_exploring`].
-pub fn explore() {
-    schedule::set_exploring(Exploring::Yes);
-}
-
-/// Until [`explore`], each thread runs until it blocks or yields, and loads read the latest store.
-pub fn stop_exploring() {
-    schedule::set_exploring(Exploring::Paused);
-}
-
-/// Like [`stop_exploring`], for the rest of this schedule.
-pub fn skip_branch() {
-    schedule::set_exploring(Exploring::Ended);
-}

@@ -5,9 +5,11 @@ use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::Duration;
 
-use super::{MAX_THREADS, world};
-use crate::detect::Site;
-use crate::run::{self, MODEL_SCHEDULES, Options};
+use causal_engine::event::Site;
+use causal_engine::harness::{self, MODEL_SCHEDULES, Options};
+
+use super::exploration::{MAX_THREADS, stop_exploring};
+use super::state;
 
 /// Runs `body` under 2,000 seeded schedules, or as many as `CAUSAL_SCHEDULES` says.
 ///
@@ -75,11 +77,11 @@ impl Builder {
     #[track_caller]
     pub fn check<F: Fn() + Sync + Send + 'static>(&self, body: F) {
         let (site, starts_paused) = (Site::caller(), self.expect_explicit_explore);
-        run::run_model(&self.options(), || {
+        harness::run_model(&self.options(), || {
             if starts_paused {
-                super::stop_exploring();
+                stop_exploring();
             }
-            world::run(&body, site);
+            state::run(&body, site);
         });
     }
 
@@ -87,9 +89,8 @@ impl Builder {
         let interval = self.checkpoint_interval.max(1);
         let most =
             self.max_permutations.and_then(|it| it.max(1).checked_next_multiple_of(interval));
-        let options =
-            Options::new().schedules(MODEL_SCHEDULES.min(most.unwrap_or(usize::MAX) as u64));
-        self.max_duration.into_iter().fold(options, Options::time_budget)
+        let schedules = Some(MODEL_SCHEDULES.min(most.unwrap_or(usize::MAX) as u64));
+        Options { schedules, time_budget: self.max_duration, ..Options::default() }
     }
 }
 

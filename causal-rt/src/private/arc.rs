@@ -2,7 +2,7 @@
 
 pub use std::sync::{Arc as StdArc, Weak as StdWeak};
 
-use crate::sync::{Arc, Weak};
+use crate::front::sync::{Arc, Weak};
 
 #[inline(always)]
 pub fn arc_from_std<T: ?Sized>(arc: StdArc<T>) -> Arc<T> {
@@ -35,3 +35,18 @@ pub fn arc_from_std_ref<T: ?Sized>(arc: &StdArc<T>) -> &Arc<T> {
     // SAFETY: as in `arc_as_std`.
     unsafe { &*std::ptr::from_ref(arc).cast() }
 }
+
+/// With the feature `whole-program`, `Arc` is std's. The attributes import this, so that code which
+/// converts between the two still compiles.
+pub trait StdConversions: Sized {
+    fn from_std(pointer: Self) -> Self {
+        pointer
+    }
+
+    fn into_std(pointer: Self) -> Self {
+        pointer
+    }
+}
+
+impl<T: ?Sized> StdConversions for StdArc<T> {}
+impl<T: ?Sized> StdConversions for StdWeak<T> {}

@@ -1,7 +1,7 @@
 //! The bytes of a place, and the ways to touch them.
 
-use super::access::{self, At, TypeName};
 use super::types::{IsCell, IsContainer, IsCopy, IsInline, IsPlain, IsPointer, Size};
+use crate::access::{self, At, TypeName};
 
 /// Records a copy or move out of a place.
 #[inline(always)]

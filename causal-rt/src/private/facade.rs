@@ -2,12 +2,12 @@
 //! the first segment of a path.
 
 pub mod std {
-    pub use crate::{cell, hint, sync, thread, time};
+    pub use crate::names::{cell, hint, sync, thread, time};
     pub use ::std::*;
 }
 
 pub mod core {
-    pub use crate::{cell, hint, sync};
+    pub use crate::names::{cell, hint, sync};
     pub use ::core::*;
 }
 
@@ -15,5 +15,5 @@ pub mod alloc {
     extern crate alloc as real;
 
     pub use self::real::*;
-    pub use crate::sync;
+    pub use crate::names::sync;
 }

@@ -4,7 +4,7 @@
 use std::cell::Cell as StdCell;
 use std::thread::{AccessError, LocalKey};
 
-use crate::cell::Cell;
+use crate::front::cell::Cell;
 
 /// Names the type that a key holds, in a way that keeps the user's import of `Cell` in use.
 pub trait Stored {

@@ -4,7 +4,6 @@
 //! and the traits in `types` and `gate` decide what it does. Every access ends in `access`.
 #![allow(missing_docs)]
 
-pub(crate) mod access;
 mod allocator;
 mod arc;
 mod call;
@@ -28,10 +27,11 @@ pub use self::local::{Stored, cell_into_std, try_with_cell, with_cell};
 pub use self::operand::{Borrowed, Copied, Saved};
 pub use self::pending::{Operation, Pending};
 pub use self::types::{Fields, Plain, Type};
-pub use crate::engine::run_test;
-pub use crate::run::TestSpec;
-pub use crate::{__causal_recorded as recorded, Allocator, allow_races};
-#[cfg(not(loom_api_only))]
+pub use crate::__causal_recorded as recorded;
+pub use crate::allocator::Allocator;
+pub use crate::declare::allow_races;
+pub use crate::runner::run_test;
+pub use causal_engine::harness::TestSpec;
 pub use causal_macros::expanded;
 
 /// Marks an expression as rewritten, so that a second attribute leaves it alone. The call carries

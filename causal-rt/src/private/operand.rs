@@ -40,9 +40,9 @@ question!(
 );
 holds_for!(IsGuard<i32>:
     [T: ?Sized] cell::Ref<'_, T>, [T: ?Sized] cell::RefMut<'_, T>,
-    [T: ?Sized] sync::MutexGuard<'_, T>, [T: ?Sized] crate::own_sync::MutexGuard<'_, T>,
-    [T: ?Sized] sync::RwLockReadGuard<'_, T>, [T: ?Sized] crate::own_sync::RwLockReadGuard<'_, T>,
-    [T: ?Sized] sync::RwLockWriteGuard<'_, T>, [T: ?Sized] crate::own_sync::RwLockWriteGuard<'_, T>,
+    [T: ?Sized] sync::MutexGuard<'_, T>, [T: ?Sized] crate::front::sync::MutexGuard<'_, T>,
+    [T: ?Sized] sync::RwLockReadGuard<'_, T>, [T: ?Sized] crate::front::sync::RwLockReadGuard<'_, T>,
+    [T: ?Sized] sync::RwLockWriteGuard<'_, T>, [T: ?Sized] crate::front::sync::RwLockWriteGuard<'_, T>,
 );
 
 /// The bits of an operand, kept until the last operand of its place is known. They own nothing.

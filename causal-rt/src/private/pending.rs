@@ -2,9 +2,9 @@
 
 use std::ptr::NonNull;
 
-use super::access::{self, At, TypeName};
 use super::extent::Extent;
 use super::types::{Plain, holds_for, question};
+use crate::access::{self, At, TypeName};
 
 /// What a call does to its receiver's bytes, and to those of a second pointer.
 #[derive(Clone, Copy)]

@@ -3,9 +3,9 @@
 //! `ptr::write(p, v)` becomes `write(ptr::write, p, v, site)`. Passing the user's own path keeps its
 //! import in use and its turbofish in force. Each function has the safety contract of its `real`.
 
-use super::access::{self, At, TypeName};
 use super::extent::{extent, load, store};
 use super::types::{IsCell, IsCopy, IsPlain, Size};
+use crate::access::{self, At, TypeName};
 
 #[inline(always)]
 pub(super) fn record_copy(from: usize, to: usize, size: usize, ty: TypeName, at: At) {

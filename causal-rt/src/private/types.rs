@@ -67,7 +67,7 @@ question!(
 holds_for!(IsPointer<i32>:
     [T: ?Sized] *const T, [T: ?Sized] *mut T, [T: ?Sized] &T, [T: ?Sized] &mut T,
     [T: ?Sized] Box<T>, [T: ?Sized] rc::Rc<T>, [T: ?Sized] sync::Arc<T>,
-    [T: ?Sized] crate::sync::Arc<T>, [T] Vec<T>, [] String, [T: IsPointer<i32>] pin::Pin<T>,
+    [T: ?Sized] crate::front::sync::Arc<T>, [T] Vec<T>, [] String, [T: IsPointer<i32>] pin::Pin<T>,
 );
 
 question!(
@@ -88,7 +88,7 @@ holds_for!(IsContainer<i32>:
     [T] MaybeUninit<T>, [T: ?Sized + IsContainer<i32>] ManuallyDrop<T>,
     [T: ?Sized + IsContainer<i32>] &T, [T: ?Sized + IsContainer<i32>] &mut T,
     [T: ?Sized + IsContainer<i32>] Box<T>, [T: ?Sized + IsContainer<i32>] rc::Rc<T>,
-    [T: ?Sized + IsContainer<i32>] sync::Arc<T>, [T: ?Sized + IsContainer<i32>] crate::sync::Arc<T>,
+    [T: ?Sized + IsContainer<i32>] sync::Arc<T>, [T: ?Sized + IsContainer<i32>] crate::front::sync::Arc<T>,
 );
 
 question!(
@@ -118,7 +118,7 @@ holds_for!(Plain:
     [] std::time::Duration, [] std::path::PathBuf, [] std::ffi::OsString, [] std::ffi::CString,
     [T: ?Sized] &T, [T: ?Sized] &mut T, [T: ?Sized] *const T, [T: ?Sized] *mut T,
     [T: ?Sized] ptr::NonNull<T>, [T: ?Sized] PhantomData<T>, [T: ?Sized] Box<T>,
-    [T: ?Sized] rc::Rc<T>, [T: ?Sized] sync::Arc<T>, [T: ?Sized] crate::sync::Arc<T>,
+    [T: ?Sized] rc::Rc<T>, [T: ?Sized] sync::Arc<T>, [T: ?Sized] crate::front::sync::Arc<T>,
     [T] Vec<T>, [T] VecDeque<T>, [T] BinaryHeap<T>, [T] LinkedList<T>,
     [T] BTreeSet<T>, [K, V] BTreeMap<K, V>, [T] HashSet<T>, [K, V] HashMap<K, V>,
     [T: Plain] [T], [T: Plain, const N: usize] [T; N],
@@ -134,7 +134,7 @@ question!(
     IsCell
 );
 holds_for!(IsCell<i32>:
-    [T: ?Sized] cell::UnsafeCell<T>, [T: ?Sized] cell::Cell<T>, [T: ?Sized] crate::cell::Cell<T>,
+    [T: ?Sized] cell::UnsafeCell<T>, [T: ?Sized] cell::Cell<T>, [T: ?Sized] crate::front::cell::Cell<T>,
     [T: IsCell<i32>] [T], [T: IsCell<i32>, const N: usize] [T; N],
 );
 

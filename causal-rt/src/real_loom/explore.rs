@@ -8,17 +8,16 @@ use std::sync::{Arc, Mutex};
 use std::time::Instant;
 use std::{env, thread};
 
+use causal_engine::report::{counted, panic_text};
+use causal_engine::sys;
 use loom::model::Builder;
 
-use super::link::Link;
+use super::adapter::Launch;
+use super::foreign_threads;
+use super::handoff::Handoff;
 use super::model::{self, Run};
-use super::outsiders;
-use super::seam::Launch;
 use super::statics::Snapshot;
 use super::stop::{Stop, cannot_run};
-use crate::os;
-use crate::report::counted;
-use crate::report::panic_text;
 
 /// Five times loom's own, since one operation of a front may take several of loom's.
 const DEFAULT_MAX_BRANCHES: usize = 5000;
@@ -36,7 +35,7 @@ pub struct Exploration {
 pub fn explore(test: &'static str, body: fn() -> ExitCode) -> Exploration {
     // Tests share statics, which are put back between executions.
     static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
-    let _turn = os::lock(&ONE_AT_A_TIME);
+    let _turn = sys::lock(&ONE_AT_A_TIME);
     let mut builder = match panic::catch_unwind(Builder::new) {
         Ok(builder) => builder,
         Err(error) => {
@@ -51,7 +50,7 @@ pub fn explore(test: &'static str, body: fn() -> ExitCode) -> Exploration {
     let deadline = builder.max_duration.take().and_then(|it| Instant::now().checked_add(it));
     let most = builder.max_permutations.take().map_or(u64::MAX, |it| it as u64);
     let run = Arc::new(Run::new(Snapshot::take()));
-    outsiders::take_sighting();
+    foreign_threads::take_seen();
     let stop = loop {
         let their_run = run.clone();
         let execution = move || {
@@ -70,7 +69,7 @@ pub fn explore(test: &'static str, body: fn() -> ExitCode) -> Exploration {
             (Some(Stop::OutOf(_) | Stop::Spins), Err(reason)) => {
                 break Some(Stop::CannotRun(reason.into()));
             }
-            (Some(Stop::OutOf(supply)), Ok(())) => run.start_again_with_more(supply),
+            (Some(Stop::OutOf(kind)), Ok(())) => run.start_again_with_more(kind),
             (Some(Stop::Spins), Ok(())) => run.start_again_with_yields(),
             (stop, _) => break stop,
         }
@@ -88,26 +87,26 @@ pub fn explore(test: &'static str, body: fn() -> ExitCode) -> Exploration {
 
 /// Follows every execution. The error says why no other can be trusted.
 fn tidy(run: &Run) -> Result<(), &'static str> {
-    if outsiders::take_sighting() { Err(OUTSIDER) } else { run.statics.restore() }
+    if foreign_threads::take_seen() { Err(OUTSIDER) } else { run.statics.restore() }
 }
 
 /// Runs the body on a new thread, so that its thread-locals are new as well.
 fn execute(test: &str, body: fn() -> ExitCode, run: &Arc<Run>) {
     run.executions.fetch_add(1, Relaxed);
     run.body_has_returned.store(false, Relaxed);
-    let (link, result) = (Arc::new(Link::new()), Arc::new(Mutex::new(None)));
-    let (launch, their_result) = (Launch::first(link.clone()), result.clone());
+    let (handoff, result) = (Arc::new(Handoff::new()), Arc::new(Mutex::new(None)));
+    let (launch, their_result) = (Launch::first(handoff.clone()), result.clone());
     let main = move || {
         launch.begin();
         let outcome = panic::catch_unwind(body);
-        *os::lock(&their_result) = Some(outcome);
+        *sys::lock(&their_result) = Some(outcome);
     };
     let builder = thread::Builder::new().name(test.to_owned()).stack_size(STACK_SIZE);
     if let Err(error) = builder.spawn(main) {
         cannot_run(&format!("a thread could not be spawned: {error}"));
     }
-    model::act_for_first_thread(run.clone(), &link);
-    match os::lock(&result).take() {
+    model::run_first_proxy(run.clone(), &handoff);
+    match sys::lock(&result).take() {
         Some(Ok(ExitCode::SUCCESS)) | None => run.body_has_returned.store(true, Relaxed),
         Some(failure) => Stop::Body(failure).raise(),
     }

@@ -2,18 +2,18 @@
 //!
 //! Loom's threads are coroutines on one system thread, with small stacks and no thread-locals or
 //! panics of their own. So the test's threads stay real, and each has a loom thread that acts for
-//! it: `seam` turns what the fronts do into jobs, `link` carries them over, and `model` does them
+//! it: `adapter` turns what the fronts do into jobs, `handoff` carries them over, and `model` does them
 //! on loom's threads, locks, channels, atomics and cells. Loom alone decides who runs, what a load
 //! returns and what races.
 
+mod adapter;
 mod explore;
-mod link;
+mod foreign_threads;
+mod handoff;
 mod model;
-mod outsiders;
-mod seam;
 mod statics;
 mod stop;
 mod verdict;
 
-pub use seam::{Exit, Launch, claim_mutex, claim_rwlock, detect, schedule, uses};
+pub use adapter::{Exit, Launch, claim_mutex, claim_rwlock, detect, schedule, uses};
 pub use verdict::run_test;

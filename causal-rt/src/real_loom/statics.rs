@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::ptr;
 use std::sync::{Mutex, OnceLock};
 
-use crate::os;
+use causal_engine::sys;
 
 /// The start and end of each static that annotated code has used outside loom.
 static USED_OUTSIDE: Mutex<BTreeSet<(usize, usize)>> = Mutex::new(BTreeSet::new());
@@ -51,7 +51,7 @@ pub fn contains(address: usize) -> bool {
 /// Call before the use. From then on the static is never put back.
 pub fn note_use_outside(range: Range<usize>) {
     if contains(range.start) {
-        os::lock(&USED_OUTSIDE).insert((range.start, range.end));
+        sys::lock(&USED_OUTSIDE).insert((range.start, range.end));
     }
 }
 
@@ -85,7 +85,7 @@ impl Snapshot {
 
     pub fn note_use(&self, range: Range<usize>) {
         if contains(range.start) {
-            os::lock(&self.used).insert((range.start, range.end));
+            sys::lock(&self.used).insert((range.start, range.end));
         }
     }
 
@@ -97,7 +97,8 @@ impl Snapshot {
 
     /// Call when none of the test's threads will run again. The error is a reason for the user.
     pub fn restore(&self) -> Result<(), &'static str> {
-        let (used, outside) = (std::mem::take(&mut *os::lock(&self.used)), os::lock(&USED_OUTSIDE));
+        let (used, outside) =
+            (std::mem::take(&mut *sys::lock(&self.used)), sys::lock(&USED_OUTSIDE));
         let mut changed = Vec::new();
         for (start, end) in used {
             let Some(old) = self.bytes(start..end).filter(|old| *old != copy_of(start..end)) else {

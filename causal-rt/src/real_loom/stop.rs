@@ -14,14 +14,14 @@ pub enum Stop {
     /// With the limit that was reached.
     CutShort(String),
     /// The exploration must start again with more of these.
-    OutOf(Supply),
+    OutOf(PoolKind),
     /// It must start again, with yields added to loops.
     Spins,
 }
 
 /// What has to be made before an execution's first step.
 #[derive(Clone, Copy)]
-pub enum Supply {
+pub enum PoolKind {
     Atomics,
     Cells,
 }

@@ -3,21 +3,24 @@
 use std::panic;
 use std::process::ExitCode;
 
+use causal_engine::harness::{Fault, TestSpec, Verdict, process};
+use causal_engine::report::counted;
+use causal_engine::sys;
+
 use super::explore::{Exploration, explore};
 use super::stop::Stop;
-use crate::os;
-use crate::report::counted;
-use crate::run::{self, TestSpec};
+use crate::allocator;
 
 #[doc(hidden)]
 pub fn run_test(spec: &TestSpec, body: fn() -> ExitCode) -> ExitCode {
-    run::prepare_process();
+    process::prepare();
+    allocator::warn_if_frees_are_unseen();
     let test = spec.path();
     let Exploration { executions, stop, caveats } = explore(test, body);
     let announce = |verdict: &str, reason: &str| {
         let (executions, colon) =
             (counted(executions, "execution"), if reason.is_empty() { "" } else { ": " });
-        os::say(&format!("\nloom: {verdict} after {executions}: {test}{colon}{reason}\n"));
+        sys::say(&format!("\nloom: {verdict} after {executions}: {test}{colon}{reason}\n"));
     };
     let fail = |verdict: &str, reason: &str, report: &str| {
         announce(verdict, reason);
@@ -26,19 +29,25 @@ pub fn run_test(spec: &TestSpec, body: fn() -> ExitCode) -> ExitCode {
     let no_verdict = |verdict: &str, reason: &str| {
         fail(verdict, reason, &format!("error: loom has no verdict on `{test}`: {reason}\n"))
     };
-    let expected = |fault: &str| {
-        announce("passed", "it fails as it should");
-        panic::resume_unwind(Box::new(fault.to_owned()))
-    };
-    match stop {
-        Some(Stop::Race(_)) if spec.expect_race => {
+    let found = |fault: Fault, name: &str, report: &str| match spec
+        .expectation()
+        .verdict(&[(fault, name)], false)
+    {
+        Verdict::Failed | Verdict::MissingRace => fail("failed", name, report),
+        Verdict::ExpectedPanic(name) => {
+            announce("passed", "it fails as it should");
+            panic::resume_unwind(Box::new(name.to_owned()))
+        }
+        Verdict::Unchanged => {
             announce("passed", "it fails as it should");
             ExitCode::SUCCESS
         }
-        Some(Stop::Race(_)) if spec.awaits("data race") => expected("data race"),
-        Some(Stop::Deadlock) if spec.awaits("deadlock") => expected("deadlock"),
-        Some(Stop::Race(report)) => fail("failed", "data race", &report),
-        Some(Stop::Deadlock) => fail("failed", "deadlock", "error: loom found a deadlock\n"),
+    };
+    match stop {
+        Some(Stop::Race(report)) => found(Fault::Race, "data race", &report),
+        Some(Stop::Deadlock) => {
+            found(Fault::Deadlock, "deadlock", "error: loom found a deadlock\n")
+        }
         Some(Stop::Body(result)) => {
             match (&result, spec.should_panic) {
                 (Err(_), Some(_)) => announce("passed", "it fails as it should"),

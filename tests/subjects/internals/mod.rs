@@ -10,22 +10,22 @@ macro_rules! real {
 
 mod stand_ins;
 
-use stand_ins::{engine, os};
+use stand_ins::{backend, event, memory_model};
 
 mod clock {
     real!("vector");
     pub use vector::*;
 }
 
-mod detect {
-    use super::stand_ins::{arena, atomic, context};
+mod sys {
+    pub use super::stand_ins::{arena, sys::*};
+    use super::stand_ins::{sys as mutex, sys as output};
+    real!("intern");
+}
 
-    real!("intern", "record");
-
-    mod shadow {
-        real!("board", "cell", "entries", "lock", "spill", "table");
-        mod tests;
-    }
+mod shadow {
+    real!("cell", "entries", "lock", "record", "repeat_table", "repeated_reads", "spill", "table");
+    mod tests;
 }
 
 mod sync {

@@ -1,7 +1,7 @@
 //! The least that the checked files need of the rest of the runtime.
 
 #[causal::instrument]
-pub mod os {
+pub mod sys {
     use std::sync::{Mutex, MutexGuard};
 
     pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -52,7 +52,7 @@ pub mod arena {
     }
 }
 
-pub mod atomic {
+pub mod memory_model {
     pub struct Locations(usize);
 
     impl Locations {
@@ -62,7 +62,36 @@ pub mod atomic {
     }
 }
 
-pub mod context {
+pub mod event {
+    #[derive(Clone, Copy)]
+    pub struct Event {
+        pub object: usize,
+    }
+
+    impl Event {
+        pub fn new(_: EventKind, _: Site, object: usize) -> Event {
+            Event { object }
+        }
+    }
+
+    pub enum EventKind {
+        Lock,
+        Unlock,
+    }
+
+    pub enum LockMode {
+        Exclusive,
+    }
+
+    #[derive(Clone, Copy)]
+    pub struct Site;
+
+    impl Site {
+        pub fn caller() -> Site {
+            Site
+        }
+    }
+
     #[derive(Clone, Copy)]
     pub struct ContextId(pub u32);
 
@@ -78,72 +107,45 @@ pub mod context {
 }
 
 pub mod holder {
-    pub fn wait_for<Owner, Event>(_: Owner, _: Event) {}
+    pub fn wait_for<ExecutionId, Event>(_: ExecutionId, _: Event) {}
 }
 
 #[causal::instrument]
-pub mod engine {
+pub mod backend {
     pub fn uses<T: ?Sized>(_: &T) {}
 
-    pub fn claim_mutex(_: detect::Event, _blocks: bool) -> bool {
+    pub fn claim_mutex(_: super::event::Event, _blocks: bool) -> bool {
         true
     }
 
     pub mod detect {
-        #[derive(Clone, Copy)]
-        pub struct Event {
-            pub object: usize,
-        }
+        use super::super::event::{Event, LockMode};
 
-        impl Event {
-            pub fn new(_: EventKind, _: Site, object: usize) -> Event {
-                Event { object }
+        pub struct SyncSet(u8);
+
+        impl SyncSet {
+            pub const fn new() -> SyncSet {
+                SyncSet(0)
             }
         }
 
-        pub enum EventKind {
-            Lock,
-            Unlock,
-        }
+        pub fn lock(_: Event, _: LockMode, _: &[&SyncSet]) {}
 
-        pub enum LockMode {
-            Exclusive,
-        }
-
-        #[derive(Clone, Copy)]
-        pub struct Site;
-
-        impl Site {
-            pub fn caller() -> Site {
-                Site
-            }
-        }
-
-        pub struct Meeting(u8);
-
-        impl Meeting {
-            pub const fn new() -> Meeting {
-                Meeting(0)
-            }
-        }
-
-        pub fn lock(_: Event, _: LockMode, _: &[&Meeting]) {}
-
-        pub fn unlock(_: Event, _: &mut Meeting) {}
+        pub fn unlock(_: Event, _: &mut SyncSet) {}
     }
 
     pub mod schedule {
         use std::sync::{Condvar, Mutex};
 
-        use super::detect::Event;
+        use super::super::event::Event;
 
-        pub struct Owner(pub u32);
+        pub struct ExecutionId(pub u32);
 
-        impl Owner {
-            pub const NONE: Owner = Owner(0);
+        impl ExecutionId {
+            pub const NONE: ExecutionId = ExecutionId(0);
 
-            pub fn current() -> Owner {
-                Owner::NONE
+            pub fn current() -> ExecutionId {
+                ExecutionId::NONE
             }
 
             pub fn is_abandoned(&self) -> bool {

@@ -65,7 +65,7 @@ impl Output {
     #[track_caller]
     pub fn passes(self) -> Output {
         assert!(self.passed, "it failed:\n{}", self.text);
-        self.lacks("data race").lacks("deadlock:")
+        self.lacks("data race").lacks("deadlock in").lacks("livelock in")
     }
 
     #[track_caller]

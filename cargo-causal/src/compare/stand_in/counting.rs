@@ -1,6 +1,6 @@
 //! The real loom, with its executions counted. This is the root of a crate that `compare` writes.
 
-mod tally;
+mod progress;
 
 pub use real::*;
 
@@ -12,7 +12,7 @@ pub mod model {
     use std::sync::{Arc, Mutex};
     use std::time::Instant;
 
-    use crate::tally::Tally;
+    use crate::progress::ProgressFile;
 
     type Body = Box<dyn Fn() + Sync + Send>;
 
@@ -38,7 +38,7 @@ pub mod model {
         }
 
         fn observe(&self, body: impl Fn() + Sync + Send + 'static, search: impl FnOnce(Body)) {
-            let (began, shared) = (Instant::now(), Arc::new(Mutex::new((Tally::open(), 0))));
+            let (began, shared) = (Instant::now(), Arc::new(Mutex::new((ProgressFile::open(), 0))));
             let theirs = shared.clone();
             let counted = Box::new(move || {
                 let mut state = theirs.lock().unwrap();
@@ -48,18 +48,18 @@ pub mod model {
                 body();
             });
             let result = panic::catch_unwind(AssertUnwindSafe(|| search(counted)));
-            let (tally, executions) = &mut *shared.lock().unwrap();
+            let (progress, executions) = &mut *shared.lock().unwrap();
             // Loom looks at its limits before every so many executions, and then returns in silence.
             let next: usize = *executions + 1;
             let is_at_a_limit = self.max_permutations.is_some_and(|most| next >= most)
                 || self.max_duration.is_some_and(|most| began.elapsed() >= most);
             match result {
                 Ok(()) if is_at_a_limit && next.is_multiple_of(self.checkpoint_interval) => {
-                    tally.end("cut");
+                    progress.end("cut");
                 }
                 Ok(()) => {}
                 Err(payload) => {
-                    tally.end("failed");
+                    progress.end("failed");
                     panic::resume_unwind(payload);
                 }
             }

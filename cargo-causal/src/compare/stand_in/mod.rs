@@ -1,15 +1,18 @@
 //! The packages that take the place of `loom` in the two builds.
 
 use std::fs;
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
+use causal_driver::bundle::{self, ENGINE, fingerprint, hash};
+use causal_driver::cache;
+use include_dir::{Dir, include_dir};
 use toml::{Table, Value, toml};
 
-use super::Tool;
 use super::project::Package;
-use crate::{bundle, cache};
+use super::tool::Tool;
+
+static FRONTS: Dir<'_> = include_dir!("$CAUSAL_RT_SOURCES");
 
 const COUNTING: &str = include_str!("counting.rs");
 const ON_CAUSAL: &str = "pub use causal::loom::*;\n";
@@ -35,10 +38,9 @@ pub fn patch(loom: &Package, tool: Tool) -> Result<[String; 2]> {
 }
 
 fn write(loom: &Package, tool: Tool) -> Result<PathBuf> {
-    let sources = bundle::unpack()?;
     let (name, package, path, code) = match tool {
         Tool::Loom => ("real", "loom", loom.manifest_path.with_file_name(""), COUNTING),
-        Tool::Causal => ("causal", "causal-loom", engine(&sources)?, ON_CAUSAL),
+        Tool::Causal => ("causal", "causal-loom", fronts()?, ON_CAUSAL),
     };
     let features = loom.features.keys().map(|feature| {
         let enabled = (tool == Tool::Loom).then(|| format!("{name}/{feature}"));
@@ -60,45 +62,31 @@ fn write(loom: &Package, tool: Tool) -> Result<PathBuf> {
     manifest
         .insert("dependencies".into(), Table::from_iter([(name.into(), dependency.into())]).into());
 
-    let mut hasher = DefaultHasher::new();
-    (manifest.to_string(), code, bundle::fingerprint()).hash(&mut hasher);
-    cache::entry(&format!("loom-{:016x}", hasher.finish()), |folder| {
-        fs::create_dir(folder.join("src"))?;
-        fs::copy(sources.join("causal-rt/src/run/tally.rs"), folder.join("src/tally.rs"))?;
-        fs::write(folder.join("src/lib.rs"), code)?;
-        Ok(fs::write(folder.join("Cargo.toml"), manifest.to_string())?)
-    })
+    cache::entry(
+        &format!("loom-{:016x}", hash((manifest.to_string(), code, fingerprint(&ENGINE)))),
+        |folder| {
+            fs::create_dir(folder.join("src"))?;
+            let progress =
+                ENGINE.get_file("explore/progress.rs").context("the engine has moved it")?;
+            fs::write(folder.join("src/progress.rs"), progress.contents())?;
+            fs::write(folder.join("src/lib.rs"), code)?;
+            Ok(fs::write(folder.join("Cargo.toml"), manifest.to_string())?)
+        },
+    )
 }
 
-/// `causal-rt` under another name, since the workspace may have its own, and without the macros.
-fn engine(sources: &Path) -> Result<PathBuf> {
-    cache::entry(&format!("engine-{:016x}", bundle::fingerprint()), |folder| {
-        let original = sources.join("causal-rt");
-        let theirs: Table = fs::read_to_string(original.join("Cargo.toml"))?.parse()?;
-        // It watches the `build.rs` beside its manifest, and cargo reruns it if that is missing.
-        fs::copy(original.join("build.rs"), folder.join("build.rs"))?;
-        let library = original.join("src/lib.rs");
-        let library = text(&library)?;
-        let version = env!("CARGO_PKG_VERSION");
-        let mut manifest = toml! {
-            [package]
-            name = "causal-loom"
-            version = version
-            edition = "2024"
-            [lib]
-            name = "causal"
-            path = library
-            [features]
-            default = ["loom-api-only"]
-            loom-api-only = []
-            [workspace]
-        };
-        manifest
-            .extend(theirs.into_iter().filter(|(key, _)| key == "dependencies" || key == "target"));
-        if let Some(Value::Table(dependencies)) = manifest.get_mut("dependencies") {
-            dependencies.retain(|name, it| name != "causal-macros" && it.get("optional").is_none());
-        }
-        Ok(fs::write(folder.join("Cargo.toml"), manifest.to_string())?)
+/// Loom's API on the engine. Both packages have other names, since the workspace may have its own.
+fn fronts() -> Result<PathBuf> {
+    const FILES: [(&str, &str); 2] =
+        [("lib.rs", include_str!("on_causal.rs")), ("clock.rs", include_str!("clock.rs"))];
+    const MANIFEST: &str = "[lib]\nname = 'causal'\n[dependencies]\nlibc = '0.2'\ncausal-loom-engine.path = 'engine'\n[workspace]\n";
+    let key = hash((FILES, fingerprint(&FRONTS), fingerprint(&ENGINE)));
+    cache::entry(&format!("fronts-{key:016x}"), |folder| {
+        bundle::write_engine(&folder.join("engine"), "causal-loom-engine", false)?;
+        bundle::write_package(folder, "causal-loom", &FRONTS, MANIFEST)?;
+        FILES
+            .iter()
+            .try_for_each(|(name, text)| Ok(fs::write(folder.join("src").join(name), text)?))
     })
 }
 

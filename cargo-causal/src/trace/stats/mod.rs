@@ -13,8 +13,9 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 
-pub(super) use self::summary::Summary;
 use super::read;
+
+pub(super) use self::summary::Summary;
 
 #[derive(clap::Args)]
 pub struct Stats {

@@ -4,7 +4,9 @@ use std::cell::Cell;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use causal::embed::{self, Site, Unobserved, schedule};
+use causal_engine::detect::{self, Unobserved};
+use causal_engine::event::Site;
+use causal_engine::schedule;
 
 use crate::abi::{Activation, SiteRecord};
 use crate::runtime::calls::enter;
@@ -14,7 +16,7 @@ macro_rules! sized {
     ($($name:ident: $access:ident $size:literal,)*) => {$(
         #[unsafe(no_mangle)]
         extern "C" fn $name(address: usize, site: *const SiteRecord, caller: *const Activation) {
-            embed::$access(address, $size, enter(site, caller));
+            detect::$access(address, $size, enter(site, caller));
         }
     )*};
 }
@@ -45,8 +47,8 @@ macro_rules! ranges {
 }
 
 ranges! {
-    __causal_read: embed::read,
-    __causal_write: embed::write,
+    __causal_read: detect::read,
+    __causal_write: detect::write,
     __causal_allocated: allocated_by_the_program,
     __causal_freeing: heap::freeing,
 }

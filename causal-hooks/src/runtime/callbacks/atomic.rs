@@ -3,13 +3,14 @@
 use std::cell::Cell;
 use std::sync::atomic::Ordering;
 
-use causal::embed::atomic::{self, Target};
-use causal::embed::{Event, EventKind, schedule};
+use causal_engine::detect::atomic::{self, Target};
+use causal_engine::event::{Event, EventKind};
+use causal_engine::schedule;
 
 use super::std_locks;
 use crate::abi::{Activation, AtomicForm, SiteRecord};
 use crate::runtime::calls::enter;
-use crate::runtime::system::signals::{self, Object};
+use crate::runtime::system::event_sets::{self, Object};
 
 thread_local! {
     /// Whether the thread's last atomic operation was a `SeqCst` compare-exchange.
@@ -104,7 +105,8 @@ fn load_in_a_schedule(
 ) -> u64 {
     let (target, ordering) = (target(address, form, site, caller), ordering(form.ordering));
     if std_locks::is_within(site) {
-        return std_locks::peek(target, ordering);
+        // A lock spins for a hundred loads. They are no steps, or they would use up the search.
+        return atomic::load_latest(target, ordering);
     }
     atomic::load(in_turn(EventKind::Load, target, form), ordering)
 }
@@ -216,7 +218,7 @@ extern "C" fn __causal_opaque_release(
     let event = Event::new(EventKind::Update, enter(site, caller), address);
     schedule::point(event);
     atomic::fence(Ordering::SeqCst, event.site);
-    signals::send(event, Object::At(address));
+    event_sets::send(event, Object::At(address));
 }
 
 /// After it.
@@ -227,7 +229,7 @@ extern "C" fn __causal_opaque_acquire(
     caller: *const Activation,
 ) {
     let event = Event::new(EventKind::Update, enter(site, caller), address);
-    signals::receive(event, Object::At(address));
+    event_sets::receive(event, Object::At(address));
     atomic::fence(Ordering::SeqCst, event.site);
 }
 

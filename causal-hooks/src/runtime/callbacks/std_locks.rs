@@ -1,11 +1,8 @@
 //! std's own locks. Their atomics do the ordering; this tells reports who holds them, and keeps a
 //! search from spending its schedules inside them.
 
-use std::cell::Cell;
-use std::sync::atomic::Ordering;
-
-use causal::embed::atomic::{self, Target};
-use causal::embed::{self, Event, EventKind, LockMode, Site, schedule};
+use causal_engine::detect;
+use causal_engine::event::{Event, EventKind, LockMode, Site};
 
 use crate::abi::{AtomicForm, Role, SiteRecord};
 use crate::runtime::calls;
@@ -28,7 +25,7 @@ pub fn follow(address: *mut u8, form: AtomicForm, site: *const SiteRecord, (old,
     };
     let event = |kind| Event::new(kind, Site::code(site.addr()), address.addr());
     if new < old {
-        embed::let_go(event(if old == HOLDERS {
+        detect::note_unlock(event(if old == HOLDERS {
             EventKind::Unlock
         } else {
             EventKind::ReadUnlock
@@ -36,29 +33,14 @@ pub fn follow(address: *mut u8, form: AtomicForm, site: *const SiteRecord, (old,
     }
     let is_downgrade = old == HOLDERS && (1..HOLDERS).contains(&new);
     if new == HOLDERS && old == 0 {
-        embed::lock(event(EventKind::Lock), LockMode::Exclusive, &[]);
+        detect::lock(event(EventKind::Lock), LockMode::Exclusive, &[]);
     } else if new > old || is_downgrade {
-        embed::lock(event(EventKind::ReadLock), LockMode::Shared, &[]);
+        detect::lock(event(EventKind::ReadLock), LockMode::Shared, &[]);
     }
 }
-
-thread_local!(static IS_PEEKING: Cell<bool> = const { Cell::new(false) });
 
 /// Whether the callback in progress, at `site`, is part of a lock.
 pub fn is_within(site: *const SiteRecord) -> bool {
     // SAFETY: it is the callback's own site.
     [Role::Mutex as u8, Role::RwLock as u8].contains(&unsafe { calls::role(site) })
-}
-
-/// One of the hundred loads that a lock spins for. It is no step, and reads the latest store.
-pub fn peek(target: Target, ordering: Ordering) -> u64 {
-    IS_PEEKING.set(true);
-    let value = atomic::load(target, ordering);
-    IS_PEEKING.set(false);
-    value
-}
-
-/// The scheduler's choice of a store, but for a [`peek`].
-pub fn pick_store(choices: usize) -> usize {
-    if IS_PEEKING.get() { 0 } else { schedule::pick_store(choices) }
 }

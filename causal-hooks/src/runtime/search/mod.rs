@@ -10,21 +10,22 @@
 
 mod child;
 mod heap;
-mod link;
 mod runner;
 mod waits;
 mod wire;
 pub mod worker;
+mod worker_process;
 
-use causal::embed::{self, Failure, Identity, Options, Page, Settings};
+use causal_engine::explore::{Failure, Identity, explore};
+use causal_engine::harness::{self, Expectation, Options, Settings};
+use causal_engine::report::Report;
 
-pub use child::{declare, panicking};
-use link::Link;
-use runner::{Detail, Workers};
-
-use super::expectation::Expectation;
 use super::{events, parallel, program};
 use crate::protocol::{Event, Finding, FindingKind};
+use runner::{Detail, Workers};
+use worker_process::WorkerProcess;
+
+pub use child::{declare, panicking};
 
 /// The failing schedule, or else the first.
 #[derive(Default)]
@@ -51,7 +52,7 @@ pub fn run(test: Option<&str>, settings: &Settings) -> Option<Result<Searched, S
     let name = test.map_or_else(program, str::to_owned);
     let tracer = program::tracer(&test.map_or_else(program::name, str::to_owned));
     let mut workers = Workers::new((test, &name), settings, &tracer);
-    let explored = embed::explore(&mut workers, settings, (&name, Identity::new(&name, 0)))?;
+    let explored = explore(&mut workers, &settings.schedules, (&name, Identity::new(&name, 0)))?;
     Some(workers.finish().and_then(|(first, should_panic)| {
         let explored = explored?;
         let mut searched = match explored.failure {
@@ -61,10 +62,10 @@ pub fn run(test: Option<&str>, settings: &Settings) -> Option<Result<Searched, S
             }
         };
         searched.should_panic = should_panic;
-        searched.report += &parallel::directions(&tracer, !searched.findings.is_empty());
+        searched.report += &parallel::diagram_note(&tracer, !searched.findings.is_empty());
         for finding in &searched.findings {
             let is_wanted = should_panic && finding.kind == FindingKind::Failure;
-            if !is_wanted && !searched.expectation.allows(finding) {
+            if !is_wanted && !finding.is_allowed(&searched.expectation) {
                 events::send(&Event::Finding(finding.clone()));
             }
         }
@@ -77,20 +78,20 @@ fn explain(
     failure: Failure<Detail>,
     (schedules, settings): (u64, &Settings),
 ) -> Searched {
-    let (before, after) = failure.notes(schedules, settings);
-    let Detail { expectation, mut findings, failure: message, output, story } =
+    let (before, after) = failure.notes(schedules, &settings.schedules);
+    let Detail { expectation, mut findings, failure: message, output, switches } =
         failure.shown.unwrap_or(failure.found).detail;
     let mut report = String::new();
     for finding in &mut findings {
         finding.replay = Some(failure.token.clone());
         report += &format!("\n{}", finding.rendered);
     }
-    report += &format!("{}{story}{}", Page(before).plain(), Page(after).plain());
-    report += &embed::replay_line(&failure.token, &program::command(test));
+    report += &format!("{}{switches}{}", Report(before).plain(), Report(after).plain());
+    report += &harness::replay_line(&failure.token, &program::command(test));
     Searched { expectation, should_panic: false, findings, failure: message, output, report }
 }
 
 /// Whether `test` has `#[should_panic]`, which only libtest can tell.
 pub fn should_panic(test: &str) -> bool {
-    Link::start(Some(test)).is_ok_and(|link| link.should_panic)
+    WorkerProcess::start(Some(test)).is_ok_and(|worker_process| worker_process.should_panic)
 }

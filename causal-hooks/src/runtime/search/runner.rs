@@ -1,24 +1,23 @@
 //! Runs the engine's plans on workers, several at once.
 
 use std::collections::VecDeque;
-use std::io;
 use std::num::NonZero;
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
-use std::thread;
 use std::time::{Duration, Instant};
+use std::{io, thread};
 
-use causal::embed::schedule::Plan;
-use causal::embed::{
-    self, Attempt, Level, Notice, Purpose, Runner, Section, Settings, Signature, Tracer,
-};
+use causal_engine::explore::{ExecutionResult, Plan, Purpose, Runner, Signature};
+use causal_engine::harness::{Expectation, Settings};
+use causal_engine::report::{Level, Section};
+use causal_engine::sys;
+use causal_engine::trace::{Notice, Tracer};
 
-use super::link::Link;
 use super::wire::{Ended, Message, Request};
+use super::worker_process::WorkerProcess;
 use crate::protocol::{Finding, FindingKind};
-use crate::runtime::expectation::Expectation;
 use crate::runtime::{events, findings};
 
 const BETWEEN_PROGRESS_LINES: Duration = Duration::from_secs(5);
@@ -32,7 +31,7 @@ pub struct Detail {
     pub findings: Vec<Finding>,
     pub failure: Option<String>,
     pub output: String,
-    pub story: String,
+    pub switches: String,
 }
 
 pub struct Workers<'a> {
@@ -40,10 +39,10 @@ pub struct Workers<'a> {
     name: &'a str,
     settings: &'a Settings,
     tracer: &'a Tracer,
-    idle: Vec<Link>,
+    idle: Vec<WorkerProcess>,
     first: Option<Detail>,
     should_panic: bool,
-    leaves_traces: bool,
+    has_side_effects: bool,
     error: Option<io::Error>,
 }
 
@@ -62,7 +61,7 @@ impl<'a> Workers<'a> {
             idle,
             first,
             should_panic: false,
-            leaves_traces: false,
+            has_side_effects: false,
             error,
         }
     }
@@ -75,25 +74,28 @@ impl<'a> Workers<'a> {
         }
     }
 
-    fn submit(&mut self, plan: &Plan, purpose: Purpose) -> io::Result<Link> {
-        let mut link = self.idle.pop().map_or_else(|| Link::start(self.test), Ok)?;
-        self.should_panic = link.should_panic;
-        link.send(&Request::new(plan, purpose, self.settings.max_steps))?;
-        Ok(link)
+    fn submit(&mut self, plan: &Plan, purpose: Purpose) -> io::Result<WorkerProcess> {
+        let mut worker_process =
+            self.idle.pop().map_or_else(|| WorkerProcess::start(self.test), Ok)?;
+        self.should_panic = worker_process.should_panic;
+        worker_process.send(&Request::new(plan, purpose, self.settings.max_steps))?;
+        Ok(worker_process)
     }
 
     /// After an error the attempt has a fault, which ends the search.
-    fn collect(&mut self, link: io::Result<Link>) -> Attempt<Detail> {
-        link.and_then(|link| self.listen(link)).unwrap_or_else(|error| {
-            self.error = Some(error);
-            attempt(Ended::default(), vec![Signature(0)], Detail::default(), false)
-        })
+    fn collect(&mut self, worker_process: io::Result<WorkerProcess>) -> ExecutionResult<Detail> {
+        worker_process.and_then(|worker_process| self.listen(worker_process)).unwrap_or_else(
+            |error| {
+                self.error = Some(error);
+                attempt(Ended::default(), vec![Signature(0)], Detail::default(), false)
+            },
+        )
     }
 
-    fn listen(&mut self, mut link: Link) -> io::Result<Attempt<Detail>> {
+    fn listen(&mut self, mut worker_process: WorkerProcess) -> io::Result<ExecutionResult<Detail>> {
         let (mut detail, mut faults, mut ended) = (Detail::default(), Vec::new(), None);
         let status = loop {
-            match link.receive()? {
+            match worker_process.receive()? {
                 Message::Ready => {}
                 Message::Expects(expectation) => detail.expectation = expectation,
                 Message::Fault(finding, signature) => {
@@ -101,15 +103,15 @@ impl<'a> Workers<'a> {
                     faults.push(Signature(signature));
                 }
                 Message::Failed(message) => detail.failure = Some(message),
-                Message::Aside(event) => events::send(&event),
+                Message::Event(event) => events::send(&event),
                 Message::Log(line) => self.tracer.deliver(Notice::Log(line)),
                 Message::TraceFailed(cause) => self.tracer.deliver(Notice::Failure(cause)),
                 Message::Ended(outcome) => ended = Some(outcome),
                 Message::Gone(status) => break ExitStatus::from_raw(status),
             }
         };
-        detail.output = link.take_output();
-        self.idle.push(link);
+        detail.output = worker_process.take_output();
+        self.idle.push(worker_process);
         if ended.is_none() && !status.success() {
             let title = format!("`{}` ended its process ({status})", self.name);
             let page = Section::new(Level::Error, &title).into();
@@ -118,16 +120,16 @@ impl<'a> Workers<'a> {
         }
         let is_hoped_for = self.should_panic || detail.expectation.race;
         let is_worth_shrinking = ended.as_ref().is_some_and(|it| !it.is_stuck) && !is_hoped_for;
-        let cut_short = Ended { is_exact: true, leaves_traces: true, ..Ended::default() };
+        let cut_short = Ended { is_exact: true, has_side_effects: true, ..Ended::default() };
         let mut ended = ended.unwrap_or(cut_short);
-        self.leaves_traces |= ended.leaves_traces;
-        detail.story = std::mem::take(&mut ended.story);
+        self.has_side_effects |= ended.has_side_effects;
+        detail.switches = std::mem::take(&mut ended.switches);
         self.first.get_or_insert_with(|| detail.clone());
         Ok(attempt(ended, faults, detail, is_worth_shrinking))
     }
 
     fn width(&self, cores: usize) -> usize {
-        if self.leaves_traces || self.tracer.is_on() {
+        if self.has_side_effects || self.tracer.is_on() {
             1
         } else {
             cores.div_ceil(SEARCHES.load(Relaxed))
@@ -135,9 +137,10 @@ impl<'a> Workers<'a> {
     }
 
     fn show_progress(&self, done: u64) {
-        let total = self.settings.search.map(|it| it.schedules).filter(|&all| all != u64::MAX);
+        let total =
+            self.settings.schedules.search.map(|it| it.schedules).filter(|&all| all != u64::MAX);
         let total = total.map_or_else(String::new, |total| format!(" of {total}"));
-        embed::say(&format!("   Searching `{}`: {done}{total} schedules\n", self.name));
+        sys::say(&format!("   Searching `{}`: {done}{total} schedules\n", self.name));
     }
 }
 
@@ -146,10 +149,10 @@ fn attempt(
     faults: Vec<Signature>,
     detail: Detail,
     is_worth_shrinking: bool,
-) -> Attempt<Detail> {
+) -> ExecutionResult<Detail> {
     let Ended { steps, fingerprint, is_exact, .. } = ended;
     let deviations = ended.deviations.to_vec();
-    Attempt {
+    ExecutionResult {
         steps,
         fingerprint,
         deviations,
@@ -168,15 +171,15 @@ impl Runner for Workers<'_> {
         Some(self.tracer)
     }
 
-    fn run(&mut self, plan: &Plan, purpose: Purpose) -> Attempt<Detail> {
-        let link = self.submit(plan, purpose);
-        self.collect(link)
+    fn run(&mut self, plan: &Plan, purpose: Purpose) -> ExecutionResult<Detail> {
+        let worker_process = self.submit(plan, purpose);
+        self.collect(worker_process)
     }
 
     fn run_each(
         &mut self,
         plans: &mut dyn Iterator<Item = Plan>,
-        go_on: &mut dyn FnMut(Plan, Attempt<Detail>) -> bool,
+        go_on: &mut dyn FnMut(Plan, ExecutionResult<Detail>) -> bool,
     ) {
         let cores = thread::available_parallelism().map_or(1, NonZero::get);
         let (mut busy, mut done, mut last_line) = (VecDeque::new(), 1, Instant::now());
@@ -185,8 +188,8 @@ impl Runner for Workers<'_> {
             for plan in (&mut *plans).take(self.width(cores).saturating_sub(busy.len())) {
                 busy.push_back((self.submit(&plan, Purpose::Search), plan));
             }
-            let Some((link, plan)) = busy.pop_front() else { break };
-            if !go_on(plan, self.collect(link)) {
+            let Some((worker_process, plan)) = busy.pop_front() else { break };
+            if !go_on(plan, self.collect(worker_process)) {
                 break;
             }
             done += 1;
@@ -197,6 +200,6 @@ impl Runner for Workers<'_> {
         }
         SEARCHES.fetch_sub(1, Relaxed);
         // They are left to finish, so that each test gets to clean up after itself.
-        busy.into_iter().for_each(|(link, _)| drop(self.collect(link)));
+        busy.into_iter().for_each(|(worker_process, _)| drop(self.collect(worker_process)));
     }
 }

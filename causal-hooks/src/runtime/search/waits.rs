@@ -1,7 +1,7 @@
 //! Says what a thread that is blocked on a futex waits for, from the functions on its stack.
 
-use causal::embed::EventKind;
-use causal::embed::schedule::{Ending, Outcome, Stalled, Wanted};
+use causal_engine::event::EventKind;
+use causal_engine::schedule::{Ending, Outcome, StalledThread, WaitTarget};
 
 use crate::runtime::source::frames;
 
@@ -23,8 +23,8 @@ pub fn explain(outcome: &mut Outcome) {
     }
 }
 
-fn explain_one(stalled: &mut Stalled) {
-    let stack = frames::stack(stalled.snapshot.spot);
+fn explain_one(stalled: &mut StalledThread) {
+    let stack = frames::stack(stalled.snapshot.stack_trace);
     let within_std = || stack.iter().take_while(|frame| frames::is_std(frame));
     let calls = |name: &str| within_std().any(|frame| frame.function.ends_with(name));
     let known = FILES.iter().find(|(part, _)| within_std().any(|frame| frame.file.contains(part)));
@@ -38,6 +38,6 @@ fn explain_one(stalled: &mut Stalled) {
         stalled.event.object -= size_of::<u32>();
     }
     if calls("::scoped::scope") && stalled.event.kind == EventKind::Park {
-        stalled.wanted = stalled.wanted.and(Some(Wanted::Scope));
+        stalled.wanted = stalled.wanted.and(Some(WaitTarget::Scope));
     }
 }

@@ -2,13 +2,13 @@
 
 use std::io::{self, BufRead, Write};
 
-use causal::embed::Purpose;
-use causal::embed::schedule::{Deviation, Plan, Sample};
+use causal_engine::explore::{Plan, Purpose, Sample};
+use causal_engine::harness::Expectation;
+use causal_engine::schedule::Deviation;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::protocol::{Event, Finding};
-use crate::runtime::expectation::Expectation;
 
 /// Makes a process a worker. Its standard input is then a socket to the search.
 pub const WORKER_VARIABLE: &str = "CAUSAL_WORKER";
@@ -30,6 +30,13 @@ enum PurposeShape {
     Shrink,
     Show,
     Replay,
+}
+
+#[derive(Deserialize, Serialize)]
+#[serde(remote = "Expectation")]
+struct ExpectationShape {
+    race: bool,
+    panic: Option<String>,
 }
 
 impl Request {
@@ -69,13 +76,13 @@ impl Deviations {
 pub enum Message {
     /// The worker has reached the test.
     Ready,
-    Expects(Expectation),
+    Expects(#[serde(with = "ExpectationShape")] Expectation),
     /// With its signature.
     Fault(Finding, u64),
     /// The test's function failed with this message.
     Failed(String),
     /// A warning, or a race that was suppressed.
-    Aside(Event),
+    Event(Event),
     /// A line for `CAUSAL_LOG`.
     Log(String),
     /// With the cause.
@@ -93,8 +100,8 @@ pub struct Ended {
     pub is_exact: bool,
     pub is_stuck: bool,
     /// Whether two children at once could disturb each other.
-    pub leaves_traces: bool,
-    pub story: String,
+    pub has_side_effects: bool,
+    pub switches: String,
 }
 
 /// The line starts afresh, in case the last writer died in the middle of one.

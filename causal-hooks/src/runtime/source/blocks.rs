@@ -6,7 +6,7 @@ use std::ptr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::sync::atomic::{AtomicPtr, AtomicU64, AtomicUsize};
 
-use causal::embed::PathId;
+use causal_engine::event::PathId;
 
 /// No two of libc's blocks start within this many bytes. Those of another allocator may, and then
 /// only the later one is known.

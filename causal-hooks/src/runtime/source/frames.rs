@@ -4,7 +4,7 @@ use std::ffi::CStr;
 use std::path::Path;
 use std::{iter, mem};
 
-use causal::embed::{Site, Spot};
+use causal_engine::event::{Site, StackTrace};
 
 use super::names;
 use crate::abi::{Role, SiteRecord};
@@ -13,6 +13,8 @@ use crate::runtime::program;
 
 /// The crates of the sysroot whose code can stand between a user's line and an access.
 const STD_CRATES: [&str; 7] = ["core", "alloc", "std", "test", "std_detect", "causal_harness", ""];
+
+pub const CAUSAL_CRATES: [&str; 2] = ["causal", "causal_engine"];
 
 /// A [`SiteRecord`] inside its table.
 #[derive(Clone, Copy)]
@@ -67,14 +69,15 @@ impl Record {
     }
 }
 
-/// The stack at `spot`, innermost first, down to the test's function or `main`.
-pub fn stack(spot: Spot) -> Vec<Frame> {
-    walk(spot).collect()
+/// The stack at `stack_trace`, innermost first, down to the test's function or `main`.
+pub fn stack(stack_trace: StackTrace) -> Vec<Frame> {
+    walk(stack_trace).collect()
 }
 
 /// The same, reading each frame only when it is asked for.
-pub fn walk(spot: Spot) -> impl Iterator<Item = Frame> {
-    let sites = iter::once(spot.site).chain(spot.path.callers()).filter_map(Record::at);
+pub fn walk(stack_trace: StackTrace) -> impl Iterator<Item = Frame> {
+    let sites =
+        iter::once(stack_trace.site).chain(stack_trace.path.callers()).filter_map(Record::at);
     sites
         .flat_map(|record| iter::successors(Some(record), |record| record.inlined_at()))
         .map(|record| record.frame(&program::settings().workspace_root))
@@ -89,7 +92,7 @@ pub fn is_volatile(site: Site) -> bool {
 /// Whether the frame is std's, or one of the fronts that annotated tests put before std.
 pub fn is_std(frame: &Frame) -> bool {
     STD_CRATES.contains(&frame.crate_name.as_str())
-        || frame.crate_name == "causal"
+        || CAUSAL_CRATES.contains(&frame.crate_name.as_str())
         || frame.file.starts_with("/rust/deps/")
 }
 

@@ -5,19 +5,20 @@ pub mod frames;
 mod names;
 mod statics;
 
-use causal::embed::{self, Frame, Place, Spot, words};
+use causal_engine::event::StackTrace;
+use causal_engine::report::{self, Frame, Place, words};
 
 /// The program, as the engine's reports ask about it.
 pub struct Sources;
 
-impl embed::Program for Sources {
-    fn stack(&self, spot: Spot) -> Vec<Frame> {
-        frames::walk(spot).map(convert).collect()
+impl report::Program for Sources {
+    fn stack(&self, stack_trace: StackTrace) -> Vec<Frame> {
+        frames::walk(stack_trace).map(convert).collect()
     }
 
-    fn frames_to_the_user(&self, spot: Spot) -> Vec<Frame> {
+    fn frames_to_the_user(&self, stack_trace: StackTrace) -> Vec<Frame> {
         let mut frames = Vec::new();
-        for frame in frames::walk(spot).map(convert) {
+        for frame in frames::walk(stack_trace).map(convert) {
             let is_users = !frame.is_standard;
             frames.push(frame);
             if is_users {
@@ -31,9 +32,11 @@ impl embed::Program for Sources {
         memory(address)
     }
 
-    fn chose_the_ordering(&self, spot: Spot) -> bool {
-        let mut stack = frames::stack(spot).into_iter();
-        let chooser = stack.find(|frame| !["core", "causal"].contains(&&*frame.crate_name));
+    fn chose_the_ordering(&self, stack_trace: StackTrace) -> bool {
+        let mut stack = frames::stack(stack_trace).into_iter();
+        let chooser = stack.find(|frame| {
+            frame.crate_name != "core" && !frames::CAUSAL_CRATES.contains(&&*frame.crate_name)
+        });
         chooser.is_some_and(|frame| !frames::is_std(&frame))
     }
 }
@@ -54,7 +57,7 @@ pub fn memory(address: usize) -> Option<String> {
         return Some(format!("{}the static `{name}`", part(offset)));
     }
     let block = blocks::containing(address)?;
-    let at = words::at(Spot { path: block.allocated, ..Spot::default() });
+    let at = words::at(StackTrace { path: block.allocated, ..StackTrace::default() });
     let size = words::counted(block.size as u64, "byte");
     Some(format!("{}a heap block of {size}, allocated{at}", part(block.offset)))
 }

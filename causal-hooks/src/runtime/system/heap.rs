@@ -2,9 +2,10 @@
 
 use std::ffi::{c_int, c_void};
 
-use causal::embed::{self, Site};
+use causal_engine::detect;
+use causal_engine::event::Site;
 
-use super::threads::await_the_leaving;
+use super::threads::wait_for_exiting_thread;
 use crate::runtime::calls::{self, at_call_site};
 use crate::runtime::errno;
 use crate::runtime::source::blocks;
@@ -16,23 +17,23 @@ const FILLED: usize = 4096;
 /// A library out of sight may have freed the block, so its history is cleared here too.
 #[inline]
 pub fn allocated(address: usize, size: usize, site: Site) {
-    if address != 0 && !embed::is_busy() {
-        embed::forget(address..address.saturating_add(size));
-        blocks::add(address, size, embed::unobserved(|| calls::path().calling(site)));
+    if address != 0 && !detect::is_busy() {
+        detect::forget(address..address.saturating_add(size));
+        blocks::add(address, size, detect::unobserved(|| calls::path().calling(site)));
     }
 }
 
 #[inline]
 pub fn freeing(address: usize, size: usize, site: Site) {
-    embed::free(address, size, site);
+    detect::free(address, size, site);
     blocks::remove(address);
 }
 
 /// `real` runs unobserved, since a signal handler must not make the engine allocate inside it.
 #[inline(always)]
 fn allocate(size: usize, filled: usize, real: impl FnOnce() -> *mut c_void) -> *mut c_void {
-    await_the_leaving();
-    let block = embed::unobserved(real);
+    wait_for_exiting_thread();
+    let block = detect::unobserved(real);
     if block.is_null() {
         // `unobserved` has put the old one back.
         errno::set(libc::ENOMEM);
@@ -40,7 +41,7 @@ fn allocate(size: usize, filled: usize, real: impl FnOnce() -> *mut c_void) -> *
     }
     at_call_site(|site| {
         allocated(block.addr(), size, site);
-        embed::write(block.addr(), filled.min(FILLED), site);
+        detect::write(block.addr(), filled.min(FILLED), site);
     });
     block
 }
@@ -51,7 +52,7 @@ fn allocate(size: usize, filled: usize, real: impl FnOnce() -> *mut c_void) -> *
 /// `block` is null or came from libc's allocator.
 #[inline(always)]
 unsafe fn release(block: *mut c_void) -> usize {
-    await_the_leaving();
+    wait_for_exiting_thread();
     // SAFETY: the caller vouches for it.
     let size = unsafe { libc::malloc_usable_size(block) };
     at_call_site(|site| freeing(block.addr(), size, site));
@@ -109,6 +110,6 @@ unsafe extern "C" fn __wrap_free(block: *mut c_void) {
     // SAFETY: the program's own call.
     unsafe {
         release(block);
-        embed::unobserved(|| libc::free(block));
+        detect::unobserved(|| libc::free(block));
     }
 }

@@ -3,20 +3,20 @@
 use std::ffi::c_int;
 use std::ptr;
 
-use causal::embed::schedule::{self, Count, Wait, Woken};
-use causal::embed::{Event, EventKind};
+use causal_engine::event::{Event, EventKind};
+use causal_engine::schedule::{self, Count, Wait, WakeReason};
 use libc::{
     pthread_barrier_t, pthread_cond_t, pthread_mutex_t, pthread_once_t, pthread_rwlock_t,
     pthread_spinlock_t, sem_t, timespec,
 };
 
-use super::signals::{self, Object};
+use super::event_sets::{self, Object};
 use super::time;
 use crate::runtime::calls::at_call_site;
 use crate::runtime::errno;
 
 fn release<T>(kind: EventKind, lock: *mut T, object: fn(usize) -> Object) {
-    at_call_site(|site| signals::send(Event::new(kind, site, lock.addr()), object(lock.addr())));
+    at_call_site(|site| event_sets::send(Event::new(kind, site, lock.addr()), object(lock.addr())));
     // They run only once the caller has really released it, at its next step.
     wake(lock, Count::All);
 }
@@ -45,7 +45,7 @@ fn take<T>(
         loop {
             match attempt() {
                 Some(error) => return error,
-                None if schedule::wait(&wait, || true) == Woken::ByDeadline => {
+                None if schedule::wait(&wait, || true) == WakeReason::ByDeadline => {
                     return libc::ETIMEDOUT;
                 }
                 None => {}
@@ -97,7 +97,7 @@ unsafe fn wait(
             schedule::wait(&Wait::on(event).until(deadline), || true)
         });
         lock_mutex(lock, ptr::null());
-        if woken == Woken::ByDeadline { libc::ETIMEDOUT } else { 0 }
+        if woken == WakeReason::ByDeadline { libc::ETIMEDOUT } else { 0 }
     }
 }
 
@@ -120,7 +120,9 @@ unsafe fn decrement(
 }
 
 fn acquire<T>(kind: EventKind, lock: *mut T, object: fn(usize) -> Object) {
-    at_call_site(|site| signals::receive(Event::new(kind, site, lock.addr()), object(lock.addr())));
+    at_call_site(|site| {
+        event_sets::receive(Event::new(kind, site, lock.addr()), object(lock.addr()))
+    });
 }
 
 fn locked<T>(lock: *mut T, error: c_int) -> c_int {
@@ -174,7 +176,7 @@ locks! {
         libc::pthread_mutex_unlock(lock)
     }
     pthread_mutex_destroy(lock: *mut pthread_mutex_t) {
-        signals::forget(Object::At(lock.addr()));
+        event_sets::forget(Object::At(lock.addr()));
         libc::pthread_mutex_destroy(lock)
     }
 

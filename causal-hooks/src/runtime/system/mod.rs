@@ -33,12 +33,13 @@ macro_rules! interpose {
     )*};
 }
 
-pub mod chance;
+pub mod event_sets;
+pub mod getrandom;
 pub mod heap;
 mod kernel;
 mod locks;
 mod next;
 pub mod process;
-pub mod signals;
+mod spawn;
 pub mod threads;
 pub mod time;

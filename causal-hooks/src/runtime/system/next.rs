@@ -5,7 +5,7 @@ use std::ptr;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::Relaxed;
 
-use causal::embed;
+use causal_engine::sys;
 
 pub struct Next {
     /// Both end with a NUL. An empty version is the default one.
@@ -36,7 +36,7 @@ impl Next {
             }
         };
         if address.is_null() {
-            embed::fatal(&format!("libc has no `{}`", self.name.trim_end_matches('\0')));
+            sys::fatal(&format!("libc has no `{}`", self.name.trim_end_matches('\0')));
         }
         self.address.store(address, Relaxed);
         address

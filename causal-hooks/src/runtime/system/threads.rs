@@ -6,13 +6,14 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI32};
 use std::sync::{Arc, Mutex, OnceLock};
 
-use causal::embed::{self, Event, EventKind, Exit, Farewell, Launch, schedule};
+use causal_engine::event::{Event, EventKind};
+use causal_engine::harness::{Exit, Launch, ThreadExitGuard};
+use causal_engine::{detect, schedule, sys};
 use libc::{pthread_attr_t, pthread_key_t, pthread_t};
 
 use super::process;
 use crate::runtime::calls::{self, at_call_site};
-use crate::runtime::events;
-use crate::runtime::search::worker;
+use crate::runtime::{events, role};
 
 /// How often glibc goes over a thread's keys while their destructors set new values.
 const DESTRUCTOR_ROUNDS: u32 = 4;
@@ -22,7 +23,7 @@ type Routine = extern "C" fn(*mut c_void) -> *mut c_void;
 
 static JOINABLE: Mutex<BTreeMap<pthread_t, Arc<Exit>>> = Mutex::new(BTreeMap::new());
 /// The last thread to leave a schedule, until it is known to be gone.
-static LEAVING: AtomicI32 = AtomicI32::new(0);
+static EXITING: AtomicI32 = AtomicI32::new(0);
 
 struct Start {
     routine: Routine,
@@ -32,7 +33,7 @@ struct Start {
 }
 
 struct Running {
-    _farewell: Farewell,
+    _exit_guard: ThreadExitGuard,
     rounds_left: u32,
 }
 
@@ -43,12 +44,12 @@ interpose! {
         routine: Routine,
         argument: *mut c_void,
     ) -> c_int {
-        if embed::is_busy() {
+        if detect::is_busy() {
             if process::is_fork() {
                 events::warn("the threads of a process made by `fork` are not checked");
             }
             // SAFETY: the program's own call.
-            return unsafe { create_blind(handle, attributes, routine, argument) };
+            return unsafe { create_unchecked(handle, attributes, routine, argument) };
         }
         let launch = at_call_site(|site| {
             schedule::point(Event::new(EventKind::Spawn, site, 0));
@@ -57,11 +58,11 @@ interpose! {
         let (exit, is_created) = (launch.exit(), Arc::new(AtomicBool::new(false)));
         let start = Start { routine, argument, launch, is_created: is_created.clone() };
         let start = Box::into_raw(Box::new(start));
-        await_the_leaving();
+        wait_for_exiting_thread();
         // SAFETY: the program's own call. The box is the new thread's, if there is one.
-        let error = embed::unobserved(|| unsafe {
+        let error = detect::unobserved(|| unsafe {
             // Locked first, so that no one can use the handle before it is known here.
-            let mut joinable = embed::lock_mutex(&JOINABLE);
+            let mut joinable = sys::lock(&JOINABLE);
             let error = libc::pthread_create(handle, attributes, run, start.cast());
             match error {
                 0 => drop(joinable.insert(*handle, exit)),
@@ -71,7 +72,7 @@ interpose! {
         });
         is_created.store(true, Relaxed);
         if error == 0 {
-            at_call_site(worker::after_spawn);
+            at_call_site(role::after_spawn);
         }
         error
     }
@@ -83,7 +84,7 @@ interpose! {
         let is_self = handle == unsafe { libc::pthread_self() };
         if let Some(exit) = withdraw(handle).filter(|_| !is_self) {
             at_call_site(|site| exit.join(site, || error = Some(join())));
-            await_the_leaving();
+            wait_for_exiting_thread();
         }
         error.unwrap_or_else(join)
     }
@@ -98,7 +99,7 @@ interpose! {
         // SAFETY: the program's own call, with a C string.
         unsafe {
             if handle == libc::pthread_self() {
-                embed::rename(&CStr::from_ptr(name).to_string_lossy());
+                detect::rename(&CStr::from_ptr(name).to_string_lossy());
             }
             libc::pthread_setname_np(handle, name)
         }
@@ -109,14 +110,14 @@ interpose! {
 ///
 /// # Safety
 /// As for `pthread_create`.
-unsafe fn create_blind(
+unsafe fn create_unchecked(
     handle: *mut pthread_t,
     attributes: *const pthread_attr_t,
     routine: Routine,
     argument: *mut c_void,
 ) -> c_int {
     extern "C" fn run(start: *mut c_void) -> *mut c_void {
-        embed::go_blind();
+        detect::ignore_this_thread();
         // SAFETY: the box is this thread's.
         let (routine, argument): (Routine, _) = *unsafe { Box::from_raw(start.cast()) };
         routine(argument)
@@ -127,7 +128,7 @@ unsafe fn create_blind(
 }
 
 fn withdraw(handle: pthread_t) -> Option<Arc<Exit>> {
-    (!embed::is_busy()).then(|| embed::lock_mutex(&JOINABLE).remove(&handle))?
+    (!detect::is_busy()).then(|| sys::lock(&JOINABLE).remove(&handle))?
 }
 
 extern "C" fn run(start: *mut c_void) -> *mut c_void {
@@ -140,17 +141,17 @@ extern "C" fn run(start: *mut c_void) -> *mut c_void {
         std::thread::yield_now();
     }
     let result = routine(argument);
-    embed::returned();
+    detect::returned();
     result
 }
 
 /// Makes the calling thread that of `launch`, until its last destructor has run.
 pub fn begin(launch: Launch) {
-    let farewell = launch.start(|| {
-        await_the_leaving();
+    let exit_guard = launch.start(|| {
+        wait_for_exiting_thread();
         calls::adopt_stack()
     });
-    defer(Box::new(Running { _farewell: farewell, rounds_left: DESTRUCTOR_ROUNDS }));
+    defer(Box::new(Running { _exit_guard: exit_guard, rounds_left: DESTRUCTOR_ROUNDS }));
 }
 
 /// Ends the calling thread now, as far as the engine knows.
@@ -166,17 +167,17 @@ pub fn end() {
 /// A thread gives its stack and its cached blocks back to libc after its last step. Whatever takes
 /// memory waits for that, so that a schedule gets the same addresses each time.
 #[inline]
-pub fn await_the_leaving() {
-    let thread = LEAVING.load(Relaxed);
+pub fn wait_for_exiting_thread() {
+    let thread = EXITING.load(Relaxed);
     if thread != 0 {
         // SAFETY: signal 0 only asks whether the thread exists.
         let exists = || unsafe { libc::syscall(libc::SYS_tgkill, libc::getpid(), thread, 0) == 0 };
         crate::runtime::errno::preserved(|| {
-            while LEAVING.load(Relaxed) == thread && exists() {
+            while EXITING.load(Relaxed) == thread && exists() {
                 std::thread::yield_now();
             }
         });
-        _ = LEAVING.compare_exchange(thread, 0, Relaxed, Relaxed);
+        _ = EXITING.compare_exchange(thread, 0, Relaxed, Relaxed);
     }
 }
 
@@ -186,7 +187,7 @@ fn key() -> pthread_key_t {
         let mut key = 0;
         // SAFETY: it writes one key, which only `defer` sets.
         if unsafe { libc::pthread_key_create(&mut key, Some(destroy)) } != 0 {
-            embed::fatal("there is no thread-local key left");
+            sys::fatal("there is no thread-local key left");
         }
         key
     })
@@ -205,7 +206,7 @@ unsafe extern "C" fn destroy(running: *mut c_void) {
     if running.rounds_left > 0 {
         return defer(running);
     }
-    if embed::is_busy() {
+    if detect::is_busy() {
         // The copy of a thread in a forked process.
         return std::mem::forget(running);
     }
@@ -215,9 +216,9 @@ unsafe extern "C" fn destroy(running: *mut c_void) {
         if thread == process {
             // The first thread lingers until the process ends, so no one could wait for it to go.
             drop(running);
-            worker::halt();
+            role::halt();
         }
-        await_the_leaving();
-        LEAVING.store(thread, Relaxed);
+        wait_for_exiting_thread();
+        EXITING.store(thread, Relaxed);
     }
 }

@@ -4,7 +4,8 @@ use std::ffi::{c_int, c_uint};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use causal::embed::{self, Event, EventKind, Site, schedule};
+use causal_engine::event::{Event, EventKind, Site};
+use causal_engine::{schedule, sys};
 use libc::{clockid_t, timespec};
 
 use crate::runtime::calls::at_call_site;
@@ -33,13 +34,13 @@ fn real(clock: clockid_t) -> Duration {
 pub fn fix_origin() {
     let calendar = Duration::from_secs(real(libc::CLOCK_REALTIME).as_secs());
     let (instant, monotonic) = (schedule::now(), Duration::from_secs(1 << 20));
-    *embed::lock_mutex(&ORIGIN) = Some(Origin { instant, monotonic, calendar });
+    *sys::lock(&ORIGIN) = Some(Origin { instant, monotonic, calendar });
 }
 
 /// An instant, and what `clock` showed then. `None` for a clock of processor time.
 fn origin(clock: clockid_t) -> Option<(Instant, Duration)> {
     use libc::*;
-    let origin = *embed::lock_mutex(&ORIGIN).get_or_insert_with(|| Origin {
+    let origin = *sys::lock(&ORIGIN).get_or_insert_with(|| Origin {
         instant: Instant::now(),
         monotonic: real(CLOCK_MONOTONIC),
         calendar: real(CLOCK_REALTIME),

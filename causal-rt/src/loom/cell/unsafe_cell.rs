@@ -3,8 +3,9 @@
 use std::panic::Location;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::loom::slot::{Handle, Slot};
-use crate::loom::world;
+use crate::loom::handle::Handle;
+use crate::loom::slot::Slot;
+use crate::loom::state;
 
 const WRITING: isize = -1;
 
@@ -25,7 +26,7 @@ impl Access {
         drop(slot);
         if users == WRITING || (writes && users > 0) {
             let other = if users == WRITING { "writing to" } else { "reading from" };
-            world::fail(format!("currently {other} cell, so the access at {location} overlaps"));
+            state::fail(format!("currently {other} cell, so the access at {location} overlaps"));
         }
         Access { handle, writes, location }
     }

@@ -6,10 +6,11 @@ use std::mem::ManuallyDrop;
 use std::ops::Deref;
 use std::pin::Pin;
 
-use crate::detect::{Event, EventKind};
+use causal_engine::event::{Event, EventKind};
+use causal_engine::schedule;
+
+use crate::front::sync::Arc as Inner;
 use crate::loom::leaks::{self, Key};
-use crate::own_sync::Arc as Inner;
-use crate::schedule;
 
 /// Like [`std::sync::Arc`]. One that outlives the schedule fails the model.
 pub struct Arc<T: ?Sized>(Inner<T>);

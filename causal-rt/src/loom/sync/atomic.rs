@@ -1,20 +1,24 @@
-//! Like `loom::sync::atomic`. Each type is a handle to one of [`causal`'s](crate::sync::atomic).
+//! Like `loom::sync::atomic`. Each type is a handle to one of [`causal`'s](crate::front::sync::atomic).
 
 use std::fmt;
 use std::marker::PhantomData;
+
+use causal_engine::event::Site;
+
+use crate::front::sync::atomic as inner;
+use crate::loom::handle::Handle;
+use crate::loom::slot::Slot;
+
 #[doc(no_inline)]
 pub use std::sync::atomic::Ordering;
 
-use crate::detect::Site;
-use crate::loom::slot::{Handle, Slot};
-use crate::own_sync::atomic as inner;
 #[doc(no_inline)]
-pub use crate::own_sync::atomic::fence;
+pub use crate::front::sync::atomic::fence;
 
 /// Lets other threads run.
 #[track_caller]
 pub fn spin_loop_hint() {
-    crate::hint::spin_loop();
+    crate::front::hint::spin_loop();
 }
 
 /// Methods that Causal's atomic of the same name has too.

@@ -1,4 +1,4 @@
-//! Like `loom::sync`. The locks are those of [`causal::sync`](crate::sync).
+//! Like `loom::sync`. The locks are those of [`causal::sync`](crate::front::sync).
 
 mod arc;
 pub mod atomic;
@@ -11,7 +11,7 @@ pub use std::sync::{LockResult, TryLockResult};
 pub use self::arc::Arc;
 pub use self::notify::Notify;
 #[doc(no_inline)]
-pub use crate::own_sync::{
+pub use crate::front::sync::{
     Barrier, Condvar, Mutex, MutexGuard, RwLock, RwLockReadGuard, RwLockWriteGuard,
     WaitTimeoutResult,
 };

@@ -3,8 +3,8 @@
 use std::sync::mpsc::{RecvError, RecvTimeoutError, SendError, TryRecvError};
 use std::time::Duration;
 
-use crate::loom::leaks::{Key, Receipt};
-use crate::own_sync::mpsc as inner;
+use crate::front::sync::mpsc as inner;
+use crate::loom::leaks::{Key, LeakGuard};
 
 /// Like [`std::sync::mpsc::channel`].
 #[track_caller]
@@ -15,13 +15,13 @@ pub fn channel<T>() -> (Sender<T>, Receiver<T>) {
 
 /// Like [`std::sync::mpsc::Sender`].
 #[derive(Debug)]
-pub struct Sender<T>(inner::Sender<(T, Receipt)>);
+pub struct Sender<T>(inner::Sender<(T, LeakGuard)>);
 
 impl<T> Sender<T> {
     /// Like [`std::sync::mpsc::Sender::send`].
     #[track_caller]
     pub fn send(&self, message: T) -> Result<(), SendError<T>> {
-        let sent = self.0.send((message, Receipt::new(Key::Message)));
+        let sent = self.0.send((message, LeakGuard::new(Key::Message)));
         sent.map_err(|SendError((message, _))| SendError(message))
     }
 }
@@ -34,7 +34,7 @@ impl<T> Clone for Sender<T> {
 
 /// Like [`std::sync::mpsc::Receiver`].
 #[derive(Debug)]
-pub struct Receiver<T>(inner::Receiver<(T, Receipt)>);
+pub struct Receiver<T>(inner::Receiver<(T, LeakGuard)>);
 
 impl<T> Receiver<T> {
     /// Like [`std::sync::mpsc::Receiver::recv`].

@@ -2,9 +2,11 @@
 
 use std::{fmt, mem};
 
-use crate::detect::{self, Event, EventKind, Signal};
-use crate::own_sync::monitor::Monitor;
-use crate::schedule::{self, Wait};
+use causal_engine::detect::{self, AsyncSet};
+use causal_engine::event::{Event, EventKind};
+use causal_engine::schedule::{self, Wait};
+
+use crate::front::sync::monitor::Monitor;
 
 /// Parking without a thread handle: a [`notify`](Notify::notify) ends one [`wait`](Notify::wait).
 #[derive(Default)]
@@ -12,7 +14,7 @@ pub struct Notify(Monitor<State>);
 
 #[derive(Default)]
 struct State {
-    token: Option<Signal>,
+    token: Option<AsyncSet>,
     has_waiter: bool,
     has_woken_idly: bool,
 }

@@ -4,26 +4,15 @@
 //! values. The real bytes always hold the value that was stored last.
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
 use std::ops::Range;
 use std::rc::Rc;
 use std::sync::atomic::Ordering;
 
-use super::world::{Actor, LoomAtomic};
-use crate::detect::atomic::Target;
-use crate::detect::{Event, EventKind};
+use causal_engine::detect::atomic::Target;
+use causal_engine::event::{Event, EventKind};
 
-struct Location {
-    atomic: Rc<LoomAtomic>,
-    size: usize,
-    values: RefCell<Values>,
-}
-
-struct Values {
-    /// `None` for an update whose result is not known yet.
-    by_ticket: Vec<Option<u64>>,
-    in_memory: u64,
-}
+use super::objects::{Location, Locations, Values};
+use super::state::Proxy;
 
 impl Location {
     fn value(&self, ticket: u64) -> u64 {
@@ -41,9 +30,6 @@ impl Location {
         known.map_or_else(|| self.fresh_ticket(Some(value)), |ticket| ticket as u64)
     }
 }
-
-#[derive(Default)]
-pub(super) struct Locations(BTreeMap<usize, Rc<Location>>);
 
 impl Locations {
     fn overlapping(&self, range: Range<usize>) -> impl Iterator<Item = (usize, &Location)> {
@@ -63,19 +49,19 @@ impl Locations {
     }
 }
 
-impl Actor {
+impl Proxy {
     fn locate(&self, target: Target, event: Event) -> Rc<Location> {
         self.yield_if_spinning(event);
         self.run.statics.note_use(event.object..event.object + event.size);
         self.use_atomic(event);
-        let (world, in_memory) = (&mut *self.world(), target.read());
+        let (state, in_memory) = (&mut *self.state(), target.read());
         // If the bytes have changed, another atomic has been moved here.
         let is_same =
             |it: &&Rc<Location>| (it.size, it.values.borrow().in_memory) == (event.size, in_memory);
-        world.locations.0.get(&event.object).filter(is_same).cloned().unwrap_or_else(|| {
+        state.locations.0.get(&event.object).filter(is_same).cloned().unwrap_or_else(|| {
             let values = RefCell::new(Values { by_ticket: vec![Some(in_memory)], in_memory });
-            let new = Rc::new(Location { atomic: world.stock.atomic(), size: event.size, values });
-            world.locations.0.insert(event.object, new.clone());
+            let new = Rc::new(Location { atomic: state.pool.atomic(), size: event.size, values });
+            state.locations.0.insert(event.object, new.clone());
             new
         })
     }

@@ -1,43 +1,13 @@
 //! Each of the test's locks has one of loom's, which is taken first and does the blocking.
 
 use std::any::Any;
-use std::collections::HashMap;
 use std::mem::ManuallyDrop;
 use std::rc::Rc;
 
-use loom::sync::{Mutex, RwLock};
+use causal_engine::event::{Event, EventKind, LockMode};
 
-use super::threads::Status;
-use super::world::{Actor, in_same_step};
-use crate::detect::{Event, EventKind, LockMode};
-
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum LockKind {
-    Mutex,
-    RwLock,
-}
-
-#[derive(Default)]
-struct Pair {
-    mutex: Mutex<()>,
-    rwlock: RwLock<()>,
-}
-
-struct Hold {
-    address: usize,
-    thread: usize,
-    mode: LockMode,
-    /// Borrows from `Locks::by_address`. It is leaked if the test leaks its own guard.
-    guard: ManuallyDrop<Box<dyn Any>>,
-}
-
-#[derive(Default)]
-pub(super) struct Locks {
-    /// None leaves before the execution ends. A new lock at an old address comes after all that
-    /// was done with the old one, so it learns nothing by taking its place.
-    by_address: HashMap<usize, Rc<Pair>>,
-    holds: Vec<Hold>,
-}
+use super::objects::{Hold, LockKind, Locks, Pair, Status};
+use super::state::{Proxy, in_same_step};
 
 impl Locks {
     pub fn is_free(&self, address: usize, mode: LockMode) -> bool {
@@ -54,7 +24,7 @@ fn mode_of(event: Event) -> LockMode {
     if event.kind == EventKind::ReadLock { LockMode::Shared } else { LockMode::Exclusive }
 }
 
-impl Actor {
+impl Proxy {
     /// Returns whether it got the lock.
     pub fn lock(&self, event: Event, kind: LockKind, blocks: bool) -> bool {
         if !blocks {
@@ -71,7 +41,7 @@ impl Actor {
 
     /// The front has a lock that was never claimed, as after a downgrade, which loom lacks.
     pub fn catch_up_with_lock(&self, event: Event) {
-        if self.world().locks.last_hold(event.object, self.id).is_none() {
+        if self.state().locks.last_hold(event.object, self.id).is_none() {
             in_same_step(|| self.take(event, LockKind::RwLock, false));
         }
     }
@@ -81,11 +51,11 @@ impl Actor {
             Some(Box::new(guard.ok()?))
         }
         let (address, mode) = (event.object, mode_of(event));
-        let pair = Rc::as_ptr(self.world().locks.by_address.entry(address).or_default());
+        let pair = Rc::as_ptr(self.state().locks.by_address.entry(address).or_default());
         // SAFETY: the pair lasts as long as the world, and no guard is used or dropped after that.
         let Pair { mutex, rwlock } = unsafe { &*pair };
         let reads_again = {
-            let locks = &self.world().locks;
+            let locks = &self.state().locks;
             locks.last_hold(address, self.id).is_some() && locks.is_free(address, mode)
         };
         let guard = match (kind, mode, blocks) {
@@ -99,13 +69,13 @@ impl Actor {
             (_, LockMode::Exclusive, false) => boxed(rwlock.try_write()),
         };
         let Some(guard) = guard.map(ManuallyDrop::new) else { return false };
-        self.world().locks.holds.push(Hold { address, thread: self.id, mode, guard });
+        self.state().locks.holds.push(Hold { address, thread: self.id, mode, guard });
         true
     }
 
     pub fn unlock(&self, address: usize) {
         self.note_change();
-        let locks = &mut self.world().locks;
+        let locks = &mut self.state().locks;
         if let Some(index) = locks.last_hold(address, self.id) {
             drop(ManuallyDrop::into_inner(locks.holds.remove(index).guard));
         }

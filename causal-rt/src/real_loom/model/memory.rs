@@ -1,35 +1,20 @@
 //! Plain accesses. Each byte has one of loom's cells, and loom judges every use of it.
 
-use std::collections::BTreeMap;
 use std::fmt::Write;
 use std::ops::Range;
 use std::panic::{self, AssertUnwindSafe};
 
-use super::world::{Actor, LoomCell, Stock};
-use crate::detect::{Event, EventKind, Site, TypeName};
+use causal_engine::event::{Event, EventKind, Site, TypeName};
+use causal_engine::report::panic_text;
+
+use super::objects::{TrackedCell, Whole};
+use super::state::{Pool, Proxy};
 use crate::real_loom::stop::Stop;
-use crate::report::panic_text;
 
-/// A cell, with each thread's last read and last write of it. Those only word the report.
-struct Watched {
-    cell: LoomCell,
-    last: [[Option<Event>; 2]; loom::MAX_THREADS],
-}
-
-impl Watched {
-    fn new(stock: &mut Stock) -> Watched {
-        Watched { cell: stock.cell(), last: Default::default() }
+impl TrackedCell {
+    fn new(pool: &mut Pool) -> TrackedCell {
+        TrackedCell { cell: pool.cell(), last: Default::default() }
     }
-}
-
-/// A value's address, size and type.
-type Whole = (usize, usize, &'static str);
-
-#[derive(Default)]
-pub(super) struct Memory {
-    bytes: BTreeMap<usize, Watched>,
-    /// A borrow of a value that may hold cells conflicts only with a write of all of that value.
-    wholes: BTreeMap<Whole, Watched>,
 }
 
 fn range_of(event: Event) -> Range<usize> {
@@ -55,7 +40,7 @@ fn describe(thread: usize, event: Event) -> String {
     format!("{what} by thread {thread}{}", place.unwrap_or_default())
 }
 
-impl Actor {
+impl Proxy {
     /// Runs an operation of loom's, which panics if it finds a race.
     fn judge<R>(&self, event: Event, rivals: impl Fn() -> String, work: impl FnOnce() -> R) -> R {
         panic::catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|payload| {
@@ -68,7 +53,7 @@ impl Actor {
     }
 
     /// The last accesses of other threads to a cell, if `counts` says that they could conflict.
-    fn rivals(&self, watched: &Watched, counts: impl Fn(Event) -> bool) -> String {
+    fn rivals(&self, watched: &TrackedCell, counts: impl Fn(Event) -> bool) -> String {
         let mut text = String::new();
         for (thread, last) in watched.last.iter().enumerate().filter(|it| it.0 != self.id) {
             for &earlier in last.iter().flatten().filter(|&&it| counts(it)) {
@@ -82,14 +67,14 @@ impl Actor {
     /// For an operation on loom's atomic, which may race with a plain read.
     pub(super) fn judged<R>(&self, event: Event, work: impl FnOnce() -> R) -> R {
         let rivals = || {
-            let world = self.world();
-            let watched = world.memory.bytes.get(&event.object);
+            let state = self.state();
+            let watched = state.memory.bytes.get(&event.object);
             watched.map(|it| self.rivals(it, |it| it.kind == EventKind::Read)).unwrap_or_default()
         };
         self.judge(event, rivals, work)
     }
 
-    fn touch(&self, watched: &mut Watched, event: Event) {
+    fn touch(&self, watched: &mut TrackedCell, event: Event) {
         self.tick(1);
         let rivals = || self.rivals(watched, |earlier| writes(event) || writes(earlier));
         self.judge(event, rivals, || match writes(event) {
@@ -102,10 +87,10 @@ impl Actor {
     fn touch_bytes(&self, range: Range<usize>, event: Event) {
         // Before any cell is asked for, so that a huge access does not grow the stock in vain.
         self.check_room_for(range.len());
-        let world = &mut *self.world();
+        let state = &mut *self.state();
         for address in range {
-            let watched = world.memory.bytes.entry(address);
-            self.touch(watched.or_insert_with(|| Watched::new(&mut world.stock)), event);
+            let watched = state.memory.bytes.entry(address);
+            self.touch(watched.or_insert_with(|| TrackedCell::new(&mut state.pool)), event);
         }
     }
 
@@ -116,22 +101,22 @@ impl Actor {
 
     pub fn read(&self, address: usize, size: usize, site: Site) {
         let event = Event { size, ..Event::new(EventKind::Read, site, address) };
-        let world = self.world();
+        let state = self.state();
         let rivals = || {
             let is_atomic = |it: Event| matches!(it.kind, EventKind::Store | EventKind::Update);
-            let bytes = world.memory.bytes.range(address.saturating_sub(7)..range_of(event).end);
+            let bytes = state.memory.bytes.range(address.saturating_sub(7)..range_of(event).end);
             bytes.map(|(_, watched)| self.rivals(watched, is_atomic)).collect()
         };
-        self.judge(event, rivals, || world.locations.read_plainly(range_of(event)));
-        drop(world);
+        self.judge(event, rivals, || state.locations.read_plainly(range_of(event)));
+        drop(state);
         self.touch_bytes(range_of(event), event);
     }
 
     pub fn borrow(&self, address: usize, size: usize, ty: TypeName, site: Site) {
         let event = Event { size, ..Event::new(EventKind::Read, site, address) };
-        let (world, own) = (&mut *self.world(), (address, size, ty.name()));
-        world.memory.wholes.entry(own).or_insert_with(|| Watched::new(&mut world.stock));
-        for (&whole, watched) in world.memory.wholes.range_mut(starting_in(&(0..address + 1))) {
+        let (state, own) = (&mut *self.state(), (address, size, ty.name()));
+        state.memory.wholes.entry(own).or_insert_with(|| TrackedCell::new(&mut state.pool));
+        for (&whole, watched) in state.memory.wholes.range_mut(starting_in(&(0..address + 1))) {
             if whole == own || (whole.1 > size && whole.0 + whole.1 >= address + size) {
                 self.touch(watched, event);
             }
@@ -142,12 +127,12 @@ impl Actor {
         let event = Event { size, ..Event::new(EventKind::Write, site, address) };
         self.run.statics.note_use(range_of(event));
         self.touch_bytes(range_of(event), event);
-        let (world, own) = (&mut *self.world(), ty.map(|ty| (address, size, ty.name())));
-        world.locations.forget(range_of(event));
+        let (state, own) = (&mut *self.state(), ty.map(|ty| (address, size, ty.name())));
+        state.locations.forget(range_of(event));
         if let Some(own) = own {
-            world.memory.wholes.entry(own).or_insert_with(|| Watched::new(&mut world.stock));
+            state.memory.wholes.entry(own).or_insert_with(|| TrackedCell::new(&mut state.pool));
         }
-        for (&whole, watched) in world.memory.wholes.range_mut(starting_in(&range_of(event))) {
+        for (&whole, watched) in state.memory.wholes.range_mut(starting_in(&range_of(event))) {
             if Some(whole) == own || (whole.1 < size && whole.0 + whole.1 <= address + size) {
                 self.touch(watched, event);
             }
@@ -157,10 +142,10 @@ impl Actor {
     /// A free is a write, and afterwards the bytes have no past.
     pub fn free(&self, address: usize, size: usize, site: Site) {
         let event = Event { size, ..Event::new(EventKind::Free, site, address) };
-        let (world, range) = (&mut *self.world(), range_of(event));
-        world.locations.forget(range.clone());
-        let wholes = world.memory.wholes.extract_if(starting_in(&range), |_, _| true);
-        let bytes = world.memory.bytes.extract_if(range, |_, _| true);
+        let (state, range) = (&mut *self.state(), range_of(event));
+        state.locations.forget(range.clone());
+        let wholes = state.memory.wholes.extract_if(starting_in(&range), |_, _| true);
+        let bytes = state.memory.bytes.extract_if(range, |_, _| true);
         for mut watched in bytes.map(|it| it.1).chain(wholes.map(|it| it.1)) {
             self.touch(&mut watched, event);
         }
@@ -168,9 +153,9 @@ impl Actor {
 
     /// The stack of a thread that has finished.
     pub fn forget(&self, range: Range<usize>) {
-        let world = &mut *self.world();
-        world.memory.bytes.retain(|address, _| !range.contains(address));
-        world.memory.wholes.retain(|whole, _| !range.contains(&whole.0));
-        world.locations.forget(range);
+        let state = &mut *self.state();
+        state.memory.bytes.retain(|address, _| !range.contains(address));
+        state.memory.wholes.retain(|whole, _| !range.contains(&whole.0));
+        state.locations.forget(range);
     }
 }

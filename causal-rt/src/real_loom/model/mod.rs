@@ -3,14 +3,14 @@
 //! Loom may switch threads inside most of its operations, so no `RefCell` is borrowed across one.
 
 mod atomics;
+mod event_sets;
 mod locks;
 mod memory;
-mod signals;
+mod objects;
 mod spin;
+mod state;
 mod threads;
-mod world;
 
-pub use locks::LockKind;
-pub use signals::Name;
-pub use threads::{Job, act_for_first_thread};
-pub use world::{Actor, Run};
+pub use objects::{LockKind, Name};
+pub use state::{Proxy, Run};
+pub use threads::{Job, run_first_proxy};

@@ -4,13 +4,13 @@
 //! a third. So a loop that spins gets a yield, and a thread that yields twice with nothing changed
 //! stands aside until something has.
 
-use std::collections::HashMap;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
-use super::threads::Status;
-use super::world::{Actor, World};
-use crate::detect::{Event, Site};
+use causal_engine::event::Event;
+
+use super::objects::{SpinDetector, Status};
+use super::state::{ExecutionState, Proxy};
 use crate::real_loom::stop::Stop;
 
 /// A line that reads the same value from an atomic this often is spinning.
@@ -22,21 +22,9 @@ const PATIENCE: u32 = 16;
 /// Time may pass once every thread that is not blocked has yielded this often in vain.
 const YIELDS_BEFORE_TIME_PASSES: u32 = 8;
 
-/// What one thread has been doing.
-#[derive(Default)]
-pub(super) struct Habits {
-    yields: usize,
-    /// Since anything changed, or it read something new.
-    idle_yields: u32,
-    /// For each line and atomic: the last value, and how often it was read since the last yield.
-    reads: HashMap<(Site, usize), (u64, u32)>,
-    /// For each line and object: the steps since another thread took one.
-    steps: HashMap<(Site, usize), u32>,
-}
-
-impl World {
+impl ExecutionState {
     /// The others that can run, and have not yielded `idle_yields` times in vain.
-    fn workers(&self, me: usize, idle_yields: u32) -> impl Iterator<Item = &Habits> {
+    fn workers(&self, me: usize, idle_yields: u32) -> impl Iterator<Item = &SpinDetector> {
         let members = &self.threads.members;
         let others = members.iter().enumerate().filter(move |&(id, _)| id != me);
         let able = others.map(|(_, member)| member).filter(|member| match member.status {
@@ -45,45 +33,48 @@ impl World {
             Status::Joining(id) => members[id].status == Status::Finished,
             Status::Waiting(_) | Status::Finished => false,
         });
-        able.map(|member| &member.habits).filter(move |it| it.idle_yields < idle_yields)
+        able.map(|member| &member.spin_detector).filter(move |it| it.idle_yields < idle_yields)
     }
 }
 
-impl Actor {
-    fn habits<R>(&self, work: impl FnOnce(&mut Habits) -> R) -> R {
-        work(&mut self.world().threads.members[self.id].habits)
+impl Proxy {
+    fn spin_detector<R>(&self, work: impl FnOnce(&mut SpinDetector) -> R) -> R {
+        work(&mut self.state().threads.members[self.id].spin_detector)
     }
 
     /// The caller has done something that a spinning thread may be waiting for.
     pub(super) fn note_change(&self) {
-        self.world().threads.members.iter_mut().for_each(|it| it.habits.idle_yields = 0);
-        self.habits(|habits| habits.reads.values_mut().for_each(|(_, count)| *count = 0));
+        self.state().threads.members.iter_mut().for_each(|it| it.spin_detector.idle_yields = 0);
+        self.spin_detector(|spin_detector| {
+            spin_detector.reads.values_mut().for_each(|(_, count)| *count = 0)
+        });
     }
 
     pub(super) fn note_read(&self, event: Event, value: u64) {
-        self.habits(|habits| {
-            let last = habits.reads.get(&(event.site, event.object)).filter(|it| it.0 == value);
+        self.spin_detector(|spin_detector| {
+            let last =
+                spin_detector.reads.get(&(event.site, event.object)).filter(|it| it.0 == value);
             let count = last.map(|&(_, count)| count + 1);
-            habits.reads.insert((event.site, event.object), (value, count.unwrap_or(1)));
-            habits.idle_yields *= u32::from(count.is_some());
+            spin_detector.reads.insert((event.site, event.object), (value, count.unwrap_or(1)));
+            spin_detector.idle_yields *= u32::from(count.is_some());
         });
     }
 
     /// Comes before each step.
     pub(super) fn yield_if_spinning(&self, event: Event) {
         self.tick(1);
-        for (id, member) in self.world().threads.members.iter_mut().enumerate() {
+        for (id, member) in self.state().threads.members.iter_mut().enumerate() {
             if id != self.id {
-                member.habits.steps.clear();
+                member.spin_detector.steps.clear();
             }
         }
         let key = (event.site, event.object);
         let adds_yields = self.run.adds_yields.load(Relaxed);
         let patience = if adds_yields { 1 } else { PATIENCE };
-        let is_spinning = self.habits(|habits| {
-            let steps = habits.steps.entry(key).or_default();
+        let is_spinning = self.spin_detector(|spin_detector| {
+            let steps = spin_detector.steps.entry(key).or_default();
             *steps += 1;
-            let reads = habits.reads.get(&key).map_or(0, |&(_, count)| count);
+            let reads = spin_detector.reads.get(&key).map_or(0, |&(_, count)| count);
             *steps > LONE_STEPS * patience || reads >= IDLE_READS * patience
         });
         match (is_spinning, adds_yields) {
@@ -94,20 +85,22 @@ impl Actor {
     }
 
     pub fn yield_now(&self) {
-        self.habits(|habits| habits.reads.values_mut().for_each(|(_, count)| *count = 0));
+        self.spin_detector(|spin_detector| {
+            spin_detector.reads.values_mut().for_each(|(_, count)| *count = 0)
+        });
         self.give_way();
     }
 
     fn give_way(&self) {
-        let was_idle = self.habits(|habits| {
-            habits.steps.clear();
-            habits.idle_yields += 1;
-            habits.idle_yields > 1
+        let was_idle = self.spin_detector(|spin_detector| {
+            spin_detector.steps.clear();
+            spin_detector.idle_yields += 1;
+            spin_detector.idle_yields > 1
         });
         let must_wait = || {
             was_idle
-                && self.habits(|habits| habits.idle_yields > 0)
-                && self.world().workers(self.id, 2).next().is_some()
+                && self.spin_detector(|spin_detector| spin_detector.idle_yields > 0)
+                && self.state().workers(self.id, 2).next().is_some()
         };
         self.stand_aside(must_wait);
         while must_wait() {
@@ -118,24 +111,24 @@ impl Actor {
     /// Yields once. Left to itself, loom runs the thread that has yielded least. If it comes back
     /// here instead, it is trying another order, which adds nothing while the caller must wait.
     pub(super) fn stand_aside(&self, must_wait: impl Fn() -> bool) {
-        let yields = self.habits(|habits| {
-            habits.yields += 1;
-            habits.yields
+        let yields = self.spin_detector(|spin_detector| {
+            spin_detector.yields += 1;
+            spin_detector.yields
         });
         loom::thread::yield_now();
         // A thread that had no one to yield to stays marked, and would lose its next step's turn.
         loom::thread::current().unpark();
-        if must_wait() && self.world().workers(self.id, 1).any(|it| it.yields < yields) {
+        if must_wait() && self.state().workers(self.id, 1).any(|it| it.yields < yields) {
             loom::skip_branch();
         }
     }
 
     /// Time jumps to the earliest deadline when no thread can make progress.
     pub(super) fn is_next_to_time_out(&self, deadline: Instant) -> bool {
-        let world = self.world();
+        let state = self.state();
         let is_earlier = |status| matches!(status, Status::Waiting(Some(it)) if it < deadline);
-        deadline <= world.threads.now
-            || (world.workers(self.id, YIELDS_BEFORE_TIME_PASSES).next().is_none()
-                && !world.threads.members.iter().any(|member| is_earlier(member.status)))
+        deadline <= state.threads.now
+            || (state.workers(self.id, YIELDS_BEFORE_TIME_PASSES).next().is_none()
+                && !state.threads.members.iter().any(|member| is_earlier(member.status)))
     }
 }

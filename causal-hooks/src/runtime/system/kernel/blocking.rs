@@ -8,11 +8,12 @@ use std::ffi::{c_int, c_short};
 use std::os::fd::RawFd;
 use std::time::Duration;
 
-use causal::embed::schedule::{self, Count, Wait, Wanted, Woken};
-use causal::embed::{Event, EventKind};
+use causal_engine::event::{Event, EventKind};
+use causal_engine::schedule::{self, Count, Wait, WaitTarget, WakeReason};
 
-use super::meaning::Meaning;
-use super::{Call, Outcome, network};
+use super::call::{Call, Outcome};
+use super::classify::SyscallKind;
+use super::network;
 use crate::runtime::system::{process, threads, time};
 
 type Real<'a> = &'a dyn Fn([usize; 6]) -> Outcome;
@@ -26,15 +27,20 @@ fn key() -> usize {
 impl Call {
     /// # Safety
     /// The arguments are valid for the call.
-    pub(super) unsafe fn make_in_schedule(self, meaning: Meaning, real: Real<'_>) -> Outcome {
-        let kind = match meaning {
-            Meaning::Map(_) | Meaning::Unmap(..) | Meaning::Remap { .. } => {
-                threads::await_the_leaving();
+    pub(super) unsafe fn make_in_schedule(
+        self,
+        kind_of_call: SyscallKind,
+        real: Real<'_>,
+    ) -> Outcome {
+        let kind = match kind_of_call {
+            SyscallKind::Map(_) | SyscallKind::Unmap(..) | SyscallKind::Remap { .. } => {
+                threads::wait_for_exiting_thread();
                 return real(self.arguments);
             }
-            Meaning::Input(..) | Meaning::Poll { .. } | Meaning::Select | Meaning::Await => {
-                EventKind::Receive
-            }
+            SyscallKind::Input(..)
+            | SyscallKind::Poll { .. }
+            | SyscallKind::Select
+            | SyscallKind::Await => EventKind::Receive,
             _ => EventKind::Send,
         };
         let event = Event::new(kind, self.site, key());
@@ -47,28 +53,28 @@ impl Call {
         let outside = || schedule::outside(event, || real(self.arguments));
         // SAFETY: the caller vouches for the arguments.
         unsafe {
-            match meaning {
-                Meaning::Input(from, _) => self.transfer(event, from, libc::POLLIN, real),
-                Meaning::Output(to, _) => {
+            match kind_of_call {
+                SyscallKind::Input(from, _) => self.transfer(event, from, libc::POLLIN, real),
+                SyscallKind::Output(to, _) => {
                     let outcome = self.transfer(event, to, libc::POLLOUT, real);
                     network::deliver(to);
                     outcome
                 }
-                Meaning::Poll { timeout, in_milliseconds } => {
+                SyscallKind::Poll { timeout, in_milliseconds } => {
                     self.poll(event, (timeout, in_milliseconds), real)
                 }
-                Meaning::Select | Meaning::Await => outside(),
-                Meaning::Connect { address } if !network::is_ours(address) => {
+                SyscallKind::Select | SyscallKind::Await => outside(),
+                SyscallKind::Connect { address } if !network::is_ours(address) => {
                     process::expose();
                     outside()
                 }
-                Meaning::Bind { socket, address } => network::bind(socket, address, directly),
-                Meaning::Expose => {
+                SyscallKind::Bind { socket, address } => network::bind(socket, address, directly),
+                SyscallKind::Expose => {
                     process::expose();
                     directly()
                 }
-                Meaning::Name { changes: true, .. } => {
-                    process::leave_trace();
+                SyscallKind::Name { changes: true, .. } => {
+                    process::note_side_effect();
                     directly()
                 }
                 _ => directly(),
@@ -130,7 +136,7 @@ impl Call {
         real: Real<'_>,
     ) -> Option<Outcome> {
         let deadline = timeout.and_then(|timeout| schedule::now().checked_add(timeout));
-        let wait = Wait { wanted: Wanted::Input, ..Wait::on(event).until(deadline) };
+        let wait = Wait { wanted: WaitTarget::Input, ..Wait::on(event).until(deadline) };
         let mut may_wait = true;
         loop {
             let outcome = attempt();
@@ -140,7 +146,7 @@ impl Call {
             if !may_wait || process::is_exposed() || !schedule::is_scheduled() {
                 return Some(schedule::outside(event, || real(self.arguments)));
             }
-            may_wait = schedule::wait(&wait, || true) != Woken::ByDeadline;
+            may_wait = schedule::wait(&wait, || true) != WakeReason::ByDeadline;
         }
     }
 }

@@ -11,10 +11,10 @@ use std::mem;
 use std::os::fd::RawFd;
 use std::sync::Mutex;
 
-use causal::embed;
+use causal_engine::{detect, sys};
 
+use crate::runtime::system::event_sets::Object;
 use crate::runtime::system::process;
-use crate::runtime::system::signals::Object;
 
 /// The pipes and pairs of sockets that no other process can have, by the inode of each end.
 static PAIRS: Mutex<BTreeMap<Object, Object>> = Mutex::new(BTreeMap::new());
@@ -43,8 +43,7 @@ fn carrier(descriptor: RawFd) -> Option<Carrier> {
     Some(match status.st_mode & libc::S_IFMT {
         libc::S_IFREG | libc::S_IFDIR => Carrier::File(inode(&status)),
         libc::S_IFIFO | libc::S_IFSOCK => {
-            let first =
-                embed::unobserved(|| embed::lock_mutex(&PAIRS).get(&inode(&status)).copied());
+            let first = detect::unobserved(|| sys::lock(&PAIRS).get(&inode(&status)).copied());
             first.map_or(Carrier::Other, Carrier::Stream)
         }
         // The memory devices, such as /dev/null and /dev/urandom, carry nothing.
@@ -77,14 +76,14 @@ pub fn feeding(descriptor: RawFd) -> Option<Object> {
 
 pub fn pair(ends: [RawFd; 2]) {
     if let [Some(first), Some(second)] = ends.map(|end| status(end).as_ref().map(inode)) {
-        embed::unobserved(|| embed::lock_mutex(&PAIRS).extend([(first, first), (second, first)]));
+        detect::unobserved(|| sys::lock(&PAIRS).extend([(first, first), (second, first)]));
     }
 }
 
 /// A child process may be given any pipe, and relay what it reads to another.
 pub fn share_all() {
-    if !embed::is_busy() {
-        embed::unobserved(|| embed::lock_mutex(&PAIRS).clear());
+    if !detect::is_busy() {
+        detect::unobserved(|| sys::lock(&PAIRS).clear());
     }
 }
 

@@ -3,7 +3,7 @@
 use std::arch::asm;
 use std::ffi::{c_int, c_long};
 
-use super::{Call, Outcome};
+use super::call::{Call, Outcome};
 use crate::abi::{Activation, SiteRecord};
 use crate::runtime::calls::{self, at_call_site};
 use crate::runtime::errno;

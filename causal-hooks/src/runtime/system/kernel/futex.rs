@@ -4,11 +4,11 @@ use std::ffi::c_int;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::SeqCst;
 
-use causal::embed::schedule::{self, Count, Wait, Woken};
-use causal::embed::{Event, EventKind};
+use causal_engine::event::{Event, EventKind};
+use causal_engine::schedule::{self, Count, Wait, WakeReason};
 use libc::{FUTEX_CLOCK_REALTIME, FUTEX_PRIVATE_FLAG};
 
-use super::{Call, Outcome};
+use super::call::{Call, Outcome};
 use crate::runtime::system::{process, time};
 
 impl Call {
@@ -46,9 +46,9 @@ impl Call {
         let futex = unsafe { AtomicU32::from_ptr(address as *mut u32) };
         let is_blocked = || futex.load(SeqCst) == value as u32;
         Some(match schedule::wait(&Wait::on(event).until(deadline), is_blocked) {
-            Woken::Early => 0,
-            Woken::ByDeadline => -libc::ETIMEDOUT as Outcome,
-            Woken::NeverSlept => -libc::EAGAIN as Outcome,
+            WakeReason::Early => 0,
+            WakeReason::ByDeadline => -libc::ETIMEDOUT as Outcome,
+            WakeReason::NeverSlept => -libc::EAGAIN as Outcome,
         })
     }
 

@@ -6,10 +6,10 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 use std::{mem, thread};
 
-use causal::embed;
+use causal_engine::sys;
 use libc::{IPPROTO_TCP, sockaddr, socklen_t};
 
-use super::Outcome;
+use super::call::Outcome;
 use crate::runtime::system::process;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -45,7 +45,7 @@ unsafe fn endpoint(address: *const sockaddr) -> Option<Endpoint> {
 /// As for `endpoint`.
 pub unsafe fn is_ours(address: *const sockaddr) -> bool {
     // SAFETY: the caller vouches for it.
-    unsafe { endpoint(address) }.is_some_and(|it| embed::lock_mutex(&BOUND).contains(&it))
+    unsafe { endpoint(address) }.is_some_and(|it| sys::lock(&BOUND).contains(&it))
 }
 
 /// Makes the call through `real`, and notes where `socket` is bound.
@@ -61,12 +61,12 @@ pub unsafe fn bind(
     // SAFETY: the caller vouches for `address`, and the kernel writes within the storage.
     unsafe {
         if endpoint(address) != Some(Endpoint::Port(0)) {
-            process::leave_trace();
+            process::note_side_effect();
         }
         let mut bound: libc::sockaddr_storage = mem::zeroed();
         let (mut length, bound) = (size_of_val(&bound) as socklen_t, (&raw mut bound).cast());
         if outcome == 0 && libc::getsockname(socket, bound, &mut length) == 0 {
-            embed::lock_mutex(&BOUND).extend(endpoint(bound));
+            sys::lock(&BOUND).extend(endpoint(bound));
         }
     }
     outcome

@@ -1,0 +1,61 @@
+//! The command line of `test`, `run` and `nextest`, which exists on every platform.
+
+#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+mod run;
+#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+mod summary;
+
+use std::env;
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{Args, Subcommand};
+
+const OPTIONS: &str = "\
+Causal's options, which may stand anywhere before `--`:
+      --schedules <N>        Search N schedules of each test, one thread at a time
+      --seed <N>             Search other schedules
+      --seconds <N>          Start no schedule of a test after N seconds
+      --message-format json  Also print each finding as one line of JSON";
+
+#[derive(Args)]
+#[command(after_help = OPTIONS)]
+pub struct CargoArguments {
+    /// Whatever the cargo command of the same name takes
+    #[arg(allow_hyphen_values = true, trailing_var_arg = true)]
+    arguments: Vec<OsString>,
+}
+
+#[derive(Subcommand)]
+pub enum Nextest {
+    /// Runs the tests, each in a process of its own
+    Run(CargoArguments),
+    /// Lists the tests
+    List(CargoArguments),
+}
+
+impl Nextest {
+    pub fn run(&self) -> Result<ExitCode> {
+        match self {
+            Nextest::Run(_) => run(&["nextest", "run"]),
+            Nextest::List(_) => run(&["nextest", "list"]),
+        }
+    }
+}
+
+/// Runs `cargo <subcommand>` on instrumented code.
+pub fn run(subcommand: &[&str]) -> Result<ExitCode> {
+    // clap drops a leading `--`, which cargo needs, so the arguments are taken as they were given.
+    let arguments = env::args_os().skip(["cargo-causal", "causal"].len() + subcommand.len());
+    cfg_select! {
+        all(target_arch = "x86_64", target_os = "linux", target_env = "gnu") => {
+            run::run(subcommand, &crate::arguments::Arguments::parse(arguments)?)
+        }
+        _ => {
+            drop(arguments);
+            let cause = anyhow::anyhow!("only x86_64 Linux with glibc is supported");
+            Err(cause.context(causal_driver::tool::Unsupported))
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! Runs each test under each tool, in a process of its own, and shows progress.
+
+use std::collections::BTreeSet;
+use std::sync::Mutex;
+use std::time::Duration;
+use std::{fs, thread};
+
+use anyhow::{Context, Result};
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::build::{TestName, Tests};
+use super::options::Request;
+use super::outcome::{Outcome, Verdict};
+use super::process;
+use super::report::Row;
+use super::tool::Tool;
+
+/// Read by `causal-engine`'s `explore/progress.rs`.
+const PROGRESS_VARIABLE: &str = "__CAUSAL_TALLY";
+
+/// Leaves out the tests that are ignored.
+pub fn run_all(loom: &Tests, causal: &Tests, request: &Request) -> Result<Vec<Row>> {
+    let names = BTreeSet::from_iter(loom.keys().chain(causal.keys()));
+    let style =
+        ProgressStyle::with_template("   Comparing [{bar:25}] {pos}/{len} {elapsed} {wide_msg}")?;
+    let bar = ProgressBar::new(names.len() as u64).with_style(style.progress_chars("=> "));
+    bar.enable_steady_tick(Duration::from_millis(250));
+    let (total, queue) = (names.len(), Mutex::new(names.into_iter()));
+    let work = || -> Result<Vec<Row>> {
+        let mut rows = Vec::new();
+        while let Some(name) = queue.lock().ok().and_then(|mut queue| queue.next()) {
+            bar.set_message(name.test.clone());
+            let by_loom = run(name, loom, Tool::Loom, request)?;
+            let by_causal = run(name, causal, Tool::Causal, request)?;
+            let row = compare(name, by_loom, by_causal);
+            let verdicts = row.as_ref().map_or("ignored".to_owned(), |row| {
+                format!("loom {}, Causal {}", row.loom.verdict.words(), row.causal.verdict.words())
+            });
+            bar.inc(1);
+            let place = format!("{}/{total}", bar.position());
+            bar.suspend(|| eprintln!("{place:>12} {}: {verdicts}", name.test));
+            rows.extend(row);
+        }
+        Ok(rows)
+    };
+    let parts: Result<Vec<_>> = thread::scope(|scope| {
+        let workers =
+            Vec::from_iter((0..request.parallel.get().min(total)).map(|_| scope.spawn(work)));
+        workers.into_iter().map(|worker| worker.join().expect("a worker does not panic")).collect()
+    });
+    bar.finish_and_clear();
+    let mut rows = Vec::from_iter(parts?.into_iter().flatten());
+    rows.sort_by(|one, other| one.name.cmp(&other.name));
+    Ok(rows)
+}
+
+fn compare(name: &TestName, loom: Option<Outcome>, causal: Option<Outcome>) -> Option<Row> {
+    let ignored = || Outcome::cannot_run("it is ignored in this build");
+    let (mut loom, causal) = match (loom, causal) {
+        (None, None) => return None,
+        (loom, causal) => (loom.unwrap_or_else(ignored), causal.unwrap_or_else(ignored)),
+    };
+    if loom.verdict == Verdict::Passed && loom.runs.is_none() && causal.runs.is_some() {
+        loom = Outcome::cannot_run("it calls Causal directly, so loom takes no part");
+    }
+    Some(Row::new(name.clone(), loom, causal))
+}
+
+fn run(name: &TestName, tests: &Tests, tool: Tool, request: &Request) -> Result<Option<Outcome>> {
+    let Some(executable) = tests.get(name) else {
+        return Ok(Some(Outcome::cannot_run("it is not in this build")));
+    };
+    let progress = tempfile::NamedTempFile::new().context("cannot make a temporary file")?;
+    let mut command = executable.command();
+    // A crash would lose captured output. With one thread, libtest might not name it for the test.
+    command.args(["--exact", &name.test, "--nocapture", "--test-threads=2", "--color=never"]);
+    command.args(request.includes_ignored().then_some("--include-ignored"));
+    command.env(PROGRESS_VARIABLE, std::path::absolute(progress.path())?);
+    command.envs(request.arguments.variables.clone());
+    let ended = process::run(command, request.options.timeout)
+        .with_context(|| format!("cannot run `{}` under {}", name.test, tool.name()))?;
+    Ok(Outcome::of(tool, ended, &fs::read_to_string(progress.path())?))
+}

@@ -1,0 +1,113 @@
+//! The folder that keeps what is built once and shared by every project.
+
+use std::env;
+use std::fs::{self, File, TryLockError};
+use std::path::{self, Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+/// The cache's root: `CAUSAL_CACHE`, or `causal` in the user's cache folder.
+fn root() -> Result<PathBuf> {
+    let variable = |name| env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
+    let root = variable("CAUSAL_CACHE")
+        .or_else(|| Some(variable("XDG_CACHE_HOME")?.join("causal")))
+        .or_else(|| Some(env::home_dir()?.join(".cache").join("causal")))
+        .context("there is no home folder to keep a cache in; set CAUSAL_CACHE to a folder")?;
+    Ok(path::absolute(root)?)
+}
+
+/// Returns the cache entry `name`, after `fill` has written it if it was not there.
+///
+/// An entry appears by a rename once it is whole, and one process builds it at a time, so neither
+/// an interrupted nor a concurrent build leaves a broken one.
+pub fn entry(name: &str, fill: impl FnOnce(&Path) -> Result<()>) -> Result<PathBuf> {
+    entry_in(&root()?, name, fill)
+}
+
+/// A folder whose contents change, and a lock that keeps others out of it until it is dropped.
+pub fn scratch(name: &str) -> Result<(PathBuf, File)> {
+    let root = root()?;
+    let lock = lock(&root, name).with_context(|| unwritable(&root))?;
+    Ok((root.join(name), lock))
+}
+
+fn unwritable(root: &Path) -> String {
+    format!("cannot write to the cache {}; set CAUSAL_CACHE to move it", root.display())
+}
+
+fn entry_in(root: &Path, name: &str, fill: impl FnOnce(&Path) -> Result<()>) -> Result<PathBuf> {
+    let entry = root.join(name);
+    if entry.is_dir() {
+        return Ok(entry);
+    }
+    let _lock = lock(root, name).with_context(|| unwritable(root))?;
+    if entry.is_dir() {
+        return Ok(entry);
+    }
+    // Children of a killed build may still write to its folder, so each build takes a new one.
+    let prefix = format!("{name}.partial-");
+    for stale in fs::read_dir(root)?.flatten() {
+        if stale.file_name().to_string_lossy().starts_with(&prefix) {
+            _ = fs::remove_dir_all(stale.path());
+        }
+    }
+    let partial = tempfile::Builder::new().prefix(&prefix).tempdir_in(root)?;
+    fill(partial.path())?;
+    fs::rename(partial.path(), &entry)?;
+    Ok(entry)
+}
+
+fn lock(root: &Path, name: &str) -> Result<File> {
+    fs::create_dir_all(root)?;
+    let file = File::create(root.join(format!("{name}.lock")))?;
+    match file.try_lock() {
+        Ok(()) => {}
+        Err(TryLockError::WouldBlock) => {
+            eprintln!("{:>12} waiting for another process to build {name}", "Blocking");
+            file.lock()?;
+        }
+        Err(TryLockError::Error(error)) => return Err(error.into()),
+    }
+    Ok(file)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+    use std::thread;
+
+    use super::*;
+
+    #[test]
+    fn a_failed_or_killed_build_leaves_no_entry() {
+        let root = tempfile::tempdir().unwrap();
+        let killed = root.path().join("std.partial-killed");
+        fs::create_dir(&killed).unwrap();
+        let failed = entry_in(root.path(), "std", |folder| {
+            fs::write(folder.join("half"), "")?;
+            anyhow::bail!("out of disk")
+        });
+        assert_eq!(failed.unwrap_err().to_string(), "out of disk");
+
+        let built = entry_in(root.path(), "std", |_| Ok(())).unwrap();
+        assert_eq!(fs::read_dir(built).unwrap().count(), 0);
+        assert!(!killed.exists());
+    }
+
+    #[test]
+    fn concurrent_users_share_one_build() {
+        let (root, builds) = (tempfile::tempdir().unwrap(), AtomicUsize::new(0));
+        thread::scope(|scope| {
+            for _ in 0..8 {
+                scope.spawn(|| {
+                    let built = entry_in(root.path(), "std", |folder| {
+                        builds.fetch_add(1, Relaxed);
+                        Ok(fs::write(folder.join("whole"), "")?)
+                    });
+                    assert!(built.unwrap().join("whole").exists());
+                });
+            }
+        });
+        assert_eq!(builds.load(Relaxed), 1);
+    }
+}

@@ -1,0 +1,9 @@
+//! Instruments and drives a build, for `cargo causal` and for `causal-rt`'s feature
+//! `whole-program`. It has no stable interface.
+
+pub mod bundle;
+pub mod cache;
+pub mod config;
+pub mod tool;
+#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+pub mod whole;

@@ -1,0 +1,63 @@
+//! Prepares the cargo commands that build instrumented code.
+
+use std::env;
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::{Context, Result, anyhow};
+
+use super::install::{Installation, TARGET, Toolchain};
+use super::shim::Session;
+use super::workspace::Workspace;
+use crate::config::{CargoOptions, Config};
+use crate::tool::{Unsupported, build_in, cargo};
+
+pub struct CheckedBuild(Session);
+
+impl CheckedBuild {
+    /// Builds the runtime and an instrumented std, if the cache lacks them.
+    pub fn prepare(options: &CargoOptions) -> Result<CheckedBuild> {
+        CheckedBuild::of(Workspace::find(options)?, options)
+    }
+
+    pub(super) fn of(workspace: Workspace, options: &CargoOptions) -> Result<CheckedBuild> {
+        let target_dir =
+            options.target_dir.as_ref().unwrap_or(&workspace.target_dir).join("causal");
+        let mut configs = Config::probe(options, &target_dir)?;
+        if let Some(Config { target, .. }) = configs.iter().find(|config| config.target != TARGET) {
+            return Err(anyhow!("the target is {target}, and only {TARGET} is supported")
+                .context(Unsupported));
+        }
+        let config = configs.pop().context("cargo named no target")?;
+        let toolchain = Toolchain::detect(&config.rustc).context(Unsupported)?;
+        // Under another checked build, the variables name its shims, which stand for the user's tools.
+        let (rustc_wrapper, rustdoc) = match Session::inherited() {
+            Ok(outer) => (outer.rustc_wrapper, outer.rustdoc),
+            Err(_) => (config.rustc_wrapper, config.rustdoc),
+        };
+        Ok(CheckedBuild(Session {
+            installation: Installation::prepare(&toolchain, &workspace.root, options)?,
+            program: env::current_exe()?,
+            target_dir: target_dir.canonicalize()?,
+            workspace_root: workspace.root,
+            rustc_wrapper,
+            rustdoc,
+            host_flags: if config.is_target_named { Vec::new() } else { config.rustflags },
+            suppressions: workspace.by_package,
+            workspace_suppressions: workspace.shared,
+        }))
+    }
+
+    pub fn target_dir(&self) -> &Path {
+        &self.0.target_dir
+    }
+
+    /// `cargo <subcommand>`, with the shims in place. The caller adds the user's arguments.
+    pub fn cargo(&self, subcommand: &[&str]) -> Result<Command> {
+        let mut cargo = cargo(subcommand[0]);
+        // Naming the target keeps build scripts and macros apart from the code to instrument.
+        build_in(cargo.args(&subcommand[1..]).args(["--target", TARGET]), &self.0.target_dir);
+        self.0.attach(&mut cargo)?;
+        Ok(cargo)
+    }
+}

@@ -1,0 +1,9 @@
+//! What is built once for each toolchain: the instrumented std, and the runtime.
+
+mod installation;
+mod runtime;
+mod sysroot;
+mod toolchain;
+
+pub use installation::Installation;
+pub use toolchain::{TARGET, Toolchain};

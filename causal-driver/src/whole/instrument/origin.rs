@@ -1,0 +1,14 @@
+//! Where bitcode came from.
+
+use crate::whole::llvm::OptLevel;
+
+/// Where bitcode came from, which says what the optimiser has already done to it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    /// Straight from rustc's code generator; it is to be optimised to this level.
+    Fresh(OptLevel),
+    /// The standard library, which ships optimised.
+    Std,
+    /// The test harness, which ships like std and is to run its tests through the runtime.
+    Libtest,
+}

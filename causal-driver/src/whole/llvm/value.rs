@@ -1,0 +1,260 @@
+//! Values and types.
+
+use std::borrow::Cow;
+use std::hash::{Hash, Hasher};
+use std::iter;
+
+use super::api::{self, Ref, llvm};
+use super::module::Module;
+
+/// `LLVMValueKind`.
+pub(super) mod kind {
+    pub const ARGUMENT: i32 = 0;
+    pub const FUNCTION: i32 = 5;
+    pub const VARIABLE: i32 = 8;
+    pub const EXPRESSION: i32 = 10;
+    pub const ZEROES: i32 = 15;
+    pub const DATA: i32 = 16;
+    pub const INTEGER: i32 = 18;
+    pub const ASSEMBLY: i32 = 23;
+    pub const INSTRUCTION: i32 = 24;
+}
+
+pub(super) const INITIAL_EXEC: i32 = 3;
+const FUNCTION_INDEX: u32 = u32::MAX;
+const INTERNAL_LINKAGE: i32 = 8;
+
+/// Walks one of LLVM's null-terminated lists.
+pub(super) fn chain(first: Ref, next: impl Fn(Ref) -> Ref) -> impl Iterator<Item = Ref> {
+    let present = |at: Ref| (!at.is_null()).then_some(at);
+    iter::successors(present(first), move |&at| present(next(at)))
+}
+
+#[derive(Clone, Copy)]
+pub struct Value<'m> {
+    pub(super) module: &'m Module,
+    pub(super) raw: Ref,
+}
+
+impl<'m> Value<'m> {
+    pub(super) fn new(module: &'m Module, raw: Ref) -> Self {
+        Value { module, raw }
+    }
+
+    pub(super) fn kind(self) -> i32 {
+        llvm!(GetValueKind(self.raw))
+    }
+
+    pub fn ty(self) -> Type<'m> {
+        Type::new(self.module, llvm!(TypeOf(self.raw)))
+    }
+
+    pub fn name(self) -> String {
+        let mut length = 0;
+        let start = llvm!(GetValueName2(self.raw, &mut length));
+        String::from_utf8_lossy(api::bytes(start, length)).into_owned()
+    }
+
+    pub fn rename(self, name: &str) {
+        llvm!(SetValueName2(self.raw, name.as_ptr(), name.len()));
+    }
+
+    pub fn users(self) -> impl Iterator<Item = Value<'m>> {
+        chain(llvm!(GetFirstUse(self.raw)), |at| llvm!(GetNextUse(at)))
+            .map(move |at| Value::new(self.module, llvm!(GetUser(at))))
+    }
+
+    pub fn replace_uses_with(self, other: Value<'m>) {
+        assert!(self.ty().raw == other.ty().raw, "a replacement has the type of the original");
+        llvm!(ReplaceAllUsesWith(self.raw, other.raw));
+    }
+
+    pub fn is_parameter(self) -> bool {
+        self.kind() == kind::ARGUMENT
+    }
+
+    pub fn is_function(self) -> bool {
+        self.kind() == kind::FUNCTION
+    }
+
+    pub fn is_constant_variable(self) -> bool {
+        self.kind() == kind::VARIABLE && llvm!(IsGlobalConstant(self.raw)) != 0
+    }
+
+    /// Whether this is a function, variable or alias that the module defines.
+    pub fn is_definition(self) -> bool {
+        !llvm!(IsAGlobalValue(self.raw)).is_null() && llvm!(IsDeclaration(self.raw)) == 0
+    }
+
+    pub fn as_integer(self) -> Option<u64> {
+        (self.kind() == kind::INTEGER && self.ty().size() <= 8)
+            .then(|| llvm!(ConstIntGetZExtValue(self.raw)))
+    }
+
+    /// The text of an inline assembly block.
+    pub fn as_assembly(self) -> Option<Cow<'m, str>> {
+        (self.kind() == kind::ASSEMBLY).then(|| {
+            let mut length = 0;
+            let start = llvm!(GetInlineAsmAsmString(self.raw, &mut length));
+            String::from_utf8_lossy(api::bytes(start, length))
+        })
+    }
+
+    /// The registers that an inline assembly block uses, in LLVM's notation.
+    pub fn assembly_constraints(self) -> Option<Cow<'m, str>> {
+        (self.kind() == kind::ASSEMBLY).then(|| {
+            let mut length = 0;
+            let start = llvm!(GetInlineAsmConstraintString(self.raw, &mut length));
+            String::from_utf8_lossy(api::bytes(start, length))
+        })
+    }
+
+    /// Hides a definition from every other object file.
+    pub fn make_internal(self) {
+        assert!(self.is_definition());
+        llvm!(SetLinkage(self.raw, INTERNAL_LINKAGE));
+    }
+
+    /// Lets a thread-local be reached without a call, which only code that loads early can afford.
+    pub fn fix_thread_local_offset(self) {
+        if self.kind() == kind::VARIABLE && llvm!(IsThreadLocal(self.raw)) != 0 {
+            llvm!(SetThreadLocalMode(self.raw, INITIAL_EXEC));
+        }
+    }
+
+    /// Where a definition that can refer to code goes, unless it has asked for a section.
+    pub(super) fn natural_section(self) -> Option<&'static str> {
+        let kind = self.kind();
+        if !matches!(kind, kind::FUNCTION | kind::VARIABLE) || !self.is_definition() {
+            return None;
+        }
+        let section = llvm!(GetSection(self.raw));
+        // SAFETY: a section's name is a C string.
+        if !section.is_null() && unsafe { *section } != 0 {
+            return None;
+        }
+        if kind == kind::FUNCTION {
+            return Some(".text");
+        }
+        let contents = Value::new(self.module, llvm!(GetInitializer(self.raw)));
+        let plain = matches!(contents.kind(), kind::ZEROES | kind::DATA | kind::INTEGER);
+        (!plain && self.is_constant_variable() && llvm!(IsThreadLocal(self.raw)) == 0)
+            .then_some(".data.rel.ro")
+    }
+
+    /// A function's basic blocks, each as its instructions.
+    pub fn blocks(self) -> Vec<Vec<Value<'m>>> {
+        assert!(self.is_function());
+        let instructions = |block| {
+            chain(llvm!(GetFirstInstruction(block)), |at| llvm!(GetNextInstruction(at)))
+                .map(|raw| Value::new(self.module, raw))
+                .collect()
+        };
+        chain(llvm!(GetFirstBasicBlock(self.raw)), |at| llvm!(GetNextBasicBlock(at)))
+            .map(instructions)
+            .collect()
+    }
+
+    pub fn parameter(self, index: u32) -> Option<Value<'m>> {
+        (self.is_function() && index < llvm!(CountParams(self.raw)))
+            .then(|| Value::new(self.module, llvm!(GetParam(self.raw, index))))
+    }
+
+    pub fn has_attribute(self, name: &str) -> bool {
+        let kind = self.attribute_kind(name);
+        !llvm!(GetEnumAttributeAtIndex(self.raw, FUNCTION_INDEX, kind)).is_null()
+    }
+
+    pub fn add_attribute(self, name: &str) {
+        let attribute =
+            llvm!(CreateEnumAttribute(self.module.context, self.attribute_kind(name), 0));
+        llvm!(AddAttributeAtIndex(self.raw, FUNCTION_INDEX, attribute));
+    }
+
+    pub fn remove_attribute(self, name: &str) {
+        llvm!(RemoveEnumAttributeAtIndex(self.raw, FUNCTION_INDEX, self.attribute_kind(name)));
+    }
+
+    fn attribute_kind(self, name: &str) -> u32 {
+        let kind = llvm!(GetEnumAttributeKindForName(name.as_ptr(), name.len()));
+        assert!(self.is_function() && kind != 0, "`{name}` is an attribute of functions");
+        kind
+    }
+}
+
+impl PartialEq for Value<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        self.raw == other.raw
+    }
+}
+
+impl Eq for Value<'_> {}
+
+impl Hash for Value<'_> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.raw.hash(state);
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Type<'m> {
+    module: &'m Module,
+    pub(super) raw: Ref,
+}
+
+impl<'m> Type<'m> {
+    const INTEGER: i32 = 8;
+    const STRUCT: i32 = 10;
+    const POINTER: i32 = 12;
+    const VECTOR: i32 = 13;
+
+    pub(super) fn new(module: &'m Module, raw: Ref) -> Self {
+        Type { module, raw }
+    }
+
+    pub fn is_integer(self) -> bool {
+        llvm!(GetTypeKind(self.raw)) == Self::INTEGER
+    }
+
+    pub fn is_pointer(self) -> bool {
+        llvm!(GetTypeKind(self.raw)) == Self::POINTER
+    }
+
+    /// Whether this is a pointer to ordinary memory, and not one relative to a segment.
+    pub fn is_plain_pointer(self) -> bool {
+        self.raw == llvm!(PointerTypeInContext(self.module.context, 0))
+    }
+
+    /// How many bytes a store of this type writes.
+    pub fn size(self) -> u64 {
+        let layout = llvm!(GetModuleDataLayout(self.module.raw));
+        llvm!(StoreSizeOfType(layout, self.raw))
+    }
+
+    /// A vector's length and the type of its elements.
+    pub fn lanes(self) -> Option<(u32, Type<'m>)> {
+        (llvm!(GetTypeKind(self.raw)) == Self::VECTOR).then(|| {
+            let element = Type::new(self.module, llvm!(GetElementType(self.raw)));
+            (llvm!(GetVectorSize(self.raw)), element)
+        })
+    }
+
+    /// The type of a struct's first field, which it must have.
+    pub fn first_field(self) -> Option<Type<'m>> {
+        (llvm!(GetTypeKind(self.raw)) == Self::STRUCT)
+            .then(|| Type::new(self.module, llvm!(StructGetTypeAtIndex(self.raw, 0))))
+    }
+
+    pub fn array(self, length: u64) -> Type<'m> {
+        Type::new(self.module, llvm!(ArrayType2(self.raw, length)))
+    }
+
+    pub fn constant(self, value: u64) -> Value<'m> {
+        assert!(self.is_integer());
+        Value::new(self.module, llvm!(ConstInt(self.raw, value, 0)))
+    }
+
+    pub fn poison(self) -> Value<'m> {
+        Value::new(self.module, llvm!(GetPoison(self.raw)))
+    }
+}

@@ -1,0 +1,13 @@
+//! Whole programs: builds every crate and std with callbacks into Causal's engine.
+
+mod archive;
+mod build;
+mod install;
+mod instrument;
+mod llvm;
+mod shim;
+pub mod twin;
+mod workspace;
+
+pub use build::CheckedBuild;
+pub use shim::run_if_called_as_one as run_as_shim;

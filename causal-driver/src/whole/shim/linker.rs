@@ -1,0 +1,153 @@
+//! The linker: compiles the crate's own bitcode, swaps in the instrumented std, adds the runtime.
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitCode};
+use std::{env, fs};
+
+use anyhow::{Context, Result, anyhow};
+use causal_hooks::abi;
+use causal_hooks::protocol::{Program, Settings};
+
+use super::library;
+use super::session::{DOCTEST_VARIABLE, LINKER_VARIABLE, Session};
+use crate::tool::{Unsupported, status_of};
+use crate::whole::archive;
+use crate::whole::install::TARGET;
+use crate::whole::instrument::{self, Origin};
+use crate::whole::llvm::{self, Module, OptLevel};
+
+const PLUGIN_OPTIONS: &str = "-Wl,-plugin-opt=";
+
+pub fn run(session: &Session, given: Vec<OsString>) -> Result<ExitCode> {
+    let (mut arguments, in_file) = expand(given)?;
+    let scratch = tempfile::tempdir_in(&session.target_dir)?;
+    llvm::load(&session.installation.llvm)?;
+    let level = take_opt_level(&mut arguments);
+    compile_objects(&mut arguments, level, scratch.path())?;
+    compile_stray_libraries(session, &mut arguments, level, scratch.path())?;
+    let std_crates = swap_std(session, &mut arguments);
+
+    let mut linker = Command::new(env::var_os(LINKER_VARIABLE).unwrap_or_else(|| "cc".into()));
+    linker.arg(session.installation.wrap_option()?);
+    // A shared object leaves the callbacks to the executable that loads it: there is one engine.
+    if !arguments.iter().any(|argument| argument == "-shared") {
+        if !std_crates.iter().any(|name| name.starts_with("libstd-")) {
+            let cause = anyhow!("the program does not link the toolchain's own std statically");
+            return Err(cause.context(Unsupported));
+        }
+        let has_libtest = std_crates.iter().any(|name| name.starts_with("libtest-"));
+        linker.arg(session.installation.runtime_object());
+        linker.arg(settings_object(session, has_libtest, scratch.path())?);
+        linker.arg("-Wl,--export-dynamic-symbol=__causal_*,--export-dynamic-symbol=__wrap_*");
+    }
+    match in_file {
+        true => linker.arg(response_file(&arguments, scratch.path())?),
+        false => linker.args(arguments),
+    };
+    status_of(&mut linker)
+}
+
+/// rustc passes a long command line in a file, one argument a line, escaped by backslashes.
+fn expand(given: Vec<OsString>) -> Result<(Vec<OsString>, bool)> {
+    let [only] = &given[..] else { return Ok((given, false)) };
+    let Some(path) = only.as_bytes().strip_prefix(b"@") else { return Ok((given, false)) };
+    let unescape = |line: &str| {
+        line.split("\\\\").map(|part| part.replace('\\', "")).collect::<Vec<_>>().join("\\").into()
+    };
+    Ok((fs::read_to_string(OsStr::from_bytes(path))?.lines().map(unescape).collect(), true))
+}
+
+fn response_file(arguments: &[OsString], scratch: &Path) -> Result<OsString> {
+    let escape = |argument: &OsString| {
+        argument.to_string_lossy().replace('\\', "\\\\").replace(' ', "\\ ") + "\n"
+    };
+    let path = scratch.join("arguments");
+    fs::write(&path, arguments.iter().map(escape).collect::<String>())?;
+    Ok([OsStr::new("@"), path.as_os_str()].into_iter().collect())
+}
+
+/// Drops the options meant for an LTO plugin.
+fn take_opt_level(arguments: &mut Vec<OsString>) -> OptLevel {
+    let mut level = OptLevel::None;
+    arguments.retain(|argument| {
+        let options = argument.to_str().and_then(|text| text.strip_prefix(PLUGIN_OPTIONS));
+        if let Some(digit) = options.and_then(|options| options.strip_prefix('O')?.get(..1)) {
+            level = OptLevel::from_flag(digit);
+        }
+        options.is_none()
+    });
+    level
+}
+
+/// rustdoc puts merged doctests into a library of its own making, which no shim has seen.
+fn compile_stray_libraries(
+    session: &Session,
+    arguments: &mut [OsString],
+    level: OptLevel,
+    scratch: &Path,
+) -> Result<()> {
+    for (index, argument) in arguments.iter_mut().enumerate() {
+        let (rlib, output) = (Path::new(argument), scratch.join(format!("lib{index}.rlib")));
+        let is_seen =
+            rlib.starts_with(session.target_dir.join(TARGET)) || session.installation.is_std(rlib);
+        let is_stray = argument.as_bytes().ends_with(b".rlib") && rlib.is_file() && !is_seen;
+        if is_stray && library::compile(rlib, &output, level)? {
+            *argument = output.into();
+        }
+    }
+    Ok(())
+}
+
+/// Replaces each bitcode file by its object file.
+fn compile_objects(arguments: &mut [OsString], level: OptLevel, scratch: &Path) -> Result<()> {
+    let objects = arguments.iter_mut().filter(|path| path.as_bytes().ends_with(b".rcgu.o"));
+    archive::in_parallel(objects.enumerate(), |(index, path)| {
+        let file = fs::read(&path)?;
+        if llvm::is_bitcode(&file) {
+            let object = instrument::compile(&file, Origin::Fresh(level))
+                .with_context(|| format!("cannot instrument {}", path.display()))?;
+            *path = scratch.join(format!("{index}.o")).into();
+            fs::write(path, object)?;
+        }
+        Ok(())
+    })
+}
+
+/// Returns the file names of the rlibs that it swapped.
+fn swap_std(session: &Session, arguments: &mut [OsString]) -> Vec<String> {
+    let swap = |argument: &mut OsString| {
+        let copy = session.installation.replacement(Path::new(argument))?;
+        let name = copy.file_name()?.to_string_lossy().into_owned();
+        *argument = copy.into();
+        Some(name)
+    };
+    arguments
+        .iter_mut()
+        .filter(|path| path.as_bytes().ends_with(b".rlib"))
+        .filter_map(swap)
+        .collect()
+}
+
+fn settings_object(session: &Session, has_libtest: bool, scratch: &Path) -> Result<PathBuf> {
+    let package = env::var("CARGO_PKG_NAME").unwrap_or_default();
+    let (program, target) = match (env::var(DOCTEST_VARIABLE), env::var("CARGO_CRATE_NAME")) {
+        (Ok(name), _) if has_libtest => (Program::MergedDoctests, name),
+        (Ok(name), _) => (Program::Doctest, name),
+        (_, name) if has_libtest => (Program::Tests, name.unwrap_or_default()),
+        (_, name) => (Program::Plain, name.unwrap_or_default()),
+    };
+    let suppressions =
+        session.suppressions.get(&package).unwrap_or(&session.workspace_suppressions).clone();
+    let workspace_root = session.workspace_root.clone();
+    let doctest = env::var("UNSTABLE_RUSTDOC_TEST_PATH").ok();
+    let settings = Settings { program, package, target, doctest, workspace_root, suppressions };
+    let mut json = serde_json::to_vec(&settings)?;
+    json.push(0);
+
+    let (module, path) = (Module::empty()?, scratch.join("settings.o"));
+    module.add_bytes(abi::SETTINGS, &json);
+    fs::write(&path, module.compile()?)?;
+    Ok(path)
+}

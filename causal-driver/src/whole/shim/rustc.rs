@@ -1,0 +1,101 @@
+//! The `RUSTC_WRAPPER`.
+
+use std::env;
+use std::ffi::OsString;
+use std::fs::OpenOptions;
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::process::{Command, ExitCode};
+
+use anyhow::{Context, Result};
+
+use super::flags::Flags;
+use super::library;
+use super::session::{HOST_STAMP_VARIABLE, LINK_STAMP_VARIABLE, STAMP_VARIABLE, Session};
+use crate::tool::status_of;
+use crate::whole::install::TARGET;
+use crate::whole::llvm;
+
+pub fn run(session: &Session, mut arguments: Vec<OsString>) -> Result<ExitCode> {
+    // Cargo puts rustc first, after a workspace wrapper such as clippy if there is one.
+    let is_flag = |argument: &OsString| argument.to_string_lossy().starts_with(['-', '@']);
+    let flags = arguments.split_off(arguments.iter().position(is_flag).unwrap_or(arguments.len()));
+    let mut programs = session.rustc_wrapper.iter().map(OsString::from).chain(arguments);
+    let mut rustc = Command::new(programs.next().context("no compiler was named")?);
+    rustc.args(programs);
+
+    let mut flags = Flags::parse(flags)?;
+    let unit = Unit::of(session, &flags);
+    match &unit {
+        Some(Unit { is_for_host: true, .. }) => {
+            session.host_flags.iter().for_each(|flag| flags.push(flag.into()))
+        }
+        Some(_) => {
+            flags.ask_for_bitcode(&mut rustc)?;
+            if env::var_os("CARGO_PKG_NAME").is_some_and(|name| name == "causal-rt") {
+                flags.push("--cfg=causal_whole_program".into());
+            }
+        }
+        None => {}
+    }
+    let _file = flags.pass_to(&mut rustc)?;
+    let status = status_of(&mut rustc)?;
+    if let Some(unit) = unit.filter(|_| status == ExitCode::SUCCESS) {
+        unit.finish(session, &flags)?;
+    }
+    Ok(status)
+}
+
+/// A crate that cargo compiles.
+struct Unit {
+    folder: PathBuf,
+    stem: String,
+    /// Whether it is for a build script or a macro, and so not part of the checked program.
+    is_for_host: bool,
+}
+
+impl Unit {
+    /// `None` for the probes of build scripts, and the work of a cargo that a test has started.
+    fn of(session: &Session, flags: &Flags) -> Option<Self> {
+        let (folder, name) =
+            (PathBuf::from(flags.value("--out-dir")?), flags.value("--crate-name")?);
+        let is_for_host = flags.value("--target").is_none();
+        let is_ours = folder.starts_with(&session.target_dir)
+            && folder.starts_with(session.target_dir.join(TARGET)) != is_for_host
+            && flags.values("--emit").any(|kinds| kinds.split(',').any(|kind| kind == "link"))
+            && flags.value("-Cmetadata").is_some();
+        if is_ours && is_for_host && flags.has("--test") {
+            eprintln!(
+                "warning: the tests of `{name}` are built for the compiler, and are not checked for races"
+            );
+        }
+        let stem = format!("{name}{}", flags.value("-Cextra-filename").unwrap_or_default());
+        is_ours.then_some(Unit { folder, stem, is_for_host })
+    }
+
+    fn finish(&self, session: &Session, flags: &Flags) -> Result<()> {
+        let is_rlib = |kind: &str| matches!(kind, "lib" | "rlib");
+        let (libraries, linked): (Vec<_>, Vec<_>) =
+            flags.values("--crate-type").partition(|kind| is_rlib(kind));
+        if !libraries.is_empty() && !self.is_for_host {
+            llvm::load(&session.installation.llvm)?;
+            let rlib = self.folder.join(format!("lib{}.rlib", self.stem));
+            library::compile(&rlib, &rlib, flags.opt_level())?;
+        }
+        let only_rlib = !libraries.is_empty() && linked.is_empty();
+        let stamp = match (self.is_for_host, only_rlib) {
+            (true, _) => HOST_STAMP_VARIABLE,
+            (false, true) => STAMP_VARIABLE,
+            (false, false) => LINK_STAMP_VARIABLE,
+        };
+        self.depend_on(stamp).context("cannot add to rustc's list of dependencies")
+    }
+
+    /// Cargo does not know what a wrapper does, but rebuilds a crate when a variable in its
+    /// dependency file changes.
+    fn depend_on(&self, variable: &str) -> io::Result<()> {
+        let value = env::var(variable).map_err(io::Error::other)?.replace('\\', "\\\\");
+        let path = self.folder.join(format!("{}.d", self.stem));
+        writeln!(OpenOptions::new().append(true).open(path)?, "\n# env-dep:{variable}={value}")
+    }
+}

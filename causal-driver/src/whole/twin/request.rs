@@ -1,0 +1,163 @@
+//! Answers a test's request for its twin.
+//!
+//! The answer is three lines on standard output: `built`, the twin's path, and the command that runs
+//! the tests again. Otherwise it is `unsupported` or `failed`, and then the cause.
+
+use std::ffi::{OsStr, OsString};
+use std::fs::{self, File};
+use std::io::{Read, Seek, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+use std::{env, iter};
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::executable::Executable;
+use super::invocation::{Invocation, Process};
+use crate::tool::{Unsupported, cargo};
+use crate::whole::build::CheckedBuild;
+use crate::whole::workspace::Workspace;
+
+pub const PROGRAM: &str = "causal-driver";
+
+/// Answers the process that started this one, if it was started under the name [`PROGRAM`].
+pub fn run_if_called_as_program() -> bool {
+    let is_called = env::args_os().next().is_some_and(|name| Path::new(&name).ends_with(PROGRAM));
+    if is_called {
+        print!("{}", answer_once().unwrap_or_else(|error| refusal(&error)));
+    }
+    is_called
+}
+
+fn refusal(error: &anyhow::Error) -> String {
+    match error.is::<Unsupported>() {
+        true => format!("unsupported\n{}", error.root_cause()),
+        false => format!("failed\n{error:#}"),
+    }
+}
+
+/// Under nextest each test is a process. The first to ask builds, and the others read its answer.
+fn answer_once() -> Result<String> {
+    let test = Process::of(std::os::unix::process::parent_id()).context("/proc cannot be read")?;
+    let path = fs::read_link(format!("/proc/{}/exe", test.id))?;
+    ensure!(path.is_file(), "its executable has been built again or removed since it started");
+    let runner = iter::successors(test.parent(), |it| it.parent()).find(|it| it.is_cargo());
+    let is_direct = runner.map(|it| it.id) == test.parent().map(|it| it.id);
+
+    let run = runner.filter(|_| is_direct).unwrap_or(test);
+    let key = format!("{} {}\n", run.id, run.started);
+    let record = path.with_added_extension("causal");
+    let mut file = File::options()
+        .read(true)
+        .append(true)
+        .create(true)
+        .open(&record)
+        .with_context(|| format!("cannot write {}", record.display()))?;
+    let mut text = String::new();
+    file.lock().and_then(|()| file.read_to_string(&mut text))?;
+    if let Some(answer) = text.strip_prefix(&key) {
+        return Ok(answer.to_owned());
+    }
+    let answer = build(&path, runner, is_direct).unwrap_or_else(|error| refusal(&error));
+    file.set_len(0).and_then(|()| file.rewind())?;
+    file.write_all((key + &answer).as_bytes())?;
+    Ok(answer)
+}
+
+/// `runner` is the nearest cargo above the test, and `is_direct` whether that started it.
+fn build(path: &Path, runner: Option<Process>, is_direct: bool) -> Result<String> {
+    let invocation = match runner {
+        Some(runner) => adopt(runner)?,
+        None => guess(path)?,
+    };
+    let Invocation { options, arguments, builds_tests } = &invocation;
+    let workspace = Workspace::find(options)?;
+    let (executable, root) = (Executable::identify(path, &workspace)?, workspace.root.clone());
+    let checked_arguments = [options.for_metadata(), arguments.clone()].concat();
+    let mut plain_arguments = checked_arguments.clone();
+    plain_arguments.extend(options.targets.iter().flat_map(|it| ["--target".into(), it.into()]));
+    plain_arguments
+        .extend(options.target_dir.iter().flat_map(|it| ["--target-dir".into(), it.into()]));
+
+    // A cargo that has just built the executable vouches for it. Otherwise one must be asked.
+    let vouched = runner.filter(|_| is_direct && *builds_tests).and_then(Process::start_time);
+    let up_to_date_at = match vouched {
+        Some(time) => time.max(path.metadata()?.modified()?),
+        None => confirm(&executable, &plain_arguments)?,
+    };
+
+    let checked = CheckedBuild::of(workspace, options)?;
+    let mut heading =
+        Some(format!("    Checking {} as a whole program", executable.selection().join(" ")));
+    let show = |line: &str| {
+        heading.take().iter().map(String::as_str).chain([line]).for_each(|it| eprintln!("{it}"))
+    };
+    let mut cargo = checked.cargo(&[executable.subcommand()])?;
+    let (twin, others) = executable.build(cargo.args(checked_arguments), show)?;
+    let mut artifacts = others.iter().chain([&twin]);
+    if let Some(file) =
+        artifacts.find_map(|it| it.changed_source(up_to_date_at, &root, checked.target_dir()))
+    {
+        bail!("{} has changed since the test was built; run it again", file.display());
+    }
+
+    let words = plain_arguments.iter().map(|word| word.to_string_lossy().into_owned());
+    let verb = executable.subcommand().replace("build", "run");
+    let command = shell_words::join(words.chain(executable.selection()));
+    Ok(format!(
+        "built\n{}\ncargo {verb} {command}",
+        twin.executable.as_deref().context("it is an executable")?.display()
+    ))
+}
+
+/// Takes over the folder and the variables of `runner`. A test's own have cargo's additions, on
+/// which some build scripts depend.
+fn adopt(runner: Process) -> Result<Invocation> {
+    env::set_current_dir(format!("/proc/{}/cwd", runner.id))
+        .context("cannot enter cargo's folder")?;
+    let is_kept = |name: &OsString| name == "CARGO" || name == "CAUSAL_CACHE";
+    let variables = runner.list("environ");
+    // SAFETY: this program has one thread.
+    unsafe {
+        env::vars_os()
+            .filter(|(name, _)| !is_kept(name))
+            .for_each(|(name, _)| env::remove_var(name));
+        for variable in &variables {
+            let mut parts =
+                variable.as_bytes().splitn(2, |&byte| byte == b'=').map(OsStr::from_bytes);
+            if let (Some(name), Some(value)) = (parts.next(), parts.next())
+                && !name.is_empty()
+                && env::var_os(name).is_none()
+            {
+                env::set_var(name, value);
+            }
+        }
+    }
+    Invocation::parse(runner.list("cmdline").split_off(1))
+}
+
+/// For an executable that was started by hand, all that its path tells is the profile.
+fn guess(path: &Path) -> Result<Invocation> {
+    let is_profile = |folder: &&Path| !folder.ends_with("deps") && !folder.ends_with("examples");
+    let folder = path.ancestors().skip(1).find(is_profile).map(PathBuf::from).unwrap_or_default();
+    let profile = folder
+        .file_name()
+        .filter(|name| *name != "debug")
+        .map(|name| ["--profile".into(), name.into()]);
+    Invocation::parse(profile.into_iter().flatten().collect())
+}
+
+/// Asks plain cargo whether `arguments` give this very file. Returns when that was so.
+fn confirm(executable: &Executable, arguments: &[OsString]) -> Result<SystemTime> {
+    const UNKNOWN: &str = "Causal cannot tell with which features, profile and flags it was built; \
+                           run it through `cargo test` or `cargo nextest run`";
+    let (time, mut cargo) = (SystemTime::now(), cargo(executable.subcommand()));
+    let (built, _) = executable.build(cargo.args(arguments), |_| ()).context(UNKNOWN)?;
+    ensure!(
+        built.executable.and_then(|it| it.canonicalize().ok()).as_ref() == Some(&executable.path),
+        UNKNOWN
+    );
+    ensure!(built.fresh, "its sources or flags have changed since it was built; run it again");
+    Ok(time)
+}

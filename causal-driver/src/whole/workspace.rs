@@ -1,0 +1,158 @@
+//! The user's workspace as `cargo metadata` describes it, and the suppressions in its manifests.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+use causal_hooks::protocol::{Pattern, Suppression};
+use serde::Deserialize;
+use serde_json::Value;
+
+use crate::config::CargoOptions;
+use crate::tool::{cargo, output_of};
+
+/// Crates that race on purpose, and discard what they read when they did.
+const DEFAULTS: [(&str, &str); 2] = [
+    ("crossbeam_deque", "by default: a thief reads a slot first and validates it afterwards"),
+    ("crossbeam_utils", "by default: `AtomicCell` reads a large value under a sequence lock"),
+];
+
+pub struct Workspace {
+    pub root: PathBuf,
+    pub target_dir: PathBuf,
+    /// Each member's own rules, then the workspace's.
+    pub by_package: BTreeMap<String, Vec<Suppression>>,
+    pub shared: Vec<Suppression>,
+    /// Of all members.
+    pub targets: Vec<Target>,
+}
+
+#[derive(Clone, Debug, Deserialize, PartialEq)]
+pub struct Target {
+    pub name: String,
+    pub kind: Vec<String>,
+    pub src_path: PathBuf,
+}
+
+#[derive(Deserialize)]
+struct Metadata {
+    workspace_root: PathBuf,
+    target_directory: PathBuf,
+    metadata: Value,
+    packages: Vec<Package>,
+}
+
+#[derive(Deserialize)]
+struct Package {
+    name: String,
+    manifest_path: PathBuf,
+    metadata: Value,
+    targets: Vec<Target>,
+}
+
+/// `[package.metadata.causal]` or `[workspace.metadata.causal]`.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case", expecting = "a table")]
+struct Section {
+    default_suppressions: Option<bool>,
+    suppress: Vec<Rule>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table")]
+struct Rule {
+    function: Option<String>,
+    file: Option<String>,
+    #[serde(rename = "crate")]
+    crate_name: Option<String>,
+    reason: String,
+}
+
+impl Workspace {
+    pub fn find(options: &CargoOptions) -> Result<Self> {
+        let json = output_of(
+            cargo("metadata")
+                .args(["--no-deps", "--format-version=1"])
+                .args(options.for_metadata()),
+        )?;
+        let metadata: Metadata = serde_json::from_str(&json)?;
+        let root = metadata.workspace_root;
+        let (shared, defaults) = read(&metadata.metadata, "workspace", &root.join("Cargo.toml"))?;
+        let with_shared = |own: Vec<Suppression>, wants_defaults: Option<bool>| {
+            let defaults = if wants_defaults == Some(false) { &[][..] } else { &DEFAULTS };
+            let defaults = defaults.iter().map(|&(name, reason)| Suppression {
+                pattern: Pattern::VolatileIn(name.to_owned()),
+                reason: reason.to_owned(),
+            });
+            own.into_iter().chain(shared.clone()).chain(defaults).collect()
+        };
+        let (mut by_package, mut targets) = (BTreeMap::new(), Vec::new());
+        for package in metadata.packages {
+            targets.extend(package.targets);
+            let (own, own_defaults) = read(&package.metadata, "package", &package.manifest_path)?;
+            by_package.insert(package.name, with_shared(own, own_defaults.or(defaults)));
+        }
+        let shared = with_shared(Vec::new(), defaults);
+        Ok(Workspace { root, target_dir: metadata.target_directory, by_package, shared, targets })
+    }
+}
+
+/// A manifest's rules, and what it says of the default ones.
+fn read(
+    metadata: &Value,
+    table: &str,
+    manifest: &Path,
+) -> Result<(Vec<Suppression>, Option<bool>)> {
+    let parse = || {
+        let section = metadata.get("causal").map(Section::deserialize).transpose()?;
+        let Section { default_suppressions, suppress } = section.unwrap_or_default();
+        let rules = suppress.into_iter().map(Rule::check).collect::<Result<_>>()?;
+        anyhow::Ok((rules, default_suppressions))
+    };
+    parse().with_context(|| format!("in [{table}.metadata.causal] of {}", manifest.display()))
+}
+
+impl Rule {
+    fn check(self) -> Result<Suppression> {
+        let is_blank = |text: &String| text.trim().is_empty();
+        let given = [&self.function, &self.file, &self.crate_name];
+        ensure!(!given.into_iter().flatten().any(is_blank), "a suppression names nothing");
+        let pattern = match (self.function, self.file, self.crate_name) {
+            (Some(function), None, None) => Pattern::Function(function),
+            (None, Some(file), None) => Pattern::File(file),
+            (None, None, Some(name)) => Pattern::Crate(name),
+            _ => bail!("a suppression takes exactly one of `function`, `file` and `crate`"),
+        };
+        ensure!(!is_blank(&self.reason), "the suppression of {pattern} needs a `reason`");
+        Ok(Suppression { pattern, reason: self.reason })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse(section: &str) -> Result<Vec<Suppression>> {
+        let metadata: Value = toml::from_str(&format!("[causal]\n{section}")).unwrap();
+        Ok(read(&metadata, "package", Path::new("Cargo.toml"))?.0)
+    }
+
+    #[test]
+    fn a_bad_suppression_is_an_error_that_names_the_cause() {
+        assert_eq!(parse("suppress = [{ crate = 'a', reason = 'b' }]").unwrap().len(), 1);
+        for (section, cause) in [
+            ("supress = []", "unknown field `supress`"),
+            ("suppress = [{ module = 'a', reason = 'b' }]", "unknown field `module`"),
+            ("suppress = [{ crate = 'a' }]", "missing field `reason`"),
+            ("suppress = [{ crate = 'a', reason = ' ' }]", "crate `a` needs a `reason`"),
+            ("suppress = [{ file = '', reason = 'b' }]", "names nothing"),
+            ("suppress = [{ reason = 'b' }]", "exactly one of"),
+            ("suppress = [{ crate = 'a', file = 'a.rs', reason = 'b' }]", "exactly one of"),
+            ("suppress = ['a']", "expected a table"),
+        ] {
+            let error = format!("{:#}", parse(section).unwrap_err());
+            assert!(error.starts_with("in [package.metadata.causal] of Cargo.toml"), "{error}");
+            assert!(error.contains(cause), "{error}");
+        }
+    }
+}

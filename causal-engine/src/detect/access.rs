@@ -1,0 +1,335 @@
+//! Checks plain accesses and frees against shadow memory.
+
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::conflict::{Conflict, PriorAccess};
+use super::current::{self, with_known_thread, with_thread};
+use super::group::Group;
+use super::thread::Thread;
+use crate::clock::Epoch;
+use crate::event::{ContextId, Event, EventKind, LockSetId, PathId, Site, TypeName};
+use crate::shadow::{
+    self, AccessKind, Bytes, Cell, ConflictCheck, GRANULE, HappensBefore, NoCheck, Record,
+};
+use crate::sys;
+
+// In an unoptimised test these stay calls, so that optimising this crate alone speeds them up.
+
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn read(address: usize, size: usize, site: Site) {
+    access::<{ AccessKind::READ.bits() }>(address, size, None, site);
+}
+
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn write(address: usize, size: usize, site: Site) {
+    access::<{ AccessKind::WRITE.bits() }>(address, size, None, site);
+}
+
+/// A shared reference to a value that may have cells inside. Other threads may write those, so it
+/// conflicts only with a write that cannot be to one of them.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn borrow(address: usize, size: usize, ty: TypeName, site: Site) {
+    access::<{ AccessKind::BORROW.bits() }>(address, size, Some(ty), site);
+}
+
+/// A write of the whole of such a value.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn replace(address: usize, size: usize, ty: TypeName, site: Site) {
+    access::<{ AccessKind::REPLACE.bits() }>(address, size, Some(ty), site);
+}
+
+/// Of an atomic in `cell` whose value teaches the thread nothing.
+#[inline(always)]
+pub(super) fn read_atomically(address: usize, size: usize, site: Site, cell: &'static Cell) {
+    access_cell::<{ AccessKind::ATOMIC_READ.bits() }>(address, size, None, site, cell);
+}
+
+#[inline(always)]
+fn extent(kind: AccessKind, size: usize) -> usize {
+    if kind == AccessKind::BORROW { 1 } else { size }
+}
+
+#[inline(always)]
+fn access<const KIND: u8>(address: usize, size: usize, ty: Option<TypeName>, site: Site) {
+    if size == 0 {
+        return;
+    }
+    if extent(AccessKind::from_bits(KIND), size) <= GRANULE - address % GRANULE
+        && let Some(cell) = shadow::existing_cell(address)
+    {
+        access_cell::<KIND>(address, size, ty, site, cell);
+    } else {
+        record::<KIND>(address, size, ty, site);
+    }
+}
+
+#[inline(always)]
+fn access_cell<const KIND: u8>(
+    address: usize,
+    size: usize,
+    ty: Option<TypeName>,
+    site: Site,
+    cell: &'static Cell,
+) {
+    let kind = AccessKind::from_bits(KIND);
+    let new =
+        current::epoch_record().with(kind, Bytes::span(address % GRANULE, extent(kind, size)));
+    // Every call here is the last thing done, so that this path saves no registers.
+    match cell.covers_without_search(new) {
+        Some(true) => {}
+        Some(false) => record_in_cell::<KIND>(address, size, ty, site, cell, new),
+        None => search_and_record::<KIND>(address, size, ty, site, cell, new),
+    }
+}
+
+#[inline(never)]
+fn search_and_record<const KIND: u8>(
+    address: usize,
+    size: usize,
+    ty: Option<TypeName>,
+    site: Site,
+    cell: &'static Cell,
+    new: Record,
+) {
+    if !cell.covers(new) {
+        record_in_cell::<KIND>(address, size, ty, site, cell, new);
+    }
+}
+
+/// The usual case of `record`, kept apart so that it needs few registers.
+#[inline(never)]
+fn record_in_cell<const KIND: u8>(
+    address: usize,
+    size: usize,
+    ty: Option<TypeName>,
+    site: Site,
+    cell: &'static Cell,
+    new: Record,
+) {
+    let kind = AccessKind::from_bits(KIND);
+    let is_done = with_known_thread(|thread| {
+        let is_done = thread.uses_fast_path && {
+            let (context, _) = thread.context(site, size, ty);
+            thread.try_in_cell(address, cell, new.with_kind(kind), context)
+        };
+        if is_done {
+            thread.note_access(kind, address, extent(kind, size));
+            thread.last_site = site;
+        }
+        is_done
+    });
+    if is_done != Some(true) {
+        record::<KIND>(address, size, ty, site);
+    }
+}
+
+#[inline(never)]
+fn record<const KIND: u8>(address: usize, size: usize, ty: Option<TypeName>, site: Site) {
+    let kind = AccessKind::from_bits(KIND);
+    let is_member = with_known_thread(|thread| {
+        if thread.is_checked() {
+            thread.record(kind, address, size, ty, site);
+        }
+        thread.member.is_some()
+    });
+    if is_member != Some(true) && Group::any_open() {
+        warn_of_foreign_access(site);
+    }
+}
+
+#[cold]
+fn warn_of_foreign_access(site: Site) {
+    with_thread(|thread| {
+        // Once for each test that has begun since it last said so.
+        let newest = Group::newest_id();
+        if thread.allowances == 0 && thread.warned_up_to < newest {
+            let warned = std::mem::replace(&mut thread.warned_up_to, newest);
+            let groups = Group::all_open().into_iter();
+            groups
+                .filter(|group| group.id > warned && group.running.load(Relaxed) > 0)
+                .for_each(|group| sys::keeping_errno(|| group.options.sink.foreign_access(site)));
+        }
+    });
+}
+
+/// Memory is about to be freed. That is a write, and afterwards its history is gone.
+#[inline]
+pub fn free(address: usize, size: usize, site: Site) {
+    let range = address..address.saturating_add(size);
+    let checked = with_known_thread(|thread| {
+        thread.is_checked().then(|| thread.free(range.clone(), site)).is_some()
+    });
+    if checked != Some(true) && !current::is_busy() {
+        forget(range);
+    }
+}
+
+/// Ends the history of `range` without judging anything.
+pub fn forget(range: Range<usize>) {
+    current::unobserved(|| shadow::clear(range, Record::VACANT, &mut NoCheck));
+}
+
+/// Runs `body` without checking or recording the caller's accesses. They still synchronise.
+pub fn allow_races<R>(body: impl FnOnce() -> R) -> R {
+    struct Allowance;
+    impl Drop for Allowance {
+        fn drop(&mut self) {
+            with_thread(|thread| thread.set_allowances(thread.allowances - 1));
+        }
+    }
+    let _allowance =
+        with_thread(|thread| thread.set_allowances(thread.allowances + 1)).map(|()| Allowance);
+    body()
+}
+
+/// One access on its way through the cells that it touches.
+pub(super) struct AccessCheck<'a> {
+    thread: &'a Thread,
+    kind: AccessKind,
+    /// `None` for a free, which is never stored.
+    context: Option<ContextId>,
+    pub granule: usize,
+    pub conflicts: Vec<PriorAccess>,
+}
+
+impl<'a> AccessCheck<'a> {
+    #[inline(always)]
+    pub fn new(
+        thread: &'a Thread,
+        kind: AccessKind,
+        context: Option<ContextId>,
+    ) -> AccessCheck<'a> {
+        AccessCheck { thread, kind, context, granule: 0, conflicts: Vec::new() }
+    }
+
+    /// A write inside a borrowed value may be to a cell. One that is larger, or of the value's
+    /// own type, cannot be.
+    fn is_write_to_borrowed_cell(&self, earlier: AccessKind, earlier_context: ContextId) -> bool {
+        let Some(context) = self.context else { return false };
+        let (borrow, write) = match (earlier, self.kind) {
+            (AccessKind::BORROW, _) => (earlier_context.get(), context.get()),
+            (_, AccessKind::BORROW) => (context.get(), earlier_context.get()),
+            _ => return false,
+        };
+        let same_type = borrow.ty.map(TypeName::name) == write.ty.map(TypeName::name);
+        write.size <= borrow.size && !same_type
+    }
+}
+
+impl HappensBefore for AccessCheck<'_> {
+    #[inline(always)]
+    fn is_after(&self, earlier: Epoch) -> bool {
+        self.thread.is_after(earlier)
+    }
+}
+
+impl ConflictCheck for AccessCheck<'_> {
+    #[inline(always)]
+    fn arrive_at(&mut self, granule: usize) {
+        self.granule = granule;
+    }
+
+    #[cold]
+    fn conflict(&mut self, earlier: Record, context: ContextId, bytes: Bytes) -> bool {
+        if self.is_write_to_borrowed_cell(earlier.kind(), context) {
+            return false;
+        }
+        if self.conflicts.iter().all(|conflict| conflict.context != context) {
+            let address = self.granule + bytes.0.trailing_zeros() as usize;
+            self.conflicts.push(PriorAccess { earlier, context, address });
+        }
+        true
+    }
+}
+
+impl Thread {
+    /// Of an access that the calling thread is making.
+    #[inline(always)]
+    pub(super) fn context(
+        &mut self,
+        site: Site,
+        size: usize,
+        ty: Option<TypeName>,
+    ) -> (ContextId, PathId) {
+        self.contexts.find(site, size, ty, LockSetId(self.locks.id()))
+    }
+
+    /// The short ways to record `new` in the cell of `address`. If all fail, the history is as it was.
+    #[inline(always)]
+    fn try_in_cell(
+        &mut self,
+        address: usize,
+        cell: &'static Cell,
+        new: Record,
+        context: ContextId,
+    ) -> bool {
+        if new.kind().is_renewable() {
+            if self.repeated_reads.repeat(address, cell, new, context) {
+                return true;
+            }
+            self.repeated_reads.make_room(address);
+        }
+        // SAFETY: the caller looked it up.
+        unsafe { shadow::prepare(cell, address) };
+        let Some(mut locked) = cell.try_lock(self.clock.now().slot) else { return false };
+        match locked.renewed_by(new, self.clock.first()) {
+            Some(entry) => self.repeated_reads.renew(address, (cell, entry), new, context),
+            None => return locked.try_record(new, context, self),
+        }
+        true
+    }
+
+    #[inline(always)]
+    fn record(
+        &mut self,
+        kind: AccessKind,
+        address: usize,
+        size: usize,
+        ty: Option<TypeName>,
+        site: Site,
+    ) {
+        let (epoch_record, (context, _)) = (self.epoch_record(), self.context(site, size, ty));
+        let mut check = AccessCheck::new(self, kind, Some(context));
+        let extent = extent(kind, size);
+        let range = address..address.saturating_add(extent);
+        let is_new = shadow::record(range, (epoch_record, kind), context, &mut check);
+        let conflicts = check.conflicts;
+        if is_new {
+            let event_kind = if kind.writes() { EventKind::Write } else { EventKind::Read };
+            self.note_access(kind, address, extent);
+            self.note(&Event { size, ..Event::new(event_kind, site, address) });
+        }
+        if !conflicts.is_empty() {
+            self.report(&conflicts, Some(kind), context, epoch_record.epoch());
+        }
+    }
+
+    fn free(&mut self, range: Range<usize>, site: Site) {
+        let mut check = AccessCheck::new(self, AccessKind::REPLACE, None);
+        shadow::clear(range.clone(), self.epoch_record(), &mut check);
+        let (conflicts, size) = (check.conflicts, range.len());
+        if !conflicts.is_empty() {
+            self.note(&Event { size, ..Event::new(EventKind::Free, site, range.start) });
+            let (context, _) = self.context(site, size, None);
+            self.report(&conflicts, None, context, self.clock.now());
+        }
+    }
+
+    /// `kind` is `None` for a free.
+    #[cold]
+    pub(super) fn report(
+        &self,
+        conflicts: &[PriorAccess],
+        kind: Option<AccessKind>,
+        context: ContextId,
+        epoch: Epoch,
+    ) {
+        let Some(member) = &self.member else { return };
+        let (thread, edges, last_site) = (&member.info, &self.edges, self.last_site);
+        for &prior in conflicts {
+            let conflict = Conflict { prior, kind, context, epoch, thread, edges, last_site };
+            sys::keeping_errno(|| member.group.options.sink.conflict(&conflict));
+        }
+    }
+}

@@ -1,0 +1,10 @@
+//! Atomics and fences, as C++20 defines them.
+//!
+//! An operation holds its cell's lock, so the real access and the clock update are one step.
+
+mod operations;
+mod step;
+mod target;
+
+pub use operations::{compare_exchange, fence, load, load_latest, store, update};
+pub use target::Target;

@@ -1,0 +1,173 @@
+//! What each atomic operation does to the clocks.
+//!
+//! A store replaces the location's release time, and a read-modify-write adds to it. A relaxed
+//! write publishes its thread's last release fence. A relaxed read is banked until the next
+//! acquire fence. A failed compare-exchange is a load. `SeqCst` adds no edge of its own.
+
+use std::sync::atomic::Ordering::{self, Relaxed, SeqCst};
+
+use super::step::{Step, acquires, releases};
+use super::target::Target;
+use crate::detect::access::read_atomically;
+use crate::detect::current::{self, with_known_thread, with_thread};
+use crate::event::{Event, EventKind, Site};
+use crate::shadow::{self, AccessKind, Cell};
+use crate::sys;
+
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn load(target: Target, ordering: Ordering) -> u64 {
+    let value = target.read();
+    if let Some(cell) = shadow::existing_cell(target.address())
+        && acquires_nothing_new(target, cell, ordering)
+    {
+        read_atomically(target.address(), target.size(), target.site(), cell);
+        return value;
+    }
+    load_in_full(target, ordering)
+}
+
+/// Such a load leaves the clocks alone, so a thread that spins does not hold up the one that it
+/// waits for. Call after reading the value.
+#[inline(always)]
+fn acquires_nothing_new(target: Target, cell: &Cell, ordering: Ordering) -> bool {
+    let Some(version) = cell.version() else { return false };
+    let acquired = with_known_thread(
+        #[inline(always)]
+        |thread| match thread.may_skip_repeats & thread.uses_fast_path {
+            true => thread.seen.acquired(target.address(), version),
+            false => None,
+        },
+    );
+    matches!(acquired, Some(Some(acquired)) if acquired || !acquires(ordering))
+}
+
+#[inline(never)]
+fn load_in_full(target: Target, ordering: Ordering) -> u64 {
+    let read = |step: &mut Step<'_>| {
+        let age = step.pick_store(ordering);
+        step.read(ordering, age)
+    };
+    with_thread(|thread| Step::run(thread, target, read)).unwrap_or_else(|| target.read())
+}
+
+/// A load that the policy has no say in.
+pub fn load_latest(target: Target, ordering: Ordering) -> u64 {
+    with_thread(|thread| Step::run(thread, target, |step| step.read(ordering, 0)))
+        .unwrap_or_else(|| target.read())
+}
+
+#[inline(never)]
+pub fn store(target: Target, value: u64, ordering: Ordering) {
+    let write = |step: &mut Step<'_>| {
+        target.write(value, ordering);
+        step.write(EventKind::Store, ordering, target.truncate(value));
+    };
+    with_thread(|thread| Step::run(thread, target, write))
+        .unwrap_or_else(|| target.write(value, ordering));
+}
+
+/// Replaces the value by `change` of it, and returns the old one. `change` may run repeatedly.
+#[inline(always)]
+pub fn update(target: Target, ordering: Ordering, change: impl Fn(u64) -> u64) -> u64 {
+    let change = |old| Some(change(old));
+    if matches!(ordering, Relaxed)
+        && let Some(old) = update_counter(target, change)
+    {
+        return old;
+    }
+    modify(target, (ordering, None), &change).0
+}
+
+/// A relaxed read-modify-write like the thread's last, as of a counter, tells no one anything new.
+#[inline(always)]
+fn update_counter(target: Target, change: impl Fn(u64) -> Option<u64>) -> Option<u64> {
+    let cell = shadow::existing_cell(target.address())?;
+    if !cell.covers(current::epoch_record().with(AccessKind::ATOMIC_WRITE, target.bytes())) {
+        return None;
+    }
+    with_known_thread(
+        #[inline(always)]
+        |thread| {
+            let now = thread.clock.now();
+            if !thread.may_skip_repeats
+                || !thread.release_fence.is_empty()
+                || thread.last_plain_access == now.count
+            {
+                return None;
+            }
+            let mut cell = cell.lock(now.slot);
+            thread.seen.acquired(target.address(), cell.version())?;
+            let location = cell.locations().at(target.offset(), target.read());
+            if location.history.is_some() {
+                return None;
+            }
+            let (old, new) = target.modify(location.latest.value, change);
+            location.latest.value = new.unwrap_or(old);
+            Some(old)
+        },
+    )?
+}
+
+#[inline(always)]
+pub fn compare_exchange(
+    target: Target,
+    (expected, new): (u64, u64),
+    (success, failure): (Ordering, Ordering),
+) -> Result<u64, u64> {
+    match modify(target, (success, Some(failure)), &|old| {
+        if old == expected { Some(new) } else { None }
+    }) {
+        (old, Some(_)) => Ok(old),
+        (old, None) => Err(old),
+    }
+}
+
+/// A read-modify-write, or a load with the `failure` ordering if `change` declines. Returns the
+/// old value, and the new one if there is one.
+#[inline(never)]
+fn modify(
+    target: Target,
+    (success, failure): (Ordering, Option<Ordering>),
+    change: &dyn Fn(u64) -> Option<u64>,
+) -> (u64, Option<u64>) {
+    let attempt = |step: &mut Step<'_>| {
+        let age = failure.map_or(0, |failure| step.pick_store(failure));
+        let failure = failure.unwrap_or(Relaxed);
+        let is_stale = age > 0 && change(step.older_value(age)).is_none();
+        let (old, new) = if is_stale { (0, None) } else { target.modify(step.value, change) };
+        match new {
+            Some(new) => step.write(EventKind::Update, success, new),
+            None => {
+                let read = step.read(failure, if is_stale { age } else { 0 });
+                return (if is_stale { read } else { old }, None);
+            }
+        }
+        (old, new)
+    };
+    with_thread(|thread| Step::run(thread, target, attempt))
+        .unwrap_or_else(|| target.modify(target.read(), change))
+}
+
+pub fn fence(ordering: Ordering, site: Site) {
+    if ordering != Relaxed {
+        std::sync::atomic::fence(ordering);
+    }
+    let event = Event { ordering: Some(ordering), ..Event::new(EventKind::Fence, site, 0) };
+    with_thread(|thread| {
+        if acquires(ordering) {
+            thread.clock.respond(&thread.pending_acquire);
+            thread.pending_acquire.clear();
+            let fence = thread.operation(&event);
+            thread.edges.acquire_all(fence);
+        }
+        thread.note(&event);
+        let epoch = thread.clock.now();
+        if releases(ordering) {
+            thread.clock.trigger_afresh(&mut thread.release_fence);
+        }
+        if let Some(group) = thread.weak_group().filter(|_| ordering == SeqCst) {
+            sys::lock(&group.seq_cst).fence(epoch, thread.clock.time());
+            thread.recent_accesses.pinned = epoch.count;
+        }
+    });
+}

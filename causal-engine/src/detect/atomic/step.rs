@@ -1,0 +1,240 @@
+//! One atomic operation, with its cell locked.
+
+use std::ptr::NonNull;
+use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Release, SeqCst};
+
+use super::target::Target;
+use crate::clock::{Count, Epoch};
+use crate::detect::access::AccessCheck;
+use crate::detect::conflict::PriorAccess;
+use crate::detect::thread::Thread;
+use crate::event::{ContextId, Edge, EdgeSource, Event, EventKind, Operation, StackTrace};
+use crate::memory_model::{History, Location};
+use crate::shadow::{self, AccessKind, GRANULE, HappensBefore, Locked, Record};
+use crate::sys;
+
+#[inline(always)]
+pub fn acquires(ordering: Ordering) -> bool {
+    matches!(ordering, Acquire | AcqRel | SeqCst)
+}
+
+#[inline(always)]
+pub fn releases(ordering: Ordering) -> bool {
+    matches!(ordering, Release | AcqRel | SeqCst)
+}
+
+/// Races, which are reported once the cell is unlocked.
+struct Found {
+    conflicts: Vec<PriorAccess>,
+    new: Record,
+    context: ContextId,
+}
+
+pub(super) struct Step<'a> {
+    thread: &'a mut Thread,
+    cell: Locked<'static>,
+    target: Target,
+    stack_trace: StackTrace,
+    context: ContextId,
+    /// What the atomic held when the cell was locked.
+    pub value: u64,
+    /// Looked up on first use. A location never moves.
+    location: Option<NonNull<Location>>,
+    found: Option<Box<Found>>,
+}
+
+impl Step<'_> {
+    #[inline(always)]
+    pub fn run<R>(thread: &mut Thread, target: Target, work: impl FnOnce(&mut Step<'_>) -> R) -> R {
+        let (context, path) = thread.context(target.site(), target.size(), None);
+        let stack_trace = StackTrace { site: target.site(), path };
+        let cell = shadow::cell(target.address()).lock(thread.clock.now().slot);
+        let value = target.read();
+        let mut step =
+            Step { thread, cell, target, stack_trace, context, value, location: None, found: None };
+        if !step.thread.may_skip_repeats {
+            let (thread, location) = step.parts();
+            let group = thread.weak_group().map(|group| group.id);
+            if location.history.as_ref().map(|history| history.group) != group {
+                location.history = group.map(History::new);
+            }
+        }
+        let result = work(&mut step);
+        drop(step.cell);
+        if let Some(found) = step.found {
+            let Found { conflicts, new, context } = *found;
+            step.thread.report(&conflicts, Some(new.kind()), context, new.epoch());
+        }
+        result
+    }
+
+    #[inline(always)]
+    fn parts(&mut self) -> (&mut Thread, &mut Location) {
+        let mut location = match self.location {
+            Some(location) => location,
+            None => self.cell.locations().at(self.target.offset(), self.value).into(),
+        };
+        self.location = Some(location);
+        // SAFETY: the cell's lock guards it, and `self` stays borrowed.
+        (self.thread, unsafe { location.as_mut() })
+    }
+
+    #[inline(always)]
+    pub fn older_value(&mut self, age: usize) -> u64 {
+        self.parts().1.store(age).value
+    }
+
+    /// How many stores before the latest is the one that this load reads.
+    #[inline(always)]
+    pub fn pick_store(&mut self, ordering: Ordering) -> usize {
+        if self.thread.may_skip_repeats {
+            return 0;
+        }
+        let (thread, location) = self.parts();
+        pick_weakly(thread, location, ordering).unwrap_or(0)
+    }
+
+    #[inline(always)]
+    pub fn read(&mut self, ordering: Ordering, age: usize) -> u64 {
+        let value = if age == 0 { self.value } else { self.older_value(age) };
+        let acquired = self.read_from(EventKind::Load, ordering, age);
+        self.thread.seen.add(self.target.address(), self.cell.version(), acquired);
+        self.check(EventKind::Load, ordering, age, AccessKind::ATOMIC_READ);
+        value
+    }
+
+    /// `kind` tells a store from a read-modify-write.
+    #[inline(always)]
+    pub fn write(&mut self, kind: EventKind, ordering: Ordering, value: u64) {
+        let continues = matches!(kind, EventKind::Update);
+        let acquired = !continues || self.read_from(kind, ordering, 0);
+        let (thread, location) = self.parts();
+        match &mut location.history {
+            None => {}
+            Some(history) if !thread.may_skip_repeats => history.supersede(&location.latest),
+            // Another test's, which cannot account for this store.
+            Some(_) => location.history = None,
+        }
+        self.cell.advance_version();
+        self.thread.seen.add(self.target.address(), self.cell.version(), acquired);
+        self.check(kind, ordering, 0, AccessKind::ATOMIC_WRITE);
+
+        let operation = Operation { kind, stack_trace: self.stack_trace, ordering: Some(ordering) };
+        let (thread, Location { latest, .. }) = self.parts();
+        let mut epoch = thread.clock.now();
+        let mut released = epoch.count.next();
+        match (releases(ordering), continues) {
+            (true, true) => thread.clock.trigger(&mut latest.released),
+            (true, false) => thread.clock.trigger_afresh(&mut latest.released),
+            (false, _) => {
+                if !continues {
+                    latest.released.clear();
+                }
+                latest.released.merge(&thread.release_fence);
+                released = latest.released.time().get(epoch.slot);
+                epoch = tick_for_diagnosis(thread);
+            }
+        }
+        latest.value = value;
+        latest.add_writer(EdgeSource { operation, epoch, released }, continues);
+    }
+
+    /// Returns whether the thread has now acquired what the store released.
+    #[inline(always)]
+    fn read_from(&mut self, kind: EventKind, ordering: Ordering, age: usize) -> bool {
+        let (acquired, stack_trace) = (acquires(ordering), self.stack_trace);
+        if self.thread.may_skip_repeats {
+            match self.thread.seen.acquired(self.target.address(), self.cell.version()) {
+                Some(true) => return true,
+                Some(false) if !acquired => return false,
+                _ => {}
+            }
+        }
+        let (thread, location) = self.parts();
+        let store = location.store(age);
+        thread.take_value_from(&store.writers[0]);
+        for writer in &store.writers {
+            let Some(from) = writer else { break };
+            if !thread.clock.is_after(from.epoch) {
+                let to = Operation { kind, stack_trace, ordering: Some(ordering) };
+                thread.edges.add(Edge { from: *from, to, acquired });
+            }
+        }
+        if acquired {
+            thread.clock.respond(&store.released);
+        } else {
+            thread.pending_acquire.merge(&store.released);
+        }
+        acquired
+    }
+
+    /// Checks the access against plain ones, and puts it in every history.
+    #[inline(always)]
+    fn check(&mut self, kind: EventKind, ordering: Ordering, age: usize, access: AccessKind) {
+        let (thread, target) = (&mut *self.thread, self.target);
+        let new = thread.epoch_record().with(access, target.bytes());
+        if thread.is_checked() && !self.cell.covers_directly(new) {
+            let (cell, address, context) = (&mut self.cell, target.address(), self.context);
+            if !access.writes() && thread.repeated_reads.repeat(address, cell.cell(), new, context)
+            {
+                // Its board has it.
+            } else if let Some(entry) = cell.renewed_by(new, thread.clock.first()) {
+                entry.set(new, context);
+            } else if !cell.try_record(new, context, thread) {
+                self.found = try_in_full(thread, cell, address / GRANULE * GRANULE, new, context);
+            }
+            thread.note_access(access, address, target.size());
+        }
+        thread.last_site = target.site();
+        if !thread.may_skip_repeats {
+            let (thread, location) = self.parts();
+            witness(thread, location, &target.event(kind, ordering), age);
+        }
+    }
+}
+
+fn try_in_full(
+    thread: &Thread,
+    cell: &mut Locked<'_>,
+    granule: usize,
+    new: Record,
+    context: ContextId,
+) -> Option<Box<Found>> {
+    let mut check = AccessCheck::new(thread, new.kind(), Some(context));
+    check.granule = granule;
+    cell.record(new, context, &mut check);
+    (!check.conflicts.is_empty())
+        .then(|| Box::new(Found { conflicts: check.conflicts, new, context }))
+}
+
+/// The help must tell the plain accesses before a relaxed write from those after it. Returns the
+/// write's epoch: with no such access in this one, it can count as the end of the one before.
+#[inline(always)]
+fn tick_for_diagnosis(thread: &mut Thread) -> Epoch {
+    let now = thread.clock.now();
+    if thread.last_plain_access.0 == now.count.0 || !thread.may_skip_repeats {
+        thread.clock.tick();
+        return now;
+    }
+    Epoch { count: Count(now.count.0.saturating_sub(1)), ..now }
+}
+
+fn pick_weakly(thread: &Thread, location: &Location, ordering: Ordering) -> Option<usize> {
+    let (group, is_after) = (thread.weak_group()?, |event| thread.is_after(event));
+    let bound = match (sys::lock(&group.seq_cst), ordering) {
+        (order, SeqCst) => order.for_seq_cst_load(),
+        (order, _) => order.for_weaker_load(is_after),
+    };
+    Some(group.options.pick_store?(location.history.as_ref()?.readable(is_after, &bound)))
+}
+
+/// Tells weak memory and the observer of the access.
+fn witness(thread: &mut Thread, location: &mut Location, event: &Event, age: usize) {
+    let group = thread.weak_group().filter(|_| event.ordering == Some(SeqCst));
+    let position = group.map(|group| sys::lock(&group.seq_cst).access());
+    thread.recent_accesses.pinned = thread.clock.now().count;
+    if let Some(history) = &mut location.history {
+        history.witness(age, thread.clock.now(), position);
+    }
+    thread.note(event);
+}

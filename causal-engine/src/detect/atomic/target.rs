@@ -1,0 +1,118 @@
+//! The real memory of an atomic of any width.
+
+use std::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering};
+
+use crate::event::{Event, EventKind, Site};
+use crate::shadow::{Bytes, GRANULE};
+
+/// An atomic, and the site that is using it. Values travel zero-extended.
+#[derive(Clone, Copy)]
+pub struct Target {
+    pointer: *mut u8,
+    size: usize,
+    site: Site,
+}
+
+macro_rules! on_real_atomic {
+    ($target:ident, |$atomic:ident| $body:expr) => {
+        on_real_atomic!($target, $atomic, $body, 1 AtomicU8, 2 AtomicU16, 4 AtomicU32)
+    };
+    ($target:ident, $atomic:ident, $body:expr, $($size:literal $type:ident),*) => {
+        // SAFETY: the caller of `Target::new` vouched for the pointer and the size.
+        unsafe {
+            match $target.size {
+                $($size => {
+                    let $atomic = &*($target.pointer as *const $type);
+                    $body
+                })*
+                _ => {
+                    let $atomic = &*($target.pointer as *const AtomicU64);
+                    $body
+                }
+            }
+        }
+    };
+}
+
+#[allow(clippy::useless_conversion, reason = "one body serves every width")]
+impl Target {
+    /// # Safety
+    /// While the result is in use, `pointer` is valid for atomic accesses of `size` bytes, which
+    /// is 1, 2, 4 or 8, and is aligned to that.
+    #[inline(always)]
+    pub unsafe fn new(pointer: *mut u8, size: usize, site: Site) -> Target {
+        Target { pointer, size, site }
+    }
+
+    #[inline(always)]
+    pub fn event(self, kind: EventKind, ordering: Ordering) -> Event {
+        let object = self.pointer as usize;
+        Event { kind, site: self.site, object, size: self.size, ordering: Some(ordering) }
+    }
+
+    #[inline(always)]
+    pub(super) fn address(self) -> usize {
+        self.pointer as usize
+    }
+
+    #[inline(always)]
+    pub(super) fn size(self) -> usize {
+        self.size
+    }
+
+    #[inline(always)]
+    pub(super) fn site(self) -> Site {
+        self.site
+    }
+
+    /// Within its cell.
+    #[inline(always)]
+    pub(super) fn offset(self) -> u8 {
+        (self.address() % GRANULE) as u8
+    }
+
+    #[inline(always)]
+    pub(super) fn bytes(self) -> Bytes {
+        Bytes::span(self.address() % GRANULE, self.size)
+    }
+
+    /// Cuts `value` to this atomic's width.
+    #[inline(always)]
+    pub fn truncate(self, value: u64) -> u64 {
+        value & u64::MAX >> (64 - 8 * self.size)
+    }
+
+    #[inline(always)]
+    pub fn read(self) -> u64 {
+        on_real_atomic!(self, |atomic| atomic.load(Ordering::SeqCst).into())
+    }
+
+    #[inline(always)]
+    pub fn write(self, value: u64, ordering: Ordering) {
+        match ordering {
+            Ordering::SeqCst => on_real_atomic!(self, |real| real.store(value as _, ordering)),
+            _ => on_real_atomic!(self, |real| real.store(value as _, Ordering::Release)),
+        }
+    }
+
+    /// Returns the old value, and the new one if `change` gave one. A real read-modify-write,
+    /// since threads that the engine does not follow may use the atomic too.
+    /// `old` is what it held just now.
+    #[inline(always)]
+    pub(super) fn modify(
+        self,
+        mut old: u64,
+        change: impl Fn(u64) -> Option<u64>,
+    ) -> (u64, Option<u64>) {
+        loop {
+            let Some(new) = change(old) else { return (old, None) };
+            let order = Ordering::SeqCst;
+            match on_real_atomic!(self, |real| {
+                real.compare_exchange(old as _, new as _, order, order).map(drop).map_err(u64::from)
+            }) {
+                Ok(()) => return (old, Some(self.truncate(new))),
+                Err(actual) => old = actual,
+            }
+        }
+    }
+}

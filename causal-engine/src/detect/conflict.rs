@@ -1,0 +1,33 @@
+//! A race at the moment it is found, before any work has gone into describing it.
+
+use crate::clock::Epoch;
+use crate::event::{ContextId, RecentEdges, Site, StackTrace, ThreadInfo};
+use crate::shadow::{AccessKind, Record};
+
+/// An earlier access that the present one races with.
+#[derive(Clone, Copy)]
+pub(crate) struct PriorAccess {
+    pub earlier: Record,
+    pub context: ContextId,
+    /// The first byte that both touch.
+    pub address: usize,
+}
+
+/// The present access, and what `diagnose` needs of its thread.
+pub struct Conflict<'a> {
+    pub(crate) prior: PriorAccess,
+    /// `None` for a free.
+    pub(crate) kind: Option<AccessKind>,
+    pub(crate) context: ContextId,
+    pub(crate) epoch: Epoch,
+    pub(crate) thread: &'a ThreadInfo,
+    pub(crate) edges: &'a RecentEdges,
+    pub(crate) last_site: Site,
+}
+
+impl Conflict<'_> {
+    /// Of the earlier access and the later one.
+    pub fn stack_traces(&self) -> [StackTrace; 2] {
+        [self.prior.context, self.context].map(|id| id.get().stack_trace())
+    }
+}

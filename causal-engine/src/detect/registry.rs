@@ -1,0 +1,164 @@
+//! Which thread holds, or held, each slot of the vectors.
+//!
+//! A new thread takes over a finished thread's slot if its parent is ordered after every access
+//! that thread made (Fidge's reuse rule). The count then goes on from where it stopped, so old
+//! records compare as before, and vectors stay as wide as the live threads.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, LazyLock, Mutex};
+
+use super::recent_accesses::LiveAccesses;
+use crate::clock::{Count, Epoch, Slot, VectorTime};
+use crate::event::ThreadInfo;
+use crate::shadow::SLOTS;
+use crate::sys;
+
+/// With more of a test's finished threads than this unheard of, atomic accesses alone no longer keep
+/// the oldest one's slot.
+/// std's threads all end by leaving an `Arc`, and no one hears of that until its last drop.
+const MAX_UNJOINED: usize = 64;
+
+/// What a thread knows: its clock, and the tests that ended before its own began.
+#[derive(Clone, Copy)]
+pub(super) struct Knowledge<'a> {
+    pub time: &'a VectorTime,
+    pub floor: &'a Arc<VectorTime>,
+}
+
+impl Knowledge<'_> {
+    fn of(self, slot: Slot) -> Count {
+        self.time.get(slot).max(self.floor.get(slot))
+    }
+}
+
+#[derive(Default)]
+struct SlotState {
+    /// Each holder with its first count, oldest first.
+    holders: VecDeque<(Count, ThreadInfo)>,
+    /// While the slot is held: its row of the time matrix, as of its holder's last spawn.
+    row: VectorTime,
+    floor: Option<Arc<VectorTime>>,
+    /// While it is free: where counting goes on, and what is left of its accesses.
+    resume: Count,
+    live_accesses: LiveAccesses,
+}
+
+impl SlotState {
+    fn is_held(&self) -> bool {
+        self.floor.is_some()
+    }
+
+    fn publish(&mut self, knowledge: Knowledge<'_>) {
+        self.row.copy_from(knowledge.time);
+        self.floor = Some(knowledge.floor.clone());
+    }
+}
+
+struct Registry {
+    /// Index 0 is `Slot::NONE`, which is never given out.
+    slots: Vec<SlotState>,
+    finished_tests: Arc<VectorTime>,
+    claims_since_retiring: usize,
+}
+
+static REGISTRY: LazyLock<Mutex<Registry>> = LazyLock::new(|| {
+    let slots = vec![SlotState::default()];
+    Mutex::new(Registry { slots, finished_tests: Arc::default(), claims_since_retiring: 0 })
+});
+
+/// Gives a slot to a thread that will know all that `parent`, in slot `from`, knows.
+pub(super) fn claim(thread: &ThreadInfo, from: Slot, parent: Knowledge<'_>) -> Epoch {
+    let mut registry = sys::lock(&REGISTRY);
+    let slots = &mut registry.slots;
+    if from != Slot::NONE {
+        slots[from.index()].row.copy_from(parent.time);
+    }
+    let is_ordered = |index, count| count == Count(0) || count < parent.of(Slot(index as u32));
+    let free = slots.iter().enumerate().skip(1).filter(|&(index, slot)| {
+        !slot.is_held()
+            && is_ordered(index, slot.live_accesses.plain)
+            && slot.resume.0 < Count::EXHAUSTED.0 / 2
+    });
+    let reusable = free.clone().find(|&(index, slot)| is_ordered(index, slot.live_accesses.atomic));
+    let reusable = reusable.map(|(index, _)| index).or_else(|| {
+        let of_this_test = free.filter_map(|(index, slot)| {
+            let (_, last) = slot.holders.back()?;
+            Arc::ptr_eq(&last.origin.test, &thread.origin.test).then_some((last.id, index))
+        });
+        of_this_test.clone().nth(MAX_UNJOINED)?;
+        of_this_test.min().map(|(_, oldest)| oldest)
+    });
+    let index = reusable.unwrap_or_else(|| {
+        if slots.len() == SLOTS {
+            sys::fatal(&format!("more than {SLOTS} threads are running or were never waited for"));
+        }
+        slots.push(SlotState { resume: Count::FIRST, ..SlotState::default() });
+        slots.len() - 1
+    });
+    let slot = &mut slots[index];
+    slot.publish(parent);
+    slot.holders.push_back((slot.resume, thread.clone()));
+    let first = Epoch { slot: Slot(index as u32), count: slot.resume };
+    registry.prune_holders();
+    first
+}
+
+/// Replaces what is said of the thread that holds `slot`.
+pub(super) fn update(slot: Slot, thread: &ThreadInfo) {
+    if let Some((_, holder)) = sys::lock(&REGISTRY).slots[slot.index()].holders.back_mut() {
+        *holder = thread.clone();
+    }
+}
+
+/// Frees the slot of a thread whose clock stopped at `end`.
+pub(super) fn release(end: Epoch, live_accesses: LiveAccesses) {
+    let slot = &mut sys::lock(&REGISTRY).slots[end.slot.index()];
+    slot.floor = None;
+    slot.row.clear();
+    slot.resume = end.count.next();
+    slot.live_accesses.plain = slot.live_accesses.plain.max(live_accesses.plain);
+    slot.live_accesses.atomic = slot.live_accesses.atomic.max(live_accesses.atomic);
+}
+
+/// The thread that made the event at `epoch`, unless it is retired, and whether it has finished.
+pub(crate) fn thread_at(epoch: Epoch) -> Option<(ThreadInfo, bool)> {
+    let slot = &sys::lock(&REGISTRY).slots[epoch.slot.index()];
+    let later = slot.holders.partition_point(|(first, _)| *first <= epoch.count);
+    let (_, thread) = slot.holders.get(later.checked_sub(1)?)?;
+    Some((thread.clone(), later < slot.holders.len() || !slot.is_held()))
+}
+
+/// The time of all the tests that have ended. The harness orders them before any that starts now.
+pub(super) fn finished_tests() -> Arc<VectorTime> {
+    sys::lock(&REGISTRY).finished_tests.clone()
+}
+
+pub(super) fn add_finished_test(time: &VectorTime) {
+    Arc::make_mut(&mut sys::lock(&REGISTRY).finished_tests).join(time);
+}
+
+impl Registry {
+    /// Forgets the threads that every live thread is known to be past: none can race with them.
+    /// The bound is the column minimum of the time matrix.
+    fn prune_holders(&mut self) {
+        self.claims_since_retiring += 1;
+        let width = self.slots.len();
+        if self.claims_since_retiring < 1024 + width * width / 64 {
+            return;
+        }
+        self.claims_since_retiring = 0;
+        let mut bounds = vec![Count(u32::MAX); width];
+        for held in &self.slots {
+            let Some(floor) = &held.floor else { continue };
+            let row = Knowledge { time: &held.row, floor };
+            for (index, bound) in bounds.iter_mut().enumerate() {
+                *bound = row.of(Slot(index as u32)).min(*bound);
+            }
+        }
+        for (slot, bound) in self.slots.iter_mut().zip(bounds) {
+            while slot.holders.get(1).is_some_and(|(successor, _)| *successor <= bound) {
+                slot.holders.pop_front();
+            }
+        }
+    }
+}

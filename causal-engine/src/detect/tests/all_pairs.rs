@@ -1,0 +1,213 @@
+//! The detector's verdict on random computations, against a check of all pairs of accesses.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release};
+
+use super::support::{Pairs, event, open, run_on};
+use crate::detect::atomic::{self, Target};
+use crate::detect::thread::Thread;
+use crate::detect::*;
+use crate::event::*;
+use crate::random::Random;
+use crate::sys;
+
+/// The numbers of some events.
+type Events = BTreeSet<usize>;
+
+#[derive(Default)]
+struct ModelThread {
+    thread: Option<Box<Thread>>,
+    past: Events,
+    release_fence: Events,
+    pending_acquire: Events,
+}
+
+struct ModelAccess {
+    event: usize,
+    site: usize,
+    bytes: Range<usize>,
+    writes: bool,
+    is_atomic: bool,
+}
+
+struct Computation {
+    random: Random,
+    memory: Box<[AtomicU64; 5]>,
+    sink: std::sync::Arc<Pairs>,
+    threads: Vec<ModelThread>,
+    signals: [(AsyncSet, Events); 2],
+    locks: [(SyncSet, Events); 2],
+    /// What the latest store to each of the first two words released.
+    released: [Events; 2],
+    accesses: Vec<ModelAccess>,
+    /// With few sites, and accesses of one shape, the detector takes its short paths.
+    sites: usize,
+    write_odds: usize,
+    has_raced: bool,
+}
+
+impl Computation {
+    fn base(&self) -> usize {
+        self.memory.as_ptr() as usize
+    }
+
+    /// Compares what the detector has just reported with what races with `new`.
+    fn compare(&mut self, me: usize, new: ModelAccess) {
+        let past = &mut self.threads[me].past;
+        let racing = self.accesses.iter().filter(|old| {
+            let overlaps = old.bytes.start < new.bytes.end && new.bytes.start < old.bytes.end;
+            let conflicts = (old.writes || new.writes) && !(old.is_atomic && new.is_atomic);
+            overlaps && conflicts && !past.contains(&old.event)
+        });
+        let races: BTreeSet<[usize; 2]> = racing.map(|old| [old.site, new.site]).collect();
+        let reported = std::mem::take(&mut *sys::lock(&self.sink.0));
+        assert!(reported.is_subset(&races), "a false alarm at event {}", new.event);
+        assert_eq!(reported.is_empty(), races.is_empty(), "a miss at event {}", new.event);
+        self.has_raced |= !races.is_empty();
+        past.insert(new.event);
+        self.accesses.push(new);
+    }
+
+    fn plain_access(&mut self, me: usize, event: usize) {
+        let (start, size) = match self.sites {
+            ..10 => (8 * self.random.below(5), 8),
+            _ => (self.random.below(24), self.random.pick(&[1, 1, 2, 4, 8, 13])),
+        };
+        let (writes, site) = (self.random.one_in(self.write_odds), event % self.sites);
+        let (access, address) = (if writes { write } else { read }, self.base() + start);
+        run_on(&mut self.threads[me].thread, || access(address, size, Site::code(site)));
+        self.compare(
+            me,
+            ModelAccess { event, site, bytes: start..start + size, writes, is_atomic: false },
+        );
+    }
+
+    fn atomic_access(&mut self, me: usize, event: usize) {
+        let (word, site) = (self.random.below(2), event % self.sites);
+        // SAFETY: it is an atomic of eight bytes, and outlives the operation.
+        let target = unsafe { Target::new(self.memory[word].as_ptr().cast(), 8, Site::code(site)) };
+        let (reads, writes) = self.random.pick(&[(true, false), (true, true), (false, true)]);
+        let (acquires, releases) =
+            (reads && self.random.one_in(2), writes && self.random.one_in(2));
+        let order = ordering(acquires, releases);
+        let (model, released) = (&mut self.threads[me], &mut self.released[word]);
+        run_on(&mut model.thread, || match (reads, writes) {
+            (true, false) => drop(atomic::load(target, order)),
+            (true, true) => drop(atomic::update(target, order, |old| old ^ 1)),
+            _ => atomic::store(target, 0, order),
+        });
+        match (reads, acquires) {
+            (true, true) => model.past.extend(released.iter()),
+            (true, false) => model.pending_acquire.extend(released.iter()),
+            (false, _) => released.clear(),
+        }
+        self.compare(
+            me,
+            ModelAccess { event, site, bytes: 8 * word..8 * word + 8, writes, is_atomic: true },
+        );
+        let ModelThread { past, release_fence, .. } = &self.threads[me];
+        self.released[word]
+            .extend(if releases { past } else { release_fence }.iter().filter(|_| writes));
+    }
+
+    fn synchronise(&mut self, me: usize) {
+        let (which, model) = (self.random.below(2), &mut self.threads[me]);
+        let ModelThread { thread, past, release_fence, pending_acquire } = model;
+        match self.random.below(8) {
+            0 => {
+                let child = run_on(thread, || spawn(None, Site::UNKNOWN)).unwrap();
+                let past = past.clone();
+                self.threads.push(ModelThread {
+                    thread: Some(child.0),
+                    past,
+                    ..ModelThread::default()
+                });
+            }
+            1 if me > 0 => {
+                let ModelThread { thread, past, .. } = self.threads.swap_remove(me);
+                let meeting = lifecycle::retire(thread.unwrap());
+                if !self.random.one_in(4) {
+                    let joiner = self.random.below(self.threads.len());
+                    let joiner = &mut self.threads[joiner];
+                    run_on(&mut joiner.thread, || leave(event(EventKind::Join), &meeting));
+                    joiner.past.extend(past);
+                }
+            }
+            2 => {
+                let (signal, sent) = &mut self.signals[which];
+                run_on(thread, || send(event(EventKind::Send), signal));
+                sent.extend(past.iter());
+            }
+            3 => {
+                let (signal, sent) = &self.signals[which];
+                run_on(thread, || receive(event(EventKind::Receive), signal));
+                past.extend(sent);
+            }
+            4 => {
+                run_on(thread, || atomic::fence(ordering(which == 0, which == 1), Site::UNKNOWN));
+                if which == 0 {
+                    past.append(pending_acquire)
+                } else {
+                    release_fence.clone_from(past)
+                }
+            }
+            _ => {
+                let (meeting, known) = &mut self.locks[which];
+                run_on(thread, || lock(event(EventKind::Lock), LockMode::Exclusive, &[meeting]));
+                run_on(thread, || unlock(event(EventKind::Unlock), meeting));
+                past.extend(known.iter());
+                known.clone_from(past);
+            }
+        }
+    }
+}
+
+fn ordering(acquires: bool, releases: bool) -> Ordering {
+    [[Relaxed, Release], [Acquire, AcqRel]][usize::from(acquires)][usize::from(releases)]
+}
+
+/// Returns whether the computation had a race.
+fn run_computation(seed: u64) -> bool {
+    let (mut random, (sink, root)) = (Random::new(seed), open());
+    let (events, sync_weight, atomic_weight) =
+        (20 + random.below(250), 2 + random.below(8), random.below(6));
+    let mut computation = Computation {
+        sites: random.pick(&[1, 3, 20, usize::MAX]),
+        write_odds: 1 + random.below(30),
+        random,
+        memory: Box::default(),
+        sink,
+        threads: vec![ModelThread { thread: Some(root), ..ModelThread::default() }],
+        signals: Default::default(),
+        locks: Default::default(),
+        released: Default::default(),
+        accesses: Vec::new(),
+        has_raced: false,
+    };
+    let (memory, mut me) = (computation.base()..computation.base() + 40, 0);
+    forget(memory.clone());
+    for event in 1..events {
+        if me >= computation.threads.len() || computation.random.one_in(3) {
+            me = computation.random.below(computation.threads.len());
+        }
+        match computation.random.below(4 + atomic_weight + sync_weight) {
+            ..4 => computation.plain_access(me, event),
+            roll if roll < 4 + atomic_weight => computation.atomic_access(me, event),
+            _ => computation.synchronise(me),
+        }
+    }
+    forget(memory);
+    computation.has_raced
+}
+
+#[test]
+fn the_verdict_on_each_access_equals_a_check_of_all_pairs() {
+    const COMPUTATIONS: u64 = 600;
+    let racy = (0..COMPUTATIONS).filter(|&seed| run_computation(seed)).count() as u64;
+    assert!(
+        (60..COMPUTATIONS - 30).contains(&racy),
+        "both verdicts must be common, but {racy} raced"
+    );
+}

@@ -1,0 +1,254 @@
+//! The detector's state for one thread.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Relaxed, Release};
+
+use super::atomic_cache::AtomicCache;
+use super::context_cache::ContextCache;
+use super::group::Group;
+use super::observer::{LogMessage, Observed};
+use super::recent_accesses::RecentAccesses;
+use super::registry::{self, Knowledge};
+use crate::clock::{Clock, Count, Epoch, EventId, Message};
+use crate::event::{
+    EdgeSource, Event, EventKind, HeldLock, Operation, Origin, PathId, RecentEdges, Site, Stack,
+    StackTrace, ThreadInfo,
+};
+use crate::shadow::{AccessKind, HappensBefore, Record, RepeatedReads};
+use crate::sys;
+
+/// The number of a subscriber, and of one of its spans.
+pub type SpanKey = (u64, u64);
+
+/// What only a thread that Causal started has.
+pub(super) struct Member {
+    pub group: Arc<Group>,
+    pub info: ThreadInfo,
+    /// Of the last thread that this one spawned.
+    pub last_origin: Option<Arc<Origin>>,
+    pub has_accessed: bool,
+    pub is_running: bool,
+    pub observed: u64,
+}
+
+pub(super) struct Thread {
+    pub clock: Clock,
+    /// `None` for a foreign thread: its past is unknown, so it only relays time.
+    pub member: Option<Member>,
+    /// How many `allow_races` calls it is inside.
+    pub allowances: u32,
+    pub recent_accesses: RecentAccesses,
+    pub last_plain_access: Count,
+    pub seen: AtomicCache,
+    pub contexts: ContextCache,
+    pub repeated_reads: RepeatedReads,
+    /// It is judged, is not observed, and has been counted among the threads with accesses.
+    pub uses_fast_path: bool,
+    /// Its time at its last release fence, which its relaxed writes publish.
+    pub release_fence: Message,
+    /// What its relaxed reads have seen, which its next acquire fence takes in.
+    pub pending_acquire: Message,
+    pub locks: Stack<HeldLock>,
+    /// The spans that it is in, each with its stand-in among the locks.
+    pub spans: Vec<(SpanKey, usize)>,
+    pub edges: RecentEdges,
+    /// Where it last was, for an event that has no site of its own.
+    pub last_site: Site,
+    pub is_observed: bool,
+    /// False if it is observed or memory is weak, where even a repeated read counts.
+    pub may_skip_repeats: bool,
+    /// For the observer: what the next event took its value from.
+    pub source: Option<Epoch>,
+    /// For a foreign thread: the newest test that it has warned.
+    pub warned_up_to: u64,
+}
+
+impl Thread {
+    pub fn new(first: Epoch, member: Option<Member>) -> Box<Thread> {
+        Box::new(Thread {
+            clock: Clock::starting_at(first),
+            is_observed: member.as_ref().is_some_and(|m| m.group.options.observer.is_some()),
+            may_skip_repeats: member.as_ref().is_none_or(|member| {
+                member.group.options.observer.is_none() && member.group.options.pick_store.is_none()
+            }),
+            member,
+            allowances: 0,
+            recent_accesses: RecentAccesses::new(),
+            last_plain_access: Count(0),
+            seen: AtomicCache::default(),
+            contexts: ContextCache::new(),
+            repeated_reads: RepeatedReads::default(),
+            uses_fast_path: false,
+            release_fence: Message::new(),
+            pending_acquire: Message::new(),
+            locks: Stack::new(),
+            spans: Vec::new(),
+            edges: RecentEdges::default(),
+            last_site: Site::UNKNOWN,
+            source: None,
+            warned_up_to: 0,
+        })
+    }
+
+    #[inline(always)]
+    pub fn is_checked(&self) -> bool {
+        self.member.is_some() && self.allowances == 0
+    }
+
+    /// Its test, if memory is weak there.
+    #[inline(always)]
+    pub fn weak_group(&self) -> Option<&Group> {
+        match &self.member {
+            Some(member) if member.group.options.pick_store.is_some() => Some(&member.group),
+            _ => None,
+        }
+    }
+
+    /// The stem of this thread's records, or one that matches none if it makes none.
+    #[inline(always)]
+    pub fn epoch_record(&self) -> Record {
+        if self.is_checked() { Record::at(self.clock.now()) } else { Record::VACANT }
+    }
+
+    #[inline(always)]
+    pub fn stack_trace(&mut self, site: Site) -> StackTrace {
+        StackTrace { site, path: PathId::current() }
+    }
+
+    #[inline(always)]
+    pub fn operation(&mut self, event: &Event) -> Operation {
+        Operation {
+            kind: event.kind,
+            stack_trace: self.stack_trace(event.site),
+            ordering: event.ordering,
+        }
+    }
+
+    /// Describes the trigger that comes next.
+    #[inline(always)]
+    pub fn edge_source(&mut self, event: &Event) -> EdgeSource {
+        let epoch = self.clock.now();
+        EdgeSource { operation: self.operation(event), epoch, released: epoch.count.next() }
+    }
+
+    pub fn set_allowances(&mut self, allowances: u32) {
+        (self.allowances, self.uses_fast_path) = (allowances, false);
+    }
+
+    /// Notes a judged access that is in the history now.
+    #[inline(always)]
+    pub fn note_access(&mut self, kind: AccessKind, address: usize, size: usize) {
+        let now = self.clock.now().count;
+        self.recent_accesses.add(address, size, now);
+        if !kind.is_atomic() {
+            self.last_plain_access = now;
+        }
+        if !self.uses_fast_path {
+            self.begin_to_record();
+        }
+    }
+
+    #[cold]
+    fn begin_to_record(&mut self) {
+        if let Some(member) = &mut self.member {
+            self.uses_fast_path = !self.is_observed;
+            if !std::mem::replace(&mut member.has_accessed, true) {
+                member.group.accessors.fetch_add(1, Relaxed);
+            }
+        }
+    }
+
+    /// Call after the event has learnt and before it teaches.
+    #[inline(always)]
+    pub fn note(&mut self, event: &Event) {
+        if event.site.bits() != 0 {
+            self.last_site = event.site;
+        }
+        if self.is_observed {
+            self.tell_observer(event, None);
+        }
+    }
+
+    /// Counters never wrap: a thread that has used up its slot's counts goes on in another.
+    #[cold]
+    pub fn move_to_a_fresh_slot(&mut self) {
+        let Some(member) = &self.member else { return };
+        let old = self.clock.now();
+        let knowledge = Knowledge { time: self.clock.time(), floor: &member.group.floor };
+        self.clock.move_to(registry::claim(&member.info, old.slot, knowledge));
+        self.release(old);
+        (self.recent_accesses, self.last_plain_access) = (RecentAccesses::new(), Count(0));
+    }
+
+    /// Gives up the slot in which its clock stopped at `end`.
+    fn release(&mut self, end: Epoch) {
+        self.repeated_reads.resolve_all();
+        registry::release(end, self.recent_accesses.live_accesses(end.slot));
+    }
+
+    pub fn stop_running(&mut self) {
+        if let Some(member) = &mut self.member
+            && std::mem::take(&mut member.is_running)
+        {
+            member.group.running.fetch_sub(1, Release);
+        }
+    }
+}
+
+impl HappensBefore for Thread {
+    #[inline(always)]
+    fn is_after(&self, event: Epoch) -> bool {
+        self.clock.is_after(event)
+            || matches!(&self.member, Some(member) if member.group.floor.follows(event))
+    }
+}
+
+impl Drop for Thread {
+    fn drop(&mut self) {
+        if self.member.is_some() {
+            self.release(self.clock.now());
+        }
+        self.stop_running();
+    }
+}
+
+impl Thread {
+    /// Call before the event is noted.
+    #[inline(always)]
+    pub(super) fn take_value_from(&mut self, edge_source: &Option<EdgeSource>) {
+        use EventKind::{Send, Store, Update};
+        if self.is_observed {
+            let gave_value =
+                |from: &EdgeSource| matches!(from.operation.kind, Send | Store | Update);
+            self.source = edge_source.filter(gave_value).map(|from| from.epoch);
+        }
+    }
+
+    #[cold]
+    pub(super) fn tell_observer(&mut self, event: &Event, log_message: Option<LogMessage<'_>>) {
+        use EventKind::{Load, Receive, Update};
+        let (stack_trace, epoch) = (self.stack_trace(event.site), self.clock.now());
+        let source = self.source.take().filter(|_| matches!(event.kind, Receive | Load | Update));
+        let Some(member) = &mut self.member else { return };
+        let Some(observer) = member.group.options.observer.as_deref() else { return };
+        let (thread, dependencies) = (&member.info, self.clock.dependencies.events());
+        let id = EventId { group: member.group.id, thread: thread.id, index: member.observed + 1 };
+        let observed = Observed {
+            id,
+            thread,
+            event,
+            stack_trace,
+            epoch,
+            time: self.clock.time(),
+            dependencies,
+            source,
+            log_message,
+        };
+        if sys::keeping_errno(|| observer.observe(&observed)) {
+            member.observed += 1;
+            self.clock.dependencies.restart_at(id, Group::is_open);
+            // A thread that took this one's slot unordered would seem to come after the event.
+            self.recent_accesses.pinned = epoch.count;
+        }
+    }
+}

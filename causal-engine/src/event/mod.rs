@@ -1,0 +1,22 @@
+//! What threads do, and where in the program. Values that shadow memory refers to are interned.
+
+mod context;
+mod edge;
+mod interned_stack;
+mod kind;
+mod locks;
+mod site;
+mod stack_trace;
+mod thread;
+
+pub(crate) use context::Context;
+pub use context::{ContextId, TypeName};
+pub use edge::Operation;
+pub(crate) use edge::{Edge, EdgeSource, RecentEdges};
+pub(crate) use interned_stack::Stack;
+pub use kind::{Event, EventKind};
+pub(crate) use locks::LockSetId;
+pub use locks::{HeldLock, LockMode};
+pub use site::Site;
+pub use stack_trace::{PathId, StackTrace};
+pub use thread::{Origin, ThreadInfo};

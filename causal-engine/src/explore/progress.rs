@@ -1,0 +1,65 @@
+//! Tells `cargo causal compare` how far a search has come, even if the process is then killed.
+//!
+//! Each line of the file is a word and a number. `ran` adds to the count of schedules. `failed`
+//! and `cut` end a search early, and give its microseconds. `no-access` marks a test whose
+//! threads made no recorded access. Loom's side compiles this file too.
+
+use std::env;
+use std::fs::File;
+use std::io::Write;
+use std::time::{Duration, Instant};
+
+const VARIABLE: &str = "__CAUSAL_TALLY";
+const INTERVAL: Duration = Duration::from_millis(50);
+
+pub fn is_wanted() -> bool {
+    env::var_os(VARIABLE).is_some()
+}
+
+pub struct ProgressFile {
+    file: Option<File>,
+    unwritten: u64,
+    began: Instant,
+    written: Instant,
+}
+
+impl ProgressFile {
+    pub fn open() -> ProgressFile {
+        let file =
+            env::var_os(VARIABLE).and_then(|path| File::options().append(true).open(path).ok());
+        let now = Instant::now();
+        let mut progress = ProgressFile { file, unwritten: 0, began: now, written: now };
+        progress.flush();
+        progress
+    }
+
+    pub fn count(&mut self) {
+        self.unwritten += 1;
+        if self.written.elapsed() >= INTERVAL {
+            self.flush();
+        }
+    }
+
+    /// Records why the search ends here.
+    pub fn end(&mut self, word: &str) {
+        self.write(format!("{word} {}\n", self.began.elapsed().as_micros()));
+        self.flush();
+    }
+
+    fn flush(&mut self) {
+        self.write(format!("ran {}\n", self.unwritten));
+        (self.unwritten, self.written) = (0, Instant::now());
+    }
+
+    fn write(&mut self, line: String) {
+        if let Some(file) = &mut self.file {
+            _ = file.write_all(line.as_bytes());
+        }
+    }
+}
+
+impl Drop for ProgressFile {
+    fn drop(&mut self) {
+        self.flush();
+    }
+}

@@ -1,0 +1,52 @@
+//! Leaves out the deviations that a failure does not need, by delta debugging (Zeller and
+//! Hildebrandt, 2002).
+
+use std::time::{Duration, Instant};
+
+use super::plan::Plan;
+use super::runner::{ExecutionResult, Purpose, Runner};
+use crate::schedule::Deviation;
+
+const MOST_RUNS: usize = 1000;
+const MOST_TIME: Duration = Duration::from_secs(3);
+/// Each deadlock that is met again leaves its threads behind.
+const MOST_LEFT_BEHIND: usize = 500;
+
+/// Returns the shortest list that was seen to fail as `found` did, and its fingerprint.
+pub fn shrink<R: Runner>(
+    runner: &mut R,
+    found: &ExecutionResult<R::Detail>,
+) -> (Vec<Deviation>, u32) {
+    let (began, mut runs, mut left_behind) = (Instant::now(), 0, 0);
+    let (mut best, mut fingerprint) = (found.deviations.clone(), found.fingerprint);
+    // Tries to leave out `width` in a row, at every `stride`. Returns how many are left.
+    let mut sweep = |width: usize, stride: usize| {
+        // From the back, since leaving out an early one changes the meaning of the later ones.
+        let mut end = best.len();
+        while end > 0
+            && runs < MOST_RUNS
+            && left_behind <= MOST_LEFT_BEHIND
+            && began.elapsed() <= MOST_TIME
+        {
+            let plan = Plan::Follow([&best[..end.saturating_sub(width)], &best[end..]].concat());
+            let attempt = runner.run(&plan, Purpose::Shrink);
+            (runs, left_behind) = (runs + 1, left_behind + attempt.left_behind);
+            if attempt.faults.contains(&found.faults[0]) {
+                (best, fingerprint) = (attempt.deviations, attempt.fingerprint);
+            }
+            end = end.saturating_sub(stride).min(best.len());
+        }
+        best.len()
+    };
+    let (mut width, mut length) = (found.deviations.len(), usize::MAX);
+    while width > 2 {
+        width = sweep(width, width).min(width / 2);
+    }
+    // A switch away and the switch back can often go only together.
+    while let shorter = (sweep(2, 1), sweep(1, 1)).1
+        && shorter < length
+    {
+        length = shorter;
+    }
+    (best, fingerprint)
+}

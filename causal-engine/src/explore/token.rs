@@ -1,0 +1,199 @@
+//! The value of `CAUSAL_REPLAY`.
+//!
+//! A token is a list of numbers: version, test, ordinal, fingerprint, kind of plan, the plan, and a
+//! checksum. Each is written in base 16 from the low digit, in letters: `a` to `p` for a digit
+//! that is followed by more, and `0` to `9`, `q` to `v` for the last. So no shell alters it.
+
+use std::fmt;
+
+use super::plan::Plan;
+use super::sampling::Sample;
+use crate::random::{hash_bytes, mix};
+use crate::schedule::Deviation;
+
+const VERSION: u64 = 1;
+const MORE: &str = "abcdefghijklmnop";
+const LAST: &str = "0123456789qrstuv";
+
+/// Which search a token is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Identity {
+    pub(super) test: u16,
+    /// Counts the searches within one test.
+    pub(super) ordinal: u32,
+}
+
+impl Identity {
+    pub fn new(test: &str, ordinal: u32) -> Identity {
+        Identity { test: hash_bytes(test.as_bytes()) as u16, ordinal }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Token {
+    pub identity: Identity,
+    pub fingerprint: u32,
+    pub plan: Plan,
+}
+
+fn checksum(numbers: &[u64]) -> u64 {
+    numbers.iter().fold(0, |hash, &number| mix(hash, number)) & 0xffff
+}
+
+impl fmt::Display for Token {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Identity { test, ordinal } = self.identity;
+        let mut numbers = vec![VERSION, test.into(), ordinal.into(), self.fingerprint.into()];
+        match &self.plan {
+            Plan::Sample(Sample { seed, length }) => numbers.extend([0, *seed, u64::from(*length)]),
+            Plan::Follow(deviations) => {
+                let parts = deviations.iter().flat_map(|it| [it.thread, it.decision, it.choice]);
+                numbers.extend([1].into_iter().chain(parts.map(u64::from)));
+            }
+        }
+        f.write_str(&seal(numbers))
+    }
+}
+
+/// Spells the numbers, and their checksum after them.
+fn seal(mut numbers: Vec<u64>) -> String {
+    numbers.push(checksum(&numbers));
+    let mut text = String::new();
+    for mut number in numbers {
+        while number >= 16 {
+            text += &MORE[number as usize % 16..][..1];
+            number /= 16;
+        }
+        text += &LAST[number as usize..][..1];
+    }
+    text
+}
+
+impl Token {
+    pub fn parse(text: &str) -> Result<Token, &'static str> {
+        const DAMAGED: &str = "it is mistyped or cut short";
+        let numbers = numbers(text).ok_or(DAMAGED)?;
+        let (&sum, numbers) = numbers.split_last().ok_or(DAMAGED)?;
+        match numbers.first() {
+            _ if sum != checksum(numbers) => Err(DAMAGED),
+            Some(&VERSION) => Token::from_numbers(&numbers[1..]).ok_or(DAMAGED),
+            Some(0) | None => Err(DAMAGED),
+            Some(_) => Err("it comes from a newer version of Causal"),
+        }
+    }
+
+    fn from_numbers(numbers: &[u64]) -> Option<Token> {
+        let small = |number: u64| u32::try_from(number).ok();
+        let (&[test, ordinal, fingerprint, kind], rest) = numbers.split_first_chunk()?;
+        let plan = match (kind, rest, rest.as_chunks()) {
+            (0, &[seed, length], _) => Plan::Sample(Sample { seed, length: small(length)? }),
+            (1, _, (triples, [])) => {
+                let deviations = triples.iter().map(|&[thread, decision, choice]| {
+                    let (thread, decision) = (small(thread)?, small(decision)?);
+                    Some(Deviation { thread, decision, choice: small(choice)? })
+                });
+                Plan::Follow(deviations.collect::<Option<_>>()?)
+            }
+            _ => return None,
+        };
+        let identity = Identity { test: test.try_into().ok()?, ordinal: small(ordinal)? };
+        Some(Token { identity, fingerprint: small(fingerprint)?, plan })
+    }
+}
+
+fn numbers(text: &str) -> Option<Vec<u64>> {
+    let (mut numbers, mut number, mut shift) = (Vec::new(), 0, 0);
+    for character in text.chars() {
+        let last = LAST.find(character);
+        number |= (last.or(MORE.find(character))? as u64).checked_shl(shift)?;
+        shift += 4;
+        if last.is_some() {
+            numbers.push(number);
+            (number, shift) = (0, 0);
+        }
+    }
+    (shift == 0).then_some(numbers)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Random;
+
+    fn token(random: &mut Random) -> Token {
+        let mut small = || (random.bits() as u32) >> random.below(32);
+        let plan = match small() % 4 {
+            0 => Plan::Sample(Sample { seed: u64::MAX - u64::from(small()), length: small() }),
+            count => Plan::Follow(
+                (1..count)
+                    .map(|_| Deviation { thread: small(), decision: small(), choice: small() })
+                    .collect(),
+            ),
+        };
+        Token { identity: Identity::new("test", small()), fingerprint: small(), plan }
+    }
+
+    #[test]
+    fn a_token_reads_back_and_a_damaged_one_is_refused() {
+        let mut random = Random::new(1);
+        for _ in 0..500 {
+            let token = token(&mut random);
+            let text = token.to_string();
+            assert_eq!(Token::parse(&text), Ok(token));
+            let at = random.below(text.len());
+            let other = if text[at..].starts_with('7') { "8" } else { "7" };
+            for damaged in [&text[..at], &format!("{}{other}{}", &text[..at], &text[at + 1..])] {
+                assert_eq!(Token::parse(damaged), Err("it is mistyped or cut short"), "{damaged}");
+            }
+        }
+        for text in ["", "é", "0", &"p".repeat(40), "1 2"] {
+            assert_eq!(Token::parse(text), Err("it is mistyped or cut short"));
+        }
+    }
+
+    #[test]
+    fn a_newer_version_is_named_as_the_cause() {
+        assert_eq!(Token::parse(&seal(vec![2])), Err("it comes from a newer version of Causal"));
+        assert_eq!(Token::parse(&seal(vec![0])), Err("it is mistyped or cut short"));
+    }
+
+    fn mutate<T: Copy>(random: &mut Random, list: &mut Vec<T>, pieces: &[T]) {
+        for _ in 0..=random.below(3) {
+            let (at, piece) = (random.below(list.len()), random.pick(pieces));
+            match random.below(3) {
+                0 => list[at] = piece,
+                1 => list.insert(at, piece),
+                _ => _ = list.remove(at),
+            }
+        }
+    }
+
+    /// Set `FUZZ_ROUNDS` for a longer search.
+    #[test]
+    fn a_mutated_token_is_refused_or_read_without_loss() {
+        let rounds = std::env::var("FUZZ_ROUNDS").map_or(4000, |rounds| rounds.parse().unwrap());
+        let alphabet = Vec::from_iter([MORE, LAST, "A -\0é\u{feff}"].concat().chars());
+        let edges = [0, 1, 2, 0xffff, 1 << 16, u32::MAX.into(), 1 << 32, u64::MAX];
+        let (mut random, mut read) = (Random::new(2), 0_u64);
+        for _ in 0..rounds {
+            let text = token(&mut random).to_string();
+            let mut characters = Vec::from_iter(text.chars());
+            mutate(&mut random, &mut characters, &alphabet);
+            let mistyped = String::from_iter(characters);
+            if let Ok(token) = Token::parse(&mistyped) {
+                assert_eq!(numbers(&token.to_string()), numbers(&mistyped), "{mistyped}");
+            }
+
+            // A right checksum reaches the checks behind it.
+            let mut parts = numbers(&text).unwrap();
+            parts.pop();
+            mutate(&mut random, &mut parts, &edges);
+            let forged = seal(parts);
+            if let Ok(token) = Token::parse(&forged) {
+                assert_eq!(token.to_string(), forged);
+                read += 1;
+            }
+        }
+        assert!(read > rounds / 20 && read < rounds / 2, "{read} of {rounds} were read");
+    }
+}

@@ -1,0 +1,101 @@
+//! Gathers the races of one run: one report for each pair of lines, with a count.
+
+use std::cell::Cell;
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
+
+use crate::detect::{self, Conflict, Sink};
+use crate::event::{Site, StackTrace};
+use crate::explore::Signature;
+use crate::report::RaceReport;
+use crate::sys;
+use crate::trace::RunObserver;
+
+#[derive(Clone, Debug)]
+pub struct FoundRace {
+    pub report: RaceReport,
+    pub signature: Signature,
+    pub count: u64,
+}
+
+/// Is told things as they happen, on the thread that found them and inside the engine.
+pub trait Listener: Send + Sync {
+    /// Asked once for each pair of call stacks.
+    fn suppresses(&self, _: &RaceReport) -> bool {
+        false
+    }
+    /// A race between two lines that had not raced yet. `is_late` if the run has been closed.
+    fn race(&self, report: &RaceReport, is_late: bool);
+    fn foreign_access(&self, site: Site);
+}
+
+#[derive(Default)]
+struct State {
+    races: Vec<FoundRace>,
+    /// `None` for a race that is suppressed.
+    known: HashMap<[StackTrace; 2], Option<usize>>,
+    is_closed: bool,
+}
+
+pub struct Collector {
+    listener: Arc<dyn Listener>,
+    observer: Option<Arc<RunObserver>>,
+    state: Mutex<State>,
+}
+
+impl Collector {
+    pub fn new(listener: Arc<dyn Listener>, observer: Option<Arc<RunObserver>>) -> Arc<Collector> {
+        Arc::new(Collector { listener, observer, state: Mutex::default() })
+    }
+
+    /// Returns the races so far. Any later one is late.
+    pub fn close(&self) -> Vec<FoundRace> {
+        detect::unobserved(|| {
+            let mut state = sys::lock(&self.state);
+            if let (Some(observer), false) = (&self.observer, state.is_closed) {
+                observer.end();
+            }
+            state.is_closed = true;
+            state.races.clone()
+        })
+    }
+
+    fn admit(&self, state: &mut State, report: RaceReport) -> Option<usize> {
+        if self.listener.suppresses(&report) {
+            return None;
+        }
+        let signature = Signature::of_race(&report);
+        state.races.iter().position(|race| race.signature == signature).or_else(|| {
+            self.observer.iter().for_each(|observer| observer.race(&report));
+            self.listener.race(&report, state.is_closed);
+            state.races.push(FoundRace { report, signature, count: 0 });
+            Some(state.races.len() - 1)
+        })
+    }
+}
+
+thread_local!(static HAS_RACED: Cell<bool> = const { Cell::new(false) });
+
+/// Whether an access of the calling thread has been found to race with an earlier one.
+pub fn has_raced() -> bool {
+    HAS_RACED.get()
+}
+
+impl Sink for Collector {
+    fn conflict(&self, conflict: &Conflict<'_>) {
+        HAS_RACED.set(true);
+        let (state, stack_traces) = (&mut *sys::lock(&self.state), conflict.stack_traces());
+        let index = state.known.get(&stack_traces).copied().unwrap_or_else(|| {
+            let index = self.admit(state, RaceReport::new(conflict));
+            state.known.insert(stack_traces, index);
+            index
+        });
+        if let Some(index) = index {
+            state.races[index].count += 1;
+        }
+    }
+
+    fn foreign_access(&self, site: Site) {
+        self.listener.foreign_access(site);
+    }
+}

@@ -1,0 +1,111 @@
+//! `check` across the two copies of the engine in a whole program: the program's own, which never
+//! starts, and the runtime's.
+//!
+//! One compiler built both, but perhaps from different releases. So only borrowed types of std pass
+//! between them, and a change to one of these types needs new names for the functions that take it.
+
+use std::panic::{self, AssertUnwindSafe};
+use std::process::ExitCode;
+use std::time::Duration;
+
+use super::findings::{Finding, FindingKind, Findings};
+use super::in_process::InProcess;
+use super::options::Options;
+use crate::event::Site;
+use crate::report::{Place, Report, panic_text};
+
+/// Makes a whole program judge only its annotated tests and its checks. A value that is not empty is
+/// the descriptor to use as standard output while a test runs.
+pub const TWIN_VARIABLE: &str = "__CAUSAL_TWIN";
+/// The cargo command that ran the program, for replay lines.
+pub const COMMAND_VARIABLE: &str = "CAUSAL_COMMAND";
+
+/// The count of schedules, the seed, the step limit and the time budget.
+pub type PlainOptions = (Option<u64>, Option<u64>, Option<u64>, Option<Duration>);
+/// The index in `KINDS`, the report, its summary, its lines and its count.
+pub type PlainFinding<'a> = (usize, &'a str, &'a str, &'a [(&'a str, u32)], u64);
+/// The count of schedules, the notes and the token; or else an error.
+pub type PlainEnd<'a> = Result<(u64, &'a str, Option<&'a str>), &'a str>;
+/// Returns whether it did not panic.
+pub type PlainBody<'a> = &'a mut (dyn FnMut() -> bool + Send);
+
+const KINDS: [FindingKind; 3] = [FindingKind::Race, FindingKind::Deadlock, FindingKind::Livelock];
+
+/// The signature of [`serve_check`].
+pub type ServeCheck = fn(
+    (&str, u32),
+    PlainOptions,
+    PlainBody<'_>,
+    &mut dyn FnMut(PlainFinding<'_>),
+    &mut dyn FnMut(PlainEnd<'_>),
+);
+
+impl From<PlainOptions> for Options {
+    fn from((schedules, seed, max_steps, time_budget): PlainOptions) -> Options {
+        Options { schedules, seed, max_steps, time_budget }
+    }
+}
+
+impl From<Options> for PlainOptions {
+    fn from(options: Options) -> PlainOptions {
+        (options.schedules, options.seed, options.max_steps, options.time_budget)
+    }
+}
+
+/// The program's half of `check`.
+pub fn request_check(
+    serve: ServeCheck,
+    options: Options,
+    mut body: impl FnMut() + Send,
+) -> Result<Findings, String> {
+    let session = InProcess::on_this_thread(&options, Site::UNKNOWN)?;
+    let (mut list, mut message, mut ended) = (Vec::new(), None, Err(String::new()));
+    serve(
+        (&session.test, session.ordinal),
+        options.into(),
+        &mut || {
+            let payload = panic::catch_unwind(AssertUnwindSafe(&mut body)).err();
+            let text = payload.map(|payload| panic_text(&*payload).to_owned());
+            text.map(|text| _ = message.get_or_insert(text)).is_none()
+        },
+        &mut |(kind, page, summary, lines, count)| {
+            let place = |&(file, line): &(&str, u32)| Place { file: file.into(), line, column: 0 };
+            let (page, places) = (Report::rendered(page), lines.iter().map(place).collect());
+            list.push(Finding { kind: KINDS[kind], page, summary: summary.into(), places, count });
+        },
+        &mut |end| {
+            let own = |(count, notes, token): (_, _, Option<&str>)| {
+                (count, Report::rendered(notes), token.map(str::to_owned))
+            };
+            ended = end.map(own).map_err(str::to_owned);
+        },
+    );
+    let ((schedules, notes, token), test) = (ended?, session.test.to_string());
+    list.extend(message.map(|message| Finding::panic(&test, &message)));
+    Ok(Findings { list, schedules, notes, token, test })
+}
+
+/// The runtime's half of `check`.
+pub fn serve_check(
+    (test, ordinal): (&str, u32),
+    options: PlainOptions,
+    body: PlainBody<'_>,
+    found: &mut dyn FnMut(PlainFinding<'_>),
+    ended: &mut dyn FnMut(PlainEnd<'_>),
+) {
+    let verdict = InProcess::on_this_thread(&options.into(), Site::UNKNOWN).and_then(|session| {
+        let mut body = || if body() { ExitCode::SUCCESS } else { ExitCode::FAILURE };
+        InProcess { test: test.into(), ordinal, ..session }.run(&mut body)
+    });
+    let findings = match verdict {
+        Ok(verdict) => verdict.findings,
+        Err(error) => return ended(Err(&error)),
+    };
+    for finding in &findings {
+        if let Some(kind) = KINDS.iter().position(|&kind| kind == finding.kind) {
+            let lines = Vec::from_iter(finding.lines());
+            found((kind, &finding.page.plain(), &finding.summary, &lines, finding.count));
+        }
+    }
+    ended(Ok((findings.schedules, &findings.notes.plain(), findings.token.as_deref())));
+}

@@ -1,0 +1,201 @@
+//! What `check` returns.
+
+use std::path::Path;
+use std::{env, fmt};
+
+use super::collector::FoundRace;
+use super::verdict::Fault;
+use crate::report::{Level, Place, Report, Section};
+
+/// All that a `check` found. `Display` gives the reports.
+#[derive(Clone, Debug, Default)]
+#[must_use = "a check fails nothing by itself; look at its findings, or call `assert_clean`"]
+pub struct Findings {
+    pub(super) list: Vec<Finding>,
+    pub(super) schedules: u64,
+    /// About the failing schedule.
+    pub(super) notes: Report,
+    pub(super) token: Option<String>,
+    pub(super) test: String,
+}
+
+/// One fault. `Display` gives its report.
+#[derive(Clone, Debug)]
+pub struct Finding {
+    pub(super) kind: FindingKind,
+    pub(super) page: Report,
+    pub(super) summary: String,
+    pub(super) places: Vec<Place>,
+    pub(super) count: u64,
+}
+
+/// The kinds of [`Finding`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum FindingKind {
+    /// Two accesses to the same bytes, one a write and not both atomic, with no order between them.
+    Race,
+    /// A schedule in which no thread could go on.
+    Deadlock,
+    /// A schedule that reached the step limit.
+    Livelock,
+    /// The closure panicked.
+    Panic,
+}
+
+impl Findings {
+    /// Whether nothing was found.
+    pub fn is_empty(&self) -> bool {
+        self.list.is_empty()
+    }
+
+    /// How many findings there are. Races count once for each pair of lines.
+    pub fn len(&self) -> usize {
+        self.list.len()
+    }
+
+    /// The races in the order in which they were found, then any other finding.
+    pub fn iter(&self) -> std::slice::Iter<'_, Finding> {
+        self.list.iter()
+    }
+
+    /// How many schedules were searched; zero for a run on parallel threads.
+    pub fn schedules(&self) -> u64 {
+        self.schedules
+    }
+
+    /// The value for `CAUSAL_REPLAY` that repeats the failing schedule.
+    pub fn replay_token(&self) -> Option<&str> {
+        self.token.as_deref()
+    }
+
+    /// # Panics
+    /// With the reports, if anything was found.
+    #[track_caller]
+    pub fn assert_clean(&self) {
+        assert!(self.is_empty(), "{self}");
+    }
+
+    /// The count of each race, the notes on the schedule, and the line that replays it.
+    pub(super) fn epilogue(&self, render: fn(&Report) -> String) -> String {
+        let mut text = String::new();
+        let races: Vec<_> = self.iter().filter(|it| it.kind == FindingKind::Race).collect();
+        if !races.is_empty() {
+            let count = crate::report::counted(races.len() as u64, "data race");
+            text += &format!("Causal found {count} in `{}`:\n", self.test);
+        }
+        for race in races {
+            text +=
+                &format!("    {}, {}\n", race.summary, crate::report::counted(race.count, "time"));
+        }
+        text += &render(&self.notes);
+        if let Some(token) = &self.token {
+            // Outside libtest a thread's name is no filter, and may be any text.
+            let is_path = |it: char| it.is_alphanumeric() || it == '_' || it == ':';
+            text += &match self.test != "main" && self.test.chars().all(is_path) {
+                true => replay_line(token, &format!("cargo test {}", self.test)),
+                false => replay_line(token, &command_for(&env::current_exe().unwrap_or_default())),
+            };
+        }
+        text
+    }
+}
+
+/// The cargo command that runs `program`, as far as its folder tells.
+fn command_for(program: &Path) -> String {
+    let name = program.file_stem().unwrap_or_default().display();
+    match program.parent().and_then(|folder| folder.file_name()?.to_str()) {
+        Some("examples") => format!("cargo run --example {name}"),
+        Some("debug" | "release") => format!("cargo run --bin {name}"),
+        _ => "cargo test".to_owned(),
+    }
+}
+
+/// Says how to repeat a schedule with `command`.
+pub fn replay_line(token: &str, command: &str) -> String {
+    format!("To run this schedule again:\n    CAUSAL_REPLAY={token} {command}\n")
+}
+
+/// Each race of `test` in a line, with its count.
+pub fn list_races(test: &str, races: &[FoundRace]) -> String {
+    let list = races.iter().map(Finding::race).collect();
+    Findings { list, test: test.to_owned(), ..Findings::default() }.epilogue(Report::plain)
+}
+
+impl<'a> IntoIterator for &'a Findings {
+    type Item = &'a Finding;
+    type IntoIter = std::slice::Iter<'a, Finding>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter()
+    }
+}
+
+impl fmt::Display for Findings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.iter().try_for_each(|finding| writeln!(f, "{finding}"))?;
+        f.write_str(&self.epilogue(Report::plain))
+    }
+}
+
+impl Finding {
+    pub(super) fn new(kind: FindingKind, page: Report) -> Finding {
+        Finding { kind, summary: page.headline().to_owned(), page, places: Vec::new(), count: 1 }
+    }
+
+    pub(super) fn panic(test: &str, message: &str) -> Finding {
+        let title = format!("`{test}` panicked: {message}");
+        Finding::new(FindingKind::Panic, Section::new(Level::Error, title).into())
+    }
+
+    pub(super) fn race(FoundRace { report, count, .. }: &FoundRace) -> Finding {
+        let (page, summary) = (report.page(), report.summary());
+        let places = report.places.iter().rev().flatten().cloned().collect();
+        Finding { kind: FindingKind::Race, page, summary, places, count: *count }
+    }
+
+    /// With its headline. `None` for a panic.
+    pub(super) fn fault(&self) -> Option<(Fault, &str)> {
+        let fault = match self.kind {
+            FindingKind::Race => Fault::Race,
+            FindingKind::Deadlock => Fault::Deadlock,
+            FindingKind::Livelock => Fault::Livelock,
+            FindingKind::Panic => return None,
+        };
+        Some((fault, self.page.headline()))
+    }
+
+    /// What went wrong.
+    pub fn kind(&self) -> FindingKind {
+        self.kind
+    }
+
+    /// For a race, the file and line of the earlier access, then of the later one.
+    pub fn lines(&self) -> impl Iterator<Item = (&str, u32)> {
+        self.places.iter().map(|place| (&*place.file, place.line))
+    }
+
+    /// How often it happened in the run.
+    pub fn count(&self) -> u64 {
+        self.count
+    }
+}
+
+impl fmt::Display for Finding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.page.plain())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_program_that_is_no_test_is_replayed_by_cargo_run() {
+        let command = |path| command_for(Path::new(path));
+        assert_eq!(command("target/debug/examples/race"), "cargo run --example race");
+        assert_eq!(command("target/release/server"), "cargo run --bin server");
+        assert_eq!(command("target/debug/deps/suite-1a2b"), "cargo test");
+    }
+}

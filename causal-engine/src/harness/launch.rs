@@ -1,0 +1,104 @@
+//! Takes a new thread through the detector and the scheduler, from its spawn to its join.
+
+use std::cell::Cell;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+
+use crate::detect::{self, SpawnedThread, SyncSet};
+use crate::event::{Event, EventKind, Site};
+use crate::schedule::{self, Count, ExecutionId, ScheduledThread, Wait, WaitTarget};
+use crate::sys;
+
+/// A thread that has been spawned, as far as the engine knows, and has not run yet.
+pub struct Launch {
+    unstarted: Option<SpawnedThread>,
+    seat: Option<ScheduledThread>,
+    exit: Arc<Exit>,
+}
+
+/// The end of a thread, after its thread-local destructors.
+pub struct Exit {
+    number: u32,
+    owner: ExecutionId,
+    time: OnceLock<SyncSet>,
+}
+
+/// Ends its thread when it is dropped.
+pub struct ThreadExitGuard {
+    exit: Arc<Exit>,
+    stack: Range<usize>,
+}
+
+thread_local! {
+    /// The first that the thread uses, and so the last to be destroyed.
+    static EXIT_GUARD: Cell<Option<ThreadExitGuard>> = const { Cell::new(None) };
+}
+
+impl Launch {
+    /// A child of the calling thread.
+    pub fn child(name: Option<&str>, site: Site) -> Launch {
+        let unstarted = detect::spawn(name, site);
+        let seat = unstarted.as_ref().and_then(SpawnedThread::info).and_then(schedule::spawn);
+        Launch::new(unstarted, seat)
+    }
+
+    pub fn new(unstarted: Option<SpawnedThread>, seat: Option<ScheduledThread>) -> Launch {
+        let number = unstarted.as_ref().and_then(SpawnedThread::info).map_or(0, |info| info.number);
+        let exit = Arc::new(Exit { number, owner: ExecutionId::current(), time: OnceLock::new() });
+        Launch { unstarted, seat, exit }
+    }
+
+    pub fn exit(&self) -> Arc<Exit> {
+        self.exit.clone()
+    }
+
+    /// Call first thing on the new thread. Under a schedule, it returns with the turn.
+    pub fn begin(self) {
+        // Before any other thread-local that starting may use.
+        EXIT_GUARD.set(None);
+        let is_known = self.unstarted.is_some();
+        EXIT_GUARD.set(Some(self.start(|| if is_known { sys::stack() } else { 0..0 })));
+    }
+
+    /// `begin`, for a caller that knows better when the thread ends. `stack` runs with the turn.
+    pub fn start(self, stack: impl FnOnce() -> Range<usize>) -> ThreadExitGuard {
+        if let Some(unstarted) = self.unstarted {
+            unstarted.start(0..0);
+        }
+        if let Some(seat) = self.seat {
+            seat.take();
+        }
+        let stack = stack();
+        detect::forget(stack.clone());
+        ThreadExitGuard { exit: self.exit, stack }
+    }
+}
+
+impl Drop for ThreadExitGuard {
+    fn drop(&mut self) {
+        self.exit.time.get_or_init(|| detect::finish(self.stack.clone()));
+        schedule::wake(Arc::as_ptr(&self.exit).addr(), Count::All);
+        schedule::finish();
+    }
+}
+
+impl Exit {
+    /// Waits for the thread, in sight of the scheduler or else by `join`, and comes after it.
+    pub fn join(&self, site: Site, join: impl FnOnce()) {
+        let event = Event::new(EventKind::Join, site, std::ptr::from_ref(self).addr());
+        schedule::point(event);
+        if schedule::is_scheduled() {
+            let (wanted, is_external) =
+                (WaitTarget::Thread(self.number), self.owner != ExecutionId::current());
+            let wait = Wait { wanted, is_external, ..Wait::on(event) };
+            while self.time.get().is_none() {
+                schedule::wait(&wait, || self.time.get().is_none());
+            }
+        } else {
+            join();
+        }
+        if let Some(time) = self.time.get() {
+            detect::leave(event, time);
+        }
+    }
+}

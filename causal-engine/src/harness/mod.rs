@@ -1,0 +1,27 @@
+//! One test, from its options to its verdict.
+//!
+//! Every way in sets a run up through [`Setup`], and gets its verdict from [`Expectation::verdict`].
+//! `in_process` and `test` join the two for annotated tests; `causal-hooks` does so for whole programs.
+
+mod collector;
+pub mod exchange;
+mod findings;
+mod in_process;
+mod launch;
+mod model;
+mod options;
+mod printer;
+pub mod process;
+mod run;
+mod test;
+mod verdict;
+
+pub use collector::{FoundRace, Listener, has_raced};
+pub use findings::{Finding, FindingKind, Findings, list_races, replay_line};
+pub use in_process::check;
+pub use launch::{Exit, Launch, ThreadExitGuard};
+pub use model::run_model;
+pub use options::{MODEL_SCHEDULES, Options, Settings};
+pub use run::{Run, Setup};
+pub use test::{TestSpec, run_test};
+pub use verdict::{Expectation, Fault, Verdict, error_report, missing_race};

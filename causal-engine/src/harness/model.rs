@@ -1,0 +1,40 @@
+//! The way in for loom's API: a search whose failure is a panic.
+
+use std::panic;
+use std::process::ExitCode;
+
+use super::findings::FindingKind;
+use super::in_process::{InProcess, TestResult};
+use super::options::Options;
+use crate::event::Site;
+use crate::report::Report;
+
+/// Searches schedules of `body`, each until all of its threads have finished.
+#[track_caller]
+pub fn run_model(options: &Options, mut body: impl FnMut() + Send) {
+    let verdict = InProcess::on_this_thread(options, Site::caller()).and_then(|session| {
+        // Loom's threads share what is not `Send`, so they must never run in parallel.
+        if session.settings.schedules.search.is_none() {
+            return Err("CAUSAL_SCHEDULES is 0, but a loom model needs a schedule".to_owned());
+        }
+        InProcess { waits_for_all: true, ..session }.run(&mut || {
+            body();
+            ExitCode::SUCCESS
+        })
+    });
+    let TestResult { findings, result, .. } = match verdict {
+        Ok(verdict) => verdict,
+        Err(error) => panic!("{error}"),
+    };
+    let Some(first) = findings.iter().next() else { return };
+    let pages: String = findings.iter().map(|finding| finding.page.for_stderr()).collect();
+    eprint!("{pages}{}", findings.epilogue(Report::for_stderr));
+    // Suites name loom's words in `#[should_panic(expected = ..)]`.
+    let in_looms_words = match (first.kind, result) {
+        (FindingKind::Panic, Err(payload)) => panic::resume_unwind(payload),
+        (FindingKind::Race, _) => "Causality violation",
+        (FindingKind::Livelock, _) => "Model exceeded maximum number of branches",
+        _ => "deadlock",
+    };
+    panic::resume_unwind(Box::new(format!("{in_looms_words}: {findings}")))
+}

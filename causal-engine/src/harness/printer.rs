@@ -1,0 +1,71 @@
+//! Prints what cannot wait for the end of the test.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::thread;
+
+use super::collector::Listener;
+use super::process;
+use super::verdict::{Expectation, Fault};
+use crate::event::Site;
+use crate::report::{Level, Place, RaceReport, Report, Section};
+use crate::sys;
+
+pub struct Printer {
+    test: Arc<str>,
+    expectation: Expectation,
+    printed: AtomicUsize,
+    has_warned: AtomicBool,
+}
+
+impl Printer {
+    pub fn new(test: Arc<str>, expectation: Expectation) -> Printer {
+        Printer {
+            test,
+            expectation,
+            printed: AtomicUsize::new(0),
+            has_warned: AtomicBool::new(false),
+        }
+    }
+
+    /// How many races it printed while the test ran.
+    pub fn printed(&self) -> usize {
+        self.printed.load(Relaxed)
+    }
+}
+
+impl Listener for Printer {
+    fn race(&self, report: &RaceReport, is_late: bool) {
+        let page = report.page();
+        if is_late || !self.expectation.allows(Fault::Race, page.headline()) {
+            process::race_printed();
+            self.printed.fetch_add(usize::from(!is_late), Relaxed);
+            sys::say(&format!("\n{}\n", page.for_stderr()));
+        }
+    }
+
+    fn foreign_access(&self, site: Site) {
+        let thread = thread::current();
+        let is_another_test = thread.name().is_some_and(|name| name.contains("::"));
+        if !is_another_test && !self.has_warned.swap(true, Relaxed) {
+            let name = thread.name().map_or(String::new(), |name| format!(" (`{name}`)"));
+            let title = format!(
+                "while `{}` ran, a thread that Causal did not start{name} made an access",
+                self.test
+            );
+            let section = Section::new(Level::Warning, title)
+                .at(Place::of(site.into()), "not checked, since that thread's past is unknown")
+                .help("spawn the thread in annotated code, or turn on causal-rt's feature `whole-program`");
+            sys::say(&Report::from(section).for_stderr());
+        }
+    }
+}
+
+/// For the reruns of a schedule that has been reported.
+pub struct Quiet;
+
+impl Listener for Quiet {
+    fn race(&self, _: &RaceReport, _: bool) {}
+    fn foreign_access(&self, _: Site) {}
+}

@@ -1,0 +1,81 @@
+//! The set-up of one run of a test, for every way in.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::collector::{Collector, FoundRace, Listener};
+use super::launch::Launch;
+use crate::detect::{Group, GroupOptions, Observer, SpawnedThread};
+use crate::event::Site;
+use crate::explore::{Plan, Purpose};
+use crate::schedule::{self, Execution, ExecutionOptions, ScheduledThread};
+use crate::trace::Tracer;
+
+/// How long threads that the test did not join get to finish.
+const UNJOINED_THREAD_WAIT: Duration = Duration::from_millis(250);
+
+pub struct Setup<'a> {
+    pub test: Arc<str>,
+    pub site: Site,
+    pub listener: Arc<dyn Listener>,
+    pub tracer: &'a Tracer,
+}
+
+/// A group of threads under the detector, and the races found among them.
+pub struct Run {
+    pub group: Arc<Group>,
+    collector: Arc<Collector>,
+}
+
+impl Setup<'_> {
+    /// A run on parallel threads. The caller starts its first thread.
+    pub fn parallel(self) -> (Run, SpawnedThread) {
+        self.open(None)
+    }
+
+    /// A run under the scheduler. The caller starts its first thread, and supervises the execution.
+    pub fn scheduled(
+        self,
+        plan: &Plan,
+        purpose: Purpose,
+        options: ExecutionOptions,
+    ) -> (Run, Launch, Arc<Execution>) {
+        let (run, first) = self.open(Some(purpose));
+        let execution = Execution::new(plan.policy(), options);
+        let info = first.info().expect("it is in the group").clone();
+        (run, Launch::new(Some(first), Some(ScheduledThread::new(&execution, info))), execution)
+    }
+
+    fn open(self, purpose: Option<Purpose>) -> (Run, SpawnedThread) {
+        let observer = match purpose {
+            None | Some(Purpose::Search | Purpose::Replay) => self.tracer.watch(),
+            Some(Purpose::Show) => self.tracer.watch_rerun(),
+            Some(Purpose::Shrink) => None,
+        };
+        let collector = Collector::new(self.listener, observer.clone());
+        let options = GroupOptions {
+            name: self.test,
+            sink: collector.clone(),
+            observer: observer.map(|observer| observer as Arc<dyn Observer>),
+            pick_store: purpose.map(|_| schedule::pick_store as fn(usize) -> usize),
+        };
+        let (group, first) = Group::open(options, self.site);
+        (Run { group, collector }, first)
+    }
+}
+
+impl Run {
+    /// Gives the threads that the test did not join a moment to finish, and so to race.
+    pub fn wait_for_threads(&self, site: Site) {
+        let began = Instant::now();
+        while self.group.threads_running() > 0 && began.elapsed() < UNJOINED_THREAD_WAIT {
+            schedule::sleep(Duration::from_micros(200), site);
+        }
+    }
+
+    /// Returns the races so far. Any later one is reported as late.
+    pub fn end(&self) -> Vec<FoundRace> {
+        self.group.close();
+        self.collector.close()
+    }
+}

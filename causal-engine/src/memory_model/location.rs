@@ -1,0 +1,83 @@
+//! What the detector keeps for one atomic.
+
+use super::history::History;
+use super::store::Store;
+use crate::sys::arena;
+
+/// Its cache lines move between cores, so the older writers, which seldom change, come last.
+#[derive(Default)]
+#[repr(C, align(64))]
+pub(crate) struct Location {
+    /// Within its eight bytes.
+    offset: u8,
+    in_use: bool,
+    /// Only while one run under the scheduler is all that writes it.
+    pub history: Option<Box<History>>,
+    next: Locations,
+    pub latest: Store,
+}
+
+impl Location {
+    /// The store `age` places before the latest.
+    #[inline(always)]
+    pub fn store(&self, age: usize) -> &Store {
+        match &self.history {
+            Some(history) if age > 0 => history.older(age).unwrap_or(&self.latest),
+            _ => &self.latest,
+        }
+    }
+
+    /// After a plain write, or for a new atomic in the old one's place. Whoever made it was ordered
+    /// after the earlier releases, so keeping their time tells no one anything false.
+    #[cold]
+    fn start_afresh(&mut self, value: u64) {
+        self.latest.value = value;
+        self.latest.writers = [None; 3];
+        self.history = None;
+    }
+
+    #[cold]
+    fn new(offset: u8) -> &'static mut Location {
+        arena::DENSE.keep(Location { offset, ..Location::default() })
+    }
+}
+
+/// The atomics within eight bytes. Zeroes are an empty list.
+#[derive(Default)]
+#[repr(transparent)]
+pub(crate) struct Locations(Option<&'static mut Location>);
+
+impl Locations {
+    /// The atomic at `offset`, which holds `value`.
+    #[inline(always)]
+    pub(crate) fn at(&mut self, offset: u8, value: u64) -> &mut Location {
+        let mut list = self;
+        loop {
+            let location = list.0.get_or_insert_with(|| Location::new(offset));
+            if location.offset == offset {
+                location.in_use = true;
+                if location.latest.value != value {
+                    location.start_afresh(value);
+                }
+                return location;
+            }
+            list = &mut location.next;
+        }
+    }
+
+    /// Resets the atomics in the bit mask `bytes`, keeping their memory. Returns whether none is left in use.
+    pub fn forget(&mut self, bytes: u8) -> bool {
+        let (mut list, mut none_in_use) = (self, true);
+        while let Some(location) = &mut list.0 {
+            if bytes >> location.offset & 1 == 1 {
+                location.latest.released.clear();
+                location.latest.writers = [None; 3];
+                location.history = None;
+                location.in_use = false;
+            }
+            none_in_use &= !location.in_use;
+            list = &mut location.next;
+        }
+        none_in_use
+    }
+}

@@ -1,0 +1,34 @@
+//! One store to an atomic.
+
+use crate::clock::Message;
+use crate::event::EdgeSource;
+
+#[derive(Clone, Debug, Default)]
+#[repr(C)]
+pub(crate) struct Store {
+    pub value: u64,
+    /// What an acquiring read of it learns: the time of every release sequence that it is in.
+    pub released: Message,
+    /// The latest writes of those sequences, newest first, one for each thread.
+    pub writers: [Option<EdgeSource>; 3],
+}
+
+impl Store {
+    /// A read-modify-write goes on with the sequences; any other write ends them.
+    #[inline(always)]
+    pub fn add_writer(&mut self, writer: EdgeSource, continues: bool) {
+        let [first, second, third] = &mut self.writers;
+        let is_other = |old: &Option<EdgeSource>| matches!(old, Some(old) if old.epoch.slot != writer.epoch.slot);
+        if !continues {
+            if second.is_some() {
+                (*second, *third) = (None, None);
+            }
+        } else if is_other(first) {
+            if is_other(second) {
+                *third = *second;
+            }
+            *second = *first;
+        }
+        *first = Some(writer);
+    }
+}

@@ -1,0 +1,19 @@
+//! What a person reads.
+
+mod help;
+mod page;
+mod place;
+mod race;
+mod source;
+mod stall;
+mod standard;
+mod switches;
+pub mod words;
+
+pub use page::{Level, Report, Section};
+pub use place::{Frame, Place, Program, set_program};
+pub use race::RaceReport;
+pub use stall::stall;
+pub use standard::{StdRole, std_role};
+pub use switches::switches;
+pub use words::{access_kind, counted, panic_text};

@@ -1,0 +1,137 @@
+//! A report in rustc's style.
+
+use std::env;
+use std::io::IsTerminal;
+
+use annotate_snippets::{AnnotationKind, Group, Origin, Renderer, Snippet};
+
+use super::place::Place;
+use super::source;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Level {
+    Error,
+    Warning,
+    Note,
+    Help,
+    /// The title is a whole report, rendered by another copy of the engine.
+    Rendered,
+}
+
+#[derive(Clone, Debug)]
+pub struct Section {
+    level: Level,
+    title: String,
+    /// With its label, and its text as it was when the report was made.
+    place: Option<(Place, String, Option<String>)>,
+    notes: Vec<(Level, String)>,
+}
+
+impl Section {
+    pub fn new(level: Level, title: impl Into<String>) -> Section {
+        Section { level, title: title.into(), place: None, notes: Vec::new() }
+    }
+
+    /// With no place, the label becomes a note.
+    pub fn at(mut self, place: Option<Place>, label: impl Into<String>) -> Section {
+        let Some(place) = place else { return self.note(label) };
+        let text = place.source_line().filter(|text| !text.is_empty());
+        self.place = Some((place, label.into(), text));
+        self
+    }
+
+    pub fn note(self, text: impl Into<String>) -> Section {
+        self.with(Level::Note, text.into())
+    }
+
+    pub fn help(self, text: impl Into<String>) -> Section {
+        self.with(Level::Help, text.into())
+    }
+
+    fn with(mut self, level: Level, text: String) -> Section {
+        self.notes.extend((!text.is_empty()).then_some((level, text)));
+        self
+    }
+
+    pub fn title(&self) -> &str {
+        &self.title
+    }
+
+    fn group(&self, is_first: bool) -> Group<'_> {
+        let level = self.level.into_snippets();
+        let mut group = Group::with_title(match is_first {
+            true => level.primary_title(&self.title),
+            false => level.secondary_title(printable(&self.title)),
+        });
+        match &self.place {
+            Some((place, label, Some(text))) => {
+                let span = AnnotationKind::Primary.span(source::expression(text, place.column));
+                let line = Snippet::source(text).path(&place.file).line_start(place.line as usize);
+                group = group.element(line.annotation(span.label(label)));
+            }
+            Some((place, label, None)) => {
+                let origin = Origin::path(&place.file).line(place.line as usize);
+                group = group.element(origin.char_column(place.column.max(1) as usize));
+                group = group.element(Level::Note.into_snippets().message(printable(label)));
+            }
+            None => {}
+        }
+        let notes = self.notes.iter();
+        group.elements(notes.map(|(level, text)| level.into_snippets().message(printable(text))))
+    }
+}
+
+/// Names come from users, and must not act on the terminal.
+fn printable(text: &str) -> String {
+    text.replace(|character: char| character.is_control() && character != '\n', "\u{fffd}")
+}
+
+impl Level {
+    fn into_snippets(self) -> annotate_snippets::Level<'static> {
+        match self {
+            Level::Error => annotate_snippets::Level::ERROR,
+            Level::Warning => annotate_snippets::Level::WARNING,
+            Level::Note | Level::Rendered => annotate_snippets::Level::NOTE,
+            Level::Help => annotate_snippets::Level::HELP,
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Report(pub Vec<Section>);
+
+impl From<Section> for Report {
+    fn from(section: Section) -> Report {
+        Report(vec![section])
+    }
+}
+
+impl Report {
+    pub fn rendered(text: &str) -> Report {
+        Section::new(Level::Rendered, text).into()
+    }
+
+    pub fn headline(&self) -> &str {
+        self.0.first().map_or("", Section::title)
+    }
+
+    pub fn plain(&self) -> String {
+        self.render(Renderer::plain())
+    }
+
+    /// In colour if standard error is a terminal and the user has not said otherwise.
+    pub fn for_stderr(&self) -> String {
+        let is_refused = env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty())
+            || env::var_os("TERM").is_some_and(|value| value == "dumb");
+        let in_colour = !is_refused && std::io::stderr().is_terminal();
+        self.render(if in_colour { Renderer::styled() } else { Renderer::plain() })
+    }
+
+    fn render(&self, renderer: Renderer) -> String {
+        if self.0.iter().all(|section| section.level == Level::Rendered) {
+            return self.0.iter().map(Section::title).collect();
+        }
+        let groups: Vec<_> = self.0.iter().enumerate().map(|(i, it)| it.group(i == 0)).collect();
+        renderer.render(&groups) + "\n"
+    }
+}

@@ -1,0 +1,104 @@
+//! Turns the engine's sites into files and lines.
+
+use std::backtrace::Backtrace;
+use std::fmt;
+use std::panic::Location;
+use std::sync::OnceLock;
+
+use crate::event::StackTrace;
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Place {
+    pub file: String,
+    pub line: u32,
+    /// From 1; zero if unknown.
+    pub column: u32,
+}
+
+#[derive(Clone, Debug)]
+pub struct Frame {
+    pub function: String,
+    pub place: Place,
+    pub is_inlined: bool,
+    /// Whether it belongs to std or to Causal, and so is not where a reader looks first.
+    pub is_standard: bool,
+}
+
+/// What is known of a program that was instrumented whole.
+pub trait Program: Sync {
+    /// Innermost first.
+    fn stack(&self, stack_trace: StackTrace) -> Vec<Frame>;
+    /// The same, as far as the first frame that is not standard.
+    fn frames_to_the_user(&self, stack_trace: StackTrace) -> Vec<Frame>;
+    /// What the memory at `address` is, such as "the static `HITS`".
+    fn memory(&self, address: usize) -> Option<String>;
+    /// Whether the atomic operation at `stack_trace` has its ordering from code outside std.
+    fn chose_the_ordering(&self, stack_trace: StackTrace) -> bool;
+}
+
+static PROGRAM: OnceLock<&'static dyn Program> = OnceLock::new();
+
+pub fn set_program(program: &'static dyn Program) {
+    PROGRAM.get_or_init(|| program);
+}
+
+/// `None` where only annotated code is seen.
+pub(super) fn program() -> Option<&'static dyn Program> {
+    PROGRAM.get().copied()
+}
+
+/// Whether a user can change the ordering of the atomic operation at `stack_trace`.
+pub(super) fn is_adjustable(stack_trace: StackTrace) -> bool {
+    program().is_none_or(|program| program.chose_the_ordering(stack_trace))
+}
+
+pub(super) fn stack(stack_trace: StackTrace) -> Vec<Frame> {
+    program().map_or_else(Vec::new, |program| program.stack(stack_trace))
+}
+
+pub(super) fn frames_to_the_user(stack_trace: StackTrace) -> Vec<Frame> {
+    program().map_or_else(Vec::new, |program| program.frames_to_the_user(stack_trace))
+}
+
+impl Place {
+    /// The user's own line.
+    pub fn of(stack_trace: StackTrace) -> Option<Place> {
+        stack_trace.site.location().map(Place::from).or_else(|| {
+            let stack = frames_to_the_user(stack_trace);
+            let frame = stack.iter().find(|frame| !frame.is_standard).or(stack.first())?;
+            Some(frame.place.clone())
+        })
+    }
+
+    /// The user's line on the calling thread's stack, if there is debug information.
+    pub(super) fn of_caller() -> Option<Place> {
+        let trace = Backtrace::force_capture().to_string();
+        let lines: Vec<&str> = trace.lines().map(str::trim).collect();
+        lines.windows(2).find_map(|frame| {
+            let (function, at) = (frame[0], frame[1].strip_prefix("at ")?);
+            let name = function.split_once(": ").map_or(function, |(_, name)| name);
+            let is_ours = ["causal::", "causal_engine::"]
+                .iter()
+                .any(|it| name.trim_start_matches('<').starts_with(it));
+            let is_users = !is_ours
+                && !["/library/", "causal-rt", "causal-engine"].iter().any(|it| at.contains(it));
+            let mut parts = at.strip_prefix("./").unwrap_or(at).rsplitn(3, ':');
+            let (column, line) = (parts.next()?.parse().ok()?, parts.next()?.parse().ok()?);
+            let file = parts.next().filter(|file| is_users && file.ends_with(".rs"))?;
+            Some(Place { file: file.to_owned(), line, column })
+        })
+    }
+}
+
+impl From<&Location<'_>> for Place {
+    fn from(location: &Location<'_>) -> Place {
+        Place { file: location.file().into(), line: location.line(), column: location.column() }
+    }
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}", self.file, self.line)?;
+        if self.column == 0 { Ok(()) } else { write!(f, ":{}", self.column) }
+    }
+}

@@ -1,0 +1,103 @@
+//! The report of one race.
+
+use super::help;
+use super::page::{Level, Report, Section};
+use super::place::{self, Place};
+use super::standard::as_written;
+use super::words::{self, access_kind};
+use crate::detect::Conflict;
+use crate::diagnose::{Access, Race};
+
+const UNSEEN_ORDERING: &str = "ordering inside code that is not annotated is invisible here: if \
+    such code orders these accesses, declare that with `causal::Token`, or run `cargo causal test`";
+
+#[derive(Clone, Debug)]
+pub struct RaceReport {
+    pub race: Race,
+    /// Of the later access, then of the earlier one.
+    pub places: [Option<Place>; 2],
+}
+
+impl RaceReport {
+    /// Call on the thread that made the later access: only its stack tells where a free was.
+    pub fn new(conflict: &Conflict<'_>) -> RaceReport {
+        let race = Race::new(conflict, as_written);
+        let later = Place::of(race.later.stack_trace).or_else(Place::of_caller);
+        RaceReport { places: [later, Place::of(race.earlier.stack_trace)], race }
+    }
+
+    /// Such as "write at a.rs:3:5 and read at a.rs:9:5".
+    pub fn summary(&self) -> String {
+        let side = |access: &Access, place: &Option<Place>| match place {
+            Some(place) => format!("{} at {place}", access_kind(access)),
+            None => access_kind(access).to_owned(),
+        };
+        let [later, earlier] = &self.places;
+        format!("{} and {}", side(&self.race.earlier, earlier), side(&self.race.later, later))
+    }
+
+    /// What to change, if the evidence tells.
+    pub fn help(&self) -> Option<String> {
+        self.repairs().next()
+    }
+
+    /// Each change that the evidence points to, the likeliest first.
+    pub fn repairs(&self) -> impl Iterator<Item = String> {
+        help::repairs(&self.race, &self.places).map(|section| section.title().to_owned())
+    }
+
+    pub fn page(&self) -> Report {
+        self.page_in(self.race.later.thread.as_ref().map_or("", |thread| &thread.origin.test))
+    }
+
+    /// As a race of `test`, which need not have started the threads.
+    pub fn page_in(&self, test: &str) -> Report {
+        let Race { earlier, later, address, later_came_after, .. } = &self.race;
+        let [later_place, earlier_place] = self.places.clone();
+        let (first, second) = (access_kind(later), access_kind(earlier));
+        let title = format!("data race in `{test}`: {first} and earlier {second} are not ordered");
+        let mut head = side(Section::new(Level::Error, title), later, later_place, test);
+        if let (None, Some(after)) = (&self.places[0], later_came_after.location()) {
+            head = head.note(format!("the {first} came after {}", Place::from(after)));
+        }
+        let tail = Section::new(Level::Note, format!("the earlier {second}"));
+        let mut tail = side(tail, earlier, earlier_place, test);
+        if let Some(memory) = place::program().and_then(|program| program.memory(*address)) {
+            tail = tail.note(format!("the memory is {memory}"));
+        }
+        let closing =
+            place::program().is_none().then(|| Section::new(Level::Note, UNSEEN_ORDERING));
+        Report(
+            [Some(head), Some(tail), help::section(&self.race, &self.places), closing]
+                .into_iter()
+                .flatten()
+                .collect(),
+        )
+    }
+}
+
+fn side(section: Section, access: &Access, place: Option<Place>, test: &str) -> Section {
+    let who = match &access.thread {
+        Some(thread) if &*thread.origin.test == test => words::thread(thread),
+        Some(thread) if thread.number == 0 => format!("the test `{}`", thread.origin.test),
+        Some(thread) => format!("{} of the test `{}`", words::thread(thread), thread.origin.test),
+        None => "a thread of another test".to_owned(),
+    };
+    let size = words::counted(access.size as u64, "byte");
+    // In a whole program, only std's locks are known as locks.
+    let held = match access.locks.is_empty() && place::program().is_some() {
+        true => String::new(),
+        false => format!("it held {}", words::locks(&access.locks)),
+    };
+    section
+        .at(place, format!("{} of {size} by {who}", access_kind(access)))
+        .note(access.thread.as_ref().map(words::origin).unwrap_or_default())
+        .note(held)
+        .note(
+            access
+                .span
+                .as_ref()
+                .map_or_else(String::new, |span| format!("it was in the span `{span}`")),
+        )
+        .note(words::stack(access.stack_trace))
+}

@@ -1,0 +1,100 @@
+//! Reports of schedules that could not end.
+
+use super::page::{Level, Report, Section};
+use super::place::Place;
+use super::words::{self, counted};
+use crate::event::{EventKind, HeldLock};
+use crate::schedule::{Ending, StalledThread, WaitTarget};
+
+const THREADS_SHOWN: usize = 32;
+
+/// `None` for an execution that finished.
+pub fn stall(test: &str, ending: &Ending, max_steps: u64) -> Option<Report> {
+    Some(match ending {
+        Ending::Finished => return None,
+        Ending::Deadlock(threads) => deadlock(test, threads),
+        Ending::Livelock(threads) => livelock(test, threads, max_steps),
+        Ending::Stuck(threads) => stuck(test, threads),
+    })
+}
+
+fn deadlock(test: &str, threads: &[StalledThread]) -> Report {
+    page(format!("deadlock in `{test}`: no thread can go on"), threads)
+}
+
+fn livelock(test: &str, threads: &[StalledThread], max_steps: u64) -> Report {
+    let limit = counted(max_steps, "step");
+    let mut page =
+        page(format!("livelock in `{test}`: no end within the limit of {limit}"), threads);
+    let help = "if the test does need more steps, raise `max_steps` or CAUSAL_MAX_STEPS";
+    page.0.push(Section::new(Level::Help, help));
+    page
+}
+
+fn stuck(test: &str, threads: &[StalledThread]) -> Report {
+    let title = "every thread has been blocked for 20 s, some of them where Causal cannot see";
+    page(format!("probable deadlock in `{test}`: {title}"), threads)
+}
+
+fn page(title: String, threads: &[StalledThread]) -> Report {
+    let mut sections = vec![Section::new(Level::Error, title)];
+    sections.extend(threads.iter().take(THREADS_SHOWN).map(|thread| section(thread, threads)));
+    if let Some(more @ 1..) = threads.len().checked_sub(THREADS_SHOWN) {
+        sections.push(Section::new(Level::Note, format!("and {more} more")));
+    }
+    Report(sections)
+}
+
+fn section(stalled: &StalledThread, all: &[StalledThread]) -> Section {
+    let StalledThread { snapshot, wanted, .. } = stalled;
+    let (state, label) = match wanted {
+        Some(wanted) => (format!("waits for {}", awaited(stalled, *wanted, all)), "blocked here"),
+        None => ("has not finished".to_owned(), "last seen here"),
+    };
+    let holds = match snapshot.locks.is_empty() {
+        true => String::new(),
+        false => format!("it holds {}", words::locks(&snapshot.locks)),
+    };
+    Section::new(Level::Note, format!("{} {state}", words::thread(&snapshot.thread)))
+        .at(Place::of(snapshot.stack_trace), label)
+        .note(holds)
+        .note(words::origin(&snapshot.thread))
+        .note(words::stack(snapshot.stack_trace))
+}
+
+fn awaited(stalled: &StalledThread, wanted: WaitTarget, all: &[StalledThread]) -> String {
+    let threads = || all.iter().map(|other| &other.snapshot.thread);
+    let object = match (wanted, stalled.event.kind) {
+        (WaitTarget::Thread(number), _) => {
+            let thread = threads().find(|thread| thread.number == number);
+            return format!("{} to finish", thread.map_or("a thread".to_owned(), words::thread));
+        }
+        (WaitTarget::Input, _) => "input or output",
+        (WaitTarget::Scope, _) => "the threads of its scope to finish",
+        (_, EventKind::Lock | EventKind::ReadLock) => return lock(stalled, all),
+        (_, EventKind::Wait) => "a notification",
+        (_, EventKind::Barrier) => "more threads to reach a barrier",
+        (_, EventKind::Once) => "an initialisation to complete",
+        (_, EventKind::Send) => "the receiver to take a message",
+        (_, EventKind::Receive) => "a message",
+        (_, EventKind::Park) => "an unpark",
+        (_, EventKind::Join) => "a thread to finish",
+        (_, EventKind::Sleep) => "the end of its sleep",
+        _ => "another thread",
+    };
+    object.to_owned()
+}
+
+fn lock(stalled: &StalledThread, all: &[StalledThread]) -> String {
+    let is_wanted = |lock: &&HeldLock| lock.address == stalled.event.object;
+    let holders = all.iter().filter_map(|other| {
+        let held = other.snapshot.locks.iter().find(is_wanted)?;
+        let is_self = other.snapshot.thread.id == stalled.snapshot.thread.id;
+        let who = if is_self { "itself".to_owned() } else { words::thread(&other.snapshot.thread) };
+        Some(format!("{who} (taken{})", words::at(held.taken)))
+    });
+    match holders.collect::<Vec<_>>().join(" and ") {
+        holders if holders.is_empty() => "a lock that a finished thread never released".to_owned(),
+        holders => format!("a lock held by {holders}"),
+    }
+}

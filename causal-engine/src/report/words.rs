@@ -1,0 +1,76 @@
+//! Phrases that several reports share.
+
+use std::any::Any;
+
+use super::place::{self, Place};
+use crate::diagnose::Access;
+use crate::event::{HeldLock, LockMode, StackTrace, ThreadInfo};
+
+/// "1 byte", "8 bytes".
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+pub fn panic_text(payload: &(dyn Any + Send)) -> &str {
+    let owned = || payload.downcast_ref::<String>().map(String::as_str);
+    payload.downcast_ref::<&str>().copied().or_else(owned).unwrap_or("(not with text)")
+}
+
+pub fn thread(info: &ThreadInfo) -> String {
+    match (info.number, &info.origin.name) {
+        (0, _) => "the test's own thread".to_owned(),
+        (number, Some(name)) => format!("thread {number} `{name}`"),
+        (number, None) => format!("thread {number}"),
+    }
+}
+
+/// " at file:line:column", or nothing.
+pub fn at(stack_trace: StackTrace) -> String {
+    Place::of(stack_trace).map_or_else(String::new, |place| format!(" at {place}"))
+}
+
+/// Empty for a test's own thread.
+pub fn origin(info: &ThreadInfo) -> String {
+    match Place::of(info.origin.spawned) {
+        Some(place) if info.number != 0 => format!("{} was spawned at {place}", thread(info)),
+        _ => String::new(),
+    }
+}
+
+pub fn lock(lock: &HeldLock) -> String {
+    let kind = if lock.mode == LockMode::Shared { "read lock" } else { "lock" };
+    format!("the {kind} taken{}", at(lock.taken))
+}
+
+pub fn locks(held: &[HeldLock]) -> String {
+    match held {
+        [] => "no lock".to_owned(),
+        _ => held.iter().map(lock).collect::<Vec<_>>().join(", and "),
+    }
+}
+
+/// Empty unless the whole program is instrumented. Frames of std below the user's last are left out.
+pub fn stack(stack_trace: StackTrace) -> String {
+    let mut frames = place::stack(stack_trace);
+    if let Some(last) = frames.iter().rposition(|frame| !frame.is_standard) {
+        frames.truncate(last + 1);
+    }
+    let lines = frames.iter().enumerate().map(|(index, frame)| {
+        let inlined = if frame.is_inlined { " (inlined)" } else { "" };
+        format!("\n{index:>3}: {}{inlined} at {}", frame.function, frame.place)
+    });
+    let lines: String = lines.collect();
+    if lines.is_empty() { lines } else { format!("its stack:{lines}") }
+}
+
+pub fn access_kind(access: &Access) -> &'static str {
+    match access.kind {
+        None => "free",
+        Some(kind) => match (kind.is_atomic(), kind.writes()) {
+            (true, true) => "atomic write",
+            (true, false) => "atomic read",
+            (false, true) => "write",
+            (false, false) => "read",
+        },
+    }
+}

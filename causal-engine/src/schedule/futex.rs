@@ -1,0 +1,250 @@
+//! The one wait/wake pair, keyed by address as a futex is.
+//!
+//! Tests share statics, so one address can have waiters of several schedules and of none.
+
+use std::cell::Cell;
+use std::ptr;
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+use super::outcome::WaitTarget;
+use super::policy::Choice;
+use super::state::Status;
+use super::thread::{self, Resumed, ScheduledThread};
+use crate::detect::unobserved;
+use crate::event::Event;
+use crate::sys;
+
+#[derive(Clone, Copy)]
+pub struct Wait {
+    /// What the caller is doing.
+    pub event: Event,
+    pub key: usize,
+    pub wanted: WaitTarget,
+    /// On the caller's clock, or on the real one if it waits for an outsider.
+    pub deadline: Option<Instant>,
+    /// What it waits for is held outside its schedule. It keeps the turn, so that a test's
+    /// schedules do not depend on the tests that run beside it.
+    pub is_external: bool,
+}
+
+impl Wait {
+    pub fn on(event: Event) -> Wait {
+        let (key, wanted) = (event.object, WaitTarget::Object);
+        Wait { event, key, wanted, deadline: None, is_external: false }
+    }
+
+    pub fn until(self, deadline: Option<Instant>) -> Wait {
+        Wait { deadline, ..self }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WakeReason {
+    /// By `wake`, or for no reason.
+    Early,
+    ByDeadline,
+    /// The condition did not hold.
+    NeverSlept,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Count {
+    One,
+    All,
+}
+
+/// Lives on its thread's stack, so that waiting does not allocate. Guarded by its queue's lock.
+struct Waiter<'a> {
+    key: usize,
+    /// `None` if it sleeps on `signal`.
+    scheduled: Option<&'a ScheduledThread>,
+    signal: Condvar,
+    is_queued: Cell<bool>,
+    next: Cell<*const Waiter<'static>>,
+}
+
+/// Oldest first.
+struct Queue {
+    first: *const Waiter<'static>,
+    last: *const Waiter<'static>,
+}
+
+// SAFETY: waiters are touched only under the queue's lock, and of a seat only what never changes.
+unsafe impl Send for Queue {}
+
+#[repr(align(64))]
+struct Bucket(Mutex<Queue>);
+
+fn queue(key: usize) -> MutexGuard<'static, Queue> {
+    static BUCKETS: [Bucket; 256] =
+        [const { Bucket(Mutex::new(Queue { first: ptr::null(), last: ptr::null() })) }; 256];
+    sys::lock(&BUCKETS[((key as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56) as usize].0)
+}
+
+impl Queue {
+    fn waiters(&self) -> impl Iterator<Item = &Waiter<'static>> {
+        // SAFETY: a waiter leaves the queue, under its lock, before it goes away.
+        let follow = |waiter: *const Waiter<'static>| unsafe { waiter.as_ref() };
+        std::iter::successors(follow(self.first), move |waiter| follow(waiter.next.get()))
+    }
+
+    fn push(&mut self, waiter: &Waiter<'_>) {
+        let pointer = ptr::from_ref(waiter).cast();
+        waiter.is_queued.set(true);
+        // SAFETY: as in `waiters`.
+        match unsafe { self.last.as_ref() } {
+            Some(last) => last.next.set(pointer),
+            None => self.first = pointer,
+        }
+        self.last = pointer;
+    }
+
+    /// Takes out the waiters that `remove` picks, until it returns `None`.
+    fn remove(&mut self, mut remove: impl FnMut(&Waiter<'_>) -> Option<bool>) {
+        let (mut previous, mut next) = (None::<&Waiter<'static>>, self.first);
+        // SAFETY: as in `waiters`; one that was taken out needs the lock before it can go away.
+        while let Some(waiter) = unsafe { next.as_ref() } {
+            next = waiter.next.get();
+            let Some(is_picked) = remove(waiter) else { return };
+            if !is_picked {
+                previous = Some(waiter);
+                continue;
+            }
+            waiter.is_queued.set(false);
+            match previous {
+                Some(previous) => previous.next.set(next),
+                None => self.first = next,
+            }
+            if next.is_null() {
+                self.last = previous.map_or(ptr::null(), ptr::from_ref);
+            }
+        }
+    }
+
+    /// Returns whether it had not been woken.
+    fn withdraw(&mut self, waiter: &Waiter<'_>) -> bool {
+        let was_queued = waiter.is_queued.get();
+        let address = ptr::from_ref(waiter).addr();
+        self.remove(|other| waiter.is_queued.get().then(|| ptr::from_ref(other).addr() == address));
+        was_queued
+    }
+}
+
+/// Blocks if `is_blocked`, with no gap in which a `wake` could be missed.
+pub fn wait(wait: &Wait, is_blocked: impl FnOnce() -> bool) -> WakeReason {
+    let scheduled = thread::current();
+    let waiter = Waiter {
+        key: wait.key,
+        scheduled: scheduled.filter(|_| !wait.is_external),
+        signal: Condvar::new(),
+        is_queued: Cell::new(false),
+        next: Cell::new(ptr::null()),
+    };
+    match (waiter.scheduled, scheduled) {
+        (Some(scheduled), _) => wait_in_schedule(scheduled, wait, &waiter, is_blocked),
+        (None, None) => wait_freely(wait, &waiter, is_blocked),
+        (None, Some(scheduled)) => {
+            let flag = |on| scheduled.execution.lock().tasks[scheduled.task].waits_externally = on;
+            flag(true);
+            let woken = wait_freely(wait, &waiter, is_blocked);
+            flag(false);
+            scheduled.act_on(unobserved(|| scheduled.reacquire_turn().1));
+            woken
+        }
+    }
+}
+
+fn wait_freely(wait: &Wait, waiter: &Waiter<'_>, is_blocked: impl FnOnce() -> bool) -> WakeReason {
+    let mut queue = queue(wait.key);
+    if !is_blocked() {
+        return WakeReason::NeverSlept;
+    }
+    queue.push(waiter);
+    while waiter.is_queued.get() {
+        queue = match wait.deadline.map(|at| at.saturating_duration_since(Instant::now())) {
+            None => waiter.signal.wait(queue).unwrap_or_else(PoisonError::into_inner),
+            Some(left) if left.is_zero() => {
+                queue.withdraw(waiter);
+                return WakeReason::ByDeadline;
+            }
+            Some(left) => {
+                waiter.signal.wait_timeout(queue, left).unwrap_or_else(PoisonError::into_inner).0
+            }
+        };
+    }
+    WakeReason::Early
+}
+
+fn wait_in_schedule(
+    scheduled: &ScheduledThread,
+    wait: &Wait,
+    waiter: &Waiter<'_>,
+    is_blocked: impl FnOnce() -> bool,
+) -> WakeReason {
+    let mut woken = WakeReason::Early;
+    let resumed = scheduled.step(wait.event, |state| {
+        // A queue is locked before a schedule, never after.
+        drop(state);
+        let mut waiting = queue(wait.key);
+        if !is_blocked() {
+            woken = WakeReason::NeverSlept;
+            return Resumed::WithTheTurn;
+        }
+        let mut state = scheduled.execution.lock();
+        if state.turn != Some(scheduled.task) {
+            return Resumed::WithTheTurn;
+        }
+        waiting.push(waiter);
+        let Wait { wanted, deadline, .. } = *wait;
+        state.set_status(scheduled.task, Status::Blocked { wanted, deadline });
+        drop(waiting);
+        let resumed = scheduled.hand_over(state);
+        if queue(wait.key).withdraw(waiter) && resumed == Resumed::WithTheTurn {
+            woken = WakeReason::ByDeadline;
+        }
+        resumed
+    });
+    scheduled.act_on(resumed);
+    woken
+}
+
+/// Returns how many waiters it woke. With `Count::One` that is one of the caller's own schedule, or
+/// of none if it has none, and all others: those may be paused for long, or for good.
+pub fn wake(key: usize, count: Count) -> usize {
+    let me = thread::taken();
+    let is_own = |waiter: &Waiter<'_>| match (waiter.scheduled, me) {
+        (Some(scheduled), Some(me)) => scheduled.execution.id == me.execution.id,
+        (scheduled, me) => scheduled.is_none() && me.is_none(),
+    };
+    unobserved(|| {
+        let mut queue = queue(key);
+        let mut chosen = 0;
+        if let Some(me) = me.filter(|_| count == Count::One) {
+            let own = queue.waiters().filter(|it| it.key == key && is_own(it)).count();
+            if own > 1 {
+                let mut state = me.execution.lock();
+                chosen = state.decide(me.task, 0, Choice::Waiter(own));
+            }
+        }
+        let (mut woken, mut own) = (0, 0);
+        let has_no_schedules = me.is_none() && !thread::any_taken();
+        queue.remove(|waiter| {
+            if has_no_schedules && count == Count::One && woken == 1 {
+                return None;
+            }
+            let is_candidate = waiter.key == key && is_own(waiter);
+            own += usize::from(is_candidate);
+            if waiter.key != key || (count == Count::One && is_candidate && own != chosen + 1) {
+                return Some(false);
+            }
+            match waiter.scheduled {
+                Some(scheduled) => scheduled.execution.unblock(scheduled.task),
+                None => waiter.signal.notify_one(),
+            }
+            woken += 1;
+            Some(true)
+        });
+        woken
+    })
+}

@@ -1,0 +1,162 @@
+//! What a running thread asks of the scheduler. Without a schedule, each does the plain thing.
+
+use std::any::Any;
+use std::time::{Duration, Instant};
+
+use super::abandoned::ExecutionId;
+use super::futex::{Wait, WakeReason, wait};
+use super::outcome::SwitchKind;
+use super::policy::Choice;
+use super::state::{Exploring, Phase, Status};
+use super::thread::{self, Resumed, ScheduledThread};
+use crate::detect::unobserved;
+use crate::event::{Event, EventKind, Site, ThreadInfo};
+
+#[inline(always)]
+pub fn is_scheduled() -> bool {
+    thread::current().is_some()
+}
+
+/// Whether the caller is in a schedule whose panics go unprinted.
+pub fn is_quiet() -> bool {
+    thread::taken().is_some_and(|scheduled| scheduled.execution.options.is_quiet)
+}
+
+impl ExecutionId {
+    #[inline(always)]
+    pub fn current() -> ExecutionId {
+        thread::taken().map_or(ExecutionId::NONE, |scheduled| scheduled.execution.id)
+    }
+}
+
+/// The caller is about to do `event`, and another thread may run first.
+#[inline(always)]
+pub fn point(event: Event) {
+    if let Some(scheduled) = thread::current() {
+        reach(scheduled, event.kind, event.site, event.object);
+    }
+}
+
+#[inline(never)]
+fn reach(scheduled: &ScheduledThread, kind: EventKind, site: Site, object: usize) {
+    let event = Event::new(kind, site, object);
+    scheduled.act_on(scheduled.step(event, |state| scheduled.hand_over(state)));
+}
+
+/// A seat for a thread that the caller is about to start.
+pub fn spawn(info: &ThreadInfo) -> Option<ScheduledThread> {
+    thread::current().map(|parent| ScheduledThread::new(&parent.execution, info.clone()))
+}
+
+/// The caller's last step, after which it has no schedule.
+pub fn finish() {
+    if let Some(scheduled) = thread::current() {
+        scheduled.act_on(scheduled.step(
+            Event::new(EventKind::Finish, Site::UNKNOWN, 0),
+            |mut state| {
+                state.set_status(scheduled.task, Status::Finished);
+                state.step(scheduled.task);
+                state.pass_turn(scheduled.task, false, true);
+                scheduled.execution.resume(state);
+                Resumed::Released
+            },
+        ));
+    }
+    ScheduledThread::vacate();
+}
+
+/// Ends the schedule at once: none of its threads runs again. Without a schedule, it unwinds.
+pub fn halt(mut panic: Option<Box<dyn Any + Send>>) -> ! {
+    if let Some(scheduled) = thread::current() {
+        scheduled.act_on(scheduled.step(
+            Event::new(EventKind::Finish, Site::UNKNOWN, 0),
+            |mut state| {
+                (state.is_halted, state.panic) = (true, panic.take());
+                (state.phase, state.turn) = (Phase::Exhausted, None);
+                scheduled.execution.resume(state);
+                scheduled.reacquire_turn().1
+            },
+        ));
+    }
+    std::panic::resume_unwind(panic.unwrap_or_else(|| Box::new("the schedule was halted")))
+}
+
+pub fn set_exploring(exploring: Exploring) {
+    if let Some(scheduled) = thread::current() {
+        let mut state = scheduled.execution.lock();
+        if state.exploring != Exploring::Ended {
+            state.exploring = exploring;
+        }
+    }
+}
+
+/// Lets the others run while the caller blocks for real, as in a system call.
+pub fn outside<R>(event: Event, block: impl FnOnce() -> R) -> R {
+    let Some(scheduled) = thread::current() else { return block() };
+    scheduled.act_on(scheduled.step(event, |mut state| {
+        state.step(scheduled.task);
+        state.set_status(scheduled.task, Status::Outside);
+        state.pass_turn(scheduled.task, false, true);
+        scheduled.execution.resume(state);
+        Resumed::WithTheTurn
+    }));
+    let result = block();
+    scheduled.act_on(unobserved(|| scheduled.reacquire_turn().1));
+    result
+}
+
+/// Virtual under a schedule. It is no step: a caller that reads it for the user adds a `point`.
+pub fn now() -> Instant {
+    thread::current().map_or_else(Instant::now, |scheduled| scheduled.execution.lock().time.now)
+}
+
+/// Lets virtual time pass without a step, and returns it. The caller has a schedule.
+
+pub fn pass_time(time: Duration) -> Instant {
+    let mut state = thread::current().expect("there is a schedule").execution.lock();
+    state.pass_real_time(time);
+    state.time.now
+}
+
+pub fn sleep(time: Duration, site: Site) {
+    let (event, deadline) = (Event::new(EventKind::Sleep, site, 0), now().checked_add(time));
+    if time.is_zero() {
+        return point(event.with_kind(EventKind::Yield));
+    }
+    while is_scheduled() {
+        if wait(&Wait::on(event).until(deadline), || true) == WakeReason::ByDeadline {
+            return;
+        }
+    }
+    std::thread::sleep(time);
+}
+
+/// Picks the store that a load reads, of `choices`. Zero is the latest.
+pub fn pick_store(choices: usize) -> usize {
+    let Some(scheduled) = thread::taken() else { return 0 };
+    let mut state = scheduled.execution.lock();
+    // Code that is out of sight may have ordered the threads, and so forbid the older stores.
+    let choices = if state.is_exact || state.options.sees_all_ordering { choices } else { 1 };
+    let age = state.decide(scheduled.task, 0, Choice::Store(choices));
+    if age > 0 {
+        state.log_switch(scheduled.task, |_| SwitchKind::ReadOlder(age));
+    }
+    age
+}
+
+/// Whether this weak compare-exchange fails whatever the value.
+#[inline(always)]
+pub fn fails_spuriously() -> bool {
+    thread::current().is_some_and(decide_on_failure)
+}
+
+fn decide_on_failure(scheduled: &ScheduledThread) -> bool {
+    unobserved(|| {
+        let mut state = scheduled.execution.lock();
+        let fails = state.decide(scheduled.task, 0, Choice::SpuriousFailure) == 1;
+        if fails {
+            state.log_switch(scheduled.task, |_| SwitchKind::FailedSpuriously);
+        }
+        fails
+    })
+}

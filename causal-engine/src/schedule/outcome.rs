@@ -1,0 +1,101 @@
+//! The options of one execution and its outcome, as plain data.
+
+use crate::detect::Snapshot;
+use crate::event::{Event, EventKind, StackTrace, ThreadInfo};
+
+/// A decision that differs from the default, which is to let the running thread go on, then to
+/// take the threads in turn, and to read the latest store.
+///
+/// It is counted within its own thread, so it keeps its meaning when others are left out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Deviation {
+    pub thread: u32,
+    pub decision: u32,
+    pub choice: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct ExecutionOptions {
+    pub max_steps: u64,
+    /// Otherwise the schedule is over with its first thread, as a process is.
+    pub waits_for_all: bool,
+    /// Whether to give threads outside the schedule time to end what looks like a deadlock.
+    pub waits_for_external: bool,
+    /// Whether the schedule may end while a thread is in code that the scheduler cannot stop.
+    pub may_leave_running: bool,
+    /// Whether the detector sees the ordering even in code that the scheduler cannot stop.
+    pub sees_all_ordering: bool,
+    /// Whether its panics go unprinted.
+    pub is_quiet: bool,
+    /// Whether to fill in `Outcome::switches`.
+    pub logs_switches: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    pub ending: Ending,
+    pub steps: u64,
+    /// Of the threads and kinds of all the steps. Lines are left out, so that edits can move them.
+    pub fingerprint: u32,
+    /// Following these repeats the schedule.
+    pub deviations: Vec<Deviation>,
+    /// False if a thread ran while another was in code that the scheduler cannot see.
+    pub is_exact: bool,
+    /// How many threads had not finished.
+    pub left_behind: usize,
+    pub switches: Vec<Switch>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Ending {
+    Finished,
+    Deadlock(Vec<StalledThread>),
+    /// The step limit was reached.
+    Livelock(Vec<StalledThread>),
+    /// No thread can go on, and some are blocked where the scheduler cannot see.
+    Stuck(Vec<StalledThread>),
+}
+
+/// What a blocked thread waits for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WaitTarget {
+    /// Its event tells.
+    Object,
+    /// The end of the thread with this number.
+    Thread(u32),
+    /// The end of the threads of a scope.
+    Scope,
+    /// Something that may also come from outside the schedule. The wait ends, as if by its
+    /// deadline, when no other thread can go on.
+    Input,
+}
+
+/// A thread of a schedule that could not end.
+#[derive(Clone, Debug)]
+pub struct StalledThread {
+    pub snapshot: Snapshot,
+    /// Its last step.
+    pub event: Event,
+    /// `None` if it was not blocked in sight of the scheduler.
+    pub wanted: Option<WaitTarget>,
+}
+
+/// Something in a schedule that a reader needs to know.
+#[derive(Clone, Debug)]
+pub struct Switch {
+    pub thread: ThreadInfo,
+    pub kind: EventKind,
+    pub stack_trace: StackTrace,
+    pub step: SwitchKind,
+}
+
+#[derive(Clone, Debug)]
+pub enum SwitchKind {
+    /// It could have gone on, but this thread ran.
+    Preempted(ThreadInfo),
+    /// It yielded, spun, blocked or finished, and this thread ran.
+    GaveWay(ThreadInfo),
+    /// It read the store this many before the latest.
+    ReadOlder(usize),
+    FailedSpuriously,
+}

@@ -1,0 +1,308 @@
+//! The threads of one schedule, and the decisions between them.
+
+use std::any::Any;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::outcome::{Deviation, ExecutionOptions, Switch, SwitchKind, WaitTarget};
+use super::policy::{Candidate, Choice, Decision, Policy};
+use super::spin::{self, Pace, SpinDetector};
+use super::time::VirtualTime;
+use crate::detect::Snapshot;
+use crate::event::{Event, EventKind, StackTrace, ThreadInfo};
+use crate::random::mix;
+use crate::sys::{KernelThread, Parker};
+
+/// By default a thread gives way after this many steps in a row.
+const TIME_SLICE: u64 = 2048;
+/// The threads that outlive the first one get this many more steps, and this many deadlines.
+const STEPS_AFTER_THE_END: u64 = 100_000;
+const DEADLINES_AFTER_THE_END: u32 = 16;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Status {
+    Runnable,
+    Blocked {
+        wanted: WaitTarget,
+        deadline: Option<Instant>,
+    },
+    /// It lost the turn in code that the scheduler cannot see, and may be running.
+    Outside,
+    Finished,
+}
+
+pub(super) struct Task {
+    pub info: ThreadInfo,
+    pub parker: Arc<Parker>,
+    pub kernel: Option<KernelThread>,
+    pub status: Status,
+    /// What it is about to do, or is doing.
+    pub event: Event,
+    pub stack_trace: StackTrace,
+    /// It waits, with the turn, for a lock that a thread outside the schedule holds.
+    pub waits_externally: bool,
+    /// It has yet to wake up to its turn. It could not tell if it lost the turn now.
+    pub awaits_turn: bool,
+    pub final_snapshot: Option<Snapshot>,
+    decisions: u32,
+    runnable_since: u64,
+    spin_detector: SpinDetector,
+}
+
+impl Task {
+    /// For a thread that cannot say where it is, or which locks it holds.
+    pub fn last_seen(&self) -> Snapshot {
+        Snapshot { thread: self.info.clone(), stack_trace: self.stack_trace, locks: Vec::new() }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Phase {
+    Running,
+    /// Threads that are left go on without a schedule.
+    Released,
+    /// The step limit was reached, or a thread halted the schedule. No thread gets the turn again.
+    Exhausted,
+    /// Threads that are left never run again.
+    Abandoned,
+}
+
+/// Whether a sampled schedule makes decisions of its own, or takes the default.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exploring {
+    Yes,
+    Paused,
+    Ended,
+}
+
+pub(super) struct State {
+    pub options: ExecutionOptions,
+    pub phase: Phase,
+    pub tasks: Vec<Task>,
+    /// The tasks that have not finished, in order.
+    pub live: Vec<usize>,
+    pub turn: Option<usize>,
+    pub time: VirtualTime,
+    pub steps: u64,
+    pub fingerprint: u64,
+    pub deviations: Vec<Deviation>,
+    pub switches: Vec<Switch>,
+    pub is_exact: bool,
+    /// How many tasks are outside.
+    pub outside: usize,
+    pub exploring: Exploring,
+    /// Whether a thread has ended the schedule early, and with what panic.
+    pub is_halted: bool,
+    pub panic: Option<Box<dyn Any + Send>>,
+    step_limit: u64,
+    deadlines_left: u32,
+    next_deadline: Option<Instant>,
+    turn_began: u64,
+    policy: Box<dyn Policy>,
+    candidates: Vec<Candidate>,
+}
+
+impl State {
+    pub fn new(policy: Box<dyn Policy>, options: ExecutionOptions) -> State {
+        State {
+            options,
+            phase: Phase::Running,
+            tasks: Vec::new(),
+            live: Vec::new(),
+            turn: Some(0),
+            time: VirtualTime::new(options.max_steps),
+            steps: 0,
+            fingerprint: 0,
+            deviations: Vec::new(),
+            switches: Vec::new(),
+            is_exact: true,
+            outside: 0,
+            exploring: Exploring::Yes,
+            is_halted: false,
+            panic: None,
+            step_limit: options.max_steps,
+            deadlines_left: DEADLINES_AFTER_THE_END,
+            next_deadline: None,
+            turn_began: 0,
+            policy,
+            candidates: Vec::new(),
+        }
+    }
+
+    pub fn add_task(&mut self, info: ThreadInfo, parker: Arc<Parker>) -> usize {
+        let stack_trace = info.origin.spawned;
+        self.live.push(self.tasks.len());
+        self.tasks.push(Task {
+            info,
+            parker,
+            kernel: None,
+            status: Status::Runnable,
+            event: Event::new(EventKind::Start, stack_trace.site, 0),
+            stack_trace,
+            waits_externally: false,
+            awaits_turn: true,
+            final_snapshot: None,
+            decisions: 0,
+            runnable_since: self.steps,
+            spin_detector: SpinDetector::default(),
+        });
+        self.policy.add_thread();
+        self.tasks.len() - 1
+    }
+
+    /// Whether the test itself is over, so that only threads that outlive it are left.
+    pub fn is_over(&self) -> bool {
+        self.live.is_empty()
+            || self.is_halted
+            || (self.tasks[0].status == Status::Finished && !self.options.waits_for_all)
+    }
+
+    pub fn set_status(&mut self, task: usize, status: Status) {
+        let old = std::mem::replace(&mut self.tasks[task].status, status);
+        self.tasks[task].runnable_since = self.steps;
+        self.outside += usize::from(status == Status::Outside);
+        self.outside -= usize::from(old == Status::Outside);
+        let is_timed = |status| matches!(status, Status::Blocked { deadline: Some(_), .. });
+        if is_timed(old) || is_timed(status) {
+            self.next_deadline = self.live.iter().filter_map(|&task| self.deadline(task)).min();
+        }
+        if status == Status::Finished {
+            self.live.retain(|&other| other != task);
+            if task == 0 && self.is_over() {
+                self.step_limit = self.step_limit.min(self.steps + STEPS_AFTER_THE_END);
+            }
+        }
+    }
+
+    fn deadline(&self, task: usize) -> Option<Instant> {
+        match self.tasks[task].status {
+            Status::Blocked { deadline, .. } => deadline,
+            _ => None,
+        }
+    }
+
+    /// Counts the step that `task` is about to make, and says whether it gives way.
+    pub fn step(&mut self, task: usize) -> bool {
+        let Task { event, spin_detector, .. } = &mut self.tasks[task];
+        let (kind, pace) = (event.kind, spin_detector.pace(event));
+        self.steps += 1;
+        self.fingerprint = mix(self.fingerprint, (task as u64) << 8 | kind as u64);
+        if self.outside > 0 {
+            // The others may only be waiting for it, for as long as that really takes.
+            self.is_exact = false;
+            self.step_limit = self.step_limit.saturating_add(1);
+        } else {
+            if pace == Pace::Polling {
+                self.time.note_poll();
+            } else if !spin::is_read_only(kind) {
+                self.time.note_progress();
+            }
+            self.time.step(self.next_deadline);
+            self.expire_deadlines();
+        }
+        if self.steps > self.step_limit {
+            self.phase = Phase::Exhausted;
+        }
+        pace != Pace::Working || self.steps - self.turn_began >= TIME_SLICE
+    }
+
+    /// For while a thread is outside, where time is real.
+    pub fn pass_real_time(&mut self, time: Duration) {
+        self.time.pass(time, self.next_deadline);
+        self.expire_deadlines();
+    }
+
+    fn expire_deadlines(&mut self) {
+        while let Some(deadline) = self.next_deadline.filter(|&next| next <= self.time.now) {
+            let task = self.live.iter().find(|&&task| self.deadline(task) == Some(deadline));
+            self.set_status(*task.expect("some task has the next deadline"), Status::Runnable);
+        }
+    }
+
+    /// Gives the turn, which `from` had last, to a thread that can run, if there is one. Only
+    /// `from` itself makes that a decision: others come at times that no replay could match.
+    pub fn pass_turn(&mut self, from: usize, yields: bool, is_decision: bool) {
+        self.turn = None;
+        if self.phase != Phase::Running || !self.find_candidates() {
+            return;
+        }
+        let can_stay = !yields && self.tasks[from].status == Status::Runnable;
+        let mut threads = self.candidates.iter().map(|next| next.thread);
+        let in_turn = threads.find(|&next| next > from).unwrap_or(self.candidates[0].thread);
+        let mut next = if can_stay { from } else { in_turn };
+        if is_decision {
+            let (step, candidates) = (self.steps, std::mem::take(&mut self.candidates));
+            next =
+                self.decide(from, next, Choice::Thread { step, yields, candidates: &candidates });
+            self.candidates = candidates;
+        }
+        if next != from {
+            (self.turn_began, self.tasks[from].runnable_since) = (self.steps, self.steps);
+            let to = |state: &State| state.tasks[next].info.clone();
+            self.log_switch(from, |state| match can_stay {
+                true => SwitchKind::Preempted(to(state)),
+                false => SwitchKind::GaveWay(to(state)),
+            });
+        }
+        self.tasks[next].runnable_since = self.steps;
+        self.turn = Some(next);
+    }
+
+    fn find_candidates(&mut self) -> bool {
+        self.candidates.clear();
+        for &thread in &self.live {
+            let task = &self.tasks[thread];
+            if task.status == Status::Runnable {
+                let (object, waited) = (task.event.object, self.steps - task.runnable_since);
+                let acts = !spin::is_read_only(task.event.kind);
+                self.candidates.push(Candidate { thread, object, waited, acts });
+            }
+        }
+        if !self.candidates.is_empty() {
+            return true;
+        }
+        let may_jump = self.outside == 0 && self.deadlines_left > 0;
+        let Some(deadline) = self.next_deadline.filter(|_| may_jump) else {
+            let awaits_input = |&task: &usize| {
+                matches!(self.tasks[task].status, Status::Blocked { wanted: WaitTarget::Input, .. })
+            };
+            let task = self.live.iter().copied().find(awaits_input).filter(|_| !self.is_over());
+            return task.is_some_and(|task| {
+                self.set_status(task, Status::Runnable);
+                self.find_candidates()
+            });
+        };
+        self.deadlines_left -= u32::from(self.is_over());
+        self.time.jump_to(deadline);
+        self.expire_deadlines();
+        self.find_candidates()
+    }
+
+    /// Every decision is counted, even with one choice, so that the later ones keep their numbers.
+    pub fn decide(&mut self, task: usize, default: usize, choice: Choice<'_>) -> usize {
+        let (thread, decision) = (task as u32, self.tasks[task].decisions);
+        self.tasks[task].decisions = decision.wrapping_add(1);
+        let is_exploring = self.exploring == Exploring::Yes;
+        let chosen =
+            self.policy.choose(&Decision { thread: task, number: decision, is_exploring, choice });
+        let choice = chosen.filter(|&option| choice.allows(option)).unwrap_or(default);
+        if choice != default {
+            self.deviations.push(Deviation { thread, decision, choice: choice as u32 });
+        }
+        choice
+    }
+
+    pub fn log_switch(&mut self, task: usize, step: impl FnOnce(&State) -> SwitchKind) {
+        const LONGEST: usize = 10_000;
+        if self.options.logs_switches && self.switches.len() < LONGEST {
+            let Task { info, event, stack_trace, .. } = &self.tasks[task];
+            let (thread, step) = (info.clone(), step(self));
+            self.switches.push(Switch {
+                thread,
+                kind: event.kind,
+                stack_trace: *stack_trace,
+                step,
+            });
+        }
+    }
+}

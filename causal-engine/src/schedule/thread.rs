@@ -1,0 +1,195 @@
+//! One thread's place in a schedule.
+
+use std::cell::Cell;
+use std::ptr;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, MutexGuard};
+
+use super::abandoned;
+use super::execution::Execution;
+use super::state::{Phase, State, Status};
+use crate::detect::{self, unobserved};
+use crate::event::{Event, ThreadInfo};
+use crate::sys::{KernelThread, Parker};
+
+thread_local! {
+    /// Null, or an owned box. It has no destructor, so it serves until the thread's very end.
+    static CURRENT: Cell<*mut ScheduledThread> = const { Cell::new(ptr::null_mut()) };
+}
+
+static ANY_TAKEN: AtomicBool = AtomicBool::new(false);
+
+pub struct ScheduledThread {
+    pub(super) execution: Arc<Execution>,
+    pub(super) task: usize,
+    parker: Arc<Parker>,
+    is_taken: bool,
+    pub(super) is_released: Cell<bool>,
+}
+
+/// What a thread that waited for the turn is to do.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Resumed {
+    WithTheTurn,
+    Released,
+    Abandoned,
+}
+
+/// Whether any thread of the process has ever had a schedule.
+#[inline(always)]
+pub(super) fn any_taken() -> bool {
+    ANY_TAKEN.load(Relaxed)
+}
+
+/// The caller's seat, even inside the engine. It must not be kept past `ScheduledThread::vacate`.
+#[inline(always)]
+pub(super) fn taken() -> Option<&'static ScheduledThread> {
+    // SAFETY: only this thread frees the box, in `vacate`; and a `&ScheduledThread` cannot be sent to another.
+    unsafe { CURRENT.get().as_ref() }.filter(|scheduled| !scheduled.is_released.get())
+}
+
+/// The caller's seat, if it may hand over the turn now.
+#[inline(always)]
+pub(super) fn current() -> Option<&'static ScheduledThread> {
+    taken().filter(|_| !detect::is_busy())
+}
+
+impl ScheduledThread {
+    /// Adds a thread to the schedule. The first one has the turn.
+    pub fn new(execution: &Arc<Execution>, info: ThreadInfo) -> ScheduledThread {
+        unobserved(|| {
+            let (execution, parker) = (execution.clone(), Arc::new(Parker::new()));
+            let task = execution.lock().add_task(info, parker.clone());
+            ScheduledThread {
+                execution,
+                task,
+                parker,
+                is_taken: false,
+                is_released: Cell::new(false),
+            }
+        })
+    }
+
+    /// Call first thing on the new thread, once the detector knows it. Returns with the turn.
+    pub fn take(mut self) {
+        self.is_taken = true;
+        ANY_TAKEN.store(true, Relaxed);
+        let scheduled = Box::into_raw(Box::new(self));
+        CURRENT.set(scheduled);
+        // SAFETY: as in `taken`.
+        let scheduled = unsafe { &*scheduled };
+        let resumed = unobserved(|| {
+            let kernel = KernelThread::current();
+            let mut state = scheduled.execution.lock();
+            state.tasks[scheduled.task].kernel = Some(kernel);
+            scheduled.await_turn(state).1
+        });
+        scheduled.act_on(resumed);
+    }
+
+    /// Forgets the caller's seat. No reference from `taken` may be in use.
+    pub(super) fn vacate() {
+        let scheduled = CURRENT.replace(ptr::null_mut());
+        if !scheduled.is_null() {
+            // SAFETY: it came from `Box::into_raw` in `take`.
+            drop(unsafe { Box::from_raw(scheduled) });
+        }
+    }
+
+    /// Runs `work` with the turn, as the thread's next step `event`.
+    pub(super) fn step<'a>(
+        &'a self,
+        event: Event,
+        work: impl FnOnce(MutexGuard<'a, State>) -> Resumed,
+    ) -> Resumed {
+        let stack_trace = detect::stack_trace(event.site);
+        unobserved(|| {
+            let (mut state, resumed) = self.reacquire_turn();
+            if resumed != Resumed::WithTheTurn {
+                return resumed;
+            }
+            let task = &mut state.tasks[self.task];
+            (task.event, task.stack_trace) = (event, stack_trace);
+            work(state)
+        })
+    }
+
+    /// Locks the state, after waiting for the turn if it was taken away.
+    pub(super) fn reacquire_turn(&self) -> (MutexGuard<'_, State>, Resumed) {
+        let mut state = self.execution.lock();
+        if state.tasks[self.task].status == Status::Outside {
+            state.set_status(self.task, Status::Runnable);
+            if state.turn.is_none() && state.phase == Phase::Running {
+                state.turn = Some(self.task);
+            }
+        }
+        self.await_turn(state)
+    }
+
+    /// Lets the strategy pick the next thread, and returns when this one may go on.
+    pub(super) fn hand_over(&self, mut state: MutexGuard<'_, State>) -> Resumed {
+        let yields = state.step(self.task);
+        state.pass_turn(self.task, yields, true);
+        if state.turn == Some(self.task) {
+            return Resumed::WithTheTurn;
+        }
+        state.tasks[self.task].awaits_turn = true;
+        self.execution.resume(state);
+        self.parker.park(None);
+        self.await_turn(self.execution.lock()).1
+    }
+
+    fn await_turn<'a>(
+        &'a self,
+        mut state: MutexGuard<'a, State>,
+    ) -> (MutexGuard<'a, State>, Resumed) {
+        loop {
+            let has_turn = state.turn == Some(self.task);
+            state.tasks[self.task].awaits_turn = !has_turn;
+            match state.phase {
+                Phase::Running if has_turn => {
+                    return (state, Resumed::WithTheTurn);
+                }
+                Phase::Released => return (state, Resumed::Released),
+                Phase::Abandoned => return (state, Resumed::Abandoned),
+                Phase::Running | Phase::Exhausted => drop(state),
+            }
+            self.parker.park(None);
+            state = self.execution.lock();
+        }
+    }
+
+    /// Call outside the engine, with no lock of it held.
+    pub(super) fn act_on(&self, resumed: Resumed) {
+        match resumed {
+            Resumed::WithTheTurn => {}
+            Resumed::Released => self.is_released.set(true),
+            Resumed::Abandoned => self.park_forever(),
+        }
+    }
+
+    fn park_forever(&self) -> ! {
+        self.is_released.set(true);
+        let site = self.execution.lock().tasks[self.task].event.site;
+        let snapshot = detect::snapshot(site);
+        abandoned::publish_final_time();
+        let mut state = self.execution.lock();
+        let task = &mut state.tasks[self.task];
+        task.final_snapshot = snapshot.or_else(|| Some(task.last_seen()));
+        drop(state);
+        self.execution.supervisor.unpark();
+        loop {
+            self.parker.park(None);
+        }
+    }
+}
+
+impl Drop for ScheduledThread {
+    /// Its thread could not be started.
+    fn drop(&mut self) {
+        if !self.is_taken {
+            unobserved(|| self.execution.lock().set_status(self.task, Status::Finished));
+        }
+    }
+}

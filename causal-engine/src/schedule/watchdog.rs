@@ -1,0 +1,231 @@
+//! Watches a schedule from outside: keeps it moving, and decides when and how it has ended.
+
+use std::sync::MutexGuard;
+use std::time::{Duration, Instant};
+
+use super::execution::Execution;
+use super::outcome::{Ending, Outcome, StalledThread};
+use super::state::{Phase, State, Status};
+use crate::detect;
+use crate::event::StackTrace;
+use crate::sys::{AwakeThreads, KernelThread};
+
+const TICK: Duration = Duration::from_millis(1);
+/// A longer gap between two looks counts as this much: the process was stopped or starved.
+const LONGEST_TICK: Duration = Duration::from_millis(10);
+/// A thread loses the turn if it makes no step for this long: asleep, waiting for a lock that
+/// another test holds, or computing.
+const ASLEEP: Duration = Duration::from_millis(25);
+const AWAITING_OUTSIDER: Duration = Duration::from_millis(500);
+const COMPUTING: Duration = Duration::from_secs(1);
+/// A contended lock may pass through this many starved threads before it reaches the sleeper.
+const HANDOVERS: usize = 8;
+/// How long a deadlock must last, in case a thread outside the schedule ends it.
+const GRACE: Duration = Duration::from_millis(500);
+const GRACE_WITH_FOREIGN_THREADS: Duration = Duration::from_secs(5);
+/// How long all threads may be blocked when some of them are out of sight.
+const STUCK: Duration = Duration::from_secs(20);
+
+/// The steps after which the threads of one search have lost the turn, once for each time. After a
+/// few times at one place there is no need to be slow about it.
+#[derive(Default)]
+pub struct BlockingSites(Vec<StackTrace>);
+
+const BLOCKS_BEFORE_SHORT_TIMEOUT: usize = 3;
+
+/// A stretch in which no thread made a step.
+struct IdlePeriod {
+    steps: u64,
+    turn: Option<usize>,
+    began: Instant,
+    last_seen_awake: Instant,
+    /// Those that the sleeper may be waiting for, at a lock of libc's, std's or the engine's.
+    suspects: Option<AwakeThreads>,
+    /// How many sets of suspects have had their chance to wake it.
+    handovers: usize,
+}
+
+impl IdlePeriod {
+    fn beginning(state: &State, now: Instant) -> IdlePeriod {
+        IdlePeriod {
+            steps: state.steps,
+            turn: state.turn,
+            began: now,
+            last_seen_awake: now,
+            suspects: None,
+            handovers: 0,
+        }
+    }
+
+    fn leave_out(&mut self, unwatched: Duration) {
+        self.began += unwatched;
+        self.last_seen_awake += unwatched;
+    }
+
+    /// Whether the sleep of `thread` has outlasted what a lack of cores can explain.
+    fn is_blocked(&mut self, thread: Option<KernelThread>) -> bool {
+        if self.suspects.get_or_insert_with(AwakeThreads::now).have_all_run() {
+            (self.suspects, self.handovers) = (None, self.handovers + 1);
+        }
+        self.handovers >= HANDOVERS && self.watch([thread].into_iter()) >= ASLEEP
+    }
+
+    /// Returns for how long all of `threads` have been asleep.
+    fn watch(&mut self, mut threads: impl Iterator<Item = Option<KernelThread>>) -> Duration {
+        let now = Instant::now();
+        if threads.any(|thread| thread.is_none_or(|it| it.is_asleep() == Some(false))) {
+            (self.last_seen_awake, self.suspects, self.handovers) = (now, None, 0);
+        }
+        now - self.last_seen_awake
+    }
+}
+
+impl Execution {
+    /// Returns when the schedule has ended. Call it on a thread that is not part of it.
+    pub fn supervise(&self, blocking_sites: &mut BlockingSites) -> Outcome {
+        detect::unobserved(|| {
+            let mut last_tick = Instant::now();
+            let mut idle = IdlePeriod::beginning(&self.lock(), last_tick);
+            loop {
+                self.supervisor.park(Some(TICK));
+                let (mut state, now) = (self.lock(), Instant::now());
+                idle.leave_out((now - last_tick).saturating_sub(LONGEST_TICK));
+                if (state.steps, state.turn) != (idle.steps, idle.turn) {
+                    idle = IdlePeriod::beginning(&state, now);
+                }
+                if state.outside > 0 {
+                    state.pass_real_time(now - last_tick);
+                }
+                last_tick = now;
+                match state.turn {
+                    Some(task) => self.watch_turn(state, task, &mut idle, blocking_sites),
+                    None => {
+                        if let Some(outcome) = self.watch_standstill(state, &mut idle) {
+                            return outcome;
+                        }
+                    }
+                }
+            }
+        })
+    }
+
+    fn watch_turn(
+        &self,
+        state: MutexGuard<'_, State>,
+        task: usize,
+        idle: &mut IdlePeriod,
+        blocking_sites: &mut BlockingSites,
+    ) {
+        if state.tasks[task].awaits_turn {
+            *idle = IdlePeriod::beginning(&state, Instant::now());
+            return;
+        }
+        let (kernel, stack_trace) = (state.tasks[task].kernel, state.tasks[task].stack_trace);
+        let waits_externally = state.tasks[task].waits_externally;
+        // Unlocked, or the thread could be asleep on this very lock.
+        drop(state);
+        let lasted = idle.began.elapsed();
+        if lasted < TICK {
+            return;
+        }
+        let asleep = idle.watch([kernel].into_iter());
+        let blocks_often = blocking_sites.0.iter().filter(|&&it| it == stack_trace).count()
+            >= BLOCKS_BEFORE_SHORT_TIMEOUT;
+        let is_lost = match (waits_externally, blocks_often) {
+            (true, _) => lasted >= AWAITING_OUTSIDER,
+            (false, true) => asleep >= TICK || lasted >= ASLEEP,
+            (false, false) => lasted >= COMPUTING || asleep >= ASLEEP && idle.is_blocked(kernel),
+        };
+        let mut state = self.lock();
+        if is_lost && (state.steps, state.turn) == (idle.steps, idle.turn) {
+            if !waits_externally && !blocks_often {
+                blocking_sites.0.push(stack_trace);
+            }
+            state.set_status(task, Status::Outside);
+            state.pass_turn(task, false, false);
+            self.resume(state);
+        }
+    }
+
+    fn watch_standstill(
+        &self,
+        mut state: MutexGuard<'_, State>,
+        idle: &mut IdlePeriod,
+    ) -> Option<Outcome> {
+        state.pass_turn(0, false, false);
+        if state.turn.is_some() {
+            self.resume(state);
+            return None;
+        }
+        let may_end = state.outside == 0 || self.options.may_leave_running;
+        if state.is_over() && state.phase == Phase::Running {
+            return Some(self.end(state, Phase::Released, |_| Ending::Finished));
+        }
+        if state.is_over() {
+            return Some(self.end(state, Phase::Abandoned, |_| Ending::Finished));
+        }
+        if state.phase == Phase::Exhausted {
+            return may_end.then(|| self.end(state, Phase::Abandoned, Ending::Livelock));
+        }
+        if state.outside > 0 {
+            let outside = state.tasks.iter().filter(|task| task.status == Status::Outside);
+            let is_stuck = !outside.clone().any(|task| task.waits_externally)
+                && idle.watch(outside.map(|task| task.kernel)) >= STUCK;
+            return (is_stuck && may_end).then(|| self.end(state, Phase::Abandoned, Ending::Stuck));
+        }
+        let grace = match (self.options.waits_for_external, detect::foreign_threads_seen()) {
+            (false, _) => Duration::ZERO,
+            (true, false) => GRACE,
+            (true, true) => GRACE_WITH_FOREIGN_THREADS,
+        };
+        (idle.began.elapsed() >= grace).then(|| self.end(state, Phase::Abandoned, Ending::Deadlock))
+    }
+
+    fn end<'a>(
+        &'a self,
+        mut state: MutexGuard<'a, State>,
+        phase: Phase,
+        ending: impl FnOnce(Vec<StalledThread>) -> Ending,
+    ) -> Outcome {
+        state.phase = phase;
+        state.live.iter().for_each(|&task| state.tasks[task].parker.unpark());
+        let mut stalled = Vec::new();
+        if phase == Phase::Abandoned {
+            let is_awaited = |state: &State, task: usize| {
+                state.tasks[task].final_snapshot.is_none()
+                    && state.tasks[task].status != Status::Outside
+            };
+            while state.live.iter().any(|&task| is_awaited(&state, task)) {
+                drop(state);
+                self.supervisor.park(Some(TICK));
+                state = self.lock();
+            }
+            if state.outside == 0 {
+                self.id.abandon();
+            }
+            stalled = state.live.iter().map(|&task| describe(&state, task)).collect();
+        }
+        Outcome {
+            ending: ending(stalled),
+            steps: state.steps,
+            fingerprint: state.fingerprint as u32,
+            deviations: std::mem::take(&mut state.deviations),
+            is_exact: state.is_exact,
+            left_behind: state.live.len(),
+            switches: std::mem::take(&mut state.switches),
+        }
+    }
+}
+
+fn describe(state: &State, task: usize) -> StalledThread {
+    let task = &state.tasks[task];
+    let wanted = match task.status {
+        Status::Blocked { wanted, .. } => Some(wanted),
+        _ => None,
+    };
+    StalledThread {
+        snapshot: task.final_snapshot.clone().unwrap_or_else(|| task.last_seen()),
+        event: task.event,
+        wanted,
+    }
+}

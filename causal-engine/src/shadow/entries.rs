@@ -1,0 +1,177 @@
+//! The rule that compares a new access with one stored one.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU32, AtomicU64};
+
+use super::record::{Bytes, Record};
+use super::repeat_table::RepeatSlot;
+use crate::clock::{Count, Epoch};
+use crate::event::ContextId;
+
+/// The thread that makes the new access.
+pub(crate) trait HappensBefore {
+    fn is_after(&self, earlier: Epoch) -> bool;
+}
+
+/// That thread, where it may meet a race.
+pub(crate) trait ConflictCheck: HappensBefore {
+    /// The next clashes are in the cell of this address.
+    fn arrive_at(&mut self, granule: usize);
+    /// The two are unordered, and of kinds that may conflict. Returns whether they race.
+    fn conflict(&mut self, earlier: Record, context: ContextId, bytes: Bytes) -> bool;
+}
+
+/// Finds no fault with anything.
+pub(crate) struct NoCheck;
+
+impl HappensBefore for NoCheck {
+    fn is_after(&self, _: Epoch) -> bool {
+        true
+    }
+}
+
+impl ConflictCheck for NoCheck {
+    fn arrive_at(&mut self, _: usize) {}
+
+    fn conflict(&mut self, _: Record, _: ContextId, _: Bytes) -> bool {
+        false
+    }
+}
+
+/// A stored access. Only the holder of its cell's lock writes it; others may read the record.
+#[derive(Clone, Copy)]
+pub(crate) struct Entry<'a> {
+    pub(super) record: &'a AtomicU64,
+    /// For a standing record, its place on its thread's board.
+    pub(super) context: &'a AtomicU32,
+}
+
+/// What is left of `old` after `new`, which shares bytes with it and is ordered after it.
+#[inline(always)]
+fn followed(old: Record, new: Record) -> Record {
+    if new.kind().subsumes(old.kind()) {
+        old.without(old.shared_bytes(new))
+    } else if old.kind().is_renewable() && new.kind().may_conflict(old.kind()) {
+        old.conflicted()
+    } else {
+        old
+    }
+}
+
+impl Entry<'_> {
+    #[inline(always)]
+    pub fn record(self) -> Record {
+        Record(self.record.load(Relaxed))
+    }
+
+    #[inline(always)]
+    pub fn set(self, record: Record, context: ContextId) {
+        self.record.store(record.0, Relaxed);
+        self.context.store(context.bits(), Relaxed);
+    }
+
+    /// Becomes `new`, standing at `place`. Returns where to post its repeats.
+    pub fn defer(self, new: Record, context: ContextId, place: usize) -> RepeatSlot {
+        let repeat_slot = RepeatSlot::at(new.epoch().slot, place);
+        repeat_slot.post(new.epoch().count, context);
+        self.record.store(new.deferred().0, Relaxed);
+        self.context.store(place as u32, Relaxed);
+        repeat_slot
+    }
+
+    /// Its record, which stands no longer and has its true count.
+    #[inline(always)]
+    pub fn resolved(self) -> Record {
+        if self.record().is_deferred() {
+            self.resolve();
+        }
+        self.record()
+    }
+
+    #[cold]
+    fn resolve(self) {
+        let (old, place) = (self.record(), self.context.load(Relaxed) as usize);
+        self.record.store(old.resolved_at(old.epoch().count).0, Relaxed);
+        // SAFETY: `defer` posted there.
+        let (count, context) = unsafe { RepeatSlot::at(old.epoch().slot, place).read() };
+        self.set(old.resolved_at(count), context);
+    }
+
+    /// A standing record cannot move, since its thread looks for it where it was.
+    #[inline(always)]
+    pub fn copy_from(self, other: Entry<'_>) {
+        self.record.store(other.resolved().0, Relaxed);
+        self.context.store(other.context.load(Relaxed), Relaxed);
+    }
+
+    /// Returns whether `new` races with this one. If it stands for this one instead, this one
+    /// gives up their common bytes: whatever races with it there races with `new` too.
+    #[inline(always)]
+    pub fn meet(self, new: Record, check: &mut impl ConflictCheck) -> bool {
+        let bytes = self.record().shared_bytes(new);
+        if bytes.0 == 0 {
+            return false;
+        }
+        let old = self.resolved();
+        if check.is_after(old.epoch()) {
+            self.record.store(followed(old, new).0, Relaxed);
+            return false;
+        }
+        // SAFETY: a record with bytes was stored by `set`, with its context.
+        let context = || unsafe { ContextId::from_bits(self.context.load(Relaxed)) };
+        let races = new.kind().may_conflict(old.kind()) && check.conflict(old, context(), bytes);
+        if races {
+            self.record.store(old.conflicted().0, Relaxed);
+        }
+        races
+    }
+
+    /// Whether `meet` would leave nothing of this one.
+    #[inline(always)]
+    pub fn is_replaced_by(self, new: Record, thread: &impl HappensBefore) -> bool {
+        let old = self.record();
+        old.is_vacant() || old.is_within(new) && thread.is_after(old.epoch())
+    }
+
+    /// What `meet` would leave of this one, or `None` if it would have to do more than that.
+    #[inline(always)]
+    pub fn left_after(self, new: Record, thread: &impl HappensBefore) -> Option<Record> {
+        let old = self.record();
+        let bytes = old.shared_bytes(new);
+        if bytes.0 == 0 {
+            Some(old)
+        } else if old.is_deferred() {
+            None
+        } else if thread.is_after(old.epoch()) {
+            Some(followed(old, new))
+        } else if new.kind().may_conflict(old.kind()) {
+            None
+        } else {
+            Some(old)
+        }
+    }
+
+    /// Whether `new` repeats it, and it is no older than `first`: the first event of the thread that
+    /// holds the slot now. Whatever conflicts with it, that thread knew already.
+    #[inline(always)]
+    pub fn is_renewed_by(self, new: Record, first: Count) -> bool {
+        let old = self.record();
+        old.is_repeated_by(new) && old.epoch().count.0 >= first.0
+    }
+
+    /// Whether `new` is the same access, perhaps to other bytes.
+    #[inline(always)]
+    pub fn is_same_access(self, new: Record, context: ContextId) -> bool {
+        self.record().differs_only_in_bytes(new) && self.context.load(Relaxed) == context.bits()
+    }
+
+    /// Takes in `new` if it is a twin.
+    #[inline(always)]
+    pub fn absorb(self, new: Record, context: ContextId) -> bool {
+        let is_same_access = self.is_same_access(new, context);
+        if is_same_access {
+            self.record.store(self.record().with_bytes_of(new).0, Relaxed);
+        }
+        is_same_access
+    }
+}

@@ -1,0 +1,126 @@
+//! A cell's lock, which shares one word with the address of its spill.
+//!
+//! Threads that take turns at a cell move its cache lines with every operation, which costs many
+//! times more than the work. So a thread that notices this stands back for some microseconds, as
+//! long as another is making use of the time.
+
+use std::cell::Cell;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use crate::clock::Slot;
+use crate::sys::Backoff;
+
+const LOCKED: u64 = 1;
+/// The top two bytes hold the last holder's slot and the number of unlocks, both cut short.
+const HOLDER_SHIFT: u32 = 48;
+const UNLOCKS_SHIFT: u32 = 56;
+/// The bits that are the cell's to use.
+const CONTENTS: u64 = (1 << HOLDER_SHIFT) - 1 - LOCKED;
+
+const REMEMBERED: usize = 16;
+const BOUNCES_BEFORE_BACKOFF: u32 = 8;
+
+thread_local! {
+    /// The locks that this thread last took over from others, and how often one came up again.
+    static TAKEOVERS: ([Cell<usize>; REMEMBERED], Cell<u32>) =
+        const { ([const { Cell::new(0) }; REMEMBERED], Cell::new(0)) };
+}
+
+#[repr(transparent)]
+pub struct Word(AtomicU64);
+
+pub struct Guard<'a> {
+    word: &'a Word,
+    /// What the word holds after the unlock, within `CONTENTS`.
+    pub contents: u64,
+    rest: u64,
+}
+
+impl Word {
+    #[inline(always)]
+    pub fn contents(&self) -> u64 {
+        self.0.load(Acquire) & CONTENTS
+    }
+
+    #[inline(always)]
+    pub fn contents_if_unlocked(&self) -> Option<u64> {
+        let word = self.0.load(Acquire);
+        if word & LOCKED == 0 { Some(word & CONTENTS) } else { None }
+    }
+
+    /// Fails if the caller had better wait.
+    #[inline(always)]
+    pub fn try_lock(&self, by: Slot) -> Option<Guard<'_>> {
+        let word = self.0.load(Relaxed);
+        if (word >> HOLDER_SHIFT) as u8 != by.0 as u8 && self.bounces_too_often() {
+            return None;
+        }
+        self.take(word & !LOCKED, by)
+    }
+
+    #[inline(always)]
+    pub fn lock(&self, by: Slot) -> Guard<'_> {
+        match self.try_lock(by) {
+            Some(guard) => guard,
+            None => self.lock_contended(by),
+        }
+    }
+
+    #[inline(always)]
+    fn take(&self, word: u64, by: Slot) -> Option<Guard<'_>> {
+        if self.0.compare_exchange(word, word | LOCKED, Acquire, Relaxed).is_err() {
+            return None;
+        }
+        let unlocks = (word >> UNLOCKS_SHIFT) + 1;
+        let rest = unlocks << UNLOCKS_SHIFT | (by.0 as u8 as u64) << HOLDER_SHIFT;
+        Some(Guard { word: self, contents: word & CONTENTS, rest })
+    }
+
+    #[inline(always)]
+    fn bounces_too_often(&self) -> bool {
+        let address = self as *const Word as usize;
+        TAKEOVERS.with(|(recent, bounces)| {
+            let is_back =
+                recent[(address >> 5 ^ address >> 9) % REMEMBERED].replace(address) == address;
+            if is_back {
+                bounces.set(bounces.get() + 1);
+            }
+            is_back && bounces.get() >= BOUNCES_BEFORE_BACKOFF
+        })
+    }
+
+    #[cold]
+    fn lock_contended(&self, by: Slot) -> Guard<'_> {
+        let bounces = TAKEOVERS.with(|(_, bounces)| bounces.replace(0));
+        let mut backoff = match bounces {
+            BOUNCES_BEFORE_BACKOFF.. => Backoff::long(),
+            _ => Backoff::new(),
+        };
+        let mut word = self.0.load(Relaxed);
+        loop {
+            let keeps_spinning = backoff.spin();
+            let earlier = std::mem::replace(&mut word, self.0.load(Relaxed));
+            let unlocks =
+                ((word >> UNLOCKS_SHIFT) as u8).wrapping_sub((earlier >> UNLOCKS_SHIFT) as u8);
+            if keeps_spinning && unlocks > 1 {
+                continue;
+            }
+            if let Some(guard) = (word & LOCKED == 0).then(|| self.take(word, by)).flatten() {
+                return guard;
+            }
+            match (keeps_spinning, unlocks) {
+                // The holder may have lost its processor.
+                (false, 0) => std::thread::yield_now(),
+                _ => std::hint::spin_loop(),
+            }
+        }
+    }
+}
+
+impl Drop for Guard<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.word.0.store(self.rest | self.contents, Release);
+    }
+}

@@ -1,0 +1,24 @@
+//! Shadow memory: for each eight bytes, the accesses that a later one could race with.
+//!
+//! The history follows FastTrack (Flanagan and Freund, 2009): an access is stored as one epoch.
+//! Unlike FastTrack it is kept for each byte, and reads are a list of epochs rather than a vector.
+//! An access leaves only when a later one subsumes it, so no race is lost to a full cell or to age.
+
+mod cell;
+mod entries;
+mod lock;
+mod range;
+mod record;
+mod repeat_table;
+mod repeated_reads;
+mod scan;
+mod spill;
+mod table;
+
+pub(crate) use cell::{Cell, Locked, Version};
+pub(crate) use entries::{ConflictCheck, HappensBefore, NoCheck};
+pub(crate) use range::{clear, for_each_record, record};
+pub use record::AccessKind;
+pub(crate) use record::{Bytes, Record, SLOTS};
+pub(crate) use repeated_reads::RepeatedReads;
+pub(crate) use table::{GRANULE, cell, existing_cell, prepare};

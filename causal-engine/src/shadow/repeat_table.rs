@@ -1,0 +1,57 @@
+//! Where a thread posts the latest time of its standing reads.
+//!
+//! A loop that synchronises reads the same words in every epoch, and so do the other threads that
+//! run it. Renewing those records in their cells would move the cells between cores all the time.
+//! So such a record is marked as standing, and its count and context move to its thread's board.
+//!
+//! The thread posts, fences, and checks that the mark is still there. Whoever needs the true count
+//! removes the mark, fences, and reads the board. So one of the two sees the other.
+
+use std::alloc::Layout;
+use std::ptr;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::{AtomicPtr, AtomicU64, fence};
+
+use super::record::SLOTS;
+use crate::clock::{Count, Slot};
+use crate::event::ContextId;
+use crate::sys::arena;
+
+pub(crate) const PLACES: usize = 128;
+
+#[repr(C, align(64))]
+struct RepeatTable([AtomicU64; PLACES]);
+
+/// A board stays with its slot.
+static TABLES: [AtomicPtr<RepeatTable>; SLOTS] = [const { AtomicPtr::new(ptr::null_mut()) }; SLOTS];
+
+/// One place on a board.
+#[derive(Clone, Copy)]
+pub(crate) struct RepeatSlot(&'static AtomicU64);
+
+impl RepeatSlot {
+    /// The first call for a slot comes from its holder, before it marks any record.
+    pub fn at(slot: Slot, place: usize) -> RepeatSlot {
+        let link = &TABLES[slot.index()];
+        if link.load(Relaxed).is_null() {
+            link.store(arena::DENSE.allocate(Layout::new::<RepeatTable>()).cast(), Release);
+        }
+        // SAFETY: zeroes are a board, and it is never freed.
+        RepeatSlot(unsafe { &(*link.load(Acquire)).0[place] })
+    }
+
+    #[inline(always)]
+    pub fn post(self, count: Count, context: ContextId) {
+        self.0.store((count.0 as u64) << 32 | context.bits() as u64, Release);
+        fence(SeqCst);
+    }
+
+    /// # Safety
+    /// Something has been posted here.
+    pub unsafe fn read(self) -> (Count, ContextId) {
+        fence(SeqCst);
+        let posted = self.0.load(Acquire);
+        // SAFETY: `post` stored the bits of a context.
+        (Count((posted >> 32) as u32), unsafe { ContextId::from_bits(posted as u32) })
+    }
+}

@@ -1,0 +1,28 @@
+//! What differs when the engine is the runtime of a whole program. `causal-driver` sets the cfg
+//! `causal_runtime` for that build, and no other file of the engine reads it.
+
+pub const IS_WHOLE_PROGRAM: bool = cfg!(causal_runtime);
+
+cfg_select! {
+    causal_runtime => {
+        // Defined by `causal-hooks`, which keeps each thread's call stack. A function pointer would
+        // cost every access an indirect call.
+        unsafe extern "Rust" {
+            /// The bits of the calling thread's `PathId`.
+            pub safe fn causal_call_path() -> u32;
+            /// A hash of its call stack, which is cheaper to get.
+            pub safe fn causal_call_hash() -> u64;
+        }
+    }
+    _ => {
+        #[inline(always)]
+        pub fn causal_call_path() -> u32 {
+            0
+        }
+
+        #[inline(always)]
+        pub fn causal_call_hash() -> u64 {
+            0
+        }
+    }
+}

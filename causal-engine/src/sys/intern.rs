@@ -1,0 +1,101 @@
+//! Gives each distinct value a small number for the life of the process. Lookups take no lock.
+
+use std::alloc::Layout;
+use std::ptr;
+use std::sync::Mutex;
+use std::sync::atomic::AtomicPtr;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use super::arena;
+use super::mutex::lock;
+use super::output::fatal;
+
+pub trait Key: Copy + Eq + Send + Sync + 'static {
+    /// A cheap digest; the table spreads it.
+    fn digest(&self) -> u64;
+}
+
+/// Never changed or freed once published.
+struct Node<K> {
+    key: K,
+    id: u32,
+    next: *const Node<K>,
+}
+
+pub struct Interner<K: Key, const BUCKETS: usize> {
+    buckets: [AtomicPtr<Node<K>>; BUCKETS],
+    /// Chunk `n` has room for the nodes numbered `2^n..2^(n + 1)`.
+    chunks: [AtomicPtr<Node<K>>; 32],
+    /// The last number given out. Numbers start at 1.
+    last: Mutex<u32>,
+}
+
+impl<K: Key, const BUCKETS: usize> Interner<K, BUCKETS> {
+    pub const fn new() -> Self {
+        Interner {
+            buckets: [const { AtomicPtr::new(ptr::null_mut()) }; BUCKETS],
+            chunks: [const { AtomicPtr::new(ptr::null_mut()) }; 32],
+            last: Mutex::new(0),
+        }
+    }
+
+    #[inline(always)]
+    pub fn intern(&self, key: &K) -> u32 {
+        self.intern_or_alias(key, || None)
+    }
+
+    /// For a new key, `alias` may name an existing number that is to stand for it.
+    #[inline(always)]
+    pub fn intern_or_alias(&self, key: &K, alias: impl FnOnce() -> Option<u32>) -> u32 {
+        let spread = key.digest().wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let bucket = &self.buckets[(spread >> (64 - BUCKETS.trailing_zeros())) as usize];
+        match Self::find(bucket, key) {
+            Some(id) => id,
+            None => self.insert(bucket, *key, alias()),
+        }
+    }
+
+    /// # Safety
+    /// `id` came from this interner.
+    pub unsafe fn get(&self, id: u32) -> K {
+        let chunk = self.chunks[id.ilog2() as usize].load(Acquire);
+        // SAFETY: the node was written before its number was given out.
+        unsafe { (*chunk.add(id as usize - (1 << id.ilog2()))).key }
+    }
+
+    #[inline(always)]
+    fn find(bucket: &AtomicPtr<Node<K>>, key: &K) -> Option<u32> {
+        let mut next = bucket.load(Acquire).cast_const();
+        // SAFETY: a published node is complete, immutable and never freed.
+        while let Some(node) = unsafe { next.as_ref() } {
+            if node.key == *key {
+                return Some(node.id);
+            }
+            next = node.next;
+        }
+        None
+    }
+
+    #[cold]
+    fn insert(&self, bucket: &AtomicPtr<Node<K>>, key: K, alias: Option<u32>) -> u32 {
+        let mut last = lock(&self.last);
+        if let Some(id) = Self::find(bucket, &key) {
+            return id;
+        }
+        *last = last.checked_add(1).unwrap_or_else(|| fatal("too many distinct call sites"));
+        let (chunk, first) = (&self.chunks[last.ilog2() as usize], 1 << last.ilog2());
+        if *last == first {
+            let layout = Layout::array::<Node<K>>(first as usize).expect("fits in memory");
+            chunk.store(arena::SPARSE.allocate(layout).cast(), Release);
+        }
+        let id = alias.unwrap_or(*last);
+        // SAFETY: the chunk has room for this number, which only this call has.
+        let node = unsafe {
+            let node = chunk.load(Relaxed).add((*last - first) as usize);
+            node.write(Node { key, id, next: bucket.load(Relaxed) });
+            node
+        };
+        bucket.store(node, Release);
+        id
+    }
+}

@@ -1,0 +1,99 @@
+//! Names a test's trace file. A test's name may be any text, and never acts as a path.
+
+use std::collections::BTreeMap;
+use std::env;
+use std::sync::Mutex;
+
+use crate::random::hash_bytes;
+use crate::sys;
+
+/// In bytes. File systems allow 255.
+const LONGEST: usize = 200;
+
+/// `PACKAGE.PROGRAM.MODULE.TEST.jsonl`.
+pub fn fixed(test: &str) -> String {
+    format!("{}.jsonl", claim(test).0)
+}
+
+/// The same, numbered if this process has used the name before.
+pub fn fresh(test: &str) -> String {
+    match claim(test) {
+        (epoch_record, 1) => format!("{epoch_record}.jsonl"),
+        (epoch_record, number) => format!("{epoch_record}+{number}.jsonl"),
+    }
+}
+
+/// Also returns how often it has been claimed.
+fn claim(test: &str) -> (String, u32) {
+    static USES: Mutex<BTreeMap<String, u32>> = Mutex::new(BTreeMap::new());
+    let epoch_record = epoch_record(&format!("{}{test}", prefix()));
+    // Some file systems ignore case.
+    let uses =
+        *sys::lock(&USES).entry(epoch_record.to_lowercase()).and_modify(|it| *it += 1).or_insert(1);
+    (epoch_record, uses)
+}
+
+/// Keeps apart the tests of one name in several programs.
+fn prefix() -> String {
+    let path = env::current_exe().unwrap_or_default();
+    let file = path.file_stem().unwrap_or_default().to_string_lossy();
+    let is_cargos_hash = |it: &str| it.len() == 16 && it.bytes().all(|it| it.is_ascii_hexdigit());
+    let program = file.rsplit_once('-').filter(|it| is_cargos_hash(it.1)).map_or(&*file, |it| it.0);
+    match env::var("CARGO_PKG_NAME") {
+        Ok(package) if package.replace('-', "_") != program.replace('-', "_") => {
+            format!("{package}::{program}::")
+        }
+        _ => format!("{program}::"),
+    }
+}
+
+/// Where anything had to be replaced or cut, a hash of the whole keeps names distinct.
+fn epoch_record(name: &str) -> String {
+    let is_odd = |it: char| !(it.is_alphanumeric() || it == '_' || it == '-');
+    let parts: Vec<String> = name.split("::").map(|part| part.replace(is_odd, "_")).collect();
+    let epoch_record = parts.join(".");
+    if parts.join("::") == name && epoch_record.len() <= LONGEST {
+        return epoch_record;
+    }
+    format!(
+        "{}-{:08x}",
+        &epoch_record[..epoch_record.floor_char_boundary(LONGEST)],
+        hash_bytes(name.as_bytes()) as u32
+    )
+}
+
+/// `text` as one word of a shell command.
+pub fn quoted(text: &str) -> String {
+    match text.chars().all(|it| it.is_alphanumeric() || "_-+./".contains(it)) {
+        true => text.to_owned(),
+        false if cfg!(windows) => format!("\"{text}\""),
+        false => format!("'{}'", text.replace('\'', r"'\''")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_name_gives_one_short_component_of_its_own() {
+        assert_eq!(epoch_record("queue::tests::größe"), "queue.tests.größe");
+        let (long, longer) = ("é".repeat(300), "é".repeat(301));
+        let names = ["../../x", "/x", r"C:\x", "a.b", "a::b", "a b", "a_b", "\0\n", &long, &longer];
+        let stems: std::collections::BTreeSet<String> = names.map(epoch_record).into();
+        assert_eq!(stems.len(), names.len());
+        for epoch_record in stems {
+            assert!(
+                epoch_record.len() < 240 && !epoch_record.contains(['/', '\\', ':', '\0', '\n']),
+                "{epoch_record}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_path_stays_one_word() {
+        assert_eq!(quoted("/tmp/a.b+2.jsonl"), "/tmp/a.b+2.jsonl");
+        #[cfg(unix)]
+        assert_eq!(quoted("it's $(here)"), r"'it'\''s $(here)'");
+    }
+}

@@ -1,0 +1,47 @@
+//! What this process is to a search of schedules. `search` describes the roles.
+
+use std::sync::OnceLock;
+
+use causal_engine::detect;
+use causal_engine::event::Site;
+
+use super::source::frames;
+
+pub static WORKER: OnceLock<()> = OnceLock::new();
+/// A child is a copy of a worker, so both are set there.
+pub static CHILD: OnceLock<()> = OnceLock::new();
+/// Set once libtest's own thread has stopped for good.
+pub static HARNESS_HALTED: OnceLock<()> = OnceLock::new();
+
+pub fn is_worker() -> bool {
+    WORKER.get().is_some()
+}
+
+pub fn is_child() -> bool {
+    CHILD.get().is_some()
+}
+
+/// Halts libtest's thread once it has started the test's, so that no fork finds it holding a lock.
+pub fn after_spawn(site: Site) {
+    if is_worker() && !is_child() && HARNESS_HALTED.get().is_none() {
+        let spawner = frames::walk(detect::stack_trace(site))
+            .find(|it| !frames::is_std(it) || it.crate_name == "test");
+        if spawner.is_some_and(|frame| frame.crate_name == "test") {
+            HARNESS_HALTED.get_or_init(|| ());
+            halt();
+        }
+    }
+}
+
+/// Stops the calling thread for good.
+pub fn halt() -> ! {
+    loop {
+        // SAFETY: it only waits for a signal.
+        unsafe { libc::pause() };
+    }
+}
+
+pub fn die_with_the_parent() {
+    // SAFETY: it only sets a property of this process.
+    unsafe { libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL as libc::c_ulong) };
+}

@@ -1,0 +1,108 @@
+//! A worker, as the search sees it.
+
+use std::env;
+use std::fs::File;
+use std::io::{self, BufReader, Write};
+use std::os::fd::{FromRawFd, OwnedFd};
+use std::os::unix::fs::FileExt;
+use std::os::unix::net::UnixStream;
+use std::os::unix::process::CommandExt;
+use std::process::{Child, Command};
+
+use super::wire::{self, Message, Request, WORKER_VARIABLE};
+use crate::protocol::COMMAND_VARIABLE;
+
+/// A worker and the programs that its test starts are not to search for themselves.
+const SEARCH_VARIABLES: [&str; 5] =
+    ["CAUSAL_SCHEDULES", "CAUSAL_SECONDS", "CAUSAL_SEED", "CAUSAL_REPLAY", COMMAND_VARIABLE];
+
+pub struct WorkerProcess {
+    process: Child,
+    socket: BufReader<UnixStream>,
+    /// Its standard output and error, and its children's.
+    output: File,
+    pub should_panic: bool,
+}
+
+impl WorkerProcess {
+    /// Returns once the worker has reached `test`, or with `None` the start of `main`.
+    pub fn start(test: Option<&str>) -> io::Result<WorkerProcess> {
+        let ((ours, theirs), output) = (UnixStream::pair()?, memory_file()?);
+        let (mut command, mut own) = (Command::new(env::current_exe()?), env::args_os());
+        command.arg0(own.next().unwrap_or_default());
+        match test {
+            Some(test) => command
+                .args(["--exact", "--include-ignored", "--nocapture", "--test-threads=1"])
+                .args(["--format=pretty", "--color=never", "--", test]),
+            None => command.args(own),
+        };
+        for name in SEARCH_VARIABLES {
+            command.env_remove(name);
+        }
+        // Printing a backtrace would be thousands of steps. The report has the panic's stack.
+        command.env(WORKER_VARIABLE, "1").env("RUST_BACKTRACE", "0");
+        command
+            .stdin(OwnedFd::from(theirs))
+            .stdout(output.try_clone()?)
+            .stderr(output.try_clone()?);
+        let process = without_random_addresses(|| command.spawn())?;
+        drop(command);
+        let mut worker_process =
+            WorkerProcess { process, socket: BufReader::new(ours), output, should_panic: false };
+        worker_process.receive()?;
+        worker_process.should_panic =
+            worker_process.take_output().ends_with(" - should panic ... ");
+        Ok(worker_process)
+    }
+
+    pub fn send(&mut self, request: &Request) -> io::Result<()> {
+        self.socket.get_ref().write_all(b"!")?;
+        wire::write(self.socket.get_ref(), request)
+    }
+
+    pub fn receive(&mut self) -> io::Result<Message> {
+        wire::read(&mut self.socket).map_err(|_| {
+            io::Error::other(format!("its worker ended early:\n{}", self.take_output()))
+        })
+    }
+
+    pub fn take_output(&mut self) -> String {
+        let length = self.output.metadata().map_or(0, |it| it.len());
+        let mut bytes = vec![0; length as usize];
+        _ = self.output.read_exact_at(&mut bytes, 0).and_then(|()| self.output.set_len(0));
+        let text = String::from_utf8_lossy(&bytes);
+        let is_kept = |line: &&str| !line.starts_with("note: run with `RUST_BACKTRACE=1`");
+        text.split_inclusive('\n').filter(is_kept).collect()
+    }
+}
+
+impl Drop for WorkerProcess {
+    fn drop(&mut self) {
+        _ = self.process.kill().and_then(|()| self.process.wait());
+    }
+}
+
+fn memory_file() -> io::Result<File> {
+    // SAFETY: the name is a C string, and the new descriptor has no other owner.
+    unsafe {
+        match libc::memfd_create(c"causal-output".as_ptr(), libc::MFD_CLOEXEC) {
+            -1 => Err(io::Error::last_os_error()),
+            descriptor => {
+                libc::fcntl(descriptor, libc::F_SETFL, libc::O_APPEND);
+                Ok(File::from_raw_fd(descriptor))
+            }
+        }
+    }
+}
+
+/// Hash tables keyed by address, such as parking_lot's, make a program's steps depend on where it
+/// is loaded. A sandbox may refuse this; a replay that then differs says so.
+fn without_random_addresses<R>(spawn: impl FnOnce() -> R) -> R {
+    // SAFETY: the flags are this thread's own, and act only on a program that it starts.
+    let set = |flags: i32| unsafe { libc::personality(flags.cast_unsigned().into()) };
+    let old = set(-1);
+    set(old | libc::ADDR_NO_RANDOMIZE);
+    let result = spawn();
+    set(old);
+    result
+}

@@ -1,0 +1,104 @@
+//! Sorts system calls by what they mean for the order of threads.
+
+use std::ffi::{c_char, c_int, c_long};
+use std::os::fd::RawFd;
+
+use libc::*;
+
+use super::buffers::Buffers;
+
+#[derive(Clone, Copy)]
+pub enum SyscallKind {
+    Input(RawFd, Buffers),
+    Output(RawFd, Buffers),
+    Copy {
+        from: RawFd,
+        to: RawFd,
+    },
+    /// Takes or drops a lock on a file.
+    Lock(RawFd),
+    Close(RawFd),
+    Connect {
+        address: *const sockaddr,
+    },
+    Bind {
+        socket: RawFd,
+        address: *const sockaddr,
+    },
+    /// Makes something that the world outside the process may wake a thread through.
+    Expose,
+    /// Makes a pipe, or two connected sockets.
+    Pair(*const [c_int; 2]),
+    /// Sets up something that another thread may wait for.
+    Announce,
+    /// Waits for descriptors, and can be repeated. The timeout is the argument at this index.
+    Poll {
+        timeout: usize,
+        in_milliseconds: bool,
+    },
+    /// Waits for descriptors, once.
+    Select,
+    /// Waits for a process or a signal.
+    Await,
+    /// Looks a path up, and perhaps makes or removes it.
+    Name {
+        path: *const c_char,
+        changes: bool,
+    },
+    Map(usize),
+    Unmap(usize, usize),
+    Remap {
+        start: usize,
+        size: usize,
+        new_size: usize,
+    },
+}
+
+impl SyscallKind {
+    #[expect(non_upper_case_globals, reason = "the kernel's names")]
+    pub fn of(number: c_long, [a, b, c, d, ..]: [usize; 6]) -> Option<SyscallKind> {
+        use SyscallKind::*;
+        let fd = a as RawFd;
+        let name = |path: usize, changes| Name { path: path as *const c_char, changes };
+        let creates = |flags: usize| flags as c_int & O_CREAT != 0;
+        Some(match number {
+            SYS_read | SYS_pread64 | SYS_recvfrom => Input(fd, Buffers::One(b, c)),
+            SYS_readv | SYS_preadv | SYS_preadv2 => Input(fd, Buffers::Many(b, c as u32)),
+            SYS_recvmsg => Input(fd, Buffers::Message(b)),
+            SYS_recvmmsg | SYS_accept | SYS_accept4 => Input(fd, Buffers::None),
+            SYS_write | SYS_pwrite64 | SYS_sendto => Output(fd, Buffers::One(b, c)),
+            SYS_writev | SYS_pwritev | SYS_pwritev2 => Output(fd, Buffers::Many(b, c as u32)),
+            SYS_sendmsg => Output(fd, Buffers::Message(b)),
+            SYS_sendmmsg | SYS_vmsplice => Output(fd, Buffers::None),
+            SYS_sendfile => Copy { from: b as RawFd, to: fd },
+            SYS_splice | SYS_copy_file_range => Copy { from: fd, to: c as RawFd },
+            SYS_flock => Lock(fd),
+            SYS_close | SYS_shutdown | SYS_listen => Close(fd),
+            SYS_connect => Connect { address: b as *const _ },
+            SYS_bind => Bind { socket: fd, address: b as *const _ },
+            SYS_socket if a as c_int != AF_UNIX && b as c_int & 0xf != SOCK_STREAM => Expose,
+            SYS_timerfd_settime | SYS_inotify_add_watch | SYS_kill => Expose,
+            SYS_pipe | SYS_pipe2 => Pair(a as *const _),
+            SYS_socketpair => Pair(d as *const _),
+            SYS_epoll_ctl => Announce,
+            SYS_io_uring_enter => Connect { address: std::ptr::null() },
+            SYS_poll | SYS_ppoll => Poll { timeout: 2, in_milliseconds: number == SYS_poll },
+            SYS_epoll_wait | SYS_epoll_pwait | SYS_epoll_pwait2 => {
+                Poll { timeout: 3, in_milliseconds: number != SYS_epoll_pwait2 }
+            }
+            SYS_select | SYS_pselect6 => Select,
+            SYS_wait4 | SYS_waitid | SYS_rt_sigtimedwait => Await,
+            SYS_open => name(a, creates(b)),
+            SYS_openat => name(b, creates(c)),
+            SYS_stat | SYS_lstat | SYS_access => name(a, false),
+            SYS_statx | SYS_newfstatat | SYS_faccessat => name(b, false),
+            SYS_mkdir | SYS_rmdir | SYS_unlink => name(a, true),
+            SYS_mkdirat | SYS_unlinkat | SYS_rename | SYS_link | SYS_symlink => name(b, true),
+            SYS_renameat | SYS_renameat2 | SYS_linkat => name(d, true),
+            SYS_mmap => Map(b),
+            SYS_munmap => Unmap(a, b),
+            SYS_mremap => Remap { start: a, size: b, new_size: c },
+            _ => return None,
+        })
+    }
+}

@@ -1,0 +1,27 @@
+//! What passes between the runtime and its part inside libtest, which both compile this file.
+
+use std::ffi::{c_char, c_void};
+
+/// How libtest is to see a test end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Ending {
+    /// As its function did.
+    Unchanged,
+    /// By returning `Ok`.
+    Return,
+    /// By panicking with the message.
+    Panic,
+}
+
+/// The runtime's word on a test.
+#[repr(C)]
+pub struct TestEnd {
+    pub ending: Ending,
+    /// What to print as the test's output. Both are C strings that are never freed.
+    pub output: *const c_char,
+    pub message: *const c_char,
+}
+
+/// Runs the test's function. Returns its message, valid until the test ends, if it failed.
+pub type Body = unsafe extern "C" fn(state: *mut c_void) -> *const c_char;

@@ -1,0 +1,7 @@
+//! Types with std's API that tell the backend of each operation.
+
+pub mod cell;
+pub mod hint;
+pub mod sync;
+pub mod thread;
+pub mod time;

@@ -1,0 +1,9 @@
+//! std's `Arc`, wrapped so that Causal sees its last drop.
+
+mod owners;
+mod strong;
+mod traits;
+mod weak;
+
+pub use strong::Arc;
+pub use weak::Weak;

@@ -1,0 +1,97 @@
+//! std's `Weak`, wrapped so that it upgrades to Causal's `Arc`.
+
+use std::{fmt, sync as real};
+
+use causal_engine::event::{Event, EventKind, Site};
+
+use crate::backend::schedule;
+
+/// Like [`std::sync::Weak`].
+#[repr(transparent)]
+pub struct Weak<T: ?Sized>(pub(super) real::Weak<T>);
+
+impl<T> Weak<T> {
+    /// Like [`std::sync::Weak::new`].
+    #[must_use]
+    pub const fn new() -> Weak<T> {
+        Weak(real::Weak::new())
+    }
+}
+
+impl<T: ?Sized> Weak<T> {
+    /// Wraps a pointer that is std's.
+    pub fn from_std(weak: real::Weak<T>) -> Weak<T> {
+        Weak(weak)
+    }
+
+    /// Unwraps it.
+    pub fn into_std(this: Self) -> real::Weak<T> {
+        this.0
+    }
+
+    pub(super) fn from_std_ref(weak: &real::Weak<T>) -> &Weak<T> {
+        // SAFETY: the wrapper is transparent.
+        unsafe { &*std::ptr::from_ref(weak).cast() }
+    }
+
+    /// Like [`std::sync::Weak::strong_count`].
+    #[must_use]
+    #[track_caller]
+    pub fn strong_count(&self) -> usize {
+        schedule::point(Event::new(EventKind::Load, Site::caller(), self.as_ptr().addr()));
+        self.0.strong_count()
+    }
+
+    /// Like [`std::sync::Weak::weak_count`].
+    #[must_use]
+    #[track_caller]
+    pub fn weak_count(&self) -> usize {
+        schedule::point(Event::new(EventKind::Load, Site::caller(), self.as_ptr().addr()));
+        self.0.weak_count()
+    }
+
+    /// Like [`std::sync::Weak::as_ptr`].
+    #[must_use]
+    pub fn as_ptr(&self) -> *const T {
+        self.0.as_ptr()
+    }
+
+    /// Like [`std::sync::Weak::into_raw`].
+    #[must_use = "losing the pointer will leak memory"]
+    pub fn into_raw(self) -> *const T {
+        self.0.into_raw()
+    }
+
+    /// Like [`std::sync::Weak::from_raw`].
+    ///
+    /// # Safety
+    /// As there.
+    pub unsafe fn from_raw(pointer: *const T) -> Self {
+        // SAFETY: the caller's promise.
+        Weak(unsafe { real::Weak::from_raw(pointer) })
+    }
+
+    /// Like [`std::sync::Weak::ptr_eq`].
+    #[must_use]
+    pub fn ptr_eq(&self, other: &Self) -> bool {
+        self.0.ptr_eq(&other.0)
+    }
+}
+
+impl<T: ?Sized> Clone for Weak<T> {
+    fn clone(&self) -> Weak<T> {
+        Weak(self.0.clone())
+    }
+}
+
+impl<T> Default for Weak<T> {
+    fn default() -> Weak<T> {
+        Weak::new()
+    }
+}
+
+impl<T: ?Sized> fmt::Debug for Weak<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}

@@ -1,0 +1,157 @@
+//! A condition variable orders threads through its mutex alone.
+
+use std::fmt;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{LockResult, PoisonError};
+use std::time::{Duration, Instant};
+
+use causal_engine::event::{Event, EventKind};
+
+use super::mutex::MutexGuard;
+use crate::backend::detect;
+use crate::backend::schedule::{self, Count, Wait, WakeReason};
+
+/// Like [`std::sync::Condvar`].
+#[derive(Default)]
+pub struct Condvar {
+    notifications: AtomicU32,
+}
+
+/// Like [`std::sync::WaitTimeoutResult`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct WaitTimeoutResult(bool);
+
+impl WaitTimeoutResult {
+    /// Like [`std::sync::WaitTimeoutResult::timed_out`].
+    #[must_use]
+    pub fn timed_out(&self) -> bool {
+        self.0
+    }
+}
+
+fn map_both<A, B>(result: LockResult<A>, change: impl FnOnce(A) -> B) -> LockResult<B> {
+    match result {
+        Ok(value) => Ok(change(value)),
+        Err(error) => Err(PoisonError::new(change(error.into_inner()))),
+    }
+}
+
+impl Condvar {
+    /// Like [`std::sync::Condvar::new`].
+    #[must_use]
+    pub const fn new() -> Condvar {
+        Condvar { notifications: AtomicU32::new(0) }
+    }
+
+    #[track_caller]
+    fn wait_until<'a, T>(
+        &self,
+        mut guard: MutexGuard<'a, T>,
+        deadline: Option<Instant>,
+    ) -> LockResult<(MutexGuard<'a, T>, WaitTimeoutResult)> {
+        let (event, mutex) = (Event::on(EventKind::Wait, self), guard.mutex);
+        schedule::point(event);
+        detect::note(event);
+        let seen = self.notifications.load(Relaxed);
+        // SAFETY: the guard holds the lock, and is not used until it does so again.
+        unsafe { mutex.raw.unlock(event.site) };
+        let is_unnotified = || self.notifications.load(Relaxed) == seen;
+        let woken = schedule::wait(&Wait::on(event).until(deadline), is_unnotified);
+        mutex.raw.lock(event.site);
+        guard.site = event.site;
+        mutex.poison.check((guard, WaitTimeoutResult(woken == WakeReason::ByDeadline)))
+    }
+
+    /// Like [`std::sync::Condvar::wait`].
+    #[track_caller]
+    pub fn wait<'a, T>(&self, guard: MutexGuard<'a, T>) -> LockResult<MutexGuard<'a, T>> {
+        map_both(self.wait_until(guard, None), |(guard, _)| guard)
+    }
+
+    /// Like [`std::sync::Condvar::wait_while`].
+    #[track_caller]
+    pub fn wait_while<'a, T, F>(
+        &self,
+        mut guard: MutexGuard<'a, T>,
+        mut condition: F,
+    ) -> LockResult<MutexGuard<'a, T>>
+    where
+        F: FnMut(&mut T) -> bool,
+    {
+        while condition(&mut guard) {
+            guard = self.wait(guard)?;
+        }
+        Ok(guard)
+    }
+
+    /// Like [`std::sync::Condvar::wait_timeout`].
+    #[track_caller]
+    pub fn wait_timeout<'a, T>(
+        &self,
+        guard: MutexGuard<'a, T>,
+        timeout: Duration,
+    ) -> LockResult<(MutexGuard<'a, T>, WaitTimeoutResult)> {
+        self.wait_until(guard, schedule::now().checked_add(timeout))
+    }
+
+    /// Like [`std::sync::Condvar::wait_timeout_ms`].
+    #[deprecated = "replaced by `wait_timeout`"]
+    #[track_caller]
+    pub fn wait_timeout_ms<'a, T>(
+        &self,
+        guard: MutexGuard<'a, T>,
+        ms: u32,
+    ) -> LockResult<(MutexGuard<'a, T>, bool)> {
+        let result = self.wait_timeout(guard, Duration::from_millis(ms.into()));
+        map_both(result, |(guard, result)| (guard, !result.timed_out()))
+    }
+
+    /// Like [`std::sync::Condvar::wait_timeout_while`].
+    #[track_caller]
+    pub fn wait_timeout_while<'a, T, F>(
+        &self,
+        mut guard: MutexGuard<'a, T>,
+        timeout: Duration,
+        mut condition: F,
+    ) -> LockResult<(MutexGuard<'a, T>, WaitTimeoutResult)>
+    where
+        F: FnMut(&mut T) -> bool,
+    {
+        let deadline = schedule::now().checked_add(timeout);
+        while condition(&mut guard) {
+            if deadline.is_some_and(|deadline| deadline <= schedule::now()) {
+                return Ok((guard, WaitTimeoutResult(true)));
+            }
+            guard = self.wait_until(guard, deadline)?.0;
+        }
+        Ok((guard, WaitTimeoutResult(false)))
+    }
+
+    /// Like [`std::sync::Condvar::notify_one`].
+    #[track_caller]
+    pub fn notify_one(&self) {
+        self.notify(Count::One);
+    }
+
+    /// Like [`std::sync::Condvar::notify_all`].
+    #[track_caller]
+    pub fn notify_all(&self) {
+        self.notify(Count::All);
+    }
+
+    #[track_caller]
+    fn notify(&self, count: Count) {
+        let event = Event::on(EventKind::Notify, self);
+        schedule::point(event);
+        detect::note(event);
+        self.notifications.fetch_add(1, Relaxed);
+        schedule::wake(event.object, count);
+    }
+}
+
+impl fmt::Debug for Condvar {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Condvar").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,94 @@
+//! The state of a blocking primitive, behind a real lock that orders nothing for the detector.
+//!
+//! The lock is never held across a scheduling point, or while the user's code runs.
+
+use std::ops::{Deref, DerefMut};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Mutex, MutexGuard};
+
+use causal_engine::sys::{self, Backoff};
+
+use crate::backend::schedule::{self, Count, Wait, WakeReason};
+
+#[derive(Default)]
+pub struct Monitor<S> {
+    /// With whether a thread may be waiting.
+    state: Mutex<(S, bool)>,
+    notifications: AtomicU32,
+}
+
+pub struct Entered<'a, S> {
+    monitor: &'a Monitor<S>,
+    guard: MutexGuard<'a, (S, bool)>,
+}
+
+impl<S> Monitor<S> {
+    pub const fn new(state: S) -> Monitor<S> {
+        Monitor { state: Mutex::new((state, false)), notifications: AtomicU32::new(0) }
+    }
+
+    #[inline]
+    pub fn lock(&self) -> Entered<'_, S> {
+        let guard = self.state.try_lock().unwrap_or_else(|_| self.lock_contended());
+        Entered { monitor: self, guard }
+    }
+
+    /// Stands back first, so that the holder gets through several operations with a warm cache.
+    #[cold]
+    fn lock_contended(&self) -> MutexGuard<'_, (S, bool)> {
+        let mut backoff = Backoff::long();
+        while backoff.spin() {
+            if let Ok(guard) = self.state.try_lock() {
+                return guard;
+            }
+        }
+        sys::lock(&self.state)
+    }
+
+    fn key(&self) -> usize {
+        std::ptr::from_ref(&self.notifications).addr()
+    }
+}
+
+impl<'a, S> Entered<'a, S> {
+    /// Unlocks until the next `notify`, or the deadline. May return for no reason.
+    pub fn wait(mut self, wait: Wait) -> (Entered<'a, S>, WakeReason) {
+        let (monitor, seen) = (self.monitor, self.monitor.notifications.load(Relaxed));
+        self.guard.1 = true;
+        drop(self);
+        let wait = Wait { key: monitor.key(), ..wait };
+        let (mut backoff, is_quiet) =
+            (Backoff::brief(), || monitor.notifications.load(Relaxed) == seen);
+        while !schedule::is_scheduled() && is_quiet() && backoff.spin() {}
+        let woken = schedule::wait(&wait, is_quiet);
+        (monitor.lock(), woken)
+    }
+
+    /// Unlocks, and wakes all who wait.
+    #[inline]
+    pub fn notify(mut self) {
+        if std::mem::take(&mut self.guard.1) {
+            let key = self.monitor.key();
+            self.monitor.notifications.fetch_add(1, Relaxed);
+            drop(self);
+            schedule::wake(key, Count::All);
+        }
+    }
+}
+
+impl<S> Deref for Entered<'_, S> {
+    type Target = S;
+
+    #[inline(always)]
+    fn deref(&self) -> &S {
+        &self.guard.0
+    }
+}
+
+impl<S> DerefMut for Entered<'_, S> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut S {
+        &mut self.guard.0
+    }
+}

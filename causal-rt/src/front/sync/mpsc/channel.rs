@@ -1,0 +1,219 @@
+//! What the two ends of a channel share.
+//!
+//! A send happens before the receive of its message. With room for C messages, receive k happens
+//! before the end of send k + C. With no room, sender and receiver meet.
+
+use std::collections::VecDeque;
+use std::sync::mpsc::{RecvTimeoutError, TrySendError};
+use std::time::Instant;
+
+use causal_engine::event::{Event, EventKind, Site};
+
+use crate::backend::detect::{self, AsyncSet, ChannelSets, SyncSet};
+use crate::backend::schedule::{self, Wait, WakeReason};
+use crate::front::sync::monitor::{Entered, Monitor};
+
+/// How long an operation may block.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Patience {
+    None,
+    Until(Instant),
+    Forever,
+}
+
+/// A message whose sender waits for the receiver to take it.
+struct Offer<T> {
+    ticket: u64,
+    /// `None` once the receiver has been to the meeting.
+    message: Option<T>,
+    meeting: SyncSet,
+}
+
+#[derive(Default)]
+enum Listener {
+    #[default]
+    Absent,
+    /// The receiver waits, and has arrived at this meeting.
+    Waiting(SyncSet),
+    /// A sender has been to the meeting, and left its message in the queue.
+    Met(SyncSet),
+}
+
+struct State<T> {
+    queue: VecDeque<T>,
+    sends: ChannelSets,
+    receives: ChannelSets,
+    sent: u64,
+    offers: VecDeque<Offer<T>>,
+    listener: Listener,
+    senders: usize,
+    senders_left: AsyncSet,
+    receiver_left: Option<AsyncSet>,
+}
+
+pub struct Channel<T> {
+    /// `None` for no limit.
+    capacity: Option<usize>,
+    state: Monitor<State<T>>,
+}
+
+impl<T> Channel<T> {
+    pub fn new(capacity: Option<usize>) -> Channel<T> {
+        let state = State {
+            queue: VecDeque::new(),
+            sends: ChannelSets::default(),
+            receives: ChannelSets::default(),
+            sent: 0,
+            offers: VecDeque::new(),
+            listener: Listener::Absent,
+            senders: 1,
+            senders_left: AsyncSet::new(),
+            receiver_left: None,
+        };
+        Channel { capacity, state: Monitor::new(state) }
+    }
+
+    #[inline]
+    fn begin(&self, kind: EventKind, site: Site) -> (Event, Entered<'_, State<T>>) {
+        let event = Event::new(kind, site, std::ptr::from_ref(self).addr());
+        schedule::point(event);
+        (event, self.state.lock())
+    }
+
+    pub fn send(&self, message: T, blocks: bool, site: Site) -> Result<(), TrySendError<T>> {
+        let (event, mut state) = self.begin(EventKind::Send, site);
+        loop {
+            if let Some(receiver_left) = &state.receiver_left {
+                detect::receive(event, receiver_left);
+                return Err(TrySendError::Disconnected(message));
+            }
+            match self.capacity {
+                Some(0) => return rendezvous(state, message, blocks, event),
+                Some(capacity) if state.queue.len() == capacity => {}
+                _ => break,
+            }
+            if !blocks {
+                return Err(TrySendError::Full(message));
+            }
+            state = state.wait(Wait::on(event)).0;
+        }
+        match self.capacity {
+            Some(capacity) if state.sent >= capacity as u64 => state.receives.take(event),
+            _ => detect::note(event),
+        }
+        state.sent += 1;
+        state.sends.put(event);
+        state.queue.push_back(message);
+        state.notify();
+        Ok(())
+    }
+
+    pub fn receive(&self, patience: Patience, site: Site) -> Result<T, RecvTimeoutError> {
+        let (event, mut state) = self.begin(EventKind::Receive, site);
+        let mut is_out_of_time = patience == Patience::None;
+        loop {
+            if let Some(message) = self.take(&mut state, event) {
+                state.notify();
+                return Ok(message);
+            }
+            if state.senders == 0 {
+                detect::receive(event, &state.senders_left);
+                return Err(RecvTimeoutError::Disconnected);
+            }
+            if is_out_of_time {
+                return Err(RecvTimeoutError::Timeout);
+            }
+            if self.capacity == Some(0) {
+                let mut meeting = SyncSet::new();
+                detect::arrive(event, &mut meeting);
+                state.listener = Listener::Waiting(meeting);
+            }
+            let deadline = if let Patience::Until(time) = patience { Some(time) } else { None };
+            let woken;
+            (state, woken) = state.wait(Wait::on(event).until(deadline));
+            is_out_of_time = woken == WakeReason::ByDeadline;
+        }
+    }
+
+    #[inline]
+    fn take(&self, state: &mut State<T>, event: Event) -> Option<T> {
+        if self.capacity != Some(0) {
+            let message = state.queue.pop_front()?;
+            state.sends.take(event);
+            if self.capacity.is_some() {
+                state.receives.put(event);
+            }
+            return Some(message);
+        }
+        if let Listener::Met(meeting) = std::mem::take(&mut state.listener) {
+            detect::leave(event, &meeting);
+            return state.queue.pop_front();
+        }
+        let offer = state.offers.iter_mut().find(|offer| offer.message.is_some())?;
+        detect::meet(event, &mut offer.meeting);
+        offer.message.take()
+    }
+
+    pub fn add_sender(&self) {
+        self.state.lock().senders += 1;
+    }
+
+    pub fn remove_sender(&self) {
+        let (event, mut state) = self.begin(EventKind::Disconnect, Site::UNKNOWN);
+        detect::send(event, &mut state.senders_left);
+        state.senders -= 1;
+        if state.senders == 0 {
+            state.notify();
+        }
+    }
+
+    pub fn remove_receiver(&self) {
+        let (event, mut state) = self.begin(EventKind::Disconnect, Site::UNKNOWN);
+        detect::send(event, state.receiver_left.insert(AsyncSet::new()));
+        let (unread, mut sends) =
+            (std::mem::take(&mut state.queue), std::mem::take(&mut state.sends));
+        state.notify();
+        unread.iter().for_each(|_| sends.take(event));
+    }
+}
+
+fn rendezvous<T>(
+    mut state: Entered<'_, State<T>>,
+    message: T,
+    blocks: bool,
+    event: Event,
+) -> Result<(), TrySendError<T>> {
+    if let Listener::Waiting(meeting) = &mut state.listener {
+        detect::meet(event, meeting);
+        state.listener = Listener::Met(std::mem::take(meeting));
+        state.queue.push_back(message);
+        state.notify();
+        return Ok(());
+    }
+    if !blocks {
+        return Err(TrySendError::Full(message));
+    }
+    state.sent += 1;
+    let (ticket, mut meeting) = (state.sent, SyncSet::new());
+    detect::arrive(event, &mut meeting);
+    state.offers.push_back(Offer { ticket, message: Some(message), meeting });
+    loop {
+        let index = state.offers.iter().position(|offer| offer.ticket == ticket);
+        let index = index.expect("only its sender removes an offer");
+        if state.offers[index].message.is_some() && state.receiver_left.is_none() {
+            state = state.wait(Wait::on(event)).0;
+            continue;
+        }
+        let offer = state.offers.remove(index).expect("it was found");
+        return match offer.message.zip(state.receiver_left.as_ref()) {
+            Some((message, receiver_left)) => {
+                detect::receive(event, receiver_left);
+                Err(TrySendError::Disconnected(message))
+            }
+            None => {
+                detect::leave(event, &offer.meeting);
+                Ok(())
+            }
+        };
+    }
+}

@@ -1,0 +1,155 @@
+//! The completion of an initialiser happens before every call that finds it complete.
+//!
+//! A call is one step whether or not it runs the initialiser. So a schedule that was found after a
+//! static was initialised replays in a process where it is not.
+
+use std::fmt;
+use std::sync::OnceLock;
+
+use causal_engine::event::{Event, EventKind};
+
+use super::holder;
+use super::monitor::Monitor;
+use crate::backend::detect::{self, AsyncSet};
+use crate::backend::schedule::{self, ExecutionId, Wait};
+use crate::backend::uses;
+
+struct Attempts {
+    running: Option<ExecutionId>,
+    is_poisoned: bool,
+    /// Of the ends of those that panicked.
+    time: AsyncSet,
+}
+
+/// Like [`std::sync::Once`].
+pub struct Once {
+    completion: OnceLock<AsyncSet>,
+    attempts: Monitor<Attempts>,
+}
+
+/// Like [`std::sync::OnceState`].
+#[derive(Debug)]
+pub struct OnceState {
+    poisoned: bool,
+}
+
+impl OnceState {
+    /// Like [`std::sync::OnceState::is_poisoned`].
+    pub fn is_poisoned(&self) -> bool {
+        self.poisoned
+    }
+}
+
+/// Like [`std::sync::ONCE_INIT`].
+#[deprecated = "the `Once::new()` function is now preferred"]
+#[expect(clippy::declare_interior_mutable_const, reason = "std has it")]
+pub const ONCE_INIT: Once = Once::new();
+
+/// Ends an attempt, also by unwinding.
+struct ExecutionResult<'a> {
+    once: &'a Once,
+    event: Event,
+    has_returned: bool,
+}
+
+impl Drop for ExecutionResult<'_> {
+    fn drop(&mut self) {
+        let mut attempts = self.once.attempts.lock();
+        detect::send(self.event, &mut attempts.time);
+        (attempts.running, attempts.is_poisoned) = (None, !self.has_returned);
+        if self.has_returned {
+            self.once.completion.get_or_init(|| std::mem::take(&mut attempts.time));
+        }
+        attempts.notify();
+    }
+}
+
+impl Once {
+    /// Like [`std::sync::Once::new`].
+    #[must_use]
+    #[expect(clippy::new_without_default, reason = "std has none")]
+    pub const fn new() -> Once {
+        let attempts = Attempts { running: None, is_poisoned: false, time: AsyncSet::new() };
+        Once { completion: OnceLock::new(), attempts: Monitor::new(attempts) }
+    }
+
+    /// Like [`std::sync::Once::call_once`].
+    #[track_caller]
+    pub fn call_once<F: FnOnce()>(&self, f: F) {
+        let mut f = Some(f);
+        self.complete(false, Some(&mut |_| f.take().map_or((), |f| f())));
+    }
+
+    /// Like [`std::sync::Once::call_once_force`].
+    #[track_caller]
+    pub fn call_once_force<F: FnOnce(&OnceState)>(&self, f: F) {
+        let mut f = Some(f);
+        self.complete(true, Some(&mut |state| f.take().map_or((), |f| f(state))));
+    }
+
+    /// Like [`std::sync::Once::wait`].
+    #[track_caller]
+    pub fn wait(&self) {
+        self.complete(false, None);
+    }
+
+    /// Like [`std::sync::Once::wait_force`].
+    #[track_caller]
+    pub fn wait_force(&self) {
+        self.complete(true, None);
+    }
+
+    /// Like [`std::sync::Once::is_completed`].
+    #[track_caller]
+    pub fn is_completed(&self) -> bool {
+        let event = Event::on(EventKind::Once, self);
+        schedule::point(event.with_kind(EventKind::Load));
+        self.observe_completion(event)
+    }
+
+    fn observe_completion(&self, event: Event) -> bool {
+        self.completion.get().map(|completion| detect::receive(event, completion)).is_some()
+    }
+
+    /// With no `initialiser`, waits for another thread's.
+    #[track_caller]
+    fn complete(&self, ignores_poison: bool, initialiser: Option<&mut dyn FnMut(&OnceState)>) {
+        let event = Event::on(EventKind::Once, self);
+        uses(self);
+        schedule::point(event);
+        if self.observe_completion(event) {
+            return;
+        }
+        let mut attempts = self.attempts.lock();
+        while !self.observe_completion(event) {
+            if attempts.running.take_if(|owner| owner.is_abandoned()).is_some() {
+                schedule::inherit_from_abandoned(event);
+            }
+            let wait = match (attempts.running, initialiser.is_some()) {
+                (Some(owner), _) => holder::wait_for(owner, event),
+                (None, _) if attempts.is_poisoned && !ignores_poison => {
+                    drop(attempts);
+                    panic!("Once instance has previously been poisoned");
+                }
+                (None, false) => Wait::on(event),
+                (None, true) => {
+                    detect::receive(event, &attempts.time);
+                    attempts.running = Some(ExecutionId::current());
+                    let state = OnceState { poisoned: attempts.is_poisoned };
+                    drop(attempts);
+                    let mut attempt = ExecutionResult { once: self, event, has_returned: false };
+                    initialiser.into_iter().for_each(|initialiser| initialiser(&state));
+                    attempt.has_returned = true;
+                    return;
+                }
+            };
+            attempts = attempts.wait(wait).0;
+        }
+    }
+}
+
+impl fmt::Debug for Once {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Once").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,270 @@
+//! Readers are ordered with writers, and not with each other.
+
+use std::cell::UnsafeCell;
+use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
+use std::ops::{Deref, DerefMut};
+use std::ptr::NonNull;
+use std::sync::{LockResult, TryLockError, TryLockResult};
+
+use causal_engine::event::{Event, EventKind, LockMode, Site};
+
+use super::holder::{self, Holders};
+use super::monitor::Monitor;
+use super::poison::{Poison, WasPanicking, format_as_target, poisonable_lock};
+use crate::backend::detect::{self, SyncSet};
+use crate::backend::schedule::{self, ExecutionId};
+use crate::backend::{claim_rwlock, uses};
+use causal_engine::event::LockMode::{Exclusive, Shared};
+
+struct State {
+    readers: Holders,
+    writer: Holders,
+    /// They go before new readers, as in std on Linux and Windows.
+    waiting_writers: Holders,
+    read: SyncSet,
+    written: SyncSet,
+}
+
+impl State {
+    /// The schedules of the threads that stand in the way.
+    fn obstacles(&self, mode: LockMode) -> impl Iterator<Item = ExecutionId> {
+        let others = if mode == Shared { &self.waiting_writers } else { &self.readers };
+        self.writer.owners().chain(others.owners())
+    }
+
+    fn take(&mut self, hold: &Hold<'_>) {
+        let event = hold.event(true);
+        if hold.mode == Shared {
+            self.readers.add(hold.owner);
+            detect::lock(event, Shared, &[&self.written]);
+        } else {
+            self.writer.add(hold.owner);
+            detect::lock(event, Exclusive, &[&self.written, &self.read]);
+        }
+    }
+
+    fn release(&mut self, hold: &Hold<'_>) {
+        let (holders, time) = match hold.mode {
+            Shared => (&mut self.readers, &mut self.read),
+            Exclusive => (&mut self.writer, &mut self.written),
+        };
+        holders.remove(hold.owner);
+        detect::unlock(hold.event(false), time);
+    }
+}
+
+/// One thread's hold on a lock, or its request for one.
+struct Hold<'a> {
+    lock: &'a Monitor<State>,
+    mode: LockMode,
+    site: Site,
+    owner: ExecutionId,
+    not_send: PhantomData<*const ()>,
+}
+
+impl<'a> Hold<'a> {
+    fn event(&self, takes: bool) -> Event {
+        let kind = match (self.mode, takes) {
+            (Shared, true) => EventKind::ReadLock,
+            (Shared, false) => EventKind::ReadUnlock,
+            (Exclusive, true) => EventKind::Lock,
+            (Exclusive, false) => EventKind::Unlock,
+        };
+        Event::new(kind, self.site, std::ptr::from_ref(self.lock).addr())
+    }
+
+    #[track_caller]
+    fn request(lock: &'a Monitor<State>, mode: LockMode) -> Hold<'a> {
+        let (site, owner) = (Site::caller(), ExecutionId::current());
+        let hold = Hold { lock, mode, site, owner, not_send: PhantomData };
+        schedule::point(hold.event(true));
+        hold
+    }
+
+    fn try_take(self) -> Option<Hold<'a>> {
+        claim_rwlock(self.event(true), false).then_some(())?;
+        let mut state = self.lock.lock();
+        let is_free = state.obstacles(self.mode).next().is_none();
+        is_free.then(|| state.take(&self)).map(|()| self)
+    }
+
+    fn take(self) -> Hold<'a> {
+        claim_rwlock(self.event(true), true);
+        let (mut state, event) = (self.lock.lock(), self.event(true));
+        let is_queued = self.mode == Exclusive && state.obstacles(self.mode).next().is_some();
+        if is_queued {
+            state.waiting_writers.add(self.owner);
+        }
+        // An obstacle in the caller's own schedule comes first, since only a switch removes it.
+        while let Some(holder) = { state.obstacles(self.mode).max_by_key(|&it| it == self.owner) } {
+            let State { readers, writer, waiting_writers, .. } = &mut *state;
+            if [readers, writer, waiting_writers].into_iter().any(Holders::remove_abandoned) {
+                schedule::inherit_from_abandoned(event);
+            } else {
+                state = state.wait(holder::wait_for(holder, event)).0;
+            }
+        }
+        if is_queued {
+            state.waiting_writers.remove(self.owner);
+        }
+        state.take(&self);
+        self
+    }
+
+    fn release(&self) {
+        schedule::point(self.event(false));
+        let mut state = self.lock.lock();
+        state.release(self);
+        if state.readers.is_empty() {
+            state.notify();
+        }
+    }
+}
+
+/// Like [`std::sync::RwLock`].
+pub struct RwLock<T: ?Sized> {
+    state: Monitor<State>,
+    poison: Poison,
+    data: UnsafeCell<T>,
+}
+
+// SAFETY: many threads may share the data, or one may change it.
+unsafe impl<T: ?Sized + Send + Sync> Sync for RwLock<T> {}
+
+poisonable_lock!(RwLock, try_read);
+
+impl<T> RwLock<T> {
+    /// Like [`std::sync::RwLock::new`].
+    pub const fn new(value: T) -> RwLock<T> {
+        let state = Monitor::new(State {
+            readers: Holders::new(),
+            writer: Holders::new(),
+            waiting_writers: Holders::new(),
+            read: SyncSet::new(),
+            written: SyncSet::new(),
+        });
+        RwLock { state, poison: Poison::new(), data: UnsafeCell::new(value) }
+    }
+}
+
+impl<T: ?Sized> RwLock<T> {
+    /// Like [`std::sync::RwLock::read`].
+    #[track_caller]
+    pub fn read(&self) -> LockResult<RwLockReadGuard<'_, T>> {
+        self.poison.check(self.reader(self.request(Shared).take()))
+    }
+
+    /// Like [`std::sync::RwLock::try_read`].
+    #[track_caller]
+    pub fn try_read(&self) -> TryLockResult<RwLockReadGuard<'_, T>> {
+        let hold = self.request(Shared).try_take();
+        Ok(self.poison.check(self.reader(hold.ok_or(TryLockError::WouldBlock)?))?)
+    }
+
+    /// Like [`std::sync::RwLock::write`].
+    #[track_caller]
+    pub fn write(&self) -> LockResult<RwLockWriteGuard<'_, T>> {
+        self.writer(self.request(Exclusive).take())
+    }
+
+    /// Like [`std::sync::RwLock::try_write`].
+    #[track_caller]
+    pub fn try_write(&self) -> TryLockResult<RwLockWriteGuard<'_, T>> {
+        let hold = self.request(Exclusive).try_take();
+        Ok(self.writer(hold.ok_or(TryLockError::WouldBlock)?)?)
+    }
+
+    #[track_caller]
+    fn request(&self, mode: LockMode) -> Hold<'_> {
+        uses(self);
+        Hold::request(&self.state, mode)
+    }
+
+    fn reader<'a>(&'a self, hold: Hold<'a>) -> RwLockReadGuard<'a, T> {
+        // SAFETY: it points into `self`.
+        RwLockReadGuard { data: unsafe { NonNull::new_unchecked(self.data.get()) }, hold }
+    }
+
+    fn writer<'a>(&'a self, hold: Hold<'a>) -> LockResult<RwLockWriteGuard<'a, T>> {
+        self.poison.check(RwLockWriteGuard { lock: self, hold, was_panicking: WasPanicking::now() })
+    }
+}
+
+/// Like [`std::sync::RwLockReadGuard`].
+#[must_use = "if unused the RwLock will immediately unlock"]
+#[clippy::has_significant_drop]
+pub struct RwLockReadGuard<'a, T: ?Sized + 'a> {
+    /// Not a reference, which would have to stay valid until the guard's drop has returned.
+    data: NonNull<T>,
+    hold: Hold<'a>,
+}
+
+/// Like [`std::sync::RwLockWriteGuard`].
+#[must_use = "if unused the RwLock will immediately unlock"]
+#[clippy::has_significant_drop]
+pub struct RwLockWriteGuard<'a, T: ?Sized + 'a> {
+    lock: &'a RwLock<T>,
+    hold: Hold<'a>,
+    was_panicking: WasPanicking,
+}
+
+// SAFETY: a shared guard gives only a shared reference.
+unsafe impl<T: ?Sized + Sync> Sync for RwLockReadGuard<'_, T> {}
+// SAFETY: the same.
+unsafe impl<T: ?Sized + Sync> Sync for RwLockWriteGuard<'_, T> {}
+
+format_as_target!(RwLockReadGuard, RwLockWriteGuard);
+
+impl<'a, T: ?Sized> RwLockWriteGuard<'a, T> {
+    /// Like [`std::sync::RwLockWriteGuard::downgrade`].
+    #[track_caller]
+    pub fn downgrade(guard: Self) -> RwLockReadGuard<'a, T> {
+        let guard = ManuallyDrop::new(guard);
+        let (lock, hold) = (guard.lock, Hold::request(guard.hold.lock, Shared));
+        lock.poison.on_unlock(guard.was_panicking);
+        let mut state = lock.state.lock();
+        state.release(&guard.hold);
+        state.take(&hold);
+        state.notify();
+        lock.reader(hold)
+    }
+}
+
+impl<T: ?Sized> Deref for RwLockReadGuard<'_, T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        // SAFETY: no thread writes while the lock is held for reading.
+        unsafe { self.data.as_ref() }
+    }
+}
+
+impl<T: ?Sized> Deref for RwLockWriteGuard<'_, T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        // SAFETY: the lock is held for writing.
+        unsafe { &*self.lock.data.get() }
+    }
+}
+
+impl<T: ?Sized> DerefMut for RwLockWriteGuard<'_, T> {
+    fn deref_mut(&mut self) -> &mut T {
+        // SAFETY: the lock is held for writing, and the guard is borrowed uniquely.
+        unsafe { &mut *self.lock.data.get() }
+    }
+}
+
+impl<T: ?Sized> Drop for RwLockReadGuard<'_, T> {
+    fn drop(&mut self) {
+        self.hold.release();
+    }
+}
+
+impl<T: ?Sized> Drop for RwLockWriteGuard<'_, T> {
+    fn drop(&mut self) {
+        self.lock.poison.on_unlock(self.was_panicking);
+        self.hold.release();
+    }
+}

@@ -1,0 +1,107 @@
+//! Handles to threads, and parking.
+
+use std::cell::OnceCell;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+use std::{fmt, thread};
+
+use causal_engine::event::{Event, EventKind, Site};
+use causal_engine::sys;
+
+use crate::backend::detect::{self, AsyncSet};
+use crate::backend::schedule::{self, Count, Wait};
+
+/// A thread's token, with the time of the unparks that made it available.
+#[derive(Default)]
+pub(super) struct Parker(Mutex<Option<AsyncSet>>);
+
+thread_local!(static PARKER: OnceCell<Arc<Parker>> = const { OnceCell::new() });
+
+impl Parker {
+    /// Call early, so that it outlasts the user's thread-locals.
+    pub fn install(self: Arc<Parker>) {
+        PARKER.with(|parker| _ = parker.set(self));
+    }
+
+    fn current() -> Arc<Parker> {
+        PARKER.try_with(|parker| parker.get_or_init(Arc::default).clone()).unwrap_or_default()
+    }
+
+    fn park(&self, timeout: Option<Duration>, site: Site) {
+        let event = Event::new(EventKind::Park, site, std::ptr::from_ref(self).addr());
+        schedule::point(event);
+        if schedule::is_scheduled() {
+            let deadline = timeout.and_then(|timeout| schedule::now().checked_add(timeout));
+            schedule::wait(&Wait::on(event).until(deadline), || sys::lock(&self.0).is_none());
+        } else {
+            // std's own token, since code that is not annotated may be the one to unpark.
+            timeout.map_or_else(thread::park, thread::park_timeout);
+        }
+        let token = sys::lock(&self.0).take();
+        if let Some(signal) = token {
+            detect::receive(event, &signal);
+        }
+    }
+}
+
+/// Like [`std::thread::Thread`].
+#[derive(Clone)]
+pub struct Thread {
+    pub(super) inner: thread::Thread,
+    pub(super) parker: Arc<Parker>,
+}
+
+impl Thread {
+    /// Like [`std::thread::Thread::unpark`].
+    #[track_caller]
+    pub fn unpark(&self) {
+        let event = Event::on(EventKind::Unpark, &*self.parker);
+        schedule::point(event);
+        detect::send(event, sys::lock(&self.parker.0).get_or_insert_default());
+        schedule::wake(event.object, Count::All);
+        self.inner.unpark();
+    }
+
+    /// Like [`std::thread::Thread::id`].
+    #[must_use]
+    pub fn id(&self) -> thread::ThreadId {
+        self.inner.id()
+    }
+
+    /// Like [`std::thread::Thread::name`].
+    #[must_use]
+    pub fn name(&self) -> Option<&str> {
+        self.inner.name()
+    }
+}
+
+impl fmt::Debug for Thread {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.inner.fmt(f)
+    }
+}
+
+/// Like [`std::thread::current`].
+#[must_use]
+pub fn current() -> Thread {
+    Thread { inner: thread::current(), parker: Parker::current() }
+}
+
+/// Like [`std::thread::park`].
+#[track_caller]
+pub fn park() {
+    Parker::current().park(None, Site::caller());
+}
+
+/// Like [`std::thread::park_timeout`].
+#[track_caller]
+pub fn park_timeout(timeout: Duration) {
+    Parker::current().park(Some(timeout), Site::caller());
+}
+
+/// Like [`std::thread::park_timeout_ms`].
+#[deprecated = "replaced by `park_timeout`"]
+#[track_caller]
+pub fn park_timeout_ms(ms: u32) {
+    park_timeout(Duration::from_millis(ms.into()));
+}

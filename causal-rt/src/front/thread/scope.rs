@@ -1,0 +1,133 @@
+//! Threads that may borrow.
+
+use std::marker::PhantomData;
+use std::panic::{self, AssertUnwindSafe, RefUnwindSafe};
+use std::sync::Arc;
+use std::{fmt, io, thread};
+
+use causal_engine::event::{Event, EventKind, Site};
+
+use super::park::Thread;
+use super::spawn::{Builder, JoinHandle, Supervisor};
+use crate::backend::detect::{self, SyncSet};
+use crate::backend::schedule::{self, Wait, WaitTarget};
+use crate::front::sync::monitor::Monitor;
+
+#[derive(Default)]
+struct Threads {
+    running: usize,
+    has_panicked: bool,
+    /// Of the ends of their closures. As in std, thread-local destructors may run later.
+    time: SyncSet,
+}
+
+impl Supervisor for Monitor<Threads> {
+    fn take_note(&self) {
+        detect::arrive(Event::new(EventKind::Return, Site::UNKNOWN, 0), &mut self.lock().time);
+    }
+
+    fn thread_is_done(&self, has_unhandled_panic: bool) {
+        let mut threads = self.lock();
+        threads.has_panicked |= has_unhandled_panic;
+        threads.running -= 1;
+        if threads.running == 0 {
+            threads.notify();
+        }
+    }
+}
+
+/// Like [`std::thread::Scope`].
+pub struct Scope<'scope, 'env: 'scope> {
+    threads: Arc<Monitor<Threads>>,
+    invariant: PhantomData<(&'scope mut &'scope (), &'env mut &'env ())>,
+}
+
+impl RefUnwindSafe for Scope<'_, '_> {}
+
+/// Like [`std::thread::scope`].
+#[track_caller]
+pub fn scope<'env, F, T>(f: F) -> T
+where
+    F: for<'scope> FnOnce(&'scope Scope<'scope, 'env>) -> T,
+{
+    let scope = Scope { threads: Arc::default(), invariant: PhantomData };
+    let result = panic::catch_unwind(AssertUnwindSafe(|| f(&scope)));
+    let event = Event::on(EventKind::Join, &*scope.threads);
+    schedule::point(event);
+    let mut threads = scope.threads.lock();
+    while threads.running > 0 {
+        threads = threads.wait(Wait { wanted: WaitTarget::Scope, ..Wait::on(event) }).0;
+    }
+    detect::leave(event, &threads.time);
+    let has_panicked = threads.has_panicked;
+    drop(threads);
+    let result = result.unwrap_or_else(|payload| panic::resume_unwind(payload));
+    assert!(!has_panicked, "a scoped thread panicked");
+    result
+}
+
+impl<'scope> Scope<'scope, '_> {
+    /// Like [`std::thread::Scope::spawn`].
+    #[track_caller]
+    pub fn spawn<F, T>(&'scope self, f: F) -> ScopedJoinHandle<'scope, T>
+    where
+        F: FnOnce() -> T + Send + 'scope,
+        T: Send + 'scope,
+    {
+        Builder::new().spawn_scoped(self, f).expect("failed to spawn thread")
+    }
+}
+
+impl Builder {
+    /// Like [`std::thread::Builder::spawn_scoped`].
+    #[track_caller]
+    pub fn spawn_scoped<'scope, 'env, F, T>(
+        self,
+        scope: &'scope Scope<'scope, 'env>,
+        f: F,
+    ) -> io::Result<ScopedJoinHandle<'scope, T>>
+    where
+        F: FnOnce() -> T + Send + 'scope,
+        T: Send + 'scope,
+    {
+        scope.threads.lock().running += 1;
+        // SAFETY: `scope` does not return until it has heard that the thread is done.
+        let handle = unsafe { self.spawn_under(Some(scope.threads.clone()), f) }?;
+        Ok(ScopedJoinHandle(handle, PhantomData))
+    }
+}
+
+/// Like [`std::thread::ScopedJoinHandle`].
+pub struct ScopedJoinHandle<'scope, T>(JoinHandle<T>, PhantomData<&'scope ()>);
+
+impl<T> ScopedJoinHandle<'_, T> {
+    /// Like [`std::thread::ScopedJoinHandle::thread`].
+    #[must_use]
+    pub fn thread(&self) -> &Thread {
+        self.0.thread()
+    }
+
+    /// Like [`std::thread::ScopedJoinHandle::join`].
+    #[track_caller]
+    pub fn join(self) -> thread::Result<T> {
+        self.0.join()
+    }
+
+    /// Like [`std::thread::ScopedJoinHandle::is_finished`].
+    #[track_caller]
+    pub fn is_finished(&self) -> bool {
+        self.0.is_finished()
+    }
+}
+
+impl fmt::Debug for Scope<'_, '_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Scope").finish_non_exhaustive()
+    }
+}
+
+impl<T> fmt::Debug for ScopedJoinHandle<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ScopedJoinHandle").finish_non_exhaustive()
+    }
+}

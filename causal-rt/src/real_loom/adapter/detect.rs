@@ -1,0 +1,225 @@
+//! The detector's interface, with loom keeping the clocks and judging the accesses.
+
+use std::cell::Cell;
+
+use causal_engine::detect as own;
+use causal_engine::event::{Event, EventKind, LockMode, Site, TypeName};
+
+use super::caller::Caller;
+use super::launch;
+use crate::real_loom::model::Name;
+
+pub use causal_engine::detect::*;
+
+/// The engine's time of an object, and the releases that stand for it under loom.
+#[derive(Clone, Debug, Default)]
+pub struct Released<T> {
+    own: T,
+    releases: Vec<Name>,
+}
+
+pub type AsyncSet = Released<own::AsyncSet>;
+pub type SyncSet = Released<own::SyncSet>;
+
+impl AsyncSet {
+    pub const fn new() -> AsyncSet {
+        Released { own: own::AsyncSet::new(), releases: Vec::new() }
+    }
+}
+
+impl SyncSet {
+    pub const fn new() -> SyncSet {
+        Released { own: own::SyncSet::new(), releases: Vec::new() }
+    }
+}
+
+impl<T> Released<T> {
+    fn release(&mut self, event: Event, otherwise: fn(Event, &mut T)) {
+        let Some(caller) = Caller::current() else { return otherwise(event, &mut self.own) };
+        let name = Name::fresh();
+        self.releases.push(name);
+        caller.tell(move |proxy| proxy.release(name));
+        if event.kind == EventKind::Once {
+            // An initialiser ends with no step of its own, yet others can tell when it does.
+            caller.tell(move |proxy| proxy.widen_step(event.object));
+        }
+    }
+
+    fn acquire(&self, event: Event, otherwise: fn(Event, &T)) {
+        let Some(caller) = Caller::current() else { return otherwise(event, &self.own) };
+        self.releases.iter().for_each(|&name| caller.tell(move |proxy| proxy.acquire(name)));
+    }
+}
+
+pub fn send(event: Event, signal: &mut AsyncSet) {
+    signal.release(event, own::send);
+}
+
+pub fn receive(event: Event, signal: &AsyncSet) {
+    signal.acquire(event, own::receive);
+}
+
+pub fn arrive(event: Event, meeting: &mut SyncSet) {
+    meeting.release(event, own::arrive);
+}
+
+pub fn leave(event: Event, meeting: &SyncSet) {
+    meeting.acquire(event, own::leave);
+}
+
+pub fn meet(event: Event, meeting: &mut SyncSet) {
+    meeting.acquire(event, |_, _| ());
+    meeting.release(event, own::meet);
+}
+
+pub fn lock(event: Event, mode: LockMode, times: &[&SyncSet]) {
+    match Caller::current() {
+        Some(caller) => caller.tell(move |proxy| proxy.catch_up_with_lock(event)),
+        None => own::lock(event, mode, &times.iter().map(|it| &it.own).collect::<Vec<_>>()),
+    }
+}
+
+pub fn unlock(event: Event, time: &mut SyncSet) {
+    match Caller::current() {
+        Some(caller) => caller.tell(move |proxy| proxy.unlock(event.object)),
+        None => own::unlock(event, &mut time.own),
+    }
+}
+
+/// Under loom, one of its channels.
+#[derive(Debug, Default)]
+pub struct ChannelSets {
+    own: own::ChannelSets,
+    name: Option<Name>,
+}
+
+impl ChannelSets {
+    pub fn put(&mut self, event: Event) {
+        let Some(caller) = Caller::current() else { return self.own.put(event) };
+        let name = *self.name.get_or_insert_with(Name::fresh);
+        caller.tell(move |proxy| proxy.post(name));
+    }
+
+    pub fn take(&mut self, event: Event) {
+        match Caller::current().zip(self.name) {
+            Some((caller, name)) => caller.tell(move |proxy| proxy.collect(name)),
+            None => self.own.take(event),
+        }
+    }
+}
+
+pub fn is_active() -> bool {
+    Caller::current().is_some() || own::is_active()
+}
+
+pub fn returned() {
+    let Some(caller) = Caller::current() else { return own::returned() };
+    let event = Event::new(EventKind::Finish, Site::UNKNOWN, launch::own_exit());
+    caller.ask(|proxy| proxy.step(event));
+}
+
+thread_local!(static ALLOWANCES: Cell<u32> = const { Cell::new(0) });
+
+pub fn allow_races<R>(body: impl FnOnce() -> R) -> R {
+    struct Allowance;
+    impl Drop for Allowance {
+        fn drop(&mut self) {
+            ALLOWANCES.set(ALLOWANCES.get() - 1);
+        }
+    }
+    ALLOWANCES.set(ALLOWANCES.get() + 1);
+    let _allowance = Allowance;
+    own::allow_races(body)
+}
+
+fn is_judged(size: usize) -> bool {
+    size != 0 && ALLOWANCES.get() == 0
+}
+
+pub fn read(address: usize, size: usize, site: Site) {
+    match Caller::using(address, size) {
+        Some(caller) if is_judged(size) => caller.tell(move |it| it.read(address, size, site)),
+        Some(_) => {}
+        None => own::read(address, size, site),
+    }
+}
+
+pub fn borrow(address: usize, size: usize, ty: TypeName, site: Site) {
+    match Caller::using(address, size) {
+        Some(caller) if is_judged(size) => {
+            caller.tell(move |it| it.borrow(address, size, ty, site))
+        }
+        Some(_) => {}
+        None => own::borrow(address, size, ty, site),
+    }
+}
+
+pub fn write(address: usize, size: usize, site: Site) {
+    match Caller::using(address, size) {
+        Some(caller) => tell_of_write(caller, address, size, None, site),
+        None => own::write(address, size, site),
+    }
+}
+
+pub fn replace(address: usize, size: usize, ty: TypeName, site: Site) {
+    match Caller::using(address, size) {
+        Some(caller) => tell_of_write(caller, address, size, Some(ty), site),
+        None => own::replace(address, size, ty, site),
+    }
+}
+
+fn tell_of_write(caller: Caller, address: usize, size: usize, ty: Option<TypeName>, site: Site) {
+    match is_judged(size) {
+        true => caller.tell(move |proxy| proxy.write(address, size, ty, site)),
+        false => caller.tell(move |proxy| proxy.run.statics.note_use(address..address + size)),
+    }
+}
+
+pub fn free(address: usize, size: usize, site: Site) {
+    match Caller::current() {
+        Some(caller) if is_judged(size) => caller.tell(move |it| it.free(address, size, site)),
+        Some(caller) => caller.tell(move |proxy| proxy.forget(address..address + size)),
+        None => own::free(address, size, site),
+    }
+}
+
+pub mod atomic {
+    use std::sync::atomic::Ordering;
+
+    use super::{Caller, Site};
+    use causal_engine::detect::atomic as own;
+    pub use causal_engine::detect::atomic::*;
+
+    pub fn load(target: Target, ordering: Ordering) -> u64 {
+        let Some(caller) = Caller::current() else { return own::load(target, ordering) };
+        caller.ask(|proxy| proxy.load(target, ordering))
+    }
+
+    pub fn store(target: Target, value: u64, ordering: Ordering) {
+        let Some(caller) = Caller::current() else { return own::store(target, value, ordering) };
+        caller.ask(|proxy| proxy.store(target, value, ordering));
+    }
+
+    pub fn update(target: Target, ordering: Ordering, change: impl Fn(u64) -> u64) -> u64 {
+        let Some(caller) = Caller::current() else { return own::update(target, ordering, change) };
+        caller.ask(|proxy| proxy.update(target, ordering, &change))
+    }
+
+    pub fn compare_exchange(
+        target: Target,
+        values: (u64, u64),
+        orderings: (Ordering, Ordering),
+    ) -> Result<u64, u64> {
+        match Caller::current() {
+            Some(caller) => caller.ask(|proxy| proxy.compare_exchange(target, values, orderings)),
+            None => own::compare_exchange(target, values, orderings),
+        }
+    }
+
+    pub fn fence(ordering: Ordering, site: Site) {
+        match Caller::current() {
+            Some(caller) => caller.tell(move |proxy| proxy.fence(ordering)),
+            None => own::fence(ordering, site),
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! The loom objects that stand for a test's atomics, locks, memory, event sets and threads.
+
+use std::any::Any;
+use std::cell::RefCell;
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::mem::ManuallyDrop;
+use std::rc::Rc;
+use std::time::Instant;
+
+use causal_engine::event::{Event, LockMode, Site};
+use loom::sync::mpsc::{Receiver, Sender};
+use loom::sync::{Mutex, RwLock};
+use loom::thread::{JoinHandle, Thread};
+
+pub type LoomAtomic = loom::sync::atomic::AtomicU64;
+
+pub type LoomCell = loom::cell::UnsafeCell<()>;
+
+pub(super) struct Location {
+    pub atomic: Rc<LoomAtomic>,
+    pub size: usize,
+    pub values: RefCell<Values>,
+}
+
+pub(super) struct Values {
+    /// `None` for an update whose result is not known yet.
+    pub by_ticket: Vec<Option<u64>>,
+    pub in_memory: u64,
+}
+
+#[derive(Default)]
+pub(super) struct Locations(pub BTreeMap<usize, Rc<Location>>);
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum LockKind {
+    Mutex,
+    RwLock,
+}
+
+#[derive(Default)]
+pub(super) struct Pair {
+    pub mutex: Mutex<()>,
+    pub rwlock: RwLock<()>,
+}
+
+pub(super) struct Hold {
+    pub address: usize,
+    pub thread: usize,
+    pub mode: LockMode,
+    /// Borrows from `Locks::by_address`. It is leaked if the test leaks its own guard.
+    pub guard: ManuallyDrop<Box<dyn Any>>,
+}
+
+#[derive(Default)]
+pub(super) struct Locks {
+    /// None leaves before the execution ends. A new lock at an old address comes after all that
+    /// was done with the old one, so it learns nothing by taking its place.
+    pub by_address: HashMap<usize, Rc<Pair>>,
+    pub holds: Vec<Hold>,
+}
+
+/// A cell, with each thread's last read and last write of it. Those only word the report.
+pub(super) struct TrackedCell {
+    pub cell: LoomCell,
+    pub last: [[Option<Event>; 2]; loom::MAX_THREADS],
+}
+
+/// A value's address, size and type.
+pub(super) type Whole = (usize, usize, &'static str);
+
+#[derive(Default)]
+pub(super) struct Memory {
+    pub bytes: BTreeMap<usize, TrackedCell>,
+    /// A borrow of a value that may hold cells conflicts only with a write of all of that value.
+    pub wholes: BTreeMap<Whole, TrackedCell>,
+}
+
+/// Names a release or a mailbox. One from an earlier execution names nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Name(pub(super) u64);
+
+#[derive(Default)]
+pub(super) struct EventSets {
+    /// One for each object that takes steps. It is never stored to.
+    pub markers: HashMap<usize, Rc<LoomAtomic>>,
+    /// Each is stored to once, so it carries one thread's past and nothing else.
+    pub releases: HashMap<Name, Rc<LoomAtomic>>,
+    /// Which thread comes after which release already.
+    pub known: HashSet<(usize, Name)>,
+    pub mailboxes: HashMap<Name, (Sender<()>, Receiver<()>)>,
+}
+
+/// What one thread has been doing.
+#[derive(Default)]
+pub(super) struct SpinDetector {
+    pub yields: usize,
+    /// Since anything changed, or it read something new.
+    pub idle_yields: u32,
+    /// For each line and atomic: the last value, and how often it was read since the last yield.
+    pub reads: HashMap<(Site, usize), (u64, u32)>,
+    /// For each line and object: the steps since another thread took one.
+    pub steps: HashMap<(Site, usize), u32>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Status {
+    Running,
+    Locking(usize, LockMode),
+    Joining(usize),
+    /// Until a wake, or the deadline.
+    Waiting(Option<Instant>),
+    Finished,
+}
+
+pub(super) struct Member {
+    pub status: Status,
+    pub spin_detector: SpinDetector,
+    pub handle: Option<JoinHandle<()>>,
+}
+
+impl Member {
+    pub(super) fn new(handle: Option<JoinHandle<()>>) -> Member {
+        Member { status: Status::Running, spin_detector: SpinDetector::default(), handle }
+    }
+}
+
+pub(super) struct Threads {
+    pub members: Vec<Member>,
+    pub now: Instant,
+    /// Each with the key that it waits on, oldest first.
+    pub waiters: Vec<(usize, usize, Thread)>,
+}
+
+impl Threads {
+    pub fn new() -> Threads {
+        Threads { members: vec![Member::new(None)], now: Instant::now(), waiters: Vec::new() }
+    }
+}

@@ -1,0 +1,26 @@
+//! Runs on this process's engine, which sees annotated code only.
+
+#![allow(dead_code, unused_imports, reason = "`--cfg loom` and the features each leave some out")]
+
+use std::process::ExitCode;
+
+use causal_engine::event::Site;
+use causal_engine::harness::{Findings, Options, TestSpec, self};
+
+use crate::allocator;
+
+pub use causal_engine::detect::log_message;
+pub use causal_engine::detect::spans::follow_span;
+
+pub use crate::backend::detect::allow_races;
+
+#[doc(hidden)]
+pub fn run_test(spec: &TestSpec, body: fn() -> ExitCode) -> ExitCode {
+    allocator::warn_if_frees_are_unseen();
+    harness::run_test(spec, body)
+}
+
+pub fn check(options: Options, site: Site, body: impl FnMut() + Send) -> Result<Findings, String> {
+    allocator::warn_if_frees_are_unseen();
+    harness::check(options, site, body)
+}

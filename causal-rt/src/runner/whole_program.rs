@@ -1,0 +1,64 @@
+//! Runs on the runtime of an instrumented program, which sees everything. The other side of these
+//! functions is `annotated` in `causal-hooks`, and `harness::exchange` has their rules.
+
+#![allow(dead_code, reason = "`--cfg loom` and the features each leave some out")]
+
+use std::panic::{AssertUnwindSafe, self};
+use std::process::ExitCode;
+use std::sync::Once;
+
+use causal_engine::detect::LogMessage;
+use causal_engine::detect::spans::SpanStep;
+use causal_engine::event::Site;
+use causal_engine::harness::{Findings, Options, TestSpec, process};
+use causal_engine::harness::exchange::{PlainBody, PlainEnd, PlainFinding, PlainOptions, self};
+
+
+unsafe extern "Rust" {
+    /// Returns whether the caller is to run the test's body.
+    safe fn __causal_annotated_test(options: PlainOptions, race: bool, panic: Option<&str>)
+    -> bool;
+    safe fn __causal_check(
+        test: (&str, u32),
+        options: PlainOptions,
+        body: PlainBody<'_>,
+        found: &mut dyn FnMut(PlainFinding<'_>),
+        ended: &mut dyn FnMut(PlainEnd<'_>),
+    );
+    safe fn __causal_allow_races(body: &mut dyn FnMut());
+    safe fn __causal_is_quiet() -> bool;
+safe fn __causal_span(step: SpanStep<'_>);
+safe fn __causal_remark(text: &str, file: &str, line: u32);
+}
+
+pub fn allow_races<R>(body: impl FnOnce() -> R) -> R {
+    let (mut body, mut result) = (Some(body), None);
+    // No panic may pass through the runtime.
+    __causal_allow_races(&mut || {
+        result = body.take().map(AssertUnwindSafe).map(panic::catch_unwind)
+    });
+    result.expect("the runtime calls it").unwrap_or_else(|payload| panic::resume_unwind(payload))
+}
+
+
+#[doc(hidden)]
+pub fn run_test(spec: &TestSpec, body: fn() -> ExitCode) -> ExitCode {
+    match __causal_annotated_test(spec.options().into(), spec.expect_race, spec.should_panic) {
+        true => body(),
+        false => ExitCode::SUCCESS,
+    }
+}
+
+pub fn check(options: Options, _: Site, body: impl FnMut() + Send) -> Result<Findings, String> {
+    static HOOK: Once = Once::new();
+    process::silence_panics(&HOOK, __causal_is_quiet);
+    exchange::request_check(__causal_check, options, body)
+}
+
+pub fn follow_span(step: SpanStep<'_>) {
+    __causal_span(step);
+}
+
+pub fn log_message(LogMessage { text, file, line }: LogMessage<'_>) {
+    __causal_remark(text, file, line);
+}
