@@ -96,10 +96,12 @@ pub fn warn_if_frees_are_unseen() {
 
 #[cfg(all(interposes_free, not(causal_whole_program)))]
 mod interposed {
-    use std::ffi::{CStr, c_void};
+    use std::ffi::c_void;
+    use std::sync::atomic::AtomicBool;
     use std::sync::atomic::Ordering::Relaxed;
-    use std::sync::atomic::{AtomicBool, AtomicPtr};
     use std::{mem, ptr};
+
+    use causal_engine::sys::Next;
 
     use super::freeing;
 
@@ -125,39 +127,28 @@ mod interposed {
         std::hint::black_box(free as *const ());
     }
 
-    /// Null while it is being looked up, since `dlsym` may itself free.
-    #[inline(always)]
-    fn next(cache: &AtomicPtr<c_void>, name: &CStr) -> *mut c_void {
-        if cache.load(Relaxed).is_null() {
-            static IS_LOOKING: AtomicBool = AtomicBool::new(false);
-            if name != c"free" || !IS_LOOKING.swap(true, Relaxed) {
-                // SAFETY: the name is a C string.
-                cache.store(unsafe { libc::dlsym(libc::RTLD_NEXT, name.as_ptr()) }, Relaxed);
-            }
-        }
-        cache.load(Relaxed)
-    }
-
     unsafe extern "C" fn free(block: *mut c_void) {
-        static NEXT: AtomicPtr<c_void> = AtomicPtr::new(ptr::null_mut());
+        static NEXT: Next = Next::new();
         // SAFETY: the caller passes a block of `malloc`, and `next` is the C library's `free`.
         unsafe {
             freeing(block.addr(), || libc::malloc_usable_size(block));
-            let next: Option<unsafe extern "C" fn(*mut c_void)> =
-                mem::transmute(next(&NEXT, c"free"));
-            if let Some(next) = next {
-                next(block);
+            // `dlsym` may itself free, and that block is leaked.
+            static IS_LOOKING: AtomicBool = AtomicBool::new(false);
+            if NEXT.is_known() || !IS_LOOKING.swap(true, Relaxed) {
+                mem::transmute::<*mut c_void, unsafe extern "C" fn(*mut c_void)>(
+                    NEXT.address(c"free", c""),
+                )(block);
             }
         }
     }
 
     unsafe extern "C" fn realloc(block: *mut c_void, size: usize) -> *mut c_void {
         type Realloc = unsafe extern "C" fn(*mut c_void, usize) -> *mut c_void;
-        static NEXT: AtomicPtr<c_void> = AtomicPtr::new(ptr::null_mut());
+        static NEXT: Next = Next::new();
         // SAFETY: as in `free`.
         unsafe {
             freeing(block.addr(), || libc::malloc_usable_size(block));
-            let next: Option<Realloc> = mem::transmute(next(&NEXT, c"realloc"));
+            let next: Option<Realloc> = mem::transmute(NEXT.address(c"realloc", c""));
             next.map_or(ptr::null_mut(), |next| next(block, size))
         }
     }

@@ -86,3 +86,18 @@ mod unseen {
         std::thread::scope(|scope| drop(scope.spawn(work)));
     }
 }
+
+#[causal::instrument]
+#[test]
+fn records_no_access() {
+    std::thread::spawn(|| ()).join().unwrap();
+}
+
+#[causal::test]
+#[should_panic(expected = "overflow")]
+fn overflow() {
+    static mut COUNT: u32 = 0;
+    let other = std::thread::spawn(|| unsafe { COUNT = 1 });
+    unsafe { COUNT = 2 };
+    other.join().unwrap();
+}

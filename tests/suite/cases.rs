@@ -20,9 +20,16 @@ fn cases(source: &str) -> Vec<(&str, Vec<usize>)> {
     cases
 }
 
-fn judge(file: &str, (name, racy): &(&str, Vec<usize>), output: Output) {
+/// A case that has only locks or sleeps is rightly told that it recorded no access.
+fn without_doubts(output: Output) -> Output {
+    let count = |text| output.text.matches(text).count();
+    assert_eq!(count("warning"), count("recorded no access"), "{}", output.text);
+    output
+}
+
+fn assert_verdict(file: &str, (name, racy): &(&str, Vec<usize>), output: Output) {
     let output = match name.split('_').next().unwrap() {
-        "clean" => output.passes().lacks("warning"),
+        "clean" => without_doubts(output.passes()),
         "race" => output.fails_with("error: data race"),
         "deadlock" => output.fails_with("error: deadlock"),
         _ => output.fails_with("reachable"),
@@ -32,7 +39,7 @@ fn judge(file: &str, (name, racy): &(&str, Vec<usize>), output: Output) {
 
 fn run_each(file: &str, source: &str, variables: &[(&str, &str)]) {
     for case in cases(source) {
-        judge(file, &case, subject(&format!("{file}::{}", case.0), variables));
+        assert_verdict(file, &case, subject(&format!("{file}::{}", case.0), variables));
     }
 }
 
@@ -67,9 +74,9 @@ fn tests_side_by_side_each_get_their_own_verdict() {
 fn each_failure_replays() {
     for case in cases(SCHEDULES).iter().filter(|(name, _)| !name.starts_with("clean")) {
         let name = format!("schedules::{}", case.0);
-        let found = subject(&name, &[("CAUSAL_SCHEDULES", "2000")]).lacks("warning");
+        let found = without_doubts(subject(&name, &[("CAUSAL_SCHEDULES", "2000")]));
         let line = format!("CAUSAL_REPLAY={} cargo test {name}\n", found.token());
         let again = subject(&name, &[("CAUSAL_REPLAY", found.token())]);
-        judge("schedules", case, again.says(&line).lacks("warning"));
+        assert_verdict("schedules", case, without_doubts(again.says(&line)));
     }
 }

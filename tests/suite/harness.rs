@@ -22,6 +22,7 @@ fn a_test_can_expect_a_race() {
 #[test]
 fn should_panic_does_not_hide_a_race() {
     subject("harness::should_panic_for_something_else", &[]).fails_with("error: data race");
+    subject("harness::overflow", &[]).fails_with("error: data race");
     subject("harness::should_panic_without_a_race", &[]).passes();
 }
 
@@ -33,6 +34,12 @@ fn an_error_fails_its_schedule() {
 #[test]
 fn what_was_not_checked_is_said_without_nocapture() {
     subject("harness::checks_nothing", &[]).passes().says("checked nothing across threads");
+    for schedules in ["0", "3"] {
+        subject("harness::records_no_access", &[("CAUSAL_SCHEDULES", schedules)])
+            .passes()
+            .says("it started threads, and Causal recorded no access")
+            .says("feature `whole-program`");
+    }
     subject("harness::has_a_foreign_thread", &[])
         .passes()
         .says("a thread that Causal did not start");

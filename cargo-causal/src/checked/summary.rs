@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
+use causal_engine::report::counted;
 use causal_hooks::protocol::{Event, Finding, FindingKind, Suppression};
 use serde::Serialize;
 
@@ -47,17 +48,17 @@ impl fmt::Display for Summary {
         }
         for (Suppression { pattern, reason }, races) in &self.suppressed {
             let count = races.len();
-            writeln!(f, "  Suppressed {} by {pattern} ({reason})", counted(count, "race"))?;
+            writeln!(f, "  Suppressed {} by {pattern} ({reason})", counted(count as u64, "race"))?;
         }
         let mut places: BTreeMap<_, BTreeMap<FindingKind, usize>> = BTreeMap::new();
         for Finding { package, target, test, kind, .. } in &self.findings {
             *places.entry((package, target, test)).or_default().entry(*kind).or_default() += 1;
         }
         if !places.is_empty() {
-            writeln!(f, "error: Causal found {}:", counted(self.findings.len(), "fault"))?;
+            writeln!(f, "error: Causal found {}:", counted(self.findings.len() as u64, "fault"))?;
         }
         for ((package, target, test), kinds) in places {
-            let kinds = kinds.into_iter().map(|(kind, count)| counted(count, noun(kind)));
+            let kinds = kinds.into_iter().map(|(kind, count)| counted(count as u64, noun(kind)));
             let (test, kinds) = (test.as_deref().unwrap_or("main"), Vec::from_iter(kinds));
             writeln!(f, "    {test} ({package}, {target}): {}", kinds.join(", "))?;
         }
@@ -73,8 +74,4 @@ fn noun(kind: FindingKind) -> &'static str {
         FindingKind::Crash => "crash",
         FindingKind::Failure => "failing schedule",
     }
-}
-
-fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

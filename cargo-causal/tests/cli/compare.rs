@@ -170,7 +170,14 @@ fn a_search_that_loom_does_not_finish_is_no_pass() {
 #[test]
 fn annotated_tests_run_under_both() {
     let (out, _) = run(&mut command("--json --test annotated"), 1);
-    assert_eq!(verdicts(&out), ["joined passed passed agree", "unjoined failed failed agree"]);
+    assert_eq!(
+        verdicts(&out),
+        [
+            "joined passed passed agree",
+            "unjoined failed failed agree",
+            "without_accesses passed passed undecided"
+        ]
+    );
     let joined = &tests_of(&out)[0];
     assert!(joined["loom"]["runs"].as_u64() >= Some(1) && joined["causal"]["runs"] == 30, "{out}");
 }

@@ -1,5 +1,7 @@
 //! Tests that run the `cargo-causal` binary, one module a topic.
 
+#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+mod attribute;
 mod compare;
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
 mod explain;

@@ -7,6 +7,7 @@ use std::process::Command;
 use serde_json::Value;
 
 const PROGRAM: &str = env!("CARGO_BIN_EXE_cargo-causal");
+pub const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
 const HERE: &str = env!("CARGO_MANIFEST_DIR");
 const SCRATCH: &str = env!("CARGO_TARGET_TMPDIR");
 
@@ -41,12 +42,26 @@ impl Project {
 
     /// Runs what a user would type after `cargo causal`. Any `NAME=value` at its start is a variable.
     pub fn causal(&self, line: &str) -> Said {
+        self.run(self.command(PROGRAM).arg("causal"), line)
+    }
+
+    /// The same, after plain `cargo`.
+    pub fn cargo(&self, line: &str) -> Said {
+        self.run(&mut self.command(env!("CARGO")), line)
+    }
+
+    fn run(&self, command: &mut Command, line: &str) -> Said {
         let mut words = line.split(' ').peekable();
-        let mut command = self.command(PROGRAM);
         while let Some(variable) = words.next_if(|word| word.contains('=')) {
             command.envs(variable.split_once('='));
         }
-        Said::by(command.arg("causal").args(words))
+        Said::by(command.args(words))
+    }
+
+    /// The last executable that a run with `--no-run` listed.
+    pub fn executable(&self, built: &Said) -> String {
+        let path = built.passes().all.rsplit_once('(').unwrap().1.trim_end().trim_end_matches(')');
+        self.0.join(path).to_str().unwrap().to_owned()
     }
 }
 
@@ -93,6 +108,12 @@ impl Said {
         self
     }
 
+    #[track_caller]
+    pub fn lacks(&self, text: &str) -> &Said {
+        assert!(!self.all.contains(text), "{text:?} is in:\n{}", self.all);
+        self
+    }
+
     /// The lines that `--message-format json` added.
     pub fn findings(&self) -> Vec<Value> {
         let messages =
@@ -114,4 +135,13 @@ impl Said {
         let line = self.all.lines().find(|line| line.contains("CAUSAL_REPLAY=")).expect(&self.all);
         line.trim().replacen(" cargo causal", "", 1)
     }
+}
+
+#[track_caller]
+pub fn require_nextest() {
+    let found = Command::new("cargo")
+        .args(["nextest", "--version"])
+        .output()
+        .is_ok_and(|it| it.status.success());
+    assert!(found, "this test needs cargo-nextest: `cargo install --locked cargo-nextest`");
 }

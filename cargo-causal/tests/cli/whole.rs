@@ -1,12 +1,10 @@
 //! `cargo causal test`, `run` and `nextest`, on parallel threads and under schedules.
 
-use std::path::Path;
+use std::fs;
+
 use std::sync::LazyLock;
-use std::{env, fs};
 
-use crate::project::{Project, Said};
-
-const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
+use crate::project::{Project, ROOT, Said, require_nextest};
 
 /// With the shared cases as two more of its tests.
 static PLAIN: LazyLock<Project> = LazyLock::new(|| {
@@ -155,10 +153,8 @@ fn features_and_flags_reach_the_compiler() {
 
 #[test]
 fn an_executable_runs_by_itself() {
-    let built = PLAIN.causal("test --test reports --no-run");
-    let path = built.passes().all.rsplit_once('(').unwrap().1.trim_end().trim_end_matches(')');
-    let program = PLAIN.0.join(Path::new(path));
-    let said = Said::by(PLAIN.command(program.to_str().unwrap()).arg("on_the_heap"));
+    let program = PLAIN.executable(&PLAIN.causal("test --test reports --no-run"));
+    let said = Said::by(PLAIN.command(&program).arg("on_the_heap"));
     said.fails().says("data race in `on_the_heap`");
 }
 
@@ -252,10 +248,7 @@ fn annotated_tests_share_the_one_engine() {
 
 #[test]
 fn nextest_runs_checked_tests() {
-    if Said::by(PLAIN.command("cargo").args(["nextest", "--version"])).status != Some(0) {
-        assert!(env::var_os("CI").is_none(), "CI must install cargo-nextest");
-        return eprintln!("skipped: cargo-nextest is not installed");
-    }
+    require_nextest();
     let said = PLAIN.causal("nextest run --test reports on_the_heap --partition count:1/1");
     said.fails().says("on_the_heap (plain, reports): 1 data race");
 }

@@ -3,10 +3,10 @@
 use super::direct::Dependencies;
 use super::vector::{Count, Epoch, Slot, VectorTime};
 
-/// Names what one thread knew of all the others during a stretch in which it learnt nothing.
+/// Identifies a thread's vector over an interval in which it joined no other vector.
 ///
-/// Two vectors of the same edition differ in that thread's entry alone, so passing one on costs
-/// one entry however wide they are. This is Singhal and Kshemkalyani's observation.
+/// Two vectors of the same version differ only in that thread's own entry, so copying or joining
+/// one costs one entry however wide they are. This is Singhal and Kshemkalyani's observation.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct VectorVersion(u64);
 

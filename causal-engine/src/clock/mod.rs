@@ -1,9 +1,9 @@
 //! Vector time and event sets. Pure: no I/O and no globals.
 //!
-//! The rules are those of W.-H. Cheung, "Improvements on Fidge Logical Clocks". Two deviations
-//! change no comparison. A clock ticks after an event rather than before it, so that it always
-//! shows the stamp of the next one. And the events between two that others can learn of may share
-//! one stamp, since no other thread can tell them apart.
+//! The rules are those of W.-H. Cheung, "Improvements on Fidge Logical Clocks", and are the methods
+//! of [`Clock`] in `rules.rs`. Two deviations change no comparison. A clock ticks after an event
+//! rather than before it, so that it always shows the stamp of the next one. And all events between
+//! two releases share one stamp, since no other thread can be ordered between them.
 
 mod direct;
 mod message;

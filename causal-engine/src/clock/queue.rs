@@ -13,7 +13,7 @@ use super::vector::{Count, Slot};
 #[derive(Debug)]
 struct Header {
     version: VectorVersion,
-    /// How many of the pipe's changes are this message's.
+    /// How many of the queue's `changes` belong to this message.
     changes: u32,
     dependencies: Option<Box<Dependencies>>,
 }
@@ -30,7 +30,7 @@ pub struct MessageQueue {
 }
 
 impl MessageQueue {
-    /// Appends a trigger of `clock`, or with no clock a message that teaches nothing.
+    /// Appends a trigger of `clock`, or with no clock an empty message.
     pub fn push(&mut self, clock: Option<&mut Clock>) {
         match clock {
             Some(clock) => clock.trigger_afresh(&mut self.scratch),

@@ -12,7 +12,7 @@ pub struct Clock {
     /// The first count that this thread, and not an earlier holder of the slot, used.
     first: Count,
     time: VectorTime,
-    /// Of `time`; `EMPTY` if it has learnt something since the last trigger.
+    /// Of `time`; `EMPTY` if a join has changed it since the last trigger.
     version: VectorVersion,
     /// Of the last message that was joined whole.
     last_joined: VectorVersion,

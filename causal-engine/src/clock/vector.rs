@@ -5,7 +5,7 @@
 pub struct Slot(pub u32);
 
 impl Slot {
-    /// The slot of every thread that only relays what others know.
+    /// The slot of every foreign thread, which passes time on but has no events of its own.
     pub const NONE: Slot = Slot(0);
 
     #[inline(always)]

@@ -39,7 +39,7 @@ pub fn replace(address: usize, size: usize, ty: TypeName, site: Site) {
     access::<{ AccessKind::REPLACE.bits() }>(address, size, Some(ty), site);
 }
 
-/// Of an atomic in `cell` whose value teaches the thread nothing.
+/// Checks and records a load of an atomic in `cell` that leaves the clocks unchanged.
 #[inline(always)]
 pub(super) fn read_atomically(address: usize, size: usize, site: Site, cell: &'static Cell) {
     access_cell::<{ AccessKind::ATOMIC_READ.bits() }>(address, size, None, site, cell);
@@ -165,7 +165,7 @@ pub fn free(address: usize, size: usize, site: Site) {
     }
 }
 
-/// Ends the history of `range` without judging anything.
+/// Clears the history of `range` without checking for races.
 pub fn forget(range: Range<usize>) {
     current::unobserved(|| shadow::clear(range, Record::VACANT, &mut NoCheck));
 }
@@ -183,7 +183,7 @@ pub fn allow_races<R>(body: impl FnOnce() -> R) -> R {
     body()
 }
 
-/// One access on its way through the cells that it touches.
+/// Checks one access against the history of each cell that it touches, and collects the conflicts.
 pub(super) struct AccessCheck<'a> {
     thread: &'a Thread,
     kind: AccessKind,
@@ -226,7 +226,7 @@ impl HappensBefore for AccessCheck<'_> {
 
 impl ConflictCheck for AccessCheck<'_> {
     #[inline(always)]
-    fn arrive_at(&mut self, granule: usize) {
+    fn set_granule(&mut self, granule: usize) {
         self.granule = granule;
     }
 

@@ -1,4 +1,5 @@
-//! The atomics that a thread used last, so that it can skip a join that would teach it nothing.
+//! A thread's cache of the atomics that it read last, which lets it skip a join that changes
+//! nothing.
 
 use crate::shadow::Version;
 
@@ -8,7 +9,7 @@ const KEPT: usize = 16;
 struct CachedAtomic {
     address: usize,
     version: Version,
-    /// Otherwise what the store released was only banked.
+    /// Otherwise the store's release time is only in `pending_acquire`.
     acquired: bool,
 }
 

@@ -84,7 +84,7 @@ pub fn ignore_this_thread() {
     current().phase.set(Phase::Busy);
 }
 
-/// Runs `work` with the detector and the scheduler blind to it, and the program to its `errno`.
+/// Runs `work` with the detector and the scheduler off on this thread. It preserves `errno`.
 #[inline(always)]
 pub fn unobserved<R>(work: impl FnOnce() -> R) -> R {
     let _entered = Entered::new(current());

@@ -6,7 +6,7 @@ use super::current::{with_known_thread, with_thread};
 use super::observer::LogMessage;
 use super::thread::Thread;
 use crate::clock::{Message, MessageQueue, SyncTime};
-use crate::event::{Edge, EdgeSource, Event, EventKind, HeldLock, LockMode, Site};
+use crate::event::{Edge, EdgeSource, Event, EventKind, HeldLock, LockMode, Site, StackTrace};
 
 /// An asynchronous event set: every `send` so far happens before a `receive`.
 #[derive(Clone, Debug, Default)]
@@ -36,28 +36,28 @@ impl SyncSet {
 
 impl Thread {
     #[inline(always)]
-    pub(super) fn send(&mut self, event: &Event, signal: &mut AsyncSet) {
-        signal.last = Some(self.edge_source(event));
-        self.clock.trigger(&mut signal.message);
+    pub(super) fn send(&mut self, event: &Event, set: &mut AsyncSet) {
+        set.last = Some(self.edge_source(event));
+        self.clock.trigger(&mut set.message);
     }
 
     #[inline(always)]
-    pub(super) fn receive(&mut self, event: &Event, signal: &AsyncSet) {
-        self.edge(&signal.last, event);
-        self.clock.respond(&signal.message);
+    pub(super) fn receive(&mut self, event: &Event, set: &AsyncSet) {
+        self.edge(&set.last, event);
+        self.clock.respond(&set.message);
     }
 
     #[inline(always)]
-    pub(super) fn arrive(&mut self, event: &Event, meeting: &mut SyncSet) {
-        meeting.last = Some(self.edge_source(event));
-        self.clock.arrive(&mut meeting.set);
+    pub(super) fn arrive(&mut self, event: &Event, set: &mut SyncSet) {
+        set.last = Some(self.edge_source(event));
+        self.clock.arrive(&mut set.set);
     }
 
     #[inline(always)]
-    fn leave(&mut self, event: &Event, meeting: &SyncSet) {
-        self.edge(&meeting.last, event);
-        self.take_value_from(&meeting.last);
-        self.clock.leave(&meeting.set);
+    fn leave(&mut self, event: &Event, set: &SyncSet) {
+        self.edge(&set.last, event);
+        self.take_value_from(&set.last);
+        self.clock.leave(&set.set);
     }
 
     #[inline(always)]
@@ -76,59 +76,59 @@ pub fn note(event: Event) {
     with_thread(|thread| thread.note(&event));
 }
 
-pub fn send(event: Event, signal: &mut AsyncSet) {
+pub fn send(event: Event, set: &mut AsyncSet) {
     with_thread(|thread| {
         thread.note(&event);
-        thread.send(&event, signal);
+        thread.send(&event, set);
     });
 }
 
-pub fn receive(event: Event, signal: &AsyncSet) {
+pub fn receive(event: Event, set: &AsyncSet) {
     with_thread(|thread| {
-        thread.receive(&event, signal);
+        thread.receive(&event, set);
         thread.note(&event);
     });
 }
 
-/// The caller's half of a meeting that others will complete.
-pub fn arrive(event: Event, meeting: &mut SyncSet) {
+/// Adds the caller's time to a synchronous set that other threads will complete.
+pub fn arrive(event: Event, set: &mut SyncSet) {
     with_thread(|thread| {
         thread.note(&event);
-        thread.arrive(&event, meeting);
+        thread.arrive(&event, set);
     });
 }
 
-/// Completes the caller's part in a meeting at which all have arrived.
-pub fn leave(event: Event, meeting: &SyncSet) {
+/// Joins the time of a synchronous set at which all parties have arrived.
+pub fn leave(event: Event, set: &SyncSet) {
     with_thread(|thread| {
-        thread.leave(&event, meeting);
+        thread.leave(&event, set);
         thread.note(&event);
     });
 }
 
 /// Arrives and leaves, as the last party.
-pub fn meet(event: Event, meeting: &mut SyncSet) {
+pub fn meet(event: Event, set: &mut SyncSet) {
     with_thread(|thread| {
-        thread.leave(&event, meeting);
+        thread.leave(&event, set);
         thread.note(&event);
-        thread.arrive(&event, meeting);
+        thread.arrive(&event, set);
     });
 }
 
-/// A meeting of the caller and the lock `event.object`. The lock has nothing to learn yet: no one
-/// can hear from it before the unlock, which tells it more.
+/// Acquires the lock `event.object`: the half of rule B in which the thread joins the lock's time.
+/// The other half can wait for the unlock, since no thread reads the lock's time before then.
 pub fn lock(event: Event, mode: LockMode, times: &[&SyncSet]) {
     with_thread(|thread| {
         for time in times {
             thread.leave(&event, time);
         }
         thread.note(&event);
-        let taken = thread.stack_trace(event.site);
+        let taken = StackTrace::at(event.site);
         thread.locks.push(HeldLock { address: event.object, mode, taken });
     });
 }
 
-/// The meeting that ends the hold. Here it is the caller that has nothing to learn.
+/// Releases the lock: the half of rule B in which the lock joins the thread's time.
 pub fn unlock(event: Event, time: &mut SyncSet) {
     with_thread(|thread| {
         thread.locks.remove(|held| held.address == event.object);

@@ -9,7 +9,7 @@ use super::access::forget;
 use super::current::{self, with_known_thread, with_thread};
 use super::event_sets::{AsyncSet, SyncSet};
 use super::group::{Group, GroupOptions};
-use super::registry::{self, Knowledge};
+use super::registry::{self, Past};
 use super::spans;
 use super::thread::{Member, Thread};
 use crate::clock::{Epoch, Slot, ThreadId, VectorTime};
@@ -34,16 +34,16 @@ impl SpawnedThread {
         name: Option<&str>,
         site: Site,
     ) -> SpawnedThread {
-        let (event, mut signal) = (Event::new(EventKind::Spawn, site, 0), AsyncSet::new());
+        let (event, mut set) = (Event::new(EventKind::Spawn, site, 0), AsyncSet::new());
         if let Some(parent) = &mut parent {
             parent.note(&event);
-            parent.send(&event, &mut signal);
+            parent.send(&event, &mut set);
         }
         let mut child = match group {
             Some(group) => add_member(parent, group, name, site),
             None => Thread::new(Epoch::NONE, None),
         };
-        child.receive(&event.with_kind(EventKind::Start), &signal);
+        child.receive(&event.with_kind(EventKind::Start), &set);
         SpawnedThread(child, site)
     }
 
@@ -71,7 +71,7 @@ fn add_member(
     site: Site,
 ) -> Box<Thread> {
     static NEXT_ID: AtomicU64 = AtomicU64::new(1);
-    let spawned = parent.as_mut().map_or(site.into(), |parent| parent.stack_trace(site));
+    let spawned = if parent.is_some() { StackTrace::at(site) } else { site.into() };
     let origin =
         Origin { name: name.map(str::to_owned), spawned, test: group.options.name.clone() };
     let (origin, parent_id) = match parent.as_mut().and_then(|parent| parent.member.as_mut()) {
@@ -91,7 +91,7 @@ fn add_member(
         Some(parent) => (parent.clock.now().slot, parent.clock.time()),
         None => (Slot::NONE, &nothing),
     };
-    let first = registry::claim(&info, from, Knowledge { time, floor: &group.floor });
+    let first = registry::claim(&info, from, Past { time, floor: &group.floor });
     group.running.fetch_add(1, Relaxed);
     let member = Member {
         group,
@@ -134,16 +134,15 @@ pub fn finish(stack: Range<usize>) -> SyncSet {
 
 pub(super) fn retire(mut thread: Box<Thread>) -> SyncSet {
     current::unobserved(|| {
-        let (event, mut meeting) =
-            (Event::new(EventKind::Finish, Site::UNKNOWN, 0), SyncSet::new());
+        let (event, mut set) = (Event::new(EventKind::Finish, Site::UNKNOWN, 0), SyncSet::new());
         thread.note(&event);
-        thread.arrive(&event, &mut meeting);
+        thread.arrive(&event, &mut set);
         if let Some(member) = &thread.member {
             thread.clock.dependencies.forget_group(member.group.id);
             thread.clock.trigger(&mut sys::lock(&member.group.ended));
         }
         drop(thread);
-        meeting
+        set
     })
 }
 
@@ -202,12 +201,7 @@ pub fn snapshot(site: Site) -> Option<Snapshot> {
     with_known_thread(|thread| {
         let site = if site == Site::UNKNOWN { thread.last_site } else { site };
         let (stack_trace, locks) =
-            (thread.stack_trace(site), spans::separate(LockSetId(thread.locks.id()).locks()).0);
+            (StackTrace::at(site), spans::separate(LockSetId(thread.locks.id()).locks()).0);
         Some(Snapshot { thread: thread.member.as_ref()?.info.clone(), stack_trace, locks })
     })?
-}
-
-/// `site`, with the calls that led the calling thread to it.
-pub fn stack_trace(site: Site) -> StackTrace {
-    with_known_thread(|thread| thread.stack_trace(site)).unwrap_or(site.into())
 }

@@ -37,7 +37,6 @@ pub use event_sets::{
 pub use group::{Group, GroupOptions, Sink};
 pub use lifecycle::{
     Snapshot, SpawnedThread, finish, is_member, rename, returned, run_as, snapshot, spawn,
-    stack_trace,
 };
 pub use observer::{LogMessage, Observed, Observer};
 pub(crate) use registry::thread_at;

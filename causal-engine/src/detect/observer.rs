@@ -27,8 +27,8 @@ pub struct Observed<'a> {
     pub log_message: Option<LogMessage<'a>>,
 }
 
-/// Is told of a test's events, each after those it depends on, on the thread that made it.
-/// It runs inside the engine, so nothing that it does is checked.
+/// Receives a test's events, each after those it depends on, on the thread that made it. It runs
+/// inside the engine, so nothing that it does is checked.
 pub trait Observer: Send + Sync {
     /// A thread has been spawned.
     fn introduce(&self, thread: &ThreadInfo);

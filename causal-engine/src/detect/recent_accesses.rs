@@ -1,5 +1,5 @@
-//! How late a thread's accesses are that some history still holds. That decides who may have its
-//! slot next: only a thread that is ordered after them.
+//! The latest of a thread's accesses that shadow memory still holds. Its clock slot may be reused
+//! only by a thread that is ordered after them.
 //!
 //! A thread's very last accesses follow its last release, so no one is ever ordered after them.
 //! But they are mostly to its own stack, or to memory that it then frees.

@@ -2,7 +2,8 @@
 //!
 //! A new thread takes over a finished thread's slot if its parent is ordered after every access
 //! that thread made (Fidge's reuse rule). The count then goes on from where it stopped, so old
-//! records compare as before, and vectors stay as wide as the live threads.
+//! records compare as before, and vectors stay as wide as the live threads. The one departure is
+//! `MAX_UNJOINED`, past which a race with a finished thread's last atomic access may be missed.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, LazyLock, Mutex};
@@ -13,19 +14,19 @@ use crate::event::ThreadInfo;
 use crate::shadow::SLOTS;
 use crate::sys;
 
-/// With more of a test's finished threads than this unheard of, atomic accesses alone no longer keep
-/// the oldest one's slot.
-/// std's threads all end by leaving an `Arc`, and no one hears of that until its last drop.
+/// Past this many finished threads of a test that the spawner is not ordered after, the oldest
+/// one's slot is reused even if histories still hold its atomic accesses. Every std thread ends by
+/// decrementing an `Arc`, and nothing is ordered after that until the last drop.
 const MAX_UNJOINED: usize = 64;
 
-/// What a thread knows: its clock, and the tests that ended before its own began.
+/// What a thread is ordered after: its clock, and the tests that ended before its own began.
 #[derive(Clone, Copy)]
-pub(super) struct Knowledge<'a> {
+pub(super) struct Past<'a> {
     pub time: &'a VectorTime,
     pub floor: &'a Arc<VectorTime>,
 }
 
-impl Knowledge<'_> {
+impl Past<'_> {
     fn of(self, slot: Slot) -> Count {
         self.time.get(slot).max(self.floor.get(slot))
     }
@@ -48,9 +49,9 @@ impl SlotState {
         self.floor.is_some()
     }
 
-    fn publish(&mut self, knowledge: Knowledge<'_>) {
-        self.row.copy_from(knowledge.time);
-        self.floor = Some(knowledge.floor.clone());
+    fn publish(&mut self, past: Past<'_>) {
+        self.row.copy_from(past.time);
+        self.floor = Some(past.floor.clone());
     }
 }
 
@@ -66,8 +67,8 @@ static REGISTRY: LazyLock<Mutex<Registry>> = LazyLock::new(|| {
     Mutex::new(Registry { slots, finished_tests: Arc::default(), claims_since_retiring: 0 })
 });
 
-/// Gives a slot to a thread that will know all that `parent`, in slot `from`, knows.
-pub(super) fn claim(thread: &ThreadInfo, from: Slot, parent: Knowledge<'_>) -> Epoch {
+/// Gives a slot to a thread whose clock will start from `parent`'s, which is in slot `from`.
+pub(super) fn claim(thread: &ThreadInfo, from: Slot, parent: Past<'_>) -> Epoch {
     let mut registry = sys::lock(&REGISTRY);
     let slots = &mut registry.slots;
     if from != Slot::NONE {
@@ -150,7 +151,7 @@ impl Registry {
         let mut bounds = vec![Count(u32::MAX); width];
         for held in &self.slots {
             let Some(floor) = &held.floor else { continue };
-            let row = Knowledge { time: &held.row, floor };
+            let row = Past { time: &held.row, floor };
             for (index, bound) in bounds.iter_mut().enumerate() {
                 *bound = row.of(Slot(index as u32)).min(*bound);
             }

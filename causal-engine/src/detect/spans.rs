@@ -3,8 +3,8 @@
 //! A thread holds a span as it holds a lock, though one that orders nothing. Every access already
 //! remembers its locks, so spans cost an access nothing.
 
-use std::collections::BTreeMap;
-use std::sync::Mutex;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::current::{unobserved, with_known_thread};
 use super::thread::SpanKey;
@@ -33,14 +33,10 @@ struct Span {
     fields: String,
 }
 
-struct Table {
-    open: BTreeMap<SpanKey, Span>,
-    numbers: BTreeMap<String, usize>,
-    texts: Vec<String>,
-}
-
-static TABLE: Mutex<Table> =
-    Mutex::new(Table { open: BTreeMap::new(), numbers: BTreeMap::new(), texts: Vec::new() });
+static SPANS: sys::Table<SpanKey, Span> = sys::table();
+/// A text and its number, both ways.
+static NUMBERS: sys::Table<String, usize> = sys::table();
+static TEXTS: sys::Table<usize, String> = sys::table();
 
 impl Span {
     fn text(&self) -> String {
@@ -53,18 +49,18 @@ impl Span {
     }
 }
 
-impl Table {
-    fn number(&mut self, key: SpanKey) -> Option<usize> {
-        let span = self.open.get(&key)?;
-        let mut text = span.text();
-        if self.texts.len() >= MOST_TEXTS && !self.numbers.contains_key(&text) {
-            text = span.name.rsplit(':').next().unwrap_or_default().to_owned();
-        }
-        Some(*self.numbers.entry(text).or_insert_with_key(|text| {
-            self.texts.push(text.clone());
-            self.texts.len() - 1
-        }))
+fn number(key: SpanKey) -> Option<usize> {
+    static COUNT: AtomicUsize = AtomicUsize::new(0);
+    let span = SPANS.get(&key)?;
+    let mut text = span.text();
+    if COUNT.load(Relaxed) >= MOST_TEXTS && !NUMBERS.contains_key(&text) {
+        text = span.name.rsplit(':').next().unwrap_or_default().to_owned();
     }
+    Some(*NUMBERS.entry(text.clone()).or_insert_with(|| {
+        let number = COUNT.fetch_add(1, Relaxed);
+        TEXTS.insert(number, text);
+        number
+    }))
 }
 
 /// No instruction has the address zero.
@@ -74,29 +70,27 @@ fn mark() -> StackTrace {
 
 /// Keeps track of a span, on the thread that the step is made on.
 pub fn follow_span((step, key, parent, name, fields): SpanStep<'_>) {
-    let table = || sys::lock(&TABLE);
     match step {
         OPEN => unobserved(|| {
-            let mut table = table();
-            let parent = parent.and_then(|parent| table.open.get(&(key.0, parent)));
+            let parent = parent.and_then(|parent| SPANS.get(&(key.0, parent)));
             let name = parent.map_or_else(|| name.to_owned(), |it| format!("{}:{name}", it.text()));
-            table.open.insert(key, Span { name, fields: fields.to_owned() });
+            SPANS.insert(key, Span { name, fields: fields.to_owned() });
         }),
         RECORD => {
-            unobserved(|| _ = table().open.get_mut(&key).map(|span| span.fields += fields));
+            unobserved(|| _ = SPANS.get_mut(&key).map(|mut span| span.fields += fields));
             if exit(key) {
                 enter(key);
             }
         }
         ENTER => enter(key),
         EXIT => _ = exit(key),
-        _ => unobserved(|| _ = table().open.remove(&key)),
+        _ => unobserved(|| _ = SPANS.remove(&key)),
     }
 }
 
 fn enter(key: SpanKey) {
     with_known_thread(|thread| {
-        if let Some(address) = sys::lock(&TABLE).number(key) {
+        if let Some(address) = sys::keeping_errno(|| number(key)) {
             thread.spans.push((key, address));
             thread.locks.push(HeldLock { address, mode: LockMode::Shared, taken: mark() });
         }
@@ -117,5 +111,5 @@ fn exit(key: SpanKey) -> bool {
 /// Parts what a thread held into its locks, and the text of its innermost span.
 pub(crate) fn separate(mut held: Vec<HeldLock>) -> (Vec<HeldLock>, Option<String>) {
     let innermost = held.extract_if(.., |held| held.taken == mark()).last();
-    (held, innermost.map(|span| sys::lock(&TABLE).texts[span.address].clone()))
+    (held, innermost.and_then(|span| Some(TEXTS.get(&span.address)?.clone())))
 }

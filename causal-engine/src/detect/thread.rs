@@ -8,10 +8,10 @@ use super::context_cache::ContextCache;
 use super::group::Group;
 use super::observer::{LogMessage, Observed};
 use super::recent_accesses::RecentAccesses;
-use super::registry::{self, Knowledge};
+use super::registry::{self, Past};
 use crate::clock::{Clock, Count, Epoch, EventId, Message};
 use crate::event::{
-    EdgeSource, Event, EventKind, HeldLock, Operation, Origin, PathId, RecentEdges, Site, Stack,
+    EdgeSource, Event, EventKind, HeldLock, Operation, Origin, RecentEdges, Site, Stack,
     StackTrace, ThreadInfo,
 };
 use crate::shadow::{AccessKind, HappensBefore, Record, RepeatedReads};
@@ -42,14 +42,15 @@ pub(super) struct Thread {
     pub seen: AtomicCache,
     pub contexts: ContextCache,
     pub repeated_reads: RepeatedReads,
-    /// It is judged, is not observed, and has been counted among the threads with accesses.
+    /// Its accesses are checked, it has no observer, and it is counted among the threads with
+    /// accesses.
     pub uses_fast_path: bool,
     /// Its time at its last release fence, which its relaxed writes publish.
     pub release_fence: Message,
-    /// What its relaxed reads have seen, which its next acquire fence takes in.
+    /// The release times of the stores that its relaxed reads saw, for its next acquire fence.
     pub pending_acquire: Message,
     pub locks: Stack<HeldLock>,
-    /// The spans that it is in, each with its stand-in among the locks.
+    /// The spans that it is in, each with the address under which it is listed in `locks`.
     pub spans: Vec<(SpanKey, usize)>,
     pub edges: RecentEdges,
     /// Where it last was, for an event that has no site of its own.
@@ -104,22 +105,17 @@ impl Thread {
         }
     }
 
-    /// The stem of this thread's records, or one that matches none if it makes none.
+    /// A record with this thread's epoch and no bytes. It is vacant if accesses are not checked.
     #[inline(always)]
     pub fn epoch_record(&self) -> Record {
         if self.is_checked() { Record::at(self.clock.now()) } else { Record::VACANT }
     }
 
     #[inline(always)]
-    pub fn stack_trace(&mut self, site: Site) -> StackTrace {
-        StackTrace { site, path: PathId::current() }
-    }
-
-    #[inline(always)]
     pub fn operation(&mut self, event: &Event) -> Operation {
         Operation {
             kind: event.kind,
-            stack_trace: self.stack_trace(event.site),
+            stack_trace: StackTrace::at(event.site),
             ordering: event.ordering,
         }
     }
@@ -135,7 +131,7 @@ impl Thread {
         (self.allowances, self.uses_fast_path) = (allowances, false);
     }
 
-    /// Notes a judged access that is in the history now.
+    /// Notes an access that has just been added to shadow memory.
     #[inline(always)]
     pub fn note_access(&mut self, kind: AccessKind, address: usize, size: usize) {
         let now = self.clock.now().count;
@@ -158,7 +154,7 @@ impl Thread {
         }
     }
 
-    /// Call after the event has learnt and before it teaches.
+    /// Reports the event to the observer. Call it after the event's acquire and before its release.
     #[inline(always)]
     pub fn note(&mut self, event: &Event) {
         if event.site.bits() != 0 {
@@ -174,8 +170,8 @@ impl Thread {
     pub fn move_to_a_fresh_slot(&mut self) {
         let Some(member) = &self.member else { return };
         let old = self.clock.now();
-        let knowledge = Knowledge { time: self.clock.time(), floor: &member.group.floor };
-        self.clock.move_to(registry::claim(&member.info, old.slot, knowledge));
+        let past = Past { time: self.clock.time(), floor: &member.group.floor };
+        self.clock.move_to(registry::claim(&member.info, old.slot, past));
         self.release(old);
         (self.recent_accesses, self.last_plain_access) = (RecentAccesses::new(), Count(0));
     }
@@ -227,7 +223,7 @@ impl Thread {
     #[cold]
     pub(super) fn tell_observer(&mut self, event: &Event, log_message: Option<LogMessage<'_>>) {
         use EventKind::{Load, Receive, Update};
-        let (stack_trace, epoch) = (self.stack_trace(event.site), self.clock.now());
+        let (stack_trace, epoch) = (StackTrace::at(event.site), self.clock.now());
         let source = self.source.take().filter(|_| matches!(event.kind, Receive | Load | Update));
         let Some(member) = &mut self.member else { return };
         let Some(observer) = member.group.options.observer.as_deref() else { return };

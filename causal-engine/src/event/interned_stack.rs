@@ -21,9 +21,8 @@ impl<T: Layer> Stack<T> {
         Stack { entries: Vec::new(), depth: 0, named: 0 }
     }
 
-    /// Returns the depth before the push.
     #[inline(always)]
-    pub fn push(&mut self, layer: T) -> usize {
+    pub fn push(&mut self, layer: T) {
         let depth = self.depth;
         match self.entries.get_mut(depth) {
             Some(entry) if entry.0 == layer => {}
@@ -34,7 +33,6 @@ impl<T: Layer> Stack<T> {
             None => self.entries.push((layer, 0)),
         }
         self.depth = depth + 1;
-        depth
     }
 
     /// Removes the topmost layer that matches, wherever it is.

@@ -73,6 +73,14 @@ pub struct StackTrace {
     pub path: PathId,
 }
 
+impl StackTrace {
+    /// `site`, with the calls that led the calling thread to it.
+    #[inline(always)]
+    pub fn at(site: Site) -> StackTrace {
+        StackTrace { site, path: PathId::current() }
+    }
+}
+
 impl From<Site> for StackTrace {
     fn from(site: Site) -> StackTrace {
         StackTrace { site, path: PathId(0) }

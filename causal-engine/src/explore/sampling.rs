@@ -1,4 +1,4 @@
-//! How a sampled schedule makes its decisions.
+//! The policy that samples an execution from a seed. A search by it can miss any fault.
 //!
 //! Each seed picks one of three methods. PCT (Burckhardt et al., 2010) runs the thread of highest
 //! priority and demotes it at a few random steps, which finds faults that need few switches.

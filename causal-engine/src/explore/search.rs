@@ -1,4 +1,4 @@
-//! Searches schedules for a failure, or replays one. How a schedule is run is the caller's affair.
+//! Searches schedules for a failure, or replays one. A [`Runner`] runs each schedule.
 
 use std::sync::Once;
 use std::time::{Duration, Instant};
@@ -42,7 +42,7 @@ pub struct Schedules {
 
 pub struct Failure<D> {
     pub found: ExecutionResult<D>,
-    /// The schedule that the token repeats, with its story, if that is another run than `found`.
+    /// The schedule that the token repeats, with its switches, if that is another run than `found`.
     pub shown: Option<ExecutionResult<D>>,
     pub token: String,
     /// Reasons why a replay may differ.
@@ -50,7 +50,7 @@ pub struct Failure<D> {
 }
 
 impl<D> Failure<D> {
-    /// What a report says before the story of the last of `schedules`, and after it.
+    /// What a report says before the list of switches, and after it.
     pub fn notes(&self, schedules: u64, settings: &Schedules) -> (Vec<Section>, Vec<Section>) {
         let number = Section::new(Level::Note, format!("schedule {schedules} failed"));
         let doubts = self.doubts.iter().map(|&doubt| Section::new(Level::Warning, doubt));

@@ -1,5 +1,6 @@
 //! Leaves out the deviations that a failure does not need, by delta debugging (Zeller and
-//! Hildebrandt, 2002).
+//! Hildebrandt, 2002). It sweeps from the back and stops at a budget, so the result may not be
+//! minimal.
 
 use std::time::{Duration, Instant};
 

@@ -7,9 +7,8 @@
 use std::fmt;
 
 use super::plan::Plan;
-use super::sampling::Sample;
+
 use crate::random::{hash_bytes, mix};
-use crate::schedule::Deviation;
 
 const VERSION: u64 = 1;
 const MORE: &str = "abcdefghijklmnop";
@@ -44,13 +43,7 @@ impl fmt::Display for Token {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Identity { test, ordinal } = self.identity;
         let mut numbers = vec![VERSION, test.into(), ordinal.into(), self.fingerprint.into()];
-        match &self.plan {
-            Plan::Sample(Sample { seed, length }) => numbers.extend([0, *seed, u64::from(*length)]),
-            Plan::Follow(deviations) => {
-                let parts = deviations.iter().flat_map(|it| [it.thread, it.decision, it.choice]);
-                numbers.extend([1].into_iter().chain(parts.map(u64::from)));
-            }
-        }
+        numbers.extend(self.plan.to_numbers());
         f.write_str(&seal(numbers))
     }
 }
@@ -84,18 +77,8 @@ impl Token {
 
     fn from_numbers(numbers: &[u64]) -> Option<Token> {
         let small = |number: u64| u32::try_from(number).ok();
-        let (&[test, ordinal, fingerprint, kind], rest) = numbers.split_first_chunk()?;
-        let plan = match (kind, rest, rest.as_chunks()) {
-            (0, &[seed, length], _) => Plan::Sample(Sample { seed, length: small(length)? }),
-            (1, _, (triples, [])) => {
-                let deviations = triples.iter().map(|&[thread, decision, choice]| {
-                    let (thread, decision) = (small(thread)?, small(decision)?);
-                    Some(Deviation { thread, decision, choice: small(choice)? })
-                });
-                Plan::Follow(deviations.collect::<Option<_>>()?)
-            }
-            _ => return None,
-        };
+        let (&[test, ordinal, fingerprint], rest) = numbers.split_first_chunk()?;
+        let plan = Plan::from_numbers(rest)?;
         let identity = Identity { test: test.try_into().ok()?, ordinal: small(ordinal)? };
         Some(Token { identity, fingerprint: small(fingerprint)?, plan })
     }
@@ -118,7 +101,9 @@ fn numbers(text: &str) -> Option<Vec<u64>> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::explore::sampling::Sample;
     use crate::random::Random;
+    use crate::schedule::Deviation;
 
     fn token(random: &mut Random) -> Token {
         let mut small = || (random.bits() as u32) >> random.below(32);

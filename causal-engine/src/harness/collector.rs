@@ -18,7 +18,7 @@ pub struct FoundRace {
     pub count: u64,
 }
 
-/// Is told things as they happen, on the thread that found them and inside the engine.
+/// Receives findings as they happen, on the thread that found them and inside the engine.
 pub trait Listener: Send + Sync {
     /// Asked once for each pair of call stacks.
     fn suppresses(&self, _: &RaceReport) -> bool {

@@ -14,8 +14,8 @@ use super::options::Options;
 use crate::event::Site;
 use crate::report::{Place, Report, panic_text};
 
-/// Makes a whole program judge only its annotated tests and its checks. A value that is not empty is
-/// the descriptor to use as standard output while a test runs.
+/// Makes a whole program report only on its annotated tests and its checks. A value that is not
+/// empty is the descriptor to use as standard output while a test runs.
 pub const TWIN_VARIABLE: &str = "__CAUSAL_TWIN";
 /// The cargo command that ran the program, for replay lines.
 pub const COMMAND_VARIABLE: &str = "CAUSAL_COMMAND";

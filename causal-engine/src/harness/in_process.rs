@@ -133,8 +133,8 @@ impl InProcess {
         if !findings.is_empty() {
             findings.notes.0.extend(runner.tracer.diagram_note());
         }
-        let answered = findings.iter().filter(|it| it.kind == FindingKind::Race).count();
-        process::races_answered(answered.min(runner.printer.printed()));
+        let reported = findings.iter().filter(|it| it.kind == FindingKind::Race).count();
+        process::note_races_reported(reported.min(runner.printer.printed()));
         Ok(TestResult { findings, result, coverage: runner.coverage })
     }
 

@@ -11,8 +11,8 @@ use crate::sys;
 
 /// A thread that has been spawned, as far as the engine knows, and has not run yet.
 pub struct Launch {
-    unstarted: Option<SpawnedThread>,
-    seat: Option<ScheduledThread>,
+    spawned: Option<SpawnedThread>,
+    scheduled: Option<ScheduledThread>,
     exit: Arc<Exit>,
 }
 
@@ -30,22 +30,22 @@ pub struct ThreadExitGuard {
 }
 
 thread_local! {
-    /// The first that the thread uses, and so the last to be destroyed.
+    /// The first thread-local that the thread uses, and so the last to be destroyed.
     static EXIT_GUARD: Cell<Option<ThreadExitGuard>> = const { Cell::new(None) };
 }
 
 impl Launch {
     /// A child of the calling thread.
     pub fn child(name: Option<&str>, site: Site) -> Launch {
-        let unstarted = detect::spawn(name, site);
-        let seat = unstarted.as_ref().and_then(SpawnedThread::info).and_then(schedule::spawn);
-        Launch::new(unstarted, seat)
+        let spawned = detect::spawn(name, site);
+        let scheduled = spawned.as_ref().and_then(SpawnedThread::info).and_then(schedule::spawn);
+        Launch::new(spawned, scheduled)
     }
 
-    pub fn new(unstarted: Option<SpawnedThread>, seat: Option<ScheduledThread>) -> Launch {
-        let number = unstarted.as_ref().and_then(SpawnedThread::info).map_or(0, |info| info.number);
+    pub fn new(spawned: Option<SpawnedThread>, scheduled: Option<ScheduledThread>) -> Launch {
+        let number = spawned.as_ref().and_then(SpawnedThread::info).map_or(0, |info| info.number);
         let exit = Arc::new(Exit { number, owner: ExecutionId::current(), time: OnceLock::new() });
-        Launch { unstarted, seat, exit }
+        Launch { spawned, scheduled, exit }
     }
 
     pub fn exit(&self) -> Arc<Exit> {
@@ -56,17 +56,17 @@ impl Launch {
     pub fn begin(self) {
         // Before any other thread-local that starting may use.
         EXIT_GUARD.set(None);
-        let is_known = self.unstarted.is_some();
+        let is_known = self.spawned.is_some();
         EXIT_GUARD.set(Some(self.start(|| if is_known { sys::stack() } else { 0..0 })));
     }
 
-    /// `begin`, for a caller that knows better when the thread ends. `stack` runs with the turn.
+    /// `begin`, for a caller that drops the guard itself. `stack` runs with the turn.
     pub fn start(self, stack: impl FnOnce() -> Range<usize>) -> ThreadExitGuard {
-        if let Some(unstarted) = self.unstarted {
-            unstarted.start(0..0);
+        if let Some(spawned) = self.spawned {
+            spawned.start(0..0);
         }
-        if let Some(seat) = self.seat {
-            seat.take();
+        if let Some(scheduled) = self.scheduled {
+            scheduled.attach();
         }
         let stack = stack();
         detect::forget(stack.clone());

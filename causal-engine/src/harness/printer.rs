@@ -1,4 +1,4 @@
-//! Prints what cannot wait for the end of the test.
+//! Prints races and warnings as they are found, so that they survive a hang or a crash.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -39,7 +39,7 @@ impl Listener for Printer {
     fn race(&self, report: &RaceReport, is_late: bool) {
         let page = report.page();
         if is_late || !self.expectation.allows(Fault::Race, page.headline()) {
-            process::race_printed();
+            process::note_race_printed();
             self.printed.fetch_add(usize::from(!is_late), Relaxed);
             sys::say(&format!("\n{}\n", page.for_stderr()));
         }

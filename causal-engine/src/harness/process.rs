@@ -5,15 +5,15 @@ use std::sync::Once;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-/// Races that were printed, and have not failed a test yet.
-static UNANSWERED: AtomicUsize = AtomicUsize::new(0);
+/// How many races were printed and have not failed a test yet.
+static UNREPORTED: AtomicUsize = AtomicUsize::new(0);
 
-pub fn race_printed() {
-    UNANSWERED.fetch_add(1, Relaxed);
+pub fn note_race_printed() {
+    UNREPORTED.fetch_add(1, Relaxed);
 }
 
-pub fn races_answered(count: usize) {
-    UNANSWERED.fetch_sub(count, Relaxed);
+pub fn note_races_reported(count: usize) {
+    UNREPORTED.fetch_sub(count, Relaxed);
 }
 
 static SEARCHES: AtomicUsize = AtomicUsize::new(0);
@@ -51,25 +51,25 @@ pub fn silence_panics(once: &Once, is_quiet: fn() -> bool) {
 
 #[cfg(unix)]
 mod unix {
-    use super::{Relaxed, SEARCHES, UNANSWERED};
+    use super::{Relaxed, SEARCHES, UNREPORTED};
     use crate::{detect, sys};
 
     pub fn install_handlers() {
         // SAFETY: both handlers are functions of this program that take no arguments.
         unsafe {
-            libc::atexit(fail_if_a_race_is_unanswered);
+            libc::atexit(fail_if_a_race_failed_no_test);
             libc::pthread_atfork(None, None, Some(leave_the_child_unchecked));
         }
     }
 
     /// The race came after its test had ended, or the test called `process::exit`.
-    extern "C" fn fail_if_a_race_is_unanswered() {
+    extern "C" fn fail_if_a_race_failed_no_test() {
         if SEARCHES.load(Relaxed) > 0 {
             sys::say(
                 "warning: the process exits during a search, whose other schedules are untried\n",
             );
         }
-        if UNANSWERED.load(Relaxed) > 0 {
+        if UNREPORTED.load(Relaxed) > 0 {
             sys::say("error: a race above failed no test, as it came too late; this run fails\n");
             // SAFETY: it ends the process, which is ending anyway.
             unsafe { libc::_exit(101) }
@@ -78,7 +78,7 @@ mod unix {
 
     /// The threads that held the engine's locks are not there to release them.
     extern "C" fn leave_the_child_unchecked() {
-        UNANSWERED.store(0, Relaxed);
+        UNREPORTED.store(0, Relaxed);
         SEARCHES.store(0, Relaxed);
         detect::ignore_this_thread();
     }

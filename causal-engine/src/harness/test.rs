@@ -1,4 +1,4 @@
-//! Turns a session's verdict into what the test harness understands.
+//! Runs an annotated test, and turns its verdict into what libtest understands.
 
 use std::panic::{self, Location};
 use std::process::ExitCode;

@@ -27,8 +27,8 @@ impl Location {
         }
     }
 
-    /// After a plain write, or for a new atomic in the old one's place. Whoever made it was ordered
-    /// after the earlier releases, so keeping their time tells no one anything false.
+    /// After a plain write, or for a new atomic in the old one's place. That write was ordered
+    /// after the earlier releases, so keeping their time adds no false edge.
     #[cold]
     fn start_afresh(&mut self, value: u64) {
         self.latest.value = value;

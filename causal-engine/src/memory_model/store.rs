@@ -7,7 +7,7 @@ use crate::event::EdgeSource;
 #[repr(C)]
 pub(crate) struct Store {
     pub value: u64,
-    /// What an acquiring read of it learns: the time of every release sequence that it is in.
+    /// What an acquiring read of it joins: the time of every release sequence that it is in.
     pub released: Message,
     /// The latest writes of those sequences, newest first, one for each thread.
     pub writers: [Option<EdgeSource>; 3],

@@ -11,7 +11,7 @@ fn functions(stack_trace: StackTrace) -> (Vec<String>, bool) {
     (frames.into_iter().map(|frame| frame.function).collect(), caller.is_some())
 }
 
-/// `operation` as its user knows it, or `None` if it is std's own affair.
+/// `operation` as its user wrote it, or `None` if it is internal to std.
 pub fn as_written(operation: Operation) -> Option<Operation> {
     use EventKind::{Fence, Load, ReadUnlock, Send, Store, Unlock, Unpark, Update};
     if !matches!(operation.kind, Load | Store | Update | Fence)

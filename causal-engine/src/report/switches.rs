@@ -5,7 +5,7 @@ use super::words::{self, counted};
 use crate::event::EventKind;
 use crate::schedule::{Switch, SwitchKind};
 
-/// In a longer story, only what the schedule forced is listed.
+/// With more switches than this, only the forced ones are listed.
 const LINES: usize = 24;
 
 pub fn switches(switches: &[Switch]) -> Section {

@@ -12,10 +12,10 @@ use crate::event::{Event, EventKind, Site};
 use crate::sys;
 
 /// The schedule whose thread holds a lock.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct ExecutionId(pub u32);
 
-static ABANDONED: Mutex<Vec<ExecutionId>> = Mutex::new(Vec::new());
+static ABANDONED: sys::Table<ExecutionId, ()> = sys::table();
 static LAST_TIMES: Mutex<SyncSet> = Mutex::new(SyncSet::new());
 
 impl ExecutionId {
@@ -28,12 +28,12 @@ impl ExecutionId {
     }
 
     pub fn is_abandoned(self) -> bool {
-        self != ExecutionId::NONE && sys::lock(&ABANDONED).contains(&self)
+        self != ExecutionId::NONE && ABANDONED.contains_key(&self)
     }
 
     /// Call once none of its threads can run.
     pub(super) fn abandon(self) {
-        sys::lock(&ABANDONED).push(self);
+        ABANDONED.insert(self, ());
     }
 }
 

@@ -28,7 +28,7 @@ impl Execution {
         sys::lock(&self.state)
     }
 
-    /// Unlocks, and wakes the thread that has the turn now, or else the conductor.
+    /// Unlocks, and wakes the thread that has the turn now, or else the supervisor.
     pub(super) fn resume(&self, state: MutexGuard<'_, State>) {
         let next = state.turn.map(|task| state.tasks[task].parker.clone());
         drop(state);

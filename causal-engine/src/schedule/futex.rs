@@ -21,7 +21,7 @@ pub struct Wait {
     pub event: Event,
     pub key: usize,
     pub wanted: WaitTarget,
-    /// On the caller's clock, or on the real one if it waits for an outsider.
+    /// In the caller's virtual time, or in real time if the wait is external.
     pub deadline: Option<Instant>,
     /// What it waits for is held outside its schedule. It keeps the turn, so that a test's
     /// schedules do not depend on the tests that run beside it.
@@ -70,7 +70,8 @@ struct Queue {
     last: *const Waiter<'static>,
 }
 
-// SAFETY: waiters are touched only under the queue's lock, and of a seat only what never changes.
+// SAFETY: waiters are touched only under the queue's lock, and only the immutable fields of a
+// `ScheduledThread` are read through one.
 unsafe impl Send for Queue {}
 
 #[repr(align(64))]
@@ -212,7 +213,7 @@ fn wait_in_schedule(
 /// Returns how many waiters it woke. With `Count::One` that is one of the caller's own schedule, or
 /// of none if it has none, and all others: those may be paused for long, or for good.
 pub fn wake(key: usize, count: Count) -> usize {
-    let me = thread::taken();
+    let me = thread::attached();
     let is_own = |waiter: &Waiter<'_>| match (waiter.scheduled, me) {
         (Some(scheduled), Some(me)) => scheduled.execution.id == me.execution.id,
         (scheduled, me) => scheduled.is_none() && me.is_none(),
@@ -228,7 +229,7 @@ pub fn wake(key: usize, count: Count) -> usize {
             }
         }
         let (mut woken, mut own) = (0, 0);
-        let has_no_schedules = me.is_none() && !thread::any_taken();
+        let has_no_schedules = me.is_none() && !thread::any_attached();
         queue.remove(|waiter| {
             if has_no_schedules && count == Count::One && woken == 1 {
                 return None;

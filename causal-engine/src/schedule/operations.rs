@@ -19,13 +19,13 @@ pub fn is_scheduled() -> bool {
 
 /// Whether the caller is in a schedule whose panics go unprinted.
 pub fn is_quiet() -> bool {
-    thread::taken().is_some_and(|scheduled| scheduled.execution.options.is_quiet)
+    thread::attached().is_some_and(|scheduled| scheduled.execution.options.is_quiet)
 }
 
 impl ExecutionId {
     #[inline(always)]
     pub fn current() -> ExecutionId {
-        thread::taken().map_or(ExecutionId::NONE, |scheduled| scheduled.execution.id)
+        thread::attached().map_or(ExecutionId::NONE, |scheduled| scheduled.execution.id)
     }
 }
 
@@ -43,7 +43,7 @@ fn reach(scheduled: &ScheduledThread, kind: EventKind, site: Site, object: usize
     scheduled.act_on(scheduled.step(event, |state| scheduled.hand_over(state)));
 }
 
-/// A seat for a thread that the caller is about to start.
+/// Adds a thread that the caller is about to start to the caller's execution.
 pub fn spawn(info: &ThreadInfo) -> Option<ScheduledThread> {
     thread::current().map(|parent| ScheduledThread::new(&parent.execution, info.clone()))
 }
@@ -62,7 +62,7 @@ pub fn finish() {
             },
         ));
     }
-    ScheduledThread::vacate();
+    ScheduledThread::detach();
 }
 
 /// Ends the schedule at once: none of its threads runs again. Without a schedule, it unwinds.
@@ -133,9 +133,9 @@ pub fn sleep(time: Duration, site: Site) {
 
 /// Picks the store that a load reads, of `choices`. Zero is the latest.
 pub fn pick_store(choices: usize) -> usize {
-    let Some(scheduled) = thread::taken() else { return 0 };
+    let Some(scheduled) = thread::attached() else { return 0 };
     let mut state = scheduled.execution.lock();
-    // Code that is out of sight may have ordered the threads, and so forbid the older stores.
+    // Code that the detector cannot see may have ordered the threads, and so forbid older stores.
     let choices = if state.is_exact || state.options.sees_all_ordering { choices } else { 1 };
     let age = state.decide(scheduled.task, 0, Choice::Store(choices));
     if age > 0 {

@@ -59,7 +59,7 @@ pub enum Ending {
 /// What a blocked thread waits for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum WaitTarget {
-    /// Its event tells.
+    /// The object of its event.
     Object,
     /// The end of the thread with this number.
     Thread(u32),
@@ -80,7 +80,7 @@ pub struct StalledThread {
     pub wanted: Option<WaitTarget>,
 }
 
-/// Something in a schedule that a reader needs to know.
+/// A thread switch or another choice that a report lists.
 #[derive(Clone, Debug)]
 pub struct Switch {
     pub thread: ThreadInfo,

@@ -1,8 +1,9 @@
-//! Tells a thread that waits in a loop from one that works.
+//! Recognises spin loops, from a thread's repeats of one operation at one site. It is a heuristic:
+//! a wrong guess changes who runs next, and never a verdict.
 
 use crate::event::{Event, EventKind, Site};
 
-/// How often a thread may read one thing at one place, with no write between, before it gives way.
+/// How often a thread may read one object at one site, with no write between, before it yields.
 const READS: u32 = 3;
 /// The same for any other operation.
 const REPEATS: u32 = 64;

@@ -13,7 +13,7 @@ use crate::event::{Event, EventKind, StackTrace, ThreadInfo};
 use crate::random::mix;
 use crate::sys::{KernelThread, Parker};
 
-/// By default a thread gives way after this many steps in a row.
+/// By default a thread yields after this many steps in a row.
 const TIME_SLICE: u64 = 2048;
 /// The threads that outlive the first one get this many more steps, and this many deadlines.
 const STEPS_AFTER_THE_END: u64 = 100_000;
@@ -41,7 +41,7 @@ pub(super) struct Task {
     pub stack_trace: StackTrace,
     /// It waits, with the turn, for a lock that a thread outside the schedule holds.
     pub waits_externally: bool,
-    /// It has yet to wake up to its turn. It could not tell if it lost the turn now.
+    /// It is parked inside the scheduler, so the watchdog must not take the turn from it.
     pub awaits_turn: bool,
     pub final_snapshot: Option<Snapshot>,
     decisions: u32,
@@ -181,7 +181,7 @@ impl State {
         }
     }
 
-    /// Counts the step that `task` is about to make, and says whether it gives way.
+    /// Counts the step that `task` is about to make, and returns whether the task yields.
     pub fn step(&mut self, task: usize) -> bool {
         let Task { event, spin_detector, .. } = &mut self.tasks[task];
         let (kind, pace) = (event.kind, spin_detector.pace(event));

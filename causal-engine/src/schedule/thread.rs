@@ -10,7 +10,7 @@ use super::abandoned;
 use super::execution::Execution;
 use super::state::{Phase, State, Status};
 use crate::detect::{self, unobserved};
-use crate::event::{Event, ThreadInfo};
+use crate::event::{Event, StackTrace, ThreadInfo};
 use crate::sys::{KernelThread, Parker};
 
 thread_local! {
@@ -18,13 +18,13 @@ thread_local! {
     static CURRENT: Cell<*mut ScheduledThread> = const { Cell::new(ptr::null_mut()) };
 }
 
-static ANY_TAKEN: AtomicBool = AtomicBool::new(false);
+static ANY_ATTACHED: AtomicBool = AtomicBool::new(false);
 
 pub struct ScheduledThread {
     pub(super) execution: Arc<Execution>,
     pub(super) task: usize,
     parker: Arc<Parker>,
-    is_taken: bool,
+    is_attached: bool,
     pub(super) is_released: Cell<bool>,
 }
 
@@ -38,21 +38,21 @@ pub(super) enum Resumed {
 
 /// Whether any thread of the process has ever had a schedule.
 #[inline(always)]
-pub(super) fn any_taken() -> bool {
-    ANY_TAKEN.load(Relaxed)
+pub(super) fn any_attached() -> bool {
+    ANY_ATTACHED.load(Relaxed)
 }
 
-/// The caller's seat, even inside the engine. It must not be kept past `ScheduledThread::vacate`.
+/// The calling thread, even inside the engine. It must not be kept past `ScheduledThread::detach`.
 #[inline(always)]
-pub(super) fn taken() -> Option<&'static ScheduledThread> {
-    // SAFETY: only this thread frees the box, in `vacate`; and a `&ScheduledThread` cannot be sent to another.
+pub(super) fn attached() -> Option<&'static ScheduledThread> {
+    // SAFETY: only this thread frees the box, in `detach`; and a `&ScheduledThread` cannot be sent to another.
     unsafe { CURRENT.get().as_ref() }.filter(|scheduled| !scheduled.is_released.get())
 }
 
-/// The caller's seat, if it may hand over the turn now.
+/// The calling thread, if it has a schedule and may hand over the turn now.
 #[inline(always)]
 pub(super) fn current() -> Option<&'static ScheduledThread> {
-    taken().filter(|_| !detect::is_busy())
+    attached().filter(|_| !detect::is_busy())
 }
 
 impl ScheduledThread {
@@ -65,19 +65,19 @@ impl ScheduledThread {
                 execution,
                 task,
                 parker,
-                is_taken: false,
+                is_attached: false,
                 is_released: Cell::new(false),
             }
         })
     }
 
     /// Call first thing on the new thread, once the detector knows it. Returns with the turn.
-    pub fn take(mut self) {
-        self.is_taken = true;
-        ANY_TAKEN.store(true, Relaxed);
+    pub fn attach(mut self) {
+        self.is_attached = true;
+        ANY_ATTACHED.store(true, Relaxed);
         let scheduled = Box::into_raw(Box::new(self));
         CURRENT.set(scheduled);
-        // SAFETY: as in `taken`.
+        // SAFETY: as in `attached`.
         let scheduled = unsafe { &*scheduled };
         let resumed = unobserved(|| {
             let kernel = KernelThread::current();
@@ -88,11 +88,11 @@ impl ScheduledThread {
         scheduled.act_on(resumed);
     }
 
-    /// Forgets the caller's seat. No reference from `taken` may be in use.
-    pub(super) fn vacate() {
+    /// Takes the calling thread out of its execution. No reference from `attached` may be in use.
+    pub(super) fn detach() {
         let scheduled = CURRENT.replace(ptr::null_mut());
         if !scheduled.is_null() {
-            // SAFETY: it came from `Box::into_raw` in `take`.
+            // SAFETY: it came from `Box::into_raw` in `attach`.
             drop(unsafe { Box::from_raw(scheduled) });
         }
     }
@@ -103,8 +103,8 @@ impl ScheduledThread {
         event: Event,
         work: impl FnOnce(MutexGuard<'a, State>) -> Resumed,
     ) -> Resumed {
-        let stack_trace = detect::stack_trace(event.site);
         unobserved(|| {
+            let stack_trace = StackTrace::at(event.site);
             let (mut state, resumed) = self.reacquire_turn();
             if resumed != Resumed::WithTheTurn {
                 return resumed;
@@ -188,7 +188,7 @@ impl ScheduledThread {
 impl Drop for ScheduledThread {
     /// Its thread could not be started.
     fn drop(&mut self) {
-        if !self.is_taken {
+        if !self.is_attached {
             unobserved(|| self.execution.lock().set_status(self.task, Status::Finished));
         }
     }

@@ -34,7 +34,7 @@ impl VirtualTime {
         self.polls = 0;
     }
 
-    /// Lets one step's time pass, but not past `deadline`. Time also hastens towards the step
+    /// Lets one step's time pass, but not past `deadline`. Time also speeds up towards the step
     /// limit, so that a busy loop that waits for a sleeper is not taken for a livelock.
     pub fn step(&mut self, deadline: Option<Instant>) {
         self.steps_since_deadline += 1;

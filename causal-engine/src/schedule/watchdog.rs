@@ -1,4 +1,5 @@
-//! Watches a schedule from outside: keeps it moving, and decides when and how it has ended.
+//! Supervises an execution from a thread outside it: takes the turn from a thread that blocks
+//! unseen, and decides when and how the execution has ended.
 
 use std::sync::MutexGuard;
 use std::time::{Duration, Instant};
@@ -33,15 +34,15 @@ pub struct BlockingSites(Vec<StackTrace>);
 
 const BLOCKS_BEFORE_SHORT_TIMEOUT: usize = 3;
 
-/// A stretch in which no thread made a step.
+/// A period in which no thread made a step.
 struct IdlePeriod {
     steps: u64,
     turn: Option<usize>,
     began: Instant,
     last_seen_awake: Instant,
     /// Those that the sleeper may be waiting for, at a lock of libc's, std's or the engine's.
-    suspects: Option<AwakeThreads>,
-    /// How many sets of suspects have had their chance to wake it.
+    awake: Option<AwakeThreads>,
+    /// How many times all other awake threads have run without waking it.
     handovers: usize,
 }
 
@@ -52,7 +53,7 @@ impl IdlePeriod {
             turn: state.turn,
             began: now,
             last_seen_awake: now,
-            suspects: None,
+            awake: None,
             handovers: 0,
         }
     }
@@ -64,8 +65,8 @@ impl IdlePeriod {
 
     /// Whether the sleep of `thread` has outlasted what a lack of cores can explain.
     fn is_blocked(&mut self, thread: Option<KernelThread>) -> bool {
-        if self.suspects.get_or_insert_with(AwakeThreads::now).have_all_run() {
-            (self.suspects, self.handovers) = (None, self.handovers + 1);
+        if self.awake.get_or_insert_with(AwakeThreads::now).have_all_run() {
+            (self.awake, self.handovers) = (None, self.handovers + 1);
         }
         self.handovers >= HANDOVERS && self.watch([thread].into_iter()) >= ASLEEP
     }
@@ -74,7 +75,7 @@ impl IdlePeriod {
     fn watch(&mut self, mut threads: impl Iterator<Item = Option<KernelThread>>) -> Duration {
         let now = Instant::now();
         if threads.any(|thread| thread.is_none_or(|it| it.is_asleep() == Some(false))) {
-            (self.last_seen_awake, self.suspects, self.handovers) = (now, None, 0);
+            (self.last_seen_awake, self.awake, self.handovers) = (now, None, 0);
         }
         now - self.last_seen_awake
     }

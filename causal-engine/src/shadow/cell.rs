@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU32, AtomicU64};
 
 use super::entries::{ConflictCheck, Entry, HappensBefore};
 use super::lock::{Guard, Word};
-use super::record::{AccessKind, BYTE_BITS, Bytes, Record};
+use super::record::{AccessKind, Bytes, Record};
 use super::spill::Spill;
 use crate::clock::{Count, Slot};
 use crate::event::ContextId;
@@ -19,7 +19,7 @@ const SPILLED: u64 = 2;
 pub(crate) struct Version(u64);
 
 impl Version {
-    /// Of a cell that knows of no write to an atomic.
+    /// Of a cell with no recorded write to an atomic.
     pub const UNWRITTEN: Version = Version(0);
 }
 
@@ -34,7 +34,8 @@ pub(crate) struct Cell {
 
 impl Cell {
     /// For each of its words, the bits that are all zero in a blank cell.
-    pub const BITS_IN_USE: [u64; 4] = [BYTE_BITS, BYTE_BITS, 0, SPILLED];
+    #[cfg(target_arch = "x86_64")]
+    pub const BITS_IN_USE: [u64; 4] = [u8::MAX as u64, u8::MAX as u64, 0, SPILLED];
 
     /// Takes no lock and stores nothing. A record of the caller's present epoch cannot go away
     /// meanwhile, since no other thread is ordered after it yet.
@@ -125,7 +126,7 @@ impl<'a> Locked<'a> {
     /// Checks `new` against the history, and adds it.
     #[inline]
     pub fn record(&mut self, new: Record, context: ContextId, check: &mut impl ConflictCheck) {
-        let new = if self.meet(new, check) { new.conflicted() } else { new };
+        let new = if self.check_against(new, check) { new.conflicted() } else { new };
         if self.link.contents & SPILLED != 0 && new.kind().subsumes(AccessKind::WRITE) {
             // It may have emptied the spill, which opens the short ways again.
             spill_of(self.link.contents).compact();
@@ -198,7 +199,7 @@ impl<'a> Locked<'a> {
     /// Checks `free` against the history, and ends the history of its bytes.
     #[inline(always)]
     pub fn clear(&mut self, free: Record, check: &mut impl ConflictCheck) {
-        self.meet(free, check);
+        self.check_against(free, check);
         let bytes = free.shared_bytes(free);
         for record in &self.cell.records {
             record.store(Record(record.load(Relaxed)).without(bytes).0, Relaxed);
@@ -237,9 +238,12 @@ impl<'a> Locked<'a> {
     }
 
     #[inline(always)]
-    fn meet(&mut self, new: Record, check: &mut impl ConflictCheck) -> bool {
-        let raced = self.cell.entry(0).meet(new, check) | self.cell.entry(1).meet(new, check);
-        raced | (self.link.contents & SPILLED != 0 && spill_of(self.link.contents).meet(new, check))
+    fn check_against(&mut self, new: Record, check: &mut impl ConflictCheck) -> bool {
+        let raced = self.cell.entry(0).check_against(new, check)
+            | self.cell.entry(1).check_against(new, check);
+        raced
+            | (self.link.contents & SPILLED != 0
+                && spill_of(self.link.contents).check_against(new, check))
     }
 
     fn clear_spill(&mut self, bytes: Bytes) {

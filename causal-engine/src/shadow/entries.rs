@@ -8,20 +8,20 @@ use super::repeat_table::RepeatSlot;
 use crate::clock::{Count, Epoch};
 use crate::event::ContextId;
 
-/// The thread that makes the new access.
+/// Whether a stored access happened before the new one.
 pub(crate) trait HappensBefore {
     fn is_after(&self, earlier: Epoch) -> bool;
 }
 
-/// That thread, where it may meet a race.
+/// Receives the conflicts that the new access has with stored ones.
 pub(crate) trait ConflictCheck: HappensBefore {
-    /// The next clashes are in the cell of this address.
-    fn arrive_at(&mut self, granule: usize);
+    /// The conflicts that follow are in the cell of this address.
+    fn set_granule(&mut self, granule: usize);
     /// The two are unordered, and of kinds that may conflict. Returns whether they race.
     fn conflict(&mut self, earlier: Record, context: ContextId, bytes: Bytes) -> bool;
 }
 
-/// Finds no fault with anything.
+/// Treats every stored access as ordered before the new one.
 pub(crate) struct NoCheck;
 
 impl HappensBefore for NoCheck {
@@ -31,7 +31,7 @@ impl HappensBefore for NoCheck {
 }
 
 impl ConflictCheck for NoCheck {
-    fn arrive_at(&mut self, _: usize) {}
+    fn set_granule(&mut self, _: usize) {}
 
     fn conflict(&mut self, _: Record, _: ContextId, _: Bytes) -> bool {
         false
@@ -42,7 +42,7 @@ impl ConflictCheck for NoCheck {
 #[derive(Clone, Copy)]
 pub(crate) struct Entry<'a> {
     pub(super) record: &'a AtomicU64,
-    /// For a standing record, its place on its thread's board.
+    /// For a deferred record, its index in its thread's repeat table.
     pub(super) context: &'a AtomicU32,
 }
 
@@ -70,7 +70,8 @@ impl Entry<'_> {
         self.context.store(context.bits(), Relaxed);
     }
 
-    /// Becomes `new`, standing at `place`. Returns where to post its repeats.
+    /// Stores `new` as a deferred record, whose repeats go to the returned slot of the repeat
+    /// table.
     pub fn defer(self, new: Record, context: ContextId, place: usize) -> RepeatSlot {
         let repeat_slot = RepeatSlot::at(new.epoch().slot, place);
         repeat_slot.post(new.epoch().count, context);
@@ -79,7 +80,7 @@ impl Entry<'_> {
         repeat_slot
     }
 
-    /// Its record, which stands no longer and has its true count.
+    /// Its record, no longer deferred and with its latest count.
     #[inline(always)]
     pub fn resolved(self) -> Record {
         if self.record().is_deferred() {
@@ -97,17 +98,19 @@ impl Entry<'_> {
         self.set(old.resolved_at(count), context);
     }
 
-    /// A standing record cannot move, since its thread looks for it where it was.
+    /// A deferred record is resolved before it moves, since its thread checks it at the old
+    /// address.
     #[inline(always)]
     pub fn copy_from(self, other: Entry<'_>) {
         self.record.store(other.resolved().0, Relaxed);
         self.context.store(other.context.load(Relaxed), Relaxed);
     }
 
-    /// Returns whether `new` races with this one. If it stands for this one instead, this one
-    /// gives up their common bytes: whatever races with it there races with `new` too.
+    /// Checks `new` against this entry, and returns whether they race. If `new` is ordered after it
+    /// and subsumes it, the entry drops their common bytes: whatever races with it there races with
+    /// `new` too.
     #[inline(always)]
-    pub fn meet(self, new: Record, check: &mut impl ConflictCheck) -> bool {
+    pub fn check_against(self, new: Record, check: &mut impl ConflictCheck) -> bool {
         let bytes = self.record().shared_bytes(new);
         if bytes.0 == 0 {
             return false;
@@ -126,14 +129,14 @@ impl Entry<'_> {
         races
     }
 
-    /// Whether `meet` would leave nothing of this one.
+    /// Whether `check_against` would leave nothing of this one.
     #[inline(always)]
     pub fn is_replaced_by(self, new: Record, thread: &impl HappensBefore) -> bool {
         let old = self.record();
         old.is_vacant() || old.is_within(new) && thread.is_after(old.epoch())
     }
 
-    /// What `meet` would leave of this one, or `None` if it would have to do more than that.
+    /// What `check_against` would leave of this one, or `None` if it would have to do more than that.
     #[inline(always)]
     pub fn left_after(self, new: Record, thread: &impl HappensBefore) -> Option<Record> {
         let old = self.record();
@@ -151,8 +154,9 @@ impl Entry<'_> {
         }
     }
 
-    /// Whether `new` repeats it, and it is no older than `first`: the first event of the thread that
-    /// holds the slot now. Whatever conflicts with it, that thread knew already.
+    /// Whether `new` repeats it, and it is no older than `first`, the first event of the slot's
+    /// current thread. That thread is then already ordered after every access that conflicts with
+    /// it.
     #[inline(always)]
     pub fn is_renewed_by(self, new: Record, first: Count) -> bool {
         let old = self.record();
@@ -165,7 +169,7 @@ impl Entry<'_> {
         self.record().differs_only_in_bytes(new) && self.context.load(Relaxed) == context.bits()
     }
 
-    /// Takes in `new` if it is a twin.
+    /// Adds the bytes of `new` if it is the same access.
     #[inline(always)]
     pub fn absorb(self, new: Record, context: ContextId) -> bool {
         let is_same_access = self.is_same_access(new, context);

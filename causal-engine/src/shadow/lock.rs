@@ -1,8 +1,8 @@
 //! A cell's lock, which shares one word with the address of its spill.
 //!
-//! Threads that take turns at a cell move its cache lines with every operation, which costs many
-//! times more than the work. So a thread that notices this stands back for some microseconds, as
-//! long as another is making use of the time.
+//! Threads that alternate on a cell move its cache lines with every operation, which costs many
+//! times more than the work. So a thread that detects this backs off for some microseconds, as long
+//! as another keeps using the cell.
 
 use std::cell::Cell;
 use std::sync::atomic::AtomicU64;

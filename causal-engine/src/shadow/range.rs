@@ -54,7 +54,7 @@ pub(crate) fn record(
                 is_new = true;
                 let mut cell = cells[index - 1].lock(now.epoch().slot);
                 if !cell.try_record(new, context, check) {
-                    check.arrive_at(granule);
+                    check.set_granule(granule);
                     cell.record(new, context, check);
                 }
             }
@@ -95,10 +95,10 @@ fn for_each_used(
     }
 }
 
-/// Judges a write to `range` at `now`, then ends its history.
+/// Checks a write to `range` at `now` for races, then clears its history.
 pub(crate) fn clear(range: Range<usize>, now: Record, check: &mut impl ConflictCheck) {
     for_each_used(range, true, |cell, granule, bytes| {
-        check.arrive_at(granule);
+        check.set_granule(granule);
         cell.lock(now.epoch().slot).clear(now.with(AccessKind::REPLACE, bytes), check);
     });
 }

@@ -9,7 +9,7 @@ const BYTES: u8 = 4;
 /// It is an access to a whole value, which may have cells inside.
 const VALUE: u8 = 8;
 
-/// Each bit is a way to conflict, so a kind stands for any whose bits it includes.
+/// Each bit is a way to conflict, so a kind subsumes any whose bits it includes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct AccessKind(u8);
 
@@ -48,8 +48,8 @@ impl AccessKind {
         self.0 & other.0 == other.0
     }
 
-    /// Whether a repeat of such an access needs no check unless the first was disturbed. The other
-    /// kinds can conflict with borrows, where sizes and types decide.
+    /// Whether a repeat of such an access needs no check unless the first is marked `CONFLICTED`.
+    /// The other kinds can conflict with borrows, where sizes and types decide.
     #[inline(always)]
     pub(crate) fn is_renewable(self) -> bool {
         self.0 & VALUE == 0 && self.0 & (PLAIN | WRITES) != PLAIN | WRITES
@@ -75,10 +75,10 @@ impl Bytes {
     }
 }
 
-pub(crate) const BYTE_BITS: u64 = 0xff;
+const BYTE_BITS: u64 = 0xff;
 /// A conflicting access came after it, or raced with it.
 const CONFLICTED: u64 = 1 << 8;
-/// Its thread may have repeated it since, and keeps its count and context on its board.
+/// Its thread may have repeated it since; the latest count and context are in the repeat table.
 const DEFERRED: u64 = 1 << 9;
 const COUNT_SHIFT: u32 = 10;
 const SLOT_SHIFT: u32 = 42;
@@ -86,7 +86,7 @@ const KIND_SHIFT: u32 = 60;
 const COUNT_BITS: u64 = (1 << SLOT_SHIFT) - (1 << COUNT_SHIFT);
 const EPOCH_BITS: u64 = (1 << KIND_SHIFT) - (1 << COUNT_SHIFT);
 
-/// How many threads can be alive, or finished and unheard of, at one time.
+/// How many threads can be alive, or finished with their slots not yet reusable, at one time.
 pub(crate) const SLOTS: usize = 1 << (KIND_SHIFT - SLOT_SHIFT);
 
 /// From the top: kind, slot, count, two flags, and its bytes. With no bytes it is vacant.
@@ -145,8 +145,8 @@ impl Record {
         Bytes((self.0 & other.0) as u8)
     }
 
-    /// Whether recording `new` would add nothing. One that is disturbed covers nothing, so that each
-    /// further racing access is counted and each further site named.
+    /// Whether recording `new` would add nothing. One marked `CONFLICTED` covers nothing, so that
+    /// each further racing access is counted and each further site named.
     #[inline(always)]
     pub fn covers(self, new: Record) -> bool {
         self.0 & new.bits_to_cover() == new.0
@@ -200,7 +200,7 @@ impl Record {
         Record(self.0 | DEFERRED)
     }
 
-    /// No longer standing, and made at `count`.
+    /// No longer deferred, and made at `count`.
     pub fn resolved_at(self, count: Count) -> Record {
         Record(self.0 & !(DEFERRED | COUNT_BITS) | (count.0 as u64) << COUNT_SHIFT)
     }

@@ -1,11 +1,12 @@
-//! Where a thread posts the latest time of its standing reads.
+//! Each thread's table of the latest counts of its repeated reads.
 //!
 //! A loop that synchronises reads the same words in every epoch, and so do the other threads that
-//! run it. Renewing those records in their cells would move the cells between cores all the time.
-//! So such a record is marked as standing, and its count and context move to its thread's board.
+//! run it. Updating those records in their cells would move the cells between cores all the time.
+//! So such a record is marked as deferred, and its count and context move to its thread's table.
 //!
-//! The thread posts, fences, and checks that the mark is still there. Whoever needs the true count
-//! removes the mark, fences, and reads the board. So one of the two sees the other.
+//! The thread writes the table, fences, and checks that the mark is still there. Whoever needs the
+//! latest count removes the mark, fences, and reads the table. As in Dekker's algorithm, at least
+//! one of the two sees the other.
 
 use std::alloc::Layout;
 use std::ptr;
@@ -22,10 +23,10 @@ pub(crate) const PLACES: usize = 128;
 #[repr(C, align(64))]
 struct RepeatTable([AtomicU64; PLACES]);
 
-/// A board stays with its slot.
+/// A table stays with its clock slot.
 static TABLES: [AtomicPtr<RepeatTable>; SLOTS] = [const { AtomicPtr::new(ptr::null_mut()) }; SLOTS];
 
-/// One place on a board.
+/// One entry of a table.
 #[derive(Clone, Copy)]
 pub(crate) struct RepeatSlot(&'static AtomicU64);
 
@@ -36,7 +37,7 @@ impl RepeatSlot {
         if link.load(Relaxed).is_null() {
             link.store(arena::DENSE.allocate(Layout::new::<RepeatTable>()).cast(), Release);
         }
-        // SAFETY: zeroes are a board, and it is never freed.
+        // SAFETY: zeroes are a valid table, and it is never freed.
         RepeatSlot(unsafe { &(*link.load(Acquire)).0[place] })
     }
 

@@ -1,4 +1,4 @@
-//! One thread's standing reads: those that it repeats without touching their cells.
+//! The reads that one thread repeats without writing to their cells. See `repeat_table`.
 
 use super::cell::Cell;
 use super::entries::Entry;
@@ -13,7 +13,7 @@ const MAX_IDLE_VISITS: u32 = 16;
 struct Read {
     cell: &'static Cell,
     entry: Entry<'static>,
-    /// What the entry holds for as long as the read stands.
+    /// What the entry holds for as long as it is deferred.
     marked: Record,
     /// The latest repeat.
     latest: Record,
@@ -36,7 +36,7 @@ impl Read {
         self.entry.record().0 == self.marked.0
     }
 
-    /// The lock also waits for anyone who is still reading the notice.
+    /// The lock also waits for any thread that is still reading the table's entry.
     fn resolve(self) {
         let _locked = self.cell.lock(self.marked.epoch().slot);
         if self.is_deferred() {
@@ -54,7 +54,7 @@ impl RepeatedReads {
         }
     }
 
-    /// Records `new` if it repeats a standing read. It takes no lock.
+    /// Records `new` if it repeats a deferred read. It takes no lock.
     #[inline(always)]
     pub fn repeat(&mut self, address: usize, cell: &Cell, new: Record, context: ContextId) -> bool {
         let Some(read) = self.at(address) else { return false };
@@ -80,7 +80,8 @@ impl RepeatedReads {
         }
     }
 
-    /// Replaces `entry`, which is in the locked `cell`, by `new`. That stands if it has a place.
+    /// Replaces `entry`, which is in the locked `cell`, by `new`, and defers it if the table has
+    /// room.
     #[inline(always)]
     pub fn renew(
         &mut self,

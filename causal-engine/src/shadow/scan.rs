@@ -4,6 +4,7 @@ use super::cell::Cell;
 use super::record::Record;
 
 /// For fewer cells than this, choosing the instructions costs more than it saves.
+#[cfg(target_arch = "x86_64")]
 const SHORTEST_WIDE: usize = 8;
 
 /// How many cells at the start of `cells` have no history.

@@ -134,33 +134,33 @@ impl Spill {
     }
 
     #[inline(always)]
-    pub fn meet(self, new: Record, check: &mut impl ConflictCheck) -> bool {
+    pub fn check_against(self, new: Record, check: &mut impl ConflictCheck) -> bool {
         match self.records().len() {
             0 => false,
-            length @ ..=SHORT => self.meet_all(0..length, new, check),
-            _ => self.meet_relevant(new, check),
+            length @ ..=SHORT => self.check_range(0..length, new, check),
+            _ => self.check_conflicting_kinds(new, check),
         }
     }
 
     #[inline(always)]
-    fn meet_all(self, range: Range<usize>, new: Record, check: &mut impl ConflictCheck) -> bool {
+    fn check_range(self, range: Range<usize>, new: Record, check: &mut impl ConflictCheck) -> bool {
         let mut raced = false;
         for index in range {
-            raced |= self.entry(index).meet(new, check);
+            raced |= self.entry(index).check_against(new, check);
         }
         raced
     }
 
-    fn meet_relevant(self, new: Record, check: &mut impl ConflictCheck) -> bool {
+    fn check_conflicting_kinds(self, new: Record, check: &mut impl ConflictCheck) -> bool {
         let (mut raced, mut start, mut scanned) = (false, 0, 0);
         while start < self.records().len() {
             let first = self.entry(start).record();
             let end = self.first_from(first.next_kind_key());
             if first.kind().may_conflict(new.kind()) {
-                raced |= self.meet_all(start..end, new, check);
+                raced |= self.check_range(start..end, new, check);
                 scanned += end - start;
             } else if first.kind() == new.kind() {
-                self.meet_all(self.run_of(new), new, check);
+                self.check_range(self.run_of(new), new, check);
             }
             start = end;
         }

@@ -7,14 +7,20 @@ pub(crate) mod host;
 pub(crate) mod intern;
 mod memory;
 mod mutex;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod next;
 mod output;
 mod parker;
+mod table;
 mod thread;
 
 pub use backoff::Backoff;
 pub use errno::keeping_errno;
 
 pub use mutex::lock;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+pub use next::Next;
 pub use output::{fatal, say};
 pub use parker::Parker;
+pub use table::{Table, table};
 pub use thread::{AwakeThreads, KernelThread, stack};

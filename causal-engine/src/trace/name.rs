@@ -1,8 +1,6 @@
 //! Names a test's trace file. A test's name may be any text, and never acts as a path.
 
-use std::collections::BTreeMap;
 use std::env;
-use std::sync::Mutex;
 
 use crate::random::hash_bytes;
 use crate::sys;
@@ -18,19 +16,18 @@ pub fn fixed(test: &str) -> String {
 /// The same, numbered if this process has used the name before.
 pub fn fresh(test: &str) -> String {
     match claim(test) {
-        (epoch_record, 1) => format!("{epoch_record}.jsonl"),
-        (epoch_record, number) => format!("{epoch_record}+{number}.jsonl"),
+        (stem, 1) => format!("{stem}.jsonl"),
+        (stem, number) => format!("{stem}+{number}.jsonl"),
     }
 }
 
 /// Also returns how often it has been claimed.
 fn claim(test: &str) -> (String, u32) {
-    static USES: Mutex<BTreeMap<String, u32>> = Mutex::new(BTreeMap::new());
-    let epoch_record = epoch_record(&format!("{}{test}", prefix()));
+    static USES: sys::Table<String, u32> = sys::table();
+    let stem = stem(&format!("{}{test}", prefix()));
     // Some file systems ignore case.
-    let uses =
-        *sys::lock(&USES).entry(epoch_record.to_lowercase()).and_modify(|it| *it += 1).or_insert(1);
-    (epoch_record, uses)
+    let uses = *USES.entry(stem.to_lowercase()).and_modify(|it| *it += 1).or_insert(1);
+    (stem, uses)
 }
 
 /// Keeps apart the tests of one name in several programs.
@@ -48,16 +45,16 @@ fn prefix() -> String {
 }
 
 /// Where anything had to be replaced or cut, a hash of the whole keeps names distinct.
-fn epoch_record(name: &str) -> String {
+fn stem(name: &str) -> String {
     let is_odd = |it: char| !(it.is_alphanumeric() || it == '_' || it == '-');
     let parts: Vec<String> = name.split("::").map(|part| part.replace(is_odd, "_")).collect();
-    let epoch_record = parts.join(".");
-    if parts.join("::") == name && epoch_record.len() <= LONGEST {
-        return epoch_record;
+    let stem = parts.join(".");
+    if parts.join("::") == name && stem.len() <= LONGEST {
+        return stem;
     }
     format!(
         "{}-{:08x}",
-        &epoch_record[..epoch_record.floor_char_boundary(LONGEST)],
+        &stem[..stem.floor_char_boundary(LONGEST)],
         hash_bytes(name.as_bytes()) as u32
     )
 }
@@ -77,16 +74,13 @@ mod tests {
 
     #[test]
     fn any_name_gives_one_short_component_of_its_own() {
-        assert_eq!(epoch_record("queue::tests::größe"), "queue.tests.größe");
+        assert_eq!(stem("queue::tests::größe"), "queue.tests.größe");
         let (long, longer) = ("é".repeat(300), "é".repeat(301));
         let names = ["../../x", "/x", r"C:\x", "a.b", "a::b", "a b", "a_b", "\0\n", &long, &longer];
-        let stems: std::collections::BTreeSet<String> = names.map(epoch_record).into();
+        let stems: std::collections::BTreeSet<String> = names.map(stem).into();
         assert_eq!(stems.len(), names.len());
-        for epoch_record in stems {
-            assert!(
-                epoch_record.len() < 240 && !epoch_record.contains(['/', '\\', ':', '\0', '\n']),
-                "{epoch_record}"
-            );
+        for stem in stems {
+            assert!(stem.len() < 240 && !stem.contains(['/', '\\', ':', '\0', '\n']), "{stem}");
         }
     }
 

@@ -116,7 +116,7 @@ impl<O: Output> Recorder<O> {
             }),
             // In a whole program, these are at a line of std or of the harness.
             None if matches!(event.kind, Start | Finish) && event.site.location().is_none() => None,
-            None => self.sites.of_spot(observed.stack_trace, &mut self.pending),
+            None => self.sites.of_stack_trace(observed.stack_trace, &mut self.pending),
         };
         let after = self.new_dependencies(lane, observed);
         let from = observed.source.and_then(|epoch| self.past.source(epoch));
@@ -191,7 +191,7 @@ impl<O: Output> Recorder<O> {
         is_now: bool,
     ) -> String {
         let lane = self.lane(access.thread.as_ref().unwrap_or(&forgotten_thread()));
-        let event_site = self.sites.of_spot(access.stack_trace, &mut self.pending);
+        let event_site = self.sites.of_stack_trace(access.stack_trace, &mut self.pending);
         let site = at.clone().map(|place| self.sites.of_place(place, &mut self.pending));
         let seq = self.past.access(access, address, event_site).map(|name| name.seq);
         let follows = match is_now {

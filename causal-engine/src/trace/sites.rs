@@ -1,8 +1,7 @@
 //! Numbers the lines of source that a trace mentions.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 use std::fmt::Write;
-use std::sync::Mutex;
 
 use super::json::{Field, Text};
 use crate::event::StackTrace;
@@ -17,7 +16,7 @@ pub struct Sites {
 
 impl Sites {
     /// Declares the site in `out` if it is new.
-    pub fn of_spot(&mut self, stack_trace: StackTrace, out: &mut String) -> Option<u32> {
+    pub fn of_stack_trace(&mut self, stack_trace: StackTrace, out: &mut String) -> Option<u32> {
         self.stack_traces.get(&stack_trace).copied().unwrap_or_else(|| {
             let id = Place::of(stack_trace).map(|place| self.of_place(place, out));
             *self.stack_traces.entry(stack_trace).or_insert(id)
@@ -38,6 +37,6 @@ impl Sites {
 
 /// Every schedule declares its sites again, so each is read from its file only once.
 fn source_line(place: &Place) -> Option<String> {
-    static LINES: Mutex<BTreeMap<Place, Option<String>>> = Mutex::new(BTreeMap::new());
-    sys::lock(&LINES).entry(place.clone()).or_insert_with(|| place.source_line()).clone()
+    static LINES: sys::Table<Place, Option<String>> = sys::table();
+    LINES.entry(place.clone()).or_insert_with(|| place.source_line()).clone()
 }

@@ -13,11 +13,3 @@ pub fn set(value: c_int) {
     // SAFETY: as in `get`.
     unsafe { *libc::__errno_location() = value }
 }
-
-#[inline(always)]
-pub fn preserved<R>(work: impl FnOnce() -> R) -> R {
-    let saved = get();
-    let result = work();
-    set(saved);
-    result
-}

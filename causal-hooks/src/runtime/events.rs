@@ -1,13 +1,12 @@
 //! Tells `cargo causal` what its closing summary needs, and keeps what decides the exit status.
 
-use std::collections::BTreeSet;
 use std::env;
 use std::ffi::OsString;
 use std::fs::OpenOptions;
 use std::io::{self, Write};
+use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Mutex, OnceLock};
 
 use causal_engine::sys;
 
@@ -31,7 +30,7 @@ pub fn warn(text: &str) {
 
 /// With no `cargo causal` to tell, it prints what would otherwise go unsaid.
 pub fn send(event: &Event) {
-    static SAID: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    static SAID: sys::Table<String, ()> = sys::table();
     let text = match event {
         Event::Finding(_) => None,
         Event::Warning(text) => Some(format!("warning: {text}\n")),
@@ -40,7 +39,7 @@ pub fn send(event: &Event) {
         }
     };
     HAS_FAULTS.fetch_or(text.is_none(), Relaxed);
-    if text.as_ref().is_none_or(|text| sys::lock(&SAID).insert(text.clone()))
+    if text.as_ref().is_none_or(|text| SAID.insert(text.clone(), ()).is_none())
         && append(event).is_err()
     {
         sys::say(&text.unwrap_or_default());

@@ -2,8 +2,7 @@
 
 use std::sync::OnceLock;
 
-use causal_engine::detect;
-use causal_engine::event::Site;
+use causal_engine::event::{Site, StackTrace};
 
 use super::source::frames;
 
@@ -24,7 +23,7 @@ pub fn is_child() -> bool {
 /// Halts libtest's thread once it has started the test's, so that no fork finds it holding a lock.
 pub fn after_spawn(site: Site) {
     if is_worker() && !is_child() && HARNESS_HALTED.get().is_none() {
-        let spawner = frames::walk(detect::stack_trace(site))
+        let spawner = frames::walk(StackTrace::at(site))
             .find(|it| !frames::is_std(it) || it.crate_name == "test");
         if spawner.is_some_and(|frame| frame.crate_name == "test") {
             HARNESS_HALTED.get_or_init(|| ());

@@ -26,7 +26,7 @@ pub fn init() {
     }
 }
 
-/// In a twin, only annotated tests and checks are judged.
+/// In a twin, only annotated tests and checks are reported on.
 pub fn is_twin() -> bool {
     OUTPUTS.get().is_some()
 }

@@ -64,7 +64,7 @@ impl Deref for OpenSlot {
     type Target = Slot;
 
     fn deref(&self) -> &Slot {
-        // SAFETY: a slot stays in place for as long as its world, which is held here.
+        // SAFETY: a slot stays in place for as long as its model's state, which is held here.
         unsafe { &*self.slot }
     }
 }

@@ -9,7 +9,7 @@ use super::state;
 
 pub use super::ledger::Key;
 
-/// Enters something with one owner. `key` is given the world and a number of its own.
+/// Adds an object with one owner. `key` is given the schedule's id and a serial number.
 #[track_caller]
 pub fn open(key: impl FnOnce(u32, usize) -> Key) -> Key {
     let made = Location::caller();

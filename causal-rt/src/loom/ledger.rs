@@ -9,7 +9,7 @@ pub enum Key {
     Arc(usize),
     /// By its address.
     Block(usize),
-    /// By the world and its place in the ledger, as is the next.
+    /// By the schedule's id and a serial number, as is the next.
     Value(u32, usize),
     Message(u32, usize),
 }

@@ -37,7 +37,7 @@ pub struct Slots {
 }
 
 impl Drop for Slots {
-    /// This free is not the user's, so it is not judged.
+    /// This free is not the user's, so it is not checked.
     fn drop(&mut self) {
         for chunk in &self.chunks {
             let range = chunk.as_ptr_range();

@@ -39,7 +39,7 @@ struct Threads {
     finished: SyncSet,
 }
 
-/// Ends a thread's part in its world, after the drop of a result that nobody claimed.
+/// Takes a thread out of its model, after the drop of a result that nobody claimed.
 struct ExitGuard;
 
 thread_local! {

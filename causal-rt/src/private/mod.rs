@@ -1,7 +1,7 @@
 //! What the attributes' expansions call. Nothing here is a promise: the macro crate's version is pinned.
 //!
 //! The macros see no types, so they emit the same probe for a raw pointer, a `Box` and a reference,
-//! and the traits in `types` and `gate` decide what it does. Every access ends in `access`.
+//! and the traits in `types` and `gate` decide what it does. Every access ends in `crate::access`.
 #![allow(missing_docs)]
 
 mod allocator;

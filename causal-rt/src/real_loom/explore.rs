@@ -112,7 +112,7 @@ fn execute(test: &str, body: fn() -> ExitCode, run: &Arc<Run>) {
     }
 }
 
-/// Loom tells of everything by a panic.
+/// Loom reports every failure by a panic.
 fn classify(payload: Box<dyn Any + Send>, run: &Run, builder: &Builder) -> Stop {
     let payload = match payload.downcast() {
         Ok(stop) => return *stop,

@@ -1,4 +1,4 @@
-//! The line between a real thread and the loom thread that acts for it. One end runs at a time.
+//! The channel between a real thread and its proxy. One end runs at a time.
 
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::Duration;

@@ -1,8 +1,8 @@
 //! Runs annotated tests under the loom crate. Built only with `--cfg loom`.
 //!
 //! Loom's threads are coroutines on one system thread, with small stacks and no thread-locals or
-//! panics of their own. So the test's threads stay real, and each has a loom thread that acts for
-//! it: `adapter` turns what the fronts do into jobs, `handoff` carries them over, and `model` does them
+//! panics of their own. So the test's threads stay real, and each has a loom thread as its proxy:
+//! `adapter` turns what the fronts do into jobs, `handoff` carries them over, and `model` does them
 //! on loom's threads, locks, channels, atomics and cells. Loom alone decides who runs, what a load
 //! returns and what races.
 

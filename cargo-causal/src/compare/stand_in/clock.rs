@@ -8,7 +8,7 @@ use std::mem::{MaybeUninit, self};
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
-use causal_engine::{detect, schedule};
+use causal_engine::{detect, schedule, sys};
 use libc::{CLOCK_MONOTONIC, clockid_t, timespec};
 
 
@@ -19,12 +19,9 @@ const READING: Duration = Duration::from_micros(1);
 type ClockGettime = unsafe extern "C" fn(clockid_t, *mut timespec) -> c_int;
 
 fn real() -> ClockGettime {
-    static REAL: OnceLock<ClockGettime> = OnceLock::new();
+    static REAL: sys::Next = sys::Next::new();
     // SAFETY: the C library has this function, with this signature.
-    *REAL.get_or_init(|| unsafe {
-        let function = libc::dlsym(libc::RTLD_NEXT, c"clock_gettime".as_ptr());
-        mem::transmute::<*mut libc::c_void, ClockGettime>(function)
-    })
+    unsafe { mem::transmute(REAL.address(c"clock_gettime", c"")) }
 }
 
 /// One moment, as std and as the C library give it.

@@ -16,3 +16,13 @@ fn unjoined() {
     unsafe { COUNT = 2 };
     other.join().unwrap();
 }
+
+fn hidden() {
+    static mut COUNT: u32 = 0;
+    unsafe { COUNT = 1 };
+}
+
+#[causal::test(schedules = 5)]
+fn without_accesses() {
+    thread::spawn(hidden).join().unwrap();
+}

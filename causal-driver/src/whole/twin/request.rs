@@ -42,10 +42,16 @@ fn answer_once() -> Result<String> {
     let test = Process::of(std::os::unix::process::parent_id()).context("/proc cannot be read")?;
     let path = fs::read_link(format!("/proc/{}/exe", test.id))?;
     ensure!(path.is_file(), "its executable has been built again or removed since it started");
-    let runner = iter::successors(test.parent(), |it| it.parent()).find(|it| it.is_cargo());
-    let is_direct = runner.map(|it| it.id) == test.parent().map(|it| it.id);
+    // Cargo starts the test itself, or a runner that is given its path.
+    let names_it = |it: &Process| {
+        it.list("cmdline").iter().any(|word| Path::new(word).file_name() == path.file_name())
+    };
+    let runner = iter::successors(Some(test), |it| it.parent())
+        .take_while(names_it)
+        .filter_map(Process::parent)
+        .find(|it| it.is_cargo());
 
-    let run = runner.filter(|_| is_direct).unwrap_or(test);
+    let run = runner.unwrap_or(test);
     let key = format!("{} {}\n", run.id, run.started);
     let record = path.with_added_extension("causal");
     let mut file = File::options()
@@ -59,14 +65,14 @@ fn answer_once() -> Result<String> {
     if let Some(answer) = text.strip_prefix(&key) {
         return Ok(answer.to_owned());
     }
-    let answer = build(&path, runner, is_direct).unwrap_or_else(|error| refusal(&error));
+    let answer = build(&path, runner).unwrap_or_else(|error| refusal(&error));
     file.set_len(0).and_then(|()| file.rewind())?;
     file.write_all((key + &answer).as_bytes())?;
     Ok(answer)
 }
 
-/// `runner` is the nearest cargo above the test, and `is_direct` whether that started it.
-fn build(path: &Path, runner: Option<Process>, is_direct: bool) -> Result<String> {
+/// `runner` is the cargo that started the test.
+fn build(path: &Path, runner: Option<Process>) -> Result<String> {
     let invocation = match runner {
         Some(runner) => adopt(runner)?,
         None => guess(path)?,
@@ -81,7 +87,7 @@ fn build(path: &Path, runner: Option<Process>, is_direct: bool) -> Result<String
         .extend(options.target_dir.iter().flat_map(|it| ["--target-dir".into(), it.into()]));
 
     // A cargo that has just built the executable vouches for it. Otherwise one must be asked.
-    let vouched = runner.filter(|_| is_direct && *builds_tests).and_then(Process::start_time);
+    let vouched = runner.filter(|_| *builds_tests).and_then(Process::start_time);
     let up_to_date_at = match vouched {
         Some(time) => time.max(path.metadata()?.modified()?),
         None => confirm(&executable, &plain_arguments)?,
@@ -137,8 +143,11 @@ fn adopt(runner: Process) -> Result<Invocation> {
     Invocation::parse(runner.list("cmdline").split_off(1))
 }
 
-/// For an executable that was started by hand, all that its path tells is the profile.
+/// For an executable that was started by hand, its path tells the profile, and often the workspace.
 fn guess(path: &Path) -> Result<Invocation> {
+    if let Some(root) = path.ancestors().find(|folder| folder.join("Cargo.toml").is_file()) {
+        env::set_current_dir(root)?;
+    }
     let is_profile = |folder: &&Path| !folder.ends_with("deps") && !folder.ends_with("examples");
     let folder = path.ancestors().skip(1).find(is_profile).map(PathBuf::from).unwrap_or_default();
     let profile = folder

@@ -1,12 +1,12 @@
 //! What each atomic operation does to the clocks.
 //!
 //! A store replaces the location's release time, and a read-modify-write adds to it. A relaxed
-//! write publishes its thread's last release fence. A relaxed read is banked until the next
-//! acquire fence. A failed compare-exchange is a load. `SeqCst` adds no edge of its own.
+//! write publishes its thread's last release fence. What a relaxed read would acquire is kept until
+//! the next acquire fence. A failed compare-exchange is a load. `SeqCst` adds no edge of its own.
 
 use std::sync::atomic::Ordering::{self, Relaxed, SeqCst};
 
-use super::step::{Step, acquires, releases};
+use super::step::{AtomicStep, acquires, releases};
 use super::target::Target;
 use crate::detect::access::read_atomically;
 use crate::detect::current::{self, with_known_thread, with_thread};
@@ -43,26 +43,26 @@ fn acquires_nothing_new(target: Target, cell: &Cell, ordering: Ordering) -> bool
 
 #[inline(never)]
 fn load_in_full(target: Target, ordering: Ordering) -> u64 {
-    let read = |step: &mut Step<'_>| {
+    let read = |step: &mut AtomicStep<'_>| {
         let age = step.pick_store(ordering);
         step.read(ordering, age)
     };
-    with_thread(|thread| Step::run(thread, target, read)).unwrap_or_else(|| target.read())
+    with_thread(|thread| AtomicStep::run(thread, target, read)).unwrap_or_else(|| target.read())
 }
 
 /// A load that the policy has no say in.
 pub fn load_latest(target: Target, ordering: Ordering) -> u64 {
-    with_thread(|thread| Step::run(thread, target, |step| step.read(ordering, 0)))
+    with_thread(|thread| AtomicStep::run(thread, target, |step| step.read(ordering, 0)))
         .unwrap_or_else(|| target.read())
 }
 
 #[inline(never)]
 pub fn store(target: Target, value: u64, ordering: Ordering) {
-    let write = |step: &mut Step<'_>| {
+    let write = |step: &mut AtomicStep<'_>| {
         target.write(value, ordering);
         step.write(EventKind::Store, ordering, target.truncate(value));
     };
-    with_thread(|thread| Step::run(thread, target, write))
+    with_thread(|thread| AtomicStep::run(thread, target, write))
         .unwrap_or_else(|| target.write(value, ordering));
 }
 
@@ -78,7 +78,8 @@ pub fn update(target: Target, ordering: Ordering, change: impl Fn(u64) -> u64) -
     modify(target, (ordering, None), &change).0
 }
 
-/// A relaxed read-modify-write like the thread's last, as of a counter, tells no one anything new.
+/// Fast path for a relaxed read-modify-write that repeats the thread's last, and so changes no
+/// clock.
 #[inline(always)]
 fn update_counter(target: Target, change: impl Fn(u64) -> Option<u64>) -> Option<u64> {
     let cell = shadow::existing_cell(target.address())?;
@@ -130,7 +131,7 @@ fn modify(
     (success, failure): (Ordering, Option<Ordering>),
     change: &dyn Fn(u64) -> Option<u64>,
 ) -> (u64, Option<u64>) {
-    let attempt = |step: &mut Step<'_>| {
+    let attempt = |step: &mut AtomicStep<'_>| {
         let age = failure.map_or(0, |failure| step.pick_store(failure));
         let failure = failure.unwrap_or(Relaxed);
         let is_stale = age > 0 && change(step.older_value(age)).is_none();
@@ -144,7 +145,7 @@ fn modify(
         }
         (old, new)
     };
-    with_thread(|thread| Step::run(thread, target, attempt))
+    with_thread(|thread| AtomicStep::run(thread, target, attempt))
         .unwrap_or_else(|| target.modify(target.read(), change))
 }
 

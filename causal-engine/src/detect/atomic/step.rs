@@ -30,7 +30,7 @@ struct Found {
     context: ContextId,
 }
 
-pub(super) struct Step<'a> {
+pub(super) struct AtomicStep<'a> {
     thread: &'a mut Thread,
     cell: Locked<'static>,
     target: Target,
@@ -43,15 +43,27 @@ pub(super) struct Step<'a> {
     found: Option<Box<Found>>,
 }
 
-impl Step<'_> {
+impl AtomicStep<'_> {
     #[inline(always)]
-    pub fn run<R>(thread: &mut Thread, target: Target, work: impl FnOnce(&mut Step<'_>) -> R) -> R {
+    pub fn run<R>(
+        thread: &mut Thread,
+        target: Target,
+        work: impl FnOnce(&mut AtomicStep<'_>) -> R,
+    ) -> R {
         let (context, path) = thread.context(target.site(), target.size(), None);
         let stack_trace = StackTrace { site: target.site(), path };
         let cell = shadow::cell(target.address()).lock(thread.clock.now().slot);
         let value = target.read();
-        let mut step =
-            Step { thread, cell, target, stack_trace, context, value, location: None, found: None };
+        let mut step = AtomicStep {
+            thread,
+            cell,
+            target,
+            stack_trace,
+            context,
+            value,
+            location: None,
+            found: None,
+        };
         if !step.thread.may_skip_repeats {
             let (thread, location) = step.parts();
             let group = thread.weak_group().map(|group| group.id);
@@ -177,7 +189,7 @@ impl Step<'_> {
             let (cell, address, context) = (&mut self.cell, target.address(), self.context);
             if !access.writes() && thread.repeated_reads.repeat(address, cell.cell(), new, context)
             {
-                // Its board has it.
+                // Recorded in the thread's repeat table.
             } else if let Some(entry) = cell.renewed_by(new, thread.clock.first()) {
                 entry.set(new, context);
             } else if !cell.try_record(new, context, thread) {
@@ -207,8 +219,9 @@ fn try_in_full(
         .then(|| Box::new(Found { conflicts: check.conflicts, new, context }))
 }
 
-/// The help must tell the plain accesses before a relaxed write from those after it. Returns the
-/// write's epoch: with no such access in this one, it can count as the end of the one before.
+/// Diagnosis must order a relaxed write among its thread's plain accesses, which takes a tick.
+/// Returns the write's epoch: if this epoch has no plain access, the previous one serves and no
+/// tick is needed.
 #[inline(always)]
 fn tick_for_diagnosis(thread: &mut Thread) -> Epoch {
     let now = thread.clock.now();
@@ -228,7 +241,7 @@ fn pick_weakly(thread: &Thread, location: &Location, ordering: Ordering) -> Opti
     Some(group.options.pick_store?(location.history.as_ref()?.readable(is_after, &bound)))
 }
 
-/// Tells weak memory and the observer of the access.
+/// Records the access in the store history, and reports it to the observer.
 fn witness(thread: &mut Thread, location: &mut Location, event: &Event, age: usize) {
     let group = thread.weak_group().filter(|_| event.ordering == Some(SeqCst));
     let position = group.map(|group| sys::lock(&group.seq_cst).access());

@@ -127,22 +127,22 @@ impl Computation {
             }
             1 if me > 0 => {
                 let ModelThread { thread, past, .. } = self.threads.swap_remove(me);
-                let meeting = lifecycle::retire(thread.unwrap());
+                let set = lifecycle::retire(thread.unwrap());
                 if !self.random.one_in(4) {
                     let joiner = self.random.below(self.threads.len());
                     let joiner = &mut self.threads[joiner];
-                    run_on(&mut joiner.thread, || leave(event(EventKind::Join), &meeting));
+                    run_on(&mut joiner.thread, || leave(event(EventKind::Join), &set));
                     joiner.past.extend(past);
                 }
             }
             2 => {
-                let (signal, sent) = &mut self.signals[which];
-                run_on(thread, || send(event(EventKind::Send), signal));
+                let (set, sent) = &mut self.signals[which];
+                run_on(thread, || send(event(EventKind::Send), set));
                 sent.extend(past.iter());
             }
             3 => {
-                let (signal, sent) = &self.signals[which];
-                run_on(thread, || receive(event(EventKind::Receive), signal));
+                let (set, sent) = &self.signals[which];
+                run_on(thread, || receive(event(EventKind::Receive), set));
                 past.extend(sent);
             }
             4 => {
@@ -154,9 +154,9 @@ impl Computation {
                 }
             }
             _ => {
-                let (meeting, known) = &mut self.locks[which];
-                run_on(thread, || lock(event(EventKind::Lock), LockMode::Exclusive, &[meeting]));
-                run_on(thread, || unlock(event(EventKind::Unlock), meeting));
+                let (set, known) = &mut self.locks[which];
+                run_on(thread, || lock(event(EventKind::Lock), LockMode::Exclusive, &[set]));
+                run_on(thread, || unlock(event(EventKind::Unlock), set));
                 past.extend(known.iter());
                 known.clone_from(past);
             }

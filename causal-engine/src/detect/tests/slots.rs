@@ -17,8 +17,8 @@ fn a_joined_thread_leaves_its_slot_to_a_later_one() {
         let mut child = Some(run_on(&mut root, || spawn(None, Site::UNKNOWN)).unwrap().0);
         run_on(&mut child, || write(&raw const *word as usize, 8, Site::code(number)));
         slots.insert(child.as_ref().unwrap().clock.now().slot);
-        let meeting = lifecycle::retire(child.unwrap());
-        run_on(&mut root, || leave(event(EventKind::Join), &meeting));
+        let set = lifecycle::retire(child.unwrap());
+        run_on(&mut root, || leave(event(EventKind::Join), &set));
     }
     // Tests running alongside take and leave slots too.
     assert!(slots.len() < 1000, "{} slots", slots.len());
@@ -33,16 +33,16 @@ fn a_thread_whose_count_wears_out_keeps_its_order() {
     root.clock =
         crate::clock::Clock::starting_at(Epoch { slot, count: Count(Count::EXHAUSTED.0 - 3) });
     let (mut root, words) = (Some(root), Box::new([0u64; 2]));
-    let (first, mut signal) = (words.as_ptr() as usize, AsyncSet::new());
+    let (first, mut set) = (words.as_ptr() as usize, AsyncSet::new());
     let mut other = Some(run_on(&mut root, || spawn(None, Site::UNKNOWN)).unwrap().0);
     run_on(&mut root, || {
         write(first, 8, Site::code(1));
-        (0..200).for_each(|_| send(event(EventKind::Send), &mut signal));
+        (0..200).for_each(|_| send(event(EventKind::Send), &mut set));
         write(first + 8, 8, Site::code(2));
     });
     assert_ne!(root.as_ref().unwrap().clock.now().slot, slot);
     run_on(&mut other, || {
-        receive(event(EventKind::Receive), &signal);
+        receive(event(EventKind::Receive), &set);
         write(first, 16, Site::code(3));
     });
     assert_eq!(*sys::lock(&sink.0), BTreeSet::from([[2, 3]]));
@@ -56,10 +56,10 @@ fn a_write_races_with_the_latest_repeat_of_a_standing_read() {
         let (mut root, address) = (Some(root), &raw const *word as usize);
         let mut reader = Some(run_on(&mut root, || spawn(None, Site::UNKNOWN)).unwrap().0);
         let mut signals = [const { AsyncSet::new() }; 5];
-        for (number, signal) in signals.iter_mut().enumerate() {
+        for (number, set) in signals.iter_mut().enumerate() {
             run_on(&mut reader, || {
                 read(address, 8, Site::code(number));
-                send(event(EventKind::Send), signal);
+                send(event(EventKind::Send), set);
             });
         }
         let mut is_deferred = false;

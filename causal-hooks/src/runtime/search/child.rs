@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, OnceLock, mpsc};
 use std::{mem, thread};
 
 use causal_engine::event::{Site, StackTrace};
-use causal_engine::explore::Signature;
+use causal_engine::explore::{Plan, Signature};
 use causal_engine::harness::{Expectation, Listener, Setup};
 use causal_engine::report::{self, Level, Place, RaceReport, Report, Section, words};
 use causal_engine::schedule::{BlockingSites, Ending, ExecutionOptions, Outcome};
@@ -15,7 +15,7 @@ use causal_engine::trace::{self, Notice};
 use causal_engine::{detect, sys};
 
 use super::waits;
-use super::wire::{self, Deviations, Ended, Message, Request};
+use super::wire::{self, Ended, Message, Request};
 use crate::protocol::FindingKind;
 use crate::runtime::system::{getrandom, process, threads, time};
 use crate::runtime::{findings, program};
@@ -57,7 +57,8 @@ pub fn begin(socket: &'static UnixStream, name: &str, is_test: bool) {
         listener: Arc::new(child),
         tracer: &tracer,
     };
-    let (run, launch, execution) = setup.scheduled(&request.plan(), purpose, options);
+    let plan = Plan::from_numbers(&request.plan).expect("the search wrote it");
+    let (run, launch, execution) = setup.scheduled(&plan, purpose, options);
 
     // A thread takes memory from libc as it starts, which must be over before the program takes any.
     let (started, has_started) = mpsc::channel();
@@ -108,7 +109,7 @@ pub fn declare(expectation: &Expectation) -> bool {
 
 pub fn panicking(site: Site) {
     if let Some(child) = CHILD.get() {
-        child.first_panic.get_or_init(|| detect::stack_trace(site));
+        child.first_panic.get_or_init(|| StackTrace::at(site));
     }
 }
 
@@ -152,7 +153,7 @@ impl Child {
         self.send(&Message::Ended(Ended {
             steps: outcome.steps,
             fingerprint: outcome.fingerprint,
-            deviations: Deviations::new(&outcome.deviations),
+            plan: Plan::Follow(outcome.deviations).to_numbers(),
             is_exact: outcome.is_exact,
             is_stuck: matches!(outcome.ending, Ending::Stuck(_)),
             has_side_effects: process::has_side_effects(),

@@ -78,7 +78,11 @@ impl<'a> Workers<'a> {
         let mut worker_process =
             self.idle.pop().map_or_else(|| WorkerProcess::start(self.test), Ok)?;
         self.should_panic = worker_process.should_panic;
-        worker_process.send(&Request::new(plan, purpose, self.settings.max_steps))?;
+        worker_process.send(&Request {
+            plan: plan.to_numbers(),
+            purpose,
+            max_steps: self.settings.max_steps,
+        })?;
         Ok(worker_process)
     }
 
@@ -151,7 +155,10 @@ fn attempt(
     is_worth_shrinking: bool,
 ) -> ExecutionResult<Detail> {
     let Ended { steps, fingerprint, is_exact, .. } = ended;
-    let deviations = ended.deviations.to_vec();
+    let deviations = match Plan::from_numbers(&ended.plan) {
+        Some(Plan::Follow(deviations)) => deviations,
+        _ => Vec::new(),
+    };
     ExecutionResult {
         steps,
         fingerprint,

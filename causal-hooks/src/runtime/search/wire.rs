@@ -2,9 +2,8 @@
 
 use std::io::{self, BufRead, Write};
 
-use causal_engine::explore::{Plan, Purpose, Sample};
+use causal_engine::explore::Purpose;
 use causal_engine::harness::Expectation;
-use causal_engine::schedule::Deviation;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -16,8 +15,8 @@ pub const WORKER_VARIABLE: &str = "CAUSAL_WORKER";
 /// Follows the one byte that makes a worker fork, and is read by the child.
 #[derive(Deserialize, Serialize)]
 pub struct Request {
-    sample: Option<(u64, u32)>,
-    deviations: Deviations,
+    /// As `Plan::to_numbers` gives it.
+    pub plan: Vec<u64>,
     #[serde(with = "PurposeShape")]
     pub purpose: Purpose,
     pub max_steps: u64,
@@ -37,38 +36,6 @@ enum PurposeShape {
 struct ExpectationShape {
     race: bool,
     panic: Option<String>,
-}
-
-impl Request {
-    pub fn new(plan: &Plan, purpose: Purpose, max_steps: u64) -> Request {
-        let (sample, deviations) = match plan {
-            Plan::Sample(Sample { seed, length }) => (Some((*seed, *length)), &[][..]),
-            Plan::Follow(deviations) => (None, &deviations[..]),
-        };
-        Request { sample, deviations: Deviations::new(deviations), purpose, max_steps }
-    }
-
-    pub fn plan(&self) -> Plan {
-        match self.sample {
-            Some((seed, length)) => Plan::Sample(Sample { seed, length }),
-            None => Plan::Follow(self.deviations.to_vec()),
-        }
-    }
-}
-
-#[derive(Default, Deserialize, Serialize)]
-pub struct Deviations(Vec<[u32; 3]>);
-
-impl Deviations {
-    pub fn new(list: &[Deviation]) -> Deviations {
-        Deviations(list.iter().map(|it| [it.thread, it.decision, it.choice]).collect())
-    }
-
-    pub fn to_vec(&self) -> Vec<Deviation> {
-        let deviation =
-            |&[thread, decision, choice]: &[u32; 3]| Deviation { thread, decision, choice };
-        self.0.iter().map(deviation).collect()
-    }
 }
 
 /// Sent as things happen, since a child may crash.
@@ -96,7 +63,8 @@ pub enum Message {
 pub struct Ended {
     pub steps: u64,
     pub fingerprint: u32,
-    pub deviations: Deviations,
+    /// The plan that repeats it.
+    pub plan: Vec<u64>,
     pub is_exact: bool,
     pub is_stuck: bool,
     /// Whether two children at once could disturb each other.

@@ -14,7 +14,7 @@ use crate::runtime::source::blocks;
 /// would cost memory for pages that the program never touches.
 const FILLED: usize = 4096;
 
-/// A library out of sight may have freed the block, so its history is cleared here too.
+/// A shared library may have freed the block unseen, so its history is cleared here too.
 #[inline]
 pub fn allocated(address: usize, size: usize, site: Site) {
     if address != 0 && !detect::is_busy() {

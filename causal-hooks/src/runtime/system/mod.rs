@@ -17,16 +17,15 @@ macro_rules! interpose {
 
             #[unsafe(export_name = concat!("__next_", stringify!($name)))]
             unsafe extern "C" fn next($($parameter: $type),*) -> $result {
-                static NEXT: $crate::runtime::system::next::Next =
-                    $crate::runtime::system::next::Next::new(
-                        concat!(stringify!($name), "\0"),
-                        concat!($($version,)? "\0"),
-                    );
-                // SAFETY: it is libc's function of this name, and so has this signature.
+                use causal_engine::sys::{Next, fatal};
+                static NEXT: Next = Next::new();
+                // SAFETY: both texts end with a NUL, and libc's function has this signature.
                 unsafe {
-                    let real: unsafe extern "C" fn($($type),*) -> $result =
-                        std::mem::transmute(NEXT.address());
-                    real($($parameter),*)
+                    let text = |text: &'static str| std::ffi::CStr::from_bytes_with_nul_unchecked(text.as_bytes());
+                    let (name, version) = (concat!(stringify!($name), "\0"), concat!($($version,)? "\0"));
+                    let real: Option<unsafe extern "C" fn($($type),*) -> $result> =
+                        std::mem::transmute(NEXT.address(text(name), text(version)));
+                    real.unwrap_or_else(|| fatal(concat!("libc has no ", stringify!($name))))($($parameter),*)
                 }
             }
         };
@@ -38,7 +37,7 @@ pub mod getrandom;
 pub mod heap;
 mod kernel;
 mod locks;
-mod next;
+
 pub mod process;
 mod spawn;
 pub mod threads;

@@ -172,7 +172,7 @@ pub fn wait_for_exiting_thread() {
     if thread != 0 {
         // SAFETY: signal 0 only asks whether the thread exists.
         let exists = || unsafe { libc::syscall(libc::SYS_tgkill, libc::getpid(), thread, 0) == 0 };
-        crate::runtime::errno::preserved(|| {
+        sys::keeping_errno(|| {
             while EXITING.load(Relaxed) == thread && exists() {
                 std::thread::yield_now();
             }

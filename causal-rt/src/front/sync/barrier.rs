@@ -1,4 +1,4 @@
-//! Each round of a barrier is one meeting of all its parties.
+//! Each round of a barrier is one synchronous event set of all its parties.
 
 use std::fmt;
 use std::sync::{Arc, OnceLock};

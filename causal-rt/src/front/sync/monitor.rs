@@ -34,7 +34,7 @@ impl<S> Monitor<S> {
         Entered { monitor: self, guard }
     }
 
-    /// Stands back first, so that the holder gets through several operations with a warm cache.
+    /// Backs off first, so that the holder gets through several operations with a warm cache.
     #[cold]
     fn lock_contended(&self) -> MutexGuard<'_, (S, bool)> {
         let mut backoff = Backoff::long();

@@ -1,4 +1,4 @@
-//! A lock and its holder meet at each lock and unlock.
+//! Each lock and unlock is a synchronous event set of the lock and its holder.
 
 use std::cell::UnsafeCell;
 use std::marker::PhantomData;

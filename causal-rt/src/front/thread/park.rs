@@ -38,8 +38,8 @@ impl Parker {
             timeout.map_or_else(thread::park, thread::park_timeout);
         }
         let token = sys::lock(&self.0).take();
-        if let Some(signal) = token {
-            detect::receive(event, &signal);
+        if let Some(set) = token {
+            detect::receive(event, &set);
         }
     }
 }

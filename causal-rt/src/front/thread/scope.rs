@@ -91,7 +91,7 @@ impl Builder {
         T: Send + 'scope,
     {
         scope.threads.lock().running += 1;
-        // SAFETY: `scope` does not return until it has heard that the thread is done.
+        // SAFETY: `scope` does not return until the thread has reported that it is done.
         let handle = unsafe { self.spawn_under(Some(scope.threads.clone()), f) }?;
         Ok(ScopedJoinHandle(handle, PhantomData))
     }

@@ -1,4 +1,4 @@
-//! A real thread's end of its link.
+//! A real thread's end of the handoff to its proxy.
 
 use std::cell::Cell;
 use std::ptr;
@@ -59,7 +59,7 @@ impl Caller {
         unobserved(|| self.handoff().push(Box::new(job)));
     }
 
-    /// Has the actor do `job`, during which other threads may run. If the execution fails
+    /// Has the proxy do `job`, during which other threads may run. If the execution fails
     /// meanwhile, this never returns.
     pub fn ask<R: Send>(self, job: impl FnOnce(&Proxy) -> R) -> R {
         let mut result = None;

@@ -1,4 +1,4 @@
-//! The detector's interface, with loom keeping the clocks and judging the accesses.
+//! The detector's interface, with loom keeping the clocks and checking the accesses.
 
 use std::cell::Cell;
 
@@ -51,25 +51,25 @@ impl<T> Released<T> {
     }
 }
 
-pub fn send(event: Event, signal: &mut AsyncSet) {
-    signal.release(event, own::send);
+pub fn send(event: Event, set: &mut AsyncSet) {
+    set.release(event, own::send);
 }
 
-pub fn receive(event: Event, signal: &AsyncSet) {
-    signal.acquire(event, own::receive);
+pub fn receive(event: Event, set: &AsyncSet) {
+    set.acquire(event, own::receive);
 }
 
-pub fn arrive(event: Event, meeting: &mut SyncSet) {
-    meeting.release(event, own::arrive);
+pub fn arrive(event: Event, set: &mut SyncSet) {
+    set.release(event, own::arrive);
 }
 
-pub fn leave(event: Event, meeting: &SyncSet) {
-    meeting.acquire(event, own::leave);
+pub fn leave(event: Event, set: &SyncSet) {
+    set.acquire(event, own::leave);
 }
 
-pub fn meet(event: Event, meeting: &mut SyncSet) {
-    meeting.acquire(event, |_, _| ());
-    meeting.release(event, own::meet);
+pub fn meet(event: Event, set: &mut SyncSet) {
+    set.acquire(event, |_, _| ());
+    set.release(event, own::meet);
 }
 
 pub fn lock(event: Event, mode: LockMode, times: &[&SyncSet]) {

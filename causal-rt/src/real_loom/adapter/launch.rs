@@ -1,4 +1,4 @@
-//! Gives a new thread its actor, from its spawn to its join.
+//! Gives a new thread its proxy, from its spawn to its join.
 
 use std::cell::Cell;
 use std::ops::Range;
@@ -23,7 +23,7 @@ pub enum Exit {
     Loom(usize),
 }
 
-/// Ends the actor's life when it is dropped, also if the thread could not be spawned.
+/// Ends the proxy when it is dropped, also if the thread could not be spawned.
 pub struct ThreadExitGuard {
     handoff: Arc<Handoff<Job>>,
     exit: Arc<Exit>,
@@ -71,7 +71,7 @@ impl Launch {
                 EXIT.set(Arc::as_ptr(&exit_guard.exit).addr());
                 EXIT_GUARD.set(Some(exit_guard));
                 handoff.attach();
-                // SAFETY: the farewell keeps the link until it has unbound it.
+                // SAFETY: the exit guard keeps the handoff alive until it has unbound it.
                 unsafe { Caller::bind(&handoff) };
             }
         }

@@ -1,4 +1,4 @@
-//! The names that the fronts use. On a thread of a test under loom they send jobs to its actor; on
+//! The names that the fronts use. On a thread of a test under loom they send jobs to its proxy; on
 //! any other they are the engine's own.
 
 mod caller;

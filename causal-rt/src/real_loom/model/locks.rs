@@ -52,7 +52,8 @@ impl Proxy {
         }
         let (address, mode) = (event.object, mode_of(event));
         let pair = Rc::as_ptr(self.state().locks.by_address.entry(address).or_default());
-        // SAFETY: the pair lasts as long as the world, and no guard is used or dropped after that.
+        // SAFETY: the pair lasts as long as the execution's state, and no guard is used or dropped
+        // after that.
         let Pair { mutex, rwlock } = unsafe { &*pair };
         let reads_again = {
             let locks = &self.state().locks;

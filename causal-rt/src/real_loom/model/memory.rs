@@ -1,4 +1,4 @@
-//! Plain accesses. Each byte has one of loom's cells, and loom judges every use of it.
+//! Plain accesses. Each byte has one of loom's cells, and loom checks every use of it.
 
 use std::fmt::Write;
 use std::ops::Range;
@@ -85,7 +85,7 @@ impl Proxy {
     }
 
     fn touch_bytes(&self, range: Range<usize>, event: Event) {
-        // Before any cell is asked for, so that a huge access does not grow the stock in vain.
+        // Before any cell is asked for, so that a huge access does not grow the pool in vain.
         self.check_room_for(range.len());
         let state = &mut *self.state();
         for address in range {

@@ -90,7 +90,7 @@ pub(super) struct EventSets {
     pub mailboxes: HashMap<Name, (Sender<()>, Receiver<()>)>,
 }
 
-/// What one thread has been doing.
+/// One thread's recent reads and steps, from which a spin loop is recognised.
 #[derive(Default)]
 pub(super) struct SpinDetector {
     pub yields: usize,

@@ -73,7 +73,7 @@ pub(super) struct ExecutionState {
     pub locks: Locks,
     pub memory: Memory,
     pub event_sets: EventSets,
-    /// Cleared by the last thread. After a failure the world is leaked, because the destructors of
+    /// Cleared by the last thread. After a failure the state is leaked, because the destructors of
     /// loom's objects would call into an execution that is gone.
     pub itself: Option<Rc<RefCell<ExecutionState>>>,
 }

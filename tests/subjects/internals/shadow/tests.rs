@@ -23,7 +23,7 @@ impl HappensBefore for Unordered {
 }
 
 impl ConflictCheck for Unordered {
-    fn arrive_at(&mut self, _: usize) {}
+    fn set_granule(&mut self, _: usize) {}
 
     fn conflict(&mut self, _: Record, _: ContextId, _: Bytes) -> bool {
         self.0 += 1;

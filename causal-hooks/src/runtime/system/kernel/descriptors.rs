@@ -4,12 +4,10 @@
 //! may be fed by any write, through the network or another process. That can hide a race between
 //! threads that use unrelated connections, but cannot invent one.
 
-use std::collections::BTreeMap;
 use std::ffi::{CStr, c_char};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::mem;
 use std::os::fd::RawFd;
-use std::sync::Mutex;
 
 use causal_engine::{detect, sys};
 
@@ -17,7 +15,7 @@ use crate::runtime::system::event_sets::Object;
 use crate::runtime::system::process;
 
 /// The pipes and pairs of sockets that no other process can have, by the inode of each end.
-static PAIRS: Mutex<BTreeMap<Object, Object>> = Mutex::new(BTreeMap::new());
+static PAIRS: sys::Table<Object, Object> = sys::table();
 
 enum Carrier {
     File(Object),
@@ -43,7 +41,7 @@ fn carrier(descriptor: RawFd) -> Option<Carrier> {
     Some(match status.st_mode & libc::S_IFMT {
         libc::S_IFREG | libc::S_IFDIR => Carrier::File(inode(&status)),
         libc::S_IFIFO | libc::S_IFSOCK => {
-            let first = detect::unobserved(|| sys::lock(&PAIRS).get(&inode(&status)).copied());
+            let first = detect::unobserved(|| PAIRS.get(&inode(&status)).map(|it| *it));
             first.map_or(Carrier::Other, Carrier::Stream)
         }
         // The memory devices, such as /dev/null and /dev/urandom, carry nothing.
@@ -52,7 +50,7 @@ fn carrier(descriptor: RawFd) -> Option<Carrier> {
     })
 }
 
-/// What a write to `descriptor` tells.
+/// The event sets that a write to `descriptor` releases to.
 pub fn fed_by(descriptor: RawFd) -> impl Iterator<Item = Object> {
     // Printing is no way to reach another thread.
     let is_log = [libc::STDOUT_FILENO, libc::STDERR_FILENO].contains(&descriptor);
@@ -66,7 +64,7 @@ pub fn fed_by(descriptor: RawFd) -> impl Iterator<Item = Object> {
     objects.into_iter().flatten()
 }
 
-/// What a read of `descriptor` learns from.
+/// The event set that a read of `descriptor` acquires from.
 pub fn feeding(descriptor: RawFd) -> Option<Object> {
     Some(match carrier(descriptor)? {
         Carrier::File(inode) | Carrier::Stream(inode) => inode,
@@ -76,14 +74,14 @@ pub fn feeding(descriptor: RawFd) -> Option<Object> {
 
 pub fn pair(ends: [RawFd; 2]) {
     if let [Some(first), Some(second)] = ends.map(|end| status(end).as_ref().map(inode)) {
-        detect::unobserved(|| sys::lock(&PAIRS).extend([(first, first), (second, first)]));
+        detect::unobserved(|| [first, second].map(|end| PAIRS.insert(end, first)));
     }
 }
 
 /// A child process may be given any pipe, and relay what it reads to another.
 pub fn share_all() {
     if !detect::is_busy() {
-        detect::unobserved(|| sys::lock(&PAIRS).clear());
+        detect::unobserved(|| PAIRS.clear());
     }
 }
 

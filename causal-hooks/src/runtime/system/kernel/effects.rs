@@ -97,7 +97,7 @@ impl Call {
         if [libc::EAGAIN, libc::EINTR, libc::EFAULT].contains(&(-outcome as i32)) {
             return;
         }
-        // An error is news too: the peer has gone, or the file has.
+        // An error orders too: it shows that the peer has closed, or the file was removed.
         match (kind_of_call, usize::try_from(outcome)) {
             (SyscallKind::Input(from, data), count) => {
                 self.receive(descriptors::feeding(from));

@@ -3,6 +3,8 @@
 use std::arch::asm;
 use std::ffi::{c_int, c_long};
 
+use causal_engine::sys;
+
 use super::call::{Call, Outcome};
 use crate::abi::{Activation, SiteRecord};
 use crate::runtime::calls::{self, at_call_site};
@@ -24,7 +26,7 @@ unsafe fn through_libc(
     };
     // SAFETY: the caller vouches for the arguments.
     let make = |site| unsafe { Call { number, arguments, site }.make(real) };
-    match errno::preserved(|| at_call_site(make)) {
+    match sys::keeping_errno(|| at_call_site(make)) {
         error @ -4095..0 => {
             errno::set(-error as c_int);
             -1
@@ -142,7 +144,7 @@ unsafe extern "C" fn __causal_syscall(
 ) -> Outcome {
     let call = Call { number, arguments: [a, b, c, d, e, f], site: calls::enter(site, caller) };
     // SAFETY: the program's own call.
-    errno::preserved(|| unsafe { call.make(|arguments| raw(number, arguments)) })
+    sys::keeping_errno(|| unsafe { call.make(|arguments| raw(number, arguments)) })
 }
 
 /// # Safety

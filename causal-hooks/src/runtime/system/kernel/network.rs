@@ -2,7 +2,6 @@
 
 use std::ffi::{c_int, c_short};
 use std::os::fd::RawFd;
-use std::sync::Mutex;
 use std::time::{Duration, Instant};
 use std::{mem, thread};
 
@@ -12,14 +11,14 @@ use libc::{IPPROTO_TCP, sockaddr, socklen_t};
 use super::call::Outcome;
 use crate::runtime::system::process;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Endpoint {
     Port(u16),
     /// Any socket in the file system.
     Path,
 }
 
-static BOUND: Mutex<Vec<Endpoint>> = Mutex::new(Vec::new());
+static BOUND: sys::Table<Endpoint, ()> = sys::table();
 
 /// # Safety
 /// `address` is null, or the address of a socket.
@@ -45,7 +44,7 @@ unsafe fn endpoint(address: *const sockaddr) -> Option<Endpoint> {
 /// As for `endpoint`.
 pub unsafe fn is_ours(address: *const sockaddr) -> bool {
     // SAFETY: the caller vouches for it.
-    unsafe { endpoint(address) }.is_some_and(|it| sys::lock(&BOUND).contains(&it))
+    unsafe { endpoint(address) }.is_some_and(|it| BOUND.contains_key(&it))
 }
 
 /// Makes the call through `real`, and notes where `socket` is bound.
@@ -66,7 +65,7 @@ pub unsafe fn bind(
         let mut bound: libc::sockaddr_storage = mem::zeroed();
         let (mut length, bound) = (size_of_val(&bound) as socklen_t, (&raw mut bound).cast());
         if outcome == 0 && libc::getsockname(socket, bound, &mut length) == 0 {
-            sys::lock(&BOUND).extend(endpoint(bound));
+            endpoint(bound).map(|endpoint| BOUND.insert(endpoint, ()));
         }
     }
     outcome

@@ -24,18 +24,18 @@ pub enum Patience {
 /// A message whose sender waits for the receiver to take it.
 struct Offer<T> {
     ticket: u64,
-    /// `None` once the receiver has been to the meeting.
+    /// `None` once the receiver has joined the rendezvous.
     message: Option<T>,
-    meeting: SyncSet,
+    set: SyncSet,
 }
 
 #[derive(Default)]
 enum Listener {
     #[default]
     Absent,
-    /// The receiver waits, and has arrived at this meeting.
+    /// The receiver waits, and has added its time to this set.
     Waiting(SyncSet),
-    /// A sender has been to the meeting, and left its message in the queue.
+    /// A sender has joined the rendezvous, and left its message in the queue.
     Met(SyncSet),
 }
 
@@ -124,9 +124,9 @@ impl<T> Channel<T> {
                 return Err(RecvTimeoutError::Timeout);
             }
             if self.capacity == Some(0) {
-                let mut meeting = SyncSet::new();
-                detect::arrive(event, &mut meeting);
-                state.listener = Listener::Waiting(meeting);
+                let mut set = SyncSet::new();
+                detect::arrive(event, &mut set);
+                state.listener = Listener::Waiting(set);
             }
             let deadline = if let Patience::Until(time) = patience { Some(time) } else { None };
             let woken;
@@ -145,12 +145,12 @@ impl<T> Channel<T> {
             }
             return Some(message);
         }
-        if let Listener::Met(meeting) = std::mem::take(&mut state.listener) {
-            detect::leave(event, &meeting);
+        if let Listener::Met(set) = std::mem::take(&mut state.listener) {
+            detect::leave(event, &set);
             return state.queue.pop_front();
         }
         let offer = state.offers.iter_mut().find(|offer| offer.message.is_some())?;
-        detect::meet(event, &mut offer.meeting);
+        detect::meet(event, &mut offer.set);
         offer.message.take()
     }
 
@@ -183,9 +183,9 @@ fn rendezvous<T>(
     blocks: bool,
     event: Event,
 ) -> Result<(), TrySendError<T>> {
-    if let Listener::Waiting(meeting) = &mut state.listener {
-        detect::meet(event, meeting);
-        state.listener = Listener::Met(std::mem::take(meeting));
+    if let Listener::Waiting(set) = &mut state.listener {
+        detect::meet(event, set);
+        state.listener = Listener::Met(std::mem::take(set));
         state.queue.push_back(message);
         state.notify();
         return Ok(());
@@ -194,9 +194,9 @@ fn rendezvous<T>(
         return Err(TrySendError::Full(message));
     }
     state.sent += 1;
-    let (ticket, mut meeting) = (state.sent, SyncSet::new());
-    detect::arrive(event, &mut meeting);
-    state.offers.push_back(Offer { ticket, message: Some(message), meeting });
+    let (ticket, mut set) = (state.sent, SyncSet::new());
+    detect::arrive(event, &mut set);
+    state.offers.push_back(Offer { ticket, message: Some(message), set });
     loop {
         let index = state.offers.iter().position(|offer| offer.ticket == ticket);
         let index = index.expect("only its sender removes an offer");
@@ -211,7 +211,7 @@ fn rendezvous<T>(
                 Err(TrySendError::Disconnected(message))
             }
             None => {
-                detect::leave(event, &offer.meeting);
+                detect::leave(event, &offer.set);
                 Ok(())
             }
         };

@@ -1,0 +1,112 @@
+//! The feature `whole-program`, under plain cargo.
+
+use std::fs;
+use std::sync::LazyLock;
+
+use crate::project::{Project, ROOT, Said, require_nextest};
+
+static PROJECT: LazyLock<Project> = LazyLock::new(|| {
+    let runtime =
+        format!("causal-rt = {{ path = '{ROOT}/causal-rt', features = ['whole-program'] }}\n");
+    let released = format!(
+        "[[test]]\nname = 'released'\npath = '{ROOT}/cargo-causal/tests/samples/release-0.1.rs'\n"
+    );
+    Project::new("attribute", "attribute", &(runtime + &released))
+});
+
+#[test]
+fn each_outcome_keeps_its_meaning() {
+    let said = PROJECT.cargo("test --test outcomes -- --skip prints");
+    assert_eq!(said.tests().len(), 11, "{}", said.all);
+    for (name, passed) in said.tests() {
+        assert_eq!(passed, !name.contains("fails_"), "{name}:\n{}", said.all);
+    }
+    said.says("data race in `fails_in_the_library`")
+        .says("--> src/lib.rs:")
+        .says("printed before the error\n\nfailures:\n\ntest result: ok\n")
+        .says("returned by the test")
+        .says("data race in `fails_despite_overflow`")
+        .says("`fails_by_exiting`: it ended its process")
+        .says("deadlock in `fails_in_a_schedule`");
+    let replay = said.replay_line().replace(" cargo ", " ");
+    PROJECT.cargo(&replay).fails().says("deadlock in").lacks("no longer fits");
+}
+
+#[test]
+fn output_is_captured_as_usual() {
+    PROJECT
+        .cargo("test --test outcomes prints")
+        .passes()
+        .says("written past the capture")
+        .lacks("captured, ");
+    let said = PROJECT.cargo("test --test outcomes prints -- --nocapture");
+    assert_eq!(
+        said.passes().says("captured, written past").all.matches("running 1 test").count(),
+        1
+    );
+}
+
+#[test]
+fn unit_tests_and_nextest_are_served() {
+    require_nextest();
+    PROJECT.cargo("test --lib").fails().says("data race in `tests::in_a_unit_test`");
+    let said = PROJECT.cargo("nextest run --test outcomes --no-fail-fast library panics");
+    said.fails().says("data race in `fails_in_the_library`").says("1 passed, 1 failed");
+}
+
+#[test]
+fn the_twin_has_the_same_features_and_profile() {
+    let line = "t --test built -Fextra --config profile.dev.package.attribute.debug-assertions=false -- --ignored";
+    PROJECT.cargo(line).passes().says("1 passed");
+}
+
+#[test]
+fn code_that_may_not_be_the_built_code_is_refused() {
+    let said = PROJECT.cargo("test --test edited -- --include-ignored --test-threads=1");
+    said.fails().says("tests/edited.rs has changed since the test was built");
+
+    let program = PROJECT.executable(&PROJECT.cargo("test --test edited --no-run"));
+    Said::by(&mut PROJECT.command(&program)).passes().says("1 passed");
+    let program =
+        PROJECT.executable(&PROJECT.cargo("test --test edited --no-run --features extra"));
+    Said::by(&mut PROJECT.command(&program)).fails().says("cannot tell with which features");
+}
+
+#[test]
+fn a_program_written_for_the_first_release_passes() {
+    PROJECT.cargo("test --test released -- --skip looms_api").passes().says("5 passed; 0 failed");
+}
+
+#[test]
+fn where_whole_programs_are_unsupported_tests_run_and_say_so_once() {
+    let line = "RUSTFLAGS=-Ctarget-feature=+crt-static test --target host-tuple --test outcomes -- library panics";
+    let said = PROJECT.cargo(line);
+    assert_eq!(
+        said.says("2 passed; 0 failed")
+            .all
+            .matches("not checked for data races: `crt-static`")
+            .count(),
+        1
+    );
+}
+
+#[test]
+fn the_tutorial_races_and_its_repair_passes() {
+    let blocks = Vec::from_iter(include_str!("../../../docs/tutorial.md").split("```"));
+    let block = |start: &'static str| blocks.iter().filter_map(move |it| it.strip_prefix(start));
+    let [code, repair] = Vec::from_iter(block("rust\n"))[..] else {
+        panic!("the tutorial has changed")
+    };
+    let run = |code: &str| {
+        fs::write(PROJECT.0.join("tests/tutorial.rs"), code).unwrap();
+        PROJECT.cargo("test --test tutorial")
+    };
+    let code = code.replace("#[test]", "#[causal::test]");
+    let said = run(&code);
+    for line in
+        block("text\n").flat_map(str::lines).filter(|line| line.starts_with(['e', 'n', 'h']))
+    {
+        said.fails().says(&line.replace("src/lib.rs", "tests/tutorial.rs"));
+    }
+    run(&code.replace(&repair.replace("Release", "Relaxed"), repair)).passes().says("1 passed");
+}

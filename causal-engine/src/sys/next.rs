@@ -1,0 +1,34 @@
+//! Finds the function of libc that a definition of Causal's hides.
+
+use std::ffi::{CStr, c_void};
+use std::sync::atomic::AtomicPtr;
+use std::sync::atomic::Ordering::Relaxed;
+
+pub struct Next(AtomicPtr<c_void>);
+
+impl Next {
+    #[expect(clippy::new_without_default, reason = "it is for statics")]
+    pub const fn new() -> Next {
+        Next(AtomicPtr::new(std::ptr::null_mut()))
+    }
+
+    /// The function `name`, in `version` unless that is empty. Null if libc has none.
+    #[inline]
+    pub fn address(&self, name: &CStr, version: &CStr) -> *mut c_void {
+        if !self.is_known() {
+            // SAFETY: both are C strings.
+            let address = unsafe {
+                match version.is_empty() {
+                    true => libc::dlsym(libc::RTLD_NEXT, name.as_ptr()),
+                    false => libc::dlvsym(libc::RTLD_NEXT, name.as_ptr(), version.as_ptr()),
+                }
+            };
+            self.0.store(address, Relaxed);
+        }
+        self.0.load(Relaxed)
+    }
+
+    pub fn is_known(&self) -> bool {
+        !self.0.load(Relaxed).is_null()
+    }
+}
