@@ -37,7 +37,7 @@ pub struct SiteRecord {
     pub line: u32,
     /// Counted from 1; 0 where the compiler kept none.
     pub column: u16,
-    /// A [`Role`].
+    /// A [`Role`], with [`SiteRecord::IN_STD`].
     pub role: u8,
     /// Always [`SiteRecord::MAGIC`].
     pub magic: u8,
@@ -62,6 +62,9 @@ pub enum Role {
 impl SiteRecord {
     /// Tells a record from what a `longjmp` left on the stack.
     pub const MAGIC: u8 = 0xCA;
+
+    /// Set in `role` if this code and all that it is inlined into is std's.
+    pub const IN_STD: u8 = 0x80;
 
     /// The record as it lies in memory.
     pub fn to_bytes(self) -> impl Iterator<Item = u8> {
@@ -95,3 +98,14 @@ impl AtomicForm {
         u32::from_le_bytes([self.size, self.ordering, self.failure, self.operation])
     }
 }
+
+/// The crates of the sysroot whose code can stand between a user's line and an access.
+pub const STD_CRATES: [&str; 7] =
+    ["core", "alloc", "std", "test", "std_detect", "causal_harness", ""];
+
+/// The functions of libc that touch their caller's memory or the environment. Instrumented code
+/// calls `__causal_libc_<name>` in place of each.
+pub const LIBC_FUNCTIONS: &str = "strlen strnlen strcmp strncmp strcasecmp strncasecmp strcoll strchr strchrnul strrchr \
+    strstr strspn strcspn strpbrk strcpy stpcpy strncpy stpncpy strcat strncat strdup strndup memchr memrchr memmem \
+    memcpy memmove memset memcmp bcmp mempcpy memccpy bcopy bzero explicit_bzero wcslen wmemchr wmemcpy wmemmove wmemset \
+    getenv secure_getenv setenv unsetenv putenv clearenv tzset localtime localtime_r mktime getaddrinfo";

@@ -11,6 +11,7 @@ use std::ffi::{CStr, CString, c_char, c_void};
 use test_end::{Body, Ending, TestEnd};
 
 
+
 type TestFn = fn() -> Result<(), String>;
 
 unsafe extern "C" {

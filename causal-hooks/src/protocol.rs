@@ -86,7 +86,14 @@ pub enum Event {
         /// The two lines.
         places: String,
     },
-    /// Something that Causal could not check.
+    /// An intrinsic ran whose accesses are not checked.
+    UnknownIntrinsic {
+        /// In LLVM.
+        name: String,
+        /// As " at file:line:column".
+        place: String,
+    },
+    /// Something else that Causal could not check.
     Warning(String),
 }
 
@@ -119,6 +126,8 @@ pub struct Finding {
 pub enum FindingKind {
     /// A data race.
     Race,
+    /// An access that is ordered after the free of its block.
+    UseAfterFree,
     /// No thread can go on.
     Deadlock,
     /// Threads run, and reach the step limit.

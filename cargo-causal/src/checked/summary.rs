@@ -11,6 +11,7 @@ use serde::Serialize;
 pub struct Summary {
     pub findings: Vec<Finding>,
     suppressed: BTreeMap<Suppression, BTreeSet<String>>,
+    intrinsics: BTreeMap<String, BTreeSet<String>>,
     warnings: BTreeSet<String>,
 }
 
@@ -33,6 +34,9 @@ impl Summary {
                 Ok(Event::Suppressed { rule, places }) => {
                     _ = summary.suppressed.entry(rule).or_default().insert(places)
                 }
+                Ok(Event::UnknownIntrinsic { name, place }) => {
+                    _ = summary.intrinsics.entry(name).or_default().insert(place)
+                }
                 Ok(Event::Warning(text)) => _ = summary.warnings.insert(text),
                 Err(_) => _ = summary.warnings.insert("a program died while it reported".into()),
             }
@@ -45,6 +49,14 @@ impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for warning in &self.warnings {
             writeln!(f, "warning: {warning}")?;
+        }
+        for (name, places) in &self.intrinsics {
+            let (count, first) =
+                (counted(places.len() as u64, "place"), places.first().map_or("", String::as_str));
+            writeln!(
+                f,
+                "warning: the accesses of `{name}` are not checked; it ran in {count}, such as{first}"
+            )?;
         }
         for (Suppression { pattern, reason }, races) in &self.suppressed {
             let count = races.len();
@@ -69,6 +81,7 @@ impl fmt::Display for Summary {
 fn noun(kind: FindingKind) -> &'static str {
     match kind {
         FindingKind::Race => "data race",
+        FindingKind::UseAfterFree => "use-after-free error",
         FindingKind::Deadlock => "deadlock",
         FindingKind::Livelock => "livelock",
         FindingKind::Crash => "crash",

@@ -11,6 +11,8 @@ pub struct Clock {
     now: Epoch,
     /// The first count that this thread, and not an earlier holder of the slot, used.
     first: Count,
+    /// Its own messages from before this count may hold more than `time` does now.
+    rolled_back: Count,
     time: VectorTime,
     /// Of `time`; `EMPTY` if a join has changed it since the last trigger.
     version: VectorVersion,
@@ -27,6 +29,7 @@ impl Clock {
         Clock {
             now: first,
             first: first.count,
+            rolled_back: first.count,
             time,
             version: VectorVersion::EMPTY,
             last_joined: VectorVersion::EMPTY,
@@ -87,7 +90,7 @@ impl Clock {
         let (version, author) = (message.version, message.version.author());
         let is_own = author.0 == self.now.slot.0
             && author.0 != Slot::NONE.0
-            && version.first().0 >= self.first.0;
+            && version.first().0 >= self.rolled_back.0;
         let grew = if is_own {
             false
         } else if version.matches(self.last_joined) {
@@ -112,6 +115,18 @@ impl Clock {
     #[inline]
     pub fn leave(&mut self, set: &SyncTime) {
         self.respond(&set.0);
+    }
+
+    /// Undoes every join since its time was `earlier`, and returns whether there was any.
+    pub fn roll_back(&mut self, earlier: &mut VectorTime) -> bool {
+        earlier.set(self.now.slot, self.now.count);
+        let has_joined = *earlier != self.time;
+        if has_joined {
+            std::mem::swap(&mut self.time, earlier);
+            (self.version, self.last_joined) = (VectorVersion::EMPTY, VectorVersion::EMPTY);
+            self.rolled_back = self.now.count;
+        }
+        has_joined
     }
 
     /// Goes on in another slot, as if this thread had spawned its own successor.

@@ -47,7 +47,7 @@ impl Epoch {
 const NEAR: usize = 8;
 
 /// Entries that are not stored are zero.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct VectorTime {
     near: [u32; NEAR],
     far: Vec<u32>,

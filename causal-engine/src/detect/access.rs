@@ -1,16 +1,18 @@
-//! Checks plain accesses and frees against shadow memory.
+//! Checks plain accesses against shadow memory. `read` and `write` are where every one arrives.
 
 use std::ops::Range;
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::conflict::{Conflict, PriorAccess};
+use super::conflict::{Conflict, FreedBlock, PriorAccess};
 use super::current::{self, with_known_thread, with_thread};
 use super::group::Group;
+use super::quarantine::{self, Freed};
 use super::thread::Thread;
 use crate::clock::Epoch;
 use crate::event::{ContextId, Event, EventKind, LockSetId, PathId, Site, TypeName};
 use crate::shadow::{
-    self, AccessKind, Bytes, Cell, ConflictCheck, GRANULE, HappensBefore, NoCheck, Record,
+    self, AccessKind, Bytes, Cell, ConflictCheck, GRANULE, HappensBefore, Record, freed,
 };
 use crate::sys;
 
@@ -46,16 +48,12 @@ pub(super) fn read_atomically(address: usize, size: usize, site: Site, cell: &'s
 }
 
 #[inline(always)]
-fn extent(kind: AccessKind, size: usize) -> usize {
-    if kind == AccessKind::BORROW { 1 } else { size }
-}
-
-#[inline(always)]
 fn access<const KIND: u8>(address: usize, size: usize, ty: Option<TypeName>, site: Site) {
     if size == 0 {
         return;
     }
-    if extent(AccessKind::from_bits(KIND), size) <= GRANULE - address % GRANULE
+    if KIND != AccessKind::BORROW.bits()
+        && size <= GRANULE - address % GRANULE
         && let Some(cell) = shadow::existing_cell(address)
     {
         access_cell::<KIND>(address, size, ty, site, cell);
@@ -73,8 +71,7 @@ fn access_cell<const KIND: u8>(
     cell: &'static Cell,
 ) {
     let kind = AccessKind::from_bits(KIND);
-    let new =
-        current::epoch_record().with(kind, Bytes::span(address % GRANULE, extent(kind, size)));
+    let new = current::epoch_record().with(kind, Bytes::span(address % GRANULE, size));
     // Every call here is the last thing done, so that this path saves no registers.
     match cell.covers_without_search(new) {
         Some(true) => {}
@@ -111,10 +108,14 @@ fn record_in_cell<const KIND: u8>(
     let is_done = with_known_thread(|thread| {
         let is_done = thread.uses_fast_path && {
             let (context, _) = thread.context(site, size, ty);
-            thread.try_in_cell(address, cell, new.with_kind(kind), context)
+            let is_done = thread.try_in_cell(address, cell, new.with_kind(kind), context);
+            if is_done && freed::is_marked(address) {
+                thread.check_freed(&(address..address + size), Some(kind), context);
+            }
+            is_done
         };
         if is_done {
-            thread.note_access(kind, address, extent(kind, size));
+            thread.note_access(kind, address, size);
             thread.last_site = site;
         }
         is_done
@@ -153,23 +154,6 @@ fn warn_of_foreign_access(site: Site) {
     });
 }
 
-/// Memory is about to be freed. That is a write, and afterwards its history is gone.
-#[inline]
-pub fn free(address: usize, size: usize, site: Site) {
-    let range = address..address.saturating_add(size);
-    let checked = with_known_thread(|thread| {
-        thread.is_checked().then(|| thread.free(range.clone(), site)).is_some()
-    });
-    if checked != Some(true) && !current::is_busy() {
-        forget(range);
-    }
-}
-
-/// Clears the history of `range` without checking for races.
-pub fn forget(range: Range<usize>) {
-    current::unobserved(|| shadow::clear(range, Record::VACANT, &mut NoCheck));
-}
-
 /// Runs `body` without checking or recording the caller's accesses. They still synchronise.
 pub fn allow_races<R>(body: impl FnOnce() -> R) -> R {
     struct Allowance;
@@ -182,6 +166,9 @@ pub fn allow_races<R>(body: impl FnOnce() -> R) -> R {
         with_thread(|thread| thread.set_allowances(thread.allowances + 1)).map(|()| Allowance);
     body()
 }
+
+/// Whether a block may have got a history while in quarantine.
+pub(super) static HAS_USED_FREED: AtomicBool = AtomicBool::new(false);
 
 /// Checks one access against the history of each cell that it touches, and collects the conflicts.
 pub(super) struct AccessCheck<'a> {
@@ -237,7 +224,7 @@ impl ConflictCheck for AccessCheck<'_> {
         }
         if self.conflicts.iter().all(|conflict| conflict.context != context) {
             let address = self.granule + bytes.0.trailing_zeros() as usize;
-            self.conflicts.push(PriorAccess { earlier, context, address });
+            self.conflicts.push(PriorAccess { earlier, context, address, freed: None });
         }
         true
     }
@@ -291,29 +278,46 @@ impl Thread {
     ) {
         let (epoch_record, (context, _)) = (self.epoch_record(), self.context(site, size, ty));
         let mut check = AccessCheck::new(self, kind, Some(context));
-        let extent = extent(kind, size);
+        let extent = if kind == AccessKind::BORROW { 1 } else { size };
         let range = address..address.saturating_add(extent);
-        let is_new = shadow::record(range, (epoch_record, kind), context, &mut check);
+        let is_new = shadow::record(range.clone(), (epoch_record, kind), context, &mut check);
         let conflicts = check.conflicts;
         if is_new {
             let event_kind = if kind.writes() { EventKind::Write } else { EventKind::Read };
             self.note_access(kind, address, extent);
             self.note(&Event { size, ..Event::new(event_kind, site, address) });
+            if freed::is_any_marked(&range) {
+                self.check_freed(&range, Some(kind), context);
+            }
         }
         if !conflicts.is_empty() {
             self.report(&conflicts, Some(kind), context, epoch_record.epoch());
         }
     }
 
-    fn free(&mut self, range: Range<usize>, site: Site) {
-        let mut check = AccessCheck::new(self, AccessKind::REPLACE, None);
-        shadow::clear(range.clone(), self.epoch_record(), &mut check);
-        let (conflicts, size) = (check.conflicts, range.len());
-        if !conflicts.is_empty() {
-            self.note(&Event { size, ..Event::new(EventKind::Free, site, range.start) });
-            let (context, _) = self.context(site, size, None);
-            self.report(&conflicts, None, context, self.clock.now());
-        }
+    /// Reports an access or a second free, if `range` overlaps a block in quarantine. Returns whether.
+    #[cold]
+    pub(super) fn check_freed(
+        &self,
+        range: &Range<usize>,
+        kind: Option<AccessKind>,
+        context: ContextId,
+    ) -> bool {
+        let Some(Freed { block, epoch, context: of_free }) = quarantine::find(range) else {
+            return false;
+        };
+        HAS_USED_FREED.store(true, Relaxed);
+        let start = block.range().start;
+        let freed =
+            Some(FreedBlock { start, origin: block.origin, is_ordered: self.is_after(epoch) });
+        let prior = PriorAccess {
+            earlier: Record::at(epoch),
+            context: of_free,
+            address: range.start.max(start),
+            freed,
+        };
+        self.report(&[prior], kind, context, self.clock.now());
+        true
     }
 
     /// `kind` is `None` for a free.

@@ -11,6 +11,17 @@ pub(crate) struct PriorAccess {
     pub context: ContextId,
     /// The first byte that both touch.
     pub address: usize,
+    /// Set if it is a free.
+    pub freed: Option<FreedBlock>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct FreedBlock {
+    pub start: usize,
+    /// See `Block::origin`.
+    pub origin: Site,
+    /// If so, the access is a use after free and no race.
+    pub is_ordered: bool,
 }
 
 /// The present access, and what `diagnose` needs of its thread.

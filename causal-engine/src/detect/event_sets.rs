@@ -184,3 +184,8 @@ pub fn log_message(log_message: LogMessage<'_>) {
     let event = Event::new(EventKind::Log, Site::UNKNOWN, 0);
     with_known_thread(|thread| thread.tell_observer(&event, Some(log_message)));
 }
+
+/// Notes where the caller is, for a later event that has no site.
+pub fn note_site(site: Site) {
+    with_known_thread(|thread| thread.last_site = site);
+}

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::access::forget;
 use super::current::{self, with_known_thread, with_thread};
 use super::event_sets::{AsyncSet, SyncSet};
 use super::group::{Group, GroupOptions};
+use super::heap::forget;
 use super::registry::{self, Past};
 use super::spans;
 use super::thread::{Member, Thread};
@@ -166,8 +166,8 @@ impl Group {
             let mut options = options.take().expect("opened once");
             let outer = parent.as_ref().and_then(|parent| parent.member.as_ref());
             let floor = outer.map_or_else(registry::finished_tests, |m| m.group.floor.clone());
-            options.pick_store =
-                options.pick_store.or(outer.and_then(|m| m.group.options.pick_store));
+            options.weak_memory =
+                options.weak_memory.or(outer.and_then(|m| m.group.options.weak_memory));
             let group = Group::new(options, floor);
             (group.clone(), SpawnedThread::new(parent, Some(group), None, site))
         };

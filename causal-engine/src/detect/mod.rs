@@ -1,8 +1,8 @@
 //! The detector: applies each operation of a thread to the clocks and to shadow memory.
 //!
 //! This is FastTrack (Flanagan and Freund, 2009) on Cheung's clocks, with C++20's atomics. Every
-//! access that races with an earlier one is found. It cannot detect a use after free, since a free
-//! ends the history, or atomic accesses that conflict only by their sizes.
+//! access that races with an earlier one is found. It cannot detect an access to a block that
+//! has left the `quarantine`, or atomic accesses that conflict only by their sizes.
 //!
 //! Plain accesses enter at `access`, atomics at [`atomic`], and locks, channels and joins at
 //! `event_sets`. A race leaves through the [`Sink`] of its thread's [`Group`].
@@ -15,8 +15,11 @@ mod context_cache;
 mod current;
 mod event_sets;
 mod group;
+mod heap;
 mod lifecycle;
 mod observer;
+mod private_order;
+mod quarantine;
 mod recent_accesses;
 mod registry;
 pub mod spans;
@@ -24,19 +27,22 @@ pub mod spans;
 mod tests;
 mod thread;
 
-pub use access::{allow_races, borrow, forget, free, read, replace, write};
-pub use conflict::Conflict;
+pub use access::{allow_races, borrow, read, replace, write};
 pub(crate) use conflict::PriorAccess;
+pub use conflict::{Conflict, FreedBlock};
 pub use current::{
     Unobserved, foreign_threads_seen, ignore_this_thread, is_active, is_busy, unobserved,
 };
 pub use event_sets::{
-    AsyncSet, ChannelSets, SyncSet, arrive, leave, lock, log_message, meet, note, note_unlock,
-    receive, send, unlock,
+    AsyncSet, ChannelSets, SyncSet, arrive, leave, lock, log_message, meet, note, note_site,
+    note_unlock, receive, send, unlock,
 };
-pub use group::{Group, GroupOptions, Sink};
+pub use group::{Group, GroupOptions, Sink, WeakMemory};
+pub use heap::{fill, forget, free, quarantine};
 pub use lifecycle::{
     Snapshot, SpawnedThread, finish, is_member, rename, returned, run_as, snapshot, spawn,
 };
 pub use observer::{LogMessage, Observed, Observer};
+pub use private_order::{begin_private_order, end_private_order};
+pub use quarantine::{Block, LARGE_BYTES as LARGEST_QUARANTINED};
 pub(crate) use registry::thread_at;

@@ -5,11 +5,11 @@ use std::sync::atomic::Ordering::{Relaxed, Release};
 
 use super::atomic_cache::AtomicCache;
 use super::context_cache::ContextCache;
-use super::group::Group;
+use super::group::{Group, WeakMemory};
 use super::observer::{LogMessage, Observed};
 use super::recent_accesses::RecentAccesses;
 use super::registry::{self, Past};
-use crate::clock::{Clock, Count, Epoch, EventId, Message};
+use crate::clock::{Clock, Count, Epoch, EventId, Message, VectorTime};
 use crate::event::{
     EdgeSource, Event, EventKind, HeldLock, Operation, Origin, RecentEdges, Site, Stack,
     StackTrace, ThreadInfo,
@@ -39,7 +39,7 @@ pub(super) struct Thread {
     pub allowances: u32,
     pub recent_accesses: RecentAccesses,
     pub last_plain_access: Count,
-    pub seen: AtomicCache,
+    pub atomic_cache: AtomicCache,
     pub contexts: ContextCache,
     pub repeated_reads: RepeatedReads,
     /// Its accesses are checked, it has no observer, and it is counted among the threads with
@@ -49,6 +49,8 @@ pub(super) struct Thread {
     pub release_fence: Message,
     /// The release times of the stores that its relaxed reads saw, for its next acquire fence.
     pub pending_acquire: Message,
+    /// Its time and `pending_acquire` at `begin_private_order`.
+    pub before_call: (VectorTime, Message),
     pub locks: Stack<HeldLock>,
     /// The spans that it is in, each with the address under which it is listed in `locks`.
     pub spans: Vec<(SpanKey, usize)>,
@@ -70,18 +72,20 @@ impl Thread {
             clock: Clock::starting_at(first),
             is_observed: member.as_ref().is_some_and(|m| m.group.options.observer.is_some()),
             may_skip_repeats: member.as_ref().is_none_or(|member| {
-                member.group.options.observer.is_none() && member.group.options.pick_store.is_none()
+                member.group.options.observer.is_none()
+                    && member.group.options.weak_memory.is_none()
             }),
             member,
             allowances: 0,
             recent_accesses: RecentAccesses::new(),
             last_plain_access: Count(0),
-            seen: AtomicCache::default(),
+            atomic_cache: AtomicCache::default(),
             contexts: ContextCache::new(),
             repeated_reads: RepeatedReads::default(),
             uses_fast_path: false,
             release_fence: Message::new(),
             pending_acquire: Message::new(),
+            before_call: Default::default(),
             locks: Stack::new(),
             spans: Vec::new(),
             edges: RecentEdges::default(),
@@ -100,9 +104,14 @@ impl Thread {
     #[inline(always)]
     pub fn weak_group(&self) -> Option<&Group> {
         match &self.member {
-            Some(member) if member.group.options.pick_store.is_some() => Some(&member.group),
+            Some(member) if member.group.options.weak_memory.is_some() => Some(&member.group),
             _ => None,
         }
+    }
+
+    #[inline(always)]
+    pub fn weak_memory(&self) -> Option<&'static dyn WeakMemory> {
+        self.member.as_ref()?.group.options.weak_memory
     }
 
     /// A record with this thread's epoch and no bytes. It is vacant if accesses are not checked.
@@ -173,6 +182,7 @@ impl Thread {
         let past = Past { time: self.clock.time(), floor: &member.group.floor };
         self.clock.move_to(registry::claim(&member.info, old.slot, past));
         self.release(old);
+        self.before_call.0.copy_from(self.clock.time());
         (self.recent_accesses, self.last_plain_access) = (RecentAccesses::new(), Count(0));
     }
 

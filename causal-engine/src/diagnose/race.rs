@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::{Relaxed, Release};
 use super::access::Access;
 use super::cause::{Cause, Evidence};
 use crate::clock::Epoch;
-use crate::detect::{Conflict, PriorAccess, thread_at};
+use crate::detect::{Conflict, FreedBlock, PriorAccess, thread_at};
 use crate::event::{Edge, EventKind, Operation, RecentEdges, Site};
 
 #[derive(Clone, Debug)]
@@ -13,6 +13,8 @@ pub struct Race {
     pub earlier: Access,
     pub later: Access,
     pub address: usize,
+    /// Set if the earlier access is a free.
+    pub freed: Option<FreedBlock>,
     /// The last site known to the later thread, for when its access has none.
     pub later_came_after: Site,
     /// The likeliest first.
@@ -20,17 +22,25 @@ pub struct Race {
 }
 
 impl Race {
+    /// Such an access is ordered after the free, and so strictly no race.
+    pub fn is_use_after_free(&self) -> bool {
+        self.freed.is_some_and(|it| it.is_ordered)
+    }
+
     /// `as_written` gives an operation as its user knows it, or `None` if it is internal to std.
     pub fn new(conflict: &Conflict<'_>, as_written: fn(Operation) -> Option<Operation>) -> Race {
-        let PriorAccess { earlier, context, address } = conflict.prior;
+        let PriorAccess { earlier, context, address, freed } = conflict.prior;
         let (thread, has_finished) = thread_at(earlier.epoch()).unzip();
-        let earlier = Access::new(Some(earlier.kind()), context, earlier.epoch(), thread);
+        let earlier =
+            Access::new(freed.is_none().then(|| earlier.kind()), context, earlier.epoch(), thread);
         let thread = Some(conflict.thread.clone());
         let later = Access::new(conflict.kind, conflict.context, conflict.epoch, thread);
         let edges = edges_from(conflict.edges, earlier.epoch, as_written);
         let has_finished = has_finished == Some(true);
-        let causes = Evidence { earlier: &earlier, later: &later, edges, has_finished }.causes();
-        Race { earlier, later, address, later_came_after: conflict.last_site, causes }
+        let evidence = Evidence { earlier: &earlier, later: &later, edges, has_finished };
+        let causes =
+            if freed.is_some_and(|it| it.is_ordered) { Vec::new() } else { evidence.causes() };
+        Race { earlier, later, address, freed, later_came_after: conflict.last_site, causes }
     }
 }
 

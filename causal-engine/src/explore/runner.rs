@@ -4,7 +4,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use super::plan::Plan;
 use crate::report::RaceReport;
-use crate::schedule::{Deviation, ExecutionOptions};
+use crate::schedule::{Deviation, ExecutionOptions, Rules};
 use crate::trace::Tracer;
 
 /// Tells one fault from another across schedules.
@@ -41,10 +41,10 @@ pub enum Purpose {
 
 impl Purpose {
     /// For a test whose unannotated code may block or order threads unseen.
-    pub fn options(self, max_steps: u64) -> ExecutionOptions {
+    pub fn options(self, rules: Rules) -> ExecutionOptions {
         let is_first_run = matches!(self, Purpose::Search | Purpose::Replay);
         ExecutionOptions {
-            max_steps,
+            rules,
             waits_for_all: false,
             waits_for_external: is_first_run,
             may_leave_running: true,
@@ -62,6 +62,8 @@ pub struct ExecutionResult<D> {
     pub deviations: Vec<Deviation>,
     pub is_exact: bool,
     pub left_behind: usize,
+    /// Whether its only fault is the test's own failure, after a sleep or a timeout had ended.
+    pub may_rest_on_timing: bool,
     /// Empty if it passed. Shrinking keeps the first.
     pub faults: Vec<Signature>,
     /// False if another run would be too slow, or of no use to the user.

@@ -1,5 +1,6 @@
 //! Searches schedules for a failure, or replays one. A [`Runner`] runs each schedule.
 
+use std::cell::Cell;
 use std::sync::Once;
 use std::time::{Duration, Instant};
 
@@ -8,9 +9,10 @@ use super::progress::ProgressFile;
 use super::runner::{ExecutionResult, Purpose, Runner};
 use super::sampling::Sample;
 use super::shrink::shrink;
-use super::token::{Identity, Token};
+use super::token::{Identity, Token, TokenVersion};
 use crate::random::mix;
 use crate::report::{Level, Report, Section, counted};
+use crate::schedule::{POLICY_STEPS, Rules};
 use crate::sys;
 
 /// With more deviations than this, a token holds the seed instead.
@@ -23,6 +25,8 @@ const MOST_LEFT_BEHIND: usize = 4000;
 const NOT_DETERMINISTIC: &str = "the test is not deterministic: it did something else when given \
     the same schedule again, so a replay may not fail. Statics keep their values from one schedule \
     to the next; hash maps, random numbers and I/O differ too";
+const TIMING: &str = "a sleep or a timeout ended in this schedule. Time is virtual here, and a thread may \
+    be held up for any length of it, so a test that rests on timing can fail with no fault in the code";
 const NOT_EXACT: &str = "a thread ran while another was in code that the scheduler cannot see, so \
     a replay may not be exact";
 
@@ -38,6 +42,15 @@ pub struct Search {
 pub struct Schedules {
     pub search: Option<Search>,
     pub replay: Option<Token>,
+    pub max_steps: Option<u64>,
+}
+
+impl Schedules {
+    /// Only a replay can be under the rules of an older token.
+    pub fn rules(&self, identity: Identity) -> Rules {
+        let token = self.replay.as_ref().filter(|token| token.identity == identity);
+        token.map_or(TokenVersion::Second, |token| token.version).rules(self.max_steps)
+    }
 }
 
 pub struct Failure<D> {
@@ -54,7 +67,16 @@ impl<D> Failure<D> {
     pub fn notes(&self, schedules: u64, settings: &Schedules) -> (Vec<Section>, Vec<Section>) {
         let number = Section::new(Level::Note, format!("schedule {schedules} failed"));
         let doubts = self.doubts.iter().map(|&doubt| Section::new(Level::Warning, doubt));
-        (Vec::from_iter(settings.replay.is_none().then_some(number)), doubts.collect())
+        let timing = self
+            .shown
+            .as_ref()
+            .unwrap_or(&self.found)
+            .may_rest_on_timing
+            .then(|| Section::new(Level::Note, TIMING));
+        (
+            Vec::from_iter(settings.replay.is_none().then_some(number)),
+            doubts.chain(timing).collect(),
+        )
     }
 }
 
@@ -81,7 +103,11 @@ pub fn explore<R: Runner>(
         }
         _ => {}
     }
-    Some(Ok(search(runner, settings.search?, (test, identity))))
+    Some(Ok(search(
+        runner,
+        (settings.search?, settings.max_steps.unwrap_or(POLICY_STEPS)),
+        (test, identity),
+    )))
 }
 
 fn warn(text: String) {
@@ -90,7 +116,7 @@ fn warn(text: String) {
 
 fn search<R: Runner>(
     runner: &mut R,
-    search: Search,
+    (search, most_steps): (Search, u64),
     (test, identity): (&str, Identity),
 ) -> Exploration<R::Detail> {
     let (began, mut progress) = (Instant::now(), ProgressFile::open());
@@ -98,22 +124,26 @@ fn search<R: Runner>(
         Plan::Sample(Sample { seed: mix(mix(0, search.seed), index), length })
     };
     let first = runner.run(&plan(0, FIRST_LENGTH), Purpose::Search);
-    let length = u32::try_from(first.steps).unwrap_or(u32::MAX);
-    let (mut schedules, mut left_behind, mut failing) = (0, 0, None);
+    let length = first.steps.min(most_steps).try_into().unwrap_or(u32::MAX);
+    let (mut schedules, left_behind, mut failing) = (0, Cell::new(0), None);
     let mut go_on = |plan: Plan, attempt: ExecutionResult<R::Detail>| {
         schedules += 1;
         progress.count();
         if !attempt.faults.is_empty() {
             progress.end("failed");
         }
-        left_behind += attempt.left_behind;
+        left_behind.update(|count| count + attempt.left_behind);
         failing = (!attempt.faults.is_empty()).then_some((plan, attempt));
-        let has_time = search.time_budget.is_none_or(|budget| began.elapsed() < budget);
-        failing.is_none() && has_time && left_behind < MOST_LEFT_BEHIND
+        failing.is_none()
     };
     if go_on(plan(0, FIRST_LENGTH), first) {
-        runner.run_each(&mut (1..search.schedules).map(|index| plan(index, length)), &mut go_on);
+        // The limits only stop new schedules. Those that have begun still count.
+        let has_time = || search.time_budget.is_none_or(|budget| began.elapsed() < budget);
+        let indices = (1..search.schedules)
+            .take_while(|_| has_time() && left_behind.get() < MOST_LEFT_BEHIND);
+        runner.run_each(&mut indices.map(|index| plan(index, length)), &mut go_on);
     }
+    let left_behind = left_behind.get();
     if failing.is_none() && schedules < search.schedules {
         let cause = match left_behind {
             ..MOST_LEFT_BEHIND => "its time was up".to_owned(),
@@ -151,7 +181,9 @@ fn explain<R: Runner>(
     }
     let last = shown.as_ref().unwrap_or(&found);
     doubts.extend((!last.is_exact).then_some(NOT_EXACT));
-    let token = Token { identity, fingerprint: last.fingerprint, plan }.to_string();
+    let token =
+        Token { version: TokenVersion::Second, identity, fingerprint: last.fingerprint, plan }
+            .to_string();
     Failure { found, shown, token, doubts }
 }
 

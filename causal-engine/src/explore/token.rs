@@ -7,12 +7,30 @@
 use std::fmt;
 
 use super::plan::Plan;
-
 use crate::random::{hash_bytes, mix};
+use crate::schedule::Rules;
 
-const VERSION: u64 = 1;
 const MORE: &str = "abcdefghijklmnop";
 const LAST: &str = "0123456789qrstuv";
+
+/// The two have one layout, and differ in the rules of the execution.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TokenVersion {
+    /// A million steps are a livelock, and time makes no store visible.
+    First = 1,
+    Second = 2,
+}
+
+impl TokenVersion {
+    pub fn rules(self, max_steps: Option<u64>) -> Rules {
+        match self {
+            TokenVersion::First => {
+                Rules { max_steps: max_steps.or(Some(1_000_000)), has_periods: false }
+            }
+            TokenVersion::Second => Rules { max_steps, has_periods: true },
+        }
+    }
+}
 
 /// Which search a token is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,6 +48,7 @@ impl Identity {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Token {
+    pub version: TokenVersion,
     pub identity: Identity,
     pub fingerprint: u32,
     pub plan: Plan,
@@ -42,7 +61,8 @@ fn checksum(numbers: &[u64]) -> u64 {
 impl fmt::Display for Token {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Identity { test, ordinal } = self.identity;
-        let mut numbers = vec![VERSION, test.into(), ordinal.into(), self.fingerprint.into()];
+        let mut numbers =
+            vec![self.version as u64, test.into(), ordinal.into(), self.fingerprint.into()];
         numbers.extend(self.plan.to_numbers());
         f.write_str(&seal(numbers))
     }
@@ -69,18 +89,19 @@ impl Token {
         let (&sum, numbers) = numbers.split_last().ok_or(DAMAGED)?;
         match numbers.first() {
             _ if sum != checksum(numbers) => Err(DAMAGED),
-            Some(&VERSION) => Token::from_numbers(&numbers[1..]).ok_or(DAMAGED),
+            Some(1) => Token::from_numbers(TokenVersion::First, &numbers[1..]).ok_or(DAMAGED),
+            Some(2) => Token::from_numbers(TokenVersion::Second, &numbers[1..]).ok_or(DAMAGED),
             Some(0) | None => Err(DAMAGED),
             Some(_) => Err("it comes from a newer version of Causal"),
         }
     }
 
-    fn from_numbers(numbers: &[u64]) -> Option<Token> {
+    fn from_numbers(version: TokenVersion, numbers: &[u64]) -> Option<Token> {
         let small = |number: u64| u32::try_from(number).ok();
         let (&[test, ordinal, fingerprint], rest) = numbers.split_first_chunk()?;
         let plan = Plan::from_numbers(rest)?;
         let identity = Identity { test: test.try_into().ok()?, ordinal: small(ordinal)? };
-        Some(Token { identity, fingerprint: small(fingerprint)?, plan })
+        Some(Token { version, identity, fingerprint: small(fingerprint)?, plan })
     }
 }
 
@@ -115,7 +136,8 @@ mod tests {
                     .collect(),
             ),
         };
-        Token { identity: Identity::new("test", small()), fingerprint: small(), plan }
+        let version = [TokenVersion::First, TokenVersion::Second][small() as usize % 2];
+        Token { version, identity: Identity::new("test", small()), fingerprint: small(), plan }
     }
 
     #[test]
@@ -138,7 +160,7 @@ mod tests {
 
     #[test]
     fn a_newer_version_is_named_as_the_cause() {
-        assert_eq!(Token::parse(&seal(vec![2])), Err("it comes from a newer version of Causal"));
+        assert_eq!(Token::parse(&seal(vec![3])), Err("it comes from a newer version of Causal"));
         assert_eq!(Token::parse(&seal(vec![0])), Err("it is mistyped or cut short"));
     }
 

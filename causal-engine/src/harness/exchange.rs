@@ -9,7 +9,7 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use super::findings::{Finding, FindingKind, Findings};
-use super::in_process::InProcess;
+use super::in_process::{Body, InProcess};
 use super::options::Options;
 use crate::event::Site;
 use crate::report::{Place, Report, panic_text};
@@ -29,7 +29,8 @@ pub type PlainEnd<'a> = Result<(u64, &'a str, Option<&'a str>), &'a str>;
 /// Returns whether it did not panic.
 pub type PlainBody<'a> = &'a mut (dyn FnMut() -> bool + Send);
 
-const KINDS: [FindingKind; 3] = [FindingKind::Race, FindingKind::Deadlock, FindingKind::Livelock];
+const KINDS: [FindingKind; 4] =
+    [FindingKind::Race, FindingKind::Deadlock, FindingKind::Livelock, FindingKind::UseAfterFree];
 
 /// The signature of [`serve_check`].
 pub type ServeCheck = fn(
@@ -95,7 +96,7 @@ pub fn serve_check(
 ) {
     let verdict = InProcess::on_this_thread(&options.into(), Site::UNKNOWN).and_then(|session| {
         let mut body = || if body() { ExitCode::SUCCESS } else { ExitCode::FAILURE };
-        InProcess { test: test.into(), ordinal, ..session }.run(&mut body)
+        InProcess { test: test.into(), ordinal, ..session }.run(Body::Borrowed(&mut body))
     });
     let findings = match verdict {
         Ok(verdict) => verdict.findings,

@@ -5,7 +5,7 @@ use std::{env, fmt};
 
 use super::collector::FoundRace;
 use super::verdict::Fault;
-use crate::report::{Level, Place, Report, Section};
+use crate::report::{Level, Place, Report, Section, counted};
 
 /// All that a `check` found. `Display` gives the reports.
 #[derive(Clone, Debug, Default)]
@@ -41,6 +41,8 @@ pub enum FindingKind {
     Livelock,
     /// The closure panicked.
     Panic,
+    /// An access to a heap block, or a second free, that is ordered after the block's free.
+    UseAfterFree,
 }
 
 impl Findings {
@@ -79,14 +81,22 @@ impl Findings {
     /// The count of each race, the notes on the schedule, and the line that replays it.
     pub(super) fn epilogue(&self, render: fn(&Report) -> String) -> String {
         let mut text = String::new();
-        let races: Vec<_> = self.iter().filter(|it| it.kind == FindingKind::Race).collect();
-        if !races.is_empty() {
-            let count = crate::report::counted(races.len() as u64, "data race");
-            text += &format!("Causal found {count} in `{}`:\n", self.test);
-        }
-        for race in races {
-            text +=
-                &format!("    {}, {}\n", race.summary, crate::report::counted(race.count, "time"));
+        for (kind, noun) in
+            [(FindingKind::Race, "data race"), (FindingKind::UseAfterFree, "use-after-free error")]
+        {
+            let found = Vec::from_iter(self.iter().filter(|it| it.kind == kind));
+            if !found.is_empty() {
+                text += &format!(
+                    "Causal found {} in `{}`:\n",
+                    counted(found.len() as u64, noun),
+                    self.test
+                );
+            }
+            text.extend(
+                found
+                    .iter()
+                    .map(|it| format!("    {}, {}\n", it.summary, counted(it.count, "time"))),
+            );
         }
         text += &render(&self.notes);
         if let Some(token) = &self.token {
@@ -151,13 +161,24 @@ impl Finding {
     pub(super) fn race(FoundRace { report, count, .. }: &FoundRace) -> Finding {
         let (page, summary) = (report.page(), report.summary());
         let places = report.places.iter().rev().flatten().cloned().collect();
-        Finding { kind: FindingKind::Race, page, summary, places, count: *count }
+        let kind = if report.race.is_use_after_free() {
+            FindingKind::UseAfterFree
+        } else {
+            FindingKind::Race
+        };
+        Finding { kind, page, summary, places, count: *count }
+    }
+
+    /// Whether the detector found it, and so could print it at once.
+    pub(super) fn is_conflict(&self) -> bool {
+        matches!(self.kind, FindingKind::Race | FindingKind::UseAfterFree)
     }
 
     /// With its headline. `None` for a panic.
     pub(super) fn fault(&self) -> Option<(Fault, &str)> {
         let fault = match self.kind {
             FindingKind::Race => Fault::Race,
+            FindingKind::UseAfterFree => Fault::UseAfterFree,
             FindingKind::Deadlock => Fault::Deadlock,
             FindingKind::Livelock => Fault::Livelock,
             FindingKind::Panic => return None,

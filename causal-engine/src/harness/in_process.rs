@@ -25,7 +25,27 @@ use crate::{detect, sys};
 /// As much as a main thread has, since the body may have been written for one.
 const STACK_SIZE: usize = 8 << 20;
 
-pub type Body<'a> = &'a mut (dyn FnMut() -> ExitCode + Send);
+pub enum Body<'a> {
+    /// No thread of it may be left running.
+    Borrowed(&'a mut (dyn FnMut() -> ExitCode + Send)),
+    Owned(Arc<dyn Fn() -> ExitCode + Send + Sync>),
+}
+
+impl Body<'_> {
+    fn share(&mut self) -> Body<'_> {
+        match self {
+            Body::Borrowed(body) => Body::Borrowed(&mut **body),
+            Body::Owned(body) => Body::Owned(body.clone()),
+        }
+    }
+
+    fn run(self) -> thread::Result<ExitCode> {
+        panic::catch_unwind(AssertUnwindSafe(|| match self {
+            Body::Borrowed(body) => body(),
+            Body::Owned(body) => body(),
+        }))
+    }
+}
 
 pub struct InProcess {
     pub test: Arc<str>,
@@ -36,8 +56,7 @@ pub struct InProcess {
     pub expectation: Expectation,
     /// False if the user hopes for a failure, and so needs no short schedule.
     pub shrinks: bool,
-    /// Whether the body borrows, so that no thread of it may be left running.
-    pub borrows: bool,
+
     /// Whether a schedule lasts until all of its threads have finished.
     pub waits_for_all: bool,
 }
@@ -74,11 +93,11 @@ pub fn check(
         body();
         ExitCode::SUCCESS
     };
-    Ok(InProcess::on_this_thread(&options, site)?.run(&mut body)?.findings)
+    Ok(InProcess::on_this_thread(&options, site)?.run(Body::Borrowed(&mut body))?.findings)
 }
 
 impl InProcess {
-    /// For a closure that borrows. libtest names each test's thread after it.
+    /// libtest names each test's thread after it.
     pub fn on_this_thread(options: &Options, site: Site) -> Result<InProcess, String> {
         thread_local!(static CHECKS: Cell<u32> = const { Cell::new(0) });
         CHECKS.set(CHECKS.get() + 1);
@@ -89,7 +108,7 @@ impl InProcess {
             settings: Settings::read(options)?,
             expectation: Expectation { race: true, panic: None },
             shrinks: true,
-            borrows: true,
+
             waits_for_all: false,
         })
     }
@@ -113,7 +132,7 @@ impl InProcess {
             blocking_sites,
             coverage: Coverage::default(),
         };
-        let identity = (&*self.test, Identity::new(&self.test, self.ordinal));
+        let identity = (&*self.test, self.identity());
         let explored = match is_nested {
             true => None,
             false => {
@@ -133,9 +152,13 @@ impl InProcess {
         if !findings.is_empty() {
             findings.notes.0.extend(runner.tracer.diagram_note());
         }
-        let reported = findings.iter().filter(|it| it.kind == FindingKind::Race).count();
+        let reported = findings.iter().filter(|it| it.is_conflict()).count();
         process::note_races_reported(reported.min(runner.printer.printed()));
         Ok(TestResult { findings, result, coverage: runner.coverage })
+    }
+
+    fn identity(&self) -> Identity {
+        Identity::new(&self.test, self.ordinal)
     }
 
     fn explain(
@@ -162,8 +185,12 @@ impl InProcess {
         } else {
             FindingKind::Deadlock
         };
-        let stall = report::stall(&self.test, &run.ending, self.settings.max_steps)
-            .map(|page| Finding::new(kind, page));
+        let stall = report::stall(
+            &self.test,
+            &run.ending,
+            self.settings.schedules.rules(self.identity()).max_steps,
+        )
+        .map(|page| Finding::new(kind, page));
         let panic =
             run.result.as_ref().err().map(|it| Finding::panic(&self.test, panic_text(&**it)));
         findings.list.extend(stall.or(panic));
@@ -205,8 +232,7 @@ impl Threads<'_, '_> {
             detect::forget(sys::stack());
         }
         let (run, first) = self.setup(false).parallel();
-        let result =
-            detect::run_as(first, || panic::catch_unwind(AssertUnwindSafe(&mut self.body)));
+        let result = detect::run_as(first, || self.body.share().run());
         run.wait_for_threads(self.test_run.site);
         if let running @ 1.. = run.group.threads_running() {
             let (test, threads) = (&self.test_run.test, counted(running.into(), "thread"));
@@ -226,13 +252,12 @@ impl Runner for Threads<'_, '_> {
     }
 
     fn run(&mut self, plan: &Plan, purpose: Purpose) -> ExecutionResult<RunResult> {
-        let InProcess { test, settings, borrows, waits_for_all, shrinks, .. } = self.test_run;
-        let (may_leave_running, waits_for_all) = (!borrows, *waits_for_all);
-        let options = ExecutionOptions {
-            may_leave_running,
-            waits_for_all,
-            ..purpose.options(settings.max_steps)
-        };
+        let InProcess { test, settings, waits_for_all, shrinks, .. } = self.test_run;
+        let (may_leave_running, waits_for_all) =
+            (matches!(self.body, Body::Owned(_)), *waits_for_all);
+        let rules = settings.schedules.rules(self.test_run.identity());
+        let options =
+            ExecutionOptions { may_leave_running, waits_for_all, ..purpose.options(rules) };
         if options.is_quiet {
             static HOOK: Once = Once::new();
             process::silence_panics(&HOOK, schedule::is_quiet);
@@ -240,10 +265,10 @@ impl Runner for Threads<'_, '_> {
         let (run, launch, execution) =
             self.setup(options.is_quiet).scheduled(plan, purpose, options);
         let result = Arc::new(Mutex::new(None));
-        let (body, slot) = (&mut *self.body, result.clone());
+        let (body, slot) = (self.body.share(), result.clone());
         let main = move || {
             launch.begin();
-            let result = panic::catch_unwind(AssertUnwindSafe(body));
+            let result = body.run();
             *sys::lock(&slot) = Some(result);
             detect::returned();
         };
@@ -262,14 +287,18 @@ impl Runner for Threads<'_, '_> {
             (Ending::Finished, Err(payload)) => Some(Signature::of_message(panic_text(&**payload))),
             (ending, _) => Some(Signature::of(std::mem::discriminant(ending))),
         };
+        let has_only_failed =
+            races.is_empty() && last_fault.is_some() && matches!(outcome.ending, Ending::Finished);
+        let is_worth_shrinking = *shrinks && !outcome.is_slow_to_repeat(rules);
         ExecutionResult {
             steps: outcome.steps,
+            may_rest_on_timing: has_only_failed && outcome.has_timed_out,
             fingerprint: outcome.fingerprint,
             deviations: outcome.deviations,
             is_exact: outcome.is_exact,
             left_behind: outcome.left_behind,
             faults: races.iter().map(|race| race.signature).chain(last_fault).collect(),
-            is_worth_shrinking: *shrinks && !matches!(outcome.ending, Ending::Stuck(_)),
+            is_worth_shrinking,
             detail: RunResult { races, result, ending: outcome.ending, switches: outcome.switches },
         }
     }

@@ -3,10 +3,14 @@
 use std::cell::Cell;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
+use std::time::Instant;
 
+use crate::clock::ThreadId;
 use crate::detect::{self, SpawnedThread, SyncSet};
 use crate::event::{Event, EventKind, Site};
-use crate::schedule::{self, Count, ExecutionId, ScheduledThread, Wait, WaitTarget};
+use crate::schedule::{
+    self, Blocked, Count, ExecutionId, ScheduledThread, Wait, WaitTarget, WakeReason,
+};
 use crate::sys;
 
 /// A thread that has been spawned, as far as the engine knows, and has not run yet.
@@ -18,7 +22,7 @@ pub struct Launch {
 
 /// The end of a thread, after its thread-local destructors.
 pub struct Exit {
-    number: u32,
+    id: ThreadId,
     owner: ExecutionId,
     time: OnceLock<SyncSet>,
 }
@@ -43,8 +47,8 @@ impl Launch {
     }
 
     pub fn new(spawned: Option<SpawnedThread>, scheduled: Option<ScheduledThread>) -> Launch {
-        let number = spawned.as_ref().and_then(SpawnedThread::info).map_or(0, |info| info.number);
-        let exit = Arc::new(Exit { number, owner: ExecutionId::current(), time: OnceLock::new() });
+        let id = spawned.as_ref().and_then(SpawnedThread::info).map_or(ThreadId(0), |info| info.id);
+        let exit = Arc::new(Exit { id, owner: ExecutionId::current(), time: OnceLock::new() });
         Launch { spawned, scheduled, exit }
     }
 
@@ -85,20 +89,30 @@ impl Drop for ThreadExitGuard {
 impl Exit {
     /// Waits for the thread, in sight of the scheduler or else by `join`, and comes after it.
     pub fn join(&self, site: Site, join: impl FnOnce()) {
-        let event = Event::new(EventKind::Join, site, std::ptr::from_ref(self).addr());
-        schedule::point(event);
+        let event = self.event(site);
         if schedule::is_scheduled() {
-            let (wanted, is_external) =
-                (WaitTarget::Thread(self.number), self.owner != ExecutionId::current());
-            let wait = Wait { wanted, is_external, ..Wait::on(event) };
-            while self.time.get().is_none() {
-                schedule::wait(&wait, || self.time.get().is_none());
-            }
+            self.wait_until(None, site);
         } else {
+            let _blocked = Blocked::begin(event, WaitTarget::Thread(self.id));
             join();
         }
         if let Some(time) = self.time.get() {
             detect::leave(event, time);
         }
+    }
+
+    /// Waits in the caller's schedule, and returns whether the thread has ended. It orders nothing.
+    pub fn wait_until(&self, deadline: Option<Instant>, site: Site) -> bool {
+        schedule::point(self.event(site));
+        let (wanted, is_external) =
+            (WaitTarget::Thread(self.id), self.owner != ExecutionId::current());
+        let wait = Wait { wanted, is_external, ..Wait::on(self.event(site)).until(deadline) };
+        let is_running = || self.time.get().is_none();
+        while is_running() && schedule::wait(&wait, is_running) != WakeReason::ByDeadline {}
+        !is_running()
+    }
+
+    fn event(&self, site: Site) -> Event {
+        Event::new(EventKind::Join, site, std::ptr::from_ref(self).addr())
     }
 }

@@ -2,25 +2,28 @@
 
 use std::panic;
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use super::findings::FindingKind;
-use super::in_process::{InProcess, TestResult};
+use super::in_process::{Body, InProcess, TestResult};
 use super::options::Options;
 use crate::event::Site;
 use crate::report::Report;
+use crate::schedule;
 
 /// Searches schedules of `body`, each until all of its threads have finished.
 #[track_caller]
-pub fn run_model(options: &Options, mut body: impl FnMut() + Send) {
+pub fn run_model(options: &Options, body: impl Fn() + Send + Sync + 'static) {
     let verdict = InProcess::on_this_thread(options, Site::caller()).and_then(|session| {
         // Loom's threads share what is not `Send`, so they must never run in parallel.
         if session.settings.schedules.search.is_none() {
             return Err("CAUSAL_SCHEDULES is 0, but a loom model needs a schedule".to_owned());
         }
-        InProcess { waits_for_all: true, ..session }.run(&mut || {
+        InProcess { waits_for_all: true, ..session }.run(Body::Owned(Arc::new(move || {
+            schedule::require_exclusive_turns();
             body();
             ExitCode::SUCCESS
-        })
+        })))
     });
     let TestResult { findings, result, .. } = match verdict {
         Ok(verdict) => verdict,
@@ -32,7 +35,7 @@ pub fn run_model(options: &Options, mut body: impl FnMut() + Send) {
     // Suites name loom's words in `#[should_panic(expected = ..)]`.
     let in_looms_words = match (first.kind, result) {
         (FindingKind::Panic, Err(payload)) => panic::resume_unwind(payload),
-        (FindingKind::Race, _) => "Causality violation",
+        (FindingKind::Race | FindingKind::UseAfterFree, _) => "Causality violation",
         (FindingKind::Livelock, _) => "Model exceeded maximum number of branches",
         _ => "deadlock",
     };

@@ -6,7 +6,6 @@ use std::time::Duration;
 use crate::explore::{Schedules, Search, Token};
 use crate::trace::{self, Kinds, Log};
 
-const DEFAULT_MAX_STEPS: u64 = 1_000_000;
 /// For a loom model, and for a test that is compared with loom.
 pub const MODEL_SCHEDULES: u64 = 2000;
 
@@ -23,8 +22,6 @@ pub struct Options {
 #[derive(Clone, Debug)]
 pub struct Settings {
     pub schedules: Schedules,
-    /// Past this many steps a schedule is a livelock.
-    pub max_steps: u64,
 
     /// The trace and the log.
     pub trace: trace::Request,
@@ -53,8 +50,8 @@ impl Settings {
                 replay: variable("CAUSAL_REPLAY", |text| {
                     Token::parse(text).map_err(|cause| format!("a replay token: {cause}"))
                 })?,
+                max_steps,
             },
-            max_steps: max_steps.unwrap_or(DEFAULT_MAX_STEPS),
 
             trace: trace::Request {
                 folder: env::var_os("CAUSAL_TRACE").filter(|it| !it.is_empty()).map(Into::into),

@@ -38,7 +38,7 @@ impl Printer {
 impl Listener for Printer {
     fn race(&self, report: &RaceReport, is_late: bool) {
         let page = report.page();
-        if is_late || !self.expectation.allows(Fault::Race, page.headline()) {
+        if is_late || !self.expectation.allows(Fault::of(report), page.headline()) {
             process::note_race_printed();
             self.printed.fetch_add(usize::from(!is_late), Relaxed);
             sys::say(&format!("\n{}\n", page.for_stderr()));

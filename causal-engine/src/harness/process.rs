@@ -5,6 +5,8 @@ use std::sync::Once;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
+use crate::{report, schedule, sys};
+
 /// How many races were printed and have not failed a test yet.
 static UNREPORTED: AtomicUsize = AtomicUsize::new(0);
 
@@ -30,6 +32,9 @@ pub fn during_search<R>(search: impl FnOnce() -> R) -> R {
 pub fn prepare() {
     static ONCE: Once = Once::new();
     ONCE.call_once(|| {
+        schedule::on_deadlock(|threads| {
+            sys::fail_process(&format!("\n{}", report::fatal_deadlock(&threads).for_stderr()))
+        });
         #[cfg(unix)]
         unix::install_handlers();
     });
@@ -70,9 +75,9 @@ mod unix {
             );
         }
         if UNREPORTED.load(Relaxed) > 0 {
-            sys::say("error: a race above failed no test, as it came too late; this run fails\n");
-            // SAFETY: it ends the process, which is ending anyway.
-            unsafe { libc::_exit(101) }
+            sys::fail_process(
+                "error: a race above failed no test, as it came too late; this run fails\n",
+            );
         }
     }
 

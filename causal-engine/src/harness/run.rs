@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::collector::{Collector, FoundRace, Listener};
 use super::launch::Launch;
-use crate::detect::{Group, GroupOptions, Observer, SpawnedThread};
+use crate::detect::{Group, GroupOptions, Observer, SpawnedThread, WeakMemory};
 use crate::event::Site;
 use crate::explore::{Plan, Purpose};
 use crate::schedule::{self, Execution, ExecutionOptions, ScheduledThread};
@@ -57,7 +57,7 @@ impl Setup<'_> {
             name: self.test,
             sink: collector.clone(),
             observer: observer.map(|observer| observer as Arc<dyn Observer>),
-            pick_store: purpose.map(|_| schedule::pick_store as fn(usize) -> usize),
+            weak_memory: purpose.map(|_| &schedule::ScheduledMemory as &dyn WeakMemory),
         };
         let (group, first) = Group::open(options, self.site);
         (Run { group, collector }, first)

@@ -2,15 +2,16 @@
 
 use std::panic::{self, Location};
 use std::process::ExitCode;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::findings::{Finding, FindingKind, Findings};
-use super::in_process::{Coverage, InProcess, TestResult};
+use super::in_process::{Body, Coverage, InProcess, TestResult};
 use super::options::{MODEL_SCHEDULES, Options, Settings};
-use super::verdict::{Expectation, Fault, Verdict, error_report, missing_race};
+use super::verdict::{Expectation, Verdict, error_report, missing_race};
 use crate::explore::progress::{self, ProgressFile};
 use crate::report::{Level, Report, Section};
-use crate::sys;
+use crate::{schedule, sys};
 
 /// What the attribute and its neighbours say of a test.
 #[doc(hidden)]
@@ -30,7 +31,8 @@ pub struct TestSpec {
 }
 
 /// Runs an annotated test in this process.
-pub fn run_test(spec: &TestSpec, mut body: fn() -> ExitCode) -> ExitCode {
+pub fn run_test(spec: &TestSpec, body: fn() -> ExitCode) -> ExitCode {
+    schedule::note_libtest();
     let mut options = spec.options();
     // One run on parallel threads would be no match for loom's search.
     if progress::is_wanted() && spec.seconds.is_none() {
@@ -45,10 +47,10 @@ pub fn run_test(spec: &TestSpec, mut body: fn() -> ExitCode) -> ExitCode {
             settings,
             expectation: spec.expectation(),
             shrinks: !spec.expect_race && spec.should_panic.is_none(),
-            borrows: false,
+
             waits_for_all: false,
         };
-        session.run(&mut body)
+        session.run(Body::Owned(Arc::new(body)))
     });
     match verdict {
         Ok(verdict) => spec.conclude(verdict),
@@ -96,8 +98,8 @@ impl TestSpec {
     fn failure_text(&self, mut findings: Findings) -> String {
         findings.list.retain(|it| !self.expect_race || it.kind != FindingKind::Race);
         let was_printed = |it: &Finding| {
-            it.kind == FindingKind::Race
-                && !self.expectation().allows(Fault::Race, it.page.headline())
+            it.is_conflict()
+                && it.fault().is_some_and(|(fault, title)| !self.expectation().allows(fault, title))
         };
         let pages = findings.iter().filter(|it| !was_printed(it)).map(|it| it.page.for_stderr());
         String::from_iter(pages) + &findings.epilogue(Report::for_stderr)

@@ -1,24 +1,31 @@
 //! The verdict on a test, for every way in.
 
-use crate::report::{Level, Report, Section};
+use crate::report::{Level, RaceReport, Report, Section};
 
 /// What Causal itself can hold against a test. A panic is not one: that is the test's own outcome.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fault {
     Race,
+    UseAfterFree,
     Deadlock,
     Livelock,
     Crash,
 }
 
 impl Fault {
-    pub const ALL: [Fault; 4] = [Fault::Race, Fault::Deadlock, Fault::Livelock, Fault::Crash];
+    pub fn of(report: &RaceReport) -> Fault {
+        if report.race.is_use_after_free() { Fault::UseAfterFree } else { Fault::Race }
+    }
+
+    pub const ALL: [Fault; 5] =
+        [Fault::Race, Fault::UseAfterFree, Fault::Deadlock, Fault::Livelock, Fault::Crash];
 
     /// Whether `text` speaks of this fault. A headline also has the test's name and words such as
     /// "write", which a `#[should_panic]` may expect for reasons of its own.
     pub fn is_named_by(self, text: &str) -> bool {
         let phrases: &[&str] = match self {
             Fault::Race => &["race", "not ordered"],
+            Fault::UseAfterFree => &["use after free"],
             Fault::Deadlock => &["deadlock", "no thread can go on"],
             Fault::Livelock => &["livelock", "no end within"],
             Fault::Crash => &["ended its process"],

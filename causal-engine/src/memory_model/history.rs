@@ -17,6 +17,11 @@ const FENCES_KEPT: usize = 64;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Position(u64);
 
+/// A stretch of virtual time. When it ends, its stores become visible to every thread, as C++20 asks
+/// "within a reasonable amount of time".
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Period(pub u32);
+
 /// The events that wrote or read a store. A load after any of them cannot read an older one.
 #[derive(Default)]
 struct Observations {
@@ -36,6 +41,7 @@ pub(crate) struct ReadBound {
 
 pub(crate) struct History {
     pub group: u64,
+    period: Period,
     latest: Observations,
     /// Newest first.
     older: VecDeque<(Store, Observations)>,
@@ -43,7 +49,18 @@ pub(crate) struct History {
 
 impl History {
     pub fn new(group: u64) -> Box<History> {
-        Box::new(History { group, latest: Observations::default(), older: VecDeque::new() })
+        Box::new(History {
+            group,
+            period: Period(0),
+            latest: Observations::default(),
+            older: VecDeque::new(),
+        })
+    }
+
+    pub fn enter(&mut self, period: Period) {
+        if std::mem::replace(&mut self.period, period) != period {
+            self.older.clear();
+        }
     }
 
     /// Keeps `latest`, which a new store is about to replace.

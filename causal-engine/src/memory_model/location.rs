@@ -2,6 +2,7 @@
 
 use super::history::History;
 use super::store::Store;
+use crate::clock::Message;
 use crate::sys::arena;
 
 /// Its cache lines move between cores, so the older writers, which seldom change, come last.
@@ -48,17 +49,28 @@ impl Location {
 pub(crate) struct Locations(Option<&'static mut Location>);
 
 impl Locations {
+    /// The release time of the atomic at `offset`, for an operation whose value is not known.
+    pub(crate) fn released(&mut self, offset: u8) -> &mut Message {
+        &mut self.find(offset).latest.released
+    }
+
     /// The atomic at `offset`, which holds `value`.
     #[inline(always)]
     pub(crate) fn at(&mut self, offset: u8, value: u64) -> &mut Location {
+        let location = self.find(offset);
+        if location.latest.value != value {
+            location.start_afresh(value);
+        }
+        location
+    }
+
+    #[inline(always)]
+    fn find(&mut self, offset: u8) -> &mut Location {
         let mut list = self;
         loop {
             let location = list.0.get_or_insert_with(|| Location::new(offset));
             if location.offset == offset {
                 location.in_use = true;
-                if location.latest.value != value {
-                    location.start_afresh(value);
-                }
                 return location;
             }
             list = &mut location.next;

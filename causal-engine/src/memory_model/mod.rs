@@ -9,3 +9,5 @@ mod location;
 mod store;
 pub(crate) use history::{History, SeqCstOrder};
 pub(crate) use location::{Location, Locations};
+
+pub use history::Period;

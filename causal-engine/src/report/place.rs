@@ -22,6 +22,8 @@ pub struct Frame {
     pub is_inlined: bool,
     /// Whether it belongs to std or to Causal, and so is not where a reader looks first.
     pub is_standard: bool,
+    /// Whether its source is in the user's workspace.
+    pub is_in_workspace: bool,
 }
 
 /// What is known of a program that was instrumented whole.
@@ -61,7 +63,17 @@ pub(super) fn frames_to_the_user(stack_trace: StackTrace) -> Vec<Frame> {
 }
 
 impl Place {
-    /// The user's own line.
+    /// The innermost line in the user's workspace, where the whole program is instrumented.
+    pub fn in_workspace(stack_trace: StackTrace) -> Option<Place> {
+        stack(stack_trace).into_iter().find(|frame| frame.is_in_workspace).map(|frame| frame.place)
+    }
+
+    /// Where a reader looks first.
+    pub fn for_reader(stack_trace: StackTrace) -> Option<Place> {
+        Place::in_workspace(stack_trace).or_else(|| Place::of(stack_trace))
+    }
+
+    /// The innermost line outside std.
     pub fn of(stack_trace: StackTrace) -> Option<Place> {
         stack_trace.site.location().map(Place::from).or_else(|| {
             let stack = frames_to_the_user(stack_trace);

@@ -6,6 +6,7 @@ use super::place::{self, Place};
 use super::standard::as_written;
 use super::words::{self, access_kind};
 use crate::detect::Conflict;
+use crate::detect::FreedBlock;
 use crate::diagnose::{Access, Race};
 
 const UNSEEN_ORDERING: &str = "ordering inside code that is not annotated is invisible here: if \
@@ -55,7 +56,10 @@ impl RaceReport {
         let Race { earlier, later, address, later_came_after, .. } = &self.race;
         let [later_place, earlier_place] = self.places.clone();
         let (first, second) = (access_kind(later), access_kind(earlier));
-        let title = format!("data race in `{test}`: {first} and earlier {second} are not ordered");
+        let title = match self.race.is_use_after_free() {
+            true => format!("use after free in `{test}`: {first} of memory that was already freed"),
+            false => format!("data race in `{test}`: {first} and earlier {second} are not ordered"),
+        };
         let mut head = side(Section::new(Level::Error, title), later, later_place, test);
         if let (None, Some(after)) = (&self.places[0], later_came_after.location()) {
             head = head.note(format!("the {first} came after {}", Place::from(after)));
@@ -64,9 +68,18 @@ impl RaceReport {
         let mut tail = side(tail, earlier, earlier_place, test);
         if let Some(memory) = place::program().and_then(|program| program.memory(*address)) {
             tail = tail.note(format!("the memory is {memory}"));
+        } else if let Some(FreedBlock { start, origin, .. }) = self.race.freed {
+            let origin =
+                origin.location().map(|it| format!(", made a raw pointer at {}", Place::from(it)));
+            let (offset, size) = (address - start, words::counted(earlier.size as u64, "byte"));
+            let note = format!(
+                "the memory is byte {offset} of a heap block of {size}{}",
+                origin.unwrap_or_default()
+            );
+            tail = tail.note("the free came at this line or after it").note(note);
         }
-        let closing =
-            place::program().is_none().then(|| Section::new(Level::Note, UNSEEN_ORDERING));
+        let closing = (place::program().is_none() && !self.race.is_use_after_free())
+            .then(|| Section::new(Level::Note, UNSEEN_ORDERING));
         Report(
             [Some(head), Some(tail), help::section(&self.race, &self.places), closing]
                 .into_iter()
@@ -83,6 +96,7 @@ fn side(section: Section, access: &Access, place: Option<Place>, test: &str) -> 
         Some(thread) => format!("{} of the test `{}`", words::thread(thread), thread.origin.test),
         None => "a thread of another test".to_owned(),
     };
+    let own = Place::in_workspace(access.stack_trace).filter(|own| Some(own) != place.as_ref());
     let size = words::counted(access.size as u64, "byte");
     // In a whole program, only std's locks are known as locks.
     let held = match access.locks.is_empty() && place::program().is_some() {
@@ -90,7 +104,12 @@ fn side(section: Section, access: &Access, place: Option<Place>, test: &str) -> 
         false => format!("it held {}", words::locks(&access.locks)),
     };
     section
-        .at(place, format!("{} of {size} by {who}", access_kind(access)))
+        .at(own.clone().or(place.clone()), format!("{} of {size} by {who}", access_kind(access)))
+        .note(
+            own.and(place)
+                .map(|place| format!("a dependency makes it, at {place}"))
+                .unwrap_or_default(),
+        )
         .note(access.thread.as_ref().map(words::origin).unwrap_or_default())
         .note(held)
         .note(

@@ -9,7 +9,7 @@ use crate::schedule::{Ending, StalledThread, WaitTarget};
 const THREADS_SHOWN: usize = 32;
 
 /// `None` for an execution that finished.
-pub fn stall(test: &str, ending: &Ending, max_steps: u64) -> Option<Report> {
+pub fn stall(test: &str, ending: &Ending, max_steps: Option<u64>) -> Option<Report> {
     Some(match ending {
         Ending::Finished => return None,
         Ending::Deadlock(threads) => deadlock(test, threads),
@@ -22,17 +22,35 @@ fn deadlock(test: &str, threads: &[StalledThread]) -> Report {
     page(format!("deadlock in `{test}`: no thread can go on"), threads)
 }
 
-fn livelock(test: &str, threads: &[StalledThread], max_steps: u64) -> Report {
-    let limit = counted(max_steps, "step");
-    let mut page =
-        page(format!("livelock in `{test}`: no end within the limit of {limit}"), threads);
-    let help = "if the test does need more steps, raise `max_steps` or CAUSAL_MAX_STEPS";
+fn livelock(test: &str, threads: &[StalledThread], max_steps: Option<u64>) -> Report {
+    let (cause, help) = match max_steps {
+        Some(steps) => (
+            format!("no end within the limit of {}", counted(steps, "step")),
+            "if the test does need more steps, raise `max_steps` or CAUSAL_MAX_STEPS",
+        ),
+        None => (
+            "its threads have long stopped making progress".to_owned(),
+            "progress is a new value in an atomic, a message, or a thread's start or end; \
+    if the test works for this long without any, set `max_steps` or CAUSAL_MAX_STEPS",
+        ),
+    };
+    let mut page = page(format!("livelock in `{test}`: {cause}"), threads);
     page.0.push(Section::new(Level::Help, help));
     page
 }
 
+/// For a deadlock whose threads cannot be left behind. They may be of several tests.
+pub fn fatal_deadlock(threads: &[StalledThread]) -> Report {
+    let mut tests = Vec::from_iter(threads.iter().map(|it| &*it.snapshot.thread.origin.test));
+    tests.dedup();
+    let mut page = deadlock(&tests.join("` and `"), threads);
+    let note = "the process ends here, with any tests that it has not finished; under schedules, a deadlock fails only its own test";
+    page.0.push(Section::new(Level::Note, note));
+    page
+}
+
 fn stuck(test: &str, threads: &[StalledThread]) -> Report {
-    let title = "every thread has been blocked for 20 s, some of them where Causal cannot see";
+    let title = "every thread stays blocked, some of them where Causal cannot see";
     page(format!("probable deadlock in `{test}`: {title}"), threads)
 }
 
@@ -56,7 +74,7 @@ fn section(stalled: &StalledThread, all: &[StalledThread]) -> Section {
         false => format!("it holds {}", words::locks(&snapshot.locks)),
     };
     Section::new(Level::Note, format!("{} {state}", words::thread(&snapshot.thread)))
-        .at(Place::of(snapshot.stack_trace), label)
+        .at(Place::for_reader(snapshot.stack_trace), label)
         .note(holds)
         .note(words::origin(&snapshot.thread))
         .note(words::stack(snapshot.stack_trace))
@@ -65,8 +83,8 @@ fn section(stalled: &StalledThread, all: &[StalledThread]) -> Section {
 fn awaited(stalled: &StalledThread, wanted: WaitTarget, all: &[StalledThread]) -> String {
     let threads = || all.iter().map(|other| &other.snapshot.thread);
     let object = match (wanted, stalled.event.kind) {
-        (WaitTarget::Thread(number), _) => {
-            let thread = threads().find(|thread| thread.number == number);
+        (WaitTarget::Thread(id), _) => {
+            let thread = threads().find(|thread| thread.id == id);
             return format!("{} to finish", thread.map_or("a thread".to_owned(), words::thread));
         }
         (WaitTarget::Input, _) => "input or output",

@@ -4,6 +4,7 @@ use std::any::Any;
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::abandoned::ExecutionId;
+use super::long::SeenStores;
 use super::outcome::ExecutionOptions;
 use super::policy::Policy;
 use super::state::{Phase, State, Status};
@@ -14,13 +15,20 @@ pub struct Execution {
     pub(super) options: ExecutionOptions,
     /// Of the thread that waits for the outcome.
     pub(super) supervisor: Parker,
+    pub(super) seen: SeenStores,
     state: Mutex<State>,
 }
 
 impl Execution {
     pub fn new(policy: Box<dyn Policy>, options: ExecutionOptions) -> Arc<Execution> {
         let (id, state) = (ExecutionId::new(), Mutex::new(State::new(policy, options)));
-        Arc::new(Execution { id, options, supervisor: Parker::new(), state })
+        Arc::new(Execution {
+            id,
+            options,
+            supervisor: Parker::new(),
+            seen: SeenStores::default(),
+            state,
+        })
     }
 
     /// Call with the thread unobserved: the allocator may use Causal's types.

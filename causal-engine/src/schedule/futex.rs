@@ -4,9 +4,12 @@
 
 use std::cell::Cell;
 use std::ptr;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
+use super::deadlock::Blocked;
 use super::outcome::WaitTarget;
 use super::policy::Choice;
 use super::state::Status;
@@ -144,7 +147,16 @@ pub fn wait(wait: &Wait, is_blocked: impl FnOnce() -> bool) -> WakeReason {
     };
     match (waiter.scheduled, scheduled) {
         (Some(scheduled), _) => wait_in_schedule(scheduled, wait, &waiter, is_blocked),
-        (None, None) => wait_freely(wait, &waiter, is_blocked),
+        (None, None) => {
+            // An external wait polls, and its deadline only starts it again.
+            let blocked = (wait.deadline.is_none() || wait.is_external)
+                .then(|| Blocked::begin(wait.event, wait.wanted));
+            let woken = wait_freely(wait, &waiter, is_blocked);
+            if let (Some(blocked), WakeReason::ByDeadline) = (blocked, woken) {
+                blocked.suspend();
+            }
+            woken
+        }
         (None, Some(scheduled)) => {
             let flag = |on| scheduled.execution.lock().tasks[scheduled.task].waits_externally = on;
             flag(true);
@@ -248,4 +260,21 @@ pub fn wake(key: usize, count: Count) -> usize {
         });
         woken
     })
+}
+
+/// The keys of wakes that signal handlers have asked for, or zero.
+static DEFERRED: [AtomicUsize; 16] = [const { AtomicUsize::new(0) }; _];
+
+/// Wakes all who wait on `key`, soon. It takes no lock, and so serves a signal handler that has
+/// interrupted the engine.
+pub fn wake_later(key: usize) {
+    _ = DEFERRED.iter().any(|place| {
+        place.compare_exchange(0, key, SeqCst, SeqCst).unwrap_or_else(|old| old ^ key) == 0
+    });
+}
+
+pub(super) fn deliver_deferred_wakes() {
+    for place in DEFERRED.iter().filter(|place| place.load(SeqCst) != 0) {
+        wake(place.swap(0, SeqCst), Count::All);
+    }
 }

@@ -5,8 +5,11 @@
 //! threads that have no schedule.
 
 mod abandoned;
+mod deadlock;
 mod execution;
 mod futex;
+mod long;
+mod memory;
 mod operations;
 mod outcome;
 mod policy;
@@ -17,14 +20,18 @@ mod time;
 mod watchdog;
 
 pub use abandoned::{ExecutionId, inherit_from_abandoned};
+pub use deadlock::{Blocked, note_libtest, on_deadlock};
 pub use execution::Execution;
-pub use futex::{Count, Wait, WakeReason, wait, wake};
+pub use futex::{Count, Wait, WakeReason, wait, wake, wake_later};
+pub use long::POLICY_STEPS;
+pub use memory::ScheduledMemory;
 pub use operations::{
-    fails_spuriously, finish, halt, is_quiet, is_scheduled, now, outside, pass_time, pick_store,
-    point, set_exploring, sleep, spawn,
+    fails_spuriously, finish, halt, is_quiet, is_scheduled, now, outside, pace_in_real_time,
+    pass_time, point, require_exclusive_turns, set_exploring, sleep, spawn,
 };
 pub use outcome::{
-    Deviation, Ending, ExecutionOptions, Outcome, StalledThread, Switch, SwitchKind, WaitTarget,
+    Deviation, Ending, ExecutionOptions, Outcome, Rules, StalledThread, Switch, SwitchKind,
+    WaitTarget,
 };
 pub use policy::{Candidate, Choice, Decision, Policy};
 pub use state::Exploring;

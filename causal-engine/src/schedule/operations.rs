@@ -39,6 +39,9 @@ pub fn point(event: Event) {
 
 #[inline(never)]
 fn reach(scheduled: &ScheduledThread, kind: EventKind, site: Site, object: usize) {
+    if scheduled.period.get().is_none() && scheduled.unlocked.admit(kind) {
+        return;
+    }
     let event = Event::new(kind, site, object);
     scheduled.act_on(scheduled.step(event, |state| scheduled.hand_over(state)));
 }
@@ -55,7 +58,7 @@ pub fn finish() {
             Event::new(EventKind::Finish, Site::UNKNOWN, 0),
             |mut state| {
                 state.set_status(scheduled.task, Status::Finished);
-                state.step(scheduled.task);
+                state.step(scheduled.task, scheduled.unlocked.take());
                 state.pass_turn(scheduled.task, false, true);
                 scheduled.execution.resume(state);
                 Resumed::Released
@@ -90,11 +93,23 @@ pub fn set_exploring(exploring: Exploring) {
     }
 }
 
+/// From now on no two threads of the caller's execution run at once, even if one of them blocks
+/// unseen, and those that outlive the execution never run again.
+pub fn require_exclusive_turns() {
+    thread::current().inspect(|it| it.execution.lock().is_exclusive = true);
+}
+
+/// From now on a sleep of the caller's execution really takes its time.
+pub fn pace_in_real_time() {
+    thread::current().inspect(|it| it.execution.lock().time.is_paced = true);
+}
+
 /// Lets the others run while the caller blocks for real, as in a system call.
 pub fn outside<R>(event: Event, block: impl FnOnce() -> R) -> R {
-    let Some(scheduled) = thread::current() else { return block() };
+    let is_shared = |it: &&ScheduledThread| !it.execution.lock().is_exclusive;
+    let Some(scheduled) = thread::current().filter(is_shared) else { return block() };
     scheduled.act_on(scheduled.step(event, |mut state| {
-        state.step(scheduled.task);
+        state.step(scheduled.task, scheduled.unlocked.take());
         state.set_status(scheduled.task, Status::Outside);
         state.pass_turn(scheduled.task, false, true);
         scheduled.execution.resume(state);
@@ -131,23 +146,10 @@ pub fn sleep(time: Duration, site: Site) {
     std::thread::sleep(time);
 }
 
-/// Picks the store that a load reads, of `choices`. Zero is the latest.
-pub fn pick_store(choices: usize) -> usize {
-    let Some(scheduled) = thread::attached() else { return 0 };
-    let mut state = scheduled.execution.lock();
-    // Code that the detector cannot see may have ordered the threads, and so forbid older stores.
-    let choices = if state.is_exact || state.options.sees_all_ordering { choices } else { 1 };
-    let age = state.decide(scheduled.task, 0, Choice::Store(choices));
-    if age > 0 {
-        state.log_switch(scheduled.task, |_| SwitchKind::ReadOlder(age));
-    }
-    age
-}
-
 /// Whether this weak compare-exchange fails whatever the value.
 #[inline(always)]
 pub fn fails_spuriously() -> bool {
-    thread::current().is_some_and(decide_on_failure)
+    thread::current().is_some_and(|it| it.period.get().is_some() && decide_on_failure(it))
 }
 
 fn decide_on_failure(scheduled: &ScheduledThread) -> bool {

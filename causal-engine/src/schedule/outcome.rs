@@ -1,5 +1,6 @@
 //! The options of one execution and its outcome, as plain data.
 
+use crate::clock::ThreadId;
 use crate::detect::Snapshot;
 use crate::event::{Event, EventKind, StackTrace, ThreadInfo};
 
@@ -14,9 +15,18 @@ pub struct Deviation {
     pub choice: u32,
 }
 
+/// What, beside its plan, decides the course of an execution.
+#[derive(Clone, Copy, Debug)]
+pub struct Rules {
+    /// With a limit, the policy decides every step, and one more is a livelock. Else see `long`.
+    pub max_steps: Option<u64>,
+    /// Whether stores become visible as time passes.
+    pub has_periods: bool,
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct ExecutionOptions {
-    pub max_steps: u64,
+    pub rules: Rules,
     /// Otherwise the schedule is over with its first thread, as a process is.
     pub waits_for_all: bool,
     /// Whether to give threads outside the schedule time to end what looks like a deadlock.
@@ -41,6 +51,8 @@ pub struct Outcome {
     pub deviations: Vec<Deviation>,
     /// False if a thread ran while another was in code that the scheduler cannot see.
     pub is_exact: bool,
+    /// Whether a sleep or a timeout ended.
+    pub has_timed_out: bool,
     /// How many threads had not finished.
     pub left_behind: usize,
     pub switches: Vec<Switch>,
@@ -50,7 +62,7 @@ pub struct Outcome {
 pub enum Ending {
     Finished,
     Deadlock(Vec<StalledThread>),
-    /// The step limit was reached.
+    /// The step limit was reached, or progress stopped.
     Livelock(Vec<StalledThread>),
     /// No thread can go on, and some are blocked where the scheduler cannot see.
     Stuck(Vec<StalledThread>),
@@ -61,8 +73,8 @@ pub enum Ending {
 pub enum WaitTarget {
     /// The object of its event.
     Object,
-    /// The end of the thread with this number.
-    Thread(u32),
+    /// The end of this thread.
+    Thread(ThreadId),
     /// The end of the threads of a scope.
     Scope,
     /// Something that may also come from outside the schedule. The wait ends, as if by its
@@ -98,4 +110,12 @@ pub enum SwitchKind {
     /// It read the store this many before the latest.
     ReadOlder(usize),
     FailedSpuriously,
+}
+
+impl Outcome {
+    /// Whether the same ending would take seconds to reach again.
+    pub fn is_slow_to_repeat(&self, rules: Rules) -> bool {
+        matches!(self.ending, Ending::Stuck(_))
+            || matches!(self.ending, Ending::Livelock(_)) && rules.max_steps.is_none()
+    }
 }

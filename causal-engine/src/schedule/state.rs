@@ -4,12 +4,14 @@ use std::any::Any;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::long::{self, Batch, LIVELOCK_COST, POLICY_STEPS};
 use super::outcome::{Deviation, ExecutionOptions, Switch, SwitchKind, WaitTarget};
 use super::policy::{Candidate, Choice, Decision, Policy};
 use super::spin::{self, Pace, SpinDetector};
-use super::time::VirtualTime;
+use super::time::{LONG_STEP, STEP, VirtualTime};
 use crate::detect::Snapshot;
 use crate::event::{Event, EventKind, StackTrace, ThreadInfo};
+use crate::memory_model::Period;
 use crate::random::mix;
 use crate::sys::{KernelThread, Parker};
 
@@ -43,6 +45,8 @@ pub(super) struct Task {
     pub waits_externally: bool,
     /// It is parked inside the scheduler, so the watchdog must not take the turn from it.
     pub awaits_turn: bool,
+    /// It waits for input that no thread of the schedule will give.
+    pub is_starved_of_input: bool,
     pub final_snapshot: Option<Snapshot>,
     decisions: u32,
     runnable_since: u64,
@@ -94,10 +98,15 @@ pub(super) struct State {
     /// Whether a thread has ended the schedule early, and with what panic.
     pub is_halted: bool,
     pub panic: Option<Box<dyn Any + Send>>,
+    /// Whether the threads share what is not `Send`, so that no two may ever run at once.
+    pub is_exclusive: bool,
+
+    cost_since_progress: u64,
     step_limit: u64,
     deadlines_left: u32,
     next_deadline: Option<Instant>,
     turn_began: u64,
+    fingerprint_at_turn: u64,
     policy: Box<dyn Policy>,
     candidates: Vec<Candidate>,
 }
@@ -110,7 +119,7 @@ impl State {
             tasks: Vec::new(),
             live: Vec::new(),
             turn: Some(0),
-            time: VirtualTime::new(options.max_steps),
+            time: VirtualTime::new(options.rules.max_steps.unwrap_or(LIVELOCK_COST)),
             steps: 0,
             fingerprint: 0,
             deviations: Vec::new(),
@@ -120,10 +129,13 @@ impl State {
             exploring: Exploring::Yes,
             is_halted: false,
             panic: None,
-            step_limit: options.max_steps,
+            is_exclusive: false,
+            cost_since_progress: 0,
+            step_limit: options.rules.max_steps.unwrap_or(u64::MAX),
             deadlines_left: DEADLINES_AFTER_THE_END,
             next_deadline: None,
             turn_began: 0,
+            fingerprint_at_turn: 0,
             policy,
             candidates: Vec::new(),
         }
@@ -141,6 +153,7 @@ impl State {
             stack_trace,
             waits_externally: false,
             awaits_turn: true,
+            is_starved_of_input: false,
             final_snapshot: None,
             decisions: 0,
             runnable_since: self.steps,
@@ -162,6 +175,12 @@ impl State {
         self.tasks[task].runnable_since = self.steps;
         self.outside += usize::from(status == Status::Outside);
         self.outside -= usize::from(old == Status::Outside);
+        if old == Status::Outside {
+            self.tasks[task].is_starved_of_input = false;
+        }
+        if matches!(status, Status::Outside | Status::Finished) {
+            self.cost_since_progress = 0;
+        }
         let is_timed = |status| matches!(status, Status::Blocked { deadline: Some(_), .. });
         if is_timed(old) || is_timed(status) {
             self.next_deadline = self.live.iter().filter_map(|&task| self.deadline(task)).min();
@@ -174,6 +193,12 @@ impl State {
         }
     }
 
+    /// Whether a thread waits for a deadline that is near enough to wait for.
+    pub fn has_deadline(&self) -> bool {
+        self.next_deadline
+            .is_some_and(|deadline| deadline <= self.time.now + Duration::from_secs(60))
+    }
+
     fn deadline(&self, task: usize) -> Option<Instant> {
         match self.tasks[task].status {
             Status::Blocked { deadline, .. } => deadline,
@@ -181,32 +206,70 @@ impl State {
         }
     }
 
-    /// Counts the step that `task` is about to make, and returns whether the task yields.
-    pub fn step(&mut self, task: usize) -> bool {
+    /// Whether the policy's part is over: see `long`.
+    pub fn is_long(&self) -> bool {
+        self.options.rules.max_steps.is_none() && self.steps > POLICY_STEPS
+    }
+
+    /// `None` where loads read only the latest store.
+    pub fn period(&self) -> Option<Period> {
+        (!self.is_long()).then_some(if self.options.rules.has_periods {
+            self.time.period
+        } else {
+            Period(0)
+        })
+    }
+
+    /// Counts the step that `task` is about to make after `batch`, and returns whether the task yields.
+    pub fn step(&mut self, task: usize, batch: Batch) -> bool {
+        let is_long = self.is_long();
         let Task { event, spin_detector, .. } = &mut self.tasks[task];
-        let (kind, pace) = (event.kind, spin_detector.pace(event));
-        self.steps += 1;
+        let pace = match (is_long, event.kind) {
+            (true, _) if batch.is_polling => Pace::Polling,
+            (false, _) | (true, EventKind::Yield | EventKind::Clock) => spin_detector.pace(event),
+            (true, _) => Pace::Working,
+        };
+        let (kind, steps) = (event.kind, 1 + batch.steps);
+        self.steps += steps;
         self.fingerprint = mix(self.fingerprint, (task as u64) << 8 | kind as u64);
         if self.outside > 0 {
             // The others may only be waiting for it, for as long as that really takes.
             self.is_exact = false;
-            self.step_limit = self.step_limit.saturating_add(1);
+            self.step_limit = self.step_limit.saturating_add(steps);
         } else {
             if pace == Pace::Polling {
                 self.time.note_poll();
             } else if !spin::is_read_only(kind) {
-                self.time.note_progress();
+                self.time.note_write();
             }
-            self.time.step(self.next_deadline);
+            let (time, cost) = match is_long {
+                true => (LONG_STEP * steps as u32, long::LOCKED_STEP_COST + batch.steps),
+                false => (STEP, 1),
+            };
+            self.time.step(time, cost, self.next_deadline);
             self.expire_deadlines();
+            self.cost_since_progress += if is_long { cost } else { 0 };
         }
-        if self.steps > self.step_limit {
+        if batch.has_progressed {
+            self.cost_since_progress = 0;
+            self.time.note_progress();
+        }
+        if self.steps > self.step_limit || self.cost_since_progress > LIVELOCK_COST {
             self.phase = Phase::Exhausted;
         }
-        pace != Pace::Working || self.steps - self.turn_began >= TIME_SLICE
+        let slice = if is_long { long::time_slice(self.fingerprint_at_turn) } else { TIME_SLICE };
+        pace != Pace::Working || self.steps - self.turn_began >= slice
     }
 
-    /// For while a thread is outside, where time is real.
+    /// Whether time is real for now, and passes by `pass_real_time`.
+    pub fn is_in_real_time(&self) -> bool {
+        self.outside > 0
+            || self.time.is_paced
+                && self.turn.is_none()
+                && !self.is_over()
+                && self.next_deadline.is_some()
+    }
+
     pub fn pass_real_time(&mut self, time: Duration) {
         self.time.pass(time, self.next_deadline);
         self.expire_deadlines();
@@ -230,7 +293,9 @@ impl State {
         let mut threads = self.candidates.iter().map(|next| next.thread);
         let in_turn = threads.find(|&next| next > from).unwrap_or(self.candidates[0].thread);
         let mut next = if can_stay { from } else { in_turn };
-        if is_decision {
+        if self.is_long() {
+            self.cost_since_progress += if next == from { 0 } else { long::SWITCH_COST };
+        } else if is_decision {
             let (step, candidates) = (self.steps, std::mem::take(&mut self.candidates));
             next =
                 self.decide(from, next, Choice::Thread { step, yields, candidates: &candidates });
@@ -238,6 +303,7 @@ impl State {
         }
         if next != from {
             (self.turn_began, self.tasks[from].runnable_since) = (self.steps, self.steps);
+            self.fingerprint_at_turn = self.fingerprint;
             let to = |state: &State| state.tasks[next].info.clone();
             self.log_switch(from, |state| match can_stay {
                 true => SwitchKind::Preempted(to(state)),
@@ -261,6 +327,9 @@ impl State {
         if !self.candidates.is_empty() {
             return true;
         }
+        if self.outside == 0 && self.is_in_real_time() {
+            return false;
+        }
         let may_jump = self.outside == 0 && self.deadlines_left > 0;
         let Some(deadline) = self.next_deadline.filter(|_| may_jump) else {
             let awaits_input = |&task: &usize| {
@@ -269,6 +338,7 @@ impl State {
             let task = self.live.iter().copied().find(awaits_input).filter(|_| !self.is_over());
             return task.is_some_and(|task| {
                 self.set_status(task, Status::Runnable);
+                self.tasks[task].is_starved_of_input = true;
                 self.find_candidates()
             });
         };
@@ -280,6 +350,9 @@ impl State {
 
     /// Every decision is counted, even with one choice, so that the later ones keep their numbers.
     pub fn decide(&mut self, task: usize, default: usize, choice: Choice<'_>) -> usize {
+        if self.is_long() {
+            return default;
+        }
         let (thread, decision) = (task as u32, self.tasks[task].decisions);
         self.tasks[task].decisions = decision.wrapping_add(1);
         let is_exploring = self.exploring == Exploring::Yes;
@@ -294,7 +367,7 @@ impl State {
 
     pub fn log_switch(&mut self, task: usize, step: impl FnOnce(&State) -> SwitchKind) {
         const LONGEST: usize = 10_000;
-        if self.options.logs_switches && self.switches.len() < LONGEST {
+        if self.options.logs_switches && self.switches.len() < LONGEST && !self.is_long() {
             let Task { info, event, stack_trace, .. } = &self.tasks[task];
             let (thread, step) = (info.clone(), step(self));
             self.switches.push(Switch {

@@ -8,9 +8,11 @@ use std::sync::{Arc, MutexGuard};
 
 use super::abandoned;
 use super::execution::Execution;
+use super::long::UnlockedSteps;
 use super::state::{Phase, State, Status};
 use crate::detect::{self, unobserved};
 use crate::event::{Event, StackTrace, ThreadInfo};
+use crate::memory_model::Period;
 use crate::sys::{KernelThread, Parker};
 
 thread_local! {
@@ -26,6 +28,9 @@ pub struct ScheduledThread {
     parker: Arc<Parker>,
     is_attached: bool,
     pub(super) is_released: Cell<bool>,
+    /// `State::period` when it last got the turn. `None` says that the execution is long.
+    pub(super) period: Cell<Option<Period>>,
+    pub(super) unlocked: UnlockedSteps,
 }
 
 /// What a thread that waited for the turn is to do.
@@ -67,6 +72,8 @@ impl ScheduledThread {
                 parker,
                 is_attached: false,
                 is_released: Cell::new(false),
+                period: Cell::new(None),
+                unlocked: UnlockedSteps::default(),
             }
         })
     }
@@ -127,11 +134,12 @@ impl ScheduledThread {
         self.await_turn(state)
     }
 
-    /// Lets the strategy pick the next thread, and returns when this one may go on.
+    /// Lets the policy pick the next thread, and returns when this one may go on.
     pub(super) fn hand_over(&self, mut state: MutexGuard<'_, State>) -> Resumed {
-        let yields = state.step(self.task);
+        let yields = state.step(self.task, self.unlocked.take());
         state.pass_turn(self.task, yields, true);
         if state.turn == Some(self.task) {
+            self.period.set(state.period());
             return Resumed::WithTheTurn;
         }
         state.tasks[self.task].awaits_turn = true;
@@ -149,6 +157,7 @@ impl ScheduledThread {
             state.tasks[self.task].awaits_turn = !has_turn;
             match state.phase {
                 Phase::Running if has_turn => {
+                    self.period.set(state.period());
                     return (state, Resumed::WithTheTurn);
                 }
                 Phase::Released => return (state, Resumed::Released),

@@ -2,59 +2,96 @@
 
 use std::time::{Duration, Instant};
 
-const STEP: Duration = Duration::from_micros(1);
-/// After this many polls with no progress, the threads are taken to be waiting for time to pass.
+use crate::memory_model::Period;
+
+pub const STEP: Duration = Duration::from_micros(1);
+/// In a long execution, so that a test's timeouts allow for about as much work as they really do.
+pub const LONG_STEP: Duration = Duration::from_nanos(200);
+/// After this many polls with no write, the threads are taken to be waiting for time to pass.
 const POLLS_BEFORE_SPEEDUP: u64 = 512;
 const POLLS_PER_DOUBLING: u64 = 32;
 /// A step never takes more than about twelve days.
 const MOST_DOUBLINGS: u64 = 40;
 /// Far beyond any timeout that is meant to expire, and far from overflow.
 const END_OF_TIME: Duration = Duration::from_secs(1 << 40);
+/// A period ends at the first deadline after the shorter time, or else after the longer.
+const SHORTEST_PERIOD: Duration = Duration::from_millis(1);
+const LONGEST_PERIOD: Duration = Duration::from_millis(100);
 
 pub struct VirtualTime {
     pub now: Instant,
+    pub period: Period,
+    /// Something outside the execution keeps real time, so this neither jumps nor speeds up.
+    pub is_paced: bool,
+    pub has_timed_out: bool,
     end: Instant,
+    period_began: Instant,
     polls: u64,
-    steps_since_deadline: u64,
-    max_steps: u64,
+    /// Since the last deadline or progress, and the cost at which there would be a livelock.
+    cost: u64,
+    livelock_cost: u64,
 }
 
 impl VirtualTime {
-    pub fn new(max_steps: u64) -> VirtualTime {
+    pub fn new(livelock_cost: u64) -> VirtualTime {
         let now = Instant::now();
         let end = now.checked_add(END_OF_TIME).unwrap_or(now + END_OF_TIME / 256);
-        VirtualTime { now, end, polls: 0, steps_since_deadline: 0, max_steps }
+        VirtualTime {
+            now,
+            period: Period(0),
+            is_paced: false,
+            has_timed_out: false,
+            end,
+            period_began: now,
+            polls: 0,
+            cost: 0,
+            livelock_cost,
+        }
     }
 
     pub fn note_poll(&mut self) {
         self.polls += 1;
     }
 
-    pub fn note_progress(&mut self) {
+    pub fn note_write(&mut self) {
         self.polls = 0;
     }
 
-    /// Lets one step's time pass, but not past `deadline`. Time also speeds up towards the step
-    /// limit, so that a busy loop that waits for a sleeper is not taken for a livelock.
-    pub fn step(&mut self, deadline: Option<Instant>) {
-        self.steps_since_deadline += 1;
-        let late = self.steps_since_deadline.saturating_sub(self.max_steps / 4);
-        let doublings = self.polls.saturating_sub(POLLS_BEFORE_SPEEDUP) / POLLS_PER_DOUBLING
-            + late / (self.max_steps / 256).max(1);
-        let micros = (STEP.as_micros() as u64) << doublings.min(MOST_DOUBLINGS);
-        self.pass(Duration::from_micros(micros), deadline);
+    pub fn note_progress(&mut self) {
+        (self.polls, self.cost) = (0, 0);
+    }
+
+    /// Lets the `time` of some steps pass, but not past `deadline`. Time also speeds up as a livelock
+    /// nears, so that a busy loop that waits for a sleeper is not taken for one.
+    pub fn step(&mut self, time: Duration, cost: u64, deadline: Option<Instant>) {
+        self.cost += cost;
+        let late =
+            self.cost.saturating_sub(self.livelock_cost / 4) / (self.livelock_cost / 256).max(1);
+        let polled = self.polls.saturating_sub(POLLS_BEFORE_SPEEDUP) / POLLS_PER_DOUBLING;
+        let doublings = late + if self.is_paced { 0 } else { polled };
+        let nanoseconds =
+            (time.as_nanos() as u64).saturating_mul(1 << doublings.min(MOST_DOUBLINGS));
+        self.pass(Duration::from_nanos(nanoseconds), deadline);
     }
 
     pub fn pass(&mut self, time: Duration, deadline: Option<Instant>) {
         let next = if self.now < self.end { self.now + time } else { self.now };
         match deadline {
             Some(deadline) if deadline <= next => self.jump_to(deadline),
-            _ => self.now = next,
+            _ => self.advance(next, LONGEST_PERIOD),
         }
     }
 
     pub fn jump_to(&mut self, deadline: Instant) {
-        self.now = self.now.max(deadline);
-        (self.polls, self.steps_since_deadline) = (0, 0);
+        self.advance(self.now.max(deadline), SHORTEST_PERIOD);
+        self.has_timed_out = true;
+        self.note_progress();
+    }
+
+    fn advance(&mut self, now: Instant, period: Duration) {
+        self.now = now;
+        if now - self.period_began >= period {
+            (self.period, self.period_began) = (Period(self.period.0.wrapping_add(1)), now);
+        }
     }
 }

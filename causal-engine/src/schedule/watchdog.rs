@@ -7,9 +7,10 @@ use std::time::{Duration, Instant};
 use super::execution::Execution;
 use super::outcome::{Ending, Outcome, StalledThread};
 use super::state::{Phase, State, Status};
+use super::{deadlock, futex};
 use crate::detect;
 use crate::event::StackTrace;
-use crate::sys::{AwakeThreads, KernelThread};
+use crate::sys::{self, AwakeThreads, KernelThread};
 
 const TICK: Duration = Duration::from_millis(1);
 /// A longer gap between two looks counts as this much: the process was stopped or starved.
@@ -26,6 +27,8 @@ const GRACE: Duration = Duration::from_millis(500);
 const GRACE_WITH_FOREIGN_THREADS: Duration = Duration::from_secs(5);
 /// How long all threads may be blocked when some of them are out of sight.
 const STUCK: Duration = Duration::from_secs(20);
+/// The same, when nothing is left that could wake them.
+const CERTAINLY_STUCK: Duration = Duration::from_secs(1);
 
 /// The steps after which the threads of one search have lost the turn, once for each time. After a
 /// few times at one place there is no need to be slow about it.
@@ -71,6 +74,18 @@ impl IdlePeriod {
         self.handovers >= HANDOVERS && self.watch([thread].into_iter()) >= ASLEEP
     }
 
+    /// Whether `threads` are asleep for good, as far as anyone can tell.
+    fn is_stuck(&mut self, threads: &[Option<KernelThread>], is_starved: bool) -> bool {
+        let asleep = self.watch(threads.iter().copied());
+        let are_locked_out = || {
+            threads.iter().flatten().all(|it| it.waits_for_a_thread())
+                && deadlock::is_process_blocked()
+        };
+        asleep >= STUCK
+            || asleep >= CERTAINLY_STUCK
+                && (is_starved && !sys::has_signal_handlers() || are_locked_out())
+    }
+
     /// Returns for how long all of `threads` have been asleep.
     fn watch(&mut self, mut threads: impl Iterator<Item = Option<KernelThread>>) -> Duration {
         let now = Instant::now();
@@ -89,22 +104,28 @@ impl Execution {
             let mut idle = IdlePeriod::beginning(&self.lock(), last_tick);
             loop {
                 self.supervisor.park(Some(TICK));
+                futex::deliver_deferred_wakes();
                 let (mut state, now) = (self.lock(), Instant::now());
                 idle.leave_out((now - last_tick).saturating_sub(LONGEST_TICK));
                 if (state.steps, state.turn) != (idle.steps, idle.turn) {
                     idle = IdlePeriod::beginning(&state, now);
                 }
-                if state.outside > 0 {
+                if state.is_in_real_time() {
                     state.pass_real_time(now - last_tick);
                 }
                 last_tick = now;
-                match state.turn {
-                    Some(task) => self.watch_turn(state, task, &mut idle, blocking_sites),
-                    None => {
-                        if let Some(outcome) = self.watch_standstill(state, &mut idle) {
-                            return outcome;
-                        }
+                let outcome = match state.turn {
+                    Some(task) if state.is_exclusive && !state.tasks[task].waits_externally => {
+                        self.watch_exclusive_turn(state, task, &mut idle)
                     }
+                    Some(task) => {
+                        self.watch_turn(state, task, &mut idle, blocking_sites);
+                        None
+                    }
+                    None => self.watch_standstill(state, &mut idle),
+                };
+                if let Some(outcome) = outcome {
+                    return outcome;
                 }
             }
         })
@@ -148,6 +169,35 @@ impl Execution {
         }
     }
 
+    /// No other thread may run, so one that blocks unseen for good ends the execution.
+    fn watch_exclusive_turn(
+        &self,
+        state: MutexGuard<'_, State>,
+        task: usize,
+        idle: &mut IdlePeriod,
+    ) -> Option<Outcome> {
+        let kernel = state.tasks[task].kernel;
+        drop(state);
+        if idle.began.elapsed() < ASLEEP || !idle.is_stuck(&[kernel], false) {
+            return None;
+        }
+        let mut state = self.lock();
+        ((state.steps, state.turn) == (idle.steps, idle.turn)).then_some(())?;
+        state.set_status(task, Status::Outside);
+        self.end_as_stuck(state)
+    }
+
+    fn end_as_stuck(&self, state: MutexGuard<'_, State>) -> Option<Outcome> {
+        if self.options.may_leave_running {
+            return Some(self.end(state, Phase::Abandoned, Ending::Stuck));
+        }
+        // The thread could wake and use what the body has borrowed, so the caller must not return.
+        if deadlock::is_process_blocked() {
+            deadlock::report(state.live.iter().map(|&task| describe(&state, task)).collect());
+        }
+        None
+    }
+
     fn watch_standstill(
         &self,
         mut state: MutexGuard<'_, State>,
@@ -159,22 +209,30 @@ impl Execution {
             return None;
         }
         let may_end = state.outside == 0 || self.options.may_leave_running;
-        if state.is_over() && state.phase == Phase::Running {
+        if state.is_over() && state.phase == Phase::Running && !state.is_exclusive {
             return Some(self.end(state, Phase::Released, |_| Ending::Finished));
         }
         if state.is_over() {
-            return Some(self.end(state, Phase::Abandoned, |_| Ending::Finished));
+            let may_end = may_end || state.tasks[0].status == Status::Finished;
+            return may_end.then(|| self.end(state, Phase::Abandoned, |_| Ending::Finished));
         }
         if state.phase == Phase::Exhausted {
             return may_end.then(|| self.end(state, Phase::Abandoned, Ending::Livelock));
         }
         if state.outside > 0 {
             let outside = state.tasks.iter().filter(|task| task.status == Status::Outside);
+            let is_starved =
+                outside.clone().all(|task| task.is_starved_of_input) && !state.time.is_paced;
             let is_stuck = !outside.clone().any(|task| task.waits_externally)
-                && idle.watch(outside.map(|task| task.kernel)) >= STUCK;
-            return (is_stuck && may_end).then(|| self.end(state, Phase::Abandoned, Ending::Stuck));
+                && !state.has_deadline()
+                && idle.is_stuck(&Vec::from_iter(outside.map(|task| task.kernel)), is_starved);
+            return is_stuck.then(|| self.end_as_stuck(state))?;
+        }
+        if state.is_in_real_time() {
+            return None;
         }
         let grace = match (self.options.waits_for_external, detect::foreign_threads_seen()) {
+            _ if sys::has_signal_handlers() => STUCK,
             (false, _) => Duration::ZERO,
             (true, false) => GRACE,
             (true, true) => GRACE_WITH_FOREIGN_THREADS,
@@ -212,6 +270,7 @@ impl Execution {
             fingerprint: state.fingerprint as u32,
             deviations: std::mem::take(&mut state.deviations),
             is_exact: state.is_exact,
+            has_timed_out: state.time.has_timed_out,
             left_behind: state.live.len(),
             switches: std::mem::take(&mut state.switches),
         }

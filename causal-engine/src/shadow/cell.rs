@@ -35,7 +35,8 @@ pub(crate) struct Cell {
 impl Cell {
     /// For each of its words, the bits that are all zero in a blank cell.
     #[cfg(target_arch = "x86_64")]
-    pub const BITS_IN_USE: [u64; 4] = [u8::MAX as u64, u8::MAX as u64, 0, SPILLED];
+    pub const BITS_IN_USE: [u64; 4] =
+        [u8::MAX as u64, u8::MAX as u64, 0, SPILLED | super::lock::LOCKED];
 
     /// Takes no lock and stores nothing. A record of the caller's present epoch cannot go away
     /// meanwhile, since no other thread is ordered after it yet.
@@ -72,8 +73,27 @@ impl Cell {
 
     #[inline(always)]
     pub fn is_blank(&self) -> bool {
+        // A locked cell may be about to get a record.
+        let is_unused =
+            matches!(self.link.contents_if_unlocked(), Some(link) if link & SPILLED == 0);
         let records = Record(self.records[0].load(Relaxed) | self.records[1].load(Relaxed));
-        records.is_vacant() && self.link.contents() & SPILLED == 0
+        is_unused && records.is_vacant()
+    }
+
+    /// Gives a blank cell its first record. No other thread can be using it.
+    pub fn fill(&self, record: Record, context: ContextId) {
+        self.entry(0).set(record, context);
+    }
+
+    /// Whether it holds this very borrow. A borrow of another type conflicts with other writes, so
+    /// unlike other records it must match in its context too.
+    #[inline]
+    pub fn covers_borrow(&self, new: Record, context: ContextId) -> bool {
+        let link = self.link.contents();
+        self.entry(0).is_same_borrow(new, context)
+            || self.entry(1).is_same_borrow(new, context)
+            || link & SPILLED != 0
+                && spill_of(link).run(new).any(|it| it.is_same_borrow(new, context))
     }
 
     #[inline(always)]
@@ -126,6 +146,12 @@ impl<'a> Locked<'a> {
     /// Checks `new` against the history, and adds it.
     #[inline]
     pub fn record(&mut self, new: Record, context: ContextId, check: &mut impl ConflictCheck) {
+        if new.kind() == AccessKind::BORROW {
+            let spill = (self.link.contents & SPILLED != 0).then(|| spill_of(self.link.contents));
+            let spilled = spill.into_iter().flat_map(|spill| spill.run(new));
+            spilled.for_each(|entry| entry.drop_if_repeated(new, context));
+            (0..2).for_each(|index| self.cell.entry(index).drop_if_repeated(new, context));
+        }
         let new = if self.check_against(new, check) { new.conflicted() } else { new };
         if self.link.contents & SPILLED != 0 && new.kind().subsumes(AccessKind::WRITE) {
             // It may have emptied the spill, which opens the short ways again.

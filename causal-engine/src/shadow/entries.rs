@@ -169,6 +169,19 @@ impl Entry<'_> {
         self.record().differs_only_in_bytes(new) && self.context.load(Relaxed) == context.bits()
     }
 
+    #[inline(always)]
+    pub fn is_same_borrow(self, new: Record, context: ContextId) -> bool {
+        self.record().covers(new) && self.context.load(Relaxed) == context.bits()
+    }
+
+    /// Vacates it if `new` is the same access by the same slot, in a later epoch.
+    pub fn drop_if_repeated(self, new: Record, context: ContextId) {
+        let old = self.record();
+        if old.sort_key() == new.sort_key() && self.context.load(Relaxed) == context.bits() {
+            self.record.store(old.without(old.shared_bytes(new)).0, Relaxed);
+        }
+    }
+
     /// Adds the bytes of `new` if it is the same access.
     #[inline(always)]
     pub fn absorb(self, new: Record, context: ContextId) -> bool {

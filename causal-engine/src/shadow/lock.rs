@@ -11,7 +11,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::clock::Slot;
 use crate::sys::Backoff;
 
-const LOCKED: u64 = 1;
+pub const LOCKED: u64 = 1;
 /// The top two bytes hold the last holder's slot and the number of unlocks, both cut short.
 const HOLDER_SHIFT: u32 = 48;
 const UNLOCKS_SHIFT: u32 = 56;

@@ -6,6 +6,8 @@
 
 mod cell;
 mod entries;
+mod filled;
+pub(crate) mod freed;
 mod lock;
 mod range;
 mod record;
@@ -17,7 +19,7 @@ mod table;
 
 pub(crate) use cell::{Cell, Locked, Version};
 pub(crate) use entries::{ConflictCheck, HappensBefore, NoCheck};
-pub(crate) use range::{clear, for_each_record, record};
+pub(crate) use range::{clear, for_each_record, record, record_lazily};
 pub use record::AccessKind;
 pub(crate) use record::{Bytes, Record, SLOTS};
 pub(crate) use repeated_reads::RepeatedReads;

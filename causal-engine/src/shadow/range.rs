@@ -4,10 +4,10 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::cell::Cell;
-use super::entries::ConflictCheck;
+use super::entries::{ConflictCheck, NoCheck};
 use super::record::{AccessKind, Bytes, Record};
-use super::scan;
 use super::table::{self, GRANULE, PAGE, Page};
+use super::{filled, scan};
 use crate::clock::Slot;
 use crate::event::ContextId;
 
@@ -48,12 +48,17 @@ pub(crate) fn record(
             let (granule, bytes) = part(&piece, index);
             let new = now.with(kind, bytes);
             index += 1;
-            if cells[index - 1].covers(new) {
+            let is_covered = if kind == AccessKind::BORROW {
+                cells[index - 1].covers_borrow(new, context)
+            } else {
+                cells[index - 1].covers(new)
+            };
+            if is_covered {
                 index += scan::covering(&cells[index..], whole);
             } else {
                 is_new = true;
                 let mut cell = cells[index - 1].lock(now.epoch().slot);
-                if !cell.try_record(new, context, check) {
+                if kind == AccessKind::BORROW || !cell.try_record(new, context, check) {
                     check.set_granule(granule);
                     cell.record(new, context, check);
                 }
@@ -62,6 +67,17 @@ pub(crate) fn record(
         range.start = piece.end;
     }
     is_new
+}
+
+/// Records a write at `now` to `range`, which has no history.
+pub(crate) fn record_lazily(range: Range<usize>, now: Record, context: ContextId) {
+    let pages = range.start.next_multiple_of(PAGE).min(range.end)..range.end / PAGE * PAGE;
+    for edge in [range.start..pages.start, pages.end.max(pages.start)..range.end] {
+        record(edge, (now, AccessKind::WRITE), context, &mut NoCheck);
+    }
+    if !pages.is_empty() {
+        filled::add(pages, now.with(AccessKind::WRITE, Bytes::span(0, GRANULE)), context);
+    }
 }
 
 /// Visits the cells of `range` that have a history. With `is_clearing`, it must leave them none.
@@ -97,6 +113,9 @@ fn for_each_used(
 
 /// Checks a write to `range` at `now` for races, then clears its history.
 pub(crate) fn clear(range: Range<usize>, now: Record, check: &mut impl ConflictCheck) {
+    if range.len() >= PAGE {
+        filled::remove_overlapping(&range);
+    }
     for_each_used(range, true, |cell, granule, bytes| {
         check.set_granule(granule);
         cell.lock(now.epoch().slot).clear(now.with(AccessKind::REPLACE, bytes), check);

@@ -45,7 +45,8 @@ impl AccessKind {
 
     #[inline(always)]
     pub(crate) fn subsumes(self, other: AccessKind) -> bool {
-        self.0 & other.0 == other.0
+        // Two borrows may be of different types.
+        self.0 & other.0 == other.0 && self.0 != VALUE
     }
 
     /// Whether a repeat of such an access needs no check unless the first is marked `CONFLICTED`.
@@ -161,7 +162,7 @@ impl Record {
     /// Whether `new` stands for its kind and has all its bytes, and its count is the true one.
     #[inline(always)]
     pub fn is_within(self, new: Record) -> bool {
-        self.0 & !new.0 & !(EPOCH_BITS | CONFLICTED) == 0
+        self.0 & !new.0 & !(EPOCH_BITS | CONFLICTED) == 0 && new.kind().0 != VALUE
     }
 
     #[inline(always)]

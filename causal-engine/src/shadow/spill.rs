@@ -109,6 +109,10 @@ impl Spill {
         start..start + rest.take_while(|next| Record(next.load(Relaxed)).sort_key() == key).count()
     }
 
+    pub fn run(self, record: Record) -> impl Iterator<Item = Entry<'static>> {
+        self.run_of(record).map(move |index| self.entry(index))
+    }
+
     /// `None` if there are too many entries to scan. While another thread moves entries, this and
     /// the search may miss one, which only costs the slow path.
     #[inline(always)]

@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicPtr};
 
 use super::cell::Cell;
+use super::filled;
 use crate::sys;
 use crate::sys::arena::{Arena, DENSE, SPARSE};
 
@@ -25,11 +26,23 @@ pub(super) struct Page {
 }
 
 impl Page {
+    /// `address` is any in this page.
     #[inline(always)]
-    fn mark_used(&self) {
-        if !self.used.load(Relaxed) {
-            self.used.store(true, Relaxed);
+    fn mark_used(&self, address: usize) {
+        if !self.used.load(Acquire) {
+            self.begin_use(address);
         }
+    }
+
+    #[cold]
+    fn begin_use(&self, address: usize) {
+        filled::with_fill(address, |write, context| {
+            if !self.used.load(Relaxed) {
+                self.cells.iter().for_each(|cell| cell.fill(write, context));
+                self.used.store(true, Release);
+            }
+        });
+        self.used.store(true, Release);
     }
 }
 
@@ -93,7 +106,7 @@ pub(super) fn page_to_write(address: usize) -> &'static Page {
         Some(page) => page,
         None => make_page(address),
     };
-    page.mark_used();
+    page.mark_used(address);
     page
 }
 
@@ -112,7 +125,7 @@ pub(crate) unsafe fn prepare(cell: &Cell, address: usize) {
     }
     let first = ptr::from_ref(cell).addr() - address / GRANULE % CELLS * size_of::<Cell>();
     // SAFETY: the cells come first in their page, whose arena exposed its provenance.
-    unsafe { &*ptr::with_exposed_provenance::<Page>(first) }.mark_used();
+    unsafe { &*ptr::with_exposed_provenance::<Page>(first) }.mark_used(address);
 }
 
 /// The cell of `address`, which is about to be written.

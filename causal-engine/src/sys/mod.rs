@@ -11,6 +11,7 @@ mod mutex;
 mod next;
 mod output;
 mod parker;
+mod signals;
 mod table;
 mod thread;
 
@@ -20,7 +21,8 @@ pub use errno::keeping_errno;
 pub use mutex::lock;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 pub use next::Next;
-pub use output::{fatal, say};
+pub use output::{fail_process, fatal, say};
 pub use parker::Parker;
+pub use signals::{block_signals, has_signal_handlers};
 pub use table::{Table, table};
 pub use thread::{AwakeThreads, KernelThread, stack};

@@ -14,3 +14,16 @@ pub fn fatal(cause: &str) -> ! {
     }
     std::process::abort()
 }
+
+/// Prints `text` and ends the process as a failed test run does, with no exit handlers.
+pub fn fail_process(text: &str) -> ! {
+    const FAILED: i32 = 101;
+    say(text);
+    #[cfg(unix)]
+    // SAFETY: it only ends the process.
+    unsafe {
+        libc::_exit(FAILED)
+    }
+    #[cfg(not(unix))]
+    std::process::exit(FAILED)
+}

@@ -48,7 +48,7 @@ pub fn stack() -> Range<usize> {
 }
 
 /// A thread as the kernel knows it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct KernelThread(i64);
 
 impl KernelThread {
@@ -58,6 +58,36 @@ impl KernelThread {
         return KernelThread(unsafe { libc::gettid() }.into());
         #[cfg(not(target_os = "linux"))]
         KernelThread(0)
+    }
+
+    /// The threads of this process, but for the caller. `None` where the system does not tell.
+    pub fn others() -> Option<Vec<KernelThread>> {
+        let entries = std::fs::read_dir("/proc/self/task").ok()?.flatten();
+        let all = entries.filter_map(|it| it.file_name().to_str()?.parse().ok().map(KernelThread));
+        Some(all.filter(|&thread| thread != KernelThread::current()).collect())
+    }
+
+    pub fn is_main(self) -> bool {
+        self.0 == i64::from(std::process::id())
+    }
+
+    /// Whether it is in a futex wait with no timeout, which no other process can end.
+    pub fn waits_for_a_thread(self) -> bool {
+        const WAITS: [u64; 2] = [0, 9];
+        const PRIVATE: u64 = 128;
+        let call = std::fs::read_to_string(format!("/proc/self/task/{}/syscall", self.0))
+            .unwrap_or_default();
+        let words = Vec::from_iter(
+            call.split(' ').map(|word| u64::from_str_radix(word.trim_start_matches("0x"), 16).ok()),
+        );
+        let [_, _, Some(operation), Some(value), Some(0), ..] = words[..] else { return false };
+        #[cfg(target_os = "linux")]
+        if !call.starts_with(&format!("{} ", libc::SYS_futex)) {
+            return false;
+        }
+        // A join waits on a word that holds the other thread's id.
+        let is_join = || KernelThread(value.cast_signed()).activity().is_some();
+        WAITS.contains(&(operation % PRIVATE)) && (operation & PRIVATE != 0 || is_join())
     }
 
     /// Whether it is blocked in the kernel; `None` where the system does not tell.
@@ -92,9 +122,7 @@ pub struct AwakeThreads(Vec<(KernelThread, u64)>);
 
 impl AwakeThreads {
     pub fn now() -> AwakeThreads {
-        let entries = std::fs::read_dir("/proc/self/task").into_iter().flatten().flatten();
-        let all = entries.filter_map(|it| it.file_name().to_str()?.parse().ok().map(KernelThread));
-        let others = all.filter(|&thread| thread != KernelThread::current());
+        let others = KernelThread::others().into_iter().flatten();
         let awake = others.filter_map(|thread| match thread.activity()? {
             Activity::Awake { ticks } => Some((thread, ticks)),
             Activity::Asleep => None,

@@ -108,15 +108,28 @@ pub unsafe fn role(site: *const SiteRecord) -> u8 {
     // SAFETY: the caller vouches for the first site. Instrumented code called it directly from the
     // activation on top, and so on for as long as the code is `core`'s.
     unsafe {
-        let (mut role, mut caller) = ((*site).role, top());
+        let (mut role, mut caller) = ((*site).role & !SiteRecord::IN_STD, top());
         for _ in 0..DEEPEST {
             let Some(call) = (role == Role::Core as u8).then(|| on_stack(caller)).flatten() else {
                 break;
             };
-            (role, caller) = ((*call.site).role, call.caller);
+            (role, caller) = ((*call.site).role & !SiteRecord::IN_STD, call.caller);
         }
         role
     }
+}
+
+/// Whether the callback in progress, at `site`, was reached from `outer` through std's code alone.
+///
+/// # Safety
+/// As for [`role`].
+pub unsafe fn is_in_std_since(site: *const SiteRecord, outer: *const Activation) -> bool {
+    let calls = std::iter::successors(on_stack(top()), |call| {
+        on_stack(call.caller).filter(|&it| ptr::from_ref(it) > *call)
+    });
+    let sites = calls.take_while(|&call| ptr::from_ref(call) < outer).map(|call| call.site);
+    // SAFETY: the caller vouches for the first site, and the others are those of calls in progress.
+    std::iter::once(site).chain(sites).all(|site| unsafe { (*site).role } & SiteRecord::IN_STD != 0)
 }
 
 /// How the engine asks for [`path`].

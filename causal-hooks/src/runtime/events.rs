@@ -34,6 +34,9 @@ pub fn send(event: &Event) {
     let text = match event {
         Event::Finding(_) => None,
         Event::Warning(text) => Some(format!("warning: {text}\n")),
+        Event::UnknownIntrinsic { name, place } => {
+            Some(format!("warning: the accesses of `{name}`{place} are not checked\n"))
+        }
         Event::Suppressed { rule, places } => {
             Some(format!("note: suppressed by {} ({}): {places}\n", rule.pattern, rule.reason))
         }

@@ -26,7 +26,9 @@ pub fn new(kind: FindingKind, test: Option<&str>, page: &Report) -> Finding {
 
 pub fn race(report: &RaceReport, test: Option<&str>, page: &Report) -> Finding {
     let (accesses, memory) = (accesses(report).into(), source::memory(report.race.address));
-    Finding { accesses, memory, help: report.help(), ..new(FindingKind::Race, test, page) }
+    let kind =
+        if report.race.is_use_after_free() { FindingKind::UseAfterFree } else { FindingKind::Race };
+    Finding { accesses, memory, help: report.help(), ..new(kind, test, page) }
 }
 
 fn accesses(report: &RaceReport) -> [Access; 2] {
@@ -61,6 +63,7 @@ impl Finding {
     pub(super) fn fault(&self) -> Option<(Fault, &str)> {
         let fault = match self.kind {
             FindingKind::Race => Fault::Race,
+            FindingKind::UseAfterFree => Fault::UseAfterFree,
             FindingKind::Deadlock => Fault::Deadlock,
             FindingKind::Livelock => Fault::Livelock,
             FindingKind::Crash => Fault::Crash,

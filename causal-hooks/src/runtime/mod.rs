@@ -10,6 +10,7 @@ mod events;
 
 mod findings;
 mod parallel;
+mod private_order;
 mod program;
 mod role;
 mod search;

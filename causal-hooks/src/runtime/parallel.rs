@@ -5,12 +5,14 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use causal_engine::detect::SpawnedThread;
 use causal_engine::event::Site;
 use causal_engine::harness::{self, Expectation, Listener, Run, Setup};
-use causal_engine::report::{RaceReport, Report};
+use causal_engine::report::{self, RaceReport, Report};
+use causal_engine::schedule::StalledThread;
 use causal_engine::sys;
 use causal_engine::trace::Tracer;
 
+use super::source::waits;
 use super::{events, findings, program, twin};
-use crate::protocol::{Event, Finding};
+use crate::protocol::{Event, Finding, FindingKind};
 
 /// The tests that are running.
 static RUNNING: Mutex<Vec<Arc<Reporter>>> = Mutex::new(Vec::new());
@@ -129,4 +131,16 @@ impl Listener for Reporter {
     fn foreign_access(&self, site: Site) {
         events::send(&findings::foreign_access(site));
     }
+}
+
+/// Reports a deadlock of a run on parallel threads, which cannot be ended in any other way.
+pub fn fail_for_deadlock(mut threads: Vec<StalledThread>) -> ! {
+    waits::explain(&mut threads);
+    let (page, test) = (report::fatal_deadlock(&threads), &*threads[0].snapshot.thread.origin.test);
+    events::send(&Event::Finding(findings::new(
+        FindingKind::Deadlock,
+        program::is_harness().then_some(test),
+        &page,
+    )));
+    sys::fail_process(&format!("\n{}", page.for_stderr()))
 }

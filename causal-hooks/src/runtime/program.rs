@@ -12,9 +12,17 @@ use crate::protocol::{COMMAND_VARIABLE, Program, Settings};
 /// Set by merged doctests for the process that runs one of them.
 const DOCTEST_NUMBER: &str = "RUSTDOC_DOCTEST_RUN_NB_TEST";
 
+/// Whether this copy of the runtime is in a shared library, where it checks nothing. It only lets
+/// instrumented libraries load into programs that are not checked.
+pub fn is_inactive() -> bool {
+    linked_json().is_empty()
+}
+
 pub fn settings() -> &'static Settings {
-    static SETTINGS: LazyLock<Settings> = LazyLock::new(|| {
-        serde_json::from_slice(linked_json().to_bytes()).expect("one release wrote and reads it")
+    static SETTINGS: LazyLock<Settings> = LazyLock::new(|| match is_inactive() {
+        true => Settings::default(),
+        false => serde_json::from_slice(linked_json().to_bytes())
+            .expect("one release wrote and reads it"),
     });
     &SETTINGS
 }

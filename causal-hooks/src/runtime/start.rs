@@ -6,9 +6,9 @@ use std::io::{self, Write};
 use std::sync::OnceLock;
 
 use causal_engine::harness::{Options, Settings, error_report};
-use causal_engine::{report, sys};
+use causal_engine::{report, schedule, sys};
 
-use super::parallel::ParallelRun;
+use super::parallel::{self, ParallelRun};
 use super::search::{self, worker};
 use super::system::process;
 use super::{calls, events, program, role, source, twin};
@@ -29,6 +29,9 @@ unsafe extern "C" {
 }
 
 extern "C" fn start() {
+    if program::is_inactive() {
+        return;
+    }
     worker::init();
     twin::init();
     events::prepare();
@@ -44,6 +47,10 @@ extern "C" fn start() {
     // A harness of the program's own may be asked for its tests, as nextest does.
     if !is_harness && !twin::is_twin() && env::args_os().all(|word| word != "--list") {
         search_in_place_of_main(&settings);
+    }
+    schedule::on_deadlock(parallel::fail_for_deadlock);
+    if is_harness {
+        schedule::note_libtest();
     }
     let (run, main) = ParallelRun::begin(&name, false);
     MAIN.get_or_init(|| run);

@@ -21,6 +21,7 @@ impl Rewriter {
         self.attributes(&mut call.attrs);
         let callee = self.standard_path(&call.func).unwrap_or_default();
         let effect = pointer_effect(call, &callee).filter(|_| self.records());
+        let heap_call = self.heap_call(&call.func, &callee).filter(|_| !self.context.is_const);
         let plan = Call::new(call.args.iter().skip(1));
         let before = self.place(&mut call.func, Use::Share);
         call.args.iter_mut().for_each(|argument| self.visit_expr_mut(argument));
@@ -29,6 +30,9 @@ impl Rewriter {
         }
         if self.records() {
             record_function(whole, &callee);
+        }
+        if let Some(heap_call) = heap_call {
+            heap_call.note(whole);
         }
         super::arc::construct(whole, &callee);
         emit::precede(whole, &before.statements());

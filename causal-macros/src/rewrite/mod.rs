@@ -10,6 +10,7 @@ mod definitions;
 mod expressions;
 mod facts;
 mod fragments;
+mod heap;
 mod inline;
 mod items;
 mod locals;

@@ -77,7 +77,7 @@ impl Builder {
     #[track_caller]
     pub fn check<F: Fn() + Sync + Send + 'static>(&self, body: F) {
         let (site, starts_paused) = (Site::caller(), self.expect_explicit_explore);
-        harness::run_model(&self.options(), || {
+        harness::run_model(&self.options(), move || {
             if starts_paused {
                 stop_exploring();
             }

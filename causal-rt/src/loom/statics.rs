@@ -14,7 +14,7 @@ pub(super) struct Statics {
     is_closed: bool,
 }
 
-// SAFETY: one thread of a schedule runs at a time, and loom asks for no more.
+// SAFETY: only the model's own threads reach the values, and a model requires exclusive turns.
 unsafe impl Send for Statics {}
 
 impl Statics {

@@ -65,7 +65,8 @@ pub fn current() -> Thread {
 /// Carries a value between the threads of one schedule.
 struct Unshared<T>(T);
 
-// SAFETY: those threads run one at a time, and each handover goes through a real lock.
+// SAFETY: a model requires exclusive turns, so its threads run one at a time even if one blocks
+// unseen, and each handover goes through a real lock. Thread-locals differ, as they do in loom.
 unsafe impl<T> Send for Unshared<T> {}
 
 impl<T> Unshared<T> {

@@ -21,3 +21,8 @@ pub fn warn_unseen(warning: &str) {
     // Straight to the stream, since the test harness hides what a passing test prints.
     _ = std::io::stderr().write_all(warning.as_bytes());
 }
+
+/// The caller is about to take back a heap block, whose free has no site of its own.
+pub fn note_line(at: &'static Location<'static>) {
+    causal_engine::detect::note_site(at.into());
+}

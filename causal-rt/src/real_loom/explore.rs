@@ -22,7 +22,7 @@ use super::stop::{Stop, cannot_run};
 /// Five times loom's own, since one operation of a front may take several of loom's.
 const DEFAULT_MAX_BRANCHES: usize = 5000;
 const STACK_SIZE: usize = 8 << 20;
-const OUTSIDER: &str = "annotated code runs on a thread that annotated code did not spawn";
+const FOREIGN_THREAD: &str = "annotated code runs on a thread that annotated code did not spawn";
 
 pub struct Exploration {
     pub executions: u64,
@@ -64,8 +64,14 @@ pub fn explore(test: &'static str, body: fn() -> ExitCode) -> Exploration {
             execute(test, body, &their_run);
         };
         let result = panic::catch_unwind(AssertUnwindSafe(|| builder.check(execution)));
-        match (result.err().map(|payload| classify(payload, &run, &builder)), tidy(&run)) {
-            (_, Err(OUTSIDER)) => break Some(Stop::CannotRun(OUTSIDER.into())),
+        let stop = result.err().map(|payload| classify(payload, &run, &builder));
+        if let Some(Stop::BlockedUnseen) = stop {
+            run.statics.give_up();
+            let reason = "a thread blocks in code that is not annotated, where loom cannot see it";
+            break Some(Stop::CannotRun(reason.into()));
+        }
+        match (stop, tidy(&run)) {
+            (_, Err(FOREIGN_THREAD)) => break Some(Stop::CannotRun(FOREIGN_THREAD.into())),
             (Some(Stop::OutOf(_) | Stop::Spins), Err(reason)) => {
                 break Some(Stop::CannotRun(reason.into()));
             }
@@ -87,7 +93,7 @@ pub fn explore(test: &'static str, body: fn() -> ExitCode) -> Exploration {
 
 /// Follows every execution. The error says why no other can be trusted.
 fn tidy(run: &Run) -> Result<(), &'static str> {
-    if foreign_threads::take_seen() { Err(OUTSIDER) } else { run.statics.restore() }
+    if foreign_threads::take_seen() { Err(FOREIGN_THREAD) } else { run.statics.restore() }
 }
 
 /// Runs the body on a new thread, so that its thread-locals are new as well.

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use causal_engine::sys::{self, KernelThread};
 
-use super::stop::cannot_run;
+use super::stop::Stop;
 
 /// For how many seconds a thread may sleep in the kernel while it has the turn.
 const PATIENCE: u32 = 5;
@@ -64,6 +64,6 @@ impl<Job> Handoff<Job> {
                 }
             }
         }
-        cannot_run("a thread blocks in code that is not annotated, where loom cannot see it")
+        Stop::BlockedUnseen.raise()
     }
 }

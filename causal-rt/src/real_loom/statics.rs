@@ -89,6 +89,11 @@ impl Snapshot {
         }
     }
 
+    /// For when a thread may still use them: the statics used so far are never put back.
+    pub fn give_up(&self) {
+        sys::lock(&USED_OUTSIDE).append(&mut sys::lock(&self.used));
+    }
+
     fn bytes(&self, range: Range<usize>) -> Option<&[u8]> {
         self.copies
             .iter()

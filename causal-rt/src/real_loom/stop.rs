@@ -11,6 +11,8 @@ pub enum Stop {
     Body(thread::Result<ExitCode>),
     /// With the reason.
     CannotRun(String),
+    /// A thread is blocked where loom cannot see it, and may yet run on.
+    BlockedUnseen,
     /// With the limit that was reached.
     CutShort(String),
     /// The exploration must start again with more of these.

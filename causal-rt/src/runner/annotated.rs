@@ -9,6 +9,8 @@ use causal_engine::harness::{Findings, Options, TestSpec, self};
 
 use crate::allocator;
 
+
+
 pub use causal_engine::detect::log_message;
 pub use causal_engine::detect::spans::follow_span;
 

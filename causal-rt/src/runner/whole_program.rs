@@ -14,6 +14,7 @@ use causal_engine::harness::{Findings, Options, TestSpec, process};
 use causal_engine::harness::exchange::{PlainBody, PlainEnd, PlainFinding, PlainOptions, self};
 
 
+
 unsafe extern "Rust" {
     /// Returns whether the caller is to run the test's body.
     safe fn __causal_annotated_test(options: PlainOptions, race: bool, panic: Option<&str>)

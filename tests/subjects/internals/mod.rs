@@ -24,7 +24,17 @@ mod sys {
 }
 
 mod shadow {
-    real!("cell", "entries", "lock", "record", "repeat_table", "repeated_reads", "spill", "table");
+    real!(
+        "cell",
+        "entries",
+        "filled",
+        "lock",
+        "record",
+        "repeat_table",
+        "repeated_reads",
+        "spill",
+        "table"
+    );
     mod tests;
 }
 

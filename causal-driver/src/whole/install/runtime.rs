@@ -19,7 +19,7 @@ pub const OBJECT: &str = "runtime.o";
 /// The linker's options that put the runtime in front of libc, one a line.
 pub const WRAPS: &str = "wraps";
 /// How the names of the symbols that stay visible begin.
-const KEPT: [&str; 4] = ["__causal_", "__wrap_", "__interpose_", "llvm."];
+const KEPT: [&str; 5] = ["__causal_", "__weak_", "__wrap_", "__interpose_", "llvm."];
 
 /// Writes [`OBJECT`] and [`WRAPS`] to `folder`. `scratch` keeps cargo's intermediate files.
 pub fn build(
@@ -105,7 +105,9 @@ fn isolate(module: &Module) -> Vec<String> {
     }
     let mut options = Vec::from_iter(wrapped.iter().map(|name| format!("--wrap={name}")));
     for function in module.functions() {
-        if let Some(name) = function.name().strip_prefix("__interpose_") {
+        let own = function.name();
+        let weak = own.strip_prefix("__weak_").inspect(|_| function.make_weak());
+        if let Some(name) = weak.or(own.strip_prefix("__interpose_")) {
             function.rename(name);
             options.push(format!("--export-dynamic-symbol={name}"));
         }

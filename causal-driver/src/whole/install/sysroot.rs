@@ -5,36 +5,55 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
-use object::{Object, ObjectSection};
+use object::{Object, ObjectSection, ObjectSymbol};
 
 use super::toolchain::Toolchain;
 use crate::bundle::HOOKS;
 use crate::tool::output_of;
 use crate::whole::archive::{self, Member};
-use crate::whole::instrument::{self, Origin};
+use crate::whole::instrument::{self, Origin, std_names};
 
-/// The crates that touch a program's memory or synchronise. The rest of the sysroot reads
-/// backtraces and command lines.
+/// The crates that touch a program's memory or synchronise.
 const CRATES: [&str; 6] = ["std", "test", "core", "alloc", "hashbrown", "std_detect"];
+
+/// The others that a program links, and that have instances of generic functions.
+const SUPPORT: [&str; 7] = [
+    "gimli",
+    "object",
+    "addr2line",
+    "miniz_oxide",
+    "rustc_demangle",
+    "getopts",
+    "compiler_builtins",
+];
 
 /// Writes the rlibs to `folder`, under their own names.
 pub fn build(toolchain: &Toolchain, folder: &Path) -> Result<()> {
-    archive::in_parallel(CRATES, |name| {
+    archive::in_parallel(CRATES.into_iter().chain(SUPPORT), |name| {
         let rlib = find(&toolchain.std, name)?;
-        let origin = if name == "test" { Origin::Libtest } else { Origin::Std };
+        let origin = match name {
+            "test" => Origin::Libtest,
+            _ if CRATES.contains(&name) => Origin::Std,
+            _ => Origin::Support,
+        };
         let mut members = archive::read(&rlib)?;
         for member in members.iter_mut().filter(|member| member.name.ends_with(".rcgu.o")) {
-            member.data = embedded_bitcode(&member.data)
-                .and_then(|bitcode| instrument::compile(bitcode, origin))
-                .with_context(|| format!("cannot instrument {}", rlib.display()))?;
+            if origin != Origin::Support || exports_stds_generics(&member.data)? {
+                member.data = embedded_bitcode(&member.data)
+                    .and_then(|bitcode| instrument::compile(bitcode, origin))
+                    .with_context(|| format!("cannot instrument {}", rlib.display()))?;
+            }
         }
         if origin == Origin::Libtest {
-            members.push(harness(toolchain, folder)?);
+            let data = compile_crate(toolchain, folder, "harness.rs", "-Copt-level=2")?;
+            members.push(Member { name: "causal_harness.o".to_owned(), data });
         }
         archive::write(&folder.join(rlib.file_name().unwrap_or_default()), members)?;
         eprintln!("Instrumented {name}");
         Ok(())
-    })
+    })?;
+    compile_crate(toolchain, folder, "probe.rs", "-Copt-level=0")?;
+    std_names::ensure_all_met()
 }
 
 fn find(folder: &Path, name: &str) -> Result<PathBuf> {
@@ -56,18 +75,24 @@ fn embedded_bitcode(object: &[u8]) -> Result<&[u8]> {
     Ok(file.section_by_name(".llvmbc").context("it holds no bitcode")?.data()?)
 }
 
-/// Compiles the one part of the runtime that shares the program's std, to live inside libtest.
-fn harness(toolchain: &Toolchain, folder: &Path) -> Result<Member> {
+fn exports_stds_generics(object: &[u8]) -> Result<bool> {
+    Ok(object::File::parse(object)?
+        .symbols()
+        .any(|it| it.is_global() && it.is_definition() && it.name().is_ok_and(std_names::is_stds)))
+}
+
+/// Compiles and instruments the probe, or the harness: the one part of the runtime that shares the
+/// program's std, and lives inside libtest.
+fn compile_crate(toolchain: &Toolchain, folder: &Path, root: &str, level: &str) -> Result<Vec<u8>> {
     let sources = tempfile::tempdir_in(folder)?;
     HOOKS.extract(&sources)?;
-    let bitcode = sources.path().join("harness.bc");
+    fs::write(sources.path().join("probe.rs"), std_names::PROBE)?;
+    let bitcode = sources.path().join("crate.bc");
     output_of(
         Command::new(&toolchain.rustc)
             .args(["--edition=2024", "--crate-type=rlib", "--crate-name=causal_harness"])
-            .args(["--emit=llvm-bc", "-Copt-level=2", "-Cdebuginfo=line-tables-only", "-o"])
-            .args([&bitcode, &sources.path().join("harness.rs")]),
+            .args(["--emit=llvm-bc", level, "-Cdebuginfo=line-tables-only", "-o"])
+            .args([&bitcode, &sources.path().join(root)]),
     )?;
-    let data = instrument::compile(&fs::read(&bitcode)?, Origin::Std)?;
-
-    Ok(Member { name: "causal_harness.o".to_owned(), data })
+    instrument::compile(&fs::read(&bitcode)?, Origin::Std)
 }

@@ -1,7 +1,7 @@
-//! Plain reads and writes: which ones an instruction makes, and their callbacks.
+//! A plain read or write, and its callbacks.
 
 use super::emitter::Emitter;
-use crate::whole::llvm::{Instruction, Module, Value};
+use crate::whole::llvm::Value;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Direction {
@@ -12,11 +12,26 @@ pub enum Direction {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Extent<'m> {
     Bytes(Value<'m>),
-    /// The elements of `data`'s type for which `mask` is set. The address is that of the first
-    /// element, or is a vector with one for each.
-    Masked {
-        data: Value<'m>,
+    /// Those of `count` elements of `size` bytes that `mask` enables: by a bit of an integer, or by the
+    /// sign of a lane of a vector.
+    Lanes {
+        count: u32,
+        size: u64,
         mask: Value<'m>,
+        layout: Layout<'m>,
+    },
+}
+
+/// Where each lane of an access is.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Layout<'m> {
+    /// One after another; or if the address is a vector, at its own lane of that.
+    Plain,
+    /// One after another, leaving out those that are not enabled.
+    Packed,
+    Indexed {
+        indices: Value<'m>,
+        scale: u64,
     },
 }
 
@@ -26,67 +41,6 @@ pub struct Access<'m> {
     pub address: Value<'m>,
     pub extent: Extent<'m>,
     pub volatile: bool,
-}
-
-/// The plain accesses that `instruction` makes.
-pub fn made_by<'m>(module: &'m Module, instruction: Value<'m>) -> Vec<Access<'m>> {
-    let whole = |direction, address, value: Value<'m>, volatile| {
-        let extent = Extent::Bytes(module.word(value.ty().size()));
-        vec![Access { direction, address, extent, volatile }]
-    };
-    let mut accesses = match instruction.classify() {
-        Instruction::Load { .. } if instruction.is_invariant_load() => Vec::new(),
-        Instruction::Load { address, volatile } => {
-            whole(Direction::Read, address, instruction, volatile)
-        }
-        Instruction::Store { address, value, volatile } => {
-            whole(Direction::Write, address, value, volatile)
-        }
-        Instruction::Call { callee, arguments } if callee.is_function() => {
-            made_by_call(&callee.name(), instruction, &arguments)
-        }
-        _ => Vec::new(),
-    };
-    accesses.retain(|access| {
-        let ty = access.address.ty();
-        ty.lanes().map_or(ty, |(_, element)| element).is_plain_pointer()
-    });
-    accesses
-}
-
-fn made_by_call<'m>(name: &str, call: Value<'m>, arguments: &[Value<'m>]) -> Vec<Access<'m>> {
-    use Direction::{Read, Write};
-    let intrinsic = name.strip_prefix("llvm.");
-    let volatile = intrinsic.is_some() && arguments.get(3).and_then(|v| v.as_integer()) == Some(1);
-    let range = |direction, address, length| Access {
-        direction,
-        address,
-        extent: Extent::Bytes(length),
-        volatile,
-    };
-    if let Some(masked) = name.strip_prefix("llvm.masked.") {
-        // The mask's position differs between versions of LLVM, but it follows the address.
-        let lanes = |direction, data, at: usize| {
-            let mask = *arguments[at + 1..].iter().find(|next| next.ty().lanes().is_some())?;
-            let extent = Extent::Masked { data, mask };
-            Some(Access { direction, address: arguments[at], extent, volatile: false })
-        };
-        return Vec::from_iter(match masked.split('.').next() {
-            Some("load" | "gather") => lanes(Read, call, 0),
-            Some("store" | "scatter") => lanes(Write, arguments[0], 1),
-            _ => None,
-        });
-    }
-    match (intrinsic.and_then(|name| name.split('.').next()).unwrap_or(name), arguments) {
-        ("memcpy" | "memmove", &[to, from, length, ..]) => {
-            vec![range(Read, from, length), range(Write, to, length)]
-        }
-        ("memset", &[to, _, length, ..]) => vec![range(Write, to, length)],
-        ("memcmp" | "bcmp", &[left, right, length]) => {
-            vec![range(Read, left, length), range(Read, right, length)]
-        }
-        _ => Vec::new(),
-    }
 }
 
 impl<'m> Access<'m> {
@@ -100,7 +54,9 @@ impl<'m> Access<'m> {
     pub fn emit(&self, emitter: &mut Emitter<'m, '_>) {
         match self.extent {
             Extent::Bytes(length) => self.emit_range(emitter, self.address, length),
-            Extent::Masked { data, mask } => self.emit_lanes(emitter, data, mask),
+            Extent::Lanes { count, size, mask, layout } => {
+                self.emit_lanes(emitter, (count, size), mask, layout)
+            }
         }
     }
 
@@ -114,16 +70,40 @@ impl<'m> Access<'m> {
         emitter.callback(&name, emitter.module.void(), &arguments, self.volatile);
     }
 
-    fn emit_lanes(&self, emitter: &mut Emitter<'m, '_>, data: Value<'m>, mask: Value<'m>) {
-        let Some((count, element)) = data.ty().lanes() else { return };
+    fn emit_lanes(
+        &self,
+        emitter: &mut Emitter<'m, '_>,
+        (count, size): (u32, u64),
+        mask: Value<'m>,
+        layout: Layout<'m>,
+    ) {
+        let mut packed = self.address;
         for lane in 0..count {
-            let builder = &emitter.builder;
-            let address = match self.address.ty().lanes() {
-                Some(_) => builder.lane(self.address, lane),
-                None => builder.offset(self.address, lane as usize * element.size() as usize),
+            let (builder, module) = (&emitter.builder, emitter.module);
+            let enabled = match mask.ty().lanes() {
+                Some((_, element)) if element.is_boolean() => {
+                    builder.to_word(builder.lane(mask, lane))
+                }
+                Some((_, element)) => {
+                    builder.bit(builder.to_word(builder.lane(mask, lane)), 8 * element.size() - 1)
+                }
+                None => builder.bit(builder.to_word(mask), lane.into()),
             };
-            let enabled = builder.to_word(builder.lane(mask, lane));
-            let length = builder.multiply(enabled, emitter.module.word(element.size()));
+            let length = builder.multiply(enabled, module.word(size));
+            let address = match layout {
+                Layout::Plain if self.address.ty().lanes().is_some() => {
+                    builder.lane(self.address, lane)
+                }
+                Layout::Plain => builder.offset(self.address, lane as usize * size as usize),
+                Layout::Packed => {
+                    let next = builder.offset_by(packed, length);
+                    std::mem::replace(&mut packed, next)
+                }
+                Layout::Indexed { indices, scale } => {
+                    let index = builder.sign_extend(builder.lane(indices, lane));
+                    builder.offset_by(self.address, builder.multiply(index, module.word(scale)))
+                }
+            };
             self.emit_range(emitter, address, length);
         }
     }

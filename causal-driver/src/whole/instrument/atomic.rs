@@ -11,8 +11,8 @@ const ATOMIC_MNEMONICS: [&str; 4] = ["lock", "xchg", "vmovdqa", "mfence"];
 /// An `LLVMAtomicOrdering`.
 pub const SEQ_CST: u8 = 7;
 
-pub fn fence(emitter: &mut Emitter<'_, '_>, ordering: u8) {
-    emitter.notify("fence", &[emitter.module.integer(32).constant(ordering.into())]);
+pub fn fence(emitter: &mut Emitter<'_, '_>, callback: &str, ordering: u8) {
+    emitter.notify(callback, &[emitter.module.integer(32).constant(ordering.into())]);
 }
 
 /// Replaces `instruction` with a callback.
@@ -67,12 +67,16 @@ fn form(instruction: Value<'_>, atomic: &Atomic<'_>) -> Option<AtomicForm> {
 pub fn assembly_operands<'m>(callee: Value<'m>, arguments: &[Value<'m>]) -> Option<Vec<Value<'m>>> {
     let text = callee.as_assembly()?;
     let mut words = text.split(|character: char| !character.is_ascii_alphanumeric());
-    words.find(|word| ATOMIC_MNEMONICS.iter().any(|name| word.starts_with(name)))?;
+    let is_atomic = words.any(|word| ATOMIC_MNEMONICS.iter().any(|name| word.starts_with(name)));
+    // On x86 a plain `mov` acquires or releases, if the compiler may not move other accesses past it.
+    let is_ordered_move =
+        text.contains("mov") && callee.assembly_constraints()?.contains("~{memory}");
     let pointer = |argument: &Value<'m>| match argument.classify() {
         Instruction::AddressOf { pointer } => Some(pointer),
         _ => argument.ty().is_plain_pointer().then_some(*argument),
     };
-    Some(arguments.iter().filter_map(pointer).collect())
+    let addresses = Vec::from_iter(arguments.iter().filter_map(pointer));
+    (is_atomic || is_ordered_move && !addresses.is_empty()).then_some(addresses)
 }
 
 /// Leaves an operation in place and has it count as a release, an acquire and a fence. That can hide

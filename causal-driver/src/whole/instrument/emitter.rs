@@ -80,6 +80,10 @@ impl<'m, 't> Emitter<'m, 't> {
         self.callback(name, self.module.void(), arguments, false);
     }
 
+    pub fn text(&mut self, text: &str) -> Value<'m> {
+        self.sites.text(&self.builder, text)
+    }
+
     pub fn before_call(&mut self) {
         let Some(OwnActivation { address, base }) = self.activation else { return };
         let builder = &self.builder;

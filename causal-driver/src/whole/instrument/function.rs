@@ -1,11 +1,11 @@
 //! Decides what each instruction of a function needs, then has it written.
 
-use super::access::{self, Access};
-use super::allocator::EntryPoint;
+use super::access::Access;
 use super::emitter::Emitter;
 use super::escape::{EscapeAnalysis, is_black_box};
 use super::origin::Origin;
-use super::{atomic, syscall};
+use super::std_names::{self, Special};
+use super::{atomic, effects, syscall};
 use crate::whole::llvm::{Instruction, Location, Module, Value};
 
 /// How far back a repeated access is looked for, which keeps huge blocks linear.
@@ -15,7 +15,8 @@ enum Action<'m> {
     Check(Access<'m>),
     Atomic,
     Fence { ordering: u8 },
-    CompilerFence,
+    CompilerFence { ordering: u8 },
+    UnknownIntrinsic(String),
     Assembly(Vec<Value<'m>>),
     Syscall(syscall::Operands),
     Call,
@@ -56,55 +57,68 @@ pub fn instrument(emitter: &mut Emitter<'_, '_>, origin: Origin) {
         }
     }
 
-    let allocator = EntryPoint::of(emitter.function);
-    if allocator.is_none() && plan.steps.iter().all(|step| matches!(step.action, Action::Exit(_))) {
+    let special = std_names::special(emitter.function);
+    if special.is_none() && plan.steps.iter().all(|step| matches!(step.action, Action::Exit(_))) {
         return;
     }
     emitter.enter(blocks[0][0], plan.steps.iter().any(|step| matches!(step.action, Action::Call)));
     emitter.move_before(blocks[0][0], entry_location);
-    if let Some(allocator) = allocator {
-        allocator.on_entry(emitter);
-    }
-    let name = if origin == Origin::Std { emitter.function.name() } else { String::new() };
-    if name.ends_with("3std9panicking12default_hook") {
-        emitter.notify("panicking", &[]);
-    }
-    let is_hidden = orders_by_accident(&name);
-    if is_hidden {
-        emitter.notify("hide", &[]);
-    }
+    special.inspect(|&special| on_entry(emitter, special));
     // Replacements go last: each erases a value that other steps may hold.
     let replaces = |step: &Step<'_>| matches!(step.action, Action::Atomic | Action::Syscall(_));
     let (replacements, others): (Vec<_>, Vec<_>) = plan.steps.into_iter().partition(replaces);
     for step in others.into_iter().chain(replacements) {
-        let is_exit = matches!(step.action, Action::Exit(_));
-        emit(emitter, step, allocator);
-        if is_hidden && is_exit {
-            emitter.notify("show", &[]);
-        }
+        emit(emitter, step, special);
     }
 }
 
-/// std lists each thread's stack under one lock when the thread starts and ends. Seeing that would
-/// order every thread after all those that ended before it began, and hide their races.
-fn orders_by_accident(function: &str) -> bool {
-    ["14stack_overflow3imp12make_handler", "14stack_overflow3imp12drop_handler"]
-        .iter()
-        .any(|name| function.contains(name))
+fn on_entry(emitter: &mut Emitter<'_, '_>, special: Special) {
+    let function = emitter.function;
+    let parameters =
+        |count| Vec::from_iter((0..count).filter_map(|index| function.parameter(index)));
+    match special {
+        Special::PanicHook => {
+            ["panicking", "private_begin"].into_iter().for_each(|name| emitter.notify(name, &[]))
+        }
+        Special::Hidden => emitter.notify("hide", &[]),
+        Special::PrivateOrder => emitter.notify("private_begin", &[]),
+        Special::Barrier => emitter.notify("barrier_begin", &parameters(1)),
+        Special::Allocator { frees: true, .. } => emitter.notify("freeing", &parameters(2)),
+        Special::Allocator { .. } => {}
+    }
+}
+
+fn on_exit<'m>(emitter: &mut Emitter<'m, '_>, special: Special, result: Option<Value<'m>>) {
+    match special {
+        Special::Hidden => emitter.notify("show", &[]),
+        Special::PanicHook | Special::PrivateOrder => emitter.notify("private_end", &[]),
+        Special::Barrier => emitter.notify("barrier_end", &[]),
+        Special::Allocator { new_size, .. } => {
+            if let Some((block, size)) =
+                result.zip(new_size.and_then(|index| emitter.function.parameter(index)))
+            {
+                emitter.notify("allocated", &[block, size]);
+            }
+        }
+    }
 }
 
 fn line_of(instruction: Value<'_>) -> Option<Location<'_>> {
     instruction.location().filter(|location| location.line() != 0)
 }
 
-fn emit<'m>(emitter: &mut Emitter<'m, '_>, step: Step<'m>, allocator: Option<EntryPoint>) {
+fn emit<'m>(emitter: &mut Emitter<'m, '_>, step: Step<'m>, special: Option<Special>) {
     let Step { instruction, location, action } = step;
     emitter.move_before(instruction, location);
     match action {
         Action::Check(access) => access.emit(emitter),
         Action::Atomic => atomic::replace(emitter, instruction),
-        Action::Fence { ordering } => atomic::fence(emitter, ordering),
-        Action::CompilerFence => emitter.notify("compiler_fence", &[]),
+        Action::Fence { ordering } => atomic::fence(emitter, "fence", ordering),
+        Action::CompilerFence { ordering } => atomic::fence(emitter, "compiler_fence", ordering),
+        Action::UnknownIntrinsic(name) => {
+            let name = emitter.text(&name);
+            emitter.notify("unknown_intrinsic", &[name]);
+        }
         Action::Assembly(addresses) => atomic::bracket(emitter, instruction, &addresses),
         Action::Syscall(operands) => operands.replace(emitter, instruction),
         Action::Call => {
@@ -112,9 +126,7 @@ fn emit<'m>(emitter: &mut Emitter<'m, '_>, step: Step<'m>, allocator: Option<Ent
             emitter.before_call();
         }
         Action::Exit(result) => {
-            if let (Some(allocator), Some(block)) = (allocator, result) {
-                allocator.on_return(emitter, block);
-            }
+            special.inspect(|&special| on_exit(emitter, special, result));
             emitter.before_exit();
         }
     }
@@ -122,7 +134,11 @@ fn emit<'m>(emitter: &mut Emitter<'m, '_>, step: Step<'m>, allocator: Option<Ent
 
 impl<'m> Plan<'m> {
     fn add(&mut self, instruction: Value<'m>, location: Option<Location<'m>>) {
-        for access in access::made_by(self.module, instruction) {
+        let accesses = effects::accesses(self.module, instruction).unwrap_or_else(|name| {
+            self.steps.push(Step { instruction, location, action: Action::UnknownIntrinsic(name) });
+            Vec::new()
+        });
+        for access in accesses {
             if self.escape.may_race(access.address) && !self.is_speculative(instruction) {
                 self.add_access(instruction, location, access);
             }
@@ -130,8 +146,12 @@ impl<'m> Plan<'m> {
         let action = match instruction.classify() {
             Instruction::Atomic(_) => Action::Atomic,
             Instruction::Fence { ordering, between_threads: true } => Action::Fence { ordering },
-            Instruction::Fence { ordering: atomic::SEQ_CST, .. } => Action::CompilerFence,
-            Instruction::Call { callee, .. } if is_black_box(instruction, callee) => return,
+            Instruction::Fence { ordering, .. } => Action::CompilerFence { ordering },
+            Instruction::Call { callee, .. }
+                if is_black_box(instruction, callee) || effects::is_streaming(callee) =>
+            {
+                return;
+            }
             Instruction::Call { callee, arguments } if callee.as_assembly().is_some() => {
                 match syscall::Operands::of(callee).filter(|_| instruction.next().is_some()) {
                     Some(operands) => Action::Syscall(operands),

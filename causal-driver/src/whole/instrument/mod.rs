@@ -4,17 +4,20 @@
 //! leaves the runtime to read DWARF. Here every callback carries its place in a table of sources.
 
 mod access;
-mod allocator;
+
 mod atomic;
+mod effects;
 mod emitter;
 mod escape;
 mod function;
 mod libtest;
 mod origin;
 mod sites;
+pub mod std_names;
 mod syscall;
 
 use anyhow::Result;
+use causal_hooks::abi::LIBC_FUNCTIONS;
 
 use super::llvm::{Module, OptLevel};
 use emitter::Emitter;
@@ -25,7 +28,9 @@ pub use origin::Origin;
 pub fn compile(bitcode: &[u8], origin: Origin) -> Result<Vec<u8>> {
     let module = match origin {
         Origin::Fresh(level) => optimised(Module::parse(bitcode, level)?, level)?,
-        Origin::Std | Origin::Libtest => Module::parse(bitcode, OptLevel::Default)?,
+        Origin::Std | Origin::Libtest | Origin::Support => {
+            Module::parse(bitcode, OptLevel::Default)?
+        }
     };
     if origin == Origin::Libtest {
         libtest::redirect_tests(&module)?;
@@ -38,7 +43,10 @@ fn optimised(mut module: Module, level: OptLevel) -> Result<Module> {
     for function in module.functions().filter(|function| function.is_definition()) {
         // Under this attribute the optimiser adds no load that the source might not have made.
         function.add_attribute("sanitize_thread");
-        allocator::keep_out_of_line(function);
+        if std_names::special(function).is_some() {
+            function.remove_attribute("alwaysinline");
+            function.add_attribute("noinline");
+        }
     }
     module.run_passes(&format!("default<O{}>", level as u8))?;
     Ok(module)
@@ -48,10 +56,17 @@ fn instrument(module: &Module, origin: Origin) {
     let functions: Vec<_> = module
         .functions()
         .filter(|function| function.is_definition() && !function.has_attribute("naked"))
+        .filter(|function| origin != Origin::Support || std_names::is_stds(&function.name()))
         .collect();
     let mut sites = SiteTable::new(module);
     for function in functions {
         function::instrument(&mut Emitter::new(module, function, &mut sites), origin);
     }
     sites.finish();
+    for function in module.functions().filter(|it| !it.is_definition()) {
+        let name = function.name();
+        if LIBC_FUNCTIONS.split_whitespace().any(|it| it == name) {
+            function.rename(&format!("__causal_libc_{name}"));
+        }
+    }
 }

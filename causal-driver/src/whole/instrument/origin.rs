@@ -11,4 +11,7 @@ pub enum Origin {
     Std,
     /// The test harness, which ships like std and is to run its tests through the runtime.
     Libtest,
+    /// Another crate of the sysroot. Only its instances of std's generic functions are instrumented,
+    /// since a program's code may be linked to those.
+    Support,
 }

@@ -3,8 +3,9 @@
 use std::collections::HashMap;
 use std::os::unix::ffi::OsStrExt;
 
-use causal_hooks::abi::{Role, SiteRecord};
+use causal_hooks::abi::{Role, STD_CRATES, SiteRecord};
 
+use super::std_names;
 use crate::whole::llvm::{Builder, Location, Module, Scope, Value};
 
 /// A scope's offsets in the table, and the role of its code.
@@ -13,6 +14,7 @@ struct Names {
     function: usize,
     file: usize,
     role: Role,
+    is_std: bool,
 }
 
 pub struct SiteTable<'m> {
@@ -49,6 +51,11 @@ impl<'m> SiteTable<'m> {
         builder.offset(self.placeholder, self.record(location, volatile))
     }
 
+    /// The address of a C string, as a constant.
+    pub fn text(&mut self, builder: &Builder<'m>, text: &str) -> Value<'m> {
+        builder.offset(self.placeholder, self.string(text.as_bytes()))
+    }
+
     pub fn finish(self) {
         let table = self.module.add_bytes("causal.sites", &self.bytes);
         table.make_internal();
@@ -63,11 +70,16 @@ impl<'m> SiteTable<'m> {
         let outer = location.and_then(Location::inlined_at).map(|at| self.record(Some(at), false));
         let names = match location {
             Some(location) => self.names(location.scope()),
-            None => {
-                Names { function: self.string(b"\0"), file: self.string(b""), role: Role::Core }
-            }
+            None => Names {
+                function: self.string(b"\0"),
+                file: self.string(b""),
+                role: Role::Core,
+                is_std: true,
+            },
         };
         let role = if volatile { Role::Volatile } else { self.role(location) };
+        let is_std = std::iter::successors(location, |at| at.inlined_at())
+            .all(|at| self.names(at.scope()).is_std);
         let offset = self.bytes.len().next_multiple_of(align_of::<SiteRecord>());
         let back = |to: usize| u32::try_from(offset - to).expect("a table is under 4 GiB");
         let record = SiteRecord {
@@ -76,7 +88,7 @@ impl<'m> SiteTable<'m> {
             file: back(names.file),
             line: location.map_or(0, Location::line),
             column: location.map_or(0, |location| location.column().try_into().unwrap_or(0)),
-            role: role as u8,
+            role: role as u8 | if is_std { SiteRecord::IN_STD } else { 0 },
             magic: SiteRecord::MAGIC,
         };
         self.bytes.resize(offset, 0);
@@ -98,7 +110,12 @@ impl<'m> SiteTable<'m> {
         }
         let function = self.string(&[scope.crate_name(), scope.function_name()].join(&0));
         let file = self.string(scope.file().as_os_str().as_bytes());
-        let names = Names { function, file, role: role_of(scope) };
+        let names = Names {
+            function,
+            file,
+            role: std_names::role(scope),
+            is_std: STD_CRATES.iter().any(|it| it.as_bytes() == scope.crate_name()),
+        };
         self.scopes.insert(scope.id(), names);
         names
     }
@@ -109,21 +126,5 @@ impl<'m> SiteTable<'m> {
             self.bytes.extend(text.iter().chain([&0]));
             offset
         })
-    }
-}
-
-fn role_of(scope: Scope<'_>) -> Role {
-    let is_in = |lock: &str| scope.file().ends_with(format!("sys/sync/{lock}/futex.rs"));
-    match scope.crate_name() {
-        b"core" => Role::Core,
-        b"std" if is_in("mutex") => Role::Mutex,
-        // That function counts wakeups in a word of their own.
-        b"std"
-            if is_in("rwlock")
-                && !scope.function_name().windows(11).any(|it| it == b"wake_writer") =>
-        {
-            Role::RwLock
-        }
-        _ => Role::Ordinary,
     }
 }

@@ -112,6 +112,8 @@ declare! {
     BuildCall2(Ref, Ref, Ref, *const Ref, c_uint, Text) -> Ref; BuildAlloca(Ref, Ref, Text) -> Ref;
     BuildLoad2(Ref, Ref, Ref, Text) -> Ref; BuildStore(Ref, Ref, Ref) -> Ref;
     BuildGEP2(Ref, Ref, Ref, *const Ref, c_uint, Text) -> Ref;
+    BuildAnd(Ref, Ref, Ref, Text) -> Ref; BuildLShr(Ref, Ref, Ref, Text) -> Ref;
+    GetCallSiteEnumAttribute(Ref, c_uint, c_uint) -> Ref; GetTypeAttributeValue(Ref) -> Ref;
     BuildAdd(Ref, Ref, Ref, Text) -> Ref; BuildMul(Ref, Ref, Ref, Text) -> Ref;
     BuildIntCast2(Ref, Ref, Ref, Bool, Text) -> Ref; BuildBitCast(Ref, Ref, Ref, Text) -> Ref;
     BuildPtrToInt(Ref, Ref, Ref, Text) -> Ref; BuildIntToPtr(Ref, Ref, Ref, Text) -> Ref;

@@ -58,8 +58,34 @@ impl<'m> Builder<'m> {
     }
 
     pub fn offset(&self, base: Value<'m>, bytes: usize) -> Value<'m> {
-        let (byte, index) = (self.module.integer(8).raw, self.module.word(bytes as u64).raw);
-        self.value(llvm!(BuildGEP2(self.raw, byte, base.raw, &index, 1, UNNAMED)))
+        self.offset_by(base, self.module.word(bytes as u64))
+    }
+
+    pub fn offset_by(&self, base: Value<'m>, bytes: Value<'m>) -> Value<'m> {
+        self.value(llvm!(BuildGEP2(
+            self.raw,
+            self.module.integer(8).raw,
+            base.raw,
+            &bytes.raw,
+            1,
+            UNNAMED
+        )))
+    }
+
+    /// One bit of a word, as a word.
+    pub fn bit(&self, word: Value<'m>, index: u64) -> Value<'m> {
+        let shifted = llvm!(BuildLShr(self.raw, word.raw, self.module.word(index).raw, UNNAMED));
+        self.value(llvm!(BuildAnd(self.raw, shifted, self.module.word(1).raw, UNNAMED)))
+    }
+
+    pub fn sign_extend(&self, integer: Value<'m>) -> Value<'m> {
+        self.value(llvm!(BuildIntCast2(
+            self.raw,
+            integer.raw,
+            self.module.integer(64).raw,
+            1,
+            UNNAMED
+        )))
     }
 
     pub fn add(&self, left: Value<'m>, right: Value<'m>) -> Value<'m> {

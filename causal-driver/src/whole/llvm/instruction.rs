@@ -1,7 +1,7 @@
 //! Instructions, sorted by what they do to memory.
 
 use super::api::llvm;
-use super::value::{Value, kind};
+use super::value::{Type, Value, kind};
 
 /// `LLVMOpcode`.
 mod opcode {
@@ -149,6 +149,15 @@ impl<'m> Value<'m> {
         assert!(self.is_instruction());
         let next = llvm!(GetNextInstruction(self.raw));
         (!next.is_null()).then(|| Value::new(self.module, next))
+    }
+
+    /// The size of the struct that a call copies from its argument `index`, if it passes that by value.
+    pub fn size_passed_by_value(self, index: usize) -> Option<u64> {
+        assert!(matches!(self.opcode(), Some(opcode::CALL | opcode::INVOKE)));
+        let kind = llvm!(GetEnumAttributeKindForName("byval".as_ptr(), "byval".len()));
+        let attribute = llvm!(GetCallSiteEnumAttribute(self.raw, index as u32 + 1, kind));
+        (!attribute.is_null())
+            .then(|| Type::new(self.module, llvm!(GetTypeAttributeValue(attribute))).size())
     }
 
     /// Whether this loads memory that never changes, such as a vtable.

@@ -22,6 +22,7 @@ pub(super) mod kind {
 
 pub(super) const INITIAL_EXEC: i32 = 3;
 const FUNCTION_INDEX: u32 = u32::MAX;
+const WEAK_LINKAGE: i32 = 5;
 const INTERNAL_LINKAGE: i32 = 8;
 
 /// Walks one of LLVM's null-terminated lists.
@@ -113,6 +114,12 @@ impl<'m> Value<'m> {
     pub fn make_internal(self) {
         assert!(self.is_definition());
         llvm!(SetLinkage(self.raw, INTERNAL_LINKAGE));
+    }
+
+    /// Lets a definition in another object file win over this one.
+    pub fn make_weak(self) {
+        assert!(self.is_definition());
+        llvm!(SetLinkage(self.raw, WEAK_LINKAGE));
     }
 
     /// Lets a thread-local be reached without a call, which only code that loads early can afford.
@@ -214,6 +221,10 @@ impl<'m> Type<'m> {
 
     pub fn is_integer(self) -> bool {
         llvm!(GetTypeKind(self.raw)) == Self::INTEGER
+    }
+
+    pub fn is_boolean(self) -> bool {
+        self.raw == llvm!(IntTypeInContext(self.module.context, 1))
     }
 
     pub fn is_pointer(self) -> bool {

@@ -12,7 +12,7 @@ use causal_hooks::protocol::{Program, Settings};
 
 use super::library;
 use super::session::{DOCTEST_VARIABLE, LINKER_VARIABLE, Session};
-use crate::tool::{Unsupported, status_of};
+use crate::tool::{Unsupported, output_of, status_of};
 use crate::whole::archive;
 use crate::whole::install::TARGET;
 use crate::whole::instrument::{self, Origin};
@@ -29,10 +29,10 @@ pub fn run(session: &Session, given: Vec<OsString>) -> Result<ExitCode> {
     compile_stray_libraries(session, &mut arguments, level, scratch.path())?;
     let std_crates = swap_std(session, &mut arguments);
 
-    let mut linker = Command::new(env::var_os(LINKER_VARIABLE).unwrap_or_else(|| "cc".into()));
-    linker.arg(session.installation.wrap_option()?);
-    // A shared object leaves the callbacks to the executable that loads it: there is one engine.
-    if !arguments.iter().any(|argument| argument == "-shared") {
+    let mut linker = real_linker(session)?;
+    if arguments.iter().any(|argument| argument == "-shared") {
+        arguments.push(inactive_runtime(session, scratch.path())?.into());
+    } else {
         if !std_crates.iter().any(|name| name.starts_with("libstd-")) {
             let cause = anyhow!("the program does not link the toolchain's own std statically");
             return Err(cause.context(Unsupported));
@@ -47,6 +47,32 @@ pub fn run(session: &Session, given: Vec<OsString>) -> Result<ExitCode> {
         false => linker.args(arguments),
     };
     status_of(&mut linker)
+}
+
+fn real_linker(session: &Session) -> Result<Command> {
+    let mut linker = Command::new(env::var_os(LINKER_VARIABLE).unwrap_or_else(|| "cc".into()));
+    linker.arg(session.installation.wrap_option()?);
+    Ok(linker)
+}
+
+/// A shared object uses the runtime of the executable that loads it, since there is one engine. In
+/// any other executable it finds this copy, which has no settings and so checks nothing.
+fn inactive_runtime(session: &Session, scratch: &Path) -> Result<PathBuf> {
+    let object = session.installation.runtime_object();
+    let library = object.with_extension("so");
+    if !library.exists() {
+        let (exports, output) = (
+            scratch.join("exports"),
+            tempfile::NamedTempFile::new_in(object.parent().context("no folder")?)?
+                .into_temp_path(),
+        );
+        fs::write(&exports, "{ global: __causal_*; __wrap_*; local: *; };")?;
+        let mut linker = real_linker(session)?;
+        linker.args(["-shared", "-Xlinker", "--version-script", "-Xlinker"]).arg(exports);
+        output_of(linker.arg(&object).arg(bytes_object(b"", scratch)?).arg("-o").arg(&output))?;
+        output.persist(&library)?;
+    }
+    Ok(library)
 }
 
 /// rustc passes a long command line in a file, one argument a line, escaped by backslashes.
@@ -143,11 +169,13 @@ fn settings_object(session: &Session, has_libtest: bool, scratch: &Path) -> Resu
     let workspace_root = session.workspace_root.clone();
     let doctest = env::var("UNSTABLE_RUSTDOC_TEST_PATH").ok();
     let settings = Settings { program, package, target, doctest, workspace_root, suppressions };
-    let mut json = serde_json::to_vec(&settings)?;
-    json.push(0);
+    bytes_object(&serde_json::to_vec(&settings)?, scratch)
+}
 
+/// An object file that defines the settings as the C string `json`.
+fn bytes_object(json: &[u8], scratch: &Path) -> Result<PathBuf> {
     let (module, path) = (Module::empty()?, scratch.join("settings.o"));
-    module.add_bytes(abi::SETTINGS, &json);
+    module.add_bytes(abi::SETTINGS, &[json, b"\0"].concat());
     fs::write(&path, module.compile()?)?;
     Ok(path)
 }

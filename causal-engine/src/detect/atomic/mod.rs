@@ -6,5 +6,7 @@ mod operations;
 mod step;
 mod target;
 
-pub use operations::{compare_exchange, fence, load, load_latest, store, update};
+pub use operations::{
+    acquire_at, compare_exchange, fence, load, load_latest, release_at, store, update,
+};
 pub use target::Target;

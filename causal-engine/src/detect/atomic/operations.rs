@@ -34,7 +34,7 @@ fn acquires_nothing_new(target: Target, cell: &Cell, ordering: Ordering) -> bool
     let acquired = with_known_thread(
         #[inline(always)]
         |thread| match thread.may_skip_repeats & thread.uses_fast_path {
-            true => thread.seen.acquired(target.address(), version),
+            true => thread.atomic_cache.acquired(target.address(), version),
             false => None,
         },
     );
@@ -97,7 +97,7 @@ fn update_counter(target: Target, change: impl Fn(u64) -> Option<u64>) -> Option
                 return None;
             }
             let mut cell = cell.lock(now.slot);
-            thread.seen.acquired(target.address(), cell.version())?;
+            thread.atomic_cache.acquired(target.address(), cell.version())?;
             let location = cell.locations().at(target.offset(), target.read());
             if location.history.is_some() {
                 return None;
@@ -170,5 +170,22 @@ pub fn fence(ordering: Ordering, site: Site) {
             sys::lock(&group.seq_cst).fence(epoch, thread.clock.time());
             thread.recent_accesses.pinned = epoch.count;
         }
+    });
+}
+
+/// Adds the caller's time to what an acquire at `address` joins. It touches no memory.
+pub fn release_at(address: usize) {
+    with_thread(|thread| {
+        let mut cell = shadow::cell(address).lock(thread.clock.now().slot);
+        thread.clock.trigger(cell.locations().released((address % shadow::GRANULE) as u8));
+        cell.advance_version();
+    });
+}
+
+/// Joins what has been released at `address`. It touches no memory.
+pub fn acquire_at(address: usize) {
+    with_thread(|thread| {
+        let mut cell = shadow::cell(address).lock(thread.clock.now().slot);
+        thread.clock.respond(cell.locations().released((address % shadow::GRANULE) as u8));
     });
 }

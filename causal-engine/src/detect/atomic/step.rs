@@ -10,7 +10,7 @@ use crate::detect::conflict::PriorAccess;
 use crate::detect::thread::Thread;
 use crate::event::{ContextId, Edge, EdgeSource, Event, EventKind, Operation, StackTrace};
 use crate::memory_model::{History, Location};
-use crate::shadow::{self, AccessKind, GRANULE, HappensBefore, Locked, Record};
+use crate::shadow::{self, AccessKind, GRANULE, HappensBefore, Locked, Record, freed};
 use crate::sys;
 
 #[inline(always)]
@@ -41,6 +41,8 @@ pub(super) struct AtomicStep<'a> {
     /// Looked up on first use. A location never moves.
     location: Option<NonNull<Location>>,
     found: Option<Box<Found>>,
+    /// The kind of the access, if it was new to the history.
+    recorded: Option<AccessKind>,
 }
 
 impl AtomicStep<'_> {
@@ -63,16 +65,28 @@ impl AtomicStep<'_> {
             value,
             location: None,
             found: None,
+            recorded: None,
         };
         if !step.thread.may_skip_repeats {
             let (thread, location) = step.parts();
-            let group = thread.weak_group().map(|group| group.id);
+            let period = thread.weak_memory().and_then(|memory| memory.period());
+            let group = period.and(thread.weak_group()).map(|group| group.id);
             if location.history.as_ref().map(|history| history.group) != group {
                 location.history = group.map(History::new);
+            }
+            if let Some((history, period)) = location.history.as_mut().zip(period) {
+                history.enter(period);
             }
         }
         let result = work(&mut step);
         drop(step.cell);
+        if step.recorded.is_some() && freed::is_marked(target.address()) {
+            step.thread.check_freed(
+                &(target.address()..target.address() + target.size()),
+                step.recorded,
+                context,
+            );
+        }
         if let Some(found) = step.found {
             let Found { conflicts, new, context } = *found;
             step.thread.report(&conflicts, Some(new.kind()), context, new.epoch());
@@ -110,7 +124,7 @@ impl AtomicStep<'_> {
     pub fn read(&mut self, ordering: Ordering, age: usize) -> u64 {
         let value = if age == 0 { self.value } else { self.older_value(age) };
         let acquired = self.read_from(EventKind::Load, ordering, age);
-        self.thread.seen.add(self.target.address(), self.cell.version(), acquired);
+        self.thread.atomic_cache.add(self.target.address(), self.cell.version(), acquired);
         self.check(EventKind::Load, ordering, age, AccessKind::ATOMIC_READ);
         value
     }
@@ -120,15 +134,17 @@ impl AtomicStep<'_> {
     pub fn write(&mut self, kind: EventKind, ordering: Ordering, value: u64) {
         let continues = matches!(kind, EventKind::Update);
         let acquired = !continues || self.read_from(kind, ordering, 0);
+        let address = self.target.address();
         let (thread, location) = self.parts();
         match &mut location.history {
-            None => {}
+            None if thread.may_skip_repeats => {}
+            None => _ = thread.weak_memory().inspect(|memory| memory.note_store(address, value)),
             Some(history) if !thread.may_skip_repeats => history.supersede(&location.latest),
             // Another test's, which cannot account for this store.
             Some(_) => location.history = None,
         }
         self.cell.advance_version();
-        self.thread.seen.add(self.target.address(), self.cell.version(), acquired);
+        self.thread.atomic_cache.add(self.target.address(), self.cell.version(), acquired);
         self.check(kind, ordering, 0, AccessKind::ATOMIC_WRITE);
 
         let operation = Operation { kind, stack_trace: self.stack_trace, ordering: Some(ordering) };
@@ -156,7 +172,7 @@ impl AtomicStep<'_> {
     fn read_from(&mut self, kind: EventKind, ordering: Ordering, age: usize) -> bool {
         let (acquired, stack_trace) = (acquires(ordering), self.stack_trace);
         if self.thread.may_skip_repeats {
-            match self.thread.seen.acquired(self.target.address(), self.cell.version()) {
+            match self.thread.atomic_cache.acquired(self.target.address(), self.cell.version()) {
                 Some(true) => return true,
                 Some(false) if !acquired => return false,
                 _ => {}
@@ -196,6 +212,7 @@ impl AtomicStep<'_> {
                 self.found = try_in_full(thread, cell, address / GRANULE * GRANULE, new, context);
             }
             thread.note_access(access, address, target.size());
+            self.recorded = Some(access);
         }
         thread.last_site = target.site();
         if !thread.may_skip_repeats {
@@ -233,12 +250,13 @@ fn tick_for_diagnosis(thread: &mut Thread) -> Epoch {
 }
 
 fn pick_weakly(thread: &Thread, location: &Location, ordering: Ordering) -> Option<usize> {
+    let history = location.history.as_ref()?;
     let (group, is_after) = (thread.weak_group()?, |event| thread.is_after(event));
     let bound = match (sys::lock(&group.seq_cst), ordering) {
         (order, SeqCst) => order.for_seq_cst_load(),
         (order, _) => order.for_weaker_load(is_after),
     };
-    Some(group.options.pick_store?(location.history.as_ref()?.readable(is_after, &bound)))
+    Some(thread.weak_memory()?.pick_store(history.readable(is_after, &bound)))
 }
 
 /// Records the access in the store history, and reports it to the observer.

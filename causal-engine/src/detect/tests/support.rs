@@ -25,7 +25,7 @@ impl Sink for Pairs {
 pub fn open() -> (Arc<Pairs>, Box<Thread>) {
     let sink = Arc::new(Pairs::default());
     let options =
-        GroupOptions { name: "test".into(), sink: sink.clone(), observer: None, pick_store: None };
+        GroupOptions { name: "test".into(), sink: sink.clone(), observer: None, weak_memory: None };
     (sink, Group::open(options, Site::UNKNOWN).1.0)
 }
 

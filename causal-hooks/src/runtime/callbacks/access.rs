@@ -1,15 +1,19 @@
 //! Plain accesses, and the entry points of a `#[global_allocator]`.
 
 use std::cell::Cell;
+use std::ffi::{CStr, c_char};
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 use causal_engine::detect::{self, Unobserved};
-use causal_engine::event::Site;
-use causal_engine::schedule;
+use causal_engine::event::{Site, StackTrace};
+use causal_engine::report::words;
+use causal_engine::{schedule, sys};
 
 use crate::abi::{Activation, SiteRecord};
+use crate::protocol::Event;
 use crate::runtime::calls::enter;
+use crate::runtime::events;
 use crate::runtime::system::heap;
 
 macro_rules! sized {
@@ -84,4 +88,22 @@ extern "C" fn __causal_show(_: *const SiteRecord, _: *const Activation) {
 #[unsafe(no_mangle)]
 extern "C" fn __causal_panicking(site: *const SiteRecord, caller: *const Activation) {
     crate::runtime::search::panicking(enter(site, caller));
+}
+
+/// The program is about to run an intrinsic that touches memory in a way that Causal does not know.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn __causal_unknown_intrinsic(
+    name: *const c_char,
+    site: *const SiteRecord,
+    caller: *const Activation,
+) {
+    static SEEN: sys::Table<Site, ()> = sys::table();
+    let site = enter(site, caller);
+    detect::unobserved(|| {
+        if SEEN.insert(site, ()).is_none() {
+            // SAFETY: the instrumenter passes a C string.
+            let name = unsafe { CStr::from_ptr(name) }.to_string_lossy().into_owned();
+            events::send(&Event::UnknownIntrinsic { name, place: words::at(StackTrace::at(site)) });
+        }
+    });
 }

@@ -10,7 +10,8 @@ use causal_engine::schedule;
 use super::std_locks;
 use crate::abi::{Activation, AtomicForm, SiteRecord};
 use crate::runtime::calls::enter;
-use crate::runtime::system::event_sets::{self, Object};
+use crate::runtime::private_order;
+use crate::runtime::system::membarrier;
 
 thread_local! {
     /// Whether the thread's last atomic operation was a `SeqCst` compare-exchange.
@@ -73,7 +74,9 @@ fn target(
 ) -> Target {
     HAS_JUST_EXCHANGED.set(false);
     // SAFETY: the program was about to make an atomic access of this size there.
-    unsafe { Target::new(address, form.size.into(), enter(site, caller)) }
+    let target = unsafe { Target::new(address, form.size.into(), enter(site, caller)) };
+    private_order::note_atomic(site);
+    target
 }
 
 /// Returns `target` when it is the caller's turn to do `kind` to it.
@@ -156,7 +159,9 @@ fn update(
 ) -> u64 {
     by_width!(form, {
         let target = in_turn(EventKind::Update, target(address, form, site, caller), form);
-        let old = atomic::update(target, ordering(form.ordering), |old| apply(form, old, operand));
+        let order = std_locks::ordering_of_update(address, form, site, operand)
+            .unwrap_or(ordering(form.ordering));
+        let old = atomic::update(target, order, |old| apply(form, old, operand));
         std_locks::follow(address, form, site, (old, apply(form, old, operand)));
         old
     })
@@ -194,17 +199,24 @@ extern "C" fn __causal_compare_exchange(
 
 #[unsafe(no_mangle)]
 extern "C" fn __causal_fence(number: u32, site: *const SiteRecord, caller: *const Activation) {
-    let site = enter(site, caller);
-    schedule::point(Event::new(EventKind::Fence, site, 0));
-    atomic::fence(ordering(number as u8), site);
+    let event = Event::new(EventKind::Fence, enter(site, caller), 0);
+    private_order::note_atomic(site);
+    schedule::point(event);
+    atomic::fence(ordering(number as u8), event.site);
 }
 
 /// On x86 a `SeqCst` compare-exchange and then a `SeqCst` `compiler_fence` make a fence, and
 /// crossbeam-epoch counts on that.
 #[unsafe(no_mangle)]
-extern "C" fn __causal_compiler_fence(site: *const SiteRecord, caller: *const Activation) {
-    if HAS_JUST_EXCHANGED.take() {
-        atomic::fence(Ordering::SeqCst, enter(site, caller));
+extern "C" fn __causal_compiler_fence(
+    number: u32,
+    site: *const SiteRecord,
+    caller: *const Activation,
+) {
+    let (ordering, site) = (ordering(number as u8), enter(site, caller));
+    match ordering == Ordering::SeqCst && HAS_JUST_EXCHANGED.take() {
+        true => atomic::fence(ordering, site),
+        false => membarrier::compiler_fence(ordering, site),
     }
 }
 
@@ -218,7 +230,7 @@ extern "C" fn __causal_opaque_release(
     let event = Event::new(EventKind::Update, enter(site, caller), address);
     schedule::point(event);
     atomic::fence(Ordering::SeqCst, event.site);
-    event_sets::send(event, Object::At(address));
+    atomic::release_at(address);
 }
 
 /// After it.
@@ -228,9 +240,9 @@ extern "C" fn __causal_opaque_acquire(
     site: *const SiteRecord,
     caller: *const Activation,
 ) {
-    let event = Event::new(EventKind::Update, enter(site, caller), address);
-    event_sets::receive(event, Object::At(address));
-    atomic::fence(Ordering::SeqCst, event.site);
+    private_order::keep();
+    atomic::acquire_at(address);
+    atomic::fence(Ordering::SeqCst, enter(site, caller));
 }
 
 #[cfg(test)]

@@ -1,7 +1,9 @@
 //! std's own locks. Their atomics do the ordering; this tells reports who holds them, and keeps a
 //! search from spending its schedules inside them.
 
-use causal_engine::detect;
+use std::sync::atomic::Ordering;
+
+use causal_engine::detect::{self, atomic};
 use causal_engine::event::{Event, EventKind, LockMode, Site};
 
 use crate::abi::{AtomicForm, Role, SiteRecord};
@@ -9,6 +11,31 @@ use crate::runtime::calls;
 
 /// The bits of an `RwLock` that count its readers. All are set while a writer holds it.
 const HOLDERS: u32 = (1 << 30) - 1;
+
+/// Readers release here and not at the lock's own address, so that only writers acquire from them.
+/// No atomic starts there, as it is the second byte of the lock's state.
+fn readers_of(lock: *mut u8) -> usize {
+    lock.addr() + 1
+}
+
+/// Call before the callback at `site` updates an atomic. For the unlock of a reader, it returns the
+/// ordering to use in place of std's, which would order the next reader after this one.
+#[inline(always)]
+pub fn ordering_of_update(
+    address: *mut u8,
+    form: AtomicForm,
+    site: *const SiteRecord,
+    operand: u64,
+) -> Option<Ordering> {
+    const SUBTRACT: u8 = 2;
+    // SAFETY: it is the callback's own site.
+    let is_read_unlock = (form.size, form.operation, operand) == (4, SUBTRACT, 1)
+        && unsafe { calls::role(site) } == Role::RwLock as u8;
+    is_read_unlock.then(|| {
+        atomic::release_at(readers_of(address));
+        Ordering::Relaxed
+    })
+}
 
 /// Call once the callback at `site` has changed the atomic at `address` from `old` to `new`.
 #[inline(always)]
@@ -20,7 +47,12 @@ pub fn follow(address: *mut u8, form: AtomicForm, site: *const SiteRecord, (old,
     // SAFETY: it is the callback's own site.
     let (old, new) = match unsafe { calls::role(site) } {
         role if role == Role::Mutex as u8 => (old.min(1) * HOLDERS, new.min(1) * HOLDERS),
-        role if role == Role::RwLock as u8 => (old & HOLDERS, new & HOLDERS),
+        role if role == Role::RwLock as u8 => {
+            if new & HOLDERS == HOLDERS && old & HOLDERS == 0 {
+                atomic::acquire_at(readers_of(address));
+            }
+            (old & HOLDERS, new & HOLDERS)
+        }
         _ => return,
     };
     let event = |kind| Event::new(kind, Site::code(site.addr()), address.addr());

@@ -10,20 +10,20 @@ use causal_engine::event::{Site, StackTrace};
 use causal_engine::explore::{Plan, Signature};
 use causal_engine::harness::{Expectation, Listener, Setup};
 use causal_engine::report::{self, Level, Place, RaceReport, Report, Section, words};
-use causal_engine::schedule::{BlockingSites, Ending, ExecutionOptions, Outcome};
+use causal_engine::schedule::{BlockingSites, Ending, ExecutionOptions, Outcome, Rules};
 use causal_engine::trace::{self, Notice};
 use causal_engine::{detect, sys};
 
-use super::waits;
 use super::wire::{self, Ended, Message, Request};
 use crate::protocol::FindingKind;
+use crate::runtime::source::waits;
 use crate::runtime::system::{getrandom, process, threads, time};
 use crate::runtime::{findings, program};
 
 struct Child {
     name: Arc<str>,
     is_test: bool,
-    max_steps: u64,
+    rules: Rules,
     socket: Mutex<&'static UnixStream>,
     first_panic: OnceLock<StackTrace>,
 }
@@ -34,15 +34,15 @@ static CHILD: OnceLock<Child> = OnceLock::new();
 pub fn begin(socket: &'static UnixStream, name: &str, is_test: bool) {
     let request: Request = wire::read(&mut BufReader::new(socket))
         .unwrap_or_else(|error| sys::fatal(&format!("no plan came: {error}")));
-    let Request { purpose, max_steps, .. } = request;
+    let Request { purpose, rules, .. } = request;
     let (socket, first_panic) = (Mutex::new(socket), OnceLock::new());
     let child =
-        CHILD.get_or_init(|| Child { name: name.into(), is_test, max_steps, socket, first_panic });
+        CHILD.get_or_init(|| Child { name: name.into(), is_test, rules, socket, first_panic });
     // Every thread is the schedule's, so none from outside can end a deadlock.
     let options = ExecutionOptions {
         waits_for_external: false,
         sees_all_ordering: true,
-        ..purpose.options(max_steps)
+        ..purpose.options(rules)
     };
     trace::send_notices_to(|notice| {
         CHILD.wait().send(&match notice {
@@ -63,6 +63,7 @@ pub fn begin(socket: &'static UnixStream, name: &str, is_test: bool) {
     // A thread takes memory from libc as it starts, which must be over before the program takes any.
     let (started, has_started) = mpsc::channel();
     thread::spawn(move || {
+        sys::block_signals();
         _ = started.send(());
         let outcome = execution.supervise(&mut BlockingSites::default());
         run.end();
@@ -131,7 +132,7 @@ impl Child {
             (Signature::of_message(&title), Section::new(Level::Error, title));
         if let Some(&stack_trace) = self.first_panic.get() {
             section = section
-                .at(Place::of(stack_trace), "the first panic")
+                .at(Place::for_reader(stack_trace), "the first panic")
                 .note(words::stack(stack_trace));
         }
         self.fault(FindingKind::Failure, &section.into(), signature);
@@ -139,8 +140,12 @@ impl Child {
 
     fn conclude(&self, mut outcome: Outcome) {
         let (name, signature) = (&self.name, Signature::of(mem::discriminant(&outcome.ending)));
-        waits::explain(&mut outcome);
-        if let Some(page) = report::stall(name, &outcome.ending, self.max_steps) {
+        if let Ending::Deadlock(all) | Ending::Livelock(all) | Ending::Stuck(all) =
+            &mut outcome.ending
+        {
+            waits::explain(all);
+        }
+        if let Some(page) = report::stall(name, &outcome.ending, self.rules.max_steps) {
             let is_livelock = matches!(outcome.ending, Ending::Livelock(_));
             self.fault(
                 if is_livelock { FindingKind::Livelock } else { FindingKind::Deadlock },
@@ -150,12 +155,14 @@ impl Child {
         }
         let switches = (!outcome.switches.is_empty())
             .then(|| Report::from(report::switches(&outcome.switches)));
+        let is_slow_to_repeat = outcome.is_slow_to_repeat(self.rules);
         self.send(&Message::Ended(Ended {
             steps: outcome.steps,
             fingerprint: outcome.fingerprint,
             plan: Plan::Follow(outcome.deviations).to_numbers(),
             is_exact: outcome.is_exact,
-            is_stuck: matches!(outcome.ending, Ending::Stuck(_)),
+            is_slow_to_repeat,
+            has_timed_out: outcome.has_timed_out,
             has_side_effects: process::has_side_effects(),
             switches: switches.unwrap_or_default().plain(),
         }));

@@ -1,7 +1,8 @@
-//! The runtime's allocator. In a worker it keeps out of libc's heap, so that what the program gets
-//! from there does not depend on whether a schedule is being searched for, shrunk or replayed.
+//! The runtime's allocator. It never uses a `malloc` of the program's own, which may call back into the
+//! runtime. In a worker it keeps out of libc's heap too, so that what the program gets from there does
+//! not depend on whether a schedule is being searched for, shrunk or replayed.
 
-use std::alloc::{GlobalAlloc, Layout, System};
+use std::alloc::{GlobalAlloc, Layout};
 use std::ptr;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
@@ -42,23 +43,39 @@ impl Heap {
     }
 }
 
-// SAFETY: the arena's blocks are aligned, zero and never given out twice; the rest are `System`'s.
+unsafe extern "C" {
+    safe fn __libc_memalign(alignment: usize, size: usize) -> *mut u8;
+    safe fn __libc_calloc(count: usize, each: usize) -> *mut u8;
+    fn __libc_free(block: *mut u8);
+}
+
+/// What every block of glibc's has.
+const ALIGNMENT: usize = 16;
+
+// SAFETY: the arena's blocks are aligned, zero and never given out twice; the rest are glibc's.
 unsafe impl GlobalAlloc for Heap {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: the caller's promise is passed on.
-        self.take(layout).unwrap_or_else(|| unsafe { System.alloc(layout) })
+        self.take(layout).unwrap_or_else(|| __libc_memalign(layout.align(), layout.size()))
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: as above.
-        self.take(layout).unwrap_or_else(|| unsafe { System.alloc_zeroed(layout) })
+        self.take(layout).unwrap_or_else(|| {
+            if layout.align() <= ALIGNMENT {
+                return __libc_calloc(1, layout.size());
+            }
+            let block = __libc_memalign(layout.align(), layout.size());
+            // SAFETY: a block that is not null has that size.
+            ptr::NonNull::new(block)
+                .inspect(|block| unsafe { block.write_bytes(0, layout.size()) });
+            block
+        })
     }
 
-    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+    unsafe fn dealloc(&self, block: *mut u8, _: Layout) {
         let end = self.end.load(Relaxed);
         if !(end.saturating_sub(ARENA)..end).contains(&block.addr()) {
-            // SAFETY: a block outside the arena is `System`'s.
-            unsafe { System.dealloc(block, layout) }
+            // SAFETY: a block outside the arena is glibc's.
+            unsafe { __libc_free(block) }
         }
     }
 }

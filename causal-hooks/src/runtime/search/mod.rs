@@ -11,7 +11,7 @@
 mod child;
 mod heap;
 mod runner;
-mod waits;
+
 mod wire;
 pub mod worker;
 mod worker_process;
@@ -21,7 +21,7 @@ use causal_engine::harness::{self, Expectation, Options, Settings};
 use causal_engine::report::Report;
 
 use super::{events, parallel, program};
-use crate::protocol::{Event, Finding, FindingKind};
+use crate::protocol::{Event, Finding, FindingKind, Program};
 use runner::{Detail, Workers};
 use worker_process::WorkerProcess;
 
@@ -64,7 +64,10 @@ pub fn run(test: Option<&str>, settings: &Settings) -> Option<Result<Searched, S
         searched.should_panic = should_panic;
         searched.report += &parallel::diagram_note(&tracer, !searched.findings.is_empty());
         for finding in &searched.findings {
-            let is_wanted = should_panic && finding.kind == FindingKind::Failure;
+            // Whether a doctest should panic is for rustdoc to judge, from the exit status.
+            let is_doctest =
+                matches!(program::settings().program, Program::Doctest | Program::MergedDoctests);
+            let is_wanted = (should_panic || is_doctest) && finding.kind == FindingKind::Failure;
             if !is_wanted && !finding.is_allowed(&searched.expectation) {
                 events::send(&Event::Finding(finding.clone()));
             }

@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
-use causal_engine::explore::{ExecutionResult, Plan, Purpose, Runner, Signature};
+use causal_engine::explore::{ExecutionResult, Identity, Plan, Purpose, Runner, Signature};
 use causal_engine::harness::{Expectation, Settings};
 use causal_engine::report::{Level, Section};
 use causal_engine::sys;
@@ -81,7 +81,7 @@ impl<'a> Workers<'a> {
         worker_process.send(&Request {
             plan: plan.to_numbers(),
             purpose,
-            max_steps: self.settings.max_steps,
+            rules: self.settings.schedules.rules(Identity::new(self.name, 0)),
         })?;
         Ok(worker_process)
     }
@@ -123,7 +123,8 @@ impl<'a> Workers<'a> {
             faults.push(Signature::of(title));
         }
         let is_hoped_for = self.should_panic || detail.expectation.race;
-        let is_worth_shrinking = ended.as_ref().is_some_and(|it| !it.is_stuck) && !is_hoped_for;
+        let is_worth_shrinking =
+            ended.as_ref().is_some_and(|it| !it.is_slow_to_repeat) && !is_hoped_for;
         let cut_short = Ended { is_exact: true, has_side_effects: true, ..Ended::default() };
         let mut ended = ended.unwrap_or(cut_short);
         self.has_side_effects |= ended.has_side_effects;
@@ -159,8 +160,10 @@ fn attempt(
         Some(Plan::Follow(deviations)) => deviations,
         _ => Vec::new(),
     };
+    let has_only_failed = detail.failure.is_some() && detail.findings.len() == 1;
     ExecutionResult {
         steps,
+        may_rest_on_timing: has_only_failed && ended.has_timed_out,
         fingerprint,
         deviations,
         is_exact,

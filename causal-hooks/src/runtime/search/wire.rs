@@ -4,6 +4,7 @@ use std::io::{self, BufRead, Write};
 
 use causal_engine::explore::Purpose;
 use causal_engine::harness::Expectation;
+use causal_engine::schedule::Rules;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -19,7 +20,15 @@ pub struct Request {
     pub plan: Vec<u64>,
     #[serde(with = "PurposeShape")]
     pub purpose: Purpose,
-    pub max_steps: u64,
+    #[serde(with = "RulesShape")]
+    pub rules: Rules,
+}
+
+#[derive(Deserialize, Serialize)]
+#[serde(remote = "Rules")]
+struct RulesShape {
+    max_steps: Option<u64>,
+    has_periods: bool,
 }
 
 #[derive(Deserialize, Serialize)]
@@ -66,7 +75,8 @@ pub struct Ended {
     /// The plan that repeats it.
     pub plan: Vec<u64>,
     pub is_exact: bool,
-    pub is_stuck: bool,
+    pub is_slow_to_repeat: bool,
+    pub has_timed_out: bool,
     /// Whether two children at once could disturb each other.
     pub has_side_effects: bool,
     pub switches: String,

@@ -7,12 +7,9 @@ use std::{iter, mem};
 use causal_engine::event::{Site, StackTrace};
 
 use super::names;
-use crate::abi::{Role, SiteRecord};
+use crate::abi::{Role, STD_CRATES, SiteRecord};
 use crate::protocol::Frame;
 use crate::runtime::program;
-
-/// The crates of the sysroot whose code can stand between a user's line and an access.
-const STD_CRATES: [&str; 7] = ["core", "alloc", "std", "test", "std_detect", "causal_harness", ""];
 
 pub const CAUSAL_CRATES: [&str; 2] = ["causal", "causal_engine"];
 
@@ -86,7 +83,8 @@ pub fn walk(stack_trace: StackTrace) -> impl Iterator<Item = Frame> {
 }
 
 pub fn is_volatile(site: Site) -> bool {
-    Record::at(site).is_some_and(|record| record.get().role == Role::Volatile as u8)
+    Record::at(site)
+        .is_some_and(|record| record.get().role & !SiteRecord::IN_STD == Role::Volatile as u8)
 }
 
 /// Whether the frame is std's, or one of the fronts that annotated tests put before std.

@@ -4,6 +4,7 @@ pub mod blocks;
 pub mod frames;
 mod names;
 mod statics;
+pub mod waits;
 
 use causal_engine::event::StackTrace;
 use causal_engine::report::{self, Frame, Place, words};
@@ -44,6 +45,9 @@ impl report::Program for Sources {
 fn convert(frame: crate::protocol::Frame) -> Frame {
     Frame {
         is_standard: frames::is_std(&frame),
+        is_in_workspace: !frames::is_std(&frame)
+            && (!frame.file.starts_with('/')
+                || frame.crate_name == super::program::settings().target),
         is_inlined: frame.inlined,
         function: frame.function,
         place: Place { file: frame.file, line: frame.line, column: frame.column },

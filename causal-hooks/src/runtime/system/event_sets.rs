@@ -6,6 +6,8 @@ use causal_engine::detect::{self, AsyncSet};
 use causal_engine::event::Event;
 use causal_engine::sys;
 
+use crate::runtime::private_order;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Object {
     /// One of libc's locks, or an atomic that the engine cannot perform.
@@ -27,6 +29,7 @@ pub fn send(event: Event, object: Object) {
 }
 
 pub fn receive(event: Event, object: Object) {
+    private_order::keep();
     guarded(|| EVENT_SETS.get(&object).map(|signal| detect::receive(event, &signal)));
 }
 

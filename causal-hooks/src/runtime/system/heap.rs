@@ -1,18 +1,16 @@
-//! The heap. A free is a write, and a new block has no history.
+//! The heap. A free is a write and puts its block in quarantine, and a new block has no history.
 
+use std::cell::Cell;
 use std::ffi::{c_int, c_void};
+use std::sync::Once;
 
-use causal_engine::detect;
+use causal_engine::detect::{self, Block, LARGEST_QUARANTINED};
 use causal_engine::event::Site;
 
 use super::threads::wait_for_exiting_thread;
 use crate::runtime::calls::{self, at_call_site};
-use crate::runtime::errno;
 use crate::runtime::source::blocks;
-
-/// How much of a block counts as written by `calloc` or `realloc`. Recording all of a large one
-/// would cost memory for pages that the program never touches.
-const FILLED: usize = 4096;
+use crate::runtime::{errno, events};
 
 /// A shared library may have freed the block unseen, so its history is cleared here too.
 #[inline]
@@ -23,10 +21,26 @@ pub fn allocated(address: usize, size: usize, site: Site) {
     }
 }
 
+thread_local! {
+/// Whether the program's own allocator has been given a block and has not called `free` since.
+static AWAITS_FREE: Cell<bool> = const { Cell::new(false) };
+}
+
+/// The program's own allocator is about to free a block. If it ends in `free`, that quarantines it.
 #[inline]
 pub fn freeing(address: usize, size: usize, site: Site) {
+    static WARNING: Once = Once::new();
+    if !detect::is_busy() && AWAITS_FREE.replace(true) {
+        let text = "the program's allocator does not end in libc's `free`, so an access after a free is not detected";
+        WARNING.call_once(|| detect::unobserved(|| events::warn(text)));
+    }
     detect::free(address, size, site);
-    blocks::remove(address);
+}
+
+unsafe extern "C" fn release(block: *mut c_void) {
+    blocks::remove(block.addr());
+    // SAFETY: the caller owns the block.
+    unsafe { libc::free(block) };
 }
 
 /// `real` runs unobserved, since a signal handler must not make the engine allocate inside it.
@@ -41,22 +55,9 @@ fn allocate(size: usize, filled: usize, real: impl FnOnce() -> *mut c_void) -> *
     }
     at_call_site(|site| {
         allocated(block.addr(), size, site);
-        detect::write(block.addr(), filled.min(FILLED), site);
+        detect::fill(block.addr(), filled, site);
     });
     block
-}
-
-/// Returns the block's size.
-///
-/// # Safety
-/// `block` is null or came from libc's allocator.
-#[inline(always)]
-unsafe fn release(block: *mut c_void) -> usize {
-    wait_for_exiting_thread();
-    // SAFETY: the caller vouches for it.
-    let size = unsafe { libc::malloc_usable_size(block) };
-    at_call_site(|site| freeing(block.addr(), size, site));
-    size
 }
 
 #[unsafe(no_mangle)]
@@ -99,17 +100,41 @@ unsafe extern "C" fn __wrap_posix_memalign(
     error
 }
 
+/// A block that grows always moves, so that the old one can go into quarantine.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn __wrap_realloc(block: *mut c_void, size: usize) -> *mut c_void {
-    // SAFETY: the program's own call.
-    unsafe { allocate(size, release(block).min(size), || libc::realloc(block, size)) }
+    AWAITS_FREE.set(false);
+    // SAFETY: the program's own call, and the copy fits in both blocks.
+    unsafe {
+        let old = libc::malloc_usable_size(block);
+        if !(1..=LARGEST_QUARANTINED).contains(&old) || size <= old {
+            at_call_site(|site| detect::free(block.addr(), old, site));
+            blocks::remove(block.addr());
+            return allocate(size, old.min(size), || libc::realloc(block, size));
+        }
+        let new = allocate(size, old, || libc::malloc(size));
+        if !new.is_null() {
+            new.copy_from_nonoverlapping(block, old);
+            __wrap_free(block);
+        }
+        new
+    }
 }
 
 #[unsafe(no_mangle)]
-unsafe extern "C" fn __wrap_free(block: *mut c_void) {
-    // SAFETY: the program's own call.
+unsafe extern "C" fn __wrap_free(pointer: *mut c_void) {
+    AWAITS_FREE.set(false);
+    wait_for_exiting_thread();
+    // SAFETY: the program gives up a block of libc's allocator, or passes null.
     unsafe {
-        release(block);
-        detect::unobserved(|| libc::free(block));
+        let block = Block {
+            pointer,
+            size: libc::malloc_usable_size(pointer),
+            origin: Site::UNKNOWN,
+            release,
+        };
+        if !at_call_site(|site| detect::quarantine(block, site)) {
+            detect::unobserved(|| release(pointer));
+        }
     }
 }

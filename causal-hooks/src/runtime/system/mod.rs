@@ -3,7 +3,7 @@
 //! The runtime gets in front of a function in one of two ways. `__wrap_<name>` catches the calls
 //! of all code that is linked in, by the linker's `--wrap`. `interpose!` also catches those of
 //! shared libraries, whose locks order the Rust code that they call back. Either way the runtime's
-//! own calls of `libc::<name>` reach the real function: see `isolate` in `cargo-causal`.
+//! own calls of `libc::<name>` reach the real function: see `isolate` in `causal-driver`.
 
 /// Defines functions in place of libc's.
 macro_rules! interpose {
@@ -32,11 +32,15 @@ macro_rules! interpose {
     )*};
 }
 
+mod barriers;
 pub mod event_sets;
+mod foreign_memory;
 pub mod getrandom;
 pub mod heap;
 mod kernel;
+mod libc_memory;
 mod locks;
+pub mod membarrier;
 
 pub mod process;
 mod spawn;

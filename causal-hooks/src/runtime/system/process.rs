@@ -3,7 +3,10 @@
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::SeqCst;
 
+use causal_engine::schedule;
+
 static HAS_CHILDREN: AtomicBool = AtomicBool::new(false);
+static HAS_SHARED_MAPPING: AtomicBool = AtomicBool::new(false);
 static IS_FORK: AtomicBool = AtomicBool::new(false);
 static IS_EXPOSED: AtomicBool = AtomicBool::new(false);
 static HAS_SIDE_EFFECTS: AtomicBool = AtomicBool::new(false);
@@ -21,6 +24,8 @@ pub fn is_exposed() -> bool {
 /// The process has done what could disturb a copy of itself, such as making a file.
 pub fn note_side_effect() {
     HAS_SIDE_EFFECTS.store(true, SeqCst);
+    // Files have dates, and other processes take their time.
+    schedule::pace_in_real_time();
 }
 
 pub fn has_side_effects() -> bool {
@@ -46,4 +51,13 @@ pub fn note_fork() {
 /// Whether another process may share the program's files or memory.
 pub fn has_children() -> bool {
     HAS_CHILDREN.load(SeqCst)
+}
+
+pub fn note_shared_mapping() {
+    HAS_SHARED_MAPPING.store(true, SeqCst);
+}
+
+/// Whether another process may release a lock of libc's.
+pub fn may_share_locks() -> bool {
+    HAS_SHARED_MAPPING.load(SeqCst)
 }

@@ -5,13 +5,14 @@ use std::ffi::{CStr, c_char, c_int, c_void};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI32};
 use std::sync::{Arc, Mutex, OnceLock};
+use std::time::Instant;
 
 use causal_engine::event::{Event, EventKind};
 use causal_engine::harness::{Exit, Launch, ThreadExitGuard};
 use causal_engine::{detect, schedule, sys};
 use libc::{pthread_attr_t, pthread_key_t, pthread_t};
 
-use super::process;
+use super::{process, time};
 use crate::runtime::calls::{self, at_call_site};
 use crate::runtime::{events, role};
 
@@ -44,49 +45,60 @@ interpose! {
         routine: Routine,
         argument: *mut c_void,
     ) -> c_int {
-        if detect::is_busy() {
-            if process::is_fork() {
-                events::warn("the threads of a process made by `fork` are not checked");
-            }
-            // SAFETY: the program's own call.
-            return unsafe { create_unchecked(handle, attributes, routine, argument) };
-        }
-        let launch = at_call_site(|site| {
-            schedule::point(Event::new(EventKind::Spawn, site, 0));
-            Launch::child(None, site)
-        });
-        let (exit, is_created) = (launch.exit(), Arc::new(AtomicBool::new(false)));
-        let start = Start { routine, argument, launch, is_created: is_created.clone() };
-        let start = Box::into_raw(Box::new(start));
-        wait_for_exiting_thread();
-        // SAFETY: the program's own call. The box is the new thread's, if there is one.
-        let error = detect::unobserved(|| unsafe {
-            // Locked first, so that no one can use the handle before it is known here.
-            let mut joinable = sys::lock(&JOINABLE);
-            let error = libc::pthread_create(handle, attributes, run, start.cast());
-            match error {
-                0 => drop(joinable.insert(*handle, exit)),
-                _ => drop(Box::from_raw(start)),
-            }
-            error
-        });
-        is_created.store(true, Relaxed);
-        if error == 0 {
-            at_call_site(role::after_spawn);
-        }
-        error
+        // SAFETY: the program's own call, here and below.
+        unsafe { create(handle, attributes, routine, argument) }
     }
 
     fn pthread_join(handle: pthread_t, result: *mut *mut c_void) -> c_int {
-        // SAFETY: the program's own call.
-        let (mut error, join) = (None, || unsafe { libc::pthread_join(handle, result) });
-        // SAFETY: it only names the caller.
-        let is_self = handle == unsafe { libc::pthread_self() };
-        if let Some(exit) = withdraw(handle).filter(|_| !is_self) {
-            at_call_site(|site| exit.join(site, || error = Some(join())));
-            wait_for_exiting_thread();
+        // SAFETY: as above.
+        unsafe { join(handle, result) }
+    }
+
+    fn pthread_tryjoin_np(handle: pthread_t, result: *mut *mut c_void) -> c_int {
+        // SAFETY: as above.
+        unsafe {
+            let real = || libc::pthread_tryjoin_np(handle, result);
+            join_by((handle, result), || Some(schedule::now()), libc::EBUSY, real)
         }
-        error.unwrap_or_else(join)
+    }
+
+    fn pthread_timedjoin_np(
+        handle: pthread_t, result: *mut *mut c_void, until: *const libc::timespec
+    ) -> c_int {
+        // SAFETY: as above.
+        unsafe {
+            let real = || libc::pthread_timedjoin_np(handle, result, until);
+            let deadline = || time::deadline(libc::CLOCK_REALTIME, until);
+            join_by((handle, result), deadline, libc::ETIMEDOUT, real)
+        }
+    }
+
+    fn pthread_clockjoin_np(
+        handle: pthread_t, result: *mut *mut c_void, clock: c_int, until: *const libc::timespec
+    ) -> c_int {
+        // SAFETY: as above.
+        unsafe {
+            let real = || pthread_clockjoin_np(handle, result, clock, until);
+            join_by((handle, result), || time::deadline(clock, until), libc::ETIMEDOUT, real)
+        }
+    }
+
+    // C11's routine returns an `int`, which comes back in the same register.
+    fn thrd_create(handle: *mut pthread_t, routine: Routine, argument: *mut c_void) -> c_int {
+        // SAFETY: as above.
+        c11_status(unsafe { create(handle, std::ptr::null(), routine, argument) })
+    }
+
+    fn thrd_join(handle: pthread_t, result: *mut c_int) -> c_int {
+        let mut word = std::ptr::null_mut();
+        // SAFETY: as above.
+        unsafe {
+            let error = join(handle, &mut word);
+            if error == 0 && !result.is_null() {
+                *result = word.addr() as c_int;
+            }
+            c11_status(error)
+        }
     }
 
     fn pthread_detach(handle: pthread_t) -> c_int {
@@ -104,6 +116,102 @@ interpose! {
             libc::pthread_setname_np(handle, name)
         }
     }
+}
+
+unsafe extern "C" {
+    fn pthread_clockjoin_np(
+        handle: pthread_t,
+        result: *mut *mut c_void,
+        clock: c_int,
+        until: *const libc::timespec,
+    ) -> c_int;
+}
+
+/// The value of `<threads.h>` for an error's number.
+pub fn c11_status(error: c_int) -> c_int {
+    match error {
+        0 => 0,
+        libc::EBUSY => 1,
+        libc::ENOMEM => 3,
+        libc::ETIMEDOUT => 4,
+        _ => 2,
+    }
+}
+
+/// # Safety
+/// As for `pthread_create`.
+unsafe fn create(
+    handle: *mut pthread_t,
+    attributes: *const pthread_attr_t,
+    routine: Routine,
+    argument: *mut c_void,
+) -> c_int {
+    if detect::is_busy() {
+        if process::is_fork() {
+            events::warn("the threads of a process made by `fork` are not checked");
+        }
+        // SAFETY: the program's own call.
+        return unsafe { create_unchecked(handle, attributes, routine, argument) };
+    }
+    let launch = at_call_site(|site| {
+        schedule::point(Event::new(EventKind::Spawn, site, 0));
+        Launch::child(None, site)
+    });
+    let (exit, is_created) = (launch.exit(), Arc::new(AtomicBool::new(false)));
+    let start = Start { routine, argument, launch, is_created: is_created.clone() };
+    let start = Box::into_raw(Box::new(start));
+    wait_for_exiting_thread();
+    // SAFETY: the program's own call. The box is the new thread's, if there is one.
+    let error = detect::unobserved(|| unsafe {
+        // Locked first, so that no one can use the handle before it is known here.
+        let mut joinable = sys::lock(&JOINABLE);
+        let error = libc::pthread_create(handle, attributes, run, start.cast());
+        match error {
+            0 => drop(joinable.insert(*handle, exit)),
+            _ => drop(Box::from_raw(start)),
+        }
+        error
+    });
+    is_created.store(true, Relaxed);
+    if error == 0 {
+        at_call_site(role::after_spawn);
+    }
+    error
+}
+
+/// # Safety
+/// As for `pthread_join`, here and below.
+unsafe fn join(handle: pthread_t, result: *mut *mut c_void) -> c_int {
+    // SAFETY: the program's own call.
+    let (mut error, join) = (None, || unsafe { libc::pthread_join(handle, result) });
+    // SAFETY: it only names the caller.
+    let is_self = handle == unsafe { libc::pthread_self() };
+    if let Some(exit) = withdraw(handle).filter(|_| !is_self) {
+        at_call_site(|site| exit.join(site, || error = Some(join())));
+        wait_for_exiting_thread();
+    }
+    error.unwrap_or_else(join)
+}
+
+/// A join that gives up with the error `late`.
+unsafe fn join_by(
+    (handle, result): (pthread_t, *mut *mut c_void),
+    deadline: impl FnOnce() -> Option<Instant>,
+    late: c_int,
+    real: impl FnOnce() -> c_int,
+) -> c_int {
+    let exit = (!detect::is_busy()).then(|| sys::lock(&JOINABLE).get(&handle).cloned()).flatten();
+    let Some(exit) = exit else { return real() };
+    if schedule::is_scheduled() {
+        let has_ended = at_call_site(|site| exit.wait_until(deadline(), site));
+        // SAFETY: the caller's promise.
+        return if has_ended { unsafe { join(handle, result) } } else { late };
+    }
+    let error = real();
+    if error == 0 {
+        at_call_site(|site| exit.join(site, || ()));
+    }
+    error
 }
 
 /// Starts a thread that the engine does not see.

@@ -8,6 +8,7 @@ use causal_engine::event::{Event, EventKind, Site};
 use causal_engine::{schedule, sys};
 use libc::{clockid_t, timespec};
 
+use super::process;
 use crate::runtime::calls::at_call_site;
 
 /// What the clocks showed at one instant.
@@ -40,11 +41,17 @@ pub fn fix_origin() {
 /// An instant, and what `clock` showed then. `None` for a clock of processor time.
 fn origin(clock: clockid_t) -> Option<(Instant, Duration)> {
     use libc::*;
-    let origin = *sys::lock(&ORIGIN).get_or_insert_with(|| Origin {
+    let mut origin = sys::lock(&ORIGIN);
+    let origin = origin.get_or_insert_with(|| Origin {
         instant: Instant::now(),
         monotonic: real(CLOCK_MONOTONIC),
         calendar: real(CLOCK_REALTIME),
     });
+    if process::has_side_effects() {
+        // The calendar must not lag the date of a new file.
+        let elapsed = schedule::now().saturating_duration_since(origin.instant);
+        origin.calendar = origin.calendar.max(real(CLOCK_REALTIME).saturating_sub(elapsed));
+    }
     match clock {
         CLOCK_REALTIME | CLOCK_REALTIME_COARSE => Some((origin.instant, origin.calendar)),
         CLOCK_MONOTONIC | CLOCK_MONOTONIC_COARSE | CLOCK_MONOTONIC_RAW | CLOCK_BOOTTIME => {
@@ -55,8 +62,9 @@ fn origin(clock: clockid_t) -> Option<(Instant, Duration)> {
 }
 
 pub fn read(clock: clockid_t, site: Site) -> Option<timespec> {
-    let (instant, shown) = origin(clock)?;
+    origin(clock)?;
     schedule::point(Event::new(EventKind::Clock, site, 0));
+    let (instant, shown) = origin(clock)?;
     let time = shown + schedule::now().saturating_duration_since(instant);
     Some(timespec { tv_sec: time.as_secs().cast_signed(), tv_nsec: time.subsec_nanos().into() })
 }
@@ -125,4 +133,45 @@ extern "C" fn __wrap_usleep(microseconds: c_uint) -> c_int {
     }
     at_call_site(|site| schedule::sleep(Duration::from_micros(microseconds.into()), site));
     0
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn __wrap_sleep(seconds: c_uint) -> c_uint {
+    if !schedule::is_scheduled() {
+        // SAFETY: it takes any number.
+        return unsafe { libc::sleep(seconds) };
+    }
+    at_call_site(|site| schedule::sleep(Duration::from_secs(seconds.into()), site));
+    0
+}
+
+fn calendar() -> Option<timespec> {
+    schedule::is_scheduled().then(|| at_call_site(|site| read(libc::CLOCK_REALTIME, site)))?
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn __wrap_time(out: *mut libc::time_t) -> libc::time_t {
+    // SAFETY: the program's own call, with null or room for a time.
+    unsafe {
+        let Some(now) = calendar() else { return libc::time(out) };
+        out.as_mut().map_or(now.tv_sec, |out| {
+            *out = now.tv_sec;
+            *out
+        })
+    }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn __wrap_gettimeofday(
+    out: *mut libc::timeval,
+    zone: *mut libc::timezone,
+) -> c_int {
+    // SAFETY: as above.
+    unsafe {
+        let result = libc::gettimeofday(out, zone);
+        if let Some((out, now)) = out.as_mut().zip(calendar()) {
+            *out = libc::timeval { tv_sec: now.tv_sec, tv_usec: now.tv_nsec / 1000 };
+        }
+        result
+    }
 }

@@ -132,13 +132,13 @@ pub fn allow_races<R>(body: impl FnOnce() -> R) -> R {
     own::allow_races(body)
 }
 
-fn is_judged(size: usize) -> bool {
+fn is_checked(size: usize) -> bool {
     size != 0 && ALLOWANCES.get() == 0
 }
 
 pub fn read(address: usize, size: usize, site: Site) {
     match Caller::using(address, size) {
-        Some(caller) if is_judged(size) => caller.tell(move |it| it.read(address, size, site)),
+        Some(caller) if is_checked(size) => caller.tell(move |it| it.read(address, size, site)),
         Some(_) => {}
         None => own::read(address, size, site),
     }
@@ -146,7 +146,7 @@ pub fn read(address: usize, size: usize, site: Site) {
 
 pub fn borrow(address: usize, size: usize, ty: TypeName, site: Site) {
     match Caller::using(address, size) {
-        Some(caller) if is_judged(size) => {
+        Some(caller) if is_checked(size) => {
             caller.tell(move |it| it.borrow(address, size, ty, site))
         }
         Some(_) => {}
@@ -169,15 +169,29 @@ pub fn replace(address: usize, size: usize, ty: TypeName, site: Site) {
 }
 
 fn tell_of_write(caller: Caller, address: usize, size: usize, ty: Option<TypeName>, site: Site) {
-    match is_judged(size) {
+    match is_checked(size) {
         true => caller.tell(move |proxy| proxy.write(address, size, ty, site)),
         false => caller.tell(move |proxy| proxy.run.statics.note_use(address..address + size)),
     }
 }
 
+/// Under loom a block is reused at once.
+///
+/// # Safety
+/// As for the engine's function.
+#[allow(dead_code, reason = "only an interposed `free` calls it")]
+pub unsafe fn quarantine(block: Block, site: Site) -> bool {
+    if Caller::current().is_none() {
+        // SAFETY: the caller's promise.
+        return unsafe { own::quarantine(block, site) };
+    }
+    free(block.pointer.addr(), block.size, site);
+    false
+}
+
 pub fn free(address: usize, size: usize, site: Site) {
     match Caller::current() {
-        Some(caller) if is_judged(size) => caller.tell(move |it| it.free(address, size, site)),
+        Some(caller) if is_checked(size) => caller.tell(move |it| it.free(address, size, site)),
         Some(caller) => caller.tell(move |proxy| proxy.forget(address..address + size)),
         None => own::free(address, size, site),
     }

@@ -19,6 +19,8 @@ use causal_engine::harness::{Fault, Findings, Options, TestSpec, error_report, s
 
 use self::driver::NoTwin;
 
+
+
 pub use causal_engine::detect::spans::follow_span;
 pub use causal_engine::detect::{allow_races, log_message};
 

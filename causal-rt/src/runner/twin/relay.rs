@@ -9,6 +9,8 @@ use super::driver::Twin;
 
 
 
+
+
 impl Twin {
     fn command(&self, output: &str) -> Command {
         let mut command = Command::new(&self.path);

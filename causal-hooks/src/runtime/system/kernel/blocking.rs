@@ -19,7 +19,7 @@ use crate::runtime::system::{process, threads, time};
 type Real<'a> = &'a dyn Fn([usize; 6]) -> Outcome;
 
 /// What all threads that wait for a descriptor wait on.
-fn key() -> usize {
+pub fn key() -> usize {
     static KEY: u8 = 0;
     (&raw const KEY).addr()
 }
@@ -33,7 +33,7 @@ impl Call {
         real: Real<'_>,
     ) -> Outcome {
         let kind = match kind_of_call {
-            SyscallKind::Map(_) | SyscallKind::Unmap(..) | SyscallKind::Remap { .. } => {
+            SyscallKind::Map { .. } | SyscallKind::Unmap(..) | SyscallKind::Remap { .. } => {
                 threads::wait_for_exiting_thread();
                 return real(self.arguments);
             }

@@ -45,7 +45,12 @@ pub enum SyscallKind {
         path: *const c_char,
         changes: bool,
     },
-    Map(usize),
+    /// Makes every thread of the process pass a fence.
+    Barrier,
+    Map {
+        size: usize,
+        is_shared: bool,
+    },
     Unmap(usize, usize),
     Remap {
         start: usize,
@@ -77,17 +82,26 @@ impl SyscallKind {
             SYS_connect => Connect { address: b as *const _ },
             SYS_bind => Bind { socket: fd, address: b as *const _ },
             SYS_socket if a as c_int != AF_UNIX && b as c_int & 0xf != SOCK_STREAM => Expose,
-            SYS_timerfd_settime | SYS_inotify_add_watch | SYS_kill => Expose,
+            SYS_timerfd_settime
+            | SYS_inotify_add_watch
+            | SYS_kill
+            | SYS_tgkill
+            | SYS_alarm
+            | SYS_setitimer
+            | SYS_timer_settime => Expose,
             SYS_pipe | SYS_pipe2 => Pair(a as *const _),
             SYS_socketpair => Pair(d as *const _),
             SYS_epoll_ctl => Announce,
-            SYS_io_uring_enter => Connect { address: std::ptr::null() },
+            SYS_io_uring_enter | SYS_semop | SYS_semtimedop | SYS_semctl | SYS_msgsnd
+            | SYS_msgrcv | SYS_mq_timedsend | SYS_mq_timedreceive => {
+                Connect { address: std::ptr::null() }
+            }
             SYS_poll | SYS_ppoll => Poll { timeout: 2, in_milliseconds: number == SYS_poll },
             SYS_epoll_wait | SYS_epoll_pwait | SYS_epoll_pwait2 => {
                 Poll { timeout: 3, in_milliseconds: number != SYS_epoll_pwait2 }
             }
             SYS_select | SYS_pselect6 => Select,
-            SYS_wait4 | SYS_waitid | SYS_rt_sigtimedwait => Await,
+            SYS_wait4 | SYS_waitid | SYS_rt_sigtimedwait | SYS_rt_sigsuspend | SYS_pause => Await,
             SYS_open => name(a, creates(b)),
             SYS_openat => name(b, creates(c)),
             SYS_stat | SYS_lstat | SYS_access => name(a, false),
@@ -95,7 +109,11 @@ impl SyscallKind {
             SYS_mkdir | SYS_rmdir | SYS_unlink => name(a, true),
             SYS_mkdirat | SYS_unlinkat | SYS_rename | SYS_link | SYS_symlink => name(b, true),
             SYS_renameat | SYS_renameat2 | SYS_linkat => name(d, true),
-            SYS_mmap => Map(b),
+            SYS_membarrier => Barrier,
+            SYS_mmap => Map {
+                size: b,
+                is_shared: d as c_int & MAP_SHARED != 0 && c as c_int & PROT_WRITE != 0,
+            },
             SYS_munmap => Unmap(a, b),
             SYS_mremap => Remap { start: a, size: b, new_size: c },
             _ => return None,

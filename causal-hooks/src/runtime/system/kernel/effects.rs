@@ -5,9 +5,9 @@ use causal_engine::{detect, schedule};
 
 use super::call::{Call, Outcome};
 use super::classify::SyscallKind;
-use super::descriptors;
+use super::{blocking, descriptors};
 use crate::runtime::system::event_sets::{self, Object};
-use crate::runtime::system::{getrandom, time};
+use crate::runtime::system::{getrandom, membarrier, process, time};
 
 impl Call {
     /// Makes the call through `real`, and tells the engine what it ordered and touched.
@@ -21,10 +21,20 @@ impl Call {
             if is_scheduled && let Some(outcome) = self.simulate() {
                 return outcome;
             }
-            let kind_of_call = SyscallKind::of(self.number, self.arguments);
-            let Some(kind_of_call) = kind_of_call.filter(|_| !detect::is_busy()) else {
+            if self.number == libc::SYS_futex {
+                return self.futex_in_the_kernel(&real);
+            }
+            let Some(kind_of_call) = SyscallKind::of(self.number, self.arguments) else {
                 return real(self.arguments);
             };
+            if detect::is_busy() {
+                let outcome = real(self.arguments);
+                if let SyscallKind::Output(..) = kind_of_call {
+                    // A signal handler may be writing to a pipe.
+                    schedule::wake_later(blocking::key());
+                }
+                return outcome;
+            }
             self.before(kind_of_call);
             let outcome = match is_scheduled {
                 true => self.make_in_schedule(kind_of_call, &real),
@@ -83,6 +93,8 @@ impl Call {
             SyscallKind::Connect { .. } | SyscallKind::Announce | SyscallKind::Expose => {
                 self.send([Object::Outside])
             }
+            SyscallKind::Barrier => membarrier::barrier(self.site),
+            SyscallKind::Map { is_shared: true, .. } => process::note_shared_mapping(),
             SyscallKind::Name { path, changes: true } => self.send(descriptors::name(path)),
             SyscallKind::Unmap(start, size) | SyscallKind::Remap { start, size, .. } => {
                 detect::free(start, size, self.site);
@@ -115,7 +127,11 @@ impl Call {
             (SyscallKind::Name { path, .. }, _) => self.receive(descriptors::name(path)),
             // SAFETY: the call has just stored two descriptors there.
             (SyscallKind::Pair(ends), Ok(_)) => descriptors::pair(unsafe { *ends }),
-            (SyscallKind::Map(size) | SyscallKind::Remap { new_size: size, .. }, Ok(start)) => {
+            (SyscallKind::Barrier, Ok(_)) => membarrier::barrier(self.site),
+            (
+                SyscallKind::Map { size, .. } | SyscallKind::Remap { new_size: size, .. },
+                Ok(start),
+            ) => {
                 detect::forget(start..start.saturating_add(size.next_multiple_of(4096)));
             }
             _ => {}

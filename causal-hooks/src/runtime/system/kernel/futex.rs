@@ -1,11 +1,12 @@
-//! The futex call under a schedule, which is the scheduler's own wait and wake.
+//! The futex call. Under a schedule it is the scheduler's own wait and wake.
 
 use std::ffi::c_int;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::SeqCst;
 
+use causal_engine::detect;
 use causal_engine::event::{Event, EventKind};
-use causal_engine::schedule::{self, Count, Wait, WakeReason};
+use causal_engine::schedule::{self, Blocked, Count, Wait, WaitTarget, WakeReason};
 use libc::{FUTEX_CLOCK_REALTIME, FUTEX_PRIVATE_FLAG};
 
 use super::call::{Call, Outcome};
@@ -50,6 +51,25 @@ impl Call {
             WakeReason::ByDeadline => -libc::ETIMEDOUT as Outcome,
             WakeReason::NeverSlept => -libc::EAGAIN as Outcome,
         })
+    }
+
+    /// Makes a call that has no schedule.
+    pub(super) fn futex_in_the_kernel(self, real: &impl Fn([usize; 6]) -> Outcome) -> Outcome {
+        let [address, operation, _, timeout, ..] = self.arguments;
+        let is_private =
+            operation as c_int & FUTEX_PRIVATE_FLAG != 0 || !process::may_share_locks();
+        let _blocked = match operation as c_int & !(FUTEX_PRIVATE_FLAG | FUTEX_CLOCK_REALTIME) {
+            libc::FUTEX_WAIT | libc::FUTEX_WAIT_BITSET if timeout == 0 && is_private => Some(
+                Blocked::begin(Event::new(EventKind::Wait, self.site, address), WaitTarget::Object),
+            ),
+            libc::FUTEX_WAKE if detect::is_busy() => {
+                // A signal handler may be waking a thread of a schedule.
+                schedule::wake_later(address);
+                None
+            }
+            _ => None,
+        };
+        real(self.arguments)
     }
 
     fn wake(self, address: usize, most: u32) -> Outcome {

@@ -1,9 +1,9 @@
 //! Says what a thread that is blocked on a futex waits for, from the functions on its stack.
 
 use causal_engine::event::EventKind;
-use causal_engine::schedule::{Ending, Outcome, StalledThread, WaitTarget};
+use causal_engine::schedule::{StalledThread, WaitTarget};
 
-use crate::runtime::source::frames;
+use super::frames;
 
 /// Parts of the paths of std's files. Several of these block through a later one.
 const FILES: [(&str, EventKind); 7] = [
@@ -16,11 +16,8 @@ const FILES: [(&str, EventKind); 7] = [
     ("/sys/sync/thread_parking/", EventKind::Park),
 ];
 
-pub fn explain(outcome: &mut Outcome) {
-    if let Ending::Deadlock(all) | Ending::Livelock(all) | Ending::Stuck(all) = &mut outcome.ending
-    {
-        all.iter_mut().filter(|it| it.event.kind == EventKind::Wait).for_each(explain_one);
-    }
+pub fn explain(threads: &mut [StalledThread]) {
+    threads.iter_mut().filter(|it| it.event.kind == EventKind::Wait).for_each(explain_one);
 }
 
 fn explain_one(stalled: &mut StalledThread) {

@@ -4,14 +4,18 @@
 //! C library allows it, this module stands in front of `free` and `realloc` instead. That also
 //! covers any global allocator that is built on `System`.
 
+mod frees;
+#[cfg(all(interposes_free, not(causal_whole_program)))]
+mod interposed;
+pub mod origins;
+
 use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
 use std::sync::Once;
 
-use causal_engine::event::Site;
 use causal_engine::report::{Level, Report, Section};
 use causal_engine::sys;
 
+use self::frees::{HAS_FREED, freeing};
 use crate::backend::detect;
 
 /// Lets Causal see the frees of a global allocator.
@@ -54,25 +58,25 @@ unsafe impl<A: GlobalAlloc> GlobalAlloc for Allocator<A> {
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
         freeing(block.addr(), || layout.size());
         // SAFETY: the caller's promise.
-        detect::unobserved(|| unsafe { self.0.dealloc(block, layout) });
+        releasing(|| unsafe { self.0.dealloc(block, layout) });
     }
 
     #[inline]
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         freeing(block.addr(), || layout.size());
         // SAFETY: the caller's promise.
-        detect::unobserved(|| unsafe { self.0.realloc(block, layout, size) })
+        releasing(|| unsafe { self.0.realloc(block, layout, size) })
     }
 }
 
-thread_local!(static HAS_FREED: Cell<bool> = const { Cell::new(false) });
-
+/// Runs a wrapped allocator unobserved. A block that it frees through libc still goes into quarantine.
 #[inline(always)]
-fn freeing(address: usize, size: impl FnOnce() -> usize) {
-    HAS_FREED.set(true);
-    if address != 0 && detect::is_active() {
-        detect::free(address, size(), Site::UNKNOWN);
+fn releasing<R>(work: impl FnOnce() -> R) -> R {
+    #[cfg(all(interposes_free, not(causal_whole_program)))]
+    if detect::is_active() {
+        return interposed::with_free_put_off(work);
     }
+    detect::unobserved(work)
 }
 
 /// Frees a block to find out. It does nothing after the first call.
@@ -92,64 +96,4 @@ pub fn warn_if_frees_are_unseen() {
             sys::say(&Report::from(Section::new(Level::Warning, title).help(help)).for_stderr());
         }
     });
-}
-
-#[cfg(all(interposes_free, not(causal_whole_program)))]
-mod interposed {
-    use std::ffi::c_void;
-    use std::sync::atomic::AtomicBool;
-    use std::sync::atomic::Ordering::Relaxed;
-    use std::{mem, ptr};
-
-    use causal_engine::sys::Next;
-
-    use super::freeing;
-
-    /// Weak, so that an allocator that defines the same name wins.
-    macro_rules! define_weakly {
-        ($jump:literal, $($name:ident),*) => {$(
-            std::arch::global_asm!(
-                concat!(".weak ", stringify!($name)),
-                concat!(".type ", stringify!($name), ", %function"),
-                concat!(stringify!($name), ": ", $jump, " {target}"),
-                target = sym $name,
-            );
-        )*};
-    }
-    #[cfg(target_arch = "x86_64")]
-    define_weakly!("jmp", free, realloc);
-    #[cfg(target_arch = "aarch64")]
-    define_weakly!("b", free, realloc);
-
-    /// Makes the linker take the object that holds those definitions.
-    #[inline(never)]
-    pub fn link() {
-        std::hint::black_box(free as *const ());
-    }
-
-    unsafe extern "C" fn free(block: *mut c_void) {
-        static NEXT: Next = Next::new();
-        // SAFETY: the caller passes a block of `malloc`, and `next` is the C library's `free`.
-        unsafe {
-            freeing(block.addr(), || libc::malloc_usable_size(block));
-            // `dlsym` may itself free, and that block is leaked.
-            static IS_LOOKING: AtomicBool = AtomicBool::new(false);
-            if NEXT.is_known() || !IS_LOOKING.swap(true, Relaxed) {
-                mem::transmute::<*mut c_void, unsafe extern "C" fn(*mut c_void)>(
-                    NEXT.address(c"free", c""),
-                )(block);
-            }
-        }
-    }
-
-    unsafe extern "C" fn realloc(block: *mut c_void, size: usize) -> *mut c_void {
-        type Realloc = unsafe extern "C" fn(*mut c_void, usize) -> *mut c_void;
-        static NEXT: Next = Next::new();
-        // SAFETY: as in `free`.
-        unsafe {
-            freeing(block.addr(), || libc::malloc_usable_size(block));
-            let next: Option<Realloc> = mem::transmute(NEXT.address(c"realloc", c""));
-            next.map_or(ptr::null_mut(), |next| next(block, size))
-        }
-    }
 }

@@ -1,0 +1,102 @@
+//! Frees, and the first write of a new block.
+
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::access::{AccessCheck, HAS_USED_FREED};
+use super::current::{self, with_known_thread};
+use super::quarantine::{self, Block, Freed, LARGE_BYTES};
+use super::thread::Thread;
+use crate::event::{Event, EventKind, Site};
+use crate::shadow::{self, AccessKind, NoCheck, Record, freed};
+use crate::sys;
+
+/// Frees a heap block, which stays out of use for a while. If it returns false, it has only cleared
+/// the block's history, and the caller must release it.
+///
+/// # Safety
+/// The caller owns the block, and `block.release` frees it.
+#[inline]
+pub unsafe fn quarantine(block: Block, site: Site) -> bool {
+    let is_kept = with_known_thread(|thread| {
+        let is_kept = thread.is_checked() && (1..=LARGE_BYTES).contains(&block.size);
+        if is_kept {
+            // SAFETY: the caller's promise.
+            unsafe { thread.quarantine(block, site) };
+        }
+        is_kept
+    });
+    if is_kept != Some(true) {
+        free(block.pointer.addr(), block.size, site);
+    }
+    is_kept == Some(true)
+}
+
+/// Memory is freed, and may be reused at once. That is a write, and clears its history.
+#[inline]
+pub fn free(address: usize, size: usize, site: Site) {
+    let range = address..address.saturating_add(size);
+    let checked = with_known_thread(|thread| {
+        thread.is_checked().then(|| thread.free(range.clone(), site)).is_some()
+    });
+    if checked != Some(true) && !current::is_busy() {
+        forget(range);
+    }
+}
+
+/// Clears the history of `range` without checking for races.
+pub fn forget(range: Range<usize>) {
+    current::unobserved(|| shadow::clear(range, Record::VACANT, &mut NoCheck));
+}
+
+/// A write of the whole of a block that has no history. It takes no memory for untouched pages.
+pub fn fill(address: usize, size: usize, site: Site) {
+    with_known_thread(|thread| {
+        if thread.is_checked() && size > 0 {
+            let (context, _) = thread.context(site, size, None);
+            shadow::record_lazily(address..address + size, thread.epoch_record(), context);
+            thread.note_access(AccessKind::WRITE, address, size);
+            thread.note(&Event { size, ..Event::new(EventKind::Write, site, address) });
+        }
+    });
+}
+
+impl Thread {
+    /// # Safety
+    /// As for the function of this name.
+    unsafe fn quarantine(&mut self, block: Block, site: Site) {
+        // In annotated code a free has no site of its own.
+        let (context, _) = self.context(
+            if site == Site::UNKNOWN { self.last_site } else { site },
+            block.size,
+            None,
+        );
+        let (range, epoch) = (block.range(), self.clock.now());
+        if freed::is_marked(range.start) && self.check_freed(&range, None, context) {
+            return;
+        }
+        // Marked before its cells are read, and cleared before another thread can evict it.
+        quarantine::add(
+            Freed { block, epoch, context },
+            || self.free(range, site),
+            |oldest| {
+                if HAS_USED_FREED.load(Relaxed) {
+                    shadow::clear(oldest.range(), Record::VACANT, &mut NoCheck);
+                }
+                // SAFETY: it was owned by whoever freed it, and has left the queue.
+                sys::keeping_errno(|| unsafe { (oldest.release)(oldest.pointer) });
+            },
+        );
+    }
+
+    fn free(&mut self, range: Range<usize>, site: Site) {
+        let mut check = AccessCheck::new(self, AccessKind::REPLACE, None);
+        shadow::clear(range.clone(), self.epoch_record(), &mut check);
+        let (conflicts, size) = (check.conflicts, range.len());
+        if !conflicts.is_empty() {
+            self.note(&Event { size, ..Event::new(EventKind::Free, site, range.start) });
+            let (context, _) = self.context(site, size, None);
+            self.report(&conflicts, None, context, self.clock.now());
+        }
+    }
+}

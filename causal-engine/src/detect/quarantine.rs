@@ -1,0 +1,79 @@
+//! Freed blocks, kept from reuse for a while so that a later access can be checked against the free.
+//!
+//! The idea is AddressSanitizer's (Serebryany and others, 2012). Here each block also has the epoch
+//! of its free. An access to a block that has left the quarantine is not detected.
+
+use std::collections::VecDeque;
+use std::ffi::c_void;
+use std::ops::Range;
+use std::sync::Mutex;
+
+use crate::clock::Epoch;
+use crate::event::{ContextId, Site};
+use crate::shadow::freed;
+use crate::sys;
+
+/// Threads share these queues by their slots. Each holds this many bytes of small blocks.
+const SMALL_QUEUES: usize = 8;
+const SMALL_BYTES: usize = 1 << 20;
+/// One more queue holds the blocks from this size on, up to this many bytes.
+const LARGE: usize = 64 << 10;
+pub const LARGE_BYTES: usize = 64 << 20;
+
+/// A heap block that is being freed.
+#[derive(Clone, Copy)]
+pub struct Block {
+    pub pointer: *mut c_void,
+    pub size: usize,
+    /// Where annotated code first had it as a raw pointer, if known.
+    pub origin: Site,
+    /// Really frees it. Any thread may call it.
+    pub release: unsafe extern "C" fn(*mut c_void),
+}
+
+// SAFETY: the pointer is only ever passed to `release`.
+unsafe impl Send for Block {}
+
+impl Block {
+    pub fn range(&self) -> Range<usize> {
+        self.pointer.addr()..self.pointer.addr() + self.size
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Freed {
+    pub block: Block,
+    pub epoch: Epoch,
+    pub context: ContextId,
+}
+
+/// Oldest first, with the sum of the sizes.
+#[repr(align(64))]
+struct Queue(Mutex<(VecDeque<Freed>, usize)>);
+
+static QUEUES: [Queue; SMALL_QUEUES + 1] = [const { Queue(Mutex::new((VecDeque::new(), 0))) }; _];
+
+/// Adds a block, has `clear` end its history, and passes to `evict` the oldest ones that no longer fit.
+pub(super) fn add(freed: Freed, clear: impl FnOnce(), mut evict: impl FnMut(Block)) {
+    let (index, bound) = match freed.block.size {
+        ..LARGE => (freed.epoch.slot.index() % SMALL_QUEUES, SMALL_BYTES),
+        _ => (SMALL_QUEUES, LARGE_BYTES),
+    };
+    let (blocks, bytes) = &mut *sys::lock(&QUEUES[index].0);
+    blocks.push_back(freed);
+    *bytes += freed.block.size;
+    freed::mark(&freed.block.range());
+    clear();
+    while let Some(Freed { block, .. }) = blocks.pop_front_if(|_| *bytes > bound) {
+        *bytes -= block.size;
+        freed::unmark(&block.range());
+        evict(block);
+    }
+}
+
+/// A block that overlaps `range`. It is slow, but only a faulty program gets here.
+pub(super) fn find(range: &Range<usize>) -> Option<Freed> {
+    let overlaps =
+        |it: &&Freed| it.block.range().start < range.end && range.start < it.block.range().end;
+    QUEUES.iter().find_map(|queue| sys::lock(&queue.0).0.iter().rev().find(overlaps).copied())
+}

@@ -1,0 +1,104 @@
+//! Executions that outlast the policy's budget of steps.
+//!
+//! They go on in round-robin order with long turns, most steps take no lock, and loads read the
+//! latest store. Races are still detected. A livelock is then a long stretch with no progress: no
+//! atomic gets a value that it has not had lately, and no thread sends, starts, ends or calls out.
+//! Plain memory does not count, and a loop that counts up in an atomic is never a livelock.
+
+use std::cell::Cell;
+use std::sync::OnceLock;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::spin;
+use crate::event::EventKind;
+use crate::random::mix;
+
+/// The policy makes the choices of this many steps.
+pub const POLICY_STEPS: u64 = 100_000;
+/// The cost without progress that makes a livelock. A step with no lock costs 1.
+pub const LIVELOCK_COST: u64 = 64 << 20;
+pub const LOCKED_STEP_COST: u64 = 16;
+pub const SWITCH_COST: u64 = 64;
+/// The most steps in a row that take no lock.
+const UNLOCKED_STEPS: u32 = 512;
+/// A thread that has only read for this many steps may be waiting, and yields.
+const READS_BEFORE_YIELD: u32 = 64;
+
+/// The length of a turn. It varies from one schedule and turn to the next, and replays.
+pub fn time_slice(fingerprint: u64) -> u64 {
+    1024 + fingerprint % 16384
+}
+
+/// A Bloom filter of recent stores. A collision can only make a new one look old.
+#[derive(Default)]
+pub struct SeenStores {
+    bits: OnceLock<Box<[AtomicU64; 1024]>>,
+    count: AtomicU64,
+}
+
+impl SeenStores {
+    /// Returns whether the store is new. Only the thread with the turn calls it, as a rule.
+    fn insert(&self, hash: u64) -> bool {
+        let bits = self.bits.get_or_init(|| Box::new([const { AtomicU64::new(0) }; _]));
+        let (word, bit) = (&bits[(hash >> 54) as usize], 1 << (hash >> 48 & 63));
+        let is_new = word.load(Relaxed) & bit == 0;
+        if is_new {
+            word.store(word.load(Relaxed) | bit, Relaxed);
+            if self.count.fetch_add(1, Relaxed) % 4096 == 4095 {
+                bits.iter().for_each(|word| word.store(0, Relaxed));
+            }
+        }
+        is_new
+    }
+}
+
+/// What a thread has done since it last locked the execution's state.
+#[derive(Default)]
+pub struct UnlockedSteps {
+    steps: Cell<u32>,
+    reads_in_a_row: Cell<u32>,
+    has_progressed: Cell<bool>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Batch {
+    pub steps: u64,
+    pub has_progressed: bool,
+    pub is_polling: bool,
+}
+
+impl UnlockedSteps {
+    /// Counts a step, and returns whether it can do without the lock.
+    #[inline]
+    pub fn admit(&self, kind: EventKind) -> bool {
+        use EventKind::{Clock, Send, Spawn, Yield};
+        self.reads_in_a_row.update(|reads| if spin::is_read_only(kind) { reads + 1 } else { 0 });
+        if matches!(kind, Send | Spawn) {
+            self.has_progressed.set(true);
+        }
+        let is_admitted = !matches!(kind, Yield | Clock | Spawn)
+            && self.steps.get() < UNLOCKED_STEPS
+            && self.reads_in_a_row.get() < READS_BEFORE_YIELD;
+        self.steps.update(|steps| steps + u32::from(is_admitted));
+        is_admitted
+    }
+
+    pub fn note_store(&self, seen: &SeenStores, address: usize, value: u64) {
+        if !self.has_progressed.get() {
+            self.has_progressed.set(seen.insert(mix(mix(0, address as u64), value)));
+        }
+    }
+
+    pub fn take(&self) -> Batch {
+        let is_polling = self.reads_in_a_row.get() >= READS_BEFORE_YIELD;
+        if is_polling {
+            self.reads_in_a_row.set(0);
+        }
+        Batch {
+            steps: self.steps.take().into(),
+            has_progressed: self.has_progressed.take(),
+            is_polling,
+        }
+    }
+}

@@ -1,0 +1,81 @@
+//! Memory that a shared library frees, maps or unmaps. It must not keep its history, but is not
+//! checked. These definitions are weak, so that an allocator of the program's own replaces them.
+
+use std::ffi::{c_int, c_void};
+use std::mem::transmute;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use causal_engine::detect;
+use causal_engine::sys::Next;
+
+fn forget(start: *mut c_void, size: impl FnOnce() -> usize) {
+    if detect::is_active() && !start.is_null() && start != libc::MAP_FAILED {
+        detect::forget(start.addr()..start.addr().saturating_add(size()));
+    }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn __weak_free(block: *mut c_void) {
+    static NEXT: Next = Next::new();
+    static IS_LOOKING: AtomicBool = AtomicBool::new(false);
+    // The lookup may itself free a block, which is then leaked.
+    if !NEXT.is_known() && IS_LOOKING.swap(true, Relaxed) {
+        return;
+    }
+    // SAFETY: the caller's own call, of a function with this signature; as in those below.
+    unsafe {
+        forget(block, || libc::malloc_usable_size(block));
+        transmute::<*mut c_void, unsafe extern "C" fn(*mut c_void)>(NEXT.address(c"free", c""))(
+            block,
+        )
+    }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn __weak_realloc(block: *mut c_void, size: usize) -> *mut c_void {
+    type Realloc = unsafe extern "C" fn(*mut c_void, usize) -> *mut c_void;
+    static NEXT: Next = Next::new();
+    // SAFETY: see `__weak_free`.
+    unsafe {
+        forget(block, || libc::malloc_usable_size(block));
+        transmute::<*mut c_void, Realloc>(NEXT.address(c"realloc", c""))(block, size)
+    }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn __weak_munmap(start: *mut c_void, size: usize) -> c_int {
+    forget(start, || size);
+    // SAFETY: see `__weak_free`.
+    unsafe { libc::syscall(libc::SYS_munmap, start, size) as c_int }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn __weak_mmap(
+    hint: usize,
+    size: usize,
+    access: c_int,
+    flags: c_int,
+    file: c_int,
+    offset: i64,
+) -> *mut c_void {
+    let [access, flags, file] = [access, flags, file].map(i64::from);
+    // SAFETY: see `__weak_free`.
+    let start = unsafe { libc::syscall(libc::SYS_mmap, hint, size, access, flags, file, offset) }
+        as *mut c_void;
+    forget(start, || size);
+    start
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn __weak_mmap64(
+    hint: usize,
+    size: usize,
+    access: c_int,
+    flags: c_int,
+    file: c_int,
+    offset: i64,
+) -> *mut c_void {
+    // SAFETY: the same call.
+    unsafe { __weak_mmap(hint, size, access, flags, file, offset) }
+}

@@ -1,0 +1,171 @@
+//! What taking and releasing a lock of libc's means to the detector and the scheduler.
+
+use std::ffi::c_int;
+use std::ptr;
+use std::time::Instant;
+
+use causal_engine::detect;
+use causal_engine::event::{Event, EventKind};
+use causal_engine::schedule::{self, Blocked, Count, Wait, WaitTarget, WakeReason};
+use libc::{clockid_t, pthread_cond_t, pthread_mutex_t, pthread_once_t, timespec};
+
+use crate::runtime::calls::at_call_site;
+use crate::runtime::system::event_sets::{self, Object};
+use crate::runtime::system::{process, time};
+
+/// A timed lock with this deadline does not wait, and unlike a `trylock` it reports `EDEADLK`.
+pub static EXPIRED: timespec = timespec { tv_sec: 0, tv_nsec: 0 };
+
+/// The deadline of a call of the program's: null, or a time that is readable during the call.
+#[derive(Clone, Copy)]
+pub struct Until(pub clockid_t, pub *const timespec);
+
+impl Until {
+    pub const NEVER: Until = Until(libc::CLOCK_REALTIME, ptr::null());
+
+    pub fn calendar(time: *const timespec) -> Until {
+        Until(libc::CLOCK_REALTIME, time)
+    }
+
+    fn deadline(self) -> Option<Instant> {
+        // SAFETY: see the type.
+        unsafe { time::deadline(self.0, self.1) }
+    }
+
+    /// Makes the real call, unless the scheduler can do the waiting.
+    fn block(self, event: Event, real: impl FnOnce() -> c_int) -> Option<c_int> {
+        let is_shared = process::may_share_locks();
+        if !schedule::is_scheduled() {
+            let _blocked =
+                (self.1.is_null() && !is_shared).then(|| Blocked::begin(event, WaitTarget::Object));
+            return Some(real());
+        }
+        (self.1.is_null() && is_shared && process::has_children())
+            .then(|| schedule::outside(event, real))
+    }
+}
+
+pub fn release<T>(kind: EventKind, lock: *mut T, object: fn(usize) -> Object) {
+    at_call_site(|site| event_sets::send(Event::new(kind, site, lock.addr()), object(lock.addr())));
+    // They run only once the caller has really released it, at its next step.
+    wake(lock, Count::All);
+}
+
+pub fn wake<T>(key: *mut T, count: Count) {
+    if schedule::is_scheduled() {
+        schedule::wake(key.addr(), count);
+    } else if detect::is_busy() {
+        // A signal handler may be posting a semaphore.
+        schedule::wake_later(key.addr());
+    }
+}
+
+pub fn acquire<T>(kind: EventKind, lock: *mut T, object: fn(usize) -> Object) {
+    at_call_site(|site| {
+        event_sets::receive(Event::new(kind, site, lock.addr()), object(lock.addr()))
+    });
+}
+
+/// Returns `error`, the result of an attempt to take `lock`.
+pub fn locked<T>(lock: *mut T, error: c_int) -> c_int {
+    if error == 0 || error == libc::EOWNERDEAD {
+        acquire(EventKind::Lock, lock, Object::At);
+    }
+    error
+}
+
+/// Takes `lock` by `attempt`, which does not wait, or by `real`. Both return an error's number.
+pub fn take<T>(
+    lock: *mut T,
+    until: Until,
+    attempt: impl Fn() -> c_int,
+    real: impl FnOnce() -> c_int,
+) -> c_int {
+    let attempt =
+        || Some(attempt()).filter(|it| ![libc::EBUSY, libc::ETIMEDOUT, libc::EAGAIN].contains(it));
+    let error = at_call_site(|site| {
+        let event = Event::new(EventKind::Update, site, lock.addr());
+        schedule::point(event);
+        attempt().or_else(|| until.block(event, real)).unwrap_or_else(|| {
+            let wait = Wait::on(event).until(until.deadline());
+            loop {
+                if schedule::wait(&wait, || true) == WakeReason::ByDeadline {
+                    return libc::ETIMEDOUT;
+                }
+                if let Some(error) = attempt() {
+                    return error;
+                }
+            }
+        })
+    });
+    locked(lock, error)
+}
+
+/// # Safety
+/// `lock` is the program's.
+pub unsafe fn lock_mutex(
+    lock: *mut pthread_mutex_t,
+    until: Until,
+    real: impl FnOnce() -> c_int,
+) -> c_int {
+    // SAFETY: the caller vouches for it.
+    let attempt = || unsafe {
+        match libc::pthread_mutex_trylock(lock) {
+            libc::EBUSY if schedule::is_scheduled() => {
+                libc::pthread_mutex_timedlock(lock, &EXPIRED)
+            }
+            error => error,
+        }
+    };
+    take(lock, until, attempt, real)
+}
+
+/// # Safety
+/// Both are the program's, and the caller holds `lock`.
+pub unsafe fn wait(
+    condition: *mut pthread_cond_t,
+    lock: *mut pthread_mutex_t,
+    until: Until,
+    real: impl FnOnce() -> c_int,
+) -> c_int {
+    release(EventKind::Unlock, lock, Object::At);
+    at_call_site(|site| {
+        let event = Event::new(EventKind::Wait, site, condition.addr());
+        if let Some(error) = until.block(event, real) {
+            locked(lock, 0);
+            return error;
+        }
+        // SAFETY: the caller vouches for the lock.
+        unsafe {
+            libc::pthread_mutex_unlock(lock);
+            let woken = schedule::wait(&Wait::on(event).until(until.deadline()), || true);
+            lock_mutex(lock, Until::NEVER, || libc::pthread_mutex_lock(lock));
+            if woken == WakeReason::ByDeadline { libc::ETIMEDOUT } else { 0 }
+        }
+    })
+}
+
+/// # Safety
+/// `once` is the program's.
+pub unsafe fn call_once(once: *mut pthread_once_t, routine: extern "C" fn()) -> c_int {
+    let outer = ONCE.replace(Some((once, routine)));
+    // SAFETY: the caller vouches for it.
+    let error = unsafe { libc::pthread_once(once, run_once) };
+    ONCE.set(outer);
+    acquire(EventKind::Once, once, Object::At);
+    error
+}
+
+type Once = (*mut pthread_once_t, extern "C" fn());
+
+thread_local! {
+    /// The innermost call of `pthread_once`, whose routine takes no argument.
+    static ONCE: std::cell::Cell<Option<Once>> = const { std::cell::Cell::new(None) };
+}
+
+extern "C" fn run_once() {
+    if let Some((once, routine)) = ONCE.get() {
+        routine();
+        release(EventKind::Once, once, Object::At);
+    }
+}

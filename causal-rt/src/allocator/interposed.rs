@@ -1,0 +1,104 @@
+//! Stands in front of libc's `free` and `realloc`.
+
+use std::cell::Cell;
+use std::ffi::c_void;
+use std::mem;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use causal_engine::event::Site;
+use causal_engine::sys::Next;
+
+use super::frees::{HAS_FREED, freeing};
+use super::origins;
+use crate::backend::detect::{self, Block, LARGEST_QUARANTINED};
+
+/// Weak, so that an allocator that defines the same name wins.
+macro_rules! define_weakly {
+    ($jump:literal, $($name:ident),*) => {$(
+        std::arch::global_asm!(
+            concat!(".weak ", stringify!($name)),
+            concat!(".type ", stringify!($name), ", %function"),
+            concat!(stringify!($name), ": ", $jump, " {target}"),
+            target = sym $name,
+        );
+    )*};
+}
+#[cfg(target_arch = "x86_64")]
+define_weakly!("jmp", free, realloc);
+#[cfg(target_arch = "aarch64")]
+define_weakly!("b", free, realloc);
+
+/// Makes the linker take the object that holds those definitions.
+#[inline(never)]
+pub fn link() {
+    std::hint::black_box(free as *const ());
+}
+
+thread_local! {
+/// While a wrapped allocator frees: the block that it has passed on to `free`, if any yet.
+static PASSED_ON: Cell<Option<*mut c_void>> = const { Cell::new(None) };
+}
+
+pub fn with_free_put_off<R>(work: impl FnOnce() -> R) -> R {
+    PASSED_ON.set(Some(std::ptr::null_mut()));
+    let result = detect::unobserved(work);
+    // SAFETY: it is null, or the block of a call that `free` put off.
+    PASSED_ON.take().inspect(|&block| unsafe { free(block) });
+    result
+}
+
+unsafe extern "C" fn release(block: *mut c_void) {
+    static NEXT: Next = Next::new();
+    // `dlsym` may itself free, and that block is leaked.
+    static IS_LOOKING: AtomicBool = AtomicBool::new(false);
+    if NEXT.is_known() || !IS_LOOKING.swap(true, Relaxed) {
+        // SAFETY: it is the C library's `free`, and the caller passes a block of `malloc`.
+        unsafe {
+            mem::transmute::<*mut c_void, unsafe extern "C" fn(*mut c_void)>(
+                NEXT.address(c"free", c""),
+            )(block)
+        };
+    }
+}
+
+unsafe extern "C" fn free(pointer: *mut c_void) {
+    HAS_FREED.set(true);
+    if PASSED_ON.get().is_some_and(|block| block.is_null()) {
+        return PASSED_ON.set(Some(pointer));
+    }
+    // SAFETY: the caller gives up a block of `malloc`.
+    unsafe {
+        let is_kept = !pointer.is_null() && detect::is_active() && {
+            let (size, origin) = (libc::malloc_usable_size(pointer), origins::take(pointer.addr()));
+            detect::quarantine(Block { pointer, size, origin, release }, Site::UNKNOWN)
+        };
+        if !is_kept {
+            release(pointer);
+        }
+    }
+}
+
+/// A block that grows always moves, so that the old one can go into quarantine.
+unsafe extern "C" fn realloc(block: *mut c_void, size: usize) -> *mut c_void {
+    type Realloc = unsafe extern "C" fn(*mut c_void, usize) -> *mut c_void;
+    static NEXT: Next = Next::new();
+    // SAFETY: the caller passes null or a block of `malloc`, and the copy fits in both blocks.
+    unsafe {
+        let old = if block.is_null() || !(detect::is_active() || PASSED_ON.get().is_some()) {
+            0
+        } else {
+            libc::malloc_usable_size(block)
+        };
+        if (1..=LARGEST_QUARANTINED).contains(&old) && size > old {
+            let new = libc::malloc(size);
+            if !new.is_null() {
+                new.copy_from_nonoverlapping(block, old);
+                free(block);
+            }
+            return new;
+        }
+        freeing(block.addr(), || old);
+        mem::transmute::<*mut c_void, Realloc>(NEXT.address(c"realloc", c""))(block, size)
+    }
+}
