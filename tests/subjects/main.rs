@@ -1,5 +1,6 @@
 //! Tests that the suite runs as subprocesses, to see how they fail. `cargo test` skips them.
 
+include!(concat!(env!("OUT_DIR"), "/freed.rs"));
 include!(concat!(env!("OUT_DIR"), "/help.rs"));
 include!(concat!(env!("OUT_DIR"), "/verdicts.rs"));
 include!(concat!(env!("OUT_DIR"), "/schedules.rs"));
@@ -8,6 +9,7 @@ mod faults;
 mod harness;
 #[cfg(loom)]
 mod internals;
+mod limits;
 mod searches;
 #[path = "../suite/support/shared.rs"]
 mod shared;

@@ -49,6 +49,11 @@ fn verdicts_on_parallel_threads() {
 }
 
 #[test]
+fn accesses_after_a_free() {
+    run_each("freed", include_str!("../cases/freed.rs"), &[]);
+}
+
+#[test]
 fn verdicts_under_schedules() {
     run_each("verdicts", VERDICTS, &[("CAUSAL_SCHEDULES", "5")]);
 }

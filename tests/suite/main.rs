@@ -13,5 +13,7 @@ mod real_loom;
 mod recorder;
 mod rewrite;
 mod scheduling;
+mod stalls;
 mod support;
 mod trace;
+mod traits;

@@ -79,3 +79,9 @@ mod of {
         }
     }
 }
+
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+#[test]
+fn the_quarantine_stays_within_its_bound() {
+    crate::support::subject("limits::frees_ten_gigabytes", &[]).passes();
+}

@@ -6,11 +6,15 @@ use std::sync::LazyLock;
 
 use crate::project::{Project, ROOT, Said, require_nextest};
 
-/// With the shared cases as two more of its tests.
+/// With the shared cases as more of its tests.
 static PLAIN: LazyLock<Project> = LazyLock::new(|| {
     let target =
         |name| format!("[[test]]\nname = '{name}'\npath = '{ROOT}/tests/cases/{name}.rs'\n");
-    Project::new("plain", "plain", &(target("verdicts") + &target("schedules")))
+    Project::new(
+        "plain",
+        "plain",
+        &["accesses", "freed", "libc_and_time", "schedules", "verdicts"].map(target).concat(),
+    )
 });
 
 static ANNOTATED: LazyLock<Project> = LazyLock::new(|| {
@@ -42,13 +46,82 @@ fn case(name: &str) -> String {
 
 #[test]
 fn every_shared_verdict_is_right_with_and_without_optimisation() {
-    let source = case("verdicts");
-    for profile in ["test", "release"] {
-        let said = PLAIN
-            .causal(&format!("test --test verdicts --profile {profile} --message-format json"));
+    for (name, profile) in ["verdicts", "freed", "accesses"]
+        .into_iter()
+        .flat_map(|name| [(name, "test"), (name, "release")])
+    {
+        let source = case(name);
+        let said = PLAIN.causal(&format!(
+            "test --test {name} --profile {profile} --message-format json -- --test-threads 1"
+        ));
         assert_verdicts(&said, source.matches("#[test]").count());
         let racy = source.lines().zip(1..).filter(|(line, _)| line.ends_with("// racy"));
-        racy.for_each(|(_, number)| _ = said.says(&format!("verdicts.rs:{number}:")));
+        racy.for_each(|(_, number)| _ = said.says(&format!("{name}.rs:{number}:")));
+    }
+}
+
+#[test]
+fn correct_programs_that_lean_on_libc_and_time_pass() {
+    for options in ["", " --schedules 2"] {
+        let said =
+            PLAIN.causal(&format!("test --test libc_and_time --message-format json{options}"));
+        assert_verdicts(&said, case("libc_and_time").matches("#[test]").count());
+    }
+}
+
+#[test]
+fn only_documented_edges_order_threads() {
+    let count = include_str!("../programs/plain/tests/edges.rs").matches("#[test]").count();
+    for options in ["-- --test-threads 1", "--schedules 5"] {
+        assert_verdicts(
+            &PLAIN.causal(&format!("test --test edges --message-format json {options}")),
+            count,
+        );
+    }
+}
+
+#[test]
+fn a_deadlock_in_one_run_ends_the_process_with_a_report() {
+    PLAIN
+        .causal("test --test stalls locks_twice")
+        .fails()
+        .says("deadlock in `locks_twice_beside_a_timer`")
+        .says("a lock held by itself")
+        .says("--> tests/stalls.rs:")
+        .says("1 deadlock");
+    PLAIN.causal("test --test stalls never_sent").fails().says("waits for a message");
+    PLAIN.causal("test --test stalls own_pipe --schedules 1").fails().says("probable deadlock");
+    PLAIN.causal("test --test stalls slow_sender").passes();
+}
+
+#[test]
+fn a_failure_after_a_timeout_is_said_to_rest_on_timing() {
+    PLAIN.causal("test --test stalls hurries --schedules 5").fails().says("rests on timing");
+}
+
+#[test]
+fn an_ordered_access_after_a_free_is_a_use_after_free() {
+    let said = PLAIN.causal("test --test stalls after_its_free --message-format json");
+    said.fails().says("error: use after free").says("allocated at tests/stalls.rs:");
+    assert_eq!(said.findings()[0]["kind"], "use-after-free");
+}
+
+#[test]
+fn a_shared_library_and_an_allocator_in_c_work_as_under_plain_cargo() {
+    let project = Project::new("linking", "linking", "");
+    for options in ["", " --schedules 3"] {
+        let said = project.causal(&format!("test --no-fail-fast --message-format json{options}"));
+        said.says("test loads_into_a_program_that_is_not_checked ... ok")
+            .says("test memory_of_a_shared_library_has_no_history ... ok")
+            .says("test race_beside_another_malloc ... FAILED")
+            .says("(line 1) ... ok");
+        let findings = said.findings();
+        assert!(
+            !findings.is_empty()
+                && findings.iter().all(|it| it["test"] == "race_beside_another_malloc"),
+            "{}",
+            said.all
+        );
     }
 }
 

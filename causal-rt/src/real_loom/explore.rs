@@ -17,7 +17,7 @@ use super::foreign_threads;
 use super::handoff::Handoff;
 use super::model::{self, Run};
 use super::statics::Snapshot;
-use super::stop::{Stop, cannot_run};
+use super::stop::{BLOCKED_UNSEEN, Stop, cannot_run};
 
 /// Five times loom's own, since one operation of a front may take several of loom's.
 const DEFAULT_MAX_BRANCHES: usize = 5000;
@@ -65,10 +65,9 @@ pub fn explore(test: &'static str, body: fn() -> ExitCode) -> Exploration {
         };
         let result = panic::catch_unwind(AssertUnwindSafe(|| builder.check(execution)));
         let stop = result.err().map(|payload| classify(payload, &run, &builder));
-        if let Some(Stop::BlockedUnseen) = stop {
+        if matches!(&stop, Some(Stop::CannotRun(reason)) if reason == BLOCKED_UNSEEN) {
             run.statics.give_up();
-            let reason = "a thread blocks in code that is not annotated, where loom cannot see it";
-            break Some(Stop::CannotRun(reason.into()));
+            break stop;
         }
         match (stop, tidy(&run)) {
             (_, Err(FOREIGN_THREAD)) => break Some(Stop::CannotRun(FOREIGN_THREAD.into())),

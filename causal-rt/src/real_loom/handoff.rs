@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use causal_engine::sys::{self, KernelThread};
 
-use super::stop::Stop;
+use super::stop::{BLOCKED_UNSEEN, cannot_run};
 
 /// For how many seconds a thread may sleep in the kernel while it has the turn.
 const PATIENCE: u32 = 5;
@@ -64,6 +64,6 @@ impl<Job> Handoff<Job> {
                 }
             }
         }
-        Stop::BlockedUnseen.raise()
+        cannot_run(BLOCKED_UNSEEN)
     }
 }

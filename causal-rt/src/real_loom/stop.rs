@@ -3,6 +3,10 @@
 use std::process::ExitCode;
 use std::{panic, thread};
 
+/// The one reason to stop after which a thread of the test may yet run on.
+pub const BLOCKED_UNSEEN: &str =
+    "a thread blocks in code that is not annotated, where loom cannot see it";
+
 pub enum Stop {
     /// With the report.
     Race(String),
@@ -11,8 +15,7 @@ pub enum Stop {
     Body(thread::Result<ExitCode>),
     /// With the reason.
     CannotRun(String),
-    /// A thread is blocked where loom cannot see it, and may yet run on.
-    BlockedUnseen,
+
     /// With the limit that was reached.
     CutShort(String),
     /// The exploration must start again with more of these.

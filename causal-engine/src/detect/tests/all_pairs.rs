@@ -1,9 +1,10 @@
 //! The detector's verdict on random computations, against a check of all pairs of accesses.
 
 use std::collections::BTreeSet;
+use std::ffi::c_void;
 use std::ops::Range;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicU64, AtomicUsize};
 
 use super::support::{Pairs, event, open, run_on};
 use crate::detect::atomic::{self, Target};
@@ -32,9 +33,26 @@ struct ModelAccess {
     is_atomic: bool,
 }
 
+/// Large blocks share one queue of the quarantine, so any thread can push this one out.
+#[derive(Default)]
+#[repr(align(65536))]
+struct Memory([AtomicU64; 5]);
+
+/// The last block to leave the quarantine, of those that hold a `Memory`.
+static EVICTED: AtomicUsize = AtomicUsize::new(0);
+
+extern "C" fn note_eviction(block: *mut c_void) {
+    EVICTED.store(block.addr(), Relaxed);
+}
+
+extern "C" fn keep(_: *mut c_void) {}
+
 struct Computation {
     random: Random,
-    memory: Box<[AtomicU64; 5]>,
+    memory: &'static Memory,
+    /// The event and site of the free, while the memory is in quarantine.
+    freed: Option<(usize, usize)>,
+
     sink: std::sync::Arc<Pairs>,
     threads: Vec<ModelThread>,
     signals: [(AsyncSet, Events); 2],
@@ -50,11 +68,23 @@ struct Computation {
 
 impl Computation {
     fn base(&self) -> usize {
-        self.memory.as_ptr() as usize
+        self.memory.0.as_ptr() as usize
     }
 
     /// Compares what the detector has just reported with what races with `new`.
     fn compare(&mut self, me: usize, new: ModelAccess) {
+        if let Some((event, site)) = self.freed {
+            let reported = std::mem::take(&mut *sys::lock(&self.sink.0));
+            assert_eq!(reported, [[site, new.site]].into(), "after the free at event {event}");
+            let is_ordered = sys::lock(&self.sink.1).map(|block| block.is_ordered);
+            assert_eq!(
+                is_ordered,
+                Some(self.threads[me].past.contains(&event)),
+                "at event {}",
+                new.event
+            );
+            return;
+        }
         let past = &mut self.threads[me].past;
         let racing = self.accesses.iter().filter(|old| {
             let overlaps = old.bytes.start < new.bytes.end && new.bytes.start < old.bytes.end;
@@ -68,6 +98,41 @@ impl Computation {
         self.has_raced |= !races.is_empty();
         past.insert(new.event);
         self.accesses.push(new);
+    }
+
+    /// Frees the memory into the quarantine, or for reuse at once.
+    fn free(&mut self, me: usize, event: usize) {
+        let (site, address, is_kept) = (event % self.sites, self.base(), self.random.one_in(2));
+        let block = Block {
+            pointer: address as _,
+            size: size_of::<Memory>(),
+            origin: Site::UNKNOWN,
+            release: note_eviction,
+        };
+        run_on(&mut self.threads[me].thread, || match is_kept {
+            // SAFETY: its `release` frees nothing.
+            true => assert!(unsafe { quarantine(block, Site::code(site)) }),
+            false => free(address, 40, Site::code(site)),
+        });
+        self.compare(me, ModelAccess { event, site, bytes: 0..40, writes: true, is_atomic: false });
+        (self.accesses, self.released, self.freed) =
+            (Vec::new(), Default::default(), is_kept.then_some((event, site)));
+    }
+
+    /// Pushes the memory out of the quarantine, and zeroes it anew.
+    fn reuse(&mut self, me: usize, event: usize) {
+        static NEXT: AtomicUsize = AtomicUsize::new(1 << 46);
+        EVICTED.store(0, Relaxed);
+        let pointer = NEXT.fetch_xor(LARGEST_QUARANTINED, Relaxed) as *mut c_void;
+        let block =
+            Block { pointer, size: LARGEST_QUARANTINED, origin: Site::UNKNOWN, release: keep };
+        // SAFETY: nothing is ever at that address, and its `release` frees nothing.
+        run_on(&mut self.threads[me].thread, || unsafe { quarantine(block, Site::UNKNOWN) });
+        assert_eq!(EVICTED.load(Relaxed), self.base());
+        let (address, site) = (self.base(), event % self.sites);
+        (self.freed, self.released) = (None, Default::default());
+        run_on(&mut self.threads[me].thread, || fill(address, 40, Site::code(site)));
+        self.compare(me, ModelAccess { event, site, bytes: 0..40, writes: true, is_atomic: false });
     }
 
     fn plain_access(&mut self, me: usize, event: usize) {
@@ -87,7 +152,8 @@ impl Computation {
     fn atomic_access(&mut self, me: usize, event: usize) {
         let (word, site) = (self.random.below(2), event % self.sites);
         // SAFETY: it is an atomic of eight bytes, and outlives the operation.
-        let target = unsafe { Target::new(self.memory[word].as_ptr().cast(), 8, Site::code(site)) };
+        let target =
+            unsafe { Target::new(self.memory.0[word].as_ptr().cast(), 8, Site::code(site)) };
         let (reads, writes) = self.random.pick(&[(true, false), (true, true), (false, true)]);
         let (acquires, releases) =
             (reads && self.random.one_in(2), writes && self.random.one_in(2));
@@ -177,7 +243,8 @@ fn run_computation(seed: u64) -> bool {
         sites: random.pick(&[1, 3, 20, usize::MAX]),
         write_odds: 1 + random.below(30),
         random,
-        memory: Box::default(),
+        memory: Box::leak(Box::default()),
+        freed: None,
         sink,
         threads: vec![ModelThread { thread: Some(root), ..ModelThread::default() }],
         signals: Default::default(),
@@ -187,15 +254,26 @@ fn run_computation(seed: u64) -> bool {
         has_raced: false,
     };
     let (memory, mut me) = (computation.base()..computation.base() + 40, 0);
+    let frees = seed.is_multiple_of(6);
     forget(memory.clone());
     for event in 1..events {
         if me >= computation.threads.len() || computation.random.one_in(3) {
             me = computation.random.below(computation.threads.len());
         }
         match computation.random.below(4 + atomic_weight + sync_weight) {
+            roll if roll >= 4 + atomic_weight => {
+                computation.synchronise(me);
+                continue;
+            }
+            0 if frees && computation.freed.is_none() && computation.random.one_in(4) => {
+                computation.free(me, event);
+                continue;
+            }
             ..4 => computation.plain_access(me, event),
-            roll if roll < 4 + atomic_weight => computation.atomic_access(me, event),
-            _ => computation.synchronise(me),
+            _ => computation.atomic_access(me, event),
+        }
+        if computation.freed.is_some() {
+            computation.reuse(me, events + event);
         }
     }
     forget(memory);

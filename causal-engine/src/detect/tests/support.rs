@@ -8,12 +8,13 @@ use crate::detect::*;
 use crate::event::*;
 use crate::sys;
 
-/// Collects the sites of each conflict. Here a site is the number of an event.
+/// Collects the sites of each conflict, and the freed block of the last. Here a site is the number of an event.
 #[derive(Default)]
-pub struct Pairs(pub Mutex<BTreeSet<[usize; 2]>>);
+pub struct Pairs(pub Mutex<BTreeSet<[usize; 2]>>, pub Mutex<Option<FreedBlock>>);
 
 impl Sink for Pairs {
     fn conflict(&self, conflict: &Conflict<'_>) {
+        *sys::lock(&self.1) = conflict.prior.freed;
         sys::lock(&self.0).insert(
             conflict.stack_traces().map(|stack_trace| stack_trace.site.code_address().unwrap()),
         );

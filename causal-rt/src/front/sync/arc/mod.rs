@@ -1,5 +1,6 @@
 //! std's `Arc`, wrapped so that Causal sees its last drop.
 
+mod io;
 mod owners;
 mod strong;
 mod traits;

@@ -1,8 +1,10 @@
-"""Published crates with loom suites: fetches them through cargo, and runs `cargo causal compare`."""
+"""Published crates: fetches them through cargo, and runs `cargo causal` on scratch copies."""
 
 import json
 import os
+import re
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -12,14 +14,14 @@ from pathlib import Path
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 # Outside the repository, or cargo would take the copies for members of its workspace.
-SCRATCH = Path(tempfile.gettempdir()) / "causal-loom-suites"
+SCRATCH = Path(tempfile.gettempdir()) / "causal-published"
 
 
 @dataclass(frozen=True)
 class Suite:
     name: str
     version: str
-    arguments: str
+    arguments: str = ""
 
     def __str__(self):
         return f"{self.name} {self.version}"
@@ -33,7 +35,7 @@ class Suite:
             f'[dependencies]\n{self.name} = "={self.version}"\n'
         )
         packages = json.loads(output(["cargo", "metadata", "--format-version=1"], project))["packages"]
-        return next(Path(it["manifest_path"]).parent for it in packages if it["name"] == self.name)
+        return next(Path(it["manifest_path"]).parent for it in packages if (it["name"], it["version"]) == (self.name, self.version))
 
     def copy(self):
         """A fresh scratch copy. Its files are dated now, so that cargo builds it anew.
@@ -42,7 +44,7 @@ class Suite:
         """
         folder = SCRATCH / self.name
         shutil.rmtree(folder, ignore_errors=True)
-        ignore = shutil.ignore_patterns("Cargo.lock")
+        ignore = shutil.ignore_patterns("Cargo.lock", "rust-toolchain*")
         return Path(shutil.copytree(self.source(), folder, ignore=ignore, copy_function=shutil.copy))
 
     def compare(self, folder, *extra, **options):
@@ -86,3 +88,31 @@ def chosen(suites, words):
     names = {suite.name for suite in suites}
     picked = [suite for suite in suites if suite.name in words]
     return picked or suites, [word for word in words if word not in names]
+
+
+def drop_unused_dependencies(folder, patterns):
+    """Keeps the dev-dependencies that these files name. Those of benchmarks take longest to build."""
+    manifest = folder / "Cargo.toml"
+    sources = "".join(path.read_text(errors="replace") for it in patterns for path in folder.glob(it))
+    table = r"^\[(?:target\..*\.)?dev-dependencies\.([\w-]+)\]\n(?:[^\[\n].*\n|\n)*"
+    text = manifest.read_text()
+    keep = lambda found: found[0] if found[1].replace("-", "_") in sources or f'"{found[1]}/' in text else ""
+    manifest.write_text(re.sub(table, keep, text, flags=re.M))
+
+
+def run(command, folder, seconds=None, **variables):
+    """The status and all the output of a command. The status is None if it ran out of time."""
+    shared = {"CARGO_TARGET_DIR": str(SCRATCH / "target"), "RUSTFLAGS": "--cap-lints=warn", "RUST_BACKTRACE": "0"}
+    with tempfile.TemporaryFile() as log:
+        options = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log, "start_new_session": True}
+        process = subprocess.Popen(command, cwd=folder, env=os.environ | shared | variables, **options)
+        try:
+            status = process.wait(seconds)
+        except subprocess.TimeoutExpired:
+            status = None
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+                process.wait()
+        log.seek(0)
+        return status, log.read().decode(errors="replace")

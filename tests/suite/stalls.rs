@@ -1,0 +1,65 @@
+//! Long tests end, and tests that cannot end are reported.
+
+use crate::support::subject;
+
+#[test]
+fn a_deadlock_in_one_run_is_reported() {
+    subject("limits::locks_twice", &[])
+        .fails_with("deadlock in `limits::locks_twice`")
+        .says("held by itself");
+}
+
+#[test]
+fn no_thread_of_a_model_runs_beside_one_that_blocks_unseen() {
+    subject("limits::blocks_unseen_in_a_model", &[])
+        .fails_with("probable deadlock")
+        .lacks("it ran beside");
+}
+
+#[causal::instrument]
+mod of {
+    use std::sync::Mutex;
+    use std::sync::atomic::Ordering::Relaxed;
+    use std::sync::atomic::{AtomicBool, AtomicU32};
+    use std::thread;
+    use std::time::Duration;
+
+    use causal::{FindingKind, Options};
+
+    use crate::support::{Shared, both};
+
+    #[test]
+    fn a_race_after_a_million_steps_is_found() {
+        let findings = Options::new().schedules(1).check(|| {
+            let (count, lock, shared) = (AtomicU32::new(0), Mutex::new(()), Shared::new());
+            (0..300_000).for_each(|_| {
+                drop((count.fetch_add(1, Relaxed), lock.lock(), count.load(Relaxed)))
+            });
+            both(|| shared.write(), || shared.write());
+        });
+        assert_eq!(Vec::from_iter(findings.iter().map(|it| it.kind())), [FindingKind::Race]);
+    }
+
+    #[test]
+    fn a_loop_with_no_progress_is_a_livelock() {
+        let findings = Options::new().schedules(1).check(|| {
+            let flag = AtomicBool::new(false);
+            while !flag.swap(false, Relaxed) {
+                thread::yield_now();
+            }
+        });
+        assert!(findings.to_string().contains("stopped making progress"), "{findings}");
+    }
+
+    #[test]
+    fn a_store_is_visible_after_a_sleep() {
+        let findings = Options::new().schedules(200).check(|| {
+            let flag = AtomicBool::new(false);
+            both(
+                || flag.store(true, Relaxed),
+                || (thread::sleep(Duration::from_millis(5)), assert!(flag.load(Relaxed))),
+            );
+        });
+        findings.assert_clean();
+    }
+}
