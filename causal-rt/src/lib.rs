@@ -19,8 +19,11 @@
 //! }
 //! ```
 //!
-//! Causal sees only annotated code, so put [`#[causal::instrument]`](macro@instrument) on the code
-//! that the test calls. Both attributes record raw accesses, and point std's names at the types in
+//! With the feature `whole-program`, on x86_64 Linux, that checks every crate and std under the test.
+//!
+//! Without it Causal sees only annotated code, so put
+//! [`#[causal::instrument]`](macro@instrument) on the code that the test calls.
+//! Both attributes record raw accesses, and point std's names at the types in
 //! [`thread`], [`sync`], [`cell`], [`time`] and [`hint`]. Outside a check those behave as std's.
 //!
 //! # Searching schedules
@@ -55,8 +58,8 @@
 //! # What Causal cannot see
 //!
 //! [`Token`] declares ordering that comes from code which is not annotated, [`allow_races`] marks a
-//! deliberate race, and [`Allocator`] shows the frees of a global allocator. To check every crate
-//! and std with no annotation, install `cargo-causal` and run `cargo causal test`. To run a loom
+//! deliberate race, and [`Allocator`] shows the frees of a global allocator. To check a suite
+//! with no change to it, install `cargo-causal` and run `cargo causal test`. To run a loom
 //! suite on Causal, see [`loom`](mod@crate::loom).
 //!
 //! # Variables
