@@ -85,3 +85,24 @@ fn each_failure_replays() {
         assert_verdict("schedules", case, without_doubts(again.says(&line)));
     }
 }
+
+#[test]
+fn a_stored_token_of_each_version_replays() {
+    for (name, tokens, report) in [
+        (
+            "deadlock_lost_wakeup",
+            ["1fcg60bnoiadbv1031pcj6", "2fcg60bnoiadbv1031phjt"],
+            "error: deadlock",
+        ),
+        (
+            "panic_store_buffering_with_release_acquire",
+            ["1giav0hacmbdn11121dbk9", "2giav0hacmbdn11121jblu"],
+            "reachable",
+        ),
+    ] {
+        for token in tokens {
+            let output = subject(&format!("schedules::{name}"), &[("CAUSAL_REPLAY", token)]);
+            output.fails_with(report).says(token).lacks("no longer fits");
+        }
+    }
+}

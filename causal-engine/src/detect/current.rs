@@ -73,6 +73,11 @@ pub fn is_busy() -> bool {
     current().phase.get() == Phase::Busy
 }
 
+/// Whether the engine has state for the caller, and is not running on it.
+pub fn is_known() -> bool {
+    with_known_thread(|_| ()).is_some()
+}
+
 /// Whether what the caller does can matter to some test.
 #[inline(always)]
 pub fn is_active() -> bool {
@@ -88,7 +93,11 @@ pub fn ignore_this_thread() {
 #[inline(always)]
 pub fn unobserved<R>(work: impl FnOnce() -> R) -> R {
     let _entered = Entered::new(current());
-    sys::keeping_errno(work)
+    // The optimiser knows that `malloc` reads no memory of ours, but the program's own may call back.
+    std::hint::black_box(());
+    let result = sys::keeping_errno(work);
+    std::hint::black_box(());
+    result
 }
 
 /// `unobserved`, for work that is no closure.

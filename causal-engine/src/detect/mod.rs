@@ -31,7 +31,7 @@ pub use access::{allow_races, borrow, read, replace, write};
 pub(crate) use conflict::PriorAccess;
 pub use conflict::{Conflict, FreedBlock};
 pub use current::{
-    Unobserved, foreign_threads_seen, ignore_this_thread, is_active, is_busy, unobserved,
+    Unobserved, foreign_threads_seen, ignore_this_thread, is_active, is_busy, is_known, unobserved,
 };
 pub use event_sets::{
     AsyncSet, ChannelSets, SyncSet, arrive, leave, lock, log_message, meet, note, note_site,

@@ -50,6 +50,13 @@ pub struct Blocked(Option<(KernelThread, usize, WaitId)>);
 
 impl Blocked {
     pub fn begin(event: Event, wanted: WaitTarget) -> Blocked {
+        let blocked = Blocked::register(event, wanted);
+        blocked.0.inspect(|_| start_monitor());
+        blocked
+    }
+
+    /// The same with no call of `start_monitor`, for a caller that may hold a lock of the allocator's.
+    pub fn register(event: Event, wanted: WaitTarget) -> Blocked {
         static WAITS: AtomicU64 = AtomicU64::new(0);
         let Some(snapshot) = detect::snapshot(event.site) else { return Blocked(None) };
         let (kernel, resumed) =
@@ -57,10 +64,6 @@ impl Blocked {
         let id = resumed.map_or_else(|| WaitId(WAITS.fetch_add(1, Relaxed)), |it| it.1);
         unobserved(|| {
             BLOCKED.insert(kernel, (id, StalledThread { snapshot, event, wanted: Some(wanted) }));
-            if !IS_MONITORED.load(SeqCst) && !IS_MONITORED.swap(true, SeqCst) {
-                // Without it a deadlock hangs, as it does with no Causal.
-                _ = thread::Builder::new().name("causal-monitor".to_owned()).spawn(monitor);
-            }
         });
         Blocked(Some((kernel, event.object, id)))
     }
@@ -74,6 +77,14 @@ impl Blocked {
 impl Drop for Blocked {
     fn drop(&mut self) {
         self.0.inspect(|(kernel, ..)| unobserved(|| drop(BLOCKED.remove(kernel))));
+    }
+}
+
+/// Does nothing after the first call.
+pub fn start_monitor() {
+    if !IS_MONITORED.load(SeqCst) && !IS_MONITORED.swap(true, SeqCst) {
+        // If this fails a deadlock hangs, as it does with no Causal.
+        _ = unobserved(|| thread::Builder::new().name("causal-monitor".to_owned()).spawn(monitor));
     }
 }
 

@@ -268,9 +268,10 @@ static DEFERRED: [AtomicUsize; 16] = [const { AtomicUsize::new(0) }; _];
 /// Wakes all who wait on `key`, soon. It takes no lock, and so serves a signal handler that has
 /// interrupted the engine.
 pub fn wake_later(key: usize) {
-    _ = DEFERRED.iter().any(|place| {
-        place.compare_exchange(0, key, SeqCst, SeqCst).unwrap_or_else(|old| old ^ key) == 0
-    });
+    _ = thread::any_attached()
+        && DEFERRED.iter().any(|place| {
+            place.compare_exchange(0, key, SeqCst, SeqCst).unwrap_or_else(|old| old ^ key) == 0
+        });
 }
 
 pub(super) fn deliver_deferred_wakes() {

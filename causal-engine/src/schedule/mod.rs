@@ -20,7 +20,7 @@ mod time;
 mod watchdog;
 
 pub use abandoned::{ExecutionId, inherit_from_abandoned};
-pub use deadlock::{Blocked, note_libtest, on_deadlock};
+pub use deadlock::{Blocked, note_libtest, on_deadlock, start_monitor};
 pub use execution::Execution;
 pub use futex::{Count, Wait, WakeReason, wait, wake, wake_later};
 pub use long::POLICY_STEPS;

@@ -232,7 +232,7 @@ impl Execution {
             return None;
         }
         let grace = match (self.options.waits_for_external, detect::foreign_threads_seen()) {
-            _ if sys::has_signal_handlers() => STUCK,
+            _ if state.time.is_paced && sys::has_signal_handlers() => STUCK,
             (false, _) => Duration::ZERO,
             (true, false) => GRACE,
             (true, true) => GRACE_WITH_FOREIGN_THREADS,

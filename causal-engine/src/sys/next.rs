@@ -1,12 +1,19 @@
 //! Finds the function of libc that a definition of Causal's hides.
 
 use std::ffi::{CStr, c_void};
-use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicPtr};
 
 pub struct Next(AtomicPtr<c_void>);
 
+static IS_IN_A_LIBRARY: AtomicBool = AtomicBool::new(false);
+
 impl Next {
+    /// For a copy of Causal whose definitions no other object can see, and which may come after libc.
+    pub fn note_library() {
+        IS_IN_A_LIBRARY.store(true, Relaxed);
+    }
+
     #[expect(clippy::new_without_default, reason = "it is for statics")]
     pub const fn new() -> Next {
         Next(AtomicPtr::new(std::ptr::null_mut()))
@@ -16,11 +23,13 @@ impl Next {
     #[inline]
     pub fn address(&self, name: &CStr, version: &CStr) -> *mut c_void {
         if !self.is_known() {
+            let scope =
+                if IS_IN_A_LIBRARY.load(Relaxed) { libc::RTLD_DEFAULT } else { libc::RTLD_NEXT };
             // SAFETY: both are C strings.
             let address = unsafe {
                 match version.is_empty() {
-                    true => libc::dlsym(libc::RTLD_NEXT, name.as_ptr()),
-                    false => libc::dlvsym(libc::RTLD_NEXT, name.as_ptr(), version.as_ptr()),
+                    true => libc::dlsym(scope, name.as_ptr()),
+                    false => libc::dlvsym(scope, name.as_ptr(), version.as_ptr()),
                 }
             };
             self.0.store(address, Relaxed);

@@ -9,6 +9,7 @@ mod errno;
 mod events;
 
 mod findings;
+mod hidden;
 mod parallel;
 mod private_order;
 mod program;

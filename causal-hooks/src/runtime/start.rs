@@ -30,7 +30,7 @@ unsafe extern "C" {
 
 extern "C" fn start() {
     if program::is_inactive() {
-        return;
+        return sys::Next::note_library();
     }
     worker::init();
     twin::init();

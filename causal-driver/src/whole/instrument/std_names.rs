@@ -17,8 +17,8 @@ use causal_hooks::abi::STD_CRATES;
 pub enum Special {
     /// It prints a panic.
     PanicHook,
-    /// It lists each thread's stack under one lock, as the thread starts or ends. Seeing that would
-    /// order every thread after all that ended before it began.
+    /// It lists each thread's stack under one lock, which would order every thread after all that
+    /// ended before it began. Or it prints a backtrace, which takes a second under the detector.
     Hidden,
     /// Whatever order it acquires is for its own use.
     PrivateOrder,
@@ -32,10 +32,11 @@ pub enum Special {
 }
 
 /// By the start of the name that `plain_name` gives.
-const FUNCTIONS: [(&str, Special); 16] = [
+const FUNCTIONS: [(&str, Special); 17] = [
     ("std::panicking::default_hook$", Special::PanicHook),
     ("std::sys::pal::unix::stack_overflow::imp::make_handler$", Special::Hidden),
     ("std::sys::pal::unix::stack_overflow::imp::drop_handler$", Special::Hidden),
+    ("std::sys::backtrace::BacktraceLock::print::DisplayBacktrace as ", Special::Hidden),
     ("std::io::stdio::_print$", Special::PrivateOrder),
     ("std::io::stdio::_eprint$", Special::PrivateOrder),
     ("std::io::stdio::Stdout as std::io::Write::", Special::PrivateOrder),

@@ -14,6 +14,7 @@ use crate::abi::{Activation, SiteRecord};
 use crate::protocol::Event;
 use crate::runtime::calls::enter;
 use crate::runtime::events;
+use crate::runtime::hidden;
 use crate::runtime::system::heap;
 
 macro_rules! sized {
@@ -57,31 +58,9 @@ ranges! {
     __causal_freeing: heap::freeing,
 }
 
-static HAS_OWN_ALLOCATOR: AtomicBool = AtomicBool::new(false);
-
 fn allocated_by_the_program(address: usize, size: usize, site: Site) {
-    if !HAS_OWN_ALLOCATOR.load(Relaxed) {
-        HAS_OWN_ALLOCATOR.store(true, Relaxed);
-    }
+    hidden::note_own_allocator();
     heap::allocated(address, size, site);
-}
-
-thread_local!(static HIDDEN: Cell<Option<Unobserved>> = const { Cell::new(None) });
-
-/// Until [`__causal_show`], the engine does not see the calling thread.
-#[unsafe(no_mangle)]
-extern "C" fn __causal_hide(_: *const SiteRecord, _: *const Activation) {
-    // Hidden code allocates, and a paused thread may hold the lock of such an allocator.
-    if !(schedule::is_scheduled() && HAS_OWN_ALLOCATOR.load(Relaxed)) {
-        HIDDEN.set(Some(Unobserved::begin()));
-    }
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn __causal_show(_: *const SiteRecord, _: *const Activation) {
-    if let Some(hidden) = HIDDEN.take() {
-        hidden.end();
-    }
 }
 
 /// std is about to print a panic.

@@ -9,14 +9,18 @@ use causal_engine::event::Site;
 
 use super::threads::wait_for_exiting_thread;
 use crate::runtime::calls::{self, at_call_site};
+use crate::runtime::hidden;
 use crate::runtime::source::blocks;
 use crate::runtime::{errno, events};
 
-/// A shared library may have freed the block unseen, so its history is cleared here too.
+/// Hidden code may have freed the block unseen, so its history is cleared here too.
 #[inline]
 pub fn allocated(address: usize, size: usize, site: Site) {
-    if address != 0 && !detect::is_busy() {
-        detect::forget(address..address.saturating_add(size));
+    if address == 0 || detect::is_busy() && !hidden::is_hidden() {
+        return;
+    }
+    detect::forget(address..address.saturating_add(size));
+    if !detect::is_busy() {
         blocks::add(address, size, detect::unobserved(|| calls::path().calling(site)));
     }
 }

@@ -153,6 +153,9 @@ unsafe fn create(
         // SAFETY: the program's own call.
         return unsafe { create_unchecked(handle, attributes, routine, argument) };
     }
+    if !role::is_worker() && !schedule::is_scheduled() {
+        schedule::start_monitor();
+    }
     let launch = at_call_site(|site| {
         schedule::point(Event::new(EventKind::Spawn, site, 0));
         Launch::child(None, site)
@@ -243,8 +246,8 @@ extern "C" fn run(start: *mut c_void) -> *mut c_void {
     // SAFETY: `pthread_create` gave the box to this thread.
     let Start { routine, argument, launch, is_created } = *unsafe { Box::from_raw(start.cast()) };
     begin(launch);
-    // A thread that ends before its parent drops its handle is ordered before the parent by that
-    // drop, which would hide their races. So it does not push the parent off its processor.
+    // A thread that ends before its parent goes on can order it by accident, through a lock or a count
+    // that both use. So it does not push the parent off its processor.
     for _ in (0..YIELDS_TO_THE_PARENT).take_while(|_| !is_created.load(Relaxed)) {
         std::thread::yield_now();
     }

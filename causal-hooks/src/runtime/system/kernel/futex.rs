@@ -10,6 +10,7 @@ use causal_engine::schedule::{self, Blocked, Count, Wait, WaitTarget, WakeReason
 use libc::{FUTEX_CLOCK_REALTIME, FUTEX_PRIVATE_FLAG};
 
 use super::call::{Call, Outcome};
+use crate::runtime::role;
 use crate::runtime::system::{process, time};
 
 impl Call {
@@ -62,9 +63,12 @@ impl Call {
             libc::FUTEX_WAIT | libc::FUTEX_WAIT_BITSET if timeout == 0 && is_private => Some(
                 Blocked::begin(Event::new(EventKind::Wait, self.site, address), WaitTarget::Object),
             ),
-            libc::FUTEX_WAKE if detect::is_busy() => {
-                // A signal handler may be waking a thread of a schedule.
-                schedule::wake_later(address);
+            libc::FUTEX_WAKE | libc::FUTEX_WAKE_BITSET => {
+                // The waiter may be in a schedule, and the caller a signal handler or another test's thread.
+                match detect::is_busy() {
+                    true => schedule::wake_later(address),
+                    false => _ = schedule::wake(address, Count::All),
+                }
                 None
             }
             _ => None,
@@ -80,6 +84,21 @@ impl Call {
             }
             _ => schedule::wake(address, Count::All),
         };
+        if !role::is_child() {
+            // Beside `causal::check`, other tests' threads wait in the kernel for the same statics.
+            // SAFETY: a wake touches no memory.
+            unsafe {
+                libc::syscall(
+                    libc::SYS_futex,
+                    address,
+                    self.arguments[1],
+                    most,
+                    0,
+                    0,
+                    self.arguments[5],
+                )
+            };
+        }
         woken.cast_signed()
     }
 }

@@ -36,8 +36,8 @@ impl Until {
     fn block(self, event: Event, real: impl FnOnce() -> c_int) -> Option<c_int> {
         let is_shared = process::may_share_locks();
         if !schedule::is_scheduled() {
-            let _blocked =
-                (self.1.is_null() && !is_shared).then(|| Blocked::begin(event, WaitTarget::Object));
+            let _blocked = (self.1.is_null() && !is_shared)
+                .then(|| Blocked::register(event, WaitTarget::Object));
             return Some(real());
         }
         (self.1.is_null() && is_shared && process::has_children())
@@ -45,8 +45,13 @@ impl Until {
     }
 }
 
+/// The lock may be an allocator's, so nothing here may make libc allocate, as adopting a thread does.
 pub fn release<T>(kind: EventKind, lock: *mut T, object: fn(usize) -> Object) {
-    at_call_site(|site| event_sets::send(Event::new(kind, site, lock.addr()), object(lock.addr())));
+    if detect::is_known() {
+        at_call_site(|site| {
+            event_sets::send(Event::new(kind, site, lock.addr()), object(lock.addr()))
+        });
+    }
     // They run only once the caller has really released it, at its next step.
     wake(lock, Count::All);
 }
@@ -54,16 +59,18 @@ pub fn release<T>(kind: EventKind, lock: *mut T, object: fn(usize) -> Object) {
 pub fn wake<T>(key: *mut T, count: Count) {
     if schedule::is_scheduled() {
         schedule::wake(key.addr(), count);
-    } else if detect::is_busy() {
-        // A signal handler may be posting a semaphore.
+    } else {
+        // The waiter may be in a schedule, and the caller a signal handler or another test's thread.
         schedule::wake_later(key.addr());
     }
 }
 
 pub fn acquire<T>(kind: EventKind, lock: *mut T, object: fn(usize) -> Object) {
-    at_call_site(|site| {
-        event_sets::receive(Event::new(kind, site, lock.addr()), object(lock.addr()))
-    });
+    if detect::is_known() {
+        at_call_site(|site| {
+            event_sets::receive(Event::new(kind, site, lock.addr()), object(lock.addr()))
+        });
+    }
 }
 
 /// Returns `error`, the result of an attempt to take `lock`.
