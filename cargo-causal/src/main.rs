@@ -1,10 +1,8 @@
 //! `cargo causal`: the command line of the Causal data race detector.
 
 mod arguments;
-
 mod checked;
 mod compare;
-
 mod trace;
 
 use std::process::ExitCode;

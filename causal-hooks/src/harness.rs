@@ -4,13 +4,11 @@
 
 mod test_end;
 
-use std::{panic, thread};
 use std::any::Any;
 use std::ffi::{CStr, CString, c_char, c_void};
+use std::{panic, thread};
 
 use test_end::{Body, Ending, TestEnd};
-
-
 
 type TestFn = fn() -> Result<(), String>;
 
@@ -32,8 +30,8 @@ fn causal_harness_run_test(test: TestFn) -> Result<(), String> {
     // SAFETY: the runtime calls `body` at most once, on this thread, before it returns.
     let test_end = unsafe { __causal_test(name.as_ptr(), body, (&raw mut state).cast()) };
     // SAFETY: both are C strings.
-    let [output, message] =
-        [test_end.output, test_end.message].map(|text| unsafe { CStr::from_ptr(text) }.to_string_lossy());
+    let [output, message] = [test_end.output, test_end.message]
+        .map(|text| unsafe { CStr::from_ptr(text) }.to_string_lossy());
     eprint!("{output}");
     match test_end.ending {
         Ending::Unchanged => state.outcome.unwrap_or_else(|payload| panic::resume_unwind(payload)),

@@ -34,7 +34,7 @@ class Suite:
             '[package]\nname = "fetch"\nedition = "2024"\n[lib]\npath = "lib.rs"\n[workspace]\n'
             f'[dependencies]\n{self.name} = "={self.version}"\n'
         )
-        packages = json.loads(output(["cargo", "metadata", "--format-version=1"], project))["packages"]
+        packages = json.loads(output(["cargo", "metadata", "--quiet", "--format-version=1"], project))["packages"]
         return next(Path(it["manifest_path"]).parent for it in packages if (it["name"], it["version"]) == (self.name, self.version))
 
     def copy(self):

@@ -85,3 +85,34 @@ mod of {
 fn the_quarantine_stays_within_its_bound() {
     crate::support::subject("limits::frees_ten_gigabytes", &[]).passes();
 }
+
+#[causal::instrument]
+#[test]
+fn a_block_may_be_freed_as_soon_as_its_last_release_is_seen() {
+    use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+    use std::sync::atomic::{AtomicBool, AtomicPtr};
+    const ROUNDS: usize = 20_000;
+    let slot = AtomicPtr::<AtomicBool>::default();
+    let set_each = || {
+        for _ in 0..ROUNDS {
+            while slot.load(Relaxed).is_null() {
+                std::thread::yield_now();
+            }
+            // SAFETY: it is freed only once this store is seen.
+            unsafe { (*slot.swap(std::ptr::null_mut(), Acquire)).store(true, Release) };
+        }
+    };
+    crate::support::both(set_each, || {
+        for _ in 0..ROUNDS {
+            let flag = Box::into_raw(Box::new(AtomicBool::new(false)));
+            slot.store(flag, Release);
+            // SAFETY: this thread owns it.
+            unsafe {
+                while !(*flag).load(Acquire) {
+                    std::thread::yield_now();
+                }
+                drop(Box::from_raw(flag));
+            }
+        }
+    });
+}

@@ -5,7 +5,6 @@
 
 mod history;
 mod location;
-
 mod store;
 pub(crate) use history::{History, SeqCstOrder};
 pub(crate) use location::{Location, Locations};

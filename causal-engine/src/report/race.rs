@@ -5,8 +5,7 @@ use super::page::{Level, Report, Section};
 use super::place::{self, Place};
 use super::standard::as_written;
 use super::words::{self, access_kind};
-use crate::detect::Conflict;
-use crate::detect::FreedBlock;
+use crate::detect::{Conflict, FreedBlock};
 use crate::diagnose::{Access, Race};
 
 const UNSEEN_ORDERING: &str = "ordering inside code that is not annotated is invisible here: if \

@@ -7,7 +7,8 @@ use super::abandoned::ExecutionId;
 use super::long::SeenStores;
 use super::outcome::ExecutionOptions;
 use super::policy::Policy;
-use super::state::{Phase, State, Status};
+use super::state::{Phase, State};
+use super::task::Status;
 use crate::sys::{self, Parker};
 
 pub struct Execution {

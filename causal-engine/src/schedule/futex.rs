@@ -12,7 +12,7 @@ use std::time::Instant;
 use super::deadlock::Blocked;
 use super::outcome::WaitTarget;
 use super::policy::Choice;
-use super::state::Status;
+use super::task::Status;
 use super::thread::{self, Resumed, ScheduledThread};
 use crate::detect::unobserved;
 use crate::event::Event;

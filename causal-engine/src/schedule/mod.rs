@@ -15,6 +15,7 @@ mod outcome;
 mod policy;
 mod spin;
 mod state;
+mod task;
 mod thread;
 mod time;
 mod watchdog;

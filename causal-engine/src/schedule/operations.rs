@@ -7,7 +7,8 @@ use super::abandoned::ExecutionId;
 use super::futex::{Wait, WakeReason, wait};
 use super::outcome::SwitchKind;
 use super::policy::Choice;
-use super::state::{Exploring, Phase, Status};
+use super::state::{Exploring, Phase};
+use super::task::Status;
 use super::thread::{self, Resumed, ScheduledThread};
 use crate::detect::unobserved;
 use crate::event::{Event, EventKind, Site, ThreadInfo};
@@ -126,7 +127,6 @@ pub fn now() -> Instant {
 }
 
 /// Lets virtual time pass without a step, and returns it. The caller has a schedule.
-
 pub fn pass_time(time: Duration) -> Instant {
     let mut state = thread::current().expect("there is a schedule").execution.lock();
     state.pass_real_time(time);

@@ -7,58 +7,19 @@ use std::time::{Duration, Instant};
 use super::long::{self, Batch, LIVELOCK_COST, POLICY_STEPS};
 use super::outcome::{Deviation, ExecutionOptions, Switch, SwitchKind, WaitTarget};
 use super::policy::{Candidate, Choice, Decision, Policy};
-use super::spin::{self, Pace, SpinDetector};
+use super::spin::{self, Pace};
+use super::task::{Status, Task};
 use super::time::{LONG_STEP, STEP, VirtualTime};
-use crate::detect::Snapshot;
-use crate::event::{Event, EventKind, StackTrace, ThreadInfo};
+use crate::event::{EventKind, ThreadInfo};
 use crate::memory_model::Period;
 use crate::random::mix;
-use crate::sys::{KernelThread, Parker};
+use crate::sys::Parker;
 
 /// By default a thread yields after this many steps in a row.
 const TIME_SLICE: u64 = 2048;
 /// The threads that outlive the first one get this many more steps, and this many deadlines.
 const STEPS_AFTER_THE_END: u64 = 100_000;
 const DEADLINES_AFTER_THE_END: u32 = 16;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Status {
-    Runnable,
-    Blocked {
-        wanted: WaitTarget,
-        deadline: Option<Instant>,
-    },
-    /// It lost the turn in code that the scheduler cannot see, and may be running.
-    Outside,
-    Finished,
-}
-
-pub(super) struct Task {
-    pub info: ThreadInfo,
-    pub parker: Arc<Parker>,
-    pub kernel: Option<KernelThread>,
-    pub status: Status,
-    /// What it is about to do, or is doing.
-    pub event: Event,
-    pub stack_trace: StackTrace,
-    /// It waits, with the turn, for a lock that a thread outside the schedule holds.
-    pub waits_externally: bool,
-    /// It is parked inside the scheduler, so the watchdog must not take the turn from it.
-    pub awaits_turn: bool,
-    /// It waits for input that no thread of the schedule will give.
-    pub is_starved_of_input: bool,
-    pub final_snapshot: Option<Snapshot>,
-    decisions: u32,
-    runnable_since: u64,
-    spin_detector: SpinDetector,
-}
-
-impl Task {
-    /// For a thread that cannot say where it is, or which locks it holds.
-    pub fn last_seen(&self) -> Snapshot {
-        Snapshot { thread: self.info.clone(), stack_trace: self.stack_trace, locks: Vec::new() }
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Phase {
@@ -142,23 +103,8 @@ impl State {
     }
 
     pub fn add_task(&mut self, info: ThreadInfo, parker: Arc<Parker>) -> usize {
-        let stack_trace = info.origin.spawned;
         self.live.push(self.tasks.len());
-        self.tasks.push(Task {
-            info,
-            parker,
-            kernel: None,
-            status: Status::Runnable,
-            event: Event::new(EventKind::Start, stack_trace.site, 0),
-            stack_trace,
-            waits_externally: false,
-            awaits_turn: true,
-            is_starved_of_input: false,
-            final_snapshot: None,
-            decisions: 0,
-            runnable_since: self.steps,
-            spin_detector: SpinDetector::default(),
-        });
+        self.tasks.push(Task::new(info, parker, self.steps));
         self.policy.add_thread();
         self.tasks.len() - 1
     }

@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 
 use super::execution::Execution;
 use super::outcome::{Ending, Outcome, StalledThread};
-use super::state::{Phase, State, Status};
+use super::state::{Phase, State};
+use super::task::Status;
 use super::{deadlock, futex};
 use crate::detect;
 use crate::event::StackTrace;

@@ -12,6 +12,7 @@ pub struct Backoff {
 const LONGEST_SPIN: u32 = 256;
 
 impl Backoff {
+    #[expect(clippy::new_without_default, reason = "it is one of three lengths")]
     pub fn new() -> Backoff {
         Backoff { next: 4, budget: 1024 }
     }

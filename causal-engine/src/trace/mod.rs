@@ -11,7 +11,6 @@ mod notice;
 mod past;
 mod recorder;
 mod sites;
-
 mod tracer;
 mod translate;
 

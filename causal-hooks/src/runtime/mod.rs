@@ -7,7 +7,6 @@ mod callbacks;
 mod calls;
 mod errno;
 mod events;
-
 mod findings;
 mod hidden;
 mod parallel;

@@ -25,7 +25,7 @@ impl Rewriter {
             Expr::Cast(_) => return self.cast(whole),
             Expr::Assign(assignment) => self.assignment(assignment),
             Expr::Binary(binary) if is_compound(binary.op) => {
-                return self.compound_assignment(whole)
+                return self.compound_assignment(whole);
             }
             Expr::Binary(binary) if is_comparison(binary.op) => return self.comparison(whole),
             Expr::Struct(_) => return self.struct_literal(whole),

@@ -36,8 +36,8 @@ pub fn link() {
 }
 
 thread_local! {
-/// While a wrapped allocator frees: the block that it has passed on to `free`, if any yet.
-static PASSED_ON: Cell<Option<*mut c_void>> = const { Cell::new(None) };
+    /// While a wrapped allocator frees: the block that it has passed on to `free`, if any yet.
+    static PASSED_ON: Cell<Option<*mut c_void>> = const { Cell::new(None) };
 }
 
 pub fn with_free_put_off<R>(work: impl FnOnce() -> R) -> R {

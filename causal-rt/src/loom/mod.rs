@@ -20,21 +20,20 @@
 
 pub mod alloc;
 pub mod cell;
+mod exploration;
 pub mod future;
+mod handle;
 pub mod hint;
 pub mod lazy_static;
-pub mod model;
-pub mod sync;
-pub mod thread;
-
-mod exploration;
-mod handle;
 mod leaks;
 mod ledger;
 mod local;
+pub mod model;
 mod slot;
 mod state;
 mod statics;
+pub mod sync;
+pub mod thread;
 
 pub use self::exploration::{MAX_THREADS, explore, skip_branch, stop_exploring};
 #[doc(inline)]

@@ -5,11 +5,9 @@
 use std::process::ExitCode;
 
 use causal_engine::event::Site;
-use causal_engine::harness::{Findings, Options, TestSpec, self};
+use causal_engine::harness::{self, Findings, Options, TestSpec};
 
 use crate::allocator;
-
-
 
 pub use causal_engine::detect::log_message;
 pub use causal_engine::detect::spans::follow_span;

@@ -3,17 +3,15 @@
 
 #![allow(dead_code, reason = "`--cfg loom` and the features each leave some out")]
 
-use std::panic::{AssertUnwindSafe, self};
+use std::panic::{self, AssertUnwindSafe};
 use std::process::ExitCode;
 use std::sync::Once;
 
 use causal_engine::detect::LogMessage;
 use causal_engine::detect::spans::SpanStep;
 use causal_engine::event::Site;
+use causal_engine::harness::exchange::{self, PlainBody, PlainEnd, PlainFinding, PlainOptions};
 use causal_engine::harness::{Findings, Options, TestSpec, process};
-use causal_engine::harness::exchange::{PlainBody, PlainEnd, PlainFinding, PlainOptions, self};
-
-
 
 unsafe extern "Rust" {
     /// Returns whether the caller is to run the test's body.
@@ -28,8 +26,8 @@ unsafe extern "Rust" {
     );
     safe fn __causal_allow_races(body: &mut dyn FnMut());
     safe fn __causal_is_quiet() -> bool;
-safe fn __causal_span(step: SpanStep<'_>);
-safe fn __causal_remark(text: &str, file: &str, line: u32);
+    safe fn __causal_span(step: SpanStep<'_>);
+    safe fn __causal_remark(text: &str, file: &str, line: u32);
 }
 
 pub fn allow_races<R>(body: impl FnOnce() -> R) -> R {
@@ -40,7 +38,6 @@ pub fn allow_races<R>(body: impl FnOnce() -> R) -> R {
     });
     result.expect("the runtime calls it").unwrap_or_else(|payload| panic::resume_unwind(payload))
 }
-
 
 #[doc(hidden)]
 pub fn run_test(spec: &TestSpec, body: fn() -> ExitCode) -> ExitCode {

@@ -4,7 +4,6 @@
 //! leaves the runtime to read DWARF. Here every callback carries its place in a table of sources.
 
 mod access;
-
 mod atomic;
 mod effects;
 mod emitter;
@@ -56,7 +55,11 @@ fn instrument(module: &Module, origin: Origin) {
     let functions: Vec<_> = module
         .functions()
         .filter(|function| function.is_definition() && !function.has_attribute("naked"))
-        .filter(|function| origin != Origin::Support || std_names::is_stds(&function.name()))
+        .filter(|function| match origin {
+            Origin::Support => std_names::is_stds(&function.name()),
+            Origin::Std => !std_names::reads_debug_information(&function.name()),
+            Origin::Libtest | Origin::Fresh(_) => true,
+        })
         .collect();
     let mut sites = SiteTable::new(module);
     for function in functions {

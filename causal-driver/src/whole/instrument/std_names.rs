@@ -7,10 +7,9 @@ use std::collections::BTreeSet;
 use std::sync::Mutex;
 
 use anyhow::{Result, ensure};
-use causal_hooks::abi::Role;
+use causal_hooks::abi::{Role, STD_CRATES};
 
 use crate::whole::llvm::{Scope, Value};
-use causal_hooks::abi::STD_CRATES;
 
 /// What a function of std needs at its entry and its exits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -142,12 +141,19 @@ pub fn role(scope: Scope<'_>) -> Role {
     }
 }
 
+fn is_in(crates: &[&str], symbol: &str) -> bool {
+    let name = format!("{:#}", rustc_demangle::demangle(symbol));
+    name.trim_start_matches('<').split_once("::").is_some_and(|(root, _)| crates.contains(&root))
+}
+
 /// Whether `symbol` is a function of std's, or an instance of one.
 pub fn is_stds(symbol: &str) -> bool {
-    let name = format!("{:#}", rustc_demangle::demangle(symbol));
-    name.trim_start_matches('<')
-        .split_once("::")
-        .is_some_and(|(root, _)| STD_CRATES.contains(&root))
+    is_in(&STD_CRATES, symbol)
+}
+
+/// Whether `symbol`, in std, only reads debug information for a backtrace.
+pub fn reads_debug_information(symbol: &str) -> bool {
+    is_in(&["gimli", "addr2line", "miniz_oxide", "object"], symbol)
 }
 
 #[cfg(test)]

@@ -41,8 +41,8 @@ pub(super) struct AtomicStep<'a> {
     /// Looked up on first use. A location never moves.
     location: Option<NonNull<Location>>,
     found: Option<Box<Found>>,
-    /// The kind of the access, if it was new to the history.
-    recorded: Option<AccessKind>,
+    /// The kind of the access, if it was new to the history and its memory may have been freed.
+    after_free: Option<AccessKind>,
 }
 
 impl AtomicStep<'_> {
@@ -65,7 +65,7 @@ impl AtomicStep<'_> {
             value,
             location: None,
             found: None,
-            recorded: None,
+            after_free: None,
         };
         if !step.thread.may_skip_repeats {
             let (thread, location) = step.parts();
@@ -80,10 +80,10 @@ impl AtomicStep<'_> {
         }
         let result = work(&mut step);
         drop(step.cell);
-        if step.recorded.is_some() && freed::is_marked(target.address()) {
+        if step.after_free.is_some() {
             step.thread.check_freed(
                 &(target.address()..target.address() + target.size()),
-                step.recorded,
+                step.after_free,
                 context,
             );
         }
@@ -212,7 +212,8 @@ impl AtomicStep<'_> {
                 self.found = try_in_full(thread, cell, address / GRANULE * GRANULE, new, context);
             }
             thread.note_access(access, address, target.size());
-            self.recorded = Some(access);
+            // Under the lock: once it is released, a thread that acquires this write may rightly free it.
+            self.after_free = self.after_free.or(freed::is_marked(address).then_some(access));
         }
         thread.last_site = target.site();
         if !thread.may_skip_repeats {

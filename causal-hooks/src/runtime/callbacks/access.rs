@@ -1,21 +1,17 @@
 //! Plain accesses, and the entry points of a `#[global_allocator]`.
 
-use std::cell::Cell;
 use std::ffi::{CStr, c_char};
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
 
-use causal_engine::detect::{self, Unobserved};
+use causal_engine::detect;
 use causal_engine::event::{Site, StackTrace};
 use causal_engine::report::words;
-use causal_engine::{schedule, sys};
+use causal_engine::sys;
 
 use crate::abi::{Activation, SiteRecord};
 use crate::protocol::Event;
 use crate::runtime::calls::enter;
-use crate::runtime::events;
-use crate::runtime::hidden;
 use crate::runtime::system::heap;
+use crate::runtime::{events, hidden};
 
 macro_rules! sized {
     ($($name:ident: $access:ident $size:literal,)*) => {$(

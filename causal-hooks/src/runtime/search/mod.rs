@@ -11,7 +11,6 @@
 mod child;
 mod heap;
 mod runner;
-
 mod wire;
 pub mod worker;
 mod worker_process;

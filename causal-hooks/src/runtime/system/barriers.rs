@@ -54,8 +54,10 @@ fn depart(event: Event) {
 
 interpose! {
     fn pthread_barrier_wait(barrier: *mut libc::pthread_barrier_t) -> c_int {
-        // SAFETY: the program's own call. glibc's third word is the size of a round.
-        let (size, real) = unsafe { (barrier.cast::<u32>().add(2).read().max(1) as usize, || libc::pthread_barrier_wait(barrier)) };
+        // SAFETY: glibc's third word is the size of a round.
+        let size = unsafe { barrier.cast::<u32>().add(2).read().max(1) as usize };
+        // SAFETY: the program's own call.
+        let real = || unsafe { libc::pthread_barrier_wait(barrier) };
         at_call_site(|site| {
             let event = Event::new(EventKind::Barrier, site, barrier.addr());
             schedule::point(event);
@@ -63,9 +65,13 @@ interpose! {
             let is_open = || BARRIERS.get(&event.object).is_none_or(|it| it.arrivals >= end);
             let role = match schedule::is_scheduled() {
                 false => {
-let _blocked = (!process::may_share_locks()).then(|| Blocked::begin(event, WaitTarget::Object));
-real() }
-true if process::may_share_locks() && process::has_children() => schedule::outside(event, real),
+                    let is_private = !process::may_share_locks();
+                    let _blocked = is_private.then(|| Blocked::begin(event, WaitTarget::Object));
+                    real()
+                }
+                true if process::may_share_locks() && process::has_children() => {
+                    schedule::outside(event, real)
+                }
                 true if is_open() => {
                     schedule::wake(event.object, Count::All);
                     libc::PTHREAD_BARRIER_SERIAL_THREAD

@@ -9,9 +9,8 @@ use causal_engine::event::Site;
 
 use super::threads::wait_for_exiting_thread;
 use crate::runtime::calls::{self, at_call_site};
-use crate::runtime::hidden;
 use crate::runtime::source::blocks;
-use crate::runtime::{errno, events};
+use crate::runtime::{errno, events, hidden};
 
 /// Hidden code may have freed the block unseen, so its history is cleared here too.
 #[inline]
@@ -26,8 +25,8 @@ pub fn allocated(address: usize, size: usize, site: Site) {
 }
 
 thread_local! {
-/// Whether the program's own allocator has been given a block and has not called `free` since.
-static AWAITS_FREE: Cell<bool> = const { Cell::new(false) };
+    /// Whether the program's own allocator has been given a block and has not called `free` since.
+    static AWAITS_FREE: Cell<bool> = const { Cell::new(false) };
 }
 
 /// The program's own allocator is about to free a block. If it ends in `free`, that quarantines it.

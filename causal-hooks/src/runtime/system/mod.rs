@@ -37,11 +37,11 @@ pub mod event_sets;
 mod foreign_memory;
 pub mod getrandom;
 pub mod heap;
+mod joins;
 mod kernel;
 mod libc_memory;
 mod locks;
 pub mod membarrier;
-
 pub mod process;
 mod spawn;
 pub mod threads;

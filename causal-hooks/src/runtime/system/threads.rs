@@ -1,18 +1,17 @@
-//! How a program's threads start, end and are joined.
+//! How a program's threads start and end.
 
 use std::collections::BTreeMap;
 use std::ffi::{CStr, c_char, c_int, c_void};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI32};
 use std::sync::{Arc, Mutex, OnceLock};
-use std::time::Instant;
 
 use causal_engine::event::{Event, EventKind};
 use causal_engine::harness::{Exit, Launch, ThreadExitGuard};
 use causal_engine::{detect, schedule, sys};
 use libc::{pthread_attr_t, pthread_key_t, pthread_t};
 
-use super::{process, time};
+use super::process;
 use crate::runtime::calls::{self, at_call_site};
 use crate::runtime::{events, role};
 
@@ -22,7 +21,7 @@ const YIELDS_TO_THE_PARENT: u32 = 100;
 
 type Routine = extern "C" fn(*mut c_void) -> *mut c_void;
 
-static JOINABLE: Mutex<BTreeMap<pthread_t, Arc<Exit>>> = Mutex::new(BTreeMap::new());
+pub static JOINABLE: Mutex<BTreeMap<pthread_t, Arc<Exit>>> = Mutex::new(BTreeMap::new());
 /// The last thread to leave a schedule, until it is known to be gone.
 static EXITING: AtomicI32 = AtomicI32::new(0);
 
@@ -49,62 +48,10 @@ interpose! {
         unsafe { create(handle, attributes, routine, argument) }
     }
 
-    fn pthread_join(handle: pthread_t, result: *mut *mut c_void) -> c_int {
-        // SAFETY: as above.
-        unsafe { join(handle, result) }
-    }
-
-    fn pthread_tryjoin_np(handle: pthread_t, result: *mut *mut c_void) -> c_int {
-        // SAFETY: as above.
-        unsafe {
-            let real = || libc::pthread_tryjoin_np(handle, result);
-            join_by((handle, result), || Some(schedule::now()), libc::EBUSY, real)
-        }
-    }
-
-    fn pthread_timedjoin_np(
-        handle: pthread_t, result: *mut *mut c_void, until: *const libc::timespec
-    ) -> c_int {
-        // SAFETY: as above.
-        unsafe {
-            let real = || libc::pthread_timedjoin_np(handle, result, until);
-            let deadline = || time::deadline(libc::CLOCK_REALTIME, until);
-            join_by((handle, result), deadline, libc::ETIMEDOUT, real)
-        }
-    }
-
-    fn pthread_clockjoin_np(
-        handle: pthread_t, result: *mut *mut c_void, clock: c_int, until: *const libc::timespec
-    ) -> c_int {
-        // SAFETY: as above.
-        unsafe {
-            let real = || pthread_clockjoin_np(handle, result, clock, until);
-            join_by((handle, result), || time::deadline(clock, until), libc::ETIMEDOUT, real)
-        }
-    }
-
     // C11's routine returns an `int`, which comes back in the same register.
     fn thrd_create(handle: *mut pthread_t, routine: Routine, argument: *mut c_void) -> c_int {
         // SAFETY: as above.
         c11_status(unsafe { create(handle, std::ptr::null(), routine, argument) })
-    }
-
-    fn thrd_join(handle: pthread_t, result: *mut c_int) -> c_int {
-        let mut word = std::ptr::null_mut();
-        // SAFETY: as above.
-        unsafe {
-            let error = join(handle, &mut word);
-            if error == 0 && !result.is_null() {
-                *result = word.addr() as c_int;
-            }
-            c11_status(error)
-        }
-    }
-
-    fn pthread_detach(handle: pthread_t) -> c_int {
-        withdraw(handle);
-        // SAFETY: the program's own call.
-        unsafe { libc::pthread_detach(handle) }
     }
 
     fn pthread_setname_np(handle: pthread_t, name: *const c_char) -> c_int {
@@ -116,15 +63,6 @@ interpose! {
             libc::pthread_setname_np(handle, name)
         }
     }
-}
-
-unsafe extern "C" {
-    fn pthread_clockjoin_np(
-        handle: pthread_t,
-        result: *mut *mut c_void,
-        clock: c_int,
-        until: *const libc::timespec,
-    ) -> c_int;
 }
 
 /// The value of `<threads.h>` for an error's number.
@@ -182,41 +120,6 @@ unsafe fn create(
     error
 }
 
-/// # Safety
-/// As for `pthread_join`, here and below.
-unsafe fn join(handle: pthread_t, result: *mut *mut c_void) -> c_int {
-    // SAFETY: the program's own call.
-    let (mut error, join) = (None, || unsafe { libc::pthread_join(handle, result) });
-    // SAFETY: it only names the caller.
-    let is_self = handle == unsafe { libc::pthread_self() };
-    if let Some(exit) = withdraw(handle).filter(|_| !is_self) {
-        at_call_site(|site| exit.join(site, || error = Some(join())));
-        wait_for_exiting_thread();
-    }
-    error.unwrap_or_else(join)
-}
-
-/// A join that gives up with the error `late`.
-unsafe fn join_by(
-    (handle, result): (pthread_t, *mut *mut c_void),
-    deadline: impl FnOnce() -> Option<Instant>,
-    late: c_int,
-    real: impl FnOnce() -> c_int,
-) -> c_int {
-    let exit = (!detect::is_busy()).then(|| sys::lock(&JOINABLE).get(&handle).cloned()).flatten();
-    let Some(exit) = exit else { return real() };
-    if schedule::is_scheduled() {
-        let has_ended = at_call_site(|site| exit.wait_until(deadline(), site));
-        // SAFETY: the caller's promise.
-        return if has_ended { unsafe { join(handle, result) } } else { late };
-    }
-    let error = real();
-    if error == 0 {
-        at_call_site(|site| exit.join(site, || ()));
-    }
-    error
-}
-
 /// Starts a thread that the engine does not see.
 ///
 /// # Safety
@@ -236,10 +139,6 @@ unsafe fn create_unchecked(
     let start = Box::into_raw(Box::new((routine, argument)));
     // SAFETY: the caller vouches for the rest.
     unsafe { libc::pthread_create(handle, attributes, run, start.cast()) }
-}
-
-fn withdraw(handle: pthread_t) -> Option<Arc<Exit>> {
-    (!detect::is_busy()).then(|| sys::lock(&JOINABLE).remove(&handle))?
 }
 
 extern "C" fn run(start: *mut c_void) -> *mut c_void {

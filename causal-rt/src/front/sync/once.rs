@@ -67,7 +67,7 @@ impl Drop for ExecutionResult<'_> {
 impl Once {
     /// Like [`std::sync::Once::new`].
     #[must_use]
-    #[expect(clippy::new_without_default, reason = "std has none")]
+    #[allow(clippy::new_without_default, reason = "std has none")]
     pub const fn new() -> Once {
         let attempts = Attempts { running: None, is_poisoned: false, time: AsyncSet::new() };
         Once { completion: OnceLock::new(), attempts: Monitor::new(attempts) }

@@ -50,7 +50,7 @@ impl<T> Drop for Packet<T> {
 
 impl Builder {
     /// Like [`std::thread::Builder::new`].
-    #[expect(clippy::new_without_default, reason = "std has none")]
+    #[allow(clippy::new_without_default, reason = "std has none")]
     pub fn new() -> Builder {
         Builder { inner: thread::Builder::new(), name: None }
     }

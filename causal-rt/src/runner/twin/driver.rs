@@ -19,17 +19,24 @@ pub enum NoTwin {
 /// The first caller waits for the build, whose progress goes to the real standard error.
 pub fn twin() -> &'static Result<Twin, NoTwin> {
     static TWIN: LazyLock<Result<Twin, NoTwin>> = LazyLock::new(|| {
-        let unsupported = || NoTwin::Unsupported(option_env!("CAUSAL_UNSUPPORTED").unwrap_or_default().into());
+        let unsupported =
+            || NoTwin::Unsupported(option_env!("CAUSAL_UNSUPPORTED").unwrap_or_default().into());
         let driver = option_env!("CAUSAL_DRIVER").ok_or_else(unsupported)?;
         let output = Command::new(driver).stderr(Stdio::inherit()).output();
-        let output = output.map_err(|error| NoTwin::Failed(format!("cannot run {driver}: {error}")))?;
+        let output =
+            output.map_err(|error| NoTwin::Failed(format!("cannot run {driver}: {error}")))?;
         let answer = String::from_utf8_lossy(&output.stdout);
         let (word, rest) = answer.split_once('\n').unwrap_or_default();
         match (word, rest.split_once('\n')) {
-            ("built", Some((path, command))) => Ok(Twin { path: path.into(), command: command.into() }),
+            ("built", Some((path, command))) => {
+                Ok(Twin { path: path.into(), command: command.into() })
+            }
             ("unsupported", _) => Err(NoTwin::Unsupported(rest.into())),
             ("failed", _) => Err(NoTwin::Failed(rest.into())),
-            _ => Err(NoTwin::Failed(format!("its driver ended without an answer ({})", output.status))),
+            _ => Err(NoTwin::Failed(format!(
+                "its driver ended without an answer ({})",
+                output.status
+            ))),
         }
     });
     &TWIN

@@ -13,17 +13,14 @@ use std::panic;
 use std::process::ExitCode;
 use std::sync::Once;
 
-use causal_engine::sys;
 use causal_engine::event::Site;
-use causal_engine::harness::{Fault, Findings, Options, TestSpec, error_report, self};
+use causal_engine::harness::{self, Fault, Findings, Options, TestSpec, error_report};
+use causal_engine::sys;
 
 use self::driver::NoTwin;
 
-
-
 pub use causal_engine::detect::spans::follow_span;
 pub use causal_engine::detect::{allow_races, log_message};
-
 
 #[doc(hidden)]
 pub fn run_test(spec: &TestSpec, body: fn() -> ExitCode) -> ExitCode {
@@ -33,14 +30,17 @@ pub fn run_test(spec: &TestSpec, body: fn() -> ExitCode) -> ExitCode {
         Err(NoTwin::Unsupported(cause)) => {
             warn_of_no_check(cause);
             // Its body might hang, and would not panic as the test expects.
-            let awaited = spec.should_panic.filter(|text| Fault::ALL.iter().any(|it| it.is_named_by(text)));
+            let awaited =
+                spec.should_panic.filter(|text| Fault::ALL.iter().any(|it| it.is_named_by(text)));
             return awaited.map_or_else(body, |text| panic::resume_unwind(Box::new(text)));
         }
     };
     match (ended, spec.should_panic) {
         (Ok(true), None) | (Ok(false), Some(_)) => ExitCode::SUCCESS,
         (Ok(_), text) => panic::resume_unwind(Box::new(text.unwrap_or("the checked test failed"))),
-        (Err(cause), _) => spec.fail(&error_report(format!("Causal cannot check `{}`: {cause}", spec.path())).for_stderr()),
+        (Err(cause), _) => spec.fail(
+            &error_report(format!("Causal cannot check `{}`: {cause}", spec.path())).for_stderr(),
+        ),
     }
 }
 
@@ -61,7 +61,9 @@ pub fn check(_: Options, site: Site, body: impl FnMut() + Send) -> Result<Findin
     }
     match driver::twin() {
         Err(NoTwin::Unsupported(cause)) => warn_of_no_check(cause),
-        Err(NoTwin::Failed(cause)) => return Err(format!("Causal cannot check this program: {cause}")),
+        Err(NoTwin::Failed(cause)) => {
+            return Err(format!("Causal cannot check this program: {cause}"));
+        }
         Ok(twin) => return Err(format!("Causal cannot run {}", twin.path.display())),
     }
     harness::check(Options::default(), site, body)
@@ -69,5 +71,9 @@ pub fn check(_: Options, site: Site, body: impl FnMut() + Send) -> Result<Findin
 
 fn warn_of_no_check(cause: &str) {
     static ONCE: Once = Once::new();
-    ONCE.call_once(|| sys::say(&format!("warning: these tests run, but are not checked for data races: {cause}\n")));
+    ONCE.call_once(|| {
+        sys::say(&format!(
+            "warning: these tests run, but are not checked for data races: {cause}\n"
+        ))
+    });
 }

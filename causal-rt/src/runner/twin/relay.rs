@@ -7,10 +7,6 @@ use causal_engine::harness::exchange::{COMMAND_VARIABLE, TWIN_VARIABLE};
 
 use super::driver::Twin;
 
-
-
-
-
 impl Twin {
     fn command(&self, output: &str) -> Command {
         let mut command = Command::new(&self.path);
@@ -26,12 +22,25 @@ pub fn run_test(twin: &Twin, test: &str) -> Result<bool, String> {
     let is_captured = !env::args_os().any(|word| word == "--nocapture" || word == "--no-capture");
     let is_ignored = env::args_os().any(|word| word == "--ignored" || word == "--include-ignored");
     let mut command = twin.command(&inheritable_stdout().to_string());
-    command.args(["--exact", "--show-output", "--test-threads=1", "--format=pretty", "--color=never"]);
-    command.args((!is_captured).then_some("--nocapture")).args(is_ignored.then_some("--include-ignored"));
-    let ended = command.args(["--", test]).output().map_err(|error| format!("cannot run {}: {error}", twin.path.display()))?;
+    command.args([
+        "--exact",
+        "--show-output",
+        "--test-threads=1",
+        "--format=pretty",
+        "--color=never",
+    ]);
+    command
+        .args((!is_captured).then_some("--nocapture"))
+        .args(is_ignored.then_some("--include-ignored"));
+    let ended = command
+        .args(["--", test])
+        .output()
+        .map_err(|error| format!("cannot run {}: {error}", twin.path.display()))?;
 
     let text = String::from_utf8_lossy(&ended.stdout);
-    let (sections, result) = text.rsplit_once("\ntest result: ").ok_or_else(|| format!("it ended its process ({})", ended.status))?;
+    let (sections, result) = text
+        .rsplit_once("\ntest result: ")
+        .ok_or_else(|| format!("it ended its process ({})", ended.status))?;
     if let Some((_, captured)) = sections.split_once(&format!("\n---- {test} stdout ----\n")) {
         let list = if result.starts_with("ok") { "\n\nsuccesses:\n" } else { "\n\nfailures:\n" };
         print!("{}", captured.rsplit_once(list).map_or(captured, |(captured, _)| captured));
@@ -44,10 +53,12 @@ pub fn run_test(twin: &Twin, test: &str) -> Result<bool, String> {
 
 /// The twin's own standard output is a pipe for libtest's text. The test writes to this one.
 fn inheritable_stdout() -> i32 {
-    static DESCRIPTOR: std::sync::LazyLock<i32> = std::sync::LazyLock::new(|| cfg_select! {
-        // SAFETY: it only makes a new descriptor.
-        unix => unsafe { libc::dup(libc::STDOUT_FILENO) },
-        _ => -1,
+    static DESCRIPTOR: std::sync::LazyLock<i32> = std::sync::LazyLock::new(|| {
+        cfg_select! {
+            // SAFETY: it only makes a new descriptor.
+            unix => unsafe { libc::dup(libc::STDOUT_FILENO) },
+            _ => -1,
+        }
     });
     *DESCRIPTOR
 }
@@ -56,7 +67,9 @@ fn inheritable_stdout() -> i32 {
 #[cfg(all(target_arch = "x86_64", target_os = "linux", not(miri)))]
 pub extern "C" fn replace_process() {
     use std::os::unix::process::CommandExt;
-    if env::args_os().all(|word| word != "--list") && let Ok(twin) = super::driver::twin() {
+    if env::args_os().all(|word| word != "--list")
+        && let Ok(twin) = super::driver::twin()
+    {
         _ = twin.command("").args(env::args_os().skip(1)).exec();
     }
 }

@@ -1,0 +1,68 @@
+//! What the scheduler knows of one thread.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::outcome::WaitTarget;
+use super::spin::SpinDetector;
+use crate::detect::Snapshot;
+use crate::event::{Event, EventKind, StackTrace, ThreadInfo};
+use crate::sys::{KernelThread, Parker};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Status {
+    Runnable,
+    Blocked {
+        wanted: WaitTarget,
+        deadline: Option<Instant>,
+    },
+    /// It lost the turn in code that the scheduler cannot see, and may be running.
+    Outside,
+    Finished,
+}
+
+pub(super) struct Task {
+    pub info: ThreadInfo,
+    pub parker: Arc<Parker>,
+    pub kernel: Option<KernelThread>,
+    pub status: Status,
+    /// What it is about to do, or is doing.
+    pub event: Event,
+    pub stack_trace: StackTrace,
+    /// It waits, with the turn, for a lock that a thread outside the schedule holds.
+    pub waits_externally: bool,
+    /// It is parked inside the scheduler, so the watchdog must not take the turn from it.
+    pub awaits_turn: bool,
+    /// It waits for input that no thread of the schedule will give.
+    pub is_starved_of_input: bool,
+    pub final_snapshot: Option<Snapshot>,
+    pub decisions: u32,
+    pub runnable_since: u64,
+    pub spin_detector: SpinDetector,
+}
+
+impl Task {
+    pub fn new(info: ThreadInfo, parker: Arc<Parker>, step: u64) -> Task {
+        let stack_trace = info.origin.spawned;
+        Task {
+            info,
+            parker,
+            kernel: None,
+            status: Status::Runnable,
+            event: Event::new(EventKind::Start, stack_trace.site, 0),
+            stack_trace,
+            waits_externally: false,
+            awaits_turn: true,
+            is_starved_of_input: false,
+            final_snapshot: None,
+            decisions: 0,
+            runnable_since: step,
+            spin_detector: SpinDetector::default(),
+        }
+    }
+
+    /// For a thread that cannot say where it is, or which locks it holds.
+    pub fn last_seen(&self) -> Snapshot {
+        Snapshot { thread: self.info.clone(), stack_trace: self.stack_trace, locks: Vec::new() }
+    }
+}

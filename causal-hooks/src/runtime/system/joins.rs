@@ -1,0 +1,115 @@
+//! How a program's threads are joined.
+
+use std::ffi::{c_int, c_void};
+use std::sync::Arc;
+use std::time::Instant;
+
+use causal_engine::harness::Exit;
+use causal_engine::{detect, schedule, sys};
+use libc::pthread_t;
+
+use super::threads::{JOINABLE, c11_status, wait_for_exiting_thread};
+use super::time;
+use crate::runtime::calls::at_call_site;
+
+interpose! {
+    fn pthread_join(handle: pthread_t, result: *mut *mut c_void) -> c_int {
+        // SAFETY: the program's own call.
+        unsafe { join(handle, result) }
+    }
+
+    fn pthread_tryjoin_np(handle: pthread_t, result: *mut *mut c_void) -> c_int {
+        // SAFETY: the program's own call.
+        unsafe {
+            let real = || libc::pthread_tryjoin_np(handle, result);
+            join_by((handle, result), || Some(schedule::now()), libc::EBUSY, real)
+        }
+    }
+
+    fn pthread_timedjoin_np(
+        handle: pthread_t, result: *mut *mut c_void, until: *const libc::timespec
+    ) -> c_int {
+        // SAFETY: the program's own call.
+        unsafe {
+            let real = || libc::pthread_timedjoin_np(handle, result, until);
+            let deadline = || time::deadline(libc::CLOCK_REALTIME, until);
+            join_by((handle, result), deadline, libc::ETIMEDOUT, real)
+        }
+    }
+
+    fn pthread_clockjoin_np(
+        handle: pthread_t, result: *mut *mut c_void, clock: c_int, until: *const libc::timespec
+    ) -> c_int {
+        // SAFETY: the program's own call.
+        unsafe {
+            let real = || pthread_clockjoin_np(handle, result, clock, until);
+            join_by((handle, result), || time::deadline(clock, until), libc::ETIMEDOUT, real)
+        }
+    }
+
+    fn thrd_join(handle: pthread_t, result: *mut c_int) -> c_int {
+        let mut word = std::ptr::null_mut();
+        // SAFETY: the program's own call.
+        unsafe {
+            let error = join(handle, &mut word);
+            if error == 0 && !result.is_null() {
+                *result = word.addr() as c_int;
+            }
+            c11_status(error)
+        }
+    }
+
+    fn pthread_detach(handle: pthread_t) -> c_int {
+        withdraw(handle);
+        // SAFETY: the program's own call.
+        unsafe { libc::pthread_detach(handle) }
+    }
+}
+
+unsafe extern "C" {
+    fn pthread_clockjoin_np(
+        handle: pthread_t,
+        result: *mut *mut c_void,
+        clock: c_int,
+        until: *const libc::timespec,
+    ) -> c_int;
+}
+
+/// # Safety
+/// As for `pthread_join`, here and below.
+unsafe fn join(handle: pthread_t, result: *mut *mut c_void) -> c_int {
+    // SAFETY: the program's own call.
+    let (mut error, join) = (None, || unsafe { libc::pthread_join(handle, result) });
+    // SAFETY: it only names the caller.
+    let is_self = handle == unsafe { libc::pthread_self() };
+    if let Some(exit) = withdraw(handle).filter(|_| !is_self) {
+        at_call_site(|site| exit.join(site, || error = Some(join())));
+        wait_for_exiting_thread();
+    }
+    error.unwrap_or_else(join)
+}
+
+/// A join that gives up with the error `late`.
+unsafe fn join_by(
+    (handle, result): (pthread_t, *mut *mut c_void),
+    deadline: impl FnOnce() -> Option<Instant>,
+    late: c_int,
+    real: impl FnOnce() -> c_int,
+) -> c_int {
+    let exit = (!detect::is_busy()).then(|| sys::lock(&JOINABLE).get(&handle).cloned()).flatten();
+    let Some(exit) = exit else { return real() };
+    if schedule::is_scheduled() {
+        let has_ended = at_call_site(|site| exit.wait_until(deadline(), site));
+        // SAFETY: the caller's promise.
+        return if has_ended { unsafe { join(handle, result) } } else { late };
+    }
+    let error = real();
+    if error == 0 {
+        at_call_site(|site| exit.join(site, || ()));
+    }
+    error
+}
+
+fn withdraw(handle: pthread_t) -> Option<Arc<Exit>> {
+    (!detect::is_busy()).then(|| sys::lock(&JOINABLE).remove(&handle))?
+}
