@@ -51,6 +51,8 @@ pub(super) struct Thread {
     pub pending_acquire: Message,
     /// Its time and `pending_acquire` at `begin_private_order`.
     pub before_call: (VectorTime, Message),
+    /// How many atomic reads it has made since its last atomic write.
+    pub reads_in_a_row: u32,
     pub locks: Stack<HeldLock>,
     /// The spans that it is in, each with the address under which it is listed in `locks`.
     pub spans: Vec<(SpanKey, usize)>,
@@ -86,6 +88,7 @@ impl Thread {
             release_fence: Message::new(),
             pending_acquire: Message::new(),
             before_call: Default::default(),
+            reads_in_a_row: 0,
             locks: Stack::new(),
             spans: Vec::new(),
             edges: RecentEdges::default(),
@@ -98,6 +101,18 @@ impl Thread {
     #[inline(always)]
     pub fn is_checked(&self) -> bool {
         self.member.is_some() && self.allowances == 0
+    }
+
+    /// Counts an atomic read. A thread that only reads may be waiting for one that needs its core, or
+    /// may just be a reader, so it yields ever less often. Call with no cell locked.
+    #[inline(always)]
+    pub fn yield_if_spinning(&mut self) {
+        const FIRST_YIELD: u32 = 128;
+        self.reads_in_a_row = self.reads_in_a_row.wrapping_add(1);
+        let reads = self.reads_in_a_row;
+        if reads.is_multiple_of(FIRST_YIELD) && reads.count_ones() <= 2 && self.may_skip_repeats {
+            std::thread::yield_now();
+        }
     }
 
     /// Its test, if memory is weak there.

@@ -10,7 +10,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::spin;
+use super::spin::{self, Pace};
 use crate::event::EventKind;
 use crate::random::mix;
 
@@ -23,7 +23,9 @@ pub const SWITCH_COST: u64 = 64;
 /// The most steps in a row that take no lock.
 const UNLOCKED_STEPS: u32 = 512;
 /// A thread that has only read for this many steps may be waiting, and yields.
-const READS_BEFORE_YIELD: u32 = 64;
+const READS_BEFORE_YIELD: u32 = 32;
+/// The same for one that also writes, but makes no progress.
+const STEPS_BEFORE_YIELD: u32 = 96;
 
 /// The length of a turn. It varies from one schedule and turn to the next, and replays.
 pub fn time_slice(fingerprint: u64) -> u64 {
@@ -58,14 +60,15 @@ impl SeenStores {
 pub struct UnlockedSteps {
     steps: Cell<u32>,
     reads_in_a_row: Cell<u32>,
+    since_progress: Cell<u32>,
     has_progressed: Cell<bool>,
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Batch {
     pub steps: u64,
     pub has_progressed: bool,
-    pub is_polling: bool,
+    pub pace: Pace,
 }
 
 impl UnlockedSteps {
@@ -74,31 +77,43 @@ impl UnlockedSteps {
     pub fn admit(&self, kind: EventKind) -> bool {
         use EventKind::{Clock, Send, Spawn, Yield};
         self.reads_in_a_row.update(|reads| if spin::is_read_only(kind) { reads + 1 } else { 0 });
+        self.since_progress.update(|steps| steps + 1);
         if matches!(kind, Send | Spawn) {
-            self.has_progressed.set(true);
+            self.note_progress();
         }
         let is_admitted = !matches!(kind, Yield | Clock | Spawn)
             && self.steps.get() < UNLOCKED_STEPS
-            && self.reads_in_a_row.get() < READS_BEFORE_YIELD;
+            && self.pace() == Pace::Working;
         self.steps.update(|steps| steps + u32::from(is_admitted));
         is_admitted
     }
 
     pub fn note_store(&self, seen: &SeenStores, address: usize, value: u64) {
-        if !self.has_progressed.get() {
-            self.has_progressed.set(seen.insert(mix(mix(0, address as u64), value)));
+        if seen.insert(mix(mix(0, address as u64), value)) {
+            self.note_progress();
         }
     }
 
     pub fn take(&self) -> Batch {
-        let is_polling = self.reads_in_a_row.get() >= READS_BEFORE_YIELD;
-        if is_polling {
+        let pace = self.pace();
+        if pace != Pace::Working {
             self.reads_in_a_row.set(0);
+            self.since_progress.set(0);
         }
-        Batch {
-            steps: self.steps.take().into(),
-            has_progressed: self.has_progressed.take(),
-            is_polling,
+        Batch { steps: self.steps.take().into(), has_progressed: self.has_progressed.take(), pace }
+    }
+
+    fn note_progress(&self) {
+        self.since_progress.set(0);
+        self.has_progressed.set(true);
+    }
+
+    #[inline]
+    fn pace(&self) -> Pace {
+        match (self.reads_in_a_row.get(), self.since_progress.get()) {
+            (READS_BEFORE_YIELD.., _) => Pace::Polling,
+            (_, STEPS_BEFORE_YIELD..) => Pace::Yielding,
+            _ => Pace::Working,
         }
     }
 }

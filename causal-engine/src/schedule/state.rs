@@ -171,9 +171,8 @@ impl State {
         let is_long = self.is_long();
         let Task { event, spin_detector, .. } = &mut self.tasks[task];
         let pace = match (is_long, event.kind) {
-            (true, _) if batch.is_polling => Pace::Polling,
             (false, _) | (true, EventKind::Yield | EventKind::Clock) => spin_detector.pace(event),
-            (true, _) => Pace::Working,
+            (true, _) => batch.pace,
         };
         let (kind, steps) = (event.kind, 1 + batch.steps);
         self.steps += steps;

@@ -34,7 +34,10 @@ fn acquires_nothing_new(target: Target, cell: &Cell, ordering: Ordering) -> bool
     let acquired = with_known_thread(
         #[inline(always)]
         |thread| match thread.may_skip_repeats & thread.uses_fast_path {
-            true => thread.atomic_cache.acquired(target.address(), version),
+            true => {
+                thread.yield_if_spinning();
+                thread.atomic_cache.acquired(target.address(), version)
+            }
             false => None,
         },
     );

@@ -80,6 +80,7 @@ impl AtomicStep<'_> {
         }
         let result = work(&mut step);
         drop(step.cell);
+        step.thread.yield_if_spinning();
         if step.after_free.is_some() {
             step.thread.check_freed(
                 &(target.address()..target.address() + target.size()),
@@ -132,6 +133,7 @@ impl AtomicStep<'_> {
     /// `kind` tells a store from a read-modify-write.
     #[inline(always)]
     pub fn write(&mut self, kind: EventKind, ordering: Ordering, value: u64) {
+        self.thread.reads_in_a_row = 0;
         let continues = matches!(kind, EventKind::Update);
         let acquired = !continues || self.read_from(kind, ordering, 0);
         let address = self.target.address();

@@ -1,21 +1,27 @@
-//! `CAUSAL_LOG`: the engine's events, filtered and printed by tracing-subscriber.
+//! `CAUSAL_LOG`: the engine's events, filtered by tracing-subscriber and printed in its format.
 //!
-//! The subscriber is called directly. A `Dispatch`, even a scoped one, would change what tracing
-//! caches for the whole process, and so what the user's own subscriber or logger is sent.
+//! Its formatter is not used: that needs `thread_local`, which would pin that crate's version for users.
 
 mod output;
-mod targets;
 
 use std::sync::{Arc, Once};
 
-use tracing_core::field::{Value, debug, display};
-use tracing_core::{Event, Metadata};
+use tracing_core::Level as Verbosity;
 use tracing_subscriber::filter::Targets;
 
 use super::kinds::{self, Family};
 use crate::detect::Observed;
 use crate::report::{Level, Place, RaceReport, Report, Section};
 use crate::sys;
+
+type Target = (&'static str, Verbosity);
+
+const RACE: Target = ("causal::race", Verbosity::WARN);
+const RUN: Target = ("causal::run", Verbosity::INFO);
+const THREAD: Target = ("causal::thread", Verbosity::DEBUG);
+const SYNC: Target = ("causal::sync", Verbosity::DEBUG);
+const ATOMIC: Target = ("causal::atomic", Verbosity::DEBUG);
+const MEMORY: Target = ("causal::memory", Verbosity::TRACE);
 
 #[derive(Clone, Debug)]
 pub struct Log(Arc<Targets>);
@@ -38,7 +44,7 @@ impl Log {
 
     fn warn_if_aimed_elsewhere(&self) {
         static ONCE: Once = Once::new();
-        let names = targets::ALL.map(Metadata::target);
+        let names = [RACE, RUN, THREAD, SYNC, ATOMIC, MEMORY].map(|target| target.0);
         let is_ours = |(target, _): (&str, _)| names.iter().any(|name| name.starts_with(target));
         if self.0.default_level().is_none() && !self.0.iter().any(is_ours) {
             let section =
@@ -48,20 +54,19 @@ impl Log {
         }
     }
 
-    fn wants(&self, target: &Metadata<'_>) -> bool {
-        self.0.would_enable(target.target(), target.level())
+    fn wants(&self, (name, level): Target) -> bool {
+        self.0.would_enable(name, &level)
     }
 
     pub fn run(&self, test: &str, message: &str) {
-        if self.wants(&targets::RUN) {
-            output::run(|| emit(&targets::RUN, message, test, [None; 5]));
+        if self.wants(RUN) {
+            emit(RUN, message, test, "");
         }
     }
 
     pub fn race(&self, test: &str, report: &RaceReport) {
-        if self.wants(&targets::RACE) {
-            let summary = report.summary();
-            output::run(|| emit(&targets::RACE, &summary, test, [None; 5]));
+        if self.wants(RACE) {
+            emit(RACE, &report.summary(), test, "");
         }
     }
 
@@ -69,36 +74,27 @@ impl Log {
         let (event, thread) = (observed.event, observed.thread.number);
         let Some((name, Some(family))) = kinds::describe(event.kind) else { return };
         let target = match family {
-            Family::Thread => &targets::THREAD,
-            Family::Sync => &targets::SYNC,
-            Family::Atomic => &targets::ATOMIC,
-            Family::Memory => &targets::MEMORY,
+            Family::Thread => THREAD,
+            Family::Sync => SYNC,
+            Family::Atomic => ATOMIC,
+            Family::Memory => MEMORY,
         };
         if !self.wants(target) {
             return;
         }
-        let place = Place::of(observed.stack_trace);
-        output::run(|| {
-            let object = (event.object != 0).then(|| display(format!("{:#x}", event.object)));
-            let size = Some(event.size).filter(|size| *size != 0);
-            let (ordering, place) = (event.ordering.map(debug), place.as_ref().map(display));
-            let details: [&dyn Value; 5] = [&thread, &object, &size, &ordering, &place];
-            emit(target, name, test, details.map(Some));
-        });
+        let details = [
+            Some(format!(" thread={thread}")),
+            (event.object != 0).then(|| format!(" object={:#x}", event.object)),
+            (event.size != 0).then(|| format!(" size={}", event.size)),
+            event.ordering.map(|ordering| format!(" ordering={ordering:?}")),
+            Place::of(observed.stack_trace).map(|place| format!(" at={place}")),
+        ];
+        emit(target, name, test, &String::from_iter(details.into_iter().flatten()));
     }
 }
 
-/// `details` are the values of the last five of `targets::FIELDS`.
-fn emit(
-    target: &'static Metadata<'static>,
-    message: &str,
-    test: &str,
-    details: [Option<&dyn Value>; 5],
-) {
-    let message = display(message);
-    let mut values = [Some(&message as &dyn Value), Some(&test)].into_iter().chain(details);
-    let mut fields = target.fields().iter();
-    let fields: [_; 7] = std::array::from_fn(|_| fields.next().expect("there are seven"));
-    let values = fields.each_ref().map(|field| (field, values.next().flatten()));
-    output::print(&Event::new(target, &target.fields().value_set(&values)));
+fn emit((target, level): Target, message: &str, test: &str, details: &str) {
+    let line = format!("{level:>5} {target}: {message} test={test:?}{details}");
+    // A name or a path must not drive the terminal.
+    output::print(line.replace(char::is_control, "\u{fffd}") + "\n");
 }
