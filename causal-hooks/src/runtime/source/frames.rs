@@ -13,6 +13,10 @@ use crate::runtime::program;
 
 pub const CAUSAL_CRATES: [&str; 2] = ["causal", "causal_engine"];
 
+/// The callers of a test's function, `main`, or a thread's closure.
+const STACK_BASES: [&str; 2] =
+    ["__rust_begin_short_backtrace", "causal::runner::whole_program::run_test"];
+
 /// A [`SiteRecord`] inside its table.
 #[derive(Clone, Copy)]
 struct Record(*const SiteRecord);
@@ -79,7 +83,7 @@ pub fn walk(stack_trace: StackTrace) -> impl Iterator<Item = Frame> {
         .flat_map(|record| iter::successors(Some(record), |record| record.inlined_at()))
         .map(|record| record.frame(&program::settings().workspace_root))
         .filter(|frame| frame.line != 0)
-        .take_while(|frame| !frame.function.ends_with("__rust_begin_short_backtrace"))
+        .take_while(|frame| !STACK_BASES.iter().any(|base| frame.function.ends_with(base)))
 }
 
 pub fn is_volatile(site: Site) -> bool {

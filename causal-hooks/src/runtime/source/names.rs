@@ -5,6 +5,8 @@
 pub fn readable(symbol: &str) -> String {
     let name = format!("{:#}", rustc_demangle::demangle(symbol));
     let name = without_arguments(&name.replace("->", "→").replace("{{closure}}", "{closure}"));
+    // The attribute moves a test's body into a function of this name.
+    let name = name.replace("::__causal_test", "");
     let mut parts = name.split("{closure#");
     let first = parts.next().unwrap_or_default().to_owned();
     let name = parts

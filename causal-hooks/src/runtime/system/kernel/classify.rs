@@ -79,6 +79,7 @@ impl SyscallKind {
             SYS_splice | SYS_copy_file_range => Copy { from: fd, to: c as RawFd },
             SYS_flock => Lock(fd),
             SYS_close | SYS_shutdown | SYS_listen => Close(fd),
+            SYS_dup2 | SYS_dup3 => Close(b as RawFd),
             SYS_connect => Connect { address: b as *const _ },
             SYS_bind => Bind { socket: fd, address: b as *const _ },
             SYS_socket if a as c_int != AF_UNIX && b as c_int & 0xf != SOCK_STREAM => Expose,

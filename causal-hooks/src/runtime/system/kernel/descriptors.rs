@@ -8,9 +8,12 @@ use std::ffi::{CStr, c_char};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::mem;
 use std::os::fd::RawFd;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use causal_engine::{detect, sys};
 
+use crate::runtime::role;
 use crate::runtime::system::event_sets::Object;
 use crate::runtime::system::process;
 
@@ -53,8 +56,7 @@ fn carrier(descriptor: RawFd) -> Option<Carrier> {
 /// The event sets that a write to `descriptor` releases to.
 pub fn fed_by(descriptor: RawFd) -> impl Iterator<Item = Object> {
     // Printing is no way to reach another thread.
-    let is_log = [libc::STDOUT_FILENO, libc::STDERR_FILENO].contains(&descriptor);
-    let outside = (!is_log).then_some(Object::Outside);
+    let outside = (!is_log(descriptor)).then_some(Object::Outside);
     let objects = match carrier(descriptor) {
         Some(Carrier::File(inode)) => [Some(inode), outside.filter(|_| process::has_children())],
         Some(Carrier::Stream(inode)) => [Some(inode), outside],
@@ -91,4 +93,20 @@ pub fn name(path: *const c_char) -> Option<Object> {
     let path = (!path.is_null()).then(|| unsafe { CStr::from_ptr(path) })?;
     let name = path.to_bytes().rsplit(|&byte| byte == b'/').find(|part| !part.is_empty())?;
     Some(Object::Name(BuildHasherDefault::<DefaultHasher>::new().hash_one(name)))
+}
+
+static IS_LOG_REDIRECTED: AtomicBool = AtomicBool::new(false);
+
+fn is_log(descriptor: RawFd) -> bool {
+    [libc::STDOUT_FILENO, libc::STDERR_FILENO].contains(&descriptor)
+}
+
+/// Call before `descriptor` is closed or replaced.
+pub fn note_close(descriptor: RawFd) {
+    IS_LOG_REDIRECTED.fetch_or(is_log(descriptor), Relaxed);
+}
+
+/// Whether it is the file in which a search collects the output. No write to that blocks or orders.
+pub fn is_collected(descriptor: RawFd) -> bool {
+    is_log(descriptor) && role::is_child() && !IS_LOG_REDIRECTED.load(Relaxed)
 }

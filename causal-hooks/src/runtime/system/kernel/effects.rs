@@ -35,6 +35,14 @@ impl Call {
                 }
                 return outcome;
             }
+            match kind_of_call {
+                SyscallKind::Close(descriptor) => descriptors::note_close(descriptor),
+                SyscallKind::Output(to, data) if descriptors::is_collected(to) => {
+                    data.for_each(usize::MAX, |start, size| detect::read(start, size, self.site));
+                    return real(self.arguments);
+                }
+                _ => {}
+            }
             self.before(kind_of_call);
             let outcome = match is_scheduled {
                 true => self.make_in_schedule(kind_of_call, &real),

@@ -81,6 +81,7 @@ wrap! {
         eventfd_write => SYS_vmsplice,
         flock => SYS_flock,
         close => SYS_close,
+        dup2 | dup3 => SYS_dup2,
         shutdown => SYS_shutdown,
         listen => SYS_listen,
         connect => SYS_connect,
