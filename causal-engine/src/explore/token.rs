@@ -16,7 +16,7 @@ const LAST: &str = "0123456789qrstuv";
 /// The two have one layout, and differ in the rules of the execution.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TokenVersion {
-    /// A million steps are a livelock, and time makes no store visible.
+    /// A million steps are a livelock, time makes no store visible, and a lone thread fails spuriously.
     First = 1,
     Second = 2,
 }
@@ -24,10 +24,12 @@ pub enum TokenVersion {
 impl TokenVersion {
     pub fn rules(self, max_steps: Option<u64>) -> Rules {
         match self {
-            TokenVersion::First => {
-                Rules { max_steps: max_steps.or(Some(1_000_000)), has_periods: false }
-            }
-            TokenVersion::Second => Rules { max_steps, has_periods: true },
+            TokenVersion::First => Rules {
+                max_steps: max_steps.or(Some(1_000_000)),
+                has_periods: false,
+                fails_when_alone: true,
+            },
+            TokenVersion::Second => Rules { max_steps, has_periods: true, fails_when_alone: false },
         }
     }
 }

@@ -102,14 +102,16 @@ pub fn require_exclusive_turns() {
 
 /// From now on a sleep of the caller's execution really takes its time.
 pub fn pace_in_real_time() {
-    thread::current().inspect(|it| it.execution.lock().time.is_paced = true);
+    thread::current().inspect(|it| it.execution.lock().time.begin_pacing());
 }
 
 /// Lets the others run while the caller blocks for real, as in a system call.
 pub fn outside<R>(event: Event, block: impl FnOnce() -> R) -> R {
     let is_shared = |it: &&ScheduledThread| !it.execution.lock().is_exclusive;
     let Some(scheduled) = thread::current().filter(is_shared) else { return block() };
+    let mut began = None;
     scheduled.act_on(scheduled.step(event, |mut state| {
+        began = Some(state.time.reading());
         state.step(scheduled.task, scheduled.unlocked.take());
         state.set_status(scheduled.task, Status::Outside);
         state.pass_turn(scheduled.task, false, true);
@@ -117,7 +119,13 @@ pub fn outside<R>(event: Event, block: impl FnOnce() -> R) -> R {
         Resumed::WithTheTurn
     }));
     let result = block();
-    scheduled.act_on(unobserved(|| scheduled.reacquire_turn().1));
+    scheduled.act_on(unobserved(|| {
+        let (mut state, resumed) = scheduled.reacquire_turn();
+        // The clock must show the whole of a real timeout, and of a timer that was set earlier.
+        let readings = [began, state.time.paced_since];
+        readings.into_iter().flatten().for_each(|reading| state.catch_up(reading));
+        resumed
+    }));
     result
 }
 
@@ -155,6 +163,9 @@ pub fn fails_spuriously() -> bool {
 fn decide_on_failure(scheduled: &ScheduledThread) -> bool {
     unobserved(|| {
         let mut state = scheduled.execution.lock();
+        if state.tasks.len() == 1 && !state.options.rules.fails_when_alone {
+            return false;
+        }
         let fails = state.decide(scheduled.task, 0, Choice::SpuriousFailure) == 1;
         if fails {
             state.log_switch(scheduled.task, |_| SwitchKind::FailedSpuriously);

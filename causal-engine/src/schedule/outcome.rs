@@ -22,6 +22,8 @@ pub struct Rules {
     pub max_steps: Option<u64>,
     /// Whether stores become visible as time passes.
     pub has_periods: bool,
+    /// Whether a weak compare-exchange can fail spuriously before a second thread has started.
+    pub fails_when_alone: bool,
 }
 
 #[derive(Clone, Copy, Debug)]

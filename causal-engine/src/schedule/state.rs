@@ -9,7 +9,7 @@ use super::outcome::{Deviation, ExecutionOptions, Switch, SwitchKind, WaitTarget
 use super::policy::{Candidate, Choice, Decision, Policy};
 use super::spin::{self, Pace};
 use super::task::{Status, Task};
-use super::time::{LONG_STEP, STEP, VirtualTime};
+use super::time::{LONG_STEP, Reading, STEP, VirtualTime};
 use crate::event::{EventKind, ThreadInfo};
 use crate::memory_model::Period;
 use crate::random::mix;
@@ -218,6 +218,14 @@ impl State {
     pub fn pass_real_time(&mut self, time: Duration) {
         self.time.pass(time, self.next_deadline);
         self.expire_deadlines();
+    }
+
+    pub fn catch_up(&mut self, reading: Reading) {
+        let end = reading.in_real_time();
+        // Each round passes at least one deadline.
+        for _ in 0..=self.live.len() {
+            self.pass_real_time(end.saturating_duration_since(self.time.now));
+        }
     }
 
     fn expire_deadlines(&mut self) {

@@ -18,11 +18,27 @@ const END_OF_TIME: Duration = Duration::from_secs(1 << 40);
 const SHORTEST_PERIOD: Duration = Duration::from_millis(1);
 const LONGEST_PERIOD: Duration = Duration::from_millis(100);
 
+/// The virtual time at one real instant.
+#[derive(Clone, Copy)]
+pub struct Reading {
+    shown: Instant,
+    real: Instant,
+}
+
+impl Reading {
+    /// What it would be now, had it kept real time.
+    pub fn in_real_time(self) -> Instant {
+        self.shown + self.real.elapsed()
+    }
+}
+
 pub struct VirtualTime {
     pub now: Instant,
     pub period: Period,
     /// Something outside the execution keeps real time, so this neither jumps nor speeds up.
     pub is_paced: bool,
+    /// When that was last asked for.
+    pub paced_since: Option<Reading>,
     pub has_timed_out: bool,
     end: Instant,
     period_began: Instant,
@@ -40,6 +56,7 @@ impl VirtualTime {
             now,
             period: Period(0),
             is_paced: false,
+            paced_since: None,
             has_timed_out: false,
             end,
             period_began: now,
@@ -47,6 +64,14 @@ impl VirtualTime {
             cost: 0,
             livelock_cost,
         }
+    }
+
+    pub fn reading(&self) -> Reading {
+        Reading { shown: self.now, real: Instant::now() }
+    }
+
+    pub fn begin_pacing(&mut self) {
+        (self.is_paced, self.paced_since) = (true, Some(self.reading()));
     }
 
     pub fn note_poll(&mut self) {

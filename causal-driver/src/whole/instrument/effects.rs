@@ -139,3 +139,18 @@ fn of_intrinsic<'m>(
     };
     access.map(|access| vec![access])
 }
+
+/// To read the tag of an enum that fits in two registers, rustc loads both. The source has not read
+/// the other one, which may be a cell that another thread is writing.
+pub fn is_unused_half(block: &[Value<'_>], index: usize) -> bool {
+    let is_load =
+        |it: &Value<'_>| matches!(it.classify(), Instruction::Load { volatile: false, .. });
+    let place = |it: &Value<'_>| it.location().map(|at| (at.line(), at.column()));
+    let own = &block[index];
+    // One instruction between the two computes the second address.
+    let mut neighbours = block[index.saturating_sub(2)..].iter().take(5);
+    is_load(own)
+        && own.users().next().is_none()
+        && neighbours
+            .any(|it| is_load(it) && place(it) == place(own) && it.users().next().is_some())
+}

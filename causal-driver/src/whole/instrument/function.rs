@@ -47,10 +47,12 @@ pub fn instrument(emitter: &mut Emitter<'_, '_>, origin: Origin) {
     for block in &blocks {
         plan.run_start = plan.steps.len();
         location = block.iter().find_map(|instruction| line_of(*instruction)).or(location);
-        for &instruction in block {
+        for (index, &instruction) in block.iter().enumerate() {
             // An instruction that the optimiser merged or moved borrows its neighbour's line.
             location = line_of(instruction).or(location);
-            plan.add(instruction, location);
+            if !effects::is_unused_half(block, index) {
+                plan.add(instruction, location);
+            }
             if instruction.is_guaranteed_tail_call() {
                 break;
             }

@@ -29,6 +29,7 @@ pub struct Request {
 struct RulesShape {
     max_steps: Option<u64>,
     has_periods: bool,
+    fails_when_alone: bool,
 }
 
 #[derive(Deserialize, Serialize)]

@@ -173,3 +173,25 @@ fn a_join_that_polls_orders() {
     }
     count.bump();
 }
+
+#[test]
+fn reading_a_tag_does_not_read_the_cell_beside_it() {
+    struct Tagged(Option<UnsafeCell<u64>>);
+    unsafe impl Sync for Tagged {}
+    let tagged = &Tagged(Some(UnsafeCell::new(0)));
+    let write = || unsafe { *std::hint::black_box(tagged).0.as_ref().unwrap().get() = 1 };
+    both(write, || assert!(matches!(std::hint::black_box(tagged).0, Some(_))));
+}
+
+#[test]
+fn the_clock_shows_the_wait_for_a_timer() {
+    let began = std::time::Instant::now();
+    unsafe {
+        let (timer, mut time) =
+            (libc::timerfd_create(libc::CLOCK_MONOTONIC, 0), mem::zeroed::<libc::itimerspec>());
+        time.it_value.tv_nsec = 300_000;
+        libc::timerfd_settime(timer, 0, &time, ptr::null_mut());
+        libc::poll(&mut libc::pollfd { fd: timer, events: libc::POLLIN, revents: 0 }, 1, -1);
+    }
+    assert!(began.elapsed().as_micros() >= 300);
+}
