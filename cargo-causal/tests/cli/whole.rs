@@ -114,7 +114,7 @@ fn a_shared_library_and_an_allocator_in_c_work_as_under_plain_cargo() {
         said.says("test loads_into_a_program_that_is_not_checked ... ok")
             .says("test memory_of_a_shared_library_has_no_history ... ok")
             .says("test race_beside_another_malloc ... FAILED")
-            .says("(line 1) ... ok");
+            .says("- should panic ... ok");
         let findings = said.findings();
         assert!(
             !findings.is_empty()
