@@ -14,7 +14,7 @@ use super::outcome::WaitTarget;
 use super::policy::Choice;
 use super::task::Status;
 use super::thread::{self, Resumed, ScheduledThread};
-use crate::detect::unobserved;
+use crate::detect::{self, unobserved};
 use crate::event::Event;
 use crate::sys;
 
@@ -268,10 +268,22 @@ static DEFERRED: [AtomicUsize; 16] = [const { AtomicUsize::new(0) }; _];
 /// Wakes all who wait on `key`, soon. It takes no lock, and so serves a signal handler that has
 /// interrupted the engine.
 pub fn wake_later(key: usize) {
-    _ = thread::any_attached()
-        && DEFERRED.iter().any(|place| {
-            place.compare_exchange(0, key, SeqCst, SeqCst).unwrap_or_else(|old| old ^ key) == 0
-        });
+    let holds_key = |place: &AtomicUsize| match place.compare_exchange(0, key, SeqCst, SeqCst) {
+        Ok(_) => true,
+        Err(other) => other == key,
+    };
+    if thread::any_attached() {
+        _ = DEFERRED.iter().any(holds_key);
+    }
+}
+
+/// Wakes the threads of any schedule that wait on `key`, for a caller that wakes the others itself.
+pub fn wake_scheduled(key: usize) {
+    if detect::is_busy() {
+        wake_later(key);
+    } else if thread::any_attached() {
+        wake(key, Count::All);
+    }
 }
 
 pub(super) fn deliver_deferred_wakes() {

@@ -23,7 +23,7 @@ mod watchdog;
 pub use abandoned::{ExecutionId, inherit_from_abandoned};
 pub use deadlock::{Blocked, note_libtest, on_deadlock, start_monitor};
 pub use execution::Execution;
-pub use futex::{Count, Wait, WakeReason, wait, wake, wake_later};
+pub use futex::{Count, Wait, WakeReason, wait, wake, wake_later, wake_scheduled};
 pub use long::POLICY_STEPS;
 pub use memory::ScheduledMemory;
 pub use operations::{

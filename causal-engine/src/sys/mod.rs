@@ -20,7 +20,7 @@ pub use errno::keeping_errno;
 
 pub use mutex::lock;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
-pub use next::Next;
+pub use next::{Next, next_free, next_realloc};
 pub use output::{fail_process, fatal, say};
 pub use parker::Parker;
 pub use signals::{block_signals, has_signal_handlers};

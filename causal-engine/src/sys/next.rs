@@ -1,6 +1,7 @@
 //! Finds the function of libc that a definition of Causal's hides.
 
 use std::ffi::{CStr, c_void};
+use std::mem::transmute;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicPtr};
 
@@ -37,7 +38,35 @@ impl Next {
         self.0.load(Relaxed)
     }
 
-    pub fn is_known(&self) -> bool {
+    fn is_known(&self) -> bool {
         !self.0.load(Relaxed).is_null()
     }
+}
+
+/// The `free` that Causal's hides.
+///
+/// # Safety
+/// As for `free`.
+#[inline]
+pub unsafe extern "C" fn next_free(block: *mut c_void) {
+    type Free = unsafe extern "C" fn(*mut c_void);
+    static NEXT: Next = Next::new();
+    // `dlsym` may itself free, and that block is leaked.
+    static IS_LOOKING: AtomicBool = AtomicBool::new(false);
+    if NEXT.is_known() || !IS_LOOKING.swap(true, Relaxed) {
+        // SAFETY: `free` has this signature, and the caller vouches for the block.
+        unsafe { transmute::<*mut c_void, Free>(NEXT.address(c"free", c""))(block) }
+    }
+}
+
+/// The `realloc` that Causal's hides.
+///
+/// # Safety
+/// As for `realloc`.
+#[inline]
+pub unsafe fn next_realloc(block: *mut c_void, size: usize) -> *mut c_void {
+    type Realloc = unsafe extern "C" fn(*mut c_void, usize) -> *mut c_void;
+    static NEXT: Next = Next::new();
+    // SAFETY: `realloc` has this signature, and the caller vouches for the block.
+    unsafe { transmute::<*mut c_void, Realloc>(NEXT.address(c"realloc", c""))(block, size) }
 }

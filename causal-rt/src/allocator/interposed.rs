@@ -2,12 +2,9 @@
 
 use std::cell::Cell;
 use std::ffi::c_void;
-use std::mem;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
 
 use causal_engine::event::Site;
-use causal_engine::sys::Next;
+use causal_engine::sys::{next_free, next_realloc};
 
 use super::frees::{HAS_FREED, freeing};
 use super::origins;
@@ -48,20 +45,6 @@ pub fn with_free_put_off<R>(work: impl FnOnce() -> R) -> R {
     result
 }
 
-unsafe extern "C" fn release(block: *mut c_void) {
-    static NEXT: Next = Next::new();
-    // `dlsym` may itself free, and that block is leaked.
-    static IS_LOOKING: AtomicBool = AtomicBool::new(false);
-    if NEXT.is_known() || !IS_LOOKING.swap(true, Relaxed) {
-        // SAFETY: it is the C library's `free`, and the caller passes a block of `malloc`.
-        unsafe {
-            mem::transmute::<*mut c_void, unsafe extern "C" fn(*mut c_void)>(
-                NEXT.address(c"free", c""),
-            )(block)
-        };
-    }
-}
-
 unsafe extern "C" fn free(pointer: *mut c_void) {
     HAS_FREED.set(true);
     if PASSED_ON.get().is_some_and(|block| block.is_null()) {
@@ -71,18 +54,16 @@ unsafe extern "C" fn free(pointer: *mut c_void) {
     unsafe {
         let is_kept = !pointer.is_null() && detect::is_active() && {
             let (size, origin) = (libc::malloc_usable_size(pointer), origins::take(pointer.addr()));
-            detect::quarantine(Block { pointer, size, origin, release }, Site::UNKNOWN)
+            detect::quarantine(Block { pointer, size, origin, release: next_free }, Site::UNKNOWN)
         };
         if !is_kept {
-            release(pointer);
+            next_free(pointer);
         }
     }
 }
 
 /// A block that grows always moves, so that the old one can go into quarantine.
 unsafe extern "C" fn realloc(block: *mut c_void, size: usize) -> *mut c_void {
-    type Realloc = unsafe extern "C" fn(*mut c_void, usize) -> *mut c_void;
-    static NEXT: Next = Next::new();
     // SAFETY: the caller passes null or a block of `malloc`, and the copy fits in both blocks.
     unsafe {
         let old = if block.is_null() || !(detect::is_active() || PASSED_ON.get().is_some()) {
@@ -99,6 +80,6 @@ unsafe extern "C" fn realloc(block: *mut c_void, size: usize) -> *mut c_void {
             return new;
         }
         freeing(block.addr(), || old);
-        mem::transmute::<*mut c_void, Realloc>(NEXT.address(c"realloc", c""))(block, size)
+        next_realloc(block, size)
     }
 }

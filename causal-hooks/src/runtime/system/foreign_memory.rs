@@ -2,12 +2,9 @@
 //! checked. These definitions are weak, so that an allocator of the program's own replaces them.
 
 use std::ffi::{c_int, c_void};
-use std::mem::transmute;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
 
 use causal_engine::detect;
-use causal_engine::sys::Next;
+use causal_engine::sys::{next_free, next_realloc};
 
 fn forget(start: *mut c_void, size: impl FnOnce() -> usize) {
     if detect::is_active() && !start.is_null() && start != libc::MAP_FAILED {
@@ -17,29 +14,19 @@ fn forget(start: *mut c_void, size: impl FnOnce() -> usize) {
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn __weak_free(block: *mut c_void) {
-    static NEXT: Next = Next::new();
-    static IS_LOOKING: AtomicBool = AtomicBool::new(false);
-    // The lookup may itself free a block, which is then leaked.
-    if !NEXT.is_known() && IS_LOOKING.swap(true, Relaxed) {
-        return;
-    }
-    // SAFETY: the caller's own call, of a function with this signature; as in those below.
+    // SAFETY: the caller's own call, as in those below.
     unsafe {
         forget(block, || libc::malloc_usable_size(block));
-        transmute::<*mut c_void, unsafe extern "C" fn(*mut c_void)>(NEXT.address(c"free", c""))(
-            block,
-        )
+        next_free(block)
     }
 }
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn __weak_realloc(block: *mut c_void, size: usize) -> *mut c_void {
-    type Realloc = unsafe extern "C" fn(*mut c_void, usize) -> *mut c_void;
-    static NEXT: Next = Next::new();
     // SAFETY: see `__weak_free`.
     unsafe {
         forget(block, || libc::malloc_usable_size(block));
-        transmute::<*mut c_void, Realloc>(NEXT.address(c"realloc", c""))(block, size)
+        next_realloc(block, size)
     }
 }
 

@@ -4,7 +4,6 @@ use std::ffi::c_int;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::SeqCst;
 
-use causal_engine::detect;
 use causal_engine::event::{Event, EventKind};
 use causal_engine::schedule::{self, Blocked, Count, Wait, WaitTarget, WakeReason};
 use libc::{FUTEX_CLOCK_REALTIME, FUTEX_PRIVATE_FLAG};
@@ -65,10 +64,7 @@ impl Call {
             ),
             libc::FUTEX_WAKE | libc::FUTEX_WAKE_BITSET => {
                 // The waiter may be in a schedule, and the caller a signal handler or another test's thread.
-                match detect::is_busy() {
-                    true => schedule::wake_later(address),
-                    false => _ = schedule::wake(address, Count::All),
-                }
+                schedule::wake_scheduled(address);
                 None
             }
             _ => None,
