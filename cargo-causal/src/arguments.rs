@@ -7,7 +7,8 @@ use anyhow::{Context, Result, bail};
 use causal_driver::config::CargoOptions;
 
 /// Causal's options, and the variables that they set.
-const SEARCH_OPTIONS: [(&str, &str); 3] = [
+const SEARCH_OPTIONS: [(&str, &str); 4] = [
+    ("--preemptions", "CAUSAL_PREEMPTIONS"),
     ("--schedules", "CAUSAL_SCHEDULES"),
     ("--seed", "CAUSAL_SEED"),
     ("--seconds", "CAUSAL_SECONDS"),
@@ -65,6 +66,9 @@ impl Arguments {
     fn set(&mut self, option: &str, variable: &'static str, value: String) -> Result<()> {
         let (is_valid, expected) = match option {
             "--seconds" => (seconds(&value).is_some(), "a number of seconds"),
+            "--schedules" => {
+                (value == "all" || value.parse::<u64>().is_ok(), "a whole number or `all`")
+            }
             _ => (value.parse::<u64>().is_ok(), "a whole number"),
         };
         if !is_valid {
@@ -115,7 +119,7 @@ mod tests {
     fn a_bad_value_names_its_option() {
         assert_eq!(parse("--seed").unwrap_err().to_string(), "`--seed` needs a value");
         let error = parse("--schedules many").unwrap_err().to_string();
-        assert_eq!(error, "`--schedules` takes a whole number, not `many`");
+        assert_eq!(error, "`--schedules` takes a whole number or `all`, not `many`");
         let error = parse("--seconds 0.5 --seconds -1").unwrap_err().to_string();
         assert_eq!(error, "`--seconds` takes a number of seconds, not `-1`");
     }

@@ -6,12 +6,14 @@ use syn::meta::ParseNestedMeta;
 use syn::parse::Parser;
 use syn::{Attribute, Error, LitInt, Meta, Result};
 
-const NUMBERS: [&str; 4] = ["schedules", "seed", "seconds", "max_steps"];
+const NUMBERS: [&str; 5] = ["schedules", "seed", "seconds", "max_steps", "preemptions"];
 
 #[derive(Clone, Default)]
 pub(crate) struct Options {
     /// The values of [`NUMBERS`]. They are defaults for the tests inside the item.
-    numbers: [Option<u64>; 4],
+    numbers: [Option<u64>; 5],
+    /// A default in the same way.
+    exhaustive: Option<Span>,
     pub(crate) expect_race: Option<Span>,
     pub(crate) allow_races: Option<Span>,
     /// Whether the attribute was `#[causal::test]`.
@@ -28,6 +30,12 @@ impl Options {
     pub(crate) fn parse(arguments: TokenStream, explicit_test: bool) -> Result<Options> {
         let mut options = Options { explicit_test, ..Options::default() };
         syn::meta::parser(|option| options.parse_one(&option)).parse2(arguments)?;
+        if let Some(span) = options.exhaustive.filter(|_| options.numbers[0].is_some()) {
+            return Err(Error::new(
+                span,
+                "`exhaustive` runs every schedule; remove it or `schedules`",
+            ));
+        }
         Ok(options)
     }
 
@@ -37,17 +45,19 @@ impl Options {
         let has_value = !option.input.is_empty() && !option.input.peek(syn::Token![,]);
         let repeated = match (&*name, NUMBERS.iter().position(|known| *known == name)) {
             (_, Some(at)) => self.numbers[at].replace(number(option, &name)?).is_some(),
-            ("expect_race" | "allow_races", _) if has_value => {
+            ("exhaustive" | "expect_race" | "allow_races", _) if has_value => {
                 return Err(Error::new(span, format!("`{name}` takes no value; write it alone")));
             }
             ("__rewritten", _) => std::mem::replace(&mut self.is_rewritten, true),
             ("__generated", _) => std::mem::replace(&mut self.is_generated, true),
+            ("exhaustive", _) => self.exhaustive.replace(span).is_some(),
             ("expect_race", _) => self.expect_race.replace(span).is_some(),
             ("allow_races", _) => self.allow_races.replace(span).is_some(),
             _ => {
                 return Err(option.error(format!(
                     "unknown option `{name}`; the options are `schedules = N`, `seed = N`, \
-                     `seconds = N`, `max_steps = N`, `expect_race` and `allow_races`"
+                     `seconds = N`, `max_steps = N`, `exhaustive`, `preemptions = N`, \
+                     `expect_race` and `allow_races`"
                 )));
             }
         };
@@ -77,6 +87,11 @@ impl Options {
         for (outer, inner) in self.numbers.iter_mut().zip(inner.numbers) {
             *outer = inner.or(*outer);
         }
+        self.exhaustive =
+            inner.exhaustive.or(self.exhaustive.filter(|_| inner.numbers[0].is_none()));
+        if self.exhaustive.is_some() {
+            self.numbers[0] = None;
+        }
         self.expect_race = inner.expect_race.or(self.expect_race);
         self.allow_races = inner.allow_races.or(self.allow_races);
         self.explicit_test |= inner.explicit_test;
@@ -84,16 +99,17 @@ impl Options {
 
     /// The options that the items inside inherit.
     pub(crate) fn defaults(&self) -> Options {
-        Options { numbers: self.numbers, ..Options::default() }
+        Options { numbers: self.numbers, exhaustive: self.exhaustive, ..Options::default() }
     }
 
-    /// The numbers, as fields of the runtime's `TestSpec`.
+    /// The options of the search, as fields of the runtime's `TestSpec`.
     pub(crate) fn fields(&self) -> TokenStream {
         let fields = NUMBERS.iter().zip(self.numbers).map(|(name, value)| {
             let (name, value) = (crate::emit::identifier(name), optional(value));
             quote!(#name: #value,)
         });
-        fields.collect()
+        let exhaustive = self.exhaustive.is_some();
+        quote!(#(#fields)* exhaustive: #exhaustive,)
     }
 
     /// The options for tests, as an attribute would spell them, with a comma after each.
@@ -102,7 +118,8 @@ impl Options {
             let (name, value) = (crate::emit::identifier(name), value?);
             Some(quote!(#name = #value))
         });
-        let options = numbers.chain(self.expect_race.map(|_| quote!(expect_race)));
+        let options = numbers.chain(self.exhaustive.map(|_| quote!(exhaustive)));
+        let options = options.chain(self.expect_race.map(|_| quote!(expect_race)));
         quote!(#(#options,)*)
     }
 
@@ -130,7 +147,9 @@ fn number(option: &ParseNestedMeta<'_>, name: &str) -> Result<u64> {
     let value = option.value().map_err(|_| Error::new_spanned(&option.path, &advice))?;
     let span = value.span();
     match value.parse::<LitInt>().and_then(|literal| literal.base10_parse()) {
-        Ok(0) if name != "seed" => Err(Error::new(span, format!("`{name}` must be at least 1"))),
+        Ok(0) if name != "seed" && name != "preemptions" => {
+            Err(Error::new(span, format!("`{name}` must be at least 1")))
+        }
         Ok(number) => Ok(number),
         Err(_) => Err(Error::new(span, advice)),
     }

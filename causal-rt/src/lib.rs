@@ -96,6 +96,7 @@ mod declare;
     allow(dead_code, unused_imports, reason = "std's types serve")
 )]
 mod front;
+mod interposed;
 #[cfg(feature = "tracing")]
 mod layer;
 pub mod loom;

@@ -52,7 +52,29 @@ impl Options {
     /// Runs this many seeded schedules, one thread at a time, and stops at the first that fails.
     /// Zero means one run on parallel threads. Overridden by `CAUSAL_SCHEDULES`.
     pub fn schedules(self, count: u64) -> Options {
-        Options(harness::Options { schedules: Some(count), ..self.0 })
+        Options(harness::Options { schedules: Some(count), exhaustive: false, ..self.0 })
+    }
+
+    /// Runs every execution once, in place of a sample. If none fails, it prints `explored all N
+    /// executions`, or else why it has no proof. Overridden by `CAUSAL_SCHEDULES`.
+    ///
+    /// ```
+    /// use causal::{sync::Mutex, thread};
+    ///
+    /// let findings = causal::Options::new().exhaustive().check(|| {
+    ///     let total = Mutex::new(0);
+    ///     thread::scope(|scope| (0..3).for_each(|_| _ = scope.spawn(|| *total.lock().unwrap() += 1)));
+    /// });
+    /// assert_eq!(findings.schedules(), 6);
+    /// ```
+    pub fn exhaustive(self) -> Options {
+        Options(harness::Options { exhaustive: true, ..self.0 })
+    }
+
+    /// Bounds an exhaustive search, and asks for one unless there is a count of schedules.
+    /// Overridden by `CAUSAL_PREEMPTIONS`.
+    pub fn preemptions(self, bound: u16) -> Options {
+        Options(harness::Options { preemptions: Some(bound.into()), ..self.0 })
     }
 
     /// Picks other schedules. The default is 0. Overridden by `CAUSAL_SEED`.
@@ -66,7 +88,8 @@ impl Options {
         Options(harness::Options { time_budget: Some(budget), ..self.0 })
     }
 
-    /// Calls a schedule a livelock after this many operations. The default is a million.
+    /// Calls a schedule a livelock after this many operations. By default only a long stretch with no
+    /// progress is one.
     /// Overridden by `CAUSAL_MAX_STEPS`.
     pub fn max_steps(self, steps: u64) -> Options {
         Options(harness::Options { max_steps: Some(steps), ..self.0 })

@@ -2,6 +2,7 @@
 
 mod cases;
 mod differential;
+mod exhaustive;
 mod harness;
 mod help;
 mod like_std;

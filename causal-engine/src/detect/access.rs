@@ -285,7 +285,11 @@ impl Thread {
         if is_new {
             let event_kind = if kind.writes() { EventKind::Write } else { EventKind::Read };
             self.note_access(kind, address, extent);
-            self.note(&Event { size, ..Event::new(event_kind, site, address) });
+            let event = Event { size, ..Event::new(event_kind, site, address) };
+            self.note(&event);
+            if self.reports_accesses {
+                self.weak_memory().inspect(|memory| memory.note_access(&event));
+            }
             if freed::is_any_marked(&range) {
                 self.check_freed(&range, Some(kind), context);
             }

@@ -6,9 +6,10 @@ use std::sync::{Arc, Mutex, Weak};
 
 use super::conflict::Conflict;
 use super::observer::Observer;
+use super::weak_memory::WeakMemory;
 use crate::clock::{Message, VectorTime};
 use crate::event::Site;
-use crate::memory_model::{Period, SeqCstOrder};
+use crate::memory_model::SeqCstOrder;
 use crate::sys;
 
 /// Receives what the detector finds, on the thread that found it and inside the engine.
@@ -24,16 +25,6 @@ pub struct GroupOptions {
     pub sink: Arc<dyn Sink>,
     pub observer: Option<Arc<dyn Observer>>,
     pub weak_memory: Option<&'static dyn WeakMemory>,
-}
-
-/// Lets a load read an older store. Each call is about the calling thread's execution.
-pub trait WeakMemory: Sync {
-    /// Picks one of the `count` stores that a load may read; 0 is the latest.
-    fn pick_store(&self, count: usize) -> usize;
-    /// `None` once loads read only the latest store.
-    fn period(&self) -> Option<Period>;
-    /// Called for each store made while there is no period.
-    fn note_store(&self, address: usize, value: u64);
 }
 
 pub struct Group {

@@ -12,7 +12,8 @@ use super::heap::forget;
 use super::registry::{self, Past};
 use super::spans;
 use super::thread::{Member, Thread};
-use crate::clock::{Epoch, Slot, ThreadId, VectorTime};
+use super::weak_memory::Moment;
+use crate::clock::{Epoch, Message, Slot, ThreadId, VectorTime};
 use crate::event::{Event, EventKind, HeldLock, LockSetId, Origin, Site, StackTrace, ThreadInfo};
 use crate::sys;
 
@@ -146,6 +147,15 @@ pub(super) fn retire(mut thread: Box<Thread>) -> SyncSet {
     })
 }
 
+/// Takes the calling thread out of its test, and orders every test that opens later after it.
+pub fn hand_on() {
+    if let Some(mut thread) = current::swap(None) {
+        let mut time = Message::new();
+        thread.clock.trigger(&mut time);
+        registry::add_finished_test(time.time());
+    }
+}
+
 /// Runs `body` on the calling thread, as the thread `unstarted`.
 pub fn run_as<R>(unstarted: SpawnedThread, body: impl FnOnce() -> R) -> R {
     struct Restore(Option<Box<Thread>>);
@@ -204,4 +214,13 @@ pub fn snapshot(site: Site) -> Option<Snapshot> {
             (StackTrace::at(site), spans::separate(LockSetId(thread.locks.id()).locks()).0);
         Some(Snapshot { thread: thread.member.as_ref()?.info.clone(), stack_trace, locks })
     })?
+}
+
+/// Shows `work` the calling thread's place in the order, and keeps its slot from unordered threads.
+pub fn with_moment(work: impl FnOnce(Moment<'_>)) {
+    with_known_thread(|thread| {
+        let epoch = thread.clock.now();
+        thread.recent_accesses.pinned = epoch.count;
+        work(Moment { epoch, is_after: &|event| thread.clock.is_after(event) });
+    });
 }

@@ -26,6 +26,7 @@ pub mod spans;
 #[cfg(test)]
 mod tests;
 mod thread;
+mod weak_memory;
 
 pub use access::{allow_races, borrow, read, replace, write};
 pub(crate) use conflict::PriorAccess;
@@ -37,12 +38,15 @@ pub use event_sets::{
     AsyncSet, ChannelSets, SyncSet, arrive, leave, lock, log_message, meet, note, note_site,
     note_unlock, receive, send, unlock,
 };
-pub use group::{Group, GroupOptions, Sink, WeakMemory};
+pub use group::{Group, GroupOptions, Sink};
 pub use heap::{fill, forget, free, quarantine};
 pub use lifecycle::{
-    Snapshot, SpawnedThread, finish, is_member, rename, returned, run_as, snapshot, spawn,
+    Snapshot, SpawnedThread, finish, hand_on, is_member, rename, returned, run_as, snapshot, spawn,
+    with_moment,
 };
 pub use observer::{LogMessage, Observed, Observer};
 pub use private_order::{begin_private_order, end_private_order};
+pub use quarantine::discard as discard_quarantine;
 pub use quarantine::{Block, LARGE_BYTES as LARGEST_QUARANTINED};
 pub(crate) use registry::thread_at;
+pub use weak_memory::{AtomicAccess, Effect, Moment, WeakMemory};

@@ -71,6 +71,15 @@ pub(super) fn add(freed: Freed, clear: impl FnOnce(), mut evict: impl FnMut(Bloc
     }
 }
 
+/// Forgets every block without releasing it, for when the heap has been rolled back.
+pub fn discard() {
+    for queue in &QUEUES {
+        let (blocks, bytes) = &mut *sys::lock(&queue.0);
+        blocks.drain(..).for_each(|it| freed::unmark(&it.block.range()));
+        *bytes = 0;
+    }
+}
+
 /// A block that overlaps `range`. It is slow, but only a faulty program gets here.
 pub(super) fn find(range: &Range<usize>) -> Option<Freed> {
     let overlaps =

@@ -5,10 +5,11 @@ use std::sync::atomic::Ordering::{Relaxed, Release};
 
 use super::atomic_cache::AtomicCache;
 use super::context_cache::ContextCache;
-use super::group::{Group, WeakMemory};
+use super::group::Group;
 use super::observer::{LogMessage, Observed};
 use super::recent_accesses::RecentAccesses;
 use super::registry::{self, Past};
+use super::weak_memory::{Moment, WeakMemory};
 use crate::clock::{Clock, Count, Epoch, EventId, Message, VectorTime};
 use crate::event::{
     EdgeSource, Event, EventKind, HeldLock, Operation, Origin, RecentEdges, Site, Stack,
@@ -60,6 +61,8 @@ pub(super) struct Thread {
     /// Where it last was, for an event that has no site of its own.
     pub last_site: Site,
     pub is_observed: bool,
+    /// Whether the search wants its plain accesses. Set by the first.
+    pub reports_accesses: bool,
     /// False if it is observed or memory is weak, where even a repeated read counts.
     pub may_skip_repeats: bool,
     /// For the observer: what the next event took its value from.
@@ -79,6 +82,7 @@ impl Thread {
             }),
             member,
             allowances: 0,
+            reports_accesses: false,
             recent_accesses: RecentAccesses::new(),
             last_plain_access: Count(0),
             atomic_cache: AtomicCache::default(),
@@ -129,6 +133,14 @@ impl Thread {
         self.member.as_ref()?.group.options.weak_memory
     }
 
+    /// Tells a search that keeps a graph where an atomic operation or a fence has left the thread.
+    pub fn note_completion(&self) {
+        if let Some(memory) = self.weak_memory().filter(|memory| memory.keeps_graph()) {
+            let is_after = &|event| self.clock.is_after(event);
+            memory.note_completion(Moment { epoch: self.clock.now(), is_after });
+        }
+    }
+
     /// A record with this thread's epoch and no bytes. It is vacant if accesses are not checked.
     #[inline(always)]
     pub fn epoch_record(&self) -> Record {
@@ -170,8 +182,9 @@ impl Thread {
 
     #[cold]
     fn begin_to_record(&mut self) {
+        self.reports_accesses = self.weak_memory().is_some_and(|memory| memory.wants_accesses());
         if let Some(member) = &mut self.member {
-            self.uses_fast_path = !self.is_observed;
+            self.uses_fast_path = !self.is_observed && !self.reports_accesses;
             if !std::mem::replace(&mut member.has_accessed, true) {
                 member.group.accessors.fetch_add(1, Relaxed);
             }

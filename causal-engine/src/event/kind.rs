@@ -43,6 +43,26 @@ pub enum EventKind {
     Log,
 }
 
+/// What a search may assume of a step, beyond its kind.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Role {
+    #[default]
+    Plain,
+    /// It takes a mutex, and waits while that is held.
+    Lock,
+    TryLock,
+    Unlock,
+    /// It only reads a `Once` that is complete, and changes any other.
+    Once,
+    Complete,
+    /// It adds an owner of an `Arc` or takes one away, and matters only if that was the last.
+    Count,
+    /// It depends on how many owners there are.
+    Observe,
+    /// A part of std's own bookkeeping, whose order no program can tell.
+    Internal,
+}
+
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Event {
     pub kind: EventKind,
@@ -52,12 +72,13 @@ pub struct Event {
     /// In bytes, for a memory access.
     pub size: usize,
     pub ordering: Option<Ordering>,
+    pub role: Role,
 }
 
 impl Event {
     #[inline(always)]
     pub fn new(kind: EventKind, site: Site, object: usize) -> Event {
-        Event { kind, site, object, size: 0, ordering: None }
+        Event { kind, site, object, size: 0, ordering: None, role: Role::Plain }
     }
 
     /// An event at the caller's line.
@@ -70,5 +91,10 @@ impl Event {
     #[inline(always)]
     pub fn with_kind(self, kind: EventKind) -> Event {
         Event { kind, ..self }
+    }
+
+    #[inline(always)]
+    pub fn with_role(self, role: Role) -> Event {
+        Event { role, ..self }
     }
 }

@@ -86,3 +86,15 @@ impl From<Site> for StackTrace {
         StackTrace { site, path: PathId(0) }
     }
 }
+
+/// A hash of a site and the calls that led to it. It is the same in each run of one executable.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct SiteHash(pub u64);
+
+impl SiteHash {
+    #[inline(always)]
+    pub fn at(site: Site) -> SiteHash {
+        let anchor = if site.location().is_some() { (&raw const CALLS).addr() as u64 } else { 0 };
+        SiteHash(site.bits().wrapping_sub(anchor) ^ PathId::current_hash())
+    }
+}

@@ -1,19 +1,30 @@
 //! Many executions of one test: which to run, and how to shrink and replay one that fails.
 //!
-//! `search` is the loop. Each execution is a [`Plan`], which names a policy: `sampling` or `replay`.
-//! A new search is one more file with a [`Policy`](crate::schedule::Policy), and a variant of `Plan`.
+//! `search` is the loop. In each round it asks a strategy, `sampling` or `exhaustive`, for [`Job`]s,
+//! which a [`Runner`] may run side by side. A strategy learns from their results only between rounds,
+//! and in their order, so the number of cores changes nothing. Each execution is a [`Plan`], which
+//! names a [`Policy`](crate::schedule::Policy).
 
+mod exhaustive;
+mod explain;
+mod job;
+mod numbers;
 mod plan;
 pub mod progress;
 mod replay;
+mod result;
 mod runner;
 mod sampling;
 mod search;
 mod shrink;
+mod strategy;
 mod token;
 
+pub use explain::Failure;
+pub use job::{Job, JobResult};
 pub use plan::Plan;
-pub use runner::{ExecutionResult, Purpose, Runner, Signature};
-pub use sampling::Sample;
-pub use search::{Exploration, Failure, Schedules, Search, explore};
+pub use result::{ExecutionResult, Purpose, Signature};
+pub use runner::Runner;
+pub use search::{Exploration, Schedules, explore};
+pub use strategy::{Extent, Search};
 pub use token::{Identity, Token};

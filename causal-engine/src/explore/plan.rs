@@ -1,43 +1,53 @@
 //! Which execution to run, as plain data that a token or a pipe can carry.
 
-use super::replay::Replay;
-use super::sampling::{Sample, Sampling};
+use super::exhaustive::{Explorer, Prefix};
+use super::replay::{Replay, read_deviations, write_deviations};
+use super::sampling::{Sample, Sampler};
 use crate::schedule::{Deviation, Policy};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Plan {
     Sample(Sample),
     Follow(Vec<Deviation>),
+    Graph(Prefix),
 }
 
 impl Plan {
     /// Its kind, then its parts. Replay tokens hold these numbers.
     pub fn to_numbers(&self) -> Vec<u64> {
         match self {
-            Plan::Sample(Sample { seed, length }) => vec![0, *seed, u64::from(*length)],
-            Plan::Follow(deviations) => {
-                let parts = deviations.iter().flat_map(|it| [it.thread, it.decision, it.choice]);
-                [1].into_iter().chain(parts.map(u64::from)).collect()
+            Plan::Sample(it) if *it == Sample::plain(it.seed, it.length) => {
+                vec![0, it.seed, it.length.into()]
             }
+            Plan::Follow(deviations) => {
+                [1].into_iter().chain(write_deviations(deviations)).collect()
+            }
+            Plan::Sample(sample) => sample.write(vec![2]),
+            Plan::Graph(prefix) => prefix.write(vec![3]),
         }
     }
 
     pub fn from_numbers(numbers: &[u64]) -> Option<Plan> {
-        if let [0, seed, length] = *numbers {
-            return Some(Plan::Sample(Sample { seed, length: length.try_into().ok()? }));
-        }
-        let (triples, []) = numbers.strip_prefix(&[1])?.as_chunks() else { return None };
-        let deviation = |triple: &[u64; 3]| {
-            let [thread, decision, choice] = triple.map(|number| u32::try_from(number).ok());
-            Some(Deviation { thread: thread?, decision: decision?, choice: choice? })
+        let plan = match numbers.split_first()? {
+            (0, &[seed, length]) => Plan::Sample(Sample::plain(seed, length.try_into().ok()?)),
+            (1, rest) => Plan::Follow(read_deviations(rest)?),
+            (2, rest) => Plan::Sample(Sample::read(rest)?),
+            (3, rest) => Plan::Graph(Prefix::read(rest)?),
+            _ => return None,
         };
-        triples.iter().map(deviation).collect::<Option<_>>().map(Plan::Follow)
+        Some(plan)
     }
 
     pub fn policy(&self) -> Box<dyn Policy> {
         match self {
-            Plan::Sample(sample) => Box::new(Sampling::new(*sample)),
+            Plan::Sample(sample) => Box::new(Sampler::new(sample)),
             Plan::Follow(deviations) => Box::new(Replay::new(deviations)),
+            Plan::Graph(prefix) => Box::new(Explorer::new(prefix)),
         }
+    }
+
+    /// Whether a sleeper may overtake. If such an execution crashes, that may rest on timing.
+    pub fn may_overtake(&self) -> bool {
+        matches!(self, Plan::Sample(sample) if sample.overtakes)
     }
 }

@@ -34,7 +34,11 @@ impl ProgressFile {
     }
 
     pub fn count(&mut self) {
-        self.unwritten += 1;
+        self.count_many(1);
+    }
+
+    pub fn count_many(&mut self, schedules: u64) {
+        self.unwritten += schedules;
         if self.written.elapsed() >= INTERVAL {
             self.flush();
         }

@@ -1,96 +1,36 @@
 //! How a search has its executions run: on threads of this process, or in other processes.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
-
+use super::job::{Job, JobResult};
 use super::plan::Plan;
-use crate::report::RaceReport;
-use crate::schedule::{Deviation, ExecutionOptions, Rules};
+use super::result::{ExecutionResult, Purpose};
+use crate::schedule::Rules;
 use crate::trace::Tracer;
-
-/// Tells one fault from another across schedules.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Signature(pub u64);
-
-impl Signature {
-    pub fn of(value: impl Hash) -> Signature {
-        let mut hasher = DefaultHasher::new();
-        value.hash(&mut hasher);
-        Signature(hasher.finish())
-    }
-
-    pub fn of_race(report: &RaceReport) -> Signature {
-        let [one, other] = &report.places;
-        Signature::of([one.min(other), one.max(other)])
-    }
-
-    /// Numbers are left out, since they vary with the schedule.
-    pub fn of_message(message: &str) -> Signature {
-        Signature::of(message.replace(|character: char| character.is_ascii_digit(), ""))
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Purpose {
-    Search,
-    /// To see whether a fault is still there. Prints nothing.
-    Shrink,
-    /// To list the switches of a failure whose races were printed already.
-    Show,
-    Replay,
-}
-
-impl Purpose {
-    /// For a test whose unannotated code may block or order threads unseen.
-    pub fn options(self, rules: Rules) -> ExecutionOptions {
-        let is_first_run = matches!(self, Purpose::Search | Purpose::Replay);
-        ExecutionOptions {
-            rules,
-            waits_for_all: false,
-            waits_for_external: is_first_run,
-            may_leave_running: true,
-            sees_all_ordering: false,
-            is_quiet: !is_first_run,
-            logs_switches: matches!(self, Purpose::Show | Purpose::Replay),
-        }
-    }
-}
-
-/// What came of one schedule.
-pub struct ExecutionResult<D> {
-    pub steps: u64,
-    pub fingerprint: u32,
-    pub deviations: Vec<Deviation>,
-    pub is_exact: bool,
-    pub left_behind: usize,
-    /// Whether its only fault is the test's own failure, after a sleep or a timeout had ended.
-    pub may_rest_on_timing: bool,
-    /// Empty if it passed. Shrinking keeps the first.
-    pub faults: Vec<Signature>,
-    /// False if another run would be too slow, or of no use to the user.
-    pub is_worth_shrinking: bool,
-    pub detail: D,
-}
 
 pub trait Runner {
     type Detail;
 
-    fn run(&mut self, plan: &Plan, purpose: Purpose) -> ExecutionResult<Self::Detail>;
+    fn run(&mut self, plan: &Plan, purpose: Purpose, rules: Rules)
+    -> ExecutionResult<Self::Detail>;
 
     /// What its runs are traced with.
-    fn tracer(&self) -> Option<&Tracer> {
-        None
-    }
+    fn tracer(&self) -> &Tracer;
 
-    /// Searches `plans`, handing over the attempts in order until `go_on` says no. A runner that
-    /// can may work on several at once.
-    fn run_each(
+    /// How it runs executions now and why, as the end of a sentence.
+    fn method(&self) -> String;
+
+    /// Whether it sees all of the program, and not only annotated code.
+    fn sees_all(&self) -> bool;
+
+    /// Hands over the results in order, until `go_on` says no. A runner that can may work on several
+    /// jobs at once.
+    fn run_jobs(
         &mut self,
-        plans: &mut dyn Iterator<Item = Plan>,
-        go_on: &mut dyn FnMut(Plan, ExecutionResult<Self::Detail>) -> bool,
+        jobs: &[Job],
+        rules: Rules,
+        go_on: &mut dyn FnMut(JobResult<Self::Detail>) -> bool,
     ) {
-        for plan in plans {
-            let attempt = self.run(&plan, Purpose::Search);
-            if !go_on(plan, attempt) {
+        for job in jobs {
+            if !go_on(job.run(&mut |plan, purpose| Some(self.run(plan, purpose, rules)))) {
                 return;
             }
         }

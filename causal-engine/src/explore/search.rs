@@ -1,41 +1,26 @@
 //! Searches schedules for a failure, or replays one. A [`Runner`] runs each schedule.
 
-use std::cell::Cell;
 use std::sync::Once;
 use std::time::{Duration, Instant};
 
-use super::plan::Plan;
+use super::exhaustive::Frontier;
+use super::explain::{Failure, NOT_DETERMINISTIC, NOT_EXACT, explain};
+use super::job::Job;
 use super::progress::ProgressFile;
-use super::runner::{ExecutionResult, Purpose, Runner};
-use super::sampling::Sample;
-use super::shrink::shrink;
+use super::result::Purpose;
+use super::runner::Runner;
+use super::sampling::Knowledge;
+use super::strategy::{Extent, Sampled, Search, Strategy};
 use super::token::{Identity, Token, TokenVersion};
-use crate::random::mix;
 use crate::report::{Level, Report, Section, counted};
-use crate::schedule::{POLICY_STEPS, Rules};
+use crate::schedule::Rules;
 use crate::sys;
 
-/// With more deviations than this, a token holds the seed instead.
-const LONGEST_TOKEN: usize = 64;
-/// The guess at a test's length for its first schedule.
-const FIRST_LENGTH: u32 = 32;
 /// Each thread that outlives its schedule keeps a stack, so a search cannot go on leaving them.
 const MOST_LEFT_BEHIND: usize = 4000;
-
-const NOT_DETERMINISTIC: &str = "the test is not deterministic: it did something else when given \
-    the same schedule again, so a replay may not fail. Statics keep their values from one schedule \
-    to the next; hash maps, random numbers and I/O differ too";
-const TIMING: &str = "a sleep or a timeout ended in this schedule. Time is virtual here, and a thread may \
-    be held up for any length of it, so a test that rests on timing can fail with no fault in the code";
-const NOT_EXACT: &str = "a thread ran while another was in code that the scheduler cannot see, so \
-    a replay may not be exact";
-
-#[derive(Clone, Copy, Debug)]
-pub struct Search {
-    pub schedules: u64,
-    pub seed: u64,
-    pub time_budget: Option<Duration>,
-}
+const BETWEEN_PROGRESS_LINES: Duration = Duration::from_secs(5);
+/// For a test that an exhaustive search cannot cover.
+const SAMPLES_INSTEAD: u64 = 200;
 
 /// Which executions the user asked for. With neither, a test runs once on parallel threads.
 #[derive(Clone, Debug)]
@@ -43,40 +28,19 @@ pub struct Schedules {
     pub search: Option<Search>,
     pub replay: Option<Token>,
     pub max_steps: Option<u64>,
+    /// Whether to keep to real threads, and in a whole program to forks.
+    pub wants_real_threads: bool,
+    /// Whether to say how the executions were run.
+    pub is_verbose: bool,
 }
 
 impl Schedules {
     /// Only a replay can be under the rules of an older token.
     pub fn rules(&self, identity: Identity) -> Rules {
-        let token = self.replay.as_ref().filter(|token| token.identity == identity);
-        token.map_or(TokenVersion::Second, |token| token.version).rules(self.max_steps)
-    }
-}
-
-pub struct Failure<D> {
-    pub found: ExecutionResult<D>,
-    /// The schedule that the token repeats, with its switches, if that is another run than `found`.
-    pub shown: Option<ExecutionResult<D>>,
-    pub token: String,
-    /// Reasons why a replay may differ.
-    pub doubts: Vec<&'static str>,
-}
-
-impl<D> Failure<D> {
-    /// What a report says before the list of switches, and after it.
-    pub fn notes(&self, schedules: u64, settings: &Schedules) -> (Vec<Section>, Vec<Section>) {
-        let number = Section::new(Level::Note, format!("schedule {schedules} failed"));
-        let doubts = self.doubts.iter().map(|&doubt| Section::new(Level::Warning, doubt));
-        let timing = self
-            .shown
-            .as_ref()
-            .unwrap_or(&self.found)
-            .may_rest_on_timing
-            .then(|| Section::new(Level::Note, TIMING));
-        (
-            Vec::from_iter(settings.replay.is_none().then_some(number)),
-            doubts.chain(timing).collect(),
-        )
+        match self.replay.as_ref().filter(|token| token.identity == identity) {
+            Some(token) => token.rules(self.max_steps),
+            None => TokenVersion::Third.rules(self.max_steps),
+        }
     }
 }
 
@@ -91,125 +55,166 @@ pub fn explore<R: Runner>(
     settings: &Schedules,
     (test, identity): (&str, Identity),
 ) -> Option<Result<Exploration<R::Detail>, String>> {
+    let rules = settings.rules(identity);
     match &settings.replay {
-        Some(token) if token.identity == identity => return Some(replay(runner, token, test)),
+        Some(token) if token.identity == identity => {
+            return Some(replay(runner, (token, rules), test));
+        }
         Some(token) if token.identity.test != identity.test => {
             static ONCE: Once = Once::new();
             let text = format!(
                 "the token in CAUSAL_REPLAY does not fit `{test}`: it was made for another test, \
                  so this one runs as usual"
             );
-            ONCE.call_once(|| warn(text));
+            ONCE.call_once(|| say(Level::Warning, text));
         }
         _ => {}
     }
-    Some(Ok(search(
-        runner,
-        (settings.search?, settings.max_steps.unwrap_or(POLICY_STEPS)),
-        (test, identity),
-    )))
-}
-
-fn warn(text: String) {
-    sys::say(&Report::from(Section::new(Level::Warning, text)).for_stderr());
-}
-
-fn search<R: Runner>(
-    runner: &mut R,
-    (search, most_steps): (Search, u64),
-    (test, identity): (&str, Identity),
-) -> Exploration<R::Detail> {
-    let (began, mut progress) = (Instant::now(), ProgressFile::open());
-    let plan = |index: u64, length: u32| {
-        Plan::Sample(Sample { seed: mix(mix(0, search.seed), index), length })
+    let (search, began) = (settings.search?, Instant::now());
+    let deadline = search.time_budget.and_then(|budget| began.checked_add(budget));
+    let (file, last_line) = (ProgressFile::open(), began);
+    let mut rounds =
+        Rounds { runner, test, identity, rules, deadline, file, last_line, left_behind: 0 };
+    let explored = match search.extent {
+        Extent::Schedules(count) => rounds.sample(search.seed, count),
+        Extent::All { preemptions } => rounds.exhaust(search.seed, preemptions),
     };
-    let first = runner.run(&plan(0, FIRST_LENGTH), Purpose::Search);
-    let length = first.steps.min(most_steps).try_into().unwrap_or(u32::MAX);
-    let (mut schedules, left_behind, mut failing) = (0, Cell::new(0), None);
-    let mut go_on = |plan: Plan, attempt: ExecutionResult<R::Detail>| {
-        schedules += 1;
-        progress.count();
-        if !attempt.faults.is_empty() {
-            progress.end("failed");
-        }
-        left_behind.update(|count| count + attempt.left_behind);
-        failing = (!attempt.faults.is_empty()).then_some((plan, attempt));
-        failing.is_none()
-    };
-    if go_on(plan(0, FIRST_LENGTH), first) {
-        // The limits only stop new schedules. Those that have begun still count.
-        let has_time = || search.time_budget.is_none_or(|budget| began.elapsed() < budget);
-        let indices = (1..search.schedules)
-            .take_while(|_| has_time() && left_behind.get() < MOST_LEFT_BEHIND);
-        runner.run_each(&mut indices.map(|index| plan(index, length)), &mut go_on);
+    if settings.is_verbose {
+        say(Level::Note, format!("`{test}` ran {}", runner.method()));
     }
-    let left_behind = left_behind.get();
-    if failing.is_none() && schedules < search.schedules {
-        let cause = match left_behind {
-            ..MOST_LEFT_BEHIND => "its time was up".to_owned(),
-            _ => format!("{left_behind} of its threads never finished; join them"),
-        };
-        if left_behind >= MOST_LEFT_BEHIND || search.schedules != u64::MAX {
-            warn(format!("`{test}` stopped after {}: {cause}", counted(schedules, "schedule")));
-        }
-    }
-    let failure = failing.map(|(plan, found)| explain(runner, plan, found, identity));
-    Exploration { schedules, failure }
+    Some(Ok(explored))
 }
 
-/// Shrinks the failing schedule, and makes its token.
-fn explain<R: Runner>(
-    runner: &mut R,
-    sampled: Plan,
-    found: ExecutionResult<R::Detail>,
+fn say(level: Level, text: String) {
+    sys::say(&Report::from(Section::new(level, text)).for_stderr());
+}
+
+struct Rounds<'a, R> {
+    runner: &'a mut R,
+    test: &'a str,
     identity: Identity,
-) -> Failure<R::Detail> {
-    let (mut plan, mut shown, mut doubts) = (sampled, None, Vec::new());
-    if found.is_worth_shrinking {
-        let (shortest, fingerprint) = shrink(runner, &found);
-        let mut expected = found.fingerprint;
-        if shortest.len() <= LONGEST_TOKEN {
-            (plan, expected) = (Plan::Follow(shortest), fingerprint);
+    rules: Rules,
+    deadline: Option<Instant>,
+    file: ProgressFile,
+    last_line: Instant,
+    left_behind: usize,
+}
+
+impl<R: Runner> Rounds<'_, R> {
+    /// Why no further execution may start.
+    fn limit(&self) -> Option<String> {
+        if self.left_behind >= MOST_LEFT_BEHIND {
+            return Some(format!("{} of its threads never finished; join them", self.left_behind));
         }
-        let again = runner.run(&plan, Purpose::Show);
-        let fails_again = again.faults.contains(&found.faults[0]);
-        if found.is_exact && !(fails_again && again.fingerprint == expected) {
-            doubts.push(NOT_DETERMINISTIC);
-        }
-        runner.tracer().inspect(|tracer| tracer.settle_rerun(fails_again));
-        shown = fails_again.then_some(again);
+        self.deadline.filter(|&it| Instant::now() >= it).map(|_| "its time was up".to_owned())
     }
-    let last = shown.as_ref().unwrap_or(&found);
-    doubts.extend((!last.is_exact).then_some(NOT_EXACT));
-    let token =
-        Token { version: TokenVersion::Second, identity, fingerprint: last.fingerprint, plan }
-            .to_string();
-    Failure { found, shown, token, doubts }
+
+    /// The first round runs whatever the limits.
+    fn run(&mut self, strategy: &mut dyn Strategy, rules: Rules) -> Exploration<R::Detail> {
+        let (mut schedules, mut failing) = (0, None);
+        while failing.is_none() && (schedules == 0 || self.limit().is_none()) {
+            let deadline = self.deadline.filter(|_| schedules > 0);
+            let most_left_behind = MOST_LEFT_BEHIND.saturating_sub(self.left_behind).max(1);
+            let work = strategy.next_round().into_iter();
+            let jobs = Vec::from_iter(work.map(|work| Job { work, deadline, most_left_behind }));
+            if jobs.is_empty() {
+                break;
+            }
+            self.runner.run_jobs(&jobs, rules, &mut |result| {
+                schedules += result.executions;
+                self.left_behind += result.left_behind;
+                self.file.count_many(result.executions);
+                strategy.learn(&result.report);
+                if self.last_line.elapsed() >= BETWEEN_PROGRESS_LINES {
+                    let progress = strategy.progress(schedules);
+                    sys::say(&format!("   Searching `{}`: {progress}\n", self.test));
+                    self.last_line = Instant::now();
+                }
+                failing = result.failure;
+                failing.is_none() && self.left_behind < MOST_LEFT_BEHIND
+            });
+        }
+        let failure = failing.map(|failing| {
+            self.file.end("failed");
+            explain(self.runner, failing, (self.identity, rules), schedules)
+        });
+        Exploration { schedules, failure }
+    }
+
+    fn sample(&mut self, seed: u64, count: u64) -> Exploration<R::Detail> {
+        let mut strategy = Sampled(Knowledge::new(seed, self.rules.max_steps), count);
+        let explored = self.run(&mut strategy, self.rules);
+        if explored.failure.is_none() {
+            let (test, schedules) = (self.test, counted(explored.schedules, "schedule"));
+            let was_cut = count != u64::MAX || self.left_behind >= MOST_LEFT_BEHIND;
+            if let Some(cause) = self.limit().filter(|_| was_cut && explored.schedules < count) {
+                say(Level::Warning, format!("`{test}` stopped after {schedules}: {cause}"));
+            }
+            say(Level::Note, format!("`{test}` passed {schedules}: {}", strategy.0.coverage()));
+        }
+        explored
+    }
+
+    fn exhaust(&mut self, seed: u64, preemptions: Option<u32>) -> Exploration<R::Detail> {
+        let rules = Rules { is_exhaustive: true, has_periods: false, ..self.rules };
+        let mut frontier = Frontier::new(preemptions);
+        let explored = self.run(&mut frontier, rules);
+        if explored.failure.is_some() {
+            return explored;
+        }
+        let (test, schedules) = (self.test, frontier.executions());
+        let executions = counted(schedules, "execution");
+        let scope = if self.runner.sees_all() { "" } else { " of its annotated code" };
+        if let Some(doubt) = frontier.doubt() {
+            self.file.end("cut");
+            say(
+                Level::Warning,
+                format!("`{test}` has no proof, and is sampled instead: it {doubt}"),
+            );
+            return self.sample(seed, SAMPLES_INSTEAD);
+        }
+        let is_complete = frontier.is_empty();
+        match (is_complete, preemptions.filter(|_| frontier.has_pruned())) {
+            (true, None) => say(Level::Note, format!("`{test}`: explored all {executions}{scope}")),
+            (true, Some(bound)) => {
+                let bound = counted(bound.into(), "preemption");
+                let text = format!("explored {executions}{scope}, within a bound of {bound}");
+                say(Level::Note, format!("`{test}` has no proof: {text}"));
+            }
+            (false, _) => {
+                self.file.end("cut");
+                let (progress, cause) = (frontier.progress(0), self.limit().unwrap_or_default());
+                say(Level::Warning, format!("`{test}` has no proof: after {progress}, {cause}"));
+            }
+        }
+        Exploration { schedules, failure: None }
+    }
 }
 
 fn replay<R: Runner>(
     runner: &mut R,
-    token: &Token,
+    (token, rules): (&Token, Rules),
     test: &str,
 ) -> Result<Exploration<R::Detail>, String> {
     ProgressFile::open().count();
-    let found = runner.run(&token.plan, Purpose::Replay);
+    let found = runner.run(&token.plan, Purpose::Replay, rules);
     let fits = found.fingerprint == token.fingerprint;
+    let explored = |failure| Ok(Exploration { schedules: 1, failure });
     if !found.faults.is_empty() {
         let doubt = "the token no longer fits the test exactly, though the test failed under it";
         let (token, doubts) = (token.to_string(), Vec::from_iter((!fits).then_some(doubt)));
-        let failure = Some(Failure { found, shown: None, token, doubts });
-        return Ok(Exploration { schedules: 1, failure });
+        return explored(Some(Failure { found, shown: None, token, number: None, doubts }));
     }
     if fits {
-        let text = format!("`{test}` passed under the one schedule in CAUSAL_REPLAY");
-        sys::say(&Report::from(Section::new(Level::Note, text)).for_stderr());
-        return Ok(Exploration { schedules: 1, failure: None });
+        say(Level::Note, format!("`{test}` passed under the one schedule in CAUSAL_REPLAY"));
+        return explored(None);
     }
     let cause = if !found.is_exact {
         NOT_EXACT
-    } else if runner.run(&token.plan, Purpose::Shrink).fingerprint != found.fingerprint {
+    } else if runner.run(&token.plan, Purpose::Shrink, rules).fingerprint != found.fingerprint {
         NOT_DETERMINISTIC
+    } else if runner.sees_all() && token.version != TokenVersion::Third {
+        "it comes from an older version of Causal, under which a whole program made other steps"
     } else {
         "the test has changed since the token was made, or is not deterministic"
     };

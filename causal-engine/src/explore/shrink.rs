@@ -5,8 +5,9 @@
 use std::time::{Duration, Instant};
 
 use super::plan::Plan;
-use super::runner::{ExecutionResult, Purpose, Runner};
-use crate::schedule::Deviation;
+use super::result::{ExecutionResult, Purpose};
+use super::runner::Runner;
+use crate::schedule::{Deviation, Rules};
 
 const MOST_RUNS: usize = 1000;
 const MOST_TIME: Duration = Duration::from_secs(3);
@@ -17,6 +18,7 @@ const MOST_LEFT_BEHIND: usize = 500;
 pub fn shrink<R: Runner>(
     runner: &mut R,
     found: &ExecutionResult<R::Detail>,
+    rules: Rules,
 ) -> (Vec<Deviation>, u32) {
     let (began, mut runs, mut left_behind) = (Instant::now(), 0, 0);
     let (mut best, mut fingerprint) = (found.deviations.clone(), found.fingerprint);
@@ -30,7 +32,7 @@ pub fn shrink<R: Runner>(
             && began.elapsed() <= MOST_TIME
         {
             let plan = Plan::Follow([&best[..end.saturating_sub(width)], &best[end..]].concat());
-            let attempt = runner.run(&plan, Purpose::Shrink);
+            let attempt = runner.run(&plan, Purpose::Shrink, rules);
             (runs, left_behind) = (runs + 1, left_behind + attempt.left_behind);
             if attempt.faults.contains(&found.faults[0]) {
                 (best, fingerprint) = (attempt.deviations, attempt.fingerprint);

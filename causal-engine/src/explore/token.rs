@@ -1,7 +1,7 @@
 //! The value of `CAUSAL_REPLAY`.
 //!
-//! A token is a list of numbers: version, test, ordinal, fingerprint, kind of plan, the plan, and a
-//! checksum. Each is written in base 16 from the low digit, in letters: `a` to `p` for a digit
+//! A token is a list of numbers: version, test, ordinal, fingerprint, from version 3 on flags, the
+//! plan, and a checksum. Each is written in base 16 from the low digit, in letters: `a` to `p` for a digit
 //! that is followed by more, and `0` to `9`, `q` to `v` for the last. So no shell alters it.
 
 use std::fmt;
@@ -13,23 +13,26 @@ use crate::schedule::Rules;
 const MORE: &str = "abcdefghijklmnop";
 const LAST: &str = "0123456789qrstuv";
 
-/// The two have one layout, and differ in the rules of the execution.
+/// They differ in the rules of the execution.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TokenVersion {
     /// A million steps are a livelock, time makes no store visible, and a lone thread fails spuriously.
     First = 1,
+    /// No sleeper overtakes, stores are ordered as they run, and no wait ends spuriously.
     Second = 2,
+    Third = 3,
 }
 
 impl TokenVersion {
     pub fn rules(self, max_steps: Option<u64>) -> Rules {
-        match self {
-            TokenVersion::First => Rules {
-                max_steps: max_steps.or(Some(1_000_000)),
-                has_periods: false,
-                fails_when_alone: true,
-            },
-            TokenVersion::Second => Rules { max_steps, has_periods: true, fails_when_alone: false },
+        let is_first = self == TokenVersion::First;
+        Rules {
+            max_steps: max_steps.or(is_first.then_some(1_000_000)),
+            has_periods: !is_first,
+            fails_when_alone: is_first,
+            is_varied: self == TokenVersion::Third,
+            is_exhaustive: false,
+            is_carried: false,
         }
     }
 }
@@ -53,6 +56,8 @@ pub struct Token {
     pub version: TokenVersion,
     pub identity: Identity,
     pub fingerprint: u32,
+    /// Bit 0 is `Rules::is_exhaustive`, and bit 1 `Rules::is_carried`.
+    flags: u64,
     pub plan: Plan,
 }
 
@@ -65,6 +70,7 @@ impl fmt::Display for Token {
         let Identity { test, ordinal } = self.identity;
         let mut numbers =
             vec![self.version as u64, test.into(), ordinal.into(), self.fingerprint.into()];
+        numbers.extend((self.version == TokenVersion::Third).then_some(self.flags));
         numbers.extend(self.plan.to_numbers());
         f.write_str(&seal(numbers))
     }
@@ -85,6 +91,17 @@ fn seal(mut numbers: Vec<u64>) -> String {
 }
 
 impl Token {
+    pub fn new(identity: Identity, rules: Rules, fingerprint: u32, plan: Plan) -> Token {
+        let flags = u64::from(rules.is_exhaustive) | u64::from(rules.is_carried) << 1;
+        Token { version: TokenVersion::Third, identity, fingerprint, flags, plan }
+    }
+
+    pub fn rules(&self, max_steps: Option<u64>) -> Rules {
+        let (rules, is_exhaustive) = (self.version.rules(max_steps), self.flags & 1 != 0);
+        let has_periods = rules.has_periods && !is_exhaustive;
+        Rules { is_exhaustive, has_periods, is_carried: self.flags & 2 != 0, ..rules }
+    }
+
     pub fn parse(text: &str) -> Result<Token, &'static str> {
         const DAMAGED: &str = "it is mistyped or cut short";
         let numbers = numbers(text).ok_or(DAMAGED)?;
@@ -93,6 +110,7 @@ impl Token {
             _ if sum != checksum(numbers) => Err(DAMAGED),
             Some(1) => Token::from_numbers(TokenVersion::First, &numbers[1..]).ok_or(DAMAGED),
             Some(2) => Token::from_numbers(TokenVersion::Second, &numbers[1..]).ok_or(DAMAGED),
+            Some(3) => Token::from_numbers(TokenVersion::Third, &numbers[1..]).ok_or(DAMAGED),
             Some(0) | None => Err(DAMAGED),
             Some(_) => Err("it comes from a newer version of Causal"),
         }
@@ -100,10 +118,12 @@ impl Token {
 
     fn from_numbers(version: TokenVersion, numbers: &[u64]) -> Option<Token> {
         let small = |number: u64| u32::try_from(number).ok();
-        let (&[test, ordinal, fingerprint], rest) = numbers.split_first_chunk()?;
-        let plan = Plan::from_numbers(rest)?;
+        let (&[test, ordinal, fingerprint], mut rest) = numbers.split_first_chunk()?;
+        let flags = if version == TokenVersion::Third { *rest.split_off_first()? } else { 0 };
+        let plan =
+            Plan::from_numbers(rest).filter(|plan| plan.to_numbers() == rest && flags < 4)?;
         let identity = Identity { test: test.try_into().ok()?, ordinal: small(ordinal)? };
-        Some(Token { version, identity, fingerprint: small(fingerprint)?, plan })
+        Some(Token { version, identity, fingerprint: small(fingerprint)?, flags, plan })
     }
 }
 
@@ -131,15 +151,26 @@ mod tests {
     fn token(random: &mut Random) -> Token {
         let mut small = || (random.bits() as u32) >> random.below(32);
         let plan = match small() % 4 {
-            0 => Plan::Sample(Sample { seed: u64::MAX - u64::from(small()), length: small() }),
+            0 => Plan::Sample(Sample {
+                overtakes: small() % 2 == 0,
+                ..Sample::plain(u64::MAX - u64::from(small()), small())
+            }),
             count => Plan::Follow(
                 (1..count)
                     .map(|_| Deviation { thread: small(), decision: small(), choice: small() })
                     .collect(),
             ),
         };
-        let version = [TokenVersion::First, TokenVersion::Second][small() as usize % 2];
-        Token { version, identity: Identity::new("test", small()), fingerprint: small(), plan }
+        let version =
+            [TokenVersion::First, TokenVersion::Second, TokenVersion::Third][small() as usize % 3];
+        let flags = if version == TokenVersion::Third { u64::from(small() % 4) } else { 0 };
+        Token {
+            version,
+            identity: Identity::new("test", small()),
+            fingerprint: small(),
+            flags,
+            plan,
+        }
     }
 
     #[test]
@@ -162,7 +193,7 @@ mod tests {
 
     #[test]
     fn a_newer_version_is_named_as_the_cause() {
-        assert_eq!(Token::parse(&seal(vec![3])), Err("it comes from a newer version of Causal"));
+        assert_eq!(Token::parse(&seal(vec![4])), Err("it comes from a newer version of Causal"));
         assert_eq!(Token::parse(&seal(vec![0])), Err("it is mistyped or cut short"));
     }
 

@@ -9,8 +9,9 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use super::findings::{Finding, FindingKind, Findings};
-use super::in_process::{Body, InProcess};
+use super::in_process::InProcess;
 use super::options::Options;
+use super::threads::Body;
 use crate::event::Site;
 use crate::report::{Place, Report, panic_text};
 
@@ -20,7 +21,7 @@ pub const TWIN_VARIABLE: &str = "__CAUSAL_TWIN";
 /// The cargo command that ran the program, for replay lines.
 pub const COMMAND_VARIABLE: &str = "CAUSAL_COMMAND";
 
-/// The count of schedules, the seed, the step limit and the time budget.
+/// The count of schedules or a code from `EXHAUSTIVE` down, the seed, the step limit and the time budget.
 pub type PlainOptions = (Option<u64>, Option<u64>, Option<u64>, Option<Duration>);
 /// The index in `KINDS`, the report, its summary, its lines and its count.
 pub type PlainFinding<'a> = (usize, &'a str, &'a str, &'a [(&'a str, u32)], u64);
@@ -28,6 +29,9 @@ pub type PlainFinding<'a> = (usize, &'a str, &'a str, &'a [(&'a str, u32)], u64)
 pub type PlainEnd<'a> = Result<(u64, &'a str, Option<&'a str>), &'a str>;
 /// Returns whether it did not panic.
 pub type PlainBody<'a> = &'a mut (dyn FnMut() -> bool + Send);
+
+/// In place of a count of schedules. The numbers just below it add a bound of 0, 1, 2 and so on.
+const EXHAUSTIVE: u64 = u64::MAX - 1;
 
 const KINDS: [FindingKind; 4] =
     [FindingKind::Race, FindingKind::Deadlock, FindingKind::Livelock, FindingKind::UseAfterFree];
@@ -43,13 +47,23 @@ pub type ServeCheck = fn(
 
 impl From<PlainOptions> for Options {
     fn from((schedules, seed, max_steps, time_budget): PlainOptions) -> Options {
-        Options { schedules, seed, max_steps, time_budget }
+        let code = schedules.and_then(|it| u32::try_from(EXHAUSTIVE.checked_sub(it)?).ok());
+        let (exhaustive, preemptions) = (code.is_some(), code.and_then(|it| it.checked_sub(1)));
+        Options { schedules, seed, max_steps, time_budget, exhaustive, preemptions }
     }
 }
 
 impl From<Options> for PlainOptions {
     fn from(options: Options) -> PlainOptions {
-        (options.schedules, options.seed, options.max_steps, options.time_budget)
+        let code = EXHAUSTIVE - options.preemptions.map_or(0, |bound| u64::from(bound) + 1);
+        let is_exhaustive =
+            options.exhaustive || options.preemptions.is_some() && options.schedules.is_none();
+        (
+            is_exhaustive.then_some(code).or(options.schedules),
+            options.seed,
+            options.max_steps,
+            options.time_budget,
+        )
     }
 }
 

@@ -11,7 +11,7 @@ use crate::event::{Event, EventKind, Site};
 use crate::schedule::{
     self, Blocked, Count, ExecutionId, ScheduledThread, Wait, WaitTarget, WakeReason,
 };
-use crate::sys;
+use crate::sys::context;
 
 /// A thread that has been spawned, as far as the engine knows, and has not run yet.
 pub struct Launch {
@@ -24,6 +24,8 @@ pub struct Launch {
 pub struct Exit {
     id: ThreadId,
     owner: ExecutionId,
+    /// Whether the thread may be a context, whose donor does not end with it.
+    is_carried: bool,
     time: OnceLock<SyncSet>,
 }
 
@@ -48,7 +50,9 @@ impl Launch {
 
     pub fn new(spawned: Option<SpawnedThread>, scheduled: Option<ScheduledThread>) -> Launch {
         let id = spawned.as_ref().and_then(SpawnedThread::info).map_or(ThreadId(0), |info| info.id);
-        let exit = Arc::new(Exit { id, owner: ExecutionId::current(), time: OnceLock::new() });
+        let is_carried = scheduled.as_ref().is_some_and(|it| it.is_carried);
+        let exit =
+            Arc::new(Exit { id, owner: ExecutionId::current(), is_carried, time: OnceLock::new() });
         Launch { spawned, scheduled, exit }
     }
 
@@ -61,7 +65,7 @@ impl Launch {
         // Before any other thread-local that starting may use.
         EXIT_GUARD.set(None);
         let is_known = self.spawned.is_some();
-        EXIT_GUARD.set(Some(self.start(|| if is_known { sys::stack() } else { 0..0 })));
+        EXIT_GUARD.set(Some(self.start(|| if is_known { context::stack() } else { 0..0 })));
     }
 
     /// `begin`, for a caller that drops the guard itself. `stack` runs with the turn.
@@ -73,14 +77,19 @@ impl Launch {
             scheduled.attach();
         }
         let stack = stack();
-        detect::forget(stack.clone());
+        schedule::note_stack(stack.clone());
+        if !context::is_inside() {
+            detect::forget(stack.clone());
+        }
         ThreadExitGuard { exit: self.exit, stack }
     }
 }
 
 impl Drop for ThreadExitGuard {
     fn drop(&mut self) {
-        self.exit.time.get_or_init(|| detect::finish(self.stack.clone()));
+        // A carrier keeps the stack, and its next execution is ordered after this one.
+        let stack = if schedule::is_carried() { 0..0 } else { self.stack.clone() };
+        self.exit.time.get_or_init(|| detect::finish(stack));
         schedule::wake(Arc::as_ptr(&self.exit).addr(), Count::All);
         schedule::finish();
     }
@@ -90,7 +99,7 @@ impl Exit {
     /// Waits for the thread, in sight of the scheduler or else by `join`, and comes after it.
     pub fn join(&self, site: Site, join: impl FnOnce()) {
         let event = self.event(site);
-        if schedule::is_scheduled() {
+        if schedule::is_scheduled() || self.is_carried {
             self.wait_until(None, site);
         } else {
             let _blocked = Blocked::begin(event, WaitTarget::Thread(self.id));
@@ -104,8 +113,10 @@ impl Exit {
     /// Waits in the caller's schedule, and returns whether the thread has ended. It orders nothing.
     pub fn wait_until(&self, deadline: Option<Instant>, site: Site) -> bool {
         schedule::point(self.event(site));
-        let (wanted, is_external) =
-            (WaitTarget::Thread(self.id), self.owner != ExecutionId::current());
+        let (wanted, is_external) = (
+            WaitTarget::Thread(self.id),
+            self.owner != ExecutionId::current() && schedule::is_scheduled(),
+        );
         let wait = Wait { wanted, is_external, ..Wait::on(self.event(site)).until(deadline) };
         let is_running = || self.time.get().is_none();
         while is_running() && schedule::wait(&wait, is_running) != WakeReason::ByDeadline {}

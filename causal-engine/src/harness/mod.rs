@@ -4,6 +4,9 @@
 //! `in_process` and `test` join the two for annotated tests; `causal-hooks` does so for whole programs.
 
 mod collector;
+#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu", not(miri)))]
+pub mod contexts;
+mod crash;
 pub mod exchange;
 mod findings;
 mod in_process;
@@ -14,6 +17,7 @@ mod printer;
 pub mod process;
 mod run;
 mod test;
+mod threads;
 mod verdict;
 
 pub use collector::{FoundRace, Listener, has_raced};

@@ -5,16 +5,16 @@ use std::process::ExitCode;
 use std::sync::Arc;
 
 use super::findings::FindingKind;
-use super::in_process::{Body, InProcess, TestResult};
+use super::in_process::{InProcess, TestResult};
 use super::options::Options;
+use super::threads::Body;
 use crate::event::Site;
 use crate::report::Report;
 use crate::schedule;
 
 /// Searches schedules of `body`, each until all of its threads have finished.
-#[track_caller]
-pub fn run_model(options: &Options, body: impl Fn() + Send + Sync + 'static) {
-    let verdict = InProcess::on_this_thread(options, Site::caller()).and_then(|session| {
+pub fn run_model(options: &Options, site: Site, body: impl Fn() + Send + Sync + 'static) {
+    let verdict = InProcess::on_this_thread(options, site).and_then(|session| {
         // Loom's threads share what is not `Send`, so they must never run in parallel.
         if session.settings.schedules.search.is_none() {
             return Err("CAUSAL_SCHEDULES is 0, but a loom model needs a schedule".to_owned());

@@ -3,7 +3,7 @@
 use std::env::{self, VarError};
 use std::time::Duration;
 
-use crate::explore::{Schedules, Search, Token};
+use crate::explore::{Extent, Schedules, Search, Token};
 use crate::trace::{self, Kinds, Log};
 
 /// For a loom model, and for a test that is compared with loom.
@@ -16,6 +16,9 @@ pub struct Options {
     pub seed: Option<u64>,
     pub max_steps: Option<u64>,
     pub time_budget: Option<Duration>,
+    /// It goes before `schedules`.
+    pub exhaustive: bool,
+    pub preemptions: Option<u32>,
 }
 
 /// The options with the environment applied.
@@ -39,18 +42,39 @@ impl Settings {
             let time = text.parse().ok().and_then(|it| Duration::try_from_secs_f64(it).ok());
             time.ok_or_else(|| "a number of seconds".to_owned())
         };
-        let schedules = variable("CAUSAL_SCHEDULES", whole)?.or(options.schedules);
+        let small = |text: &str| {
+            text.parse::<u32>()
+                .ok()
+                .filter(|&it| it < 1 << 16)
+                .ok_or_else(|| "a small whole number".to_owned())
+        };
+        let flag = |text: &str| match text {
+            "0" | "1" => Ok(text == "1"),
+            _ => Err("0 or 1".to_owned()),
+        };
+        let preemptions = variable("CAUSAL_PREEMPTIONS", small)?.or(options.preemptions);
+        let all = Extent::All { preemptions };
+        let extent = variable("CAUSAL_SCHEDULES", |text| match text {
+            "all" => Ok(all),
+            _ => whole(text).map(Extent::Schedules).map_err(|expected| expected + " or `all`"),
+        })?;
+        let extent = extent.or(options.exhaustive.then_some(all));
+        let extent =
+            extent.or(options.schedules.map(Extent::Schedules)).or(preemptions.map(|_| all));
         let seed = variable("CAUSAL_SEED", whole)?.or(options.seed).unwrap_or(0);
         let time_budget = variable("CAUSAL_SECONDS", seconds)?.or(options.time_budget);
         let max_steps = variable("CAUSAL_MAX_STEPS", positive)?.or(options.max_steps);
-        let schedules = schedules.unwrap_or(if time_budget.is_some() { u64::MAX } else { 0 });
+        let extent = extent.or(time_budget.map(|_| Extent::Schedules(u64::MAX)));
+        let extent = extent.filter(|&extent| extent != Extent::Schedules(0));
         Ok(Settings {
             schedules: Schedules {
-                search: (schedules > 0).then_some(Search { schedules, seed, time_budget }),
+                search: extent.map(|extent| Search { extent, seed, time_budget }),
                 replay: variable("CAUSAL_REPLAY", |text| {
                     Token::parse(text).map_err(|cause| format!("a replay token: {cause}"))
                 })?,
                 max_steps,
+                wants_real_threads: variable("CAUSAL_REAL_THREADS", flag)? == Some(true),
+                is_verbose: variable("CAUSAL_VERBOSE", flag)? == Some(true),
             },
 
             trace: trace::Request {

@@ -2,8 +2,8 @@
 
 use std::panic;
 use std::sync::Once;
-use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use crate::{report, schedule, sys};
 
@@ -26,6 +26,17 @@ pub fn during_search<R>(search: impl FnOnce() -> R) -> R {
     let result = search();
     SEARCHES.fetch_sub(1, Relaxed);
     result
+}
+
+static CAN_START_CONTEXTS: AtomicBool = AtomicBool::new(false);
+
+/// Something stands in front of `pthread_create`, and calls `schedule::start_as_context`.
+pub fn note_thread_interposer() {
+    CAN_START_CONTEXTS.store(true, Relaxed);
+}
+
+pub fn can_start_contexts() -> bool {
+    CAN_START_CONTEXTS.load(Relaxed)
 }
 
 /// Does nothing after the first call.

@@ -8,7 +8,7 @@ use super::launch::Launch;
 use crate::detect::{Group, GroupOptions, Observer, SpawnedThread, WeakMemory};
 use crate::event::Site;
 use crate::explore::{Plan, Purpose};
-use crate::schedule::{self, Execution, ExecutionOptions, ScheduledThread};
+use crate::schedule::{self, Carrier, Execution, ExecutionOptions, ScheduledThread};
 use crate::trace::Tracer;
 
 /// How long threads that the test did not join get to finish.
@@ -33,17 +33,21 @@ impl Setup<'_> {
         self.open(None)
     }
 
-    /// A run under the scheduler. The caller starts its first thread, and supervises the execution.
+    /// A run under the scheduler. The caller starts its first thread, and carries or supervises the execution.
     pub fn scheduled(
         self,
         plan: &Plan,
         purpose: Purpose,
-        options: ExecutionOptions,
+        (options, carrier): (ExecutionOptions, Option<Arc<Carrier>>),
     ) -> (Run, Launch, Arc<Execution>) {
         let (run, first) = self.open(Some(purpose));
-        let execution = Execution::new(plan.policy(), options);
+        let execution = Execution::new(plan.policy(), options, carrier);
         let info = first.info().expect("it is in the group").clone();
-        (run, Launch::new(Some(first), Some(ScheduledThread::new(&execution, info))), execution)
+        (
+            run,
+            Launch::new(Some(first), Some(ScheduledThread::new(&execution, info, None))),
+            execution,
+        )
     }
 
     fn open(self, purpose: Option<Purpose>) -> (Run, SpawnedThread) {

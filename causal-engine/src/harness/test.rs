@@ -6,8 +6,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::findings::{Finding, FindingKind, Findings};
-use super::in_process::{Body, Coverage, InProcess, TestResult};
+use super::in_process::{InProcess, TestResult};
 use super::options::{MODEL_SCHEDULES, Options, Settings};
+use super::threads::{Body, Coverage};
 use super::verdict::{Expectation, Verdict, error_report, missing_race};
 use crate::explore::progress::{self, ProgressFile};
 use crate::report::{Level, Report, Section};
@@ -25,6 +26,8 @@ pub struct TestSpec {
     pub seed: Option<u64>,
     pub seconds: Option<u64>,
     pub max_steps: Option<u64>,
+    pub preemptions: Option<u64>,
+    pub exhaustive: bool,
     pub expect_race: bool,
     /// The text that `#[should_panic]` expects; empty if it names none.
     pub should_panic: Option<&'static str>,
@@ -65,8 +68,10 @@ impl TestSpec {
     }
 
     pub fn options(&self) -> Options {
-        let TestSpec { schedules, seed, max_steps, .. } = *self;
-        Options { schedules, seed, max_steps, time_budget: self.seconds.map(Duration::from_secs) }
+        let TestSpec { schedules, seed, max_steps, exhaustive, .. } = *self;
+        let preemptions = self.preemptions.map(|it| it.min(u16::MAX.into()) as u32);
+        let time_budget = self.seconds.map(Duration::from_secs);
+        Options { schedules, seed, max_steps, time_budget, exhaustive, preemptions }
     }
 
     pub fn expectation(&self) -> Expectation {

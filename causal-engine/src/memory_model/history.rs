@@ -1,16 +1,15 @@
 //! Weak memory: which older stores a load may still read.
 //!
 //! The method follows Lidbury and Donaldson, "Dynamic Race Detection for C++11" (POPL 2017), with
-//! C++20's rules for `SeqCst`. Each atomic's modification order, and the single order of `SeqCst`
-//! operations, are both the order of execution. So no forbidden outcome appears, but some allowed
-//! ones do not: load buffering, and those that need a store to be ordered before an earlier one.
+//! C++20's rules for `SeqCst`. The single order of `SeqCst` operations is the order of execution. A
+//! store may also go before others that its thread has not seen. So no forbidden outcome appears, but
+//! some allowed ones do not: load buffering, and those that need another order of `SeqCst` operations.
 
 use std::collections::VecDeque;
 
 use super::store::Store;
 use crate::clock::{Epoch, VectorTime};
 
-const STORES_KEPT: usize = 128;
 const FENCES_KEPT: usize = 64;
 
 /// A place in the single order of `SeqCst` operations.
@@ -64,9 +63,27 @@ impl History {
     }
 
     /// Keeps `latest`, which a new store is about to replace.
-    pub fn supersede(&mut self, latest: &Store) {
-        self.older.truncate(STORES_KEPT - 1);
+    pub fn supersede(&mut self, latest: &Store, stores_kept: usize) {
+        self.older.truncate(stores_kept - 1);
         self.older.push_front((latest.clone(), std::mem::take(&mut self.latest)));
+    }
+
+    /// Puts `store` before the `age` newest, of which there is at least one.
+    pub fn insert(&mut self, age: usize, store: Store) {
+        self.older.insert(age - 1, (store, Observations::default()));
+    }
+
+    pub fn older_mut(&mut self, age: usize) -> &mut Store {
+        &mut self.older[age - 1].0
+    }
+
+    /// Whether this run has not touched the atomic yet.
+    pub fn is_empty(&self) -> bool {
+        self.older.is_empty() && self.latest.events.is_empty()
+    }
+
+    pub fn older_stores(&self) -> usize {
+        self.older.len()
     }
 
     /// How many stores a load may read, counting back from the latest.

@@ -28,6 +28,15 @@ impl Location {
         }
     }
 
+    /// The store `age` places before the latest, which was put there just now.
+    #[inline(always)]
+    pub fn store_mut(&mut self, age: usize) -> &mut Store {
+        match &mut self.history {
+            Some(history) if age > 0 => history.older_mut(age),
+            _ => &mut self.latest,
+        }
+    }
+
     /// After a plain write, or for a new atomic in the old one's place. That write was ordered
     /// after the earlier releases, so keeping their time adds no false edge.
     #[cold]

@@ -1,7 +1,7 @@
 //! One store to an atomic.
 
 use crate::clock::Message;
-use crate::event::EdgeSource;
+use crate::event::{EdgeSource, EventKind};
 
 #[derive(Clone, Debug, Default)]
 #[repr(C)]
@@ -14,6 +14,11 @@ pub(crate) struct Store {
 }
 
 impl Store {
+    /// Whether a read-modify-write made it, so that no store may come right before it.
+    pub fn is_update(&self) -> bool {
+        self.writers[0].is_some_and(|writer| writer.operation.kind == EventKind::Update)
+    }
+
     /// A read-modify-write goes on with the sequences; any other write ends them.
     #[inline(always)]
     pub fn add_writer(&mut self, writer: EdgeSource, continues: bool) {

@@ -11,8 +11,10 @@ const LINES: usize = 24;
 pub fn switches(switches: &[Switch]) -> Section {
     let count =
         |wanted: fn(&SwitchKind) -> bool| switches.iter().filter(|it| wanted(&it.step)).count();
-    let total = count(|step| matches!(step, SwitchKind::Preempted(_) | SwitchKind::GaveWay(_)));
-    let forced = count(|step| matches!(step, SwitchKind::Preempted(_)));
+    let total = count(|step| {
+        matches!(step, SwitchKind::Preempted(_) | SwitchKind::Overtaken(_) | SwitchKind::GaveWay(_))
+    });
+    let forced = count(|step| matches!(step, SwitchKind::Preempted(_) | SwitchKind::Overtaken(_)));
     let plural = if total == 1 { "" } else { "es" };
     let mut text = format!("the schedule has {total} thread switch{plural}, {forced} forced");
     let mut spare = LINES.saturating_sub(count(|step| !matches!(step, SwitchKind::GaveWay(_))));
@@ -46,6 +48,23 @@ fn line(switch: &Switch) -> String {
         }
         SwitchKind::ReadOlder(age) => {
             format!("{who} reads a value that is {} old{at}", counted(*age as u64, "store"))
+        }
+        SwitchKind::Overtaken(next) => {
+            format!(
+                "after {who}{at}, time passes until {} wakes, ahead of the threads that could run",
+                words::thread(next)
+            )
+        }
+        SwitchKind::StoredEarlier(age) => {
+            format!(
+                "{who} makes a store that is ordered before {}{at}",
+                counted(*age as u64, "earlier store")
+            )
+        }
+        SwitchKind::WokeSpuriously => format!("{who} wakes for no reason{at}"),
+        SwitchKind::TimedOut => format!("{who} times out{at}"),
+        SwitchKind::FailedSpuriously if switch.kind == EventKind::Lock => {
+            format!("{who} still sees the lock held{at}")
         }
         SwitchKind::FailedSpuriously if switch.kind == EventKind::Park => {
             format!("{who} wakes for no reason{at}")

@@ -4,9 +4,10 @@ use std::any::Any;
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::abandoned::ExecutionId;
+use super::carrier::Carrier;
 use super::long::SeenStores;
 use super::outcome::ExecutionOptions;
-use super::policy::Policy;
+use super::policy::{Needs, Observation, Policy};
 use super::state::{Phase, State};
 use super::task::Status;
 use crate::sys::{self, Parker};
@@ -14,6 +15,7 @@ use crate::sys::{self, Parker};
 pub struct Execution {
     pub(super) id: ExecutionId,
     pub(super) options: ExecutionOptions,
+    pub(super) needs: Needs,
     /// Of the thread that waits for the outcome.
     pub(super) supervisor: Parker,
     pub(super) seen: SeenStores,
@@ -21,11 +23,18 @@ pub struct Execution {
 }
 
 impl Execution {
-    pub fn new(policy: Box<dyn Policy>, options: ExecutionOptions) -> Arc<Execution> {
-        let (id, state) = (ExecutionId::new(), Mutex::new(State::new(policy, options)));
+    /// With a `carrier`, its threads are contexts.
+    pub fn new(
+        policy: Box<dyn Policy>,
+        options: ExecutionOptions,
+        carrier: Option<Arc<Carrier>>,
+    ) -> Arc<Execution> {
+        let (id, needs) = (ExecutionId::new(), policy.needs());
+        let state = Mutex::new(State::new(policy, options, carrier));
         Arc::new(Execution {
             id,
             options,
+            needs,
             supervisor: Parker::new(),
             seen: SeenStores::default(),
             state,
@@ -37,8 +46,16 @@ impl Execution {
         sys::lock(&self.state)
     }
 
-    /// Unlocks, and wakes the thread that has the turn now, or else the supervisor.
+    pub(super) fn try_lock(&self) -> Option<MutexGuard<'_, State>> {
+        self.state.try_lock().ok()
+    }
+
+    /// Unlocks, and wakes the thread that has the turn now, or else the supervisor. A carrier looks
+    /// for itself.
     pub(super) fn resume(&self, state: MutexGuard<'_, State>) {
+        if state.carrier.is_some() {
+            return;
+        }
         let next = state.turn.map(|task| state.tasks[task].parker.clone());
         drop(state);
         next.as_deref().unwrap_or(&self.supervisor).unpark();
@@ -49,13 +66,19 @@ impl Execution {
         self.lock().panic.take()
     }
 
-    /// Ends the wait of `task`. Any thread may call it.
-    pub(super) fn unblock(&self, task: usize) {
+    /// Ends the wait of `task`. Any thread may call it; `waker` is that, if it is of this execution.
+    pub(super) fn unblock(&self, task: usize, waker: Option<usize>) {
         let mut state = self.lock();
         if state.phase == Phase::Running
             && matches!(state.tasks[task].status, Status::Blocked { .. })
         {
             state.set_status(task, Status::Runnable);
+            if self.needs.graph {
+                let outsider = Observation::Unmodelled("was woken from outside the test");
+                let (thread, seen) =
+                    waker.map_or((task, outsider), |it| (it, Observation::Woke(task)));
+                state.policy.observe(thread, seen);
+            }
             if state.turn.is_none() {
                 state.is_exact = false;
                 state.pass_turn(task, false, false);

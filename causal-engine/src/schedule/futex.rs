@@ -10,46 +10,13 @@ use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use super::deadlock::Blocked;
-use super::outcome::WaitTarget;
 use super::policy::Choice;
 use super::task::Status;
 use super::thread::{self, Resumed, ScheduledThread};
+use super::wait::{Wait, WakeReason};
 use crate::detect::{self, unobserved};
-use crate::event::Event;
+
 use crate::sys;
-
-#[derive(Clone, Copy)]
-pub struct Wait {
-    /// What the caller is doing.
-    pub event: Event,
-    pub key: usize,
-    pub wanted: WaitTarget,
-    /// In the caller's virtual time, or in real time if the wait is external.
-    pub deadline: Option<Instant>,
-    /// What it waits for is held outside its schedule. It keeps the turn, so that a test's
-    /// schedules do not depend on the tests that run beside it.
-    pub is_external: bool,
-}
-
-impl Wait {
-    pub fn on(event: Event) -> Wait {
-        let (key, wanted) = (event.object, WaitTarget::Object);
-        Wait { event, key, wanted, deadline: None, is_external: false }
-    }
-
-    pub fn until(self, deadline: Option<Instant>) -> Wait {
-        Wait { deadline, ..self }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum WakeReason {
-    /// By `wake`, or for no reason.
-    Early,
-    ByDeadline,
-    /// The condition did not hold.
-    NeverSlept,
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Count {
@@ -196,7 +163,9 @@ fn wait_in_schedule(
     is_blocked: impl FnOnce() -> bool,
 ) -> WakeReason {
     let mut woken = WakeReason::Early;
-    let resumed = scheduled.step(wait.event, |state| {
+    let resumed = scheduled.step(wait.event, |mut state| {
+        // Going on after a wait is another step than the one that began it.
+        state.tasks[scheduled.task].site_hash.0 ^= 1;
         // A queue is locked before a schedule, never after.
         drop(state);
         let mut waiting = queue(wait.key);
@@ -207,6 +176,11 @@ fn wait_in_schedule(
         let mut state = scheduled.execution.lock();
         if state.turn != Some(scheduled.task) {
             return Resumed::WithTheTurn;
+        }
+        if let Some(reason) = state.end_wait_at_once(scheduled.task, wait) {
+            drop(waiting);
+            woken = reason;
+            return scheduled.hand_over(state);
         }
         waiting.push(waiter);
         let Wait { wanted, deadline, .. } = *wait;
@@ -252,7 +226,10 @@ pub fn wake(key: usize, count: Count) -> usize {
                 return Some(false);
             }
             match waiter.scheduled {
-                Some(scheduled) => scheduled.execution.unblock(scheduled.task),
+                Some(scheduled) => {
+                    let waker = me.filter(|_| is_candidate).map(|me| me.task);
+                    scheduled.execution.unblock(scheduled.task, waker);
+                }
                 None => waiter.signal.notify_one(),
             }
             woken += 1;

@@ -1,13 +1,18 @@
 //! One execution under a scheduler: who runs next, who waits, and what time it is.
 //!
-//! Threads stay real. One of them has the turn, and may hand it over at each [`point`]. Every open
+//! Threads are real, or contexts on one [`Carrier`]. One of them has the turn, and may hand it over at each [`point`]. Every open
 //! choice is asked of a [`Policy`]. All blocking is built on [`wait`] and [`wake`], which also serve
 //! threads that have no schedule.
 
 mod abandoned;
+mod carrier;
+mod carry;
 mod deadlock;
+mod decisions;
+mod ending;
 mod execution;
 mod futex;
+mod graph;
 mod long;
 mod memory;
 mod operations;
@@ -18,23 +23,31 @@ mod state;
 mod task;
 mod thread;
 mod time;
+mod wait;
 mod watchdog;
 
 pub use abandoned::{ExecutionId, inherit_from_abandoned};
+pub use carrier::Carrier;
+pub use carry::{Obstacle, StallWatch};
 pub use deadlock::{Blocked, note_libtest, on_deadlock, start_monitor};
 pub use execution::Execution;
-pub use futex::{Count, Wait, WakeReason, wait, wake, wake_later, wake_scheduled};
+pub use futex::{Count, wait, wake, wake_later, wake_scheduled};
+pub use graph::{
+    follows_graph, futex_value, is_exhaustive, note, point_if_exhaustive, sees_lock_held,
+};
 pub use long::POLICY_STEPS;
 pub use memory::ScheduledMemory;
 pub use operations::{
-    fails_spuriously, finish, halt, is_quiet, is_scheduled, now, outside, pace_in_real_time,
-    pass_time, point, require_exclusive_turns, set_exploring, sleep, spawn,
+    catch_up_with_real_time, course_so_far, fails_spuriously, finish, halt, has_overtaken,
+    is_carried, is_quiet, is_scheduled, note_panic, note_stack, now, outside, pace_in_real_time,
+    pass_time, point, random_bytes, require_exclusive_turns, set_exploring, sleep, spawn,
 };
 pub use outcome::{
     Deviation, Ending, ExecutionOptions, Outcome, Rules, StalledThread, Switch, SwitchKind,
     WaitTarget,
 };
-pub use policy::{Candidate, Choice, Decision, Policy};
+pub use policy::{Candidate, Choice, Decision, Needs, Observation, Policy, Wakeup};
 pub use state::Exploring;
-pub use thread::ScheduledThread;
+pub use thread::{ScheduledThread, start_as_context};
+pub use wait::{Wait, WakeReason};
 pub use watchdog::BlockingSites;

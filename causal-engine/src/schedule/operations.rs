@@ -1,17 +1,21 @@
 //! What a running thread asks of the scheduler. Without a schedule, each does the plain thing.
 
 use std::any::Any;
+use std::mem::MaybeUninit;
+use std::ops::Range;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use super::abandoned::ExecutionId;
-use super::futex::{Wait, WakeReason, wait};
-use super::outcome::SwitchKind;
-use super::policy::Choice;
+use super::futex::wait;
+use super::outcome::{Deviation, Rules, SwitchKind};
+use super::policy::{Choice, Observation};
 use super::state::{Exploring, Phase};
 use super::task::Status;
 use super::thread::{self, Resumed, ScheduledThread};
+use super::wait::{Wait, WakeReason};
 use crate::detect::unobserved;
-use crate::event::{Event, EventKind, Site, ThreadInfo};
+use crate::event::{Event, EventKind, Role, Site, ThreadInfo};
 
 #[inline(always)]
 pub fn is_scheduled() -> bool {
@@ -20,7 +24,47 @@ pub fn is_scheduled() -> bool {
 
 /// Whether the caller is in a schedule whose panics go unprinted.
 pub fn is_quiet() -> bool {
-    thread::attached().is_some_and(|scheduled| scheduled.execution.options.is_quiet)
+    thread::attached().is_some_and(|it| it.execution.options.is_quiet) || has_overtaken()
+}
+
+pub fn note_stack(stack: Range<usize>) {
+    thread::attached().inspect(|scheduled| scheduled.stack.set((stack.start, stack.end)));
+}
+
+/// Whether the caller is a context on its carrier.
+pub fn is_carried() -> bool {
+    thread::attached().is_some_and(|it| it.is_carried && it.execution.lock().carrier.is_some())
+}
+
+/// See `Outcome::has_overtaken`.
+pub fn has_overtaken() -> bool {
+    thread::current().is_some_and(|scheduled| scheduled.execution.lock().overtakes > 0)
+}
+
+pub fn note_panic() {
+    thread::current().inspect(|scheduled| scheduled.execution.lock().has_panicked = true);
+}
+
+/// For a crash: the deviations, the fingerprint and the rules of the caller's execution, unless it is locked.
+pub fn course_so_far() -> Option<(Vec<Deviation>, u32, Rules)> {
+    let state = thread::attached()?.execution.try_lock()?;
+    Some((state.deviations.clone(), state.fingerprint as u32, state.options.rules))
+}
+
+/// Fills `bytes` from the caller's schedule, or returns false if the kernel is to.
+pub fn random_bytes(bytes: &mut [MaybeUninit<u8>]) -> bool {
+    let is_seeded = |it: &&ScheduledThread| {
+        it.execution.options.rules.is_varied || it.execution.options.sees_all_ordering
+    };
+    let Some(scheduled) = thread::current().filter(is_seeded) else { return false };
+    unobserved(|| {
+        let mut state = scheduled.execution.lock();
+        let entropy = state.entropy();
+        for chunk in bytes.chunks_mut(size_of::<u64>()) {
+            chunk.write_copy_of_slice(&entropy.bits().to_le_bytes()[..chunk.len()]);
+        }
+    });
+    true
 }
 
 impl ExecutionId {
@@ -34,22 +78,36 @@ impl ExecutionId {
 #[inline(always)]
 pub fn point(event: Event) {
     if let Some(scheduled) = thread::current() {
-        reach(scheduled, event.kind, event.site, event.object);
+        reach(
+            scheduled,
+            (event.kind, event.role),
+            (event.object, event.size),
+            event.site,
+            event.ordering,
+        );
     }
 }
 
+/// The event comes in parts, so that a caller with no schedule need not put it together.
 #[inline(never)]
-fn reach(scheduled: &ScheduledThread, kind: EventKind, site: Site, object: usize) {
+fn reach(
+    scheduled: &ScheduledThread,
+    (kind, role): (EventKind, Role),
+    (object, size): (usize, usize),
+    site: Site,
+    ordering: Option<Ordering>,
+) {
     if scheduled.period.get().is_none() && scheduled.unlocked.admit(kind) {
         return;
     }
-    let event = Event::new(kind, site, object);
+    let event = Event { kind, site, object, size, ordering, role };
     scheduled.act_on(scheduled.step(event, |state| scheduled.hand_over(state)));
 }
 
 /// Adds a thread that the caller is about to start to the caller's execution.
 pub fn spawn(info: &ThreadInfo) -> Option<ScheduledThread> {
-    thread::current().map(|parent| ScheduledThread::new(&parent.execution, info.clone()))
+    thread::current()
+        .map(|parent| ScheduledThread::new(&parent.execution, info.clone(), Some(parent.task)))
 }
 
 /// The caller's last step, after which it has no schedule.
@@ -115,7 +173,11 @@ pub fn outside<R>(event: Event, block: impl FnOnce() -> R) -> R {
         state.step(scheduled.task, scheduled.unlocked.take());
         state.set_status(scheduled.task, Status::Outside);
         state.pass_turn(scheduled.task, false, true);
-        scheduled.execution.resume(state);
+        if state.carrier.is_some() {
+            scheduled.pause(state);
+        } else {
+            scheduled.execution.resume(state);
+        }
         Resumed::WithTheTurn
     }));
     let result = block();
@@ -131,20 +193,39 @@ pub fn outside<R>(event: Event, block: impl FnOnce() -> R) -> R {
 
 /// Virtual under a schedule. It is no step: a caller that reads it for the user adds a `point`.
 pub fn now() -> Instant {
-    thread::current().map_or_else(Instant::now, |scheduled| scheduled.execution.lock().time.now)
+    thread::current().map_or_else(Instant::now, |it| it.execution.lock().now(it.task))
 }
 
 /// Lets virtual time pass without a step, and returns it. The caller has a schedule.
 pub fn pass_time(time: Duration) -> Instant {
-    let mut state = thread::current().expect("there is a schedule").execution.lock();
-    state.pass_real_time(time);
-    state.time.now
+    let scheduled = thread::current().expect("there is a schedule");
+    let mut state = scheduled.execution.lock();
+    match state.policy.elapsed(scheduled.task) {
+        Some(_) => state.policy.observe(scheduled.task, Observation::Slept(time)),
+        None => state.pass_real_time(time),
+    }
+    state.now(scheduled.task)
+}
+
+/// Moves the clock on to the real time that has passed since something outside began to keep it.
+pub fn catch_up_with_real_time() {
+    if let Some(scheduled) = thread::current() {
+        let mut state = scheduled.execution.lock();
+        state.time.paced_since.into_iter().for_each(|reading| state.catch_up(reading));
+    }
 }
 
 pub fn sleep(time: Duration, site: Site) {
     let (event, deadline) = (Event::new(EventKind::Sleep, site, 0), now().checked_add(time));
     if time.is_zero() {
         return point(event.with_kind(EventKind::Yield));
+    }
+    if let Some((scheduled, deadline)) =
+        thread::current().filter(|it| it.execution.options.rules.is_exhaustive).zip(deadline)
+    {
+        // A sleep orders nothing, so every order of the other threads' steps is open anyway.
+        point(event.with_kind(EventKind::Yield));
+        return unobserved(|| scheduled.execution.lock().skip_to(scheduled.task, deadline));
     }
     while is_scheduled() {
         if wait(&Wait::on(event).until(deadline), || true) == WakeReason::ByDeadline {

@@ -15,6 +15,12 @@ pub struct Deviation {
     pub choice: u32,
 }
 
+impl Deviation {
+    /// In place of a thread, for the one decision on random bytes. Which thread makes it may depend on
+    /// what earlier schedules left in statics.
+    pub const ENTROPY: u32 = u32::MAX;
+}
+
 /// What, beside its plan, decides the course of an execution.
 #[derive(Clone, Copy, Debug)]
 pub struct Rules {
@@ -24,6 +30,12 @@ pub struct Rules {
     pub has_periods: bool,
     /// Whether a weak compare-exchange can fail spuriously before a second thread has started.
     pub fails_when_alone: bool,
+    /// Whether sleepers can overtake, stores go out of order, waits end spuriously, and random bytes vary.
+    pub is_varied: bool,
+    /// Whether it has the further steps and choices of an exhaustive search, which `graph` adds.
+    pub is_exhaustive: bool,
+    /// Whether a whole program's threads are contexts, which gives it other addresses.
+    pub is_carried: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -55,6 +67,11 @@ pub struct Outcome {
     pub is_exact: bool,
     /// Whether a sleep or a timeout ended.
     pub has_timed_out: bool,
+    /// Whether a sleeper ran before a thread that could have. Only a race or a deadlock counts then,
+    /// as a test may rightly assert that a long sleep outlasts a short task.
+    pub has_overtaken: bool,
+    /// From the policy.
+    pub feedback: Vec<u64>,
     /// How many threads had not finished.
     pub left_behind: usize,
     pub switches: Vec<Switch>,
@@ -111,7 +128,13 @@ pub enum SwitchKind {
     GaveWay(ThreadInfo),
     /// It read the store this many before the latest.
     ReadOlder(usize),
+    /// It put its store before this many that ran earlier.
+    StoredEarlier(usize),
     FailedSpuriously,
+    WokeSpuriously,
+    TimedOut,
+    /// It could have gone on, but was held up until this thread's sleep had ended.
+    Overtaken(ThreadInfo),
 }
 
 impl Outcome {

@@ -1,12 +1,76 @@
 //! The choices that an execution leaves open, and the trait that makes them.
 
+use std::time::Duration;
+
+use crate::detect::{AtomicAccess, Effect, Moment};
+use crate::event::{Event, SiteHash};
+
 /// Makes the choices of one execution. A new kind of search is a new implementation, in `explore`.
 pub trait Policy: Send {
+    fn needs(&self) -> Needs {
+        Needs::default()
+    }
+
     /// Threads are numbered from 0, in the order of these calls.
-    fn add_thread(&mut self) {}
+    fn add_thread(&mut self, _parent: Option<usize>) {}
 
     /// `None`, or an option that the choice does not allow, takes the default.
     fn choose(&mut self, decision: &Decision<'_>) -> Option<usize>;
+
+    fn observe(&mut self, _thread: usize, _: Observation<'_>) {}
+
+    /// How much time has passed for `thread`, while the policy keeps the clocks.
+    fn elapsed(&self, _thread: usize) -> Option<Duration> {
+        None
+    }
+
+    /// The value of the atomic at `address` that a futex wait of `thread` is to compare with, if
+    /// that may not be the latest.
+    fn futex_value(&self, _thread: usize, _address: usize) -> Option<u64> {
+        None
+    }
+
+    /// Whether the `try_lock` that `thread` is making fails, even if the lock has been released.
+    fn sees_lock_held(&self, _thread: usize) -> bool {
+        false
+    }
+
+    /// What the search is to learn from the execution.
+    fn feedback(&mut self) -> Vec<u64> {
+        Vec::new()
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Needs {
+    /// Sleeping threads among the candidates.
+    pub sleepers: bool,
+    /// `Observation::Access`, or for a graph `Observation::Mutation`.
+    pub accesses: bool,
+    /// It has a memory model of its own, so its picks of stores are not checked.
+    pub graph: bool,
+}
+
+/// What a thread has done, beside its decisions. Those from `Arrival` on are only for a graph.
+#[derive(Clone, Copy)]
+pub enum Observation<'a> {
+    /// It has got the turn for this step.
+    Step(&'a Event, SiteHash),
+    /// A plain read or write.
+    Access(&'a Event, SiteHash),
+    /// It has reached this step, or is about to block in it.
+    Arrival(&'a Event, SiteHash, Moment<'a>),
+    /// It has made an atomic operation or a fence.
+    Completion(Moment<'a>),
+    /// It has ended the wait of this thread.
+    Woke(usize),
+    Slept(Duration),
+    /// Its last step dropped the last owner of an `Arc`.
+    LastOwner,
+    /// It may have changed memory beyond its own stack.
+    Mutation,
+    /// It did this, which no graph can express.
+    Unmodelled(&'static str),
 }
 
 pub struct Decision<'a> {
@@ -24,20 +88,41 @@ pub enum Choice<'a> {
     /// Which thread runs after step number `step`. By default the running one goes on; if it
     /// `yields` or cannot run, the next in round-robin order does.
     Thread { step: u64, yields: bool, candidates: &'a [Candidate] },
-    /// Which of this many stores a load reads. The default is 0, the latest.
-    Store(usize),
+    /// How many stores are newer than the one that the access reads, or that a store goes right
+    /// after. The default is 0.
+    Store(&'a AtomicAccess<'a>),
     /// Which of this many waiters is woken. The default is 0, the oldest.
     Waiter(usize),
-    /// Whether a weak compare-exchange fails spuriously: 1 if so, and by default 0.
+    /// Whether a weak compare-exchange fails whatever the value: 1 if so, and by default 0.
     SpuriousFailure,
+    /// Whether a wait blocks, which is the default, or ends at once: see [`Wakeup`].
+    Wakeup { may_be_spurious: bool, may_time_out: bool },
+    /// The seed of the kernel's random bytes. The default is 0.
+    Entropy,
+}
+
+/// The options of `Choice::Wakeup`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Wakeup {
+    Spurious = 1,
+    TimedOut = 2,
 }
 
 impl Choice<'_> {
     pub(super) fn allows(self, option: usize) -> bool {
         match self {
             Choice::Thread { candidates, .. } => candidates.iter().any(|it| it.thread == option),
-            Choice::Store(count) | Choice::Waiter(count) => option < count,
+            Choice::Store(access) => {
+                let splits_update = || option > 0 && (access.is_update)(option - 1);
+                option < access.count
+                    && !(matches!(access.effect, Effect::Store(_)) && splits_update())
+            }
+            Choice::Waiter(count) => option < count,
             Choice::SpuriousFailure => option < 2,
+            Choice::Wakeup { may_be_spurious, may_time_out } => {
+                [true, may_be_spurious, may_time_out].get(option) == Some(&true)
+            }
+            Choice::Entropy => true,
         }
     }
 }
@@ -48,7 +133,10 @@ pub struct Candidate {
     pub thread: usize,
     /// What its next operation acts on.
     pub object: usize,
+    pub site: SiteHash,
     pub waited: u64,
     /// Whether that operation changes anything.
     pub acts: bool,
+    /// If it is chosen, time jumps to its deadline, and it overtakes the threads that could run.
+    pub is_asleep: bool,
 }

@@ -1,18 +1,19 @@
-//! The threads of one schedule, and the decisions between them.
+//! The threads of one schedule, its steps and its time.
 
 use std::any::Any;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::carrier::Carrier;
 use super::long::{self, Batch, LIVELOCK_COST, POLICY_STEPS};
-use super::outcome::{Deviation, ExecutionOptions, Switch, SwitchKind, WaitTarget};
-use super::policy::{Candidate, Choice, Decision, Policy};
+use super::outcome::{Deviation, ExecutionOptions, Switch};
+use super::policy::{Candidate, Needs, Observation, Policy};
 use super::spin::{self, Pace};
 use super::task::{Status, Task};
 use super::time::{LONG_STEP, Reading, STEP, VirtualTime};
 use crate::event::{EventKind, ThreadInfo};
 use crate::memory_model::Period;
-use crate::random::mix;
+use crate::random::{Random, mix};
 use crate::sys::Parker;
 
 /// By default a thread yields after this many steps in a row.
@@ -62,22 +63,36 @@ pub(super) struct State {
     /// Whether the threads share what is not `Send`, so that no two may ever run at once.
     pub is_exclusive: bool,
 
-    cost_since_progress: u64,
+    /// While its threads are contexts.
+    pub carrier: Option<Arc<Carrier>>,
+    pub overtakes: u32,
+    pub has_panicked: bool,
+    /// The kernel's random bytes, once they have been asked for.
+    pub entropy: Option<Random>,
+    pub policy: Box<dyn Policy>,
+
+    pub cost_since_progress: u64,
     step_limit: u64,
-    deadlines_left: u32,
-    next_deadline: Option<Instant>,
-    turn_began: u64,
-    fingerprint_at_turn: u64,
-    policy: Box<dyn Policy>,
-    candidates: Vec<Candidate>,
+    pub deadlines_left: u32,
+    pub next_deadline: Option<Instant>,
+    pub turn_began: u64,
+    pub fingerprint_at_turn: u64,
+    pub needs: Needs,
+    pub candidates: Vec<Candidate>,
+    /// The latest time that a policy's clock has shown.
+    latest_shown: Option<Instant>,
 }
 
 impl State {
-    pub fn new(policy: Box<dyn Policy>, options: ExecutionOptions) -> State {
+    pub fn new(
+        policy: Box<dyn Policy>,
+        options: ExecutionOptions,
+        carrier: Option<Arc<Carrier>>,
+    ) -> State {
         State {
             options,
             phase: Phase::Running,
-            tasks: Vec::new(),
+            tasks: Vec::with_capacity(4),
             live: Vec::new(),
             turn: Some(0),
             time: VirtualTime::new(options.rules.max_steps.unwrap_or(LIVELOCK_COST)),
@@ -97,15 +112,26 @@ impl State {
             next_deadline: None,
             turn_began: 0,
             fingerprint_at_turn: 0,
+            needs: policy.needs(),
             policy,
             candidates: Vec::new(),
+            carrier,
+            overtakes: 0,
+            has_panicked: false,
+            entropy: None,
+            latest_shown: None,
         }
     }
 
-    pub fn add_task(&mut self, info: ThreadInfo, parker: Arc<Parker>) -> usize {
+    pub fn add_task(
+        &mut self,
+        info: ThreadInfo,
+        parker: Arc<Parker>,
+        parent: Option<usize>,
+    ) -> usize {
         self.live.push(self.tasks.len());
         self.tasks.push(Task::new(info, parker, self.steps));
-        self.policy.add_thread();
+        self.policy.add_thread(parent);
         self.tasks.len() - 1
     }
 
@@ -145,7 +171,7 @@ impl State {
             .is_some_and(|deadline| deadline <= self.time.now + Duration::from_secs(60))
     }
 
-    fn deadline(&self, task: usize) -> Option<Instant> {
+    pub fn deadline(&self, task: usize) -> Option<Instant> {
         match self.tasks[task].status {
             Status::Blocked { deadline, .. } => deadline,
             _ => None,
@@ -176,12 +202,13 @@ impl State {
         };
         let (kind, steps) = (event.kind, 1 + batch.steps);
         self.steps += steps;
+        self.carrier.as_deref().inspect(|carrier| carrier.beat());
         self.fingerprint = mix(self.fingerprint, (task as u64) << 8 | kind as u64);
         if self.outside > 0 {
             // The others may only be waiting for it, for as long as that really takes.
             self.is_exact = false;
             self.step_limit = self.step_limit.saturating_add(steps);
-        } else {
+        } else if !self.needs.graph || self.policy.elapsed(task).is_none() {
             if pace == Pace::Polling {
                 self.time.note_poll();
             } else if !spin::is_read_only(kind) {
@@ -228,107 +255,35 @@ impl State {
         }
     }
 
-    fn expire_deadlines(&mut self) {
+    /// The time that `task` sees.
+    pub fn now(&mut self, task: usize) -> Instant {
+        let Some(elapsed) = self.needs.graph.then(|| self.policy.elapsed(task)).flatten() else {
+            if let Some(shown) = self.latest_shown.take() {
+                self.time.now = self.time.now.max(shown);
+            }
+            return self.time.now;
+        };
+        let now = self.time.after_start(elapsed);
+        self.latest_shown = self.latest_shown.max(Some(now));
+        now
+    }
+
+    /// Lets `task` sleep until `deadline` with no other thread's running meanwhile.
+    pub fn skip_to(&mut self, task: usize, deadline: Instant) {
+        let time = deadline.saturating_duration_since(self.now(task));
+        if self.policy.elapsed(task).is_some() {
+            self.time.has_timed_out = true;
+            self.policy.observe(task, Observation::Slept(time));
+        } else {
+            self.time.jump_to(deadline);
+            self.expire_deadlines();
+        }
+    }
+
+    pub fn expire_deadlines(&mut self) {
         while let Some(deadline) = self.next_deadline.filter(|&next| next <= self.time.now) {
             let task = self.live.iter().find(|&&task| self.deadline(task) == Some(deadline));
             self.set_status(*task.expect("some task has the next deadline"), Status::Runnable);
-        }
-    }
-
-    /// Gives the turn, which `from` had last, to a thread that can run, if there is one. Only
-    /// `from` itself makes that a decision: others come at times that no replay could match.
-    pub fn pass_turn(&mut self, from: usize, yields: bool, is_decision: bool) {
-        self.turn = None;
-        if self.phase != Phase::Running || !self.find_candidates() {
-            return;
-        }
-        let can_stay = !yields && self.tasks[from].status == Status::Runnable;
-        let mut threads = self.candidates.iter().map(|next| next.thread);
-        let in_turn = threads.find(|&next| next > from).unwrap_or(self.candidates[0].thread);
-        let mut next = if can_stay { from } else { in_turn };
-        if self.is_long() {
-            self.cost_since_progress += if next == from { 0 } else { long::SWITCH_COST };
-        } else if is_decision {
-            let (step, candidates) = (self.steps, std::mem::take(&mut self.candidates));
-            next =
-                self.decide(from, next, Choice::Thread { step, yields, candidates: &candidates });
-            self.candidates = candidates;
-        }
-        if next != from {
-            (self.turn_began, self.tasks[from].runnable_since) = (self.steps, self.steps);
-            self.fingerprint_at_turn = self.fingerprint;
-            let to = |state: &State| state.tasks[next].info.clone();
-            self.log_switch(from, |state| match can_stay {
-                true => SwitchKind::Preempted(to(state)),
-                false => SwitchKind::GaveWay(to(state)),
-            });
-        }
-        self.tasks[next].runnable_since = self.steps;
-        self.turn = Some(next);
-    }
-
-    fn find_candidates(&mut self) -> bool {
-        self.candidates.clear();
-        for &thread in &self.live {
-            let task = &self.tasks[thread];
-            if task.status == Status::Runnable {
-                let (object, waited) = (task.event.object, self.steps - task.runnable_since);
-                let acts = !spin::is_read_only(task.event.kind);
-                self.candidates.push(Candidate { thread, object, waited, acts });
-            }
-        }
-        if !self.candidates.is_empty() {
-            return true;
-        }
-        if self.outside == 0 && self.is_in_real_time() {
-            return false;
-        }
-        let may_jump = self.outside == 0 && self.deadlines_left > 0;
-        let Some(deadline) = self.next_deadline.filter(|_| may_jump) else {
-            let awaits_input = |&task: &usize| {
-                matches!(self.tasks[task].status, Status::Blocked { wanted: WaitTarget::Input, .. })
-            };
-            let task = self.live.iter().copied().find(awaits_input).filter(|_| !self.is_over());
-            return task.is_some_and(|task| {
-                self.set_status(task, Status::Runnable);
-                self.tasks[task].is_starved_of_input = true;
-                self.find_candidates()
-            });
-        };
-        self.deadlines_left -= u32::from(self.is_over());
-        self.time.jump_to(deadline);
-        self.expire_deadlines();
-        self.find_candidates()
-    }
-
-    /// Every decision is counted, even with one choice, so that the later ones keep their numbers.
-    pub fn decide(&mut self, task: usize, default: usize, choice: Choice<'_>) -> usize {
-        if self.is_long() {
-            return default;
-        }
-        let (thread, decision) = (task as u32, self.tasks[task].decisions);
-        self.tasks[task].decisions = decision.wrapping_add(1);
-        let is_exploring = self.exploring == Exploring::Yes;
-        let chosen =
-            self.policy.choose(&Decision { thread: task, number: decision, is_exploring, choice });
-        let choice = chosen.filter(|&option| choice.allows(option)).unwrap_or(default);
-        if choice != default {
-            self.deviations.push(Deviation { thread, decision, choice: choice as u32 });
-        }
-        choice
-    }
-
-    pub fn log_switch(&mut self, task: usize, step: impl FnOnce(&State) -> SwitchKind) {
-        const LONGEST: usize = 10_000;
-        if self.options.logs_switches && self.switches.len() < LONGEST && !self.is_long() {
-            let Task { info, event, stack_trace, .. } = &self.tasks[task];
-            let (thread, step) = (info.clone(), step(self));
-            self.switches.push(Switch {
-                thread,
-                kind: event.kind,
-                stack_trace: *stack_trace,
-                step,
-            });
         }
     }
 }

@@ -6,7 +6,8 @@ use std::time::Instant;
 use super::outcome::WaitTarget;
 use super::spin::SpinDetector;
 use crate::detect::Snapshot;
-use crate::event::{Event, EventKind, StackTrace, ThreadInfo};
+use crate::event::{Event, EventKind, SiteHash, StackTrace, ThreadInfo};
+use crate::sys::context::Context;
 use crate::sys::{KernelThread, Parker};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,6 +30,9 @@ pub(super) struct Task {
     /// What it is about to do, or is doing.
     pub event: Event,
     pub stack_trace: StackTrace,
+    pub site_hash: SiteHash,
+    /// Until it has finished or become a real thread.
+    pub context: Option<Context>,
     /// It waits, with the turn, for a lock that a thread outside the schedule holds.
     pub waits_externally: bool,
     /// It is parked inside the scheduler, so the watchdog must not take the turn from it.
@@ -51,6 +55,8 @@ impl Task {
             status: Status::Runnable,
             event: Event::new(EventKind::Start, stack_trace.site, 0),
             stack_trace,
+            site_hash: SiteHash(0),
+            context: None,
             waits_externally: false,
             awaits_turn: true,
             is_starved_of_input: false,

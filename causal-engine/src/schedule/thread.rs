@@ -1,6 +1,8 @@
 //! One thread's place in a schedule.
 
 use std::cell::Cell;
+use std::ffi::c_void;
+use std::mem::ManuallyDrop;
 use std::ptr;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -9,16 +11,20 @@ use std::sync::{Arc, MutexGuard};
 use super::abandoned;
 use super::execution::Execution;
 use super::long::UnlockedSteps;
+use super::policy::Observation;
 use super::state::{Phase, State};
 use super::task::Status;
 use crate::detect::{self, unobserved};
-use crate::event::{Event, StackTrace, ThreadInfo};
+use crate::event::{Event, SiteHash, StackTrace, ThreadInfo};
 use crate::memory_model::Period;
+use crate::sys::context::{self, Context, Routine};
 use crate::sys::{KernelThread, Parker};
 
 thread_local! {
     /// Null, or an owned box. It has no destructor, so it serves until the thread's very end.
     static CURRENT: Cell<*mut ScheduledThread> = const { Cell::new(ptr::null_mut()) };
+    /// The task that this thread is about to start, if that is to be a context.
+    static STARTING: Cell<Option<ManuallyDrop<Starting>>> = const { Cell::new(None) };
 }
 
 static ANY_ATTACHED: AtomicBool = AtomicBool::new(false);
@@ -28,10 +34,14 @@ pub struct ScheduledThread {
     pub(super) task: usize,
     parker: Arc<Parker>,
     is_attached: bool,
+    /// Whether it may be a context, which no real join can wait for.
+    pub is_carried: bool,
     pub(super) is_released: Cell<bool>,
     /// `State::period` when it last got the turn. `None` says that the execution is long.
     pub(super) period: Cell<Option<Period>>,
     pub(super) unlocked: UnlockedSteps,
+    /// Its start and its end.
+    pub(super) stack: Cell<(usize, usize)>,
 }
 
 /// What a thread that waited for the turn is to do.
@@ -61,20 +71,58 @@ pub(super) fn current() -> Option<&'static ScheduledThread> {
     attached().filter(|_| !detect::is_busy())
 }
 
+type Starting = (Arc<Execution>, usize);
+
+fn take_starting() -> Option<Starting> {
+    STARTING.take().map(ManuallyDrop::into_inner)
+}
+
+/// For whatever stands in front of `pthread_create`: if the thread is one that the caller has just
+/// added to a carried execution, it becomes a context. `None` asks for a real thread.
+///
+/// # Safety
+/// `routine` may be called with `argument`, on any thread.
+pub unsafe fn start_as_context(
+    stack_size: impl FnOnce() -> Option<usize>,
+    routine: Routine,
+    argument: *mut c_void,
+) -> Option<Context> {
+    let (execution, task) = take_starting()?;
+    unobserved(move || {
+        let mut state = execution.lock();
+        let context = state.carrier.as_ref()?.take(stack_size()?)?;
+        // SAFETY: the carrier gave it out as unused.
+        unsafe { context.prepare(routine, argument) };
+        Some(state.tasks[task].context.insert(context).clone())
+    })
+}
+
 impl ScheduledThread {
     /// Adds a thread to the schedule. The first one has the turn.
-    pub fn new(execution: &Arc<Execution>, info: ThreadInfo) -> ScheduledThread {
+    pub fn new(
+        execution: &Arc<Execution>,
+        info: ThreadInfo,
+        parent: Option<usize>,
+    ) -> ScheduledThread {
         unobserved(|| {
             let (execution, parker) = (execution.clone(), Arc::new(Parker::new()));
-            let task = execution.lock().add_task(info, parker.clone());
+            let mut state = execution.lock();
+            let task = state.add_task(info, parker.clone(), parent);
+            let is_carried = state.carrier.is_some();
+            drop(state);
+            if is_carried {
+                STARTING.set(Some(ManuallyDrop::new((execution.clone(), task))));
+            }
             ScheduledThread {
                 execution,
                 task,
                 parker,
                 is_attached: false,
+                is_carried,
                 is_released: Cell::new(false),
                 period: Cell::new(None),
                 unlocked: UnlockedSteps::default(),
+                stack: Cell::new((0, 0)),
             }
         })
     }
@@ -88,9 +136,10 @@ impl ScheduledThread {
         // SAFETY: as in `attached`.
         let scheduled = unsafe { &*scheduled };
         let resumed = unobserved(|| {
-            let kernel = KernelThread::current();
             let mut state = scheduled.execution.lock();
-            state.tasks[scheduled.task].kernel = Some(kernel);
+            if !context::is_inside() {
+                state.tasks[scheduled.task].kernel = Some(KernelThread::current());
+            }
             scheduled.await_turn(state).1
         });
         scheduled.act_on(resumed);
@@ -111,6 +160,13 @@ impl ScheduledThread {
         event: Event,
         work: impl FnOnce(MutexGuard<'a, State>) -> Resumed,
     ) -> Resumed {
+        let site_hash = SiteHash::at(event.site);
+        if self.execution.needs.graph {
+            detect::with_moment(|moment| {
+                let arrival = Observation::Arrival(&event, site_hash, moment);
+                self.execution.lock().policy.observe(self.task, arrival);
+            });
+        }
         unobserved(|| {
             let stack_trace = StackTrace::at(event.site);
             let (mut state, resumed) = self.reacquire_turn();
@@ -118,7 +174,7 @@ impl ScheduledThread {
                 return resumed;
             }
             let task = &mut state.tasks[self.task];
-            (task.event, task.stack_trace) = (event, stack_trace);
+            (task.event, task.stack_trace, task.site_hash) = (event, stack_trace, site_hash);
             work(state)
         })
     }
@@ -144,8 +200,12 @@ impl ScheduledThread {
             return Resumed::WithTheTurn;
         }
         state.tasks[self.task].awaits_turn = true;
-        self.execution.resume(state);
-        self.parker.park(None);
+        if state.carrier.is_some() {
+            self.pause(state);
+        } else {
+            self.execution.resume(state);
+            self.parker.park(None);
+        }
         self.await_turn(self.execution.lock()).1
     }
 
@@ -163,11 +223,18 @@ impl ScheduledThread {
                 }
                 Phase::Released => return (state, Resumed::Released),
                 Phase::Abandoned => return (state, Resumed::Abandoned),
-                Phase::Running | Phase::Exhausted => drop(state),
+                Phase::Running | Phase::Exhausted => self.pause(state),
             }
-            self.parker.park(None);
             state = self.execution.lock();
         }
+    }
+
+    /// Lets the others run. It may return at any time.
+    #[inline]
+    pub(super) fn pause(&self, state: MutexGuard<'_, State>) {
+        let is_carried = state.carrier.is_some() && context::is_inside();
+        drop(state);
+        if is_carried { context::suspend() } else { self.parker.park(None) }
     }
 
     /// Call outside the engine, with no lock of it held.
@@ -187,7 +254,15 @@ impl ScheduledThread {
         let mut state = self.execution.lock();
         let task = &mut state.tasks[self.task];
         task.final_snapshot = snapshot.or_else(|| Some(task.last_seen()));
+        let is_carried = state.carrier.is_some();
         drop(state);
+        if is_carried {
+            // Nothing of `self` is used again.
+            ScheduledThread::detach();
+            loop {
+                context::suspend();
+            }
+        }
         self.execution.supervisor.unpark();
         loop {
             self.parker.park(None);
@@ -199,6 +274,7 @@ impl Drop for ScheduledThread {
     /// Its thread could not be started.
     fn drop(&mut self) {
         if !self.is_attached {
+            drop(take_starting());
             unobserved(|| self.execution.lock().set_status(self.task, Status::Finished));
         }
     }

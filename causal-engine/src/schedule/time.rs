@@ -40,6 +40,7 @@ pub struct VirtualTime {
     /// When that was last asked for.
     pub paced_since: Option<Reading>,
     pub has_timed_out: bool,
+    start: Instant,
     end: Instant,
     period_began: Instant,
     polls: u64,
@@ -58,12 +59,17 @@ impl VirtualTime {
             is_paced: false,
             paced_since: None,
             has_timed_out: false,
+            start: now,
             end,
             period_began: now,
             polls: 0,
             cost: 0,
             livelock_cost,
         }
+    }
+
+    pub fn after_start(&self, elapsed: Duration) -> Instant {
+        self.start.checked_add(elapsed).unwrap_or(self.end)
     }
 
     pub fn reading(&self) -> Reading {

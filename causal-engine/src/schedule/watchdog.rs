@@ -36,6 +36,12 @@ const CERTAINLY_STUCK: Duration = Duration::from_secs(1);
 #[derive(Default)]
 pub struct BlockingSites(Vec<StackTrace>);
 
+impl BlockingSites {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+}
+
 const BLOCKS_BEFORE_SHORT_TIMEOUT: usize = 3;
 
 /// A period in which no thread made a step.
@@ -194,7 +200,7 @@ impl Execution {
         }
         // The thread could wake and use what the body has borrowed, so the caller must not return.
         if deadlock::is_process_blocked() {
-            deadlock::report(state.live.iter().map(|&task| describe(&state, task)).collect());
+            deadlock::report(state.stalled());
         }
         None
     }
@@ -249,7 +255,7 @@ impl Execution {
     ) -> Outcome {
         state.phase = phase;
         state.live.iter().for_each(|&task| state.tasks[task].parker.unpark());
-        let mut stalled = Vec::new();
+
         if phase == Phase::Abandoned {
             let is_awaited = |state: &State, task: usize| {
                 state.tasks[task].final_snapshot.is_none()
@@ -263,30 +269,7 @@ impl Execution {
             if state.outside == 0 {
                 self.id.abandon();
             }
-            stalled = state.live.iter().map(|&task| describe(&state, task)).collect();
         }
-        Outcome {
-            ending: ending(stalled),
-            steps: state.steps,
-            fingerprint: state.fingerprint as u32,
-            deviations: std::mem::take(&mut state.deviations),
-            is_exact: state.is_exact,
-            has_timed_out: state.time.has_timed_out,
-            left_behind: state.live.len(),
-            switches: std::mem::take(&mut state.switches),
-        }
-    }
-}
-
-fn describe(state: &State, task: usize) -> StalledThread {
-    let task = &state.tasks[task];
-    let wanted = match task.status {
-        Status::Blocked { wanted, .. } => Some(wanted),
-        _ => None,
-    };
-    StalledThread {
-        snapshot: task.final_snapshot.clone().unwrap_or_else(|| task.last_seen()),
-        event: task.event,
-        wanted,
+        state.outcome(ending)
     }
 }

@@ -2,8 +2,11 @@
 
 pub mod arena;
 mod backoff;
+pub mod context;
+mod crash;
 mod errno;
 pub(crate) mod host;
+mod integer_map;
 pub(crate) mod intern;
 mod memory;
 mod mutex;
@@ -16,7 +19,9 @@ mod table;
 mod thread;
 
 pub use backoff::Backoff;
+pub use crash::on_crash;
 pub use errno::keeping_errno;
+pub use integer_map::{IntegerMap, IntegerSet};
 
 pub use mutex::lock;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
@@ -24,5 +29,5 @@ pub use next::{Next, next_free, next_realloc};
 pub use output::{fail_process, fatal, say};
 pub use parker::Parker;
 pub use signals::{block_signals, has_signal_handlers};
-pub use table::{Table, table};
+pub use table::{Table, clear_table, table};
 pub use thread::{AwakeThreads, KernelThread, stack};

@@ -11,3 +11,8 @@ pub type Table<K, V> = LazyLock<DashMap<K, V, BuildHasherDefault<DefaultHasher>>
 pub const fn table<K: Eq + Hash, V>() -> Table<K, V> {
     LazyLock::new(|| DashMap::with_hasher_and_shard_amount(BuildHasherDefault::new(), 16))
 }
+
+/// It costs next to nothing if the table has never been used.
+pub fn clear_table<K: Eq + Hash, V>(table: &Table<K, V>) {
+    LazyLock::get(table).inspect(|table| table.clear());
+}

@@ -5,11 +5,19 @@ use std::ops::Range;
 /// The calling thread's stack and static thread-locals. Call it near the stack's base.
 #[cfg(target_os = "linux")]
 pub fn stack() -> Range<usize> {
+    // SAFETY: the caller is a live thread.
+    unsafe { stack_of(libc::pthread_self()) }
+}
+
+/// # Safety
+/// The thread has not ended.
+#[cfg(target_os = "linux")]
+pub(super) unsafe fn stack_of(thread: libc::pthread_t) -> Range<usize> {
     let (mut low, mut size) = (std::ptr::null_mut(), 0);
     // SAFETY: the attributes are read only if they were initialised, and destroyed once.
     unsafe {
         let mut attributes = std::mem::zeroed();
-        if libc::pthread_getattr_np(libc::pthread_self(), &mut attributes) == 0 {
+        if libc::pthread_getattr_np(thread, &mut attributes) == 0 {
             libc::pthread_attr_getstack(&attributes, &mut low, &mut size);
             libc::pthread_attr_destroy(&mut attributes);
         }
@@ -65,6 +73,10 @@ impl KernelThread {
         let entries = std::fs::read_dir("/proc/self/task").ok()?.flatten();
         let all = entries.filter_map(|it| it.file_name().to_str()?.parse().ok().map(KernelThread));
         Some(all.filter(|&thread| thread != KernelThread::current()).collect())
+    }
+
+    pub fn number(self) -> i64 {
+        self.0
     }
 
     pub fn is_main(self) -> bool {

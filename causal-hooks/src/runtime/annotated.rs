@@ -1,9 +1,11 @@
 //! What a program's own `causal-rt` hands over. Its side is `run::hosted` there.
 
 use causal_engine::harness::Expectation;
+use causal_engine::harness::contexts::StartContext;
 use causal_engine::harness::exchange::{self, PlainBody, PlainEnd, PlainFinding, PlainOptions};
 use causal_engine::{detect, schedule};
 
+use super::system::threads;
 use super::{calls, role, search, test};
 
 /// A test that asks for schedules gets them in workers, and then does not run here.
@@ -44,6 +46,13 @@ fn __causal_check(
 #[unsafe(no_mangle)]
 fn __causal_allow_races(body: &mut dyn FnMut()) {
     detect::allow_races(body);
+}
+
+#[unsafe(no_mangle)]
+fn __causal_hide_model(model: &mut dyn FnMut(), start: StartContext) {
+    search::leave_to_its_model();
+    threads::START_MODEL_CONTEXT.get_or_init(|| start);
+    detect::unobserved(model);
 }
 
 #[unsafe(no_mangle)]

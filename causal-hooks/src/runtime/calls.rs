@@ -8,7 +8,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
 use causal_engine::event::{PathId, Site};
-use causal_engine::sys;
+use causal_engine::sys::context;
 
 use crate::abi::{Activation, PATH_MULTIPLIER, Role, SiteRecord};
 
@@ -66,7 +66,7 @@ pub fn set_top(activation: *const Activation) {
 
 /// Finds the calling thread's stack, and follows its calls from now on.
 pub fn adopt_stack() -> Range<usize> {
-    let stack = sys::stack();
+    let stack = context::stack();
     STACK.set((stack.start, stack.len().saturating_sub(size_of::<Activation>() - 1)));
     stack
 }
@@ -130,6 +130,14 @@ pub unsafe fn is_in_std_since(site: *const SiteRecord, outer: *const Activation)
     let sites = calls.take_while(|&call| ptr::from_ref(call) < outer).map(|call| call.site);
     // SAFETY: the caller vouches for the first site, and the others are those of calls in progress.
     std::iter::once(site).chain(sites).all(|site| unsafe { (*site).role } & SiteRecord::IN_STD != 0)
+}
+
+/// `site`, and then the sites of the calls in progress, innermost first.
+pub fn sites(site: Site) -> impl Iterator<Item = Site> {
+    let calls = std::iter::successors(on_stack(top()), |call| {
+        on_stack(call.caller).filter(|&it| ptr::from_ref(it) > *call)
+    });
+    std::iter::once(site).chain(calls.map(|call| Site::code(call.site.addr())))
 }
 
 /// How the engine asks for [`path`].

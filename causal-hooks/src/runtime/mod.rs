@@ -16,6 +16,7 @@ mod role;
 mod search;
 mod source;
 mod start;
+mod std_parts;
 mod suppress;
 mod system;
 mod test;

@@ -9,6 +9,8 @@ use super::source::frames;
 pub static WORKER: OnceLock<()> = OnceLock::new();
 /// A child is a copy of a worker, so both are set there.
 pub static CHILD: OnceLock<()> = OnceLock::new();
+/// Set in a carried child. It ends the child, and takes the reason.
+pub static GIVE_UP: OnceLock<fn(&str) -> !> = OnceLock::new();
 /// Set once libtest's own thread has stopped for good.
 pub static HARNESS_HALTED: OnceLock<()> = OnceLock::new();
 

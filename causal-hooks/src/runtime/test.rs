@@ -32,7 +32,7 @@ pub fn with_current<R>(work: impl FnOnce(&Test) -> R) -> Option<R> {
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn __causal_test(name: *const c_char, body: Body, state: *mut c_void) -> TestEnd {
-    // SAFETY: the harness passes a C string, and a body that is called once with its state and
+    // SAFETY: the harness passes a C string, and a body that is called with its state and
     // returns null or a C string.
     let (name, body) = unsafe {
         let text = |text| CStr::from_ptr(text).to_string_lossy().into_owned();

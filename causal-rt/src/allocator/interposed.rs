@@ -9,22 +9,9 @@ use causal_engine::sys::{next_free, next_realloc};
 use super::frees::{HAS_FREED, freeing};
 use super::origins;
 use crate::backend::detect::{self, Block, LARGEST_QUARANTINED};
+use crate::interposed::define_weakly;
 
-/// Weak, so that an allocator that defines the same name wins.
-macro_rules! define_weakly {
-    ($jump:literal, $($name:ident),*) => {$(
-        std::arch::global_asm!(
-            concat!(".weak ", stringify!($name)),
-            concat!(".type ", stringify!($name), ", %function"),
-            concat!(stringify!($name), ": ", $jump, " {target}"),
-            target = sym $name,
-        );
-    )*};
-}
-#[cfg(target_arch = "x86_64")]
-define_weakly!("jmp", free, realloc);
-#[cfg(target_arch = "aarch64")]
-define_weakly!("b", free, realloc);
+define_weakly!(free, realloc);
 
 /// Makes the linker take the object that holds those definitions.
 #[inline(never)]

@@ -10,8 +10,9 @@ use causal_engine::harness::{self, MODEL_SCHEDULES, Options};
 
 use super::exploration::{MAX_THREADS, stop_exploring};
 use super::state;
+use crate::runner;
 
-/// Runs `body` under 2,000 seeded schedules, or as many as `CAUSAL_SCHEDULES` says.
+/// Runs `body` under 2,000 seeded schedules, or as many as `CAUSAL_SCHEDULES` says, which may be `all`.
 ///
 /// # Panics
 /// At the first schedule with a race, a deadlock, a livelock, a leak, or a panic on any thread.
@@ -33,7 +34,7 @@ pub struct Builder {
     pub max_permutations: Option<usize>,
     /// No schedule starts after this long. From `LOOM_MAX_DURATION`, in seconds.
     pub max_duration: Option<Duration>,
-    /// No effect: a schedule may have any number of preemptions. From `LOOM_MAX_PREEMPTIONS`.
+    /// The bound under `CAUSAL_SCHEDULES=all`; a sample has none. From `LOOM_MAX_PREEMPTIONS`.
     pub preemption_bound: Option<usize>,
     /// No effect: `CAUSAL_REPLAY` repeats a failure. From `LOOM_CHECKPOINT_FILE`.
     pub checkpoint_file: Option<PathBuf>,
@@ -77,12 +78,13 @@ impl Builder {
     #[track_caller]
     pub fn check<F: Fn() + Sync + Send + 'static>(&self, body: F) {
         let (site, starts_paused) = (Site::caller(), self.expect_explicit_explore);
-        harness::run_model(&self.options(), move || {
+        let body = move || {
             if starts_paused {
                 stop_exploring();
             }
             state::run(&body, site);
-        });
+        };
+        runner::with_own_engine(|| harness::run_model(&self.options(), site, body));
     }
 
     fn options(&self) -> Options {
@@ -90,7 +92,8 @@ impl Builder {
         let most =
             self.max_permutations.and_then(|it| it.max(1).checked_next_multiple_of(interval));
         let schedules = Some(MODEL_SCHEDULES.min(most.unwrap_or(usize::MAX) as u64));
-        Options { schedules, time_budget: self.max_duration, ..Options::default() }
+        let preemptions = self.preemption_bound.map(|it| it.min(u16::MAX.into()) as u32);
+        Options { schedules, preemptions, time_budget: self.max_duration, ..Options::default() }
     }
 }
 

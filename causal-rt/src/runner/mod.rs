@@ -18,7 +18,7 @@ cfg_select! {
 
 #[cfg(not(real_loom))]
 pub use chosen::run_test;
-pub use chosen::{allow_races, check};
+pub use chosen::{allow_races, check, with_own_engine};
 #[cfg(feature = "tracing")]
 pub use chosen::{follow_span, log_message};
 

@@ -11,7 +11,7 @@ use causal_engine::detect::LogMessage;
 use causal_engine::detect::spans::SpanStep;
 use causal_engine::event::Site;
 use causal_engine::harness::exchange::{self, PlainBody, PlainEnd, PlainFinding, PlainOptions};
-use causal_engine::harness::{Findings, Options, TestSpec, process};
+use causal_engine::harness::{Findings, Options, TestSpec, contexts, process};
 
 unsafe extern "Rust" {
     /// Returns whether the caller is to run the test's body.
@@ -25,18 +25,27 @@ unsafe extern "Rust" {
         ended: &mut dyn FnMut(PlainEnd<'_>),
     );
     safe fn __causal_allow_races(body: &mut dyn FnMut());
-    safe fn __causal_is_quiet() -> bool;
+    safe fn __causal_hide_model(model: &mut dyn FnMut(), start: contexts::StartContext);
+ safe fn __causal_is_quiet() -> bool;
     safe fn __causal_span(step: SpanStep<'_>);
     safe fn __causal_remark(text: &str, file: &str, line: u32);
 }
 
-pub fn allow_races<R>(body: impl FnOnce() -> R) -> R {
+/// Has `host` call `body`. No panic may pass through the runtime.
+fn through<R>(host: impl FnOnce(&mut dyn FnMut()), body: impl FnOnce() -> R) -> R {
     let (mut body, mut result) = (Some(body), None);
-    // No panic may pass through the runtime.
-    __causal_allow_races(&mut || {
-        result = body.take().map(AssertUnwindSafe).map(panic::catch_unwind)
-    });
+    host(&mut || result = body.take().map(AssertUnwindSafe).map(panic::catch_unwind));
     result.expect("the runtime calls it").unwrap_or_else(|payload| panic::resume_unwind(payload))
+}
+
+pub fn allow_races<R>(body: impl FnOnce() -> R) -> R {
+    through(__causal_allow_races, body)
+}
+
+/// The runtime would only see threads that this crate's engine has ordered, and slow them down.
+pub fn with_own_engine(model: impl FnOnce()) {
+    process::note_thread_interposer();
+    through(|model| __causal_hide_model(model, contexts::start_context), model);
 }
 
 #[doc(hidden)]

@@ -109,6 +109,8 @@ fn annotated_programs() {
         seed: None,
         seconds: None,
         max_steps: None,
+        preemptions: None,
+        exhaustive: false,
         expect_race: false,
         should_panic: None,
     };

@@ -5,6 +5,7 @@
 mod operations;
 mod step;
 mod target;
+mod weak;
 
 pub use operations::{
     acquire_at, compare_exchange, fence, load, load_latest, release_at, store, update,

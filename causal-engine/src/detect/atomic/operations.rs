@@ -10,6 +10,7 @@ use super::step::{AtomicStep, acquires, releases};
 use super::target::Target;
 use crate::detect::access::read_atomically;
 use crate::detect::current::{self, with_known_thread, with_thread};
+use crate::detect::weak_memory::Effect;
 use crate::event::{Event, EventKind, Site};
 use crate::shadow::{self, AccessKind, Cell};
 use crate::sys;
@@ -47,7 +48,7 @@ fn acquires_nothing_new(target: Target, cell: &Cell, ordering: Ordering) -> bool
 #[inline(never)]
 fn load_in_full(target: Target, ordering: Ordering) -> u64 {
     let read = |step: &mut AtomicStep<'_>| {
-        let age = step.pick_store(ordering);
+        let age = step.pick_store(Effect::Load, [ordering; 2]);
         step.read(ordering, age)
     };
     with_thread(|thread| AtomicStep::run(thread, target, read)).unwrap_or_else(|| target.read())
@@ -62,8 +63,12 @@ pub fn load_latest(target: Target, ordering: Ordering) -> u64 {
 #[inline(never)]
 pub fn store(target: Target, value: u64, ordering: Ordering) {
     let write = |step: &mut AtomicStep<'_>| {
-        target.write(value, ordering);
-        step.write(EventKind::Store, ordering, target.truncate(value));
+        let value = target.truncate(value);
+        let age = step.pick_store(Effect::Store(value), [ordering; 2]);
+        if age == 0 {
+            target.write(value, ordering);
+        }
+        step.write(EventKind::Store, ordering, value, age);
     };
     with_thread(|thread| AtomicStep::run(thread, target, write))
         .unwrap_or_else(|| target.write(value, ordering));
@@ -135,16 +140,20 @@ fn modify(
     change: &dyn Fn(u64) -> Option<u64>,
 ) -> (u64, Option<u64>) {
     let attempt = |step: &mut AtomicStep<'_>| {
-        let age = failure.map_or(0, |failure| step.pick_store(failure));
+        let truncated = &|old| change(old).map(|new| target.truncate(new));
+        let effect = failure.map_or(Effect::Update(truncated), |_| Effect::Exchange(truncated));
         let failure = failure.unwrap_or(Relaxed);
-        let is_stale = age > 0 && change(step.older_value(age)).is_none();
-        let (old, new) = if is_stale { (0, None) } else { target.modify(step.value, change) };
+        let mut age = step.pick_store(effect, [success, failure]);
+        if age > 0 && change(step.older_value(age)).is_some() && !step.may_update(age) {
+            age = 0;
+        }
+        let (old, new) = match age {
+            0 => target.modify(step.value, change),
+            _ => (step.older_value(age), truncated(step.older_value(age))),
+        };
         match new {
-            Some(new) => step.write(EventKind::Update, success, new),
-            None => {
-                let read = step.read(failure, if is_stale { age } else { 0 });
-                return (if is_stale { read } else { old }, None);
-            }
+            Some(new) => step.write(EventKind::Update, success, new, age),
+            None => _ = step.read(failure, age),
         }
         (old, new)
     };
@@ -172,6 +181,7 @@ pub fn fence(ordering: Ordering, site: Site) {
         if let Some(group) = thread.weak_group().filter(|_| ordering == SeqCst) {
             sys::lock(&group.seq_cst).fence(epoch, thread.clock.time());
             thread.recent_accesses.pinned = epoch.count;
+            thread.note_completion();
         }
     });
 }

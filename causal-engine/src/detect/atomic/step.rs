@@ -4,14 +4,15 @@ use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Release, SeqCst};
 
 use super::target::Target;
+use super::weak;
 use crate::clock::{Count, Epoch};
 use crate::detect::access::AccessCheck;
 use crate::detect::conflict::PriorAccess;
 use crate::detect::thread::Thread;
-use crate::event::{ContextId, Edge, EdgeSource, Event, EventKind, Operation, StackTrace};
-use crate::memory_model::{History, Location};
-use crate::shadow::{self, AccessKind, GRANULE, HappensBefore, Locked, Record, freed};
-use crate::sys;
+use crate::detect::weak_memory::Effect;
+use crate::event::{ContextId, Edge, EdgeSource, EventKind, Operation, StackTrace};
+use crate::memory_model::Location;
+use crate::shadow::{self, AccessKind, GRANULE, Locked, Record, freed};
 
 #[inline(always)]
 pub fn acquires(ordering: Ordering) -> bool {
@@ -69,18 +70,14 @@ impl AtomicStep<'_> {
         };
         if !step.thread.may_skip_repeats {
             let (thread, location) = step.parts();
-            let period = thread.weak_memory().and_then(|memory| memory.period());
-            let group = period.and(thread.weak_group()).map(|group| group.id);
-            if location.history.as_ref().map(|history| history.group) != group {
-                location.history = group.map(History::new);
-            }
-            if let Some((history, period)) = location.history.as_mut().zip(period) {
-                history.enter(period);
-            }
+            weak::enter(thread, location);
         }
         let result = work(&mut step);
         drop(step.cell);
         step.thread.yield_if_spinning();
+        if !step.thread.may_skip_repeats {
+            step.thread.note_completion();
+        }
         if step.after_free.is_some() {
             step.thread.check_freed(
                 &(target.address()..target.address() + target.size()),
@@ -111,14 +108,22 @@ impl AtomicStep<'_> {
         self.parts().1.store(age).value
     }
 
-    /// How many stores before the latest is the one that this load reads.
+    /// How many stores are newer than the one that this reads, or goes right after.
     #[inline(always)]
-    pub fn pick_store(&mut self, ordering: Ordering) -> usize {
+    pub fn pick_store(&mut self, effect: Effect<'_>, orderings: [Ordering; 2]) -> usize {
         if self.thread.may_skip_repeats {
             return 0;
         }
+        let address = self.target.address();
         let (thread, location) = self.parts();
-        pick_weakly(thread, location, ordering).unwrap_or(0)
+        weak::pick_store(thread, (location, address), effect, orderings).unwrap_or(0)
+    }
+
+    /// Whether a read-modify-write may follow the store of `age`, which is not the latest.
+    pub fn may_update(&mut self, age: usize) -> bool {
+        let (thread, location) = self.parts();
+        thread.weak_memory().is_some_and(|memory| memory.keeps_graph())
+            && !location.store(age - 1).is_update()
     }
 
     #[inline(always)]
@@ -130,43 +135,43 @@ impl AtomicStep<'_> {
         value
     }
 
-    /// `kind` tells a store from a read-modify-write.
+    /// `kind` tells a store from a read-modify-write. It goes before the `age` newest stores.
     #[inline(always)]
-    pub fn write(&mut self, kind: EventKind, ordering: Ordering, value: u64) {
+    pub fn write(&mut self, kind: EventKind, ordering: Ordering, value: u64, age: usize) {
         self.thread.reads_in_a_row = 0;
         let continues = matches!(kind, EventKind::Update);
-        let acquired = !continues || self.read_from(kind, ordering, 0);
+        let acquired = !continues || self.read_from(kind, ordering, age);
         let address = self.target.address();
         let (thread, location) = self.parts();
-        match &mut location.history {
-            None if thread.may_skip_repeats => {}
-            None => _ = thread.weak_memory().inspect(|memory| memory.note_store(address, value)),
-            Some(history) if !thread.may_skip_repeats => history.supersede(&location.latest),
+        if !thread.may_skip_repeats {
+            weak::make_room(thread, (location, address), value, age);
+        } else if location.history.is_some() {
             // Another test's, which cannot account for this store.
-            Some(_) => location.history = None,
+            location.history = None;
         }
         self.cell.advance_version();
         self.thread.atomic_cache.add(self.target.address(), self.cell.version(), acquired);
-        self.check(kind, ordering, 0, AccessKind::ATOMIC_WRITE);
+        self.check(kind, ordering, age, AccessKind::ATOMIC_WRITE);
 
         let operation = Operation { kind, stack_trace: self.stack_trace, ordering: Some(ordering) };
-        let (thread, Location { latest, .. }) = self.parts();
+        let (thread, location) = self.parts();
+        let store = location.store_mut(age);
         let mut epoch = thread.clock.now();
         let mut released = epoch.count.next();
         match (releases(ordering), continues) {
-            (true, true) => thread.clock.trigger(&mut latest.released),
-            (true, false) => thread.clock.trigger_afresh(&mut latest.released),
+            (true, true) => thread.clock.trigger(&mut store.released),
+            (true, false) => thread.clock.trigger_afresh(&mut store.released),
             (false, _) => {
                 if !continues {
-                    latest.released.clear();
+                    store.released.clear();
                 }
-                latest.released.merge(&thread.release_fence);
-                released = latest.released.time().get(epoch.slot);
+                store.released.merge(&thread.release_fence);
+                released = store.released.time().get(epoch.slot);
                 epoch = tick_for_diagnosis(thread);
             }
         }
-        latest.value = value;
-        latest.add_writer(EdgeSource { operation, epoch, released }, continues);
+        store.value = value;
+        store.add_writer(EdgeSource { operation, epoch, released }, continues);
     }
 
     /// Returns whether the thread has now acquired what the store released.
@@ -220,7 +225,7 @@ impl AtomicStep<'_> {
         thread.last_site = target.site();
         if !thread.may_skip_repeats {
             let (thread, location) = self.parts();
-            witness(thread, location, &target.event(kind, ordering), age);
+            weak::witness(thread, location, &target.event(kind, ordering), age);
         }
     }
 }
@@ -250,25 +255,4 @@ fn tick_for_diagnosis(thread: &mut Thread) -> Epoch {
         return now;
     }
     Epoch { count: Count(now.count.0.saturating_sub(1)), ..now }
-}
-
-fn pick_weakly(thread: &Thread, location: &Location, ordering: Ordering) -> Option<usize> {
-    let history = location.history.as_ref()?;
-    let (group, is_after) = (thread.weak_group()?, |event| thread.is_after(event));
-    let bound = match (sys::lock(&group.seq_cst), ordering) {
-        (order, SeqCst) => order.for_seq_cst_load(),
-        (order, _) => order.for_weaker_load(is_after),
-    };
-    Some(thread.weak_memory()?.pick_store(history.readable(is_after, &bound)))
-}
-
-/// Records the access in the store history, and reports it to the observer.
-fn witness(thread: &mut Thread, location: &mut Location, event: &Event, age: usize) {
-    let group = thread.weak_group().filter(|_| event.ordering == Some(SeqCst));
-    let position = group.map(|group| sys::lock(&group.seq_cst).access());
-    thread.recent_accesses.pinned = thread.clock.now().count;
-    if let Some(history) = &mut location.history {
-        history.witness(age, thread.clock.now(), position);
-    }
-    thread.note(event);
 }

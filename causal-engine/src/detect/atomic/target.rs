@@ -46,8 +46,8 @@ impl Target {
 
     #[inline(always)]
     pub fn event(self, kind: EventKind, ordering: Ordering) -> Event {
-        let object = self.pointer as usize;
-        Event { kind, site: self.site, object, size: self.size, ordering: Some(ordering) }
+        let event = Event::new(kind, self.site, self.pointer as usize);
+        Event { size: self.size, ordering: Some(ordering), ..event }
     }
 
     #[inline(always)]

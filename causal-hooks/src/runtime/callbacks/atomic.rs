@@ -5,12 +5,13 @@ use std::sync::atomic::Ordering;
 
 use causal_engine::detect::atomic::{self, Target};
 use causal_engine::event::{Event, EventKind};
-use causal_engine::schedule;
+use causal_engine::schedule::{self, Observation};
 
-use super::std_locks;
+use super::{scheduled, std_locks};
 use crate::abi::{Activation, AtomicForm, SiteRecord};
 use crate::runtime::calls::enter;
 use crate::runtime::private_order;
+use crate::runtime::std_parts::Part;
 use crate::runtime::system::membarrier;
 
 thread_local! {
@@ -79,11 +80,11 @@ fn target(
     target
 }
 
-/// Returns `target` when it is the caller's turn to do `kind` to it.
+/// Under a schedule, returns when it is the caller's turn to do `kind`, and which part of std that is.
 #[inline(always)]
-fn in_turn(kind: EventKind, target: Target, form: AtomicForm) -> Target {
-    schedule::point(target.event(kind, ordering(form.ordering)));
-    target
+fn await_turn(kind: EventKind, target: Target, form: AtomicForm) -> Option<Part> {
+    schedule::is_scheduled()
+        .then(|| scheduled::await_turn(target.event(kind, ordering(form.ordering))))
 }
 
 #[unsafe(no_mangle)]
@@ -106,12 +107,7 @@ fn load_in_a_schedule(
     site: *const SiteRecord,
     caller: *const Activation,
 ) -> u64 {
-    let (target, ordering) = (target(address, form, site, caller), ordering(form.ordering));
-    if std_locks::is_within(site) {
-        // A lock spins for a hundred loads. They are no steps, or they would use up the search.
-        return atomic::load_latest(target, ordering);
-    }
-    atomic::load(in_turn(EventKind::Load, target, form), ordering)
+    scheduled::load(target(address, form, site, caller), ordering(form.ordering))
 }
 
 #[unsafe(no_mangle)]
@@ -122,7 +118,8 @@ extern "C" fn __causal_atomic_store(
     site: *const SiteRecord,
     caller: *const Activation,
 ) {
-    let target = in_turn(EventKind::Store, target(address, form, site, caller), form);
+    let target = target(address, form, site, caller);
+    await_turn(EventKind::Store, target, form);
     atomic::store(target, value, ordering(form.ordering));
 }
 
@@ -158,11 +155,18 @@ fn update(
     caller: *const Activation,
 ) -> u64 {
     by_width!(form, {
-        let target = in_turn(EventKind::Update, target(address, form, site, caller), form);
+        let target = target(address, form, site, caller);
+        let part = await_turn(EventKind::Update, target, form);
+        if part.is_some_and(scheduled::is_left_out) {
+            return 0;
+        }
         let order = std_locks::ordering_of_update(address, form, site, operand)
             .unwrap_or(ordering(form.ordering));
         let old = atomic::update(target, order, |old| apply(form, old, operand));
         std_locks::follow(address, form, site, (old, apply(form, old, operand)));
+        if let Some(part) = part {
+            scheduled::follow(part, address.addr(), apply(form, old, operand));
+        }
         old
     })
 }
@@ -183,8 +187,12 @@ extern "C" fn __causal_compare_exchange(
     caller: *const Activation,
 ) -> Exchange {
     let orderings = (ordering(form.ordering), ordering(form.failure));
-    let target = in_turn(EventKind::Update, target(address, form, site, caller), form);
-    if form.operation != 0 && schedule::fails_spuriously() {
+    let target = target(address, form, site, caller);
+    let part = await_turn(EventKind::Update, target, form);
+    if part == Some(Part::TryLock) && schedule::sees_lock_held() {
+        return Exchange { seen: 1, swapped: 0 };
+    }
+    if form.operation != 0 && part.is_some_and(scheduled::fails_spuriously) {
         return Exchange { seen: atomic::load(target, orderings.1), swapped: 0 };
     }
     match atomic::compare_exchange(target, (expected, new), orderings) {
@@ -201,7 +209,7 @@ extern "C" fn __causal_compare_exchange(
 extern "C" fn __causal_fence(number: u32, site: *const SiteRecord, caller: *const Activation) {
     let event = Event::new(EventKind::Fence, enter(site, caller), 0);
     private_order::note_atomic(site);
-    schedule::point(event);
+    schedule::point(Event { ordering: Some(ordering(number as u8)), ..event });
     atomic::fence(ordering(number as u8), event.site);
 }
 
@@ -215,7 +223,13 @@ extern "C" fn __causal_compiler_fence(
 ) {
     let (ordering, site) = (ordering(number as u8), enter(site, caller));
     match ordering == Ordering::SeqCst && HAS_JUST_EXCHANGED.take() {
-        true => atomic::fence(ordering, site),
+        true => {
+            schedule::point_if_exhaustive(Event {
+                ordering: Some(ordering),
+                ..Event::new(EventKind::Fence, site, 0)
+            });
+            atomic::fence(ordering, site);
+        }
         false => membarrier::compiler_fence(ordering, site),
     }
 }
@@ -228,6 +242,9 @@ extern "C" fn __causal_opaque_release(
     caller: *const Activation,
 ) {
     let event = Event::new(EventKind::Update, enter(site, caller), address);
+    schedule::note(Observation::Unmodelled(
+        "uses an atomic in assembly, or one of more than 64 bits",
+    ));
     schedule::point(event);
     atomic::fence(Ordering::SeqCst, event.site);
     atomic::release_at(address);

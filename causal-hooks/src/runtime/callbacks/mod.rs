@@ -2,4 +2,5 @@
 
 mod access;
 mod atomic;
-pub mod std_locks;
+pub mod scheduled;
+mod std_locks;

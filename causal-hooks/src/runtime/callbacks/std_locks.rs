@@ -1,5 +1,4 @@
-//! std's own locks. Their atomics do the ordering; this tells reports who holds them, and keeps a
-//! search from spending its schedules inside them.
+//! std's own locks. Their atomics do the ordering; this tells reports who holds them.
 
 use std::sync::atomic::Ordering;
 
@@ -69,10 +68,4 @@ pub fn follow(address: *mut u8, form: AtomicForm, site: *const SiteRecord, (old,
     } else if new > old || is_downgrade {
         detect::lock(event(EventKind::ReadLock), LockMode::Shared, &[]);
     }
-}
-
-/// Whether the callback in progress, at `site`, is part of a lock.
-pub fn is_within(site: *const SiteRecord) -> bool {
-    // SAFETY: it is the callback's own site.
-    [Role::Mutex as u8, Role::RwLock as u8].contains(&unsafe { calls::role(site) })
 }

@@ -1,64 +1,70 @@
-//! One schedule, in a process that ends with it.
+//! A process that runs schedules, and what it tells the search of each.
 
 use std::ffi::c_int;
-use std::io::BufReader;
 use std::os::unix::net::UnixStream;
-use std::sync::{Arc, Mutex, OnceLock, mpsc};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, mpsc};
 use std::{mem, thread};
 
 use causal_engine::event::{Site, StackTrace};
-use causal_engine::explore::{Plan, Signature};
-use causal_engine::harness::{Expectation, Listener, Setup};
+use causal_engine::explore::{Plan, Purpose, Signature};
+use causal_engine::harness::{Expectation, Launch, Listener, Run, Setup};
 use causal_engine::report::{self, Level, Place, RaceReport, Report, Section, words};
-use causal_engine::schedule::{BlockingSites, Ending, ExecutionOptions, Outcome, Rules};
-use causal_engine::trace::{self, Notice};
+use causal_engine::schedule::{
+    self, BlockingSites, Carrier, Ending, Execution, ExecutionOptions, Outcome, Rules,
+};
+use causal_engine::trace::{self, Notice, Tracer};
 use causal_engine::{detect, sys};
 
-use super::wire::{self, Ended, Message, Request};
-use crate::protocol::FindingKind;
+use super::wire::{self, Ended, Message};
+use crate::protocol::{Finding, FindingKind};
 use crate::runtime::source::waits;
-use crate::runtime::system::{getrandom, process, threads, time};
+use crate::runtime::system::{process, threads, time};
 use crate::runtime::{findings, program};
 
-struct Child {
+pub struct Child {
     name: Arc<str>,
     is_test: bool,
-    rules: Rules,
     socket: Mutex<&'static UnixStream>,
-    first_panic: OnceLock<StackTrace>,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+pub struct State {
+    /// Of the schedule in progress.
+    pub faults: Vec<Signature>,
+    first_panic: Option<StackTrace>,
+    /// Whether the search is not to hear of its faults.
+    pub is_muted: bool,
+    /// Whether it has heard what the test expects, since it sent its task.
+    pub has_declared: bool,
 }
 
 static CHILD: OnceLock<Child> = OnceLock::new();
 
-/// Reads the plan, and makes the caller the first thread of its schedule.
-pub fn begin(socket: &'static UnixStream, name: &str, is_test: bool) {
-    let request: Request = wire::read(&mut BufReader::new(socket))
-        .unwrap_or_else(|error| sys::fatal(&format!("no plan came: {error}")));
-    let Request { purpose, rules, .. } = request;
-    let (socket, first_panic) = (Mutex::new(socket), OnceLock::new());
-    let child =
-        CHILD.get_or_init(|| Child { name: name.into(), is_test, rules, socket, first_panic });
-    // Every thread is the schedule's, so none from outside can end a deadlock.
-    let options = ExecutionOptions {
-        waits_for_external: false,
-        sees_all_ordering: true,
-        ..purpose.options(rules)
-    };
+pub fn init(socket: &'static UnixStream, name: &str, is_test: bool) -> &'static Child {
+    CHILD.get_or_init(|| Child {
+        name: name.into(),
+        is_test,
+        socket: Mutex::new(socket),
+        state: Mutex::default(),
+    })
+}
+
+pub fn current() -> &'static Child {
+    CHILD.wait()
+}
+
+/// Makes the caller the first thread of a schedule on real threads, with which the process ends.
+pub fn begin(plan: &Plan, purpose: Purpose, rules: Rules) {
+    let child = current();
     trace::send_notices_to(|notice| {
-        CHILD.wait().send(&match notice {
+        current().send(&match notice {
             Notice::Log(line) => Message::Log(line),
             Notice::Failure(cause) => Message::TraceFailed(cause),
         });
     });
-    let tracer = program::tracer(name);
-    let setup = Setup {
-        test: child.name.clone(),
-        site: Site::UNKNOWN,
-        listener: Arc::new(child),
-        tracer: &tracer,
-    };
-    let plan = Plan::from_numbers(&request.plan).expect("the search wrote it");
-    let (run, launch, execution) = setup.scheduled(&plan, purpose, options);
+    let tracer = program::tracer(&child.name);
+    let (run, launch, execution) = child.open((plan, purpose, rules), &tracer, None);
 
     // A thread takes memory from libc as it starts, which must be over before the program takes any.
     let (started, has_started) = mpsc::channel();
@@ -67,36 +73,53 @@ pub fn begin(socket: &'static UnixStream, name: &str, is_test: bool) {
         _ = started.send(());
         let outcome = execution.supervise(&mut BlockingSites::default());
         run.end();
-        child.conclude(outcome);
-
-        // SAFETY: it ends the process, and with it the threads that are left.
-        unsafe {
-            libc::fflush(std::ptr::null_mut());
-            libc::_exit(0)
-        }
+        child.send(&Message::Ended(child.conclude(outcome, rules)));
+        quit()
     });
     _ = has_started.recv();
+    enter(launch);
+}
+
+/// Call on a schedule's first thread.
+pub fn enter(launch: Launch) {
     threads::begin(launch);
     time::fix_origin();
-    getrandom::seed(name);
+}
+
+/// Ends the process, and with it the threads that are left.
+pub fn quit() -> ! {
+    // SAFETY: the first flushes C's streams.
+    unsafe {
+        libc::fflush(std::ptr::null_mut());
+        libc::_exit(0)
+    }
+}
+
+/// In a child, ends the search, so that the test runs in its own process.
+pub fn leave_to_its_model() {
+    if let Some(child) = CHILD.get() {
+        child.send(&Message::HasModel);
+        quit();
+    }
 }
 
 /// The test's function has failed.
 pub fn fail(message: String) {
-    let child = CHILD.wait();
-    child.fail(format!("`{}` failed: {}", child.name, message.lines().next().unwrap_or_default()));
-    child.send(&Message::Failed(message));
+    let child = current();
+    child.fail(
+        format!("`{}` failed: {}", child.name, message.lines().next().unwrap_or_default()),
+        message,
+    );
 }
 
 /// Ends the schedule's first thread, if the caller is that. Another just ends the process.
 pub fn end_with_status(status: c_int) -> bool {
     let is_first = detect::snapshot(Site::UNKNOWN).is_some_and(|it| it.thread.number == 0);
     if is_first {
-        let child = CHILD.wait();
+        let child = current();
         if status != 0 {
             let message = format!("`{}` exited with status {status}", child.name);
-            child.fail(message.clone());
-            child.send(&Message::Failed(message));
+            child.fail(message.clone(), message);
         }
         threads::end();
     }
@@ -105,17 +128,49 @@ pub fn end_with_status(status: c_int) -> bool {
 
 /// Returns whether this process runs a schedule.
 pub fn declare(expectation: &Expectation) -> bool {
-    CHILD.get().inspect(|child| child.send(&Message::Expects(expectation.clone()))).is_some()
+    let Some(child) = CHILD.get() else { return false };
+    if !mem::replace(&mut child.state().has_declared, true) {
+        child.send(&Message::Expects(expectation.clone()));
+    }
+    true
 }
 
 pub fn panicking(site: Site) {
+    schedule::note_panic();
     if let Some(child) = CHILD.get() {
-        child.first_panic.get_or_init(|| StackTrace::at(site));
+        child.state().first_panic.get_or_insert_with(|| StackTrace::at(site));
     }
 }
 
 impl Child {
-    fn send(&self, message: &Message) {
+    pub fn state(&self) -> MutexGuard<'_, State> {
+        sys::lock(&self.state)
+    }
+
+    /// Sets up a schedule.
+    pub fn open(
+        &'static self,
+        (plan, purpose, rules): (&Plan, Purpose, Rules),
+        tracer: &Tracer,
+        carrier: Option<Arc<Carrier>>,
+    ) -> (Run, Launch, Arc<Execution>) {
+        self.state().first_panic = None;
+        // Every thread is the schedule's, so none from outside can end a deadlock.
+        let options = ExecutionOptions {
+            waits_for_external: false,
+            sees_all_ordering: true,
+            ..purpose.options(rules)
+        };
+        let setup = Setup {
+            test: self.name.clone(),
+            site: Site::UNKNOWN,
+            listener: Arc::new(self),
+            tracer,
+        };
+        setup.scheduled(plan, purpose, (options, carrier))
+    }
+
+    pub fn send(&self, message: &Message) {
         _ = wire::write(*sys::lock(&self.socket), message);
     }
 
@@ -123,40 +178,45 @@ impl Child {
         self.is_test.then_some(&self.name)
     }
 
-    fn fault(&self, kind: FindingKind, page: &Report, Signature(signature): Signature) {
-        self.send(&Message::Fault(findings::new(kind, self.test(), page), signature));
+    fn fault(&self, finding: impl FnOnce() -> Finding, signature: Signature) {
+        self.state().faults.push(signature);
+        if !self.state().is_muted {
+            self.send(&Message::Fault(finding(), signature.0));
+        }
     }
 
-    fn fail(&self, title: String) {
+    fn fail(&self, title: String, message: String) {
+        if schedule::has_overtaken() || self.state().is_muted {
+            return;
+        }
         let (signature, mut section) =
             (Signature::of_message(&title), Section::new(Level::Error, title));
-        if let Some(&stack_trace) = self.first_panic.get() {
+        if let Some(stack_trace) = { self.state().first_panic } {
             section = section
                 .at(Place::for_reader(stack_trace), "the first panic")
                 .note(words::stack(stack_trace));
         }
-        self.fault(FindingKind::Failure, &section.into(), signature);
+        self.fault(|| findings::new(FindingKind::Failure, self.test(), &section.into()), signature);
+        self.send(&Message::Failed(message));
     }
 
-    fn conclude(&self, mut outcome: Outcome) {
+    pub fn conclude(&self, mut outcome: Outcome, rules: Rules) -> Ended {
         let (name, signature) = (&self.name, Signature::of(mem::discriminant(&outcome.ending)));
         if let Ending::Deadlock(all) | Ending::Livelock(all) | Ending::Stuck(all) =
             &mut outcome.ending
         {
             waits::explain(all);
         }
-        if let Some(page) = report::stall(name, &outcome.ending, self.rules.max_steps) {
+        if let Some(page) = report::stall(name, &outcome.ending, rules.max_steps) {
             let is_livelock = matches!(outcome.ending, Ending::Livelock(_));
-            self.fault(
-                if is_livelock { FindingKind::Livelock } else { FindingKind::Deadlock },
-                &page,
-                signature,
-            );
+            let kind = if is_livelock { FindingKind::Livelock } else { FindingKind::Deadlock };
+            self.fault(|| findings::new(kind, self.test(), &page), signature);
         }
         let switches = (!outcome.switches.is_empty())
             .then(|| Report::from(report::switches(&outcome.switches)));
-        let is_slow_to_repeat = outcome.is_slow_to_repeat(self.rules);
-        self.send(&Message::Ended(Ended {
+        let is_slow_to_repeat = outcome.is_slow_to_repeat(rules);
+        Ended {
+            feedback: outcome.feedback,
             steps: outcome.steps,
             fingerprint: outcome.fingerprint,
             plan: Plan::Follow(outcome.deviations).to_numbers(),
@@ -164,8 +224,8 @@ impl Child {
             is_slow_to_repeat,
             has_timed_out: outcome.has_timed_out,
             has_side_effects: process::has_side_effects(),
-            switches: switches.unwrap_or_default().plain(),
-        }));
+            switches: switches.map(|page| page.plain()).unwrap_or_default(),
+        }
     }
 }
 
@@ -175,8 +235,10 @@ impl Listener for &'static Child {
     }
 
     fn race(&self, report: &RaceReport, _: bool) {
-        let finding = findings::race(report, self.test(), &report.page());
-        self.send(&Message::Fault(finding, Signature::of_race(report).0));
+        self.fault(
+            || findings::race(report, self.test(), &report.page()),
+            Signature::of_race(report),
+        );
     }
 
     fn foreign_access(&self, site: Site) {

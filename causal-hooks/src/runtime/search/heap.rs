@@ -3,22 +3,39 @@
 //! not depend on whether a schedule is being searched for, shrunk or replayed.
 
 use std::alloc::{GlobalAlloc, Layout};
+use std::ops::Range;
 use std::ptr;
+use std::sync::Mutex;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// Address space, of which only the used pages cost memory. Past it, libc serves again.
 const ARENA: usize = 4 << 30;
 
-/// Never frees within its arena, since a child ends with its schedule.
+/// A block of up to this size takes a power of two, and is used again. A larger one is never freed.
+const LARGEST_REUSED: usize = 32 << 20;
+const CLASSES: usize = LARGEST_REUSED.ilog2() as usize + 1;
+const PAGE: usize = 4096;
+
 pub struct Heap {
     /// Both are zero where there is no arena.
     end: AtomicUsize,
     next: AtomicUsize,
+    /// For each size, a free block that holds the address of the next. Whoever finds the lock taken, as
+    /// a signal handler may, does without it.
+    free: Mutex<[usize; CLASSES]>,
 }
 
 #[cfg_attr(causal_runtime, global_allocator)]
-pub static HEAP: Heap = Heap { end: AtomicUsize::new(0), next: AtomicUsize::new(0) };
+pub static HEAP: Heap =
+    Heap { end: AtomicUsize::new(0), next: AtomicUsize::new(0), free: Mutex::new([0; _]) };
+
+#[inline]
+fn class(layout: Layout) -> Option<usize> {
+    let size = layout.size().max(layout.align()).max(ALIGNMENT);
+    (size <= LARGEST_REUSED && layout.align() <= PAGE)
+        .then(|| size.next_power_of_two().ilog2() as usize)
+}
 
 impl Heap {
     /// Call while the process has one thread.
@@ -33,8 +50,26 @@ impl Heap {
         }
     }
 
+    pub fn arena(&self) -> Range<usize> {
+        self.end.load(Relaxed).saturating_sub(ARENA)..self.end.load(Relaxed)
+    }
+
+    #[inline]
+    fn reuse(&self, layout: Layout) -> Option<*mut u8> {
+        (self.end.load(Relaxed) != 0).then_some(())?;
+        let first = &mut self.free.try_lock().ok()?[class(layout)?];
+        let block = ptr::NonNull::new(ptr::with_exposed_provenance_mut::<usize>(*first))?;
+        // SAFETY: `dealloc` wrote it.
+        *first = unsafe { block.read() };
+        Some(block.as_ptr().cast())
+    }
+
+    /// A block that has never been used.
     #[inline]
     fn take(&self, layout: Layout) -> Option<*mut u8> {
+        let of_class =
+            |class: usize| Layout::from_size_align(1 << class, PAGE.min(1 << class)).ok();
+        let layout = class(layout).and_then(of_class).unwrap_or(layout);
         let end = Some(self.end.load(Relaxed)).filter(|&end| end != 0)?;
         let start = |next: usize| next.next_multiple_of(layout.align());
         let advance = |next| start(next).checked_add(layout.size()).filter(|&it| it <= end);
@@ -44,21 +79,28 @@ impl Heap {
 }
 
 unsafe extern "C" {
-    safe fn __libc_memalign(alignment: usize, size: usize) -> *mut u8;
+    pub safe fn __libc_memalign(alignment: usize, size: usize) -> *mut u8;
     safe fn __libc_calloc(count: usize, each: usize) -> *mut u8;
-    fn __libc_free(block: *mut u8);
+    pub fn __libc_free(block: *mut u8);
 }
 
 /// What every block of glibc's has.
 const ALIGNMENT: usize = 16;
 
-// SAFETY: the arena's blocks are aligned, zero and never given out twice; the rest are glibc's.
+// SAFETY: the arena's blocks are aligned, zero when new, and in one place at a time; the rest are glibc's.
 unsafe impl GlobalAlloc for Heap {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        self.take(layout).unwrap_or_else(|| __libc_memalign(layout.align(), layout.size()))
+        self.reuse(layout)
+            .or_else(|| self.take(layout))
+            .unwrap_or_else(|| __libc_memalign(layout.align(), layout.size()))
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        if let Some(block) = self.reuse(layout) {
+            // SAFETY: it has at least that size.
+            unsafe { block.write_bytes(0, layout.size()) };
+            return block;
+        }
         self.take(layout).unwrap_or_else(|| {
             if layout.align() <= ALIGNMENT {
                 return __libc_calloc(1, layout.size());
@@ -71,11 +113,14 @@ unsafe impl GlobalAlloc for Heap {
         })
     }
 
-    unsafe fn dealloc(&self, block: *mut u8, _: Layout) {
-        let end = self.end.load(Relaxed);
-        if !(end.saturating_sub(ARENA)..end).contains(&block.addr()) {
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        if !self.arena().contains(&block.addr()) {
             // SAFETY: a block outside the arena is glibc's.
             unsafe { __libc_free(block) }
+        } else if let Some((class, mut free)) = class(layout).zip(self.free.try_lock().ok()) {
+            // SAFETY: the block is ours now, and has room for an address.
+            unsafe { block.cast::<usize>().write(free[class]) };
+            free[class] = block.expose_provenance();
         }
     }
 }

@@ -1,16 +1,22 @@
-//! The search of schedules, each in a fresh copy of the process.
+//! The search of schedules, each in a fresh world.
 //!
 //! ```text
-//! the test's thread     runs the engine's search, and hands plans to
+//! the test's thread     runs the engine's search, and hands jobs to
 //! `worker` processes    this executable again, halted where the test begins, which fork
-//! one `child` a plan    which runs the test under the scheduler and sends back a report
+//! a `child`             which runs the test under the scheduler and sends back reports
 //! ```
 //!
-//! A worker has no random addresses and no harness threads, so a plan does the same each time.
+//! A child is `carried` if it can be: its threads are contexts, and it rolls its memory back after each
+//! schedule. Otherwise it has real threads, and ends with its one schedule. A worker has no random
+//! addresses and no harness threads, so a plan does the same each time.
 
+mod carried;
 mod child;
 mod heap;
 mod runner;
+mod sandbox;
+mod session;
+mod snapshot;
 mod wire;
 pub mod worker;
 mod worker_process;
@@ -21,10 +27,11 @@ use causal_engine::report::Report;
 
 use super::{events, parallel, program};
 use crate::protocol::{Event, Finding, FindingKind, Program};
-use runner::{Detail, Workers};
+use runner::Workers;
+use session::{Detail, Shared};
 use worker_process::WorkerProcess;
 
-pub use child::{declare, panicking};
+pub use child::{declare, leave_to_its_model, panicking};
 
 /// The failing schedule, or else the first.
 #[derive(Default)]
@@ -50,12 +57,13 @@ pub fn run(test: Option<&str>, settings: &Settings) -> Option<Result<Searched, S
     let program = || format!("{} ({})", program::name(), program::settings().target);
     let name = test.map_or_else(program, str::to_owned);
     let tracer = program::tracer(&test.map_or_else(program::name, str::to_owned));
-    let mut workers = Workers::new((test, &name), settings, &tracer);
+    let shared = Shared::new((test, &name), &tracer, settings.schedules.wants_real_threads);
+    let mut workers = Workers::new(&shared);
     let explored = explore(&mut workers, &settings.schedules, (&name, Identity::new(&name, 0)))?;
-    Some(workers.finish().and_then(|(first, should_panic)| {
+    Some(workers.finish()?.and_then(|(first, should_panic)| {
         let explored = explored?;
         let mut searched = match explored.failure {
-            Some(failure) => explain(test, failure, (explored.schedules, settings)),
+            Some(failure) => explain(test, failure),
             None => {
                 Searched { expectation: first.expectation, output: first.output, ..<_>::default() }
             }
@@ -75,12 +83,8 @@ pub fn run(test: Option<&str>, settings: &Settings) -> Option<Result<Searched, S
     }))
 }
 
-fn explain(
-    test: Option<&str>,
-    failure: Failure<Detail>,
-    (schedules, settings): (u64, &Settings),
-) -> Searched {
-    let (before, after) = failure.notes(schedules, &settings.schedules);
+fn explain(test: Option<&str>, failure: Failure<Detail>) -> Searched {
+    let (before, after) = failure.notes();
     let Detail { expectation, mut findings, failure: message, output, switches } =
         failure.shown.unwrap_or(failure.found).detail;
     let mut report = String::new();

@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead, Write};
 
-use causal_engine::explore::Purpose;
+use causal_engine::explore::{ExecutionResult, Plan, Purpose};
 use causal_engine::harness::Expectation;
 use causal_engine::schedule::Rules;
 use serde::de::DeserializeOwned;
@@ -13,15 +13,21 @@ use crate::protocol::{Event, Finding};
 /// Makes a process a worker. Its standard input is then a socket to the search.
 pub const WORKER_VARIABLE: &str = "CAUSAL_WORKER";
 
-/// Follows the one byte that makes a worker fork, and is read by the child.
+/// A child reads it. If there is none, one byte comes first, which makes the worker fork.
 #[derive(Deserialize, Serialize)]
 pub struct Request {
-    /// As `Plan::to_numbers` gives it.
-    pub plan: Vec<u64>,
-    #[serde(with = "PurposeShape")]
-    pub purpose: Purpose,
+    pub task: Task,
     #[serde(with = "RulesShape")]
     pub rules: Rules,
+}
+
+#[derive(Deserialize, Serialize)]
+pub enum Task {
+    /// As `Plan::to_numbers` gives it.
+    Plan(Vec<u64>, #[serde(with = "PurposeShape")] Purpose),
+    /// The last two are only for a carried child.
+    Job(Vec<u64>),
+    Quit,
 }
 
 #[derive(Deserialize, Serialize)]
@@ -30,6 +36,9 @@ struct RulesShape {
     max_steps: Option<u64>,
     has_periods: bool,
     fails_when_alone: bool,
+    is_varied: bool,
+    is_exhaustive: bool,
+    is_carried: bool,
 }
 
 #[derive(Deserialize, Serialize)]
@@ -64,12 +73,26 @@ pub enum Message {
     Log(String),
     /// With the cause.
     TraceFailed(String),
+    /// Of a plan, or of the schedule of a job that failed.
     Ended(Ended),
+    /// A carried child has done its task, and waits for the next.
+    Done(Option<JobEnd>),
+    /// It cannot, for this reason.
+    NeedsForks(String),
+    /// The test runs a loom model, which has a search of its own.
+    HasModel,
     /// From the worker: the child is gone, with this status of `waitpid`.
     Gone(i32),
 }
 
-#[derive(Default, Deserialize, Serialize)]
+#[derive(Deserialize, Serialize)]
+pub struct JobEnd {
+    pub executions: u64,
+    pub report: Vec<u64>,
+    pub failing_plan: Option<Vec<u64>>,
+}
+
+#[derive(Clone, Default, Deserialize, Serialize)]
 pub struct Ended {
     pub steps: u64,
     pub fingerprint: u32,
@@ -78,14 +101,41 @@ pub struct Ended {
     pub is_exact: bool,
     pub is_slow_to_repeat: bool,
     pub has_timed_out: bool,
+    pub feedback: Vec<u64>,
     /// Whether two children at once could disturb each other.
     pub has_side_effects: bool,
     pub switches: String,
 }
 
+impl Ended {
+    /// With no faults.
+    pub fn into_result<D>(self, detail: D) -> ExecutionResult<D> {
+        ExecutionResult {
+            steps: self.steps,
+            fingerprint: self.fingerprint,
+            deviations: match Plan::from_numbers(&self.plan) {
+                Some(Plan::Follow(deviations)) => deviations,
+                _ => Vec::new(),
+            },
+            is_exact: self.is_exact,
+            left_behind: 0,
+            has_timed_out: self.has_timed_out,
+            is_carried: false,
+            feedback: self.feedback,
+            may_rest_on_timing: false,
+            faults: Vec::new(),
+            is_worth_shrinking: false,
+            detail,
+        }
+    }
+}
+
 /// The line starts afresh, in case the last writer died in the middle of one.
 pub fn write(mut to: impl Write, value: &impl Serialize) -> io::Result<()> {
-    to.write_all(format!("\n{}\n", serde_json::to_string(value)?).as_bytes())
+    let mut line = vec![b'\n'];
+    serde_json::to_writer(&mut line, value)?;
+    line.push(b'\n');
+    to.write_all(&line)
 }
 
 pub fn read<T: DeserializeOwned>(from: &mut impl BufRead) -> io::Result<T> {

@@ -1,18 +1,19 @@
-//! A worker: the program, halted where its test begins, forking a child for each plan.
+//! A worker: the program, halted where its test begins, forking children.
 
 use std::env;
 use std::ffi::c_int;
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, BufReader, Read};
 use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::net::UnixStream;
 use std::sync::OnceLock;
 
+use causal_engine::explore::Plan;
 use causal_engine::sys;
 
-use super::child;
 use super::heap::HEAP;
-use super::wire::{self, Message, WORKER_VARIABLE};
+use super::wire::{self, Message, Request, Task, WORKER_VARIABLE};
+use super::{carried, child};
 use crate::runtime::role::{self, HARNESS_HALTED, die_with_the_parent, halt};
 
 static SOCKET: OnceLock<UnixStream> = OnceLock::new();
@@ -23,6 +24,8 @@ pub fn init() {
         return;
     }
     HEAP.move_to_an_arena();
+    // SAFETY: it only sets an option. With one arena, all of libc's heap is in one place to roll back.
+    unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
     die_with_the_parent();
     let (socket, nothing) = (io::stdin().as_fd().try_clone_to_owned(), File::open("/dev/null"));
     let (Ok(socket), Ok(nothing)) = (socket, nothing) else { sys::fatal("no descriptor is left") };
@@ -35,18 +38,27 @@ pub fn init() {
     SOCKET.get_or_init(|| socket.into());
 }
 
-/// Returns in each child, after `body`, which gives the test's message if it failed.
-pub fn run_test(name: &str, body: impl FnOnce() -> Option<String>) {
+/// Returns in each child with real threads, after `body`, which gives the test's message if it failed.
+pub fn run_test(name: &str, body: impl Fn() -> Option<String>) {
     HARNESS_HALTED.wait();
-    child::begin(serve(), name, true);
-    if let Some(message) = body() {
-        child::fail(message);
+    let test = || body().into_iter().for_each(child::fail);
+    match serve(name, true) {
+        request if request.rules.is_carried => carried::serve(SOCKET.wait(), request, &test),
+        request => begin(request),
     }
+    test();
 }
 
 /// Returns in each child, whose schedule is then the rest of the program.
 pub fn run_main(name: &str) {
-    child::begin(serve(), name, false);
+    begin(serve(name, false));
+}
+
+fn begin(Request { task, rules }: Request) {
+    let Task::Plan(numbers, purpose) = task else {
+        sys::fatal("a job came to a child with real threads")
+    };
+    child::begin(&Plan::from_numbers(&numbers).expect("the search wrote it"), purpose, rules);
 }
 
 /// The program has called `exit`.
@@ -56,8 +68,8 @@ pub fn exit(status: c_int) {
     }
 }
 
-/// Returns only in a child.
-fn serve() -> &'static UnixStream {
+/// Returns only in a child, with its first request.
+fn serve(name: &str, is_test: bool) -> Request {
     let mut socket = SOCKET.wait();
     let mut news = Message::Ready;
     while wire::write(socket, &news).is_ok() && socket.read_exact(&mut [0]).is_ok() {
@@ -67,7 +79,9 @@ fn serve() -> &'static UnixStream {
             0 => {
                 die_with_the_parent();
                 role::CHILD.get_or_init(|| ());
-                return socket;
+                child::init(socket, name, is_test);
+                return wire::read(&mut BufReader::new(socket))
+                    .unwrap_or_else(|error| sys::fatal(&format!("no plan came: {error}")));
             }
             -1 => sys::fatal(&format!("cannot fork: {}", io::Error::last_os_error())),
             child => unsafe { libc::waitpid(child, &mut status, 0) },

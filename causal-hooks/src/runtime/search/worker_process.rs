@@ -13,8 +13,14 @@ use super::wire::{self, Message, Request, WORKER_VARIABLE};
 use crate::protocol::COMMAND_VARIABLE;
 
 /// A worker and the programs that its test starts are not to search for themselves.
-const SEARCH_VARIABLES: [&str; 5] =
-    ["CAUSAL_SCHEDULES", "CAUSAL_SECONDS", "CAUSAL_SEED", "CAUSAL_REPLAY", COMMAND_VARIABLE];
+const SEARCH_VARIABLES: [&str; 6] = [
+    "CAUSAL_SCHEDULES",
+    "CAUSAL_PREEMPTIONS",
+    "CAUSAL_SECONDS",
+    "CAUSAL_SEED",
+    "CAUSAL_REPLAY",
+    COMMAND_VARIABLE,
+];
 
 pub struct WorkerProcess {
     process: Child,
@@ -55,8 +61,11 @@ impl WorkerProcess {
         Ok(worker_process)
     }
 
+    pub fn fork(&mut self) -> io::Result<()> {
+        self.socket.get_ref().write_all(b"!")
+    }
+
     pub fn send(&mut self, request: &Request) -> io::Result<()> {
-        self.socket.get_ref().write_all(b"!")?;
         wire::write(self.socket.get_ref(), request)
     }
 

@@ -2,11 +2,14 @@
 //!
 //! A block costs one store, to a table indexed by its address. Only a report searches it.
 
+use std::ops::Range;
 use std::ptr;
+use std::sync::Mutex;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::sync::atomic::{AtomicPtr, AtomicU64, AtomicUsize};
 
 use causal_engine::event::PathId;
+use causal_engine::sys;
 
 /// No two of libc's blocks start within this many bytes. Those of another allocator may, and then
 /// only the later one is known.
@@ -19,6 +22,8 @@ type Leaf = [AtomicU64; LEAF_SPAN / GRANULE];
 
 static LEAVES: [AtomicPtr<Leaf>; ADDRESS_SPACE / LEAF_SPAN] =
     [const { AtomicPtr::new(ptr::null_mut()) }; _];
+/// The leaves again, as a search of all that would take long.
+static MAPPED: Mutex<Vec<usize>> = Mutex::new(Vec::new());
 static LARGEST: AtomicUsize = AtomicUsize::new(0);
 
 pub struct Block {
@@ -44,6 +49,12 @@ pub fn remove(start: usize) {
     if let Some(entry) = entry(start) {
         entry.store(0, Relaxed);
     }
+}
+
+/// The memory that this module has mapped.
+pub fn tables() -> impl Iterator<Item = Range<usize>> {
+    let leaves = sys::lock(&MAPPED).clone();
+    leaves.into_iter().map(|leaf| leaf..leaf + size_of::<Leaf>())
 }
 
 pub fn containing(address: usize) -> Option<Block> {
@@ -76,10 +87,10 @@ fn grow(address: usize) -> Option<&'static AtomicU64> {
     // SAFETY: a new mapping, whose zeroes are a valid leaf, and which no one else sees if it loses.
     unsafe {
         let leaf = libc::mmap(ptr::null_mut(), size, access, flags, -1, 0);
-        if leaf != libc::MAP_FAILED
-            && slot.compare_exchange(ptr::null_mut(), leaf.cast(), AcqRel, Acquire).is_err()
-        {
-            libc::munmap(leaf, size);
+        (leaf != libc::MAP_FAILED).then_some(())?;
+        match slot.compare_exchange(ptr::null_mut(), leaf.cast(), AcqRel, Acquire) {
+            Ok(_) => sys::lock(&MAPPED).push(leaf.addr()),
+            Err(_) => _ = libc::munmap(leaf, size),
         }
     }
     entry(address)

@@ -86,6 +86,26 @@ pub fn walk(stack_trace: StackTrace) -> impl Iterator<Item = Frame> {
         .take_while(|frame| !STACK_BASES.iter().any(|base| frame.function.ends_with(base)))
 }
 
+/// The crate, the symbol and the file of each frame at `sites`, with no check and no demangling.
+///
+/// # Safety
+/// Each site is that of a callback or a call in progress, as far as the caller reads.
+pub unsafe fn raw(sites: impl Iterator<Item = Site>) -> impl Iterator<Item = [&'static str; 3]> {
+    let records = sites
+        .map_while(Site::code_address)
+        .take_while(|&it| it != 0)
+        .map(|it| Record(it as *const SiteRecord));
+    records.flat_map(|record| iter::successors(Some(record), |record| record.inlined_at())).map(
+        |record| {
+            let SiteRecord { function, file, .. } = record.get();
+            let crate_name = record.text(function as usize);
+            let symbol = record.text(function as usize - crate_name.count_bytes() - 1);
+            [crate_name, symbol, record.text(file as usize)]
+                .map(|text| text.to_str().unwrap_or_default())
+        },
+    )
+}
+
 pub fn is_volatile(site: Site) -> bool {
     Record::at(site)
         .is_some_and(|record| record.get().role & !SiteRecord::IN_STD == Role::Volatile as u8)

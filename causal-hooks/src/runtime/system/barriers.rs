@@ -120,3 +120,7 @@ extern "C" fn __causal_barrier_end(site: *const SiteRecord, caller: *const Activ
     __causal_private_end(site, caller);
     depart(Event::new(EventKind::Barrier, enter(site, caller), STD_BARRIER.get()));
 }
+
+pub fn reset() {
+    sys::clear_table(&BARRIERS);
+}

@@ -45,3 +45,7 @@ fn guarded<R>(work: impl FnOnce() -> R) {
         INSIDE.set(false);
     }
 }
+
+pub fn reset() {
+    sys::clear_table(&EVENT_SETS);
+}

@@ -1,14 +1,14 @@
 //! How a program's threads are joined.
 
 use std::ffi::{c_int, c_void};
-use std::sync::Arc;
+
 use std::time::Instant;
 
-use causal_engine::harness::Exit;
+use causal_engine::schedule::Observation;
 use causal_engine::{detect, schedule, sys};
 use libc::pthread_t;
 
-use super::threads::{JOINABLE, c11_status, wait_for_exiting_thread};
+use super::threads::{JOINABLE, Joinable, c11_status, wait_for_exiting_thread};
 use super::time;
 use crate::runtime::calls::at_call_site;
 
@@ -60,8 +60,10 @@ interpose! {
     }
 
     fn pthread_detach(handle: pthread_t) -> c_int {
-        withdraw(handle);
-        // SAFETY: the program's own call.
+        if withdraw(handle).is_some_and(|it| it.context.is_some()) {
+ return 0;
+ }
+ // SAFETY: the program's own call.
         unsafe { libc::pthread_detach(handle) }
     }
 }
@@ -82,8 +84,13 @@ unsafe fn join(handle: pthread_t, result: *mut *mut c_void) -> c_int {
     let (mut error, join) = (None, || unsafe { libc::pthread_join(handle, result) });
     // SAFETY: it only names the caller.
     let is_self = handle == unsafe { libc::pthread_self() };
-    if let Some(exit) = withdraw(handle).filter(|_| !is_self) {
+    if let Some(Joinable { exit, context }) = withdraw(handle).filter(|_| !is_self) {
         at_call_site(|site| exit.join(site, || error = Some(join())));
+        if let Some(context) = context {
+            // SAFETY: the caller is on the same carrier, and passes null or room for the result.
+            unsafe { result.as_mut().into_iter().for_each(|result| *result = context.result()) };
+            return 0;
+        }
         wait_for_exiting_thread();
     }
     error.unwrap_or_else(join)
@@ -96,9 +103,12 @@ unsafe fn join_by(
     late: c_int,
     real: impl FnOnce() -> c_int,
 ) -> c_int {
-    let exit = (!detect::is_busy()).then(|| sys::lock(&JOINABLE).get(&handle).cloned()).flatten();
+    let exit = (!detect::is_busy())
+        .then(|| sys::lock(&JOINABLE).get(&handle).map(|it| it.exit.clone()))
+        .flatten();
     let Some(exit) = exit else { return real() };
     if schedule::is_scheduled() {
+        schedule::note(Observation::Unmodelled("joins a thread with a timeout"));
         let has_ended = at_call_site(|site| exit.wait_until(deadline(), site));
         // SAFETY: the caller's promise.
         return if has_ended { unsafe { join(handle, result) } } else { late };
@@ -110,6 +120,10 @@ unsafe fn join_by(
     error
 }
 
-fn withdraw(handle: pthread_t) -> Option<Arc<Exit>> {
+fn withdraw(handle: pthread_t) -> Option<Joinable> {
     (!detect::is_busy()).then(|| sys::lock(&JOINABLE).remove(&handle))?
+}
+
+pub fn reset() {
+    sys::lock(&JOINABLE).clear();
 }

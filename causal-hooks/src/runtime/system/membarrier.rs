@@ -1,10 +1,11 @@
 //! `membarrier`, which makes the compiler fences of every other thread act as real ones.
 
-use std::sync::atomic::Ordering::{self, Acquire, SeqCst};
+use std::sync::atomic::Ordering::{self, Acquire, Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use causal_engine::detect::atomic;
 use causal_engine::event::Site;
+use causal_engine::schedule::{self, Observation};
 
 static IS_USED: AtomicBool = AtomicBool::new(false);
 
@@ -23,7 +24,12 @@ pub fn compiler_fence(ordering: Ordering, site: Site) {
 
 /// Call before and after the system call.
 pub fn barrier(site: Site) {
+    schedule::note(Observation::Unmodelled("calls `membarrier`"));
     IS_USED.store(true, SeqCst);
     EARLIER.iter().for_each(|place| atomic::acquire_at(place.as_ptr().addr()));
     atomic::fence(SeqCst, site);
+}
+
+pub fn reset() {
+    IS_USED.store(false, Relaxed);
 }

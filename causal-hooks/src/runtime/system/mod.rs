@@ -35,7 +35,7 @@ macro_rules! interpose {
 mod barriers;
 pub mod event_sets;
 mod foreign_memory;
-pub mod getrandom;
+mod getrandom;
 pub mod heap;
 mod joins;
 mod kernel;
@@ -46,3 +46,12 @@ pub mod process;
 mod spawn;
 pub mod threads;
 pub mod time;
+
+/// Forgets what the last schedule did, once its memory has been rolled back.
+pub fn reset() {
+    barriers::reset();
+    event_sets::reset();
+    joins::reset();
+    kernel::descriptors::reset();
+    membarrier::reset();
+}

@@ -7,7 +7,10 @@ use std::sync::atomic::{AtomicBool, AtomicI32};
 use std::sync::{Arc, Mutex, OnceLock};
 
 use causal_engine::event::{Event, EventKind};
+use causal_engine::harness::contexts::StartContext;
 use causal_engine::harness::{Exit, Launch, ThreadExitGuard};
+use causal_engine::sys::KernelThread;
+use causal_engine::sys::context::{self, Context, Routine};
 use causal_engine::{detect, schedule, sys};
 use libc::{pthread_attr_t, pthread_key_t, pthread_t};
 
@@ -19,9 +22,15 @@ use crate::runtime::{events, role};
 const DESTRUCTOR_ROUNDS: u32 = 4;
 const YIELDS_TO_THE_PARENT: u32 = 100;
 
-type Routine = extern "C" fn(*mut c_void) -> *mut c_void;
+pub struct Joinable {
+    pub exit: Arc<Exit>,
+    /// `None` for a real thread.
+    pub context: Option<Context>,
+}
 
-pub static JOINABLE: Mutex<BTreeMap<pthread_t, Arc<Exit>>> = Mutex::new(BTreeMap::new());
+/// Starts the contexts of the loom models in the program, which have an engine of their own.
+pub static START_MODEL_CONTEXT: OnceLock<StartContext> = OnceLock::new();
+pub static JOINABLE: Mutex<BTreeMap<pthread_t, Joinable>> = Mutex::new(BTreeMap::new());
 /// The last thread to leave a schedule, until it is known to be gone.
 static EXITING: AtomicI32 = AtomicI32::new(0);
 
@@ -89,7 +98,15 @@ unsafe fn create(
             events::warn("the threads of a process made by `fork` are not checked");
         }
         // SAFETY: the program's own call.
-        return unsafe { create_unchecked(handle, attributes, routine, argument) };
+        return unsafe {
+            match START_MODEL_CONTEXT
+                .get()
+                .is_some_and(|start| start(handle, attributes, routine, argument))
+            {
+                true => 0,
+                false => create_unchecked(handle, attributes, routine, argument),
+            }
+        };
     }
     if !role::is_worker() && !schedule::is_scheduled() {
         schedule::start_monitor();
@@ -106,9 +123,23 @@ unsafe fn create(
     let error = detect::unobserved(|| unsafe {
         // Locked first, so that no one can use the handle before it is known here.
         let mut joinable = sys::lock(&JOINABLE);
-        let error = libc::pthread_create(handle, attributes, run, start.cast());
+        let context = schedule::start_as_context(
+            || context::requested_stack_size(attributes),
+            run,
+            start.cast(),
+        );
+        let error = match (&context, role::GIVE_UP.get()) {
+            (Some(context), _) => {
+                handle.write(context.handle());
+                0
+            }
+            (None, Some(give_up)) => {
+                give_up("it starts more threads, or larger ones, than there are contexts")
+            }
+            (None, None) => libc::pthread_create(handle, attributes, run, start.cast()),
+        };
         match error {
-            0 => drop(joinable.insert(*handle, exit)),
+            0 => drop(joinable.insert(*handle, Joinable { exit, context })),
             _ => drop(Box::from_raw(start)),
         }
         error
@@ -191,6 +222,17 @@ pub fn wait_for_exiting_thread() {
     }
 }
 
+/// Call before a snapshot, since the key must outlast a rollback.
+pub fn prepare() {
+    key();
+}
+
+/// A context has the id of its donor.
+#[unsafe(no_mangle)]
+extern "C" fn __wrap_gettid() -> libc::pid_t {
+    context::current_donor().map_or_else(KernelThread::current, |it| it.0).number() as libc::pid_t
+}
+
 fn key() -> pthread_key_t {
     static KEY: OnceLock<pthread_key_t> = OnceLock::new();
     *KEY.get_or_init(|| {
@@ -220,7 +262,7 @@ unsafe extern "C" fn destroy(running: *mut c_void) {
         // The copy of a thread in a forked process.
         return std::mem::forget(running);
     }
-    if schedule::is_scheduled() {
+    if schedule::is_scheduled() && !context::is_inside() {
         // SAFETY: both take no arguments and cannot fail.
         let (thread, process) = unsafe { (libc::gettid(), libc::getpid()) };
         if thread == process {

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{LockResult, PoisonError};
 use std::time::{Duration, Instant};
 
-use causal_engine::event::{Event, EventKind};
+use causal_engine::event::{Event, EventKind, Role};
 
 use super::mutex::MutexGuard;
 use crate::backend::detect;
@@ -54,10 +54,18 @@ impl Condvar {
         schedule::point(event);
         detect::note(event);
         let seen = self.notifications.load(Relaxed);
+        schedule::point_if_exhaustive(
+            mutex.raw.event(EventKind::Unlock, event.site).with_role(Role::Unlock),
+        );
         // SAFETY: the guard holds the lock, and is not used until it does so again.
         unsafe { mutex.raw.unlock(event.site) };
         let is_unnotified = || self.notifications.load(Relaxed) == seen;
-        let woken = schedule::wait(&Wait::on(event).until(deadline), is_unnotified);
+        schedule::point_if_exhaustive(event);
+        let wait = Wait { may_end_spuriously: true, ..Wait::on(event).until(deadline) };
+        let woken = schedule::wait(&wait, is_unnotified);
+        schedule::point_if_exhaustive(
+            mutex.raw.event(EventKind::Lock, event.site).with_role(Role::Lock),
+        );
         mutex.raw.lock(event.site);
         guard.site = event.site;
         mutex.poison.check((guard, WaitTimeoutResult(woken == WakeReason::ByDeadline)))
@@ -79,7 +87,7 @@ impl Condvar {
     where
         F: FnMut(&mut T) -> bool,
     {
-        while condition(&mut guard) {
+        while condition(MutexGuard::data(&mut guard)) {
             guard = self.wait(guard)?;
         }
         Ok(guard)
@@ -119,7 +127,7 @@ impl Condvar {
         F: FnMut(&mut T) -> bool,
     {
         let deadline = schedule::now().checked_add(timeout);
-        while condition(&mut guard) {
+        while condition(MutexGuard::data(&mut guard)) {
             if deadline.is_some_and(|deadline| deadline <= schedule::now()) {
                 return Ok((guard, WaitTimeoutResult(true)));
             }

@@ -7,13 +7,13 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::{LockResult, TryLockError, TryLockResult};
 
-use causal_engine::event::{Event, EventKind, LockMode, Site};
+use causal_engine::event::{Event, EventKind, LockMode, Role, Site};
 use causal_engine::sys::Backoff;
 
 use super::holder;
 use super::poison::{Poison, WasPanicking, format_as_target, poisonable_lock};
 use crate::backend::detect::{self, SyncSet};
-use crate::backend::schedule::{self, Count, ExecutionId};
+use crate::backend::schedule::{self, Count, ExecutionId, Observation};
 use crate::backend::{claim_mutex, uses};
 
 const FREE: u32 = 0;
@@ -30,7 +30,7 @@ pub(super) struct RawMutex {
 
 impl RawMutex {
     #[inline(always)]
-    fn event(&self, kind: EventKind, site: Site) -> Event {
+    pub fn event(&self, kind: EventKind, site: Site) -> Event {
         Event::new(kind, site, std::ptr::from_ref(self).addr())
     }
 
@@ -120,7 +120,7 @@ impl<T: ?Sized> Mutex<T> {
     pub fn lock(&self) -> LockResult<MutexGuard<'_, T>> {
         let site = Site::caller();
         uses(self);
-        schedule::point(self.raw.event(EventKind::Lock, site));
+        schedule::point(self.raw.event(EventKind::Lock, site).with_role(Role::Lock));
         self.raw.lock(site);
         self.guard(site)
     }
@@ -131,8 +131,8 @@ impl<T: ?Sized> Mutex<T> {
         let site = Site::caller();
         let event = self.raw.event(EventKind::Lock, site);
         uses(self);
-        schedule::point(event);
-        if !claim_mutex(event, false) || !self.raw.try_take() {
+        schedule::point(event.with_role(Role::TryLock));
+        if schedule::sees_lock_held() || !claim_mutex(event, false) || !self.raw.try_take() {
             return Err(TryLockError::WouldBlock);
         }
         // SAFETY: it was taken just now.
@@ -176,15 +176,24 @@ impl<T: ?Sized> Deref for MutexGuard<'_, T> {
 impl<T: ?Sized> DerefMut for MutexGuard<'_, T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut T {
+        schedule::note(Observation::Mutation);
+        MutexGuard::data(self)
+    }
+}
+
+impl<T: ?Sized> MutexGuard<'_, T> {
+    /// For a condition, which is taken to change nothing.
+    #[inline]
+    pub(super) fn data(guard: &mut Self) -> &mut T {
         // SAFETY: the lock is held, and the guard is borrowed uniquely.
-        unsafe { &mut *self.mutex.data.get() }
+        unsafe { &mut *guard.mutex.data.get() }
     }
 }
 
 impl<T: ?Sized> Drop for MutexGuard<'_, T> {
     #[inline]
     fn drop(&mut self) {
-        schedule::point(self.mutex.raw.event(EventKind::Unlock, self.site));
+        schedule::point(self.mutex.raw.event(EventKind::Unlock, self.site).with_role(Role::Unlock));
         self.mutex.poison.on_unlock(self.was_panicking);
         // SAFETY: the lock is held.
         unsafe { self.mutex.raw.unlock(self.site) };

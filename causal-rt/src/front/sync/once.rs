@@ -6,7 +6,7 @@
 use std::fmt;
 use std::sync::OnceLock;
 
-use causal_engine::event::{Event, EventKind};
+use causal_engine::event::{Event, EventKind, Role};
 
 use super::holder;
 use super::monitor::Monitor;
@@ -46,14 +46,16 @@ impl OnceState {
 pub const ONCE_INIT: Once = Once::new();
 
 /// Ends an attempt, also by unwinding.
-struct ExecutionResult<'a> {
+struct Attempt<'a> {
     once: &'a Once,
     event: Event,
     has_returned: bool,
 }
 
-impl Drop for ExecutionResult<'_> {
+impl Drop for Attempt<'_> {
     fn drop(&mut self) {
+        let role = if self.has_returned { Role::Complete } else { Role::Once };
+        schedule::point_if_exhaustive(self.event.with_role(role));
         let mut attempts = self.once.attempts.lock();
         detect::send(self.event, &mut attempts.time);
         (attempts.running, attempts.is_poisoned) = (None, !self.has_returned);
@@ -102,7 +104,7 @@ impl Once {
     /// Like [`std::sync::Once::is_completed`].
     #[track_caller]
     pub fn is_completed(&self) -> bool {
-        let event = Event::on(EventKind::Once, self);
+        let event = Event::on(EventKind::Once, self).with_role(Role::Once);
         schedule::point(event.with_kind(EventKind::Load));
         self.observe_completion(event)
     }
@@ -114,7 +116,7 @@ impl Once {
     /// With no `initialiser`, waits for another thread's.
     #[track_caller]
     fn complete(&self, ignores_poison: bool, initialiser: Option<&mut dyn FnMut(&OnceState)>) {
-        let event = Event::on(EventKind::Once, self);
+        let event = Event::on(EventKind::Once, self).with_role(Role::Once);
         uses(self);
         schedule::point(event);
         if self.observe_completion(event) {
@@ -137,7 +139,7 @@ impl Once {
                     attempts.running = Some(ExecutionId::current());
                     let state = OnceState { poisoned: attempts.is_poisoned };
                     drop(attempts);
-                    let mut attempt = ExecutionResult { once: self, event, has_returned: false };
+                    let mut attempt = Attempt { once: self, event, has_returned: false };
                     initialiser.into_iter().for_each(|initialiser| initialiser(&state));
                     attempt.has_returned = true;
                     return;

@@ -5,6 +5,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{LockResult, PoisonError};
 use std::thread;
 
+use crate::backend::schedule;
+
 pub struct Poison(AtomicBool);
 
 /// A lock that was taken during a panic is not poisoned by that panic.
@@ -34,7 +36,8 @@ impl Poison {
 
     #[inline]
     pub fn on_unlock(&self, at_lock: WasPanicking) {
-        if !at_lock.0 && thread::panicking() {
+        // A panic that may rest on timing must not spoil a static for later schedules.
+        if !at_lock.0 && thread::panicking() && !schedule::has_overtaken() {
             self.0.store(true, Relaxed);
         }
     }

@@ -13,7 +13,7 @@ use super::holder::{self, Holders};
 use super::monitor::Monitor;
 use super::poison::{Poison, WasPanicking, format_as_target, poisonable_lock};
 use crate::backend::detect::{self, SyncSet};
-use crate::backend::schedule::{self, ExecutionId};
+use crate::backend::schedule::{self, ExecutionId, Observation};
 use crate::backend::{claim_rwlock, uses};
 use causal_engine::event::LockMode::{Exclusive, Shared};
 
@@ -251,6 +251,7 @@ impl<T: ?Sized> Deref for RwLockWriteGuard<'_, T> {
 
 impl<T: ?Sized> DerefMut for RwLockWriteGuard<'_, T> {
     fn deref_mut(&mut self) -> &mut T {
+        schedule::note(Observation::Mutation);
         // SAFETY: the lock is held for writing, and the guard is borrowed uniquely.
         unsafe { &mut *self.lock.data.get() }
     }

@@ -32,7 +32,8 @@ impl Parker {
         schedule::point(event);
         if schedule::is_scheduled() {
             let deadline = timeout.and_then(|timeout| schedule::now().checked_add(timeout));
-            schedule::wait(&Wait::on(event).until(deadline), || sys::lock(&self.0).is_none());
+            let wait = Wait { may_end_spuriously: true, ..Wait::on(event).until(deadline) };
+            schedule::wait(&wait, || sys::lock(&self.0).is_none());
         } else {
             // std's own token, since code that is not annotated may be the one to unpark.
             timeout.map_or_else(thread::park, thread::park_timeout);

@@ -5,7 +5,7 @@ use std::panic::{self, AssertUnwindSafe, RefUnwindSafe};
 use std::sync::Arc;
 use std::{fmt, io, thread};
 
-use causal_engine::event::{Event, EventKind, Site};
+use causal_engine::event::{Event, EventKind, Role, Site};
 
 use super::park::Thread;
 use super::spawn::{Builder, JoinHandle, Supervisor};
@@ -52,7 +52,7 @@ where
 {
     let scope = Scope { threads: Arc::default(), invariant: PhantomData };
     let result = panic::catch_unwind(AssertUnwindSafe(|| f(&scope)));
-    let event = Event::on(EventKind::Join, &*scope.threads);
+    let event = Event::on(EventKind::Join, &*scope.threads).with_role(Role::Internal);
     schedule::point(event);
     let mut threads = scope.threads.lock();
     while threads.running > 0 {

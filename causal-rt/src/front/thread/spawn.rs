@@ -4,7 +4,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::{Arc, Mutex};
 use std::{fmt, io, mem, thread};
 
-use causal_engine::event::{Event, EventKind, Site};
+use causal_engine::event::{Event, EventKind, Role, Site};
 use causal_engine::sys;
 
 use super::park::{Parker, Thread};
@@ -103,6 +103,7 @@ impl Builder {
         let (launch, parker) =
             (Launch::child(self.name.as_deref(), site), Arc::<Parker>::default());
         let (exit, their_packet, their_parker) = (launch.exit(), packet.clone(), parker.clone());
+        let end = Arc::as_ptr(&exit).addr();
         // Behind a pointer, since what `f` borrows may be gone before `main` returns.
         let f = Box::new(f);
         let main = move || {
@@ -117,6 +118,9 @@ impl Builder {
             *sys::lock(&their_packet.result) = Some((result, made));
             their_packet.supervisor.iter().for_each(|supervisor| supervisor.take_note());
             detect::returned();
+            schedule::point_if_exhaustive(
+                Event::new(EventKind::Share, site, end).with_role(Role::Count),
+            );
             drop(their_packet);
         };
         // SAFETY: the caller's promise.
@@ -168,7 +172,7 @@ impl<T> JoinHandle<T> {
     /// Like [`std::thread::JoinHandle::is_finished`]. As there, it orders nothing.
     #[track_caller]
     pub fn is_finished(&self) -> bool {
-        schedule::point(Event::on(EventKind::Load, &*self.exit));
+        schedule::point(Event::on(EventKind::Load, &*self.exit).with_role(Role::Observe));
         Arc::strong_count(&self.packet) == 1
     }
 }

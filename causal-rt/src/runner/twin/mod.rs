@@ -69,6 +69,10 @@ pub fn check(_: Options, site: Site, body: impl FnMut() + Send) -> Result<Findin
     harness::check(Options::default(), site, body)
 }
 
+pub fn with_own_engine(model: impl FnOnce()) {
+ model();
+}
+
 fn warn_of_no_check(cause: &str) {
     static ONCE: Once = Once::new();
     ONCE.call_once(|| {

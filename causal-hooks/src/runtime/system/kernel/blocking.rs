@@ -140,6 +140,8 @@ impl Call {
         let mut may_wait = true;
         loop {
             let outcome = attempt();
+            // A timer may have expired in real time while the schedule's clock stood still.
+            outcome.inspect(|_| schedule::catch_up_with_real_time());
             if outcome.is_some() || deadline.is_some_and(|end| schedule::now() >= end) {
                 return outcome;
             }

@@ -110,3 +110,7 @@ pub fn note_close(descriptor: RawFd) {
 pub fn is_collected(descriptor: RawFd) -> bool {
     is_log(descriptor) && role::is_child() && !IS_LOG_REDIRECTED.load(Relaxed)
 }
+
+pub fn reset() {
+    sys::clear_table(&PAIRS);
+}

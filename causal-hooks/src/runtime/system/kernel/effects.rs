@@ -1,6 +1,7 @@
 //! Makes a system call, and tells the engine what it ordered and touched.
 
 use causal_engine::event::{Event, EventKind};
+use causal_engine::sys::context;
 use causal_engine::{detect, schedule};
 
 use super::call::{Call, Outcome};
@@ -63,7 +64,10 @@ impl Call {
         unsafe {
             match self.number {
                 libc::SYS_futex => return self.futex(),
-                libc::SYS_getrandom => return Some(getrandom::fill(a as _, b) as Outcome),
+                libc::SYS_getrandom => return getrandom::fill(a as _, b),
+                libc::SYS_gettid => {
+                    return context::current_donor().map(|it| it.0.number() as Outcome);
+                }
                 libc::SYS_sched_yield => schedule::point(self.event(EventKind::Yield)),
                 libc::SYS_clock_gettime => *(b as *mut _) = time::read(a as _, self.site)?,
                 libc::SYS_nanosleep => schedule::sleep(time::duration(a as _)?, self.site),

@@ -1,15 +1,16 @@
 //! The futex call. Under a schedule it is the scheduler's own wait and wake.
 
 use std::ffi::c_int;
-use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::Ordering::Relaxed;
 
+use causal_engine::detect::atomic::{self, Target};
 use causal_engine::event::{Event, EventKind};
 use causal_engine::schedule::{self, Blocked, Count, Wait, WaitTarget, WakeReason};
 use libc::{FUTEX_CLOCK_REALTIME, FUTEX_PRIVATE_FLAG};
 
 use super::call::{Call, Outcome};
 use crate::runtime::role;
+use crate::runtime::std_parts::Part;
 use crate::runtime::system::{process, time};
 
 impl Call {
@@ -41,13 +42,24 @@ impl Call {
             libc::FUTEX_WAKE_BITSET => return Some(self.wake(address, value as u32)),
             _ => return None,
         };
-        let event = Event::new(EventKind::Wait, self.site, address);
+        let part = Part::at(self.site);
+        let event = Event::new(EventKind::Wait, self.site, address).with_role(part.role());
         schedule::point(event);
         // SAFETY: the caller vouches for the futex.
-        let futex = unsafe { AtomicU32::from_ptr(address as *mut u32) };
-        let is_blocked = || futex.load(SeqCst) == value as u32;
-        Some(match schedule::wait(&Wait::on(event).until(deadline), is_blocked) {
-            WakeReason::Early => 0,
+        let futex = unsafe { Target::new(address as *mut u8, size_of::<u32>(), self.site) };
+        let is_blocked =
+            || schedule::futex_value(address).unwrap_or(futex.read()) as u32 == value as u32;
+        // std's other waits would only begin again.
+        let may_end_spuriously = matches!(part, Part::Foreign | Part::Condvar | Part::Park);
+        let wait = Wait { may_end_spuriously, ..Wait::on(event).until(deadline) };
+        Some(match schedule::wait(&wait, is_blocked) {
+            WakeReason::Spurious if part == Part::Park => {
+                // So would `park` on this platform, which promises no such thing. It gets a token.
+                schedule::point(futex.event(EventKind::Update, Relaxed));
+                atomic::update(futex, Relaxed, |_| 1);
+                0
+            }
+            WakeReason::Early | WakeReason::Spurious => 0,
             WakeReason::ByDeadline => -libc::ETIMEDOUT as Outcome,
             WakeReason::NeverSlept => -libc::EAGAIN as Outcome,
         })
@@ -73,7 +85,9 @@ impl Call {
     }
 
     fn wake(self, address: usize, most: u32) -> Outcome {
-        schedule::point(Event::new(EventKind::Notify, self.site, address));
+        schedule::point(
+            Event::new(EventKind::Notify, self.site, address).with_role(Part::at(self.site).role()),
+        );
         let woken = match most {
             ..0x7fff_ffff => {
                 (0..most).take_while(|_| schedule::wake(address, Count::One) > 0).count()

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use causal_engine::detect;
 use causal_engine::event::{Event, EventKind};
-use causal_engine::schedule::{self, Blocked, Count, Wait, WaitTarget, WakeReason};
+use causal_engine::schedule::{self, Blocked, Count, Observation, Wait, WaitTarget, WakeReason};
 use libc::{clockid_t, pthread_cond_t, pthread_mutex_t, pthread_once_t, timespec};
 
 use crate::runtime::calls::at_call_site;
@@ -75,6 +75,7 @@ pub fn acquire<T>(kind: EventKind, lock: *mut T, object: fn(usize) -> Object) {
 
 /// Returns `error`, the result of an attempt to take `lock`.
 pub fn locked<T>(lock: *mut T, error: c_int) -> c_int {
+    schedule::note(Observation::Unmodelled("uses a lock of libc's"));
     if error == 0 || error == libc::EOWNERDEAD {
         acquire(EventKind::Lock, lock, Object::At);
     }

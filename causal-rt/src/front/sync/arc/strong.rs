@@ -5,11 +5,10 @@ use std::mem::{ManuallyDrop, MaybeUninit};
 use std::pin::Pin;
 use std::sync as real;
 
-use causal_engine::event::{Event, EventKind, Site};
+use causal_engine::event::Site;
 
 use super::owners::{self, IfShared};
 use super::weak::Weak;
-use crate::backend::schedule;
 
 /// Like [`std::sync::Arc`].
 ///
@@ -149,6 +148,7 @@ impl<T: ?Sized> Arc<T> {
     /// # Safety
     /// As there.
     pub unsafe fn increment_strong_count(pointer: *const T) {
+        owners::count(pointer);
         // SAFETY: the caller's promise.
         unsafe { real::Arc::increment_strong_count(pointer) }
     }
@@ -171,6 +171,7 @@ impl<T: ?Sized> Arc<T> {
     /// Like [`std::sync::Arc::downgrade`].
     #[must_use]
     pub fn downgrade(this: &Self) -> Weak<T> {
+        owners::count(Arc::as_ptr(this));
         Weak::from_std(real::Arc::downgrade(&this.0))
     }
 
@@ -178,7 +179,7 @@ impl<T: ?Sized> Arc<T> {
     #[must_use]
     #[track_caller]
     pub fn strong_count(this: &Self) -> usize {
-        schedule::point(Event::on(EventKind::Load, &**this));
+        owners::observe(Arc::as_ptr(this));
         real::Arc::strong_count(&this.0)
     }
 
@@ -186,7 +187,7 @@ impl<T: ?Sized> Arc<T> {
     #[must_use]
     #[track_caller]
     pub fn weak_count(this: &Self) -> usize {
-        schedule::point(Event::on(EventKind::Load, &**this));
+        owners::observe(Arc::as_ptr(this));
         real::Arc::weak_count(&this.0)
     }
 

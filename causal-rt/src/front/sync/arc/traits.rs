@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 use std::task::{RawWaker, Wake, Waker};
 use std::{fmt, sync as real};
 
+use super::owners;
 use super::strong::{Arc, MakeMut};
 
 macro_rules! text_types {
@@ -99,6 +100,7 @@ where
 impl<T: ?Sized> Clone for Arc<T> {
     #[inline]
     fn clone(&self) -> Arc<T> {
+        owners::count(Arc::as_ptr(self));
         Arc::from_std(real::Arc::clone(&self.0))
     }
 }

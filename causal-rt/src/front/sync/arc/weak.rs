@@ -2,9 +2,7 @@
 
 use std::{fmt, sync as real};
 
-use causal_engine::event::{Event, EventKind, Site};
-
-use crate::backend::schedule;
+use super::owners;
 
 /// Like [`std::sync::Weak`].
 #[repr(transparent)]
@@ -38,7 +36,7 @@ impl<T: ?Sized> Weak<T> {
     #[must_use]
     #[track_caller]
     pub fn strong_count(&self) -> usize {
-        schedule::point(Event::new(EventKind::Load, Site::caller(), self.as_ptr().addr()));
+        owners::observe(self.as_ptr());
         self.0.strong_count()
     }
 
@@ -46,7 +44,7 @@ impl<T: ?Sized> Weak<T> {
     #[must_use]
     #[track_caller]
     pub fn weak_count(&self) -> usize {
-        schedule::point(Event::new(EventKind::Load, Site::caller(), self.as_ptr().addr()));
+        owners::observe(self.as_ptr());
         self.0.weak_count()
     }
 

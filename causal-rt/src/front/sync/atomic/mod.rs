@@ -19,7 +19,10 @@ use crate::backend::{detect, schedule};
 #[track_caller]
 pub fn fence(order: Ordering) {
     assert!(order != Ordering::Relaxed, "there is no such thing as a relaxed fence");
-    schedule::point(Event::new(EventKind::Fence, Site::caller(), 0));
+    schedule::point(Event {
+        ordering: Some(order),
+        ..Event::new(EventKind::Fence, Site::caller(), 0)
+    });
     detect::atomic::fence(order, Site::caller());
 }
 

@@ -1,4 +1,4 @@
-//! The policy that samples an execution from a seed. A search by it can miss any fault.
+//! Samples an execution from a seed alone.
 //!
 //! Each seed picks one of three methods. PCT (Burckhardt et al., 2010) runs the thread of highest
 //! priority and demotes it at a few random steps, which finds faults that need few switches.
@@ -7,19 +7,12 @@
 //! that gives way often enough is demoted, and one that starves is promoted.
 
 use crate::random::Random;
-use crate::schedule::{Candidate, Choice, Decision, Policy};
+use crate::schedule::{Candidate, Choice, Decision, Policy, Wakeup};
 
 /// A schedule switches about this often at most, since each switch costs a system call.
 const SWITCHES: usize = 256;
 /// A thread that could have run for this many steps runs next.
-const STARVING: u64 = 4096;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Sample {
-    pub seed: u64,
-    /// About how many steps the test takes.
-    pub length: u32,
-}
+pub const STARVING: u64 = 4096;
 
 enum Method {
     Pct { demotions: Vec<u64> },
@@ -33,7 +26,7 @@ struct Priority {
     yields: u32,
 }
 
-pub struct Sampling {
+pub struct Blind {
     random: Random,
     method: Method,
     threads: Vec<Priority>,
@@ -46,10 +39,11 @@ pub struct Sampling {
     staleness: usize,
 }
 
-impl Sampling {
-    pub fn new(sample: Sample) -> Sampling {
-        let mut random = Random::new(sample.seed);
-        let length = (sample.length as usize).max(4);
+impl Blind {
+    /// `length` is about how many steps the test takes.
+    pub fn new(seed: u64, length: u32) -> Blind {
+        let mut random = Random::new(seed);
+        let length = (length as usize).max(4);
         let mut stickiness = length.div_ceil(SWITCHES);
         let method = match random.below(8) {
             0..4 => {
@@ -64,7 +58,7 @@ impl Sampling {
         };
         let tolerance = random.pick(&[0, 0, 0, 4, 32, 256]);
         let staleness = random.pick(&[0, 2, 2, 4, length.min(64)]);
-        Sampling { random, method, threads: vec![], lowest: 0, stickiness, tolerance, staleness }
+        Blind { random, method, threads: vec![], lowest: 0, stickiness, tolerance, staleness }
     }
 
     fn draw(&mut self) -> i64 {
@@ -123,7 +117,7 @@ impl Sampling {
         best.thread
     }
 
-    /// How many stores before the latest a load reads, of `choices`.
+    /// How many stores before the latest a load reads or a store goes, of `choices`.
     fn store(&mut self, choices: usize) -> usize {
         if self.staleness == 0 || !self.random.one_in(self.staleness) {
             return 0;
@@ -136,8 +130,8 @@ impl Sampling {
     }
 }
 
-impl Policy for Sampling {
-    fn add_thread(&mut self) {
+impl Policy for Blind {
+    fn add_thread(&mut self, _: Option<usize>) {
         let priority = self.draw();
         self.threads.push(Priority { priority, yields: 0 });
     }
@@ -148,8 +142,13 @@ impl Policy for Sampling {
             Choice::Thread { step, yields, candidates } => {
                 self.next_thread(step, (decision.thread, yields), candidates)
             }
-            Choice::Store(..=1) => 0,
-            Choice::Store(count) => self.store(count),
+            Choice::Store(access) if access.count <= 1 => 0,
+            Choice::Store(access) => self.store(access.count),
+            Choice::Wakeup { .. } => {
+                let is_spurious = self.staleness != 0 && self.random.one_in(2 * self.staleness);
+                return is_spurious.then_some(Wakeup::Spurious as usize);
+            }
+            Choice::Entropy => self.random.below(1 << 16),
             Choice::Waiter(count) => self.random.below(count),
             Choice::SpuriousFailure => {
                 (self.staleness != 0 && self.random.one_in(4 * self.staleness)).into()

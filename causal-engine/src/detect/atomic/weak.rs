@@ -1,0 +1,93 @@
+//! The part of an atomic operation that keeps its older stores, under a schedule.
+
+use std::sync::atomic::Ordering::{self, SeqCst};
+
+use crate::detect::thread::Thread;
+use crate::detect::weak_memory::{AtomicAccess, Effect};
+use crate::event::Event;
+use crate::memory_model::{History, Location};
+use crate::shadow::HappensBefore;
+use crate::sys;
+
+/// Unless the search keeps a graph.
+const STORES_KEPT: usize = 128;
+
+/// Gives `location` a history of the thread's run, or none if loads there read only the latest store.
+pub fn enter(thread: &Thread, location: &mut Location) {
+    let period = thread.weak_memory().and_then(|memory| memory.period());
+    let group = period.and(thread.weak_group()).map(|group| group.id);
+    if location.history.as_ref().map(|history| history.group) != group {
+        if location.history.is_some() && group.is_some() {
+            // Those of an earlier run would mislead a diagnosis.
+            location.latest.writers = [None; 3];
+        }
+        location.history = group.map(History::new);
+    }
+    if let Some((history, period)) = location.history.as_mut().zip(period) {
+        history.enter(period);
+    }
+}
+
+pub fn pick_store(
+    thread: &Thread,
+    (location, address): (&Location, usize),
+    effect: Effect<'_>,
+    orderings: [Ordering; 2],
+) -> Option<usize> {
+    let (history, memory) = (location.history.as_ref()?, thread.weak_memory()?);
+    let (group, is_after) = (thread.weak_group()?, |event| thread.is_after(event));
+    let count = match effect {
+        Effect::Update(_) if !memory.keeps_graph() => return None,
+        Effect::Update(_) => 1,
+        _ if history.older_stores() == 0 => 1,
+        _ => {
+            let is_seq_cst =
+                orderings[1] == SeqCst || orderings[0] == SeqCst && memory.keeps_graph();
+            let bound = match (sys::lock(&group.seq_cst), is_seq_cst) {
+                (order, true) => order.for_seq_cst_load(),
+                (order, false) => order.for_weaker_load(is_after),
+            };
+            history.readable(is_after, &bound)
+        }
+    };
+    let age = memory.pick_store(&AtomicAccess {
+        address,
+        is_first: history.is_empty(),
+        latest: location.latest.value,
+        effect,
+        orderings,
+        count,
+        is_update: &|age| location.store(age).is_update(),
+    });
+    Some(age.min(history.older_stores()))
+}
+
+/// Makes the store of `age` a copy of the one that the new store comes right after.
+pub fn make_room(
+    thread: &Thread,
+    (location, address): (&mut Location, usize),
+    value: u64,
+    age: usize,
+) {
+    let before = (age > 0).then(|| location.store(age).clone());
+    match (&mut location.history, thread.weak_memory(), before) {
+        (Some(history), _, Some(before)) => history.insert(age, before),
+        (Some(history), Some(memory), None) => {
+            let kept = if memory.keeps_graph() { usize::MAX } else { STORES_KEPT };
+            history.supersede(&location.latest, kept);
+        }
+        (None, Some(memory), _) => memory.note_store(address, value),
+        _ => location.history = None,
+    }
+}
+
+/// Records the access in the store history, and reports it to the observer.
+pub fn witness(thread: &mut Thread, location: &mut Location, event: &Event, age: usize) {
+    let group = thread.weak_group().filter(|_| event.ordering == Some(SeqCst));
+    let position = group.map(|group| sys::lock(&group.seq_cst).access());
+    thread.recent_accesses.pinned = thread.clock.now().count;
+    if let Some(history) = &mut location.history {
+        history.witness(age, thread.clock.now(), position);
+    }
+    thread.note(event);
+}

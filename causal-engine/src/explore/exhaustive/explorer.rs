@@ -1,0 +1,291 @@
+//! The policy of an exhaustive search. It passes each decision and observation on to its run.
+
+use std::time::Duration;
+
+use super::builder::Builder;
+use super::counts::{Counts, Untracked};
+use super::feedback::{Feedback, Finding, Mode, Prefix};
+use super::graph::{self, Graph, Kind};
+use super::locations::Addresses;
+use super::operation::Mismatch;
+use super::run::{Run, Stop};
+use super::thread::{Class, Status, Thread};
+use crate::detect::Moment;
+use crate::event::{Event, EventKind, Role, SiteHash};
+use crate::random::mix;
+use crate::schedule::{Choice, Decision, Needs, Observation, Policy, Wakeup};
+
+const MOST_STEPS: u64 = 20_000;
+/// Of the branches of one run.
+const MOST_WORDS: usize = 8 << 20;
+
+pub struct Explorer {
+    run: Run,
+    counts: Counts,
+    /// Set once it has stopped following the graph.
+    finding: Option<Finding>,
+    /// The thread whose atomic operation is next, and whether that is a weak compare-exchange.
+    accessor: Option<(usize, bool)>,
+    /// Whether the step in progress has had a decision of its own.
+    has_decided: bool,
+}
+
+fn doubt(text: &str) -> Stop {
+    Finding::Doubt(text.to_owned())
+}
+
+impl From<Untracked> for Stop {
+    fn from(Untracked(key): Untracked) -> Stop {
+        Finding::MustTrack(key)
+    }
+}
+
+impl Explorer {
+    pub fn new(Prefix { graph, assumptions, mode }: &Prefix) -> Explorer {
+        let bound = (*mode == Mode::Explore).then(|| assumptions.preemptions.unwrap_or(u32::MAX));
+        let builder = Graph::read(graph).and_then(|graph| Builder::new(graph, bound));
+        let finding = builder.is_none().then(|| Mismatch.into());
+        let builder =
+            builder.or_else(|| Builder::new(Graph::default(), None)).expect("it has no read");
+        let run = Run {
+            prefix: builder.graph.nodes.len(),
+            builder,
+            assumptions: assumptions.clone(),
+            mode: *mode,
+            threads: Vec::new(),
+            addresses: Addresses::default(),
+            cursor: 0,
+            probe: None, reported: None,
+            expects_standstill: false,
+        };
+        Explorer { run, counts: Counts::default(), finding, accessor: None, has_decided: false }
+    }
+
+    fn decide(&mut self, decision: &Decision<'_>) -> Result<Option<usize>, Stop> {
+        let (run, thread) = (&mut self.run, decision.thread);
+        Ok(Some(match decision.choice {
+            Choice::Entropy => return Ok(None),
+            _ if !decision.is_exploring => return Err(doubt("turns exploration off")),
+            Choice::Thread { step, candidates, .. } => {
+                if self.accessor.is_some() {
+                    return Err(doubt("uses an atomic where Causal does not follow it"));
+                }
+                if step > MOST_STEPS || run.builder.branches.len() > MOST_WORDS {
+                    return Err(doubt("is too long, or has a loop that is never the same twice"));
+                }
+                let state = &mut run.threads[thread];
+                if state.status == Status::Ready && candidates.iter().all(|it| it.thread != thread)
+                {
+                    state.status = Status::Blocked { is_timed: false };
+                }
+                let next = run.next_thread(thread, candidates)?;
+                self.accessor = (run.threads[next].class == Class::Atomic).then_some((next, false));
+                self.has_decided = false;
+                next
+            }
+            Choice::Store(access) => match self.accessor.take() {
+                Some((_, is_weak)) => run.access(thread, access, is_weak)?,
+                None => 0,
+            },
+            Choice::SpuriousFailure if self.accessor.is_some() => {
+                self.accessor = Some((thread, true));
+                let expected = run.expected().map(|id| run.builder.node(id));
+                expected.is_some_and(|it| it.kind == Kind::Load && it.choice == Some(1)).into()
+            }
+            Choice::SpuriousFailure if run.threads[thread].class == Class::Free => 0,
+            Choice::SpuriousFailure => self.pick(thread, 1..2)?,
+            Choice::Waiter(count) => self.pick(thread, 1..count)?,
+            Choice::Wakeup { may_be_spurious, may_time_out } => {
+                self.wake_up(thread, may_be_spurious, may_time_out)?
+            }
+        }))
+    }
+
+    /// A decision that belongs to the last event. The default is 0, and the `others` are branches.
+    fn pick(&mut self, thread: usize, others: impl Iterator<Item = usize>) -> Result<usize, Stop> {
+        let Run { builder, threads, probe, .. } = &mut self.run;
+        let id = threads[thread].last.filter(|_| !std::mem::replace(&mut self.has_decided, true));
+        let id = id.ok_or_else(|| doubt("wakes some of several waiters in one call"))?;
+        if builder.node(id).choice.is_none() {
+            let mut last = 0;
+            for option in others {
+                last = u8::try_from(option)
+                    .ok()
+                    .filter(|&it| it < u8::MAX)
+                    .ok_or_else(|| doubt("has too many waiters"))?;
+                builder.branch_on_choice(id, last);
+            }
+            let times_out = probe.is_some() && last == Wakeup::TimedOut as u8;
+            builder.graph.nodes[id].choice = Some(if times_out { last } else { 0 });
+        }
+        let option = builder.node(id).choice.unwrap_or(0);
+        threads[thread].trail.amend(option.into());
+        Ok(option.into())
+    }
+
+    fn wake_up(
+        &mut self,
+        thread: usize,
+        may_be_spurious: bool,
+        is_timed: bool,
+    ) -> Result<usize, Stop> {
+        let Thread { site, ref spurious, .. } = self.run.threads[thread];
+        let options = [
+            (may_be_spurious && !spurious.contains(&site), Wakeup::Spurious),
+            (is_timed, Wakeup::TimedOut),
+        ];
+        let option =
+            self.pick(thread, options.into_iter().filter(|it| it.0).map(|it| it.1 as usize))?;
+        let state = &mut self.run.threads[thread];
+        if option == 0 {
+            state.status = Status::Blocked { is_timed };
+            state.spurious.retain(|&it| it != site);
+        } else if option == Wakeup::Spurious as usize {
+            state.spurious.push(site);
+        }
+        Ok(option)
+    }
+
+    fn arrive(
+        &mut self,
+        thread: usize,
+        event: &Event,
+        site: SiteHash,
+        moment: Moment<'_>,
+    ) -> Result<(), Stop> {
+        let Run { builder, threads, assumptions, .. } = &mut self.run;
+        let state = &mut threads[thread];
+        (state.event, state.site, state.class) = (*event, site, Class::of(event));
+        state.advance_to(builder, moment);
+        if event.kind == EventKind::Finish {
+            state.status = Status::Finished;
+        } else if state.class != Class::Free
+            && matches!(event.role, Role::Count | Role::Observe | Role::Internal)
+        {
+            state.counts_touched += u64::from(event.role != Role::Internal);
+            let key = mix(builder.graph.threads[state.lane], state.counts_touched);
+            if !self.counts.touch(
+                (event.object, key),
+                (thread, event.role, moment),
+                &assumptions.tracked,
+            )? {
+                state.class = Class::Free;
+            }
+        }
+        Ok(())
+    }
+
+    fn follow(&mut self, thread: usize, observation: Observation<'_>) -> Result<(), Stop> {
+        let Run { builder, threads, .. } = &mut self.run;
+        let state = &mut threads[thread];
+        match observation {
+            Observation::Step(..) | Observation::Access(..) => {}
+            Observation::Arrival(event, site, moment) => {
+                self.arrive(thread, event, site, moment)?
+            }
+            Observation::Completion(moment) => {
+                if let Some(last) = state.last.filter(|_| !state.follows_gap) {
+                    let (after, lane) =
+                        (builder.view_at(state.lane, moment), &builder.lanes[state.lane]);
+                    let count = 1 + usize::from(builder.node(last).kind == Kind::Update);
+                    for &id in &lane.nodes[lane.done - count..lane.done] {
+                        (builder.facts[id].after, builder.facts[id].epochs[1]) =
+                            (after, moment.epoch);
+                    }
+                }
+            }
+            Observation::Woke(other) => {
+                let (causes, time) = (state.causes, state.time);
+                threads[other].status = Status::Ready;
+                threads[other].depend_on(builder, causes, time);
+            }
+            Observation::Slept(time) => state.time = state.time.saturating_add(time),
+            Observation::LastOwner => self.counts.end(state.event.object)?,
+            Observation::Mutation => state.trail.amend(state.trail.len() as u64),
+            Observation::Unmodelled(what) => return Err(doubt(what)),
+        }
+        Ok(())
+    }
+
+    /// The run follows the graph no further, but what it meets can still show the search to be wrong.
+    fn watch(&mut self, thread: usize, observation: Observation<'_>) {
+        let (Observation::Arrival(event, ..), Some(state)) =
+            (observation, self.run.threads.get(thread))
+        else {
+            return;
+        };
+        if self.run.expects_standstill
+            && event.kind == EventKind::Finish
+            && state.status != Status::Finished
+        {
+            self.finding = Some(doubt(
+                "has a wait that ended with no cause that Causal saw, such as a loop of very many turns",
+            ));
+        }
+    }
+}
+
+impl Policy for Explorer {
+    fn needs(&self) -> Needs {
+        Needs { graph: true, accesses: true, sleepers: false }
+    }
+
+    fn add_thread(&mut self, parent: Option<usize>) {
+        let Run { builder, threads, .. } = &mut self.run;
+        let path = parent.map_or(0, |parent| {
+            threads[parent].children += 1;
+            threads[parent].follows_gap = true;
+            mix(builder.graph.threads[threads[parent].lane], threads[parent].children) >> 32
+        });
+        threads.push(Thread::new(builder.lane(path), parent.map(|parent| &threads[parent])));
+    }
+
+    fn choose(&mut self, decision: &Decision<'_>) -> Option<usize> {
+        self.finding.is_none().then_some(())?;
+        self.decide(decision).unwrap_or_else(|finding| {
+            self.finding = Some(finding);
+            None
+        })
+    }
+
+    fn observe(&mut self, thread: usize, observation: Observation<'_>) {
+        match self.finding {
+            None => self.finding = self.follow(thread, observation).err(),
+            Some(_) => self.watch(thread, observation),
+        }
+    }
+
+    fn elapsed(&self, thread: usize) -> Option<Duration> {
+        self.finding.is_none().then(|| self.run.threads[thread].time)
+    }
+
+    /// A store that the thread does not depend on could as well have come after the wait began.
+    fn futex_value(&self, thread: usize, address: usize) -> Option<u64> {
+        let Run { builder, threads, addresses, .. } = &self.run;
+        let location = addresses.find(address, Class::Atomic).filter(|_| self.finding.is_none())?;
+        Some(builder.value(location, builder.floor(location, threads[thread].causes)))
+    }
+
+    fn sees_lock_held(&self, thread: usize) -> bool {
+        self.finding.is_none() && self.run.threads[thread].sees_lock_held
+    }
+
+    fn feedback(&mut self) -> Vec<u64> {
+        let run = &mut self.run;
+        let finding = self.finding.take().unwrap_or_else(|| match run.expected() {
+            Some(_) => Mismatch.into(),
+            None => run.standstill(),
+        });
+        self.finding = Some(Finding::Redundant);
+        let (builder, mut graph) = (&run.builder, Vec::new());
+        let nodes = builder.placing(None).filter(|it| run.reported.map_or(builder.has_run(it.0), |view| builder.contains(view, it.0)));
+        graph::write(&builder.graph.threads, nodes.map(|it| it.1), &mut graph);
+        Feedback {
+            finding,
+            has_pruned: builder.has_pruned,
+            graph: &graph,
+            branches: &builder.branches,
+        }
+        .write()
+    }
+}

@@ -1,0 +1,39 @@
+//! The search that visits each execution graph once, under RC11 (Lahav and others, 2017).
+//!
+//! The algorithm is TruSt (Kokologiannakis, Marmanis, Gladstein and Vafeiadis, 2022). A run repeats
+//! the graph of a [`Prefix`], then adds one event at a time, each reading the latest store. For every
+//! other store that the event could read or follow, and every earlier read that could read from it,
+//! it leaves a new prefix to the [`Frontier`].
+//!
+//! It departs from the paper in these ways:
+//!
+//! - Happened-before comes from the detector's clocks, so a primitive orders just what it promises.
+//! - A failed attempt to take a mutex is an event that no write revisits, and the retry is a new one.
+//! - An operation on any other primitive is a read-modify-write of it. That explores some executions
+//!   that no program could tell apart.
+//! - The counts of an `Arc` are no events, until `counts` shows that their order matters.
+//! - A thread stops for good after two equal turns of a loop that `spin` has shown to be endless.
+//!
+//! It cannot find load buffering, which RC11 forbids.
+
+mod bound;
+mod builder;
+mod consistency;
+mod counts;
+mod explorer;
+mod feedback;
+mod frontier;
+mod graph;
+mod locations;
+mod operation;
+mod revisit;
+mod run;
+mod spin;
+mod subtrees;
+mod thread;
+mod view;
+
+pub use explorer::Explorer;
+pub use feedback::Prefix;
+pub use frontier::Frontier;
+pub use subtrees::Subtrees;

@@ -1,0 +1,198 @@
+//! Adds one operation of a thread to the graph, or finds it there.
+
+use super::builder::{Builder, Facts, Id};
+use super::graph::{Kind, Node};
+use super::view::position_of;
+use crate::detect::Effect;
+use crate::random::mix;
+
+/// The run has gone another way than the graph.
+pub struct Mismatch;
+
+pub struct Operation<'a> {
+    pub thread: usize,
+    pub location: usize,
+    pub effect: Effect<'a>,
+    /// If it writes, and if it does not.
+    pub is_seq_cst: [bool; 2],
+    /// Whether it waits until it can write, as a lock does.
+    pub waits: bool,
+    pub may_fail_spuriously: bool,
+    pub site_check: u16,
+    /// With the thread's own part.
+    pub facts: Facts,
+}
+
+/// The events of an operation. They are the same unless it is a read-modify-write.
+#[derive(Clone, Copy)]
+pub struct Events {
+    pub first: Id,
+    pub last: Id,
+}
+
+/// Pointers differ from run to run.
+fn value_check(value: u64) -> u16 {
+    if value >> 32 == 0 { mix(0, value) as u16 | 1 } else { 0 }
+}
+
+impl Operation<'_> {
+    fn result(&self, read: u64) -> Option<u64> {
+        match self.effect {
+            Effect::Load => None,
+            Effect::Store(value) => Some(value),
+            Effect::Update(change) | Effect::Exchange(change) => change(read),
+        }
+    }
+
+    fn node(&self, kind: Kind, rank: u32, value: u64) -> Node {
+        let is_seq_cst = self.is_seq_cst[usize::from(matches!(kind, Kind::Load | Kind::Attempt))];
+        let checks = [self.site_check, value_check(value)];
+        let Operation { thread, location, .. } = *self;
+        Node { thread, kind, is_seq_cst, choice: None, location, rank, stamp: 0, checks }
+    }
+
+    fn read_kind(&self, writes: bool) -> Kind {
+        match (writes, self.waits) {
+            (true, _) => Kind::Exclusive,
+            (false, true) => Kind::Attempt,
+            (false, false) => Kind::Load,
+        }
+    }
+}
+
+impl Builder {
+    /// Gives the event `id` the facts of its operation.
+    fn learn(&mut self, id: Id, operation: &Operation<'_>, value: u64) {
+        let (index, is_seq_cst_load) = (self.facts[id].index, operation.is_seq_cst[1]);
+        self.facts[id] = Facts { index, value, is_seq_cst_load, ..operation.facts };
+        self.derive_causes(id);
+    }
+
+    /// The same for the write that follows `read`.
+    fn learn_update(&mut self, id: Id, read: Id, value: u64) {
+        let (thread, of_read) = (self.node(id).thread, self.facts[read]);
+        let causes =
+            self.views.join([of_read.causes[1]; 2], (thread, position_of(of_read.index + 1)));
+        let (index, causes) = (of_read.index + 1, [of_read.causes[1], causes]);
+        self.facts[id] = Facts { index, value, causes, follows_gap: false, ..of_read };
+    }
+
+    fn push_update(&mut self, operation: &Operation<'_>, read: Id, value: u64) -> Id {
+        let id =
+            self.push(operation.node(Kind::Update, self.node(read).rank, value), Facts::UNKNOWN);
+        self.learn_update(id, read, value);
+        id
+    }
+
+    /// Pushes the operation, reading from or going after the store of `rank`.
+    fn push_operation(&mut self, operation: &Operation<'_>, rank: u32, may_write: bool) -> Events {
+        let read = self.value(operation.location, rank);
+        let written = operation.result(read).filter(|_| may_write);
+        let (kind, value) = match operation.effect {
+            Effect::Store(value) => (Kind::Store, value),
+            _ => (operation.read_kind(written.is_some()), read),
+        };
+        let first = self.push(operation.node(kind, rank, value), Facts::UNKNOWN);
+        self.learn(first, operation, value);
+        let update = written.filter(|_| kind == Kind::Exclusive);
+        Events {
+            first,
+            last: update.map_or(first, |value| self.push_update(operation, first, value)),
+        }
+    }
+
+    /// Adds a new operation as the latest of its location, and leaves every other way as a branch.
+    pub fn add(&mut self, operation: &Operation<'_>) -> Events {
+        let (location, latest) = (operation.location, self.latest(operation.location));
+        for rank in self.floor(location, operation.facts.before)..=latest {
+            let writes = operation.result(self.value(location, rank)).is_some();
+            if writes && operation.may_fail_spuriously {
+                let failure = self.push_operation(operation, rank, false).first;
+                self.graph.nodes[failure].choice = Some(1);
+                self.branch(None);
+                self.truncate(failure);
+            }
+            if rank == latest || operation.waits && !writes {
+                continue;
+            }
+            let Events { first, last } = self.push_operation(operation, rank, true);
+            if !(writes && self.is_taken(location, rank)) {
+                self.branch(writes.then_some((last, rank)));
+            }
+            if first != last {
+                self.revisit_from(last);
+            }
+            self.truncate(first);
+        }
+        self.add_at(operation, latest)
+    }
+
+    /// Adds it at `rank`, with only the branches in which an earlier read reads from it.
+    pub fn add_at(&mut self, operation: &Operation<'_>, rank: u32) -> Events {
+        let events = self.push_operation(operation, rank, true);
+        if self.node(events.last).kind.is_write() {
+            self.revisit_from(events.last);
+        }
+        (events.first..=events.last).for_each(|id| self.link(id));
+        events
+    }
+
+    /// Runs the operation as the event `id` of the prefix.
+    pub fn repeat(&mut self, operation: &Operation<'_>, id: Id) -> Result<Events, Mismatch> {
+        let node = *self.node(id);
+        let is_store = matches!(operation.effect, Effect::Store(_));
+        let source = self.write_at(node.location, node.rank).filter(|_| !is_store);
+        let read = if is_store { 0 } else { self.value(node.location, node.rank) };
+        let has_failed = node.kind == Kind::Load && node.choice == Some(1);
+        let written = operation.result(read).filter(|_| !has_failed);
+        let (kind, value) = match written {
+            Some(value) if is_store => (Kind::Store, value),
+            _ => (operation.read_kind(written.is_some()), read),
+        };
+        let differs = |was: u16, is: u16| was != 0 && is != 0 && was != is;
+        let last = if kind == Kind::Exclusive { self.successor(id).ok_or(Mismatch)? } else { id };
+        if kind != node.kind
+            || last != id && self.node(last).kind != Kind::Update
+            || source.is_some_and(|source| !self.has_run(source))
+            || differs(node.checks[0], operation.site_check)
+            || differs(node.checks[1], value_check(value))
+            || node.rank < self.floor(node.location, operation.facts.before)
+        {
+            return Err(Mismatch);
+        }
+        self.learn(id, operation, value);
+        self.graph.nodes[id].is_seq_cst = operation.node(kind, 0, 0).is_seq_cst;
+        self.graph.nodes[last].is_seq_cst = self.node(id).is_seq_cst;
+        self.has_seq_cst |= self.node(id).is_seq_cst;
+        if let Some(value) = written.filter(|_| last != id) {
+            self.learn_update(last, id, value);
+        }
+        Ok(Events { first: id, last })
+    }
+
+    /// Runs the operation as the open read `id`. `None` if it cannot read that store after all.
+    pub fn close(&mut self, operation: &Operation<'_>, id: Id) -> Option<Events> {
+        let Node { location, rank, stamp, choice, .. } = *self.node(id);
+        let read = self.value(location, rank);
+        let written = operation.result(read);
+        self.learn(id, operation, read);
+        let node = |kind| Node { stamp, ..operation.node(kind, rank, read) };
+        if written.is_some() && operation.may_fail_spuriously && choice.is_none() {
+            self.graph.nodes[id] = Node { choice: Some(1), ..node(Kind::Load) };
+            self.branch(None);
+        }
+        self.graph.nodes[id] = node(operation.read_kind(written.is_some()));
+        self.has_seq_cst |= self.node(id).is_seq_cst;
+        let Some(value) = written else { return Some(Events { first: id, last: id }) };
+        let last = self.push_update(operation, id, value);
+        self.revisit_from(last);
+        let is_possible = !self.is_taken(location, rank)
+            && (!self.has_seq_cst
+                || self.is_consistent(&Vec::from_iter(self.placing(Some((last, rank))))));
+        if !is_possible {
+            return None;
+        }
+        self.link(last);
+        Some(Events { first: id, last })
+    }
+}

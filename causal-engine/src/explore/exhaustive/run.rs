@@ -1,0 +1,340 @@
+//! One run of an exhaustive search: which thread makes the next event, and what that event reads.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
+
+use super::builder::{Builder, Facts, Id};
+use super::feedback::{Assumptions, Finding, Mode};
+use super::graph::{Kind, Node};
+use super::locations::Addresses;
+use super::operation::{Events, Mismatch, Operation};
+use super::spin::PROBE_STEPS;
+use super::subtrees::NOT_DETERMINISTIC;
+use super::thread::{Class, Status, Thread, effect_of};
+use crate::detect::{AtomicAccess, Effect};
+use crate::event::{EventKind, Role};
+use crate::random::mix;
+use crate::schedule::Candidate;
+use super::view::View;
+
+/// The run stops following the graph with this finding. It goes on by the default choices, since its
+/// threads cannot be unwound.
+pub type Stop = Finding;
+
+impl From<Mismatch> for Stop {
+    fn from(_: Mismatch) -> Stop {
+        Finding::Doubt(NOT_DETERMINISTIC.to_owned())
+    }
+}
+
+/// A thread that goes round a loop alone.
+pub struct Probe {
+    pub thread: usize,
+    turn: usize,
+    /// Of each step so far.
+    keys: Vec<u64>,
+}
+
+pub struct Run {
+    pub builder: Builder,
+    pub assumptions: Arc<Assumptions>,
+    pub mode: Mode,
+    pub threads: Vec<Thread>,
+    pub addresses: Addresses,
+    /// The next event of the prefix, and how many that has.
+    pub cursor: Id,
+    pub prefix: usize,
+    pub probe: Option<Probe>,
+ /// The events to give back, if not all that have run.
+ pub reported: Option<View>,
+    /// Whether the threads that it held back at its end can never go on.
+    pub expects_standstill: bool,
+}
+
+impl Run {
+    /// The event of the prefix that is to run next.
+    pub fn expected(&mut self) -> Option<Id> {
+        while self.cursor < self.prefix && self.builder.has_run(self.cursor) {
+            self.cursor += 1;
+        }
+        (self.cursor < self.prefix).then_some(self.cursor)
+    }
+
+    /// Picks a thread, and makes its event unless that is an atomic's, which `access` does.
+    pub fn next_thread(&mut self, current: usize, candidates: &[Candidate]) -> Result<usize, Stop> {
+        let ready = candidates.iter().map(|it| it.thread);
+        let is_free = |&it: &usize| {
+            self.threads[it].status == Status::Ready && self.threads[it].class == Class::Free
+        };
+        if let Some(thread) = ready
+            .clone()
+            .find(|it| *it == current && is_free(it))
+            .or_else(|| ready.clone().find(is_free))
+        {
+            let state = &mut self.threads[thread];
+            state.last = None;
+            match state.event.kind {
+                EventKind::Clock => state.read_clock(),
+                EventKind::Yield => {}
+                _ => state.follows_gap = true,
+            }
+            return Ok(thread);
+        }
+        loop {
+            let thread = match self.expected() {
+                Some(id) => self.thread_of(id, ready.clone())?,
+                None if self.mode == Mode::Replay => return Err(Finding::Redundant),
+                None => self.new_thread(ready.clone())?,
+            };
+            let runs = match self.threads[thread].class {
+                Class::Atomic => true,
+                Class::Fence => self.fence(thread).map(|()| true)?,
+                _ => self.operate(thread)?,
+            };
+            if runs {
+                return Ok(thread);
+            }
+        }
+    }
+
+    fn thread_of(
+        &mut self,
+        id: Id,
+        mut ready: impl Iterator<Item = usize>,
+    ) -> Result<usize, Mismatch> {
+        // The write of one open read may revisit another.
+        for open in
+            (id..self.prefix).take_while(|_| self.builder.graph.nodes[id].kind == Kind::Open)
+        {
+            let lane = self.builder.graph.nodes[open].thread;
+            let facts = self.threads.iter().find(|it| it.lane == lane).ok_or(Mismatch)?.facts();
+            let (index, is_seq_cst_load) =
+                (self.builder.facts[open].index, self.builder.graph.nodes[open].is_seq_cst);
+            self.builder.facts[open] = Facts { index, is_seq_cst_load, ..facts };
+        }
+        let lane = self.builder.node(id).thread;
+        ready
+            .find(|&it| self.threads[it].lane == lane && self.threads[it].status == Status::Ready)
+            .ok_or(Mismatch)
+    }
+
+    /// Whether the thread's last event found a mutex held, and that is still so.
+    fn is_locked_out(&self, thread: &Thread) -> bool {
+        let last = self.builder.lanes[thread.lane].nodes.last().map(|&id| self.builder.node(id));
+        last.is_some_and(|it| {
+            it.kind == Kind::Attempt && it.rank == self.builder.latest(it.location)
+        })
+    }
+
+    fn new_thread(&mut self, ready: impl Iterator<Item = usize> + Clone) -> Result<usize, Stop> {
+        loop {
+            let can_run = |&it: &usize| {
+                self.threads[it].status == Status::Ready && !self.is_locked_out(&self.threads[it])
+            };
+            let mut enabled = ready.clone().filter(can_run);
+            if let Some(Probe { thread, .. }) = self.probe {
+                let is_enabled = enabled.any(|it| it == thread);
+                return self.continue_probe(is_enabled).map(|()| thread);
+            }
+            if self.mode == Mode::Probe {
+                let unknown = |it| self.spin(it).filter(|_| self.assumptions.is_endless(self.loop_key(it)).is_none());
+                let (thread, (turn, _)) = enabled.find_map(|it| Some((it, unknown(it)?))).ok_or(Mismatch)?;
+                self.probe = Some(Probe { thread, turn, keys: vec![self.loop_key(thread)] });
+                return Ok(thread);
+            }
+            let Some(thread) = enabled.min_by_key(|&it| self.threads[it].lane) else {
+                return Err(self.standstill());
+            };
+            let Some((_, is_up_to_date)) = self.spin(thread) else { return Ok(thread) };
+            match self.assumptions.is_endless(self.loop_key(thread)) {
+                Some(true) => self.threads[thread].status = Status::Spinning { is_up_to_date },
+                Some(false) => return Ok(thread),
+                None => {
+                    self.reported = Some(self.threads[thread].causes);
+                    return Err(Finding::NeedsProbe);
+                }
+            }
+        }
+    }
+
+    fn loop_key(&self, thread: usize) -> u64 {
+        let Thread { lane, site, trail, .. } = &self.threads[thread];
+        mix(mix(self.builder.graph.threads[*lane], site.0), trail.len() as u64)
+    }
+
+    /// The length of a turn if the thread is in a loop, and whether it saw the latest stores.
+    fn spin(&self, thread: usize) -> Option<(usize, bool)> {
+        let (builder, state) = (&self.builder, &self.threads[thread]);
+        let turn = state.trail.turn(state.site)?;
+        let is_step = |&&id: &&Id| !matches!(builder.node(id).kind, Kind::Update | Kind::Attempt);
+        let mut is_up_to_date = true;
+        for &id in builder.lanes[state.lane].nodes.iter().rev().filter(is_step).take(turn) {
+            let Node { kind, location, rank, .. } = *builder.node(id);
+            let is_foreign = |id: &Id| builder.node(*id).thread != state.lane;
+            let newer = || builder.locations[location].writes[rank as usize..].iter();
+            is_up_to_date &= kind == Kind::Fence || !newer().any(is_foreign);
+        }
+        Some((turn, is_up_to_date))
+    }
+
+    fn continue_probe(&mut self, is_enabled: bool) -> Result<(), Stop> {
+        let Some(mut probe) = self.probe.take() else { return Ok(()) };
+        if !is_enabled || !self.threads[probe.thread].trail.repeats(probe.turn) {
+            return Err(Finding::Probed(probe.keys, false));
+        }
+        if probe.keys.len() == PROBE_STEPS {
+            return Err(Finding::Probed(vec![probe.keys[0]], true));
+        }
+        probe.keys.push(self.loop_key(probe.thread));
+        self.probe = Some(probe);
+        Ok(())
+    }
+
+    /// What the run comes to when no thread can make an event.
+    pub fn standstill(&mut self) -> Finding {
+        if let Some(probe) = self.probe.take() {
+            return Finding::Probed(probe.keys, false);
+        }
+        let any = |status: Status| self.threads.iter().any(|it| it.status == status);
+        let [is_behind, is_spinning] =
+            [false, true].map(|is_up_to_date| any(Status::Spinning { is_up_to_date }));
+        let awaits_timeout = any(Status::Blocked { is_timed: true });
+        self.expects_standstill = !is_behind && !awaits_timeout;
+        let is_over = self.threads[0].status == Status::Finished;
+        if is_behind || is_spinning || awaits_timeout && !is_over {
+            Finding::Redundant
+        } else {
+            Finding::Complete
+        }
+    }
+
+    fn fence(&mut self, thread: usize) -> Result<(), Stop> {
+        let (state, facts) = (&self.threads[thread], self.threads[thread].facts());
+        let (lane, kind, checks) = (state.lane, Kind::Fence, [0; 2]);
+        let node = Node {
+            thread: lane,
+            kind,
+            is_seq_cst: true,
+            choice: None,
+            location: 0,
+            rank: 0,
+            stamp: 0,
+            checks,
+        };
+        let id = match self.expected() {
+            Some(id) if self.builder.node(id).kind != Kind::Fence => return Err(Mismatch.into()),
+            Some(id) => id,
+            None => self.builder.push(node, facts),
+        };
+        self.builder.facts[id] = Facts { index: self.builder.facts[id].index, ..facts };
+        self.builder.derive_causes(id);
+        self.complete(thread, Events { first: id, last: id }, 0)
+    }
+
+    /// Makes the event of a step that is no atomic. Returns false if it found a mutex held.
+    fn operate(&mut self, thread: usize) -> Result<bool, Stop> {
+        let Thread { event, class, lane, .. } = self.threads[thread];
+        let expected = self.expected().map(|id| self.builder.node(id).location);
+        let location =
+            self.addresses.bind(&mut self.builder, (event.object, class), (expected, None))?;
+        let events = self.perform(thread, (location, effect_of(event.role)), [false; 2], false)?;
+        let (builder, Node { kind, rank, .. }) = (&self.builder, *self.builder.node(events.first));
+        // What a primitive holds is unknown, so any other thread's operation may have changed it.
+        let mut earlier = builder.locations[location].writes[..rank as usize].iter().rev();
+        let seen = earlier.find(|&&id| builder.node(id).thread != lane).map_or(0, |&id| id + 1);
+        let digest = if event.kind == EventKind::Send { !events.first } else { seen };
+        self.threads[thread].sees_lock_held = kind == Kind::Load;
+        self.complete(thread, events, digest as u64)?;
+        Ok(kind != Kind::Attempt)
+    }
+
+    /// Makes the event of an atomic operation, and returns the age of the store that it reads or follows.
+    pub fn access(
+        &mut self,
+        thread: usize,
+        access: &AtomicAccess<'_>,
+        is_weak: bool,
+    ) -> Result<usize, Stop> {
+        let (expected, state) =
+            (self.expected().map(|id| self.builder.node(id).location), &self.threads[thread]);
+        let initial = access.is_first.then_some(access.latest);
+        let location = self.addresses.bind(
+            &mut self.builder,
+            (access.address, Class::Atomic),
+            (expected, initial),
+        )?;
+        if let Some(other) = self.addresses.overlap((access.address, state.event.size), location) {
+            let is_ordered =
+                |&id: &Id| !self.builder.has_run(id) || self.builder.contains(state.before, id);
+            if !access.is_first || !self.builder.locations[other].accesses.iter().all(is_ordered) {
+                return Err(Finding::Doubt(
+                    "uses atomics of different sizes on the same bytes".to_owned(),
+                ));
+            }
+        }
+        let (site, may_fail) = (state.site, is_weak && !state.spurious.contains(&state.site));
+        let is_seq_cst = access.orderings.map(|ordering| ordering == SeqCst);
+        let events = self.perform(thread, (location, access.effect), is_seq_cst, may_fail)?;
+        let first = *self.builder.node(events.first);
+        match first.kind {
+            Kind::Load if first.choice == Some(1) => self.threads[thread].spurious.push(site),
+            Kind::Exclusive => self.threads[thread].spurious.retain(|&it| it != site),
+            _ => {}
+        }
+        let age = self.builder.age(location, first.rank);
+        let [read, written] = [events.first, events.last].map(|id| self.builder.facts[id].value);
+        self.complete(thread, events, mix(mix(first.choice.unwrap_or(0).into(), read), written))?;
+        Ok(age)
+    }
+
+    fn perform(
+        &mut self,
+        thread: usize,
+        (location, effect): (usize, Effect<'_>),
+        is_seq_cst: [bool; 2],
+        may_fail_spuriously: bool,
+    ) -> Result<Events, Stop> {
+        let state = &self.threads[thread];
+        let operation = Operation {
+            thread: state.lane,
+            location,
+            effect,
+            is_seq_cst,
+            waits: state.event.role == Role::Lock,
+            may_fail_spuriously,
+            site_check: mix(0, state.site.0) as u16 | 1,
+            facts: state.facts(),
+        };
+        let is_probing_an_atomic = self.probe.is_some() && state.class == Class::Atomic;
+        Ok(match self.expected() {
+            Some(id) if self.builder.node(id).kind != Kind::Open => {
+                self.builder.repeat(&operation, id)?
+            }
+            Some(_) if matches!(effect, Effect::Store(_)) => return Err(Mismatch.into()),
+            Some(id) => self.builder.close(&operation, id).ok_or(Finding::Redundant)?,
+            None if is_probing_an_atomic => self
+                .builder
+                .add_at(&operation, self.builder.floor(location, operation.facts.before)),
+            None => self.builder.add(&operation),
+        })
+    }
+
+    /// `digest` is a hash of what the operation saw and did.
+    fn complete(&mut self, thread: usize, events: Events, digest: u64) -> Result<(), Stop> {
+        let (state, facts) = (&mut self.threads[thread], self.builder.facts[events.last]);
+        let Node { kind, location, .. } = *self.builder.node(events.first);
+        self.builder.lanes[state.lane].done = facts.index + 1;
+        (state.causes, state.time, state.last) = (facts.causes[1], facts.time, Some(events.last));
+        state.follows_gap = !matches!(state.class, Class::Atomic | Class::Fence);
+        if kind != Kind::Attempt {
+            state.trail.push(state.site, mix(location as u64, digest));
+        }
+        // The test may have got stronger orderings since its token was made.
+        if self.mode == Mode::Replay && self.builder.has_seq_cst {
+            let so_far =
+                Vec::from_iter(self.builder.placing(None).filter(|it| self.builder.has_run(it.0)));
+            self.builder.is_consistent(&so_far).then_some(()).ok_or(Mismatch)?;
+        }
+        Ok(())
+    }
+}

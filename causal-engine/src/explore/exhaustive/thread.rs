@@ -1,0 +1,151 @@
+//! What an exhaustive search knows of one thread of the run.
+
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::Duration;
+
+use super::builder::{Builder, Facts, Id};
+use super::spin::Trail;
+use super::view::View;
+use crate::clock::Epoch;
+use crate::detect::{Effect, Moment};
+use crate::event::{Event, EventKind, Role, SiteHash};
+
+/// What a step is to the graph.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Class {
+    /// It is no event, and runs as soon as it can.
+    Free,
+    Fence,
+    Atomic,
+    Mutex,
+    Once,
+    Object,
+}
+
+impl Class {
+    pub fn of(event: &Event) -> Class {
+        use EventKind::{Clock, Fence, Finish, Join, Sleep, Spawn, Start, Yield};
+        match (event.kind, event.role) {
+            (Fence, _) if event.ordering == Some(SeqCst) => Class::Fence,
+            (Start | Spawn | Finish | Join | Yield | Clock | Sleep | Fence, _) => Class::Free,
+            (_, Role::Lock | Role::TryLock | Role::Unlock) => Class::Mutex,
+            (_, Role::Once | Role::Complete) => Class::Once,
+            _ if event.ordering.is_some() => Class::Atomic,
+            _ => Class::Object,
+        }
+    }
+}
+
+/// What an operation that is no atomic does to its location. A mutex holds 1 while it is held, and a
+/// `Once` when it is complete.
+pub fn effect_of(role: Role) -> Effect<'static> {
+    match role {
+        Role::Lock | Role::TryLock => Effect::Exchange(&|value| (value == 0).then_some(1)),
+        Role::Unlock => Effect::Store(0),
+        Role::Once => Effect::Exchange(&|value| (value == 0).then_some(0)),
+        Role::Complete => Effect::Update(&|_| Some(1)),
+        _ => Effect::Update(&|_| Some(0)),
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Status {
+    Ready,
+    /// In the scheduler, until another thread wakes it.
+    Blocked {
+        is_timed: bool,
+    },
+    /// In an endless loop, whose last turn saw the latest stores or did not.
+    Spinning {
+        is_up_to_date: bool,
+    },
+    Finished,
+}
+
+pub struct Thread {
+    /// Its number in the graph.
+    pub lane: usize,
+    pub status: Status,
+    /// Its next step.
+    pub event: Event,
+    pub site: SiteHash,
+    pub class: Class,
+    /// What happened before that step, and all that it depends on.
+    pub before: View,
+    pub causes: View,
+    pub epoch: Epoch,
+    pub time: Duration,
+    pub follows_gap: bool,
+    /// The last event of its step in progress, unless that is free.
+    pub last: Option<Id>,
+    pub trail: Trail,
+    pub children: u64,
+    pub counts_touched: u64,
+    /// The sites whose spurious failure or wakeup it has had, until they succeed.
+    pub spurious: Vec<SiteHash>,
+    /// Those at which it has read the clock, once for each time.
+    pub clock_sites: Vec<SiteHash>,
+    pub sees_lock_held: bool,
+}
+
+impl Thread {
+    pub fn new(lane: usize, parent: Option<&Thread>) -> Thread {
+        Thread {
+            lane,
+            status: Status::Ready,
+            event: Event::default(),
+            site: SiteHash(0),
+            class: Class::Free,
+            before: View::EMPTY,
+            causes: parent.map_or(View::EMPTY, |parent| parent.causes),
+            epoch: Epoch::NONE,
+            time: parent.map_or(Duration::ZERO, |parent| parent.time),
+            follows_gap: true,
+            last: None,
+            trail: Trail::default(),
+            children: 0,
+            counts_touched: 0,
+            spurious: Vec::new(),
+            clock_sites: Vec::new(),
+            sees_lock_held: false,
+        }
+    }
+
+    pub fn depend_on(&mut self, builder: &mut Builder, causes: View, time: Duration) {
+        let own = (self.lane, builder.views.get(self.causes, self.lane));
+        (self.causes, self.time) =
+            (builder.views.join([self.causes, causes], own), self.time.max(time));
+    }
+
+    /// It depends on all that happened before `moment`, also through steps that are no events.
+    pub fn advance_to(&mut self, builder: &mut Builder, moment: Moment<'_>) {
+        (self.before, self.epoch) = (builder.view_at(self.lane, moment), moment.epoch);
+        for lane in 0..builder.lanes.len() {
+            let known = builder.views.get(self.before, lane).div_ceil(2);
+            if lane != self.lane && known > builder.views.get(self.causes, lane).div_ceil(2) {
+                let Facts { causes, time, .. } =
+                    builder.facts[builder.lanes[lane].nodes[known as usize - 1]];
+                self.depend_on(builder, causes[1], time);
+            }
+        }
+    }
+
+    /// A loop that waits for a time must get there in a few turns.
+    pub fn read_clock(&mut self) {
+        let times = self.clock_sites.iter().filter(|&&site| site == self.site).count();
+        if times < 12 {
+            self.clock_sites.push(self.site);
+        }
+        self.time += Duration::from_micros(1 << (4 * times.saturating_sub(2)));
+    }
+
+    /// Its own part of the facts of its next event.
+    pub fn facts(&self) -> Facts {
+        let may_be_stale =
+            matches!(self.class, Class::Atomic | Class::Fence) || self.event.role == Role::TryLock;
+        let before = if may_be_stale { self.before } else { self.causes };
+        let Thread { time, follows_gap, .. } = *self;
+        let (causes, epochs) = ([self.causes; 2], [self.epoch; 2]);
+        Facts { before, after: self.before, causes, epochs, time, follows_gap, ..Facts::UNKNOWN }
+    }
+}

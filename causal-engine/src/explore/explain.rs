@@ -1,0 +1,89 @@
+//! Turns a failing execution into a short one, with its token.
+
+use super::plan::Plan;
+use super::result::{ExecutionResult, Purpose};
+use super::runner::Runner;
+use super::shrink::shrink;
+use super::token::{Identity, Token};
+use crate::report::{Level, Section};
+use crate::schedule::Rules;
+
+/// With more deviations than this, a token holds the seed instead.
+const LONGEST_TOKEN: usize = 64;
+/// The same where the seed comes with the hashes of sites, which an edit would change.
+const LONGEST_GUIDED_TOKEN: usize = 4000;
+
+pub const NOT_DETERMINISTIC: &str = "the test is not deterministic: it did something else when given \
+    the same schedule again, so a replay may not fail. Statics keep their values from one schedule \
+    to the next; addresses, random numbers and I/O differ too";
+const TIMING: &str = "a sleep or a timeout ended in this schedule. Time is virtual here, and a thread may \
+    be held up for any length of it, so a test that rests on timing can fail with no fault in the code";
+pub const NOT_EXACT: &str = "a thread ran while another was in code that the scheduler cannot see, so \
+    a replay may not be exact";
+
+pub struct Failure<D> {
+    pub found: ExecutionResult<D>,
+    /// The schedule that the token repeats, with its switches, if that is another run than `found`.
+    pub shown: Option<ExecutionResult<D>>,
+    pub token: String,
+    /// Its place in the search. A replay has none.
+    pub number: Option<u64>,
+    /// Reasons why a replay may differ.
+    pub doubts: Vec<&'static str>,
+}
+
+impl<D> Failure<D> {
+    /// What a report says before the list of switches, and after it.
+    pub fn notes(&self) -> (Vec<Section>, Vec<Section>) {
+        let number =
+            self.number.map(|it| Section::new(Level::Note, format!("schedule {it} failed")));
+        let doubts = self.doubts.iter().map(|&doubt| Section::new(Level::Warning, doubt));
+        let last = self.shown.as_ref().unwrap_or(&self.found);
+        let timing = last.may_rest_on_timing.then(|| Section::new(Level::Note, TIMING));
+        (Vec::from_iter(number), doubts.chain(timing).collect())
+    }
+}
+
+/// Shrinks the schedule `found`, which is the search's `number`th, and makes its token.
+pub fn explain<R: Runner>(
+    runner: &mut R,
+    (plan, found): (Plan, ExecutionResult<R::Detail>),
+    (identity, rules): (Identity, Rules),
+    number: u64,
+) -> Failure<R::Detail> {
+    let rules = Rules { is_carried: found.is_carried, ..rules };
+    let (longest, mut plan) = match plan {
+        Plan::Sample(ref sample) if sample.guide.is_none() => (LONGEST_TOKEN, plan),
+        Plan::Graph(prefix) => {
+            (LONGEST_GUIDED_TOKEN, Plan::Graph(prefix.completed(&found.feedback)))
+        }
+        _ => (LONGEST_GUIDED_TOKEN, plan),
+    };
+    let (mut shown, mut doubts) = (None, Vec::new());
+    let is_graph = matches!(plan, Plan::Graph(_));
+    if found.is_worth_shrinking {
+        let fails = |result: &ExecutionResult<R::Detail>| result.faults.contains(&found.faults[0]);
+        let (shortest, fingerprint) = shrink(runner, &found, rules);
+        let (mut expected, short) = (found.fingerprint, shortest.len() <= longest);
+        let follow = Plan::Follow(shortest);
+        // A graph can order `SeqCst` operations in a way that no list of deviations can.
+        if short && (!is_graph || fails(&runner.run(&follow, Purpose::Shrink, rules))) {
+            (plan, expected) = (follow, fingerprint);
+        }
+        let again = runner.run(&plan, Purpose::Show, rules);
+        if found.is_exact && !(fails(&again) && (again.fingerprint == expected || is_graph)) {
+            doubts.push(NOT_DETERMINISTIC);
+        }
+        runner.tracer().settle_rerun(fails(&again));
+        shown = Some(again).filter(fails);
+    } else if !is_graph
+        && longest > LONGEST_TOKEN
+        && (1..=longest).contains(&found.deviations.len())
+    {
+        plan = Plan::Follow(found.deviations.clone());
+    }
+    let last = shown.as_ref().unwrap_or(&found);
+    doubts.extend((!last.is_exact).then_some(NOT_EXACT));
+    let token = Token::new(identity, rules, last.fingerprint, plan).to_string();
+    Failure { found, shown, token, number: Some(number), doubts }
+}

@@ -1,0 +1,36 @@
+//! Values as lists of numbers, which a token or a pipe can carry.
+
+/// Reads from the front. A list comes as its length and then its items.
+pub struct Reader<'a>(pub &'a [u64]);
+
+impl<'a> Reader<'a> {
+    pub fn number<T: TryFrom<u64>>(&mut self) -> Option<T> {
+        (*self.0.split_off_first()?).try_into().ok()
+    }
+
+    pub fn list(&mut self) -> Option<&'a [u64]> {
+        let length = self.number()?;
+        self.0.split_off(..length)
+    }
+
+    /// The lists that make up the rest.
+    pub fn lists(mut self) -> impl Iterator<Item = &'a [u64]> {
+        std::iter::from_fn(move || self.list())
+    }
+}
+
+pub fn push_list(numbers: &mut Vec<u64>, items: impl IntoIterator<Item = u64>) {
+    let at = numbers.len();
+    numbers.push(0);
+    numbers.extend(items);
+    numbers[at] = (numbers.len() - at - 1) as u64;
+}
+
+/// `None` unless they come in whole groups, and each fits.
+pub fn groups<const N: usize, T>(
+    numbers: &[u64],
+    read: impl Fn([u64; N]) -> Option<T>,
+) -> Option<Vec<T>> {
+    let (groups, []) = numbers.as_chunks() else { return None };
+    groups.iter().map(|&group| read(group)).collect()
+}

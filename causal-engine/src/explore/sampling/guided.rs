@@ -1,0 +1,159 @@
+//! Picks threads as a guide says. A thread that yields often enough goes behind all the others, so
+//! that a spin loop cannot wait for ever for one that is delayed.
+
+use super::blind::{Blind, STARVING};
+use super::guide::{Delay, Guide};
+use crate::event::{Event, EventKind, SiteHash};
+use crate::explore::replay::Replay;
+use crate::random::Random;
+use crate::schedule::{Candidate, Choice, Decision, Policy};
+use crate::sys::IntegerMap;
+
+const UNDELAYED: u32 = 0;
+
+#[derive(Default)]
+struct Thread {
+    /// Of its next step, once that has been looked up.
+    rank: Option<u32>,
+    /// Breaks ties, lowest first.
+    place: u64,
+    yields: u32,
+    last_yield: u64,
+    delayed_steps: u32,
+    is_at_a_chosen_site: bool,
+}
+
+pub struct Guided {
+    guide: Guide,
+    prefix: Replay,
+    random: Random,
+    threads: Vec<Thread>,
+    /// How often each thread has passed the site of each delay.
+    passes: IntegerMap<(usize, usize), u32>,
+    tolerance: u32,
+    last_place: u64,
+    step: u64,
+    /// Then a long delay could fail an assertion.
+    uses_time: bool,
+}
+
+impl Guided {
+    pub fn new(seed: u64, guide: Guide) -> Guided {
+        let mut random = Random::new(seed);
+        Guided {
+            prefix: Replay::new(&guide.prefix.1),
+            guide,
+            tolerance: random.pick(&[0, 32, 256, 256]),
+            random,
+            threads: Vec::new(),
+            passes: IntegerMap::default(),
+            last_place: u64::from(u32::MAX),
+            step: 0,
+            uses_time: false,
+        }
+    }
+
+    pub fn add_thread(&mut self) {
+        self.threads.push(Thread { place: self.random.bits() >> 32, ..Thread::default() });
+    }
+
+    fn delay(&self, thread: usize, site: SiteHash) -> Option<usize> {
+        let delays = &self.guide.delays;
+        let mut at_site = (delays.partition_point(|it| it.site < site)..delays.len())
+            .take_while(|&index| delays[index].site == site);
+        at_site.find(|&index| [thread as u32, Delay::ALL_THREADS].contains(&delays[index].thread))
+    }
+
+    pub fn note_step(&mut self, thread: usize, event: &Event, site: SiteHash) {
+        self.uses_time |= matches!(event.kind, EventKind::Clock | EventKind::Sleep);
+        let (delay, state) = (self.delay(thread, site), &mut self.threads[thread]);
+        (state.rank, state.is_at_a_chosen_site) = (None, delay.is_some());
+        if let Some(delay) = delay {
+            let passes = self.passes.entry((thread, delay)).or_default();
+            if *passes == 0 {
+                state.yields = 0;
+            }
+            (*passes, state.delayed_steps) = (*passes + 1, state.delayed_steps + 1);
+        }
+    }
+
+    fn rank(&mut self, next: &Candidate) -> u32 {
+        if let Some(rank) =
+            self.threads[next.thread].rank.filter(|&it| it != UNDELAYED || !next.is_asleep)
+        {
+            return rank;
+        }
+        let delayed = |index: usize| {
+            let Delay { skips, rank, .. } = self.guide.delays[index];
+            (skips == 0 || self.passes.get(&(next.thread, index)) >= Some(&skips)).then_some(rank)
+        };
+        let mut rank = self.delay(next.thread, next.site).and_then(delayed).unwrap_or(UNDELAYED);
+        if next.is_asleep {
+            // Mostly before any delayed step, so that the sleeper gets to its own.
+            rank = if self.random.one_in(4) { self.random.bits() as u32 | 1 } else { 1 };
+        }
+        *self.threads[next.thread].rank.insert(rank)
+    }
+
+    fn note_yield(&mut self, thread: usize, candidates: &[Candidate]) {
+        let acts = candidates.iter().any(|it| it.thread == thread && it.acts);
+        let state = &mut self.threads[thread];
+        // At the end of its time slice, a thread that works yields at every step.
+        if !acts || self.step >= state.last_yield + 64 || self.step > self.guide.patience.into() {
+            self.last_place += 1;
+            (state.place, state.last_yield) = (self.last_place, self.step);
+            state.yields += 1;
+        }
+    }
+
+    fn next_thread(&mut self, candidates: &[Candidate]) -> usize {
+        if let Some(starving) = candidates.iter().find(|it| self.uses_time && it.waited >= STARVING)
+        {
+            self.guide.delays.clear();
+            self.guide.patience = 0;
+            self.threads[starving.thread].place = 0;
+            return starving.thread;
+        }
+        let tolerance = if self.step > self.guide.patience.into() { 0 } else { self.tolerance };
+        let mut best = (u64::MAX, u64::MAX, 0);
+        for next in candidates {
+            let (rank, state) = (self.rank(next), &self.threads[next.thread]);
+            let rank = if state.yields > tolerance { 1 << 32 } else { rank.into() };
+            best = best.min((rank, state.place, next.thread));
+        }
+        if self.guide.counts.is_empty() || !(2..1 << 32).contains(&best.0) {
+            return best.2;
+        }
+        let weight = |next: &Candidate| {
+            let (state, count) = (&self.threads[next.thread], self.guide.counts.get(next.thread));
+            let left = count.unwrap_or(&0).saturating_sub(state.delayed_steps).max(1);
+            if state.yields > tolerance { 0 } else { left as usize }
+        };
+        let mut ticket = self.random.below(candidates.iter().map(weight).sum());
+        let is_drawn =
+            |next: &&Candidate| ticket.checked_sub(weight(next)).map(|it| ticket = it).is_none();
+        candidates.iter().find(is_drawn).map_or(best.2, |next| next.thread)
+    }
+
+    /// `blind` makes the choices that are not of a thread.
+    pub fn choose(&mut self, decision: &Decision<'_>, blind: &mut Blind) -> Option<usize> {
+        if let Choice::Thread { step, .. } = decision.choice {
+            self.step = step;
+        }
+        match decision.choice {
+            _ if self.step < self.guide.prefix.0.into() => self.prefix.choose(decision),
+            Choice::Thread { yields, candidates, .. } => {
+                if yields {
+                    self.note_yield(decision.thread, candidates);
+                }
+                Some(self.next_thread(candidates))
+            }
+            Choice::Store(_) | Choice::SpuriousFailure
+                if !self.threads[decision.thread].is_at_a_chosen_site && !self.random.one_in(8) =>
+            {
+                None
+            }
+            _ => blind.choose(decision),
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! What a search has learnt of a test, and the sample that it plans next.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use super::coverage::Coverage;
+use super::guide::{Delay, Guide};
+use super::lessons::{Conflicts, MOST_PAIRS, Report};
+use super::predict::predict;
+use super::profile::Profile;
+use super::sample::Sample;
+use crate::explore::replay::read_deviations;
+use crate::random::{Random, mix};
+use crate::schedule::POLICY_STEPS;
+use crate::sys::IntegerSet;
+
+/// The guess at a test's length for its first schedule.
+const FIRST_LENGTH: u32 = 32;
+const MOST_PROFILES: usize = 64;
+const LONGEST_PREFIX: usize = 256;
+/// Which of the held threads gets there first is left to chance.
+const TRIES_OF_A_PREDICTION: u32 = 4;
+
+pub struct Knowledge {
+    seed: u64,
+    max_steps: Option<u64>,
+    planned: u64,
+    length: Option<u32>,
+    has_sleepers: bool,
+    pairs: Arc<IntegerSet<u64>>,
+    /// Oldest first.
+    profiles: VecDeque<Profile>,
+    predicted: IntegerSet<u64>,
+    /// With the tries that each has had.
+    predictions: VecDeque<(Vec<Delay>, u32)>,
+    coverage: Coverage,
+}
+
+impl Knowledge {
+    pub fn new(seed: u64, max_steps: Option<u64>) -> Knowledge {
+        let (pairs, profiles, predicted, predictions, coverage) = Default::default();
+        let (planned, length, has_sleepers) = (0, None, false);
+        Knowledge {
+            seed,
+            max_steps,
+            planned,
+            length,
+            has_sleepers,
+            pairs,
+            profiles,
+            predicted,
+            predictions,
+            coverage,
+        }
+    }
+
+    pub fn planned(&self) -> u64 {
+        self.planned
+    }
+
+    pub fn length(&self) -> u32 {
+        self.length.unwrap_or(FIRST_LENGTH)
+    }
+
+    pub fn known_pairs(&self) -> Arc<IntegerSet<u64>> {
+        self.pairs.clone()
+    }
+
+    pub fn coverage(&self) -> &Coverage {
+        &self.coverage
+    }
+
+    pub fn plan(&mut self) -> Sample {
+        let (index, seed) = (self.planned, mix(mix(0, self.seed), self.planned));
+        self.planned += 1;
+        let mut random = Random::new(mix(seed, 1));
+        let mut sample = Sample {
+            overtakes: self.has_sleepers && random.one_in(3),
+            logs_accesses: index == 0 || index >= 8 && index.is_power_of_two(),
+            ..Sample::plain(seed, self.length())
+        };
+        let is_due = index % 4 == 1 || index < 16 && index % 2 == 1;
+        if let Some((delays, tries)) = self.predictions.pop_front_if(|_| is_due) {
+            sample.overtakes = self.has_sleepers && tries != 1;
+            if tries + 1 < TRIES_OF_A_PREDICTION {
+                self.predictions.push_back((delays.clone(), tries + 1));
+            }
+            sample.guide = Some(Guide { delays, ..Guide::default() });
+        } else if !self.profiles.is_empty() && index % 3 != 0 {
+            let recent =
+                if random.one_in(2) { self.profiles.len().min(4) } else { self.profiles.len() };
+            let profile = &self.profiles[self.profiles.len() - 1 - random.below(recent)];
+            let guide = sample.guide.insert(profile.guide(&mut random));
+            if random.one_in(5) {
+                guide.prefix = profile.prefix.clone().unwrap_or_default();
+            }
+        }
+        if let Some(guide) = &mut sample.guide {
+            guide.delays.sort_unstable();
+            // Spins in vain must not use up a limit on steps.
+            let spare = self.max_steps.map_or(POLICY_STEPS, |limit| limit / 2);
+            guide.patience =
+                spare.min(4 * u64::from(sample.length) + 2000).min(u32::MAX.into()) as u32;
+        }
+        sample
+    }
+
+    pub fn learn(&mut self, report: &[u64]) {
+        let Some(report) = Report::read(report) else { return };
+        let steps = report.steps.min(self.max_steps.unwrap_or(POLICY_STEPS));
+        self.length.get_or_insert(steps.try_into().unwrap_or(u32::MAX));
+        self.has_sleepers |= report.has_timed_out;
+        report.behaviours.iter().for_each(|&behaviour| self.coverage.add(behaviour));
+        for [log, deviations] in report.executions {
+            let mut first_new = None;
+            Conflicts::default().scan(log, |pair, step| {
+                if self.pairs.len() < MOST_PAIRS && !self.pairs.contains(&pair) {
+                    Arc::make_mut(&mut self.pairs).insert(pair);
+                    first_new.get_or_insert(step);
+                }
+            });
+            let has_accesses = super::log::entries(log).any(|entry| entry.action.is_plain());
+            if first_new.is_some() || has_accesses {
+                let new = predict(log).into_iter().filter(|it| self.predicted.insert(it.identity));
+                self.predictions.extend(new.map(|prediction| (prediction.holds, 0)));
+            }
+            if let Some((step, mut profile)) =
+                first_new.and_then(|step| Some((step, Profile::new(log)?)))
+            {
+                let deviations =
+                    read_deviations(deviations).filter(|it| it.len() <= LONGEST_PREFIX);
+                profile.prefix = deviations.map(|it| (step + 1, it));
+                if self.profiles.len() == MOST_PROFILES {
+                    self.profiles.remove(mix(self.seed, step.into()) as usize % MOST_PROFILES);
+                }
+                self.profiles.push_back(profile);
+            }
+        }
+    }
+}

@@ -1,0 +1,23 @@
+//! The search that samples executions, and learns from each where to look next. It can miss any fault.
+//!
+//! A third of the samples are `blind`, which keeps PCT's guarantee. The others have a `guide`, which
+//! delays threads at the sites where they conflict. A guide comes from a `profile` of an execution
+//! that showed something new, or from a race or a deadlock that `predict` has seen coming.
+//!
+//! The ideas are those of selectively uniform random walk (Zhao and others, 2025), reads-from fuzzing
+//! (Wolff and others, 2024) and active testing (Sen, 2008; Joshi and others, 2009).
+
+mod blind;
+mod coverage;
+mod guide;
+mod guided;
+mod knowledge;
+mod lessons;
+mod log;
+mod predict;
+mod profile;
+mod sample;
+
+pub use knowledge::Knowledge;
+pub use lessons::Lessons;
+pub use sample::{Sample, Sampler};

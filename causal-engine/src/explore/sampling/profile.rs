@@ -1,0 +1,150 @@
+//! The sites at which the threads of one execution conflicted, and the guides that are drawn from them.
+
+use super::guide::{Delay, Guide};
+use super::log::{self, Action};
+use crate::event::SiteHash;
+use crate::random::Random;
+use crate::schedule::Deviation;
+use crate::sys::{IntegerMap, IntegerSet};
+
+const MOST_THREADS: usize = 256;
+/// Of one object.
+const MOST_SITES: usize = 64;
+
+pub struct Profile {
+    /// The sites that touch one shared object. Objects with the same sites make one class.
+    classes: Vec<Vec<SiteHash>>,
+    /// Each thread's sites of those in the order of first use, with how often it passed them.
+    threads: Vec<Vec<(SiteHash, u32)>>,
+    /// The way to the step that was new.
+    pub prefix: Option<(u32, Vec<Deviation>)>,
+}
+
+#[derive(Default)]
+struct Object {
+    sites: Vec<(SiteHash, Action)>,
+    first_thread: usize,
+    is_shared: bool,
+}
+
+impl Object {
+    /// Delaying an unlock only matters to a `try_lock`.
+    fn class(&self) -> Option<Vec<SiteHash>> {
+        let has = |wanted: fn(Action) -> bool| self.sites.iter().any(|it| wanted(it.1));
+        (self.is_shared && has(|it| it != Action::Read)).then_some(())?;
+        let is_tried = has(|it| it == Action::TryLock);
+        let sites = self.sites.iter().filter(|it| is_tried || it.1 != Action::Unlock);
+        let mut class = Vec::from_iter(sites.map(|it| it.0));
+        class.sort_unstable();
+        class.dedup();
+        Some(class).filter(|class| !class.is_empty())
+    }
+}
+
+impl Profile {
+    /// `None` if no two threads conflicted.
+    pub fn new(log: &[u64]) -> Option<Profile> {
+        let steps =
+            log::entries(log).filter(|it| it.action.can_conflict() && it.thread < MOST_THREADS);
+        let (mut numbers, mut objects) = (IntegerMap::default(), Vec::new());
+        for step in steps.clone() {
+            let number = *numbers.entry(step.object).or_insert_with(|| {
+                objects.push(Object { first_thread: step.thread, ..Object::default() });
+                objects.len() - 1
+            });
+            let object = &mut objects[number];
+            object.is_shared |= step.thread != object.first_thread;
+            if object.sites.len() < MOST_SITES && !object.sites.contains(&(step.site, step.action))
+            {
+                object.sites.push((step.site, step.action));
+            }
+        }
+        // In the order of first use, since hashes of sites differ from one build to the next.
+        let mut seen = IntegerSet::default();
+        let classes = objects.iter().filter_map(Object::class);
+        let classes = Vec::from_iter(classes.filter(|class| seen.insert(class.clone())));
+        let sites = IntegerSet::from_iter(classes.iter().flatten().copied());
+        let mut threads = vec![Vec::new(); log::threads(log).min(MOST_THREADS)];
+        let mut places = IntegerMap::default();
+        for step in steps.filter(|step| sites.contains(&step.site)) {
+            let own: &mut Vec<(SiteHash, u32)> = &mut threads[step.thread];
+            let place = *places.entry((step.thread, step.site)).or_insert_with(|| {
+                own.push((step.site, 0));
+                own.len() - 1
+            });
+            own[place].1 += 1;
+        }
+        (!classes.is_empty()).then_some(Profile { classes, threads, prefix: None })
+    }
+
+    /// One class, and perhaps those of steps that some thread makes next to them.
+    fn choose_sites(&self, random: &mut Random) -> Vec<SiteHash> {
+        if self.classes.len() <= 8 && random.one_in(3) {
+            return self.classes.concat();
+        }
+        let mut sites = self.classes[random.below(self.classes.len())].clone();
+        for _ in 0..random.pick(&[0, 1, 1, 2]) {
+            let (site, mut class) = (random.pick(&sites), random.below(self.classes.len()));
+            let own = &self.threads[self.thread_at(site, random)];
+            let at = own.iter().position(|it| it.0 == site).unwrap_or(0);
+            let is_new = |it: &&(SiteHash, u32)| !sites.contains(&it.0);
+            let neighbours = [own[at..].iter().find(is_new), own[..at].iter().rev().find(is_new)];
+            let side = random.below(2);
+            if let Some((next, _)) =
+                neighbours[side].or(neighbours[1 - side]).filter(|_| !random.one_in(4))
+            {
+                class = self.classes.iter().position(|it| it.contains(next)).unwrap_or(class);
+            }
+            sites.extend(&self.classes[class]);
+        }
+        sites
+    }
+
+    fn thread_at(&self, site: SiteHash, random: &mut Random) -> usize {
+        let passes = |&thread: &usize| self.threads[thread].iter().any(|it| it.0 == site);
+        let threads = (0..self.threads.len()).filter(passes);
+        threads.clone().nth(random.below(threads.count())).unwrap_or(0)
+    }
+
+    /// Ranks that rise along each thread are a uniform interleaving of the threads' sites.
+    fn rank(
+        &self,
+        (thread, owner): (usize, u32),
+        sites: &[SiteHash],
+        random: &mut Random,
+        delays: &mut Vec<Delay>,
+    ) {
+        let is_open = |site: SiteHash| {
+            sites.contains(&site) && !delays.iter().any(|it| (it.site, it.thread) == (site, owner))
+        };
+        let own = Vec::from_iter(self.threads[thread].iter().filter(|it| is_open(it.0)));
+        let mut ranks = Vec::from_iter(own.iter().map(|_| (random.bits() as u32).max(2)));
+        ranks.sort_unstable();
+        let lap = (owner != Delay::ALL_THREADS && random.one_in(2)).then(|| random.bits() >> 32);
+        for (&(site, count), rank) in own.into_iter().zip(ranks) {
+            let skips = lap.map_or(0, |lap| ((lap * u64::from(count)) >> 32) as u32);
+            delays.push(Delay { site, thread: owner, skips, rank });
+        }
+    }
+
+    /// The threads at a site move together, but for one perhaps; or else every step is drawn.
+    pub fn guide(&self, random: &mut Random) -> Guide {
+        let (sites, style) = (self.choose_sites(random), random.below(8));
+        let (mut delays, mut counts) = (Vec::new(), Vec::new());
+        if (3..6).contains(&style) {
+            let odd_one = self.thread_at(random.pick(&sites), random);
+            self.rank((odd_one, odd_one as u32), &sites, random, &mut delays);
+        }
+        let first = random.below(self.threads.len());
+        for thread in (first..self.threads.len()).chain(0..first) {
+            self.rank((thread, Delay::ALL_THREADS), &sites, random, &mut delays);
+        }
+        if style >= 6 {
+            let count = |own: &Vec<(SiteHash, u32)>| -> u32 {
+                own.iter().filter(|it| sites.contains(&it.0)).map(|it| it.1).sum()
+            };
+            counts = self.threads.iter().map(count).collect();
+        }
+        Guide { delays, counts, ..Guide::default() }
+    }
+}

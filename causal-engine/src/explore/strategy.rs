@@ -1,0 +1,77 @@
+//! What a search is to cover, and the two ways to cover it.
+
+use std::time::Duration;
+
+use super::exhaustive::Frontier;
+use super::job::Work;
+use super::plan::Plan;
+use super::sampling::Knowledge;
+use crate::report::counted;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Search {
+    pub extent: Extent,
+    pub seed: u64,
+    pub time_budget: Option<Duration>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Extent {
+    /// This many samples. `u64::MAX` leaves the end to the time budget.
+    Schedules(u64),
+    /// Every execution, or with a bound those that need no more preemptions.
+    All { preemptions: Option<u32> },
+}
+
+pub(super) trait Strategy {
+    /// None when it has no more to try.
+    fn next_round(&mut self) -> Vec<Work>;
+    /// Takes the report of each job of the round, in order.
+    fn learn(&mut self, report: &[u64]);
+    /// How far it has come after this many runs.
+    fn progress(&self, runs: u64) -> String;
+}
+
+/// Samples, for a search of this many.
+pub(super) struct Sampled(pub Knowledge, pub u64);
+
+impl Strategy for Sampled {
+    fn next_round(&mut self) -> Vec<Work> {
+        let Sampled(knowledge, total) = self;
+        // A round is half as long as all before it, so little is run on stale knowledge.
+        let size = (knowledge.planned() / 2).clamp(1, 8192).min(*total - knowledge.planned());
+        let per_job =
+            (size / 8).clamp(1, 256).min(1 + 50_000 / u64::from(knowledge.length().max(1)));
+        let size = size.min(64 * per_job);
+        let job = |first: u64| {
+            let plans = (first..size.min(first + per_job)).map(|_| Plan::Sample(knowledge.plan()));
+            Work::Samples(plans.collect(), knowledge.known_pairs())
+        };
+        (0..size).step_by(per_job as usize).map(job).collect()
+    }
+
+    fn learn(&mut self, report: &[u64]) {
+        self.0.learn(report);
+    }
+
+    fn progress(&self, runs: u64) -> String {
+        match self.1 {
+            u64::MAX => counted(runs, "schedule"),
+            total => format!("{runs} of {total} schedules"),
+        }
+    }
+}
+
+impl Strategy for Frontier {
+    fn next_round(&mut self) -> Vec<Work> {
+        self.deal().into_iter().map(Work::Graphs).collect()
+    }
+
+    fn learn(&mut self, report: &[u64]) {
+        self.absorb(report);
+    }
+
+    fn progress(&self, _: u64) -> String {
+        format!("{} of roughly {:.0}", counted(self.executions(), "execution"), self.estimate())
+    }
+}

@@ -1,0 +1,32 @@
+//! Prints the token of a schedule in which this process crashes or aborts.
+
+use super::findings::replay_line;
+use crate::event::Site;
+use crate::explore::{Identity, Plan, Token};
+use crate::{detect, schedule, sys};
+
+/// By the name of the test.
+static SEARCHES: sys::Table<String, Identity> = sys::table();
+
+pub fn reporting<R>((test, identity): (&str, Identity), search: impl FnOnce() -> R) -> R {
+    detect::unobserved(|| SEARCHES.insert(test.to_owned(), identity));
+    let result = search();
+    detect::unobserved(|| SEARCHES.remove(test));
+    result
+}
+
+/// Call before a schedule starts.
+pub fn watch() {
+    sys::on_crash(|| _ = report());
+}
+
+fn report() -> Option<()> {
+    let (deviations, fingerprint, rules) = schedule::course_so_far()?;
+    let test = detect::snapshot(Site::UNKNOWN)?.thread.origin.test.clone();
+    detect::ignore_this_thread();
+    let identity = *SEARCHES.try_get(&*test).try_unwrap()?;
+    let token = Token::new(identity, rules, fingerprint, Plan::Follow(deviations)).to_string();
+    let line = replay_line(&token, &format!("cargo test {test}"));
+    sys::say(&format!("\nerror: `{test}` ended its process in a schedule\n{line}"));
+    Some(())
+}

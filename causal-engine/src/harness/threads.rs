@@ -1,0 +1,285 @@
+//! Runs a body in this process: once on parallel threads, or under a plan on contexts or real threads.
+
+use std::panic::{self, AssertUnwindSafe};
+use std::process::ExitCode;
+use std::sync::{Arc, Mutex, Once};
+use std::thread;
+
+use super::collector::{FoundRace, Listener};
+use super::printer::{Printer, Quiet};
+use super::run::{Run, Setup};
+use super::{crash, process};
+use crate::event::Site;
+use crate::explore::{ExecutionResult, Plan, Purpose, Runner, Signature};
+use crate::report::{Level, Report, Section, counted, panic_text};
+use crate::schedule::{
+    self, BlockingSites, Carrier, Ending, Execution, ExecutionOptions, Obstacle, Outcome, Rules,
+    StallWatch, Switch,
+};
+use crate::sys::context;
+use crate::trace::Tracer;
+use crate::{detect, sys};
+
+/// As much as a main thread has, since the body may have been written for one.
+const STACK_SIZE: usize = 8 << 20;
+
+pub enum Body<'a> {
+    /// No thread of it may be left running.
+    Borrowed(&'a mut (dyn FnMut() -> ExitCode + Send)),
+    Owned(Arc<dyn Fn() -> ExitCode + Send + Sync>),
+}
+
+impl Body<'_> {
+    fn share(&mut self) -> Body<'_> {
+        match self {
+            Body::Borrowed(body) => Body::Borrowed(&mut **body),
+            Body::Owned(body) => Body::Owned(body.clone()),
+        }
+    }
+
+    fn run(self) -> thread::Result<ExitCode> {
+        panic::catch_unwind(AssertUnwindSafe(|| match self {
+            Body::Borrowed(body) => body(),
+            Body::Owned(body) => body(),
+        }))
+    }
+}
+
+/// The most that any run of the test had.
+#[derive(Clone, Copy, Default)]
+pub struct Coverage {
+    pub threads: u32,
+    pub threads_with_accesses: u32,
+}
+
+/// What one run of the body left.
+pub struct RunResult {
+    pub races: Vec<FoundRace>,
+    pub result: thread::Result<ExitCode>,
+    pub ending: Ending,
+    pub switches: Vec<Switch>,
+}
+
+/// See the fields of `InProcess`.
+pub struct Subject {
+    pub test: Arc<str>,
+    pub site: Site,
+    pub shrinks: bool,
+    pub waits_for_all: bool,
+}
+
+pub struct Threads<'a> {
+    subject: Subject,
+    body: Body<'a>,
+    printer: Arc<Printer>,
+    pub tracer: Tracer,
+    pub coverage: Coverage,
+    blocking_sites: BlockingSites,
+    /// Made on first use.
+    carrier: Option<(StallWatch, Arc<Carrier>)>,
+    /// Why it keeps to real threads, if it does.
+    obstacle: Option<&'static str>,
+}
+
+impl<'a> Threads<'a> {
+    pub fn new(
+        (subject, body): (Subject, Body<'a>),
+        printer: Arc<Printer>,
+        tracer: Tracer,
+        wants_real_threads: bool,
+    ) -> Threads<'a> {
+        let obstacles = [
+            (wants_real_threads, "CAUSAL_REAL_THREADS is set"),
+            (tracer.is_on(), "it is traced"),
+            (
+                !process::can_start_contexts() || !context::is_supported(),
+                "this build has no contexts",
+            ),
+        ];
+        let obstacle = obstacles.into_iter().find_map(|(holds, text)| holds.then_some(text));
+        let (coverage, blocking_sites) = Default::default();
+        Threads {
+            subject,
+            body,
+            printer,
+            tracer,
+            coverage,
+            blocking_sites,
+            carrier: None,
+            obstacle,
+        }
+    }
+
+    fn setup(&self, is_quiet: bool) -> Setup<'_> {
+        let listener: Arc<dyn Listener> =
+            if is_quiet { Arc::new(Quiet) } else { self.printer.clone() };
+        Setup {
+            test: self.subject.test.clone(),
+            site: self.subject.site,
+            listener,
+            tracer: &self.tracer,
+        }
+    }
+
+    fn end(&mut self, run: &Run) -> Vec<FoundRace> {
+        let Coverage { threads, threads_with_accesses } = &mut self.coverage;
+        *threads = run.group.threads().max(*threads);
+        *threads_with_accesses = run.group.threads_with_accesses().max(*threads_with_accesses);
+        run.end()
+    }
+
+    pub fn run_in_parallel(&mut self) -> RunResult {
+        if !detect::is_member() {
+            // The stack may have been that of another test's thread.
+            detect::forget(sys::stack());
+        }
+        let (run, first) = self.setup(false).parallel();
+        let result = detect::run_as(first, || self.body.share().run());
+        run.wait_for_threads(self.subject.site);
+        if let running @ 1.. = run.group.threads_running() {
+            let (test, threads) = (&self.subject.test, counted(running.into(), "thread"));
+            let title = format!("`{test}` ended with {threads} still running");
+            let note = "a later race there fails the run, but only while the process lasts";
+            sys::say(&Report::from(Section::new(Level::Warning, title).note(note)).for_stderr());
+        }
+        RunResult { races: self.end(&run), result, ending: Ending::Finished, switches: Vec::new() }
+    }
+
+    fn carrier(&mut self) -> Option<Arc<Carrier>> {
+        if self.obstacle.is_some() {
+            self.carrier = None;
+        } else if self.carrier.is_none() {
+            let carrier = Carrier::growing();
+            self.carrier = StallWatch::start(carrier.clone()).map(|watch| (watch, carrier));
+        }
+        self.carrier.as_ref().map(|(_, carrier)| carrier.clone())
+    }
+
+    /// Returns when the execution has ended.
+    fn drive(&mut self, execution: &Execution, is_carried: bool) -> Outcome {
+        let Some((watch, carrier)) = &self.carrier else {
+            return execution.supervise(&mut self.blocking_sites);
+        };
+        let mut supervise = || watch.paused(|| execution.supervise(&mut self.blocking_sites));
+        let outcome = match is_carried.then(|| execution.carry()) {
+            None => supervise(),
+            Some(Ok(outcome)) => outcome,
+            Some(Err(obstacle)) => {
+                if let Obstacle::RealThread = obstacle {
+                    self.obstacle = Some("it started a thread for which there was no context");
+                }
+                execution.migrate(obstacle);
+                supervise()
+            }
+        };
+        carrier.reclaim(|_| ());
+        if !self.blocking_sites.is_empty() {
+            self.obstacle = Some("a thread blocked where the scheduler cannot see");
+        }
+        outcome
+    }
+
+    fn execute(
+        &mut self,
+        plan: &Plan,
+        purpose: Purpose,
+        rules: Rules,
+        carrier: Option<Arc<Carrier>>,
+    ) -> ExecutionResult<RunResult> {
+        let may_leave_running = matches!(self.body, Body::Owned(_));
+        let Subject { waits_for_all, shrinks, .. } = self.subject;
+        let options =
+            ExecutionOptions { may_leave_running, waits_for_all, ..purpose.options(rules) };
+        if purpose != Purpose::Search || plan.may_overtake() {
+            static HOOK: Once = Once::new();
+            process::silence_panics(&HOOK, || {
+                schedule::note_panic();
+                schedule::is_quiet()
+            });
+        }
+        crash::watch();
+        let is_carried = carrier.is_some();
+        let (run, launch, execution) =
+            self.setup(options.is_quiet).scheduled(plan, purpose, (options, carrier));
+        let result = Arc::new(Mutex::new(None));
+        let (body, slot, test) = (self.body.share(), result.clone(), &self.subject.test);
+        let main = move || {
+            launch.begin();
+            let result = body.run();
+            *sys::lock(&slot) = Some(result);
+            detect::returned();
+        };
+        // A new thread for each schedule, so that thread-locals start afresh.
+        let builder = thread::Builder::new().name(test.to_string()).stack_size(STACK_SIZE);
+        // SAFETY: if the body borrows, then when `drive` returns the thread has either left the
+        // body or will never run again, as `may_leave_running` is false.
+        if let Err(error) = unsafe { builder.spawn_unchecked(main) } {
+            panic!("Causal cannot start a thread for a schedule of `{test}`: {error}");
+        }
+        let outcome = self.drive(&execution, is_carried);
+        let (races, result) = (self.end(&run), sys::lock(&result).take());
+        let result = execution.take_panic().map(Err).or(result).filter(|_| !outcome.has_overtaken);
+        let result = result.unwrap_or(Ok(ExitCode::SUCCESS));
+        let last_fault = match (&outcome.ending, &result) {
+            (Ending::Finished, Ok(code)) => (*code != ExitCode::SUCCESS).then(|| Signature::of(())),
+            (Ending::Finished, Err(payload)) => Some(Signature::of_message(panic_text(&**payload))),
+            (ending, _) => Some(Signature::of(std::mem::discriminant(ending))),
+        };
+        let has_only_failed =
+            races.is_empty() && last_fault.is_some() && matches!(outcome.ending, Ending::Finished);
+        ExecutionResult {
+            steps: outcome.steps,
+            may_rest_on_timing: has_only_failed && outcome.has_timed_out,
+            is_worth_shrinking: shrinks && !outcome.is_slow_to_repeat(rules),
+            fingerprint: outcome.fingerprint,
+            deviations: outcome.deviations,
+            is_exact: outcome.is_exact,
+            left_behind: outcome.left_behind,
+            has_timed_out: outcome.has_timed_out,
+            is_carried: false,
+            feedback: outcome.feedback,
+            faults: races.iter().map(|race| race.signature).chain(last_fault).collect(),
+            detail: RunResult { races, result, ending: outcome.ending, switches: outcome.switches },
+        }
+    }
+}
+
+impl Runner for Threads<'_> {
+    type Detail = RunResult;
+
+    fn tracer(&self) -> &Tracer {
+        &self.tracer
+    }
+
+    fn method(&self) -> String {
+        self.obstacle
+            .map_or("on contexts".to_owned(), |cause| format!("on real threads, because {cause}"))
+    }
+
+    fn sees_all(&self) -> bool {
+        sys::host::IS_WHOLE_PROGRAM
+    }
+
+    fn run(&mut self, plan: &Plan, purpose: Purpose, rules: Rules) -> ExecutionResult<RunResult> {
+        // A debugger knows real threads.
+        let carrier =
+            matches!(purpose, Purpose::Search | Purpose::Shrink).then(|| self.carrier()).flatten();
+        let result = self.execute(plan, purpose, rules, carrier.clone());
+        let has_only_failed = result.detail.races.is_empty()
+            && !matches!(result.detail.result, Ok(ExitCode::SUCCESS));
+        if has_only_failed
+            && purpose == Purpose::Search
+            && carrier.is_some()
+            && result.is_worth_shrinking
+        {
+            // The test may look at what contexts share, such as the kernel's id of a thread.
+            let mut passes =
+                |carrier| self.execute(plan, Purpose::Shrink, rules, carrier).faults.is_empty();
+            if passes(None) && !passes(carrier) {
+                self.obstacle = Some("it fails on contexts alone");
+                return self.execute(plan, purpose, rules, None);
+            }
+        }
+        result
+    }
+}

@@ -1,0 +1,46 @@
+//! What is left of an execution that has ended.
+
+use std::mem::take;
+
+use super::outcome::{Ending, Outcome, StalledThread};
+use super::state::{Phase, State};
+use super::task::Status;
+
+impl State {
+    /// `ending` gets the threads that were abandoned.
+    pub fn outcome(&mut self, ending: impl FnOnce(Vec<StalledThread>) -> Ending) -> Outcome {
+        let stalled = if self.phase == Phase::Abandoned { self.stalled() } else { Vec::new() };
+        let ending = match ending(stalled) {
+            Ending::Deadlock(threads) if !self.has_panicked => Ending::Deadlock(threads),
+            // A failed assertion on time can leave the other threads waiting.
+            _ if self.overtakes > 0 => Ending::Finished,
+            ending => ending,
+        };
+        Outcome {
+            ending,
+            steps: self.steps,
+            fingerprint: self.fingerprint as u32,
+            deviations: take(&mut self.deviations),
+            is_exact: self.is_exact && !(self.needs.graph && self.time.is_paced),
+            has_timed_out: self.time.has_timed_out,
+            has_overtaken: self.overtakes > 0,
+            feedback: self.policy.feedback(),
+            left_behind: self.live.len(),
+            switches: take(&mut self.switches),
+        }
+    }
+
+    /// The threads that have not finished.
+    pub fn stalled(&self) -> Vec<StalledThread> {
+        let describe = |&task: &usize| {
+            let task = &self.tasks[task];
+            let wanted = match task.status {
+                Status::Blocked { wanted, .. } => Some(wanted),
+                _ => None,
+            };
+            let snapshot = task.final_snapshot.clone().unwrap_or_else(|| task.last_seen());
+            StalledThread { snapshot, event: task.event, wanted }
+        };
+        self.live.iter().map(describe).collect()
+    }
+}

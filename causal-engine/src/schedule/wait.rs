@@ -1,0 +1,69 @@
+//! What a thread waits for, and the waits that end before they have blocked.
+
+use std::time::Instant;
+
+use super::outcome::{Rules, SwitchKind, WaitTarget};
+use super::policy::{Choice, Wakeup};
+use super::state::State;
+use crate::event::{Event, EventKind};
+
+#[derive(Clone, Copy)]
+pub struct Wait {
+    /// What the caller is doing.
+    pub event: Event,
+    pub key: usize,
+    pub wanted: WaitTarget,
+    /// In the caller's virtual time, or in real time if the wait is external.
+    pub deadline: Option<Instant>,
+    /// What it waits for is held outside its schedule. It keeps the turn, so that a test's
+    /// schedules do not depend on the tests that run beside it.
+    pub is_external: bool,
+    /// Whether its caller documents that it may end for no reason.
+    pub may_end_spuriously: bool,
+}
+
+impl Wait {
+    pub fn on(event: Event) -> Wait {
+        let (key, wanted) = (event.object, WaitTarget::Object);
+        Wait { event, key, wanted, deadline: None, is_external: false, may_end_spuriously: false }
+    }
+
+    pub fn until(self, deadline: Option<Instant>) -> Wait {
+        Wait { deadline, ..self }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WakeReason {
+    /// By `wake`, or for no reason.
+    Early,
+    /// The policy chose so.
+    Spurious,
+    ByDeadline,
+    /// The condition did not hold.
+    NeverSlept,
+}
+
+impl State {
+    /// Asks the policy whether a wait that would block ends for no reason, or by its timeout.
+    pub fn end_wait_at_once(&mut self, task: usize, wait: &Wait) -> Option<WakeReason> {
+        let Rules { is_varied, is_exhaustive, .. } = self.options.rules;
+        // Loom's API promises no spurious wakeups. A sampled one would fail assertions on time.
+        let may_be_spurious = wait.may_end_spuriously
+            && is_varied
+            && !self.is_exclusive
+            && (is_exhaustive || wait.deadline.is_none());
+        let deadline =
+            wait.deadline.filter(|_| is_exhaustive && wait.event.kind != EventKind::Join);
+        let choice = Choice::Wakeup { may_be_spurious, may_time_out: deadline.is_some() };
+        let option =
+            (may_be_spurious || deadline.is_some()).then(|| self.decide(task, 0, choice))?;
+        if option == Wakeup::Spurious as usize {
+            self.log_switch(task, |_| SwitchKind::WokeSpuriously);
+            return Some(WakeReason::Spurious);
+        }
+        self.skip_to(task, deadline.filter(|_| option == Wakeup::TimedOut as usize)?);
+        self.log_switch(task, |_| SwitchKind::TimedOut);
+        Some(WakeReason::ByDeadline)
+    }
+}

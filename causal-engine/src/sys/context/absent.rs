@@ -1,0 +1,60 @@
+//! The platforms that have no contexts.
+
+use std::ffi::c_void;
+use std::ops::Range;
+
+use super::{Pause, Routine};
+use crate::sys::thread::KernelThread;
+
+#[derive(Clone)]
+pub enum Context {}
+
+pub fn is_supported() -> bool {
+    false
+}
+
+pub fn is_inside() -> bool {
+    false
+}
+
+pub fn current_donor() -> Option<(KernelThread, Range<usize>)> {
+ None
+}
+
+pub fn suspend() {}
+
+pub fn interrupt(_: KernelThread) {}
+
+impl Context {
+    pub fn new(_stack_size: usize) -> Option<Context> {
+        None
+    }
+
+    pub fn stack_size(&self) -> usize {
+        match *self {}
+    }
+
+    pub fn memory(&self) -> Range<usize> {
+        match *self {}
+    }
+
+    /// # Safety
+    /// There is no value to call it on, here and below.
+    pub unsafe fn prepare(&self, _: Routine, _: *mut c_void) {}
+
+    /// # Safety
+    /// See above.
+    pub unsafe fn resume(&self) -> Pause {
+        match *self {}
+    }
+
+    /// # Safety
+    /// See above.
+    pub unsafe fn migrate(&self) -> KernelThread {
+        match *self {}
+    }
+
+    /// # Safety
+    /// See above.
+    pub unsafe fn retire(&self) {}
+}

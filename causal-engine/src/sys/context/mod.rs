@@ -1,0 +1,42 @@
+//! Stackful contexts, which stand in for threads on one kernel thread, their carrier.
+//!
+//! Each context borrows the stack, the thread-locals and the identity of a parked thread, its donor.
+//! While it runs, the carrier's thread pointer is the donor's. So `thread::current`, `errno` and the
+//! panic count are its own. It can also move to its donor at any time, and go on as a real thread.
+
+use std::ffi::c_void;
+use std::ops::Range;
+
+/// What `pthread_create` starts.
+pub type Routine = extern "C" fn(*mut c_void) -> *mut c_void;
+
+/// Why a context has given the carrier back.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pause {
+    Suspended,
+    Interrupted,
+    Finished,
+}
+
+cfg_select! {
+    all(target_arch = "x86_64", target_os = "linux", target_env = "gnu", not(miri)) => {
+        mod donor;
+        mod interrupt;
+        mod locals;
+        mod switch;
+
+        pub use donor::{Context, is_supported, requested_stack_size};
+        pub use interrupt::interrupt;
+        pub use switch::{current_donor, is_inside, suspend};
+    }
+    _ => {
+        mod absent;
+
+        pub use absent::*;
+    }
+}
+
+/// The caller's stack and static thread-locals.
+pub fn stack() -> Range<usize> {
+    current_donor().map_or_else(super::thread::stack, |(_, memory)| memory)
+}

@@ -1,0 +1,185 @@
+//! The switch into a context and out of it.
+
+use std::arch::asm;
+use std::cell::{Cell, UnsafeCell};
+use std::ffi::c_void;
+use std::mem::ManuallyDrop;
+use std::ops::Range;
+use std::ptr;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, compiler_fence};
+
+use corosensei::stack::{Stack, StackPointer};
+use corosensei::{Coroutine, CoroutineResult, Yielder};
+
+use super::{Pause, Routine, locals};
+use crate::sys::thread::KernelThread;
+
+/// The part of a donor's stack below its own frames.
+struct LentStack(Range<usize>);
+
+// SAFETY: the ends are aligned, and the donor's guard page lies below.
+unsafe impl Stack for LentStack {
+    fn base(&self) -> StackPointer {
+        StackPointer::new(self.0.end).expect("a stack is not at zero")
+    }
+
+    fn limit(&self) -> StackPointer {
+        StackPointer::new(self.0.start).expect("a stack is not at zero")
+    }
+}
+
+type Body = Coroutine<(), Pause, (), LentStack>;
+
+/// One kernel thread at a time uses it: the carrier, or after a migration the donor.
+pub struct Switch {
+    /// The donor's, which is also its `pthread_t`.
+    pub thread_pointer: usize,
+    pub kernel: KernelThread,
+    /// The donor's whole stack, with its thread-locals.
+    pub memory: Range<usize>,
+    stack_top: usize,
+    has_instruction: bool,
+    /// One that has not finished is never unwound.
+    coroutine: UnsafeCell<Option<ManuallyDrop<Body>>>,
+    yielder: Cell<*const Yielder<(), Pause>>,
+    /// False in the middle of a switch, when the saved registers are not whole.
+    is_running: AtomicBool,
+    pub result: Cell<*mut c_void>,
+}
+
+thread_local!(static CURRENT: Cell<*const Switch> = const { Cell::new(ptr::null()) });
+
+/// Where the calling thread keeps a thread-local of the engine's.
+pub fn own_local() -> usize {
+    CURRENT.with(|current| ptr::from_ref(current).addr())
+}
+
+#[inline(always)]
+fn current() -> Option<&'static Switch> {
+    // SAFETY: a context's switch outlives its run, and the pointer is reset before the donor goes on.
+    unsafe { CURRENT.get().as_ref() }
+}
+
+/// Whether the caller is a context, on its carrier or on its donor.
+#[inline(always)]
+pub fn is_inside() -> bool {
+    current().is_some()
+}
+
+/// The donor of the calling context, and its stack.
+pub fn current_donor() -> Option<(KernelThread, Range<usize>)> {
+    current().map(|switch| (switch.kernel, switch.memory.clone()))
+}
+
+/// Gives the carrier back. On a donor it returns at once, and outside a context it does nothing.
+#[inline]
+pub fn suspend() {
+    pause(Pause::Suspended);
+}
+
+#[inline]
+pub fn pause(reason: Pause) {
+    if let Some(switch) = current().filter(|switch| switch.is_running.load(Relaxed)) {
+        switch.set_running(false);
+        // SAFETY: the yielder lasts until the coroutine returns, and this is that coroutine.
+        unsafe { &*switch.yielder.get() }.suspend(reason);
+        switch.set_running(true);
+    }
+}
+
+#[inline(always)]
+pub fn thread_pointer() -> usize {
+    let pointer;
+    // SAFETY: the first word of a thread's control block is its own address.
+    unsafe { asm!("mov {}, qword ptr fs:[0]", out(reg) pointer, options(nostack, preserves_flags)) };
+    pointer
+}
+
+impl Switch {
+    pub fn new(thread: (usize, KernelThread), memory: Range<usize>, stack_top: usize) -> Switch {
+        const HWCAP2_FSGSBASE: libc::c_ulong = 2;
+        Switch {
+            thread_pointer: thread.0,
+            kernel: thread.1,
+            memory,
+            stack_top: stack_top / 64 * 64,
+            // SAFETY: it only reads what the kernel passed to the process.
+            has_instruction: unsafe { libc::getauxval(libc::AT_HWCAP2) } & HWCAP2_FSGSBASE != 0,
+            coroutine: UnsafeCell::new(None),
+            yielder: Cell::new(ptr::null()),
+            is_running: AtomicBool::new(false),
+            result: Cell::new(ptr::null_mut()),
+        }
+    }
+
+    /// A signal handler on this thread reads it.
+    #[inline(always)]
+    fn set_running(&self, is_running: bool) {
+        compiler_fence(SeqCst);
+        self.is_running.store(is_running, Relaxed);
+        compiler_fence(SeqCst);
+    }
+
+    /// # Safety
+    /// No earlier coroutine will run again, and `self` does not move until this one has ended.
+    pub unsafe fn prepare(&self, routine: Routine, argument: *mut c_void) {
+        let body = move |yielder: &Yielder<(), Pause>, ()| {
+            self.yielder.set(yielder);
+            CURRENT.set(self);
+            // SAFETY: libc gives the address of this thread's own `errno`.
+            unsafe { *libc::__errno_location() = 0 };
+            self.set_running(true);
+            self.result.set(routine(argument));
+            locals::destroy();
+            self.set_running(false);
+        };
+        let stack = LentStack(self.memory.start..self.stack_top);
+        // SAFETY: the caller's promise.
+        unsafe {
+            *self.coroutine.get() =
+                Some(ManuallyDrop::new(Coroutine::with_stack_unchecked(stack, body)));
+        }
+    }
+
+    /// Runs the coroutine as the donor. It is a function of its own so that no address of a
+    /// thread-local is kept across the change of thread pointer.
+    ///
+    /// # Safety
+    /// It is prepared and has not finished, and no other kernel thread uses the donor's locals.
+    #[inline(never)]
+    pub unsafe fn resume(&self) -> Pause {
+        let own = thread_pointer();
+        // SAFETY: the caller's promise.
+        unsafe {
+            let coroutine = (*self.coroutine.get()).as_mut().unwrap_unchecked();
+            self.set_thread_pointer(self.thread_pointer);
+            let result = coroutine.resume(());
+            self.set_thread_pointer(own);
+            match result {
+                CoroutineResult::Yield(reason) => reason,
+                CoroutineResult::Return(()) => Pause::Finished,
+            }
+        }
+    }
+
+    /// # Safety
+    /// `pointer` is that of a live thread, whose locals no other kernel thread uses.
+    #[inline(always)]
+    unsafe fn set_thread_pointer(&self, pointer: usize) {
+        const ARCH_SET_FS: usize = 0x1002;
+        // SAFETY: the caller's promise.
+        unsafe {
+            if self.has_instruction {
+                asm!("wrfsbase {}", in(reg) pointer, options(nostack, preserves_flags));
+            } else {
+                // Two instructions, so that the instrumenter leaves the call as it is.
+                asm!(
+                    "mov eax, {number}", "syscall", number = const libc::SYS_arch_prctl,
+                    in("rdi") ARCH_SET_FS, in("rsi") pointer,
+                    out("rax") _, out("rcx") _, out("r11") _, options(nostack),
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! A child that runs many schedules, on contexts, and rolls memory back after each.
+//!
+//! The test's own thread is the donor of each schedule's first context, and a new thread carries them.
+//! Whatever cannot be undone ends the child, and the search repeats its task with forks.
+
+use std::ffi::c_void;
+use std::io::BufReader;
+use std::os::fd::AsRawFd;
+use std::os::unix::net::UnixStream;
+use std::sync::Arc;
+use std::{mem, thread};
+
+use causal_engine::detect;
+use causal_engine::explore::{ExecutionResult, Job, Plan, Purpose};
+use causal_engine::harness::Launch;
+use causal_engine::schedule::{self, Carrier, Obstacle, Rules};
+use causal_engine::sys::context::Context;
+use causal_engine::trace::Tracer;
+
+use super::child::{self, Child};
+use super::sandbox;
+use super::snapshot::Snapshot;
+use super::wire::{self, Ended, JobEnd, Message, Request, Task};
+use crate::runtime::{role, system};
+
+/// How many donors there are with stacks of each size. They are all started at once, so that the
+/// program's addresses do not depend on what earlier schedules needed.
+const DONORS: [(usize, usize); 2] = [(56, 2 << 20), (8, 8 << 20)];
+
+/// It lives on the stack of the test's thread, which never returns.
+#[derive(Clone, Copy)]
+struct Test(&'static dyn Fn());
+
+// SAFETY: it is only called by a context that has that thread's identity.
+unsafe impl Send for Test {}
+
+fn give_up(cause: &str) -> ! {
+    child::current().send(&Message::NeedsForks(cause.to_owned()));
+    // SAFETY: it ends the process.
+    unsafe { libc::_exit(0) }
+}
+
+pub fn serve(socket: &'static UnixStream, request: Request, test: &dyn Fn()) -> ! {
+    // SAFETY: this function does not return.
+    let test = Test(unsafe { mem::transmute::<&dyn Fn(), &'static dyn Fn()>(test) });
+    role::GIVE_UP.get_or_init(|| give_up);
+ detect::hand_on();
+    Context::lend_this_thread(|own| {
+        thread::spawn(move || {
+            let sizes =
+                DONORS.into_iter().flat_map(|(count, size)| std::iter::repeat_n(size, count));
+            let contexts: Option<Vec<Context>> =
+                [own()].into_iter().chain(sizes.map(Context::new)).collect();
+            let contexts = contexts.unwrap_or_else(|| give_up("the system refused a thread"));
+            World::new(contexts, socket, test)
+                .unwrap_or_else(|cause| give_up(&cause))
+                .serve(socket, request)
+        });
+    })
+}
+
+struct World {
+    child: &'static Child,
+    test: Test,
+    carrier: Arc<Carrier>,
+    snapshot: Snapshot,
+    tracer: Tracer,
+}
+
+impl World {
+    fn new(contexts: Vec<Context>, socket: &UnixStream, test: Test) -> Result<World, String> {
+        let carrier = Carrier::rolled_back(contexts.clone());
+        system::threads::prepare();
+        let first_free = sandbox::prepare(carrier.clone(), give_up)?;
+        let snapshot = Snapshot::take(&contexts, first_free)?;
+        sandbox::enter(socket.as_raw_fd(), first_free)?;
+        Ok(World { child: child::current(), test, carrier, snapshot, tracer: Tracer::default() })
+    }
+
+    fn serve(&self, socket: &UnixStream, mut request: Request) -> ! {
+        let mut reader = BufReader::with_capacity(1 << 16, socket);
+        loop {
+            self.child.state().has_declared = false;
+            let job = match request.task {
+                Task::Plan(numbers, purpose) => {
+                    let plan = Plan::from_numbers(&numbers).expect("the search wrote it");
+                    self.child.send(&Message::Ended(self.run(
+                        &plan,
+                        purpose,
+                        request.rules,
+                        false,
+                    )));
+                    None
+                }
+                Task::Job(numbers) => Some(self.run_job(
+                    &Job::from_numbers(&numbers).expect("the search wrote it"),
+                    request.rules,
+                )),
+                Task::Quit => child::quit(),
+            };
+            self.child.send(&Message::Done(job));
+            request = wire::read(&mut reader).unwrap_or_else(|_| child::quit());
+        }
+    }
+
+    fn run_job(&self, job: &Job, rules: Rules) -> JobEnd {
+        let result = job.run(&mut |plan, purpose| {
+            // SAFETY: standard output is the search's file. Only the last schedule's output is wanted.
+            unsafe { libc::ftruncate(libc::STDOUT_FILENO, 0) };
+            let ended = self.run(plan, purpose, rules, purpose != Purpose::Search);
+            let faults = mem::take(&mut self.child.state().faults);
+            let has_failed = purpose == Purpose::Search && !faults.is_empty();
+            if has_failed {
+                self.child.send(&Message::Ended(ended.clone()));
+            }
+            Some(ExecutionResult { faults, ..ended.into_result(()) })
+        });
+        let failing_plan = result.failure.map(|(plan, _)| plan.to_numbers());
+        JobEnd { executions: result.executions, report: result.report, failing_plan }
+    }
+
+    fn run(&self, plan: &Plan, purpose: Purpose, rules: Rules, is_muted: bool) -> Ended {
+        extern "C" fn first_thread(start: *mut c_void) -> *mut c_void {
+            // SAFETY: it is the box from below.
+            let (launch, Test(test)): (Launch, Test) = *unsafe { Box::from_raw(start.cast()) };
+            child::enter(launch);
+            test();
+            detect::returned();
+            std::ptr::null_mut()
+        }
+        self.child.state().is_muted = is_muted;
+        self.child.state().faults.clear();
+        let (run, launch, execution) =
+            self.child.open((plan, purpose, rules), &self.tracer, Some(self.carrier.clone()));
+        let start = Box::into_raw(Box::new((launch, self.test)));
+        // SAFETY: `first_thread` takes this argument. The test's own thread has the smallest size.
+        unsafe { schedule::start_as_context(|| Some(0), first_thread, start.cast()) };
+        let outcome = execution.carry().unwrap_or_else(|obstacle| match obstacle {
+            Obstacle::Outside => give_up("it deals with the world outside, in real time"),
+            _ => give_up("a thread could not go on as a context"),
+        });
+        run.end();
+        let ended = self.child.conclude(outcome, rules);
+        // SAFETY: every context has finished, or will never run again.
+        unsafe {
+            libc::fflush(std::ptr::null_mut());
+            self.snapshot.restore(&self.carrier);
+        }
+        detect::discard_quarantine();
+        system::reset();
+        ended
+    }
+}

@@ -1,0 +1,205 @@
+//! Notices what a carried child cannot undo or get past: a system call with lasting effects, and a
+//! context that makes no step. A seccomp filter stops such a call before it is made, whoever makes it.
+
+use std::os::fd::{AsRawFd, RawFd};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
+use std::{fs, io, mem, ptr};
+
+use causal_engine::schedule::Carrier;
+use causal_engine::sys::context;
+use libc::*;
+
+/// Takes the reason, as the end of a sentence.
+type GiveUp = fn(&str) -> !;
+
+static WATCHED: OnceLock<(Arc<Carrier>, GiveUp)> = OnceLock::new();
+
+const SIGNAL_STACK: usize = 256 << 10;
+const BETWEEN_LOOKS: timeval = timeval { tv_sec: 1, tv_usec: 0 };
+
+/// They change nothing, or only what a rollback puts right.
+const HARMLESS: [c_long; 34] = [
+    SYS_sigaltstack,
+    SYS_sched_getaffinity,
+    SYS_gettid,
+    SYS_getpid,
+    SYS_getcpu,
+    SYS_sched_yield,
+    SYS_brk,
+    SYS_getrandom,
+    SYS_clock_gettime,
+    SYS_clock_getres,
+    SYS_membarrier,
+    SYS_rt_sigreturn,
+    SYS_exit_group,
+    SYS_uname,
+    SYS_sysinfo,
+    SYS_getuid,
+    SYS_geteuid,
+    SYS_getgid,
+    SYS_getegid,
+    SYS_fstat,
+    SYS_newfstatat,
+    SYS_statx,
+    SYS_readlink,
+    SYS_getcwd,
+    SYS_access,
+    SYS_poll,
+    SYS_ppoll,
+    SYS_epoll_create1,
+    SYS_epoll_wait,
+    SYS_epoll_pwait,
+    SYS_eventfd2,
+    SYS_pipe2,
+    SYS_socketpair,
+    SYS_getrusage,
+];
+/// Harmless on the standard streams, the search's socket, and what the schedule has opened.
+const ON_A_DESCRIPTOR: [c_long; 13] = [
+    SYS_write,
+    SYS_ftruncate,
+    SYS_read,
+    SYS_readv,
+    SYS_writev,
+    SYS_pread64,
+    SYS_sendto,
+    SYS_recvfrom,
+    SYS_lseek,
+    SYS_fcntl,
+    SYS_getdents64,
+    SYS_epoll_ctl,
+    SYS_shutdown,
+];
+/// Harmless only on the last.
+const ON_ITS_OWN_DESCRIPTOR: [c_long; 3] = [SYS_close_range, SYS_close, SYS_ioctl];
+/// Harmless if the argument at an index, under a mask, has a value.
+const WITH_AN_ARGUMENT: [(c_long, u32, c_int, c_int); 6] = [
+    (SYS_futex, 1, 0x7f, FUTEX_WAKE),
+    (SYS_prctl, 0, -1, PR_SET_NAME),
+    (SYS_prctl, 0, -1, PR_GET_NAME),
+    (SYS_madvise, 2, -1, MADV_HUGEPAGE),
+    (SYS_ioctl, 1, -1, TCGETS as c_int),
+    (SYS_openat, 2, O_ACCMODE | O_CREAT | O_TRUNC, O_RDONLY),
+];
+
+extern "C" fn on_system_call(_: c_int, info: *mut siginfo_t, _: *mut c_void) {
+    /// Of `si_syscall`.
+    const OFFSET: usize = 24;
+    // SAFETY: the kernel passes the record of a `SIGSYS`.
+    let number: c_long = unsafe { info.byte_add(OFFSET).cast::<c_int>().read() }.into();
+    let what = match number {
+        libc::SYS_futex | libc::SYS_nanosleep | libc::SYS_clock_nanosleep => {
+            "blocks where the scheduler cannot see"
+        }
+        libc::SYS_openat | libc::SYS_mkdir | libc::SYS_unlink | libc::SYS_rename => {
+            "changes a file"
+        }
+        libc::SYS_socket => "opens a socket",
+        libc::SYS_mmap | libc::SYS_munmap | libc::SYS_mprotect => "changes its memory map",
+        libc::SYS_clone | libc::SYS_clone3 | libc::SYS_vfork => "starts a process",
+        libc::SYS_rt_sigaction | libc::SYS_rt_sigprocmask | libc::SYS_tgkill => {
+            "deals with signals"
+        }
+        _ => "has an effect that cannot be undone",
+    };
+    WATCHED.wait().1(&format!("it {what} (system call {number})"))
+}
+
+extern "C" fn on_timer(_: c_int, _: *mut siginfo_t, _: *mut c_void) {
+    static LAST: AtomicU64 = AtomicU64::new(u64::MAX);
+    let (carrier, give_up) = WATCHED.wait();
+    let beats = if context::is_inside() { carrier.beats() } else { u64::MAX };
+    if LAST.swap(beats, Relaxed) == beats && context::is_inside() {
+        give_up("a thread made no step for a second");
+    }
+}
+
+/// Call on the carrier, before the snapshot. Returns the lowest descriptor that a schedule can open.
+pub fn prepare(carrier: Arc<Carrier>, give_up: GiveUp) -> Result<RawFd, String> {
+    WATCHED.get_or_init(|| (carrier, give_up));
+    let stack = stack_t {
+        ss_sp: vec![0_u8; SIGNAL_STACK].leak().as_mut_ptr().cast(),
+        ss_flags: 0,
+        ss_size: SIGNAL_STACK,
+    };
+    let timer = itimerval { it_interval: BETWEEN_LOOKS, it_value: BETWEEN_LOOKS };
+    // SAFETY: the stack is never freed, and the handlers have the signature that their flags ask for.
+    // With a stack in place, std makes none for each context.
+    unsafe {
+        sigaltstack(&stack, ptr::null_mut());
+        for (signal, handler) in
+            [(SIGSYS, on_system_call as *const ()), (SIGALRM, on_timer as *const ())]
+        {
+            let mut action: sigaction = mem::zeroed();
+            (action.sa_sigaction, action.sa_flags) =
+                (handler as usize, SA_SIGINFO | SA_ONSTACK | SA_RESTART);
+            sigaction(signal, &action, ptr::null_mut());
+        }
+        syscall(SYS_setitimer, ITIMER_REAL, &timer, 0);
+    }
+    let open = |error: io::Error| format!("its descriptors are unknown: {error}");
+    let names = fs::read_dir("/proc/self/fd").map_err(open)?.flatten().map(|it| it.file_name());
+    let highest = names.filter_map(|name| name.to_str()?.parse::<RawFd>().ok()).max().unwrap_or(0);
+    // The gaps are filled, as the kernel gives out the lowest number.
+    loop {
+        let filler = fs::File::open("/dev/null").map_err(open)?;
+        if filler.as_raw_fd() > highest {
+            // SAFETY: it closes nothing. An old kernel lacks the call.
+            let can_close = unsafe { syscall(SYS_close_range, u32::MAX, u32::MAX, 0) } == 0;
+            return can_close
+                .then_some(filler.as_raw_fd())
+                .ok_or_else(|| "the kernel is older than 5.9".to_owned());
+        }
+        mem::forget(filler);
+    }
+}
+
+fn filter(socket: u32, first_free: u32) -> Vec<sock_filter> {
+    let instruction =
+        |code: u32, k: u32, (jt, jf): (u8, u8)| sock_filter { code: code as u16, jt, jf, k };
+    let number = instruction(BPF_LD | BPF_W | BPF_ABS, 0, (0, 0));
+    let argument = |index: u32| instruction(BPF_LD | BPF_W | BPF_ABS, 16 + 8 * index, (0, 0));
+    let jump = |test: u32, value: u32, skips| instruction(BPF_JMP | test | BPF_K, value, skips);
+    let [allow, trap] =
+        [SECCOMP_RET_ALLOW, SECCOMP_RET_TRAP].map(|it| instruction(BPF_RET | BPF_K, it, (0, 0)));
+    let mut program = vec![number];
+    // A rule that does not allow the call leaves its number loaded for the next.
+    let mut rule = |call: c_long, tests: &[sock_filter]| {
+        program.push(jump(BPF_JEQ, call as u32, (0, tests.len() as u8 + 2)));
+        program.extend(tests.iter().chain([&allow, &number]));
+    };
+    let is_own = jump(BPF_JGE, first_free, (0, 1));
+    for call in ON_A_DESCRIPTOR {
+        rule(call, &[argument(0), jump(BPF_JGT, 2, (0, 2)), jump(BPF_JEQ, socket, (1, 0)), is_own]);
+    }
+    ON_ITS_OWN_DESCRIPTOR.into_iter().for_each(|call| rule(call, &[argument(0), is_own]));
+    HARMLESS.into_iter().for_each(|call| rule(call, &[]));
+    for (call, index, mask, value) in WITH_AN_ARGUMENT {
+        let mask = instruction(BPF_ALU | BPF_AND | BPF_K, mask.cast_unsigned(), (0, 0));
+        rule(call, &[argument(index), mask, jump(BPF_JEQ, value.cast_unsigned(), (0, 1))]);
+    }
+    program.push(trap);
+    program
+}
+
+/// From now on the calling thread can make only harmless calls.
+pub fn enter(socket: RawFd, first_free: RawFd) -> Result<(), String> {
+    let mut filter = filter(socket.cast_unsigned(), first_free.cast_unsigned());
+    let program = sock_fprog { len: filter.len() as u16, filter: filter.as_mut_ptr() };
+    // SAFETY: both only restrict this thread, and the kernel copies the program.
+    let is_refused = unsafe {
+        prctl(PR_SET_NO_NEW_PRIVS, 1_usize, 0_usize, 0_usize, 0_usize) != 0
+            || syscall(
+                SYS_seccomp,
+                SECCOMP_SET_MODE_FILTER,
+                SECCOMP_FILTER_FLAG_SPEC_ALLOW,
+                &program,
+            ) != 0
+    };
+    match is_refused {
+        true => Err(format!("the system refused a seccomp filter: {}", io::Error::last_os_error())),
+        false => Ok(()),
+    }
+}

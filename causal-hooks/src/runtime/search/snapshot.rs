@@ -1,0 +1,162 @@
+//! A copy of the program's memory, to go back to after each schedule.
+//!
+//! It takes in every private writable mapping, so libc's state and heap too, but for the runtime's own
+//! memory and the stacks. Those are small, and a plain copy is quicker than finding what has changed.
+
+use std::arch::global_asm;
+use std::ops::Range;
+use std::os::fd::RawFd;
+use std::{fs, ptr, slice};
+
+use causal_engine::schedule::Carrier;
+use causal_engine::sys::context::Context;
+use causal_engine::sys::{self, IntegerMap};
+
+use super::heap::{__libc_free, __libc_memalign, HEAP};
+use crate::runtime::source::blocks;
+
+/// Past this, a fork is quicker.
+const MOST_BYTES: usize = 16 << 20;
+/// The heap grows by this much at once, so that a schedule seldom has to.
+const HEAP_STEP: libc::c_int = 8 << 20;
+
+// The runtime is one object, with all its statics in these two sections, and this comes first in each.
+global_asm!(
+    ".pushsection .data",
+    "causal_data_start:",
+    ".subsection 1",
+    "causal_data_end:",
+    ".popsection",
+    ".pushsection .bss",
+    "causal_bss_start:",
+    ".subsection 1",
+    "causal_bss_end:",
+    ".popsection",
+);
+
+unsafe extern "C" {
+    static causal_data_start: u8;
+    static causal_data_end: u8;
+    static causal_bss_start: u8;
+    static causal_bss_end: u8;
+}
+
+struct Region {
+    start: usize,
+    bytes: Box<[u8]>,
+}
+
+pub struct Snapshot {
+    regions: Vec<Region>,
+    /// The frames and thread-locals of each donor.
+    donors: IntegerMap<libc::pthread_t, Region>,
+    heap_end: usize,
+    /// The lowest descriptor that a schedule can open.
+    first_free: RawFd,
+}
+
+impl Region {
+    /// # Safety
+    /// The range is readable.
+    unsafe fn take(range: Range<usize>) -> Region {
+        // SAFETY: the caller's promise.
+        let bytes = unsafe {
+            slice::from_raw_parts(ptr::with_exposed_provenance(range.start), range.len())
+        };
+        Region { start: range.start, bytes: bytes.into() }
+    }
+
+    /// # Safety
+    /// Nothing uses the range now.
+    unsafe fn restore(&self) {
+        let start = ptr::with_exposed_provenance_mut::<u8>(self.start);
+        // SAFETY: the bytes came from there, and the sandbox lets nothing be unmapped.
+        unsafe { start.copy_from_nonoverlapping(self.bytes.as_ptr(), self.bytes.len()) };
+    }
+}
+
+fn heap_end() -> usize {
+    // SAFETY: it only asks.
+    unsafe { libc::sbrk(0) }.addr()
+}
+
+/// Makes libc's heap one range that never shrinks, and returns the unused part at its end.
+fn settle_heap() -> Range<usize> {
+    /// Of the block that stands for the unused part.
+    const HEADER: usize = 32;
+    // SAFETY: they set options, free a block that is ours, and ask.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_MAX, 0);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, libc::c_int::MAX);
+        libc::mallopt(libc::M_TOP_PAD, HEAP_STEP);
+        // This also makes the calling thread's cache of blocks, whose address is not rolled back.
+        __libc_free(std::hint::black_box(__libc_memalign(1, HEAP_STEP as usize / 2)));
+        heap_end() - (libc::mallinfo().keepcost as usize).saturating_sub(HEADER)..heap_end()
+    }
+}
+
+fn writable_mappings() -> Result<Vec<Range<usize>>, String> {
+    let maps = fs::read_to_string("/proc/self/maps")
+        .map_err(|error| format!("its memory map is unreadable: {error}"))?;
+    let mapping = |line: &str| {
+        let (range, rest) = line.split_once(' ')?;
+        let [start, end] =
+            <[_; 2]>::from(range.split_once('-')?).map(|it| usize::from_str_radix(it, 16).ok());
+        (rest.as_bytes()[1] == b'w' && !line.ends_with("[stack]"))
+            .then_some((start?..end?, rest.as_bytes()[3] == b's'))
+    };
+    let refuse_shared = |(range, is_shared)| {
+        if is_shared { Err("it has shared memory".to_owned()) } else { Ok(range) }
+    };
+    maps.lines().filter_map(mapping).map(refuse_shared).collect()
+}
+
+impl Snapshot {
+    /// Call on the carrier, while every other thread is a parked donor of `contexts`.
+    pub fn take(contexts: &[Context], first_free: RawFd) -> Result<Snapshot, String> {
+        let own = [
+            (&raw const causal_data_start).addr()..(&raw const causal_data_end).addr(),
+            (&raw const causal_bss_start).addr()..(&raw const causal_bss_end).addr(),
+            HEAP.arena(),
+            sys::stack(),
+            settle_heap(),
+        ];
+        let mut ranges = writable_mappings()?;
+        for hole in
+            own.into_iter().chain(blocks::tables()).chain(contexts.iter().map(Context::memory))
+        {
+            let around = |it: &Range<usize>| {
+                [it.start..it.end.min(hole.start), it.start.max(hole.end)..it.end]
+            };
+            ranges = ranges.iter().flat_map(around).filter(|part| !part.is_empty()).collect();
+        }
+        let bytes: usize = ranges.iter().map(Range::len).sum();
+        if bytes > MOST_BYTES || HEAP.arena().is_empty() {
+            return Err(format!("it has {} MB of memory to roll back", bytes >> 20));
+        }
+        // SAFETY: each is mapped and readable.
+        let take = |range| unsafe { Region::take(range) };
+        let donors = contexts.iter().map(|it| (it.handle(), take(it.own_memory()))).collect();
+        Ok(Snapshot {
+            regions: ranges.into_iter().map(take).collect(),
+            donors,
+            heap_end: heap_end(),
+            first_free,
+        })
+    }
+
+    /// # Safety
+    /// No context of `carrier` will go on from where it is.
+    pub unsafe fn restore(&self, carrier: &Carrier) {
+        // SAFETY: the caller's promise. The descriptors and the memory were the schedule's.
+        unsafe {
+            libc::syscall(libc::SYS_close_range, self.first_free, u32::MAX, 0);
+            if heap_end() != self.heap_end {
+                // `calloc` takes memory that is new from the kernel to be zero.
+                libc::syscall(libc::SYS_brk, self.heap_end);
+            }
+            self.regions.iter().for_each(|region| region.restore());
+            carrier.reclaim(|context| self.donors[&context.handle()].restore());
+        }
+    }
+}

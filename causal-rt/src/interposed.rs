@@ -1,0 +1,86 @@
+//! Stands in front of libc's `pthread_create` and `getrandom`, for the threads of a schedule.
+
+/// Weak, so that another definition of the same name wins.
+#[cfg(all(interposes_free, not(causal_whole_program)))]
+macro_rules! define_weakly {
+    ($($name:ident),*) => {$(
+        #[cfg(target_arch = "x86_64")]
+        $crate::interposed::define_weakly!(@ "jmp" $name);
+        #[cfg(target_arch = "aarch64")]
+        $crate::interposed::define_weakly!(@ "b" $name);
+    )*};
+    (@ $jump:literal $name:ident) => {
+        std::arch::global_asm!(
+            concat!(".weak ", stringify!($name)),
+            concat!(".type ", stringify!($name), ", %function"),
+            concat!(stringify!($name), ": ", $jump, " {target}"),
+            target = sym $name,
+        );
+    };
+}
+#[cfg(all(interposes_free, not(causal_whole_program)))]
+pub(crate) use define_weakly;
+
+/// Makes the linker take the definitions, and tells the engine of them.
+#[allow(dead_code, reason = "a whole program's runtime has its own")]
+pub fn prepare() {
+    #[cfg(all(interposes_free, not(causal_whole_program)))]
+    definitions::link();
+}
+
+#[cfg(all(interposes_free, not(causal_whole_program)))]
+mod definitions {
+    use std::ffi::{c_uint, c_void};
+
+    use causal_engine::schedule;
+
+    define_weakly!(getrandom);
+    #[cfg(target_arch = "x86_64")]
+    define_weakly!(pthread_create);
+
+    #[inline(never)]
+    pub fn link() {
+        std::hint::black_box(getrandom as *const ());
+        #[cfg(target_arch = "x86_64")]
+        causal_engine::harness::process::note_thread_interposer();
+    }
+
+    unsafe extern "C" fn getrandom(buffer: *mut c_void, length: usize, flags: c_uint) -> isize {
+        // SAFETY: the caller passes room for `length` bytes.
+        unsafe {
+            if length > 0
+                && schedule::random_bytes(std::slice::from_raw_parts_mut(buffer.cast(), length))
+            {
+                return length.cast_signed();
+            }
+            libc::syscall(libc::SYS_getrandom, buffer, length, flags) as isize
+        }
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    unsafe extern "C" fn pthread_create(
+        handle: *mut libc::pthread_t,
+        attributes: *const libc::pthread_attr_t,
+        routine: causal_engine::sys::context::Routine,
+        argument: *mut c_void,
+    ) -> libc::c_int {
+        use causal_engine::sys::{Next, context::Routine};
+        type Create = unsafe extern "C" fn(
+            *mut libc::pthread_t,
+            *const libc::pthread_attr_t,
+            Routine,
+            *mut c_void,
+        ) -> libc::c_int;
+        static NEXT: Next = Next::new();
+        // SAFETY: the caller's own call, and libc's function has this signature.
+        unsafe {
+            if causal_engine::harness::contexts::start_context(
+                handle, attributes, routine, argument,
+            ) {
+                return 0;
+            }
+            let real: Option<Create> = std::mem::transmute(NEXT.address(c"pthread_create", c""));
+            real.map_or(libc::EAGAIN, |real| real(handle, attributes, routine, argument))
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! The exhaustive search, against a brute-force enumerator and on each primitive.
+
+mod oracle;
+mod primitives;
+mod program;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+
+use causal_engine::schedule;
+use program::{Outcome, Program, on_causal, on_loom};
+
+/// How many of the executions that the search counts have each outcome.
+fn executions(program: &Program, options: causal::Options) -> BTreeMap<Outcome, usize> {
+    let mut counts = BTreeMap::new();
+    let findings = options.check(|| {
+        let outcome = on_causal::run(program);
+        if schedule::follows_graph() && !schedule::is_quiet() {
+            *counts.entry(outcome).or_default() += 1;
+        }
+    });
+    findings.assert_clean();
+    assert_eq!(findings.schedules(), counts.values().sum::<usize>() as u64, "{program:?}");
+    counts
+}
+
+/// Returns the number of executions.
+fn compare(seeds: Range<u64>) -> usize {
+    let count = |seed| {
+        let program = Program::random(seed);
+        let found = executions(&program, causal::Options::new().exhaustive());
+        let graphs = oracle::graphs(&program);
+        let differs = found.keys().chain(graphs.keys()).find(|it| found.get(it) != graphs.get(it));
+        let counts = differs.map(|it| (it, found.get(it), graphs.get(it)));
+        assert!(differs.is_none(), "seed {seed}: {program:?}\nexplored, and allowed: {counts:?}");
+        found.values().sum::<usize>()
+    };
+    seeds.map(count).sum()
+}
+
+#[test]
+fn each_graph_of_a_random_program_is_explored_once() {
+    assert!(compare(0..300) > 3000);
+}
+
+#[test]
+fn a_bound_leaves_out_executions_and_adds_none() {
+    let (mut bounded, mut all) = (0, 0);
+    for program in (0..60).map(Program::random) {
+        let (few, graphs) =
+            (executions(&program, causal::Options::new().preemptions(0)), oracle::graphs(&program));
+        assert!(
+            few.iter().all(|(outcome, count)| Some(count) <= graphs.get(outcome)),
+            "{program:?}"
+        );
+        (bounded, all) =
+            (bounded + few.values().sum::<usize>(), all + graphs.values().sum::<usize>());
+    }
+    assert!(bounded < all, "{bounded} of {all}");
+}
+
+#[test]
+#[ignore = "takes minutes; see docs/contributing.md"]
+fn ten_thousand_programs() {
+    println!("{} executions", compare(0..10_000));
+}
+
+#[test]
+#[ignore = "takes minutes; see docs/contributing.md"]
+fn what_loom_finds_is_found_or_forbidden() {
+    let (mut found, mut forbidden) = (0, 0);
+    for program in (0..10_000).map(Program::random) {
+        let (ours, allowed) =
+            (executions(&program, causal::Options::new().exhaustive()), oracle::graphs(&program));
+        let (looms, mut builder) =
+            (Arc::new(Mutex::new(BTreeSet::new())), loom::model::Builder::new());
+        (builder.max_permutations, builder.checkpoint_interval) = (Some(2000), 100);
+        let (outcomes, copy) = (looms.clone(), program.clone());
+        builder.check(move || {
+            let outcome = on_loom::run(&copy);
+            outcomes.lock().unwrap().insert(outcome);
+        });
+        for outcome in looms.lock().unwrap().iter() {
+            assert_eq!(ours.contains_key(outcome), allowed.contains_key(outcome), "{program:?}");
+            *if ours.contains_key(outcome) { &mut found } else { &mut forbidden } += 1;
+        }
+    }
+    println!("of loom's outcomes, {found} were found and {forbidden} are forbidden");
+}

@@ -1,0 +1,203 @@
+//! Each fault here is in few executions, and each test that passes has a known count.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::time::Duration;
+
+use causal::sync::atomic::{AtomicBool, AtomicUsize, fence};
+use causal::sync::{Arc, Barrier, Condvar, Mutex, OnceLock, RwLock, mpsc};
+use causal::time::Instant;
+use causal::{FindingKind, Options, thread};
+
+fn pair(first: impl FnOnce() + Send, second: impl FnOnce() + Send) {
+    thread::scope(|scope| {
+        for thread in [scope.spawn(first), scope.spawn(second)] {
+            thread.join().unwrap_or_else(|payload| std::panic::resume_unwind(payload));
+        }
+    });
+}
+
+#[track_caller]
+fn count(body: impl FnMut() + Send) -> u64 {
+    let findings = Options::new().exhaustive().check(body);
+    findings.assert_clean();
+    findings.schedules()
+}
+
+#[track_caller]
+fn finds(kind: FindingKind, text: &str, body: impl FnMut() + Send) {
+    let findings = Options::new().exhaustive().check(body);
+    let is_found = findings.iter().any(|it| it.kind() == kind && it.to_string().contains(text));
+    assert!(is_found && !findings.to_string().contains("not deterministic"), "{findings}");
+}
+
+#[track_caller]
+fn reaches(body: impl FnMut() + Send) {
+    finds(FindingKind::Panic, "reachable", body);
+}
+
+#[test]
+fn a_lock_has_one_execution_for_each_order_of_its_holders() {
+    let orders = count(|| {
+        let total = Arc::new(Mutex::new(0));
+        let spawn = |total: Arc<Mutex<u32>>| {
+            thread::spawn(move || (0..2).for_each(|_| *total.lock().unwrap() += 1))
+        };
+        [(); 3].map(|()| spawn(total.clone())).into_iter().for_each(|it| it.join().unwrap());
+    });
+    assert_eq!(orders, 90);
+}
+
+#[test]
+fn a_spin_lock_and_a_polled_mutex_end() {
+    let spin_lock = count(|| {
+        let lock = AtomicBool::new(false);
+        let section = || {
+            while lock.swap(true, Acquire) {}
+            lock.store(false, Release);
+        };
+        pair(section, section);
+    });
+    let polled = count(|| {
+        let flag = Mutex::new(false);
+        pair(|| while !*flag.lock().unwrap() {}, || *flag.lock().unwrap() = true);
+    });
+    assert_eq!((spin_lock, polled), (4, 2));
+}
+
+#[test]
+fn a_loop_that_counts_its_turns_is_followed_to_its_end() {
+    reaches(|| {
+        let flag = AtomicBool::new(false);
+        pair(
+            || flag.store(true, Relaxed),
+            || assert!((0..50).any(|_| flag.load(Relaxed)), "reachable"),
+        );
+    });
+}
+
+#[test]
+fn timeouts_and_deadlines_can_pass() {
+    reaches(|| {
+        let (sender, receiver) = mpsc::channel();
+        let receive = move || {
+            assert!(
+                (0..3).any(|_| receiver.recv_timeout(Duration::from_secs(1)).is_ok()),
+                "reachable"
+            )
+        };
+        pair(|| _ = sender.send(()), receive);
+    });
+    reaches(|| {
+        let (flag, began) = (AtomicBool::new(false), Instant::now());
+        pair(
+            || flag.store(true, Relaxed),
+            || {
+                while !flag.load(Relaxed) {
+                    assert!(began.elapsed().as_secs() < 5, "reachable")
+                }
+            },
+        );
+    });
+}
+
+#[test]
+fn a_wait_that_times_out_and_tries_again_ends() {
+    let executions = count(|| {
+        let (sender, receiver) = mpsc::channel();
+        pair(
+            || sender.send(()).unwrap(),
+            move || while receiver.recv_timeout(Duration::from_secs(1)).is_err() {},
+        );
+    });
+    assert!((2..20).contains(&executions), "{executions}");
+}
+
+#[test]
+fn a_weak_exchange_fails_and_a_park_ends_for_no_reason() {
+    reaches(|| {
+        let value = AtomicUsize::new(0);
+        pair(
+            || (),
+            || assert!(value.compare_exchange_weak(0, 1, SeqCst, SeqCst).is_ok(), "reachable"),
+        );
+    });
+    reaches(|| {
+        let (flag, parent) = (AtomicBool::new(false), thread::current());
+        thread::scope(|scope| {
+            scope.spawn(|| (flag.store(true, Relaxed), parent.unpark()));
+            thread::park();
+            assert!(flag.load(Relaxed), "reachable");
+        });
+    });
+}
+
+#[test]
+fn any_owner_can_be_the_last() {
+    struct NotOn(&'static str);
+    impl Drop for NotOn {
+        fn drop(&mut self) {
+            assert_ne!(std::thread::current().name(), Some(self.0), "reachable");
+        }
+    }
+    for name in ["a", "b", "c"] {
+        reaches(|| {
+            let value = Arc::new(NotOn(name));
+            let owners = [("a", value.clone()), ("b", value.clone()), ("c", value)];
+            let threads = owners.map(|(name, value)| {
+                thread::Builder::new().name(name.into()).spawn(|| drop(value))
+            });
+            threads.into_iter().for_each(|it| {
+                it.unwrap().join().unwrap_or_else(|it| std::panic::resume_unwind(it))
+            });
+        });
+    }
+}
+
+#[test]
+fn any_thread_can_initialise_lead_or_finish_first() {
+    for winner in 0..2 {
+        reaches(|| {
+            let cell = OnceLock::new();
+            pair(|| _ = cell.get_or_init(|| 0), || _ = cell.get_or_init(|| 1));
+            assert_ne!(cell.get(), Some(&winner), "reachable");
+        });
+        reaches(|| {
+            let barrier = Barrier::new(2);
+            let wait = |me| assert!(!barrier.wait().is_leader() || me != winner, "reachable");
+            thread::scope(|scope| (scope.spawn(|| barrier.wait()), wait(winner)).1);
+        });
+        reaches(|| {
+            assert_ne!(usize::from(thread::spawn(|| ()).is_finished()), winner, "reachable")
+        });
+    }
+}
+
+#[test]
+fn deadlocks_are_found_through_each_kind_of_wait() {
+    finds(FindingKind::Deadlock, "deadlock", || {
+        let (a, b) = (Mutex::new(()), Mutex::new(()));
+        pair(|| drop((a.lock(), b.lock())), || drop((b.lock(), a.lock())));
+    });
+    finds(FindingKind::Deadlock, "deadlock", || {
+        let lock = RwLock::new(());
+        pair(|| drop((lock.read(), lock.read())), || drop(lock.write()));
+    });
+    finds(FindingKind::Deadlock, "deadlock", || {
+        let (flag, lock, changed) = (AtomicBool::new(false), Mutex::new(()), Condvar::new());
+        let wait = || drop(changed.wait_while(lock.lock().unwrap(), |()| !flag.load(SeqCst)));
+        pair(|| (flag.store(true, SeqCst), changed.notify_one()).1, wait);
+    });
+}
+
+#[test]
+fn fences_order_a_primitive_as_they_do_an_atomic() {
+    count(|| {
+        let (flag, (sender, receiver)) = (AtomicBool::new(false), mpsc::channel());
+        thread::scope(|scope| {
+            let other = scope.spawn(|| (sender.send(()), fence(SeqCst), flag.load(Relaxed)).2);
+            let has_message =
+                (flag.store(true, Relaxed), fence(SeqCst), receiver.try_recv()).2.is_ok();
+            assert!(other.join().unwrap() || has_message);
+        });
+    });
+}
