@@ -1,4 +1,4 @@
-//! Stands in front of libc's `pthread_create` and `getrandom`, for the threads of a schedule.
+//! Stands in front of the functions of libc's that start a thread, and of `getrandom`, for a schedule's sake.
 
 /// Weak, so that another definition of the same name wins.
 #[cfg(all(interposes_free, not(causal_whole_program)))]
@@ -36,7 +36,7 @@ mod definitions {
 
     define_weakly!(getrandom);
     #[cfg(target_arch = "x86_64")]
-    define_weakly!(pthread_create);
+    define_weakly!(pthread_create, pthread_getattr_np, sigaltstack);
 
     #[inline(never)]
     pub fn link() {
@@ -55,6 +55,40 @@ mod definitions {
             }
             libc::syscall(libc::SYS_getrandom, buffer, length, flags) as isize
         }
+    }
+
+    /// std asks as a thread starts, to recognise an overflow of its stack. That would take a fifth of a
+    /// small schedule's time, and the engine recognises one itself.
+    #[cfg(target_arch = "x86_64")]
+    unsafe extern "C" fn pthread_getattr_np(
+        thread: libc::pthread_t,
+        attributes: *mut libc::pthread_attr_t,
+    ) -> libc::c_int {
+        type Get = unsafe extern "C" fn(libc::pthread_t, *mut libc::pthread_attr_t) -> libc::c_int;
+        static NEXT: causal_engine::sys::Next = causal_engine::sys::Next::new();
+        // SAFETY: the caller's own call, and libc's function has this signature.
+        unsafe {
+            let real: Option<Get> = std::mem::transmute(NEXT.address(c"pthread_getattr_np", c""));
+            real.filter(|_| !schedule::is_context_without_schedule())
+                .map_or(libc::ENOSYS, |real| real(thread, attributes))
+        }
+    }
+
+    /// At the same time std looks for a signal stack. A context has its carrier's.
+    #[cfg(target_arch = "x86_64")]
+    unsafe extern "C" fn sigaltstack(
+        new: *const libc::stack_t,
+        old: *mut libc::stack_t,
+    ) -> libc::c_int {
+        // SAFETY: the caller's own call, with null or room for the old stack.
+        unsafe {
+            match old.as_mut().filter(|_| new.is_null() && schedule::is_context_without_schedule())
+            {
+                Some(old) => old.ss_flags = 0,
+                None => return libc::syscall(libc::SYS_sigaltstack, new, old) as libc::c_int,
+            }
+        }
+        0
     }
 
     #[cfg(target_arch = "x86_64")]

@@ -307,7 +307,7 @@ impl Thread {
         kind: Option<AccessKind>,
         context: ContextId,
     ) -> bool {
-        let Some(Freed { block, epoch, context: of_free }) = quarantine::find(range) else {
+        let Some(Freed { block, epoch, context: of_free, .. }) = quarantine::find(range) else {
             return false;
         };
         HAS_USED_FREED.store(true, Relaxed);

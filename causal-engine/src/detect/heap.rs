@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::access::{AccessCheck, HAS_USED_FREED};
 use super::current::{self, with_known_thread};
+use super::group::Group;
 use super::quarantine::{self, Block, Freed, LARGE_BYTES};
 use super::thread::Thread;
 use crate::event::{Event, EventKind, Site};
@@ -61,6 +62,21 @@ pub fn fill(address: usize, size: usize, site: Site) {
     });
 }
 
+fn evict(block: Block) {
+    if HAS_USED_FREED.load(Relaxed) {
+        shadow::clear(block.range(), Record::VACANT, &mut NoCheck);
+    }
+    // SAFETY: it was owned by whoever freed it, and has left the queue.
+    sys::keeping_errno(|| unsafe { (block.release)(block.pointer) });
+}
+
+impl Group {
+    /// Call once all its threads have finished, so that the next run gets memory that is still warm.
+    pub fn release_freed_blocks(&self) {
+        current::unobserved(|| quarantine::take_back(self.id, evict));
+    }
+}
+
 impl Thread {
     /// # Safety
     /// As for the function of this name.
@@ -76,17 +92,8 @@ impl Thread {
             return;
         }
         // Marked before its cells are read, and cleared before another thread can evict it.
-        quarantine::add(
-            Freed { block, epoch, context },
-            || self.free(range, site),
-            |oldest| {
-                if HAS_USED_FREED.load(Relaxed) {
-                    shadow::clear(oldest.range(), Record::VACANT, &mut NoCheck);
-                }
-                // SAFETY: it was owned by whoever freed it, and has left the queue.
-                sys::keeping_errno(|| unsafe { (oldest.release)(oldest.pointer) });
-            },
-        );
+        let group = self.member.as_ref().map_or(0, |member| member.group.id);
+        quarantine::add(Freed { block, epoch, context, group }, || self.free(range, site), evict);
     }
 
     fn free(&mut self, range: Range<usize>, site: Site) {

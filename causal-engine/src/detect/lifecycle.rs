@@ -15,7 +15,7 @@ use super::thread::{Member, Thread};
 use super::weak_memory::Moment;
 use crate::clock::{Epoch, Message, Slot, ThreadId, VectorTime};
 use crate::event::{Event, EventKind, HeldLock, LockSetId, Origin, Site, StackTrace, ThreadInfo};
-use crate::sys;
+use crate::{shadow, sys};
 
 /// The state of a thread that has been spawned and has not run yet.
 pub struct SpawnedThread(pub(super) Box<Thread>, Site);
@@ -55,6 +55,9 @@ impl SpawnedThread {
     /// Call first thing on the new thread. Its `stack` may have been another thread's.
     pub fn start(self, stack: Range<usize>) {
         forget(stack);
+        if self.0.weak_memory().is_some() {
+            shadow::never_back_off();
+        }
         drop(self.enter());
     }
 

@@ -45,6 +45,8 @@ pub(crate) struct Freed {
     pub block: Block,
     pub epoch: Epoch,
     pub context: ContextId,
+    /// The run whose thread freed it.
+    pub group: u64,
 }
 
 /// Oldest first, with the sum of the sizes.
@@ -68,6 +70,18 @@ pub(super) fn add(freed: Freed, clear: impl FnOnce(), mut evict: impl FnMut(Bloc
         *bytes -= block.size;
         freed::unmark(&block.range());
         evict(block);
+    }
+}
+
+/// Passes to `evict` the small blocks of `group` that no other's has followed.
+pub(super) fn take_back(group: u64, mut evict: impl FnMut(Block)) {
+    for queue in &QUEUES[..SMALL_QUEUES] {
+        let (blocks, bytes) = &mut *sys::lock(&queue.0);
+        while let Some(Freed { block, .. }) = blocks.pop_back_if(|it| it.group == group) {
+            *bytes -= block.size;
+            freed::unmark(&block.range());
+            evict(block);
+        }
     }
 }
 

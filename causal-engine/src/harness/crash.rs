@@ -3,6 +3,7 @@
 use super::findings::replay_line;
 use crate::event::Site;
 use crate::explore::{Identity, Plan, Token};
+use crate::sys::context;
 use crate::{detect, schedule, sys};
 
 /// By the name of the test.
@@ -17,16 +18,20 @@ pub fn reporting<R>((test, identity): (&str, Identity), search: impl FnOnce() ->
 
 /// Call before a schedule starts.
 pub fn watch() {
-    sys::on_crash(|| _ = report());
+    sys::on_crash(|address| _ = report(address));
 }
 
-fn report() -> Option<()> {
+fn report(address: usize) -> Option<()> {
+    const GUARD: usize = 64 << 10;
     let (deviations, fingerprint, rules) = schedule::course_so_far()?;
     let test = detect::snapshot(Site::UNKNOWN)?.thread.origin.test.clone();
     detect::ignore_this_thread();
     let identity = *SEARCHES.try_get(&*test).try_unwrap()?;
     let token = Token::new(identity, rules, fingerprint, Plan::Follow(deviations)).to_string();
     let line = replay_line(&token, &format!("cargo test {test}"));
-    sys::say(&format!("\nerror: `{test}` ended its process in a schedule\n{line}"));
+    let has_overflowed =
+        context::current_donor().is_some_and(|it| it.1.start.abs_diff(address) < GUARD);
+    let cause = if has_overflowed { ": a thread has overflowed its stack" } else { "" };
+    sys::say(&format!("\nerror: `{test}` ended its process in a schedule{cause}\n{line}"));
     Some(())
 }

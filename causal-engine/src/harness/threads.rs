@@ -217,6 +217,9 @@ impl<'a> Threads<'a> {
             panic!("Causal cannot start a thread for a schedule of `{test}`: {error}");
         }
         let outcome = self.drive(&execution, is_carried);
+        if outcome.left_behind == 0 {
+            run.group.release_freed_blocks();
+        }
         let (races, result) = (self.end(&run), sys::lock(&result).take());
         let result = execution.take_panic().map(Err).or(result).filter(|_| !outcome.has_overtaken);
         let result = result.unwrap_or(Ok(ExitCode::SUCCESS));

@@ -27,7 +27,11 @@ impl State {
         }
         let can_stay = !yields && self.tasks[from].status == Status::Runnable;
         let mut next = from;
-        if !can_stay {
+        if let Some(favoured) =
+            self.favoured.take().filter(|&it| self.tasks[it].status == Status::Runnable)
+        {
+            next = favoured;
+        } else if !can_stay {
             let mut threads = self.candidates.iter().map(|next| next.thread);
             next = threads.find(|&next| next > from).unwrap_or(self.candidates[0].thread);
         }

@@ -67,12 +67,14 @@ impl Execution {
     }
 
     /// Ends the wait of `task`. Any thread may call it; `waker` is that, if it is of this execution.
-    pub(super) fn unblock(&self, task: usize, waker: Option<usize>) {
+    /// Returns whether that should give way.
+    pub(super) fn unblock(&self, task: usize, waker: Option<usize>) -> bool {
+        let mut should_give_way = false;
         let mut state = self.lock();
         if state.phase == Phase::Running
             && matches!(state.tasks[task].status, Status::Blocked { .. })
         {
-            state.set_status(task, Status::Runnable);
+            should_give_way = state.wake(task);
             if self.needs.graph {
                 let outsider = Observation::Unmodelled("was woken from outside the test");
                 let (thread, seen) =
@@ -85,5 +87,6 @@ impl Execution {
                 self.resume(state);
             }
         }
+        should_give_way
     }
 }

@@ -227,8 +227,10 @@ pub fn wake(key: usize, count: Count) -> usize {
             }
             match waiter.scheduled {
                 Some(scheduled) => {
-                    let waker = me.filter(|_| is_candidate).map(|me| me.task);
-                    scheduled.execution.unblock(scheduled.task, waker);
+                    let waker = me.filter(|_| is_candidate);
+                    if scheduled.execution.unblock(scheduled.task, waker.map(|it| it.task)) {
+                        waker.inspect(|it| it.unlocked.admit_no_more());
+                    }
                 }
                 None => waiter.signal.notify_one(),
             }

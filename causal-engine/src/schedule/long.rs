@@ -62,6 +62,7 @@ pub struct UnlockedSteps {
     reads_in_a_row: Cell<u32>,
     since_progress: Cell<u32>,
     has_progressed: Cell<bool>,
+    must_lock: Cell<bool>,
 }
 
 #[derive(Clone, Copy)]
@@ -82,10 +83,16 @@ impl UnlockedSteps {
             self.note_progress();
         }
         let is_admitted = !matches!(kind, Yield | Clock | Spawn)
+            && !self.must_lock.take()
             && self.steps.get() < UNLOCKED_STEPS
             && self.pace() == Pace::Working;
         self.steps.update(|steps| steps + u32::from(is_admitted));
         is_admitted
+    }
+
+    /// Makes the next step take the lock.
+    pub fn admit_no_more(&self) {
+        self.must_lock.set(true);
     }
 
     pub fn note_store(&self, seen: &SeenStores, address: usize, value: u64) {

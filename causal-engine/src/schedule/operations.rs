@@ -16,6 +16,7 @@ use super::thread::{self, Resumed, ScheduledThread};
 use super::wait::{Wait, WakeReason};
 use crate::detect::unobserved;
 use crate::event::{Event, EventKind, Role, Site, ThreadInfo};
+use crate::sys::context;
 
 #[inline(always)]
 pub fn is_scheduled() -> bool {
@@ -29,6 +30,11 @@ pub fn is_quiet() -> bool {
 
 pub fn note_stack(stack: Range<usize>) {
     thread::attached().inspect(|scheduled| scheduled.stack.set((stack.start, stack.end)));
+}
+
+/// Whether the caller is a context that has not begun its own code yet, or has ended.
+pub fn is_context_without_schedule() -> bool {
+    context::is_inside() && thread::is_detached()
 }
 
 /// Whether the caller is a context on its carrier.

@@ -65,6 +65,8 @@ pub(super) struct State {
 
     /// While its threads are contexts.
     pub carrier: Option<Arc<Carrier>>,
+    /// It runs next by default, as it keeps waking to find a lock taken again.
+    pub favoured: Option<usize>,
     pub overtakes: u32,
     pub has_panicked: bool,
     /// The kernel's random bytes, once they have been asked for.
@@ -116,6 +118,7 @@ impl State {
             policy,
             candidates: Vec::new(),
             carrier,
+            favoured: None,
             overtakes: 0,
             has_panicked: false,
             entropy: None,
@@ -163,6 +166,18 @@ impl State {
                 self.step_limit = self.step_limit.min(self.steps + STEPS_AFTER_THE_END);
             }
         }
+    }
+
+    /// Ends the wait of `task`. Returns whether its waker should give way.
+    pub fn wake(&mut self, task: usize) -> bool {
+        const BLOCKS_BEFORE_FAVOUR: u32 = 8;
+        self.set_status(task, Status::Runnable);
+        let Task { blocks, event, .. } = &mut self.tasks[task];
+        *blocks = (event.object, if blocks.0 == event.object { blocks.1 + 1 } else { 1 });
+        let is_favoured =
+            blocks.1.is_multiple_of(BLOCKS_BEFORE_FAVOUR) && self.options.rules.is_varied;
+        self.favoured = self.favoured.or(is_favoured.then_some(task));
+        is_favoured
     }
 
     /// Whether a thread waits for a deadline that is near enough to wait for.

@@ -40,6 +40,8 @@ pub(super) struct Task {
     /// It waits for input that no thread of the schedule will give.
     pub is_starved_of_input: bool,
     pub final_snapshot: Option<Snapshot>,
+    /// What it last blocked on, and how often in a row.
+    pub blocks: (usize, u32),
     pub decisions: u32,
     pub runnable_since: u64,
     pub spin_detector: SpinDetector,
@@ -61,6 +63,7 @@ impl Task {
             awaits_turn: true,
             is_starved_of_input: false,
             final_snapshot: None,
+            blocks: (0, 0),
             decisions: 0,
             runnable_since: step,
             spin_detector: SpinDetector::default(),

@@ -65,6 +65,10 @@ pub(super) fn attached() -> Option<&'static ScheduledThread> {
     unsafe { CURRENT.get().as_ref() }.filter(|scheduled| !scheduled.is_released.get())
 }
 
+pub(super) fn is_detached() -> bool {
+    CURRENT.get().is_null()
+}
+
 /// The calling thread, if it has a schedule and may hand over the turn now.
 #[inline(always)]
 pub(super) fn current() -> Option<&'static ScheduledThread> {

@@ -43,6 +43,8 @@ pub struct VirtualTime {
     start: Instant,
     end: Instant,
     period_began: Instant,
+    /// `LONGEST_PERIOD` later.
+    period_ends: Instant,
     polls: u64,
     /// Since the last deadline or progress, and the cost at which there would be a livelock.
     cost: u64,
@@ -62,6 +64,7 @@ impl VirtualTime {
             start: now,
             end,
             period_began: now,
+            period_ends: now + LONGEST_PERIOD,
             polls: 0,
             cost: 0,
             livelock_cost,
@@ -96,6 +99,9 @@ impl VirtualTime {
     /// nears, so that a busy loop that waits for a sleeper is not taken for one.
     pub fn step(&mut self, time: Duration, cost: u64, deadline: Option<Instant>) {
         self.cost += cost;
+        if self.cost <= self.livelock_cost / 4 && self.polls <= POLLS_BEFORE_SPEEDUP {
+            return self.pass(time, deadline);
+        }
         let late =
             self.cost.saturating_sub(self.livelock_cost / 4) / (self.livelock_cost / 256).max(1);
         let polled = self.polls.saturating_sub(POLLS_BEFORE_SPEEDUP) / POLLS_PER_DOUBLING;
@@ -109,6 +115,7 @@ impl VirtualTime {
         let next = if self.now < self.end { self.now + time } else { self.now };
         match deadline {
             Some(deadline) if deadline <= next => self.jump_to(deadline),
+            _ if next < self.period_ends => self.now = next,
             _ => self.advance(next, LONGEST_PERIOD),
         }
     }
@@ -123,6 +130,7 @@ impl VirtualTime {
         self.now = now;
         if now - self.period_began >= period {
             (self.period, self.period_began) = (Period(self.period.0.wrapping_add(1)), now);
+            self.period_ends = now.checked_add(LONGEST_PERIOD).unwrap_or(now);
         }
     }
 }

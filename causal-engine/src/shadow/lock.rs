@@ -25,6 +25,12 @@ thread_local! {
     /// The locks that this thread last took over from others, and how often one came up again.
     static TAKEOVERS: ([Cell<usize>; REMEMBERED], Cell<u32>) =
         const { ([const { Cell::new(0) }; REMEMBERED], Cell::new(0)) };
+    static TAKES_TURNS: Cell<bool> = const { Cell::new(false) };
+}
+
+/// The calling thread runs only while the others of its test do not, so backing off gains nothing.
+pub fn never_back_off() {
+    TAKES_TURNS.set(true);
 }
 
 #[repr(transparent)]
@@ -86,7 +92,7 @@ impl Word {
             if is_back {
                 bounces.set(bounces.get() + 1);
             }
-            is_back && bounces.get() >= BOUNCES_BEFORE_BACKOFF
+            is_back && bounces.get() >= BOUNCES_BEFORE_BACKOFF && !TAKES_TURNS.get()
         })
     }
 

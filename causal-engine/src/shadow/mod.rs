@@ -24,3 +24,5 @@ pub use record::AccessKind;
 pub(crate) use record::{Bytes, Record, SLOTS};
 pub(crate) use repeated_reads::RepeatedReads;
 pub(crate) use table::{GRANULE, cell, existing_cell, prepare};
+
+pub(crate) use lock::never_back_off;

@@ -38,6 +38,7 @@ impl Next {
         self.0.load(Relaxed)
     }
 
+    #[inline]
     fn is_known(&self) -> bool {
         !self.0.load(Relaxed).is_null()
     }

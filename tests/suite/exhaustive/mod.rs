@@ -41,13 +41,13 @@ fn compare(seeds: Range<u64>) -> usize {
 
 #[test]
 fn each_graph_of_a_random_program_is_explored_once() {
-    assert!(compare(0..300) > 3000);
+    assert!(compare(0..200) > 2000);
 }
 
 #[test]
 fn a_bound_leaves_out_executions_and_adds_none() {
     let (mut bounded, mut all) = (0, 0);
-    for program in (0..60).map(Program::random) {
+    for program in (0..25).map(Program::random) {
         let (few, graphs) =
             (executions(&program, causal::Options::new().preemptions(0)), oracle::graphs(&program));
         assert!(

@@ -228,7 +228,15 @@ fn consistent_orders(events: &[Event], found: &mut dyn FnMut(&[&Vec<usize>])) {
     let acquires = set(&|it| {
         matches!(it.kind, Kind::Read | Kind::Fence) && [Acquire, AcqRel, SeqCst].contains(&it.order)
     });
-    let sw = releases * (fences * sb).or_same() * rs * rf * (sb * fences).or_same() * acquires;
+    // std promises no order to a `try_lock` that fails.
+    let ordering_reads = set(&|it| it.location < ATOMICS || it.order != Relaxed);
+    let sw = releases
+        * (fences * sb).or_same()
+        * rs
+        * rf
+        * ordering_reads
+        * (sb * fences).or_same()
+        * acquires;
     let hb = (sb | sw).closure();
     let (sc, elsewhere) = (
         set(&|it| it.order == SeqCst),

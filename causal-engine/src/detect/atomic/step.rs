@@ -70,7 +70,7 @@ impl AtomicStep<'_> {
         };
         if !step.thread.may_skip_repeats {
             let (thread, location) = step.parts();
-            weak::enter(thread, location);
+            weak::enter(thread, location, target.is_strong());
         }
         let result = work(&mut step);
         drop(step.cell);

@@ -9,7 +9,9 @@ use crate::shadow::{Bytes, GRANULE};
 #[derive(Clone, Copy)]
 pub struct Target {
     pointer: *mut u8,
-    size: usize,
+    size: u32,
+    /// Whether no operation on it is to read an older store, so that none need be kept.
+    is_strong: bool,
     site: Site,
 }
 
@@ -41,13 +43,23 @@ impl Target {
     /// is 1, 2, 4 or 8, and is aligned to that.
     #[inline(always)]
     pub unsafe fn new(pointer: *mut u8, size: usize, site: Site) -> Target {
-        Target { pointer, size, site }
+        Target { pointer, size: size as u32, is_strong: false, site }
+    }
+
+    #[inline(always)]
+    pub fn strong_if(self, is_strong: bool) -> Target {
+        Target { is_strong, ..self }
+    }
+
+    #[inline(always)]
+    pub(super) fn is_strong(self) -> bool {
+        self.is_strong
     }
 
     #[inline(always)]
     pub fn event(self, kind: EventKind, ordering: Ordering) -> Event {
         let event = Event::new(kind, self.site, self.pointer as usize);
-        Event { size: self.size, ordering: Some(ordering), ..event }
+        Event { size: self.size(), ordering: Some(ordering), ..event }
     }
 
     #[inline(always)]
@@ -57,7 +69,7 @@ impl Target {
 
     #[inline(always)]
     pub(super) fn size(self) -> usize {
-        self.size
+        self.size as usize
     }
 
     #[inline(always)]
@@ -73,7 +85,7 @@ impl Target {
 
     #[inline(always)]
     pub(super) fn bytes(self) -> Bytes {
-        Bytes::span(self.address() % GRANULE, self.size)
+        Bytes::span(self.address() % GRANULE, self.size())
     }
 
     /// Cuts `value` to this atomic's width.

@@ -13,8 +13,8 @@ use crate::sys;
 const STORES_KEPT: usize = 128;
 
 /// Gives `location` a history of the thread's run, or none if loads there read only the latest store.
-pub fn enter(thread: &Thread, location: &mut Location) {
-    let period = thread.weak_memory().and_then(|memory| memory.period());
+pub fn enter(thread: &Thread, location: &mut Location, is_strong: bool) {
+    let period = thread.weak_memory().filter(|_| !is_strong).and_then(|memory| memory.period());
     let group = period.and(thread.weak_group()).map(|group| group.id);
     if location.history.as_ref().map(|history| history.group) != group {
         if location.history.is_some() && group.is_some() {
@@ -76,7 +76,7 @@ pub fn make_room(
             let kept = if memory.keeps_graph() { usize::MAX } else { STORES_KEPT };
             history.supersede(&location.latest, kept);
         }
-        (None, Some(memory), _) => memory.note_store(address, value),
+        (None, Some(memory), _) if memory.period().is_none() => memory.note_store(address, value),
         _ => location.history = None,
     }
 }

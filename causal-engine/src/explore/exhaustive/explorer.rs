@@ -55,7 +55,8 @@ impl Explorer {
             threads: Vec::new(),
             addresses: Addresses::default(),
             cursor: 0,
-            probe: None, reported: None,
+            probe: None,
+            reported: None,
             expects_standstill: false,
         };
         Explorer { run, counts: Counts::default(), finding, accessor: None, has_decided: false }
@@ -278,7 +279,9 @@ impl Policy for Explorer {
         });
         self.finding = Some(Finding::Redundant);
         let (builder, mut graph) = (&run.builder, Vec::new());
-        let nodes = builder.placing(None).filter(|it| run.reported.map_or(builder.has_run(it.0), |view| builder.contains(view, it.0)));
+        let nodes = builder.placing(None).filter(|it| {
+            run.reported.map_or(builder.has_run(it.0), |view| builder.contains(view, it.0))
+        });
         graph::write(&builder.graph.threads, nodes.map(|it| it.1), &mut graph);
         Feedback {
             finding,

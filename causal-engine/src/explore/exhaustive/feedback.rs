@@ -18,7 +18,7 @@ pub struct Assumptions {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mode {
     Explore,
-    /// To see whether a loop is endless. 
+    /// To see whether a loop is endless.
     Probe,
     /// From a token, which may not fit any more. After the graph, every choice is the default.
     Replay,

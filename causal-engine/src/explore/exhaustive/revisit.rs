@@ -78,6 +78,9 @@ impl Builder {
 
     /// Leaves each graph in which an earlier read reads from `write`, which is in no location yet.
     pub fn revisit_from(&mut self, write: Id) {
+        if self.bound.is_none() {
+            return;
+        }
         let (location, prefix) = (self.node(write).location, self.facts[write].causes[1]);
         let is_target = |id: &Id| {
             self.node(*id).kind.is_read()
@@ -86,9 +89,7 @@ impl Builder {
         };
         let targets =
             Vec::from_iter(self.locations[location].accesses.iter().copied().filter(is_target));
-        let Some(mut oldest) =
-            targets.iter().map(|&id| self.node(id).stamp).min().filter(|_| self.bound.is_some())
-        else {
+        let Some(mut oldest) = targets.iter().map(|&id| self.node(id).stamp).min() else {
             return;
         };
         for id in (0..write).rev() {

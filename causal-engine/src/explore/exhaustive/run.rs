@@ -11,11 +11,11 @@ use super::operation::{Events, Mismatch, Operation};
 use super::spin::PROBE_STEPS;
 use super::subtrees::NOT_DETERMINISTIC;
 use super::thread::{Class, Status, Thread, effect_of};
+use super::view::View;
 use crate::detect::{AtomicAccess, Effect};
 use crate::event::{EventKind, Role};
 use crate::random::mix;
 use crate::schedule::Candidate;
-use super::view::View;
 
 /// The run stops following the graph with this finding. It goes on by the default choices, since its
 /// threads cannot be unwound.
@@ -45,8 +45,8 @@ pub struct Run {
     pub cursor: Id,
     pub prefix: usize,
     pub probe: Option<Probe>,
- /// The events to give back, if not all that have run.
- pub reported: Option<View>,
+    /// The events to give back, if not all that have run.
+    pub reported: Option<View>,
     /// Whether the threads that it held back at its end can never go on.
     pub expects_standstill: bool,
 }
@@ -137,17 +137,21 @@ impl Run {
                 return self.continue_probe(is_enabled).map(|()| thread);
             }
             if self.mode == Mode::Probe {
-                let unknown = |it| self.spin(it).filter(|_| self.assumptions.is_endless(self.loop_key(it)).is_none());
-                let (thread, (turn, _)) = enabled.find_map(|it| Some((it, unknown(it)?))).ok_or(Mismatch)?;
+                let unknown = |it| {
+                    self.spin(it)
+                        .filter(|_| self.assumptions.is_endless(self.loop_key(it)).is_none())
+                };
+                let (thread, turn) =
+                    enabled.find_map(|it| Some((it, unknown(it)?))).ok_or(Mismatch)?;
                 self.probe = Some(Probe { thread, turn, keys: vec![self.loop_key(thread)] });
                 return Ok(thread);
             }
             let Some(thread) = enabled.min_by_key(|&it| self.threads[it].lane) else {
                 return Err(self.standstill());
             };
-            let Some((_, is_up_to_date)) = self.spin(thread) else { return Ok(thread) };
+            let Some(turn) = self.spin(thread) else { return Ok(thread) };
             match self.assumptions.is_endless(self.loop_key(thread)) {
-                Some(true) => self.threads[thread].status = Status::Spinning { is_up_to_date },
+                Some(true) => self.threads[thread].status = Status::Spinning { turn },
                 Some(false) => return Ok(thread),
                 None => {
                     self.reported = Some(self.threads[thread].causes);
@@ -162,19 +166,20 @@ impl Run {
         mix(mix(self.builder.graph.threads[*lane], site.0), trail.len() as u64)
     }
 
-    /// The length of a turn if the thread is in a loop, and whether it saw the latest stores.
-    fn spin(&self, thread: usize) -> Option<(usize, bool)> {
-        let (builder, state) = (&self.builder, &self.threads[thread]);
-        let turn = state.trail.turn(state.site)?;
-        let is_step = |&&id: &&Id| !matches!(builder.node(id).kind, Kind::Update | Kind::Attempt);
-        let mut is_up_to_date = true;
-        for &id in builder.lanes[state.lane].nodes.iter().rev().filter(is_step).take(turn) {
-            let Node { kind, location, rank, .. } = *builder.node(id);
-            let is_foreign = |id: &Id| builder.node(*id).thread != state.lane;
-            let newer = || builder.locations[location].writes[rank as usize..].iter();
-            is_up_to_date &= kind == Kind::Fence || !newer().any(is_foreign);
-        }
-        Some((turn, is_up_to_date))
+    /// The length of a turn, if the thread is in a loop.
+    fn spin(&self, thread: usize) -> Option<usize> {
+        self.threads[thread].trail.turn(self.threads[thread].site)
+    }
+
+    /// Whether another thread has written since to what the last `turn` steps of `thread` touched.
+    fn is_behind(&self, thread: &Thread, turn: usize) -> bool {
+        let builder = &self.builder;
+        let nodes = builder.lanes[thread.lane].nodes.iter().rev().map(|&id| builder.node(id));
+        let steps = nodes.filter(|it| !matches!(it.kind, Kind::Update | Kind::Attempt)).take(turn);
+        steps.filter(|it| it.kind != Kind::Fence).any(|it| {
+            let newer = &builder.locations[it.location].writes[it.rank as usize..];
+            newer.iter().any(|&id| builder.node(id).thread != thread.lane)
+        })
     }
 
     fn continue_probe(&mut self, is_enabled: bool) -> Result<(), Stop> {
@@ -195,13 +200,17 @@ impl Run {
         if let Some(probe) = self.probe.take() {
             return Finding::Probed(probe.keys, false);
         }
-        let any = |status: Status| self.threads.iter().any(|it| it.status == status);
-        let [is_behind, is_spinning] =
-            [false, true].map(|is_up_to_date| any(Status::Spinning { is_up_to_date }));
-        let awaits_timeout = any(Status::Blocked { is_timed: true });
+        let spinners = self.threads.iter().filter_map(|it| match it.status {
+            Status::Spinning { turn } => Some(self.is_behind(it, turn)),
+            _ => None,
+        });
+        let (is_spinning, is_behind) =
+            (spinners.clone().next().is_some(), spinners.clone().any(|it| it));
+        let awaits_timeout =
+            self.threads.iter().any(|it| it.status == Status::Blocked { is_timed: true });
         self.expects_standstill = !is_behind && !awaits_timeout;
         let is_over = self.threads[0].status == Status::Finished;
-        if is_behind || is_spinning || awaits_timeout && !is_over {
+        if is_spinning || awaits_timeout && !is_over {
             Finding::Redundant
         } else {
             Finding::Complete
@@ -327,7 +336,7 @@ impl Run {
         (state.causes, state.time, state.last) = (facts.causes[1], facts.time, Some(events.last));
         state.follows_gap = !matches!(state.class, Class::Atomic | Class::Fence);
         if kind != Kind::Attempt {
-            state.trail.push(state.site, mix(location as u64, digest));
+            state.trail.push(state.site, mix(mix(location as u64, kind as u64), digest));
         }
         // The test may have got stronger orderings since its token was made.
         if self.mode == Mode::Replay && self.builder.has_seq_cst {

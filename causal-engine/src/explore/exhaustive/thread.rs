@@ -55,9 +55,9 @@ pub enum Status {
     Blocked {
         is_timed: bool,
     },
-    /// In an endless loop, whose last turn saw the latest stores or did not.
+    /// In an endless loop of this many steps.
     Spinning {
-        is_up_to_date: bool,
+        turn: usize,
     },
     Finished,
 }

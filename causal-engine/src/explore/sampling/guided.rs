@@ -15,6 +15,7 @@ const UNDELAYED: u32 = 0;
 struct Thread {
     /// Of its next step, once that has been looked up.
     rank: Option<u32>,
+    delay: Option<Option<usize>>,
     /// Breaks ties, lowest first.
     place: u64,
     yields: u32,
@@ -45,8 +46,8 @@ impl Guided {
             guide,
             tolerance: random.pick(&[0, 32, 256, 256]),
             random,
-            threads: Vec::new(),
-            passes: IntegerMap::default(),
+            threads: Vec::with_capacity(8),
+            passes: IntegerMap::with_capacity_and_hasher(14, <_>::default()),
             last_place: u64::from(u32::MAX),
             step: 0,
             uses_time: false,
@@ -66,7 +67,8 @@ impl Guided {
 
     pub fn note_step(&mut self, thread: usize, event: &Event, site: SiteHash) {
         self.uses_time |= matches!(event.kind, EventKind::Clock | EventKind::Sleep);
-        let (delay, state) = (self.delay(thread, site), &mut self.threads[thread]);
+        let delay = self.threads[thread].delay.take().unwrap_or_else(|| self.delay(thread, site));
+        let state = &mut self.threads[thread];
         (state.rank, state.is_at_a_chosen_site) = (None, delay.is_some());
         if let Some(delay) = delay {
             let passes = self.passes.entry((thread, delay)).or_default();
@@ -87,7 +89,9 @@ impl Guided {
             let Delay { skips, rank, .. } = self.guide.delays[index];
             (skips == 0 || self.passes.get(&(next.thread, index)) >= Some(&skips)).then_some(rank)
         };
-        let mut rank = self.delay(next.thread, next.site).and_then(delayed).unwrap_or(UNDELAYED);
+        let delay = self.delay(next.thread, next.site);
+        let mut rank = delay.and_then(delayed).unwrap_or(UNDELAYED);
+        self.threads[next.thread].delay = Some(delay);
         if next.is_asleep {
             // Mostly before any delayed step, so that the sleeper gets to its own.
             rank = if self.random.one_in(4) { self.random.bits() as u32 | 1 } else { 1 };
@@ -107,6 +111,9 @@ impl Guided {
     }
 
     fn next_thread(&mut self, candidates: &[Candidate]) -> usize {
+        if let [only] = candidates {
+            return only.thread;
+        }
         if let Some(starving) = candidates.iter().find(|it| self.uses_time && it.waited >= STARVING)
         {
             self.guide.delays.clear();

@@ -157,6 +157,7 @@ fn update(
     by_width!(form, {
         let target = target(address, form, site, caller);
         let part = await_turn(EventKind::Update, target, form);
+        let target = target.strong_if(part.is_some_and(scheduled::is_strong));
         if part.is_some_and(scheduled::is_left_out) {
             return 0;
         }
@@ -189,6 +190,7 @@ extern "C" fn __causal_compare_exchange(
     let orderings = (ordering(form.ordering), ordering(form.failure));
     let target = target(address, form, site, caller);
     let part = await_turn(EventKind::Update, target, form);
+    let target = target.strong_if(part.is_some_and(scheduled::is_strong));
     if part == Some(Part::TryLock) && schedule::sees_lock_held() {
         return Exchange { seen: 1, swapped: 0 };
     }

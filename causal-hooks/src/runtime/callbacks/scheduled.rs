@@ -36,9 +36,10 @@ pub fn load(target: Target, ordering: Ordering) -> u64 {
             value
         }
         Part::Scope if event.size == size_of::<usize>() => await_scope(target, event),
-        Part::Contention | Part::RwLock | Part::Spawn | Part::Scope => {
-            atomic::load_latest(target, ordering)
-        }
+        // It only decides whether to spin on.
+        Part::Contention => target.read(),
+        Part::Spawn | Part::Scope => atomic::load_latest(target.strong_if(true), ordering),
+        Part::RwLock => atomic::load_latest(target, ordering),
         _ => load_in_turn(target, ordering),
     }
 }
@@ -56,7 +57,16 @@ fn await_scope(target: Target, event: Event) -> u64 {
     while schedule::is_exhaustive() && target.read() != 0 {
         schedule::wait(&Wait { wanted: WaitTarget::Scope, ..Wait::on(join) }, || true);
     }
-    atomic::load_latest(target, Ordering::Acquire)
+    atomic::load_latest(target.strong_if(true), Ordering::Acquire)
+}
+
+/// Whether no program could make use of an older store to the atomic.
+pub fn is_strong(part: Part) -> bool {
+    match part.role() {
+        Role::Lock | Role::TryLock | Role::Unlock => true,
+        Role::Count | Role::Internal => part == Part::Scope || !schedule::is_exhaustive(),
+        _ => false,
+    }
 }
 
 /// Whether to leave out a read-modify-write, as if it had read zero.

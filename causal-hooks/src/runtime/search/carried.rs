@@ -18,6 +18,7 @@ use causal_engine::sys::context::Context;
 use causal_engine::trace::Tracer;
 
 use super::child::{self, Child};
+use super::heap::HEAP;
 use super::sandbox;
 use super::snapshot::Snapshot;
 use super::wire::{self, Ended, JobEnd, Message, Request, Task};
@@ -44,7 +45,7 @@ pub fn serve(socket: &'static UnixStream, request: Request, test: &dyn Fn()) -> 
     // SAFETY: this function does not return.
     let test = Test(unsafe { mem::transmute::<&dyn Fn(), &'static dyn Fn()>(test) });
     role::GIVE_UP.get_or_init(|| give_up);
- detect::hand_on();
+    detect::hand_on();
     Context::lend_this_thread(|own| {
         thread::spawn(move || {
             let sizes =
@@ -74,6 +75,7 @@ impl World {
         let first_free = sandbox::prepare(carrier.clone(), give_up)?;
         let snapshot = Snapshot::take(&contexts, first_free)?;
         sandbox::enter(socket.as_raw_fd(), first_free)?;
+        HEAP.make_private();
         Ok(World { child: child::current(), test, carrier, snapshot, tracer: Tracer::default() })
     }
 

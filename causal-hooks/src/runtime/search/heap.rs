@@ -5,9 +5,9 @@
 use std::alloc::{GlobalAlloc, Layout};
 use std::ops::Range;
 use std::ptr;
-use std::sync::Mutex;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Relaxed;
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicUsize, compiler_fence};
 
 /// Address space, of which only the used pages cost memory. Past it, libc serves again.
 const ARENA: usize = 4 << 30;
@@ -23,12 +23,20 @@ pub struct Heap {
     next: AtomicUsize,
     /// For each size, a free block that holds the address of the next. Whoever finds the lock taken, as
     /// a signal handler may, does without it.
-    free: Mutex<[usize; CLASSES]>,
+    free: [AtomicUsize; CLASSES],
+    is_locked: AtomicBool,
+    /// Whether one kernel thread is all that allocates, so that the lock needs no atomic instruction.
+    is_private: AtomicBool,
 }
 
 #[cfg_attr(causal_runtime, global_allocator)]
-pub static HEAP: Heap =
-    Heap { end: AtomicUsize::new(0), next: AtomicUsize::new(0), free: Mutex::new([0; _]) };
+pub static HEAP: Heap = Heap {
+    end: AtomicUsize::new(0),
+    next: AtomicUsize::new(0),
+    free: [const { AtomicUsize::new(0) }; _],
+    is_locked: AtomicBool::new(false),
+    is_private: AtomicBool::new(false),
+};
 
 #[inline]
 fn class(layout: Layout) -> Option<usize> {
@@ -54,14 +62,37 @@ impl Heap {
         self.end.load(Relaxed).saturating_sub(ARENA)..self.end.load(Relaxed)
     }
 
+    /// Call once no other thread will run again.
+    pub fn make_private(&self) {
+        self.is_private.store(true, Relaxed);
+    }
+
+    #[inline(always)]
+    fn with_list<R>(&self, layout: Layout, work: impl FnOnce(&AtomicUsize) -> R) -> Option<R> {
+        let list = &self.free[class(layout)?];
+        let was_locked = match self.is_private.load(Relaxed) {
+            true => self.is_locked.load(Relaxed),
+            false => self.is_locked.swap(true, Acquire),
+        };
+        (!was_locked).then(|| {
+            self.is_locked.store(true, Relaxed);
+            compiler_fence(SeqCst);
+            let result = work(list);
+            self.is_locked.store(false, Release);
+            result
+        })
+    }
+
     #[inline]
     fn reuse(&self, layout: Layout) -> Option<*mut u8> {
         (self.end.load(Relaxed) != 0).then_some(())?;
-        let first = &mut self.free.try_lock().ok()?[class(layout)?];
-        let block = ptr::NonNull::new(ptr::with_exposed_provenance_mut::<usize>(*first))?;
-        // SAFETY: `dealloc` wrote it.
-        *first = unsafe { block.read() };
-        Some(block.as_ptr().cast())
+        self.with_list(layout, |first| {
+            let block =
+                ptr::NonNull::new(ptr::with_exposed_provenance_mut::<usize>(first.load(Relaxed)))?;
+            // SAFETY: `dealloc` wrote it.
+            first.store(unsafe { block.read() }, Relaxed);
+            Some(block.as_ptr().cast())
+        })?
     }
 
     /// A block that has never been used.
@@ -117,10 +148,12 @@ unsafe impl GlobalAlloc for Heap {
         if !self.arena().contains(&block.addr()) {
             // SAFETY: a block outside the arena is glibc's.
             unsafe { __libc_free(block) }
-        } else if let Some((class, mut free)) = class(layout).zip(self.free.try_lock().ok()) {
-            // SAFETY: the block is ours now, and has room for an address.
-            unsafe { block.cast::<usize>().write(free[class]) };
-            free[class] = block.expose_provenance();
+        } else {
+            self.with_list(layout, |first| {
+                // SAFETY: the block is ours now, and has room for an address.
+                unsafe { block.cast::<usize>().write(first.load(Relaxed)) };
+                first.store(block.expose_provenance(), Relaxed);
+            });
         }
     }
 }

@@ -164,8 +164,12 @@ impl<T> JoinHandle<T> {
     /// Like [`std::thread::JoinHandle::join`].
     #[track_caller]
     pub fn join(self) -> thread::Result<T> {
-        self.exit.join(Site::caller(), || drop(self.inner.join()));
-        let result = sys::lock(&self.packet.result).take();
+        let JoinHandle { inner, thread, packet, exit } = self;
+        let mut inner = Some(inner);
+        exit.join(Site::caller(), || drop(inner.take().map(thread::JoinHandle::join)));
+        let result = sys::lock(&packet.result).take();
+        // No access to these blocks is recorded, so they need no quarantine.
+        detect::unobserved(|| drop((inner, thread, exit)));
         result.expect("a thread that has ended has left its result").0
     }
 
