@@ -17,7 +17,7 @@ const LOCK_FREE_PARTS: [(&str, &str); 4] = [
 
 fn main() -> io::Result<()> {
     let out = env::var_os("OUT_DIR").expect("cargo sets it");
-    for name in ["freed", "help", "verdicts", "schedules"] {
+    for name in ["exhaustive", "freed", "help", "lucky", "rare", "schedules", "verdicts"] {
         let path = format!("tests/cases/{name}.rs");
         println!("cargo::rerun-if-changed={path}");
         let source = fs::read_to_string(path)?;

@@ -19,6 +19,7 @@ macro_rules! define_weakly {
     };
 }
 #[cfg(all(interposes_free, not(causal_whole_program)))]
+#[allow(unused_imports, reason = "the crate that `compare` writes has no allocator")]
 pub(crate) use define_weakly;
 
 /// Makes the linker take the definitions, and tells the engine of them.

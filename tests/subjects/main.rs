@@ -1,10 +1,14 @@
 //! Tests that the suite runs as subprocesses, to see how they fail. `cargo test` skips them.
 
+include!(concat!(env!("OUT_DIR"), "/exhaustive.rs"));
 include!(concat!(env!("OUT_DIR"), "/freed.rs"));
+include!(concat!(env!("OUT_DIR"), "/lucky.rs"));
+include!(concat!(env!("OUT_DIR"), "/rare.rs"));
 include!(concat!(env!("OUT_DIR"), "/help.rs"));
 include!(concat!(env!("OUT_DIR"), "/verdicts.rs"));
 include!(concat!(env!("OUT_DIR"), "/schedules.rs"));
 
+mod contexts;
 mod faults;
 mod harness;
 #[cfg(loom)]

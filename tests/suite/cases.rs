@@ -64,6 +64,54 @@ fn faults_that_need_a_search() {
 }
 
 #[test]
+fn rare_faults_and_those_that_a_sleep_hides() {
+    run_each("lucky", include_str!("../cases/lucky.rs"), &[("CAUSAL_SCHEDULES", "200")]);
+    for case in
+        cases(include_str!("../cases/rare.rs")).iter().filter(|it| !it.0.starts_with("clean"))
+    {
+        assert_verdict(
+            "rare",
+            case,
+            subject(&format!("rare::{}", case.0), &[("CAUSAL_SCHEDULES", "300")]),
+        );
+    }
+}
+
+#[test]
+fn samples_vary_the_order_of_stores_and_wakeups() {
+    for name in [
+        "both_first_stores_win",
+        "the_later_store_is_ordered_first",
+        "wait_without_a_loop_wakes_for_nothing",
+    ] {
+        subject(&format!("exhaustive::panic_{name}"), &[("CAUSAL_SCHEDULES", "1000")])
+            .fails_with("reachable");
+    }
+}
+
+#[test]
+fn exhaustive_searches_have_their_known_counts_and_their_failures_replay() {
+    let source = include_str!("../cases/exhaustive.rs");
+    for (name, _) in cases(source) {
+        let (test, all) = (format!("exhaustive::{name}"), [("CAUSAL_SCHEDULES", "all")]);
+        let after = |text: &'static str, mark: &str| text.split_once(mark).unwrap().1;
+        if name.starts_with("panic") {
+            let found = subject(&test, &all).fails_with("reachable");
+            subject(&test, &[("CAUSAL_REPLAY", found.token())])
+                .fails_with("reachable")
+                .lacks("no longer fits");
+            continue;
+        }
+        let stated = after(after(source, name), "// executions: ").lines().next().unwrap();
+        let bounds = Vec::from_iter(stated.split("..=").map(|it| it.parse::<u32>().unwrap()));
+        let text = subject(&test, &all).passes().says("explored all ").text;
+        let count =
+            text.split_once("explored all ").unwrap().1.split(' ').next().unwrap().parse().unwrap();
+        assert!((bounds[0]..=bounds[bounds.len() - 1]).contains(&count), "{name}: {count}");
+    }
+}
+
+#[test]
 fn tests_side_by_side_each_get_their_own_verdict() {
     for schedules in ["0", "3"] {
         let output =

@@ -1,6 +1,7 @@
 //! Causal as its users meet it. The parts share one binary, which links once.
 
 mod cases;
+mod contexts;
 mod differential;
 mod exhaustive;
 mod harness;

@@ -14,7 +14,8 @@ use clap::{Args, Subcommand};
 
 const OPTIONS: &str = "\
 Causal's options, which may stand anywhere before `--`:
-      --schedules <N>        Search N schedules of each test, one thread at a time
+      --schedules <N>        Search N schedules of each test, one thread at a time, or `all`
+      --preemptions <N>      Bound a search of all schedules
       --seed <N>             Search other schedules
       --seconds <N>          Start no schedule of a test after N seconds
       --message-format json  Also print each finding as one line of JSON";

@@ -31,7 +31,7 @@ const TAKE_A_VALUE: [&str; 15] = [
 
 const SEARCH_OPTIONS: &str = "\
 Causal's search:
-      --schedules <N>  Search N schedules of each test [default: the test's own, or 2000]
+      --schedules <N>  Sample N schedules of each test [default: the test's own, or all]
       --seed <N>       Search other schedules
 
 Exit status: 0 if nothing failed, 1 after a failure or a disagreement, and 3 if the worst is that a

@@ -50,6 +50,8 @@ pub struct Outcome {
     pub reason: Option<String>,
     /// Loom's executions or Causal's schedules. `None` if the test began no search.
     pub runs: Option<u64>,
+    /// Whether Causal passed it on a sample of schedules, which proves nothing.
+    pub sampled: bool,
     /// Of the whole process.
     pub seconds: f64,
     /// From the start of the search that failed.
@@ -64,6 +66,7 @@ impl Outcome {
             verdict: Verdict::CannotRun,
             reason: Some(reason.to_owned()),
             runs: None,
+            sampled: false,
             seconds: 0.0,
             seconds_to_failure: None,
             output: None,
@@ -100,7 +103,12 @@ impl Outcome {
                 (Verdict::Failed, Some("the process ended before the test did".to_owned()))
             }
             _ if numbers("cut").next().is_some() => {
-                let reason = "it reached loom's `max_permutations` or `max_duration`";
+                let reason = match tool {
+                    Tool::Loom => "it reached loom's `max_permutations` or `max_duration`",
+                    Tool::Causal => {
+                        "its exhaustive search ran out of time, or met what it cannot model"
+                    }
+                };
                 (Verdict::CutShort, Some(reason.to_owned()))
             }
             _ if numbers("no-access").next().is_some() => {
@@ -115,6 +123,10 @@ impl Outcome {
             verdict,
             reason,
             runs: numbers("ran").reduce(u64::saturating_add),
+            sampled: tool == Tool::Causal
+                && verdict == Verdict::Passed
+                && numbers("ran").next().is_some()
+                && numbers("exhaustive").next().is_none(),
             seconds: time.as_secs_f64(),
             seconds_to_failure: failure.map(|micros| micros as f64 / 1e6),
             output: has_failed.then_some(output),

@@ -13,7 +13,7 @@ use super::tool::Tool;
 /// The status when nothing failed, but a search did not finish. clap has 2.
 const UNFINISHED: u8 = 3;
 const HEADINGS: [&str; 8] =
-    ["test", "loom", "executions", "time", "Causal", "schedules", "time", "agreement"];
+    ["test", "loom", "executions", "time", "Causal", "executions", "time", "agreement"];
 const IS_NUMBER: [bool; 8] = [false, false, true, true, false, true, true, false];
 
 #[derive(Serialize)]
@@ -117,7 +117,9 @@ impl Report {
     fn cells(&self, row: &Row) -> Vec<String> {
         let mut cells = vec![self.label(row)];
         for (_, outcome) in row.outcomes() {
-            cells.push(outcome.verdict.words().to_owned());
+            cells.push(
+                outcome.verdict.words().to_owned() + if outcome.sampled { " a sample" } else { "" },
+            );
             cells.push(outcome.runs.map_or("-".to_owned(), |runs| runs.to_string()));
             cells.push(format!("{:.2} s", outcome.seconds));
         }

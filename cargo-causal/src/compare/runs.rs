@@ -18,6 +18,9 @@ use super::tool::Tool;
 /// Read by `causal-engine`'s `explore/progress.rs`.
 const PROGRESS_VARIABLE: &str = "__CAUSAL_TALLY";
 
+/// Read by its `harness/options.rs`.
+const EXHAUSTIVE_VARIABLE: &str = "__CAUSAL_EXHAUSTIVE";
+
 /// Leaves out the tests that are ignored.
 pub fn run_all(loom: &Tests, causal: &Tests, request: &Request) -> Result<Vec<Row>> {
     let names = BTreeSet::from_iter(loom.keys().chain(causal.keys()));
@@ -30,8 +33,11 @@ pub fn run_all(loom: &Tests, causal: &Tests, request: &Request) -> Result<Vec<Ro
         let mut rows = Vec::new();
         while let Some(name) = queue.lock().ok().and_then(|mut queue| queue.next()) {
             bar.set_message(name.test.clone());
-            let by_loom = run(name, loom, Tool::Loom, request)?;
-            let by_causal = run(name, causal, Tool::Causal, request)?;
+            let by_loom = run(name, (loom, Tool::Loom), request, false)?;
+            let mut by_causal = run(name, (causal, Tool::Causal), request, true)?;
+            if by_causal.as_ref().is_some_and(|it| it.verdict == Verdict::CutShort) {
+                by_causal = run(name, (causal, Tool::Causal), request, false)?;
+            }
             let row = compare(name, by_loom, by_causal);
             let verdicts = row.as_ref().map_or("ignored".to_owned(), |row| {
                 format!("loom {}, Causal {}", row.loom.verdict.words(), row.causal.verdict.words())
@@ -66,7 +72,13 @@ fn compare(name: &TestName, loom: Option<Outcome>, causal: Option<Outcome>) -> O
     Some(Row::new(name.clone(), loom, causal))
 }
 
-fn run(name: &TestName, tests: &Tests, tool: Tool, request: &Request) -> Result<Option<Outcome>> {
+/// With `tries_all`, a test that names no count of schedules gets an exhaustive search.
+fn run(
+    name: &TestName,
+    (tests, tool): (&Tests, Tool),
+    request: &Request,
+    tries_all: bool,
+) -> Result<Option<Outcome>> {
     let Some(executable) = tests.get(name) else {
         return Ok(Some(Outcome::cannot_run("it is not in this build")));
     };
@@ -77,6 +89,10 @@ fn run(name: &TestName, tests: &Tests, tool: Tool, request: &Request) -> Result<
     command.args(request.includes_ignored().then_some("--include-ignored"));
     command.env(PROGRESS_VARIABLE, std::path::absolute(progress.path())?);
     command.envs(request.arguments.variables.clone());
+
+    if tries_all && !request.arguments.variables.iter().any(|it| it.0 == "CAUSAL_SCHEDULES") {
+        command.env(EXHAUSTIVE_VARIABLE, (request.options.timeout.as_secs_f64() * 0.9).to_string());
+    }
     let ended = process::run(command, request.options.timeout)
         .with_context(|| format!("cannot run `{}` under {}", name.test, tool.name()))?;
     Ok(Outcome::of(tool, ended, &fs::read_to_string(progress.path())?))

@@ -107,16 +107,17 @@ fn a_sound_suite_gives_a_table_and_succeeds() {
         Vec::from_iter(words).join(" ")
     };
     let lines = Vec::from_iter(out.lines().map(without_times));
-    assert_eq!(lines[0], "test loom executions time Causal schedules time agreement");
+    assert_eq!(lines[0], "test loom executions time Causal executions time agreement");
     assert!(lines[1].starts_with("good_expected_race passed") && lines[1].ends_with(" agree"));
     assert!(
-        lines[2].starts_with("good_hand_over passed") && lines[2].ends_with("passed 300 agree")
+        lines[2].starts_with("good_hand_over passed")
+            && lines[2].ends_with("passed a sample 300 agree")
     );
     assert_eq!(
         lines[3..],
         [
             "good_plain passed - passed - agree",
-            "good_six_threads cannot run 1 passed 300 undecided",
+            "good_six_threads cannot run 1 passed a sample 300 undecided",
             "",
             "good_six_threads: loom cannot run: it has more threads than loom allows",
             "4 tests: 3 agree, 0 disagree, 1 undecided; 0 failed; 1 ran no model, so neither tool \
@@ -126,6 +127,13 @@ fn a_sound_suite_gives_a_table_and_succeeds() {
     assert!(err.contains("good_ignored: ignored") && err.contains("5/5"), "{err}");
     assert!(err.contains("`test own_harness` of subject is left out"), "{err}");
     assert!(!(out + &err).contains("data race"));
+}
+
+#[test]
+fn by_default_both_searches_are_exhaustive() {
+    let (out, _) = run(&mut command("--json --test suite good_hand_over"), 0);
+    let causal = &tests_of(&out)[0]["causal"];
+    assert!(causal["sampled"] == false && causal["runs"].as_u64() < Some(10), "{out}");
 }
 
 #[test]

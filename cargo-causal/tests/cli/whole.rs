@@ -13,7 +13,18 @@ static PLAIN: LazyLock<Project> = LazyLock::new(|| {
     Project::new(
         "plain",
         "plain",
-        &["accesses", "freed", "libc_and_time", "schedules", "verdicts"].map(target).concat(),
+        &[
+            "accesses",
+            "exhaustive",
+            "freed",
+            "libc_and_time",
+            "lucky",
+            "rare",
+            "schedules",
+            "verdicts",
+        ]
+        .map(target)
+        .concat(),
     )
 });
 
@@ -129,6 +140,50 @@ fn a_shared_library_and_an_allocator_in_c_work_as_under_plain_cargo() {
 fn every_shared_schedule_case_is_right() {
     let said = PLAIN.causal("test --test schedules --schedules 200 --message-format json");
     assert_verdicts(&said, case("schedules").matches("#[test]").count());
+}
+
+#[test]
+fn rare_faults_and_those_that_a_sleep_hides_are_found() {
+    let said = PLAIN.causal("test --test lucky --schedules 100 --message-format json");
+    assert_verdicts(&said, case("lucky").matches("#[test]").count());
+    assert_verdicts(
+        &PLAIN.causal("test --test rare reorder_10 --schedules 100 --message-format json"),
+        1,
+    );
+}
+
+#[test]
+fn a_whole_program_is_explored_to_the_end() {
+    let said = PLAIN.causal(
+        "test --test exhaustive --schedules all --message-format json -- --skip _10 --skip _8",
+    );
+    assert_verdicts(&said, 12);
+    assert_eq!(said.all.matches("explored all").count(), 8, "{}", said.all);
+    said.says("`clean_three_threads_lock_three_times`: explored all 1680 executions");
+    let outside = PLAIN.causal("test --test rollback a_file --schedules all --seconds 0.2");
+    outside.passes().says("has no proof").lacks("explored all");
+}
+
+#[test]
+fn memory_is_rolled_back_unless_a_test_does_what_cannot_be() {
+    let said = PLAIN.causal("CAUSAL_VERBOSE=1 test --test rollback --schedules 8");
+    for (name, _) in said.passes().tests() {
+        match name.strip_prefix("forks_as_") {
+            Some(cause) => {
+                said.says(&format!("for each schedule, because {}", cause.replace('_', " ")))
+            }
+            None if name.starts_with("rolls_back") => {
+                said.says(&format!("`{name}` ran on contexts"))
+            }
+            None => continue,
+        };
+    }
+    let spins =
+        PLAIN.causal("CAUSAL_VERBOSE=1 test --test rollback no_step --schedules 1 -- --ignored");
+    spins.says("because a thread made no step for a second");
+    let found = PLAIN.causal("test --test rollback overflows --schedules 50 -- --ignored");
+    found.fails().says("has overflowed its stack");
+    PLAIN.causal(&found.replay_line()).fails().says("has overflowed its stack");
 }
 
 #[test]

@@ -1,7 +1,8 @@
 //! Tells `cargo causal compare` how far a search has come, even if the process is then killed.
 //!
 //! Each line of the file is a word and a number. `ran` adds to the count of schedules. `failed`
-//! and `cut` end a search early, and give its microseconds. `no-access` marks a test whose
+//! and `cut` end a search early, `exhaustive` ends a complete one, and each gives its
+//! microseconds. `no-access` marks a test whose
 //! threads made no recorded access. Loom's side compiles this file too.
 
 use std::env;

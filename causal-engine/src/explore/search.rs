@@ -111,7 +111,7 @@ impl<R: Runner> Rounds<'_, R> {
 
     /// The first round runs whatever the limits.
     fn run(&mut self, strategy: &mut dyn Strategy, rules: Rules) -> Exploration<R::Detail> {
-        let (mut schedules, mut failing) = (0, None);
+        let (mut schedules, mut counted, mut failing) = (0, 0, None);
         while failing.is_none() && (schedules == 0 || self.limit().is_none()) {
             let deadline = self.deadline.filter(|_| schedules > 0);
             let most_left_behind = MOST_LEFT_BEHIND.saturating_sub(self.left_behind).max(1);
@@ -123,8 +123,10 @@ impl<R: Runner> Rounds<'_, R> {
             self.runner.run_jobs(&jobs, rules, &mut |result| {
                 schedules += result.executions;
                 self.left_behind += result.left_behind;
-                self.file.count_many(result.executions);
                 strategy.learn(&result.report);
+                // An exhaustive search may start again.
+                self.file.count_many(strategy.executions(schedules).saturating_sub(counted));
+                counted = counted.max(strategy.executions(schedules));
                 if self.last_line.elapsed() >= BETWEEN_PROGRESS_LINES {
                     let progress = strategy.progress(schedules);
                     sys::say(&format!("   Searching `{}`: {progress}\n", self.test));
@@ -162,7 +164,7 @@ impl<R: Runner> Rounds<'_, R> {
         if explored.failure.is_some() {
             return explored;
         }
-        let (test, schedules) = (self.test, frontier.executions());
+        let (test, schedules) = (self.test, frontier.complete_executions());
         let executions = counted(schedules, "execution");
         let scope = if self.runner.sees_all() { "" } else { " of its annotated code" };
         if let Some(doubt) = frontier.doubt() {
@@ -174,6 +176,9 @@ impl<R: Runner> Rounds<'_, R> {
             return self.sample(seed, SAMPLES_INSTEAD);
         }
         let is_complete = frontier.is_empty();
+        if is_complete {
+            self.file.end("exhaustive");
+        }
         match (is_complete, preemptions.filter(|_| frontier.has_pruned())) {
             (true, None) => say(Level::Note, format!("`{test}`: explored all {executions}{scope}")),
             (true, Some(bound)) => {

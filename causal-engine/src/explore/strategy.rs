@@ -28,6 +28,10 @@ pub(super) trait Strategy {
     fn next_round(&mut self) -> Vec<Work>;
     /// Takes the report of each job of the round, in order.
     fn learn(&mut self, report: &[u64]);
+    /// How many of this many runs a user would count.
+    fn executions(&self, runs: u64) -> u64 {
+        runs
+    }
     /// How far it has come after this many runs.
     fn progress(&self, runs: u64) -> String;
 }
@@ -71,7 +75,15 @@ impl Strategy for Frontier {
         self.absorb(report);
     }
 
+    fn executions(&self, _: u64) -> u64 {
+        self.complete_executions()
+    }
+
     fn progress(&self, _: u64) -> String {
-        format!("{} of roughly {:.0}", counted(self.executions(), "execution"), self.estimate())
+        format!(
+            "{} of roughly {:.0}",
+            counted(self.complete_executions(), "execution"),
+            self.estimate()
+        )
     }
 }

@@ -9,6 +9,9 @@ use crate::trace::{self, Kinds, Log};
 /// For a loom model, and for a test that is compared with loom.
 pub const MODEL_SCHEDULES: u64 = 2000;
 
+/// With it `cargo causal compare` asks for an exhaustive search of at most this many seconds.
+const EXHAUSTIVE_VARIABLE: &str = "__CAUSAL_EXHAUSTIVE";
+
 /// What a test's code asks for.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Options {
@@ -19,6 +22,20 @@ pub struct Options {
     /// It goes before `schedules`.
     pub exhaustive: bool,
     pub preemptions: Option<u32>,
+}
+
+impl Options {
+    /// For a test that names no count of schedules, and is a loom model or is compared with loom.
+    pub fn like_loom(self) -> Options {
+        let seconds = env::var(EXHAUSTIVE_VARIABLE).ok().and_then(|it| it.parse().ok());
+        let budget = seconds.and_then(|it| Duration::try_from_secs_f64(it).ok());
+        Options {
+            schedules: Some(MODEL_SCHEDULES),
+            exhaustive: self.exhaustive || budget.is_some(),
+            time_budget: self.time_budget.or(budget),
+            ..self
+        }
+    }
 }
 
 /// The options with the environment applied.

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::findings::{Finding, FindingKind, Findings};
 use super::in_process::{InProcess, TestResult};
-use super::options::{MODEL_SCHEDULES, Options, Settings};
+use super::options::{Options, Settings};
 use super::threads::{Body, Coverage};
 use super::verdict::{Expectation, Verdict, error_report, missing_race};
 use crate::explore::progress::{self, ProgressFile};
@@ -38,8 +38,9 @@ pub fn run_test(spec: &TestSpec, body: fn() -> ExitCode) -> ExitCode {
     schedule::note_libtest();
     let mut options = spec.options();
     // One run on parallel threads would be no match for loom's search.
-    if progress::is_wanted() && spec.seconds.is_none() {
-        options.schedules.get_or_insert(MODEL_SCHEDULES);
+    if progress::is_wanted() && spec.seconds.is_none() && spec.schedules.is_none() {
+        let looms = std::env::var("LOOM_MAX_PREEMPTIONS").ok().and_then(|it| it.parse().ok());
+        options = Options { preemptions: options.preemptions.or(looms), ..options }.like_loom();
     }
     let test = spec.path();
     let verdict = Settings::read(&options).and_then(|settings| {

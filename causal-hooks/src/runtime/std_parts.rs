@@ -28,8 +28,10 @@ pub enum Part {
     ArcDrop,
     /// Any other use of an `Arc`'s counts.
     ArcOther,
-    /// What a spawn does before the thread exists.
-    Spawn,
+    /// What a spawn does before the thread exists, and the count of panics.
+    Bookkeeping,
+    /// The flag of a lock, under that lock.
+    Poison,
     /// The drop of an `Arc` of a thread's own.
     ThreadDrop,
     /// A scope's count of threads, and the parking for it.
@@ -38,7 +40,7 @@ pub enum Part {
 }
 
 impl Part {
-    const ALL: [Part; 16] = {
+    const ALL: [Part; 17] = {
         use Part::*;
         [
             Foreign,
@@ -53,7 +55,8 @@ impl Part {
             ArcClone,
             ArcDrop,
             ArcOther,
-            Spawn,
+            Bookkeeping,
+            Poison,
             ThreadDrop,
             Scope,
             ScopeParker,
@@ -65,13 +68,13 @@ impl Part {
     pub fn at(site: Site) -> Part {
         /// Each is a hash, with the part in its low bits.
         static KNOWN: [AtomicU64; 1 << 12] = [const { AtomicU64::new(0) }; _];
-        let hash = (SiteHash::at(site).0.wrapping_mul(0x9e37_79b9_7f4a_7c15) | 16) & !15;
+        let hash = (SiteHash::at(site).0.wrapping_mul(0x9e37_79b9_7f4a_7c15) | 32) & !31;
         let slot = &KNOWN[(hash >> 52) as usize];
-        if slot.load(Relaxed) & !15 != hash {
+        if slot.load(Relaxed) & !31 != hash {
             slot.store(hash | classify(site) as u64, Relaxed);
         }
         let entry = slot.load(Relaxed);
-        if entry & !15 == hash { Part::ALL[entry as usize & 15] } else { classify(site) }
+        if entry & !31 == hash { Part::ALL[entry as usize & 31] } else { classify(site) }
     }
 
     pub fn role(self) -> Role {
@@ -81,10 +84,17 @@ impl Part {
             Part::Unlock => Role::Unlock,
             Part::ArcClone | Part::ArcDrop => Role::Count,
             Part::ArcOther => Role::Observe,
-            Part::Contention | Part::Spawn | Part::ThreadDrop | Part::Scope | Part::ScopeParker => {
-                Role::Internal
-            }
-            Part::Foreign | Part::Other | Part::RwLock | Part::Condvar | Part::Park => Role::Plain,
+            Part::Contention
+            | Part::Bookkeeping
+            | Part::ThreadDrop
+            | Part::Scope
+            | Part::ScopeParker => Role::Internal,
+            Part::Foreign
+            | Part::Other
+            | Part::Poison
+            | Part::RwLock
+            | Part::Condvar
+            | Part::Park => Role::Plain,
         }
     }
 }
@@ -130,13 +140,17 @@ fn classify(site: Site) -> Part {
             () => Part::Other,
         },
         _ if file.ends_with("thread/scoped.rs") => Part::Scope,
-        _ if is_spawns(file) => Part::Spawn,
+        _ if is_spawns(file) || file.ends_with("std/src/panicking.rs") => Part::Bookkeeping,
+        _ if file.ends_with("std/src/sync/poison.rs") => {
+            let is_asked = callers.iter().any(|[_, symbol, _]| symbol.contains("is_poisoned"));
+            if is_asked { Part::Other } else { Part::Poison }
+        }
         _ if file.ends_with("alloc/src/sync.rs") && is_called("clone") => {
             let caller = callers.iter().find(|[crate_name, _, file]| {
                 *crate_name == "std" && !file.ends_with("thread/thread.rs")
             });
             if caller.is_some_and(|[_, _, file]| is_spawns(file)) {
-                Part::Spawn
+                Part::Bookkeeping
             } else {
                 Part::ArcClone
             }

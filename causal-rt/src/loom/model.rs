@@ -91,9 +91,15 @@ impl Builder {
         let interval = self.checkpoint_interval.max(1);
         let most =
             self.max_permutations.and_then(|it| it.max(1).checked_next_multiple_of(interval));
-        let schedules = Some(MODEL_SCHEDULES.min(most.unwrap_or(usize::MAX) as u64));
+        let schedules = most.map(|most| MODEL_SCHEDULES.min(most as u64));
         let preemptions = self.preemption_bound.map(|it| it.min(u16::MAX.into()) as u32);
-        Options { schedules, preemptions, time_budget: self.max_duration, ..Options::default() }
+        let options = Options {
+            schedules,
+            preemptions,
+            time_budget: self.max_duration,
+            ..Options::default()
+        };
+        if schedules.is_some() { options } else { options.like_loom() }
     }
 }
 

@@ -63,12 +63,22 @@ pub mod memory_model {
 }
 
 pub mod event {
+    pub enum Role {
+        Lock,
+        TryLock,
+        Unlock,
+    }
+
     #[derive(Clone, Copy)]
     pub struct Event {
         pub object: usize,
     }
 
     impl Event {
+        pub fn with_role(self, _: Role) -> Event {
+            self
+        }
+
         pub fn new(_: EventKind, _: Site, object: usize) -> Event {
             Event { object }
         }
@@ -162,6 +172,20 @@ pub mod backend {
         }
 
         pub fn point(_: Event) {}
+
+        pub enum Observation {
+            Mutation,
+        }
+
+        pub fn note(_: Observation) {}
+
+        pub fn sees_lock_held() -> bool {
+            false
+        }
+
+        pub fn has_overtaken() -> bool {
+            false
+        }
 
         pub fn inherit_from_abandoned(_: Event) {}
 

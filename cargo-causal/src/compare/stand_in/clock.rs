@@ -4,14 +4,12 @@
 //! switch can take milliseconds, which would expire them at random.
 
 use std::ffi::c_int;
-use std::mem::{MaybeUninit, self};
+use std::mem::{self, MaybeUninit};
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use causal_engine::{detect, schedule, sys};
 use libc::{CLOCK_MONOTONIC, clockid_t, timespec};
-
-
 
 /// So that a loop that only reads the clock comes to an end.
 const READING: Duration = Duration::from_micros(1);
@@ -40,7 +38,6 @@ fn origin() -> (Instant, Duration) {
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn clock_gettime(clock: clockid_t, time: *mut timespec) -> c_int {
-    
     if clock != CLOCK_MONOTONIC || !schedule::is_scheduled() {
         // SAFETY: the caller's promise.
         return unsafe { real()(clock, time) };

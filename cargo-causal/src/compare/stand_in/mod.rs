@@ -77,16 +77,17 @@ fn write(loom: &Package, tool: Tool) -> Result<PathBuf> {
 
 /// Loom's API on the engine. Both packages have other names, since the workspace may have its own.
 fn fronts() -> Result<PathBuf> {
-    const FILES: [(&str, &str); 2] =
-        [("lib.rs", include_str!("on_causal.rs")), ("clock.rs", include_str!("clock.rs"))];
+    const FILES: [(&str, &str); 3] = [
+        ("src/lib.rs", include_str!("on_causal.rs")),
+        ("src/clock.rs", include_str!("clock.rs")),
+        ("build.rs", include_str!("build_script.rs")),
+    ];
     const MANIFEST: &str = "[lib]\nname = 'causal'\n[dependencies]\nlibc = '0.2'\ncausal-loom-engine.path = 'engine'\n[workspace]\n";
     let key = hash((FILES, fingerprint(&FRONTS), fingerprint(&ENGINE)));
     cache::entry(&format!("fronts-{key:016x}"), |folder| {
         bundle::write_engine(&folder.join("engine"), "causal-loom-engine", false)?;
         bundle::write_package(folder, "causal-loom", &FRONTS, MANIFEST)?;
-        FILES
-            .iter()
-            .try_for_each(|(name, text)| Ok(fs::write(folder.join("src").join(name), text)?))
+        FILES.iter().try_for_each(|(name, text)| Ok(fs::write(folder.join(name), text)?))
     })
 }
 

@@ -6,4 +6,12 @@ mod backend;
 #[cfg(all(target_os = "linux", target_env = "gnu", not(target_feature = "crt-static")))]
 mod clock;
 mod front;
+mod interposed;
 pub mod loom;
+
+mod runner {
+    pub fn with_own_engine(model: impl FnOnce()) {
+        crate::interposed::prepare();
+        model();
+    }
+}

@@ -104,7 +104,7 @@ impl Frontier {
             .or(never_ends.then_some("has a thread that spins or times out for ever"))
     }
 
-    pub fn executions(&self) -> u64 {
+    pub fn complete_executions(&self) -> u64 {
         self.executions
     }
 

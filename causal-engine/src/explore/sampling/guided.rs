@@ -44,7 +44,7 @@ impl Guided {
         Guided {
             prefix: Replay::new(&guide.prefix.1),
             guide,
-            tolerance: random.pick(&[0, 32, 256, 256]),
+            tolerance: random.pick(&[0, 32, 256, u32::MAX, u32::MAX]),
             random,
             threads: Vec::with_capacity(8),
             passes: IntegerMap::with_capacity_and_hasher(14, <_>::default()),
@@ -72,9 +72,6 @@ impl Guided {
         (state.rank, state.is_at_a_chosen_site) = (None, delay.is_some());
         if let Some(delay) = delay {
             let passes = self.passes.entry((thread, delay)).or_default();
-            if *passes == 0 {
-                state.yields = 0;
-            }
             (*passes, state.delayed_steps) = (*passes + 1, state.delayed_steps + 1);
         }
     }
@@ -92,6 +89,9 @@ impl Guided {
         let delay = self.delay(next.thread, next.site);
         let mut rank = delay.and_then(delayed).unwrap_or(UNDELAYED);
         self.threads[next.thread].delay = Some(delay);
+        if delay.is_some_and(|delay| !self.passes.contains_key(&(next.thread, delay))) {
+            self.threads[next.thread].yields = 0;
+        }
         if next.is_asleep {
             // Mostly before any delayed step, so that the sleeper gets to its own.
             rank = if self.random.one_in(4) { self.random.bits() as u32 | 1 } else { 1 };
@@ -121,7 +121,12 @@ impl Guided {
             self.threads[starving.thread].place = 0;
             return starving.thread;
         }
-        let tolerance = if self.step > self.guide.patience.into() { 0 } else { self.tolerance };
+        let tolerance = match self.uses_time {
+            _ if self.step > self.guide.patience.into() => 0,
+            // After more polls than this, virtual time would speed up.
+            true => self.tolerance.min(256),
+            false => self.tolerance,
+        };
         let mut best = (u64::MAX, u64::MAX, 0);
         for next in candidates {
             let (rank, state) = (self.rank(next), &self.threads[next.thread]);

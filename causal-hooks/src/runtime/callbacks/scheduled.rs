@@ -19,7 +19,7 @@ pub fn await_turn(event: Event) -> Part {
     let part = Part::at(event.site);
     let is_increment = event.kind == EventKind::Update && event.ordering == Some(Ordering::Relaxed);
     LAST_SPIN.set(None);
-    if !(part == Part::Spawn || part == Part::Scope && is_increment) {
+    if !(part == Part::Bookkeeping || part == Part::Scope && is_increment) {
         schedule::point(event.with_role(part.role()));
     }
     part
@@ -36,9 +36,12 @@ pub fn load(target: Target, ordering: Ordering) -> u64 {
             value
         }
         Part::Scope if event.size == size_of::<usize>() => await_scope(target, event),
+        Part::Poison if !schedule::is_exhaustive() => {
+            atomic::load_latest(target.strong_if(true), ordering)
+        }
         // It only decides whether to spin on.
         Part::Contention => target.read(),
-        Part::Spawn | Part::Scope => atomic::load_latest(target.strong_if(true), ordering),
+        Part::Bookkeeping | Part::Scope => atomic::load_latest(target.strong_if(true), ordering),
         Part::RwLock => atomic::load_latest(target, ordering),
         _ => load_in_turn(target, ordering),
     }
@@ -85,6 +88,6 @@ pub fn follow(part: Part, address: usize, new: u64) {
 
 /// std is taken to handle its own spurious failures, where trying each would double a search.
 pub fn fails_spuriously(part: Part) -> bool {
-    (part == Part::Foreign || part != Part::Spawn && !schedule::is_exhaustive())
+    (part == Part::Foreign || part != Part::Bookkeeping && !schedule::is_exhaustive())
         && schedule::fails_spuriously()
 }
