@@ -48,10 +48,10 @@ fn each_has_its_own_locals_identity_and_errno() {
 
 #[causal::test(schedules = 3)]
 fn blocks_unseen() {
-    let (sender, receiver) = crate::contexts::plain::channel();
-    let thread = thread::spawn(move || sender.send(()));
-    receiver.recv().unwrap();
-    thread.join().unwrap().unwrap();
+    let (send, receive) = plain_channel();
+    let thread = thread::spawn(send);
+    receive();
+    thread.join().unwrap();
 }
 
 #[causal::test(schedules = 3)]
@@ -119,6 +119,7 @@ fn needs_another_seq_cst_order() {
     assert_ne!((seen.0, seen.2), (1, 0), "reachable");
 }
 
-mod plain {
-    pub use std::sync::mpsc::channel;
+fn plain_channel() -> (impl FnOnce() + Send, impl FnOnce()) {
+    let (sender, receiver) = std::sync::mpsc::channel();
+    (move || sender.send(()).unwrap(), move || receiver.recv().unwrap())
 }
