@@ -91,7 +91,18 @@ pub unsafe fn start_as_context(
     routine: Routine,
     argument: *mut c_void,
 ) -> Option<Context> {
-    let (execution, task) = take_starting()?;
+    let Some((execution, task)) = take_starting() else {
+        if let Some(it) = current().filter(|it| it.is_carried && it.execution.needs.graph) {
+            let unseen = Observation::Unmodelled("starts a thread in code that is not annotated");
+            unobserved(|| {
+                let mut state = it.execution.lock();
+                if state.carrier.is_some() {
+                    state.policy.observe(it.task, unseen);
+                }
+            });
+        }
+        return None;
+    };
     unobserved(move || {
         let mut state = execution.lock();
         let context = state.carrier.as_ref()?.take(stack_size()?)?;

@@ -61,13 +61,13 @@ fn a_bound_leaves_out_executions_and_adds_none() {
 }
 
 #[test]
-#[ignore = "takes minutes; see docs/contributing.md"]
+#[ignore = "takes minutes; see docs/exhaustive.md"]
 fn ten_thousand_programs() {
     println!("{} executions", compare(0..10_000));
 }
 
 #[test]
-#[ignore = "takes minutes; see docs/contributing.md"]
+#[ignore = "takes minutes; see docs/exhaustive.md"]
 fn what_loom_finds_is_found_or_forbidden() {
     let (mut found, mut forbidden) = (0, 0);
     for program in (0..10_000).map(Program::random) {

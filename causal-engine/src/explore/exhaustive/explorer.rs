@@ -158,6 +158,9 @@ impl Explorer {
         let state = &mut threads[thread];
         (state.event, state.site, state.class) = (*event, site, Class::of(event));
         state.advance_to(builder, moment);
+        if event.kind == EventKind::Wait {
+            state.waited_at = event.object;
+        }
         if event.kind == EventKind::Finish {
             state.status = Status::Finished;
         } else if state.class != Class::Free

@@ -197,8 +197,11 @@ impl Run {
 
     /// What the run comes to when no thread can make an event.
     pub fn standstill(&mut self) -> Finding {
-        if let Some(probe) = self.probe.take() {
-            return Finding::Probed(probe.keys, false);
+        if let Some(Probe { thread, mut keys, .. }) = self.probe.take() {
+            // If it could go on, the test's own limit on steps has ended it.
+            let is_endless = self.threads[thread].status == Status::Ready;
+            keys.truncate(if is_endless { 1 } else { usize::MAX });
+            return Finding::Probed(keys, is_endless);
         }
         let spinners = self.threads.iter().filter_map(|it| match it.status {
             Status::Spinning { turn } => Some(self.is_behind(it, turn)),

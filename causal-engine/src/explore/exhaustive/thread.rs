@@ -86,6 +86,8 @@ pub struct Thread {
     /// Those at which it has read the clock, once for each time.
     pub clock_sites: Vec<SiteHash>,
     pub sees_lock_held: bool,
+    /// Of its last futex wait. The kernel has read the latest store that the thread depends on there.
+    pub waited_at: usize,
 }
 
 impl Thread {
@@ -108,6 +110,7 @@ impl Thread {
             spurious: Vec::new(),
             clock_sites: Vec::new(),
             sees_lock_held: false,
+            waited_at: 0,
         }
     }
 
@@ -143,7 +146,12 @@ impl Thread {
     pub fn facts(&self) -> Facts {
         let may_be_stale =
             matches!(self.class, Class::Atomic | Class::Fence) || self.event.role == Role::TryLock;
-        let before = if may_be_stale { self.before } else { self.causes };
+        let before = if may_be_stale && (self.waited_at == 0 || self.waited_at != self.event.object)
+        {
+            self.before
+        } else {
+            self.causes
+        };
         let Thread { time, follows_gap, .. } = *self;
         let (causes, epochs) = ([self.causes; 2], [self.epoch; 2]);
         Facts { before, after: self.before, causes, epochs, time, follows_gap, ..Facts::UNKNOWN }

@@ -3,7 +3,7 @@
 use std::ffi::c_void;
 use std::ops::Range;
 
-use super::{Pause, Routine};
+use super::run::{Pause, Routine};
 use crate::sys::thread::KernelThread;
 
 #[derive(Clone)]
@@ -18,7 +18,7 @@ pub fn is_inside() -> bool {
 }
 
 pub fn current_donor() -> Option<(KernelThread, Range<usize>)> {
- None
+    None
 }
 
 pub fn suspend() {}

@@ -11,8 +11,8 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 use std::sync::{Arc, OnceLock};
 
 use super::locals::{self, Blocks, Image};
+use super::run::{Pause, Routine};
 use super::switch::{self, Switch};
-use super::{Pause, Routine};
 use crate::sys::thread::{KernelThread, stack_of};
 
 /// Of a donor's stack, this much is for the frames that it makes after it has lent the rest.

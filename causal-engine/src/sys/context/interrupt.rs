@@ -7,7 +7,8 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 use std::{mem, ptr, thread};
 
-use super::{Pause, switch};
+use super::run::Pause;
+use super::switch;
 use crate::sys::mutex::lock;
 use crate::sys::thread::KernelThread;
 

@@ -74,7 +74,8 @@ impl Blocks {
             // SAFETY: the loader passes an object with its headers, and the argument from below.
             unsafe {
                 let (object, blocks) = (&*object, &mut *blocks.cast::<Blocks>());
-                let headers = std::slice::from_raw_parts(object.dlpi_phdr, object.dlpi_phnum.into());
+                let headers =
+                    std::slice::from_raw_parts(object.dlpi_phdr, object.dlpi_phnum.into());
                 let header = headers.iter().find(|header| header.p_type == libc::PT_TLS);
                 let start = object.dlpi_tls_data.expose_provenance();
                 let end = start + header.map_or(0, |header| header.p_memsz as usize);

@@ -4,19 +4,11 @@
 //! While it runs, the carrier's thread pointer is the donor's. So `thread::current`, `errno` and the
 //! panic count are its own. It can also move to its donor at any time, and go on as a real thread.
 
-use std::ffi::c_void;
 use std::ops::Range;
 
-/// What `pthread_create` starts.
-pub type Routine = extern "C" fn(*mut c_void) -> *mut c_void;
+mod run;
 
-/// Why a context has given the carrier back.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Pause {
-    Suspended,
-    Interrupted,
-    Finished,
-}
+pub use run::{Pause, Routine};
 
 cfg_select! {
     all(target_arch = "x86_64", target_os = "linux", target_env = "gnu", not(miri)) => {

@@ -12,7 +12,8 @@ use std::sync::atomic::{AtomicBool, compiler_fence};
 use corosensei::stack::{Stack, StackPointer};
 use corosensei::{Coroutine, CoroutineResult, Yielder};
 
-use super::{Pause, Routine, locals};
+use super::locals;
+use super::run::{Pause, Routine};
 use crate::sys::thread::KernelThread;
 
 /// The part of a donor's stack below its own frames.
@@ -92,7 +93,9 @@ pub fn pause(reason: Pause) {
 pub fn thread_pointer() -> usize {
     let pointer;
     // SAFETY: the first word of a thread's control block is its own address.
-    unsafe { asm!("mov {}, qword ptr fs:[0]", out(reg) pointer, options(nostack, preserves_flags)) };
+    unsafe {
+        asm!("mov {}, qword ptr fs:[0]", out(reg) pointer, options(nostack, preserves_flags))
+    };
     pointer
 }
 
