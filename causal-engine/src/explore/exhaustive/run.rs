@@ -290,7 +290,7 @@ impl Run {
         let first = *self.builder.node(events.first);
         match first.kind {
             Kind::Load if first.choice == Some(1) => self.threads[thread].spurious.push(site),
-            Kind::Exclusive => self.threads[thread].spurious.retain(|&it| it != site),
+            Kind::Exclusive if is_weak => self.threads[thread].spurious.retain(|&it| it != site),
             _ => {}
         }
         let age = self.builder.age(location, first.rank);
