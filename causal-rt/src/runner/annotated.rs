@@ -17,13 +17,13 @@ pub use crate::backend::detect::allow_races;
 #[doc(hidden)]
 pub fn run_test(spec: &TestSpec, body: fn() -> ExitCode) -> ExitCode {
     allocator::warn_if_frees_are_unseen();
- interposed::prepare();
+    interposed::prepare();
     harness::run_test(spec, body)
 }
 
 pub fn check(options: Options, site: Site, body: impl FnMut() + Send) -> Result<Findings, String> {
     allocator::warn_if_frees_are_unseen();
- interposed::prepare();
+    interposed::prepare();
     harness::check(options, site, body)
 }
 

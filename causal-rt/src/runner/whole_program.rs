@@ -26,7 +26,7 @@ unsafe extern "Rust" {
     );
     safe fn __causal_allow_races(body: &mut dyn FnMut());
     safe fn __causal_hide_model(model: &mut dyn FnMut(), start: contexts::StartContext);
- safe fn __causal_is_quiet() -> bool;
+    safe fn __causal_is_quiet() -> bool;
     safe fn __causal_span(step: SpanStep<'_>);
     safe fn __causal_remark(text: &str, file: &str, line: u32);
 }

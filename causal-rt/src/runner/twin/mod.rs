@@ -70,7 +70,7 @@ pub fn check(_: Options, site: Site, body: impl FnMut() + Send) -> Result<Findin
 }
 
 pub fn with_own_engine(model: impl FnOnce()) {
- model();
+    model();
 }
 
 fn warn_of_no_check(cause: &str) {
