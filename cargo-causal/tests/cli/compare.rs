@@ -157,7 +157,8 @@ fn failures_and_disagreements_fail_the_run_and_can_be_replayed() {
     );
     assert!(err.contains("tests/suite.rs:17") && err.contains("tests/suite.rs:20"), "{err}");
 
-    let line = err.lines().find_map(|line| line.trim().strip_prefix("CAUSAL_REPLAY=")).unwrap();
+    let mut replays = err.lines().filter_map(|line| line.trim().strip_prefix("CAUSAL_REPLAY="));
+    let line = replays.find(|line| line.contains("bad_race")).unwrap();
     let (token, rest) = line.split_once(" cargo causal compare ").unwrap();
     let arguments = format!("--json {}", shell_words::split(rest).unwrap().join(" "));
     let (out, _) = run(command(&arguments).env("CAUSAL_REPLAY", token), 1);

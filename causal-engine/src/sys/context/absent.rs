@@ -1,13 +1,15 @@
 //! The platforms that have no contexts.
 
+use std::convert::Infallible;
 use std::ffi::c_void;
 use std::ops::Range;
 
 use super::run::{Pause, Routine};
 use crate::sys::thread::KernelThread;
 
+/// It has no value. The field is private, so that callers get no warning of unreachable code.
 #[derive(Clone)]
-pub enum Context {}
+pub struct Context(Infallible);
 
 pub fn is_supported() -> bool {
     false
@@ -31,11 +33,11 @@ impl Context {
     }
 
     pub fn stack_size(&self) -> usize {
-        match *self {}
+        match self.0 {}
     }
 
     pub fn memory(&self) -> Range<usize> {
-        match *self {}
+        match self.0 {}
     }
 
     /// # Safety
@@ -45,13 +47,13 @@ impl Context {
     /// # Safety
     /// See above.
     pub unsafe fn resume(&self) -> Pause {
-        match *self {}
+        match self.0 {}
     }
 
     /// # Safety
     /// See above.
     pub unsafe fn migrate(&self) -> KernelThread {
-        match *self {}
+        match self.0 {}
     }
 
     /// # Safety

@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::hint::black_box;
 use std::io::{Read, Write};
+use std::os::unix::fs::MetadataExt;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{LazyLock, Mutex, OnceLock, mpsc};
@@ -52,9 +53,10 @@ fn rolls_back_a_pool_that_never_ends() {
 fn rolls_back_pipes_and_open_files() {
     let (mut reader, mut writer) = std::io::pipe().unwrap();
     std::mem::forget(fs::File::open("Cargo.toml").unwrap());
-    assert!(
-        std::os::fd::AsRawFd::as_raw_fd(&reader) < 20 && thread::available_parallelism().is_ok()
-    );
+    let inode = |path: &str| fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
+    let is_manifest = |fd: &i32| inode(&format!("/proc/self/fd/{fd}")) == inode("Cargo.toml");
+    assert_eq!((0..200).filter(is_manifest).count(), 1);
+    assert!(thread::available_parallelism().is_ok());
     thread::spawn(move || writer.write_all(b"!").unwrap());
     reader.read_exact(&mut [0]).unwrap();
 }
