@@ -47,10 +47,19 @@ impl Epoch {
 const NEAR: usize = 8;
 
 /// Entries that are not stored are zero.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, Eq)]
 pub struct VectorTime {
     near: [u32; NEAR],
     far: Vec<u32>,
+}
+
+impl PartialEq for VectorTime {
+    #[inline]
+    fn eq(&self, other: &VectorTime) -> bool {
+        // glibc's `memcmp` is slow on the dangling pointer of an empty vector.
+        self.near == other.near
+            && (self.far.is_empty() && other.far.is_empty() || self.far == other.far)
+    }
 }
 
 impl VectorTime {

@@ -4,7 +4,9 @@ use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::check::AccessCheck;
 use super::conflict::{Conflict, FreedBlock, PriorAccess};
+use super::context_cache;
 use super::current::{self, with_known_thread, with_thread};
 use super::group::Group;
 use super::quarantine::{self, Freed};
@@ -12,7 +14,8 @@ use super::thread::Thread;
 use crate::clock::Epoch;
 use crate::event::{ContextId, Event, EventKind, LockSetId, PathId, Site, TypeName};
 use crate::shadow::{
-    self, AccessKind, Bytes, Cell, ConflictCheck, GRANULE, HappensBefore, Record, freed,
+    self, AccessKind, Bytes, Cell, GRANULE, HappensBefore, History, PAGE, Page, Record, Span,
+    Summary, WORD_SPAN, freed,
 };
 use crate::sys;
 
@@ -52,12 +55,103 @@ fn access<const KIND: u8>(address: usize, size: usize, ty: Option<TypeName>, sit
     if size == 0 {
         return;
     }
-    if KIND != AccessKind::BORROW.bits()
-        && size <= GRANULE - address % GRANULE
-        && let Some(cell) = shadow::existing_cell(address)
-    {
-        access_cell::<KIND>(address, size, ty, site, cell);
-    } else {
+    let kind = AccessKind::from_bits(KIND);
+    match shadow::history(address) {
+        History::Cells(page)
+            if KIND != AccessKind::BORROW.bits() && size <= GRANULE - address % GRANULE =>
+        {
+            access_cell::<KIND>(address, size, ty, site, page.cell(address))
+        }
+        History::Cells(page) if kind.is_plain() => {
+            access_cells::<KIND>(address, size, ty, site, page)
+        }
+        History::Summary(summary) if kind.is_plain() && size <= WORD_SPAN - address % WORD_SPAN => {
+            let new = current::epoch_record().with(kind, Bytes::ALL);
+            access_summary::<KIND>(address, size, ty, site, summary, new)
+        }
+        _ => record::<KIND>(address, size, ty, site),
+    }
+}
+
+/// An access that is recorded already needs no context.
+#[inline(never)]
+fn access_cells<const KIND: u8>(
+    address: usize,
+    size: usize,
+    ty: Option<TypeName>,
+    site: Site,
+    page: &Page,
+) {
+    let access = (current::epoch_record(), AccessKind::from_bits(KIND));
+    if !shadow::covers(page, address..address.saturating_add(size), access) {
+        record::<KIND>(address, size, ty, site);
+    }
+}
+
+#[inline(always)]
+fn access_summary<const KIND: u8>(
+    address: usize,
+    size: usize,
+    ty: Option<TypeName>,
+    site: Site,
+    summary: &Summary,
+    new: Record,
+) {
+    let key = || {
+        with_known_thread(
+            #[inline(always)]
+            |thread| thread.context_key(site, size, ty),
+        )?
+    };
+    match summary.extend(Span::new(address, size), new, key) {
+        Some(true) if freed::is_line_marked(address) => {
+            check_extension::<KIND>(address, size, ty, site)
+        }
+        Some(_) => {}
+        None => record_in_summary::<KIND>(address, size, ty, site, summary, new),
+    }
+}
+
+#[cold]
+fn check_extension<const KIND: u8>(address: usize, size: usize, ty: Option<TypeName>, site: Site) {
+    with_known_thread(|thread| {
+        let (kind, (context, _)) = (AccessKind::from_bits(KIND), thread.context(site, size, ty));
+        thread.check_freed(&(address..address + size), Some(kind), context)
+    });
+}
+
+/// The usual case of `record` in a summary.
+#[inline(never)]
+fn record_in_summary<const KIND: u8>(
+    address: usize,
+    size: usize,
+    ty: Option<TypeName>,
+    site: Site,
+    summary: &Summary,
+    new: Record,
+) {
+    let span = Span::new(address, size);
+    if summary.covers(span, new) && !summary.is_expanded() {
+        return;
+    }
+    let is_done = with_known_thread(|thread| {
+        if !thread.uses_fast_path {
+            return false;
+        }
+        let (kind, (context, _)) = (AccessKind::from_bits(KIND), thread.context(site, size, ty));
+        let key = thread.context_key(site, size, ty).unwrap_or(0);
+        let Some(is_done) = summary.try_insert(span, new, context, key) else {
+            return false;
+        };
+        // The whole page, since `Summary::extend` notes nothing.
+        thread.note_access(kind, address / PAGE * PAGE, PAGE);
+        thread.last_site = site;
+        if freed::is_line_marked(address) {
+            thread.check_freed(&(address..address + size), Some(kind), context);
+        }
+        is_done
+    });
+    if is_done != Some(true) {
         record::<KIND>(address, size, ty, site);
     }
 }
@@ -170,66 +264,6 @@ pub fn allow_races<R>(body: impl FnOnce() -> R) -> R {
 /// Whether a block may have got a history while in quarantine.
 pub(super) static HAS_USED_FREED: AtomicBool = AtomicBool::new(false);
 
-/// Checks one access against the history of each cell that it touches, and collects the conflicts.
-pub(super) struct AccessCheck<'a> {
-    thread: &'a Thread,
-    kind: AccessKind,
-    /// `None` for a free, which is never stored.
-    context: Option<ContextId>,
-    pub granule: usize,
-    pub conflicts: Vec<PriorAccess>,
-}
-
-impl<'a> AccessCheck<'a> {
-    #[inline(always)]
-    pub fn new(
-        thread: &'a Thread,
-        kind: AccessKind,
-        context: Option<ContextId>,
-    ) -> AccessCheck<'a> {
-        AccessCheck { thread, kind, context, granule: 0, conflicts: Vec::new() }
-    }
-
-    /// A write inside a borrowed value may be to a cell. One that is larger, or of the value's
-    /// own type, cannot be.
-    fn is_write_to_borrowed_cell(&self, earlier: AccessKind, earlier_context: ContextId) -> bool {
-        let Some(context) = self.context else { return false };
-        let (borrow, write) = match (earlier, self.kind) {
-            (AccessKind::BORROW, _) => (earlier_context.get(), context.get()),
-            (_, AccessKind::BORROW) => (context.get(), earlier_context.get()),
-            _ => return false,
-        };
-        let same_type = borrow.ty.map(TypeName::name) == write.ty.map(TypeName::name);
-        write.size <= borrow.size && !same_type
-    }
-}
-
-impl HappensBefore for AccessCheck<'_> {
-    #[inline(always)]
-    fn is_after(&self, earlier: Epoch) -> bool {
-        self.thread.is_after(earlier)
-    }
-}
-
-impl ConflictCheck for AccessCheck<'_> {
-    #[inline(always)]
-    fn set_granule(&mut self, granule: usize) {
-        self.granule = granule;
-    }
-
-    #[cold]
-    fn conflict(&mut self, earlier: Record, context: ContextId, bytes: Bytes) -> bool {
-        if self.is_write_to_borrowed_cell(earlier.kind(), context) {
-            return false;
-        }
-        if self.conflicts.iter().all(|conflict| conflict.context != context) {
-            let address = self.granule + bytes.0.trailing_zeros() as usize;
-            self.conflicts.push(PriorAccess { earlier, context, address, freed: None });
-        }
-        true
-    }
-}
-
 impl Thread {
     /// Of an access that the calling thread is making.
     #[inline(always)]
@@ -240,6 +274,13 @@ impl Thread {
         ty: Option<TypeName>,
     ) -> (ContextId, PathId) {
         self.contexts.find(site, size, ty, LockSetId(self.locks.id()))
+    }
+
+    /// Equal for equal contexts, and all but certainly different for others, and from zero.
+    #[inline(always)]
+    fn context_key(&self, site: Site, size: usize, ty: Option<TypeName>) -> Option<u64> {
+        let rest = (self.locks.known_id()? as u64) << 8 | size as u64;
+        Some(site.bits().rotate_left(40) ^ context_cache::surroundings(ty) ^ rest.rotate_left(20))
     }
 
     /// The short ways to record `new` in the cell of `address`. If all fail, the history is as it was.
@@ -258,10 +299,19 @@ impl Thread {
             self.repeated_reads.make_room(address);
         }
         // SAFETY: the caller looked it up.
-        unsafe { shadow::prepare(cell, address) };
-        let Some(mut locked) = cell.try_lock(self.clock.now().slot) else { return false };
+        let (bias, slot) = (&unsafe { shadow::prepare(cell, address) }.bias, self.clock.now().slot);
+        let mut locked = match bias.lock_as_owner(cell, slot) {
+            Some(locked) => locked,
+            None => {
+                if self.hot_pages.count(bias) && self.may_skip_repeats {
+                    bias.claim(slot);
+                }
+                let Some(locked) = bias.try_lock(cell, slot) else { return false };
+                locked
+            }
+        };
         match locked.renewed_by(new, self.clock.first()) {
-            Some(entry) => self.repeated_reads.renew(address, (cell, entry), new, context),
+            Some(entry) => self.repeated_reads.renew(address, (bias, cell, entry), new, context),
             None => return locked.try_record(new, context, self),
         }
         true
@@ -280,7 +330,10 @@ impl Thread {
         let mut check = AccessCheck::new(self, kind, Some(context));
         let extent = if kind == AccessKind::BORROW { 1 } else { size };
         let range = address..address.saturating_add(extent);
-        let is_new = shadow::record(range.clone(), (epoch_record, kind), context, &mut check);
+        // A search wants to hear of each access, and its many short runs are better served by cells.
+        let may_summarise = kind.is_plain() && self.may_skip_repeats;
+        let is_new =
+            shadow::record(range.clone(), (epoch_record, kind), context, may_summarise, &mut check);
         let conflicts = check.conflicts;
         if is_new {
             let event_kind = if kind.writes() { EventKind::Write } else { EventKind::Read };

@@ -1,7 +1,7 @@
 //! A thread's cache of the atomics that it read last, which lets it skip a join that changes
 //! nothing.
 
-use crate::shadow::Version;
+use crate::shadow::{Cell, Record, Version};
 
 const KEPT: usize = 16;
 
@@ -13,8 +13,20 @@ struct CachedAtomic {
     acquired: bool,
 }
 
+/// An atomic that the thread may update with `record` and no lock, while its cell has this version.
+#[derive(Clone, Copy)]
+pub(super) struct Counter {
+    pub address: usize,
+    pub record: Record,
+    pub cell: &'static Cell,
+    pub version: Version,
+}
+
 #[derive(Default)]
-pub(super) struct AtomicCache([CachedAtomic; KEPT]);
+pub(super) struct AtomicCache {
+    read: [CachedAtomic; KEPT],
+    pub counter: Option<Counter>,
+}
 
 #[inline(always)]
 fn place(address: usize) -> usize {
@@ -26,7 +38,7 @@ impl AtomicCache {
     /// has acquired all that there is to acquire.
     #[inline(always)]
     pub fn acquired(&self, address: usize, version: Version) -> Option<bool> {
-        let seen = &self.0[place(address)];
+        let seen = &self.read[place(address)];
         if version == Version::UNWRITTEN {
             Some(true)
         } else if seen.address == address && seen.version == version {
@@ -38,6 +50,22 @@ impl AtomicCache {
 
     #[inline(always)]
     pub fn add(&mut self, address: usize, version: Version, acquired: bool) {
-        self.0[place(address)] = CachedAtomic { address, version, acquired };
+        self.read[place(address)] = CachedAtomic { address, version, acquired };
+    }
+
+    /// The thread's write has changed the cell's version, but not the atomic in the cell's other half,
+    /// such as a mutex's poison flag.
+    #[inline(always)]
+    pub fn add_written(
+        &mut self,
+        address: usize,
+        (before, after): (Version, Version),
+        acquired: bool,
+    ) {
+        let other = &mut self.read[place(address ^ 4)];
+        if other.address == address ^ 4 && other.version == before {
+            other.version = after;
+        }
+        self.add(address, after, acquired);
     }
 }

@@ -1,12 +1,13 @@
 //! One thread's cache of the numbers of contexts.
 
+use std::alloc::Layout;
 use std::mem::ManuallyDrop;
 use std::sync::Mutex;
 
 use crate::event::{Context, ContextId, LockSetId, PathId, Site, TypeName};
 use crate::sys::{self, arena};
 
-const RECENT: usize = 512;
+const RECENT: usize = 2048;
 
 type Table = [Recent; RECENT];
 
@@ -29,7 +30,7 @@ struct Recent {
 impl ContextCache {
     pub fn new() -> ContextCache {
         // SAFETY: zeroes are valid, and no caller gets the numbers of an empty entry.
-        let fresh = || arena::DENSE.keep(unsafe { std::mem::zeroed() });
+        let fresh = || unsafe { &mut *arena::DENSE.allocate(Layout::new::<Table>()).cast() };
         let spare = sys::lock(&SPARE).pop();
         ContextCache(ManuallyDrop::new(spare.unwrap_or_else(fresh)))
     }
@@ -82,7 +83,7 @@ impl Drop for ContextCache {
 
 /// A whole program has calls and no types, and annotated code the reverse.
 #[inline(always)]
-fn surroundings(ty: Option<TypeName>) -> u64 {
+pub fn surroundings(ty: Option<TypeName>) -> u64 {
     PathId::current_hash() ^ TypeName::bits(ty)
 }
 

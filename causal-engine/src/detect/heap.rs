@@ -3,7 +3,8 @@
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::access::{AccessCheck, HAS_USED_FREED};
+use super::access::HAS_USED_FREED;
+use super::check::AccessCheck;
 use super::current::{self, with_known_thread};
 use super::group::Group;
 use super::quarantine::{self, Block, Freed, LARGE_BYTES};

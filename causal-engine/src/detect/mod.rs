@@ -10,6 +10,7 @@
 mod access;
 pub mod atomic;
 mod atomic_cache;
+mod check;
 mod conflict;
 mod context_cache;
 mod current;
@@ -23,6 +24,7 @@ mod quarantine;
 mod recent_accesses;
 mod registry;
 pub mod spans;
+mod spinning;
 #[cfg(test)]
 mod tests;
 mod thread;

@@ -52,7 +52,7 @@ impl RecentAccesses {
             if size > LARGEST_SEARCHED {
                 live_accesses.plain = live_accesses.plain.max(count);
             } else if count > live_accesses.plain {
-                shadow::for_each_record(address..address + size as usize, |record| {
+                shadow::for_each_record(address..address + size as usize, slot, |record| {
                     let LiveAccesses { plain, atomic } = &mut live_accesses;
                     let latest = if record.kind().is_atomic() { atomic } else { plain };
                     if record.epoch().slot == slot {

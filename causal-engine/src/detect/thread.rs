@@ -9,13 +9,14 @@ use super::group::Group;
 use super::observer::{LogMessage, Observed};
 use super::recent_accesses::RecentAccesses;
 use super::registry::{self, Past};
+use super::spinning::SpinCheck;
 use super::weak_memory::{Moment, WeakMemory};
 use crate::clock::{Clock, Count, Epoch, EventId, Message, VectorTime};
 use crate::event::{
     EdgeSource, Event, EventKind, HeldLock, Operation, Origin, RecentEdges, Site, Stack,
     StackTrace, ThreadInfo,
 };
-use crate::shadow::{AccessKind, HappensBefore, Record, RepeatedReads};
+use crate::shadow::{AccessKind, HappensBefore, HotPages, Record, RepeatedReads};
 use crate::sys;
 
 /// The number of a subscriber, and of one of its spans.
@@ -41,8 +42,10 @@ pub(super) struct Thread {
     pub recent_accesses: RecentAccesses,
     pub last_plain_access: Count,
     pub atomic_cache: AtomicCache,
+
     pub contexts: ContextCache,
     pub repeated_reads: RepeatedReads,
+    pub hot_pages: HotPages,
     /// Its accesses are checked, it has no observer, and it is counted among the threads with
     /// accesses.
     pub uses_fast_path: bool,
@@ -52,8 +55,7 @@ pub(super) struct Thread {
     pub pending_acquire: Message,
     /// Its time and `pending_acquire` at `begin_private_order`.
     pub before_call: (VectorTime, Message),
-    /// How many atomic reads it has made since its last atomic write.
-    pub reads_in_a_row: u32,
+    pub spin_check: SpinCheck,
     pub locks: Stack<HeldLock>,
     /// The spans that it is in, each with the address under which it is listed in `locks`.
     pub spans: Vec<(SpanKey, usize)>,
@@ -86,13 +88,15 @@ impl Thread {
             recent_accesses: RecentAccesses::new(),
             last_plain_access: Count(0),
             atomic_cache: AtomicCache::default(),
+
             contexts: ContextCache::new(),
             repeated_reads: RepeatedReads::default(),
+            hot_pages: HotPages::default(),
             uses_fast_path: false,
             release_fence: Message::new(),
             pending_acquire: Message::new(),
             before_call: Default::default(),
-            reads_in_a_row: 0,
+            spin_check: SpinCheck::default(),
             locks: Stack::new(),
             spans: Vec::new(),
             edges: RecentEdges::default(),
@@ -107,14 +111,10 @@ impl Thread {
         self.member.is_some() && self.allowances == 0
     }
 
-    /// Counts an atomic read. A thread that only reads may be waiting for one that needs its core, or
-    /// may just be a reader, so it yields ever less often. Call with no cell locked.
+    /// Call after each atomic operation, with no cell locked.
     #[inline(always)]
     pub fn yield_if_spinning(&mut self) {
-        const FIRST_YIELD: u32 = 128;
-        self.reads_in_a_row = self.reads_in_a_row.wrapping_add(1);
-        let reads = self.reads_in_a_row;
-        if reads.is_multiple_of(FIRST_YIELD) && reads.count_ones() <= 2 && self.may_skip_repeats {
+        if self.spin_check.step() && self.may_skip_repeats {
             std::thread::yield_now();
         }
     }

@@ -59,6 +59,17 @@ impl<T: Layer> Stack<T> {
         self.entries[self.depth - 1].1
     }
 
+    /// `id`, unless that would take a call.
+    #[inline(always)]
+    pub fn known_id(&self) -> Option<u32> {
+        match self.depth {
+            0 => Some(0),
+            depth => {
+                self.entries.get(depth - 1).filter(|_| self.named >= depth).map(|entry| entry.1)
+            }
+        }
+    }
+
     #[cold]
     fn name_the_rest(&mut self) {
         let mut below = self.named.checked_sub(1).map_or(0, |index| self.entries[index].1);

@@ -15,6 +15,8 @@ pub(crate) struct Location {
     /// Only while one run under the scheduler is all that writes it.
     pub history: Option<Box<History>>,
     next: Locations,
+    /// Once threads may update it without the lock: what the stores since overwritten had released.
+    overwritten: Option<Box<Message>>,
     pub latest: Store,
 }
 
@@ -42,8 +44,28 @@ impl Location {
     #[cold]
     fn start_afresh(&mut self, value: u64) {
         self.latest.value = value;
-        self.latest.writers = [None; 3];
+        if self.overwritten.is_none() {
+            self.latest.writers = [None; 3];
+        }
         self.history = None;
+    }
+
+    /// From now on, a change of its value is no sign of a plain write.
+    pub fn allow_unlocked_updates(&mut self) {
+        self.overwritten.get_or_insert_default();
+    }
+
+    /// Call before a store ends the release sequences.
+    #[inline(always)]
+    pub fn keep_overwritten(&mut self) {
+        if let Some(overwritten) = &mut self.overwritten {
+            overwritten.merge(&self.latest.released);
+        }
+    }
+
+    /// All that an update without the lock may have read.
+    pub fn all_released(&self) -> impl Iterator<Item = &Message> {
+        self.overwritten.as_deref().into_iter().chain([&self.latest.released])
     }
 
     #[cold]
@@ -93,7 +115,7 @@ impl Locations {
             if bytes >> location.offset & 1 == 1 {
                 location.latest.released.clear();
                 location.latest.writers = [None; 3];
-                location.history = None;
+                (location.history, location.overwritten) = (None, None);
                 location.in_use = false;
             }
             none_in_use &= !location.in_use;

@@ -97,12 +97,24 @@ impl Cell {
     }
 
     #[inline(always)]
-    pub fn try_lock(&self, by: Slot) -> Option<Locked<'_>> {
+    pub(super) fn link_if_unlocked(&self) -> Option<u64> {
+        self.link.contents_if_unlocked()
+    }
+
+    /// `guard` keeps other threads out in some other way, and has the contents of the link.
+    #[inline(always)]
+    pub(super) fn locked_by<'a>(&'a self, guard: Guard<'a>) -> Locked<'a> {
+        Locked { cell: self, link: guard }
+    }
+
+    /// Only for `Bias`, here and below, unless no other thread can reach the page.
+    #[inline(always)]
+    pub(super) fn try_lock(&self, by: Slot) -> Option<Locked<'_>> {
         Some(Locked { cell: self, link: self.link.try_lock(by)? })
     }
 
     #[inline(always)]
-    pub fn lock(&self, by: Slot) -> Locked<'_> {
+    pub(super) fn lock(&self, by: Slot) -> Locked<'_> {
         Locked { cell: self, link: self.link.lock(by) }
     }
 
@@ -157,6 +169,12 @@ impl<'a> Locked<'a> {
             // It may have emptied the spill, which opens the short ways again.
             spill_of(self.link.contents).compact();
         }
+        self.add(new, context);
+    }
+
+    /// Adds `new` with no check.
+    #[inline(always)]
+    pub fn add(&mut self, new: Record, context: ContextId) {
         let (first, second) = (self.cell.entry(0), self.cell.entry(1));
         if first.absorb(new, context) || second.absorb(new, context) {
             return;

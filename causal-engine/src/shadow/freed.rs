@@ -52,6 +52,13 @@ pub fn is_marked(address: usize) -> bool {
     matches!(word(address), Some(word) if word.load(SeqCst) >> (address / GRANULE % 64) & 1 != 0)
 }
 
+/// `is_marked` for any of the 64 aligned bytes around `address`.
+#[inline(always)]
+pub fn is_line_marked(address: usize) -> bool {
+    let shift = (address / GRANULE % 64) & !3;
+    matches!(word(address), Some(word) if word.load(SeqCst) >> shift & 0xf != 0)
+}
+
 /// `range` is not empty, here and below.
 pub fn is_any_marked(range: &Range<usize>) -> bool {
     words(range).any(|(address, bits)| word(address).is_some_and(|it| it.load(SeqCst) & bits != 0))

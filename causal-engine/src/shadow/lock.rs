@@ -2,11 +2,11 @@
 //!
 //! Threads that alternate on a cell move its cache lines with every operation, which costs many
 //! times more than the work. So a thread that detects this backs off for some microseconds, as long
-//! as another keeps using the cell.
+//! as another keeps using the cell in a tight loop.
 
 use std::cell::Cell;
 use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use crate::clock::Slot;
 use crate::sys::Backoff;
@@ -19,12 +19,18 @@ const UNLOCKS_SHIFT: u32 = 56;
 const CONTENTS: u64 = (1 << HOLDER_SHIFT) - 1 - LOCKED;
 
 const REMEMBERED: usize = 16;
-const BOUNCES_BEFORE_BACKOFF: u32 = 8;
+/// A thread backs off after the first number of bounces. Each time that proves useless it waits for
+/// twice as many, up to the second.
+const FEWEST_BOUNCES: u32 = 8;
+const MOST_BOUNCES: u32 = 1024;
+/// With fewer unlocks in one long spin, the other thread does more work than a bounce costs.
+const UNLOCKS_OF_A_TIGHT_LOOP: u8 = 16;
 
 thread_local! {
     /// The locks that this thread last took over from others, and how often one came up again.
     static TAKEOVERS: ([Cell<usize>; REMEMBERED], Cell<u32>) =
         const { ([const { Cell::new(0) }; REMEMBERED], Cell::new(0)) };
+    static BOUNCES_BEFORE_BACKOFF: Cell<u32> = const { Cell::new(FEWEST_BOUNCES) };
     static TAKES_TURNS: Cell<bool> = const { Cell::new(false) };
 }
 
@@ -44,6 +50,18 @@ pub struct Guard<'a> {
 }
 
 impl Word {
+    pub const fn new() -> Word {
+        Word(AtomicU64::new(0))
+    }
+
+    /// Holds `address` until the guard is dropped, and then the guard's contents, which are never
+    /// such an address. Only one thread may write the word.
+    #[inline(always)]
+    pub fn announce(&self, address: u64) -> Guard<'_> {
+        self.0.store(address, Release);
+        Guard { word: self, contents: 0, rest: 0 }
+    }
+
     #[inline(always)]
     pub fn contents(&self) -> u64 {
         self.0.load(Acquire) & CONTENTS
@@ -75,7 +93,7 @@ impl Word {
 
     #[inline(always)]
     fn take(&self, word: u64, by: Slot) -> Option<Guard<'_>> {
-        if self.0.compare_exchange(word, word | LOCKED, Acquire, Relaxed).is_err() {
+        if self.0.compare_exchange(word, word | LOCKED, SeqCst, Relaxed).is_err() {
             return None;
         }
         let unlocks = (word >> UNLOCKS_SHIFT) + 1;
@@ -92,16 +110,19 @@ impl Word {
             if is_back {
                 bounces.set(bounces.get() + 1);
             }
-            is_back && bounces.get() >= BOUNCES_BEFORE_BACKOFF && !TAKES_TURNS.get()
+            is_back && bounces.get() >= BOUNCES_BEFORE_BACKOFF.get() && !TAKES_TURNS.get()
         })
     }
 
     #[cold]
     fn lock_contended(&self, by: Slot) -> Guard<'_> {
-        let bounces = TAKEOVERS.with(|(_, bounces)| bounces.replace(0));
-        let mut backoff = match bounces {
-            BOUNCES_BEFORE_BACKOFF.. => Backoff::long(),
-            _ => Backoff::new(),
+        let limit = BOUNCES_BEFORE_BACKOFF.get();
+        let is_bouncing = TAKEOVERS.with(|(_, bounces)| bounces.replace(0)) >= limit;
+        let (mut backoff, fewest_unlocks) = if is_bouncing {
+            BOUNCES_BEFORE_BACKOFF.set(MOST_BOUNCES.min(2 * limit));
+            (Backoff::long(), UNLOCKS_OF_A_TIGHT_LOOP)
+        } else {
+            (Backoff::new(), 2)
         };
         let mut word = self.0.load(Relaxed);
         loop {
@@ -109,7 +130,10 @@ impl Word {
             let earlier = std::mem::replace(&mut word, self.0.load(Relaxed));
             let unlocks =
                 ((word >> UNLOCKS_SHIFT) as u8).wrapping_sub((earlier >> UNLOCKS_SHIFT) as u8);
-            if keeps_spinning && unlocks > 1 {
+            if keeps_spinning && unlocks >= fewest_unlocks {
+                if is_bouncing {
+                    BOUNCES_BEFORE_BACKOFF.set(FEWEST_BOUNCES);
+                }
                 continue;
             }
             if let Some(guard) = (word & LOCKED == 0).then(|| self.take(word, by)).flatten() {

@@ -4,25 +4,31 @@
 //! Unlike FastTrack it is kept for each byte, and reads are a list of epochs rather than a vector.
 //! An access leaves only when a later one subsumes it, so no race is lost to a full cell or to age.
 
+mod bias;
 mod cell;
 mod entries;
 mod filled;
 pub(crate) mod freed;
 mod lock;
+mod page;
 mod range;
 mod record;
 mod repeat_table;
 mod repeated_reads;
 mod scan;
 mod spill;
+mod summary;
 mod table;
 
+pub(crate) use bias::HotPages;
 pub(crate) use cell::{Cell, Locked, Version};
 pub(crate) use entries::{ConflictCheck, HappensBefore, NoCheck};
-pub(crate) use range::{clear, for_each_record, record, record_lazily};
+pub(crate) use page::{GRANULE, PAGE, Page, prepare};
+pub(crate) use range::{clear, covers, for_each_record, record, record_lazily};
 pub use record::AccessKind;
 pub(crate) use record::{Bytes, Record, SLOTS};
 pub(crate) use repeated_reads::RepeatedReads;
-pub(crate) use table::{GRANULE, cell, existing_cell, prepare};
+pub(crate) use summary::{Span, Summary, WORD_SPAN};
+pub(crate) use table::{History, existing_cell, history, lock};
 
 pub(crate) use lock::never_back_off;

@@ -3,10 +3,12 @@
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::cell::Cell;
+use super::cell::{Cell, Locked};
 use super::entries::{ConflictCheck, NoCheck};
+use super::page::{GRANULE, PAGE, Page};
 use super::record::{AccessKind, Bytes, Record};
-use super::table::{self, GRANULE, PAGE, Page};
+use super::summary::Summary;
+use super::table::{self, History};
 use super::{filled, scan};
 use crate::clock::Slot;
 use crate::event::ContextId;
@@ -32,18 +34,45 @@ fn until_boundary(range: &Range<usize>, step: usize) -> Range<usize> {
     range.start..if boundary < range.end { boundary } else { range.end }
 }
 
+/// Whether `range` is within `page`, and recording an access to it would add nothing.
+#[inline(always)]
+pub(crate) fn covers(page: &Page, range: Range<usize>, (now, kind): (Record, AccessKind)) -> bool {
+    if range.start / PAGE != (range.end - 1) / PAGE {
+        return false;
+    }
+    let (cells, mut index) = (cells(page, &range), 0);
+    while index < cells.len() {
+        if !cells[index].covers(now.with(kind, part(&range, index).1)) {
+            return false;
+        }
+        index += 1 + scan::covering(&cells[index + 1..], now.with(kind, Bytes::ALL));
+    }
+    true
+}
+
 /// Checks and records an access of `kind` at `now`. Returns whether any of it was new.
+/// `may_summarise` is only for a plain access.
 #[inline(always)]
 pub(crate) fn record(
     mut range: Range<usize>,
     (now, kind): (Record, AccessKind),
     context: ContextId,
+    may_summarise: bool,
     check: &mut impl ConflictCheck,
 ) -> bool {
-    let (whole, mut is_new) = (now.with(kind, Bytes::span(0, GRANULE)), false);
+    let (whole, by, mut is_new) = (now.with(kind, Bytes::ALL), now.epoch().slot, false);
     while range.start < range.end {
         let piece = until_boundary(&range, PAGE);
-        let (cells, mut index) = (cells(table::page_to_write(piece.start), &piece), 0);
+        range.start = piece.end;
+        if may_summarise && let Some(summary) = table::summary_to_write(piece.start) {
+            let outcome = summary.record(&piece, (whole, context), check);
+            is_new |= outcome != Some(false);
+            if outcome.is_some() {
+                continue;
+            }
+        }
+        let page = table::page_to_write(piece.start, by);
+        let (cells, mut index) = (cells(page, &piece), 0);
         while index < cells.len() {
             let (granule, bytes) = part(&piece, index);
             let new = now.with(kind, bytes);
@@ -57,14 +86,19 @@ pub(crate) fn record(
                 index += scan::covering(&cells[index..], whole);
             } else {
                 is_new = true;
-                let mut cell = cells[index - 1].lock(now.epoch().slot);
+                if kind != AccessKind::BORROW
+                    && let Some(mut cell) = page.bias.lock_as_owner(&cells[index - 1], by)
+                    && cell.try_record(new, context, check)
+                {
+                    continue;
+                }
+                let mut cell = page.bias.lock(&cells[index - 1], by);
                 if kind == AccessKind::BORROW || !cell.try_record(new, context, check) {
                     check.set_granule(granule);
                     cell.record(new, context, check);
                 }
             }
         }
-        range.start = piece.end;
     }
     is_new
 }
@@ -73,30 +107,45 @@ pub(crate) fn record(
 pub(crate) fn record_lazily(range: Range<usize>, now: Record, context: ContextId) {
     let pages = range.start.next_multiple_of(PAGE).min(range.end)..range.end / PAGE * PAGE;
     for edge in [range.start..pages.start, pages.end.max(pages.start)..range.end] {
-        record(edge, (now, AccessKind::WRITE), context, &mut NoCheck);
+        record(edge, (now, AccessKind::WRITE), context, false, &mut NoCheck);
     }
     if !pages.is_empty() {
-        filled::add(pages, now.with(AccessKind::WRITE, Bytes::span(0, GRANULE)), context);
+        filled::add(pages, now.with(AccessKind::WRITE, Bytes::ALL), context);
     }
 }
 
 /// Visits the cells of `range` that have a history. With `is_clearing`, it must leave them none.
+/// A summary goes to `visit_summary`, and is expanded if that returns false.
 #[inline(always)]
-fn for_each_used(
+fn for_each_used<S>(
     mut range: Range<usize>,
-    is_clearing: bool,
-    mut visit: impl FnMut(&Cell, usize, Bytes),
+    (is_clearing, by): (bool, Slot),
+    state: &mut S,
+    visit_summary: impl Fn(&mut S, &Summary, &Range<usize>) -> bool,
+    visit: impl Fn(&mut S, Locked<'_>, usize, Bytes),
 ) {
     while range.start < range.end {
         let stride = table::stride(range.start);
         let piece = until_boundary(&range, stride);
         range.start = piece.end;
-        let Some(page) = table::page(piece.start) else { continue };
-        if !page.used.load(Relaxed) || stride != PAGE {
+        let page = match table::history(piece.start) {
+            _ if stride != PAGE => continue,
+            History::Cells(page) => page,
+            History::Summary(summary) if !visit_summary(state, summary, &piece) => {
+                table::page_to_write(piece.start, by)
+            }
+            _ => continue,
+        };
+        if is_clearing && by != Slot::NONE {
+            // Or its update of a blank cell might see no mark of this free, and not be seen here.
+            page.bias.exclude_owner(by);
+        }
+        if !page.used.load(Relaxed) {
             continue;
         }
         if is_clearing && piece.end - piece.start == PAGE {
             page.used.store(false, Relaxed);
+            page.bias.forget_revocations();
         }
         let (cells, mut index) = (cells(page, &piece), 0);
         while index < cells.len() {
@@ -104,7 +153,7 @@ fn for_each_used(
                 index += 1 + scan::blank(&cells[index + 1..]);
             } else {
                 let (granule, bytes) = part(&piece, index);
-                visit(&cells[index], granule, bytes);
+                visit(state, page.bias.lock(&cells[index], by), granule, bytes);
                 index += 1;
             }
         }
@@ -116,13 +165,25 @@ pub(crate) fn clear(range: Range<usize>, now: Record, check: &mut impl ConflictC
     if range.len() >= PAGE {
         filled::remove_overlapping(&range);
     }
-    for_each_used(range, true, |cell, granule, bytes| {
-        check.set_granule(granule);
-        cell.lock(now.epoch().slot).clear(now.with(AccessKind::REPLACE, bytes), check);
-    });
+    for_each_used(
+        range,
+        (true, now.epoch().slot),
+        check,
+        |check, summary, piece| summary.try_clear(piece, now.epoch().slot, check),
+        |check, mut cell, granule, bytes| {
+            check.set_granule(granule);
+            cell.clear(now.with(AccessKind::REPLACE, bytes), check);
+        },
+    );
 }
 
 /// Visits the history of the cells that `range` touches.
-pub(crate) fn for_each_record(range: Range<usize>, mut visit: impl FnMut(Record)) {
-    for_each_used(range, false, |cell, _, _| cell.lock(Slot::NONE).records().for_each(&mut visit));
+pub(crate) fn for_each_record(range: Range<usize>, by: Slot, mut visit: impl FnMut(Record)) {
+    for_each_used(
+        range,
+        (false, by),
+        &mut visit,
+        |visit, summary, piece| summary.for_each_record(piece, visit),
+        |visit, cell, _, _| cell.records().for_each(visit),
+    );
 }

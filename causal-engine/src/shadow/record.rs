@@ -38,6 +38,12 @@ impl AccessKind {
         self.0 & WRITES != 0
     }
 
+    /// Whether it is neither atomic nor a borrow.
+    #[inline(always)]
+    pub(crate) fn is_plain(self) -> bool {
+        self.0 & PLAIN != 0
+    }
+
     #[inline(always)]
     pub fn is_atomic(self) -> bool {
         self.0 & (BYTES | PLAIN) == BYTES
@@ -69,6 +75,8 @@ impl AccessKind {
 pub(crate) struct Bytes(pub u8);
 
 impl Bytes {
+    pub const ALL: Bytes = Bytes(u8::MAX);
+
     /// `offset + length` is at most 8.
     #[inline(always)]
     pub fn span(offset: usize, length: usize) -> Bytes {

@@ -6,29 +6,35 @@
 //!
 //! The thread writes the table, fences, and checks that the mark is still there. Whoever needs the
 //! latest count removes the mark, fences, and reads the table. As in Dekker's algorithm, at least
-//! one of the two sees the other.
+//! one of the two sees the other. After many repeats the thread leaves out its fence, and the other
+//! makes a heavy one instead.
 
 use std::alloc::Layout;
 use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use std::sync::atomic::{AtomicPtr, AtomicU64, fence};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, fence};
 
 use super::record::SLOTS;
 use crate::clock::{Count, Slot};
 use crate::event::ContextId;
-use crate::sys::arena;
+use crate::sys::{arena, barrier};
 
 pub(crate) const PLACES: usize = 128;
 
 #[repr(C, align(64))]
-struct RepeatTable([AtomicU64; PLACES]);
+struct RepeatTable([Posted; PLACES]);
+
+struct Posted {
+    count_and_context: AtomicU64,
+    is_light: AtomicBool,
+}
 
 /// A table stays with its clock slot.
 static TABLES: [AtomicPtr<RepeatTable>; SLOTS] = [const { AtomicPtr::new(ptr::null_mut()) }; SLOTS];
 
 /// One entry of a table.
 #[derive(Clone, Copy)]
-pub(crate) struct RepeatSlot(&'static AtomicU64);
+pub(crate) struct RepeatSlot(&'static Posted);
 
 impl RepeatSlot {
     /// The first call for a slot comes from its holder, before it marks any record.
@@ -41,17 +47,26 @@ impl RepeatSlot {
         RepeatSlot(unsafe { &(*link.load(Acquire)).0[place] })
     }
 
+    /// Says which fence follows the posts to come.
+    pub fn use_light_fence(self, is_light: bool) {
+        self.0.is_light.store(is_light && barrier::is_available(), Relaxed);
+        fence(SeqCst);
+    }
+
     #[inline(always)]
     pub fn post(self, count: Count, context: ContextId) {
-        self.0.store((count.0 as u64) << 32 | context.bits() as u64, Release);
-        fence(SeqCst);
+        self.0.count_and_context.store((count.0 as u64) << 32 | context.bits() as u64, Release);
+        if self.0.is_light.load(Relaxed) { barrier::light() } else { fence(SeqCst) }
     }
 
     /// # Safety
     /// Something has been posted here.
     pub unsafe fn read(self) -> (Count, ContextId) {
         fence(SeqCst);
-        let posted = self.0.load(Acquire);
+        if self.0.is_light.load(Relaxed) {
+            barrier::heavy();
+        }
+        let posted = self.0.count_and_context.load(Acquire);
         // SAFETY: `post` stored the bits of a context.
         (Count((posted >> 32) as u32), unsafe { ContextId::from_bits(posted as u32) })
     }

@@ -1,5 +1,6 @@
 //! The reads that one thread repeats without writing to their cells. See `repeat_table`.
 
+use super::bias::Bias;
 use super::cell::Cell;
 use super::entries::Entry;
 use super::record::Record;
@@ -8,9 +9,12 @@ use crate::event::ContextId;
 
 /// After this many visits to its place that saved no lock, a read gives the place up.
 const MAX_IDLE_VISITS: u32 = 16;
+/// These fences cost more than the one heavy fence that replaces the rest.
+const FENCED_REPEATS: u32 = 4096;
 
 #[derive(Clone, Copy)]
 struct Read {
+    bias: &'static Bias,
     cell: &'static Cell,
     entry: Entry<'static>,
     /// What the entry holds for as long as it is deferred.
@@ -19,6 +23,7 @@ struct Read {
     latest: Record,
     repeat_slot: RepeatSlot,
     idle_visits: u32,
+    repeats: u32,
 }
 
 /// Made on first use.
@@ -38,7 +43,10 @@ impl Read {
 
     /// The lock also waits for any thread that is still reading the table's entry.
     fn resolve(self) {
-        let _locked = self.cell.lock(self.marked.epoch().slot);
+        let _locked = self.bias.lock(self.cell, self.marked.epoch().slot);
+        if self.repeats >= FENCED_REPEATS {
+            self.repeat_slot.use_light_fence(false);
+        }
         if self.is_deferred() {
             self.entry.resolved();
         }
@@ -66,6 +74,10 @@ impl RepeatedReads {
             // A loop within one epoch is better served by the cell.
             return read.idle_visits < MAX_IDLE_VISITS && read.is_deferred();
         }
+        read.repeats = read.repeats.saturating_add(1);
+        if read.repeats == FENCED_REPEATS {
+            read.repeat_slot.use_light_fence(true);
+        }
         read.repeat_slot.post(new.epoch().count, context);
         let is_deferred = read.is_deferred();
         (read.latest, read.idle_visits) = (new, if is_deferred { 0 } else { MAX_IDLE_VISITS });
@@ -86,13 +98,13 @@ impl RepeatedReads {
     pub fn renew(
         &mut self,
         address: usize,
-        (cell, entry): (&'static Cell, Entry<'static>),
+        (bias, cell, entry): (&'static Bias, &'static Cell, Entry<'static>),
         new: Record,
         context: ContextId,
     ) {
         match self.at(address) {
             Some(_) => entry.set(new, context),
-            None => self.add(place(address), (cell, entry), new, context),
+            None => self.add(place(address), (bias, cell, entry), new, context),
         }
     }
 
@@ -100,13 +112,22 @@ impl RepeatedReads {
     fn add(
         &mut self,
         place: usize,
-        (cell, entry): (&'static Cell, Entry<'static>),
+        (bias, cell, entry): (&'static Bias, &'static Cell, Entry<'static>),
         new: Record,
         context: ContextId,
     ) {
         let (repeat_slot, marked) = (entry.defer(new, context, place), new.deferred());
         let reads = self.0.get_or_insert_with(|| Box::new([None; PLACES]));
-        reads[place] = Some(Read { cell, entry, marked, latest: new, repeat_slot, idle_visits: 0 });
+        reads[place] = Some(Read {
+            bias,
+            cell,
+            entry,
+            marked,
+            latest: new,
+            repeat_slot,
+            idle_visits: 0,
+            repeats: 0,
+        });
     }
 
     #[cold]

@@ -1,52 +1,35 @@
-//! Finds an address's cell in two steps, like a page table. Parts are made on first use and stay.
+//! Finds a page's history in two steps, like a page table. Parts are made on first use and stay.
 
 use std::alloc::Layout;
 use std::ptr;
 use std::sync::Mutex;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicPtr};
+use std::sync::atomic::AtomicPtr;
+use std::sync::atomic::Ordering::{Acquire, Release};
 
-use super::cell::Cell;
-use super::filled;
+use super::cell::{Cell, Locked};
+use super::page::{PAGE, Page};
+use super::summary::Summary;
+use crate::clock::Slot;
 use crate::sys;
-use crate::sys::arena::{Arena, DENSE, SPARSE};
+use crate::sys::arena::{DENSE, SPARSE};
 
-pub(crate) const GRANULE: usize = 8;
-pub(super) const PAGE: usize = 1 << 12;
-const CELLS: usize = PAGE / GRANULE;
 /// Two levels of this size and a page span 48 bits of address.
 const FAN: usize = 1 << 18;
 const REGION: u64 = (PAGE * FAN) as u64;
 
-#[repr(C, align(64))]
-pub(super) struct Page {
-    pub cells: [Cell; CELLS],
-    /// False only if every cell is blank, so that clearing a stack or a large block skips it.
-    pub used: AtomicBool,
+/// A page goes through these in order, and may skip the second.
+#[derive(Clone, Copy)]
+pub(crate) enum History {
+    Empty,
+    Summary(&'static Summary),
+    Cells(&'static Page),
 }
 
-impl Page {
-    /// `address` is any in this page.
-    #[inline(always)]
-    fn mark_used(&self, address: usize) {
-        if !self.used.load(Acquire) {
-            self.begin_use(address);
-        }
-    }
+/// Null, the address of a summary, or that of a page plus `HAS_CELLS`.
+type Link = AtomicPtr<u8>;
+const HAS_CELLS: usize = 1;
 
-    #[cold]
-    fn begin_use(&self, address: usize) {
-        filled::with_fill(address, |write, context| {
-            if !self.used.load(Relaxed) {
-                self.cells.iter().for_each(|cell| cell.fill(write, context));
-                self.used.store(true, Release);
-            }
-        });
-        self.used.store(true, Release);
-    }
-}
-
-type Region = [AtomicPtr<Page>; FAN];
+type Region = [Link; FAN];
 
 static REGIONS: [AtomicPtr<Region>; FAN] = [const { AtomicPtr::new(ptr::null_mut()) }; FAN];
 
@@ -56,80 +39,92 @@ fn region_link(address: usize) -> &'static AtomicPtr<Region> {
 }
 
 #[inline(always)]
-fn follow<T>(link: &AtomicPtr<T>) -> Option<&'static T> {
-    // SAFETY: links hold null, or a part that `follow_or_make` made and never frees.
-    unsafe { link.load(Acquire).as_ref() }
+fn region(address: usize) -> Option<&'static Region> {
+    // SAFETY: it holds null, or a region that `advance` made and never frees.
+    unsafe { region_link(address).load(Acquire).as_ref() }
 }
 
-/// For regions and pages, both of which are valid as zeroes.
-#[cold]
-fn follow_or_make<T>(link: &AtomicPtr<T>, arena: &Arena) -> &'static T {
-    static MAKING: Mutex<()> = Mutex::new(());
-    let _making = sys::lock(&MAKING);
-    if follow(link).is_none() {
-        link.store(arena.allocate(Layout::new::<T>()).cast(), Release);
+#[inline(always)]
+pub(crate) fn history(address: usize) -> History {
+    let Some(region) = region(address) else { return History::Empty };
+    let link = region[address / PAGE % FAN].load(Acquire);
+    // SAFETY: a link holds what its type says, which `advance` made and never frees.
+    unsafe {
+        if link as usize & HAS_CELLS != 0 {
+            History::Cells(&*(link.sub(HAS_CELLS) as *const Page))
+        } else if link as usize != 0 {
+            History::Summary(&*(link as *const Summary))
+        } else {
+            History::Empty
+        }
     }
-    follow(link).expect("the link is set")
 }
 
+/// Gives the page of `address` at least a summary, or its cells if the slot `cells_for` needs them.
 #[cold]
-fn make_page(address: usize) -> &'static Page {
-    follow_or_make(&follow_or_make(region_link(address), &SPARSE)[address / PAGE % FAN], &DENSE)
+fn advance(address: usize, cells_for: Option<Slot>) -> History {
+    static ADVANCING: Mutex<()> = Mutex::new(());
+    let _advancing = sys::lock(&ADVANCING);
+    if region(address).is_none() {
+        region_link(address).store(SPARSE.allocate(Layout::new::<Region>()).cast(), Release);
+    }
+    let link = &region(address).expect("the region is made")[address / PAGE % FAN];
+    match (history(address), cells_for) {
+        (History::Cells(_), _) | (History::Summary(_), None) => {}
+        (History::Empty, None) => {
+            link.store(ptr::from_mut(DENSE.keep(Summary::default())).cast(), Release)
+        }
+        (earlier, Some(by)) => {
+            let page = DENSE.allocate(Layout::new::<Page>());
+            if let History::Summary(summary) = earlier {
+                // SAFETY: zeroes are a valid page.
+                summary.expand_into(unsafe { &*page.cast::<Page>() }, by);
+            }
+            link.store(page.wrapping_add(HAS_CELLS), Release);
+        }
+    }
+    history(address)
 }
 
-/// How much of the address space around `address` is either one page, or has no cells at all.
+/// How much of the address space around `address` is either one page, or has no history at all.
 #[inline(always)]
 pub(super) fn stride(address: usize) -> usize {
-    if follow(region_link(address)).is_some() { PAGE } else { REGION as usize }
-}
-
-#[inline(always)]
-pub(super) fn page(address: usize) -> Option<&'static Page> {
-    match follow(region_link(address)) {
-        Some(region) => follow(&region[address / PAGE % FAN]),
-        None => None,
-    }
+    if region(address).is_some() { PAGE } else { REGION as usize }
 }
 
 /// Whoever writes to it must call `prepare`.
 #[inline(always)]
 pub(crate) fn existing_cell(address: usize) -> Option<&'static Cell> {
-    match page(address) {
-        Some(page) => Some(&page.cells[address / GRANULE % CELLS]),
-        None => None,
+    match history(address) {
+        History::Cells(page) => Some(page.cell(address)),
+        _ => None,
     }
 }
 
+/// `None` if the page has cells.
 #[inline(always)]
-pub(super) fn page_to_write(address: usize) -> &'static Page {
-    let page = match page(address) {
-        Some(page) => page,
-        None => make_page(address),
+pub(super) fn summary_to_write(address: usize) -> Option<&'static Summary> {
+    let history = match history(address) {
+        History::Empty => advance(address, None),
+        history => history,
     };
-    page.mark_used(address);
-    page
+    if let History::Summary(summary) = history { Some(summary) } else { None }
 }
 
-/// Gets ready for a write to `cell`, and for those that a loop is likely to make next.
-///
-/// # Safety
-/// `cell` is the cell of `address`.
 #[inline(always)]
-pub(crate) unsafe fn prepare(cell: &Cell, address: usize) {
-    #[cfg(all(target_arch = "x86_64", not(miri)))]
-    // SAFETY: a prefetch may name any address.
-    unsafe {
-        // The intrinsic would only fetch the line for reading, unless the build names the processor.
-        let ahead = ptr::from_ref(cell).wrapping_add(32);
-        std::arch::asm!("prefetchw [{}]", in(reg) ahead, options(nostack, readonly, preserves_flags));
+pub(super) fn page_to_write(address: usize, by: Slot) -> &'static Page {
+    loop {
+        if let History::Cells(page) = history(address) {
+            page.mark_used(address);
+            return page;
+        }
+        advance(address, Some(by));
     }
-    let first = ptr::from_ref(cell).addr() - address / GRANULE % CELLS * size_of::<Cell>();
-    // SAFETY: the cells come first in their page, whose arena exposed its provenance.
-    unsafe { &*ptr::with_exposed_provenance::<Page>(first) }.mark_used(address);
 }
 
-/// The cell of `address`, which is about to be written.
+/// Locks the cell of `address`, which is about to be written.
 #[inline(always)]
-pub(crate) fn cell(address: usize) -> &'static Cell {
-    &page_to_write(address).cells[address / GRANULE % CELLS]
+pub(crate) fn lock(address: usize, by: Slot) -> Locked<'static> {
+    let page = page_to_write(address, by);
+    page.bias.lock(page.cell(address), by)
 }

@@ -2,6 +2,7 @@
 
 pub mod arena;
 mod backoff;
+pub(crate) mod barrier;
 pub mod context;
 mod crash;
 mod errno;

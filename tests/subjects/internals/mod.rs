@@ -25,14 +25,17 @@ mod sys {
 
 mod shadow {
     real!(
+        "bias",
         "cell",
         "entries",
         "filled",
         "lock",
+        "page",
         "record",
         "repeat_table",
         "repeated_reads",
         "spill",
+        "summary",
         "table"
     );
     mod tests;

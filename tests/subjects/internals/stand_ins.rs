@@ -12,6 +12,23 @@ pub mod sys {
         panic!("{cause}")
     }
 
+    /// Loom has only full fences.
+    pub mod barrier {
+        use std::sync::atomic::{Ordering, fence};
+
+        pub fn is_available() -> bool {
+            true
+        }
+
+        pub fn light() {
+            fence(Ordering::SeqCst);
+        }
+
+        pub fn heavy() {
+            fence(Ordering::SeqCst);
+        }
+    }
+
     /// Patient once, so that both ways of waiting are tried.
     pub struct Backoff(bool);
 
@@ -40,6 +57,10 @@ pub mod arena {
     pub static SPARSE: Arena = Arena;
 
     impl Arena {
+        pub fn keep<T>(&self, value: T) -> &'static mut T {
+            Box::leak(Box::new(value))
+        }
+
         /// Writes the first bytes again, so that loom sees whether the block is published soundly.
         pub fn allocate(&self, layout: Layout) -> *mut u8 {
             // SAFETY: no caller asks for an empty block, and the write stays inside it.

@@ -2,6 +2,7 @@
 //!
 //! An operation holds its cell's lock, so the real access and the clock update are one step.
 
+mod counter;
 mod operations;
 mod step;
 mod target;

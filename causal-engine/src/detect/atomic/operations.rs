@@ -6,25 +6,31 @@
 
 use std::sync::atomic::Ordering::{self, Relaxed, SeqCst};
 
+use super::counter;
 use super::step::{AtomicStep, acquires, releases};
 use super::target::Target;
 use crate::detect::access::read_atomically;
-use crate::detect::current::{self, with_known_thread, with_thread};
+use crate::detect::current::{with_known_thread, with_thread};
 use crate::detect::weak_memory::Effect;
 use crate::event::{Event, EventKind, Site};
-use crate::shadow::{self, AccessKind, Cell};
+use crate::shadow::{self, Cell};
 use crate::sys;
 
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn load(target: Target, ordering: Ordering) -> u64 {
     let value = target.read();
-    if let Some(cell) = shadow::existing_cell(target.address())
-        && acquires_nothing_new(target, cell, ordering)
-    {
+    if read_again(target, ordering) { value } else { load_in_full(target, ordering) }
+}
+
+/// Records a load that has just been made, if it acquires nothing new. Returns whether.
+#[inline(always)]
+fn read_again(target: Target, ordering: Ordering) -> bool {
+    let Some(cell) = shadow::existing_cell(target.address()) else { return false };
+    let is_repeat = acquires_nothing_new(target, cell, ordering);
+    if is_repeat {
         read_atomically(target.address(), target.size(), target.site(), cell);
-        return value;
     }
-    load_in_full(target, ordering)
+    is_repeat
 }
 
 /// Such a load leaves the clocks alone, so a thread that spins does not hold up the one that it
@@ -51,12 +57,12 @@ fn load_in_full(target: Target, ordering: Ordering) -> u64 {
         let age = step.pick_store(Effect::Load, [ordering; 2]);
         step.read(ordering, age)
     };
-    with_thread(|thread| AtomicStep::run(thread, target, read)).unwrap_or_else(|| target.read())
+    with_thread(|thread| AtomicStep::run(thread, &target, read)).unwrap_or_else(|| target.read())
 }
 
 /// A load that the policy has no say in.
 pub fn load_latest(target: Target, ordering: Ordering) -> u64 {
-    with_thread(|thread| AtomicStep::run(thread, target, |step| step.read(ordering, 0)))
+    with_thread(|thread| AtomicStep::run(thread, &target, |step| step.read(ordering, 0)))
         .unwrap_or_else(|| target.read())
 }
 
@@ -70,51 +76,19 @@ pub fn store(target: Target, value: u64, ordering: Ordering) {
         }
         step.write(EventKind::Store, ordering, value, age);
     };
-    with_thread(|thread| AtomicStep::run(thread, target, write))
+    with_thread(|thread| AtomicStep::run(thread, &target, write))
         .unwrap_or_else(|| target.write(value, ordering));
 }
 
 /// Replaces the value by `change` of it, and returns the old one. `change` may run repeatedly.
 #[inline(always)]
 pub fn update(target: Target, ordering: Ordering, change: impl Fn(u64) -> u64) -> u64 {
-    let change = |old| Some(change(old));
     if matches!(ordering, Relaxed)
-        && let Some(old) = update_counter(target, change)
+        && let Some(old) = counter::update(target, &change)
     {
         return old;
     }
-    modify(target, (ordering, None), &change).0
-}
-
-/// Fast path for a relaxed read-modify-write that repeats the thread's last, and so changes no
-/// clock.
-#[inline(always)]
-fn update_counter(target: Target, change: impl Fn(u64) -> Option<u64>) -> Option<u64> {
-    let cell = shadow::existing_cell(target.address())?;
-    if !cell.covers(current::epoch_record().with(AccessKind::ATOMIC_WRITE, target.bytes())) {
-        return None;
-    }
-    with_known_thread(
-        #[inline(always)]
-        |thread| {
-            let now = thread.clock.now();
-            if !thread.may_skip_repeats
-                || !thread.release_fence.is_empty()
-                || thread.last_plain_access == now.count
-            {
-                return None;
-            }
-            let mut cell = cell.lock(now.slot);
-            thread.atomic_cache.acquired(target.address(), cell.version())?;
-            let location = cell.locations().at(target.offset(), target.read());
-            if location.history.is_some() {
-                return None;
-            }
-            let (old, new) = target.modify(location.latest.value, change);
-            location.latest.value = new.unwrap_or(old);
-            Some(old)
-        },
-    )?
+    modify(target, (ordering, None), &|old| Some(change(old))).0
 }
 
 #[inline(always)]
@@ -123,6 +97,11 @@ pub fn compare_exchange(
     (expected, new): (u64, u64),
     (success, failure): (Ordering, Ordering),
 ) -> Result<u64, u64> {
+    // One that fails is a load, and often that of a thread that spins.
+    let value = target.read();
+    if value != expected && read_again(target, failure) {
+        return Err(value);
+    }
     match modify(target, (success, Some(failure)), &|old| {
         if old == expected { Some(new) } else { None }
     }) {
@@ -157,7 +136,7 @@ fn modify(
         }
         (old, new)
     };
-    with_thread(|thread| AtomicStep::run(thread, target, attempt))
+    with_thread(|thread| AtomicStep::run(thread, &target, attempt))
         .unwrap_or_else(|| target.modify(target.read(), change))
 }
 
@@ -189,7 +168,7 @@ pub fn fence(ordering: Ordering, site: Site) {
 /// Adds the caller's time to what an acquire at `address` joins. It touches no memory.
 pub fn release_at(address: usize) {
     with_thread(|thread| {
-        let mut cell = shadow::cell(address).lock(thread.clock.now().slot);
+        let mut cell = shadow::lock(address, thread.clock.now().slot);
         thread.clock.trigger(cell.locations().released((address % shadow::GRANULE) as u8));
         cell.advance_version();
     });
@@ -198,7 +177,7 @@ pub fn release_at(address: usize) {
 /// Joins what has been released at `address`. It touches no memory.
 pub fn acquire_at(address: usize) {
     with_thread(|thread| {
-        let mut cell = shadow::cell(address).lock(thread.clock.now().slot);
+        let mut cell = shadow::lock(address, thread.clock.now().slot);
         thread.clock.respond(cell.locations().released((address % shadow::GRANULE) as u8));
     });
 }

@@ -6,13 +6,13 @@ use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Release, SeqCst};
 use super::target::Target;
 use super::weak;
 use crate::clock::{Count, Epoch};
-use crate::detect::access::AccessCheck;
+use crate::detect::check::AccessCheck;
 use crate::detect::conflict::PriorAccess;
 use crate::detect::thread::Thread;
 use crate::detect::weak_memory::Effect;
 use crate::event::{ContextId, Edge, EdgeSource, EventKind, Operation, StackTrace};
 use crate::memory_model::Location;
-use crate::shadow::{self, AccessKind, GRANULE, Locked, Record, freed};
+use crate::shadow::{self, AccessKind, GRANULE, Locked, Record, Version, freed};
 
 #[inline(always)]
 pub fn acquires(ordering: Ordering) -> bool {
@@ -34,7 +34,7 @@ struct Found {
 pub(super) struct AtomicStep<'a> {
     thread: &'a mut Thread,
     cell: Locked<'static>,
-    target: Target,
+    target: &'a Target,
     stack_trace: StackTrace,
     context: ContextId,
     /// What the atomic held when the cell was locked.
@@ -50,12 +50,12 @@ impl AtomicStep<'_> {
     #[inline(always)]
     pub fn run<R>(
         thread: &mut Thread,
-        target: Target,
+        target: &Target,
         work: impl FnOnce(&mut AtomicStep<'_>) -> R,
     ) -> R {
         let (context, path) = thread.context(target.site(), target.size(), None);
         let stack_trace = StackTrace { site: target.site(), path };
-        let cell = shadow::cell(target.address()).lock(thread.clock.now().slot);
+        let cell = shadow::lock(target.address(), thread.clock.now().slot);
         let value = target.read();
         let mut step = AtomicStep {
             thread,
@@ -135,10 +135,20 @@ impl AtomicStep<'_> {
         value
     }
 
+    /// The read of a relaxed update that is to follow without the lock. Returns the version that it has
+    /// read, if it may.
+    pub fn allow_unlocked_updates(&mut self) -> Option<Version> {
+        self.parts().1.latest.is_update().then(|| {
+            self.read_from(EventKind::Update, Ordering::Relaxed, 0);
+            self.parts().1.allow_unlocked_updates();
+            self.cell.version()
+        })
+    }
+
     /// `kind` tells a store from a read-modify-write. It goes before the `age` newest stores.
     #[inline(always)]
     pub fn write(&mut self, kind: EventKind, ordering: Ordering, value: u64, age: usize) {
-        self.thread.reads_in_a_row = 0;
+        self.thread.spin_check.note_write(self.target.address(), value);
         let continues = matches!(kind, EventKind::Update);
         let acquired = !continues || self.read_from(kind, ordering, age);
         let address = self.target.address();
@@ -149,12 +159,16 @@ impl AtomicStep<'_> {
             // Another test's, which cannot account for this store.
             location.history = None;
         }
+        let before = self.cell.version();
         self.cell.advance_version();
-        self.thread.atomic_cache.add(self.target.address(), self.cell.version(), acquired);
+        self.thread.atomic_cache.add_written(address, (before, self.cell.version()), acquired);
         self.check(kind, ordering, age, AccessKind::ATOMIC_WRITE);
 
         let operation = Operation { kind, stack_trace: self.stack_trace, ordering: Some(ordering) };
         let (thread, location) = self.parts();
+        if !continues {
+            location.keep_overwritten();
+        }
         let store = location.store_mut(age);
         let mut epoch = thread.clock.now();
         let mut released = epoch.count.next();

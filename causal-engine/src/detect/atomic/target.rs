@@ -107,6 +107,14 @@ impl Target {
         }
     }
 
+    #[inline(always)]
+    pub(super) fn compare_exchange(self, old: u64, new: u64) -> Result<(), u64> {
+        let order = Ordering::SeqCst;
+        on_real_atomic!(self, |real| {
+            real.compare_exchange(old as _, new as _, order, order).map(drop).map_err(u64::from)
+        })
+    }
+
     /// Returns the old value, and the new one if `change` gave one. A real read-modify-write,
     /// since threads that the engine does not follow may use the atomic too.
     /// `old` is what it held just now.
@@ -118,10 +126,7 @@ impl Target {
     ) -> (u64, Option<u64>) {
         loop {
             let Some(new) = change(old) else { return (old, None) };
-            let order = Ordering::SeqCst;
-            match on_real_atomic!(self, |real| {
-                real.compare_exchange(old as _, new as _, order, order).map(drop).map_err(u64::from)
-            }) {
+            match self.compare_exchange(old, new) {
                 Ok(()) => return (old, Some(self.truncate(new))),
                 Err(actual) => old = actual,
             }

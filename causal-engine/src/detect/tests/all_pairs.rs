@@ -47,9 +47,13 @@ extern "C" fn note_eviction(block: *mut c_void) {
 
 extern "C" fn keep(_: *mut c_void) {}
 
+const PAGES: usize = 8192;
+
 struct Computation {
     random: Random,
     memory: &'static Memory,
+    /// How many of its bytes are used: those of the atomics, or two pages.
+    extent: usize,
     /// The event and site of the free, while the memory is in quarantine.
     freed: Option<(usize, usize)>,
 
@@ -112,9 +116,12 @@ impl Computation {
         run_on(&mut self.threads[me].thread, || match is_kept {
             // SAFETY: its `release` frees nothing.
             true => assert!(unsafe { quarantine(block, Site::code(site)) }),
-            false => free(address, 40, Site::code(site)),
+            false => free(address, self.extent, Site::code(site)),
         });
-        self.compare(me, ModelAccess { event, site, bytes: 0..40, writes: true, is_atomic: false });
+        self.compare(
+            me,
+            ModelAccess { event, site, bytes: 0..self.extent, writes: true, is_atomic: false },
+        );
         (self.accesses, self.released, self.freed) =
             (Vec::new(), Default::default(), is_kept.then_some((event, site)));
     }
@@ -131,12 +138,19 @@ impl Computation {
         assert_eq!(EVICTED.load(Relaxed), self.base());
         let (address, site) = (self.base(), event % self.sites);
         (self.freed, self.released) = (None, Default::default());
-        run_on(&mut self.threads[me].thread, || fill(address, 40, Site::code(site)));
-        self.compare(me, ModelAccess { event, site, bytes: 0..40, writes: true, is_atomic: false });
+        run_on(&mut self.threads[me].thread, || fill(address, self.extent, Site::code(site)));
+        self.compare(
+            me,
+            ModelAccess { event, site, bytes: 0..self.extent, writes: true, is_atomic: false },
+        );
     }
 
     fn plain_access(&mut self, me: usize, event: usize) {
         let (start, size) = match self.sites {
+            _ if self.extent == PAGES => {
+                let size = self.random.pick(&[1, 8, 24, 600, PAGES / 2, PAGES]);
+                (self.random.below(PAGES / size) * size, size)
+            }
             ..10 => (8 * self.random.below(5), 8),
             _ => (self.random.below(24), self.random.pick(&[1, 1, 2, 4, 8, 13])),
         };
@@ -219,14 +233,17 @@ impl Computation {
                     release_fence.clone_from(past)
                 }
             }
-            _ => {
-                let (set, known) = &mut self.locks[which];
-                run_on(thread, || lock(event(EventKind::Lock), LockMode::Exclusive, &[set]));
-                run_on(thread, || unlock(event(EventKind::Unlock), set));
-                past.extend(known.iter());
-                known.clone_from(past);
-            }
+            _ => self.lock_and_unlock(me, which),
         }
+    }
+
+    fn lock_and_unlock(&mut self, me: usize, which: usize) {
+        let (ModelThread { thread, past, .. }, (set, known)) =
+            (&mut self.threads[me], &mut self.locks[which]);
+        run_on(thread, || lock(event(EventKind::Lock), LockMode::Exclusive, &[set]));
+        run_on(thread, || unlock(event(EventKind::Unlock), set));
+        past.extend(known.iter());
+        known.clone_from(past);
     }
 }
 
@@ -235,15 +252,19 @@ fn ordering(acquires: bool, releases: bool) -> Ordering {
 }
 
 /// Returns whether the computation had a race.
-fn run_computation(seed: u64) -> bool {
+fn run_computation(seed: u64, extent: usize) -> bool {
     let (mut random, (sink, root)) = (Random::new(seed), open());
-    let (events, sync_weight, atomic_weight) =
-        (20 + random.below(250), 2 + random.below(8), random.below(6));
+    let (events, sync_weight, atomic_weight) = (
+        20 + random.below(250),
+        2 + random.below(8),
+        random.below(6) * usize::from(extent != PAGES),
+    );
     let mut computation = Computation {
         sites: random.pick(&[1, 3, 20, usize::MAX]),
         write_odds: 1 + random.below(30),
         random,
         memory: Box::leak(Box::default()),
+        extent,
         freed: None,
         sink,
         threads: vec![ModelThread { thread: Some(root), ..ModelThread::default() }],
@@ -253,12 +274,18 @@ fn run_computation(seed: u64) -> bool {
         accesses: Vec::new(),
         has_raced: false,
     };
-    let (memory, mut me) = (computation.base()..computation.base() + 40, 0);
+    let (memory, mut me) = (computation.base()..computation.base() + extent, 0);
     let frees = seed.is_multiple_of(6);
     forget(memory.clone());
     for event in 1..events {
         if me >= computation.threads.len() || computation.random.one_in(3) {
-            me = computation.random.below(computation.threads.len());
+            let last =
+                std::mem::replace(&mut me, computation.random.below(computation.threads.len()));
+            // A page keeps its summary only until the first race.
+            if extent == PAGES && last < computation.threads.len() && !computation.random.one_in(12)
+            {
+                [last, me].into_iter().for_each(|thread| computation.lock_and_unlock(thread, 0));
+            }
         }
         match computation.random.below(4 + atomic_weight + sync_weight) {
             roll if roll >= 4 + atomic_weight => {
@@ -283,9 +310,11 @@ fn run_computation(seed: u64) -> bool {
 #[test]
 fn the_verdict_on_each_access_equals_a_check_of_all_pairs() {
     const COMPUTATIONS: u64 = 600;
-    let racy = (0..COMPUTATIONS).filter(|&seed| run_computation(seed)).count() as u64;
-    assert!(
-        (60..COMPUTATIONS - 30).contains(&racy),
-        "both verdicts must be common, but {racy} raced"
-    );
+    for extent in [40, PAGES] {
+        let racy = (0..COMPUTATIONS).filter(|&seed| run_computation(seed, extent)).count() as u64;
+        assert!(
+            (60..COMPUTATIONS - 30).contains(&racy),
+            "both verdicts must be common, but {racy} raced"
+        );
+    }
 }

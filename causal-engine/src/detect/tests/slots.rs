@@ -55,6 +55,8 @@ fn a_write_races_with_the_latest_repeat_of_a_standing_read() {
         let ((sink, root), word) = (open(), Box::new(0u64));
         let (mut root, address) = (Some(root), &raw const *word as usize);
         let mut reader = Some(run_on(&mut root, || spawn(None, Site::UNKNOWN)).unwrap().0);
+        // A summary has no repeated reads.
+        shadow::lock(address, crate::clock::Slot::NONE);
         let mut signals = [const { AsyncSet::new() }; 5];
         for (number, set) in signals.iter_mut().enumerate() {
             run_on(&mut reader, || {
@@ -63,7 +65,9 @@ fn a_write_races_with_the_latest_repeat_of_a_standing_read() {
             });
         }
         let mut is_deferred = false;
-        shadow::for_each_record(address..address + 8, |it| is_deferred |= it.is_deferred());
+        shadow::for_each_record(address..address + 8, crate::clock::Slot::NONE, |it| {
+            is_deferred |= it.is_deferred()
+        });
         assert!(is_deferred);
         reader.take_if(|_| has_finished).map(lifecycle::retire);
         run_on(&mut root, || {

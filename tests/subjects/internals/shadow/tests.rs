@@ -3,6 +3,7 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 
 use causal::sync::atomic::AtomicBool;
 
+use super::bias::Bias;
 use super::cell::{Cell, Version};
 use super::entries::{ConflictCheck, HappensBefore};
 use super::record::{AccessKind, Bytes, Record};
@@ -55,6 +56,16 @@ fn clean_a_cell_lock_excludes_and_orders() {
 }
 
 #[causal::test]
+fn clean_the_owner_of_a_page_excludes_a_thread_that_locks() {
+    let (bias, cell, x) = (Bias::default(), blank_cell(), Shared::new());
+    let as_owner = || {
+        bias.claim(Slot(1));
+        bias.lock_as_owner(&cell, Slot(1)).inspect(|_| x.write());
+    };
+    both(as_owner, || (bias.lock(&cell, Slot(2)), x.write()).1);
+}
+
+#[causal::test]
 fn clean_one_of_two_unordered_writes_meets_the_other() {
     let cell = blank_cell();
     let write = |slot| record(&cell, slot, AccessKind::WRITE);
@@ -104,7 +115,7 @@ fn clean_a_repeated_read_and_a_write_never_miss_each_other() {
     record(cell, 1, AccessKind::READ);
     let entry = cell.lock(Slot(1)).renewed_by(read, Count::FIRST).unwrap();
     let mut reads = RepeatedReads::default();
-    reads.renew(0, (cell, entry), read, ContextId(1));
+    reads.renew(0, (Box::leak(Box::default()), cell, entry), read, ContextId(1));
     let repeat = || reads.repeat(0, cell, read.resolved_at(Count(2)), ContextId(1));
     let (was_recorded, seen) =
         both(repeat, || (cell.lock(Slot(2)), entry.resolved().epoch().count).1);
@@ -114,7 +125,7 @@ fn clean_a_repeated_read_and_a_write_never_miss_each_other() {
 #[causal::test]
 fn clean_two_threads_make_one_page() {
     let find = || {
-        let cell = table::cell(0);
+        let cell = table::lock(0, Slot(1)).cell();
         cell.is_blank();
         ptr::from_ref(cell).addr()
     };

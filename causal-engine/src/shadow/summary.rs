@@ -1,0 +1,375 @@
+//! The history of a page as a few access sets, each with one bit for a byte.
+//!
+//! A loop over an array makes the same access to most of a page. A set holds all those of one epoch
+//! in a thirty-second of the room of cells. It is checked once, against the whole of each other set,
+//! so two sets of conflicting kinds are always ordered, and a summary holds no race. Whatever it
+//! cannot hold expands it into cells, for good: an atomic, a possible race, or too many sets.
+
+use std::alloc::Layout;
+use std::ops::Range;
+use std::sync::Mutex;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU8, AtomicU32, AtomicU64, fence};
+
+use super::entries::HappensBefore;
+use super::filled;
+use super::page::{GRANULE, PAGE, Page};
+use super::record::{Bytes, Record};
+use crate::clock::Slot;
+use crate::event::ContextId;
+use crate::sys::arena::DENSE;
+use crate::sys::{self, barrier};
+
+const SETS: usize = 8;
+const HINTS: usize = 16;
+/// How many bytes one word of a bitmap stands for.
+pub(crate) const WORD_SPAN: usize = 64;
+const WORDS: usize = PAGE / WORD_SPAN;
+/// A set with fewer bytes has cost more than cells. It is never dropped, so such a page expands.
+const FEWEST_BYTES: u32 = 512;
+/// A page whose set has had this many insertions is likely to get enough to repay a heavy fence.
+const FENCED_INSERTIONS: u32 = 64;
+
+type Bitmap = [AtomicU64; WORDS];
+
+/// Some bytes of a page that one word of a bitmap stands for.
+#[derive(Clone, Copy)]
+pub(crate) struct Span {
+    word: usize,
+    bits: u64,
+}
+
+impl Span {
+    /// The bytes are at least one, and cross no multiple of `WORD_SPAN`.
+    #[inline(always)]
+    pub fn new(address: usize, size: usize) -> Span {
+        let bits = u64::MAX >> (WORD_SPAN - size) << (address % WORD_SPAN);
+        Span { word: address / WORD_SPAN % WORDS, bits }
+    }
+
+    /// Those that make up `range`, which is within a page.
+    #[inline(always)]
+    fn all_of(range: &Range<usize>) -> impl Iterator<Item = Span> {
+        (range.start / WORD_SPAN..range.end.div_ceil(WORD_SPAN)).map(|word| {
+            let start = range.start.max(word * WORD_SPAN);
+            Span::new(start, range.end.min((word + 1) * WORD_SPAN) - start)
+        })
+    }
+}
+
+/// The bytes that one context accessed in one epoch. Only that epoch's thread adds to them.
+#[derive(Default)]
+struct AccessSet {
+    /// With all eight bytes, or else vacant.
+    record: AtomicU64,
+    context: AtomicU32,
+    insertions: AtomicU32,
+    /// Tells its context from others without a lookup, or is zero. See `Summary::extend`.
+    key: AtomicU64,
+    /// Made for the first set in this place, and used again.
+    bitmap: AtomicPtr<Bitmap>,
+}
+
+impl AccessSet {
+    #[inline(always)]
+    fn record(&self) -> Record {
+        Record(self.record.load(Acquire))
+    }
+
+    /// Call only on a set that has had a record.
+    #[inline(always)]
+    fn bitmap(&self) -> &Bitmap {
+        // SAFETY: `start` stores a bitmap before it releases a record, and none is ever freed.
+        unsafe { &*self.bitmap.load(Relaxed) }
+    }
+
+    fn start(&self, record: Record, context: ContextId, each_word: u64) {
+        if self.bitmap.load(Relaxed).is_null() {
+            self.bitmap.store(DENSE.allocate(Layout::new::<Bitmap>()).cast(), Relaxed);
+        }
+        self.bitmap().iter().for_each(|word| word.store(each_word, Relaxed));
+        self.context.store(context.bits(), Relaxed);
+        self.insertions.store(0, Relaxed);
+        self.key.store(0, Relaxed);
+        self.record.store(record.0, Release);
+    }
+
+    #[inline(always)]
+    fn insert(&self, span: Span) {
+        let word = &self.bitmap()[span.word];
+        word.store(word.load(Relaxed) | span.bits, Relaxed);
+    }
+
+    fn overlaps(&self, range: &Range<usize>) -> bool {
+        Span::all_of(range).any(|span| self.bitmap()[span.word].load(SeqCst) & span.bits != 0)
+    }
+}
+
+/// For each set, one bit for each other set that stands for it in the bytes that they share.
+type Subsumers = [u8; SETS];
+
+#[derive(Default)]
+#[repr(C, align(64))]
+pub(crate) struct Summary {
+    is_expanded: AtomicBool,
+    /// Whether insertions end in a light fence.
+    is_light: AtomicBool,
+    /// By slot and kind, the place of the set that was last inserted into.
+    hints: [AtomicU8; HINTS],
+    sets: [AccessSet; SETS],
+    /// Also guards every change but the insertion of bytes.
+    subsumers: Mutex<Subsumers>,
+}
+
+impl Summary {
+    #[inline(always)]
+    fn hint(&self, new: Record) -> &AtomicU8 {
+        &self.hints[(2 * new.epoch().slot.index() + new.kind().writes() as usize) % HINTS]
+    }
+
+    /// The next step of a loop: records `new` if its last set has the bytes already, or has the `key`
+    /// and needs no fence. Returns whether it inserted them. `new` has all eight bytes, here and below.
+    #[inline(always)]
+    pub fn extend(
+        &self,
+        span: Span,
+        new: Record,
+        key: impl FnOnce() -> Option<u64>,
+    ) -> Option<bool> {
+        let set = &self.sets[self.hint(new).load(Relaxed) as usize % SETS];
+        if set.record().0 != new.0 {
+            return None;
+        }
+        let word = &set.bitmap()[span.word];
+        let bits = word.load(Relaxed);
+        if !bits & span.bits == 0 {
+            return Some(false);
+        }
+        if key()? != set.key.load(Relaxed) {
+            return None;
+        }
+        word.store(bits | span.bits, Relaxed);
+        barrier::light();
+        if self.is_expanded.load(Relaxed) { None } else { Some(true) }
+    }
+
+    /// Whether recording `new` would add nothing.
+    #[inline(always)]
+    pub fn covers(&self, span: Span, new: Record) -> bool {
+        // Not an iterator: unoptimised, that costs several calls a set.
+        let mut index = 0;
+        while index < SETS {
+            let set = &self.sets[index];
+            if set.record().covers(new) && !set.bitmap()[span.word].load(Relaxed) & span.bits == 0 {
+                return true;
+            }
+            index += 1;
+        }
+        false
+    }
+
+    /// Adds `span` to the set of `new`, if there is one, and says whether that will last. It takes no
+    /// lock. Once the page needs no fences, later accesses with `key` may extend the set.
+    #[inline(always)]
+    pub fn try_insert(
+        &self,
+        span: Span,
+        new: Record,
+        context: ContextId,
+        key: u64,
+    ) -> Option<bool> {
+        let (place, set) = self.set_of(new, context)?;
+        set.insert(span);
+        if self.hint(new).load(Relaxed) != place {
+            self.hint(new).store(place, Relaxed);
+        }
+        if self.is_light.load(Acquire) {
+            set.key.store(key, Relaxed);
+            barrier::light();
+            return Some(!self.is_expanded.load(Relaxed));
+        }
+        self.count_insertion(set);
+        Some(self.confirm())
+    }
+
+    #[inline(never)]
+    fn count_insertion(&self, set: &AccessSet) {
+        let insertions = set.insertions.load(Relaxed) + 1;
+        set.insertions.store(insertions, Relaxed);
+        if insertions == FENCED_INSERTIONS && barrier::is_available() {
+            let _subsumers = sys::lock(&self.subsumers);
+            self.is_light.store(true, SeqCst);
+        }
+    }
+
+    /// Whether a thread other than `by` may have made an insertion that cannot be seen yet.
+    fn may_lag(&self, by: Slot) -> bool {
+        self.is_light.load(SeqCst) && self.live().any(|(_, set)| set.record().epoch().slot != by)
+    }
+
+    /// Checks and records `new` in `range`, which is within the page. Returns whether any of it was
+    /// new, or `None` if it must go into cells.
+    pub(super) fn record(
+        &self,
+        range: &Range<usize>,
+        (new, context): (Record, ContextId),
+        thread: &impl HappensBefore,
+    ) -> Option<bool> {
+        let mut spans = Span::all_of(range).filter(|&span| !self.covers(span, new)).peekable();
+        if spans.peek().is_none() {
+            return (!self.is_expanded()).then_some(false);
+        }
+        let open = || self.open(range.start, (new, context), thread);
+        let set = self.set_of(new, context).map(|(_, set)| set).or_else(open)?;
+        spans.for_each(|span| set.insert(span));
+        self.confirm().then_some(true)
+    }
+
+    #[inline(always)]
+    fn set_of(&self, new: Record, context: ContextId) -> Option<(u8, &AccessSet)> {
+        let mut index = 0;
+        while index < SETS {
+            let set = &self.sets[index];
+            if set.record().0 == new.0 && set.context.load(Relaxed) == context.bits() {
+                return Some((index as u8, set));
+            }
+            index += 1;
+        }
+        None
+    }
+
+    /// Whether the bytes just inserted will reach the cells of any expansion. That sets the flag,
+    /// fences and reads the bitmaps, so as in Dekker's algorithm one of the two sees the other.
+    #[inline(always)]
+    fn confirm(&self) -> bool {
+        fence(SeqCst);
+        !self.is_expanded.load(Relaxed)
+    }
+
+    #[inline(always)]
+    pub fn is_expanded(&self) -> bool {
+        self.is_expanded.load(Relaxed)
+    }
+
+    /// The sets that are not vacant, with their places.
+    fn live(&self) -> impl Iterator<Item = (usize, &AccessSet)> {
+        self.sets.iter().enumerate().filter(|(_, set)| !set.record().is_vacant())
+    }
+
+    /// Starts an empty set, unless it might race with another or there is no room.
+    #[inline(never)]
+    fn open(
+        &self,
+        address: usize,
+        (new, context): (Record, ContextId),
+        thread: &impl HappensBefore,
+    ) -> Option<&AccessSet> {
+        let subsumers = &mut *sys::lock(&self.subsumers);
+        if self.is_expanded.load(Relaxed) {
+            return None;
+        }
+        if self.live().next().is_none() {
+            *subsumers = Subsumers::default();
+            filled::with_fill(address, |write, context| self.sets[0].start(write, context, !0));
+        }
+        for (place, set) in self.live() {
+            if thread.is_after(set.record().epoch()) {
+                if self.is_spent(place, subsumers) {
+                    set.record.store(Record::VACANT.0, Relaxed);
+                    subsumers.iter_mut().for_each(|others| *others &= !(1 << place));
+                }
+            } else if new.kind().may_conflict(set.record().kind()) {
+                return None;
+            }
+        }
+        let own = self.sets.iter().position(|set| set.record().is_vacant())?;
+        subsumers[own] = 0;
+        for (place, set) in self.live() {
+            let old = set.record();
+            if new.kind().subsumes(old.kind()) && thread.is_after(old.epoch()) {
+                subsumers[place] |= 1 << own;
+            } else if old.covers(new) {
+                subsumers[own] |= 1 << place;
+            }
+        }
+        self.sets[own].start(new, context, 0);
+        Some(&self.sets[own])
+    }
+
+    /// Whether the set at `place` is large, and others stand for all of it.
+    fn is_spent(&self, place: usize, subsumers: &Subsumers) -> bool {
+        let (mut words, mut size) = (self.sets[place].bitmap().iter(), 0);
+        while let Some(word) = words.next().filter(|_| size < FEWEST_BYTES) {
+            size += word.load(Relaxed).count_ones();
+        }
+        size >= FEWEST_BYTES && (0..WORDS).all(|word| self.remaining(place, word, subsumers) == 0)
+    }
+
+    /// A word of the set at `place`, less the bytes in which another stands for it.
+    #[inline(always)]
+    fn remaining(&self, place: usize, word: usize, subsumers: &Subsumers) -> u64 {
+        let bits = |place: usize| self.sets[place].bitmap()[word].load(Relaxed);
+        let (mut remaining, mut others) = (bits(place), subsumers[place]);
+        while others != 0 && remaining != 0 {
+            remaining &= !bits(others.trailing_zeros() as usize);
+            others &= others - 1;
+        }
+        remaining
+    }
+
+    /// Ends the history of `range`, which is within the page, for a write by `thread`. Returns false
+    /// if that takes cells.
+    pub(super) fn try_clear(
+        &self,
+        range: &Range<usize>,
+        by: Slot,
+        thread: &impl HappensBefore,
+    ) -> bool {
+        if range.len() < PAGE || self.live().next().is_none() {
+            let may_overlap = |set: &AccessSet| {
+                set.overlaps(range) || !thread.is_after(set.record().epoch()) && self.may_lag(by)
+            };
+            return !self.live().any(|(_, set)| may_overlap(set)) && !self.is_expanded.load(SeqCst);
+        }
+        let _subsumers = sys::lock(&self.subsumers);
+        let is_cleared = !self.is_expanded.load(Relaxed)
+            && self.live().all(|(_, set)| thread.is_after(set.record().epoch()));
+        if is_cleared {
+            self.sets.iter().for_each(|set| set.record.store(Record::VACANT.0, Relaxed));
+        }
+        is_cleared
+    }
+
+    /// Visits the records of the sets that overlap `range`. Returns false if the page has cells.
+    pub(super) fn for_each_record(&self, range: &Range<usize>, visit: impl FnMut(Record)) -> bool {
+        let _subsumers = sys::lock(&self.subsumers);
+        let overlapping = self.live().filter(|(_, set)| set.overlaps(range));
+        overlapping.map(|(_, set)| set.record()).for_each(visit);
+        !self.is_expanded.load(Relaxed)
+    }
+
+    /// Moves the history into `page`, which no other thread can reach yet.
+    pub(super) fn expand_into(&self, page: &Page, by: Slot) {
+        let subsumers = &*sys::lock(&self.subsumers);
+        self.is_expanded.store(true, Relaxed);
+        if self.may_lag(by) {
+            barrier::heavy()
+        } else {
+            fence(SeqCst)
+        }
+        for (place, set) in self.live() {
+            page.used.store(true, Relaxed);
+            // SAFETY: `start` stored the bits of a context.
+            let context = unsafe { ContextId::from_bits(set.context.load(Relaxed)) };
+            for (word, cells) in page.cells.chunks(WORD_SPAN / GRANULE).enumerate() {
+                let bits = self.remaining(place, word, subsumers);
+                for (cell, bytes) in cells.iter().zip(bits.to_le_bytes()).take_while(|_| bits != 0)
+                {
+                    if bytes != 0 {
+                        cell.lock(Slot(0)).add(set.record().without(Bytes(!bytes)), context);
+                    }
+                }
+            }
+        }
+    }
+}
