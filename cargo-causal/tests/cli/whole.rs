@@ -1,7 +1,7 @@
 //! `cargo causal test`, `run` and `nextest`, on parallel threads and under schedules.
 
+use std::collections::BTreeSet;
 use std::fs;
-
 use std::sync::LazyLock;
 
 use crate::project::{Project, ROOT, Said, require_nextest};
@@ -277,6 +277,32 @@ fn features_and_flags_reach_the_compiler() {
     let said = project.causal("test --features extra --test reports with_a_");
     said.passes().says("test with_a_feature ... ok").says("test with_a_flag ... ok");
     assert!(!project.0.join("target/debug").exists());
+}
+
+#[test]
+fn an_incremental_build_compiles_only_what_has_changed() {
+    let project = Project::new("plain", "edited", "");
+    let test_with = |wait: &str| {
+        let source = format!(
+            "static mut X: u8 = 0; #[test] fn edited() {{ std::thread::scope(|scope| {{
+                let thread = scope.spawn(|| unsafe {{ X = 1 }}); {wait}(thread); unsafe {{ X = 2 }} }}) }}"
+        );
+        fs::write(project.0.join("tests/edited.rs"), source).unwrap();
+        project.causal("CARGO_INCREMENTAL=1 test --test edited")
+    };
+    let objects = || {
+        let incremental =
+            project.0.join("target/causal/x86_64-unknown-linux-gnu/debug/incremental");
+        let folders = fs::read_dir(incremental).unwrap().map(|it| it.unwrap().path());
+        let ours = folders.filter(|it| it.to_str().unwrap().contains("causal.linked.edited"));
+        let files = ours.flat_map(|it| fs::read_dir(it).unwrap()).map(Result::unwrap);
+        BTreeSet::from_iter(files.map(|it| (it.path(), it.metadata().unwrap().modified().unwrap())))
+    };
+    test_with("_ = std::thread::ScopedJoinHandle::join").passes();
+    let before = objects();
+    test_with("drop").fails().says("data race in `edited`");
+    let after = objects();
+    assert!(!before.is_disjoint(&after) && !before.is_subset(&after), "{before:?} {after:?}");
 }
 
 #[test]

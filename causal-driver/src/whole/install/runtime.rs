@@ -42,6 +42,8 @@ pub fn build(
         fs::write(sources.join("Cargo.lock"), lock_file)?;
         let mut cargo = command(toolchain, options, scratch);
         cargo.args(is_offline.then_some("--offline")).args(["--", "--emit"]).arg(&emit);
+        // The machine code is made below, so rustc's library need only hold bitcode.
+        cargo.arg("-Clinker-plugin-lto");
         build_with_progress(&mut cargo, |line| eprintln!("{line}"))
     };
     // Installing `cargo causal` fetched the versions in Causal's lock file, and a build with the

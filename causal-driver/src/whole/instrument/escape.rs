@@ -38,7 +38,7 @@ pub fn is_black_box(call: Value<'_>, callee: Value<'_>) -> bool {
 fn escapes(pointer: Value<'_>) -> bool {
     pointer.users().any(|user| match user.classify() {
         Instruction::Load { .. } | Instruction::Compare => false,
-        Instruction::Store { value, .. } => value == pointer,
+        Instruction::Store { value, address, .. } => value == pointer && !is_write_only(address),
         Instruction::Offset { .. } => escapes(user),
         Instruction::Call { callee, .. } if is_black_box(user, callee) => false,
         Instruction::Call { callee, .. } => {
@@ -49,4 +49,10 @@ fn escapes(pointer: Value<'_>) -> bool {
         }
         _ => true,
     })
+}
+
+/// Whether `slot` is a local that nothing reads, as are those that hold variables for a debugger.
+fn is_write_only(slot: Value<'_>) -> bool {
+    let is_store_to_it = |user: Value<'_>| matches!(user.classify(), Instruction::Store { value, .. } if value != slot);
+    matches!(slot.classify(), Instruction::Alloca) && slot.users().all(is_store_to_it)
 }

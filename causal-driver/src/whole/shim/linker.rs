@@ -11,11 +11,11 @@ use causal_hooks::abi;
 use causal_hooks::protocol::{Program, Settings};
 
 use super::library;
-use super::session::{DOCTEST_VARIABLE, LINKER_VARIABLE, Session};
+use super::objects::ObjectCache;
+use super::session::{DOCTEST_VARIABLE, LINKER_VARIABLE, OBJECTS_VARIABLE, Session};
 use crate::tool::{Unsupported, output_of, status_of};
 use crate::whole::archive;
 use crate::whole::install::TARGET;
-use crate::whole::instrument::{self, Origin};
 use crate::whole::llvm::{self, Module, OptLevel};
 
 const PLUGIN_OPTIONS: &str = "-Wl,-plugin-opt=";
@@ -119,7 +119,7 @@ fn compile_stray_libraries(
         let is_seen =
             rlib.starts_with(session.target_dir.join(TARGET)) || session.installation.is_std(rlib);
         let is_stray = argument.as_bytes().ends_with(b".rlib") && rlib.is_file() && !is_seen;
-        if is_stray && library::compile(rlib, &output, level)? {
+        if is_stray && library::compile(rlib, &output, &ObjectCache::new(None, level))? {
             *argument = output.into();
         }
     }
@@ -128,11 +128,13 @@ fn compile_stray_libraries(
 
 /// Replaces each bitcode file by its object file.
 fn compile_objects(arguments: &mut [OsString], level: OptLevel, scratch: &Path) -> Result<()> {
+    let cache = ObjectCache::new(env::var_os(OBJECTS_VARIABLE).map(PathBuf::from), level);
     let objects = arguments.iter_mut().filter(|path| path.as_bytes().ends_with(b".rcgu.o"));
     archive::in_parallel(objects.enumerate(), |(index, path)| {
         let file = fs::read(&path)?;
         if llvm::is_bitcode(&file) {
-            let object = instrument::compile(&file, Origin::Fresh(level))
+            let object = cache
+                .compile(&file)
                 .with_context(|| format!("cannot instrument {}", path.display()))?;
             *path = scratch.join(format!("{index}.o")).into();
             fs::write(path, object)?;

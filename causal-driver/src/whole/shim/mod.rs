@@ -7,6 +7,7 @@
 mod flags;
 mod library;
 mod linker;
+mod objects;
 mod rustc;
 mod rustdoc;
 mod session;

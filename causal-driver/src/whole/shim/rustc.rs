@@ -4,14 +4,17 @@ use std::env;
 use std::ffi::OsString;
 use std::fs::OpenOptions;
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
 
 use anyhow::{Context, Result};
 
 use super::flags::Flags;
 use super::library;
-use super::session::{HOST_STAMP_VARIABLE, LINK_STAMP_VARIABLE, STAMP_VARIABLE, Session};
+use super::objects::ObjectCache;
+use super::session::{
+    HOST_STAMP_VARIABLE, LINK_STAMP_VARIABLE, OBJECTS_VARIABLE, STAMP_VARIABLE, Session,
+};
 use crate::tool::status_of;
 use crate::whole::install::TARGET;
 use crate::whole::llvm;
@@ -30,8 +33,9 @@ pub fn run(session: &Session, mut arguments: Vec<OsString>) -> Result<ExitCode> 
         Some(Unit { is_for_host: true, .. }) => {
             session.host_flags.iter().for_each(|flag| flags.push(flag.into()))
         }
-        Some(_) => {
+        Some(unit) => {
             flags.ask_for_bitcode(&mut rustc)?;
+            rustc.envs(unit.objects(&flags, "linked").map(|folder| (OBJECTS_VARIABLE, folder)));
             if env::var_os("CARGO_PKG_NAME").is_some_and(|name| name == "causal-rt") {
                 flags.push("--cfg=causal_whole_program".into());
             }
@@ -73,6 +77,12 @@ impl Unit {
         is_ours.then_some(Unit { folder, stem, is_for_host })
     }
 
+    /// The folder for the objects of one of its outputs, if it is built incrementally.
+    fn objects(&self, flags: &Flags, output: &str) -> Option<PathBuf> {
+        let incremental = Path::new(flags.value("-Cincremental")?);
+        Some(incremental.join(format!("causal.{output}.{}", self.stem)))
+    }
+
     fn finish(&self, session: &Session, flags: &Flags) -> Result<()> {
         let is_rlib = |kind: &str| matches!(kind, "lib" | "rlib");
         let (libraries, linked): (Vec<_>, Vec<_>) =
@@ -80,7 +90,8 @@ impl Unit {
         if !libraries.is_empty() && !self.is_for_host {
             llvm::load(&session.installation.llvm)?;
             let rlib = self.folder.join(format!("lib{}.rlib", self.stem));
-            library::compile(&rlib, &rlib, flags.opt_level())?;
+            let objects = ObjectCache::new(self.objects(flags, "library"), flags.opt_level());
+            library::compile(&rlib, &rlib, &objects)?;
         }
         let only_rlib = !libraries.is_empty() && linked.is_empty();
         let stamp = match (self.is_for_host, only_rlib) {

@@ -27,6 +27,8 @@ pub const HOST_STAMP_VARIABLE: &str = "CAUSAL_HOST_FLAGS";
 pub const STAMP_VARIABLE: &str = "CAUSAL_INSTRUMENTER";
 /// The linker that the user chose, if any.
 pub const LINKER_VARIABLE: &str = "CAUSAL_LINKER";
+/// Where the linker keeps the objects of an incremental build.
+pub const OBJECTS_VARIABLE: &str = "CAUSAL_OBJECTS";
 /// Set while rustdoc builds doctests.
 pub const DOCTEST_VARIABLE: &str = "CAUSAL_DOCTEST";
 

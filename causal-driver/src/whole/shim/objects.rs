@@ -1,0 +1,51 @@
+//! Keeps the object files of an incremental build. rustc reuses only their bitcode.
+
+use std::collections::BTreeSet;
+use std::io::Write;
+use std::path::PathBuf;
+use std::sync::Mutex;
+use std::{env, fs};
+
+use anyhow::Result;
+
+use super::session::STAMP_VARIABLE;
+use crate::bundle::hash;
+use crate::whole::instrument::{self, Origin};
+use crate::whole::llvm::OptLevel;
+
+/// Compiles the codegen units of one crate. When dropped, it removes the objects that it did not use.
+pub struct ObjectCache {
+    folder: Option<PathBuf>,
+    level: OptLevel,
+    used: Mutex<BTreeSet<PathBuf>>,
+}
+
+impl ObjectCache {
+    /// With no `folder` it keeps nothing.
+    pub fn new(folder: Option<PathBuf>, level: OptLevel) -> ObjectCache {
+        let folder = folder.filter(|folder| fs::create_dir_all(folder).is_ok());
+        ObjectCache { folder, level, used: Mutex::default() }
+    }
+
+    pub fn compile(&self, bitcode: &[u8]) -> Result<Vec<u8>> {
+        let compile = || instrument::compile(bitcode, Origin::Fresh(self.level));
+        let Some(folder) = &self.folder else { return compile() };
+        let key = hash((bitcode, self.level as u8, env::var_os(STAMP_VARIABLE)));
+        let path = folder.join(format!("{key:016x}.o"));
+        self.used.lock().expect("an insertion does not panic").insert(path.clone());
+        fs::read(&path).or_else(|_| {
+            let (object, mut partial) = (compile()?, tempfile::NamedTempFile::new_in(folder)?);
+            partial.write_all(&object)?;
+            partial.persist(path)?;
+            Ok(object)
+        })
+    }
+}
+
+impl Drop for ObjectCache {
+    fn drop(&mut self) {
+        let (Some(folder), Ok(used)) = (&self.folder, self.used.get_mut()) else { return };
+        let paths = fs::read_dir(folder).into_iter().flatten().flatten().map(|file| file.path());
+        paths.filter(|path| !used.contains(path)).for_each(|path| _ = fs::remove_file(path));
+    }
+}
