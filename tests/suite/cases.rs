@@ -139,12 +139,22 @@ fn a_stored_token_of_each_version_replays() {
     for (name, tokens, report) in [
         (
             "deadlock_lost_wakeup",
-            ["1fcg60bnoiadbv1031pcj6", "2fcg60bnoiadbv1031phjt"],
+            [
+                "1fcg60bnoiadbv1031pcj6",
+                "2fcg60bnoiadbv1031phjt",
+                "3fcg60bnoiadbv01031cjj9",
+                "3fcg60andmjeg311031mkm9",
+            ],
             "error: deadlock",
         ),
         (
             "panic_store_buffering_with_release_acquire",
-            ["1giav0hacmbdn11121dbk9", "2giav0hacmbdn11121jblu"],
+            [
+                "1giav0hacmbdn11121dbk9",
+                "2giav0hacmbdn11121jblu",
+                "3giav0hacmbdn101131fmb8",
+                "3giav0oaiejcn311131pgh9",
+            ],
             "reachable",
         ),
     ] {
