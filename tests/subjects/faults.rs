@@ -53,7 +53,7 @@ mod of {
     #[cfg(target_os = "linux")]
     fn a_race_and_then_no_memory() {
         race();
-        let mut block = vec![0_u8; 256 << 20];
+        let mut block = vec![0_u8; 1 << 30];
         // SAFETY: it only sets a property of this process, which runs this test alone.
         unsafe { libc::setrlimit(libc::RLIMIT_AS, &libc::rlimit { rlim_cur: 0, rlim_max: 0 }) };
         for offset in (0..block.len()).step_by(4096) {

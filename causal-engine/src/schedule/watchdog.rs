@@ -170,6 +170,8 @@ impl Execution {
             if !waits_externally && !blocks_often {
                 blocking_sites.0.push(stack_trace);
             }
+            // No graph has what ends its wait, even if no other thread makes a step meanwhile.
+            state.is_exact &= !self.needs.graph;
             state.set_status(task, Status::Outside);
             state.pass_turn(task, false, false);
             self.resume(state);

@@ -132,6 +132,22 @@ fn a_weak_exchange_fails_and_a_park_ends_for_no_reason() {
 }
 
 #[test]
+fn spurious_failures_may_follow_each_other_and_do_not_multiply() {
+    reaches(|| {
+        let value = AtomicUsize::new(0);
+        let first = || value.compare_exchange_weak(0, 1, SeqCst, SeqCst);
+        let second = || value.compare_exchange_weak(0, 1, SeqCst, SeqCst);
+        pair(|| (), || assert!(first().is_ok() || second().is_ok(), "reachable"));
+    });
+    let executions = count(|| {
+        let value = AtomicUsize::new(0);
+        let add = |old| while value.compare_exchange_weak(old, old + 1, SeqCst, SeqCst).is_err() {};
+        pair(|| (), || (0..10).for_each(add));
+    });
+    assert_eq!(executions, 11);
+}
+
+#[test]
 fn any_owner_can_be_the_last() {
     struct NotOn(&'static str);
     impl Drop for NotOn {

@@ -10,7 +10,7 @@ use super::locations::Addresses;
 use super::operation::{Events, Mismatch, Operation};
 use super::spin::PROBE_STEPS;
 use super::subtrees::NOT_DETERMINISTIC;
-use super::thread::{Class, Status, Thread, effect_of};
+use super::thread::{Class, Retry, Status, Thread, effect_of};
 use super::view::View;
 use crate::detect::{AtomicAccess, Effect};
 use crate::event::{EventKind, Role};
@@ -284,14 +284,18 @@ impl Run {
                 ));
             }
         }
-        let (site, may_fail) = (state.site, is_weak && !state.spurious.contains(&state.site));
+        let site = state.site;
+        let may_fail =
+            is_weak && state.retry != Retry::Succeeded && !state.spurious.contains(&site);
         let is_seq_cst = access.orderings.map(|ordering| ordering == SeqCst);
         let events = self.perform(thread, (location, access.effect), is_seq_cst, may_fail)?;
         let first = *self.builder.node(events.first);
-        match first.kind {
-            Kind::Load if first.choice == Some(1) => self.threads[thread].spurious.push(site),
-            Kind::Exclusive if is_weak => self.threads[thread].spurious.retain(|&it| it != site),
-            _ => {}
+        let state = &mut self.threads[thread];
+        if first.kind == Kind::Load && first.choice == Some(1) {
+            state.spurious.push(site);
+            state.retry = Retry::Due { location };
+        } else if first.kind == Kind::Exclusive && state.retry == (Retry::Due { location }) {
+            state.retry = Retry::Succeeded;
         }
         let age = self.builder.age(location, first.rank);
         let [read, written] = [events.first, events.last].map(|id| self.builder.facts[id].value);

@@ -62,6 +62,15 @@ pub enum Status {
     Finished,
 }
 
+/// A thread that has got over one spurious failure has no more. Otherwise each weak exchange would
+/// double the number of executions.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Retry {
+    None,
+    Due { location: usize },
+    Succeeded,
+}
+
 pub struct Thread {
     /// Its number in the graph.
     pub lane: usize,
@@ -81,8 +90,9 @@ pub struct Thread {
     pub trail: Trail,
     pub children: u64,
     pub counts_touched: u64,
-    /// The sites whose spurious failure or wakeup it has had, until they succeed.
+    /// The sites whose spurious failure it has had, or whose spurious wakeup since it last blocked there.
     pub spurious: Vec<SiteHash>,
+    pub retry: Retry,
     /// Those at which it has read the clock, once for each time.
     pub clock_sites: Vec<SiteHash>,
     pub sees_lock_held: bool,
@@ -108,6 +118,7 @@ impl Thread {
             children: 0,
             counts_touched: 0,
             spurious: Vec::new(),
+            retry: Retry::None,
             clock_sites: Vec::new(),
             sees_lock_held: false,
             waited_at: 0,

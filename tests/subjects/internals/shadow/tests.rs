@@ -1,5 +1,5 @@
 use std::ptr;
-use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
 
 use causal::sync::atomic::AtomicBool;
 
@@ -62,7 +62,14 @@ fn clean_the_owner_of_a_page_excludes_a_thread_that_locks() {
         bias.claim(Slot(1));
         bias.lock_as_owner(&cell, Slot(1)).inspect(|_| x.write());
     };
-    both(as_owner, || (bias.lock(&cell, Slot(2)), x.write()).1);
+    let with_the_lock = || {
+        let _locked = cell.lock(Slot(2));
+        // Loom takes the lock's `SeqCst` exchange for an `AcqRel` one.
+        causal::sync::atomic::fence(SeqCst);
+        bias.exclude_owner(Slot(2));
+        x.write();
+    };
+    both(as_owner, with_the_lock);
 }
 
 #[causal::test]

@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::hint::black_box;
 use std::io::{Read, Write};
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::MetadataExt;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
@@ -55,7 +56,7 @@ fn rolls_back_pipes_and_open_files() {
     std::mem::forget(fs::File::open("Cargo.toml").unwrap());
     let inode = |path: &str| fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
     let is_manifest = |fd: &i32| inode(&format!("/proc/self/fd/{fd}")) == inode("Cargo.toml");
-    assert_eq!((0..200).filter(is_manifest).count(), 1);
+    assert_eq!((0..reader.as_raw_fd() + 3).filter(is_manifest).count(), 1);
     assert!(thread::available_parallelism().is_ok());
     thread::spawn(move || writer.write_all(b"!").unwrap());
     reader.read_exact(&mut [0]).unwrap();
