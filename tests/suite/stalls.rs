@@ -18,9 +18,9 @@ fn no_thread_of_a_model_runs_beside_one_that_blocks_unseen() {
 
 #[causal::instrument]
 mod of {
-    use std::sync::Mutex;
-    use std::sync::atomic::Ordering::Relaxed;
+    use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
     use std::sync::atomic::{AtomicBool, AtomicU32};
+    use std::sync::{Barrier, Mutex};
     use std::thread;
     use std::time::Duration;
 
@@ -41,6 +41,17 @@ mod of {
     }
 
     #[test]
+    fn a_search_of_long_schedules_ends_early_unless_it_is_given_a_time() {
+        let schedules = |options: Options| {
+            let count = AtomicU32::new(0);
+            let long = || (0..115_000).for_each(|_| _ = count.fetch_add(1, Relaxed));
+            options.schedules(21).check(long).schedules()
+        };
+        assert_eq!(schedules(Options::new()), 20);
+        assert_eq!(schedules(Options::new().time_budget(Duration::from_secs(3600))), 21);
+    }
+
+    #[test]
     fn a_loop_with_no_progress_is_a_livelock() {
         let findings = Options::new().schedules(1).check(|| {
             let flag = AtomicBool::new(false);
@@ -49,6 +60,34 @@ mod of {
             }
         });
         assert!(findings.to_string().contains("stopped making progress"), "{findings}");
+    }
+
+    #[test]
+    fn threads_that_poll_under_a_spin_lock_let_the_last_one_take_it() {
+        let findings = Options::new().schedules(3).check(|| {
+            let is_locked = AtomicBool::new(false);
+            let (count, start) = (AtomicU32::new(0), Barrier::new(6));
+            let count_after = |step| {
+                while is_locked.swap(true, Acquire) {
+                    while is_locked.load(Relaxed) {}
+                }
+                let count = if step { count.fetch_add(1, Relaxed) } else { count.load(Relaxed) };
+                is_locked.store(false, Release);
+                count
+            };
+            let meet = || {
+                start.wait();
+                count_after(true);
+                while count_after(false) < 6 {}
+            };
+            thread::scope(|scope| {
+                (0..5).for_each(|_| drop(scope.spawn(meet)));
+                // The others start once the policy has used up its steps.
+                (0..100_000).for_each(|_| _ = count.fetch_add(0, Relaxed));
+                meet();
+            });
+        });
+        findings.assert_clean();
     }
 
     #[test]

@@ -144,15 +144,21 @@ impl<R: Runner> Rounds<'_, R> {
     }
 
     fn sample(&mut self, seed: u64, count: u64) -> Exploration<R::Detail> {
-        let mut strategy = Sampled(Knowledge::new(seed, self.rules.max_steps), count);
+        let knowledge = Knowledge::new(seed, self.rules.max_steps);
+        let mut strategy = Sampled { knowledge, total: count, is_patient: self.deadline.is_some() };
         let explored = self.run(&mut strategy, self.rules);
         if explored.failure.is_none() {
             let (test, schedules) = (self.test, counted(explored.schedules, "schedule"));
             let was_cut = count != u64::MAX || self.left_behind >= MOST_LEFT_BEHIND;
-            if let Some(cause) = self.limit().filter(|_| was_cut && explored.schedules < count) {
+            let too_long = "they are very long; to run more, give it a time with `seconds`";
+            let cause = self.limit().or(strategy.are_too_long().then(|| too_long.to_owned()));
+            if let Some(cause) = cause.filter(|_| was_cut && explored.schedules < count) {
                 say(Level::Warning, format!("`{test}` stopped after {schedules}: {cause}"));
             }
-            say(Level::Note, format!("`{test}` passed {schedules}: {}", strategy.0.coverage()));
+            say(
+                Level::Note,
+                format!("`{test}` passed {schedules}: {}", strategy.knowledge.coverage()),
+            );
         }
         explored
     }

@@ -36,14 +36,29 @@ pub(super) trait Strategy {
     fn progress(&self, runs: u64) -> String;
 }
 
-/// Samples, for a search of this many.
-pub(super) struct Sampled(pub Knowledge, pub u64);
+pub(super) struct Sampled {
+    pub knowledge: Knowledge,
+    pub total: u64,
+    /// Whether it runs them all, however long they are.
+    pub is_patient: bool,
+}
+
+impl Sampled {
+    /// The tail of a long schedule varies little, and a thousand of them would take hours.
+    pub fn are_too_long(&self) -> bool {
+        const UNDECIDED_STEPS_EACH: u64 = 10_000;
+        !self.is_patient && self.knowledge.undecided_steps() / UNDECIDED_STEPS_EACH > self.total
+    }
+}
 
 impl Strategy for Sampled {
     fn next_round(&mut self) -> Vec<Work> {
-        let Sampled(knowledge, total) = self;
+        const FEWEST_LONG_ONES: u64 = 20;
+        let total = if self.are_too_long() { self.total.min(FEWEST_LONG_ONES) } else { self.total };
+        let knowledge = &mut self.knowledge;
         // A round is half as long as all before it, so little is run on stale knowledge.
-        let size = (knowledge.planned() / 2).clamp(1, 8192).min(*total - knowledge.planned());
+        let size =
+            (knowledge.planned() / 2).clamp(1, 8192).min(total.saturating_sub(knowledge.planned()));
         let per_job =
             (size / 8).clamp(1, 256).min(1 + 50_000 / u64::from(knowledge.length().max(1)));
         let size = size.min(64 * per_job);
@@ -55,11 +70,11 @@ impl Strategy for Sampled {
     }
 
     fn learn(&mut self, report: &[u64]) {
-        self.0.learn(report);
+        self.knowledge.learn(report);
     }
 
     fn progress(&self, runs: u64) -> String {
-        match self.1 {
+        match self.total {
             u64::MAX => counted(runs, "schedule"),
             total => format!("{runs} of {total} schedules"),
         }

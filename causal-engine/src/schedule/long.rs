@@ -61,6 +61,9 @@ pub struct UnlockedSteps {
     steps: Cell<u32>,
     reads_in_a_row: Cell<u32>,
     since_progress: Cell<u32>,
+    /// Decides by how much it exceeds `STEPS_BEFORE_YIELD`. With a fixed number, a loop that polls under
+    /// a spin lock could be holding that at the end of every turn.
+    jitter: Cell<u64>,
     has_progressed: Cell<bool>,
     must_lock: Cell<bool>,
 }
@@ -106,6 +109,7 @@ impl UnlockedSteps {
         if pace != Pace::Working {
             self.reads_in_a_row.set(0);
             self.since_progress.set(0);
+            self.jitter.update(|jitter| mix(jitter, 1));
         }
         Batch { steps: self.steps.take().into(), has_progressed: self.has_progressed.take(), pace }
     }
@@ -119,7 +123,9 @@ impl UnlockedSteps {
     fn pace(&self) -> Pace {
         match (self.reads_in_a_row.get(), self.since_progress.get()) {
             (READS_BEFORE_YIELD.., _) => Pace::Polling,
-            (_, STEPS_BEFORE_YIELD..) => Pace::Yielding,
+            (_, steps) if steps >= STEPS_BEFORE_YIELD + self.jitter.get() as u32 % 64 => {
+                Pace::Yielding
+            }
             _ => Pace::Working,
         }
     }

@@ -26,6 +26,8 @@ pub struct Knowledge {
     max_steps: Option<u64>,
     planned: u64,
     length: Option<u32>,
+    /// Those of long schedules that came after the policy had made its last choice.
+    undecided_steps: u64,
     has_sleepers: bool,
     pairs: Arc<IntegerSet<u64>>,
     /// Oldest first.
@@ -45,6 +47,7 @@ impl Knowledge {
             max_steps,
             planned,
             length,
+            undecided_steps: 0,
             has_sleepers,
             pairs,
             profiles,
@@ -60,6 +63,10 @@ impl Knowledge {
 
     pub fn length(&self) -> u32 {
         self.length.unwrap_or(FIRST_LENGTH)
+    }
+
+    pub fn undecided_steps(&self) -> u64 {
+        self.undecided_steps
     }
 
     pub fn known_pairs(&self) -> Arc<IntegerSet<u64>> {
@@ -108,6 +115,7 @@ impl Knowledge {
     pub fn learn(&mut self, report: &[u64]) {
         let Some(report) = Report::read(report) else { return };
         let steps = report.steps.min(self.max_steps.unwrap_or(POLICY_STEPS));
+        self.undecided_steps += report.steps - steps;
         self.length.get_or_insert(steps.try_into().unwrap_or(u32::MAX));
         self.has_sleepers |= report.has_timed_out;
         report.behaviours.iter().for_each(|&behaviour| self.coverage.add(behaviour));
