@@ -4,7 +4,6 @@ use std::cell::Cell;
 use std::hint::black_box;
 use std::io::{Read, Write};
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::MetadataExt;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{LazyLock, Mutex, OnceLock, mpsc};
@@ -54,8 +53,8 @@ fn rolls_back_a_pool_that_never_ends() {
 fn rolls_back_pipes_and_open_files() {
     let (mut reader, mut writer) = std::io::pipe().unwrap();
     std::mem::forget(fs::File::open("Cargo.toml").unwrap());
-    let inode = |path: &str| fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
-    let is_manifest = |fd: &i32| inode(&format!("/proc/self/fd/{fd}")) == inode("Cargo.toml");
+    let target = |fd: &i32| fs::read_link(format!("/proc/self/fd/{fd}"));
+    let is_manifest = |fd: &i32| target(fd).is_ok_and(|path| path.ends_with("Cargo.toml"));
     assert_eq!((0..reader.as_raw_fd() + 3).filter(is_manifest).count(), 1);
     assert!(thread::available_parallelism().is_ok());
     thread::spawn(move || writer.write_all(b"!").unwrap());
