@@ -20,7 +20,7 @@ const SIGNAL_STACK: usize = 256 << 10;
 const BETWEEN_LOOKS: timeval = timeval { tv_sec: 1, tv_usec: 0 };
 
 /// They change nothing, or only what a rollback puts right.
-const HARMLESS: [c_long; 34] = [
+const HARMLESS: [c_long; 35] = [
     SYS_sigaltstack,
     SYS_sched_getaffinity,
     SYS_gettid,
@@ -54,6 +54,7 @@ const HARMLESS: [c_long; 34] = [
     SYS_eventfd2,
     SYS_pipe2,
     SYS_socketpair,
+    SYS_getsockopt,
     SYS_getrusage,
 ];
 /// Harmless on the standard streams, the search's socket, and what the schedule has opened.
