@@ -351,6 +351,11 @@ fn schedules_find_the_races_that_std_can_order_by_accident() {
 }
 
 #[test]
+fn the_fence_that_crates_build_on_x86_is_one() {
+    PLAIN.causal("test --test searched x86_fence --schedules all").passes().says("explored all");
+}
+
+#[test]
 fn a_replay_has_the_same_hash_seeds_and_addresses() {
     let chance = |said: &Said| {
         said.all.lines().find(|line| line.starts_with("chance: ")).expect(&said.all).to_owned()

@@ -15,8 +15,8 @@ use crate::runtime::std_parts::Part;
 use crate::runtime::system::membarrier;
 
 thread_local! {
-    /// Whether the thread's last atomic operation was a `SeqCst` compare-exchange.
-    static HAS_JUST_EXCHANGED: Cell<bool> = const { Cell::new(false) };
+    /// Whether the thread's last atomic operation was a `SeqCst` read-modify-write.
+    static HAS_JUST_UPDATED: Cell<bool> = const { Cell::new(false) };
 }
 
 /// From an `LLVMAtomicOrdering`.
@@ -73,7 +73,7 @@ fn target(
     site: *const SiteRecord,
     caller: *const Activation,
 ) -> Target {
-    HAS_JUST_EXCHANGED.set(false);
+    HAS_JUST_UPDATED.set(false);
     // SAFETY: the program was about to make an atomic access of this size there.
     let target = unsafe { Target::new(address, form.size.into(), enter(site, caller)) };
     private_order::note_atomic(site);
@@ -164,6 +164,7 @@ fn update(
         let order = std_locks::ordering_of_update(address, form, site, operand)
             .unwrap_or(ordering(form.ordering));
         let old = atomic::update(target, order, |old| apply(form, old, operand));
+        HAS_JUST_UPDATED.set(order == Ordering::SeqCst);
         std_locks::follow(address, form, site, (old, apply(form, old, operand)));
         if let Some(part) = part {
             scheduled::follow(part, address.addr(), apply(form, old, operand));
@@ -199,7 +200,7 @@ extern "C" fn __causal_compare_exchange(
     }
     match atomic::compare_exchange(target, (expected, new), orderings) {
         Ok(seen) => {
-            HAS_JUST_EXCHANGED.set(orderings.0 == Ordering::SeqCst);
+            HAS_JUST_UPDATED.set(orderings.0 == Ordering::SeqCst);
             std_locks::follow(address, form, site, (seen, new));
             Exchange { seen, swapped: 1 }
         }
@@ -215,8 +216,8 @@ extern "C" fn __causal_fence(number: u32, site: *const SiteRecord, caller: *cons
     atomic::fence(ordering(number as u8), event.site);
 }
 
-/// On x86 a `SeqCst` compare-exchange and then a `SeqCst` `compiler_fence` make a fence, and
-/// crossbeam-epoch counts on that.
+/// On x86 a `SeqCst` read-modify-write and then a `SeqCst` `compiler_fence` make a fence, and crates
+/// such as crossbeam-epoch count on that.
 #[unsafe(no_mangle)]
 extern "C" fn __causal_compiler_fence(
     number: u32,
@@ -224,7 +225,7 @@ extern "C" fn __causal_compiler_fence(
     caller: *const Activation,
 ) {
     let (ordering, site) = (ordering(number as u8), enter(site, caller));
-    match ordering == Ordering::SeqCst && HAS_JUST_EXCHANGED.take() {
+    match ordering == Ordering::SeqCst && HAS_JUST_UPDATED.take() {
         true => {
             schedule::point_if_exhaustive(Event {
                 ordering: Some(ordering),

@@ -91,3 +91,19 @@ fn never_ends() {
     let flag = AtomicBool::new(false);
     while !flag.load(SeqCst) {}
 }
+
+#[test]
+fn x86_fence_of_an_update_and_a_compiler_fence() {
+    use std::sync::atomic::{AtomicBool, Ordering, compiler_fence};
+    let flags = [AtomicBool::new(false), AtomicBool::new(false)];
+    let sees_other = |me: usize| {
+        flags[me].store(true, Ordering::Relaxed);
+        AtomicBool::new(false).fetch_or(false, Ordering::SeqCst);
+        compiler_fence(Ordering::SeqCst);
+        flags[1 - me].load(Ordering::Relaxed)
+    };
+    std::thread::scope(|scope| {
+        let other = scope.spawn(|| sees_other(1));
+        assert!(sees_other(0) | other.join().unwrap());
+    });
+}
