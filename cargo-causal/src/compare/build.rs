@@ -103,9 +103,12 @@ fn compile(project: &Project, request: &Request, tool: Tool) -> Result<Vec<Artif
         cargo.args(stand_in::patch(loom, tool)?.map(|setting| format!("--config={setting}")));
     }
     // Both tools search faster for it, and the user's code is built as it was.
-    let own = project.packages_named("causal-rt").next().filter(|_| tool == Tool::Causal);
-    let engine = if tool == Tool::Loom { "loom" } else { "causal-loom" };
-    for name in own.map(|package| &*package.name).into_iter().chain([engine]) {
+    let own = ["causal-rt", "causal-engine"].into_iter();
+    let own =
+        own.filter(|name| tool == Tool::Causal && project.packages_named(name).next().is_some());
+    let engine: &[&str] =
+        if tool == Tool::Loom { &["loom"] } else { &["causal-loom", "causal-loom-engine"] };
+    for name in own.chain(engine.iter().copied()) {
         let settings = ["opt-level=1", "debug=false", "incremental=false"];
         cargo.args(settings.map(|it| format!("--config=profile.dev.package.{name}.{it}")));
     }

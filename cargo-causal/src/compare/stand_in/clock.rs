@@ -3,6 +3,7 @@
 //! Suites leave their timeouts on the real clock, as loom switches threads in nanoseconds. Here a
 //! switch can take milliseconds, which would expire them at random.
 
+use std::cell::Cell;
 use std::ffi::c_int;
 use std::mem::{self, MaybeUninit};
 use std::sync::OnceLock;
@@ -13,6 +14,9 @@ use libc::{CLOCK_MONOTONIC, clockid_t, timespec};
 
 /// So that a loop that only reads the clock comes to an end.
 const READING: Duration = Duration::from_micros(1);
+/// A thread that reads it this often is waiting for a timeout. An exhaustive search would let that expire
+/// while the others have yet to start, which no suite expects.
+const READINGS_OF_A_POLL: u32 = 100;
 
 type ClockGettime = unsafe extern "C" fn(clockid_t, *mut timespec) -> c_int;
 
@@ -41,6 +45,10 @@ unsafe extern "C" fn clock_gettime(clock: clockid_t, time: *mut timespec) -> c_i
     if clock != CLOCK_MONOTONIC || !schedule::is_scheduled() {
         // SAFETY: the caller's promise.
         return unsafe { real()(clock, time) };
+    }
+    thread_local!(static READINGS: Cell<u32> = const { Cell::new(0) });
+    if READINGS.replace(READINGS.get().saturating_add(1)) == READINGS_OF_A_POLL {
+        schedule::note(schedule::Observation::Unmodelled("polls std's clock"));
     }
     let ((instant, raw), now) = (origin(), schedule::pass_time(READING));
     let now = raw + now.saturating_duration_since(instant) - instant.saturating_duration_since(now);
