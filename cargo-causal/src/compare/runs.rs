@@ -35,7 +35,10 @@ pub fn run_all(loom: &Tests, causal: &Tests, request: &Request) -> Result<Vec<Ro
             bar.set_message(name.test.clone());
             let by_loom = run(name, (loom, Tool::Loom), request, false)?;
             let mut by_causal = run(name, (causal, Tool::Causal), request, true)?;
-            if by_causal.as_ref().is_some_and(|it| it.verdict == Verdict::CutShort) {
+            if by_causal
+                .as_ref()
+                .is_some_and(|it| matches!(it.verdict, Verdict::CutShort | Verdict::OutOfTime))
+            {
                 by_causal = run(name, (causal, Tool::Causal), request, false)?;
             }
             let row = compare(name, by_loom, by_causal);
@@ -90,10 +93,13 @@ fn run(
     command.env(PROGRESS_VARIABLE, std::path::absolute(progress.path())?);
     command.envs(request.arguments.variables.clone());
 
+    let mut limit = request.options.timeout;
     if tries_all && !request.arguments.variables.iter().any(|it| it.0 == "CAUSAL_SCHEDULES") {
-        command.env(EXHAUSTIVE_VARIABLE, (request.options.timeout.as_secs_f64() * 0.9).to_string());
+        // The rest is for a sample, should this not be enough.
+        limit /= 5;
+        command.env(EXHAUSTIVE_VARIABLE, (limit.as_secs_f64() * 0.9).to_string());
     }
-    let ended = process::run(command, request.options.timeout)
+    let ended = process::run(command, limit)
         .with_context(|| format!("cannot run `{}` under {}", name.test, tool.name()))?;
     Ok(Outcome::of(tool, ended, &fs::read_to_string(progress.path())?))
 }

@@ -206,9 +206,9 @@ pub fn now() -> Instant {
 pub fn pass_time(time: Duration) -> Instant {
     let scheduled = thread::current().expect("there is a schedule");
     let mut state = scheduled.execution.lock();
-    match state.policy.elapsed(scheduled.task) {
-        Some(_) => state.policy.observe(scheduled.task, Observation::Slept(time)),
-        None => state.pass_real_time(time),
+    state.policy.observe(scheduled.task, Observation::Slept(time));
+    if state.policy.elapsed(scheduled.task).is_none() {
+        state.pass_real_time(time);
     }
     state.now(scheduled.task)
 }

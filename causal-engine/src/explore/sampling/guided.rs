@@ -65,6 +65,11 @@ impl Guided {
         at_site.find(|&index| [thread as u32, Delay::ALL_THREADS].contains(&delays[index].thread))
     }
 
+    /// From now on a thread that spins gives way at once, as it may be running down a real timeout.
+    pub fn end_patience(&mut self) {
+        self.guide.patience = 0;
+    }
+
     pub fn note_step(&mut self, thread: usize, event: &Event, site: SiteHash) {
         self.uses_time |= matches!(event.kind, EventKind::Clock | EventKind::Sleep);
         let delay = self.threads[thread].delay.take().unwrap_or_else(|| self.delay(thread, site));

@@ -111,6 +111,7 @@ impl Policy for Sampler {
                 self.accesses += 1;
                 (event, site)
             }
+            Observation::Slept(_) => return self.guided.iter_mut().for_each(Guided::end_patience),
             _ => return,
         };
         log::push(&mut self.log, thread, Action::of(event), site, event.object);
