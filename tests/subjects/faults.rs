@@ -54,8 +54,12 @@ mod of {
     fn a_race_and_then_no_memory() {
         race();
         let mut block = vec![0_u8; 1 << 30];
+        let status = std::fs::read_to_string("/proc/self/status").unwrap();
+        let size = status.split_whitespace().skip_while(|&word| word != "VmSize:").nth(1);
+        // Room for the small blocks of other threads, but for no chunk of shadow memory.
+        let cap = 1024 * size.unwrap().parse::<libc::rlim_t>().unwrap() + (32 << 20);
         // SAFETY: it only sets a property of this process, which runs this test alone.
-        unsafe { libc::setrlimit(libc::RLIMIT_AS, &libc::rlimit { rlim_cur: 0, rlim_max: 0 }) };
+        unsafe { libc::setrlimit(libc::RLIMIT_AS, &libc::rlimit { rlim_cur: cap, rlim_max: cap }) };
         for offset in (0..block.len()).step_by(4096) {
             // SAFETY: the offset is within the block.
             unsafe { *block.as_mut_ptr().add(offset) = 1 };
