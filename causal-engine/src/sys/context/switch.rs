@@ -1,6 +1,6 @@
 //! The switch into a context and out of it.
 
-use std::arch::asm;
+use std::arch::{asm, naked_asm};
 use std::cell::{Cell, UnsafeCell};
 use std::ffi::c_void;
 use std::mem::ManuallyDrop;
@@ -99,6 +99,24 @@ pub fn thread_pointer() -> usize {
     pointer
 }
 
+/// Calls `routine` from a frame at which a backtrace ends, as that of a real thread does. Past the
+/// coroutine's own frames, the unwinder can crash.
+// SAFETY: it keeps the stack aligned, and passes on the argument and the result in their registers.
+#[unsafe(naked)]
+extern "C" fn call_as_outermost(argument: *mut c_void, routine: Routine) -> *mut c_void {
+    naked_asm!(
+        ".cfi_startproc",
+        ".cfi_undefined rip",
+        "push rbp",
+        ".cfi_adjust_cfa_offset 8",
+        "call rsi",
+        "pop rbp",
+        ".cfi_adjust_cfa_offset -8",
+        "ret",
+        ".cfi_endproc",
+    )
+}
+
 impl Switch {
     pub fn new(thread: (usize, KernelThread), memory: Range<usize>, stack_top: usize) -> Switch {
         const HWCAP2_FSGSBASE: libc::c_ulong = 2;
@@ -133,7 +151,7 @@ impl Switch {
             // SAFETY: libc gives the address of this thread's own `errno`.
             unsafe { *libc::__errno_location() = 0 };
             self.set_running(true);
-            self.result.set(routine(argument));
+            self.result.set(call_as_outermost(argument, routine));
             locals::destroy();
             self.set_running(false);
         };
