@@ -17,54 +17,60 @@ pub struct EventId {
     pub index: u64,
 }
 
-/// At most one event for each thread. Empty unless something observes.
+/// At most one event for each thread. Every atomic has one, so it takes one word unless something observes.
 #[derive(Clone, Debug, Default)]
-pub struct Dependencies(Vec<EventId>);
+#[expect(clippy::box_collection, reason = "a vector takes three words")]
+pub struct Dependencies(Option<Box<Vec<EventId>>>);
 
 impl Dependencies {
     pub const fn new() -> Self {
-        Dependencies(Vec::new())
+        Dependencies(None)
     }
 
     pub fn events(&self) -> &[EventId] {
-        &self.0
+        self.0.as_ref().map_or(&[], |events| events)
     }
 
     /// An observed event stands for all that came before it, though only to its own observer.
     /// Order can pass through another run and come back, so that run's events stay while it lasts.
     pub fn restart_at(&mut self, event: EventId, lasts: impl Fn(u64) -> bool) {
-        self.0.retain(|old| old.group != event.group && lasts(old.group));
-        self.0.push(event);
+        let events = self.0.get_or_insert_default();
+        events.retain(|old| old.group != event.group && lasts(old.group));
+        events.push(event);
     }
 
     pub fn forget_group(&mut self, group: u64) {
-        self.0.retain(|old| old.group != group);
+        self.0.iter_mut().for_each(|events| events.retain(|old| old.group != group));
     }
 
     #[inline(always)]
     pub(super) fn copy_from(&mut self, other: &Dependencies) {
-        self.0.clear();
+        self.clear();
         self.merge(other);
     }
 
     #[inline(always)]
     pub(super) fn merge(&mut self, other: &Dependencies) {
-        if !other.0.is_empty() {
-            self.merge_events(&other.0);
+        if let Some(events) = &other.0 {
+            self.merge_events(events);
         }
     }
 
     #[cold]
     fn merge_events(&mut self, events: &[EventId]) {
         for event in events {
-            match self.0.iter_mut().find(|known| known.thread == event.thread) {
+            let own = self.0.get_or_insert_default();
+            match own.iter_mut().find(|known| known.thread == event.thread) {
                 Some(known) => known.index = known.index.max(event.index),
-                None => self.0.push(*event),
+                None => own.push(*event),
             }
         }
     }
 
+    #[inline(always)]
     pub(super) fn clear(&mut self) {
-        self.0.clear();
+        if let Some(events) = &mut self.0 {
+            events.clear();
+        }
     }
 }

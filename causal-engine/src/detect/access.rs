@@ -1,21 +1,21 @@
 //! Checks plain accesses against shadow memory. `read` and `write` are where every one arrives.
 
 use std::ops::Range;
-use std::sync::atomic::AtomicBool;
+
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::check::AccessCheck;
-use super::conflict::{Conflict, FreedBlock, PriorAccess};
+
 use super::context_cache;
 use super::current::{self, with_known_thread, with_thread};
 use super::group::Group;
-use super::quarantine::{self, Freed};
+
+use super::summarised;
 use super::thread::Thread;
-use crate::clock::Epoch;
-use crate::event::{ContextId, Event, EventKind, LockSetId, PathId, Site, TypeName};
+
+use crate::event::{ContextId, Event, EventKind, Site, TypeName};
 use crate::shadow::{
-    self, AccessKind, Bytes, Cell, GRANULE, HappensBefore, History, PAGE, Page, Record, Span,
-    Summary, WORD_SPAN, freed,
+    self, AccessKind, Bytes, Cell, GRANULE, History, Record, Summary, WORD_SPAN, freed,
 };
 use crate::sys;
 
@@ -29,6 +29,17 @@ pub fn read(address: usize, size: usize, site: Site) {
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn write(address: usize, size: usize, site: Site) {
     access::<{ AccessKind::WRITE.bits() }>(address, size, None, site);
+}
+
+/// The accesses of a loop, each of `size` bytes, which make up `range`.
+#[inline(always)]
+pub fn read_each(range: Range<usize>, size: usize, site: Site) {
+    access_range::<{ AccessKind::READ.bits() }>(range, size, None, site);
+}
+
+#[inline(always)]
+pub fn write_each(range: Range<usize>, size: usize, site: Site) {
+    access_range::<{ AccessKind::WRITE.bits() }>(range, size, None, site);
 }
 
 /// A shared reference to a value that may have cells inside. Other threads may write those, so it
@@ -58,69 +69,43 @@ fn access<const KIND: u8>(address: usize, size: usize, ty: Option<TypeName>, sit
     let kind = AccessKind::from_bits(KIND);
     match shadow::history(address) {
         History::Cells(page)
-            if KIND != AccessKind::BORROW.bits() && size <= GRANULE - address % GRANULE =>
+            if KIND != AccessKind::BORROW.bits() && fits(address, size, GRANULE) =>
         {
             access_cell::<KIND>(address, size, ty, site, page.cell(address))
         }
-        History::Cells(page) if kind.is_plain() => {
-            access_cells::<KIND>(address, size, ty, site, page)
+
+        History::Summary(summary) if kind.is_plain() && fits(address, size, WORD_SPAN) => {
+            if !summarised::extend::<KIND>(address, size, ty, site, summary) {
+                record_in_summary::<KIND>(address, size, ty, site, summary)
+            }
         }
-        History::Summary(summary) if kind.is_plain() && size <= WORD_SPAN - address % WORD_SPAN => {
-            let new = current::epoch_record().with(kind, Bytes::ALL);
-            access_summary::<KIND>(address, size, ty, site, summary, new)
+        _ if kind.is_plain() => {
+            access_range::<KIND>(address..address.saturating_add(size), size, ty, site)
         }
         _ => record::<KIND>(address, size, ty, site),
     }
 }
 
+#[inline(always)]
+fn fits(address: usize, size: usize, aligned: usize) -> bool {
+    size <= aligned && address % aligned <= aligned - size
+}
+
 /// An access that is recorded already needs no context.
 #[inline(never)]
-fn access_cells<const KIND: u8>(
-    address: usize,
+fn access_range<const KIND: u8>(
+    range: Range<usize>,
     size: usize,
     ty: Option<TypeName>,
     site: Site,
-    page: &Page,
 ) {
-    let access = (current::epoch_record(), AccessKind::from_bits(KIND));
-    if !shadow::covers(page, address..address.saturating_add(size), access) {
-        record::<KIND>(address, size, ty, site);
+    if !range.is_empty()
+        && !shadow::covers(&range, (current::epoch_record(), AccessKind::from_bits(KIND)))
+    {
+        record_range::<KIND>(range, size, ty, site);
     }
 }
 
-#[inline(always)]
-fn access_summary<const KIND: u8>(
-    address: usize,
-    size: usize,
-    ty: Option<TypeName>,
-    site: Site,
-    summary: &Summary,
-    new: Record,
-) {
-    let key = || {
-        with_known_thread(
-            #[inline(always)]
-            |thread| thread.context_key(site, size, ty),
-        )?
-    };
-    match summary.extend(Span::new(address, size), new, key) {
-        Some(true) if freed::is_line_marked(address) => {
-            check_extension::<KIND>(address, size, ty, site)
-        }
-        Some(_) => {}
-        None => record_in_summary::<KIND>(address, size, ty, site, summary, new),
-    }
-}
-
-#[cold]
-fn check_extension<const KIND: u8>(address: usize, size: usize, ty: Option<TypeName>, site: Site) {
-    with_known_thread(|thread| {
-        let (kind, (context, _)) = (AccessKind::from_bits(KIND), thread.context(site, size, ty));
-        thread.check_freed(&(address..address + size), Some(kind), context)
-    });
-}
-
-/// The usual case of `record` in a summary.
 #[inline(never)]
 fn record_in_summary<const KIND: u8>(
     address: usize,
@@ -128,30 +113,8 @@ fn record_in_summary<const KIND: u8>(
     ty: Option<TypeName>,
     site: Site,
     summary: &Summary,
-    new: Record,
 ) {
-    let span = Span::new(address, size);
-    if summary.covers(span, new) && !summary.is_expanded() {
-        return;
-    }
-    let is_done = with_known_thread(|thread| {
-        if !thread.uses_fast_path {
-            return false;
-        }
-        let (kind, (context, _)) = (AccessKind::from_bits(KIND), thread.context(site, size, ty));
-        let key = thread.context_key(site, size, ty).unwrap_or(0);
-        let Some(is_done) = summary.try_insert(span, new, context, key) else {
-            return false;
-        };
-        // The whole page, since `Summary::extend` notes nothing.
-        thread.note_access(kind, address / PAGE * PAGE, PAGE);
-        thread.last_site = site;
-        if freed::is_line_marked(address) {
-            thread.check_freed(&(address..address + size), Some(kind), context);
-        }
-        is_done
-    });
-    if is_done != Some(true) {
+    if !summarised::insert::<KIND>(address, size, ty, site, summary) {
         record::<KIND>(address, size, ty, site);
     }
 }
@@ -166,16 +129,17 @@ fn access_cell<const KIND: u8>(
 ) {
     let kind = AccessKind::from_bits(KIND);
     let new = current::epoch_record().with(kind, Bytes::span(address % GRANULE, size));
-    // Every call here is the last thing done, so that this path saves no registers.
-    match cell.covers_without_search(new) {
-        Some(true) => {}
-        Some(false) => record_in_cell::<KIND>(address, size, ty, site, cell, new),
-        None => search_and_record::<KIND>(address, size, ty, site, cell, new),
+    // Every call from here on is the last thing done, so that these paths save no registers.
+    if cell.covers_directly(new) {
+    } else if kind.is_renewable() {
+        repeat_or_record::<KIND>(address, size, ty, site, cell, new)
+    } else {
+        record_in_cell::<KIND>(address, size, ty, site, cell, new)
     }
 }
 
 #[inline(never)]
-fn search_and_record<const KIND: u8>(
+fn repeat_or_record<const KIND: u8>(
     address: usize,
     size: usize,
     ty: Option<TypeName>,
@@ -183,7 +147,15 @@ fn search_and_record<const KIND: u8>(
     cell: &'static Cell,
     new: Record,
 ) {
-    if !cell.covers(new) {
+    let new = new.with_kind(AccessKind::from_bits(KIND));
+    let is_repeat = with_known_thread(
+        #[inline(always)]
+        |thread| {
+            thread.last_site = site;
+            thread.repeat(address, new, |locks| context_cache::known(site, size, ty, locks))
+        },
+    );
+    if !matches!(is_repeat, Some(true)) {
         record_in_cell::<KIND>(address, size, ty, site, cell, new);
     }
 }
@@ -199,9 +171,12 @@ fn record_in_cell<const KIND: u8>(
     new: Record,
 ) {
     let kind = AccessKind::from_bits(KIND);
+    if cell.spill_covers(new) {
+        return;
+    }
     let is_done = with_known_thread(|thread| {
         let is_done = thread.uses_fast_path && {
-            let (context, _) = thread.context(site, size, ty);
+            let context = thread.context(site, size, ty);
             let is_done = thread.try_in_cell(address, cell, new.with_kind(kind), context);
             if is_done && freed::is_marked(address) {
                 thread.check_freed(&(address..address + size), Some(kind), context);
@@ -219,12 +194,24 @@ fn record_in_cell<const KIND: u8>(
     }
 }
 
-#[inline(never)]
+#[inline(always)]
 fn record<const KIND: u8>(address: usize, size: usize, ty: Option<TypeName>, site: Site) {
+    let extent = if KIND == AccessKind::BORROW.bits() { 1 } else { size };
+    record_range::<KIND>(address..address.saturating_add(extent), size, ty, site)
+}
+
+/// `size` is that which a report gives.
+#[inline(never)]
+fn record_range<const KIND: u8>(
+    range: Range<usize>,
+    size: usize,
+    ty: Option<TypeName>,
+    site: Site,
+) {
     let kind = AccessKind::from_bits(KIND);
     let is_member = with_known_thread(|thread| {
         if thread.is_checked() {
-            thread.record(kind, address, size, ty, site);
+            thread.record(kind, range, size, ty, site);
         }
         thread.member.is_some()
     });
@@ -261,28 +248,7 @@ pub fn allow_races<R>(body: impl FnOnce() -> R) -> R {
     body()
 }
 
-/// Whether a block may have got a history while in quarantine.
-pub(super) static HAS_USED_FREED: AtomicBool = AtomicBool::new(false);
-
 impl Thread {
-    /// Of an access that the calling thread is making.
-    #[inline(always)]
-    pub(super) fn context(
-        &mut self,
-        site: Site,
-        size: usize,
-        ty: Option<TypeName>,
-    ) -> (ContextId, PathId) {
-        self.contexts.find(site, size, ty, LockSetId(self.locks.id()))
-    }
-
-    /// Equal for equal contexts, and all but certainly different for others, and from zero.
-    #[inline(always)]
-    fn context_key(&self, site: Site, size: usize, ty: Option<TypeName>) -> Option<u64> {
-        let rest = (self.locks.known_id()? as u64) << 8 | size as u64;
-        Some(site.bits().rotate_left(40) ^ context_cache::surroundings(ty) ^ rest.rotate_left(20))
-    }
-
     /// The short ways to record `new` in the cell of `address`. If all fail, the history is as it was.
     #[inline(always)]
     fn try_in_cell(
@@ -293,10 +259,7 @@ impl Thread {
         context: ContextId,
     ) -> bool {
         if new.kind().is_renewable() {
-            if self.repeated_reads.repeat(address, cell, new, context) {
-                return true;
-            }
-            self.repeated_reads.make_room(address);
+            self.make_room_to_repeat(address, new.kind());
         }
         // SAFETY: the caller looked it up.
         let (bias, slot) = (&unsafe { shadow::prepare(cell, address) }.bias, self.clock.now().slot);
@@ -311,7 +274,7 @@ impl Thread {
             }
         };
         match locked.renewed_by(new, self.clock.first()) {
-            Some(entry) => self.repeated_reads.renew(address, (bias, cell, entry), new, context),
+            Some(entry) => self.repeats.renew(address, entry, new, context),
             None => return locked.try_record(new, context, self),
         }
         true
@@ -321,15 +284,14 @@ impl Thread {
     fn record(
         &mut self,
         kind: AccessKind,
-        address: usize,
+        range: Range<usize>,
         size: usize,
         ty: Option<TypeName>,
         site: Site,
     ) {
-        let (epoch_record, (context, _)) = (self.epoch_record(), self.context(site, size, ty));
+        let (epoch_record, context) = (self.epoch_record(), self.context(site, size, ty));
         let mut check = AccessCheck::new(self, kind, Some(context));
-        let extent = if kind == AccessKind::BORROW { 1 } else { size };
-        let range = address..address.saturating_add(extent);
+
         // A search wants to hear of each access, and its many short runs are better served by cells.
         let may_summarise = kind.is_plain() && self.may_skip_repeats;
         let is_new =
@@ -337,8 +299,9 @@ impl Thread {
         let conflicts = check.conflicts;
         if is_new {
             let event_kind = if kind.writes() { EventKind::Write } else { EventKind::Read };
-            self.note_access(kind, address, extent);
-            let event = Event { size, ..Event::new(event_kind, site, address) };
+            self.note_access(kind, range.start, range.len());
+            let event =
+                Event { size: size.max(range.len()), ..Event::new(event_kind, site, range.start) };
             self.note(&event);
             if self.reports_accesses {
                 self.weak_memory().inspect(|memory| memory.note_access(&event));
@@ -349,48 +312,6 @@ impl Thread {
         }
         if !conflicts.is_empty() {
             self.report(&conflicts, Some(kind), context, epoch_record.epoch());
-        }
-    }
-
-    /// Reports an access or a second free, if `range` overlaps a block in quarantine. Returns whether.
-    #[cold]
-    pub(super) fn check_freed(
-        &self,
-        range: &Range<usize>,
-        kind: Option<AccessKind>,
-        context: ContextId,
-    ) -> bool {
-        let Some(Freed { block, epoch, context: of_free, .. }) = quarantine::find(range) else {
-            return false;
-        };
-        HAS_USED_FREED.store(true, Relaxed);
-        let start = block.range().start;
-        let freed =
-            Some(FreedBlock { start, origin: block.origin, is_ordered: self.is_after(epoch) });
-        let prior = PriorAccess {
-            earlier: Record::at(epoch),
-            context: of_free,
-            address: range.start.max(start),
-            freed,
-        };
-        self.report(&[prior], kind, context, self.clock.now());
-        true
-    }
-
-    /// `kind` is `None` for a free.
-    #[cold]
-    pub(super) fn report(
-        &self,
-        conflicts: &[PriorAccess],
-        kind: Option<AccessKind>,
-        context: ContextId,
-        epoch: Epoch,
-    ) {
-        let Some(member) = &self.member else { return };
-        let (thread, edges, last_site) = (&member.info, &self.edges, self.last_site);
-        for &prior in conflicts {
-            let conflict = Conflict { prior, kind, context, epoch, thread, edges, last_site };
-            sys::keeping_errno(|| member.group.options.sink.conflict(&conflict));
         }
     }
 }

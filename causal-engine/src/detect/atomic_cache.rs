@@ -1,7 +1,7 @@
 //! A thread's cache of the atomics that it read last, which lets it skip a join that changes
 //! nothing.
 
-use crate::shadow::{Cell, Record, Version};
+use crate::shadow::{Record, Version};
 
 const KEPT: usize = 16;
 
@@ -13,19 +13,18 @@ struct CachedAtomic {
     acquired: bool,
 }
 
-/// An atomic that the thread may update with `record` and no lock, while its cell has this version.
-#[derive(Clone, Copy)]
+/// The thread's latest run of equal relaxed updates. See `atomic::counter`.
+#[derive(Default)]
 pub(super) struct Counter {
     pub address: usize,
     pub record: Record,
-    pub cell: &'static Cell,
-    pub version: Version,
+    pub updates: u32,
 }
 
 #[derive(Default)]
 pub(super) struct AtomicCache {
     read: [CachedAtomic; KEPT],
-    pub counter: Option<Counter>,
+    pub counter: Counter,
 }
 
 #[inline(always)]

@@ -1,98 +1,71 @@
-//! One thread's cache of the numbers of contexts.
+//! Finds the number of a context from a hash that costs two multiplications.
 
-use std::alloc::Layout;
-use std::mem::ManuallyDrop;
-use std::sync::Mutex;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Acquire, Release};
 
-use crate::event::{Context, ContextId, LockSetId, PathId, Site, TypeName};
-use crate::sys::{self, arena};
+use crate::event::{Context, ContextId, HeldLocks, PathId, Site, TypeName};
 
-const RECENT: usize = 2048;
+const INDEX_BITS: u32 = 15;
 
-type Table = [Recent; RECENT];
+/// Each has 32 further bits of a hash, above the number of its context. All threads share them.
+static RECENT: [AtomicU64; 1 << INDEX_BITS] = [const { AtomicU64::new(0) }; _];
 
-/// Those of finished threads. A number means the same to every thread, so they stay warm.
-static SPARE: Mutex<Vec<&'static mut Table>> = Mutex::new(Vec::new());
-
-pub(super) struct ContextCache(ManuallyDrop<&'static mut Table>);
-
-#[derive(Clone, Copy)]
-struct Recent {
-    site: Site,
-    surroundings: u64,
-    locks: LockSetId,
-    /// Zero, which no access has, if the entry is empty.
-    size: u32,
-    id: ContextId,
-    path: PathId,
-}
-
-impl ContextCache {
-    pub fn new() -> ContextCache {
-        // SAFETY: zeroes are valid, and no caller gets the numbers of an empty entry.
-        let fresh = || unsafe { &mut *arena::DENSE.allocate(Layout::new::<Table>()).cast() };
-        let spare = sys::lock(&SPARE).pop();
-        ContextCache(ManuallyDrop::new(spare.unwrap_or_else(fresh)))
-    }
-
-    /// The context of an access by the calling thread, and its path. `size` is not zero.
-    #[inline(always)]
-    pub fn find(
-        &mut self,
-        site: Site,
-        size: usize,
-        ty: Option<TypeName>,
-        locks: LockSetId,
-    ) -> (ContextId, PathId) {
-        let surroundings = surroundings(ty);
-        let mixed = ((site.bits() ^ surroundings) as u32).wrapping_mul(0x9e37_79b9);
-        let place = (mixed >> (32 - RECENT.trailing_zeros())) as usize;
-        if !self.0[place].is_for(site, surroundings, locks, size) {
-            self.bring_to(place, site, size, ty, locks);
-        }
-        (self.0[place].id, self.0[place].path)
-    }
-
-    /// What was there moves next door, so that two contexts can share a place.
-    #[cold]
-    fn bring_to(
-        &mut self,
-        place: usize,
-        site: Site,
-        size: usize,
-        ty: Option<TypeName>,
-        locks: LockSetId,
-    ) {
-        let surroundings = surroundings(ty);
-        self.0.swap(place, place ^ 1);
-        if !self.0[place].is_for(site, surroundings, locks, size) {
-            let path = PathId::current();
-            let id = Context { site, ty, path, locks, size }.intern();
-            let size = size.try_into().unwrap_or(0);
-            self.0[place] = Recent { site, surroundings, locks, size, id, path };
-        }
-    }
-}
-
-impl Drop for ContextCache {
-    fn drop(&mut self) {
-        // SAFETY: `self` is not used again.
-        sys::lock(&SPARE).push(unsafe { ManuallyDrop::take(&mut self.0) });
-    }
-}
-
-/// A whole program has calls and no types, and annotated code the reverse.
+/// All but certainly different for different contexts, and from zero.
 #[inline(always)]
-pub fn surroundings(ty: Option<TypeName>) -> u64 {
-    PathId::current_hash() ^ TypeName::bits(ty)
+pub fn hash(site: Site, size: usize, ty: Option<TypeName>, locks: &HeldLocks) -> u64 {
+    const ODD: u64 = 0x9e37_79b9_7f4a_7c15;
+    // A whole program has calls and no types, and annotated code the reverse.
+    let surroundings = (PathId::current_hash() ^ TypeName::bits(ty)).wrapping_mul(ODD);
+    let rest = (size as u64).wrapping_mul(0xbf58_476d_1ce4_e5b9).wrapping_add(locks.hash());
+    surroundings.wrapping_add(site.bits()).wrapping_add(rest).wrapping_mul(ODD)
 }
 
-impl Recent {
-    #[inline(always)]
-    fn is_for(&self, site: Site, surroundings: u64, locks: LockSetId, size: usize) -> bool {
-        self.site.bits() == site.bits()
-            && self.surroundings == surroundings
-            && self.locks.0 == locks.0
-            && self.size as usize == size
+#[inline(always)]
+fn place_and_check(hash: u64) -> (usize, u32) {
+    ((hash >> (64 - INDEX_BITS)) as usize, (hash >> (32 - INDEX_BITS)) as u32 | 1)
+}
+
+#[inline(always)]
+fn at(place: usize, check: u32) -> Option<ContextId> {
+    let entry = RECENT[place].load(Acquire);
+    // SAFETY: `intern` stored the bits of a context.
+    if (entry >> 32) as u32 == check {
+        Some(unsafe { ContextId::from_bits(entry as u32) })
+    } else {
+        None
     }
+}
+
+/// `find`, unless that would take a call.
+#[inline(always)]
+pub fn known(
+    site: Site,
+    size: usize,
+    ty: Option<TypeName>,
+    locks: &HeldLocks,
+) -> Option<ContextId> {
+    let (place, check) = place_and_check(hash(site, size, ty, locks));
+    match at(place, check) {
+        None => at(place ^ 1, check),
+        found => found,
+    }
+}
+
+/// The context of an access by the calling thread, which holds `locks`.
+#[inline(always)]
+pub fn find(site: Site, size: usize, ty: Option<TypeName>, locks: &HeldLocks) -> ContextId {
+    match known(site, size, ty, locks) {
+        Some(id) => id,
+        None => intern(site, size, ty, locks),
+    }
+}
+
+#[cold]
+fn intern(site: Site, size: usize, ty: Option<TypeName>, locks: &HeldLocks) -> ContextId {
+    let id = Context { site, ty, path: PathId::current(), locks: locks.id(), size }.intern();
+    let (place, check) = place_and_check(hash(site, size, ty, locks));
+    // What was there moves next door, so that two contexts can share a place.
+    RECENT[place ^ 1].store(RECENT[place].load(Acquire), Release);
+    RECENT[place].store(u64::from(check) << 32 | u64::from(id.bits()), Release);
+    id
 }

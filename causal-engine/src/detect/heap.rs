@@ -3,11 +3,11 @@
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::access::HAS_USED_FREED;
 use super::check::AccessCheck;
 use super::current::{self, with_known_thread};
 use super::group::Group;
 use super::quarantine::{self, Block, Freed, LARGE_BYTES};
+use super::report::HAS_USED_FREED;
 use super::thread::Thread;
 use crate::event::{Event, EventKind, Site};
 use crate::shadow::{self, AccessKind, NoCheck, Record, freed};
@@ -55,7 +55,7 @@ pub fn forget(range: Range<usize>) {
 pub fn fill(address: usize, size: usize, site: Site) {
     with_known_thread(|thread| {
         if thread.is_checked() && size > 0 {
-            let (context, _) = thread.context(site, size, None);
+            let context = thread.context(site, size, None);
             shadow::record_lazily(address..address + size, thread.epoch_record(), context);
             thread.note_access(AccessKind::WRITE, address, size);
             thread.note(&Event { size, ..Event::new(EventKind::Write, site, address) });
@@ -83,7 +83,7 @@ impl Thread {
     /// As for the function of this name.
     unsafe fn quarantine(&mut self, block: Block, site: Site) {
         // In annotated code a free has no site of its own.
-        let (context, _) = self.context(
+        let context = self.context(
             if site == Site::UNKNOWN { self.last_site } else { site },
             block.size,
             None,
@@ -103,7 +103,7 @@ impl Thread {
         let (conflicts, size) = (check.conflicts, range.len());
         if !conflicts.is_empty() {
             self.note(&Event { size, ..Event::new(EventKind::Free, site, range.start) });
-            let (context, _) = self.context(site, size, None);
+            let context = self.context(site, size, None);
             self.report(&conflicts, None, context, self.clock.now());
         }
     }

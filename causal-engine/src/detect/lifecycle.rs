@@ -14,7 +14,7 @@ use super::spans;
 use super::thread::{Member, Thread};
 use super::weak_memory::Moment;
 use crate::clock::{Epoch, Message, Slot, ThreadId, VectorTime};
-use crate::event::{Event, EventKind, HeldLock, LockSetId, Origin, Site, StackTrace, ThreadInfo};
+use crate::event::{Event, EventKind, HeldLock, Origin, Site, StackTrace, ThreadInfo};
 use crate::{shadow, sys};
 
 /// The state of a thread that has been spawned and has not run yet.
@@ -213,8 +213,7 @@ pub struct Snapshot {
 pub fn snapshot(site: Site) -> Option<Snapshot> {
     with_known_thread(|thread| {
         let site = if site == Site::UNKNOWN { thread.last_site } else { site };
-        let (stack_trace, locks) =
-            (StackTrace::at(site), spans::separate(LockSetId(thread.locks.id()).locks()).0);
+        let (stack_trace, locks) = (StackTrace::at(site), spans::separate(thread.locks.all()).0);
         Some(Snapshot { thread: thread.member.as_ref()?.info.clone(), stack_trace, locks })
     })?
 }

@@ -23,14 +23,16 @@ mod private_order;
 mod quarantine;
 mod recent_accesses;
 mod registry;
+mod report;
 pub mod spans;
 mod spinning;
+mod summarised;
 #[cfg(test)]
 mod tests;
 mod thread;
 mod weak_memory;
 
-pub use access::{allow_races, borrow, read, replace, write};
+pub use access::{allow_races, borrow, read, read_each, replace, write, write_each};
 pub(crate) use conflict::PriorAccess;
 pub use conflict::{Conflict, FreedBlock};
 pub use current::{

@@ -44,11 +44,17 @@ impl RecentAccesses {
         self.total = self.total.wrapping_add(1);
     }
 
-    pub fn live_accesses(&self, slot: Slot) -> LiveAccesses {
+    /// `repeated` has the addresses whose repeats were not added here.
+    pub fn live_accesses(&self, slot: Slot, repeated: &[usize]) -> LiveAccesses {
         // The oldest stands for those that are no longer kept.
         let plain = self.pinned.max(self.latest[self.total % KEPT].count);
         let mut live_accesses = LiveAccesses { plain, atomic: Count(0) };
-        for &RecentAccess { address, size, count } in &self.latest {
+        let repeated = repeated.iter().map(|&address| RecentAccess {
+            address,
+            size: 1,
+            count: Count::EXHAUSTED,
+        });
+        for RecentAccess { address, size, count } in self.latest.iter().copied().chain(repeated) {
             if size > LARGEST_SEARCHED {
                 live_accesses.plain = live_accesses.plain.max(count);
             } else if count > live_accesses.plain {

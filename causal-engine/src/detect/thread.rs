@@ -4,7 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
 use super::atomic_cache::AtomicCache;
-use super::context_cache::ContextCache;
+
+use super::context_cache;
 use super::group::Group;
 use super::observer::{LogMessage, Observed};
 use super::recent_accesses::RecentAccesses;
@@ -13,10 +14,10 @@ use super::spinning::SpinCheck;
 use super::weak_memory::{Moment, WeakMemory};
 use crate::clock::{Clock, Count, Epoch, EventId, Message, VectorTime};
 use crate::event::{
-    EdgeSource, Event, EventKind, HeldLock, Operation, Origin, RecentEdges, Site, Stack,
-    StackTrace, ThreadInfo,
+    ContextId, EdgeSource, Event, EventKind, HeldLocks, Operation, Origin, RecentEdges, Site,
+    StackTrace, ThreadInfo, TypeName,
 };
-use crate::shadow::{AccessKind, HappensBefore, HotPages, Record, RepeatedReads};
+use crate::shadow::{AccessKind, HappensBefore, HotPages, Record, Repeats};
 use crate::sys;
 
 /// The number of a subscriber, and of one of its spans.
@@ -42,9 +43,7 @@ pub(super) struct Thread {
     pub recent_accesses: RecentAccesses,
     pub last_plain_access: Count,
     pub atomic_cache: AtomicCache,
-
-    pub contexts: ContextCache,
-    pub repeated_reads: RepeatedReads,
+    pub repeats: Repeats,
     pub hot_pages: HotPages,
     /// Its accesses are checked, it has no observer, and it is counted among the threads with
     /// accesses.
@@ -56,7 +55,7 @@ pub(super) struct Thread {
     /// Its time and `pending_acquire` at `begin_private_order`.
     pub before_call: (VectorTime, Message),
     pub spin_check: SpinCheck,
-    pub locks: Stack<HeldLock>,
+    pub locks: HeldLocks,
     /// The spans that it is in, each with the address under which it is listed in `locks`.
     pub spans: Vec<(SpanKey, usize)>,
     pub edges: RecentEdges,
@@ -88,16 +87,14 @@ impl Thread {
             recent_accesses: RecentAccesses::new(),
             last_plain_access: Count(0),
             atomic_cache: AtomicCache::default(),
-
-            contexts: ContextCache::new(),
-            repeated_reads: RepeatedReads::default(),
+            repeats: Repeats::default(),
             hot_pages: HotPages::default(),
             uses_fast_path: false,
             release_fence: Message::new(),
             pending_acquire: Message::new(),
             before_call: Default::default(),
             spin_check: SpinCheck::default(),
-            locks: Stack::new(),
+            locks: HeldLocks::default(),
             spans: Vec::new(),
             edges: RecentEdges::default(),
             last_site: Site::UNKNOWN,
@@ -141,6 +138,12 @@ impl Thread {
         }
     }
 
+    /// Of an access that it is making.
+    #[inline(always)]
+    pub fn context(&self, site: Site, size: usize, ty: Option<TypeName>) -> ContextId {
+        context_cache::find(site, size, ty, &self.locks)
+    }
+
     /// A record with this thread's epoch and no bytes. It is vacant if accesses are not checked.
     #[inline(always)]
     pub fn epoch_record(&self) -> Record {
@@ -180,6 +183,29 @@ impl Thread {
         }
     }
 
+    /// Records `new` if it is a deferred access again. It takes no lock.
+    #[inline(always)]
+    pub fn repeat(
+        &mut self,
+        address: usize,
+        new: Record,
+        context: impl FnOnce(&HeldLocks) -> Option<ContextId>,
+    ) -> bool {
+        let is_recorded = self.repeats.repeat(address, new, || context(&self.locks));
+        if is_recorded && !new.kind().is_atomic() {
+            self.last_plain_access = new.epoch().count;
+        }
+        is_recorded
+    }
+
+    /// Call with no cell locked, for an access that was no repeat.
+    #[inline(always)]
+    pub fn make_room_to_repeat(&mut self, address: usize, kind: AccessKind) {
+        if let Some(resolved) = self.repeats.make_room(address, kind) {
+            self.recent_accesses.add(resolved, 1, self.clock.now().count);
+        }
+    }
+
     #[cold]
     fn begin_to_record(&mut self) {
         self.reports_accesses = self.weak_memory().is_some_and(|memory| memory.wants_accesses());
@@ -216,8 +242,8 @@ impl Thread {
 
     /// Gives up the slot in which its clock stopped at `end`.
     fn release(&mut self, end: Epoch) {
-        self.repeated_reads.resolve_all();
-        registry::release(end, self.recent_accesses.live_accesses(end.slot));
+        let repeated = self.repeats.resolve_all();
+        registry::release(end, self.recent_accesses.live_accesses(end.slot, &repeated));
     }
 
     pub fn stop_running(&mut self) {

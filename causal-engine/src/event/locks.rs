@@ -32,6 +32,55 @@ impl LockSetId {
     }
 }
 
+/// Those of one thread, in the order in which it took them.
+#[derive(Default)]
+pub(crate) struct HeldLocks {
+    locks: Vec<HeldLock>,
+    /// The sum of their hashes.
+    hash: u64,
+}
+
+impl HeldLock {
+    #[inline(always)]
+    fn hash(&self) -> u64 {
+        let place = self.taken.site.bits().rotate_left(32) ^ u64::from(self.taken.path.0) << 1;
+        let spread = (self.address as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ place;
+        let product = u128::from(spread ^ self.mode as u64) * 0xbf58_476d_1ce4_e5b9;
+        product as u64 ^ (product >> 64) as u64
+    }
+}
+
+impl HeldLocks {
+    #[inline(always)]
+    pub fn push(&mut self, lock: HeldLock) {
+        self.hash = self.hash.wrapping_add(lock.hash());
+        self.locks.push(lock);
+    }
+
+    /// Removes the latest that matches.
+    #[inline(always)]
+    pub fn remove(&mut self, matches: impl Fn(&HeldLock) -> bool) {
+        let removed = match self.locks.pop_if(|last| matches(last)) {
+            Some(last) => Some(last),
+            None => self.locks.iter().rposition(matches).map(|index| self.locks.remove(index)),
+        };
+        self.hash = self.hash.wrapping_sub(removed.map_or(0, |lock| lock.hash()));
+    }
+
+    #[inline(always)]
+    pub fn hash(&self) -> u64 {
+        self.hash
+    }
+
+    pub fn all(&self) -> Vec<HeldLock> {
+        self.locks.clone()
+    }
+
+    pub fn id(&self) -> LockSetId {
+        LockSetId(self.locks.iter().fold(0, |below, lock| lock.intern_on(below)))
+    }
+}
+
 impl Key for Stacked<HeldLock> {
     #[inline(always)]
     fn digest(&self) -> u64 {

@@ -13,9 +13,9 @@ pub(crate) use context::Context;
 pub use context::{ContextId, TypeName};
 pub use edge::Operation;
 pub(crate) use edge::{Edge, EdgeSource, RecentEdges};
-pub(crate) use interned_stack::Stack;
+
 pub use kind::{Event, EventKind, Role};
-pub(crate) use locks::LockSetId;
+pub(crate) use locks::HeldLocks;
 pub use locks::{HeldLock, LockMode};
 pub use site::Site;
 pub use stack_trace::{PathId, SiteHash, StackTrace};

@@ -68,6 +68,7 @@ impl Layer for Site {
 
 /// A site, and the calls that led to it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[repr(C, packed(4))]
 pub struct StackTrace {
     pub site: Site,
     pub path: PathId,

@@ -2,8 +2,17 @@
 
 use super::history::History;
 use super::store::Store;
-use crate::clock::Message;
+
 use crate::sys::arena;
+
+/// Whether threads may update an atomic without its cell's lock.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum UnlockedUpdates {
+    #[default]
+    NotYet,
+    Permitted,
+    Withdrawn,
+}
 
 /// Its cache lines move between cores, so the older writers, which seldom change, come last.
 #[derive(Default)]
@@ -12,11 +21,11 @@ pub(crate) struct Location {
     /// Within its eight bytes.
     offset: u8,
     in_use: bool,
+    pub unlocked_updates: UnlockedUpdates,
     /// Only while one run under the scheduler is all that writes it.
     pub history: Option<Box<History>>,
     next: Locations,
-    /// Once threads may update it without the lock: what the stores since overwritten had released.
-    overwritten: Option<Box<Message>>,
+
     pub latest: Store,
 }
 
@@ -44,28 +53,11 @@ impl Location {
     #[cold]
     fn start_afresh(&mut self, value: u64) {
         self.latest.value = value;
-        if self.overwritten.is_none() {
+        // An update without the lock changes the value too.
+        if self.unlocked_updates != UnlockedUpdates::Permitted {
             self.latest.writers = [None; 3];
         }
         self.history = None;
-    }
-
-    /// From now on, a change of its value is no sign of a plain write.
-    pub fn allow_unlocked_updates(&mut self) {
-        self.overwritten.get_or_insert_default();
-    }
-
-    /// Call before a store ends the release sequences.
-    #[inline(always)]
-    pub fn keep_overwritten(&mut self) {
-        if let Some(overwritten) = &mut self.overwritten {
-            overwritten.merge(&self.latest.released);
-        }
-    }
-
-    /// All that an update without the lock may have read.
-    pub fn all_released(&self) -> impl Iterator<Item = &Message> {
-        self.overwritten.as_deref().into_iter().chain([&self.latest.released])
     }
 
     #[cold]
@@ -80,11 +72,6 @@ impl Location {
 pub(crate) struct Locations(Option<&'static mut Location>);
 
 impl Locations {
-    /// The release time of the atomic at `offset`, for an operation whose value is not known.
-    pub(crate) fn released(&mut self, offset: u8) -> &mut Message {
-        &mut self.find(offset).latest.released
-    }
-
     /// The atomic at `offset`, which holds `value`.
     #[inline(always)]
     pub(crate) fn at(&mut self, offset: u8, value: u64) -> &mut Location {
@@ -95,8 +82,9 @@ impl Locations {
         location
     }
 
+    /// For an operation whose value is not known.
     #[inline(always)]
-    fn find(&mut self, offset: u8) -> &mut Location {
+    pub(crate) fn find(&mut self, offset: u8) -> &mut Location {
         let mut list = self;
         loop {
             let location = list.0.get_or_insert_with(|| Location::new(offset));
@@ -115,7 +103,7 @@ impl Locations {
             if bytes >> location.offset & 1 == 1 {
                 location.latest.released.clear();
                 location.latest.writers = [None; 3];
-                (location.history, location.overwritten) = (None, None);
+                (location.history, location.unlocked_updates) = (None, UnlockedUpdates::NotYet);
                 location.in_use = false;
             }
             none_in_use &= !location.in_use;

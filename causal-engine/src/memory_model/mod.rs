@@ -7,6 +7,6 @@ mod history;
 mod location;
 mod store;
 pub(crate) use history::{History, SeqCstOrder};
-pub(crate) use location::{Location, Locations};
+pub(crate) use location::{Location, Locations, UnlockedUpdates};
 
 pub use history::Period;

@@ -11,7 +11,7 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 
 use super::cell::{Cell, Locked};
-use super::lock::Word;
+use super::lock::{Guard, Word};
 use crate::clock::Slot;
 use crate::sys::{self, barrier};
 
@@ -23,8 +23,34 @@ const MOST_REVOCATIONS: u32 = 2;
 #[repr(align(64))]
 struct Announcement(Word);
 
-/// For each slot that may own pages, the address of the bias under which it is making an update.
+/// For each of the first slots, the address of the bias or the atomic that it is updating without a lock.
 static ANNOUNCEMENTS: [Announcement; 256] = [const { Announcement(Word::new()) }; _];
+
+pub(crate) fn can_announce(by: Slot) -> bool {
+    barrier::is_available() && by != Slot::NONE && by.index() < ANNOUNCEMENTS.len()
+}
+
+/// It lasts until the guard is dropped, and ends in a light fence.
+#[inline(always)]
+pub(crate) fn announce(address: usize, by: Slot) -> Guard<'static> {
+    // The lowest bit of a word is not for contents.
+    let guard = ANNOUNCEMENTS[by.index() % ANNOUNCEMENTS.len()].0.announce((address & !1) as u64);
+    barrier::light();
+    guard
+}
+
+/// Call after a heavy fence.
+pub(crate) fn await_announced(address: usize) {
+    ANNOUNCEMENTS.iter().for_each(|it| it.await_end(address));
+}
+
+impl Announcement {
+    fn await_end(&self, address: usize) {
+        while self.0.contents() == (address & !1) as u64 {
+            std::thread::yield_now();
+        }
+    }
+}
 
 /// All zeroes is a page with no owner.
 #[derive(Default)]
@@ -34,8 +60,8 @@ pub(crate) struct Bias {
 }
 
 impl Bias {
-    fn address(&self) -> u64 {
-        ptr::from_ref(self).addr() as u64
+    fn address(&self) -> usize {
+        ptr::from_ref(self).addr()
     }
 
     /// `cell` is in the page, here and below.
@@ -61,8 +87,7 @@ impl Bias {
         if self.owner.load(Relaxed) != by.0 || by.0 == NO_OWNER {
             return None;
         }
-        let mut guard = ANNOUNCEMENTS[by.index() % ANNOUNCEMENTS.len()].0.announce(self.address());
-        barrier::light();
+        let mut guard = announce(self.address(), by);
         if self.owner.load(Relaxed) != by.0 {
             return None;
         }
@@ -87,9 +112,7 @@ impl Bias {
         let owner = self.owner.swap(REVOKING, SeqCst);
         if owner != NO_OWNER {
             barrier::heavy();
-            while ANNOUNCEMENTS[owner as usize].0.contents() == self.address() {
-                std::thread::yield_now();
-            }
+            ANNOUNCEMENTS[owner as usize].await_end(self.address());
             self.revocations.fetch_add(1, Relaxed);
         }
         self.owner.store(NO_OWNER, Release);
@@ -97,10 +120,7 @@ impl Bias {
 
     /// Makes `by` the owner, if the page has none and is not known to be shared.
     pub fn claim(&self, by: Slot) {
-        if barrier::is_available()
-            && by.index() < ANNOUNCEMENTS.len()
-            && self.revocations.load(Relaxed) < MOST_REVOCATIONS
-        {
+        if can_announce(by) && self.revocations.load(Relaxed) < MOST_REVOCATIONS {
             _ = self.owner.compare_exchange(NO_OWNER, by.0, SeqCst, Relaxed);
             std::sync::atomic::fence(SeqCst);
         }
@@ -116,7 +136,7 @@ impl Bias {
 #[derive(Default)]
 pub(crate) struct HotPages {
     updates: u32,
-    samples: [u64; 8],
+    samples: [usize; 8],
 }
 
 impl HotPages {

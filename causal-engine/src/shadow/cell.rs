@@ -42,20 +42,13 @@ impl Cell {
     /// meanwhile, since no other thread is ordered after it yet.
     #[inline(always)]
     pub fn covers(&self, new: Record) -> bool {
-        match self.covers_without_search(new) {
-            Some(covers) => covers,
-            None => spill_of(self.link.contents()).search_covers(new),
-        }
+        self.covers_directly(new) || self.spill_covers(new)
     }
 
-    /// `covers`, or `None` where that needs a search. It makes no call.
     #[inline(always)]
-    pub fn covers_without_search(&self, new: Record) -> Option<bool> {
-        if self.covers_directly(new) {
-            return Some(true);
-        }
+    pub fn spill_covers(&self, new: Record) -> bool {
         let link = self.link.contents();
-        if link & SPILLED == 0 { Some(false) } else { spill_of(link).scan_covers(new) }
+        link & SPILLED != 0 && spill_of(link).covers(new)
     }
 
     #[inline(always)]
@@ -145,11 +138,6 @@ pub(crate) struct Locked<'a> {
 }
 
 impl<'a> Locked<'a> {
-    #[inline(always)]
-    pub fn cell(&self) -> &'a Cell {
-        self.cell
-    }
-
     #[inline(always)]
     pub fn covers_directly(&self, new: Record) -> bool {
         self.cell.covers_directly(new)

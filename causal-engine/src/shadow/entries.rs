@@ -112,7 +112,7 @@ impl Entry<'_> {
     #[inline(always)]
     pub fn check_against(self, new: Record, check: &mut impl ConflictCheck) -> bool {
         let bytes = self.record().shared_bytes(new);
-        if bytes.0 == 0 {
+        if bytes.0 == 0 || self.record().stays_deferred_by(new) {
             return false;
         }
         let old = self.resolved();
@@ -141,7 +141,7 @@ impl Entry<'_> {
     pub fn left_after(self, new: Record, thread: &impl HappensBefore) -> Option<Record> {
         let old = self.record();
         let bytes = old.shared_bytes(new);
-        if bytes.0 == 0 {
+        if bytes.0 == 0 || old.stays_deferred_by(new) {
             Some(old)
         } else if old.is_deferred() {
             None

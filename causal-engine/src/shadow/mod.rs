@@ -14,20 +14,20 @@ mod page;
 mod range;
 mod record;
 mod repeat_table;
-mod repeated_reads;
+mod repeats;
 mod scan;
 mod spill;
 mod summary;
 mod table;
 
-pub(crate) use bias::HotPages;
+pub(crate) use bias::{HotPages, announce, await_announced, can_announce};
 pub(crate) use cell::{Cell, Locked, Version};
 pub(crate) use entries::{ConflictCheck, HappensBefore, NoCheck};
-pub(crate) use page::{GRANULE, PAGE, Page, prepare};
+pub(crate) use page::{GRANULE, PAGE, prepare};
 pub(crate) use range::{clear, covers, for_each_record, record, record_lazily};
 pub use record::AccessKind;
 pub(crate) use record::{Bytes, Record, SLOTS};
-pub(crate) use repeated_reads::RepeatedReads;
+pub(crate) use repeats::Repeats;
 pub(crate) use summary::{Span, Summary, WORD_SPAN};
 pub(crate) use table::{History, existing_cell, history, lock};
 

@@ -34,15 +34,20 @@ fn until_boundary(range: &Range<usize>, step: usize) -> Range<usize> {
     range.start..if boundary < range.end { boundary } else { range.end }
 }
 
-/// Whether `range` is within `page`, and recording an access to it would add nothing.
+/// Whether `range` is within a page, and recording an access to it would add nothing.
 #[inline(always)]
-pub(crate) fn covers(page: &Page, range: Range<usize>, (now, kind): (Record, AccessKind)) -> bool {
-    if range.start / PAGE != (range.end - 1) / PAGE {
-        return false;
-    }
-    let (cells, mut index) = (cells(page, &range), 0);
+pub(crate) fn covers(range: &Range<usize>, (now, kind): (Record, AccessKind)) -> bool {
+    let page = match table::history(range.start) {
+        _ if range.start / PAGE != (range.end - 1) / PAGE => return false,
+        History::Cells(page) => page,
+        History::Summary(summary) => {
+            return summary.covers_range(range, now.with(kind, Bytes::ALL));
+        }
+        History::Empty => return false,
+    };
+    let (cells, mut index) = (cells(page, range), 0);
     while index < cells.len() {
-        if !cells[index].covers(now.with(kind, part(&range, index).1)) {
+        if !cells[index].covers(now.with(kind, part(range, index).1)) {
             return false;
         }
         index += 1 + scan::covering(&cells[index + 1..], now.with(kind, Bytes::ALL));

@@ -80,7 +80,7 @@ impl Bytes {
     /// `offset + length` is at most 8.
     #[inline(always)]
     pub fn span(offset: usize, length: usize) -> Bytes {
-        Bytes((((1u32 << length) - 1) << offset) as u8)
+        if length == 8 { Bytes::ALL } else { Bytes((((1u32 << length) - 1) << offset) as u8) }
     }
 }
 
@@ -99,7 +99,7 @@ const EPOCH_BITS: u64 = (1 << KIND_SHIFT) - (1 << COUNT_SHIFT);
 pub(crate) const SLOTS: usize = 1 << (KIND_SHIFT - SLOT_SHIFT);
 
 /// From the top: kind, slot, count, two flags, and its bytes. With no bytes it is vacant.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Record(pub u64);
 
 impl Record {
@@ -202,6 +202,12 @@ impl Record {
     #[inline(always)]
     pub fn is_deferred(self) -> bool {
         self.0 & DEFERRED != 0
+    }
+
+    /// Whether `new` has no need of its latest count.
+    #[inline(always)]
+    pub fn stays_deferred_by(self, new: Record) -> bool {
+        self.is_deferred() && !new.kind().may_conflict(self.kind())
     }
 
     #[inline(always)]

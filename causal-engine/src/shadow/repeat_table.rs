@@ -1,6 +1,6 @@
-//! Each thread's table of the latest counts of its repeated reads.
+//! Each thread's table of the latest counts of its repeated accesses.
 //!
-//! A loop that synchronises reads the same words in every epoch, and so do the other threads that
+//! A loop that synchronises uses the same words in every epoch, and so do the other threads that
 //! run it. Updating those records in their cells would move the cells between cores all the time.
 //! So such a record is marked as deferred, and its count and context move to its thread's table.
 //!
@@ -48,6 +48,7 @@ impl RepeatSlot {
     }
 
     /// Says which fence follows the posts to come.
+    #[inline(always)]
     pub fn use_light_fence(self, is_light: bool) {
         self.0.is_light.store(is_light && barrier::is_available(), Relaxed);
         fence(SeqCst);

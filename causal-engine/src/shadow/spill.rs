@@ -33,7 +33,7 @@ struct Header {
     locations: UnsafeCell<Locations>,
 }
 
-/// All but the two kinds of `covers`, and `changes`, need the cell's lock.
+/// All but `covers` and `changes` need the cell's lock.
 #[derive(Clone, Copy)]
 pub(super) struct Spill(*const Header);
 
@@ -113,27 +113,26 @@ impl Spill {
         self.run_of(record).map(move |index| self.entry(index))
     }
 
-    /// `None` if there are too many entries to scan. While another thread moves entries, this and
-    /// the search may miss one, which only costs the slow path.
+    /// While another thread moves entries this may miss one, which only costs the slow path.
     #[inline(always)]
-    pub fn scan_covers(self, new: Record) -> Option<bool> {
+    pub fn covers(self, new: Record) -> bool {
         let records = self.records();
         if records.len() > SHORT {
-            return None;
+            return self.search_covers(new);
         }
         // Not an iterator: unoptimised, that costs several calls an entry.
         let mut index = records.len();
         while index > 0 {
             index -= 1;
             if Record(records[index].load(Relaxed)).covers(new) {
-                return Some(true);
+                return true;
             }
         }
-        Some(false)
+        false
     }
 
     #[inline(never)]
-    pub fn search_covers(self, new: Record) -> bool {
+    fn search_covers(self, new: Record) -> bool {
         self.run_of(new).any(|index| self.entry(index).record().covers(new))
     }
 

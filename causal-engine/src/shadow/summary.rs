@@ -95,6 +95,11 @@ impl AccessSet {
     }
 
     #[inline(always)]
+    fn contains(&self, span: Span) -> bool {
+        !self.bitmap()[span.word].load(Relaxed) & span.bits == 0
+    }
+
+    #[inline(always)]
     fn insert(&self, span: Span) {
         let word = &self.bitmap()[span.word];
         word.store(word.load(Relaxed) | span.bits, Relaxed);
@@ -128,29 +133,29 @@ impl Summary {
     }
 
     /// The next step of a loop: records `new` if its last set has the bytes already, or has the `key`
-    /// and needs no fence. Returns whether it inserted them. `new` has all eight bytes, here and below.
+    /// and needs no fence. Returns whether. `new` has all eight bytes, here and below.
     #[inline(always)]
-    pub fn extend(
-        &self,
-        span: Span,
-        new: Record,
-        key: impl FnOnce() -> Option<u64>,
-    ) -> Option<bool> {
+    pub fn extend(&self, span: Span, new: Record, key: impl FnOnce() -> Option<u64>) -> bool {
         let set = &self.sets[self.hint(new).load(Relaxed) as usize % SETS];
         if set.record().0 != new.0 {
-            return None;
+            return false;
         }
-        let word = &set.bitmap()[span.word];
-        let bits = word.load(Relaxed);
-        if !bits & span.bits == 0 {
-            return Some(false);
+        if set.contains(span) {
+            return true;
         }
-        if key()? != set.key.load(Relaxed) {
-            return None;
+        if !matches!(key(), Some(key) if key == set.key.load(Relaxed)) {
+            return false;
         }
-        word.store(bits | span.bits, Relaxed);
+        set.insert(span);
         barrier::light();
-        if self.is_expanded.load(Relaxed) { None } else { Some(true) }
+        !self.is_expanded()
+    }
+
+    /// Whether one set has all of `range`, which is within the page.
+    #[inline(always)]
+    pub(super) fn covers_range(&self, range: &Range<usize>, new: Record) -> bool {
+        let has_all = |set: &AccessSet| Span::all_of(range).all(|span| set.contains(span));
+        self.sets.iter().any(|set| set.record().covers(new) && has_all(set)) && !self.is_expanded()
     }
 
     /// Whether recording `new` would add nothing.
@@ -160,7 +165,7 @@ impl Summary {
         let mut index = 0;
         while index < SETS {
             let set = &self.sets[index];
-            if set.record().covers(new) && !set.bitmap()[span.word].load(Relaxed) & span.bits == 0 {
+            if set.record().covers(new) && set.contains(span) {
                 return true;
             }
             index += 1;
@@ -176,17 +181,17 @@ impl Summary {
         span: Span,
         new: Record,
         context: ContextId,
-        key: u64,
+        key: impl FnOnce() -> u64,
     ) -> Option<bool> {
         let (place, set) = self.set_of(new, context)?;
         set.insert(span);
         if self.hint(new).load(Relaxed) != place {
             self.hint(new).store(place, Relaxed);
         }
-        if self.is_light.load(Acquire) {
-            set.key.store(key, Relaxed);
+        if self.is_light.load(SeqCst) {
+            set.key.store(key(), Relaxed);
             barrier::light();
-            return Some(!self.is_expanded.load(Relaxed));
+            return Some(!self.is_expanded());
         }
         self.count_insertion(set);
         Some(self.confirm())
@@ -215,13 +220,15 @@ impl Summary {
         (new, context): (Record, ContextId),
         thread: &impl HappensBefore,
     ) -> Option<bool> {
-        let mut spans = Span::all_of(range).filter(|&span| !self.covers(span, new)).peekable();
-        if spans.peek().is_none() {
-            return (!self.is_expanded()).then_some(false);
+        if self.covers_range(range, new) {
+            return Some(false);
         }
         let open = || self.open(range.start, (new, context), thread);
         let set = self.set_of(new, context).map(|(_, set)| set).or_else(open)?;
-        spans.for_each(|span| set.insert(span));
+        match range.len() {
+            PAGE => set.bitmap().iter().for_each(|word| word.store(!0, Relaxed)),
+            _ => Span::all_of(range).for_each(|span| set.insert(span)),
+        }
         self.confirm().then_some(true)
     }
 
@@ -243,7 +250,7 @@ impl Summary {
     #[inline(always)]
     fn confirm(&self) -> bool {
         fence(SeqCst);
-        !self.is_expanded.load(Relaxed)
+        !self.is_expanded()
     }
 
     #[inline(always)]
@@ -265,7 +272,7 @@ impl Summary {
         thread: &impl HappensBefore,
     ) -> Option<&AccessSet> {
         let subsumers = &mut *sys::lock(&self.subsumers);
-        if self.is_expanded.load(Relaxed) {
+        if self.is_expanded() {
             return None;
         }
         if self.live().next().is_none() {
@@ -326,13 +333,17 @@ impl Summary {
         thread: &impl HappensBefore,
     ) -> bool {
         if range.len() < PAGE || self.live().next().is_none() {
+            // Its own next access must look for the freed block.
+            self.live()
+                .filter(|(_, set)| set.record().epoch().slot == by)
+                .for_each(|(_, set)| set.key.store(0, Relaxed));
             let may_overlap = |set: &AccessSet| {
                 set.overlaps(range) || !thread.is_after(set.record().epoch()) && self.may_lag(by)
             };
             return !self.live().any(|(_, set)| may_overlap(set)) && !self.is_expanded.load(SeqCst);
         }
         let _subsumers = sys::lock(&self.subsumers);
-        let is_cleared = !self.is_expanded.load(Relaxed)
+        let is_cleared = !self.is_expanded()
             && self.live().all(|(_, set)| thread.is_after(set.record().epoch()));
         if is_cleared {
             self.sets.iter().for_each(|set| set.record.store(Record::VACANT.0, Relaxed));
@@ -345,7 +356,7 @@ impl Summary {
         let _subsumers = sys::lock(&self.subsumers);
         let overlapping = self.live().filter(|(_, set)| set.overlaps(range));
         overlapping.map(|(_, set)| set.record()).for_each(visit);
-        !self.is_expanded.load(Relaxed)
+        !self.is_expanded()
     }
 
     /// Moves the history into `page`, which no other thread can reach yet.

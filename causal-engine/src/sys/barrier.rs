@@ -35,6 +35,7 @@ fn membarrier(_command: i32) -> bool {
 }
 
 /// Whether the other two may be used.
+#[inline(always)]
 pub fn is_available() -> bool {
     IS_AVAILABLE.load(Relaxed)
 }

@@ -33,7 +33,7 @@ mod shadow {
         "page",
         "record",
         "repeat_table",
-        "repeated_reads",
+        "repeats",
         "spill",
         "summary",
         "table"

@@ -60,8 +60,47 @@ impl<'m> Access<'m> {
         }
     }
 
+    /// `None` unless it is of a constant size, and not volatile.
+    pub fn plain_size(&self) -> Option<u64> {
+        match self.extent {
+            Extent::Bytes(length) if !self.volatile => length.as_integer().filter(|&size| size > 0),
+            _ => None,
+        }
+    }
+
+    /// Here it only widens a range, which each of `exits` checks and empties.
+    pub fn emit_after_loop(&self, emitter: &mut Emitter<'m, '_>, exits: &[Value<'m>]) {
+        let (module, word) = (emitter.module, emitter.module.integer(64));
+        let size = module.word(self.plain_size().expect("only such an access is moved"));
+        let first = emitter.builder.to_word(self.address);
+        let bounds = [("umin", first, u64::MAX), ("umax", emitter.builder.add(first, size), 0)];
+        let variables = bounds.map(|(extreme, value, empty)| {
+            let builder = &emitter.builder;
+            let variable = emitter.variable(module.word(empty));
+            let so_far = builder.load(word, variable);
+            builder.store(
+                builder.call(&format!("llvm.{extreme}.i64"), word, &[so_far, value]),
+                variable,
+            );
+            (variable, module.word(empty))
+        });
+        for &exit in exits {
+            emitter.builder.move_before(exit);
+            let [start, end] = variables.map(|(variable, empty)| {
+                let bound = emitter.builder.load(word, variable);
+                emitter.builder.store(empty, variable);
+                bound
+            });
+            emitter.notify(&format!("{}_each", self.verb()), &[start, end, size]);
+        }
+    }
+
+    fn verb(&self) -> &'static str {
+        if self.direction == Direction::Read { "read" } else { "write" }
+    }
+
     fn emit_range(&self, emitter: &mut Emitter<'m, '_>, address: Value<'m>, length: Value<'m>) {
-        let verb = if self.direction == Direction::Read { "read" } else { "write" };
+        let verb = self.verb();
         let (name, arguments) = match length.as_integer() {
             Some(0) => return,
             Some(size @ (1 | 2 | 4 | 8)) => (format!("{verb}{size}"), vec![address]),

@@ -55,6 +55,15 @@ impl<'m, 't> Emitter<'m, 't> {
         }
     }
 
+    /// A local of ours, which holds `initial` from the function's entry.
+    pub fn variable(&self, initial: Value<'m>) -> Value<'m> {
+        let builder = Builder::new(self.module);
+        builder.move_before(self.caller.expect("the entry code is written first"));
+        let variable = builder.alloca(initial.ty());
+        builder.store(initial, variable);
+        variable
+    }
+
     /// What is written next goes before `instruction`, and is reported as being at `location`.
     pub fn move_before(&mut self, instruction: Value<'m>, location: Option<Location<'m>>) {
         self.builder.move_before(instruction);

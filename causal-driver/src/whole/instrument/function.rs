@@ -5,7 +5,7 @@ use super::emitter::Emitter;
 use super::escape::{EscapeAnalysis, is_black_box};
 use super::origin::Origin;
 use super::std_names::{self, Special};
-use super::{atomic, effects, syscall};
+use super::{atomic, effects, loops, syscall};
 use crate::whole::llvm::{Instruction, Location, Module, Value};
 
 /// How far back a repeated access is looked for, which keeps huge blocks linear.
@@ -13,9 +13,15 @@ const WINDOW: usize = 32;
 
 enum Action<'m> {
     Check(Access<'m>),
+    /// It is checked at these exits of its loop.
+    CheckAfter(Access<'m>, Vec<Value<'m>>),
     Atomic,
-    Fence { ordering: u8 },
-    CompilerFence { ordering: u8 },
+    Fence {
+        ordering: u8,
+    },
+    CompilerFence {
+        ordering: u8,
+    },
     UnknownIntrinsic(String),
     Assembly(Vec<Value<'m>>),
     Syscall(syscall::Operands),
@@ -59,6 +65,10 @@ pub fn instrument(emitter: &mut Emitter<'_, '_>, origin: Origin) {
         }
     }
 
+    if origin.is_optimised_here() {
+        plan.move_checks_out_of_loops(&blocks);
+    }
+
     let special = std_names::special(emitter.function);
     if special.is_none() && plan.steps.iter().all(|step| matches!(step.action, Action::Exit(_))) {
         return;
@@ -66,12 +76,14 @@ pub fn instrument(emitter: &mut Emitter<'_, '_>, origin: Origin) {
     emitter.enter(blocks[0][0], plan.steps.iter().any(|step| matches!(step.action, Action::Call)));
     emitter.move_before(blocks[0][0], entry_location);
     special.inspect(|&special| on_entry(emitter, special));
-    // Replacements go last: each erases a value that other steps may hold.
-    let replaces = |step: &Step<'_>| matches!(step.action, Action::Atomic | Action::Syscall(_));
-    let (replacements, others): (Vec<_>, Vec<_>) = plan.steps.into_iter().partition(replaces);
-    for step in others.into_iter().chain(replacements) {
-        emit(emitter, step, special);
-    }
+    // A loop's checks precede whatever else its exits get. Replacements go last: each erases a
+    // value that other steps may hold.
+    plan.steps.sort_by_key(|step| match step.action {
+        Action::CheckAfter(..) => 0,
+        Action::Atomic | Action::Syscall(_) => 2,
+        _ => 1,
+    });
+    plan.steps.into_iter().for_each(|step| emit(emitter, step, special));
 }
 
 fn on_entry(emitter: &mut Emitter<'_, '_>, special: Special) {
@@ -114,6 +126,7 @@ fn emit<'m>(emitter: &mut Emitter<'m, '_>, step: Step<'m>, special: Option<Speci
     emitter.move_before(instruction, location);
     match action {
         Action::Check(access) => access.emit(emitter),
+        Action::CheckAfter(access, exits) => access.emit_after_loop(emitter, &exits),
         Action::Atomic => atomic::replace(emitter, instruction),
         Action::Fence { ordering } => atomic::fence(emitter, "fence", ordering),
         Action::CompilerFence { ordering } => atomic::fence(emitter, "compiler_fence", ordering),
@@ -146,6 +159,7 @@ impl<'m> Plan<'m> {
             }
         }
         let action = match instruction.classify() {
+            Instruction::Atomic(atomic) if std_names::is_panic_count(atomic.address) => return,
             Instruction::Atomic(_) => Action::Atomic,
             Instruction::Fence { ordering, between_threads: true } => Action::Fence { ordering },
             Instruction::Fence { ordering, .. } => Action::CompilerFence { ordering },
@@ -174,6 +188,23 @@ impl<'m> Plan<'m> {
         };
         self.steps.push(Step { instruction, location, action });
         self.run_start = self.steps.len();
+    }
+
+    fn move_checks_out_of_loops(&mut self, blocks: &[Vec<Value<'m>>]) {
+        let others = self.steps.iter().filter(|step| !matches!(step.action, Action::Check(_)));
+        for found in loops::find(blocks, &others.filter_map(|it| it.instruction.block()).collect())
+        {
+            let ranges = Vec::from_iter(self.steps.iter_mut().filter_map(|step| {
+                let Action::Check(access) = step.action else { return None };
+                let stride = found.stride(step.instruction, access.address)?;
+                (stride <= access.plain_size()?).then_some((step, access, stride))
+            }));
+            if ranges.iter().any(|it| it.2 > 0) {
+                for (step, access, _) in ranges {
+                    step.action = Action::CheckAfter(access, found.exits.clone());
+                }
+            }
+        }
     }
 
     /// std was optimised with leave to hoist loads out of their conditions, and such a load has

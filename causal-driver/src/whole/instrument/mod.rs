@@ -10,6 +10,7 @@ mod emitter;
 mod escape;
 mod function;
 mod libtest;
+mod loops;
 mod origin;
 mod sites;
 pub mod std_names;
@@ -25,7 +26,7 @@ use sites::SiteTable;
 pub use origin::Origin;
 
 pub fn compile(bitcode: &[u8], origin: Origin) -> Result<Vec<u8>> {
-    let module = match origin {
+    let mut module = match origin {
         Origin::Fresh(level) => optimised(Module::parse(bitcode, level)?, level)?,
         Origin::Std | Origin::Libtest | Origin::Support => {
             Module::parse(bitcode, OptLevel::Default)?
@@ -35,6 +36,9 @@ pub fn compile(bitcode: &[u8], origin: Origin) -> Result<Vec<u8>> {
         libtest::redirect_tests(&module)?;
     }
     instrument(&module, origin);
+    if origin.is_optimised_here() {
+        module.run_passes("mem2reg")?;
+    }
     module.compile()
 }
 
@@ -48,6 +52,9 @@ fn optimised(mut module: Module, level: OptLevel) -> Result<Module> {
         }
     }
     module.run_passes(&format!("default<O{}>", level as u8))?;
+    if level != OptLevel::None {
+        module.run_passes("loop-simplify")?;
+    }
     Ok(module)
 }
 

@@ -15,3 +15,10 @@ pub enum Origin {
     /// since a program's code may be linked to those.
     Support,
 }
+
+impl Origin {
+    /// Only then do loops have a form in which their accesses can be followed.
+    pub fn is_optimised_here(self) -> bool {
+        matches!(self, Origin::Fresh(level) if level != OptLevel::None)
+    }
+}

@@ -141,6 +141,12 @@ pub fn role(scope: Scope<'_>) -> Role {
     }
 }
 
+/// Every lock and unlock loads it. It has no plain access, and std promises no order through it.
+pub fn is_panic_count(address: Value<'_>) -> bool {
+    let symbol = address.name();
+    symbol.contains("GLOBAL_PANIC_COUNT") && is_stds(&symbol)
+}
+
 fn is_in(crates: &[&str], symbol: &str) -> bool {
     let name = format!("{:#}", rustc_demangle::demangle(symbol));
     name.trim_start_matches('<').split_once("::").is_some_and(|(root, _)| crates.contains(&root))

@@ -63,7 +63,7 @@ declare! {
     TargetMachineEmitToMemoryBuffer(Ref, Ref, c_int, *mut *mut c_char, *mut Ref) -> Bool;
     CreatePassBuilderOptions() -> Ref; DisposePassBuilderOptions(Ref);
     PassBuilderOptionsSetLoopVectorization(Ref, Bool);
-    PassBuilderOptionsSetLoopInterleaving(Ref, Bool);
+    PassBuilderOptionsSetLoopInterleaving(Ref, Bool); PassBuilderOptionsSetLoopUnrolling(Ref, Bool);
     PassBuilderOptionsSetSLPVectorization(Ref, Bool);
     RunPasses(Ref, Text, Ref, Ref) -> Ref;
 
@@ -99,6 +99,9 @@ declare! {
     GetInstructionOpcode(Ref) -> c_int; InstructionEraseFromParent(Ref);
     GetNumOperands(Ref) -> c_int; GetOperand(Ref, c_uint) -> Ref; ReplaceAllUsesWith(Ref, Ref);
     GetFirstUse(Ref) -> Ref; GetNextUse(Ref) -> Ref; GetUser(Ref) -> Ref;
+    GetInstructionParent(Ref) -> Ref; GetNumSuccessors(Ref) -> c_uint; GetSuccessor(Ref, c_uint) -> Ref;
+    CountIncoming(Ref) -> c_uint; GetIncomingBlock(Ref, c_uint) -> Ref;
+    GetGEPSourceElementType(Ref) -> Ref; ABISizeOfType(Ref, Ref) -> u64;
     GetCalledValue(Ref) -> Ref; GetNumArgOperands(Ref) -> c_uint;
     GetTailCallKind(Ref) -> c_int; SetTailCallKind(Ref, c_int);
     GetInlineAsmAsmString(Ref, *mut usize) -> *const u8;

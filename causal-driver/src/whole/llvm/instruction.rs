@@ -4,15 +4,20 @@ use super::api::llvm;
 use super::value::{Type, Value, kind};
 
 /// `LLVMOpcode`.
-mod opcode {
+pub(super) mod opcode {
     pub const RETURN: i32 = 1;
     pub const INVOKE: i32 = 5;
+    pub const ADD: i32 = 8;
+    pub const SUBTRACT: i32 = 10;
+    pub const MULTIPLY: i32 = 12;
+    pub const SHIFT_LEFT: i32 = 20;
     pub const ALLOCA: i32 = 26;
     pub const LOAD: i32 = 27;
     pub const STORE: i32 = 28;
     pub const ELEMENT_POINTER: i32 = 29;
     pub const POINTER_TO_INTEGER: i32 = 39;
     pub const COMPARE: i32 = 42;
+    pub const PHI: i32 = 44;
     pub const CALL: i32 = 45;
     pub const FENCE: i32 = 55;
     pub const COMPARE_EXCHANGE: i32 = 56;
@@ -71,7 +76,7 @@ pub enum Operation<'m> {
 }
 
 impl<'m> Value<'m> {
-    fn opcode(self) -> Option<i32> {
+    pub(super) fn opcode(self) -> Option<i32> {
         match self.kind() {
             kind::INSTRUCTION => Some(llvm!(GetInstructionOpcode(self.raw))),
             kind::EXPRESSION => Some(llvm!(GetConstOpcode(self.raw))),
@@ -79,7 +84,7 @@ impl<'m> Value<'m> {
         }
     }
 
-    fn operand(self, index: u32) -> Value<'m> {
+    pub(super) fn operand(self, index: u32) -> Value<'m> {
         Value::new(self.module, llvm!(GetOperand(self.raw, index)))
     }
 

@@ -78,11 +78,13 @@ impl Module {
     }
 
     /// Runs a pipeline, with no vectorising: that reads the gaps between the places a loop uses.
+    /// Nor does it unroll, which would hide that a loop's accesses are adjacent.
     pub fn run_passes(&mut self, pipeline: &str) -> Result<()> {
         let pipeline = CString::new(pipeline)?;
         let options = llvm!(CreatePassBuilderOptions());
         llvm!(PassBuilderOptionsSetLoopVectorization(options, 0));
         llvm!(PassBuilderOptionsSetLoopInterleaving(options, 0));
+        llvm!(PassBuilderOptionsSetLoopUnrolling(options, 0));
         llvm!(PassBuilderOptionsSetSLPVectorization(options, 0));
         let error = llvm!(RunPasses(self.raw, pipeline.as_ptr(), self.machine, options));
         llvm!(DisposePassBuilderOptions(options));

@@ -1,40 +1,58 @@
 //! A relaxed read-modify-write that repeats the thread's last changes no clock, and takes no lock.
+//!
+//! That holds while no write changes what the atomic releases. So a thread needs a permit, which it checks
+//! under an announcement, as the owner of a page does. Such a write first withdraws the permit for good.
 
-use super::step::AtomicStep;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+
 use super::target::Target;
-use crate::detect::atomic_cache::Counter;
 use crate::detect::current::{self, with_known_thread};
 use crate::detect::thread::Thread;
+use crate::memory_model::{Location, UnlockedUpdates};
 use crate::shadow::{self, AccessKind, Record};
-use crate::sys::Backoff;
+use crate::sys::{Backoff, barrier};
+
+/// A withdrawal costs about as much as this many locked updates.
+const LOCKED_UPDATES: u32 = 512;
+
+/// The addresses of the atomics that may be updated without a lock.
+static PERMITS: [AtomicUsize; 64] = [const { AtomicUsize::new(0) }; _];
+
+#[inline(always)]
+fn permit(address: usize) -> &'static AtomicUsize {
+    &PERMITS[address / 8 % PERMITS.len()]
+}
 
 /// Returns the old value, or `None` if it has done nothing.
 #[inline(always)]
 pub fn update(target: Target, change: impl Fn(u64) -> u64) -> Option<u64> {
-    let record = current::epoch_record().with(AccessKind::ATOMIC_WRITE, target.bytes());
+    let (address, record) =
+        (target.address(), current::epoch_record().with(AccessKind::ATOMIC_WRITE, target.bytes()));
     with_known_thread(
         #[inline(always)]
         |thread| {
+            let (counter, now) = (&thread.atomic_cache.counter, thread.clock.now());
             // After a plain access, diagnosis needs a tick.
-            while thread.last_plain_access != thread.clock.now().count {
-                let old = target.read();
-                match thread.atomic_cache.counter {
-                    Some(Counter { address, record: known, cell, version })
-                        if (address, known, cell.version())
-                            == (target.address(), record, Some(version)) =>
-                    {
-                        if target.compare_exchange(old, change(old)).is_ok() {
-                            if cell.version() != Some(version) {
-                                read_late(thread, &target);
-                            }
-                            return Some(old);
-                        }
-                        back_off();
-                    }
-                    _ => begin(thread, &target, record)?,
-                }
+            if (counter.address, counter.record, counter.updates)
+                != (address, record, LOCKED_UPDATES)
+                || thread.last_plain_access == now.count
+            {
+                return None;
             }
-            None
+            loop {
+                let announcement = shadow::announce(address, now.slot);
+                if permit(address).load(Relaxed) != address {
+                    thread.atomic_cache.counter.updates = 0;
+                    return None;
+                }
+                let old = target.read();
+                if target.compare_exchange(old, change(old)).is_ok() {
+                    return Some(old);
+                }
+                drop(announcement);
+                back_off();
+            }
         },
     )?
 }
@@ -46,24 +64,37 @@ fn back_off() {
     _ = backoff.spin() && backoff.spin();
 }
 
-/// Makes `target` the thread's counter, if `record` is in its history and its latest write is an update.
-#[inline(never)]
-fn begin(thread: &mut Thread, target: &Target, record: Record) -> Option<()> {
-    let cell = shadow::existing_cell(target.address())?;
-    if !thread.may_skip_repeats || !thread.release_fence.is_empty() || !cell.covers(record) {
-        return None;
+/// Counts an update that released nothing and is in the history as `record`. Call with the cell locked.
+#[inline(always)]
+pub fn count(thread: &mut Thread, (location, address): (&mut Location, usize), record: Record) {
+    let counter = &mut thread.atomic_cache.counter;
+    if (counter.address, counter.record) != (address, record) {
+        (counter.address, counter.record, counter.updates) = (address, record, 0);
     }
-    let version = AtomicStep::run(thread, target, |step| step.allow_unlocked_updates())?;
-    thread.atomic_cache.counter =
-        Some(Counter { address: target.address(), record, cell, version });
-    Some(())
+    counter.updates += 1;
+    if counter.updates >= LOCKED_UPDATES {
+        let is_permitted = location.unlocked_updates != UnlockedUpdates::Withdrawn
+            && shadow::can_announce(record.epoch().slot);
+        counter.updates = if is_permitted { LOCKED_UPDATES } else { 0 };
+        if is_permitted {
+            location.unlocked_updates = UnlockedUpdates::Permitted;
+            permit(address).store(address, Relaxed);
+        }
+    }
 }
 
-/// A write came within an instant of the thread's update. If it came first it left the value as it
-/// was, and the update has read from it.
+/// Call with the cell locked, before a write that changes what `location` releases.
+#[inline(always)]
+pub fn exclude(location: &mut Location, address: usize) {
+    if location.unlocked_updates == UnlockedUpdates::Permitted {
+        withdraw(address);
+        location.unlocked_updates = UnlockedUpdates::Withdrawn;
+    }
+}
+
 #[cold]
-fn read_late(thread: &mut Thread, target: &Target) {
-    let mut cell = shadow::lock(target.address(), thread.clock.now().slot);
-    let location = cell.locations().at(target.offset(), target.read());
-    location.all_released().for_each(|released| thread.pending_acquire.merge(released));
+fn withdraw(address: usize) {
+    _ = permit(address).compare_exchange(address, 0, SeqCst, SeqCst);
+    barrier::heavy();
+    shadow::await_announced(address);
 }

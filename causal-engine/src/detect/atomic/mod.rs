@@ -1,6 +1,7 @@
 //! Atomics and fences, as C++20 defines them.
 //!
-//! An operation holds its cell's lock, so the real access and the clock update are one step.
+//! An operation holds its cell's lock, so the real access and the clock update are one step. One that
+//! changes no clock needs no lock: a load of what the thread has acquired, and the update of a `counter`.
 
 mod counter;
 mod operations;

@@ -16,6 +16,31 @@ use crate::event::{Event, EventKind, Site};
 use crate::shadow::{self, Cell};
 use crate::sys;
 
+/// Evaluates `$work` with the cell of `$target` locked. `None` on a thread that the engine does not follow.
+macro_rules! with_step {
+    ($target:ident, |$step:ident| $work:expr) => {
+        with_thread(
+            #[inline(always)]
+            |thread| match thread.may_skip_repeats {
+                true => AtomicStep::<true>::run(
+                    thread,
+                    &$target,
+                    #[inline(always)]
+                    |$step| $work,
+                ),
+                false => {
+                    outlined(move || AtomicStep::<false>::run(thread, &$target, |$step| $work))
+                }
+            },
+        )
+    };
+}
+
+#[inline(never)]
+fn outlined<R>(work: impl FnOnce() -> R) -> R {
+    work()
+}
+
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn load(target: Target, ordering: Ordering) -> u64 {
     let value = target.read();
@@ -53,31 +78,30 @@ fn acquires_nothing_new(target: Target, cell: &Cell, ordering: Ordering) -> bool
 
 #[inline(never)]
 fn load_in_full(target: Target, ordering: Ordering) -> u64 {
-    let read = |step: &mut AtomicStep<'_>| {
+    with_step!(target, |step| {
         let age = step.pick_store(Effect::Load, [ordering; 2]);
         step.read(ordering, age)
-    };
-    with_thread(|thread| AtomicStep::run(thread, &target, read)).unwrap_or_else(|| target.read())
+    })
+    .unwrap_or_else(|| target.read())
 }
 
 /// A load that the policy has no say in.
 pub fn load_latest(target: Target, ordering: Ordering) -> u64 {
-    with_thread(|thread| AtomicStep::run(thread, &target, |step| step.read(ordering, 0)))
-        .unwrap_or_else(|| target.read())
+    with_step!(target, |step| step.read(ordering, 0)).unwrap_or_else(|| target.read())
 }
 
 #[inline(never)]
 pub fn store(target: Target, value: u64, ordering: Ordering) {
-    let write = |step: &mut AtomicStep<'_>| {
+    with_step!(target, |step| {
+        step.prepare_to_write(EventKind::Store, ordering);
         let value = target.truncate(value);
         let age = step.pick_store(Effect::Store(value), [ordering; 2]);
         if age == 0 {
             target.write(value, ordering);
         }
         step.write(EventKind::Store, ordering, value, age);
-    };
-    with_thread(|thread| AtomicStep::run(thread, &target, write))
-        .unwrap_or_else(|| target.write(value, ordering));
+    })
+    .unwrap_or_else(|| target.write(value, ordering));
 }
 
 /// Replaces the value by `change` of it, and returns the old one. `change` may run repeatedly.
@@ -118,7 +142,8 @@ fn modify(
     (success, failure): (Ordering, Option<Ordering>),
     change: &dyn Fn(u64) -> Option<u64>,
 ) -> (u64, Option<u64>) {
-    let attempt = |step: &mut AtomicStep<'_>| {
+    with_step!(target, |step| {
+        step.prepare_to_write(EventKind::Update, success);
         let truncated = &|old| change(old).map(|new| target.truncate(new));
         let effect = failure.map_or(Effect::Update(truncated), |_| Effect::Exchange(truncated));
         let failure = failure.unwrap_or(Relaxed);
@@ -135,9 +160,8 @@ fn modify(
             None => _ = step.read(failure, age),
         }
         (old, new)
-    };
-    with_thread(|thread| AtomicStep::run(thread, &target, attempt))
-        .unwrap_or_else(|| target.modify(target.read(), change))
+    })
+    .unwrap_or_else(|| target.modify(target.read(), change))
 }
 
 pub fn fence(ordering: Ordering, site: Site) {
@@ -169,7 +193,9 @@ pub fn fence(ordering: Ordering, site: Site) {
 pub fn release_at(address: usize) {
     with_thread(|thread| {
         let mut cell = shadow::lock(address, thread.clock.now().slot);
-        thread.clock.trigger(cell.locations().released((address % shadow::GRANULE) as u8));
+        let location = cell.locations().find((address % shadow::GRANULE) as u8);
+        counter::exclude(location, address);
+        thread.clock.trigger(&mut location.latest.released);
         cell.advance_version();
     });
 }
@@ -178,6 +204,8 @@ pub fn release_at(address: usize) {
 pub fn acquire_at(address: usize) {
     with_thread(|thread| {
         let mut cell = shadow::lock(address, thread.clock.now().slot);
-        thread.clock.respond(cell.locations().released((address % shadow::GRANULE) as u8));
+        thread
+            .clock
+            .respond(&cell.locations().find((address % shadow::GRANULE) as u8).latest.released);
     });
 }

@@ -1,18 +1,18 @@
 //! One atomic operation, with its cell locked.
 
 use std::ptr::NonNull;
-use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Release, SeqCst};
+use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCst};
 
 use super::target::Target;
-use super::weak;
+use super::{counter, weak};
 use crate::clock::{Count, Epoch};
 use crate::detect::check::AccessCheck;
 use crate::detect::conflict::PriorAccess;
 use crate::detect::thread::Thread;
 use crate::detect::weak_memory::Effect;
-use crate::event::{ContextId, Edge, EdgeSource, EventKind, Operation, StackTrace};
+use crate::event::{ContextId, Edge, EdgeSource, EventKind};
 use crate::memory_model::Location;
-use crate::shadow::{self, AccessKind, GRANULE, Locked, Record, Version, freed};
+use crate::shadow::{self, AccessKind, GRANULE, Locked, Record, freed};
 
 #[inline(always)]
 pub fn acquires(ordering: Ordering) -> bool {
@@ -31,59 +31,59 @@ struct Found {
     context: ContextId,
 }
 
-pub(super) struct AtomicStep<'a> {
+/// `SKIPS` is the thread's `may_skip_repeats`. As a constant, it keeps weak memory out of the usual code.
+pub(super) struct AtomicStep<'a, const SKIPS: bool> {
     thread: &'a mut Thread,
     cell: Locked<'static>,
     target: &'a Target,
-    stack_trace: StackTrace,
     context: ContextId,
     /// What the atomic held when the cell was locked.
     pub value: u64,
     /// Looked up on first use. A location never moves.
     location: Option<NonNull<Location>>,
     found: Option<Box<Found>>,
-    /// The kind of the access, if it was new to the history and its memory may have been freed.
-    after_free: Option<AccessKind>,
+    /// The kind of the access, if it had to be written to the cell.
+    unrepeated: Option<AccessKind>,
+    may_be_freed: bool,
 }
 
-impl AtomicStep<'_> {
+impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
     #[inline(always)]
     pub fn run<R>(
         thread: &mut Thread,
         target: &Target,
-        work: impl FnOnce(&mut AtomicStep<'_>) -> R,
+        work: impl FnOnce(&mut AtomicStep<'_, SKIPS>) -> R,
     ) -> R {
-        let (context, path) = thread.context(target.site(), target.size(), None);
-        let stack_trace = StackTrace { site: target.site(), path };
+        let context = thread.context(target.site(), target.size(), None);
         let cell = shadow::lock(target.address(), thread.clock.now().slot);
         let value = target.read();
         let mut step = AtomicStep {
             thread,
             cell,
             target,
-            stack_trace,
             context,
             value,
             location: None,
             found: None,
-            after_free: None,
+            may_be_freed: false,
+            unrepeated: None,
         };
-        if !step.thread.may_skip_repeats {
+        if !SKIPS {
             let (thread, location) = step.parts();
             weak::enter(thread, location, target.is_strong());
         }
         let result = work(&mut step);
         drop(step.cell);
         step.thread.yield_if_spinning();
-        if !step.thread.may_skip_repeats {
+        if !SKIPS {
             step.thread.note_completion();
         }
-        if step.after_free.is_some() {
-            step.thread.check_freed(
-                &(target.address()..target.address() + target.size()),
-                step.after_free,
-                context,
-            );
+        if let Some(kind) = step.unrepeated {
+            step.thread.make_room_to_repeat(target.address(), kind);
+            if step.may_be_freed {
+                let range = target.address()..target.address() + target.size();
+                step.thread.check_freed(&range, Some(kind), context);
+            }
         }
         if let Some(found) = step.found {
             let Found { conflicts, new, context } = *found;
@@ -111,7 +111,7 @@ impl AtomicStep<'_> {
     /// How many stores are newer than the one that this reads, or goes right after.
     #[inline(always)]
     pub fn pick_store(&mut self, effect: Effect<'_>, orderings: [Ordering; 2]) -> usize {
-        if self.thread.may_skip_repeats {
+        if SKIPS {
             return 0;
         }
         let address = self.target.address();
@@ -135,14 +135,22 @@ impl AtomicStep<'_> {
         value
     }
 
-    /// The read of a relaxed update that is to follow without the lock. Returns the version that it has
-    /// read, if it may.
-    pub fn allow_unlocked_updates(&mut self) -> Option<Version> {
-        self.parts().1.latest.is_update().then(|| {
-            self.read_from(EventKind::Update, Ordering::Relaxed, 0);
-            self.parts().1.allow_unlocked_updates();
-            self.cell.version()
-        })
+    /// Call before the real write, if `kind` with `ordering` may follow.
+    #[inline(always)]
+    pub fn prepare_to_write(&mut self, kind: EventKind, ordering: Ordering) {
+        let (address, is_count) = (self.target.address(), self.is_count(kind, ordering));
+        let location = self.parts().1;
+        if !is_count {
+            counter::exclude(location, address);
+        }
+    }
+
+    /// Whether such a write leaves what the atomic releases as it is.
+    #[inline(always)]
+    fn is_count(&self, kind: EventKind, ordering: Ordering) -> bool {
+        SKIPS
+            && matches!((kind, ordering), (EventKind::Update, Relaxed))
+            && self.thread.release_fence.is_empty()
     }
 
     /// `kind` tells a store from a read-modify-write. It goes before the `age` newest stores.
@@ -153,7 +161,7 @@ impl AtomicStep<'_> {
         let acquired = !continues || self.read_from(kind, ordering, age);
         let address = self.target.address();
         let (thread, location) = self.parts();
-        if !thread.may_skip_repeats {
+        if !SKIPS {
             weak::make_room(thread, (location, address), value, age);
         } else if location.history.is_some() {
             // Another test's, which cannot account for this store.
@@ -164,10 +172,12 @@ impl AtomicStep<'_> {
         self.thread.atomic_cache.add_written(address, (before, self.cell.version()), acquired);
         self.check(kind, ordering, age, AccessKind::ATOMIC_WRITE);
 
-        let operation = Operation { kind, stack_trace: self.stack_trace, ordering: Some(ordering) };
+        let operation = self.target.operation(kind, ordering);
+        let count = (self.is_count(kind, ordering) && self.thread.is_checked())
+            .then(|| self.record(AccessKind::ATOMIC_WRITE));
         let (thread, location) = self.parts();
-        if !continues {
-            location.keep_overwritten();
+        if let Some(record) = count {
+            counter::count(thread, (location, address), record);
         }
         let store = location.store_mut(age);
         let mut epoch = thread.clock.now();
@@ -191,8 +201,8 @@ impl AtomicStep<'_> {
     /// Returns whether the thread has now acquired what the store released.
     #[inline(always)]
     fn read_from(&mut self, kind: EventKind, ordering: Ordering, age: usize) -> bool {
-        let (acquired, stack_trace) = (acquires(ordering), self.stack_trace);
-        if self.thread.may_skip_repeats {
+        let (acquired, target) = (acquires(ordering), self.target);
+        if SKIPS {
             match self.thread.atomic_cache.acquired(self.target.address(), self.cell.version()) {
                 Some(true) => return true,
                 Some(false) if !acquired => return false,
@@ -201,11 +211,13 @@ impl AtomicStep<'_> {
         }
         let (thread, location) = self.parts();
         let store = location.store(age);
-        thread.take_value_from(&store.writers[0]);
+        if !SKIPS {
+            thread.take_value_from(&store.writers[0]);
+        }
         for writer in &store.writers {
             let Some(from) = writer else { break };
             if !thread.clock.is_after(from.epoch) {
-                let to = Operation { kind, stack_trace, ordering: Some(ordering) };
+                let to = target.operation(kind, ordering);
                 thread.edges.add(Edge { from: *from, to, acquired });
             }
         }
@@ -217,27 +229,35 @@ impl AtomicStep<'_> {
         acquired
     }
 
+    #[inline(always)]
+    fn record(&self, access: AccessKind) -> Record {
+        self.thread.epoch_record().with(access, self.target.bytes())
+    }
+
     /// Checks the access against plain ones, and puts it in every history.
     #[inline(always)]
     fn check(&mut self, kind: EventKind, ordering: Ordering, age: usize, access: AccessKind) {
-        let (thread, target) = (&mut *self.thread, self.target);
-        let new = thread.epoch_record().with(access, target.bytes());
-        if thread.is_checked() && !self.cell.covers_directly(new) {
-            let (cell, address, context) = (&mut self.cell, target.address(), self.context);
-            if !access.writes() && thread.repeated_reads.repeat(address, cell.cell(), new, context)
-            {
-                // Recorded in the thread's repeat table.
-            } else if let Some(entry) = cell.renewed_by(new, thread.clock.first()) {
-                entry.set(new, context);
+        let (new, context, target) = (self.record(access), self.context, self.target);
+        let (thread, cell, address) = (&mut *self.thread, &mut self.cell, target.address());
+        if !thread.repeat(address, new, |_| Some(context))
+            && thread.is_checked()
+            && !cell.covers_directly(new)
+        {
+            if let Some(entry) = cell.renewed_by(new, thread.clock.first()) {
+                if SKIPS {
+                    thread.repeats.renew(address, entry, new, context)
+                } else {
+                    entry.set(new, context)
+                }
             } else if !cell.try_record(new, context, thread) {
                 self.found = try_in_full(thread, cell, address / GRANULE * GRANULE, new, context);
             }
             thread.note_access(access, address, target.size());
             // Under the lock: once it is released, a thread that acquires this write may rightly free it.
-            self.after_free = self.after_free.or(freed::is_marked(address).then_some(access));
+            (self.unrepeated, self.may_be_freed) = (Some(access), freed::is_marked(address));
         }
         thread.last_site = target.site();
-        if !thread.may_skip_repeats {
+        if !SKIPS {
             let (thread, location) = self.parts();
             weak::witness(thread, location, &target.event(kind, ordering), age);
         }

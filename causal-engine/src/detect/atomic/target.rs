@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering};
 
-use crate::event::{Event, EventKind, Site};
+use crate::event::{Event, EventKind, Operation, Site, StackTrace};
 use crate::shadow::{Bytes, GRANULE};
 
 /// An atomic, and the site that is using it. Values travel zero-extended.
@@ -60,6 +60,11 @@ impl Target {
     pub fn event(self, kind: EventKind, ordering: Ordering) -> Event {
         let event = Event::new(kind, self.site, self.pointer as usize);
         Event { size: self.size(), ordering: Some(ordering), ..event }
+    }
+
+    #[inline(always)]
+    pub(super) fn operation(self, kind: EventKind, ordering: Ordering) -> Operation {
+        Operation { kind, stack_trace: StackTrace::at(self.site), ordering: Some(ordering) }
     }
 
     #[inline(always)]

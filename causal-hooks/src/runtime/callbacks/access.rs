@@ -54,6 +54,28 @@ ranges! {
     __causal_freeing: heap::freeing,
 }
 
+#[unsafe(no_mangle)]
+extern "C" fn __causal_read_each(
+    start: usize,
+    end: usize,
+    size: usize,
+    site: *const SiteRecord,
+    caller: *const Activation,
+) {
+    detect::read_each(start..end, size, enter(site, caller));
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn __causal_write_each(
+    start: usize,
+    end: usize,
+    size: usize,
+    site: *const SiteRecord,
+    caller: *const Activation,
+) {
+    detect::write_each(start..end, size, enter(site, caller));
+}
+
 fn allocated_by_the_program(address: usize, size: usize, site: Site) {
     hidden::note_own_allocator();
     heap::allocated(address, size, site);

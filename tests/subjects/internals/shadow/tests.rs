@@ -7,7 +7,7 @@ use super::bias::Bias;
 use super::cell::{Cell, Version};
 use super::entries::{ConflictCheck, HappensBefore};
 use super::record::{AccessKind, Bytes, Record};
-use super::repeated_reads::RepeatedReads;
+use super::repeats::Repeats;
 use super::table;
 use crate::internals::clock::{Count, Epoch, Slot};
 use crate::internals::event::ContextId;
@@ -121,9 +121,9 @@ fn clean_a_repeated_read_and_a_write_never_miss_each_other() {
         (Box::leak(Box::new(blank_cell())), access(1, AccessKind::READ));
     record(cell, 1, AccessKind::READ);
     let entry = cell.lock(Slot(1)).renewed_by(read, Count::FIRST).unwrap();
-    let mut reads = RepeatedReads::default();
-    reads.renew(0, (Box::leak(Box::default()), cell, entry), read, ContextId(1));
-    let repeat = || reads.repeat(0, cell, read.resolved_at(Count(2)), ContextId(1));
+    let mut repeats = Repeats::default();
+    repeats.renew(0, entry, read, ContextId(1));
+    let repeat = || repeats.repeat(0, read.resolved_at(Count(2)), || Some(ContextId(1)));
     let (was_recorded, seen) =
         both(repeat, || (cell.lock(Slot(2)), entry.resolved().epoch().count).1);
     assert!(!was_recorded || seen == Count(2));
@@ -132,7 +132,8 @@ fn clean_a_repeated_read_and_a_write_never_miss_each_other() {
 #[causal::test]
 fn clean_two_threads_make_one_page() {
     let find = || {
-        let cell = table::lock(0, Slot(1)).cell();
+        drop(table::lock(0, Slot(1)));
+        let cell = table::existing_cell(0).unwrap();
         cell.is_blank();
         ptr::from_ref(cell).addr()
     };

@@ -1,0 +1,58 @@
+//! How control passes between blocks, and how values depend on each other.
+
+use super::api::{Ref, llvm};
+use super::instruction::opcode;
+use super::value::Value;
+
+/// Identifies a basic block.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Block(Ref);
+
+impl<'m> Value<'m> {
+    /// `None` unless it is an instruction.
+    pub fn block(self) -> Option<Block> {
+        self.is_instruction().then(|| Block(llvm!(GetInstructionParent(self.raw))))
+    }
+
+    /// Of the last instruction of a block.
+    pub fn successors(self) -> impl Iterator<Item = Block> {
+        assert!(self.next().is_none());
+        (0..llvm!(GetNumSuccessors(self.raw)))
+            .map(move |it| Block(llvm!(GetSuccessor(self.raw, it))))
+    }
+
+    pub fn is_phi(self) -> bool {
+        self.opcode() == Some(opcode::PHI)
+    }
+
+    /// What a phi takes when control comes from `block`.
+    pub fn incoming_from(self, block: Block) -> Option<Value<'m>> {
+        let count = if self.is_phi() { llvm!(CountIncoming(self.raw)) } else { 0 };
+        let index = (0..count).find(|&it| llvm!(GetIncomingBlock(self.raw, it)) == block.0)?;
+        Some(self.operand(index))
+    }
+
+    /// If it is a sum of multiples of 64-bit integers or pointers: those, with their factors.
+    pub fn terms(self) -> Option<Vec<(Value<'m>, u64)>> {
+        let is_word = |it: Value<'_>| {
+            it.ty().is_plain_pointer() || it.ty().is_integer() && it.ty().size() == 8
+        };
+        let opcode = self.opcode().filter(|_| llvm!(GetNumOperands(self.raw)) == 2)?;
+        let (left, right) = (self.operand(0), self.operand(1));
+        let terms = match opcode {
+            opcode::ADD => vec![(left, 1), (right, 1)],
+            opcode::SUBTRACT => vec![(left, 1), (right, u64::MAX)],
+            opcode::MULTIPLY => vec![(left, right.as_integer()?)],
+            opcode::SHIFT_LEFT => {
+                vec![(left, 1_u64.checked_shl(right.as_integer()?.try_into().ok()?)?)]
+            }
+            opcode::ELEMENT_POINTER => {
+                let layout = llvm!(GetModuleDataLayout(self.module.raw));
+                let element = llvm!(GetGEPSourceElementType(self.raw));
+                vec![(left, 1), (right, llvm!(ABISizeOfType(layout, element)))]
+            }
+            _ => return None,
+        };
+        terms.iter().all(|it| is_word(it.0)).then_some(terms)
+    }
+}
