@@ -109,9 +109,12 @@ fn compile(project: &Project, request: &Request, tool: Tool) -> Result<Vec<Artif
     let engine: &[&str] =
         if tool == Tool::Loom { &["loom"] } else { &["causal-loom", "causal-loom-engine"] };
     for name in own.chain(engine.iter().copied()) {
-        let settings = ["opt-level=1", "debug=false", "incremental=false"];
+        let settings = ["opt-level=2", "debug=false", "incremental=false"];
         cargo.args(settings.map(|it| format!("--config=profile.dev.package.{name}.{it}")));
     }
+    // std's checks of pointers would be a third of a search.
+    let searcher = engine[engine.len() - 1];
+    cargo.arg(format!("--config=profile.dev.package.{searcher}.debug-assertions=false"));
     // Last, so that the user's `--config` wins.
     cargo.args(&request.build);
     let output = cargo.stderr(Stdio::inherit()).output().context("cannot run cargo")?;

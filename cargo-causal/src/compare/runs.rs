@@ -33,14 +33,9 @@ pub fn run_all(loom: &Tests, causal: &Tests, request: &Request) -> Result<Vec<Ro
         let mut rows = Vec::new();
         while let Some(name) = queue.lock().ok().and_then(|mut queue| queue.next()) {
             bar.set_message(name.test.clone());
-            let by_loom = run(name, (loom, Tool::Loom), request, false)?;
-            let mut by_causal = run(name, (causal, Tool::Causal), request, true)?;
-            if by_causal
-                .as_ref()
-                .is_some_and(|it| matches!(it.verdict, Verdict::CutShort | Verdict::OutOfTime))
-            {
-                by_causal = run(name, (causal, Tool::Causal), request, false)?;
-            }
+            let by_loom =
+                run(name, (loom, Tool::Loom), request, Search::Usual(request.options.timeout))?;
+            let by_causal = prove_or_sample(name, causal, request)?;
             let row = compare(name, by_loom, by_causal);
             let verdicts = row.as_ref().map_or("ignored".to_owned(), |row| {
                 format!("loom {}, Causal {}", row.loom.verdict.words(), row.causal.verdict.words())
@@ -75,12 +70,36 @@ fn compare(name: &TestName, loom: Option<Outcome>, causal: Option<Outcome>) -> O
     Some(Row::new(name.clone(), loom, causal))
 }
 
-/// With `tries_all`, a test that names no count of schedules gets an exhaustive search.
+/// Each has its time limit.
+#[derive(Clone, Copy)]
+enum Search {
+    Usual(Duration),
+    /// For a test that names no count of schedules.
+    Exhaustive(Duration),
+}
+
+/// The time of a sample includes that of the exhaustive search which it replaces.
+fn prove_or_sample(name: &TestName, tests: &Tests, request: &Request) -> Result<Option<Outcome>> {
+    let (limit, run) =
+        (request.options.timeout, |search| run(name, (tests, Tool::Causal), request, search));
+    if request.arguments.variables.iter().any(|it| it.0 == "CAUSAL_SCHEDULES") {
+        return run(Search::Usual(limit));
+    }
+    match run(Search::Exhaustive(limit / 5))? {
+        Some(Outcome { verdict: Verdict::CutShort | Verdict::OutOfTime, seconds, .. }) => {
+            let sample =
+                run(Search::Usual(limit.saturating_sub(Duration::from_secs_f64(seconds))))?;
+            Ok(sample.map(|it| Outcome { seconds: seconds + it.seconds, ..it }))
+        }
+        outcome => Ok(outcome),
+    }
+}
+
 fn run(
     name: &TestName,
     (tests, tool): (&Tests, Tool),
     request: &Request,
-    tries_all: bool,
+    search: Search,
 ) -> Result<Option<Outcome>> {
     let Some(executable) = tests.get(name) else {
         return Ok(Some(Outcome::cannot_run("it is not in this build")));
@@ -93,10 +112,8 @@ fn run(
     command.env(PROGRESS_VARIABLE, std::path::absolute(progress.path())?);
     command.envs(request.arguments.variables.clone());
 
-    let mut limit = request.options.timeout;
-    if tries_all && !request.arguments.variables.iter().any(|it| it.0 == "CAUSAL_SCHEDULES") {
-        // The rest is for a sample, should this not be enough.
-        limit /= 5;
+    let (Search::Usual(limit) | Search::Exhaustive(limit)) = search;
+    if let Search::Exhaustive(_) = search {
         command.env(EXHAUSTIVE_VARIABLE, (limit.as_secs_f64() * 0.9).to_string());
     }
     let ended = process::run(command, limit)

@@ -137,6 +137,23 @@ fn by_default_both_searches_are_exhaustive() {
 }
 
 #[test]
+fn a_proof_that_takes_too_long_gives_way_to_a_sample() {
+    let mut command = command("--json --test suite endless");
+    let (out, _) =
+        run(command.envs([("LOOM_MAX_DURATION", "0"), ("LOOM_CHECKPOINT_INTERVAL", "9")]), 3);
+    let causal = &tests_of(&out)[0]["causal"];
+    assert!(causal["sampled"] == true, "{out}");
+}
+
+#[test]
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+fn a_model_that_polls_stds_clock_is_sampled() {
+    let (out, _) = run(&mut command("--json --test suite polls"), 0);
+    let causal = &tests_of(&out)[0]["causal"];
+    assert!(causal["sampled"] == true && causal["runs"] == 2000, "{out}");
+}
+
+#[test]
 fn failures_and_disagreements_fail_the_run_and_can_be_replayed() {
     let (out, err) = run(&mut command("--test suite bad --json"), 1);
     assert_eq!(

@@ -72,6 +72,13 @@ fn every_shared_verdict_is_right_with_and_without_optimisation() {
 }
 
 #[test]
+fn a_loop_that_is_checked_as_a_range_has_just_its_own_bytes() {
+    let said = PLAIN.causal("test --test loops --release --message-format json");
+    assert_verdicts(&said, 17);
+    said.says("write of 8 bytes");
+}
+
+#[test]
 fn correct_programs_that_lean_on_libc_and_time_pass() {
     for options in ["", " --schedules 2"] {
         let said =

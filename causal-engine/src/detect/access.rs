@@ -15,7 +15,8 @@ use super::thread::Thread;
 
 use crate::event::{ContextId, Event, EventKind, Site, TypeName};
 use crate::shadow::{
-    self, AccessKind, Bytes, Cell, GRANULE, History, Record, Summary, WORD_SPAN, freed,
+    self, AccessKind, AccessSet, Bytes, Cell, GRANULE, History, Record, Span, Summary, WORD_SPAN,
+    freed,
 };
 use crate::sys;
 
@@ -75,8 +76,14 @@ fn access<const KIND: u8>(address: usize, size: usize, ty: Option<TypeName>, sit
         }
 
         History::Summary(summary) if kind.is_plain() && fits(address, size, WORD_SPAN) => {
-            if !summarised::extend::<KIND>(address, size, ty, site, summary) {
-                record_in_summary::<KIND>(address, size, ty, site, summary)
+            match summary.hinted(summarised::now::<KIND>()) {
+                Some(set) if set.contains(Span::new(address, size)) => {}
+                // A callback would save registers for it, where an annotated loop keeps its constants.
+                Some(set) if sys::host::IS_WHOLE_PROGRAM => {
+                    extend_outlined::<KIND>(address, size, ty, site, summary, set)
+                }
+                Some(set) => extend_or_record::<KIND>(address, size, ty, site, summary, set),
+                None => record_in_summary::<KIND>(address, size, ty, site, summary),
             }
         }
         _ if kind.is_plain() => {
@@ -99,10 +106,35 @@ fn access_range<const KIND: u8>(
     ty: Option<TypeName>,
     site: Site,
 ) {
-    if !range.is_empty()
-        && !shadow::covers(&range, (current::epoch_record(), AccessKind::from_bits(KIND)))
-    {
+    let whole = current::epoch_record().with(AccessKind::from_bits(KIND), Bytes::ALL);
+    if range.start < range.end && !shadow::covers_at_a_glance(&range, whole) {
         record_range::<KIND>(range, size, ty, site);
+    }
+}
+
+#[inline(never)]
+fn extend_outlined<const KIND: u8>(
+    address: usize,
+    size: usize,
+    ty: Option<TypeName>,
+    site: Site,
+    summary: &Summary,
+    set: &AccessSet,
+) {
+    extend_or_record::<KIND>(address, size, ty, site, summary, set)
+}
+
+#[inline(always)]
+fn extend_or_record<const KIND: u8>(
+    address: usize,
+    size: usize,
+    ty: Option<TypeName>,
+    site: Site,
+    summary: &Summary,
+    set: &AccessSet,
+) {
+    if !summarised::extend(address, size, ty, site, (summary, set)) {
+        record_in_summary::<KIND>(address, size, ty, site, summary)
     }
 }
 
@@ -152,7 +184,12 @@ fn repeat_or_record<const KIND: u8>(
         #[inline(always)]
         |thread| {
             thread.last_site = site;
-            thread.repeat(address, new, |locks| context_cache::known(site, size, ty, locks))
+            thread.repeat(
+                address,
+                new,
+                #[inline(always)]
+                |locks| context_cache::known(site, size, ty, locks),
+            )
         },
     );
     if !matches!(is_repeat, Some(true)) {
@@ -215,7 +252,7 @@ fn record_range<const KIND: u8>(
         }
         thread.member.is_some()
     });
-    if is_member != Some(true) && Group::any_open() {
+    if is_member != Some(true) && current::is_active() {
         warn_of_foreign_access(site);
     }
 }
@@ -261,6 +298,7 @@ impl Thread {
         if new.kind().is_renewable() {
             self.make_room_to_repeat(address, new.kind());
         }
+        shadow::prefetch_after(cell);
         // SAFETY: the caller looked it up.
         let (bias, slot) = (&unsafe { shadow::prepare(cell, address) }.bias, self.clock.now().slot);
         let mut locked = match bias.lock_as_owner(cell, slot) {

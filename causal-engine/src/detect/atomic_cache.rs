@@ -1,17 +1,27 @@
 //! A thread's cache of the atomics that it read last, which lets it skip a join that changes
 //! nothing.
 
-use crate::shadow::{Record, Version};
+use std::ptr::NonNull;
 
-const KEPT: usize = 16;
+use crate::memory_model::Location;
+use crate::shadow::{Cell, Record, Version};
+
+const KEPT: usize = 32;
 
 #[derive(Clone, Copy, Default)]
-struct CachedAtomic {
-    address: usize,
-    version: Version,
+pub(super) struct CachedAtomic {
+    pub address: usize,
+    pub version: Version,
     /// Otherwise the store's release time is only in `pending_acquire`.
-    acquired: bool,
+    pub acquired: bool,
+    pub place: Option<Place>,
 }
+
+/// Where the state of an atomic is. That never changes.
+pub(super) type Place = (&'static Cell, NonNull<Location>);
+
+// SAFETY: the location is used only under the cell's lock.
+unsafe impl Send for CachedAtomic {}
 
 /// The thread's latest run of equal relaxed updates. See `atomic::counter`.
 #[derive(Default)]
@@ -28,8 +38,8 @@ pub(super) struct AtomicCache {
 }
 
 #[inline(always)]
-fn place(address: usize) -> usize {
-    (address >> 2 ^ address >> 7) % KEPT
+fn index(address: usize) -> usize {
+    ((address as u32).wrapping_mul(0x9e37_79b9) >> (32 - KEPT.trailing_zeros())) as usize
 }
 
 impl AtomicCache {
@@ -37,7 +47,7 @@ impl AtomicCache {
     /// has acquired all that there is to acquire.
     #[inline(always)]
     pub fn acquired(&self, address: usize, version: Version) -> Option<bool> {
-        let seen = &self.read[place(address)];
+        let seen = &self.read[index(address)];
         if version == Version::UNWRITTEN {
             Some(true)
         } else if seen.address == address && seen.version == version {
@@ -48,23 +58,29 @@ impl AtomicCache {
     }
 
     #[inline(always)]
-    pub fn add(&mut self, address: usize, version: Version, acquired: bool) {
-        self.read[place(address)] = CachedAtomic { address, version, acquired };
+    pub fn place_of(&self, address: usize) -> Option<Place> {
+        let seen = &self.read[index(address)];
+        if seen.address == address { seen.place } else { None }
+    }
+
+    #[inline(always)]
+    pub fn add(&mut self, atomic: CachedAtomic) {
+        self.read[index(atomic.address)] = atomic;
+    }
+
+    /// The thread has lost some of what it had acquired.
+    pub fn forget_acquired(&mut self) {
+        self.read.iter_mut().for_each(|seen| seen.version = Version::UNWRITTEN);
+        self.counter.updates = 0;
     }
 
     /// The thread's write has changed the cell's version, but not the atomic in the cell's other half,
     /// such as a mutex's poison flag.
     #[inline(always)]
-    pub fn add_written(
-        &mut self,
-        address: usize,
-        (before, after): (Version, Version),
-        acquired: bool,
-    ) {
-        let other = &mut self.read[place(address ^ 4)];
-        if other.address == address ^ 4 && other.version == before {
+    pub fn update_neighbour(&mut self, address: usize, (before, after): (Version, Version)) {
+        let other = &mut self.read[index(address ^ 4)];
+        if other.address == address ^ 4 && other.version == before && before != Version::UNWRITTEN {
             other.version = after;
         }
-        self.add(address, after, acquired);
     }
 }

@@ -4,7 +4,6 @@
 //! in ways that no documentation promises. Inside such a call the thread acquires as usual, so std's
 //! own accesses do not race. At its end the thread's clock goes back to what it was.
 
-use super::atomic_cache::AtomicCache;
 use super::current::with_known_thread;
 
 pub fn begin_private_order() {
@@ -22,7 +21,7 @@ pub fn end_private_order() {
         let has_joined = thread.clock.roll_back(time);
         if has_joined || thread.pending_acquire.time() != pending_acquire.time() {
             std::mem::swap(&mut thread.pending_acquire, pending_acquire);
-            thread.atomic_cache = AtomicCache::default();
+            thread.atomic_cache.forget_acquired();
         }
     });
 }

@@ -62,6 +62,10 @@ pub(super) fn add(freed: Freed, clear: impl FnOnce(), mut evict: impl FnMut(Bloc
         _ => (SMALL_QUEUES, LARGE_BYTES),
     };
     let (blocks, bytes) = &mut *sys::lock(&QUEUES[index].0);
+    if blocks.len() == blocks.capacity() {
+        // A ring touches all of its capacity, so doubling would waste much.
+        blocks.reserve_exact(blocks.len() / 8 + 256);
+    }
     blocks.push_back(freed);
     *bytes += freed.block.size;
     freed::mark(&freed.block.range());

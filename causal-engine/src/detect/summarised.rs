@@ -3,25 +3,34 @@
 use super::context_cache;
 use super::current::{self, with_known_thread};
 use crate::event::{Site, TypeName};
-use crate::shadow::{AccessKind, Bytes, PAGE, Span, Summary, freed};
+use crate::shadow::{AccessKind, AccessSet, Bytes, PAGE, Record, Span, Summary, freed};
 
-/// Returns whether it has. The access fits in a `Span`, here and below.
 #[inline(always)]
-pub fn extend<const KIND: u8>(
+pub fn now<const KIND: u8>() -> Record {
+    let kind = AccessKind::from_bits(KIND);
+    current::epoch_record().with(kind, Bytes::ALL).with_kind(kind)
+}
+
+/// Returns whether it has, and the access fits in a `Span`, here and below. It makes no call.
+#[inline(always)]
+pub fn extend(
     address: usize,
     size: usize,
     ty: Option<TypeName>,
     site: Site,
-    summary: &Summary,
+    (summary, set): (&Summary, &AccessSet),
 ) -> bool {
-    let new = current::epoch_record().with(AccessKind::from_bits(KIND), Bytes::ALL);
-    let key = || {
-        with_known_thread(
-            #[inline(always)]
-            |thread| context_cache::hash(site, size, ty, &thread.locks),
-        )
-    };
-    summary.extend(Span::new(address, size), new, key)
+    let is_done = with_known_thread(
+        #[inline(always)]
+        |thread| {
+            summary.extend(
+                set,
+                Span::new(address, size),
+                context_cache::hash(site, size, ty, &thread.locks),
+            )
+        },
+    );
+    matches!(is_done, Some(true))
 }
 
 #[inline(always)]
@@ -33,7 +42,7 @@ pub fn insert<const KIND: u8>(
     summary: &Summary,
 ) -> bool {
     let (kind, span) = (AccessKind::from_bits(KIND), Span::new(address, size));
-    let (new, page) = (current::epoch_record().with(kind, Bytes::ALL), address / PAGE * PAGE);
+    let (new, page) = (now::<KIND>(), address / PAGE * PAGE);
     if summary.covers(span, new) && !summary.is_expanded() {
         return true;
     }

@@ -191,7 +191,12 @@ impl Thread {
         new: Record,
         context: impl FnOnce(&HeldLocks) -> Option<ContextId>,
     ) -> bool {
-        let is_recorded = self.repeats.repeat(address, new, || context(&self.locks));
+        let is_recorded = self.repeats.repeat(
+            address,
+            new,
+            #[inline(always)]
+            || context(&self.locks),
+        );
         if is_recorded && !new.kind().is_atomic() {
             self.last_plain_access = new.epoch().count;
         }

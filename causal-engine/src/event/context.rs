@@ -5,7 +5,7 @@ use super::site::Site;
 use super::stack_trace::{PathId, StackTrace};
 use crate::sys::intern::{Interner, Key};
 
-static CONTEXTS: Interner<Context, { 1 << 18 }> = Interner::new();
+static CONTEXTS: Interner<Context, { 1 << 16 }> = Interner::new();
 
 /// Identifies a type, including one that borrows.
 #[derive(Clone, Copy, Debug)]

@@ -4,7 +4,7 @@ use super::interned_stack::{Layer, Stacked, layers};
 use super::stack_trace::StackTrace;
 use crate::sys::intern::{Interner, Key};
 
-static LOCKS: Interner<Stacked<HeldLock>, { 1 << 16 }> = Interner::new();
+static LOCKS: Interner<Stacked<HeldLock>, { 1 << 15 }> = Interner::new();
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LockMode {

@@ -5,7 +5,7 @@ use super::site::Site;
 use crate::sys::host;
 use crate::sys::intern::{Interner, Key};
 
-static CALLS: Interner<Stacked<Site>, { 1 << 17 }> = Interner::new();
+static CALLS: Interner<Stacked<Site>, { 1 << 15 }> = Interner::new();
 
 /// A call stack. Empty unless the whole program is instrumented.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

@@ -48,6 +48,15 @@ impl Location {
         }
     }
 
+    /// The atomic holds `value`.
+    #[inline(always)]
+    pub fn begin_access(&mut self, value: u64) {
+        self.in_use = true;
+        if self.latest.value != value {
+            self.start_afresh(value);
+        }
+    }
+
     /// After a plain write, or for a new atomic in the old one's place. That write was ordered
     /// after the earlier releases, so keeping their time adds no false edge.
     #[cold]
@@ -72,17 +81,6 @@ impl Location {
 pub(crate) struct Locations(Option<&'static mut Location>);
 
 impl Locations {
-    /// The atomic at `offset`, which holds `value`.
-    #[inline(always)]
-    pub(crate) fn at(&mut self, offset: u8, value: u64) -> &mut Location {
-        let location = self.find(offset);
-        if location.latest.value != value {
-            location.start_afresh(value);
-        }
-        location
-    }
-
-    /// For an operation whose value is not known.
     #[inline(always)]
     pub(crate) fn find(&mut self, offset: u8) -> &mut Location {
         let mut list = self;

@@ -58,6 +58,7 @@ impl WeakMemory for ScheduledMemory {
         let (start, end) = it.stack.get();
         let observation = match it.execution.needs.graph {
             false => Observation::Access(event, SiteHash::at(event.site)),
+            true if it.hides_writes.get() => return,
             true if event.kind == EventKind::Read || (start..end).contains(&event.object) => return,
             true => Observation::Mutation,
         };

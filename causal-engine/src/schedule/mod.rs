@@ -41,7 +41,7 @@ pub use operations::{
     catch_up_with_real_time, course_so_far, fails_spuriously, finish, halt, has_overtaken,
     is_carried, is_context_without_schedule, is_quiet, is_scheduled, note_panic, note_stack, now,
     outside, pace_in_real_time, pass_time, point, random_bytes, require_exclusive_turns,
-    set_exploring, sleep, spawn,
+    set_exploring, sleep, spawn, without_mutation,
 };
 pub use outcome::{
     Deviation, Ending, ExecutionOptions, Outcome, Rules, StalledThread, Switch, SwitchKind,

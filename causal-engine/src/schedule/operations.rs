@@ -32,6 +32,13 @@ pub fn note_stack(stack: Range<usize>) {
     thread::attached().inspect(|scheduled| scheduled.stack.set((stack.start, stack.end)));
 }
 
+/// Its writes do not tell one turn of a loop from the next. The caller notes the `Mutation`, if there is one.
+pub fn without_mutation(write: impl FnOnce()) {
+    thread::attached().inspect(|it| it.hides_writes.set(true));
+    write();
+    thread::attached().inspect(|it| it.hides_writes.set(false));
+}
+
 /// Whether the caller is a context that has not begun its own code yet, or has ended.
 pub fn is_context_without_schedule() -> bool {
     context::is_inside() && thread::is_detached()

@@ -42,6 +42,8 @@ pub struct ScheduledThread {
     pub(super) unlocked: UnlockedSteps,
     /// Its start and its end.
     pub(super) stack: Cell<(usize, usize)>,
+    /// See `without_mutation`.
+    pub(super) hides_writes: Cell<bool>,
 }
 
 /// What a thread that waited for the turn is to do.
@@ -137,6 +139,7 @@ impl ScheduledThread {
                 is_released: Cell::new(false),
                 period: Cell::new(None),
                 unlocked: UnlockedSteps::default(),
+                hides_writes: Cell::new(false),
                 stack: Cell::new((0, 0)),
             }
         })

@@ -1,5 +1,6 @@
 //! The history of eight aligned bytes.
 
+use std::mem::ManuallyDrop;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
@@ -139,8 +140,22 @@ pub(crate) struct Locked<'a> {
 
 impl<'a> Locked<'a> {
     #[inline(always)]
+    pub fn cell(&self) -> &'a Cell {
+        self.cell
+    }
+
+    #[inline(always)]
     pub fn covers_directly(&self, new: Record) -> bool {
         self.cell.covers_directly(new)
+    }
+
+    /// Runs `work`, which is a call, on a copy. So `self` can stay in registers.
+    #[inline(always)]
+    pub fn through_copy<R>(&mut self, work: impl FnOnce(&mut Locked<'a>) -> R) -> R {
+        let mut copy = ManuallyDrop::new(Locked { cell: self.cell, link: self.link.duplicate() });
+        let result = work(&mut copy);
+        self.link.contents = copy.link.contents;
+        result
     }
 
     /// Checks `new` against the history, and adds it.
@@ -237,7 +252,7 @@ impl<'a> Locked<'a> {
             record.store(Record(record.load(Relaxed)).without(bytes).0, Relaxed);
         }
         if self.link.contents & SPILLED != 0 {
-            self.clear_spill(bytes);
+            self.through_copy(|it| it.clear_spill(bytes));
         }
     }
 

@@ -5,6 +5,7 @@
 //! as another keeps using the cell in a tight loop.
 
 use std::cell::Cell;
+
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
@@ -24,7 +25,7 @@ const REMEMBERED: usize = 16;
 const FEWEST_BOUNCES: u32 = 8;
 const MOST_BOUNCES: u32 = 1024;
 /// With fewer unlocks in one long spin, the other thread does more work than a bounce costs.
-const UNLOCKS_OF_A_TIGHT_LOOP: u8 = 16;
+const UNLOCKS_OF_A_TIGHT_LOOP: u8 = 8;
 
 thread_local! {
     /// The locks that this thread last took over from others, and how often one came up again.
@@ -76,29 +77,43 @@ impl Word {
     /// Fails if the caller had better wait.
     #[inline(always)]
     pub fn try_lock(&self, by: Slot) -> Option<Guard<'_>> {
-        let word = self.0.load(Relaxed);
-        if (word >> HOLDER_SHIFT) as u8 != by.0 as u8 && self.bounces_too_often() {
-            return None;
-        }
-        self.take(word & !LOCKED, by)
+        Some(self.guard(self.try_take(by)?, by))
     }
 
     #[inline(always)]
     pub fn lock(&self, by: Slot) -> Guard<'_> {
-        match self.try_lock(by) {
-            Some(guard) => guard,
-            None => self.lock_contended(by),
+        // Only a word passes through the call, so that the guard can stay in registers.
+        let word = match self.try_take(by) {
+            Some(word) => word,
+            None => self.lock_contended(),
+        };
+        self.guard(word, by)
+    }
+
+    /// Returns the word as it was, here and below.
+    #[inline(always)]
+    fn try_take(&self, by: Slot) -> Option<u64> {
+        let word = self.0.load(Relaxed);
+        if (word >> HOLDER_SHIFT) as u8 != by.0 as u8 && self.bounces_too_often() {
+            return None;
+        }
+        self.take(word & !LOCKED)
+    }
+
+    #[inline(always)]
+    fn take(&self, word: u64) -> Option<u64> {
+        if self.0.compare_exchange(word, word | LOCKED, SeqCst, Relaxed).is_ok() {
+            Some(word)
+        } else {
+            None
         }
     }
 
     #[inline(always)]
-    fn take(&self, word: u64, by: Slot) -> Option<Guard<'_>> {
-        if self.0.compare_exchange(word, word | LOCKED, SeqCst, Relaxed).is_err() {
-            return None;
-        }
+    fn guard(&self, word: u64, by: Slot) -> Guard<'_> {
         let unlocks = (word >> UNLOCKS_SHIFT) + 1;
         let rest = unlocks << UNLOCKS_SHIFT | (by.0 as u8 as u64) << HOLDER_SHIFT;
-        Some(Guard { word: self, contents: word & CONTENTS, rest })
+        Guard { word: self, contents: word & CONTENTS, rest }
     }
 
     #[inline(always)]
@@ -115,7 +130,7 @@ impl Word {
     }
 
     #[cold]
-    fn lock_contended(&self, by: Slot) -> Guard<'_> {
+    fn lock_contended(&self) -> u64 {
         let limit = BOUNCES_BEFORE_BACKOFF.get();
         let is_bouncing = TAKEOVERS.with(|(_, bounces)| bounces.replace(0)) >= limit;
         let (mut backoff, fewest_unlocks) = if is_bouncing {
@@ -136,8 +151,8 @@ impl Word {
                 }
                 continue;
             }
-            if let Some(guard) = (word & LOCKED == 0).then(|| self.take(word, by)).flatten() {
-                return guard;
+            if word & LOCKED == 0 && self.take(word).is_some() {
+                return word;
             }
             match (keeps_spinning, unlocks) {
                 // The holder may have lost its processor.
@@ -145,6 +160,14 @@ impl Word {
                 _ => std::hint::spin_loop(),
             }
         }
+    }
+}
+
+impl<'a> Guard<'a> {
+    /// Only one of the two may be dropped.
+    #[inline(always)]
+    pub fn duplicate(&self) -> Guard<'a> {
+        Guard { ..*self }
     }
 }
 

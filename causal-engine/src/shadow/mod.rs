@@ -23,12 +23,12 @@ mod table;
 pub(crate) use bias::{HotPages, announce, await_announced, can_announce};
 pub(crate) use cell::{Cell, Locked, Version};
 pub(crate) use entries::{ConflictCheck, HappensBefore, NoCheck};
-pub(crate) use page::{GRANULE, PAGE, prepare};
-pub(crate) use range::{clear, covers, for_each_record, record, record_lazily};
+pub(crate) use page::{GRANULE, PAGE, prefetch_after, prepare};
+pub(crate) use range::{clear, covers_at_a_glance, for_each_record, record, record_lazily};
 pub use record::AccessKind;
 pub(crate) use record::{Bytes, Record, SLOTS};
 pub(crate) use repeats::Repeats;
-pub(crate) use summary::{Span, Summary, WORD_SPAN};
+pub(crate) use summary::{AccessSet, Span, Summary, WORD_SPAN};
 pub(crate) use table::{History, existing_cell, history, lock};
 
 pub(crate) use lock::never_back_off;

@@ -47,22 +47,27 @@ impl Page {
     }
 }
 
-/// Gets ready for a write to `cell`, and for those that a loop is likely to make next. Returns its page.
+/// Gets ready for a write to `cell` and returns its page.
 ///
 /// # Safety
 /// `cell` is the cell of `address`.
 #[inline(always)]
 pub(crate) unsafe fn prepare(cell: &'static Cell, address: usize) -> &'static Page {
-    #[cfg(all(target_arch = "x86_64", not(miri)))]
-    // SAFETY: a prefetch may name any address.
-    unsafe {
-        // The intrinsic would only fetch the line for reading, unless the build names the processor.
-        let ahead = ptr::from_ref(cell).wrapping_add(32);
-        std::arch::asm!("prefetchw [{}]", in(reg) ahead, options(nostack, readonly, preserves_flags));
-    }
     let first = ptr::from_ref(cell).addr() - address / GRANULE % CELLS * size_of::<Cell>();
     // SAFETY: the cells come first in their page, whose arena exposed its provenance.
     let page = unsafe { &*ptr::with_exposed_provenance::<Page>(first) };
     page.mark_used(address);
     page
+}
+
+/// Fetches the cells that a loop is likely to write after `_cell`.
+#[inline(always)]
+pub(crate) fn prefetch_after(_cell: &Cell) {
+    #[cfg(all(target_arch = "x86_64", not(miri)))]
+    // SAFETY: a prefetch may name any address.
+    unsafe {
+        // The intrinsic would only fetch the line for reading, unless the build names the processor.
+        let ahead = ptr::from_ref(_cell).wrapping_add(32);
+        std::arch::asm!("prefetchw [{}]", in(reg) ahead, options(nostack, readonly, preserves_flags));
+    }
 }

@@ -34,25 +34,27 @@ fn until_boundary(range: &Range<usize>, step: usize) -> Range<usize> {
     range.start..if boundary < range.end { boundary } else { range.end }
 }
 
-/// Whether `range` is within a page, and recording an access to it would add nothing.
+/// Whether recording an access to `range`, which is not empty, would add nothing. It makes no call, and so
+/// looks at no spill or summary, and only at a few cells of one page.
 #[inline(always)]
-pub(crate) fn covers(range: &Range<usize>, (now, kind): (Record, AccessKind)) -> bool {
-    let page = match table::history(range.start) {
-        _ if range.start / PAGE != (range.end - 1) / PAGE => return false,
-        History::Cells(page) => page,
-        History::Summary(summary) => {
-            return summary.covers_range(range, now.with(kind, Bytes::ALL));
-        }
-        History::Empty => return false,
+pub(crate) fn covers_at_a_glance(range: &Range<usize>, whole: Record) -> bool {
+    const MOST_BYTES: usize = 128;
+    let (offset, length) = (range.start % PAGE, range.end - range.start);
+    let (History::Cells(page), true) =
+        (table::history(range.start), length <= MOST_BYTES && offset + length <= PAGE)
+    else {
+        return false;
     };
-    let (cells, mut index) = (cells(page, range), 0);
-    while index < cells.len() {
-        if !cells[index].covers(now.with(kind, part(range, index).1)) {
+    let (mut index, last) = (offset / GRANULE, (offset + length - 1) / GRANULE);
+    let mut wanted = whole.without(Bytes(!(u8::MAX << (offset % GRANULE))));
+    while index < last {
+        if !page.cell(index * GRANULE).covers_directly(wanted) {
             return false;
         }
-        index += 1 + scan::covering(&cells[index + 1..], now.with(kind, Bytes::ALL));
+        (index, wanted) = (index + 1, whole);
     }
-    true
+    let beyond = !(u8::MAX >> (range.end.wrapping_neg() % GRANULE));
+    page.cell(last * GRANULE).covers_directly(wanted.without(Bytes(beyond)))
 }
 
 /// Checks and records an access of `kind` at `now`. Returns whether any of it was new.

@@ -9,7 +9,7 @@ use std::alloc::Layout;
 use std::ops::Range;
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU8, AtomicU32, AtomicU64, fence};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64, fence};
 
 use super::entries::HappensBefore;
 use super::filled;
@@ -27,10 +27,10 @@ pub(crate) const WORD_SPAN: usize = 64;
 const WORDS: usize = PAGE / WORD_SPAN;
 /// A set with fewer bytes has cost more than cells. It is never dropped, so such a page expands.
 const FEWEST_BYTES: u32 = 512;
+/// A page with this many such sets, and no others, holds small objects and will expand anyway.
+const MOST_SMALL_SETS: usize = 3;
 /// A page whose set has had this many insertions is likely to get enough to repay a heavy fence.
 const FENCED_INSERTIONS: u32 = 64;
-
-type Bitmap = [AtomicU64; WORDS];
 
 /// Some bytes of a page that one word of a bitmap stands for.
 #[derive(Clone, Copy)]
@@ -58,16 +58,46 @@ impl Span {
 }
 
 /// The bytes that one context accessed in one epoch. Only that epoch's thread adds to them.
-#[derive(Default)]
-struct AccessSet {
+#[repr(C, align(64))]
+pub(crate) struct AccessSet {
     /// With all eight bytes, or else vacant.
     record: AtomicU64,
     context: AtomicU32,
     insertions: AtomicU32,
     /// Tells its context from others without a lookup, or is zero. See `Summary::extend`.
     key: AtomicU64,
-    /// Made for the first set in this place, and used again.
-    bitmap: AtomicPtr<Bitmap>,
+    bitmap: [AtomicU64; WORDS],
+}
+
+/// Null, or a set. One is made when its place is first needed, and is used again.
+#[derive(Default)]
+struct SetLink(AtomicPtr<AccessSet>);
+
+/// Vacant sets of summaries that have expanded.
+static SPARE: Mutex<Vec<&'static AccessSet>> = Mutex::new(Vec::new());
+
+impl SetLink {
+    #[inline(always)]
+    fn get(&self) -> Option<&'static AccessSet> {
+        // SAFETY: no set is ever freed.
+        unsafe { self.0.load(Acquire).as_ref() }
+    }
+
+    #[inline(always)]
+    fn set(&self, set: &AccessSet) {
+        self.0.store(std::ptr::from_ref(set).cast_mut(), Release);
+    }
+
+    fn get_or_make(&self) -> &AccessSet {
+        self.get().unwrap_or_else(|| {
+            // SAFETY: zeroes are a vacant set.
+            let fresh = || unsafe { &*DENSE.allocate(Layout::new::<AccessSet>()).cast() };
+            let spare = sys::lock(&SPARE).pop();
+            let set = spare.unwrap_or_else(fresh);
+            self.set(set);
+            set
+        })
+    }
 }
 
 impl AccessSet {
@@ -76,18 +106,8 @@ impl AccessSet {
         Record(self.record.load(Acquire))
     }
 
-    /// Call only on a set that has had a record.
-    #[inline(always)]
-    fn bitmap(&self) -> &Bitmap {
-        // SAFETY: `start` stores a bitmap before it releases a record, and none is ever freed.
-        unsafe { &*self.bitmap.load(Relaxed) }
-    }
-
     fn start(&self, record: Record, context: ContextId, each_word: u64) {
-        if self.bitmap.load(Relaxed).is_null() {
-            self.bitmap.store(DENSE.allocate(Layout::new::<Bitmap>()).cast(), Relaxed);
-        }
-        self.bitmap().iter().for_each(|word| word.store(each_word, Relaxed));
+        self.bitmap.iter().for_each(|word| word.store(each_word, Relaxed));
         self.context.store(context.bits(), Relaxed);
         self.insertions.store(0, Relaxed);
         self.key.store(0, Relaxed);
@@ -95,18 +115,26 @@ impl AccessSet {
     }
 
     #[inline(always)]
-    fn contains(&self, span: Span) -> bool {
-        !self.bitmap()[span.word].load(Relaxed) & span.bits == 0
+    pub fn contains(&self, span: Span) -> bool {
+        !self.bitmap[span.word].load(Relaxed) & span.bits == 0
     }
 
     #[inline(always)]
     fn insert(&self, span: Span) {
-        let word = &self.bitmap()[span.word];
+        let word = &self.bitmap[span.word];
         word.store(word.load(Relaxed) | span.bits, Relaxed);
     }
 
+    fn is_large(&self) -> bool {
+        let mut size = 0;
+        self.bitmap.iter().any(|word| {
+            size += word.load(Relaxed).count_ones();
+            size >= FEWEST_BYTES
+        })
+    }
+
     fn overlaps(&self, range: &Range<usize>) -> bool {
-        Span::all_of(range).any(|span| self.bitmap()[span.word].load(SeqCst) & span.bits != 0)
+        Span::all_of(range).any(|span| self.bitmap[span.word].load(SeqCst) & span.bits != 0)
     }
 }
 
@@ -119,31 +147,33 @@ pub(crate) struct Summary {
     is_expanded: AtomicBool,
     /// Whether insertions end in a light fence.
     is_light: AtomicBool,
-    /// By slot and kind, the place of the set that was last inserted into.
-    hints: [AtomicU8; HINTS],
-    sets: [AccessSet; SETS],
+    /// By slot and kind, the set that was last inserted into.
+    hints: [SetLink; HINTS],
+    /// Those that are made come first.
+    sets: [SetLink; SETS],
     /// Also guards every change but the insertion of bytes.
     subsumers: Mutex<Subsumers>,
 }
 
 impl Summary {
     #[inline(always)]
-    fn hint(&self, new: Record) -> &AtomicU8 {
+    fn hint(&self, new: Record) -> &SetLink {
         &self.hints[(2 * new.epoch().slot.index() + new.kind().writes() as usize) % HINTS]
     }
 
-    /// The next step of a loop: records `new` if its last set has the bytes already, or has the `key`
-    /// and needs no fence. Returns whether. `new` has all eight bytes, here and below.
+    /// The set of `new` that was last inserted into. `new` has all eight bytes, here and below.
     #[inline(always)]
-    pub fn extend(&self, span: Span, new: Record, key: impl FnOnce() -> Option<u64>) -> bool {
-        let set = &self.sets[self.hint(new).load(Relaxed) as usize % SETS];
-        if set.record().0 != new.0 {
-            return false;
+    pub fn hinted(&self, new: Record) -> Option<&AccessSet> {
+        match self.hint(new).get() {
+            Some(set) if set.record().0 == new.0 => Some(set),
+            _ => None,
         }
-        if set.contains(span) {
-            return true;
-        }
-        if !matches!(key(), Some(key) if key == set.key.load(Relaxed)) {
+    }
+
+    /// The next step of a loop: adds `span` to that set, if it has the `key` and so needs no fence. Returns whether.
+    #[inline(always)]
+    pub fn extend(&self, set: &AccessSet, span: Span, key: u64) -> bool {
+        if set.key.load(Relaxed) != key {
             return false;
         }
         set.insert(span);
@@ -153,24 +183,15 @@ impl Summary {
 
     /// Whether one set has all of `range`, which is within the page.
     #[inline(always)]
-    pub(super) fn covers_range(&self, range: &Range<usize>, new: Record) -> bool {
+    fn covers_range(&self, range: &Range<usize>, new: Record) -> bool {
         let has_all = |set: &AccessSet| Span::all_of(range).all(|span| set.contains(span));
-        self.sets.iter().any(|set| set.record().covers(new) && has_all(set)) && !self.is_expanded()
+        self.made().any(|set| set.record().covers(new) && has_all(set)) && !self.is_expanded()
     }
 
     /// Whether recording `new` would add nothing.
     #[inline(always)]
     pub fn covers(&self, span: Span, new: Record) -> bool {
-        // Not an iterator: unoptimised, that costs several calls a set.
-        let mut index = 0;
-        while index < SETS {
-            let set = &self.sets[index];
-            if set.record().covers(new) && set.contains(span) {
-                return true;
-            }
-            index += 1;
-        }
-        false
+        self.made().any(|set| set.record().covers(new) && set.contains(span))
     }
 
     /// Adds `span` to the set of `new`, if there is one, and says whether that will last. It takes no
@@ -183,10 +204,10 @@ impl Summary {
         context: ContextId,
         key: impl FnOnce() -> u64,
     ) -> Option<bool> {
-        let (place, set) = self.set_of(new, context)?;
+        let set = self.set_of(new, context)?;
         set.insert(span);
-        if self.hint(new).load(Relaxed) != place {
-            self.hint(new).store(place, Relaxed);
+        if !self.hint(new).get().is_some_and(|it| std::ptr::eq(it, set)) {
+            self.hint(new).set(set);
         }
         if self.is_light.load(SeqCst) {
             set.key.store(key(), Relaxed);
@@ -224,25 +245,18 @@ impl Summary {
             return Some(false);
         }
         let open = || self.open(range.start, (new, context), thread);
-        let set = self.set_of(new, context).map(|(_, set)| set).or_else(open)?;
+        let set = self.set_of(new, context).or_else(open)?;
         match range.len() {
-            PAGE => set.bitmap().iter().for_each(|word| word.store(!0, Relaxed)),
+            PAGE => set.bitmap.iter().for_each(|word| word.store(!0, Relaxed)),
             _ => Span::all_of(range).for_each(|span| set.insert(span)),
         }
         self.confirm().then_some(true)
     }
 
     #[inline(always)]
-    fn set_of(&self, new: Record, context: ContextId) -> Option<(u8, &AccessSet)> {
-        let mut index = 0;
-        while index < SETS {
-            let set = &self.sets[index];
-            if set.record().0 == new.0 && set.context.load(Relaxed) == context.bits() {
-                return Some((index as u8, set));
-            }
-            index += 1;
-        }
-        None
+    fn set_of(&self, new: Record, context: ContextId) -> Option<&AccessSet> {
+        self.made()
+            .find(|set| set.record().0 == new.0 && set.context.load(Relaxed) == context.bits())
     }
 
     /// Whether the bytes just inserted will reach the cells of any expansion. That sets the flag,
@@ -258,9 +272,14 @@ impl Summary {
         self.is_expanded.load(Relaxed)
     }
 
+    #[inline(always)]
+    fn made(&self) -> impl Iterator<Item = &'static AccessSet> {
+        self.sets.iter().map_while(SetLink::get)
+    }
+
     /// The sets that are not vacant, with their places.
-    fn live(&self) -> impl Iterator<Item = (usize, &AccessSet)> {
-        self.sets.iter().enumerate().filter(|(_, set)| !set.record().is_vacant())
+    fn live(&self) -> impl Iterator<Item = (usize, &'static AccessSet)> {
+        self.made().enumerate().filter(|(_, set)| !set.record().is_vacant())
     }
 
     /// Starts an empty set, unless it might race with another or there is no room.
@@ -277,11 +296,16 @@ impl Summary {
         }
         if self.live().next().is_none() {
             *subsumers = Subsumers::default();
-            filled::with_fill(address, |write, context| self.sets[0].start(write, context, !0));
+            filled::with_fill(address, |write, context| {
+                self.sets[0].get_or_make().start(write, context, !0)
+            });
         }
         for (place, set) in self.live() {
             if thread.is_after(set.record().epoch()) {
-                if self.is_spent(place, subsumers) {
+                if subsumers[place] != 0
+                    && set.is_large()
+                    && self.remaining(set, subsumers[place]) == [0; WORDS]
+                {
                     set.record.store(Record::VACANT.0, Relaxed);
                     subsumers.iter_mut().for_each(|others| *others &= !(1 << place));
                 }
@@ -289,7 +313,13 @@ impl Summary {
                 return None;
             }
         }
-        let own = self.sets.iter().position(|set| set.record().is_vacant())?;
+        if self.live().nth(MOST_SMALL_SETS - 1).is_some()
+            && !self.live().any(|(_, set)| set.is_large())
+        {
+            return None;
+        }
+        let own =
+            self.sets.iter().position(|it| it.get().is_none_or(|set| set.record().is_vacant()))?;
         subsumers[own] = 0;
         for (place, set) in self.live() {
             let old = set.record();
@@ -299,27 +329,19 @@ impl Summary {
                 subsumers[own] |= 1 << place;
             }
         }
-        self.sets[own].start(new, context, 0);
-        Some(&self.sets[own])
+        let set = self.sets[own].get_or_make();
+        set.start(new, context, 0);
+        Some(set)
     }
 
-    /// Whether the set at `place` is large, and others stand for all of it.
-    fn is_spent(&self, place: usize, subsumers: &Subsumers) -> bool {
-        let (mut words, mut size) = (self.sets[place].bitmap().iter(), 0);
-        while let Some(word) = words.next().filter(|_| size < FEWEST_BYTES) {
-            size += word.load(Relaxed).count_ones();
-        }
-        size >= FEWEST_BYTES && (0..WORDS).all(|word| self.remaining(place, word, subsumers) == 0)
-    }
-
-    /// A word of the set at `place`, less the bytes in which another stands for it.
-    #[inline(always)]
-    fn remaining(&self, place: usize, word: usize, subsumers: &Subsumers) -> u64 {
-        let bits = |place: usize| self.sets[place].bitmap()[word].load(Relaxed);
-        let (mut remaining, mut others) = (bits(place), subsumers[place]);
-        while others != 0 && remaining != 0 {
-            remaining &= !bits(others.trailing_zeros() as usize);
-            others &= others - 1;
+    /// The bitmap of `set`, less the bytes in which its `subsumers` stand for it.
+    fn remaining(&self, set: &AccessSet, subsumers: u8) -> [u64; WORDS] {
+        let mut remaining = set.bitmap.each_ref().map(|word| word.load(Relaxed));
+        for (_, other) in self.live().filter(|(place, _)| subsumers >> place & 1 == 1) {
+            remaining
+                .iter_mut()
+                .zip(&other.bitmap)
+                .for_each(|(bits, word)| *bits &= !word.load(Relaxed));
         }
         remaining
     }
@@ -346,7 +368,7 @@ impl Summary {
         let is_cleared = !self.is_expanded()
             && self.live().all(|(_, set)| thread.is_after(set.record().epoch()));
         if is_cleared {
-            self.sets.iter().for_each(|set| set.record.store(Record::VACANT.0, Relaxed));
+            self.made().for_each(|set| set.record.store(Record::VACANT.0, Relaxed));
         }
         is_cleared
     }
@@ -372,8 +394,8 @@ impl Summary {
             page.used.store(true, Relaxed);
             // SAFETY: `start` stored the bits of a context.
             let context = unsafe { ContextId::from_bits(set.context.load(Relaxed)) };
-            for (word, cells) in page.cells.chunks(WORD_SPAN / GRANULE).enumerate() {
-                let bits = self.remaining(place, word, subsumers);
+            let remaining = self.remaining(set, subsumers[place]);
+            for (cells, bits) in page.cells.chunks(WORD_SPAN / GRANULE).zip(remaining) {
                 for (cell, bytes) in cells.iter().zip(bits.to_le_bytes()).take_while(|_| bits != 0)
                 {
                     if bytes != 0 {
@@ -382,5 +404,22 @@ impl Summary {
                 }
             }
         }
+        self.give_up_sets(by);
+    }
+
+    /// Another thread may still be inserting into a set of its own. The rest it can only read, and it
+    /// finds none of its records there.
+    fn give_up_sets(&self, by: Slot) {
+        let is_idle =
+            |set: &&AccessSet| set.record().is_vacant() || set.record().epoch().slot == by;
+        let mut spare = sys::lock(&SPARE);
+        for set in self.made().filter(is_idle) {
+            set.record.store(Record::VACANT.0, Relaxed);
+            spare.push(set);
+        }
+        self.sets
+            .iter()
+            .chain(&self.hints)
+            .for_each(|link| link.0.store(std::ptr::null_mut(), Release));
     }
 }

@@ -1,5 +1,6 @@
 //! The exhaustive search, against a brute-force enumerator and on each primitive.
 
+mod interleavings;
 mod oracle;
 mod primitives;
 mod program;
@@ -44,19 +45,29 @@ fn each_graph_of_a_random_program_is_explored_once() {
     assert!(compare(0..200) > 2000);
 }
 
-#[test]
-fn a_bound_leaves_out_executions_and_adds_none() {
+/// Returns the number of executions, with the bound and without.
+fn compare_bounded(seeds: Range<u64>) -> (usize, usize) {
     let (mut bounded, mut all) = (0, 0);
-    for program in (0..25).map(Program::random) {
-        let (few, graphs) =
-            (executions(&program, causal::Options::new().preemptions(0)), oracle::graphs(&program));
+    for seed in seeds {
+        let (program, bound) = (Program::random(seed), (seed % 3) as u32);
+        let few = executions(&program, causal::Options::new().preemptions(bound));
+        let graphs = oracle::graphs(&program);
         assert!(
             few.iter().all(|(outcome, count)| Some(count) <= graphs.get(outcome)),
             "{program:?}"
         );
+        let lost =
+            interleavings::outcomes(&program, bound).into_iter().find(|it| !few.contains_key(it));
+        assert!(lost.is_none(), "seed {seed}: {program:?}\nlost {lost:?}");
         (bounded, all) =
             (bounded + few.values().sum::<usize>(), all + graphs.values().sum::<usize>());
     }
+    (bounded, all)
+}
+
+#[test]
+fn a_bound_adds_no_execution_and_loses_no_interleaving_within_it() {
+    let (bounded, all) = compare_bounded(0..90);
     assert!(bounded < all, "{bounded} of {all}");
 }
 
@@ -64,6 +75,7 @@ fn a_bound_leaves_out_executions_and_adds_none() {
 #[ignore = "takes minutes; see docs/exhaustive.md"]
 fn ten_thousand_programs() {
     println!("{} executions", compare(0..10_000));
+    println!("{:?} with a bound and without", compare_bounded(0..10_000));
 }
 
 #[test]

@@ -65,6 +65,21 @@ fn a_spin_lock_and_a_polled_mutex_end() {
 }
 
 #[test]
+fn a_turn_that_takes_a_cell_of_looms_is_equal_unless_it_changes_it() {
+    let wait = |step: u32| {
+        move || {
+            let (flag, turns) = (AtomicBool::new(false), causal::loom::cell::Cell::new(0));
+            thread::scope(|scope| {
+                scope.spawn(|| flag.store(true, Relaxed));
+                while !flag.load(Relaxed) && turns.replace(turns.get() + step) < 9 {}
+            });
+        }
+    };
+    let counts = [0, 1].map(|step| count(move || causal::loom::model(wait(step))));
+    assert_eq!(counts, [2, 11]);
+}
+
+#[test]
 fn a_loop_that_counts_its_turns_is_followed_to_its_end() {
     reaches(|| {
         let flag = AtomicBool::new(false);

@@ -111,3 +111,8 @@ fn clock() {
         assert!((1..1000).contains(&began.elapsed().as_micros()));
     });
 }
+
+#[test]
+fn polls() {
+    loom::model(|| (0..200).for_each(|_| _ = Instant::now()));
+}

@@ -41,6 +41,12 @@ fn escapes(pointer: Value<'_>) -> bool {
         Instruction::Store { value, address, .. } => value == pointer && !is_write_only(address),
         Instruction::Offset { .. } => escapes(user),
         Instruction::Call { callee, .. } if is_black_box(user, callee) => false,
+        // The place for a result is no variable of the callee's, which could lend it only until it returns.
+        Instruction::Call { arguments, .. }
+            if user.returns_through_first_argument() && !arguments[1..].contains(&pointer) =>
+        {
+            false
+        }
         Instruction::Call { callee, .. } => {
             let name = callee.name();
             !["llvm.lifetime.", "llvm.memcpy.", "llvm.memmove.", "llvm.memset."]

@@ -158,11 +158,19 @@ impl<'m> Value<'m> {
 
     /// The size of the struct that a call copies from its argument `index`, if it passes that by value.
     pub fn size_passed_by_value(self, index: usize) -> Option<u64> {
+        self.type_attribute(index, "byval").map(Type::size)
+    }
+
+    pub fn returns_through_first_argument(self) -> bool {
+        self.type_attribute(0, "sret").is_some()
+    }
+
+    fn type_attribute(self, index: usize, name: &str) -> Option<Type<'m>> {
         assert!(matches!(self.opcode(), Some(opcode::CALL | opcode::INVOKE)));
-        let kind = llvm!(GetEnumAttributeKindForName("byval".as_ptr(), "byval".len()));
+        let kind = llvm!(GetEnumAttributeKindForName(name.as_ptr(), name.len()));
         let attribute = llvm!(GetCallSiteEnumAttribute(self.raw, index as u32 + 1, kind));
         (!attribute.is_null())
-            .then(|| Type::new(self.module, llvm!(GetTypeAttributeValue(attribute))).size())
+            .then(|| Type::new(self.module, llvm!(GetTypeAttributeValue(attribute))))
     }
 
     /// Whether this loads memory that never changes, such as a vtable.

@@ -129,19 +129,19 @@ pub fn compare_exchange(
     match modify(target, (success, Some(failure)), &|old| {
         if old == expected { Some(new) } else { None }
     }) {
-        (old, Some(_)) => Ok(old),
-        (old, None) => Err(old),
+        (old, true) => Ok(old),
+        (old, false) => Err(old),
     }
 }
 
 /// A read-modify-write, or a load with the `failure` ordering if `change` declines. Returns the
-/// old value, and the new one if there is one.
+/// old value, and whether it wrote.
 #[inline(never)]
 fn modify(
     target: Target,
     (success, failure): (Ordering, Option<Ordering>),
     change: &dyn Fn(u64) -> Option<u64>,
-) -> (u64, Option<u64>) {
+) -> (u64, bool) {
     with_step!(target, |step| {
         step.prepare_to_write(EventKind::Update, success);
         let truncated = &|old| change(old).map(|new| target.truncate(new));
@@ -159,9 +159,12 @@ fn modify(
             Some(new) => step.write(EventKind::Update, success, new, age),
             None => _ = step.read(failure, age),
         }
-        (old, new)
+        (old, new.is_some())
     })
-    .unwrap_or_else(|| target.modify(target.read(), change))
+    .unwrap_or_else(|| {
+        let (old, new) = target.modify(target.read(), change);
+        (old, new.is_some())
+    })
 }
 
 pub fn fence(ordering: Ordering, site: Site) {

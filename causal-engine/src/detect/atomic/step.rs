@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCs
 use super::target::Target;
 use super::{counter, weak};
 use crate::clock::{Count, Epoch};
+use crate::detect::atomic_cache::CachedAtomic;
 use crate::detect::check::AccessCheck;
 use crate::detect::conflict::PriorAccess;
 use crate::detect::thread::Thread;
@@ -39,8 +40,7 @@ pub(super) struct AtomicStep<'a, const SKIPS: bool> {
     context: ContextId,
     /// What the atomic held when the cell was locked.
     pub value: u64,
-    /// Looked up on first use. A location never moves.
-    location: Option<NonNull<Location>>,
+    location: NonNull<Location>,
     found: Option<Box<Found>>,
     /// The kind of the access, if it had to be written to the cell.
     unrepeated: Option<AccessKind>,
@@ -55,15 +55,30 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
         work: impl FnOnce(&mut AtomicStep<'_, SKIPS>) -> R,
     ) -> R {
         let context = thread.context(target.site(), target.size(), None);
-        let cell = shadow::lock(target.address(), thread.clock.now().slot);
+        let (address, slot) = (target.address(), thread.clock.now().slot);
+        let (mut cell, location) = match thread.atomic_cache.place_of(address) {
+            // SAFETY: it is the cell of that address.
+            Some((cell, location)) => {
+                (unsafe { shadow::prepare(cell, address) }.bias.lock(cell, slot), Some(location))
+            }
+            None => (shadow::lock(address, slot), None),
+        };
         let value = target.read();
+        let locations = cell.locations();
+        let location = match location {
+            // SAFETY: a location never moves, and the cell's lock guards it.
+            Some(mut location) => unsafe { location.as_mut() },
+            None => locations.find(target.offset()),
+        };
+        location.begin_access(value);
+        let location = NonNull::from(location);
         let mut step = AtomicStep {
             thread,
             cell,
             target,
             context,
             value,
-            location: None,
+            location,
             found: None,
             may_be_freed: false,
             unrepeated: None,
@@ -94,13 +109,8 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
 
     #[inline(always)]
     fn parts(&mut self) -> (&mut Thread, &mut Location) {
-        let mut location = match self.location {
-            Some(location) => location,
-            None => self.cell.locations().at(self.target.offset(), self.value).into(),
-        };
-        self.location = Some(location);
         // SAFETY: the cell's lock guards it, and `self` stays borrowed.
-        (self.thread, unsafe { location.as_mut() })
+        (self.thread, unsafe { self.location.as_mut() })
     }
 
     #[inline(always)]
@@ -130,7 +140,7 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
     pub fn read(&mut self, ordering: Ordering, age: usize) -> u64 {
         let value = if age == 0 { self.value } else { self.older_value(age) };
         let acquired = self.read_from(EventKind::Load, ordering, age);
-        self.thread.atomic_cache.add(self.target.address(), self.cell.version(), acquired);
+        self.remember(acquired);
         self.check(EventKind::Load, ordering, age, AccessKind::ATOMIC_READ);
         value
     }
@@ -169,7 +179,8 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
         }
         let before = self.cell.version();
         self.cell.advance_version();
-        self.thread.atomic_cache.add_written(address, (before, self.cell.version()), acquired);
+        self.thread.atomic_cache.update_neighbour(address, (before, self.cell.version()));
+        self.remember(acquired);
         self.check(kind, ordering, age, AccessKind::ATOMIC_WRITE);
 
         let operation = self.target.operation(kind, ordering);
@@ -230,6 +241,13 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
     }
 
     #[inline(always)]
+    fn remember(&mut self, acquired: bool) {
+        let (address, version, place) =
+            (self.target.address(), self.cell.version(), Some((self.cell.cell(), self.location)));
+        self.thread.atomic_cache.add(CachedAtomic { address, version, acquired, place });
+    }
+
+    #[inline(always)]
     fn record(&self, access: AccessKind) -> Record {
         self.thread.epoch_record().with(access, self.target.bytes())
     }
@@ -250,7 +268,9 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
                     entry.set(new, context)
                 }
             } else if !cell.try_record(new, context, thread) {
-                self.found = try_in_full(thread, cell, address / GRANULE * GRANULE, new, context);
+                self.found = cell.through_copy(|cell| {
+                    try_in_full(thread, cell, address / GRANULE * GRANULE, new, context)
+                });
             }
             thread.note_access(access, address, target.size());
             // Under the lock: once it is released, a thread that acquires this write may rightly free it.
@@ -264,6 +284,7 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
     }
 }
 
+#[inline(never)]
 fn try_in_full(
     thread: &Thread,
     cell: &mut Locked<'_>,

@@ -1,26 +1,44 @@
-//! How many preemptions a graph needs.
+//! Whether a graph can lead to an execution within a bound on preemptions.
 //!
-//! Any order of its events counts in which each comes after those that it depends on, so an older
-//! store costs nothing to read. A graph within a bound may only be reached through ones that need
-//! more. Marmanis, Kokologiannakis and Vafeiadis (2023) show for sequential consistency that two fewer
-//! than the number of threads is slack enough, and the same slack is given here.
+//! The cost of a graph is that of its cheapest interleaving. A switch costs one, unless the thread has ended, is
+//! blocked or has yielded. So does a spurious failure, a store that runs before one that it replaces, and a store
+//! that runs before an exchange that fails on the old value. A load of an older store is free, as in loom.
+//!
+//! A revisit takes events back, so a costly graph may lead to a cheap one. But no revisit takes back an event that is
+//! not maximal, or what that depends on. Only that part is counted, and so no execution within the bound is lost.
 
 use super::builder::{Builder, Id};
 use super::consistency::Variant;
-use super::graph::Kind;
+use super::graph::{Kind, Node};
 use super::view::position_of;
 use crate::random::mix;
-use crate::sys::{IntegerMap, IntegerSet};
+use crate::sys::IntegerSet;
+
+/// A thread, and an index among its events.
+type Place = (usize, usize);
+
+/// One rank of one location.
+#[derive(Clone, Copy)]
+struct Rank {
+    write: Option<Place>,
+    /// The write of the nearest lower rank.
+    previous: Option<Place>,
+    /// The least stamps: of its write, of its reads, and of the writes of higher ranks.
+    written: u32,
+    first_read: u32,
+    first_replaced: u32,
+}
 
 struct Event {
     id: Id,
-    /// The thread and the index of the write that it reads.
-    source: Option<(usize, usize)>,
-    /// For a mutex that it takes, the same of the lock that this source released.
-    holder: Option<(usize, usize)>,
+    source: Option<Place>,
+    /// For a mutex that it takes, the lock that its source released.
+    holder: Option<Place>,
+    /// It costs one to run it before any of these.
+    usually_after: Vec<Place>,
 }
 
-struct Orders<'a> {
+struct Interleavings<'a> {
     builder: &'a Builder,
     threads: Vec<Vec<Event>>,
     /// How many events of each thread have run.
@@ -28,59 +46,164 @@ struct Orders<'a> {
     tried: IntegerSet<u64>,
 }
 
-impl Builder {
-    pub fn is_within_bound(&self, graph: &[Variant], bound: u32) -> bool {
-        let writes = graph.iter().filter(|(_, node)| node.kind.is_write());
-        let place = |&(id, node): &Variant| {
-            ((node.location, node.rank), (node.thread, self.facts[id].index))
-        };
-        let writes = IntegerMap::from_iter(writes.map(place));
-        let mut threads = Vec::from_iter(self.lanes.iter().map(|_| Vec::new()));
-        for &(id, node) in graph {
-            let write =
-                |rank| writes.get(&(node.location, rank)).copied().filter(|_| node.kind.is_read());
-            let is_lock = node.kind != Kind::Fence && self.locations[node.location].is_mutex;
-            let holder = node.rank.checked_sub(1).filter(|_| is_lock).and_then(write);
-            threads[node.thread].push(Event { id, source: write(node.rank), holder });
+/// The ranks of every location of a graph.
+struct Ranks {
+    starts: Vec<usize>,
+    all: Vec<Rank>,
+}
+
+impl Ranks {
+    fn of(builder: &Builder, graph: &[Variant]) -> Ranks {
+        let mut starts = vec![0];
+        for location in &builder.locations {
+            // The initial value, and a write that is in no location yet.
+            starts.push(starts[starts.len() - 1] + location.writes.len() + 2);
         }
-        let slack = threads.iter().filter(|events| !events.is_empty()).count().saturating_sub(2);
-        let done = vec![0; threads.len()];
-        Orders { builder: self, threads, done, tried: IntegerSet::default() }
-            .can_finish(bound.saturating_add(slack as u32))
+        let (written, first_read, first_replaced) = (u32::MAX, u32::MAX, u32::MAX);
+        let unused = Rank { write: None, previous: None, written, first_read, first_replaced };
+        let mut all = vec![unused; starts[starts.len() - 1]];
+        for (id, node) in graph.iter().filter(|it| it.1.kind != Kind::Fence) {
+            let rank = &mut all[starts[node.location] + node.rank as usize];
+            match node.kind.is_write() {
+                true => (rank.write, rank.written) = (Some(builder.place(*id)), node.stamp),
+                false => rank.first_read = rank.first_read.min(node.stamp),
+            }
+        }
+        for bounds in starts.windows(2) {
+            let ranks = &mut all[bounds[0]..bounds[1]];
+            for high in 1..ranks.len() {
+                ranks[high].previous = ranks[high - 1].write.or(ranks[high - 1].previous);
+                let low = ranks.len() - 1 - high;
+                ranks[low].first_replaced =
+                    ranks[low + 1].written.min(ranks[low + 1].first_replaced);
+            }
+        }
+        Ranks { starts, all }
+    }
+
+    /// `None` for a fence.
+    fn at(&self, node: &Node) -> Option<&Rank> {
+        (node.kind != Kind::Fence)
+            .then(|| &self.all[self.starts[node.location] + node.rank as usize])
+    }
+
+    /// Whether every graph that this one leads to has the event as it is.
+    fn is_final(&self, node: &Node) -> bool {
+        self.at(node).is_some_and(|rank| {
+            node.choice.is_some_and(|option| option != 0)
+                || node.kind != Kind::Attempt && rank.first_replaced < node.stamp
+                || node.kind.is_write() && rank.first_read < node.stamp
+        })
     }
 }
 
-impl Orders<'_> {
-    /// Runs `thread` as far as it can go, which never costs more than stopping it early. Returns
-    /// whether it could have gone on with another source.
-    fn advance(&mut self, thread: usize) -> bool {
-        while let Some(event) = self.threads[thread].get(self.done[thread]) {
-            let has_run = |(thread, index): (usize, usize)| index < self.done[thread];
-            let causes = self.builder.views.positions(self.builder.facts[event.id].causes[0]);
-            if causes.iter().zip(&self.done).any(|(&needed, &done)| needed >= position_of(done)) {
-                return false;
-            }
-            if !event.source.is_none_or(has_run) {
-                return !event.holder.is_some_and(has_run);
-            }
-            self.done[thread] += 1;
-        }
-        false
+impl Builder {
+    fn place(&self, id: Id) -> Place {
+        (self.node(id).thread, self.facts[id].index)
     }
 
-    fn can_finish(&mut self, preemptions: u32) -> bool {
+    /// For each thread, how many of its events are final or come before one that is.
+    fn final_part(&self, graph: &[Variant], ranks: &Ranks) -> Vec<usize> {
+        let mut counts = vec![0; self.lanes.len()];
+        for (id, node) in graph.iter().rev() {
+            let (thread, index) = self.place(*id);
+            if index < counts[thread] || ranks.is_final(node) {
+                let causes = self.views.positions(self.facts[*id].causes[0]);
+                for (count, position) in counts.iter_mut().zip(causes) {
+                    *count = (position.div_ceil(2) as usize).max(*count);
+                }
+                let source = ranks.at(node).and_then(|rank| rank.write);
+                for (thread, index) in source.into_iter().chain([(thread, index)]) {
+                    counts[thread] = counts[thread].max(index + 1);
+                }
+            }
+        }
+        counts
+    }
+
+    pub fn is_within_bound(&self, graph: &[Variant], bound: u32) -> bool {
+        let ranks = Ranks::of(self, graph);
+        let counts = self.final_part(graph, &ranks);
+
+        let is_counted = |&(thread, index): &Place| index < counts[thread];
+        let (mut failures, mut spurious) = (Vec::new(), 0);
+        let mut threads = Vec::from_iter(counts.iter().map(|_| Vec::new()));
+        let events = graph.iter().filter(|it| is_counted(&self.place(it.0)));
+        for (id, node) in events.clone().filter(|it| it.1.kind == Kind::Load) {
+            spurious += u32::from(node.choice == Some(1));
+            failures.extend(self.facts[*id].may_write.then_some((*id, node)));
+        }
+        for &(id, ref node) in events {
+            let mut event = Event { id, source: None, holder: None, usually_after: Vec::new() };
+            match ranks.at(node) {
+                Some(rank) if node.kind.is_write() => {
+                    let replaced = failures
+                        .iter()
+                        .filter(|(_, it)| it.location == node.location && it.rank < node.rank);
+                    let earlier = replaced.map(|it| self.place(it.0)).chain(rank.previous);
+                    event
+                        .usually_after
+                        .extend(earlier.filter(|it| it.0 != node.thread && is_counted(it)));
+                }
+                Some(rank) => {
+                    event.source = rank.write;
+                    event.holder = rank.previous.filter(|_| self.locations[node.location].is_mutex);
+                }
+                None => {}
+            }
+            threads[node.thread].push(event);
+        }
+        let (done, tried) = (vec![0; threads.len()], IntegerSet::default());
+        let mut interleavings = Interleavings { builder: self, threads, done, tried };
+        bound.checked_sub(spurious).is_some_and(|left| interleavings.can_finish(left))
+    }
+}
+
+impl Interleavings<'_> {
+    /// Whether the rest can run at a cost of at most `left`.
+    fn can_finish(&mut self, left: u32) -> bool {
         if self.threads.iter().zip(&self.done).all(|(events, &done)| events.len() == done) {
             return true;
         }
-        let state = self.done.iter().fold(preemptions.into(), |hash, &done| mix(hash, done as u64));
+        let state = self.done.iter().fold(left.into(), |hash, &done| mix(hash, done as u64));
         self.tried.insert(state)
             && (0..self.threads.len()).any(|thread| {
-                let before = self.done[thread];
-                let left = preemptions.checked_sub(self.advance(thread).into());
-                let finishes =
-                    self.done[thread] > before && left.is_some_and(|left| self.can_finish(left));
-                self.done[thread] = before;
+                let start = self.done[thread];
+                let finishes = self.can_finish_from(thread, left);
+                self.done[thread] = start;
                 finishes
             })
+    }
+
+    /// The same, if `thread` runs next. To stop it at a cost while it could go on for free never helps.
+    fn can_finish_from(&mut self, thread: usize, mut left: u32) -> bool {
+        let start = self.done[thread];
+        loop {
+            let has_moved = self.done[thread] > start;
+            let Some(event) = self.threads[thread].get(self.done[thread]) else {
+                return has_moved && self.can_finish(left);
+            };
+            let has_run = |(thread, index): Place| index < self.done[thread];
+            let facts = &self.builder.facts[event.id];
+            let causes = self.builder.views.positions(facts.causes[0]);
+            let is_blocked =
+                causes.iter().zip(&self.done).any(|(&needed, &done)| needed >= position_of(done));
+            let is_stuck = is_blocked || !event.source.is_none_or(has_run);
+            let is_early = !event.usually_after.iter().copied().all(has_run);
+            let is_free =
+                is_blocked || facts.follows_yield || is_stuck && event.holder.is_some_and(has_run);
+            let after_switch = left.checked_sub((!is_free).into());
+            if has_moved
+                && (is_free || is_stuck || is_early)
+                && after_switch.is_some_and(|left| self.can_finish(left))
+            {
+                return true;
+            }
+            if is_stuck || is_early && left == 0 {
+                return false;
+            }
+            left -= u32::from(is_early);
+            self.done[thread] += 1;
+        }
     }
 }

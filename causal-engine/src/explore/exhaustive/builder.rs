@@ -28,6 +28,10 @@ pub struct Facts {
     pub time: Duration,
     /// Whether its thread did something that is no atomic between the last event and this.
     pub follows_gap: bool,
+    /// Whether its thread yielded since the last event.
+    pub follows_yield: bool,
+    /// Whether it would write if it read another value.
+    pub may_write: bool,
     /// Whether it is `SeqCst` even if it does not write.
     pub is_seq_cst_load: bool,
 }
@@ -42,6 +46,8 @@ impl Facts {
         value: 0,
         time: Duration::ZERO,
         follows_gap: true,
+        follows_yield: false,
+        may_write: false,
         is_seq_cst_load: false,
     };
 }

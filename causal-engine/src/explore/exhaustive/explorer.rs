@@ -16,6 +16,8 @@ use crate::random::mix;
 use crate::schedule::{Choice, Decision, Needs, Observation, Policy, Wakeup};
 
 const MOST_STEPS: u64 = 20_000;
+/// A backoff makes hundreds in a row.
+const YIELDS_A_STEP: u64 = 16;
 /// Of the branches of one run.
 const MOST_WORDS: usize = 8 << 20;
 
@@ -28,6 +30,7 @@ pub struct Explorer {
     accessor: Option<(usize, bool)>,
     /// Whether the step in progress has had a decision of its own.
     has_decided: bool,
+    repeated_yields: u64,
 }
 
 fn doubt(text: &str) -> Stop {
@@ -59,7 +62,14 @@ impl Explorer {
             reported: None,
             expects_standstill: false,
         };
-        Explorer { run, counts: Counts::default(), finding, accessor: None, has_decided: false }
+        Explorer {
+            run,
+            counts: Counts::default(),
+            finding,
+            accessor: None,
+            has_decided: false,
+            repeated_yields: 0,
+        }
     }
 
     fn decide(&mut self, decision: &Decision<'_>) -> Result<Option<usize>, Stop> {
@@ -71,7 +81,11 @@ impl Explorer {
                 if self.accessor.is_some() {
                     return Err(doubt("uses an atomic where Causal does not follow it"));
                 }
-                if step > MOST_STEPS || run.builder.branches.len() > MOST_WORDS {
+                let Thread { event, follows_yield, .. } = run.threads[thread];
+                self.repeated_yields += u64::from(follows_yield && event.kind == EventKind::Yield);
+                let steps = step.saturating_sub(self.repeated_yields)
+                    + self.repeated_yields / YIELDS_A_STEP;
+                if steps > MOST_STEPS || run.builder.branches.len() > MOST_WORDS {
                     return Err(doubt("is too long, or has a loop that is never the same twice"));
                 }
                 let state = &mut run.threads[thread];

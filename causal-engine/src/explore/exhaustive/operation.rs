@@ -64,7 +64,8 @@ impl Builder {
     /// Gives the event `id` the facts of its operation.
     fn learn(&mut self, id: Id, operation: &Operation<'_>, value: u64) {
         let (index, is_seq_cst_load) = (self.facts[id].index, operation.is_seq_cst[1]);
-        self.facts[id] = Facts { index, value, is_seq_cst_load, ..operation.facts };
+        let may_write = matches!(operation.effect, Effect::Exchange(_));
+        self.facts[id] = Facts { index, value, is_seq_cst_load, may_write, ..operation.facts };
         self.derive_causes(id);
     }
 
@@ -74,7 +75,8 @@ impl Builder {
         let causes =
             self.views.join([of_read.causes[1]; 2], (thread, position_of(of_read.index + 1)));
         let (index, causes) = (of_read.index + 1, [of_read.causes[1], causes]);
-        self.facts[id] = Facts { index, value, causes, follows_gap: false, ..of_read };
+        self.facts[id] =
+            Facts { index, value, causes, follows_gap: false, follows_yield: false, ..of_read };
     }
 
     fn push_update(&mut self, operation: &Operation<'_>, read: Id, value: u64) -> Id {

@@ -14,11 +14,10 @@ impl Builder {
     }
 
     fn leave_if_possible(&mut self, graph: Vec<Variant>) {
-        if self.is_consistent(&graph) {
-            match self.bound.is_none_or(|it| it == u32::MAX || self.is_within_bound(&graph, it)) {
-                true => self.leave(graph.into_iter().map(|(_, node)| node)),
-                false => self.has_pruned = true,
-            }
+        if self.bound.is_some_and(|it| it != u32::MAX && !self.is_within_bound(&graph, it)) {
+            self.has_pruned = self.has_pruned || self.is_consistent(&graph);
+        } else if self.is_consistent(&graph) {
+            self.leave(graph.into_iter().map(|(_, node)| node));
         }
     }
 

@@ -75,7 +75,7 @@ impl Run {
             state.last = None;
             match state.event.kind {
                 EventKind::Clock => state.read_clock(),
-                EventKind::Yield => {}
+                EventKind::Yield => state.follows_yield = true,
                 _ => state.follows_gap = true,
             }
             return Ok(thread);
@@ -341,6 +341,7 @@ impl Run {
         let Node { kind, location, .. } = *self.builder.node(events.first);
         self.builder.lanes[state.lane].done = facts.index + 1;
         (state.causes, state.time, state.last) = (facts.causes[1], facts.time, Some(events.last));
+        state.follows_yield = false;
         state.follows_gap = !matches!(state.class, Class::Atomic | Class::Fence);
         if kind != Kind::Attempt {
             state.trail.push(state.site, mix(mix(location as u64, kind as u64), digest));

@@ -85,6 +85,7 @@ pub struct Thread {
     pub epoch: Epoch,
     pub time: Duration,
     pub follows_gap: bool,
+    pub follows_yield: bool,
     /// The last event of its step in progress, unless that is free.
     pub last: Option<Id>,
     pub trail: Trail,
@@ -113,6 +114,7 @@ impl Thread {
             epoch: Epoch::NONE,
             time: parent.map_or(Duration::ZERO, |parent| parent.time),
             follows_gap: true,
+            follows_yield: false,
             last: None,
             trail: Trail::default(),
             children: 0,
@@ -163,8 +165,17 @@ impl Thread {
         } else {
             self.causes
         };
-        let Thread { time, follows_gap, .. } = *self;
+        let Thread { time, follows_gap, follows_yield, .. } = *self;
         let (causes, epochs) = ([self.causes; 2], [self.epoch; 2]);
-        Facts { before, after: self.before, causes, epochs, time, follows_gap, ..Facts::UNKNOWN }
+        Facts {
+            before,
+            after: self.before,
+            causes,
+            epochs,
+            time,
+            follows_gap,
+            follows_yield,
+            ..Facts::UNKNOWN
+        }
     }
 }

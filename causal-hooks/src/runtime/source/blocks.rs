@@ -13,11 +13,13 @@ use causal_engine::sys;
 
 /// No two of libc's blocks start within this many bytes. Those of another allocator may, and then
 /// only the later one is known.
-const GRANULE: usize = 16;
+const GRANULE: usize = 32;
+const ALIGNMENT: usize = 16;
+const MOST_BYTES: usize = (1 << 31) - 1;
 const ADDRESS_SPACE: usize = 1 << 47;
 const LEAF_SPAN: usize = 1 << 28;
 
-/// For each granule in which a block starts: its size, saturated, above the path to its `malloc`.
+/// For each granule in which a block starts: whether in its second half, its size, saturated, and the path to its `malloc`.
 type Leaf = [AtomicU64; LEAF_SPAN / GRANULE];
 
 static LEAVES: [AtomicPtr<Leaf>; ADDRESS_SPACE / LEAF_SPAN] =
@@ -39,8 +41,8 @@ pub fn add(start: usize, size: usize, allocated: PathId) {
         LARGEST.fetch_max(size, Relaxed);
     }
     if let Some(entry) = entry(start).or_else(|| grow(start)) {
-        let size = u32::try_from(size).unwrap_or(u32::MAX);
-        entry.store(u64::from(size) << 32 | u64::from(allocated.bits()), Relaxed);
+        let place = (start / ALIGNMENT % 2) << 31 | size.min(MOST_BYTES);
+        entry.store((place as u64) << 32 | u64::from(allocated.bits()), Relaxed);
     }
 }
 
@@ -60,12 +62,15 @@ pub fn tables() -> impl Iterator<Item = Range<usize>> {
 pub fn containing(address: usize) -> Option<Block> {
     let lowest = address.saturating_sub(LARGEST.load(Relaxed) + GRANULE);
     let mut starts = (lowest / GRANULE..=address / GRANULE).rev().map(|index| index * GRANULE);
-    let (start, bits) = starts
-        .find_map(|at| Some((at, entry(at)?.load(Relaxed))).filter(|&(_, bits)| bits != 0))?;
-    let size = (bits >> 32) as usize;
+    let (start, bits) = starts.find_map(|at| {
+        let bits = entry(at)?.load(Relaxed);
+        Some((at + (bits >> 63) as usize * ALIGNMENT, bits))
+            .filter(|it| bits != 0 && it.0 <= address)
+    })?;
+    let size = (bits >> 32) as usize & MOST_BYTES;
     // SAFETY: `add` stored the bits of a path.
     let allocated = unsafe { PathId::from_bits(bits as u32) };
-    (address - start < size.next_multiple_of(GRANULE)).then_some(Block {
+    (address - start < size.next_multiple_of(ALIGNMENT)).then_some(Block {
         size,
         offset: address - start,
         allocated,

@@ -1,5 +1,6 @@
 //! Like `loom::cell`: the memory whose accesses are checked.
 
+mod bytes;
 mod safe_cell;
 mod unsafe_cell;
 

@@ -3,6 +3,9 @@
 use std::panic::Location;
 use std::sync::atomic::Ordering::Relaxed;
 
+use causal_engine::schedule::{self, Observation};
+
+use super::bytes::Bytes;
 use crate::loom::handle::Handle;
 use crate::loom::slot::Slot;
 use crate::loom::state;
@@ -41,7 +44,11 @@ impl Drop for Access {
 }
 
 fn record(slot: &Slot, writes: bool, location: &'static Location<'static>) {
-    if writes { slot.write(location.into()) } else { slot.read(location.into()) }
+    if writes {
+        schedule::without_mutation(|| slot.write(location.into()))
+    } else {
+        slot.read(location.into())
+    }
 }
 
 /// Like [`std::cell::UnsafeCell`], but each access says whether it reads or writes.
@@ -74,7 +81,14 @@ impl<T: ?Sized> UnsafeCell<T> {
     /// A write that lasts while `write` runs.
     #[track_caller]
     pub fn with_mut<F: FnOnce(*mut T) -> R, R>(&self, write: F) -> R {
-        self.get_mut().with(write)
+        let _access = Access::begin(self.handle, true);
+        let before = schedule::is_exhaustive().then(|| Bytes::of(&self.data)).flatten();
+        let result = write(self.data.get());
+        // A loop that waits often takes the cell, and finds nothing to change.
+        if before.is_none() || before != Bytes::of(&self.data) {
+            schedule::note(Observation::Mutation);
+        }
+        result
     }
 
     /// A read that lasts until the result is dropped.
@@ -86,6 +100,7 @@ impl<T: ?Sized> UnsafeCell<T> {
     /// A write that lasts until the result is dropped.
     #[track_caller]
     pub fn get_mut(&self) -> MutPtr<T> {
+        schedule::note(Observation::Mutation);
         MutPtr { _access: Access::begin(self.handle, true), pointer: self.data.get() }
     }
 }
