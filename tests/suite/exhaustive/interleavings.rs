@@ -45,7 +45,7 @@ impl State {
     fn explore(
         self,
         program: &Program,
-        (last, left): (Option<usize>, u32),
+        (last, left): (Option<usize>, u16),
         found: &mut BTreeSet<Outcome>,
     ) {
         let steps = Vec::from_iter((0..self.next.len()).map(|it| self.after_step(program, it)));
@@ -62,7 +62,7 @@ impl State {
     }
 }
 
-pub fn outcomes(program: &Program, preemptions: u32) -> BTreeSet<Outcome> {
+pub fn outcomes(program: &Program, preemptions: u16) -> BTreeSet<Outcome> {
     let (threads, mut found) = (program.0.len(), BTreeSet::new());
     let outcome = Outcome { reads: vec![Vec::new(); threads], ..Outcome::default() };
     State { outcome, next: vec![0; threads], owners: [None; MUTEXES] }.explore(

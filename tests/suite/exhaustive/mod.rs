@@ -49,7 +49,7 @@ fn each_graph_of_a_random_program_is_explored_once() {
 fn compare_bounded(seeds: Range<u64>) -> (usize, usize) {
     let (mut bounded, mut all) = (0, 0);
     for seed in seeds {
-        let (program, bound) = (Program::random(seed), (seed % 3) as u32);
+        let (program, bound) = (Program::random(seed), (seed % 3) as u16);
         let few = executions(&program, causal::Options::new().preemptions(bound));
         let graphs = oracle::graphs(&program);
         assert!(
