@@ -12,6 +12,7 @@ fn main() -> ExitCode {
     // An absolute path, so that this runs again in a checkout that was moved or copied.
     println!("cargo::rerun-if-changed={sources}/build.rs");
     println!("cargo::metadata=sources={sources}");
+    // The driver repeats this line, and `std_types`, for a twin.
     println!("cargo::rustc-check-cfg=cfg(interposes_free, real_loom, std_types)");
 
     let is_set = |cfg: &str| env::var_os(format!("CARGO_CFG_{cfg}")).is_some();

@@ -1,13 +1,13 @@
 //! The folder that keeps what is built once and shared by every project.
 
-use std::env;
 use std::fs::{self, File, TryLockError};
 use std::path::{self, Path, PathBuf};
+use std::{env, io};
 
 use anyhow::{Context, Result};
 
 /// The cache's root: `CAUSAL_CACHE`, or `causal` in the user's cache folder.
-fn root() -> Result<PathBuf> {
+pub fn root() -> Result<PathBuf> {
     let variable = |name| env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
     let root = variable("CAUSAL_CACHE")
         .or_else(|| Some(variable("XDG_CACHE_HOME")?.join("causal")))
@@ -22,6 +22,14 @@ fn root() -> Result<PathBuf> {
 /// an interrupted nor a concurrent build leaves a broken one.
 pub fn entry(name: &str, fill: impl FnOnce(&Path) -> Result<()>) -> Result<PathBuf> {
     entry_in(&root()?, name, fill)
+}
+
+/// Waits for the process that is building `entry`, if one is.
+pub fn await_entry(entry: &Path) -> io::Result<()> {
+    if !entry.is_dir() {
+        File::open(entry.with_added_extension("lock"))?.lock_shared()?;
+    }
+    entry.metadata().map(drop)
 }
 
 /// A folder whose contents change, and a lock that keeps others out of it until it is dropped.

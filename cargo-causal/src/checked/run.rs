@@ -29,7 +29,9 @@ pub fn run(subcommand: &[&str], arguments: &Arguments) -> Result<ExitCode> {
     let events = tempfile::Builder::new().prefix("events-").tempfile_in(build.target_dir())?;
     cargo.env(EVENTS_VARIABLE, events.path());
     cargo.env(COMMAND_VARIABLE, arguments.replay_command(subcommand));
-    let status = status_of(&mut cargo)?;
+    let status = status_of(&mut cargo);
+    build.finish()?;
+    let status = status?;
 
     let summary = Summary::of(&fs::read(events.path())?);
     if arguments.wants_json() {

@@ -2,9 +2,11 @@
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
+use std::sync::mpsc;
+use std::thread::JoinHandle;
 use std::{fs, thread};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use include_dir::{Dir, include_dir};
 use serde::{Deserialize, Serialize};
 
@@ -26,38 +28,68 @@ pub struct Installation {
     runtime: PathBuf,
 }
 
+/// Most of it takes one core, and only the linker needs it. So it goes on beside cargo's build.
+pub struct RuntimeBuild(JoinHandle<Result<PathBuf>>);
+
+impl RuntimeBuild {
+    /// Returns once the entry is there or locked, so that a linker will wait for it.
+    fn start(
+        name: String,
+        build: impl FnOnce(&Path) -> Result<()> + Send + 'static,
+    ) -> RuntimeBuild {
+        let (is_pending, ends) = mpsc::channel::<()>();
+        let thread = thread::spawn(move || {
+            cache::entry(&name, |folder| {
+                drop(is_pending);
+                build(folder)
+            })
+        });
+        _ = ends.recv();
+        RuntimeBuild(thread)
+    }
+
+    pub fn join(self) -> Result<()> {
+        self.0.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).map(drop)
+    }
+}
+
+fn announce(what: &str, toolchain: &Toolchain) -> Result<()> {
+    eprintln!("   Preparing {what} for Rust {} (first use only)", toolchain.release);
+    llvm::load(&toolchain.llvm)
+}
+
 impl Installation {
     /// Builds whatever the cache lacks.
     pub fn prepare(
         toolchain: &Toolchain,
         workspace: &Path,
         options: &CargoOptions,
-    ) -> Result<Self> {
+    ) -> Result<(Self, RuntimeBuild)> {
         let name = |part: &str, key: u64| format!("{part}-{}-{key:016x}", toolchain.release);
         let shared = ["abi.rs", "harness.rs", "test_end.rs"]
             .map(|it| HOOKS.get_file(it).map(|it| it.contents()));
         let std_key = hash((toolchain, fingerprint(&INSTRUMENTER), shared));
         let runtime_key = hash((std_key, fingerprint(&ENGINE), fingerprint(&HOOKS)));
-        let start = |what: &str| {
-            eprintln!("   Preparing {what} for Rust {} (first use only)", toolchain.release);
-            llvm::load(&toolchain.llvm)
-        };
-        let build_runtime = |folder: &Path| {
-            start("Causal's runtime")?;
-            let (scratch, _lock) = cache::scratch(&name("build", hash(toolchain)))?;
+        let (runtime_name, scratch_name) =
+            (name("runtime", runtime_key), name("build", hash(toolchain)));
+        let runtime = cache::root()?.join(&runtime_name);
+        let inputs = (toolchain.clone(), workspace.to_owned(), options.clone());
+        let build = RuntimeBuild::start(runtime_name, move |folder| {
+            let (toolchain, workspace, options) = &inputs;
+            announce("Causal's runtime", toolchain)?;
+            let (scratch, _lock) = cache::scratch(&scratch_name)?;
             runtime::build(toolchain, (workspace, options), &scratch, folder)
-        };
-        let (std, runtime) = thread::scope(|scope| {
-            let runtime =
-                scope.spawn(|| cache::entry(&name("runtime", runtime_key), build_runtime));
-            let std = cache::entry(&name("std", std_key), |folder| {
-                start("an instrumented std")?;
-                sysroot::build(toolchain, folder)
-            });
-            (std, runtime.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+        });
+        let std = cache::entry(&name("std", std_key), |folder| {
+            announce("an instrumented std", toolchain)?;
+            sysroot::build(toolchain, folder)
         });
         let (llvm, original_std) = (toolchain.llvm.clone(), toolchain.std.clone());
-        Ok(Installation { llvm, original_std, std: std?, runtime: runtime? })
+        match std {
+            Ok(std) => Ok((Installation { llvm, original_std, std, runtime }, build)),
+            // Its cargo must not outlive this process.
+            Err(error) => Err((build.join(), error).1),
+        }
     }
 
     pub fn is_std(&self, rlib: &Path) -> bool {
@@ -70,6 +102,11 @@ impl Installation {
         let copy = Some(self.std.join(name)).filter(|copy| copy.is_file())?;
         (rlib.canonicalize().ok()? == self.original_std.join(name).canonicalize().ok()?)
             .then_some(copy)
+    }
+
+    /// Call before the other uses of the runtime.
+    pub fn await_runtime(&self) -> Result<()> {
+        cache::await_entry(&self.runtime).context("Causal's runtime could not be built")
     }
 
     pub fn runtime_object(&self) -> PathBuf {

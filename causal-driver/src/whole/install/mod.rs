@@ -5,5 +5,5 @@ mod runtime;
 mod sysroot;
 mod toolchain;
 
-pub use installation::Installation;
+pub use installation::{Installation, RuntimeBuild};
 pub use toolchain::{TARGET, Toolchain};

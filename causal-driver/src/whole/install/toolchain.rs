@@ -14,7 +14,7 @@ pub const TARGET: &str = "x86_64-unknown-linux-gnu";
 /// The oldest minor version of Rust that compiles the runtime.
 const OLDEST_RUST: u32 = 95;
 
-#[derive(Debug, Hash)]
+#[derive(Clone, Debug, Hash)]
 pub struct Toolchain {
     /// All that `rustc -vV` says.
     version: String,

@@ -29,6 +29,7 @@ pub fn run(session: &Session, given: Vec<OsString>) -> Result<ExitCode> {
     compile_stray_libraries(session, &mut arguments, level, scratch.path())?;
     let std_crates = swap_std(session, &mut arguments);
 
+    session.installation.await_runtime()?;
     let mut linker = real_linker(session)?;
     if arguments.iter().any(|argument| argument == "-shared") {
         arguments.push(inactive_runtime(session, scratch.path())?.into());

@@ -17,9 +17,14 @@ use super::executable::Executable;
 use super::invocation::{Invocation, Process};
 use crate::tool::{Unsupported, cargo};
 use crate::whole::build::CheckedBuild;
+use crate::whole::install::TARGET;
 use crate::whole::workspace::Workspace;
 
 pub const PROGRAM: &str = "causal-driver";
+
+/// What `causal-rt`'s build script would say in a twin. Saying it here saves building this driver again.
+const BUILD_SCRIPT_OUTPUT: [&str; 2] =
+    ["rustc-cfg=['std_types']", "rustc-check-cfg=['cfg(interposes_free, real_loom, std_types)']"];
 
 /// Answers the process that started this one, if it was started under the name [`PROGRAM`].
 pub fn run_if_called_as_program() -> bool {
@@ -100,10 +105,13 @@ fn build(path: &Path, runner: Option<Process>) -> Result<String> {
         heading.take().iter().map(String::as_str).chain([line]).for_each(|it| eprintln!("{it}"))
     };
     let mut cargo = checked.cargo(&[executable.subcommand()])?;
-    let (twin, others) = executable.build(cargo.args(checked_arguments), show)?;
+    cargo.args(BUILD_SCRIPT_OUTPUT.map(|it| format!("--config=target.{TARGET}.causal-rt.{it}")));
+    let built = executable.build(cargo.args(checked_arguments), show);
+    let target_dir = checked.finish()?;
+    let (twin, others) = built?;
     let mut artifacts = others.iter().chain([&twin]);
     if let Some(file) =
-        artifacts.find_map(|it| it.changed_source(up_to_date_at, &root, checked.target_dir()))
+        artifacts.find_map(|it| it.changed_source(up_to_date_at, &root, &target_dir))
     {
         bail!("{} has changed since the test was built; run it again", file.display());
     }
