@@ -15,8 +15,8 @@ use super::thread::Thread;
 
 use crate::event::{ContextId, Event, EventKind, Site, TypeName};
 use crate::shadow::{
-    self, AccessKind, AccessSet, Bytes, Cell, GRANULE, History, Record, Span, Summary, WORD_SPAN,
-    freed,
+    self, AccessKind, AccessSet, Bytes, Cell, GRANULE, History, Page, Record, Span, Summary,
+    WORD_SPAN, freed,
 };
 use crate::sys;
 
@@ -35,12 +35,12 @@ pub fn write(address: usize, size: usize, site: Site) {
 /// The accesses of a loop, each of `size` bytes, which make up `range`.
 #[inline(always)]
 pub fn read_each(range: Range<usize>, size: usize, site: Site) {
-    access_range::<{ AccessKind::READ.bits() }>(range, size, None, site);
+    access_each::<{ AccessKind::READ.bits() }>(range, size, site);
 }
 
 #[inline(always)]
 pub fn write_each(range: Range<usize>, size: usize, site: Site) {
-    access_range::<{ AccessKind::WRITE.bits() }>(range, size, None, site);
+    access_each::<{ AccessKind::WRITE.bits() }>(range, size, site);
 }
 
 /// A shared reference to a value that may have cells inside. Other threads may write those, so it
@@ -74,7 +74,6 @@ fn access<const KIND: u8>(address: usize, size: usize, ty: Option<TypeName>, sit
         {
             access_cell::<KIND>(address, size, ty, site, page.cell(address))
         }
-
         History::Summary(summary) if kind.is_plain() && fits(address, size, WORD_SPAN) => {
             match summary.hinted(summarised::now::<KIND>()) {
                 Some(set) if set.contains(Span::new(address, size)) => {}
@@ -86,9 +85,7 @@ fn access<const KIND: u8>(address: usize, size: usize, ty: Option<TypeName>, sit
                 None => record_in_summary::<KIND>(address, size, ty, site, summary),
             }
         }
-        _ if kind.is_plain() => {
-            access_range::<KIND>(address..address.saturating_add(size), size, ty, site)
-        }
+        History::Cells(page) if size > GRANULE && covers::<KIND>(page, address, size) => {}
         _ => record::<KIND>(address, size, ty, site),
     }
 }
@@ -99,16 +96,23 @@ fn fits(address: usize, size: usize, aligned: usize) -> bool {
 }
 
 /// An access that is recorded already needs no context.
-#[inline(never)]
-fn access_range<const KIND: u8>(
-    range: Range<usize>,
-    size: usize,
-    ty: Option<TypeName>,
-    site: Site,
-) {
-    let whole = current::epoch_record().with(AccessKind::from_bits(KIND), Bytes::ALL);
-    if range.start < range.end && !shadow::covers_at_a_glance(&range, whole) {
-        record_range::<KIND>(range, size, ty, site);
+#[inline(always)]
+fn covers<const KIND: u8>(page: &Page, address: usize, size: usize) -> bool {
+    let kind = AccessKind::from_bits(KIND);
+    kind.is_plain()
+        && shadow::covers_at_a_glance(
+            page,
+            (address, size),
+            current::epoch_record().with(kind, Bytes::ALL),
+        )
+}
+
+#[inline(always)]
+fn access_each<const KIND: u8>(range: Range<usize>, size: usize, site: Site) {
+    match shadow::history(range.start) {
+        _ if range.is_empty() => {}
+        History::Cells(page) if covers::<KIND>(page, range.start, range.len()) => {}
+        _ => record_range::<KIND>(range, size, None, site),
     }
 }
 

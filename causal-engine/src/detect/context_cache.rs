@@ -1,4 +1,4 @@
-//! Finds the number of a context from a hash that costs two multiplications.
+//! Finds the number of a context from a hash of it, which is much quicker than interning it again.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Release};

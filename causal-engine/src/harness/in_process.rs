@@ -26,7 +26,6 @@ pub struct InProcess {
     pub expectation: Expectation,
     /// False if the user hopes for a failure, and so needs no short schedule.
     pub shrinks: bool,
-
     /// Whether a schedule lasts until all of its threads have finished.
     pub waits_for_all: bool,
 }
@@ -63,7 +62,6 @@ impl InProcess {
             settings: Settings::read(options)?,
             expectation: Expectation { race: true, panic: None },
             shrinks: true,
-
             waits_for_all: false,
         })
     }

@@ -4,6 +4,7 @@
 //! Unlike FastTrack it is kept for each byte, and reads are a list of epochs rather than a vector.
 //! An access leaves only when a later one subsumes it, so no race is lost to a full cell or to age.
 
+mod access_set;
 mod bias;
 mod cell;
 mod entries;
@@ -20,15 +21,16 @@ mod spill;
 mod summary;
 mod table;
 
+pub(crate) use access_set::{AccessSet, Span, WORD_SPAN};
 pub(crate) use bias::{HotPages, announce, await_announced, can_announce};
 pub(crate) use cell::{Cell, Locked, Version};
 pub(crate) use entries::{ConflictCheck, HappensBefore, NoCheck};
-pub(crate) use page::{GRANULE, PAGE, prefetch_after, prepare};
+pub(crate) use page::{GRANULE, PAGE, Page, prefetch_after, prepare};
 pub(crate) use range::{clear, covers_at_a_glance, for_each_record, record, record_lazily};
 pub use record::AccessKind;
 pub(crate) use record::{Bytes, Record, SLOTS};
 pub(crate) use repeats::Repeats;
-pub(crate) use summary::{AccessSet, Span, Summary, WORD_SPAN};
+pub(crate) use summary::Summary;
 pub(crate) use table::{History, existing_cell, history, lock};
 
 pub(crate) use lock::never_back_off;

@@ -34,26 +34,33 @@ fn until_boundary(range: &Range<usize>, step: usize) -> Range<usize> {
     range.start..if boundary < range.end { boundary } else { range.end }
 }
 
-/// Whether recording an access to `range`, which is not empty, would add nothing. It makes no call, and so
-/// looks at no spill or summary, and only at a few cells of one page.
+/// Whether recording an access that starts in `page`, and is not empty, would add nothing. It makes no
+/// call, and so looks at no spill, and at no more than a few cells.
 #[inline(always)]
-pub(crate) fn covers_at_a_glance(range: &Range<usize>, whole: Record) -> bool {
-    const MOST_BYTES: usize = 128;
-    let (offset, length) = (range.start % PAGE, range.end - range.start);
-    let (History::Cells(page), true) =
-        (table::history(range.start), length <= MOST_BYTES && offset + length <= PAGE)
-    else {
+pub(crate) fn covers_at_a_glance(
+    page: &Page,
+    (address, size): (usize, usize),
+    whole: Record,
+) -> bool {
+    const MOST_BYTES: usize = 256;
+    let offset = address % PAGE;
+    if size > MOST_BYTES || offset + size > PAGE {
         return false;
-    };
-    let (mut index, last) = (offset / GRANULE, (offset + length - 1) / GRANULE);
-    let mut wanted = whole.without(Bytes(!(u8::MAX << (offset % GRANULE))));
+    }
+    // Apart, so that a constant size leaves no loop and no masks.
+    if (offset | size).is_multiple_of(GRANULE) {
+        return (0..size / GRANULE)
+            .all(|index| page.cell(offset + index * GRANULE).covers_directly(whole));
+    }
+    let (first, last) = (offset / GRANULE, (offset + size - 1) / GRANULE);
+    let (mut index, mut wanted) = (first, whole.without(Bytes(!(u8::MAX << (offset % GRANULE)))));
     while index < last {
         if !page.cell(index * GRANULE).covers_directly(wanted) {
             return false;
         }
         (index, wanted) = (index + 1, whole);
     }
-    let beyond = !(u8::MAX >> (range.end.wrapping_neg() % GRANULE));
+    let beyond = !(u8::MAX >> ((offset + size).wrapping_neg() % GRANULE));
     page.cell(last * GRANULE).covers_directly(wanted.without(Bytes(beyond)))
 }
 

@@ -5,138 +5,28 @@
 //! so two sets of conflicting kinds are always ordered, and a summary holds no race. Whatever it
 //! cannot hold expands it into cells, for good: an atomic, a possible race, or too many sets.
 
-use std::alloc::Layout;
 use std::ops::Range;
 use std::sync::Mutex;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64, fence};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, fence};
 
+use super::access_set::{AccessSet, SetLink, Span, WORD_SPAN, WORDS};
 use super::entries::HappensBefore;
 use super::filled;
 use super::page::{GRANULE, PAGE, Page};
 use super::record::{Bytes, Record};
 use crate::clock::Slot;
 use crate::event::ContextId;
-use crate::sys::arena::DENSE;
+
 use crate::sys::{self, barrier};
 
 const SETS: usize = 8;
 const HINTS: usize = 16;
-/// How many bytes one word of a bitmap stands for.
-pub(crate) const WORD_SPAN: usize = 64;
-const WORDS: usize = PAGE / WORD_SPAN;
-/// A set with fewer bytes has cost more than cells. It is never dropped, so such a page expands.
-const FEWEST_BYTES: u32 = 512;
-/// A page with this many such sets, and no others, holds small objects and will expand anyway.
+
+/// A page with this many small sets, and no others, holds small objects and will expand anyway.
 const MOST_SMALL_SETS: usize = 3;
 /// A page whose set has had this many insertions is likely to get enough to repay a heavy fence.
 const FENCED_INSERTIONS: u32 = 64;
-
-/// Some bytes of a page that one word of a bitmap stands for.
-#[derive(Clone, Copy)]
-pub(crate) struct Span {
-    word: usize,
-    bits: u64,
-}
-
-impl Span {
-    /// The bytes are at least one, and cross no multiple of `WORD_SPAN`.
-    #[inline(always)]
-    pub fn new(address: usize, size: usize) -> Span {
-        let bits = u64::MAX >> (WORD_SPAN - size) << (address % WORD_SPAN);
-        Span { word: address / WORD_SPAN % WORDS, bits }
-    }
-
-    /// Those that make up `range`, which is within a page.
-    #[inline(always)]
-    fn all_of(range: &Range<usize>) -> impl Iterator<Item = Span> {
-        (range.start / WORD_SPAN..range.end.div_ceil(WORD_SPAN)).map(|word| {
-            let start = range.start.max(word * WORD_SPAN);
-            Span::new(start, range.end.min((word + 1) * WORD_SPAN) - start)
-        })
-    }
-}
-
-/// The bytes that one context accessed in one epoch. Only that epoch's thread adds to them.
-#[repr(C, align(64))]
-pub(crate) struct AccessSet {
-    /// With all eight bytes, or else vacant.
-    record: AtomicU64,
-    context: AtomicU32,
-    insertions: AtomicU32,
-    /// Tells its context from others without a lookup, or is zero. See `Summary::extend`.
-    key: AtomicU64,
-    bitmap: [AtomicU64; WORDS],
-}
-
-/// Null, or a set. One is made when its place is first needed, and is used again.
-#[derive(Default)]
-struct SetLink(AtomicPtr<AccessSet>);
-
-/// Vacant sets of summaries that have expanded.
-static SPARE: Mutex<Vec<&'static AccessSet>> = Mutex::new(Vec::new());
-
-impl SetLink {
-    #[inline(always)]
-    fn get(&self) -> Option<&'static AccessSet> {
-        // SAFETY: no set is ever freed.
-        unsafe { self.0.load(Acquire).as_ref() }
-    }
-
-    #[inline(always)]
-    fn set(&self, set: &AccessSet) {
-        self.0.store(std::ptr::from_ref(set).cast_mut(), Release);
-    }
-
-    fn get_or_make(&self) -> &AccessSet {
-        self.get().unwrap_or_else(|| {
-            // SAFETY: zeroes are a vacant set.
-            let fresh = || unsafe { &*DENSE.allocate(Layout::new::<AccessSet>()).cast() };
-            let spare = sys::lock(&SPARE).pop();
-            let set = spare.unwrap_or_else(fresh);
-            self.set(set);
-            set
-        })
-    }
-}
-
-impl AccessSet {
-    #[inline(always)]
-    fn record(&self) -> Record {
-        Record(self.record.load(Acquire))
-    }
-
-    fn start(&self, record: Record, context: ContextId, each_word: u64) {
-        self.bitmap.iter().for_each(|word| word.store(each_word, Relaxed));
-        self.context.store(context.bits(), Relaxed);
-        self.insertions.store(0, Relaxed);
-        self.key.store(0, Relaxed);
-        self.record.store(record.0, Release);
-    }
-
-    #[inline(always)]
-    pub fn contains(&self, span: Span) -> bool {
-        !self.bitmap[span.word].load(Relaxed) & span.bits == 0
-    }
-
-    #[inline(always)]
-    fn insert(&self, span: Span) {
-        let word = &self.bitmap[span.word];
-        word.store(word.load(Relaxed) | span.bits, Relaxed);
-    }
-
-    fn is_large(&self) -> bool {
-        let mut size = 0;
-        self.bitmap.iter().any(|word| {
-            size += word.load(Relaxed).count_ones();
-            size >= FEWEST_BYTES
-        })
-    }
-
-    fn overlaps(&self, range: &Range<usize>) -> bool {
-        Span::all_of(range).any(|span| self.bitmap[span.word].load(SeqCst) & span.bits != 0)
-    }
-}
 
 /// For each set, one bit for each other set that stands for it in the bytes that they share.
 type Subsumers = [u8; SETS];
@@ -246,10 +136,7 @@ impl Summary {
         }
         let open = || self.open(range.start, (new, context), thread);
         let set = self.set_of(new, context).or_else(open)?;
-        match range.len() {
-            PAGE => set.bitmap.iter().for_each(|word| word.store(!0, Relaxed)),
-            _ => Span::all_of(range).for_each(|span| set.insert(span)),
-        }
+        set.insert_range(range);
         self.confirm().then_some(true)
     }
 
@@ -304,9 +191,9 @@ impl Summary {
             if thread.is_after(set.record().epoch()) {
                 if subsumers[place] != 0
                     && set.is_large()
-                    && self.remaining(set, subsumers[place]) == [0; WORDS]
+                    && self.is_subsumed(set, subsumers[place])
                 {
-                    set.record.store(Record::VACANT.0, Relaxed);
+                    set.vacate();
                     subsumers.iter_mut().for_each(|others| *others &= !(1 << place));
                 }
             } else if new.kind().may_conflict(set.record().kind()) {
@@ -332,6 +219,11 @@ impl Summary {
         let set = self.sets[own].get_or_make();
         set.start(new, context, 0);
         Some(set)
+    }
+
+    fn is_subsumed(&self, set: &AccessSet, subsumers: u8) -> bool {
+        self.live().any(|(place, other)| subsumers >> place & 1 == 1 && other.is_full())
+            || self.remaining(set, subsumers) == [0; WORDS]
     }
 
     /// The bitmap of `set`, less the bytes in which its `subsumers` stand for it.
@@ -368,7 +260,7 @@ impl Summary {
         let is_cleared = !self.is_expanded()
             && self.live().all(|(_, set)| thread.is_after(set.record().epoch()));
         if is_cleared {
-            self.made().for_each(|set| set.record.store(Record::VACANT.0, Relaxed));
+            self.made().for_each(AccessSet::vacate);
         }
         is_cleared
     }
@@ -412,14 +304,8 @@ impl Summary {
     fn give_up_sets(&self, by: Slot) {
         let is_idle =
             |set: &&AccessSet| set.record().is_vacant() || set.record().epoch().slot == by;
-        let mut spare = sys::lock(&SPARE);
-        for set in self.made().filter(is_idle) {
-            set.record.store(Record::VACANT.0, Relaxed);
-            spare.push(set);
-        }
-        self.sets
-            .iter()
-            .chain(&self.hints)
-            .for_each(|link| link.0.store(std::ptr::null_mut(), Release));
+        let idle = Vec::from_iter(self.made().filter(is_idle));
+        self.sets.iter().chain(&self.hints).for_each(SetLink::clear);
+        idle.into_iter().for_each(AccessSet::recycle);
     }
 }

@@ -25,6 +25,7 @@ mod sys {
 
 mod shadow {
     real!(
+        "access_set",
         "bias",
         "cell",
         "entries",

@@ -103,7 +103,7 @@ impl<'m> Access<'m> {
         let verb = self.verb();
         let (name, arguments) = match length.as_integer() {
             Some(0) => return,
-            Some(size @ (1 | 2 | 4 | 8)) => (format!("{verb}{size}"), vec![address]),
+            Some(size @ (1 | 2 | 4 | 8 | 16 | 24 | 32)) => (format!("{verb}{size}"), vec![address]),
             _ => (verb.to_owned(), vec![address, emitter.builder.to_word(length)]),
         };
         emitter.callback(&name, emitter.module.void(), &arguments, self.volatile);

@@ -27,10 +27,16 @@ sized! {
     __causal_read2: read 2,
     __causal_read4: read 4,
     __causal_read8: read 8,
+    __causal_read16: read 16,
+    __causal_read24: read 24,
+    __causal_read32: read 32,
     __causal_write1: write 1,
     __causal_write2: write 2,
     __causal_write4: write 4,
     __causal_write8: write 8,
+    __causal_write16: write 16,
+    __causal_write24: write 24,
+    __causal_write32: write 32,
 }
 
 macro_rules! ranges {
