@@ -1,18 +1,14 @@
 //! Checks plain accesses against shadow memory. `read` and `write` are where every one arrives.
 
 use std::ops::Range;
-
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::check::AccessCheck;
-
 use super::context_cache;
 use super::current::{self, with_known_thread, with_thread};
 use super::group::Group;
-
 use super::summarised;
 use super::thread::Thread;
-
 use crate::event::{ContextId, Event, EventKind, Site, TypeName};
 use crate::shadow::{
     self, AccessKind, AccessSet, Bytes, Cell, GRANULE, History, Page, Record, Span, Summary,
@@ -333,7 +329,6 @@ impl Thread {
     ) {
         let (epoch_record, context) = (self.epoch_record(), self.context(site, size, ty));
         let mut check = AccessCheck::new(self, kind, Some(context));
-
         // A search wants to hear of each access, and its many short runs are better served by cells.
         let may_summarise = kind.is_plain() && self.may_skip_repeats;
         let is_new =

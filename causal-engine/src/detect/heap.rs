@@ -98,6 +98,8 @@ impl Thread {
     }
 
     fn free(&mut self, range: Range<usize>, site: Site) {
+        // An update without the lock would not look for this free.
+        self.atomic_cache.counter.updates = 0;
         let mut check = AccessCheck::new(self, AccessKind::REPLACE, None);
         shadow::clear(range.clone(), self.epoch_record(), &mut check);
         let (conflicts, size) = (check.conflicts, range.len());

@@ -4,7 +4,6 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
 use super::atomic_cache::AtomicCache;
-
 use super::context_cache;
 use super::group::Group;
 use super::observer::{LogMessage, Observed};

@@ -15,7 +15,6 @@ use super::task::Status;
 use super::thread::{self, Resumed, ScheduledThread};
 use super::wait::{Wait, WakeReason};
 use crate::detect::{self, unobserved};
-
 use crate::sys;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

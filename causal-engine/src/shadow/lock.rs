@@ -5,7 +5,6 @@
 //! as another keeps using the cell in a tight loop.
 
 use std::cell::Cell;
-
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 

@@ -17,7 +17,6 @@ use super::page::{GRANULE, PAGE, Page};
 use super::record::{Bytes, Record};
 use crate::clock::Slot;
 use crate::event::ContextId;
-
 use crate::sys::{self, barrier};
 
 const SETS: usize = 8;

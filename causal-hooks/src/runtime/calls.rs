@@ -18,19 +18,13 @@ global_asm!(
     ".globl __causal_top",
     ".type __causal_top,@tls_object",
     ".p2align 3",
-    "__causal_top: .quad __causal_outermost",
+    "__causal_top: .quad .Lcausal_outermost",
     ".section .rodata.causal_outermost,\"a\",@progbits",
     ".p2align 3",
-    ".globl __causal_outermost",
-".hidden __causal_outermost",
-"__causal_outermost: .zero {size}",
+    ".Lcausal_outermost: .zero {size}",
     ".popsection",
     size = const size_of::<Activation>(),
 );
-
-unsafe extern "C" {
-    static __causal_outermost: Activation;
-}
 
 thread_local! {
     /// Activations are followed only within it, since a coroutine's may be gone. It is the lowest
@@ -88,13 +82,8 @@ pub fn enter(site: *const SiteRecord, caller: *const Activation) -> Site {
 #[inline(always)]
 pub fn at_call_site<R>(work: impl FnOnce(Site) -> R) -> R {
     let top = top();
-    let result = work(match on_stack(top) {
-        Some(call) => enter(call.site, call.caller),
-        None => {
-            set_top(&raw const __causal_outermost);
-            Site::UNKNOWN
-        }
-    });
+    let Some(call) = on_stack(top) else { return work(Site::UNKNOWN) };
+    let result = work(enter(call.site, call.caller));
     set_top(top);
     result
 }
@@ -102,8 +91,10 @@ pub fn at_call_site<R>(work: impl FnOnce(Site) -> R) -> R {
 /// The path of the calls in progress.
 #[inline]
 pub fn path() -> PathId {
-    known_path(causal_call_hash())
-        .unwrap_or_else(|| on_stack(top()).map(name_path).unwrap_or_default())
+    match on_stack(top()) {
+        Some(call) => known_path(call).unwrap_or_else(|| name_path(call)),
+        None => PathId::default(),
+    }
 }
 
 /// The role of a callback's `site`, or of the nearest call to it from outside `core`.
@@ -158,8 +149,7 @@ fn causal_call_path() -> u32 {
 /// Equal for equal paths, and all but certainly different for others.
 #[unsafe(no_mangle)]
 fn causal_call_hash() -> u64 {
-    // SAFETY: instrumented code reads it on entry too, and `at_call_site` hides one that may be gone.
-    unsafe { (*top()).hash }
+    on_stack(top()).map_or(0, |call| call.hash)
 }
 
 #[inline(always)]
@@ -171,14 +161,14 @@ fn on_stack<'a>(activation: *const Activation) -> Option<&'a Activation> {
 }
 
 #[inline(always)]
-fn slot(hash: u64) -> (&'static AtomicU64, u32) {
-    let mixed = hash.wrapping_mul(PATH_MULTIPLIER);
+fn slot(call: &Activation) -> (&'static AtomicU64, u32) {
+    let mixed = call.hash.wrapping_mul(PATH_MULTIPLIER);
     (&PATHS[(mixed >> 48) as usize], (mixed >> 16) as u32 | 1)
 }
 
 #[inline(always)]
-fn known_path(hash: u64) -> Option<PathId> {
-    let (slot, check) = slot(hash);
+fn known_path(call: &Activation) -> Option<PathId> {
+    let (slot, check) = slot(call);
     let entry = slot.load(Acquire);
     // SAFETY: `name_path` stored the bits of a path.
     ((entry >> 32) as u32 == check).then(|| unsafe { PathId::from_bits(entry as u32) })
@@ -190,7 +180,7 @@ fn name_path(innermost: &Activation) -> PathId {
     let mut call = innermost;
     // Stacks grow down, so this ends even among stale activations.
     while let Some(caller) = on_stack(call.caller).filter(|&caller| ptr::from_ref(caller) > call) {
-        if let Some(known) = known_path(caller.hash) {
+        if let Some(known) = known_path(caller) {
             path = known;
             break;
         }
@@ -199,7 +189,7 @@ fn name_path(innermost: &Activation) -> PathId {
     }
     for call in unnamed.into_iter().rev() {
         path = path.calling(Site::code(call.site as usize));
-        let (slot, check) = slot(call.hash);
+        let (slot, check) = slot(call);
         slot.store(u64::from(check) << 32 | u64::from(path.bits()), Release);
     }
     path

@@ -45,20 +45,27 @@ fn each_graph_of_a_random_program_is_explored_once() {
     assert!(compare(0..200) > 2000);
 }
 
+/// Checks that no interleaving within the bound is lost.
+fn bounded_executions(program: &Program, bound: u16) -> BTreeMap<Outcome, usize> {
+    let found = executions(program, causal::Options::new().preemptions(bound));
+    let lost =
+        interleavings::outcomes(program, bound).into_iter().find(|it| !found.contains_key(it));
+    assert!(lost.is_none(), "{program:?}\nlost {lost:?}");
+    found
+}
+
 /// Returns the number of executions, with the bound and without.
 fn compare_bounded(seeds: Range<u64>) -> (usize, usize) {
     let (mut bounded, mut all) = (0, 0);
     for seed in seeds {
         let (program, bound) = (Program::random(seed), (seed % 3) as u16);
-        let few = executions(&program, causal::Options::new().preemptions(bound));
+        let few = bounded_executions(&program, bound);
         let graphs = oracle::graphs(&program);
         assert!(
             few.iter().all(|(outcome, count)| Some(count) <= graphs.get(outcome)),
             "{program:?}"
         );
-        let lost =
-            interleavings::outcomes(&program, bound).into_iter().find(|it| !few.contains_key(it));
-        assert!(lost.is_none(), "seed {seed}: {program:?}\nlost {lost:?}");
+        bounded_executions(&Program::with_long_sections(seed), bound % 2);
         (bounded, all) =
             (bounded + few.values().sum::<usize>(), all + graphs.values().sum::<usize>());
     }
@@ -67,15 +74,38 @@ fn compare_bounded(seeds: Range<u64>) -> (usize, usize) {
 
 #[test]
 fn a_bound_adds_no_execution_and_loses_no_interleaving_within_it() {
-    let (bounded, all) = compare_bounded(0..90);
+    let (bounded, all) = compare_bounded(0..45);
     assert!(bounded < all, "{bounded} of {all}");
+}
+
+#[test]
+fn blocking_is_no_preemption_even_if_a_third_thread_gets_the_lock_first() {
+    use program::Op::{Load, Lock, Store, Unlock};
+    use std::sync::atomic::Ordering::SeqCst;
+    let program = Program(vec![
+        vec![Store(0, 3, SeqCst)],
+        vec![Lock(0), Store(0, 1, SeqCst), Load(1, SeqCst), Unlock(0)],
+        vec![Load(0, SeqCst), Store(1, 2, SeqCst), Lock(0), Unlock(0), Load(0, SeqCst)],
+        vec![Lock(0), Unlock(0)],
+    ]);
+    let found = bounded_executions(&program, 1);
+    assert!(
+        found
+            .keys()
+            .any(|it| it.reads[1..3] == [vec![2], vec![1, 1]] && it.holders[0] == [1, 3, 2])
+    );
 }
 
 #[test]
 #[ignore = "takes minutes; see docs/exhaustive.md"]
 fn ten_thousand_programs() {
     println!("{} executions", compare(0..10_000));
-    println!("{:?} with a bound and without", compare_bounded(0..10_000));
+}
+
+#[test]
+#[ignore = "takes minutes; see docs/exhaustive.md"]
+fn bounded_programs() {
+    println!("{:?} with a bound and without", compare_bounded(0..1000));
 }
 
 #[test]

@@ -65,6 +65,23 @@ fn access(random: &mut Rng, next_value: &mut u32, strong: bool) -> Op {
 }
 
 impl Program {
+    /// Threads block more often in these, since each holds one mutex over several accesses.
+    pub fn with_long_sections(seed: u64) -> Program {
+        let (random, mut next_value) = (&mut Rng::with_seed(seed), 1);
+        let mut thread = |_| {
+            let mut ops = Vec::from_iter(
+                (0..random.usize(..4)).map(|_| access(random, &mut next_value, true)),
+            );
+            if random.u8(..4) > 0 {
+                let start = random.usize(..=ops.len());
+                ops.insert(random.usize(start..=ops.len()), Op::Unlock(0));
+                ops.insert(start, Op::Lock(0));
+            }
+            ops
+        };
+        Program((0..4).map(&mut thread).collect())
+    }
+
     pub fn random(seed: u64) -> Program {
         let (random, mut next_value) = (&mut Rng::with_seed(seed), 1);
         let (threads, strong, has_locks) =

@@ -29,7 +29,7 @@ pub struct Installation {
 }
 
 /// Most of it takes one core, and only the linker needs it. So it goes on beside cargo's build.
-pub struct RuntimeBuild(JoinHandle<Result<PathBuf>>);
+pub struct RuntimeBuild(Option<JoinHandle<Result<PathBuf>>>);
 
 impl RuntimeBuild {
     /// Returns once the entry is there or locked, so that a linker will wait for it.
@@ -45,11 +45,19 @@ impl RuntimeBuild {
             })
         });
         _ = ends.recv();
-        RuntimeBuild(thread)
+        RuntimeBuild(Some(thread))
     }
 
-    pub fn join(self) -> Result<()> {
-        self.0.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).map(drop)
+    pub fn join(mut self) -> Result<()> {
+        let thread = self.0.take().expect("only this and `drop` take it");
+        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).map(drop)
+    }
+}
+
+impl Drop for RuntimeBuild {
+    /// Its cargo must not outlive this process.
+    fn drop(&mut self) {
+        _ = self.0.take().map(JoinHandle::join);
     }
 }
 
@@ -83,13 +91,9 @@ impl Installation {
         let std = cache::entry(&name("std", std_key), |folder| {
             announce("an instrumented std", toolchain)?;
             sysroot::build(toolchain, folder)
-        });
+        })?;
         let (llvm, original_std) = (toolchain.llvm.clone(), toolchain.std.clone());
-        match std {
-            Ok(std) => Ok((Installation { llvm, original_std, std, runtime }, build)),
-            // Its cargo must not outlive this process.
-            Err(error) => Err((build.join(), error).1),
-        }
+        Ok((Installation { llvm, original_std, std, runtime }, build))
     }
 
     pub fn is_std(&self, rlib: &Path) -> bool {

@@ -104,3 +104,22 @@ fn a_relaxed_counter_orders_only_through_a_release_and_a_fence() {
         assert_eq!(counter.load(Relaxed), FLAG + 2 * STEPS);
     }
 }
+
+#[test]
+fn an_update_after_the_free_of_a_hot_counter_is_found() {
+    extern "C" fn keep(_: *mut std::ffi::c_void) {}
+    let misuse = || {
+        let pointer = Box::leak(Box::new([0_u128; 2])).as_mut_ptr().cast::<u8>();
+        forget(pointer.addr()..pointer.addr() + 16);
+        // SAFETY: it is aligned, and `keep` frees nothing.
+        let add =
+            |site| atomic::update(unsafe { Target::new(pointer, 8, site) }, Relaxed, |old| old + 1);
+        (0..2000).for_each(|_| _ = add(Site::code(0)));
+        let block =
+            Block { pointer: pointer.cast(), size: 16, origin: Site::UNKNOWN, release: keep };
+        // SAFETY: as above.
+        assert!(unsafe { quarantine(block, Site::code(1)) });
+        add(Site::code(2));
+    };
+    assert_eq!(races(misuse, || ()), [[1, 2]].into());
+}

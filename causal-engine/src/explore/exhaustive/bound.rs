@@ -32,8 +32,9 @@ struct Rank {
 struct Event {
     id: Id,
     source: Option<Place>,
-    /// For a mutex that it takes, the lock that its source released.
-    holder: Option<Place>,
+    /// The location of the mutex that it is to take.
+    mutex: Option<usize>,
+    unlocks: bool,
     /// It costs one to run it before any of these.
     usually_after: Vec<Place>,
 }
@@ -41,6 +42,8 @@ struct Event {
 struct Interleavings<'a> {
     builder: &'a Builder,
     threads: Vec<Vec<Event>>,
+    /// Each lock and unlock, with its location and whether it locks.
+    mutex_writes: Vec<(usize, Place, bool)>,
     /// How many events of each thread have run.
     done: Vec<usize>,
     tried: IntegerSet<u64>,
@@ -126,7 +129,7 @@ impl Builder {
         let counts = self.final_part(graph, &ranks);
 
         let is_counted = |&(thread, index): &Place| index < counts[thread];
-        let (mut failures, mut spurious) = (Vec::new(), 0);
+        let (mut failures, mut spurious, mut mutex_writes) = (Vec::new(), 0, Vec::new());
         let mut threads = Vec::from_iter(counts.iter().map(|_| Vec::new()));
         let events = graph.iter().filter(|it| is_counted(&self.place(it.0)));
         for (id, node) in events.clone().filter(|it| it.1.kind == Kind::Load) {
@@ -134,9 +137,18 @@ impl Builder {
             failures.extend(self.facts[*id].may_write.then_some((*id, node)));
         }
         for &(id, ref node) in events {
-            let mut event = Event { id, source: None, holder: None, usually_after: Vec::new() };
+            let mut event =
+                Event { id, source: None, mutex: None, unlocks: false, usually_after: Vec::new() };
             match ranks.at(node) {
                 Some(rank) if node.kind.is_write() => {
+                    if self.locations[node.location].is_mutex {
+                        event.unlocks = node.kind == Kind::Store;
+                        mutex_writes.push((
+                            node.location,
+                            self.place(id),
+                            node.kind == Kind::Update,
+                        ));
+                    }
                     let replaced = failures
                         .iter()
                         .filter(|(_, it)| it.location == node.location && it.rank < node.rank);
@@ -147,19 +159,27 @@ impl Builder {
                 }
                 Some(rank) => {
                     event.source = rank.write;
-                    event.holder = rank.previous.filter(|_| self.locations[node.location].is_mutex);
+                    event.mutex = Some(node.location).filter(|&it| self.locations[it].is_mutex);
                 }
                 None => {}
             }
             threads[node.thread].push(event);
         }
         let (done, tried) = (vec![0; threads.len()], IntegerSet::default());
-        let mut interleavings = Interleavings { builder: self, threads, done, tried };
+        let mut interleavings = Interleavings { builder: self, threads, mutex_writes, done, tried };
         bound.checked_sub(spurious).is_some_and(|left| interleavings.can_finish(left))
     }
 }
 
 impl Interleavings<'_> {
+    fn is_held(&self, mutex: usize) -> bool {
+        let done = self
+            .mutex_writes
+            .iter()
+            .filter(|(at, (thread, index), _)| *at == mutex && *index < self.done[*thread]);
+        done.map(|&(.., locks)| if locks { 1 } else { -1 }).sum::<i32>() > 0
+    }
+
     /// Whether the rest can run at a cost of at most `left`.
     fn can_finish(&mut self, left: u32) -> bool {
         if self.threads.iter().zip(&self.done).all(|(events, &done)| events.len() == done) {
@@ -175,7 +195,8 @@ impl Interleavings<'_> {
             })
     }
 
-    /// The same, if `thread` runs next. To stop it at a cost while it could go on for free never helps.
+    /// The same, if `thread` runs next. To stop it while it could go on for free helps only if it holds
+    /// a mutex, on which others may then block.
     fn can_finish_from(&mut self, thread: usize, mut left: u32) -> bool {
         let start = self.done[thread];
         loop {
@@ -190,11 +211,12 @@ impl Interleavings<'_> {
                 causes.iter().zip(&self.done).any(|(&needed, &done)| needed >= position_of(done));
             let is_stuck = is_blocked || !event.source.is_none_or(has_run);
             let is_early = !event.usually_after.iter().copied().all(has_run);
-            let is_free =
-                is_blocked || facts.follows_yield || is_stuck && event.holder.is_some_and(has_run);
+            let is_free = is_blocked
+                || facts.follows_yield
+                || is_stuck && event.mutex.is_some_and(|it| self.is_held(it));
             let after_switch = left.checked_sub((!is_free).into());
             if has_moved
-                && (is_free || is_stuck || is_early)
+                && (is_free || is_stuck || is_early || event.unlocks)
                 && after_switch.is_some_and(|left| self.can_finish(left))
             {
                 return true;

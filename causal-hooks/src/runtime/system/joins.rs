@@ -1,7 +1,6 @@
 //! How a program's threads are joined.
 
 use std::ffi::{c_int, c_void};
-
 use std::time::Instant;
 
 use causal_engine::schedule::Observation;

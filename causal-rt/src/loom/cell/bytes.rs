@@ -9,10 +9,11 @@ const MOST_BYTES: usize = 64;
 pub struct Bytes([MaybeUninit<u8>; MOST_BYTES]);
 
 impl Bytes {
-    /// `None` for a large value, and for one that owns more than its own bytes.
+    /// `None` for a large value, and for those that are likely to stand for other memory: an empty one, and one
+    /// with a destructor.
     pub fn of<T: ?Sized>(cell: &UnsafeCell<T>) -> Option<Bytes> {
         let (mut bytes, size) = ([MaybeUninit::new(0); MOST_BYTES], size_of_val(cell));
-        (size <= MOST_BYTES && !mem::needs_drop::<T>()).then(|| {
+        ((1..=MOST_BYTES).contains(&size) && !mem::needs_drop::<T>()).then(|| {
             // SAFETY: both have `size` bytes, and no other thread of a model is running.
             unsafe { bytes.as_mut_ptr().copy_from_nonoverlapping(cell.get().cast(), size) };
             Bytes(bytes)
