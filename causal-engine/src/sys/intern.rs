@@ -1,4 +1,6 @@
 //! Gives each distinct value a small number for the life of the process. Lookups take no lock.
+//!
+//! No node ever moves. Once a table of buckets is full, new nodes go into a larger one, and a lookup tries each.
 
 use std::alloc::Layout;
 use std::ptr;
@@ -24,6 +26,8 @@ struct Node<K> {
 
 pub struct Interner<K: Key, const BUCKETS: usize> {
     buckets: [AtomicPtr<Node<K>>; BUCKETS],
+    /// Table `n` has `size_of_table(n)` buckets.
+    larger_tables: [AtomicPtr<AtomicPtr<Node<K>>>; 9],
     /// Chunk `n` has room for the nodes numbered `2^n..2^(n + 1)`.
     chunks: [AtomicPtr<Node<K>>; 32],
     /// The last number given out. Numbers start at 1.
@@ -34,6 +38,7 @@ impl<K: Key, const BUCKETS: usize> Interner<K, BUCKETS> {
     pub const fn new() -> Self {
         Interner {
             buckets: [const { AtomicPtr::new(ptr::null_mut()) }; BUCKETS],
+            larger_tables: [const { AtomicPtr::new(ptr::null_mut()) }; 9],
             chunks: [const { AtomicPtr::new(ptr::null_mut()) }; 32],
             last: Mutex::new(0),
         }
@@ -47,12 +52,32 @@ impl<K: Key, const BUCKETS: usize> Interner<K, BUCKETS> {
     /// For a new key, `alias` may name an existing number that is to stand for it.
     #[inline(always)]
     pub fn intern_or_alias(&self, key: &K, alias: impl FnOnce() -> Option<u32>) -> u32 {
-        let spread = key.digest().wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        let bucket = &self.buckets[(spread >> (64 - BUCKETS.trailing_zeros())) as usize];
-        match Self::find(bucket, key) {
+        match self.find(key) {
             Some(id) => id,
-            None => self.insert(bucket, *key, alias()),
+            None => self.insert(*key, alias()),
         }
+    }
+
+    fn size_of_table(table: usize) -> usize {
+        BUCKETS << (2 * table + 2)
+    }
+
+    /// The bucket of `key` in each table, the largest last.
+    #[inline(always)]
+    fn buckets_of(&self, key: &K) -> impl Iterator<Item = &AtomicPtr<Node<K>>> {
+        let spread = key.digest().wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let index = move |size: usize| (spread >> (64 - size.trailing_zeros())) as usize;
+        let larger = self.larger_tables.iter().enumerate().map_while(move |(table, link)| {
+            let first = link.load(Acquire);
+            // SAFETY: a table has that many buckets, and is never freed.
+            (!first.is_null()).then(|| unsafe { &*first.add(index(Self::size_of_table(table))) })
+        });
+        std::iter::once(&self.buckets[index(BUCKETS)]).chain(larger)
+    }
+
+    #[inline(always)]
+    fn find(&self, key: &K) -> Option<u32> {
+        self.buckets_of(key).find_map(|bucket| Self::find_in(bucket, key))
     }
 
     /// # Safety
@@ -64,7 +89,7 @@ impl<K: Key, const BUCKETS: usize> Interner<K, BUCKETS> {
     }
 
     #[inline(always)]
-    fn find(bucket: &AtomicPtr<Node<K>>, key: &K) -> Option<u32> {
+    fn find_in(bucket: &AtomicPtr<Node<K>>, key: &K) -> Option<u32> {
         let mut next = bucket.load(Acquire).cast_const();
         // SAFETY: a published node is complete, immutable and never freed.
         while let Some(node) = unsafe { next.as_ref() } {
@@ -77,9 +102,9 @@ impl<K: Key, const BUCKETS: usize> Interner<K, BUCKETS> {
     }
 
     #[cold]
-    fn insert(&self, bucket: &AtomicPtr<Node<K>>, key: K, alias: Option<u32>) -> u32 {
+    fn insert(&self, key: K, alias: Option<u32>) -> u32 {
         let mut last = lock(&self.last);
-        if let Some(id) = Self::find(bucket, &key) {
+        if let Some(id) = self.find(&key) {
             return id;
         }
         *last = last.checked_add(1).unwrap_or_else(|| fatal("too many distinct call sites"));
@@ -88,6 +113,14 @@ impl<K: Key, const BUCKETS: usize> Interner<K, BUCKETS> {
             let layout = Layout::array::<Node<K>>(first as usize).expect("fits in memory");
             chunk.store(arena::SPARSE.allocate(layout).cast(), Release);
         }
+        for (table, link) in self.larger_tables.iter().enumerate() {
+            // The table before it has two nodes a bucket.
+            if *last as usize == Self::size_of_table(table) / 2 {
+                let layout = Layout::array::<AtomicPtr<Node<K>>>(Self::size_of_table(table));
+                link.store(arena::SPARSE.allocate(layout.expect("fits in memory")).cast(), Release);
+            }
+        }
+        let bucket = self.buckets_of(&key).last().expect("there is a first table");
         let id = alias.unwrap_or(*last);
         // SAFETY: the chunk has room for this number, which only this call has.
         let node = unsafe {
@@ -97,5 +130,28 @@ impl<K: Key, const BUCKETS: usize> Interner<K, BUCKETS> {
         };
         bucket.store(node, Release);
         id
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[derive(Clone, Copy, PartialEq, Eq)]
+    struct Number(u32);
+
+    impl Key for Number {
+        fn digest(&self) -> u64 {
+            self.0.into()
+        }
+    }
+
+    #[test]
+    fn a_key_keeps_its_number_while_the_tables_grow() {
+        let interner = Interner::<Number, 4>::new();
+        for _ in 0..2 {
+            (1..5000).for_each(|key| assert_eq!(interner.intern(&Number(key)), key));
+        }
+        assert_eq!(interner.buckets_of(&Number(0)).count(), 6);
     }
 }
