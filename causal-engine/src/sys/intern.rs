@@ -132,26 +132,3 @@ impl<K: Key, const BUCKETS: usize> Interner<K, BUCKETS> {
         id
     }
 }
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[derive(Clone, Copy, PartialEq, Eq)]
-    struct Number(u32);
-
-    impl Key for Number {
-        fn digest(&self) -> u64 {
-            self.0.into()
-        }
-    }
-
-    #[test]
-    fn a_key_keeps_its_number_while_the_tables_grow() {
-        let interner = Interner::<Number, 4>::new();
-        for _ in 0..2 {
-            (1..5000).for_each(|key| assert_eq!(interner.intern(&Number(key)), key));
-        }
-        assert_eq!(interner.buckets_of(&Number(0)).count(), 6);
-    }
-}

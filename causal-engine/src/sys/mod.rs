@@ -17,6 +17,8 @@ mod output;
 mod parker;
 mod signals;
 mod table;
+#[cfg(test)]
+mod tests;
 mod thread;
 
 pub use backoff::Backoff;
