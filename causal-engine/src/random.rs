@@ -28,6 +28,7 @@ impl Random {
     }
 }
 
+#[inline]
 fn scramble(mut bits: u64) -> u64 {
     bits = (bits ^ (bits >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     bits = (bits ^ (bits >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
@@ -35,6 +36,7 @@ fn scramble(mut bits: u64) -> u64 {
 }
 
 /// Folds `value` into a running hash.
+#[inline]
 pub fn mix(hash: u64, value: u64) -> u64 {
     scramble(hash.rotate_left(5).wrapping_add(0x9e37_79b9_7f4a_7c15) ^ value)
 }

@@ -1,6 +1,8 @@
 //! What instrumented code and the runtime agree on. Both come from one `cargo-causal`, so none of
 //! it needs to stay the same between releases.
 
+use std::sync::atomic::Ordering;
+
 /// The thread-local pointer to the innermost [`Activation`].
 pub const TOP_ACTIVATION: &str = "__causal_top";
 /// The NUL-terminated JSON of a program's [`Settings`](crate::protocol::Settings).
@@ -74,16 +76,42 @@ impl SiteRecord {
     }
 }
 
-/// The constant parts of an atomic instruction, in LLVM's numbering, passed in one register.
+/// std's `Ordering`, with numbers that instrumented code can pass.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(u8)]
+#[expect(missing_docs, reason = "they are std's")]
+pub enum AtomicOrdering {
+    #[default]
+    Relaxed,
+    Release,
+    Acquire,
+    AcqRel,
+    SeqCst,
+}
+
+impl From<AtomicOrdering> for Ordering {
+    #[inline(always)]
+    fn from(ordering: AtomicOrdering) -> Ordering {
+        match ordering {
+            AtomicOrdering::Relaxed => Ordering::Relaxed,
+            AtomicOrdering::Release => Ordering::Release,
+            AtomicOrdering::Acquire => Ordering::Acquire,
+            AtomicOrdering::AcqRel => Ordering::AcqRel,
+            AtomicOrdering::SeqCst => Ordering::SeqCst,
+        }
+    }
+}
+
+/// The constant parts of an atomic instruction, passed in one register.
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(C)]
 pub struct AtomicForm {
     /// In bytes: 1, 2, 4 or 8.
     pub size: u8,
-    /// An `LLVMAtomicOrdering`.
-    pub ordering: u8,
+    /// Of the operation, if it succeeds.
+    pub ordering: AtomicOrdering,
     /// The ordering of a compare-exchange that fails.
-    pub failure: u8,
+    pub failure: AtomicOrdering,
     /// An `LLVMAtomicRMWBinOp` up to [`AtomicForm::LAST_OPERATION`]; for a compare-exchange,
     /// whether it is weak.
     pub operation: u8,
@@ -95,7 +123,7 @@ impl AtomicForm {
 
     /// The form as the C calling convention passes it.
     pub fn to_bits(self) -> u32 {
-        u32::from_le_bytes([self.size, self.ordering, self.failure, self.operation])
+        u32::from_le_bytes([self.size, self.ordering as u8, self.failure as u8, self.operation])
     }
 }
 

@@ -111,7 +111,7 @@ impl VectorTime {
     /// Takes the maximum of each entry.
     #[inline]
     pub fn join(&mut self, other: &VectorTime) -> Joined {
-        let mut joined = maximise(&mut self.near, &other.near);
+        let mut joined = maximise_near(&mut self.near, &other.near);
         if !(self.far.is_empty() && other.far.is_empty()) {
             self.widen(other.far.len());
             let (shared, beyond) = self.far.split_at_mut(other.far.len());
@@ -167,6 +167,34 @@ pub(super) fn maximise(ours: &mut [u32], theirs: &[u32]) -> Joined {
         index += 1;
     }
     Joined { grew: grew != 0, knew_more: knew_more != 0 }
+}
+
+/// `maximise`, for which the compiler finds no vector instructions that every x86-64 has.
+#[inline(always)]
+fn maximise_near(ours: &mut [u32; NEAR], theirs: &[u32; NEAR]) -> Joined {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 has SSE2, and any bits are valid in both types.
+    unsafe {
+        use std::arch::x86_64::*;
+        use std::mem::transmute;
+        let [ours_low, ours_high] = transmute::<[u32; NEAR], [__m128i; 2]>(*ours);
+        let [theirs_low, theirs_high] = transmute::<[u32; NEAR], [__m128i; 2]>(*theirs);
+        let sign = _mm_set1_epi32(i32::MIN);
+        let above =
+            |one, other| _mm_cmpgt_epi32(_mm_xor_si128(one, sign), _mm_xor_si128(other, sign));
+        let any = |low, high| _mm_movemask_epi8(_mm_or_si128(low, high)) != 0;
+        let pick =
+            |mask, our, their| _mm_xor_si128(our, _mm_and_si128(mask, _mm_xor_si128(our, their)));
+        let (low, high) = (above(theirs_low, ours_low), above(theirs_high, ours_high));
+        let most = [pick(low, ours_low, theirs_low), pick(high, ours_high, theirs_high)];
+        *ours = transmute::<[__m128i; 2], [u32; NEAR]>(most);
+        Joined {
+            grew: any(low, high),
+            knew_more: any(above(ours_low, theirs_low), above(ours_high, theirs_high)),
+        }
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    maximise(ours, theirs)
 }
 
 pub(super) fn maximise_wide(ours: &mut [u32], theirs: &[u32]) -> Joined {

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::check::AccessCheck;
-use super::context_cache;
+
 use super::current::{self, with_known_thread, with_thread};
 use super::group::Group;
 use super::summarised;
@@ -20,12 +20,24 @@ use crate::sys;
 
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn read(address: usize, size: usize, site: Site) {
-    access::<{ AccessKind::READ.bits() }>(address, size, None, site);
+    access::<{ AccessKind::READ.bits() }>(
+        address,
+        size,
+        None,
+        #[inline(always)]
+        || site,
+    );
 }
 
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn write(address: usize, size: usize, site: Site) {
-    access::<{ AccessKind::WRITE.bits() }>(address, size, None, site);
+    access::<{ AccessKind::WRITE.bits() }>(
+        address,
+        size,
+        None,
+        #[inline(always)]
+        || site,
+    );
 }
 
 /// The accesses of a loop, each of `size` bytes, which make up `range`.
@@ -43,46 +55,77 @@ pub fn write_each(range: Range<usize>, size: usize, site: Site) {
 /// conflicts only with a write that cannot be to one of them.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn borrow(address: usize, size: usize, ty: TypeName, site: Site) {
-    access::<{ AccessKind::BORROW.bits() }>(address, size, Some(ty), site);
+    access::<{ AccessKind::BORROW.bits() }>(
+        address,
+        size,
+        Some(ty),
+        #[inline(always)]
+        || site,
+    );
 }
 
 /// A write of the whole of such a value.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn replace(address: usize, size: usize, ty: TypeName, site: Site) {
-    access::<{ AccessKind::REPLACE.bits() }>(address, size, Some(ty), site);
+    access::<{ AccessKind::REPLACE.bits() }>(
+        address,
+        size,
+        Some(ty),
+        #[inline(always)]
+        || site,
+    );
 }
 
-/// Checks and records a load of an atomic in `cell` that leaves the clocks unchanged.
+/// A plain access whose site takes some work, which `site` does only if the access is new.
 #[inline(always)]
-pub(super) fn read_atomically(address: usize, size: usize, site: Site, cell: &'static Cell) {
-    access_cell::<{ AccessKind::ATOMIC_READ.bits() }>(address, size, None, site, cell);
+pub fn access_at<const WRITES: bool>(address: usize, size: usize, site: impl Fn() -> Site) {
+    match WRITES {
+        true => access::<{ AccessKind::WRITE.bits() }>(address, size, None, site),
+        false => access::<{ AccessKind::READ.bits() }>(address, size, None, site),
+    }
 }
 
 #[inline(always)]
-fn access<const KIND: u8>(address: usize, size: usize, ty: Option<TypeName>, site: Site) {
+fn access<const KIND: u8>(
+    address: usize,
+    size: usize,
+    ty: Option<TypeName>,
+    site: impl Fn() -> Site,
+) {
     if size == 0 {
         return;
     }
     let kind = AccessKind::from_bits(KIND);
+    // Every call from here on is the last thing done, so that these paths save no registers.
     match shadow::history(address) {
         History::Cells(page)
             if KIND != AccessKind::BORROW.bits() && fits(address, size, GRANULE) =>
         {
-            access_cell::<KIND>(address, size, ty, site, page.cell(address))
+            let new = current::epoch_record().with(kind, Bytes::span(address % GRANULE, size));
+            match page.cell(address) {
+                cell if cell.covers_directly(new) => {}
+                cell if kind.is_renewable() => {
+                    repeat_or_record::<KIND>(address, size, ty, site(), cell, new)
+                }
+                cell => record_in_cell::<KIND>(address, size, ty, site(), cell, new),
+            }
         }
         History::Summary(summary) if kind.is_plain() && fits(address, size, WORD_SPAN) => {
-            match summary.hinted(summarised::now::<KIND>()) {
+            if !kind.writes() && summary.is_all_read_by(summarised::now::<KIND>()) {
+                return;
+            }
+            match summary.hinted(summarised::now::<KIND>(), kind) {
                 Some(set) if set.contains(Span::new(address, size)) => {}
                 // A callback would save registers for it, where an annotated loop keeps its constants.
                 Some(set) if sys::host::IS_WHOLE_PROGRAM => {
-                    extend_outlined::<KIND>(address, size, ty, site, summary, set)
+                    extend_outlined::<KIND>(address, size, ty, site(), summary, set)
                 }
-                Some(set) => extend_or_record::<KIND>(address, size, ty, site, summary, set),
-                None => record_in_summary::<KIND>(address, size, ty, site, summary),
+                Some(set) => extend_or_record::<KIND>(address, size, ty, site(), summary, set),
+                None => record_in_summary::<KIND>(address, size, ty, site(), summary),
             }
         }
         History::Cells(page) if size > GRANULE && covers::<KIND>(page, address, size) => {}
-        _ => record::<KIND>(address, size, ty, site),
+        _ => record::<KIND>(address, size, ty, site()),
     }
 }
 
@@ -94,13 +137,8 @@ fn fits(address: usize, size: usize, aligned: usize) -> bool {
 /// An access that is recorded already needs no context.
 #[inline(always)]
 fn covers<const KIND: u8>(page: &Page, address: usize, size: usize) -> bool {
-    let kind = AccessKind::from_bits(KIND);
-    kind.is_plain()
-        && shadow::covers_at_a_glance(
-            page,
-            (address, size),
-            current::epoch_record().with(kind, Bytes::ALL),
-        )
+    AccessKind::from_bits(KIND).is_plain()
+        && shadow::covers_at_a_glance(page, (address, size), summarised::now::<KIND>())
 }
 
 #[inline(always)]
@@ -135,6 +173,8 @@ fn extend_or_record<const KIND: u8>(
 ) {
     if !summarised::extend(address, size, ty, site, (summary, set)) {
         record_in_summary::<KIND>(address, size, ty, site, summary)
+    } else if KIND == AccessKind::READ.bits() && set.contains(Span::word_of(address)) {
+        summary.note_if_all_read(set)
     }
 }
 
@@ -151,25 +191,6 @@ fn record_in_summary<const KIND: u8>(
     }
 }
 
-#[inline(always)]
-fn access_cell<const KIND: u8>(
-    address: usize,
-    size: usize,
-    ty: Option<TypeName>,
-    site: Site,
-    cell: &'static Cell,
-) {
-    let kind = AccessKind::from_bits(KIND);
-    let new = current::epoch_record().with(kind, Bytes::span(address % GRANULE, size));
-    // Every call from here on is the last thing done, so that these paths save no registers.
-    if cell.covers_directly(new) {
-    } else if kind.is_renewable() {
-        repeat_or_record::<KIND>(address, size, ty, site, cell, new)
-    } else {
-        record_in_cell::<KIND>(address, size, ty, site, cell, new)
-    }
-}
-
 #[inline(never)]
 fn repeat_or_record<const KIND: u8>(
     address: usize,
@@ -182,15 +203,7 @@ fn repeat_or_record<const KIND: u8>(
     let new = new.with_kind(AccessKind::from_bits(KIND));
     let is_repeat = with_known_thread(
         #[inline(always)]
-        |thread| {
-            thread.last_site = site;
-            thread.repeat(
-                address,
-                new,
-                #[inline(always)]
-                |locks| context_cache::known(site, size, ty, locks),
-            )
-        },
+        |thread| thread.repeat(address, new, (site, size, ty)),
     );
     if !matches!(is_repeat, Some(true)) {
         record_in_cell::<KIND>(address, size, ty, site, cell, new);
@@ -199,7 +212,7 @@ fn repeat_or_record<const KIND: u8>(
 
 /// The usual case of `record`, kept apart so that it needs few registers.
 #[inline(never)]
-fn record_in_cell<const KIND: u8>(
+pub(super) fn record_in_cell<const KIND: u8>(
     address: usize,
     size: usize,
     ty: Option<TypeName>,
@@ -214,7 +227,9 @@ fn record_in_cell<const KIND: u8>(
     let is_done = with_known_thread(|thread| {
         let is_done = thread.uses_fast_path && {
             let context = thread.context(site, size, ty);
-            let is_done = thread.try_in_cell(address, cell, new.with_kind(kind), context);
+            let new = new.with_kind(kind);
+
+            let is_done = thread.try_in_cell(address, cell, new, context);
             if is_done && freed::is_marked(address) {
                 thread.check_freed(&(address..address + size), Some(kind), context);
             }

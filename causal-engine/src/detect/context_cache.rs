@@ -7,33 +7,33 @@ use crate::event::{Context, ContextId, HeldLocks, PathId, Site, TypeName};
 
 const INDEX_BITS: u32 = 15;
 
-/// Each has 32 further bits of a hash, above the number of its context. All threads share them.
+/// Each has the number of a context, above 32 further bits of its hash. All threads share them.
 static RECENT: [AtomicU64; 1 << INDEX_BITS] = [const { AtomicU64::new(0) }; _];
+
+const ODD: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// All but certainly different for different contexts, and from zero.
 #[inline(always)]
 pub fn hash(site: Site, size: usize, ty: Option<TypeName>, locks: &HeldLocks) -> u64 {
-    const ODD: u64 = 0x9e37_79b9_7f4a_7c15;
     // A whole program has calls and no types, and annotated code the reverse.
-    let surroundings = (PathId::current_hash() ^ TypeName::bits(ty)).wrapping_mul(ODD);
-    let rest = (size as u64).wrapping_mul(0xbf58_476d_1ce4_e5b9).wrapping_add(locks.hash());
-    surroundings.wrapping_add(site.bits()).wrapping_add(rest).wrapping_mul(ODD)
+    let surroundings = PathId::current_hash() ^ TypeName::bits(ty) ^ (size as u64).rotate_right(16);
+    surroundings.wrapping_mul(ODD).wrapping_add(site.bits()).wrapping_add(locks.hash())
 }
 
 #[inline(always)]
 fn place_and_check(hash: u64) -> (usize, u32) {
-    ((hash >> (64 - INDEX_BITS)) as usize, (hash >> (32 - INDEX_BITS)) as u32 | 1)
+    let spread = hash.wrapping_mul(ODD);
+    ((spread >> (64 - INDEX_BITS)) as usize, (spread >> (32 - INDEX_BITS)) as u32 | 1)
 }
 
 #[inline(always)]
 fn at(place: usize, check: u32) -> Option<ContextId> {
     let entry = RECENT[place].load(Acquire);
-    // SAFETY: `intern` stored the bits of a context.
-    if (entry >> 32) as u32 == check {
-        Some(unsafe { ContextId::from_bits(entry as u32) })
-    } else {
-        None
+    if entry as u32 != check {
+        return None;
     }
+    // SAFETY: `intern` stored the bits of a context.
+    Some(unsafe { ContextId::from_bits((entry >> 32) as u32) })
 }
 
 /// `find`, unless that would take a call.
@@ -66,6 +66,6 @@ fn intern(site: Site, size: usize, ty: Option<TypeName>, locks: &HeldLocks) -> C
     let (place, check) = place_and_check(hash(site, size, ty, locks));
     // What was there moves next door, so that two contexts can share a place.
     RECENT[place ^ 1].store(RECENT[place].load(Acquire), Release);
-    RECENT[place].store(u64::from(check) << 32 | u64::from(id.bits()), Release);
+    RECENT[place].store(u64::from(id.bits()) << 32 | u64::from(check), Release);
     id
 }

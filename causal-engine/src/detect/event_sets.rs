@@ -61,6 +61,16 @@ impl Thread {
     }
 
     #[inline(always)]
+    fn hold(&mut self, event: &Event, mode: LockMode) {
+        self.note(event);
+        self.locks.push(HeldLock {
+            address: event.object,
+            mode,
+            taken: StackTrace::at(event.site),
+        });
+    }
+
+    #[inline(always)]
     fn edge(&mut self, from: &Option<EdgeSource>, event: &Event) {
         if let Some(from) = from
             && !self.clock.is_after(from.epoch)
@@ -122,9 +132,7 @@ pub fn lock(event: Event, mode: LockMode, times: &[&SyncSet]) {
         for time in times {
             thread.leave(&event, time);
         }
-        thread.note(&event);
-        let taken = StackTrace::at(event.site);
-        thread.locks.push(HeldLock { address: event.object, mode, taken });
+        thread.hold(&event, mode);
     });
 }
 
@@ -137,9 +145,16 @@ pub fn unlock(event: Event, time: &mut SyncSet) {
     });
 }
 
-/// Ends the hold of a lock whose own atomics do the ordering.
+/// Begins the hold of a lock whose own atomics do the ordering.
+#[inline(always)]
+pub fn note_lock(event: Event, mode: LockMode) {
+    with_known_thread(|thread| thread.hold(&event, mode));
+}
+
+/// Ends it.
+#[inline(always)]
 pub fn note_unlock(event: Event) {
-    with_thread(|thread| {
+    with_known_thread(|thread| {
         thread.locks.remove(|held| held.address == event.object);
         thread.note(&event);
     });

@@ -32,15 +32,15 @@ mod tests;
 mod thread;
 mod weak_memory;
 
-pub use access::{allow_races, borrow, read, read_each, replace, write, write_each};
+pub use access::{access_at, allow_races, borrow, read, read_each, replace, write, write_each};
 pub(crate) use conflict::PriorAccess;
 pub use conflict::{Conflict, FreedBlock};
 pub use current::{
     Unobserved, foreign_threads_seen, ignore_this_thread, is_active, is_busy, is_known, unobserved,
 };
 pub use event_sets::{
-    AsyncSet, ChannelSets, SyncSet, arrive, leave, lock, log_message, meet, note, note_site,
-    note_unlock, receive, send, unlock,
+    AsyncSet, ChannelSets, SyncSet, arrive, leave, lock, log_message, meet, note, note_lock,
+    note_site, note_unlock, receive, send, unlock,
 };
 pub use group::{Group, GroupOptions, Sink};
 pub use heap::{fill, forget, free, quarantine};

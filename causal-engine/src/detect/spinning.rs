@@ -4,11 +4,15 @@
 /// often, from the first number of steps to the second.
 const FIRST_YIELD: u32 = 128;
 const LONGEST_TURN: u32 = 2048;
+/// It begins sooner if it is at the same atomic after each such number of steps.
+const SAMPLE: u32 = 8;
 
 #[derive(Default)]
 pub(super) struct SpinCheck {
     /// Its atomic operations since it last wrote something new.
     steps: u32,
+    /// The atomic of the latest sample.
+    sampled: usize,
     /// Hashes of its latest writes. A loop that waits may write too, but only the same values again.
     written: [u16; 32],
 }
@@ -25,9 +29,14 @@ impl SpinCheck {
 
     /// Counts an atomic operation, and says whether to yield.
     #[inline(always)]
-    pub fn step(&mut self) -> bool {
+    pub fn step(&mut self, address: usize) -> bool {
         self.steps = self.steps.wrapping_add(1);
-        self.steps.is_multiple_of(FIRST_YIELD)
-            && (self.steps.is_power_of_two() || self.steps.is_multiple_of(LONGEST_TURN))
+        if !self.steps.is_multiple_of(SAMPLE) {
+            return false;
+        }
+        let is_tight =
+            std::mem::replace(&mut self.sampled, address) == address && self.steps > SAMPLE;
+        self.steps.is_power_of_two() && (is_tight || self.steps >= FIRST_YIELD)
+            || self.steps.is_multiple_of(LONGEST_TURN)
     }
 }

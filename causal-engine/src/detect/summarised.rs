@@ -7,8 +7,7 @@ use crate::shadow::{AccessKind, AccessSet, Bytes, PAGE, Record, Span, Summary, f
 
 #[inline(always)]
 pub fn now<const KIND: u8>() -> Record {
-    let kind = AccessKind::from_bits(KIND);
-    current::epoch_record().with(kind, Bytes::ALL).with_kind(kind)
+    current::epoch_record().with(AccessKind::from_bits(KIND), Bytes::ALL)
 }
 
 /// Returns whether it has, and the access fits in a `Span`, here and below. It makes no call.

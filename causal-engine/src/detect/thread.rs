@@ -39,6 +39,8 @@ pub(super) struct Thread {
     pub member: Option<Member>,
     /// How many `allow_races` calls it is inside.
     pub allowances: u32,
+    /// It is a member, and inside none.
+    is_checked: bool,
     pub recent_accesses: RecentAccesses,
     pub last_plain_access: Count,
     pub atomic_cache: AtomicCache,
@@ -80,6 +82,7 @@ impl Thread {
                 member.group.options.observer.is_none()
                     && member.group.options.weak_memory.is_none()
             }),
+            is_checked: member.is_some(),
             member,
             allowances: 0,
             reports_accesses: false,
@@ -104,13 +107,13 @@ impl Thread {
 
     #[inline(always)]
     pub fn is_checked(&self) -> bool {
-        self.member.is_some() && self.allowances == 0
+        self.is_checked
     }
 
     /// Call after each atomic operation, with no cell locked.
     #[inline(always)]
-    pub fn yield_if_spinning(&mut self) {
-        if self.spin_check.step() && self.may_skip_repeats {
+    pub fn yield_if_spinning(&mut self, address: usize) {
+        if self.spin_check.step(address) && self.may_skip_repeats {
             std::thread::yield_now();
         }
     }
@@ -167,6 +170,7 @@ impl Thread {
 
     pub fn set_allowances(&mut self, allowances: u32) {
         (self.allowances, self.uses_fast_path) = (allowances, false);
+        self.is_checked = self.member.is_some() && allowances == 0;
     }
 
     /// Notes an access that has just been added to shadow memory.
@@ -188,13 +192,14 @@ impl Thread {
         &mut self,
         address: usize,
         new: Record,
-        context: impl FnOnce(&HeldLocks) -> Option<ContextId>,
+        (site, size, ty): (Site, usize, Option<TypeName>),
     ) -> bool {
+        self.last_site = site;
         let is_recorded = self.repeats.repeat(
-            address,
+            (address, false),
             new,
             #[inline(always)]
-            || context(&self.locks),
+            || context_cache::known(site, size, ty, &self.locks),
         );
         if is_recorded && !new.kind().is_atomic() {
             self.last_plain_access = new.epoch().count;
@@ -228,7 +233,8 @@ impl Thread {
             self.last_site = event.site;
         }
         if self.is_observed {
-            self.tell_observer(event, None);
+            // A copy, so that the original can stay in registers.
+            self.tell_observer(&Event { ..*event }, None);
         }
     }
 

@@ -2,12 +2,7 @@
 
 use crate::sys::intern::{Interner, Key};
 
-/// What the stack holds. The number zero names the empty stack.
-pub trait Layer: Copy + Eq {
-    /// The number of the stack that is `below` with `self` on top.
-    fn intern_on(&self, below: u32) -> u32;
-}
-
+/// The number zero names the empty stack.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Stacked<T> {
     pub below: u32,

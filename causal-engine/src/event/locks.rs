@@ -1,7 +1,8 @@
 //! The locks that a thread holds, which reports name. They play no part in the verdict.
 
-use super::interned_stack::{Layer, Stacked, layers};
+use super::interned_stack::{Stacked, layers};
 use super::stack_trace::StackTrace;
+use crate::random::mix;
 use crate::sys::intern::{Interner, Key};
 
 static LOCKS: Interner<Stacked<HeldLock>, { 1 << 15 }> = Interner::new();
@@ -35,7 +36,8 @@ impl LockSetId {
 /// Those of one thread, in the order in which it took them.
 #[derive(Default)]
 pub(crate) struct HeldLocks {
-    locks: Vec<HeldLock>,
+    /// Each with its hash.
+    locks: Vec<(HeldLock, u64)>,
     /// The sum of their hashes.
     hash: u64,
 }
@@ -44,27 +46,33 @@ impl HeldLock {
     #[inline(always)]
     fn hash(&self) -> u64 {
         let place = self.taken.site.bits().rotate_left(32) ^ u64::from(self.taken.path.0) << 1;
-        let spread = (self.address as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ place;
-        let product = u128::from(spread ^ self.mode as u64) * 0xbf58_476d_1ce4_e5b9;
-        product as u64 ^ (product >> 64) as u64
+        mix(self.address as u64, place ^ self.mode as u64)
     }
 }
 
 impl HeldLocks {
     #[inline(always)]
     pub fn push(&mut self, lock: HeldLock) {
-        self.hash = self.hash.wrapping_add(lock.hash());
-        self.locks.push(lock);
+        let hash = lock.hash();
+        self.hash = self.hash.wrapping_add(hash);
+        self.locks.push((lock, hash));
     }
 
     /// Removes the latest that matches.
     #[inline(always)]
     pub fn remove(&mut self, matches: impl Fn(&HeldLock) -> bool) {
-        let removed = match self.locks.pop_if(|last| matches(last)) {
-            Some(last) => Some(last),
-            None => self.locks.iter().rposition(matches).map(|index| self.locks.remove(index)),
+        let hash = match self.locks.pop_if(|(last, _)| matches(last)) {
+            Some((_, hash)) => hash,
+            None => self.remove_earlier(matches),
         };
-        self.hash = self.hash.wrapping_sub(removed.map_or(0, |lock| lock.hash()));
+        self.hash = self.hash.wrapping_sub(hash);
+    }
+
+    /// Returns its hash, or zero.
+    #[cold]
+    fn remove_earlier(&mut self, matches: impl Fn(&HeldLock) -> bool) -> u64 {
+        let index = self.locks.iter().rposition(|(lock, _)| matches(lock));
+        index.map_or(0, |index| self.locks.remove(index).1)
     }
 
     #[inline(always)]
@@ -73,11 +81,13 @@ impl HeldLocks {
     }
 
     pub fn all(&self) -> Vec<HeldLock> {
-        self.locks.clone()
+        self.locks.iter().map(|&(lock, _)| lock).collect()
     }
 
     pub fn id(&self) -> LockSetId {
-        LockSetId(self.locks.iter().fold(0, |below, lock| lock.intern_on(below)))
+        LockSetId(
+            self.locks.iter().fold(0, |below, &(top, _)| LOCKS.intern(&Stacked { below, top })),
+        )
     }
 }
 
@@ -87,12 +97,5 @@ impl Key for Stacked<HeldLock> {
         let HeldLock { address, taken, .. } = self.top;
         let stacks = (self.below as u64) << 38 ^ (taken.path.0 as u64) << 48;
         address as u64 ^ taken.site.bits() << 21 ^ stacks
-    }
-}
-
-impl Layer for HeldLock {
-    #[inline(always)]
-    fn intern_on(&self, below: u32) -> u32 {
-        LOCKS.intern(&Stacked { below, top: *self })
     }
 }

@@ -30,9 +30,17 @@ impl Site {
         (self.0 & 1 == 0 && self.0 != 0).then(|| unsafe { &*(self.0 as *const Location<'static>) })
     }
 
+    /// They are at most 56, as no system puts a program at a higher address.
     #[inline(always)]
     pub(crate) fn bits(self) -> u64 {
         self.0 as u64
+    }
+
+    /// # Safety
+    /// `bits` came from `Site::bits`.
+    #[inline(always)]
+    pub(crate) unsafe fn from_bits(bits: u64) -> Site {
+        Site(bits as usize)
     }
 }
 

@@ -1,6 +1,6 @@
 //! Call stacks, which only a whole program has.
 
-use super::interned_stack::{Layer, Stacked, layers};
+use super::interned_stack::{Stacked, layers};
 use super::site::Site;
 use crate::sys::host;
 use crate::sys::intern::{Interner, Key};
@@ -24,9 +24,13 @@ impl PathId {
         host::causal_call_hash()
     }
 
-    /// This stack with a call at `site` on top.
+    /// This stack with a call at `site` on top. Recursion is folded: otherwise a tree walk would
+    /// have a path for every node.
     pub fn calling(self, site: Site) -> PathId {
-        PathId(site.intern_on(self.0))
+        PathId(CALLS.intern_or_alias(&Stacked { below: self.0, top: site }, || {
+            // SAFETY: a path's number comes from this function.
+            unsafe { layers(&CALLS, self.0) }.find(|&(_, top)| top == site).map(|(id, _)| id)
+        }))
     }
 
     #[inline(always)]
@@ -52,17 +56,6 @@ impl Key for Stacked<Site> {
     #[inline(always)]
     fn digest(&self) -> u64 {
         self.top.bits() ^ (self.below as u64) << 26
-    }
-}
-
-impl Layer for Site {
-    /// Recursion is folded: otherwise a tree walk would have a path for every node.
-    #[inline(always)]
-    fn intern_on(&self, below: u32) -> u32 {
-        CALLS.intern_or_alias(&Stacked { below, top: *self }, || {
-            // SAFETY: `below` came from this function.
-            unsafe { layers(&CALLS, below) }.find(|(_, site)| site == self).map(|(id, _)| id)
-        })
     }
 }
 

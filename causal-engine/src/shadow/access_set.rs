@@ -33,6 +33,12 @@ impl Span {
         Span { word: address / WORD_SPAN % WORDS, bits }
     }
 
+    /// All that the word of `address` stands for.
+    #[inline(always)]
+    pub fn word_of(address: usize) -> Span {
+        Span::new(address / WORD_SPAN * WORD_SPAN, WORD_SPAN)
+    }
+
     /// Those that make up `range`, which is within a page.
     #[inline(always)]
     pub(super) fn all_of(range: &Range<usize>) -> impl Iterator<Item = Span> {
@@ -134,7 +140,9 @@ impl AccessSet {
     }
 
     pub(super) fn is_full(&self) -> bool {
-        self.bitmap.iter().all(|word| word.load(Relaxed) == !0)
+        // A loop fills it from one end, so the other ends the search.
+        let is_full = |word: &AtomicU64| word.load(Relaxed) == !0;
+        is_full(&self.bitmap[WORDS - 1]) && self.bitmap.iter().all(is_full)
     }
 
     pub(super) fn is_large(&self) -> bool {

@@ -272,9 +272,11 @@ impl<'a> Locked<'a> {
     }
 
     #[inline(always)]
-    pub fn advance_version(&mut self) {
+    pub fn advance_version(&mut self) -> Version {
         let changes = self.spill().changes();
-        changes.store(changes.load(Relaxed) + 1, Relaxed);
+        let version = changes.load(Relaxed) + 1;
+        changes.store(version, Relaxed);
+        Version(version)
     }
 
     /// The state of the atomics in these bytes.

@@ -80,7 +80,7 @@ impl Bytes {
     /// `offset + length` is at most 8.
     #[inline(always)]
     pub fn span(offset: usize, length: usize) -> Bytes {
-        if length == 8 { Bytes::ALL } else { Bytes((((1u32 << length) - 1) << offset) as u8) }
+        Bytes((((1u32 << length) - 1) << offset) as u8)
     }
 }
 

@@ -50,14 +50,14 @@ impl RepeatSlot {
     /// Says which fence follows the posts to come.
     #[inline(always)]
     pub fn use_light_fence(self, is_light: bool) {
-        self.0.is_light.store(is_light && barrier::is_available(), Relaxed);
+        self.0.is_light.store(is_light, Relaxed);
         fence(SeqCst);
     }
 
+    /// Call with the cell locked, or fence afterwards.
     #[inline(always)]
     pub fn post(self, count: Count, context: ContextId) {
         self.0.count_and_context.store((count.0 as u64) << 32 | context.bits() as u64, Release);
-        if self.0.is_light.load(Relaxed) { barrier::light() } else { fence(SeqCst) }
     }
 
     /// # Safety

@@ -1,10 +1,14 @@
 //! The reads and atomic accesses that one thread repeats without writing to their cells. See `repeat_table`.
 
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::fence;
+
 use super::entries::Entry;
 use super::record::{AccessKind, Record};
 use super::repeat_table::{PLACES, RepeatSlot};
 use super::table;
 use crate::event::ContextId;
+use crate::sys::barrier;
 
 /// After this many other accesses have wanted its place with no repeat between, it gives the place up.
 const MAX_IDLE_VISITS: u32 = 16;
@@ -42,6 +46,18 @@ impl Deferred {
         self.entry.record().0 == self.marked.0
     }
 
+    #[inline(always)]
+    fn fence(&mut self) {
+        if self.fences_left == 0 {
+            return barrier::light();
+        }
+        fence(SeqCst);
+        self.fences_left -= u32::from(barrier::is_available());
+        if self.fences_left == 0 {
+            self.repeat_slot.use_light_fence(true);
+        }
+    }
+
     /// Returns its address. The lock also waits for any thread that is still reading the table's entry.
     fn resolve(self) -> usize {
         let _locked = table::lock(self.address, self.marked.epoch().slot);
@@ -65,26 +81,27 @@ impl Repeats {
     }
 
     /// Records `new` if it repeats a deferred access, and there is a `context`. It makes no call.
+    /// `is_locked` says whether the caller holds the cell's lock.
     #[inline(always)]
     pub fn repeat(
         &mut self,
-        address: usize,
+        (address, is_locked): (usize, bool),
         new: Record,
         context: impl FnOnce() -> Option<ContextId>,
     ) -> bool {
         let Some(it) = self.at(address, new.kind()) else { return false };
-        if it.address != address || !it.latest.is_repeated_by(new) {
+        if it.address != address {
             return false;
         }
         if it.latest.0 != new.0 {
+            if !it.latest.is_repeated_by(new) {
+                return false;
+            }
             let Some(context) = context() else { return false };
             it.repeat_slot.post(new.epoch().count, context);
             (it.latest, it.idle_visits) = (new, 0);
-            if it.fences_left > 0 {
-                it.fences_left -= 1;
-                if it.fences_left == 0 {
-                    it.repeat_slot.use_light_fence(true);
-                }
+            if !is_locked {
+                it.fence();
             }
         }
         let is_deferred = it.is_still_deferred();

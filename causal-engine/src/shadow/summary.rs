@@ -8,19 +8,20 @@
 use std::ops::Range;
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicBool, fence};
+use std::sync::atomic::{AtomicBool, AtomicU64, fence};
 
 use super::access_set::{AccessSet, SetLink, Span, WORD_SPAN, WORDS};
 use super::entries::HappensBefore;
 use super::filled;
 use super::page::{GRANULE, PAGE, Page};
-use super::record::{Bytes, Record};
+use super::record::{AccessKind, Bytes, Record};
 use crate::clock::Slot;
 use crate::event::ContextId;
 use crate::sys::{self, barrier};
 
 const SETS: usize = 8;
 const HINTS: usize = 16;
+const FULL_READS: usize = 4;
 
 /// A page with this many small sets, and no others, holds small objects and will expand anyway.
 const MOST_SMALL_SETS: usize = 3;
@@ -36,6 +37,8 @@ pub(crate) struct Summary {
     is_expanded: AtomicBool,
     /// Whether insertions end in a light fence.
     is_light: AtomicBool,
+    /// By slot, the record of a set of reads that has the whole page.
+    full_reads: [AtomicU64; FULL_READS],
     /// By slot and kind, the set that was last inserted into.
     hints: [SetLink; HINTS],
     /// Those that are made come first.
@@ -46,16 +49,35 @@ pub(crate) struct Summary {
 
 impl Summary {
     #[inline(always)]
-    fn hint(&self, new: Record) -> &SetLink {
-        &self.hints[(2 * new.epoch().slot.index() + new.kind().writes() as usize) % HINTS]
+    fn hint(&self, new: Record, kind: AccessKind) -> &SetLink {
+        &self.hints[(2 * new.epoch().slot.index() + kind.writes() as usize) % HINTS]
     }
 
-    /// The set of `new` that was last inserted into. `new` has all eight bytes, here and below.
+    /// The set of `new`, which is of `kind`, that was last inserted into. `new` has all eight bytes, here and below.
     #[inline(always)]
-    pub fn hinted(&self, new: Record) -> Option<&AccessSet> {
-        match self.hint(new).get() {
+    pub fn hinted(&self, new: Record, kind: AccessKind) -> Option<&AccessSet> {
+        match self.hint(new, kind).get() {
             Some(set) if set.record().0 == new.0 => Some(set),
             _ => None,
+        }
+    }
+
+    #[inline(always)]
+    fn full_read(&self, read: Record) -> &AtomicU64 {
+        &self.full_reads[read.epoch().slot.index() % FULL_READS]
+    }
+
+    /// Whether `read` is known to add nothing anywhere in the page. It keeps the bitmap out of the cache.
+    #[inline(always)]
+    pub fn is_all_read_by(&self, read: Record) -> bool {
+        self.full_read(read).load(Relaxed) == read.0
+    }
+
+    /// `set` has the caller's reads in its present epoch.
+    #[inline(never)]
+    pub fn note_if_all_read(&self, set: &AccessSet) {
+        if set.is_full() {
+            self.full_read(set.record()).store(set.record().0, Relaxed);
         }
     }
 
@@ -95,8 +117,9 @@ impl Summary {
     ) -> Option<bool> {
         let set = self.set_of(new, context)?;
         set.insert(span);
-        if !self.hint(new).get().is_some_and(|it| std::ptr::eq(it, set)) {
-            self.hint(new).set(set);
+        let hint = self.hint(new, new.kind());
+        if !hint.get().is_some_and(|it| std::ptr::eq(it, set)) {
+            hint.set(set);
         }
         if self.is_light.load(SeqCst) {
             set.key.store(key(), Relaxed);
@@ -260,6 +283,7 @@ impl Summary {
             && self.live().all(|(_, set)| thread.is_after(set.record().epoch()));
         if is_cleared {
             self.made().for_each(AccessSet::vacate);
+            self.full_reads.iter().for_each(|it| it.store(Record::VACANT.0, Relaxed));
         }
         is_cleared
     }

@@ -5,6 +5,8 @@
 
 use std::alloc::Layout;
 use std::sync::Mutex;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::SeqCst;
 
 use super::memory::{allocate_zeroed, prefer_huge_pages};
 use super::mutex::lock;
@@ -15,32 +17,63 @@ const CHUNK: usize = 64 << 20;
 const BEFORE_HUGE_PAGES: usize = 4 << 20;
 
 pub struct Arena {
-    /// What is left of the latest chunk: its start and its end.
-    room: Mutex<(usize, usize)>,
+    /// What is left of the latest chunk starts here. It is `usize::MAX` while `end` changes.
+    next: AtomicUsize,
+    end: AtomicUsize,
+    growing: Mutex<()>,
     is_dense: bool,
 }
 
 /// For blocks that are used whole.
-pub static DENSE: Arena = Arena { room: Mutex::new((0, 0)), is_dense: true };
+pub static DENSE: Arena = Arena::new(true);
 /// For tables of which little is touched.
-pub static SPARSE: Arena = Arena { room: Mutex::new((0, 0)), is_dense: false };
+pub static SPARSE: Arena = Arena::new(false);
 
 impl Arena {
-    /// The block is all zeroes.
-    pub fn allocate(&self, layout: Layout) -> *mut u8 {
-        let (next, end) = &mut *lock(&self.room);
-        if next.next_multiple_of(layout.align()) + layout.size() > *end {
-            let size = CHUNK.max(layout.size() + layout.align());
-            let small_pages = if *end == 0 { BEFORE_HUGE_PAGES } else { 0 };
-            *next = allocate_zeroed(size).expose_provenance();
-            *end = *next + size;
-            if self.is_dense {
-                prefer_huge_pages(*next + small_pages..*end);
-            }
+    const fn new(is_dense: bool) -> Arena {
+        Arena {
+            next: AtomicUsize::new(0),
+            end: AtomicUsize::new(0),
+            growing: Mutex::new(()),
+            is_dense,
         }
-        let start = next.next_multiple_of(layout.align());
-        *next = start + layout.size();
-        std::ptr::with_exposed_provenance_mut(start)
+    }
+
+    /// The block is all zeroes.
+    #[inline]
+    pub fn allocate(&self, layout: Layout) -> *mut u8 {
+        self.cut(layout).unwrap_or_else(|| self.grow(layout))
+    }
+
+    #[inline]
+    fn cut(&self, layout: Layout) -> Option<*mut u8> {
+        let mut start = 0;
+        let advance = |next: usize| {
+            start = next.checked_add(layout.align() - 1)? & !(layout.align() - 1);
+            start.checked_add(layout.size()).filter(|&end| end < self.end.load(SeqCst))
+        };
+        self.next.fetch_update(SeqCst, SeqCst, advance).ok()?;
+        Some(std::ptr::with_exposed_provenance_mut(start))
+    }
+
+    #[cold]
+    fn grow(&self, layout: Layout) -> *mut u8 {
+        let _growing = lock(&self.growing);
+        loop {
+            if let Some(block) = self.cut(layout) {
+                return block;
+            }
+            let size = CHUNK.max(layout.size() + 2 * layout.align());
+            let start = allocate_zeroed(size).expose_provenance();
+            let is_first = self.next.swap(usize::MAX, SeqCst) == 0;
+            if self.is_dense {
+                prefer_huge_pages(
+                    start + if is_first { BEFORE_HUGE_PAGES } else { 0 }..start + size,
+                );
+            }
+            self.end.store(start + size, SeqCst);
+            self.next.store(start, SeqCst);
+        }
     }
 
     pub fn keep<T>(&self, value: T) -> &'static mut T {

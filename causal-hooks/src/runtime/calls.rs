@@ -149,15 +149,21 @@ fn causal_call_path() -> u32 {
 /// Equal for equal paths, and all but certainly different for others.
 #[unsafe(no_mangle)]
 fn causal_call_hash() -> u64 {
-    on_stack(top()).map_or(0, |call| call.hash)
+    let call = top();
+    // SAFETY: it is in this thread's stack, and any bytes are a hash.
+    if is_on_stack(call) { unsafe { (&raw const (*call).hash).read_unaligned() } } else { 0 }
+}
+
+#[inline(always)]
+fn is_on_stack(activation: *const Activation) -> bool {
+    let (low, places) = STACK.get();
+    activation.addr().wrapping_sub(low) < places
 }
 
 #[inline(always)]
 fn on_stack<'a>(activation: *const Activation) -> Option<&'a Activation> {
-    let ((low, places), address) = (STACK.get(), activation as usize);
-    let inside = address.wrapping_sub(low) < places;
     // SAFETY: it is aligned and in this thread's stack, and any bytes are an activation.
-    (inside && activation.is_aligned()).then(|| unsafe { &*activation })
+    (is_on_stack(activation) && activation.is_aligned()).then(|| unsafe { &*activation })
 }
 
 #[inline(always)]

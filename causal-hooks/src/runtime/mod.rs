@@ -2,6 +2,7 @@
 //!
 //! It is linked with a std of its own that is not instrumented, so it never calls itself.
 
+mod allocator;
 mod annotated;
 mod callbacks;
 mod calls;

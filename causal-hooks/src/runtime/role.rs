@@ -1,10 +1,15 @@
 //! What this process is to a search of schedules. `search` describes the roles.
 
+use std::ffi::{CStr, OsStr};
+use std::os::unix::ffi::OsStrExt;
 use std::sync::OnceLock;
 
 use causal_engine::event::{Site, StackTrace};
 
 use super::source::frames;
+
+/// Makes a process a worker. Its standard input is then a socket to the search.
+pub const WORKER_VARIABLE: &CStr = c"CAUSAL_WORKER";
 
 pub static WORKER: OnceLock<()> = OnceLock::new();
 /// A child is a copy of a worker, so both are set there.
@@ -13,6 +18,10 @@ pub static CHILD: OnceLock<()> = OnceLock::new();
 pub static GIVE_UP: OnceLock<fn(&str) -> !> = OnceLock::new();
 /// Set once libtest's own thread has stopped for good.
 pub static HARNESS_HALTED: OnceLock<()> = OnceLock::new();
+
+pub fn worker_variable() -> &'static OsStr {
+    OsStr::from_bytes(WORKER_VARIABLE.to_bytes())
+}
 
 pub fn is_worker() -> bool {
     WORKER.get().is_some()

@@ -27,3 +27,9 @@ void *realloc(void *block, size_t size) {
     size_t old = malloc_usable_size(block);
     return memcpy(malloc(size), block, old < size ? old : size);
 }
+
+/* Like mimalloc, it leaves no way to libc's own. */
+void *__libc_memalign(size_t alignment, size_t size) { return memalign(alignment, size); }
+void *__libc_malloc(size_t size) { return malloc(size); }
+void *__libc_calloc(size_t count, size_t each) { return calloc(count, each); }
+void __libc_free(void *block) { free(block); }

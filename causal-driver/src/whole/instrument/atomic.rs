@@ -1,7 +1,7 @@
 //! Atomic instructions. The runtime performs each one, so that it and its clock update are a
 //! single step.
 
-use causal_hooks::abi::AtomicForm;
+use causal_hooks::abi::{AtomicForm, AtomicOrdering};
 
 use super::emitter::Emitter;
 use crate::whole::llvm::{Atomic, Instruction, Operation, Value};
@@ -11,8 +11,19 @@ const ATOMIC_MNEMONICS: [&str; 4] = ["lock", "xchg", "vmovdqa", "mfence"];
 /// An `LLVMAtomicOrdering`.
 pub const SEQ_CST: u8 = 7;
 
-pub fn fence(emitter: &mut Emitter<'_, '_>, callback: &str, ordering: u8) {
-    emitter.notify(callback, &[emitter.module.integer(32).constant(ordering.into())]);
+/// From an `LLVMAtomicOrdering`.
+fn ordering(number: u8) -> AtomicOrdering {
+    match number {
+        4 => AtomicOrdering::Acquire,
+        5 => AtomicOrdering::Release,
+        6 => AtomicOrdering::AcqRel,
+        SEQ_CST => AtomicOrdering::SeqCst,
+        _ => AtomicOrdering::Relaxed,
+    }
+}
+
+pub fn fence(emitter: &mut Emitter<'_, '_>, callback: &str, number: u8) {
+    emitter.notify(callback, &[emitter.module.integer(32).constant(ordering(number) as u64)]);
 }
 
 /// Replaces `instruction` with a callback.
@@ -59,7 +70,12 @@ fn form(instruction: Value<'_>, atomic: &Atomic<'_>) -> Option<AtomicForm> {
         Operation::CompareExchange { new, failure, weak, .. } => (new, weak.into(), failure),
     };
     let size = value.ty().size();
-    let form = AtomicForm { size: size as u8, ordering: atomic.ordering, failure, operation };
+    let form = AtomicForm {
+        size: size as u8,
+        ordering: ordering(atomic.ordering),
+        failure: ordering(failure),
+        operation,
+    };
     (size <= 8 && operation <= AtomicForm::LAST_OPERATION).then_some(form)
 }
 

@@ -59,7 +59,7 @@ fn is_pointer(value: Value<'_>) -> bool {
     value.ty().lanes().map_or(value.ty(), |(_, element)| element).is_plain_pointer()
 }
 
-fn range<'m>(direction: Direction, address: Value<'m>, length: Value<'m>) -> Access<'m> {
+pub fn range<'m>(direction: Direction, address: Value<'m>, length: Value<'m>) -> Access<'m> {
     Access { direction, address, extent: Extent::Bytes(length), volatile: false }
 }
 

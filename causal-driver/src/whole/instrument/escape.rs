@@ -5,18 +5,24 @@ use std::collections::HashMap;
 
 use crate::whole::llvm::{Instruction, Value};
 
-#[derive(Default)]
 pub struct EscapeAnalysis<'m> {
+    /// The place for the function's result. Its caller checks that, so here it is like a local.
+    result: Option<Value<'m>>,
     escapes: HashMap<Value<'m>, bool>,
 }
 
 impl<'m> EscapeAnalysis<'m> {
+    pub fn new(function: Value<'m>) -> Self {
+        let result = function.parameter(0).filter(|_| function.has_result_parameter());
+        EscapeAnalysis { result, escapes: HashMap::new() }
+    }
+
     pub fn may_race(&mut self, address: Value<'m>) -> bool {
         let mut object = address;
         loop {
             match object.classify() {
                 Instruction::Offset { base } => object = base,
-                Instruction::Alloca => {
+                kind if matches!(kind, Instruction::Alloca) || Some(object) == self.result => {
                     return *self.escapes.entry(object).or_insert_with(|| escapes(object));
                 }
                 _ => return !object.is_constant_variable() && !is_coverage_counter(object),
@@ -43,15 +49,17 @@ fn escapes(pointer: Value<'_>) -> bool {
         Instruction::Call { callee, .. } if is_black_box(user, callee) => false,
         // The place for a result is no variable of the callee's, which could lend it only until it returns.
         Instruction::Call { arguments, .. }
-            if user.returns_through_first_argument() && !arguments[1..].contains(&pointer) =>
+            if user.size_of_indirect_result().is_some() && !arguments[1..].contains(&pointer) =>
         {
             false
         }
         Instruction::Call { callee, .. } => {
             let name = callee.name();
-            !["llvm.lifetime.", "llvm.memcpy.", "llvm.memmove.", "llvm.memset."]
-                .iter()
-                .any(|harmless| name.starts_with(harmless))
+            // `assert_eq!` only prints its operands, as it panics.
+            !name.contains("4core9panicking13assert_failed")
+                && !["llvm.lifetime.", "llvm.memcpy.", "llvm.memmove.", "llvm.memset."]
+                    .iter()
+                    .any(|harmless| name.starts_with(harmless))
         }
         _ => true,
     })

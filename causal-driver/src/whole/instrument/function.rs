@@ -1,6 +1,6 @@
 //! Decides what each instruction of a function needs, then has it written.
 
-use super::access::Access;
+use super::access::{Access, Direction};
 use super::emitter::Emitter;
 use super::escape::{EscapeAnalysis, is_black_box};
 use super::origin::Origin;
@@ -15,6 +15,8 @@ enum Action<'m> {
     Check(Access<'m>),
     /// It is checked at these exits of its loop.
     CheckAfter(Access<'m>, Vec<Value<'m>>),
+    /// The result of a call, which has just returned.
+    CheckResult(Access<'m>),
     Atomic,
     Fence {
         ordering: u8,
@@ -46,7 +48,7 @@ struct Plan<'m> {
 
 pub fn instrument(emitter: &mut Emitter<'_, '_>, origin: Origin) {
     let blocks = emitter.function.blocks();
-    let (module, escape) = (emitter.module, EscapeAnalysis::default());
+    let (module, escape) = (emitter.module, EscapeAnalysis::new(emitter.function));
     let mut plan = Plan { module, origin, escape, steps: Vec::new(), run_start: 0 };
     let mut location = blocks.iter().flatten().find_map(|instruction| line_of(*instruction));
     let entry_location = location;
@@ -76,10 +78,10 @@ pub fn instrument(emitter: &mut Emitter<'_, '_>, origin: Origin) {
     emitter.enter(blocks[0][0], plan.steps.iter().any(|step| matches!(step.action, Action::Call)));
     emitter.move_before(blocks[0][0], entry_location);
     special.inspect(|&special| on_entry(emitter, special));
-    // A loop's checks precede whatever else its exits get. Replacements go last: each erases a
+    // The checks of a loop or a call precede whatever else comes after it. Replacements go last: each erases a
     // value that other steps may hold.
     plan.steps.sort_by_key(|step| match step.action {
-        Action::CheckAfter(..) => 0,
+        Action::CheckAfter(..) | Action::CheckResult(_) => 0,
         Action::Atomic | Action::Syscall(_) => 2,
         _ => 1,
     });
@@ -125,7 +127,7 @@ fn emit<'m>(emitter: &mut Emitter<'m, '_>, step: Step<'m>, special: Option<Speci
     let Step { instruction, location, action } = step;
     emitter.move_before(instruction, location);
     match action {
-        Action::Check(access) => access.emit(emitter),
+        Action::Check(access) | Action::CheckResult(access) => access.emit(emitter),
         Action::CheckAfter(access, exits) => access.emit_after_loop(emitter, &exits),
         Action::Atomic => atomic::replace(emitter, instruction),
         Action::Fence { ordering } => atomic::fence(emitter, "fence", ordering),
@@ -181,13 +183,32 @@ impl<'m> Plan<'m> {
             }
             Instruction::Call { callee, .. } if callee.name().starts_with("llvm.") => return,
             Instruction::Call { .. } if instruction.is_guaranteed_tail_call() => Action::Exit(None),
-            Instruction::Call { .. } => Action::Call,
+            Instruction::Call { arguments, .. } => {
+                self.add_result(instruction, location, &arguments);
+                Action::Call
+            }
             Instruction::Return(result) => Action::Exit(result),
             Instruction::Resume => Action::Exit(None),
             _ => return,
         };
         self.steps.push(Step { instruction, location, action });
         self.run_start = self.steps.len();
+    }
+
+    /// A result is written as its call returns. Most go to a local that does not escape, and need no check.
+    fn add_result(
+        &mut self,
+        call: Value<'m>,
+        location: Option<Location<'m>>,
+        arguments: &[Value<'m>],
+    ) {
+        if let Some(size) = call.size_of_indirect_result()
+            && self.escape.may_race(arguments[0])
+            && let Some(instruction) = call.after_return()
+        {
+            let access = effects::range(Direction::Write, arguments[0], self.module.word(size));
+            self.steps.push(Step { instruction, location, action: Action::CheckResult(access) });
+        }
     }
 
     fn move_checks_out_of_loops(&mut self, blocks: &[Vec<Value<'m>>]) {

@@ -35,6 +35,8 @@ pub fn compile(bitcode: &[u8], origin: Origin) -> Result<Vec<u8>> {
     if origin == Origin::Libtest {
         libtest::redirect_tests(&module)?;
     }
+    // So that the block to which a call returns has no other way in.
+    module.run_passes("break-crit-edges")?;
     instrument(&module, origin);
     if origin.is_optimised_here() {
         module.run_passes("mem2reg")?;

@@ -21,6 +21,15 @@ impl<'m> Value<'m> {
             .map(move |it| Block(llvm!(GetSuccessor(self.raw, it))))
     }
 
+    /// What runs once a call has returned, leaving out phis.
+    pub fn after_return(self) -> Option<Value<'m>> {
+        self.next().or_else(|| {
+            let first = llvm!(GetFirstInstruction(self.successors().next()?.0));
+            std::iter::successors(Some(Value::new(self.module, first)), |it| it.next())
+                .find(|it| !it.is_phi())
+        })
+    }
+
     pub fn is_phi(self) -> bool {
         self.opcode() == Some(opcode::PHI)
     }

@@ -161,8 +161,9 @@ impl<'m> Value<'m> {
         self.type_attribute(index, "byval").map(Type::size)
     }
 
-    pub fn returns_through_first_argument(self) -> bool {
-        self.type_attribute(0, "sret").is_some()
+    /// The size of the result, if a call returns it through its first argument.
+    pub fn size_of_indirect_result(self) -> Option<u64> {
+        self.type_attribute(0, "sret").map(Type::size)
     }
 
     fn type_attribute(self, index: usize, name: &str) -> Option<Type<'m>> {

@@ -172,6 +172,11 @@ impl<'m> Value<'m> {
         !llvm!(GetEnumAttributeAtIndex(self.raw, FUNCTION_INDEX, kind)).is_null()
     }
 
+    /// Whether a function returns its result through its first parameter.
+    pub fn has_result_parameter(self) -> bool {
+        !llvm!(GetEnumAttributeAtIndex(self.raw, 1, self.attribute_kind("sret"))).is_null()
+    }
+
     pub fn add_attribute(self, name: &str) {
         let attribute =
             llvm!(CreateEnumAttribute(self.module.context, self.attribute_kind(name), 0));

@@ -9,11 +9,11 @@ use std::sync::atomic::Ordering::{self, Relaxed, SeqCst};
 use super::counter;
 use super::step::{AtomicStep, acquires, releases};
 use super::target::Target;
-use crate::detect::access::read_atomically;
-use crate::detect::current::{with_known_thread, with_thread};
+use crate::detect::access::record_in_cell;
+use crate::detect::current::{self, with_known_thread, with_thread};
 use crate::detect::weak_memory::Effect;
 use crate::event::{Event, EventKind, Site};
-use crate::shadow::{self, Cell};
+use crate::shadow::{self, AccessKind};
 use crate::sys;
 
 /// Evaluates `$work` with the cell of `$target` locked. `None` on a thread that the engine does not follow.
@@ -24,13 +24,11 @@ macro_rules! with_step {
             |thread| match thread.may_skip_repeats {
                 true => AtomicStep::<true>::run(
                     thread,
-                    &$target,
+                    $target,
                     #[inline(always)]
                     |$step| $work,
                 ),
-                false => {
-                    outlined(move || AtomicStep::<false>::run(thread, &$target, |$step| $work))
-                }
+                false => outlined(move || AtomicStep::<false>::run(thread, $target, |$step| $work)),
             },
         )
     };
@@ -48,32 +46,37 @@ pub fn load(target: Target, ordering: Ordering) -> u64 {
 }
 
 /// Records a load that has just been made, if it acquires nothing new. Returns whether.
+/// It leaves the clocks alone, so a thread that spins does not hold up the one that it waits for.
 #[inline(always)]
 fn read_again(target: Target, ordering: Ordering) -> bool {
     let Some(cell) = shadow::existing_cell(target.address()) else { return false };
-    let is_repeat = acquires_nothing_new(target, cell, ordering);
-    if is_repeat {
-        read_atomically(target.address(), target.size(), target.site(), cell);
-    }
-    is_repeat
-}
-
-/// Such a load leaves the clocks alone, so a thread that spins does not hold up the one that it
-/// waits for. Call after reading the value.
-#[inline(always)]
-fn acquires_nothing_new(target: Target, cell: &Cell, ordering: Ordering) -> bool {
     let Some(version) = cell.version() else { return false };
-    let acquired = with_known_thread(
+    let (address, size, site) = (target.address(), target.size(), target.site());
+    let new = current::epoch_record().with(AccessKind::ATOMIC_READ, target.bytes());
+    let is_recorded = with_known_thread(
         #[inline(always)]
-        |thread| match thread.may_skip_repeats & thread.uses_fast_path {
-            true => {
-                thread.yield_if_spinning();
-                thread.atomic_cache.acquired(target.address(), version)
+        |thread| {
+            let acquired = thread.atomic_cache.acquired(address, version)?;
+            if !(thread.may_skip_repeats & thread.uses_fast_path
+                && (acquired || !acquires(ordering)))
+            {
+                return None;
             }
-            false => None,
+            let is_recorded = cell.covers_directly(new)
+                || thread.repeat(
+                    address,
+                    new.with_kind(AccessKind::ATOMIC_READ),
+                    (site, size, None),
+                );
+            thread.yield_if_spinning(address);
+            Some(is_recorded)
         },
     );
-    matches!(acquired, Some(Some(acquired)) if acquired || !acquires(ordering))
+    let Some(Some(is_recorded)) = is_recorded else { return false };
+    if !is_recorded {
+        record_in_cell::<{ AccessKind::ATOMIC_READ.bits() }>(address, size, None, site, cell, new);
+    }
+    true
 }
 
 #[inline(never)]
@@ -112,7 +115,7 @@ pub fn update(target: Target, ordering: Ordering, change: impl Fn(u64) -> u64) -
     {
         return old;
     }
-    modify(target, (ordering, None), &|old| Some(change(old))).0
+    modify(target, (ordering, None), &move |old| Some(change(old))).0
 }
 
 #[inline(always)]
@@ -123,15 +126,20 @@ pub fn compare_exchange(
 ) -> Result<u64, u64> {
     // One that fails is a load, and often that of a thread that spins.
     let value = target.read();
-    if value != expected && read_again(target, failure) {
+    if value != expected && fail_again(target, failure) {
         return Err(value);
     }
-    match modify(target, (success, Some(failure)), &|old| {
+    match modify(target, (success, Some(failure)), &move |old| {
         if old == expected { Some(new) } else { None }
     }) {
         (old, true) => Ok(old),
         (old, false) => Err(old),
     }
+}
+
+#[inline(never)]
+fn fail_again(target: Target, ordering: Ordering) -> bool {
+    read_again(target, ordering)
 }
 
 /// A read-modify-write, or a load with the `failure` ordering if `change` declines. Returns the

@@ -9,11 +9,12 @@ use crate::clock::{Count, Epoch};
 use crate::detect::atomic_cache::CachedAtomic;
 use crate::detect::check::AccessCheck;
 use crate::detect::conflict::PriorAccess;
+use crate::detect::current;
 use crate::detect::thread::Thread;
 use crate::detect::weak_memory::Effect;
 use crate::event::{ContextId, Edge, EdgeSource, EventKind};
 use crate::memory_model::Location;
-use crate::shadow::{self, AccessKind, GRANULE, Locked, Record, freed};
+use crate::shadow::{self, AccessKind, GRANULE, Locked, Record, Version, freed};
 
 #[inline(always)]
 pub fn acquires(ordering: Ordering) -> bool {
@@ -36,14 +37,15 @@ struct Found {
 pub(super) struct AtomicStep<'a, const SKIPS: bool> {
     thread: &'a mut Thread,
     cell: Locked<'static>,
-    target: &'a Target,
-    context: ContextId,
+    target: Target,
+    /// Of the cell.
+    version: Version,
     /// What the atomic held when the cell was locked.
     pub value: u64,
     location: NonNull<Location>,
     found: Option<Box<Found>>,
-    /// The kind of the access, if it had to be written to the cell.
-    unrepeated: Option<AccessKind>,
+    /// The access, if it had to be written to the cell.
+    unrepeated: Option<(AccessKind, ContextId)>,
     may_be_freed: bool,
 }
 
@@ -51,10 +53,9 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
     #[inline(always)]
     pub fn run<R>(
         thread: &mut Thread,
-        target: &Target,
+        target: Target,
         work: impl FnOnce(&mut AtomicStep<'_, SKIPS>) -> R,
     ) -> R {
-        let context = thread.context(target.site(), target.size(), None);
         let (address, slot) = (target.address(), thread.clock.now().slot);
         let (mut cell, location) = match thread.atomic_cache.place_of(address) {
             // SAFETY: it is the cell of that address.
@@ -74,9 +75,9 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
         let location = NonNull::from(location);
         let mut step = AtomicStep {
             thread,
+            version: cell.version(),
             cell,
             target,
-            context,
             value,
             location,
             found: None,
@@ -89,11 +90,11 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
         }
         let result = work(&mut step);
         drop(step.cell);
-        step.thread.yield_if_spinning();
+        step.thread.yield_if_spinning(address);
         if !SKIPS {
             step.thread.note_completion();
         }
-        if let Some(kind) = step.unrepeated {
+        if let Some((kind, context)) = step.unrepeated {
             step.thread.make_room_to_repeat(target.address(), kind);
             if step.may_be_freed {
                 let range = target.address()..target.address() + target.size();
@@ -177,17 +178,15 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
             // Another test's, which cannot account for this store.
             location.history = None;
         }
-        let before = self.cell.version();
-        self.cell.advance_version();
-        self.thread.atomic_cache.update_neighbour(address, (before, self.cell.version()));
+        let before = std::mem::replace(&mut self.version, self.cell.advance_version());
+        self.thread.atomic_cache.update_neighbour(address, (before, self.version));
         self.remember(acquired);
-        self.check(kind, ordering, age, AccessKind::ATOMIC_WRITE);
+        let record = self.check(kind, ordering, age, AccessKind::ATOMIC_WRITE);
 
         let operation = self.target.operation(kind, ordering);
-        let count = (self.is_count(kind, ordering) && self.thread.is_checked())
-            .then(|| self.record(AccessKind::ATOMIC_WRITE));
+        let is_count = self.is_count(kind, ordering) && self.thread.is_checked();
         let (thread, location) = self.parts();
-        if let Some(record) = count {
+        if is_count {
             counter::count(thread, (location, address), record);
         }
         let store = location.store_mut(age);
@@ -214,7 +213,7 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
     fn read_from(&mut self, kind: EventKind, ordering: Ordering, age: usize) -> bool {
         let (acquired, target) = (acquires(ordering), self.target);
         if SKIPS {
-            match self.thread.atomic_cache.acquired(self.target.address(), self.cell.version()) {
+            match self.thread.atomic_cache.acquired(self.target.address(), self.version) {
                 Some(true) => return true,
                 Some(false) if !acquired => return false,
                 _ => {}
@@ -243,21 +242,24 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
     #[inline(always)]
     fn remember(&mut self, acquired: bool) {
         let (address, version, place) =
-            (self.target.address(), self.cell.version(), Some((self.cell.cell(), self.location)));
+            (self.target.address(), self.version, Some((self.cell.cell(), self.location)));
         self.thread.atomic_cache.add(CachedAtomic { address, version, acquired, place });
     }
 
+    /// Checks the access against plain ones, and puts it in every history. Returns its record.
     #[inline(always)]
-    fn record(&self, access: AccessKind) -> Record {
-        self.thread.epoch_record().with(access, self.target.bytes())
-    }
-
-    /// Checks the access against plain ones, and puts it in every history.
-    #[inline(always)]
-    fn check(&mut self, kind: EventKind, ordering: Ordering, age: usize, access: AccessKind) {
-        let (new, context, target) = (self.record(access), self.context, self.target);
-        let (thread, cell, address) = (&mut *self.thread, &mut self.cell, target.address());
-        if !thread.repeat(address, new, |_| Some(context))
+    fn check(
+        &mut self,
+        kind: EventKind,
+        ordering: Ordering,
+        age: usize,
+        access: AccessKind,
+    ) -> Record {
+        let (thread, cell, target) = (&mut *self.thread, &mut self.cell, self.target);
+        let new = current::epoch_record().with(access, target.bytes()).with_kind(access);
+        let (address, context) =
+            (target.address(), thread.context(target.site(), target.size(), None));
+        if !thread.repeats.repeat((address, true), new, || Some(context))
             && thread.is_checked()
             && !cell.covers_directly(new)
         {
@@ -274,13 +276,15 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
             }
             thread.note_access(access, address, target.size());
             // Under the lock: once it is released, a thread that acquires this write may rightly free it.
-            (self.unrepeated, self.may_be_freed) = (Some(access), freed::is_marked(address));
+            (self.unrepeated, self.may_be_freed) =
+                (Some((access, context)), freed::is_marked(address));
         }
         thread.last_site = target.site();
         if !SKIPS {
             let (thread, location) = self.parts();
             weak::witness(thread, location, &target.event(kind, ordering), age);
         }
+        new
     }
 }
 

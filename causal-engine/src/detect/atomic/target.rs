@@ -9,26 +9,29 @@ use crate::shadow::{Bytes, GRANULE};
 #[derive(Clone, Copy)]
 pub struct Target {
     pointer: *mut u8,
-    size: u32,
-    /// Whether no operation on it is to read an older store, so that none need be kept.
-    is_strong: bool,
-    site: Site,
+    /// The site, above `STRONG` and the size. As two words, a target is passed in registers.
+    rest: u64,
 }
+
+const SIZE: u64 = 0xf;
+/// No operation on it is to read an older store, so that none need be kept.
+const STRONG: u64 = 0x10;
+const SITE_SHIFT: u32 = 8;
 
 macro_rules! on_real_atomic {
     ($target:ident, |$atomic:ident| $body:expr) => {
-        on_real_atomic!($target, $atomic, $body, 1 AtomicU8, 2 AtomicU16, 4 AtomicU32)
+        on_real_atomic!($target, $atomic, $body, 8 AtomicU64, 4 AtomicU32, 1 AtomicU8)
     };
     ($target:ident, $atomic:ident, $body:expr, $($size:literal $type:ident),*) => {
         // SAFETY: the caller of `Target::new` vouched for the pointer and the size.
         unsafe {
-            match $target.size {
+            match $target.size() {
                 $($size => {
                     let $atomic = &*($target.pointer as *const $type);
                     $body
                 })*
                 _ => {
-                    let $atomic = &*($target.pointer as *const AtomicU64);
+                    let $atomic = &*($target.pointer as *const AtomicU16);
                     $body
                 }
             }
@@ -43,28 +46,28 @@ impl Target {
     /// is 1, 2, 4 or 8, and is aligned to that.
     #[inline(always)]
     pub unsafe fn new(pointer: *mut u8, size: usize, site: Site) -> Target {
-        Target { pointer, size: size as u32, is_strong: false, site }
+        Target { pointer, rest: site.bits() << SITE_SHIFT | size as u64 }
     }
 
     #[inline(always)]
     pub fn strong_if(self, is_strong: bool) -> Target {
-        Target { is_strong, ..self }
+        Target { rest: self.rest & !STRONG | if is_strong { STRONG } else { 0 }, ..self }
     }
 
     #[inline(always)]
     pub(super) fn is_strong(self) -> bool {
-        self.is_strong
+        self.rest & STRONG != 0
     }
 
     #[inline(always)]
     pub fn event(self, kind: EventKind, ordering: Ordering) -> Event {
-        let event = Event::new(kind, self.site, self.pointer as usize);
+        let event = Event::new(kind, self.site(), self.pointer as usize);
         Event { size: self.size(), ordering: Some(ordering), ..event }
     }
 
     #[inline(always)]
     pub(super) fn operation(self, kind: EventKind, ordering: Ordering) -> Operation {
-        Operation { kind, stack_trace: StackTrace::at(self.site), ordering: Some(ordering) }
+        Operation { kind, stack_trace: StackTrace::at(self.site()), ordering: Some(ordering) }
     }
 
     #[inline(always)]
@@ -74,12 +77,13 @@ impl Target {
 
     #[inline(always)]
     pub(super) fn size(self) -> usize {
-        self.size as usize
+        (self.rest & SIZE) as usize
     }
 
     #[inline(always)]
     pub(super) fn site(self) -> Site {
-        self.site
+        // SAFETY: `new` stored the bits of a site, which fit.
+        unsafe { Site::from_bits(self.rest >> SITE_SHIFT) }
     }
 
     /// Within its cell.
@@ -96,7 +100,7 @@ impl Target {
     /// Cuts `value` to this atomic's width.
     #[inline(always)]
     pub fn truncate(self, value: u64) -> u64 {
-        value & u64::MAX >> (64 - 8 * self.size)
+        value & u64::MAX >> (64 - 8 * self.size())
     }
 
     #[inline(always)]

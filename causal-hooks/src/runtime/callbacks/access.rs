@@ -13,30 +13,33 @@ use crate::runtime::calls::enter;
 use crate::runtime::system::heap;
 use crate::runtime::{events, hidden};
 
+const READ: bool = false;
+const WRITE: bool = true;
+
 macro_rules! sized {
     ($($name:ident: $access:ident $size:literal,)*) => {$(
         #[unsafe(no_mangle)]
         extern "C" fn $name(address: usize, site: *const SiteRecord, caller: *const Activation) {
-            detect::$access(address, $size, enter(site, caller));
+            detect::access_at::<$access>(address, $size, || enter(site, caller));
         }
     )*};
 }
 
 sized! {
-    __causal_read1: read 1,
-    __causal_read2: read 2,
-    __causal_read4: read 4,
-    __causal_read8: read 8,
-    __causal_read16: read 16,
-    __causal_read24: read 24,
-    __causal_read32: read 32,
-    __causal_write1: write 1,
-    __causal_write2: write 2,
-    __causal_write4: write 4,
-    __causal_write8: write 8,
-    __causal_write16: write 16,
-    __causal_write24: write 24,
-    __causal_write32: write 32,
+    __causal_read1: READ 1,
+    __causal_read2: READ 2,
+    __causal_read4: READ 4,
+    __causal_read8: READ 8,
+    __causal_read16: READ 16,
+    __causal_read24: READ 24,
+    __causal_read32: READ 32,
+    __causal_write1: WRITE 1,
+    __causal_write2: WRITE 2,
+    __causal_write4: WRITE 4,
+    __causal_write8: WRITE 8,
+    __causal_write16: WRITE 16,
+    __causal_write24: WRITE 24,
+    __causal_write32: WRITE 32,
 }
 
 macro_rules! ranges {

@@ -8,7 +8,7 @@ use causal_engine::event::{Event, EventKind};
 use causal_engine::schedule::{self, Observation};
 
 use super::{scheduled, std_locks};
-use crate::abi::{Activation, AtomicForm, SiteRecord};
+use crate::abi::{Activation, AtomicForm, AtomicOrdering, SiteRecord};
 use crate::runtime::calls::enter;
 use crate::runtime::private_order;
 use crate::runtime::std_parts::Part;
@@ -17,18 +17,6 @@ use crate::runtime::system::membarrier;
 thread_local! {
     /// Whether the thread's last atomic operation was a `SeqCst` read-modify-write.
     static HAS_JUST_UPDATED: Cell<bool> = const { Cell::new(false) };
-}
-
-/// From an `LLVMAtomicOrdering`.
-#[inline(always)]
-fn ordering(number: u8) -> Ordering {
-    match number {
-        4 => Ordering::Acquire,
-        5 => Ordering::Release,
-        6 => Ordering::AcqRel,
-        7 => Ordering::SeqCst,
-        _ => Ordering::Relaxed,
-    }
 }
 
 /// What an `LLVMAtomicRMWBinOp` makes of `old`. The engine cuts the result to size.
@@ -50,22 +38,6 @@ fn apply(form: AtomicForm, old: u64, operand: u64) -> u64 {
     }
 }
 
-/// Gives the common widths code of their own, in which `form.size` is a constant.
-macro_rules! by_width {
-    ($form:ident, $body:expr) => {
-        by_width!($form, $body, 8, 4)
-    };
-    ($form:ident, $body:expr, $($size:literal),*) => {
-        match $form.size {
-            $($size => {
-                let $form = AtomicForm { size: $size, ..$form };
-                $body
-            })*
-            _ => $body,
-        }
-    };
-}
-
 #[inline(always)]
 fn target(
     address: *mut u8,
@@ -82,9 +54,19 @@ fn target(
 
 /// Under a schedule, returns when it is the caller's turn to do `kind`, and which part of std that is.
 #[inline(always)]
-fn await_turn(kind: EventKind, target: Target, form: AtomicForm) -> Option<Part> {
-    schedule::is_scheduled()
-        .then(|| scheduled::await_turn(target.event(kind, ordering(form.ordering))))
+fn await_turn<const IS_SCHEDULED: bool>(
+    kind: EventKind,
+    target: Target,
+    form: AtomicForm,
+) -> Option<Part> {
+    IS_SCHEDULED.then(|| scheduled::await_turn(target.event(kind, form.ordering.into())))
+}
+
+/// Calls the instance of a function for a thread with a schedule, or the much shorter one for any other.
+macro_rules! by_schedule {
+    ($function:ident $arguments:tt) => {
+        if schedule::is_scheduled() { $function::<true> $arguments } else { $function::<false> $arguments }
+    };
 }
 
 #[unsafe(no_mangle)]
@@ -94,20 +76,18 @@ extern "C" fn __causal_atomic_load(
     site: *const SiteRecord,
     caller: *const Activation,
 ) -> u64 {
-    if schedule::is_scheduled() {
-        return load_in_a_schedule(address, form, site, caller);
-    }
-    by_width!(form, atomic::load(target(address, form, site, caller), ordering(form.ordering)))
+    by_schedule!(load(address, form, site, caller))
 }
 
 #[inline(never)]
-fn load_in_a_schedule(
+fn load<const IS_SCHEDULED: bool>(
     address: *mut u8,
     form: AtomicForm,
     site: *const SiteRecord,
     caller: *const Activation,
 ) -> u64 {
-    scheduled::load(target(address, form, site, caller), ordering(form.ordering))
+    let (target, ordering) = (target(address, form, site, caller), form.ordering.into());
+    if IS_SCHEDULED { scheduled::load(target, ordering) } else { atomic::load(target, ordering) }
 }
 
 #[unsafe(no_mangle)]
@@ -118,9 +98,20 @@ extern "C" fn __causal_atomic_store(
     site: *const SiteRecord,
     caller: *const Activation,
 ) {
+    by_schedule!(store(address, value, form, site, caller))
+}
+
+#[inline(never)]
+fn store<const IS_SCHEDULED: bool>(
+    address: *mut u8,
+    value: u64,
+    form: AtomicForm,
+    site: *const SiteRecord,
+    caller: *const Activation,
+) {
     let target = target(address, form, site, caller);
-    await_turn(EventKind::Store, target, form);
-    atomic::store(target, value, ordering(form.ordering));
+    await_turn::<IS_SCHEDULED>(EventKind::Store, target, form);
+    atomic::store(target, value, form.ordering.into());
 }
 
 #[unsafe(no_mangle)]
@@ -132,10 +123,12 @@ extern "C" fn __causal_atomic_update(
     caller: *const Activation,
 ) -> u64 {
     const ADD: u8 = 1;
-    const RELAXED: u8 = 2;
+
     match (form.size, form.operation, form.ordering) {
-        (8, ADD, RELAXED) if !schedule::is_scheduled() => count(address, operand, site, caller),
-        _ => update(address, operand, form, site, caller),
+        (8, ADD, AtomicOrdering::Relaxed) if !schedule::is_scheduled() => {
+            count(address, operand, site, caller)
+        }
+        _ => by_schedule!(update(address, operand, form, site, caller)),
     }
 }
 
@@ -147,30 +140,28 @@ fn count(address: *mut u8, step: u64, site: *const SiteRecord, caller: *const Ac
 }
 
 #[inline(never)]
-fn update(
+fn update<const IS_SCHEDULED: bool>(
     address: *mut u8,
     operand: u64,
     form: AtomicForm,
     site: *const SiteRecord,
     caller: *const Activation,
 ) -> u64 {
-    by_width!(form, {
-        let target = target(address, form, site, caller);
-        let part = await_turn(EventKind::Update, target, form);
-        let target = target.strong_if(part.is_some_and(scheduled::is_strong));
-        if part.is_some_and(scheduled::is_left_out) {
-            return 0;
-        }
-        let order = std_locks::ordering_of_update(address, form, site, operand)
-            .unwrap_or(ordering(form.ordering));
-        let old = atomic::update(target, order, |old| apply(form, old, operand));
-        HAS_JUST_UPDATED.set(order == Ordering::SeqCst);
-        std_locks::follow(address, form, site, (old, apply(form, old, operand)));
-        if let Some(part) = part {
-            scheduled::follow(part, address.addr(), apply(form, old, operand));
-        }
-        old
-    })
+    let target = target(address, form, site, caller);
+    let part = await_turn::<IS_SCHEDULED>(EventKind::Update, target, form);
+    let target = target.strong_if(part.is_some_and(scheduled::is_strong));
+    if part.is_some_and(scheduled::is_left_out) {
+        return 0;
+    }
+    let order =
+        std_locks::ordering_of_update(address, form, site, operand).unwrap_or(form.ordering.into());
+    let old = atomic::update(target, order, move |old| apply(form, old, operand));
+    HAS_JUST_UPDATED.set(order == Ordering::SeqCst);
+    std_locks::follow(address, form, site, (old, apply(form, old, operand)));
+    if let Some(part) = part {
+        scheduled::follow(part, address.addr(), apply(form, old, operand));
+    }
+    old
 }
 
 #[repr(C)]
@@ -188,9 +179,21 @@ extern "C" fn __causal_compare_exchange(
     site: *const SiteRecord,
     caller: *const Activation,
 ) -> Exchange {
-    let orderings = (ordering(form.ordering), ordering(form.failure));
+    by_schedule!(exchange(address, expected, new, form, site, caller))
+}
+
+#[inline(never)]
+fn exchange<const IS_SCHEDULED: bool>(
+    address: *mut u8,
+    expected: u64,
+    new: u64,
+    form: AtomicForm,
+    site: *const SiteRecord,
+    caller: *const Activation,
+) -> Exchange {
+    let orderings: (Ordering, Ordering) = (form.ordering.into(), form.failure.into());
     let target = target(address, form, site, caller);
-    let part = await_turn(EventKind::Update, target, form);
+    let part = await_turn::<IS_SCHEDULED>(EventKind::Update, target, form);
     let target = target.strong_if(part.is_some_and(scheduled::is_strong));
     if part == Some(Part::TryLock) && schedule::sees_lock_held() {
         return Exchange { seen: 1, swapped: 0 };
@@ -209,22 +212,26 @@ extern "C" fn __causal_compare_exchange(
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn __causal_fence(number: u32, site: *const SiteRecord, caller: *const Activation) {
+extern "C" fn __causal_fence(
+    ordering: AtomicOrdering,
+    site: *const SiteRecord,
+    caller: *const Activation,
+) {
     let event = Event::new(EventKind::Fence, enter(site, caller), 0);
     private_order::note_atomic(site);
-    schedule::point(Event { ordering: Some(ordering(number as u8)), ..event });
-    atomic::fence(ordering(number as u8), event.site);
+    schedule::point(Event { ordering: Some(Ordering::from(ordering)), ..event });
+    atomic::fence(Ordering::from(ordering), event.site);
 }
 
 /// On x86 a `SeqCst` read-modify-write and then a `SeqCst` `compiler_fence` make a fence, and crates
 /// such as crossbeam-epoch count on that.
 #[unsafe(no_mangle)]
 extern "C" fn __causal_compiler_fence(
-    number: u32,
+    ordering: AtomicOrdering,
     site: *const SiteRecord,
     caller: *const Activation,
 ) {
-    let (ordering, site) = (ordering(number as u8), enter(site, caller));
+    let (ordering, site) = (Ordering::from(ordering), enter(site, caller));
     match ordering == Ordering::SeqCst && HAS_JUST_UPDATED.take() {
         true => {
             schedule::point_if_exhaustive(Event {

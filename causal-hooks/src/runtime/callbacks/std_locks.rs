@@ -39,22 +39,30 @@ pub fn ordering_of_update(
 /// Call once the callback at `site` has changed the atomic at `address` from `old` to `new`.
 #[inline(always)]
 pub fn follow(address: *mut u8, form: AtomicForm, site: *const SiteRecord, (old, new): (u64, u64)) {
-    if usize::from(form.size) != size_of::<u32>() {
-        return;
+    if usize::from(form.size) == size_of::<u32>() {
+        follow_word(address, site, (old as u32, new as u32));
     }
-    let (old, new) = (old as u32, new as u32);
-    // SAFETY: it is the callback's own site.
-    let (old, new) = match unsafe { calls::role(site) } {
-        role if role == Role::Mutex as u8 => (old.min(1) * HOLDERS, new.min(1) * HOLDERS),
-        role if role == Role::RwLock as u8 => {
-            if new & HOLDERS == HOLDERS && old & HOLDERS == 0 {
-                atomic::acquire_at(readers_of(address));
-            }
-            (old & HOLDERS, new & HOLDERS)
-        }
-        _ => return,
-    };
+}
+
+#[inline(never)]
+fn follow_word(address: *mut u8, site: *const SiteRecord, (old, new): (u32, u32)) {
     let event = |kind| Event::new(kind, Site::code(site.addr()), address.addr());
+    // SAFETY: it is the callback's own site.
+    match unsafe { calls::role(site) } {
+        role if role == Role::Mutex as u8 => match (old, new) {
+            (0, 1..) => detect::note_lock(event(EventKind::Lock), LockMode::Exclusive),
+            (1.., 0) => detect::note_unlock(event(EventKind::Unlock)),
+            _ => {}
+        },
+        role if role == Role::RwLock as u8 => {
+            follow_rwlock(address, event, (old & HOLDERS, new & HOLDERS))
+        }
+        _ => {}
+    }
+}
+
+#[inline(never)]
+fn follow_rwlock(address: *mut u8, event: impl Fn(EventKind) -> Event, (old, new): (u32, u32)) {
     if new < old {
         detect::note_unlock(event(if old == HOLDERS {
             EventKind::Unlock
@@ -64,8 +72,9 @@ pub fn follow(address: *mut u8, form: AtomicForm, site: *const SiteRecord, (old,
     }
     let is_downgrade = old == HOLDERS && (1..HOLDERS).contains(&new);
     if new == HOLDERS && old == 0 {
-        detect::lock(event(EventKind::Lock), LockMode::Exclusive, &[]);
+        atomic::acquire_at(readers_of(address));
+        detect::note_lock(event(EventKind::Lock), LockMode::Exclusive);
     } else if new > old || is_downgrade {
-        detect::lock(event(EventKind::ReadLock), LockMode::Shared, &[]);
+        detect::note_lock(event(EventKind::ReadLock), LockMode::Shared);
     }
 }

@@ -18,10 +18,10 @@ use causal_engine::sys::context::Context;
 use causal_engine::trace::Tracer;
 
 use super::child::{self, Child};
-use super::heap::HEAP;
 use super::sandbox;
 use super::snapshot::Snapshot;
 use super::wire::{self, Ended, JobEnd, Message, Request, Task};
+use crate::runtime::allocator::ALLOCATOR;
 use crate::runtime::{role, system};
 
 /// How many donors there are with stacks of each size. They are all started at once, so that the
@@ -75,7 +75,7 @@ impl World {
         let first_free = sandbox::prepare(carrier.clone(), give_up)?;
         let snapshot = Snapshot::take(&contexts, first_free)?;
         sandbox::enter(socket.as_raw_fd(), first_free)?;
-        HEAP.make_private();
+        ALLOCATOR.make_private();
         Ok(World { child: child::current(), test, carrier, snapshot, tracer: Tracer::default() })
     }
 

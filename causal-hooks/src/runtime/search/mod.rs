@@ -12,7 +12,7 @@
 
 mod carried;
 mod child;
-mod heap;
+
 mod runner;
 mod sandbox;
 mod session;

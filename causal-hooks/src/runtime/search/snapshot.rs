@@ -12,7 +12,7 @@ use causal_engine::schedule::Carrier;
 use causal_engine::sys::context::Context;
 use causal_engine::sys::{self, IntegerMap};
 
-use super::heap::{__libc_free, __libc_memalign, HEAP};
+use crate::runtime::allocator::ALLOCATOR;
 use crate::runtime::source::blocks;
 
 /// Past this, a fork is quicker.
@@ -75,6 +75,11 @@ impl Region {
     }
 }
 
+unsafe extern "C" {
+    fn __libc_memalign(alignment: usize, size: usize) -> *mut u8;
+    fn __libc_free(block: *mut u8);
+}
+
 fn heap_end() -> usize {
     // SAFETY: it only asks.
     unsafe { libc::sbrk(0) }.addr()
@@ -117,7 +122,7 @@ impl Snapshot {
         let own = [
             (&raw const causal_data_start).addr()..(&raw const causal_data_end).addr(),
             (&raw const causal_bss_start).addr()..(&raw const causal_bss_end).addr(),
-            HEAP.arena(),
+            ALLOCATOR.chunk(),
             sys::stack(),
             settle_heap(),
         ];
@@ -131,7 +136,7 @@ impl Snapshot {
             ranges = ranges.iter().flat_map(around).filter(|part| !part.is_empty()).collect();
         }
         let bytes: usize = ranges.iter().map(Range::len).sum();
-        if bytes > MOST_BYTES || HEAP.arena().is_empty() {
+        if bytes > MOST_BYTES {
             return Err(format!("it has {} MB of memory to roll back", bytes >> 20));
         }
         // SAFETY: each is mapped and readable.

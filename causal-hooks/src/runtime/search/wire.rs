@@ -10,9 +10,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::protocol::{Event, Finding};
 
-/// Makes a process a worker. Its standard input is then a socket to the search.
-pub const WORKER_VARIABLE: &str = "CAUSAL_WORKER";
-
 /// A child reads it. If there is none, one byte comes first, which makes the worker fork.
 #[derive(Deserialize, Serialize)]
 pub struct Request {

@@ -11,8 +11,7 @@ use std::sync::OnceLock;
 use causal_engine::explore::Plan;
 use causal_engine::sys;
 
-use super::heap::HEAP;
-use super::wire::{self, Message, Request, Task, WORKER_VARIABLE};
+use super::wire::{self, Message, Request, Task};
 use super::{carried, child};
 use crate::runtime::role::{self, HARNESS_HALTED, die_with_the_parent, halt};
 
@@ -20,10 +19,10 @@ static SOCKET: OnceLock<UnixStream> = OnceLock::new();
 
 /// Makes this process a worker if it was started as one. Call it before anything else.
 pub fn init() {
-    if env::var_os(WORKER_VARIABLE).is_none() {
+    if env::var_os(role::worker_variable()).is_none() {
         return;
     }
-    HEAP.move_to_an_arena();
+
     // SAFETY: it only sets an option. With one arena, all of libc's heap is in one place to roll back.
     unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
     die_with_the_parent();
@@ -31,7 +30,7 @@ pub fn init() {
     let (Ok(socket), Ok(nothing)) = (socket, nothing) else { sys::fatal("no descriptor is left") };
     // SAFETY: the process has one thread, and nothing has used its standard input yet.
     unsafe {
-        env::remove_var(WORKER_VARIABLE);
+        env::remove_var(role::worker_variable());
         libc::dup2(nothing.as_raw_fd(), libc::STDIN_FILENO);
     }
     role::WORKER.get_or_init(|| ());

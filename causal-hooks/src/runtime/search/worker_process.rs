@@ -9,8 +9,9 @@ use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command};
 
-use super::wire::{self, Message, Request, WORKER_VARIABLE};
+use super::wire::{self, Message, Request};
 use crate::protocol::COMMAND_VARIABLE;
+use crate::runtime::role;
 
 /// A worker and the programs that its test starts are not to search for themselves.
 const SEARCH_VARIABLES: [&str; 6] = [
@@ -46,7 +47,7 @@ impl WorkerProcess {
             command.env_remove(name);
         }
         // Printing a backtrace would be thousands of steps. The report has the panic's stack.
-        command.env(WORKER_VARIABLE, "1").env("RUST_BACKTRACE", "0");
+        command.env(role::worker_variable(), "1").env("RUST_BACKTRACE", "0");
         command
             .stdin(OwnedFd::from(theirs))
             .stdout(output.try_clone()?)

@@ -51,7 +51,7 @@ impl RawMutex {
 
     #[cold]
     fn take_contended(&self, event: Event) {
-        let mut backoff = Backoff::new();
+        let mut backoff = Backoff::long();
         while !schedule::is_scheduled() && self.state.load(Relaxed) != WANTED && backoff.spin() {
             if self.state.load(Relaxed) == FREE && self.try_take() {
                 return;
