@@ -83,7 +83,7 @@ impl Message {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn replace(
         &mut self,
         time: &VectorTime,
@@ -99,24 +99,30 @@ impl Message {
         self.dependencies.copy_from(direct);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn add(&mut self, time: &VectorTime, version: VectorVersion, direct: &Dependencies) {
         let superseded = if self.version.matches(version) {
             self.time.raise(version.author(), time.get(version.author()))
         } else {
-            let joined = self.time.join(time);
-            if !joined.knew_more {
-                self.version = version;
-            } else if joined.grew {
-                self.version = VectorVersion::MIXED;
-            }
-            joined.grew && !joined.knew_more
+            self.join(time, version)
         };
         if superseded {
             self.dependencies.copy_from(direct);
         } else {
             self.dependencies.merge(direct);
         }
+    }
+
+    /// Returns whether `time` has superseded all that it held.
+    #[inline(never)]
+    fn join(&mut self, time: &VectorTime, version: VectorVersion) -> bool {
+        let joined = self.time.join(time);
+        if !joined.knew_more {
+            self.version = version;
+        } else if joined.grew {
+            self.version = VectorVersion::MIXED;
+        }
+        joined.grew && !joined.knew_more
     }
 }
 

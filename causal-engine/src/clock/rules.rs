@@ -67,14 +67,14 @@ impl Clock {
     }
 
     /// Rule C for a trigger, which adds to what `message` holds.
-    #[inline]
+    #[inline(always)]
     pub fn trigger(&mut self, message: &mut Message) {
         self.second_phase();
         message.add(&self.time, self.version, &self.dependencies);
     }
 
     /// Rule C for a trigger, which replaces what `message` holds.
-    #[inline]
+    #[inline(always)]
     pub fn trigger_afresh(&mut self, message: &mut Message) {
         self.second_phase();
         message.replace(&self.time, self.version, &self.dependencies);

@@ -5,7 +5,9 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::check::AccessCheck;
 
+use super::context_cache;
 use super::current::{self, with_known_thread, with_thread};
+use super::cursor::CursorKey;
 use super::group::Group;
 use super::summarised;
 use super::thread::Thread;
@@ -96,6 +98,9 @@ fn access<const KIND: u8>(
         return;
     }
     let kind = AccessKind::from_bits(KIND);
+    if kind.writes() && follows_cursor::<KIND>(address, size, ty, &site) {
+        return;
+    }
     // Every call from here on is the last thing done, so that these paths save no registers.
     match shadow::history(address) {
         History::Cells(page)
@@ -104,29 +109,49 @@ fn access<const KIND: u8>(
             let new = current::epoch_record().with(kind, Bytes::span(address % GRANULE, size));
             match page.cell(address) {
                 cell if cell.covers_directly(new) => {}
-                cell if kind.is_renewable() => {
-                    repeat_or_record::<KIND>(address, size, ty, site(), cell, new)
-                }
-                cell => record_in_cell::<KIND>(address, size, ty, site(), cell, new),
+                cell => record_again::<KIND>(address, size, ty, site(), cell, new),
             }
         }
         History::Summary(summary) if kind.is_plain() && fits(address, size, WORD_SPAN) => {
-            if !kind.writes() && summary.is_all_read_by(summarised::now::<KIND>()) {
+            if !kind.writes()
+                && (summary.is_all_read_by(summarised::now::<KIND>())
+                    || follows_cursor::<KIND>(address, size, ty, &site))
+            {
                 return;
             }
             match summary.hinted(summarised::now::<KIND>(), kind) {
                 Some(set) if set.contains(Span::new(address, size)) => {}
-                // A callback would save registers for it, where an annotated loop keeps its constants.
-                Some(set) if sys::host::IS_WHOLE_PROGRAM => {
-                    extend_outlined::<KIND>(address, size, ty, site(), summary, set)
-                }
                 Some(set) => extend_or_record::<KIND>(address, size, ty, site(), summary, set),
                 None => record_in_summary::<KIND>(address, size, ty, site(), summary),
             }
         }
-        History::Cells(page) if size > GRANULE && covers::<KIND>(page, address, size) => {}
+        History::Cells(page) if kind.is_plain() && size > GRANULE => {
+            if !covers::<KIND>(page, address, size) {
+                record_in_page::<KIND>(address, size, ty, site(), page)
+            }
+        }
         _ => record::<KIND>(address, size, ty, site()),
     }
+}
+
+/// Records the access if it is the next step of a loop in annotated code. Returns whether.
+#[inline(always)]
+fn follows_cursor<const KIND: u8>(
+    address: usize,
+    size: usize,
+    ty: Option<TypeName>,
+    site: &impl Fn() -> Site,
+) -> bool {
+    if !sys::host::IS_WHOLE_PROGRAM
+        && let Some((summary, set)) =
+            CursorKey::new(AccessKind::from_bits(KIND), size, ty, site()).position(address)
+        && fits(address, size, WORD_SPAN)
+        && summary.insert_unfenced(set, Span::new(address, size))
+    {
+        note_if_all_read::<KIND>(address, summary, set);
+        return true;
+    }
+    false
 }
 
 #[inline(always)]
@@ -151,29 +176,27 @@ fn access_each<const KIND: u8>(range: Range<usize>, size: usize, site: Site) {
 }
 
 #[inline(never)]
-fn extend_outlined<const KIND: u8>(
-    address: usize,
-    size: usize,
-    ty: Option<TypeName>,
-    site: Site,
-    summary: &Summary,
-    set: &AccessSet,
-) {
-    extend_or_record::<KIND>(address, size, ty, site, summary, set)
-}
-
-#[inline(always)]
 fn extend_or_record<const KIND: u8>(
     address: usize,
     size: usize,
     ty: Option<TypeName>,
     site: Site,
-    summary: &Summary,
-    set: &AccessSet,
+    summary: &'static Summary,
+    set: &'static AccessSet,
 ) {
     if !summarised::extend(address, size, ty, site, (summary, set)) {
-        record_in_summary::<KIND>(address, size, ty, site, summary)
-    } else if KIND == AccessKind::READ.bits() && set.contains(Span::word_of(address)) {
+        return record_in_summary::<KIND>(address, size, ty, site, summary);
+    }
+    if !sys::host::IS_WHOLE_PROGRAM {
+        CursorKey::new(AccessKind::from_bits(KIND), size, ty, site)
+            .move_to(address, (summary, set));
+    }
+    note_if_all_read::<KIND>(address, summary, set);
+}
+
+#[inline(always)]
+fn note_if_all_read<const KIND: u8>(address: usize, summary: &Summary, set: &AccessSet) {
+    if KIND == AccessKind::READ.bits() && set.contains(Span::word_of(address)) {
         summary.note_if_all_read(set)
     }
 }
@@ -191,8 +214,9 @@ fn record_in_summary<const KIND: u8>(
     }
 }
 
+/// The short ways to record an access to bytes that its thread has used before. Neither takes a lock.
 #[inline(never)]
-fn repeat_or_record<const KIND: u8>(
+fn record_again<const KIND: u8>(
     address: usize,
     size: usize,
     ty: Option<TypeName>,
@@ -200,13 +224,48 @@ fn repeat_or_record<const KIND: u8>(
     cell: &'static Cell,
     new: Record,
 ) {
-    let new = new.with_kind(AccessKind::from_bits(KIND));
-    let is_repeat = with_known_thread(
+    let kind = AccessKind::from_bits(KIND);
+    let new = new.with_kind(kind);
+    let is_done = with_known_thread(
         #[inline(always)]
-        |thread| thread.repeat(address, new, (site, size, ty)),
+        |thread| {
+            if kind.is_renewable() && thread.repeat(address, new, (site, size, ty)) {
+                return Some(());
+            }
+            // SAFETY: the caller looked it up.
+            let owner =
+                unsafe { shadow::page_of(cell, address) }.bias.enter_as_owner(new.epoch().slot)?;
+            let context = context_cache::known(site, size, ty, &thread.locks)?;
+            (thread.uses_fast_path && owner.try_follow_own(cell, new, context)).then(|| {
+                thread.note_plain_access(address, size, site);
+            })
+        },
     );
-    if !matches!(is_repeat, Some(true)) {
+    if !matches!(is_done, Some(Some(()))) {
         record_in_cell::<KIND>(address, size, ty, site, cell, new);
+    }
+}
+
+/// The same for an access to several cells.
+#[inline(never)]
+fn record_in_page<const KIND: u8>(
+    address: usize,
+    size: usize,
+    ty: Option<TypeName>,
+    site: Site,
+    page: &Page,
+) {
+    let whole = summarised::now::<KIND>().with_kind(AccessKind::from_bits(KIND));
+    let is_done = with_known_thread(
+        #[inline(always)]
+        |thread| {
+            let context = || context_cache::known(site, size, ty, &thread.locks);
+            (thread.uses_fast_path && shadow::follow_own(page, (address, size), whole, context))
+                .then(|| thread.note_plain_access(address, size, site))
+        },
+    );
+    if !matches!(is_done, Some(Some(()))) {
+        record::<KIND>(address, size, ty, site);
     }
 }
 

@@ -148,7 +148,10 @@ pub fn unlock(event: Event, time: &mut SyncSet) {
 /// Begins the hold of a lock whose own atomics do the ordering.
 #[inline(always)]
 pub fn note_lock(event: Event, mode: LockMode) {
-    with_known_thread(|thread| thread.hold(&event, mode));
+    with_known_thread(
+        #[inline(always)]
+        |thread| thread.hold(&event, mode),
+    );
 }
 
 /// Ends it.

@@ -14,6 +14,7 @@ mod check;
 mod conflict;
 mod context_cache;
 mod current;
+mod cursor;
 mod event_sets;
 mod group;
 mod heap;

@@ -10,7 +10,7 @@ use std::sync::Mutex;
 
 use crate::clock::Epoch;
 use crate::event::{ContextId, Site};
-use crate::shadow::freed;
+use crate::shadow::{self, freed};
 use crate::sys;
 
 /// Threads share these queues by their slots. Each holds this many bytes of small blocks.
@@ -19,6 +19,9 @@ const SMALL_BYTES: usize = 1 << 20;
 /// One more queue holds the blocks from this size on, up to this many bytes.
 const LARGE: usize = 64 << 10;
 pub const LARGE_BYTES: usize = 64 << 20;
+
+/// How many evictions ahead a block is fetched.
+const PREFETCHED: usize = 2;
 
 /// A heap block that is being freed.
 #[derive(Clone, Copy)]
@@ -74,6 +77,12 @@ pub(super) fn add(freed: Freed, clear: impl FnOnce(), mut evict: impl FnMut(Bloc
         *bytes -= block.size;
         freed::unmark(&block.range());
         evict(block);
+        // It has been unused for long, and is the allocator's next choice once it leaves.
+        if let Some(address) = blocks.get(PREFETCHED).map(|it| it.block.pointer.addr()) {
+            shadow::prefetch(address);
+            shadow::existing_cell(address)
+                .inspect(|&cell| shadow::prefetch(std::ptr::from_ref(cell).addr()));
+        }
     }
 }
 

@@ -19,7 +19,7 @@ pub fn extend(
     site: Site,
     (summary, set): (&Summary, &AccessSet),
 ) -> bool {
-    let is_done = with_known_thread(
+    let is_done = current::keeping_cursors(
         #[inline(always)]
         |thread| {
             summary.extend(

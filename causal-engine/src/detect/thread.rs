@@ -186,6 +186,14 @@ impl Thread {
         }
     }
 
+    /// `note_access`, for a thread that `uses_fast_path`.
+    #[inline(always)]
+    pub fn note_plain_access(&mut self, address: usize, size: usize, site: Site) {
+        let now = self.clock.now().count;
+        self.recent_accesses.add(address, size, now);
+        (self.last_plain_access, self.last_site) = (now, site);
+    }
+
     /// Records `new` if it is a deferred access again. It takes no lock.
     #[inline(always)]
     pub fn repeat(
@@ -196,7 +204,7 @@ impl Thread {
     ) -> bool {
         self.last_site = site;
         let is_recorded = self.repeats.repeat(
-            (address, false),
+            address,
             new,
             #[inline(always)]
             || context_cache::known(site, size, ty, &self.locks),

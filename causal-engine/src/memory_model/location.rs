@@ -2,7 +2,6 @@
 
 use super::history::History;
 use super::store::Store;
-
 use crate::sys::arena;
 
 /// Whether threads may update an atomic without its cell's lock.
@@ -25,7 +24,6 @@ pub(crate) struct Location {
     /// Only while one run under the scheduler is all that writes it.
     pub history: Option<Box<History>>,
     next: Locations,
-
     pub latest: Store,
 }
 

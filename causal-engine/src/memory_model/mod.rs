@@ -6,7 +6,8 @@
 mod history;
 mod location;
 mod store;
-pub(crate) use history::{History, SeqCstOrder};
-pub(crate) use location::{Location, Locations, UnlockedUpdates};
 
 pub use history::Period;
+pub(crate) use history::{History, SeqCstOrder};
+pub(crate) use location::{Location, Locations, UnlockedUpdates};
+pub(crate) use store::Store;

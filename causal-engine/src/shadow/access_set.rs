@@ -4,7 +4,7 @@ use std::alloc::Layout;
 use std::ops::Range;
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64};
 
 use super::page::PAGE;
 use super::record::Record;
@@ -58,6 +58,8 @@ pub(crate) struct AccessSet {
     pub(super) insertions: AtomicU32,
     /// Tells its context from others without a lookup, or is zero. See `Summary::extend`.
     pub(super) key: AtomicU64,
+    /// Whether it got the whole page at once. Then no one need fetch the bitmap.
+    is_whole: AtomicBool,
     pub(super) bitmap: [AtomicU64; WORDS],
 }
 
@@ -102,8 +104,11 @@ impl AccessSet {
         Record(self.record.load(Acquire))
     }
 
-    pub(super) fn start(&self, record: Record, context: ContextId, each_word: u64) {
-        self.bitmap.iter().for_each(|word| word.store(each_word, Relaxed));
+    pub(super) fn start(&self, record: Record, context: ContextId, is_whole: bool) {
+        if !(is_whole && self.is_whole.load(Relaxed)) {
+            self.bitmap.iter().for_each(|word| word.store(if is_whole { !0 } else { 0 }, Relaxed));
+        }
+        self.is_whole.store(is_whole, Relaxed);
         self.context.store(context.bits(), Relaxed);
         self.insertions.store(0, Relaxed);
         self.key.store(0, Relaxed);
@@ -123,9 +128,8 @@ impl AccessSet {
 
     /// `range` is within the page.
     pub(super) fn insert_range(&self, range: &Range<usize>) {
-        match range.len() {
-            PAGE => self.bitmap.iter().for_each(|word| word.store(!0, Relaxed)),
-            _ => Span::all_of(range).for_each(|span| self.insert(span)),
+        if !self.is_whole.load(Relaxed) {
+            Span::all_of(range).for_each(|span| self.insert(span));
         }
     }
 
@@ -142,15 +146,17 @@ impl AccessSet {
     pub(super) fn is_full(&self) -> bool {
         // A loop fills it from one end, so the other ends the search.
         let is_full = |word: &AtomicU64| word.load(Relaxed) == !0;
-        is_full(&self.bitmap[WORDS - 1]) && self.bitmap.iter().all(is_full)
+        self.is_whole.load(Relaxed)
+            || is_full(&self.bitmap[WORDS - 1]) && self.bitmap.iter().all(is_full)
     }
 
     pub(super) fn is_large(&self) -> bool {
         let mut size = 0;
-        self.bitmap.iter().any(|word| {
-            size += word.load(Relaxed).count_ones();
-            size >= FEWEST_BYTES
-        })
+        self.is_whole.load(Relaxed)
+            || self.bitmap.iter().any(|word| {
+                size += word.load(Relaxed).count_ones();
+                size >= FEWEST_BYTES
+            })
     }
 
     pub(super) fn overlaps(&self, range: &Range<usize>) -> bool {

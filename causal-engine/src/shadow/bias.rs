@@ -12,7 +12,9 @@ use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 
 use super::cell::{Cell, Locked};
 use super::lock::{Guard, Word};
+use super::record::Record;
 use crate::clock::Slot;
+use crate::event::ContextId;
 use crate::sys::{self, barrier};
 
 const NO_OWNER: u32 = Slot::NONE.0;
@@ -52,6 +54,16 @@ impl Announcement {
     }
 }
 
+pub(crate) struct Ownership(Guard<'static>);
+
+impl Ownership {
+    /// See `Cell::try_follow_own`. `cell` is in the page.
+    #[inline(always)]
+    pub fn try_follow_own(&self, cell: &Cell, new: Record, context: ContextId) -> bool {
+        cell.try_follow_own(new, context)
+    }
+}
+
 /// All zeroes is a page with no owner.
 #[derive(Default)]
 pub(crate) struct Bias {
@@ -80,17 +92,20 @@ impl Bias {
         Some(locked)
     }
 
-    /// The right to change the records that `cell` has room for, and nothing else. Its holder must
-    /// not wait for another cell.
+    /// While it lasts, `by` may change the records of each unlocked cell, and must not wait for another.
     #[inline(always)]
-    pub fn lock_as_owner<'a>(&self, cell: &'a Cell, by: Slot) -> Option<Locked<'a>> {
+    pub fn enter_as_owner(&self, by: Slot) -> Option<Ownership> {
         if self.owner.load(Relaxed) != by.0 || by.0 == NO_OWNER {
             return None;
         }
-        let mut guard = announce(self.address(), by);
-        if self.owner.load(Relaxed) != by.0 {
-            return None;
-        }
+        let guard = announce(self.address(), by);
+        if self.owner.load(Relaxed) == by.0 { Some(Ownership(guard)) } else { None }
+    }
+
+    /// The right to change the records that `cell` has room for, and nothing else.
+    #[inline(always)]
+    pub fn lock_as_owner<'a>(&self, cell: &'a Cell, by: Slot) -> Option<Locked<'a>> {
+        let Ownership(mut guard) = self.enter_as_owner(by)?;
         // A thread that locked the cell before the page had an owner may still be at work.
         guard.contents = cell.link_if_unlocked()?;
         Some(cell.locked_by(guard))

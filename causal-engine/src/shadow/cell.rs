@@ -74,6 +74,27 @@ impl Cell {
         is_unused && records.is_vacant()
     }
 
+    /// `Locked::try_record` for a plain access to bytes that only its own slot has used, and that have a history.
+    /// Call as the owner of the page.
+    #[inline(always)]
+    pub(super) fn try_follow_own(&self, new: Record, context: ContextId) -> bool {
+        let is_simple =
+            matches!(self.link.contents_if_unlocked(), Some(link) if link & SPILLED == 0);
+        let (first, second) = (self.entry(0).record(), self.entry(1).record());
+        if !is_simple || first.with_bytes_of(new) != first || !second.gives_way_to(new) {
+            false
+        } else if first.gives_way_to(new) {
+            self.entry(0).set(new, context);
+            self.records[1].store(Record::VACANT.0, Relaxed);
+            true
+        } else if !new.kind().writes() && first.is_write_in_slot_of(new) {
+            self.entry(1).set(new, context);
+            true
+        } else {
+            false
+        }
+    }
+
     /// Gives a blank cell its first record. No other thread can be using it.
     pub fn fill(&self, record: Record, context: ContextId) {
         self.entry(0).set(record, context);

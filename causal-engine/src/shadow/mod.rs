@@ -25,8 +25,10 @@ pub(crate) use access_set::{AccessSet, Span, WORD_SPAN};
 pub(crate) use bias::{HotPages, announce, await_announced, can_announce};
 pub(crate) use cell::{Cell, Locked, Version};
 pub(crate) use entries::{ConflictCheck, HappensBefore, NoCheck};
-pub(crate) use page::{GRANULE, PAGE, Page, prefetch_after, prepare};
-pub(crate) use range::{clear, covers_at_a_glance, for_each_record, record, record_lazily};
+pub(crate) use page::{GRANULE, PAGE, Page, page_of, prefetch, prefetch_after, prepare};
+pub(crate) use range::{
+    clear, covers_at_a_glance, follow_own, for_each_record, record, record_lazily,
+};
 pub use record::AccessKind;
 pub(crate) use record::{Bytes, Record, SLOTS};
 pub(crate) use repeats::Repeats;

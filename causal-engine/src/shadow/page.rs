@@ -47,27 +47,37 @@ impl Page {
     }
 }
 
-/// Gets ready for a write to `cell` and returns its page.
-///
 /// # Safety
-/// `cell` is the cell of `address`.
+/// `cell` is the cell of `address`, here and below.
 #[inline(always)]
-pub(crate) unsafe fn prepare(cell: &'static Cell, address: usize) -> &'static Page {
+pub(crate) unsafe fn page_of(cell: &'static Cell, address: usize) -> &'static Page {
     let first = ptr::from_ref(cell).addr() - address / GRANULE % CELLS * size_of::<Cell>();
     // SAFETY: the cells come first in their page, whose arena exposed its provenance.
-    let page = unsafe { &*ptr::with_exposed_provenance::<Page>(first) };
+    unsafe { &*ptr::with_exposed_provenance::<Page>(first) }
+}
+
+/// Gets ready for a write to `cell` and returns its page.
+#[inline(always)]
+pub(crate) unsafe fn prepare(cell: &'static Cell, address: usize) -> &'static Page {
+    // SAFETY: the caller's promise.
+    let page = unsafe { page_of(cell, address) };
     page.mark_used(address);
     page
 }
 
-/// Fetches the cells that a loop is likely to write after `_cell`.
+/// Fetches the cells that a loop is likely to write after `cell`.
 #[inline(always)]
-pub(crate) fn prefetch_after(_cell: &Cell) {
+pub(crate) fn prefetch_after(cell: &Cell) {
+    prefetch(ptr::from_ref(cell).wrapping_add(32).addr());
+}
+
+/// Fetches a cache line that is about to be written.
+#[inline(always)]
+pub(crate) fn prefetch(_address: usize) {
     #[cfg(all(target_arch = "x86_64", not(miri)))]
     // SAFETY: a prefetch may name any address.
     unsafe {
         // The intrinsic would only fetch the line for reading, unless the build names the processor.
-        let ahead = ptr::from_ref(_cell).wrapping_add(32);
-        std::arch::asm!("prefetchw [{}]", in(reg) ahead, options(nostack, readonly, preserves_flags));
+        std::arch::asm!("prefetchw [{}]", in(reg) _address, options(nostack, readonly, preserves_flags));
     }
 }

@@ -64,6 +64,30 @@ pub(crate) fn covers_at_a_glance(
     page.cell(last * GRANULE).covers_directly(wanted.without(Bytes(beyond)))
 }
 
+/// Records a plain access to whole cells of a page that its thread owns, if `Cell::try_follow_own` can.
+/// Otherwise it may have recorded a part.
+#[inline(always)]
+pub(crate) fn follow_own(
+    page: &Page,
+    (address, size): (usize, usize),
+    whole: Record,
+    context: impl FnOnce() -> Option<ContextId>,
+) -> bool {
+    let first = address % PAGE / GRANULE;
+    let Some(cells) = page.cells.get(first..first + size / GRANULE) else { return false };
+    let Some(owner) = page.bias.enter_as_owner(whole.epoch().slot) else { return false };
+    let Some(context) = context() else { return false };
+    if !(address | size).is_multiple_of(GRANULE) {
+        return false;
+    }
+    for cell in cells {
+        if !cell.covers_directly(whole) && !owner.try_follow_own(cell, whole, context) {
+            return false;
+        }
+    }
+    true
+}
+
 /// Checks and records an access of `kind` at `now`. Returns whether any of it was new.
 /// `may_summarise` is only for a plain access.
 #[inline(always)]

@@ -93,6 +93,7 @@ const COUNT_SHIFT: u32 = 10;
 const SLOT_SHIFT: u32 = 42;
 const KIND_SHIFT: u32 = 60;
 const COUNT_BITS: u64 = (1 << SLOT_SHIFT) - (1 << COUNT_SHIFT);
+const SLOT_BITS: u64 = (1 << KIND_SHIFT) - (1 << SLOT_SHIFT);
 const EPOCH_BITS: u64 = (1 << KIND_SHIFT) - (1 << COUNT_SHIFT);
 
 /// How many threads can be alive, or finished with their slots not yet reusable, at one time.
@@ -171,6 +172,20 @@ impl Record {
     #[inline(always)]
     pub fn is_within(self, new: Record) -> bool {
         self.0 & !new.0 & !(EPOCH_BITS | CONFLICTED) == 0 && new.kind().0 != VALUE
+    }
+
+    /// Whether it is vacant, or within `new` and of the same slot.
+    #[inline(always)]
+    pub fn gives_way_to(self, new: Record) -> bool {
+        let differences =
+            (self.0 ^ new.0) & SLOT_BITS | self.0 & !new.0 & !(EPOCH_BITS | CONFLICTED);
+        differences == 0 || self.is_vacant()
+    }
+
+    /// Whether it is a plain write by the slot of `new`.
+    #[inline(always)]
+    pub fn is_write_in_slot_of(self, new: Record) -> bool {
+        (self.0 ^ new.0) & SLOT_BITS == 0 && self.kind().subsumes(AccessKind::WRITE)
     }
 
     #[inline(always)]

@@ -17,7 +17,7 @@ const FENCED_REPEATS: u32 = 4096;
 
 #[derive(Clone, Copy)]
 #[repr(align(64))]
-struct Deferred {
+pub(crate) struct Deferred {
     address: usize,
     entry: Entry<'static>,
     /// What the entry holds for as long as it is deferred.
@@ -44,6 +44,12 @@ impl Deferred {
     #[inline(always)]
     fn is_still_deferred(&self) -> bool {
         self.entry.record().0 == self.marked.0
+    }
+
+    #[inline(always)]
+    pub fn post(&mut self, new: Record, context: ContextId) {
+        self.repeat_slot.post(new.epoch().count, context);
+        (self.latest, self.idle_visits) = (new, 0);
     }
 
     #[inline(always)]
@@ -81,11 +87,10 @@ impl Repeats {
     }
 
     /// Records `new` if it repeats a deferred access, and there is a `context`. It makes no call.
-    /// `is_locked` says whether the caller holds the cell's lock.
     #[inline(always)]
     pub fn repeat(
         &mut self,
-        (address, is_locked): (usize, bool),
+        address: usize,
         new: Record,
         context: impl FnOnce() -> Option<ContextId>,
     ) -> bool {
@@ -98,17 +103,28 @@ impl Repeats {
                 return false;
             }
             let Some(context) = context() else { return false };
-            it.repeat_slot.post(new.epoch().count, context);
-            (it.latest, it.idle_visits) = (new, 0);
-            if !is_locked {
-                it.fence();
-            }
+            it.post(new, context);
+            it.fence();
         }
         let is_deferred = it.is_still_deferred();
         if !is_deferred {
             it.idle_visits = MAX_IDLE_VISITS;
         }
         is_deferred
+    }
+
+    /// The deferred access that `new` repeats. Call with its cell locked, so that a post needs no fence.
+    #[inline(always)]
+    pub fn repeated_by(&mut self, address: usize, new: Record) -> Option<&mut Deferred> {
+        let it = self.at(address, new.kind())?;
+        if it.address != address || !it.latest.is_repeated_by(new) {
+            return None;
+        }
+        if !it.is_still_deferred() {
+            it.idle_visits = MAX_IDLE_VISITS;
+            return None;
+        }
+        Some(it)
     }
 
     /// Frees the place of an access if it has been of no use for a while, and returns the address that

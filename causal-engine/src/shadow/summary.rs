@@ -55,7 +55,7 @@ impl Summary {
 
     /// The set of `new`, which is of `kind`, that was last inserted into. `new` has all eight bytes, here and below.
     #[inline(always)]
-    pub fn hinted(&self, new: Record, kind: AccessKind) -> Option<&AccessSet> {
+    pub fn hinted(&self, new: Record, kind: AccessKind) -> Option<&'static AccessSet> {
         match self.hint(new, kind).get() {
             Some(set) if set.record().0 == new.0 => Some(set),
             _ => None,
@@ -84,9 +84,12 @@ impl Summary {
     /// The next step of a loop: adds `span` to that set, if it has the `key` and so needs no fence. Returns whether.
     #[inline(always)]
     pub fn extend(&self, set: &AccessSet, span: Span, key: u64) -> bool {
-        if set.key.load(Relaxed) != key {
-            return false;
-        }
+        set.key.load(Relaxed) == key && self.insert_unfenced(set, span)
+    }
+
+    /// The same, for a set that is known to have the key.
+    #[inline(always)]
+    pub fn insert_unfenced(&self, set: &AccessSet, span: Span) -> bool {
         set.insert(span);
         barrier::light();
         !self.is_expanded()
@@ -156,7 +159,7 @@ impl Summary {
         if self.covers_range(range, new) {
             return Some(false);
         }
-        let open = || self.open(range.start, (new, context), thread);
+        let open = || self.open(range, (new, context), thread);
         let set = self.set_of(new, context).or_else(open)?;
         set.insert_range(range);
         self.confirm().then_some(true)
@@ -191,11 +194,11 @@ impl Summary {
         self.made().enumerate().filter(|(_, set)| !set.record().is_vacant())
     }
 
-    /// Starts an empty set, unless it might race with another or there is no room.
+    /// Starts a set for `range`, unless it might race with another or there is no room.
     #[inline(never)]
     fn open(
         &self,
-        address: usize,
+        range: &Range<usize>,
         (new, context): (Record, ContextId),
         thread: &impl HappensBefore,
     ) -> Option<&AccessSet> {
@@ -205,8 +208,8 @@ impl Summary {
         }
         if self.live().next().is_none() {
             *subsumers = Subsumers::default();
-            filled::with_fill(address, |write, context| {
-                self.sets[0].get_or_make().start(write, context, !0)
+            filled::with_fill(range.start, |write, context| {
+                self.sets[0].get_or_make().start(write, context, true)
             });
         }
         for (place, set) in self.live() {
@@ -239,7 +242,7 @@ impl Summary {
             }
         }
         let set = self.sets[own].get_or_make();
-        set.start(new, context, 0);
+        set.start(new, context, range.len() == PAGE);
         Some(set)
     }
 

@@ -40,6 +40,7 @@ pub fn update(target: Target, change: impl Fn(u64) -> u64) -> Option<u64> {
             {
                 return None;
             }
+            let mut failures = 0;
             loop {
                 let announcement = shadow::announce(address, now.slot);
                 if permit(address).load(Relaxed) != address {
@@ -51,7 +52,8 @@ pub fn update(target: Target, change: impl Fn(u64) -> u64) -> Option<u64> {
                     return Some(old);
                 }
                 drop(announcement);
-                back_off();
+                back_off(failures);
+                failures += 1;
             }
         },
     )?
@@ -59,9 +61,9 @@ pub fn update(target: Target, change: impl Fn(u64) -> u64) -> Option<u64> {
 
 /// Two threads that alternate move the cache line with every operation.
 #[cold]
-fn back_off() {
+fn back_off(failures: u32) {
     let mut backoff = Backoff::long();
-    _ = backoff.spin() && backoff.spin();
+    (0..4 << failures.min(2)).for_each(|_| _ = backoff.spin());
 }
 
 /// Counts an update that released nothing and is in the history as `record`. Call with the cell locked.

@@ -5,6 +5,7 @@
 
 mod counter;
 mod operations;
+
 mod step;
 mod target;
 mod weak;

@@ -12,8 +12,8 @@ use crate::detect::conflict::PriorAccess;
 use crate::detect::current;
 use crate::detect::thread::Thread;
 use crate::detect::weak_memory::Effect;
-use crate::event::{ContextId, Edge, EdgeSource, EventKind};
-use crate::memory_model::Location;
+use crate::event::{ContextId, Edge, EdgeSource, EventKind, Operation};
+use crate::memory_model::{Location, Store};
 use crate::shadow::{self, AccessKind, GRANULE, Locked, Record, Version, freed};
 
 #[inline(always)]
@@ -149,27 +149,19 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
     /// Call before the real write, if `kind` with `ordering` may follow.
     #[inline(always)]
     pub fn prepare_to_write(&mut self, kind: EventKind, ordering: Ordering) {
-        let (address, is_count) = (self.target.address(), self.is_count(kind, ordering));
+        let (address, is_count) =
+            (self.target.address(), SKIPS && is_count(self.thread, kind, ordering));
         let location = self.parts().1;
         if !is_count {
             counter::exclude(location, address);
         }
     }
 
-    /// Whether such a write leaves what the atomic releases as it is.
-    #[inline(always)]
-    fn is_count(&self, kind: EventKind, ordering: Ordering) -> bool {
-        SKIPS
-            && matches!((kind, ordering), (EventKind::Update, Relaxed))
-            && self.thread.release_fence.is_empty()
-    }
-
     /// `kind` tells a store from a read-modify-write. It goes before the `age` newest stores.
     #[inline(always)]
     pub fn write(&mut self, kind: EventKind, ordering: Ordering, value: u64, age: usize) {
         self.thread.spin_check.note_write(self.target.address(), value);
-        let continues = matches!(kind, EventKind::Update);
-        let acquired = !continues || self.read_from(kind, ordering, age);
+        let acquired = !matches!(kind, EventKind::Update) || self.read_from(kind, ordering, age);
         let address = self.target.address();
         let (thread, location) = self.parts();
         if !SKIPS {
@@ -184,28 +176,12 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
         let record = self.check(kind, ordering, age, AccessKind::ATOMIC_WRITE);
 
         let operation = self.target.operation(kind, ordering);
-        let is_count = self.is_count(kind, ordering) && self.thread.is_checked();
+        let is_count = SKIPS && is_count(self.thread, kind, ordering) && self.thread.is_checked();
         let (thread, location) = self.parts();
         if is_count {
             counter::count(thread, (location, address), record);
         }
-        let store = location.store_mut(age);
-        let mut epoch = thread.clock.now();
-        let mut released = epoch.count.next();
-        match (releases(ordering), continues) {
-            (true, true) => thread.clock.trigger(&mut store.released),
-            (true, false) => thread.clock.trigger_afresh(&mut store.released),
-            (false, _) => {
-                if !continues {
-                    store.released.clear();
-                }
-                store.released.merge(&thread.release_fence);
-                released = store.released.time().get(epoch.slot);
-                epoch = tick_for_diagnosis(thread);
-            }
-        }
-        store.value = value;
-        store.add_writer(EdgeSource { operation, epoch, released }, continues);
+        publish(thread, location.store_mut(age), value, (operation, ordering));
     }
 
     /// Returns whether the thread has now acquired what the store released.
@@ -259,10 +235,9 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
         let new = current::epoch_record().with(access, target.bytes()).with_kind(access);
         let (address, context) =
             (target.address(), thread.context(target.site(), target.size(), None));
-        if !thread.repeats.repeat((address, true), new, || Some(context))
-            && thread.is_checked()
-            && !cell.covers_directly(new)
-        {
+        if let Some(deferred) = thread.repeats.repeated_by(address, new) {
+            deferred.post(new, context);
+        } else if thread.is_checked() && !cell.covers_directly(new) {
             if let Some(entry) = cell.renewed_by(new, thread.clock.first()) {
                 if SKIPS {
                     thread.repeats.renew(address, entry, new, context)
@@ -301,6 +276,40 @@ fn try_in_full(
     cell.record(new, context, &mut check);
     (!check.conflicts.is_empty())
         .then(|| Box::new(Found { conflicts: check.conflicts, new, context }))
+}
+
+/// Whether such a write leaves what the atomic releases as it is.
+#[inline(always)]
+fn is_count(thread: &Thread, kind: EventKind, ordering: Ordering) -> bool {
+    matches!((kind, ordering), (EventKind::Update, Relaxed)) && thread.release_fence.is_empty()
+}
+
+/// Turns `store` into the one that comes right after it, which the thread has made.
+#[inline(always)]
+fn publish(
+    thread: &mut Thread,
+    store: &mut Store,
+    value: u64,
+    (operation, ordering): (Operation, Ordering),
+) {
+    let continues = matches!(operation.kind, EventKind::Update);
+    let mut epoch = thread.clock.now();
+    let released = if releases(ordering) {
+        match continues {
+            true => thread.clock.trigger(&mut store.released),
+            false => thread.clock.trigger_afresh(&mut store.released),
+        }
+        Count(epoch.count.0 + 1)
+    } else {
+        if !continues {
+            store.released.clear();
+        }
+        store.released.merge(&thread.release_fence);
+        epoch = tick_for_diagnosis(thread);
+        store.released.time().get(epoch.slot)
+    };
+    store.value = value;
+    store.add_writer(EdgeSource { operation, epoch, released }, continues);
 }
 
 /// Diagnosis must order a relaxed write among its thread's plain accesses, which takes a tick.

@@ -123,7 +123,7 @@ fn clean_a_repeated_read_and_a_write_never_miss_each_other() {
     let entry = cell.lock(Slot(1)).renewed_by(read, Count::FIRST).unwrap();
     let mut repeats = Repeats::default();
     repeats.renew(0, entry, read, ContextId(1));
-    let repeat = || repeats.repeat((0, false), read.resolved_at(Count(2)), || Some(ContextId(1)));
+    let repeat = || repeats.repeat(0, read.resolved_at(Count(2)), || Some(ContextId(1)));
     let (was_recorded, seen) =
         both(repeat, || (cell.lock(Slot(2)), entry.resolved().epoch().count).1);
     assert!(!was_recorded || seen == Count(2));
