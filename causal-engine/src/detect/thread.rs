@@ -110,10 +110,10 @@ impl Thread {
         self.is_checked
     }
 
-    /// Call after each atomic operation, with no cell locked.
+    /// Call with no cell locked, and with what `spin_check` has said.
     #[inline(always)]
-    pub fn yield_if_spinning(&mut self, address: usize) {
-        if self.spin_check.step(address) && self.may_skip_repeats {
+    pub fn yield_if(&self, is_spinning: bool) {
+        if is_spinning && self.may_skip_repeats {
             std::thread::yield_now();
         }
     }

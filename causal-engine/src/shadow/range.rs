@@ -49,8 +49,11 @@ pub(crate) fn covers_at_a_glance(
     }
     // Apart, so that a constant size leaves no loop and no masks.
     if (offset | size).is_multiple_of(GRANULE) {
-        return (0..size / GRANULE)
-            .all(|index| page.cell(offset + index * GRANULE).covers_directly(whole));
+        let cells = &page.cells[offset / GRANULE..][..size / GRANULE];
+        return cells.iter().all(
+            #[inline(always)]
+            |cell| cell.covers_directly(whole),
+        );
     }
     let (first, last) = (offset / GRANULE, (offset + size - 1) / GRANULE);
     let (mut index, mut wanted) = (first, whole.without(Bytes(!(u8::MAX << (offset % GRANULE)))));

@@ -3,6 +3,7 @@
 
 use std::collections::HashMap;
 
+use super::std_names;
 use crate::whole::llvm::{Instruction, Value};
 
 pub struct EscapeAnalysis<'m> {
@@ -53,16 +54,29 @@ fn escapes(pointer: Value<'_>) -> bool {
         {
             false
         }
-        Instruction::Call { callee, .. } => {
-            let name = callee.name();
-            // `assert_eq!` only prints its operands, as it panics.
-            !name.contains("4core9panicking13assert_failed")
-                && !["llvm.lifetime.", "llvm.memcpy.", "llvm.memmove.", "llvm.memset."]
-                    .iter()
-                    .any(|harmless| name.starts_with(harmless))
-        }
+        Instruction::Call { callee, .. } => !only_borrows(&callee.name()),
         _ => true,
     })
+}
+
+/// Whether the function `symbol` is known to use its pointers only on the calling thread, and only until it returns.
+fn only_borrows(symbol: &str) -> bool {
+    const INTRINSICS: [&str; 4] =
+        ["llvm.lifetime.", "llvm.memcpy.", "llvm.memmove.", "llvm.memset."];
+    // Unoptimised code passes temporaries to these all the time. `assert_eq!` only prints its operands, as it panics.
+    const OF_STD: [&str; 6] = [
+        "core::panicking::assert_failed$",
+        "core::option::Option::is_some$",
+        "core::option::Option::is_none$",
+        "core::result::Result::is_ok$",
+        "core::result::Result::is_err$",
+        "core::core_arch::",
+    ];
+    INTRINSICS.iter().any(|it| symbol.starts_with(it))
+        || symbol.contains("4core") && {
+            let name = std_names::plain_name(symbol);
+            OF_STD.iter().any(|it| name.starts_with(it))
+        }
 }
 
 /// Whether `slot` is a local that nothing reads, as are those that hold variables for a debugger.

@@ -105,7 +105,7 @@ pub fn special(function: Value<'_>) -> Option<Special> {
 
 /// The same for both of Rust's manglings, and ended by `$`. The type arguments of a destructor stay,
 /// as words, and others go.
-fn plain_name(symbol: &str) -> String {
+pub fn plain_name(symbol: &str) -> String {
     let name = format!("{:#}", rustc_demangle::demangle(symbol));
     if let Some(ty) = name.strip_prefix("core::ptr::drop_in_place") {
         let words = ty

@@ -68,7 +68,8 @@ fn read_again(target: Target, ordering: Ordering) -> bool {
                     new.with_kind(AccessKind::ATOMIC_READ),
                     (site, size, None),
                 );
-            thread.yield_if_spinning(address);
+            let is_spinning = thread.spin_check.load(address);
+            thread.yield_if(is_spinning);
             Some(is_recorded)
         },
     );

@@ -47,6 +47,7 @@ pub(super) struct AtomicStep<'a, const SKIPS: bool> {
     /// The access, if it had to be written to the cell.
     unrepeated: Option<(AccessKind, ContextId)>,
     may_be_freed: bool,
+    is_spinning: bool,
 }
 
 impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
@@ -82,6 +83,7 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
             location,
             found: None,
             may_be_freed: false,
+            is_spinning: false,
             unrepeated: None,
         };
         if !SKIPS {
@@ -90,7 +92,7 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
         }
         let result = work(&mut step);
         drop(step.cell);
-        step.thread.yield_if_spinning(address);
+        step.thread.yield_if(step.is_spinning);
         if !SKIPS {
             step.thread.note_completion();
         }
@@ -140,6 +142,7 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
     #[inline(always)]
     pub fn read(&mut self, ordering: Ordering, age: usize) -> u64 {
         let value = if age == 0 { self.value } else { self.older_value(age) };
+        self.is_spinning = self.thread.spin_check.load(self.target.address());
         let acquired = self.read_from(EventKind::Load, ordering, age);
         self.remember(acquired);
         self.check(EventKind::Load, ordering, age, AccessKind::ATOMIC_READ);
@@ -160,7 +163,7 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
     /// `kind` tells a store from a read-modify-write. It goes before the `age` newest stores.
     #[inline(always)]
     pub fn write(&mut self, kind: EventKind, ordering: Ordering, value: u64, age: usize) {
-        self.thread.spin_check.note_write(self.target.address(), value);
+        self.is_spinning = self.thread.spin_check.write(self.target.address(), value);
         let acquired = !matches!(kind, EventKind::Update) || self.read_from(kind, ordering, age);
         let address = self.target.address();
         let (thread, location) = self.parts();
