@@ -1,4 +1,4 @@
-//! How time and peak memory grow with operations, threads and tests. Each size has its own process.
+//! How time and peak memory grow with operations, threads, tests and schedules. Each size has its own process.
 
 use std::process::Command;
 use std::time::Instant;
@@ -58,22 +58,28 @@ fn tests(count: usize) {
     }
 }
 
+fn schedules(count: usize) {
+    let search = causal::Options::new().schedules(count as u64);
+    search.check(|| programs::lock_operations(20)).assert_clean();
+}
+
 type Program = (&'static str, fn(usize), usize);
 
-const PROGRAMS: [Program; 5] = [
+const PROGRAMS: [Program; 6] = [
     ("lock operations", programs::lock_operations, 2_000_000),
     ("messages", programs::messages, 1_000_000),
     ("short-lived threads", programs::short_lived_threads, 10_000),
     ("live threads", programs::live_threads, 200),
     ("tests in one process", tests, 100),
+    ("schedules", schedules, 10_000),
 ];
 
 /// Prints seconds and peak kilobytes. Only Linux tells the latter.
 fn run_one((name, program, _): Program, size: usize) {
     let began = Instant::now();
-    match name.starts_with("tests") {
-        true => program(size),
-        false => causal::check(|| program(size)).assert_clean(),
+    match name {
+        "tests in one process" | "schedules" => program(size),
+        _ => causal::check(|| program(size)).assert_clean(),
     }
     let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
     let peak = status.split_whitespace().skip_while(|&word| word != "VmHWM:").nth(1);

@@ -112,7 +112,7 @@ fn compile(project: &Project, request: &Request, tool: Tool) -> Result<Vec<Artif
         let settings = ["opt-level=2", "debug=false", "incremental=false"];
         cargo.args(settings.map(|it| format!("--config=profile.dev.package.{name}.{it}")));
     }
-    // std's checks of pointers would be a third of a search.
+    // std's checks of pointers slow a search, and test nothing of the user's.
     let searcher = engine[engine.len() - 1];
     cargo.arg(format!("--config=profile.dev.package.{searcher}.debug-assertions=false"));
     // Last, so that the user's `--config` wins.

@@ -74,8 +74,16 @@ fn every_shared_verdict_is_right_with_and_without_optimisation() {
 #[test]
 fn a_loop_that_is_checked_as_a_range_has_just_its_own_bytes() {
     let said = PLAIN.causal("test --test loops --release --message-format json");
-    assert_verdicts(&said, 17);
+    assert_verdicts(&said, 19);
     said.says("write of 8 bytes");
+}
+
+#[test]
+fn a_result_that_is_returned_through_a_pointer_is_a_write() {
+    for profile in ["test", "release"] {
+        let command = format!("test --test results --profile {profile} --message-format json");
+        assert_verdicts(&PLAIN.causal(&command), 8);
+    }
 }
 
 #[test]

@@ -13,7 +13,6 @@ pub(crate) use context::Context;
 pub use context::{ContextId, TypeName};
 pub use edge::Operation;
 pub(crate) use edge::{Edge, EdgeSource, RecentEdges};
-
 pub use kind::{Event, EventKind, Role};
 pub(crate) use locks::HeldLocks;
 pub use locks::{HeldLock, LockMode};

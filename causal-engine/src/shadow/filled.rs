@@ -22,13 +22,15 @@ pub fn add(pages: Range<usize>, write: Record, context: ContextId) {
     HAS_FILLS.store(true, Relaxed);
 }
 
-pub fn remove_overlapping(range: &Range<usize>) {
+/// Passes each to `removed`, with the first byte that it has in `range`.
+pub fn remove_overlapping(range: &Range<usize>, mut removed: impl FnMut(usize, Record, ContextId)) {
     if HAS_FILLS.load(Relaxed) {
         let mut fills = sys::lock(&FILLS);
-        while let Some((&start, _)) =
+        while let Some((&start, &(_, write, context))) =
             fills.range(..range.end).next_back().filter(|(_, it)| it.0 > range.start)
         {
             fills.remove(&start);
+            removed(start.max(range.start), write, context);
         }
         HAS_FILLS.store(!fills.is_empty(), Relaxed);
     }

@@ -204,7 +204,13 @@ fn for_each_used<S>(
 /// Checks a write to `range` at `now` for races, then clears its history.
 pub(crate) fn clear(range: Range<usize>, now: Record, check: &mut impl ConflictCheck) {
     if range.len() >= PAGE {
-        filled::remove_overlapping(&range);
+        // A page that has never been touched has no other record of its fill.
+        filled::remove_overlapping(&range, |address, write, context| {
+            if !check.is_after(write.epoch()) {
+                check.set_granule(address);
+                check.conflict(write, context, Bytes::ALL);
+            }
+        });
     }
     for_each_used(
         range,

@@ -1,6 +1,7 @@
 //! A plain read or write, and its callbacks.
 
 use super::emitter::Emitter;
+use super::loops::Sweep;
 use crate::whole::llvm::Value;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -68,29 +69,31 @@ impl<'m> Access<'m> {
         }
     }
 
-    /// Here it only widens a range, which each of `exits` checks and empties.
-    pub fn emit_after_loop(&self, emitter: &mut Emitter<'m, '_>, exits: &[Value<'m>]) {
+    /// Here it only notes how far a range has come, which each exit of the loop checks and empties.
+    pub fn emit_after_loop(&self, emitter: &mut Emitter<'m, '_>, sweep: &Sweep<'m>) {
         let (module, word) = (emitter.module, emitter.module.integer(64));
         let size = module.word(self.plain_size().expect("only such an access is moved"));
-        let first = emitter.builder.to_word(self.address);
-        let bounds = [("umin", first, u64::MAX), ("umax", emitter.builder.add(first, size), 0)];
-        let variables = bounds.map(|(extreme, value, empty)| {
+        let (zero, builder) = (module.word(0), &emitter.builder);
+        // The latest address, the length of the range up to it, and that length in the present turn.
+        let [latest, length, reach] = [zero, zero, size].map(|initial| emitter.variable(initial));
+        builder.store(builder.to_word(self.address), latest);
+        builder.store(builder.load(word, reach), length);
+        builder.move_before(sweep.end_of_turn);
+        builder.store(
+            builder.add(builder.load(word, reach), module.word(sweep.stride.unsigned_abs())),
+            reach,
+        );
+        for &exit in &sweep.exits {
             let builder = &emitter.builder;
-            let variable = emitter.variable(module.word(empty));
-            let so_far = builder.load(word, variable);
-            builder.store(
-                builder.call(&format!("llvm.{extreme}.i64"), word, &[so_far, value]),
-                variable,
-            );
-            (variable, module.word(empty))
-        });
-        for &exit in exits {
-            emitter.builder.move_before(exit);
-            let [start, end] = variables.map(|(variable, empty)| {
-                let bound = emitter.builder.load(word, variable);
-                emitter.builder.store(empty, variable);
-                bound
-            });
+            builder.move_before(exit);
+            let (address, bytes) = (builder.load(word, latest), builder.load(word, length));
+            builder.store(zero, length);
+            builder.store(size, reach);
+            let start = match sweep.stride > 0 {
+                true => builder.subtract(builder.add(address, size), bytes),
+                false => address,
+            };
+            let end = builder.add(start, bytes);
             emitter.notify(&format!("{}_each", self.verb()), &[start, end, size]);
         }
     }

@@ -13,8 +13,8 @@ const WINDOW: usize = 32;
 
 enum Action<'m> {
     Check(Access<'m>),
-    /// It is checked at these exits of its loop.
-    CheckAfter(Access<'m>, Vec<Value<'m>>),
+    /// It is checked at the exits of its loop.
+    CheckAfter(Access<'m>, loops::Sweep<'m>),
     /// The result of a call, which has just returned.
     CheckResult(Access<'m>),
     Atomic,
@@ -128,7 +128,7 @@ fn emit<'m>(emitter: &mut Emitter<'m, '_>, step: Step<'m>, special: Option<Speci
     emitter.move_before(instruction, location);
     match action {
         Action::Check(access) | Action::CheckResult(access) => access.emit(emitter),
-        Action::CheckAfter(access, exits) => access.emit_after_loop(emitter, &exits),
+        Action::CheckAfter(access, sweep) => access.emit_after_loop(emitter, &sweep),
         Action::Atomic => atomic::replace(emitter, instruction),
         Action::Fence { ordering } => atomic::fence(emitter, "fence", ordering),
         Action::CompilerFence { ordering } => atomic::fence(emitter, "compiler_fence", ordering),
@@ -217,12 +217,13 @@ impl<'m> Plan<'m> {
         {
             let ranges = Vec::from_iter(self.steps.iter_mut().filter_map(|step| {
                 let Action::Check(access) = step.action else { return None };
-                let stride = found.stride(step.instruction, access.address)?;
-                (stride <= access.plain_size()?).then_some((step, access, stride))
+                let sweep = found.sweep(step.instruction, access.address)?;
+                (sweep.stride.unsigned_abs() <= access.plain_size()?)
+                    .then_some((step, access, sweep))
             }));
-            if ranges.iter().any(|it| it.2 > 0) {
-                for (step, access, _) in ranges {
-                    step.action = Action::CheckAfter(access, found.exits.clone());
+            if ranges.iter().any(|it| it.2.stride != 0) {
+                for (step, access, sweep) in ranges {
+                    step.action = Action::CheckAfter(access, sweep);
                 }
             }
         }

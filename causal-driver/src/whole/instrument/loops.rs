@@ -20,7 +20,17 @@ pub struct Loop<'m> {
     latch: Block,
     /// With the predecessors of each.
     body: HashMap<Block, Vec<Block>>,
-    /// For each block that it may leave to, the first instruction after the phis.
+    end_of_turn: Value<'m>,
+    exits: Vec<Value<'m>>,
+}
+
+/// How an access moves in a loop.
+pub struct Sweep<'m> {
+    /// By how many bytes, from turn to turn.
+    pub stride: i64,
+    /// The last instruction of the block that goes back to the header.
+    pub end_of_turn: Value<'m>,
+    /// For each block that the loop may leave to, the first instruction after the phis.
     pub exits: Vec<Value<'m>>,
 }
 
@@ -59,6 +69,7 @@ pub fn find<'m>(blocks: &[Vec<Value<'m>>], synchronising: &HashSet<Block>) -> Ve
             header,
             latch,
             body,
+            end_of_turn: *blocks[positions[&latch]].last()?,
             exits,
         })
     };
@@ -73,8 +84,8 @@ pub fn find<'m>(blocks: &[Vec<Value<'m>>], synchronising: &HashSet<Block>) -> Ve
 }
 
 impl<'m> Loop<'m> {
-    /// By how much the `address` of `instruction` changes from turn to turn, if every whole turn runs it.
-    pub fn stride(&self, instruction: Value<'m>, address: Value<'m>) -> Option<u64> {
+    /// How the `address` of `instruction` moves, if every whole turn runs it.
+    pub fn sweep(&self, instruction: Value<'m>, address: Value<'m>) -> Option<Sweep<'m>> {
         let block = instruction.block().filter(|block| self.body.contains_key(block))?;
         let (mut seen, mut open) = (HashSet::from([block]), vec![self.latch]);
         while let Some(other) = open.pop() {
@@ -83,7 +94,8 @@ impl<'m> Loop<'m> {
                 open.extend(&self.body[&other]);
             }
         }
-        self.change(address, DEEPEST).map(|it| it.cast_signed().unsigned_abs())
+        let stride = self.change(address, DEEPEST)?.cast_signed();
+        Some(Sweep { stride, end_of_turn: self.end_of_turn, exits: self.exits.clone() })
     }
 
     fn change(&self, value: Value<'m>, depth: u32) -> Option<u64> {

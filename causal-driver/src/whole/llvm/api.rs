@@ -118,6 +118,7 @@ declare! {
     BuildAnd(Ref, Ref, Ref, Text) -> Ref; BuildLShr(Ref, Ref, Ref, Text) -> Ref;
     GetCallSiteEnumAttribute(Ref, c_uint, c_uint) -> Ref; GetTypeAttributeValue(Ref) -> Ref;
     BuildAdd(Ref, Ref, Ref, Text) -> Ref; BuildMul(Ref, Ref, Ref, Text) -> Ref;
+    BuildSub(Ref, Ref, Ref, Text) -> Ref;
     BuildIntCast2(Ref, Ref, Ref, Bool, Text) -> Ref; BuildBitCast(Ref, Ref, Ref, Text) -> Ref;
     BuildPtrToInt(Ref, Ref, Ref, Text) -> Ref; BuildIntToPtr(Ref, Ref, Ref, Text) -> Ref;
     BuildExtractValue(Ref, Ref, c_uint, Text) -> Ref;

@@ -92,6 +92,10 @@ impl<'m> Builder<'m> {
         self.value(llvm!(BuildAdd(self.raw, left.raw, right.raw, UNNAMED)))
     }
 
+    pub fn subtract(&self, left: Value<'m>, right: Value<'m>) -> Value<'m> {
+        self.value(llvm!(BuildSub(self.raw, left.raw, right.raw, UNNAMED)))
+    }
+
     pub fn multiply(&self, left: Value<'m>, right: Value<'m>) -> Value<'m> {
         self.value(llvm!(BuildMul(self.raw, left.raw, right.raw, UNNAMED)))
     }

@@ -12,6 +12,7 @@ use crate::detect::thread::Thread;
 use crate::detect::*;
 use crate::event::*;
 use crate::random::Random;
+use crate::shadow::{self, History};
 use crate::sys;
 
 /// The numbers of some events.
@@ -56,7 +57,6 @@ struct Computation {
     extent: usize,
     /// The event and site of the free, while the memory is in quarantine.
     freed: Option<(usize, usize)>,
-
     sink: std::sync::Arc<Pairs>,
     threads: Vec<ModelThread>,
     signals: [(AsyncSet, Events); 2],
@@ -151,12 +151,21 @@ impl Computation {
                 let size = self.random.pick(&[1, 8, 24, 600, PAGES / 2, PAGES]);
                 (self.random.below(PAGES / size) * size, size)
             }
-            ..10 => (8 * self.random.below(5), 8),
+            ..10 => (8 * self.random.below(4), self.random.pick(&[8, 8, 8, 16])),
             _ => (self.random.below(24), self.random.pick(&[1, 1, 2, 4, 8, 13])),
         };
         let (writes, site) = (self.random.one_in(self.write_odds), event % self.sites);
         let (access, address) = (if writes { write } else { read }, self.base() + start);
-        run_on(&mut self.threads[me].thread, || access(address, size, Site::code(site)));
+        let step = if size >= 600 && self.random.one_in(2) { 8 } else { size };
+        let as_owner = self.random.one_in(2);
+        run_on(&mut self.threads[me].thread, || {
+            if as_owner {
+                own_page(address);
+            }
+            (address..address + size)
+                .step_by(step)
+                .for_each(|at| access(at, step, Site::code(site)));
+        });
         self.compare(
             me,
             ModelAccess { event, site, bytes: start..start + size, writes, is_atomic: false },
@@ -244,6 +253,16 @@ impl Computation {
         run_on(thread, || unlock(event(EventKind::Unlock), set));
         past.extend(known.iter());
         known.clone_from(past);
+    }
+}
+
+/// A thread would otherwise need thousands of accesses to become its owner.
+fn own_page(address: usize) {
+    if let History::Cells(page) = shadow::history(address) {
+        let slot = current::epoch_record().epoch().slot;
+        page.bias.exclude_owner(slot);
+        page.bias.forget_revocations();
+        page.bias.claim(slot);
     }
 }
 

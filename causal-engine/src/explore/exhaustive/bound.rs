@@ -90,7 +90,7 @@ impl Ranks {
             .then(|| &self.all[self.starts[node.location] + node.rank as usize])
     }
 
-    /// Whether every graph that this one leads to has the event as it is.
+    /// Whether every graph that this one leads to has the event as it is: `is_maximal` is false of it for any prefix.
     fn is_final(&self, node: &Node) -> bool {
         self.at(node).is_some_and(|rank| {
             node.choice.is_some_and(|option| option != 0)

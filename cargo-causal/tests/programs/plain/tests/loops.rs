@@ -63,6 +63,9 @@ twins! {
     race_in_a_row at 209, clean_between_rows at 210: |words, end| {
         (0..end / 100).for_each(|row| (0..end / 100).for_each(|it| words.set(100 * row + it)))
     };
+    race_in_a_short_row at 900, clean_after_a_longer_row at 899: |words, end| {
+        (0..end / 100).for_each(|row| (0..end / 100 - row).for_each(|it| words.set(100 * row + it)))
+    };
     race_on_what_each_turn_reads at 1200, clean_beside_that at 1201: |words, end| {
         (0..end).for_each(|it| (black_box(words.get(1200)), words.set(it)).1)
     };
