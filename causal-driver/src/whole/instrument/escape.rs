@@ -14,7 +14,9 @@ pub struct EscapeAnalysis<'m> {
 
 impl<'m> EscapeAnalysis<'m> {
     pub fn new(function: Value<'m>) -> Self {
-        let result = function.parameter(0).filter(|_| function.has_result_parameter());
+        let result = function
+            .parameter(0)
+            .filter(|_| function.has_result_parameter() && !std_names::checks_its_result(function));
         EscapeAnalysis { result, escapes: HashMap::new() }
     }
 

@@ -183,8 +183,10 @@ impl<'m> Plan<'m> {
             }
             Instruction::Call { callee, .. } if callee.name().starts_with("llvm.") => return,
             Instruction::Call { .. } if instruction.is_guaranteed_tail_call() => Action::Exit(None),
-            Instruction::Call { arguments, .. } => {
-                self.add_result(instruction, location, &arguments);
+            Instruction::Call { callee, arguments } => {
+                if !std_names::checks_its_result(callee) {
+                    self.add_result(instruction, location, &arguments);
+                }
                 Action::Call
             }
             Instruction::Return(result) => Action::Exit(result),

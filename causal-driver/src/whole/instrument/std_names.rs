@@ -147,6 +147,13 @@ pub fn is_panic_count(address: Value<'_>) -> bool {
     symbol.contains("GLOBAL_PANIC_COUNT") && is_stds(&symbol)
 }
 
+/// Whether `function` checks the writes of its result itself. Those of `std::thread` do, so that a trace can tell
+/// the writing of a `JoinHandle` from the user's work.
+pub fn checks_its_result(function: Value<'_>) -> bool {
+    let symbol = function.name();
+    symbol.contains("3std6thread") && plain_name(&symbol).starts_with("std::thread::")
+}
+
 fn is_in(crates: &[&str], symbol: &str) -> bool {
     let name = format!("{:#}", rustc_demangle::demangle(symbol));
     name.trim_start_matches('<').split_once("::").is_some_and(|(root, _)| crates.contains(&root))
