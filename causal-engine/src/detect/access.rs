@@ -1,4 +1,4 @@
-//! Checks plain accesses against shadow memory. `read` and `write` are where every one arrives.
+//! Checks plain accesses against shadow memory. Every one goes through `access` or `access_each`.
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
@@ -145,7 +145,9 @@ fn follows_cursor<const KIND: u8>(
     if !sys::host::IS_WHOLE_PROGRAM
         && let Some((summary, set)) =
             CursorKey::new(AccessKind::from_bits(KIND), size, ty, site()).position(address)
-        && fits(address, size, WORD_SPAN)
+        // A free that Causal does not check may have taken the set away.
+&& set.record() == summarised::now::<KIND>()
+&& fits(address, size, WORD_SPAN)
         && summary.insert_unfenced(set, Span::new(address, size))
     {
         note_if_all_read::<KIND>(address, summary, set);

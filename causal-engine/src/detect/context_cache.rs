@@ -16,7 +16,7 @@ const ODD: u64 = 0x9e37_79b9_7f4a_7c15;
 #[inline(always)]
 pub fn hash(site: Site, size: usize, ty: Option<TypeName>, locks: &HeldLocks) -> u64 {
     // A whole program has calls and no types, and annotated code the reverse.
-    let surroundings = PathId::current_hash() ^ TypeName::bits(ty) ^ (size as u64).rotate_right(16);
+    let surroundings = PathId::current_hash() ^ TypeName::bits(ty) ^ (size as u64).rotate_left(28);
     surroundings.wrapping_mul(ODD).wrapping_add(site.bits()).wrapping_add(locks.hash())
 }
 

@@ -37,7 +37,7 @@ thread_local! {
             epoch_record: Cell::new(Record::VACANT),
             thread: Cell::new(ptr::null_mut()),
             phase: Cell::new(Phase::Idle),
-generation: Cell::new(0),
+            generation: Cell::new(0),
         }
     };
 }

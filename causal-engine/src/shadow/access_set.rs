@@ -100,7 +100,7 @@ impl SetLink {
 
 impl AccessSet {
     #[inline(always)]
-    pub(super) fn record(&self) -> Record {
+    pub fn record(&self) -> Record {
         Record(self.record.load(Acquire))
     }
 

@@ -7,7 +7,7 @@
 //! The thread writes the table, fences, and checks that the mark is still there. Whoever needs the
 //! latest count removes the mark, fences, and reads the table. As in Dekker's algorithm, at least
 //! one of the two sees the other. After many repeats the thread leaves out its fence, and the other
-//! makes a heavy one instead.
+//! makes a heavy one instead. A thread that holds the cell's lock needs none.
 
 use std::alloc::Layout;
 use std::ptr;

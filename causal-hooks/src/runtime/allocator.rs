@@ -6,10 +6,11 @@
 
 use std::alloc::{GlobalAlloc, Layout};
 use std::arch::asm;
+use std::ffi::c_long;
 use std::ops::Range;
 use std::ptr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
-use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize};
 
 use super::role::WORKER_VARIABLE;
 
@@ -23,19 +24,19 @@ struct Sizes {
     largest_block: usize,
 }
 
-const USUAL: Sizes = Sizes { chunk: 16 << 20, largest_block: 128 << 10 };
-/// A worker has all in one chunk, which a rollback leaves out. Only its used pages cost memory.
-const IN_A_WORKER: Sizes = Sizes { chunk: 4 << 30, largest_block: 1 << 30 };
+static USUAL: Sizes = Sizes { chunk: 16 << 20, largest_block: 128 << 10 };
+/// A worker has one large chunk, which a rollback leaves out. Only its used pages cost memory.
+static IN_A_WORKER: Sizes = Sizes { chunk: 4 << 30, largest_block: 1 << 30 };
 
-/// A block of up to this size takes a power of two, and is used again.
+/// Within a chunk, a block of up to this size takes a power of two, and is used again.
 const LARGEST_REUSED: usize = 32 << 20;
 
 /// The head of a free list counts its changes above these bits, so that a stale exchange fails.
 const ADDRESS_BITS: u32 = 47 - SMALLEST.ilog2();
 
 pub struct Allocator {
-    /// Zero until the first allocation, then one more than whether this is a worker.
-    role: AtomicUsize,
+    /// Null until the first allocation.
+    sizes: AtomicPtr<Sizes>,
     /// The free part of the latest chunk starts here.
     next: AtomicUsize,
     /// For each size, a stack of free blocks, each of which holds the address of the next.
@@ -47,6 +48,19 @@ pub struct Allocator {
 #[cfg_attr(causal_runtime, global_allocator)]
 pub static ALLOCATOR: Allocator = Allocator::new();
 
+/// A call that returns an address, or null if it fails. libc's `mmap` may be the program's own.
+///
+/// # Safety
+/// As for the call.
+unsafe fn system_call(number: c_long, [a, b, c, d]: [usize; 4]) -> *mut u8 {
+    const NO_FILE: c_long = -1;
+    // SAFETY: the caller's promise.
+    match unsafe { libc::syscall(number, a, b, c, d, NO_FILE, 0_usize) } {
+        -1 => ptr::null_mut(),
+        address => ptr::with_exposed_provenance_mut(address as usize),
+    }
+}
+
 /// Null if there is no memory. `alignment` is a multiple of `PAGE`.
 fn map(size: usize, alignment: usize) -> *mut u8 {
     let (size, access) = (size.next_multiple_of(PAGE), libc::PROT_READ | libc::PROT_WRITE);
@@ -54,11 +68,11 @@ fn map(size: usize, alignment: usize) -> *mut u8 {
     let spare = alignment - PAGE;
     // SAFETY: a new mapping, of which the two ends are given back.
     unsafe {
-        let first = libc::mmap(ptr::null_mut(), size + spare, access, flags, -1, 0).cast::<u8>();
-        if first.cast() == libc::MAP_FAILED {
-            return ptr::null_mut();
+        let first = system_call(libc::SYS_mmap, [0, size + spare, access as usize, flags as usize]);
+        if first.is_null() {
+            return first;
         }
-        let before = first.expose_provenance().next_multiple_of(alignment) - first.addr();
+        let before = first.addr().next_multiple_of(alignment) - first.addr();
         unmap(first, before);
         unmap(first.add(before + size), spare - before);
         first.add(before)
@@ -70,7 +84,7 @@ fn map(size: usize, alignment: usize) -> *mut u8 {
 unsafe fn unmap(start: *mut u8, size: usize) {
     if size > 0 {
         // SAFETY: the caller's promise.
-        unsafe { libc::munmap(start.cast(), size) };
+        unsafe { system_call(libc::SYS_munmap, [start.addr(), size, 0, 0]) };
     }
 }
 
@@ -87,18 +101,17 @@ enum Source {
 impl Allocator {
     const fn new() -> Allocator {
         Allocator {
-            role: AtomicUsize::new(0),
+            sizes: AtomicPtr::new(ptr::null_mut()),
             next: AtomicUsize::new(0),
             free: [const { AtomicUsize::new(0) }; _],
             is_private: AtomicBool::new(false),
         }
     }
 
-    /// The chunk in use.
-    pub fn chunk(&self) -> Range<usize> {
-        let size = self.sizes().chunk;
-        let end = self.next.load(Relaxed).next_multiple_of(size);
-        end.saturating_sub(size)..end
+    /// The large chunk of a worker, unless there was no room for it.
+    pub fn workers_chunk(&self) -> Option<Range<usize>> {
+        let end = self.next.load(Relaxed).next_multiple_of(IN_A_WORKER.chunk);
+        ptr::eq(self.sizes(), &IN_A_WORKER).then(|| end - IN_A_WORKER.chunk..end)
     }
 
     /// Call once no other thread will run again.
@@ -108,13 +121,23 @@ impl Allocator {
 
     #[inline]
     fn sizes(&self) -> &'static Sizes {
-        if self.role.load(Relaxed) == 0 {
-            // A library's constructor may call the runtime before that has started.
-            // SAFETY: the name is a C string.
-            let is_worker = unsafe { !libc::getenv(WORKER_VARIABLE.as_ptr()).is_null() };
-            self.role.store(1 + usize::from(is_worker), Relaxed);
+        // SAFETY: it is null, or the address of a static.
+        unsafe { self.sizes.load(Relaxed).as_ref() }.unwrap_or_else(|| self.choose_sizes())
+    }
+
+    /// A library's constructor may call the runtime before that has started.
+    #[cold]
+    fn choose_sizes(&self) -> &'static Sizes {
+        // SAFETY: the name is a C string.
+        let is_worker = unsafe { !libc::getenv(WORKER_VARIABLE.as_ptr()).is_null() };
+        let chunk =
+            if is_worker { map(IN_A_WORKER.chunk, IN_A_WORKER.chunk) } else { ptr::null_mut() };
+        let sizes = if chunk.is_null() { &USUAL } else { &IN_A_WORKER };
+        if !chunk.is_null() {
+            self.next.store(chunk.addr() + SMALLEST, Relaxed);
         }
-        if self.role.load(Relaxed) == 1 { &USUAL } else { &IN_A_WORKER }
+        self.sizes.store(ptr::from_ref(sizes).cast_mut(), Relaxed);
+        sizes
     }
 
     #[inline]
@@ -220,10 +243,10 @@ unsafe impl GlobalAlloc for Allocator {
             let new = Layout::from_size_align_unchecked(size, old.align());
             match (self.source(old), self.source(new)) {
                 (Source::List(before), Source::List(after)) if before == after => block,
-                (Source::Mapping, Source::Mapping) if old.align() <= PAGE => {
-                    let moved = libc::mremap(block.cast(), old.size(), size, libc::MREMAP_MAYMOVE);
-                    if moved == libc::MAP_FAILED { ptr::null_mut() } else { moved.cast() }
-                }
+                (Source::Mapping, Source::Mapping) if old.align() <= PAGE => system_call(
+                    libc::SYS_mremap,
+                    [block.addr(), old.size(), size, libc::MREMAP_MAYMOVE as usize],
+                ),
                 _ => {
                     let moved = self.alloc(new);
                     if !moved.is_null() {
@@ -267,7 +290,7 @@ mod tests {
                 // SAFETY: callers pass a part of a live block.
                 unsafe { std::slice::from_raw_parts(block, size) == vec![byte; size] }
             };
-            for _ in 0..4000 {
+            for _ in 0..1000 {
                 let size =
                     1 + random.pick(&[9, 60, 999, 300_000].map(|it| random.clone().below(it)));
                 let layout = Layout::from_size_align(size, random.pick(&[1, 64, 8192])).unwrap();

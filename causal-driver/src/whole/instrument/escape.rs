@@ -1,5 +1,5 @@
 //! Finds the memory that cannot be part of a race: constants, and locals whose address stays in
-//! their function.
+//! their function. The place for a function's result counts as one of its locals.
 
 use std::collections::HashMap;
 
@@ -7,7 +7,7 @@ use super::std_names;
 use crate::whole::llvm::{Instruction, Value};
 
 pub struct EscapeAnalysis<'m> {
-    /// The place for the function's result. Its caller checks that, so here it is like a local.
+    /// The place for the function's result. Its caller checks that.
     result: Option<Value<'m>>,
     escapes: HashMap<Value<'m>, bool>,
 }
@@ -77,7 +77,8 @@ fn only_borrows(symbol: &str) -> bool {
     INTRINSICS.iter().any(|it| symbol.starts_with(it))
         || symbol.contains("4core") && {
             let name = std_names::plain_name(symbol);
-            OF_STD.iter().any(|it| name.starts_with(it))
+            // Any crate may implement its traits for std's types.
+            !name.contains(" as ") && OF_STD.iter().any(|it| name.starts_with(it))
         }
 }
 

@@ -122,7 +122,7 @@ impl Snapshot {
         let own = [
             (&raw const causal_data_start).addr()..(&raw const causal_data_end).addr(),
             (&raw const causal_bss_start).addr()..(&raw const causal_bss_end).addr(),
-            ALLOCATOR.chunk(),
+            ALLOCATOR.workers_chunk().ok_or("its address space is limited")?,
             sys::stack(),
             settle_heap(),
         ];

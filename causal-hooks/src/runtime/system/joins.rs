@@ -60,9 +60,9 @@ interpose! {
 
     fn pthread_detach(handle: pthread_t) -> c_int {
         if withdraw(handle).is_some_and(|it| it.context.is_some()) {
- return 0;
- }
- // SAFETY: the program's own call.
+            return 0;
+        }
+        // SAFETY: the program's own call.
         unsafe { libc::pthread_detach(handle) }
     }
 }
