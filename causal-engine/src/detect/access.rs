@@ -4,7 +4,6 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::check::AccessCheck;
-
 use super::context_cache;
 use super::current::{self, with_known_thread, with_thread};
 use super::cursor::CursorKey;
@@ -135,6 +134,7 @@ fn access<const KIND: u8>(
 }
 
 /// Records the access if it is the next step of a loop in annotated code. Returns whether.
+/// It looks at the set's record, since a free that Causal does not check may have taken the set away.
 #[inline(always)]
 fn follows_cursor<const KIND: u8>(
     address: usize,
@@ -145,9 +145,8 @@ fn follows_cursor<const KIND: u8>(
     if !sys::host::IS_WHOLE_PROGRAM
         && let Some((summary, set)) =
             CursorKey::new(AccessKind::from_bits(KIND), size, ty, site()).position(address)
-        // A free that Causal does not check may have taken the set away.
-&& set.record() == summarised::now::<KIND>()
-&& fits(address, size, WORD_SPAN)
+        && set.record() == summarised::now::<KIND>()
+        && fits(address, size, WORD_SPAN)
         && summary.insert_unfenced(set, Span::new(address, size))
     {
         note_if_all_read::<KIND>(address, summary, set);
@@ -161,11 +160,10 @@ fn fits(address: usize, size: usize, aligned: usize) -> bool {
     size <= aligned && address % aligned <= aligned - size
 }
 
-/// An access that is recorded already needs no context.
+/// A plain access that is recorded already needs no context.
 #[inline(always)]
 fn covers<const KIND: u8>(page: &Page, address: usize, size: usize) -> bool {
-    AccessKind::from_bits(KIND).is_plain()
-        && shadow::covers_at_a_glance(page, (address, size), summarised::now::<KIND>())
+    shadow::covers_at_a_glance(page, (address, size), summarised::now::<KIND>())
 }
 
 #[inline(always)]
@@ -288,9 +286,7 @@ pub(super) fn record_in_cell<const KIND: u8>(
     let is_done = with_known_thread(|thread| {
         let is_done = thread.uses_fast_path && {
             let context = thread.context(site, size, ty);
-            let new = new.with_kind(kind);
-
-            let is_done = thread.try_in_cell(address, cell, new, context);
+            let is_done = thread.try_in_cell(address, cell, new.with_kind(kind), context);
             if is_done && freed::is_marked(address) {
                 thread.check_freed(&(address..address + size), Some(kind), context);
             }

@@ -76,13 +76,13 @@ pub(crate) fn follow_own(
     whole: Record,
     context: impl FnOnce() -> Option<ContextId>,
 ) -> bool {
+    if !(address | size).is_multiple_of(GRANULE) {
+        return false;
+    }
     let first = address % PAGE / GRANULE;
     let Some(cells) = page.cells.get(first..first + size / GRANULE) else { return false };
     let Some(owner) = page.bias.enter_as_owner(whole.epoch().slot) else { return false };
     let Some(context) = context() else { return false };
-    if !(address | size).is_multiple_of(GRANULE) {
-        return false;
-    }
     for cell in cells {
         if !cell.covers_directly(whole) && !owner.try_follow_own(cell, whole, context) {
             return false;

@@ -177,15 +177,18 @@ impl Record {
     /// Whether it is vacant, or within `new` and of the same slot.
     #[inline(always)]
     pub fn gives_way_to(self, new: Record) -> bool {
-        let differences =
-            (self.0 ^ new.0) & SLOT_BITS | self.0 & !new.0 & !(EPOCH_BITS | CONFLICTED);
-        differences == 0 || self.is_vacant()
+        self.is_vacant() || self.has_slot_of(new) && self.is_within(new)
+    }
+
+    #[inline(always)]
+    fn has_slot_of(self, other: Record) -> bool {
+        (self.0 ^ other.0) & SLOT_BITS == 0
     }
 
     /// Whether it is a plain write by the slot of `new`.
     #[inline(always)]
     pub fn is_write_in_slot_of(self, new: Record) -> bool {
-        (self.0 ^ new.0) & SLOT_BITS == 0 && self.kind().subsumes(AccessKind::WRITE)
+        self.has_slot_of(new) && self.kind().subsumes(AccessKind::WRITE)
     }
 
     #[inline(always)]

@@ -5,7 +5,6 @@
 
 mod counter;
 mod operations;
-
 mod step;
 mod target;
 mod weak;

@@ -152,12 +152,19 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
     /// Call before the real write, if `kind` with `ordering` may follow.
     #[inline(always)]
     pub fn prepare_to_write(&mut self, kind: EventKind, ordering: Ordering) {
-        let (address, is_count) =
-            (self.target.address(), SKIPS && is_count(self.thread, kind, ordering));
+        let (address, is_count) = (self.target.address(), self.is_count(kind, ordering));
         let location = self.parts().1;
         if !is_count {
             counter::exclude(location, address);
         }
+    }
+
+    /// Whether such a write leaves what the atomic releases as it is.
+    #[inline(always)]
+    fn is_count(&self, kind: EventKind, ordering: Ordering) -> bool {
+        SKIPS
+            && matches!((kind, ordering), (EventKind::Update, Relaxed))
+            && self.thread.release_fence.is_empty()
     }
 
     /// `kind` tells a store from a read-modify-write. It goes before the `age` newest stores.
@@ -179,7 +186,7 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
         let record = self.check(kind, ordering, age, AccessKind::ATOMIC_WRITE);
 
         let operation = self.target.operation(kind, ordering);
-        let is_count = SKIPS && is_count(self.thread, kind, ordering) && self.thread.is_checked();
+        let is_count = self.is_count(kind, ordering) && self.thread.is_checked();
         let (thread, location) = self.parts();
         if is_count {
             counter::count(thread, (location, address), record);
@@ -281,12 +288,6 @@ fn try_in_full(
         .then(|| Box::new(Found { conflicts: check.conflicts, new, context }))
 }
 
-/// Whether such a write leaves what the atomic releases as it is.
-#[inline(always)]
-fn is_count(thread: &Thread, kind: EventKind, ordering: Ordering) -> bool {
-    matches!((kind, ordering), (EventKind::Update, Relaxed)) && thread.release_fence.is_empty()
-}
-
 /// Turns `store` into the one that comes right after it, which the thread has made.
 #[inline(always)]
 fn publish(
@@ -302,7 +303,7 @@ fn publish(
             true => thread.clock.trigger(&mut store.released),
             false => thread.clock.trigger_afresh(&mut store.released),
         }
-        Count(epoch.count.0 + 1)
+        epoch.count.next()
     } else {
         if !continues {
             store.released.clear();

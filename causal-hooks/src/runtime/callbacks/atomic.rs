@@ -123,7 +123,6 @@ extern "C" fn __causal_atomic_update(
     caller: *const Activation,
 ) -> u64 {
     const ADD: u8 = 1;
-
     match (form.size, form.operation, form.ordering) {
         (8, ADD, AtomicOrdering::Relaxed) if !schedule::is_scheduled() => {
             count(address, operand, site, caller)

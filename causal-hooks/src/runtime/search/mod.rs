@@ -12,7 +12,6 @@
 
 mod carried;
 mod child;
-
 mod runner;
 mod sandbox;
 mod session;

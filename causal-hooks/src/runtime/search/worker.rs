@@ -22,7 +22,6 @@ pub fn init() {
     if env::var_os(role::worker_variable()).is_none() {
         return;
     }
-
     // SAFETY: it only sets an option. With one arena, all of libc's heap is in one place to roll back.
     unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
     die_with_the_parent();
