@@ -7,6 +7,8 @@ use std::{env, fs};
 #[causal::instrument]
 mod programs {
     use std::cell::UnsafeCell;
+    use std::sync::atomic::AtomicUsize;
+    use std::sync::atomic::Ordering::Relaxed;
     use std::sync::{Barrier, Mutex, mpsc};
     use std::thread;
 
@@ -46,6 +48,27 @@ mod programs {
         (0..count / 4).for_each(|_| count_under_a_lock(4, 1));
     }
 
+    pub fn held_locks(count: usize) {
+        let locks = Vec::from_iter((0..count).map(|_| (Mutex::new(()), Counter(0.into()))));
+        let hold_all = || {
+            let guards = Vec::from_iter(locks.iter().map(|(lock, counter)| (lock.lock(), counter)));
+            guards.into_iter().for_each(|(_guard, counter)| counter.bump());
+        };
+        thread::scope(|scope| drop((scope.spawn(hold_all), scope.spawn(hold_all))));
+    }
+
+    /// Nothing is ever ordered after their writes, so each keeps its place in the clocks.
+    pub fn detached_threads(count: usize) {
+        static DONE: AtomicUsize = AtomicUsize::new(0);
+        for number in 0..count {
+            let counter: &Counter = Box::leak(Box::new(Counter(0.into())));
+            thread::spawn(|| (counter.bump(), DONE.fetch_add(1, Relaxed)));
+            while DONE.load(Relaxed) <= number {
+                thread::yield_now();
+            }
+        }
+    }
+
     pub fn live_threads(count: usize) {
         count_under_a_lock(count, 100);
     }
@@ -65,11 +88,13 @@ fn schedules(count: usize) {
 
 type Program = (&'static str, fn(usize), usize);
 
-const PROGRAMS: [Program; 6] = [
+const PROGRAMS: [Program; 8] = [
     ("lock operations", programs::lock_operations, 2_000_000),
     ("messages", programs::messages, 1_000_000),
     ("short-lived threads", programs::short_lived_threads, 10_000),
     ("live threads", programs::live_threads, 200),
+    ("held locks", programs::held_locks, 4000),
+    ("detached threads", programs::detached_threads, 5000),
     ("tests in one process", tests, 100),
     ("schedules", schedules, 10_000),
 ];

@@ -5,6 +5,12 @@ use std::sync::atomic::Ordering;
 
 /// The thread-local pointer to the innermost [`Activation`].
 pub const TOP_ACTIVATION: &str = "__causal_top";
+/// The thread-local count of the thread's operations that may have made an address known to another thread.
+pub const SYNCHRONISATIONS: &str = "__causal_synchronisations";
+
+/// In place of that count at the start of a local variable, while it is not live.
+pub const NOT_LIVE: u64 = u64::MAX;
+
 /// The NUL-terminated JSON of a program's [`Settings`](crate::protocol::Settings).
 pub const SETTINGS: &str = "__causal_settings";
 /// The byte that says whether a search wants to hear of loops.
@@ -69,12 +75,12 @@ pub struct SiteRecord {
 }
 
 /// What the runtime must know of a site without reading its names.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[repr(transparent)]
 pub struct FrameFlags(u8);
 
 impl FrameFlags {
-    /// Its upper half is in every value, and tells a record from what a `longjmp` left on the stack.
+    /// Its upper three bits are in every value, and tells a record from what a `longjmp` left on the stack.
     pub const NONE: FrameFlags = FrameFlags(0xC0);
     /// A volatile access.
     pub const VOLATILE: FrameFlags = FrameFlags(0xC1);
@@ -85,6 +91,8 @@ impl FrameFlags {
     /// It was compiled with the toolchain, and so for none of the program's types.
     pub const PREBUILT: FrameFlags = FrameFlags(0xC8);
 
+    /// The write that stands for the end of a local variable.
+    pub const END_OF_LOCAL: FrameFlags = FrameFlags(0xD0);
     /// An entry point of the program's own allocator. No code of the program's is prebuilt, so that bit is free.
     pub const ALLOCATOR: FrameFlags = FrameFlags::PREBUILT;
 
@@ -95,7 +103,7 @@ impl FrameFlags {
 
     /// Whether these are flags at all, and include `other`.
     pub const fn has(self, other: FrameFlags) -> bool {
-        self.0 & (0xF0 | other.0) == other.0
+        self.0 & (0xE0 | other.0) == other.0
     }
 }
 

@@ -86,6 +86,8 @@ impl fmt::Display for Pattern {
 pub enum Event {
     /// A fault in the program.
     Finding(Finding),
+    /// One whose search has not ended, and so has no token yet. Any `Finding` of the same test replaces it.
+    PendingFinding(Finding),
     /// A race that a rule hid.
     Suppressed {
         /// The first rule that fits.

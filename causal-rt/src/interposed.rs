@@ -109,13 +109,15 @@ mod definitions {
         static NEXT: Next = Next::new();
         // SAFETY: the caller's own call, and libc's function has this signature.
         unsafe {
-            if causal_engine::harness::contexts::start_context(
-                handle, attributes, routine, argument,
-            ) {
-                return 0;
-            }
             let real: Option<Create> = std::mem::transmute(NEXT.address(c"pthread_create", c""));
-            real.map_or(libc::EAGAIN, |real| real(handle, attributes, routine, argument))
+            let start_real = |routine, argument| {
+                real.map_or(libc::EAGAIN, |real| real(handle, attributes, routine, argument))
+            };
+            causal_engine::harness::contexts::start_thread(
+                (handle, attributes),
+                (routine, argument),
+                start_real,
+            )
         }
     }
 }

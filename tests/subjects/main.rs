@@ -10,6 +10,7 @@ include!(concat!(env!("OUT_DIR"), "/verdicts.rs"));
 include!(concat!(env!("OUT_DIR"), "/schedules.rs"));
 
 mod contexts;
+mod endless;
 mod faults;
 mod harness;
 #[cfg(loom)]

@@ -1,6 +1,6 @@
 //! Long tests end, and tests that cannot end are reported.
 
-use crate::support::subject;
+use crate::support::{subject, subjects};
 
 #[test]
 fn a_deadlock_in_one_run_is_reported() {
@@ -16,6 +16,29 @@ fn no_thread_of_a_model_runs_beside_one_that_blocks_unseen() {
         .lacks("it ran beside");
 }
 
+#[test]
+fn a_schedule_with_no_end_is_ended_and_its_race_is_kept() {
+    subjects(&["endless::schedule::", "--test-threads=3"], &[])
+        .fails_with("error: data race")
+        .says("2 passed; 1 failed")
+        .says("10 seconds after the first finding")
+        .says("Searching `endless::schedule::counts`: one schedule has made")
+        .says("warning: `endless::schedule::counts` has a schedule with no verdict")
+        .says("last seen here")
+        .says("cargo test endless::schedule::counts\n")
+        .says("`endless::schedule::makes_no_step` has no proof")
+        .lacks("explored all");
+}
+
+#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+#[test]
+fn a_check_does_not_return_while_a_thread_of_stds_may_use_what_it_borrows() {
+    subjects(&["endless::deadlocks_while", "--nocapture"], &[])
+        .fails_with("deadlock in")
+        .says("which could use them once the check had returned")
+        .lacks("the check has returned");
+}
+
 #[causal::instrument]
 mod of {
     use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -27,6 +50,19 @@ mod of {
     use causal::{FindingKind, Options};
 
     use crate::support::{Shared, both};
+
+    #[test]
+    fn a_timeout_that_never_fires_by_itself_is_tried() {
+        let findings = Options::new().schedules(50).check(|| {
+            let ((sender, receiver), shared) = (std::sync::mpsc::channel(), &Shared::new());
+            let wait = move || _ = receiver.recv_timeout(Duration::from_millis(100));
+            both(
+                move || (shared.write(), _ = sender.send(())).0,
+                move || (wait(), shared.write()).0,
+            );
+        });
+        assert_eq!(Vec::from_iter(findings.iter().map(|it| it.kind())), [FindingKind::Race]);
+    }
 
     #[test]
     fn a_race_after_a_million_steps_is_found() {

@@ -1,9 +1,13 @@
 //! The command line of `test`, `run` and `nextest`, which exists on every platform.
 
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+mod listener;
+#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
 mod run;
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
 mod summary;
+#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+mod supervise;
 
 use std::env;
 use std::ffi::OsString;
@@ -18,7 +22,7 @@ Causal's options, which may stand anywhere before `--`:
       --prove                Search all schedules, and fail a test that gets no proof
       --preemptions <N>      Bound a search of all schedules
       --seed <N>             Search other schedules
-      --seconds <N>          Start no schedule of a test after N seconds
+      --seconds <N>          Start no schedule of a test after N seconds, and end one 10 seconds later
       --message-format json  Also print each finding as one line of JSON";
 
 #[derive(Args)]

@@ -1,15 +1,14 @@
 //! Runs cargo on instrumented code, then sums up.
 
-use std::fs;
-use std::io::{self, Write};
-use std::process::ExitCode;
+use std::process::{ExitCode, Stdio};
 
 use anyhow::Result;
-use causal_driver::tool::status_of;
 use causal_driver::whole::CheckedBuild;
+use causal_engine::sys::termination::Deferral;
 use causal_hooks::protocol::{COMMAND_VARIABLE, EVENTS_VARIABLE};
 
-use super::summary::{Message, Summary};
+use super::listener::Listener;
+use super::supervise;
 use crate::arguments::Arguments;
 
 /// The status of a failed `cargo test`.
@@ -29,17 +28,19 @@ pub fn run(subcommand: &[&str], arguments: &Arguments) -> Result<ExitCode> {
     let events = tempfile::Builder::new().prefix("events-").tempfile_in(build.target_dir())?;
     cargo.env(EVENTS_VARIABLE, events.path());
     cargo.env(COMMAND_VARIABLE, arguments.replay_command(subcommand));
-    let status = status_of(&mut cargo);
-    build.finish()?;
-    let status = status?;
-
-    let summary = Summary::of(&fs::read(events.path())?);
     if arguments.wants_json() {
-        for finding in &summary.findings {
-            writeln!(io::stdout(), "{}", serde_json::to_string(&Message { finding })?)?;
-        }
+        cargo.stdout(Stdio::piped());
     }
-    eprint!("{summary}");
+    let mut listener = Listener::new(events.reopen()?, arguments.wants_json());
+    // Its drop ends the process after Ctrl-C or SIGTERM, so it comes after the summary.
+    let deferral = Deferral::unlimited();
+    let status = supervise::status_of(&mut cargo, |output| listener.catch_up(output));
+    let summary = listener.close();
+    drop(events);
+    let finished = build.finish();
+    summary.iter().for_each(|summary| eprint!("{summary}"));
+    drop(deferral);
+    let (_, status, summary) = (finished?, status?, summary?);
     let failed_quietly = status == ExitCode::SUCCESS && !summary.findings.is_empty();
     Ok(if failed_quietly { ExitCode::from(FAILED) } else { status })
 }

@@ -10,6 +10,10 @@ use serde::Serialize;
 #[derive(Default)]
 pub struct Summary {
     pub findings: Vec<Finding>,
+    /// Those of searches that have not ended.
+    pending: Vec<Finding>,
+    /// A program that each schedule starts says the same each time.
+    seen: BTreeSet<Vec<u8>>,
     suppressed: BTreeMap<Suppression, BTreeSet<String>>,
     intrinsics: BTreeMap<String, BTreeSet<String>>,
     warnings: BTreeSet<String>,
@@ -24,24 +28,32 @@ pub struct Message<'a> {
 }
 
 impl Summary {
-    pub fn of(events: &[u8]) -> Self {
-        let mut summary = Summary::default();
-        // A program that each schedule starts says the same each time.
-        let mut seen = BTreeSet::from([&b""[..]]);
-        for line in events.split(|&byte| byte == b'\n').filter(|line| seen.insert(line)) {
-            match serde_json::from_slice(line) {
-                Ok(Event::Finding(finding)) => summary.findings.push(finding),
-                Ok(Event::Suppressed { rule, places }) => {
-                    _ = summary.suppressed.entry(rule).or_default().insert(places)
-                }
-                Ok(Event::UnknownIntrinsic { name, place }) => {
-                    _ = summary.intrinsics.entry(name).or_default().insert(place)
-                }
-                Ok(Event::Warning(text)) => _ = summary.warnings.insert(text),
-                Err(_) => _ = summary.warnings.insert("a program died while it reported".into()),
-            }
+    /// Takes in one line of the file of events.
+    pub fn add(&mut self, line: &[u8]) {
+        if line.trim_ascii().is_empty() || !self.seen.insert(line.to_vec()) {
+            return;
         }
-        summary
+        match serde_json::from_slice(line) {
+            Ok(Event::Finding(finding)) => {
+                let place = |it: &Finding| (it.package.clone(), it.target.clone(), it.test.clone());
+                self.pending.retain(|it| place(it) != place(&finding));
+                self.findings.push(finding);
+            }
+            Ok(Event::PendingFinding(finding)) => self.pending.push(finding),
+            Ok(Event::Suppressed { rule, places }) => {
+                _ = self.suppressed.entry(rule).or_default().insert(places)
+            }
+            Ok(Event::UnknownIntrinsic { name, place }) => {
+                _ = self.intrinsics.entry(name).or_default().insert(place)
+            }
+            Ok(Event::Warning(text)) => _ = self.warnings.insert(text),
+            Err(_) => _ = self.warnings.insert("a program died while it reported".into()),
+        }
+    }
+
+    /// Call once no more events will come. A finding whose search died counts, though it has no token.
+    pub fn close(&mut self) {
+        self.findings.append(&mut self.pending);
     }
 }
 

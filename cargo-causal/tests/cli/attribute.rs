@@ -35,6 +35,31 @@ fn each_outcome_keeps_its_meaning() {
 }
 
 #[test]
+fn the_verdicts_are_those_of_the_subcommand() {
+    let read = |name| fs::read_to_string(format!("{ROOT}/tests/cases/{name}.rs")).unwrap();
+    for (name, source) in ["verdicts", "unpromised"].map(|name| (name, read(name))) {
+        let (path, annotated) = (
+            PROJECT.0.join(format!("tests/{name}.rs")),
+            source.replace("#[test]", "#[causal::test]"),
+        );
+        if fs::read_to_string(&path).ok().as_ref() != Some(&annotated) {
+            fs::write(path, annotated).unwrap();
+        }
+        let said = PROJECT.cargo(&format!("test --test {name}"));
+        assert_eq!(said.tests().len(), source.matches("#[test]").count(), "{}", said.all);
+        for (test, passed) in said.tests() {
+            let has_race = said.all.contains(&format!("data race in `{test}`"));
+            assert_eq!(
+                [has_race, !passed],
+                [test.starts_with("race_"); 2],
+                "{test}:\n{}",
+                said.all
+            );
+        }
+    }
+}
+
+#[test]
 fn output_is_captured_as_usual() {
     PROJECT
         .cargo("test --test outcomes prints")

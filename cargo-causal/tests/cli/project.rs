@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 
 use serde_json::Value;
 
-const PROGRAM: &str = env!("CARGO_BIN_EXE_cargo-causal");
+pub const PROGRAM: &str = env!("CARGO_BIN_EXE_cargo-causal");
 pub const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
 const HERE: &str = env!("CARGO_MANIFEST_DIR");
 const SCRATCH: &str = env!("CARGO_TARGET_TMPDIR");
@@ -30,6 +30,31 @@ pub static ANNOTATED: LazyLock<Project> = LazyLock::new(|| {
         "annotated",
         "annotated",
         &format!("causal-rt.path = '{ROOT}/causal-rt'\n{help}{random}"),
+    )
+});
+
+/// With the shared cases as more of its tests.
+pub static PLAIN: LazyLock<Project> = LazyLock::new(|| {
+    let target =
+        |name| format!("[[test]]\nname = '{name}'\npath = '{ROOT}/tests/cases/{name}.rs'\n");
+    Project::new(
+        "plain",
+        "plain",
+        &[
+            "accesses",
+            "exhaustive",
+            "freed",
+            "libc_and_time",
+            "lucky",
+            "proofs",
+            "rare",
+            "schedules",
+            "threads",
+            "unpromised",
+            "verdicts",
+        ]
+        .map(target)
+        .concat(),
     )
 });
 

@@ -2,32 +2,8 @@
 
 use std::collections::BTreeSet;
 use std::fs;
-use std::sync::LazyLock;
 
-use crate::project::{ANNOTATED, Project, ROOT, Said};
-
-/// With the shared cases as more of its tests.
-static PLAIN: LazyLock<Project> = LazyLock::new(|| {
-    let target =
-        |name| format!("[[test]]\nname = '{name}'\npath = '{ROOT}/tests/cases/{name}.rs'\n");
-    Project::new(
-        "plain",
-        "plain",
-        &[
-            "accesses",
-            "exhaustive",
-            "freed",
-            "libc_and_time",
-            "lucky",
-            "proofs",
-            "rare",
-            "schedules",
-            "verdicts",
-        ]
-        .map(target)
-        .concat(),
-    )
-});
+use crate::project::{ANNOTATED, PLAIN, Project, ROOT, Said};
 
 /// Optimises the tests' own crate, in which std's generic code is compiled, and reuses the builds of the others.
 const OPTIMISED: &str = " --config=profile.dev.package.annotated.opt-level=3 \
@@ -58,7 +34,7 @@ fn case(name: &str) -> String {
 
 #[test]
 fn every_shared_verdict_is_right_with_and_without_optimisation() {
-    for (name, profile) in ["verdicts", "freed", "accesses"]
+    for (name, profile) in ["verdicts", "freed", "accesses", "unpromised"]
         .into_iter()
         .flat_map(|name| [(name, "test"), (name, "release")])
     {
@@ -94,6 +70,14 @@ fn correct_programs_that_lean_on_libc_and_time_pass() {
             PLAIN.causal(&format!("test --test libc_and_time --message-format json{options}"));
         assert_verdicts(&said, case("libc_and_time").matches("#[test]").count());
     }
+}
+
+#[test]
+fn a_thread_under_a_schedule_behaves_as_a_thread() {
+    let said = PLAIN.causal("test --test threads --schedules 100 --message-format json");
+    assert_verdicts(&said, case("threads").matches("#[test]").count());
+    // With no schedule a stream's flags are not rolled back, and belong to whoever runs this test.
+    PLAIN.causal("test --test threads --release clean_ -- --skip standard_input").passes();
 }
 
 #[test]

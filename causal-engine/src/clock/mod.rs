@@ -5,7 +5,9 @@
 //! rather than before it, so that it always shows the stamp of the next one. And all events between
 //! two releases share one stamp, since no other thread can be ordered between them.
 
+mod chunks;
 mod direct;
+mod maximum;
 mod message;
 mod queue;
 mod rules;
@@ -17,4 +19,4 @@ pub use direct::{EventId, ThreadId};
 pub use message::{Message, SyncTime};
 pub use queue::MessageQueue;
 pub use rules::Clock;
-pub use vector::{Count, Epoch, Slot, VectorTime};
+pub use vector::{Count, Epoch, FLAT_SLOTS, Slot, VectorTime};

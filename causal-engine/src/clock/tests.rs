@@ -1,6 +1,6 @@
 use std::collections::VecDeque;
 
-use super::vector::{maximise, maximise_wide};
+use super::maximum::{maximise, maximise_wide};
 use super::*;
 use crate::random::Random;
 
@@ -205,6 +205,28 @@ fn comparison_equals_reachability() {
                 assert_eq!(second.time.follows(first.epoch), past[*f][*e], "seed {seed}");
             }
         }
+    }
+}
+
+#[test]
+fn vectors_with_shared_chunks_equal_plain_rows() {
+    const WIDTH: usize = 4 * FLAT_SLOTS;
+    let mut random = Random::new(3);
+    let mut pairs = vec![(VectorTime::new(), vec![0; WIDTH]); 6];
+    for _ in 0..1500 {
+        let (other, other_row) = pairs[random.below(6)].clone();
+        let (time, row) = &mut pairs[random.below(6)];
+        match random.below(8) {
+            0 => (time.copy_from(&other), row.clone_from(&other_row)).0,
+            1 => (time.clear(), row.fill(0)).0,
+            2..5 => assert_eq!(time.join(&other), maximise(row, &other_row)),
+            _ => {
+                let index = random.below(WIDTH / 97) * 97;
+                row[index] += 1;
+                time.set(Slot(index as u32), Count(row[index]));
+            }
+        }
+        assert!((0..WIDTH).all(|index| time.get(Slot(index as u32)) == Count(row[index])));
     }
 }
 

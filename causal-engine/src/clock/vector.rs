@@ -1,5 +1,8 @@
 //! A vector of counters, one for each slot.
 
+use super::chunks::Chunks;
+use super::maximum::{Joined, NEAR, maximise_near, maximise_wide};
+
 /// A position in every vector. A thread holds one while it lives; a later thread may inherit it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Slot(pub u32);
@@ -43,14 +46,15 @@ impl Epoch {
     pub const NONE: Epoch = Epoch { slot: Slot::NONE, count: Count(0) };
 }
 
-/// This many entries are stored inline, so that small tests never allocate for a clock.
-const NEAR: usize = 8;
+/// The entries of this many slots are stored in a row, and any others in [`Chunks`].
+pub const FLAT_SLOTS: usize = 512;
 
 /// Entries that are not stored are zero.
 #[derive(Clone, Debug, Default, Eq)]
 pub struct VectorTime {
     near: [u32; NEAR],
     far: Vec<u32>,
+    chunks: Option<Box<Chunks>>,
 }
 
 impl PartialEq for VectorTime {
@@ -59,12 +63,13 @@ impl PartialEq for VectorTime {
         // glibc's `memcmp` is slow on the dangling pointer of an empty vector.
         self.near == other.near
             && (self.far.is_empty() && other.far.is_empty() || self.far == other.far)
+            && self.chunks == other.chunks
     }
 }
 
 impl VectorTime {
     pub const fn new() -> Self {
-        VectorTime { near: [0; NEAR], far: Vec::new() }
+        VectorTime { near: [0; NEAR], far: Vec::new(), chunks: None }
     }
 
     #[inline(always)]
@@ -73,17 +78,31 @@ impl VectorTime {
         if index < NEAR {
             return Count(self.near[index]);
         }
-        Count(self.far.get(index - NEAR).copied().unwrap_or(0))
+        match (self.far.get(index - NEAR), &self.chunks) {
+            (Some(&count), _) => Count(count),
+            (None, Some(chunks)) if index >= FLAT_SLOTS => Count(chunks.get(index - FLAT_SLOTS)),
+            (None, _) => Count(0),
+        }
     }
 
+    /// An entry never goes back to zero.
     #[inline(always)]
     pub fn set(&mut self, slot: Slot, count: Count) {
         let index = slot.0 as usize;
         if index < NEAR {
             self.near[index] = count.0;
-        } else {
+        } else if index < FLAT_SLOTS {
             self.widen(index - NEAR + 1);
             self.far[index - NEAR] = count.0;
+        } else {
+            self.set_in_chunks(index - FLAT_SLOTS, count);
+        }
+    }
+
+    #[cold]
+    fn set_in_chunks(&mut self, index: usize, count: Count) {
+        if count.0 > 0 {
+            self.chunks.get_or_insert_default().set(index, count.0);
         }
     }
 
@@ -105,7 +124,7 @@ impl VectorTime {
 
     /// The number of slots that may have an entry.
     pub fn width(&self) -> usize {
-        NEAR + self.far.len()
+        self.chunks.as_ref().map_or(NEAR + self.far.len(), |chunks| FLAT_SLOTS + chunks.width())
     }
 
     /// Takes the maximum of each entry.
@@ -115,9 +134,12 @@ impl VectorTime {
         if !(self.far.is_empty() && other.far.is_empty()) {
             self.widen(other.far.len());
             let (shared, beyond) = self.far.split_at_mut(other.far.len());
-            let far = maximise_wide(shared, &other.far);
-            joined.grew |= far.grew;
-            joined.knew_more |= far.knew_more || beyond.iter().any(|&count| count != 0);
+            joined |= maximise_wide(shared, &other.far);
+            joined.knew_more |= beyond.iter().any(|&count| count != 0);
+        }
+        match &other.chunks {
+            Some(theirs) => joined |= self.chunks.get_or_insert_default().join(theirs),
+            None => joined.knew_more |= self.chunks.is_some(),
         }
         joined
     }
@@ -129,11 +151,15 @@ impl VectorTime {
         if !other.far.is_empty() {
             self.far.extend_from_slice(&other.far);
         }
+        if self.chunks.is_some() || other.chunks.is_some() {
+            self.chunks.clone_from(&other.chunks);
+        }
     }
 
     pub fn clear(&mut self) {
         self.near = [0; NEAR];
         self.far.clear();
+        self.chunks = None;
     }
 
     #[inline]
@@ -142,70 +168,4 @@ impl VectorTime {
             self.far.resize(far, 0);
         }
     }
-}
-
-/// How a vector compared with the one that it was joined with.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Joined {
-    pub grew: bool,
-    pub knew_more: bool,
-}
-
-/// Written without branches, so that the compiler uses vector instructions.
-#[inline(always)]
-pub(super) fn maximise(ours: &mut [u32], theirs: &[u32]) -> Joined {
-    let (mut grew, mut knew_more) = (0, 0);
-    let length = if ours.len() < theirs.len() { ours.len() } else { theirs.len() };
-    // Not an iterator: unoptimised, that costs several calls an entry.
-    let mut index = 0;
-    while index < length {
-        let (our, their) = (ours[index], theirs[index]);
-        let most = if our < their { their } else { our };
-        grew |= most ^ our;
-        knew_more |= most ^ their;
-        ours[index] = most;
-        index += 1;
-    }
-    Joined { grew: grew != 0, knew_more: knew_more != 0 }
-}
-
-/// `maximise`, for which the compiler finds no vector instructions that every x86-64 has.
-#[inline(always)]
-fn maximise_near(ours: &mut [u32; NEAR], theirs: &[u32; NEAR]) -> Joined {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 has SSE2, and any bits are valid in both types.
-    unsafe {
-        use std::arch::x86_64::*;
-        use std::mem::transmute;
-        let [ours_low, ours_high] = transmute::<[u32; NEAR], [__m128i; 2]>(*ours);
-        let [theirs_low, theirs_high] = transmute::<[u32; NEAR], [__m128i; 2]>(*theirs);
-        let sign = _mm_set1_epi32(i32::MIN);
-        let above =
-            |one, other| _mm_cmpgt_epi32(_mm_xor_si128(one, sign), _mm_xor_si128(other, sign));
-        let any = |low, high| _mm_movemask_epi8(_mm_or_si128(low, high)) != 0;
-        let pick =
-            |mask, our, their| _mm_xor_si128(our, _mm_and_si128(mask, _mm_xor_si128(our, their)));
-        let (low, high) = (above(theirs_low, ours_low), above(theirs_high, ours_high));
-        let most = [pick(low, ours_low, theirs_low), pick(high, ours_high, theirs_high)];
-        *ours = transmute::<[__m128i; 2], [u32; NEAR]>(most);
-        Joined {
-            grew: any(low, high),
-            knew_more: any(above(ours_low, theirs_low), above(ours_high, theirs_high)),
-        }
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    maximise(ours, theirs)
-}
-
-pub(super) fn maximise_wide(ours: &mut [u32], theirs: &[u32]) -> Joined {
-    #[cfg(target_arch = "x86_64")]
-    if std::is_x86_feature_detected!("avx2") {
-        #[target_feature(enable = "avx2")]
-        fn with_avx2(ours: &mut [u32], theirs: &[u32]) -> Joined {
-            maximise(ours, theirs)
-        }
-        // SAFETY: the processor has AVX2.
-        return unsafe { with_avx2(ours, theirs) };
-    }
-    maximise(ours, theirs)
 }

@@ -169,6 +169,7 @@ pub(super) fn with_thread<R>(work: impl FnOnce(&mut Thread) -> R) -> Option<R> {
     if current.thread.get().is_null() && Group::any_open() {
         adopt_foreign_thread();
     }
+    sys::host::causal_note_synchronisation();
     with_known_thread(|thread| {
         let result = work(thread);
         if thread.clock.now().count.0 >= Count::EXHAUSTED.0 {

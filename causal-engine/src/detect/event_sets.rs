@@ -144,7 +144,7 @@ pub fn lock(event: Event, mode: LockMode, times: &[&SyncSet]) {
 /// Releases the lock: the half of rule B in which the lock joins the thread's time.
 pub fn unlock(event: Event, time: &mut SyncSet) {
     with_thread(|thread| {
-        thread.locks.remove(|held| held.address == event.object);
+        thread.locks.remove(event.object, |_| true);
         thread.note(&event);
         thread.arrive(&event, time);
     });
@@ -163,14 +163,14 @@ pub fn note_lock(event: Event, mode: LockMode) {
 #[inline(always)]
 pub fn note_unlock(event: Event) {
     with_known_thread(|thread| {
-        thread.locks.remove(|held| held.address == event.object);
+        thread.locks.remove(event.object, |_| true);
         thread.note(&event);
     });
 }
 
 /// Takes back a `note_lock`.
 pub fn forget_lock(address: usize) {
-    with_known_thread(|thread| thread.locks.remove(|held| held.address == address));
+    with_known_thread(|thread| thread.locks.remove(address, |_| true));
 }
 
 /// Whether the caller holds the lock at `address`.

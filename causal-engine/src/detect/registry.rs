@@ -9,7 +9,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, LazyLock, Mutex};
 
 use super::recent_accesses::LiveAccesses;
-use crate::clock::{Count, Epoch, Slot, VectorTime};
+use crate::clock::{Count, Epoch, FLAT_SLOTS, Slot, VectorTime};
 use crate::event::ThreadInfo;
 use crate::shadow::SLOTS;
 use crate::sys;
@@ -18,6 +18,10 @@ use crate::sys;
 /// one's slot is reused even if histories still hold its atomic accesses. Every std thread ends by
 /// decrementing an `Arc`, and nothing is ordered after that until the last drop.
 const MAX_UNJOINED: usize = 64;
+
+/// Of the free slots past the first `FLAT_SLOTS`, a claim looks at this many of the latest, and at as many of the others in
+/// turn. To look at all would take quadratic time in a test that detaches its threads.
+const SLOTS_SEARCHED: usize = 2 * MAX_UNJOINED;
 
 /// What a thread is ordered after: its clock, and the tests that ended before its own began.
 #[derive(Clone, Copy)]
@@ -58,24 +62,34 @@ impl SlotState {
 struct Registry {
     /// Index 0 is `Slot::NONE`, which is never given out.
     slots: Vec<SlotState>,
+    /// The free ones from `FLAT_SLOTS` on, with the latest last.
+    free: Vec<usize>,
+    /// Where in `free` the next claim begins.
+    cursor: usize,
     finished_tests: Arc<VectorTime>,
     claims_since_retiring: usize,
 }
 
 static REGISTRY: LazyLock<Mutex<Registry>> = LazyLock::new(|| {
     let slots = vec![SlotState::default()];
-    Mutex::new(Registry { slots, finished_tests: Arc::default(), claims_since_retiring: 0 })
+    let (free, cursor, finished_tests) = Default::default();
+    Mutex::new(Registry { slots, free, cursor, finished_tests, claims_since_retiring: 0 })
 });
 
 /// Gives a slot to a thread whose clock will start from `parent`'s, which is in slot `from`.
 pub(super) fn claim(thread: &ThreadInfo, from: Slot, parent: Past<'_>) -> Epoch {
     let mut registry = sys::lock(&REGISTRY);
-    let slots = &mut registry.slots;
+    let Registry { slots, free: listed, cursor, .. } = &mut *registry;
+    let latest = listed.len().saturating_sub(SLOTS_SEARCHED)..listed.len();
+    *cursor = if *cursor + SLOTS_SEARCHED < latest.start { *cursor + SLOTS_SEARCHED } else { 0 };
+    let places = latest.clone().rev().chain(*cursor..latest.start.min(*cursor + SLOTS_SEARCHED));
     if from != Slot::NONE {
         slots[from.index()].row.copy_from(parent.time);
     }
     let is_ordered = |index, count| count == Count(0) || count < parent.of(Slot(index as u32));
-    let free = slots.iter().enumerate().skip(1).filter(|&(index, slot)| {
+    let searched =
+        (1..slots.len().min(FLAT_SLOTS)).chain(places.clone().map(|place| listed[place]));
+    let free = searched.map(|index| (index, &slots[index])).filter(|&(index, slot)| {
         !slot.is_held()
             && is_ordered(index, slot.live_accesses.plain)
             && slot.resume.0 < Count::EXHAUSTED.0 / 2
@@ -89,6 +103,9 @@ pub(super) fn claim(thread: &ThreadInfo, from: Slot, parent: Past<'_>) -> Epoch 
         of_this_test.clone().nth(MAX_UNJOINED)?;
         of_this_test.min().map(|(_, oldest)| oldest)
     });
+    if let Some(place) = places.clone().find(|&place| Some(listed[place]) == reusable) {
+        listed.swap_remove(place);
+    }
     let index = reusable.unwrap_or_else(|| {
         if slots.len() == SLOTS {
             sys::fatal(&format!("more than {SLOTS} threads are running or were never waited for"));
@@ -113,9 +130,10 @@ pub(super) fn update(slot: Slot, thread: &ThreadInfo) {
 
 /// Frees the slot of a thread whose clock stopped at `end`.
 pub(super) fn release(end: Epoch, live_accesses: LiveAccesses) {
-    let slot = &mut sys::lock(&REGISTRY).slots[end.slot.index()];
-    slot.floor = None;
-    slot.row.clear();
+    let (mut registry, index) = (sys::lock(&REGISTRY), end.slot.index());
+    registry.free.extend((index >= FLAT_SLOTS).then_some(index));
+    let slot = &mut registry.slots[index];
+    (slot.floor, slot.row) = (None, VectorTime::new());
     slot.resume = end.count.next();
     slot.live_accesses.plain = slot.live_accesses.plain.max(live_accesses.plain);
     slot.live_accesses.atomic = slot.live_accesses.atomic.max(live_accesses.atomic);

@@ -102,7 +102,7 @@ fn exit(key: SpanKey) -> bool {
     let exited = with_known_thread(|thread| {
         let index = thread.spans.iter().rposition(|span| span.0 == key)?;
         let (_, address) = thread.spans.remove(index);
-        thread.locks.remove(|held| held.address == address && held.taken == mark());
+        thread.locks.remove(address, |held| held.taken == mark());
         Some(())
     });
     exited.flatten().is_some()

@@ -1,5 +1,7 @@
 //! The locks that a thread holds, which reports name. They play no part in the verdict.
 
+use std::collections::BTreeMap;
+
 use super::interned_stack::{Stacked, layers};
 use super::stack_trace::StackTrace;
 use crate::random::mix;
@@ -33,12 +35,19 @@ impl LockSetId {
     }
 }
 
-/// Those of one thread, in the order in which it took them.
+/// The context of an access names at most this many of its thread's locks, the latest. To name all would take quadratic time
+/// and memory in a thread that holds thousands.
+const NAMED_LOCKS: usize = 8;
+
+/// Those of one thread, each with its hash.
 #[derive(Default)]
 pub(crate) struct HeldLocks {
-    /// Each with its hash.
-    locks: Vec<(HeldLock, u64)>,
-    /// The sum of their hashes.
+    /// In the order in which it took them. It is empty only if `earlier` is.
+    latest: Vec<(HeldLock, u64)>,
+    /// The others, by their addresses and the order in which they came here.
+    earlier: BTreeMap<(usize, u64), (HeldLock, u64)>,
+    moved: u64,
+    /// The sum of all the hashes.
     hash: u64,
 }
 
@@ -52,36 +61,64 @@ impl HeldLock {
 
 impl HeldLocks {
     pub fn is_empty(&self) -> bool {
-        self.locks.is_empty()
+        self.latest.is_empty()
     }
 
     #[inline(always)]
     pub fn push(&mut self, lock: HeldLock) {
+        if self.latest.len() == NAMED_LOCKS {
+            self.make_room();
+        }
         let hash = lock.hash();
         self.hash = self.hash.wrapping_add(hash);
-        self.locks.push((lock, hash));
+        self.latest.push((lock, hash));
+    }
+
+    #[cold]
+    fn make_room(&mut self) {
+        let oldest = self.latest.remove(0);
+        self.earlier.insert((oldest.0.address, self.moved), oldest);
+        self.moved += 1;
     }
 
     #[inline(always)]
     pub fn contains(&self, address: usize) -> bool {
-        self.locks.iter().rev().any(|(lock, _)| lock.address == address)
+        self.latest.iter().rev().any(|(lock, _)| lock.address == address)
+            || !self.earlier.is_empty() && self.find_earlier(address, |_| true).is_some()
     }
 
-    /// Removes the latest that matches.
+    #[cold]
+    fn find_earlier(
+        &self,
+        address: usize,
+        matches: impl Fn(&HeldLock) -> bool,
+    ) -> Option<(usize, u64)> {
+        let mut at_address = self.earlier.range((address, 0)..=(address, u64::MAX));
+        at_address.rfind(|(_, (lock, _))| matches(lock)).map(|(&key, _)| key)
+    }
+
+    /// Removes the latest lock at `address` that `matches`.
     #[inline(always)]
-    pub fn remove(&mut self, matches: impl Fn(&HeldLock) -> bool) {
-        let hash = match self.locks.pop_if(|(last, _)| matches(last)) {
+    pub fn remove(&mut self, address: usize, matches: impl Fn(&HeldLock) -> bool) {
+        let matches = |lock: &HeldLock| lock.address == address && matches(lock);
+        let hash = match self.latest.pop_if(|(last, _)| self.earlier.is_empty() && matches(last)) {
             Some((_, hash)) => hash,
-            None => self.remove_earlier(matches),
+            None => self.remove_from_anywhere(address, matches),
         };
         self.hash = self.hash.wrapping_sub(hash);
     }
 
     /// Returns its hash, or zero.
     #[cold]
-    fn remove_earlier(&mut self, matches: impl Fn(&HeldLock) -> bool) -> u64 {
-        let index = self.locks.iter().rposition(|(lock, _)| matches(lock));
-        index.map_or(0, |index| self.locks.remove(index).1)
+    fn remove_from_anywhere(&mut self, address: usize, matches: impl Fn(&HeldLock) -> bool) -> u64 {
+        let removed = match self.latest.iter().rposition(|(lock, _)| matches(lock)) {
+            Some(index) => Some(self.latest.remove(index)),
+            None => self.find_earlier(address, matches).and_then(|key| self.earlier.remove(&key)),
+        };
+        if self.latest.is_empty() {
+            self.latest.extend(self.earlier.pop_last().map(|it| it.1));
+        }
+        removed.map_or(0, |it| it.1)
     }
 
     #[inline(always)]
@@ -90,12 +127,12 @@ impl HeldLocks {
     }
 
     pub fn all(&self) -> Vec<HeldLock> {
-        self.locks.iter().map(|&(lock, _)| lock).collect()
+        self.earlier.values().chain(&self.latest).map(|&(lock, _)| lock).collect()
     }
 
     pub fn id(&self) -> LockSetId {
         LockSetId(
-            self.locks.iter().fold(0, |below, &(top, _)| LOCKS.intern(&Stacked { below, top })),
+            self.latest.iter().fold(0, |below, &(top, _)| LOCKS.intern(&Stacked { below, top })),
         )
     }
 }

@@ -1,10 +1,11 @@
 //! Turns a failing execution into a short one, with its token.
 
 use super::plan::Plan;
-use super::result::{ExecutionResult, Purpose};
+use super::result::{ExecutionResult, Purpose, Unfinished};
 use super::runner::Runner;
 use super::shrink::shrink;
 use super::token::{Identity, Token};
+use super::watch::{Cut, OVERRUN_MARGIN};
 use crate::report::{Level, Section};
 use crate::schedule::Rules;
 
@@ -40,7 +41,22 @@ impl<D> Failure<D> {
         let doubts = self.doubts.iter().map(|&doubt| Section::new(Level::Warning, doubt));
         let last = self.shown.as_ref().unwrap_or(&self.found);
         let timing = last.may_rest_on_timing.then(|| Section::new(Level::Note, TIMING));
-        (Vec::from_iter(number), doubts.chain(timing).collect())
+        let unfinished = self.found.unfinished.iter().flat_map(|it| it.sections(Level::Note, ""));
+        (number.into_iter().chain(unfinished).collect(), doubts.chain(timing).collect())
+    }
+}
+
+impl Unfinished {
+    /// Says why the schedule was ended and where its threads were. The first title starts with `opening`.
+    pub(super) fn sections(&self, level: Level, opening: &str) -> Vec<Section> {
+        let margin = OVERRUN_MARGIN.as_secs();
+        let when = match self.cause {
+            Cut::Overrun => format!("{margin} seconds after the search's time was up"),
+            Cut::AfterFinding => format!("{margin} seconds after the first finding"),
+            Cut::Interrupt => "when the search was interrupted".to_owned(),
+        };
+        let title = format!("{opening}the schedule was still running {when}, and was ended");
+        [Section::new(level, title)].into_iter().chain(self.threads.0.clone()).collect()
     }
 }
 
@@ -51,18 +67,22 @@ pub fn explain<R: Runner>(
     (identity, rules): (Identity, Rules),
     number: u64,
 ) -> Failure<R::Detail> {
+    runner.watch().note_finding();
     let rules = Rules { is_carried: found.is_carried, ..rules };
     let (longest, mut plan) = match plan {
         Plan::Sample(ref sample) if sample.guide.is_none() => (LONGEST_TOKEN, plan),
-        Plan::Graph(prefix) => {
+        Plan::Graph(prefix) if found.unfinished.is_none() => {
             (LONGEST_GUIDED_TOKEN, Plan::Graph(prefix.completed(&found.feedback)))
         }
         _ => (LONGEST_GUIDED_TOKEN, plan),
     };
     let (mut shown, mut doubts) = (None, Vec::new());
+    let mut fingerprint_of_plan = found.fingerprint;
     let is_graph = matches!(plan, Plan::Graph(_));
     if found.is_worth_shrinking {
-        let fails = |result: &ExecutionResult<R::Detail>| result.faults.contains(&found.faults[0]);
+        let fails = |result: &ExecutionResult<R::Detail>| {
+            result.faults.contains(&found.faults[0]) && result.unfinished.is_none()
+        };
         let (shortest, fingerprint) = shrink(runner, &found, rules);
         let (mut expected, short) = (found.fingerprint, shortest.len() <= longest);
         let follow = Plan::Follow(shortest);
@@ -71,7 +91,11 @@ pub fn explain<R: Runner>(
             (plan, expected) = (follow, fingerprint);
         }
         let again = runner.run(&plan, Purpose::Show, rules);
-        if found.is_exact && !(fails(&again) && (again.fingerprint == expected || is_graph)) {
+        fingerprint_of_plan = expected;
+        if found.is_exact
+            && again.unfinished.is_none()
+            && !(fails(&again) && (again.fingerprint == expected || is_graph))
+        {
             doubts.push(NOT_DETERMINISTIC);
         }
         runner.tracer().settle_rerun(fails(&again));
@@ -84,6 +108,11 @@ pub fn explain<R: Runner>(
     }
     let last = shown.as_ref().unwrap_or(&found);
     doubts.extend((!last.is_exact).then_some(NOT_EXACT));
-    let token = Token::new(identity, rules, last.fingerprint, plan).to_string();
+    let fingerprint = match (&shown, &found.unfinished) {
+        (Some(shown), _) => shown.fingerprint,
+        (None, Some(_)) => Token::UNFINISHED,
+        (None, None) => fingerprint_of_plan,
+    };
+    let token = Token::new(identity, rules, fingerprint, plan).to_string();
     Failure { found, shown, token, number: Some(number), doubts }
 }

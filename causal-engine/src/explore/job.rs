@@ -8,7 +8,7 @@ use super::numbers::{Reader, push_list};
 use super::plan::Plan;
 use super::result::{ExecutionResult, Purpose};
 use super::sampling::Lessons;
-use crate::sys::IntegerSet;
+use crate::sys::{IntegerSet, termination};
 
 pub struct Job {
     pub(super) work: Work,
@@ -31,7 +31,7 @@ pub struct JobResult<D> {
     pub left_behind: usize,
     /// For the strategy that made the job.
     pub report: Vec<u64>,
-    /// Its last execution, if that failed.
+    /// Its last execution, if that failed or was ended early.
     pub failure: Option<(Plan, ExecutionResult<D>)>,
 }
 
@@ -42,7 +42,8 @@ impl Job {
     pub fn run<D>(&self, execute: Execute<'_, D>) -> JobResult<D> {
         let (mut executions, mut left_behind, mut failure) = (0, 0, None);
         let mut attempt = |plan: &Plan, mut purpose: Purpose| {
-            let has_time = self.deadline.is_none_or(|deadline| Instant::now() < deadline);
+            let has_time = self.deadline.is_none_or(|deadline| Instant::now() < deadline)
+                && termination::signal().is_none();
             (has_time && left_behind < self.most_left_behind).then_some(())?;
             let mut result = execute(plan, purpose)?;
             // A probe's fault is as real as any, unless the probe itself has used up the test's steps.
@@ -55,8 +56,11 @@ impl Job {
                 result = execute(plan, purpose)?;
             }
             left_behind += result.left_behind;
-            executions += u64::from(purpose == Purpose::Search);
-            if purpose == Purpose::Search && !result.faults.is_empty() {
+            let has_failed = purpose == Purpose::Search && !result.faults.is_empty();
+            executions +=
+                u64::from(has_failed || purpose == Purpose::Search && result.unfinished.is_none());
+            if has_failed || result.unfinished.is_some() {
+                result.faults.retain(|_| has_failed);
                 failure = Some((plan.clone(), result));
                 return None;
             }

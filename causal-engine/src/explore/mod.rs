@@ -20,13 +20,15 @@ mod search;
 mod shrink;
 mod strategy;
 mod token;
+mod watch;
 
 pub use coverage::Coverage;
 pub use explain::Failure;
 pub use job::{Job, JobResult};
 pub use plan::Plan;
-pub use result::{ExecutionResult, Purpose, Signature};
+pub use result::{ExecutionResult, Purpose, Signature, Unfinished};
 pub use runner::Runner;
 pub use search::{Exploration, Schedules, explore};
 pub use strategy::{Extent, Search};
 pub use token::{Identity, Token};
+pub use watch::{Cut, LONG_SCHEDULE, Watch};

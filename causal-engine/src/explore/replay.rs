@@ -15,7 +15,7 @@ impl Replay {
 
 impl Policy for Replay {
     fn needs(&self) -> Needs {
-        Needs { sleepers: true, ..Needs::default() }
+        Needs { sleepers: true, long_timeouts: true, ..Needs::default() }
     }
 
     fn choose(&mut self, decision: &Decision<'_>) -> Option<usize> {

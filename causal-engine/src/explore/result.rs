@@ -2,7 +2,8 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use crate::report::RaceReport;
+use super::watch::Cut;
+use crate::report::{RaceReport, Report};
 use crate::schedule::{Deviation, ExecutionOptions, Rules};
 
 /// Tells one fault from another across schedules.
@@ -47,10 +48,19 @@ impl Purpose {
             waits_for_external: is_first_run,
             may_leave_running: true,
             sees_all_ordering: false,
+            is_isolated: false,
             is_quiet: !is_first_run,
             logs_switches: matches!(self, Purpose::Show | Purpose::Replay),
         }
     }
+}
+
+/// A schedule that was ended while it could still go on.
+#[derive(Clone, Debug)]
+pub struct Unfinished {
+    pub cause: Cut,
+    /// Where each thread was. It is empty if the schedule had only just begun.
+    pub threads: Report,
 }
 
 /// What came of one schedule.
@@ -60,7 +70,9 @@ pub struct ExecutionResult<D> {
     pub deviations: Vec<Deviation>,
     pub is_exact: bool,
     pub left_behind: usize,
-    pub has_timed_out: bool,
+    pub has_deadlines: bool,
+    /// Set if it was ended early.
+    pub unfinished: Option<Unfinished>,
     /// See `Rules::is_carried`.
     pub is_carried: bool,
     /// From the plan's policy.

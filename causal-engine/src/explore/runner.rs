@@ -1,8 +1,11 @@
 //! How a search has its executions run: on threads of this process, or in other processes.
 
+use std::sync::Arc;
+
 use super::job::{Job, JobResult};
 use super::plan::Plan;
 use super::result::{ExecutionResult, Purpose};
+use super::watch::Watch;
 use crate::schedule::Rules;
 use crate::trace::Tracer;
 
@@ -14,6 +17,12 @@ pub trait Runner {
 
     /// What its runs are traced with.
     fn tracer(&self) -> &Tracer;
+
+    /// What tells it to end a running execution.
+    fn watch(&self) -> &Arc<Watch>;
+
+    /// The lines that say how to run the schedule of `token` again.
+    fn replay_line(&self, token: &str) -> String;
 
     /// How it runs executions now and why, as the end of a sentence.
     fn method(&self) -> String;

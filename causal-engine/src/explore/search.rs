@@ -1,25 +1,24 @@
 //! Searches schedules for a failure, or replays one. A [`Runner`] runs each schedule.
 
 use std::sync::Once;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use super::coverage::{Completion, Coverage};
 use super::exhaustive::Frontier;
 use super::explain::{Failure, NOT_DETERMINISTIC, NOT_EXACT, explain};
 use super::job::Job;
 use super::progress::ProgressFile;
-use super::result::Purpose;
+use super::result::{ExecutionResult, Purpose};
 use super::runner::Runner;
 use super::sampling::Knowledge;
 use super::strategy::{Extent, Sampled, Search, Strategy};
 use super::token::{Identity, Token, TokenVersion};
 use crate::report::{Level, Report, Section, counted};
 use crate::schedule::Rules;
-use crate::sys;
+use crate::sys::{self, termination};
 
 /// Each thread that outlives its schedule keeps a stack, so a search cannot go on leaving them.
 const MOST_LEFT_BEHIND: usize = 4000;
-const BETWEEN_PROGRESS_LINES: Duration = Duration::from_secs(5);
 /// For a test that an exhaustive search cannot cover.
 const SAMPLES_INSTEAD: u64 = 200;
 
@@ -36,6 +35,10 @@ pub struct Schedules {
 }
 
 impl Schedules {
+    pub fn has_any(&self) -> bool {
+        self.search.is_some() || self.replay.is_some()
+    }
+
     /// Only a replay can be under the rules of an older token.
     pub fn rules(&self, identity: Identity) -> Rules {
         match self.replay.as_ref().filter(|token| token.identity == identity) {
@@ -66,6 +69,9 @@ pub fn explore<R: Runner>(
     (test, identity): (&str, Identity),
 ) -> Option<Result<Exploration<R::Detail>, String>> {
     let rules = settings.rules(identity);
+    let budget = settings.search.and_then(|search| search.time_budget);
+    let deadline = budget.and_then(|budget| Instant::now().checked_add(budget));
+    runner.watch().set_deadline(deadline);
     match &settings.replay {
         Some(token) if token.identity == identity => {
             return Some(replay(runner, (token, rules), test));
@@ -80,11 +86,9 @@ pub fn explore<R: Runner>(
         }
         _ => {}
     }
-    let (search, began) = (settings.search?, Instant::now());
-    let deadline = search.time_budget.and_then(|budget| began.checked_add(budget));
-    let (file, last_line) = (ProgressFile::open(), began);
+    let (search, file) = (settings.search?, ProgressFile::open());
     let mut rounds =
-        Rounds { runner, test, identity, rules, deadline, file, last_line, left_behind: 0 };
+        Rounds { runner, test, identity, rules, deadline, file, left_behind: 0, was_cut: false };
     let explored = match search.extent {
         Extent::Schedules(count) => rounds.sample(search.seed, count),
         Extent::All { preemptions } => rounds.exhaust(search, preemptions),
@@ -106,8 +110,9 @@ struct Rounds<'a, R> {
     rules: Rules,
     deadline: Option<Instant>,
     file: ProgressFile,
-    last_line: Instant,
     left_behind: usize,
+    /// Whether a schedule was ended early.
+    was_cut: bool,
 }
 
 impl<R: Runner> Rounds<'_, R> {
@@ -116,13 +121,21 @@ impl<R: Runner> Rounds<'_, R> {
         if self.left_behind >= MOST_LEFT_BEHIND {
             return Some(format!("{} of its threads never finished; join them", self.left_behind));
         }
+        if termination::signal().is_some() {
+            return Some("it was interrupted".to_owned());
+        }
         self.deadline.filter(|&it| Instant::now() >= it).map(|_| "its time was up".to_owned())
     }
 
     /// The first round runs whatever the limits.
     fn run(&mut self, strategy: &mut dyn Strategy, rules: Rules) -> Exploration<R::Detail> {
-        let (mut schedules, mut counted, mut failing) = (0, 0, None);
-        while failing.is_none() && (schedules == 0 || self.limit().is_none()) {
+        let (mut schedules, mut counted, mut failing, mut unfinished) = (0, 0, None, None);
+        let watch = self.runner.watch().clone();
+        while failing.is_none()
+            && unfinished.is_none()
+            && termination::signal().is_none()
+            && (schedules == 0 || self.limit().is_none())
+        {
             let deadline = self.deadline.filter(|_| schedules > 0);
             let most_left_behind = MOST_LEFT_BEHIND.saturating_sub(self.left_behind).max(1);
             let work = strategy.next_round().into_iter();
@@ -139,18 +152,28 @@ impl<R: Runner> Rounds<'_, R> {
             self.runner.run_jobs(&jobs, rules, &mut |result| {
                 schedules += result.executions;
                 self.left_behind += result.left_behind;
-                strategy.learn(&result.report);
+                match result.failure {
+                    // A later job, which ran beside it, may have a finding.
+                    Some(cut) if cut.1.faults.is_empty() => _ = unfinished.get_or_insert(cut),
+                    failure => failing = failure,
+                }
+                if unfinished.is_none()
+                    && failing.as_ref().is_none_or(|it| it.1.unfinished.is_none())
+                {
+                    strategy.learn(&result.report);
+                }
                 // An exhaustive search may start again.
                 self.file.count_many(strategy.executions(schedules).saturating_sub(counted));
                 counted = counted.max(strategy.executions(schedules));
-                if self.last_line.elapsed() >= BETWEEN_PROGRESS_LINES {
-                    let progress = strategy.progress(schedules);
-                    sys::say(&format!("   Searching `{}`: {progress}\n", self.test));
-                    self.last_line = Instant::now();
-                }
-                failing = result.failure;
+                watch.show(|| strategy.progress(schedules));
                 failing.is_none() && self.left_behind < MOST_LEFT_BEHIND
             });
+        }
+        if let Some((plan, result)) = unfinished.filter(|_| failing.is_none()) {
+            self.was_cut = true;
+            let rules = Rules { is_carried: result.is_carried, ..rules };
+            let token = Token::new(self.identity, rules, Token::UNFINISHED, plan);
+            warn_of_unfinished(self.runner, self.test, &result, &token);
         }
         let failure = failing.map(|failing| {
             self.file.end("failed");
@@ -165,16 +188,18 @@ impl<R: Runner> Rounds<'_, R> {
         let explored = self.run(&mut strategy, self.rules);
         if explored.failure.is_none() {
             let (test, schedules) = (self.test, counted(explored.schedules, "schedule"));
-            let was_cut = count != u64::MAX || self.left_behind >= MOST_LEFT_BEHIND;
+            let is_early = count != u64::MAX
+                || self.left_behind >= MOST_LEFT_BEHIND
+                || termination::signal().is_some();
             let too_long = "they are very long; to run more, give it a time with `seconds`";
             let cause = self.limit().or(strategy.are_too_long().then(|| too_long.to_owned()));
-            if let Some(cause) = cause.filter(|_| was_cut && explored.schedules < count) {
+            if let Some(cause) = cause.filter(|_| is_early && explored.schedules < count) {
                 say(Level::Warning, format!("`{test}` stopped after {schedules}: {cause}"));
             }
-            say(
-                Level::Note,
-                format!("`{test}` passed {schedules}: {}", strategy.knowledge.coverage()),
-            );
+            if explored.schedules > 0 {
+                let coverage = strategy.knowledge.coverage();
+                say(Level::Note, format!("`{test}` passed {schedules}: {coverage}"));
+            }
         }
         explored
     }
@@ -189,9 +214,9 @@ impl<R: Runner> Rounds<'_, R> {
         }
         let (test, executions) = (self.test, frontier.complete_executions());
         explored.schedules = executions;
-        let is_complete = frontier.doubt().is_none() && frontier.is_empty();
+        let is_complete = frontier.doubt().is_none() && frontier.is_empty() && !self.was_cut;
         self.file.end(if is_complete { "exhaustive" } else { "cut" });
-        let lack = if let Some(doubt) = frontier.doubt() {
+        let lack = if let Some(doubt) = frontier.doubt().filter(|_| !self.was_cut) {
             // A sample may still find a fault, which says more than the lack of a proof.
             say(
                 Level::Warning,
@@ -236,6 +261,21 @@ impl<R: Runner> Rounds<'_, R> {
     }
 }
 
+/// By itself a schedule that did not end is no failure, as it may only be slow.
+fn warn_of_unfinished<R: Runner>(
+    runner: &R,
+    test: &str,
+    result: &ExecutionResult<R::Detail>,
+    token: &Token,
+) {
+    let Some(unfinished) = result.unfinished.as_ref().filter(|it| !it.threads.0.is_empty()) else {
+        return;
+    };
+    let opening = format!("`{test}` has a schedule with no verdict: ");
+    let page = Report(unfinished.sections(Level::Warning, &opening));
+    sys::say(&format!("\n{}{}", page.for_stderr(), runner.replay_line(&token.to_string())));
+}
+
 fn replay<R: Runner>(
     runner: &mut R,
     (token, rules): (&Token, Rules),
@@ -243,12 +283,17 @@ fn replay<R: Runner>(
 ) -> Result<Exploration<R::Detail>, String> {
     ProgressFile::open().count();
     let found = runner.run(&token.plan, Purpose::Replay, rules);
-    let fits = found.fingerprint == token.fingerprint;
+    let fits = [found.fingerprint, Token::UNFINISHED].contains(&token.fingerprint)
+        || found.unfinished.is_some();
     let explored = |failure| Ok(Exploration::new(1, failure));
     if !found.faults.is_empty() {
         let doubt = "the token no longer fits the test exactly, though the test failed under it";
         let (token, doubts) = (token.to_string(), Vec::from_iter((!fits).then_some(doubt)));
         return explored(Some(Failure { found, shown: None, token, number: None, doubts }));
+    }
+    if found.unfinished.is_some() {
+        warn_of_unfinished(runner, test, &found, token);
+        return explored(None);
     }
     if fits {
         say(Level::Note, format!("`{test}` passed under the one schedule in CAUSAL_REPLAY"));

@@ -8,6 +8,7 @@ use super::plan::Plan;
 use super::result::{ExecutionResult, Purpose};
 use super::runner::Runner;
 use crate::schedule::{Deviation, Rules};
+use crate::sys::termination;
 
 const MOST_RUNS: usize = 1000;
 const MOST_TIME: Duration = Duration::from_secs(3);
@@ -30,11 +31,12 @@ pub fn shrink<R: Runner>(
             && runs < MOST_RUNS
             && left_behind <= MOST_LEFT_BEHIND
             && began.elapsed() <= MOST_TIME
+            && termination::signal().is_none()
         {
             let plan = Plan::Follow([&best[..end.saturating_sub(width)], &best[end..]].concat());
             let attempt = runner.run(&plan, Purpose::Shrink, rules);
             (runs, left_behind) = (runs + 1, left_behind + attempt.left_behind);
-            if attempt.faults.contains(&found.faults[0]) {
+            if attempt.faults.contains(&found.faults[0]) && attempt.unfinished.is_none() {
                 (best, fingerprint) = (attempt.deviations, attempt.fingerprint);
             }
             end = end.saturating_sub(stride).min(best.len());

@@ -96,6 +96,9 @@ fn seal(mut numbers: Vec<u64>) -> String {
 }
 
 impl Token {
+    /// The fingerprint of a schedule that was ended early, which any replay fits.
+    pub const UNFINISHED: u32 = 0;
+
     pub fn new(identity: Identity, rules: Rules, fingerprint: u32, plan: Plan) -> Token {
         let flags = u64::from(rules.is_exhaustive) | u64::from(rules.is_carried) << 1;
         Token { version: TokenVersion::LATEST, identity, fingerprint, flags, plan }

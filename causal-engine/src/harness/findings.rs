@@ -108,15 +108,28 @@ impl Findings {
             );
         }
         text += &render(&self.notes);
-        if let Some(token) = &self.token {
-            // Outside libtest a thread's name is no filter, and may be any text.
-            let is_path = |it: char| it.is_alphanumeric() || it == '_' || it == ':';
-            text += &match self.test != "main" && self.test.chars().all(is_path) {
-                true => replay_line(token, &format!("cargo test {}", self.test)),
-                false => replay_line(token, &command_for(&env::current_exe().unwrap_or_default())),
-            };
-        }
+        text.extend(self.token.iter().map(|token| replay_line_of_test(token, &self.test)));
         text
+    }
+}
+
+/// Says how to repeat a schedule of `test`, which runs in this process.
+pub(super) fn replay_line_of_test(token: &str, test: &str) -> String {
+    // Outside libtest a thread's name is no filter, and may be any text.
+    let is_path = |it: char| it.is_alphanumeric() || it == '_' || it == ':';
+    match test != "main" && test.chars().all(is_path) {
+        true => replay_line(token, &format!("cargo test {test}")),
+        false => replay_line(token, &command_for(&env::current_exe().unwrap_or_default())),
+    }
+}
+
+/// For the output that libtest captures: the headline of each report that `test` has printed past that.
+pub fn list_headlines<'a>(test: &str, headlines: impl Iterator<Item = &'a str>) -> String {
+    let lines = String::from_iter(headlines.map(|headline| format!("    {headline}\n")));
+    if lines.is_empty() {
+        lines
+    } else {
+        format!("Causal has reported above, in `{test}`:\n{lines}")
     }
 }
 

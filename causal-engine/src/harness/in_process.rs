@@ -15,6 +15,7 @@ use crate::event::Site;
 use crate::explore::{Failure, Identity, explore};
 use crate::report::{self, panic_text};
 use crate::schedule::{self, Ending};
+use crate::sys::termination::Deferral;
 use crate::trace::Tracer;
 
 pub struct InProcess {
@@ -28,6 +29,8 @@ pub struct InProcess {
     pub shrinks: bool,
     /// Whether a schedule lasts until all of its threads have finished.
     pub waits_for_all: bool,
+    /// False if the body is known to capture nothing.
+    pub may_borrow: bool,
 }
 
 pub struct TestResult {
@@ -35,6 +38,8 @@ pub struct TestResult {
     /// How the body ended, in the failing schedule if there is one.
     pub result: thread::Result<ExitCode>,
     pub thread_counts: ThreadCounts,
+    /// Drop it once the findings are printed.
+    pub deferral: Option<Deferral>,
 }
 
 /// `causal::check`, in this process.
@@ -43,11 +48,13 @@ pub fn check(
     site: Site,
     mut body: impl FnMut() + Send,
 ) -> Result<Findings, String> {
+    let may_borrow = size_of_val(&body) > 0;
     let mut body = || {
         body();
         ExitCode::SUCCESS
     };
-    Ok(InProcess::on_this_thread(&options, site)?.run(Body::Borrowed(&mut body))?.findings)
+    let session = InProcess { may_borrow, ..InProcess::on_this_thread(&options, site)? };
+    Ok(session.run(Body::Borrowed(&mut body))?.findings)
 }
 
 impl InProcess {
@@ -63,6 +70,7 @@ impl InProcess {
             expectation: Expectation { race: true, panic: None },
             shrinks: true,
             waits_for_all: false,
+            may_borrow: true,
         })
     }
 
@@ -76,11 +84,12 @@ impl InProcess {
             true => Tracer::default(),
             false => Tracer::new(&self.settings.trace, &self.test),
         };
-        let InProcess { site, shrinks, waits_for_all, .. } = *self;
-        let subject = Subject { test: self.test.clone(), site, shrinks, waits_for_all };
+        let InProcess { site, shrinks, waits_for_all, may_borrow, .. } = *self;
+        let subject = Subject { test: self.test.clone(), site, shrinks, waits_for_all, may_borrow };
         let wants_real_threads = self.settings.schedules.wants_real_threads;
         let mut runner = Threads::new((subject, body), printer.clone(), tracer, wants_real_threads);
         let identity = (&*self.test, self.identity());
+        let mut deferral = (!is_nested && self.settings.schedules.has_any()).then(Deferral::brief);
         let explored = match is_nested {
             true => None,
             false => {
@@ -90,7 +99,10 @@ impl InProcess {
         };
         let mut findings = Findings { test: self.test.to_string(), ..Findings::default() };
         let result = match explored {
-            None => self.conclude(runner.run_in_parallel(), &mut findings),
+            None => {
+                deferral = None;
+                self.conclude(runner.run_in_parallel(), &mut findings)
+            }
             Some(explored) => {
                 (findings.schedules, findings.coverage) = (explored.schedules, explored.coverage);
                 let missing_proof = explored.missing_proof;
@@ -106,7 +118,7 @@ impl InProcess {
         }
         let reported = findings.iter().filter(|it| it.is_conflict()).count();
         process::note_races_reported(reported.min(printer.printed()));
-        Ok(TestResult { findings, result, thread_counts: runner.thread_counts })
+        Ok(TestResult { findings, result, thread_counts: runner.thread_counts, deferral })
     }
 
     fn identity(&self) -> Identity {

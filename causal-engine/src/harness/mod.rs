@@ -21,7 +21,7 @@ mod threads;
 mod verdict;
 
 pub use collector::{FoundRace, Listener, has_raced};
-pub use findings::{Finding, FindingKind, Findings, list_races, replay_line};
+pub use findings::{Finding, FindingKind, Findings, list_headlines, list_races, replay_line};
 pub use in_process::check;
 pub use launch::{Exit, Launch, ThreadExitGuard};
 pub use model::run_model;

@@ -25,7 +25,7 @@ pub fn run_model(options: &Options, site: Site, body: impl Fn() + Send + Sync + 
             ExitCode::SUCCESS
         })))
     });
-    let TestResult { findings, result, .. } = match verdict {
+    let TestResult { findings, result, deferral: _deferral, .. } = match verdict {
         Ok(verdict) => verdict,
         Err(error) => panic!("{error}"),
     };

@@ -9,12 +9,14 @@ use super::collector::Listener;
 use super::process;
 use super::verdict::{Expectation, Fault};
 use crate::event::Site;
+use crate::explore::Watch;
 use crate::report::{Level, Place, RaceReport, Report, Section};
 use crate::sys;
 
 pub struct Printer {
     test: Arc<str>,
     expectation: Expectation,
+    pub watch: Arc<Watch>,
     printed: AtomicUsize,
     has_warned: AtomicBool,
 }
@@ -22,6 +24,7 @@ pub struct Printer {
 impl Printer {
     pub fn new(test: Arc<str>, expectation: Expectation) -> Printer {
         Printer {
+            watch: Arc::new(Watch::new(&test)),
             test,
             expectation,
             printed: AtomicUsize::new(0),
@@ -37,6 +40,7 @@ impl Printer {
 
 impl Listener for Printer {
     fn race(&self, report: &RaceReport, is_late: bool) {
+        self.watch.note_finding();
         let page = report.page();
         if is_late || !self.expectation.allows(Fault::of(report), page.headline()) {
             process::note_race_printed();

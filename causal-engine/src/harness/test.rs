@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::findings::{Finding, FindingKind, Findings};
+use super::findings::{Finding, FindingKind, Findings, list_headlines, replay_line_of_test};
 use super::in_process::{InProcess, TestResult};
 use super::options::{Options, Settings};
 use super::threads::{Body, ThreadCounts};
@@ -54,6 +54,7 @@ pub fn run_test(spec: &TestSpec, body: fn() -> ExitCode) -> ExitCode {
             shrinks: !spec.expect_race && spec.should_panic.is_none(),
 
             waits_for_all: false,
+            may_borrow: false,
         };
         session.run(Body::Owned(Arc::new(body)))
     });
@@ -80,15 +81,16 @@ impl TestSpec {
         Expectation { race: self.expect_race, panic: self.should_panic.map(str::to_owned) }
     }
 
-    fn conclude(&self, TestResult { findings, result, thread_counts }: TestResult) -> ExitCode {
+    fn conclude(&self, tested: TestResult) -> ExitCode {
+        let TestResult { findings, result, thread_counts, deferral: _deferral } = tested;
         if findings.iter().any(|it| it.kind == FindingKind::NoProof) {
-            return self.fail(&self.failure_text(findings));
+            return self.fail(&self.report(findings));
         }
         let has_failed = !matches!(result, Ok(ExitCode::SUCCESS));
         let faults = Vec::from_iter(findings.iter().filter_map(Finding::fault));
         match self.expectation().verdict(&faults, has_failed) {
             Verdict::ExpectedPanic(headline) => panic::resume_unwind(Box::new(headline.to_owned())),
-            Verdict::Failed => return self.fail(&self.failure_text(findings)),
+            Verdict::Failed => return self.fail(&self.report(findings)),
             Verdict::MissingRace => {
                 let section = missing_race(self.path()).at(Some(self.location.into()), "");
                 return self.fail(&Report::from(section).for_stderr());
@@ -97,22 +99,28 @@ impl TestSpec {
                 self.warn_of_nothing_checked(thread_counts, findings.schedules)
             }
             Verdict::Unchanged if self.should_panic.is_none() && findings.token.is_some() => {
-                eprint!("{}", self.failure_text(findings))
+                eprint!("{}", self.report(findings))
             }
             Verdict::Unchanged => {}
         }
         result.unwrap_or_else(|payload| panic::resume_unwind(payload))
     }
 
-    /// Leaves out the races that are expected, or were printed when they were found.
-    fn failure_text(&self, mut findings: Findings) -> String {
+    /// Returns the text for the test's own output. libtest holds that back until all tests have ended, and another may
+    /// hang, so what a search has found is printed here, with its token.
+    fn report(&self, mut findings: Findings) -> String {
         findings.list.retain(|it| !self.expect_race || it.kind != FindingKind::Race);
         let was_printed = |it: &Finding| {
             it.is_conflict()
                 && it.fault().is_some_and(|(fault, title)| !self.expectation().allows(fault, title))
         };
-        let pages = findings.iter().filter(|it| !was_printed(it)).map(|it| it.page.for_stderr());
-        String::from_iter(pages) + &findings.epilogue(Report::for_stderr)
+        let unprinted = || findings.iter().filter(|it| !was_printed(it));
+        let mut text = String::from_iter(unprinted().map(|it| it.page.for_stderr()));
+        if let Some(token) = &findings.token {
+            sys::say(&format!("\n{text}{}", replay_line_of_test(token, self.path())));
+            text = list_headlines(self.path(), unprinted().map(|it| it.page.headline()));
+        }
+        text + &findings.epilogue(Report::for_stderr)
     }
 
     /// Prints `text` as the test's output, and ends the test so that libtest fails it.

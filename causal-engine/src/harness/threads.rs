@@ -4,17 +4,19 @@ use std::panic::{self, AssertUnwindSafe};
 use std::process::ExitCode;
 use std::sync::{Arc, Mutex, Once};
 use std::thread;
+use std::time::{Duration, Instant};
 
 use super::collector::{FoundRace, Listener};
+use super::findings::replay_line_of_test;
 use super::printer::{Printer, Quiet};
 use super::run::{Run, Setup};
 use super::{crash, process};
 use crate::event::Site;
-use crate::explore::{ExecutionResult, Plan, Purpose, Runner, Signature};
-use crate::report::{Level, Report, Section, counted, panic_text};
+use crate::explore::{ExecutionResult, Plan, Purpose, Runner, Signature, Unfinished, Watch};
+use crate::report::{self, Level, Report, Section, counted, panic_text};
 use crate::schedule::{
-    self, BlockingSites, Carrier, Ending, Execution, ExecutionOptions, Obstacle, Outcome, Rules,
-    StallWatch, Switch,
+    self, BlockingSites, Carrier, Ending, Execution, ExecutionOptions, Look, Obstacle, Outcome,
+    Rules, StallWatch, Switch,
 };
 use crate::sys::context;
 use crate::trace::Tracer;
@@ -66,6 +68,7 @@ pub struct Subject {
     pub site: Site,
     pub shrinks: bool,
     pub waits_for_all: bool,
+    pub may_borrow: bool,
 }
 
 pub struct Threads<'a> {
@@ -156,12 +159,13 @@ impl<'a> Threads<'a> {
     }
 
     /// Returns when the execution has ended.
-    fn drive(&mut self, execution: &Execution, is_carried: bool) -> Outcome {
+    fn drive(&mut self, execution: &Execution, is_carried: bool, look: Look<'_>) -> Outcome {
         let Some((watch, carrier)) = &self.carrier else {
-            return execution.supervise(&mut self.blocking_sites);
+            return execution.supervise(&mut self.blocking_sites, look);
         };
-        let mut supervise = || watch.paused(|| execution.supervise(&mut self.blocking_sites));
-        let outcome = match is_carried.then(|| execution.carry()) {
+        let carried = is_carried.then(|| execution.carry(look));
+        let mut supervise = || watch.paused(|| execution.supervise(&mut self.blocking_sites, look));
+        let outcome = match carried {
             None => supervise(),
             Some(Ok(outcome)) => outcome,
             Some(Err(obstacle)) => {
@@ -177,6 +181,28 @@ impl<'a> Threads<'a> {
             self.obstacle = Some("a thread blocked where the scheduler cannot see");
         }
         outcome
+    }
+
+    /// The frames of an abandoned body are never unwound, so a scope of std's in there does not wait for its threads. They
+    /// may use what the body has borrowed, and the caller must not return before they have.
+    fn await_borrowers(&self, execution: &Execution, ending: &Ending, rules: Rules) {
+        const PATIENCE: Duration = Duration::from_secs(5);
+        let (test, began) = (&self.subject.test, Instant::now());
+        let is_in_body = execution.threads().iter().any(|it| it.snapshot.thread.number == 0);
+        while let (true, running @ 1..) = (is_in_body, execution.unseen_threads()) {
+            if began.elapsed() >= PATIENCE {
+                let cause = format!(
+                    "the process ends here: the check's closure has captures, and it started {} in code that is not \
+                     annotated, which could use them once the check had returned",
+                    counted(running as u64, "thread")
+                );
+                let help = "annotate the code that starts them, or let the closure capture nothing";
+                let mut page = report::stall(test, ending, rules.max_steps).unwrap_or_default();
+                page.0.push(Section::new(Level::Error, cause).help(help));
+                sys::fail_process(&format!("\n{}", page.for_stderr()));
+            }
+            detect::unobserved(|| thread::sleep(Duration::from_millis(1)));
+        }
     }
 
     fn execute(
@@ -212,11 +238,26 @@ impl<'a> Threads<'a> {
         // A new thread for each schedule, so that thread-locals start afresh.
         let builder = thread::Builder::new().name(test.to_string()).stack_size(STACK_SIZE);
         // SAFETY: if the body borrows, then when `drive` returns the thread has either left the
-        // body or will never run again, as `may_leave_running` is false.
+        // body or will never run again, as `may_leave_running` is false. The same holds for the schedule's other
+        // threads, and `await_borrowers` waits for those that the scheduler never saw.
         if let Err(error) = unsafe { builder.spawn_unchecked(main) } {
             panic!("Causal cannot start a thread for a schedule of `{test}`: {error}");
         }
-        let outcome = self.drive(&execution, is_carried);
+        let (watch, began, mut cut) = (self.printer.watch.clone(), Instant::now(), None);
+        let outcome = self.drive(&execution, is_carried, &mut |execution| {
+            watch.show_running(began.elapsed(), || execution.steps());
+            cut = cut.or_else(|| watch.cut(began));
+            cut.is_some()
+        });
+        if self.subject.may_borrow && outcome.left_behind > 0 {
+            self.await_borrowers(&execution, &outcome.ending, rules);
+        }
+        let unfinished = match (&outcome.ending, cut) {
+            (Ending::Cut(threads), Some(cause)) => {
+                Some(Unfinished { cause, threads: report::whereabouts(threads) })
+            }
+            _ => None,
+        };
         if outcome.left_behind == 0 {
             run.group.release_freed_blocks();
         }
@@ -226,6 +267,7 @@ impl<'a> Threads<'a> {
         let last_fault = match (&outcome.ending, &result) {
             (Ending::Finished, Ok(code)) => (*code != ExitCode::SUCCESS).then(|| Signature::of(())),
             (Ending::Finished, Err(payload)) => Some(Signature::of_message(panic_text(&**payload))),
+            (Ending::Cut(_), _) => None,
             (ending, _) => Some(Signature::of(std::mem::discriminant(ending))),
         };
         let has_only_failed =
@@ -238,7 +280,8 @@ impl<'a> Threads<'a> {
             deviations: outcome.deviations,
             is_exact: outcome.is_exact,
             left_behind: outcome.left_behind,
-            has_timed_out: outcome.has_timed_out,
+            has_deadlines: outcome.has_deadlines,
+            unfinished,
             is_carried: false,
             feedback: outcome.feedback,
             faults: races.iter().map(|race| race.signature).chain(last_fault).collect(),
@@ -252,6 +295,14 @@ impl Runner for Threads<'_> {
 
     fn tracer(&self) -> &Tracer {
         &self.tracer
+    }
+
+    fn watch(&self) -> &Arc<Watch> {
+        &self.printer.watch
+    }
+
+    fn replay_line(&self, token: &str) -> String {
+        replay_line_of_test(token, &self.subject.test)
     }
 
     fn method(&self) -> String {

@@ -98,7 +98,7 @@ impl Locations {
         while let Some(location) = &mut list.0 {
             if bytes >> location.offset & 1 == 1 {
                 location.latest.released.clear();
-                location.latest.writers = [None; 3];
+                (location.latest.writers, location.latest.is_disconnect) = ([None; 3], false);
                 (location.history, location.unlocked_updates) = (None, UnlockedUpdates::NotYet);
                 location.in_use = false;
             }

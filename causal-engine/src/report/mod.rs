@@ -13,7 +13,7 @@ pub mod words;
 pub use page::{Level, Report, Section};
 pub use place::{Frame, Place, Program, set_program};
 pub use race::RaceReport;
-pub use stall::{fatal_deadlock, stall};
+pub use stall::{fatal_deadlock, stall, whereabouts};
 pub use standard::{manages_threads, std_operation};
 pub use switches::switches;
 pub use words::{access_kind, counted, panic_text};

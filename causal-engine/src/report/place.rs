@@ -36,6 +36,8 @@ pub trait Program: Sync {
     fn memory(&self, address: usize) -> Option<String>;
     /// The operation of std's that the event at `stack_trace` is a part of.
     fn operation(&self, stack_trace: StackTrace) -> Option<StdOperation>;
+    /// Whether the write at `stack_trace` is the end of a local variable.
+    fn ends_a_local(&self, stack_trace: StackTrace) -> bool;
     /// Whether the atomic operation at `stack_trace` has its ordering from code outside std.
     fn chose_the_ordering(&self, stack_trace: StackTrace) -> bool;
 }

@@ -96,6 +96,7 @@ fn side(section: Section, access: &Access, place: Option<Place>, test: &str) -> 
         None => "a thread of another test".to_owned(),
     };
     let own = Place::in_workspace(access.stack_trace).filter(|own| Some(own) != place.as_ref());
+    let ends_a_local = place::program().is_some_and(|it| it.ends_a_local(access.stack_trace));
     let size = words::counted(access.size as u64, "byte");
     // In a whole program, only std's locks are known as locks.
     let held = match access.locks.is_empty() && place::program().is_some() {
@@ -109,6 +110,11 @@ fn side(section: Section, access: &Access, place: Option<Place>, test: &str) -> 
                 .map(|place| format!("a dependency makes it, at {place}"))
                 .unwrap_or_default(),
         )
+        .note(if ends_a_local {
+            "a local variable ends here, which counts as a write to it"
+        } else {
+            ""
+        })
         .note(access.thread.as_ref().map(words::origin).unwrap_or_default())
         .note(held)
         .note(

@@ -8,10 +8,10 @@ use crate::schedule::{Ending, StalledThread, WaitTarget};
 
 const THREADS_SHOWN: usize = 32;
 
-/// `None` for an execution that finished.
+/// `None` for an execution that finished, or was cut.
 pub fn stall(test: &str, ending: &Ending, max_steps: Option<u64>) -> Option<Report> {
     Some(match ending {
-        Ending::Finished => return None,
+        Ending::Finished | Ending::Cut(_) => return None,
         Ending::Deadlock(threads) => deadlock(test, threads),
         Ending::Livelock(threads) => livelock(test, threads, max_steps),
         Ending::Stuck(threads) => stuck(test, threads),
@@ -55,8 +55,13 @@ fn stuck(test: &str, threads: &[StalledThread]) -> Report {
 }
 
 fn page(title: String, threads: &[StalledThread]) -> Report {
-    let mut sections = vec![Section::new(Level::Error, title)];
-    sections.extend(threads.iter().take(THREADS_SHOWN).map(|thread| section(thread, threads)));
+    Report([Section::new(Level::Error, title)].into_iter().chain(whereabouts(threads).0).collect())
+}
+
+/// Says where each of `threads` is, and what it waits for.
+pub fn whereabouts(threads: &[StalledThread]) -> Report {
+    let shown = threads.iter().take(THREADS_SHOWN);
+    let mut sections = Vec::from_iter(shown.map(|thread| section(thread, threads)));
     if let Some(more @ 1..) = threads.len().checked_sub(THREADS_SHOWN) {
         sections.push(Section::new(Level::Note, format!("and {more} more")));
     }

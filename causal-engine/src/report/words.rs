@@ -43,9 +43,12 @@ pub fn lock(lock: &HeldLock) -> String {
 }
 
 pub fn locks(held: &[HeldLock]) -> String {
-    match held {
-        [] => "no lock".to_owned(),
-        _ => held.iter().map(lock).collect::<Vec<_>>().join(", and "),
+    const SHOWN: usize = 8;
+    let latest = || held[held.len().saturating_sub(SHOWN)..].iter().map(lock).collect::<Vec<_>>();
+    match held.len() {
+        0 => "no lock".to_owned(),
+        1..=SHOWN => latest().join(", and "),
+        count => format!("{count} locks, among them {}", latest().join(", and ")),
     }
 }
 

@@ -1,7 +1,7 @@
 //! The contexts of one kernel thread, which its executions use in turn.
 
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Mutex};
 
 use crate::sys::context::Context;
@@ -18,19 +18,22 @@ pub struct Carrier {
     pub(super) is_rolled_back: bool,
     /// Counts steps, for whoever watches for a context that keeps the carrier.
     beats: AtomicU64,
+    /// Whether the running context is to give the carrier back at its next step, even if it keeps the turn.
+    is_look_due: AtomicBool,
 }
 
 impl Carrier {
     /// It makes contexts as they are needed.
     pub fn growing() -> Arc<Carrier> {
-        let (contexts, beats) = Default::default();
-        Arc::new(Carrier { contexts, is_rolled_back: false, beats })
+        let (contexts, beats, is_look_due) = Default::default();
+        Arc::new(Carrier { contexts, is_rolled_back: false, beats, is_look_due })
     }
 
     /// `contexts` are in the order of their sizes.
     pub fn rolled_back(contexts: Vec<Context>) -> Arc<Carrier> {
         let contexts = Mutex::new(contexts.into_iter().map(|context| (context, false)).collect());
-        Arc::new(Carrier { contexts, is_rolled_back: true, beats: AtomicU64::new(0) })
+        let (beats, is_look_due) = Default::default();
+        Arc::new(Carrier { contexts, is_rolled_back: true, beats, is_look_due })
     }
 
     /// Only the thread that has the turn calls it.
@@ -42,6 +45,20 @@ impl Carrier {
     #[inline(always)]
     pub fn beats(&self) -> u64 {
         self.beats.load(Relaxed)
+    }
+
+    /// Has `Execution::carry` call its `Look` soon. A signal handler may call it.
+    pub fn request_look(&self) {
+        self.is_look_due.store(true, Relaxed);
+    }
+
+    #[inline(always)]
+    pub(super) fn is_look_due(&self) -> bool {
+        self.is_look_due.load(Relaxed)
+    }
+
+    pub(super) fn begin_look(&self) {
+        self.is_look_due.store(false, Relaxed);
     }
 
     pub(super) fn take(&self, stack_size: usize) -> Option<Context> {

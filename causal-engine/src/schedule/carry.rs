@@ -7,7 +7,7 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use super::carrier::Carrier;
-use super::execution::Execution;
+use super::execution::{Execution, Look};
 use super::outcome::{Ending, Outcome};
 use super::state::{Phase, State};
 use crate::detect::{self, unobserved};
@@ -24,14 +24,24 @@ pub enum Obstacle {
     RealThread,
     /// No thread can go on, and some have not finished.
     Standstill,
+    /// The execution is to be cut.
+    Cut,
 }
 
 impl Execution {
     /// Runs the threads on the calling one, which is not part of the schedule.
-    pub fn carry(&self) -> Result<Outcome, Obstacle> {
+    pub fn carry(&self, look: Look<'_>) -> Result<Outcome, Obstacle> {
         unobserved(|| {
             let mut state = self.lock();
             loop {
+                if let Some(carrier) = state.carrier.as_ref().filter(|it| it.is_look_due()) {
+                    carrier.begin_look();
+                    drop(state);
+                    if look(self) {
+                        return Err(Obstacle::Cut);
+                    }
+                    state = self.lock();
+                }
                 if state.outside > 0 || state.time.is_paced {
                     return Err(Obstacle::Outside);
                 }
@@ -72,6 +82,10 @@ impl Execution {
             // SAFETY: as in `carry`. It only leaves its snapshot, and suspends itself for good.
             unsafe { context.resume() };
             state = self.lock();
+            if let Some(thread) = state.tasks[task].abandoned.take() {
+                // SAFETY: its context never runs again, and is rolled back with all its frames.
+                unsafe { thread.free() };
+            }
         }
         Ok(state.outcome(ending))
     }
@@ -104,7 +118,7 @@ impl Execution {
     }
 }
 
-/// Interrupts the thread that made it, whenever that makes no step for a while.
+/// Has the thread that made it look at its execution now and then, and interrupts it if it makes no step for a while.
 pub struct StallWatch {
     flags: Arc<Flags>,
     thread: JoinHandle<()>,
@@ -132,6 +146,7 @@ impl StallWatch {
                 if began.elapsed() < PATIENCE {
                     continue;
                 }
+                carrier.request_look();
                 if theirs.is_paused.load(SeqCst) {
                     // With no timeout, or the process would never seem deadlocked.
                     thread::park();

@@ -13,8 +13,10 @@ use crate::random::{Random, hash_bytes, mix};
 
 /// So that a thread that sleeps in a loop cannot starve the others.
 const MOST_OVERTAKES: u32 = 32;
-/// A longer timeout is taken to guard against a hang, and a longer sleep to mean for ever.
-const LONGEST_EARLY_TIMEOUT: Duration = Duration::from_millis(500);
+/// A longer timeout often guards against a hang and aborts, so only an isolated execution tries it.
+const LONGEST_SHORT_TIMEOUT: Duration = Duration::from_millis(500);
+/// A longer timeout or sleep is taken to mean for ever.
+const LONGEST_EARLY_TIMEOUT: Duration = Duration::from_secs(24 * 60 * 60);
 const LONGEST_EARLY_SLEEP: Duration = Duration::from_secs(60);
 
 impl State {
@@ -120,7 +122,8 @@ impl State {
         for &thread in self.live.iter().filter(|_| may_overtake) {
             let longest = match self.tasks[thread].event.kind {
                 EventKind::Sleep => LONGEST_EARLY_SLEEP,
-                _ => LONGEST_EARLY_TIMEOUT,
+                _ if self.needs.long_timeouts && self.options.is_isolated => LONGEST_EARLY_TIMEOUT,
+                _ => LONGEST_SHORT_TIMEOUT,
             };
             if self.deadline(thread).is_some_and(|deadline| deadline <= self.time.now + longest) {
                 self.candidates.push(self.candidate(thread, true));

@@ -10,10 +10,14 @@ impl State {
     /// `ending` gets the threads that were abandoned.
     pub fn outcome(&mut self, ending: impl FnOnce(Vec<StalledThread>) -> Ending) -> Outcome {
         let stalled = if self.phase == Phase::Abandoned { self.stalled() } else { Vec::new() };
+        // A failed assertion on time can leave the other threads waiting, and an early timeout can add steps.
+        let is_excused = |ending: &Ending| match ending {
+            Ending::Finished | Ending::Cut(_) => false,
+            Ending::Livelock(_) if self.options.rules.max_steps.is_some() => true,
+            Ending::Deadlock(_) | Ending::Livelock(_) | Ending::Stuck(_) => self.has_panicked,
+        };
         let ending = match ending(stalled) {
-            Ending::Deadlock(threads) if !self.has_panicked => Ending::Deadlock(threads),
-            // A failed assertion on time can leave the other threads waiting.
-            _ if self.overtakes > 0 => Ending::Finished,
+            ending if self.overtakes > 0 && is_excused(&ending) => Ending::Finished,
             ending => ending,
         };
         Outcome {
@@ -23,6 +27,7 @@ impl State {
             deviations: take(&mut self.deviations),
             is_exact: self.is_exact && !(self.needs.graph && self.time.is_paced),
             has_timed_out: self.time.has_timed_out,
+            has_deadlines: self.has_deadlines,
             has_overtaken: self.overtakes > 0,
             feedback: self.policy.feedback(),
             left_behind: self.live.len(),

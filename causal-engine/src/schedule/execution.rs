@@ -7,11 +7,15 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use super::abandoned::ExecutionId;
 use super::carrier::Carrier;
 use super::long::SeenStores;
-use super::outcome::ExecutionOptions;
+use super::outcome::{ExecutionOptions, StalledThread};
 use super::policy::{Needs, Observation, Policy};
 use super::state::{Phase, State};
 use super::task::Status;
+use crate::clock::ThreadId;
 use crate::sys::{self, Parker, host};
+
+/// Called now and then while an execution runs, on a thread that is no part of it. Returns whether to cut the execution.
+pub type Look<'a> = &'a mut dyn FnMut(&Execution) -> bool;
 
 pub struct Execution {
     pub(super) id: ExecutionId,
@@ -22,6 +26,8 @@ pub struct Execution {
     pub(super) seen: SeenStores,
     /// Whether an atomic has held what may be an address.
     pub(super) has_pointers: AtomicBool,
+    /// Each thread that was started out of the scheduler's sight owns it too, until its routine returns.
+    pub(super) unseen_threads: Arc<()>,
     state: Mutex<State>,
 }
 
@@ -44,6 +50,7 @@ impl Execution {
             supervisor: Parker::new(),
             seen: SeenStores::default(),
             has_pointers: AtomicBool::new(false),
+            unseen_threads: Arc::default(),
             state,
         })
     }
@@ -66,6 +73,31 @@ impl Execution {
         let next = state.turn.map(|task| state.tasks[task].parker.clone());
         drop(state);
         next.as_deref().unwrap_or(&self.supervisor).unpark();
+    }
+
+    pub fn steps(&self) -> u64 {
+        self.lock().steps
+    }
+
+    /// The threads that have not finished, each at its last step.
+    pub fn threads(&self) -> Vec<StalledThread> {
+        self.lock().stalled()
+    }
+
+    /// Those of them that have since been out of the scheduler's sight for long.
+    pub fn threads_outside(&self) -> Vec<ThreadId> {
+        let state = self.lock();
+        let tasks = state.live.iter().map(|&task| &state.tasks[task]);
+        tasks.filter(|task| task.status == Status::Outside).map(|task| task.info.id).collect()
+    }
+
+    /// How many threads that were started out of the scheduler's sight are still in their routines. They are counted only
+    /// where no thread may be left running.
+    pub fn unseen_threads(&self) -> usize {
+        let count = Arc::strong_count(&self.unseen_threads) - 1;
+        // What those that have returned did comes before what the caller does next.
+        std::sync::atomic::fence(std::sync::atomic::Ordering::Acquire);
+        count
     }
 
     /// The panic with which a thread halted the schedule.

@@ -4,8 +4,8 @@
 
 use std::cell::Cell;
 use std::ptr;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
@@ -25,12 +25,41 @@ pub enum Count {
 
 /// Lives on its thread's stack, so that waiting does not allocate. Guarded by its queue's lock.
 struct Waiter<'a> {
-    key: usize,
+    /// `requeue` changes it, with the old queue and the new one locked.
+    key: AtomicUsize,
+    bits: u32,
     /// `None` if it sleeps on `signal`.
     scheduled: Option<&'a ScheduledThread>,
     signal: Condvar,
-    is_queued: Cell<bool>,
+    is_queued: AtomicBool,
     next: Cell<*const Waiter<'static>>,
+}
+
+impl<'a> Waiter<'a> {
+    fn new(key: usize, bits: u32, scheduled: Option<&'a ScheduledThread>) -> Waiter<'a> {
+        let (key, signal, is_queued) =
+            (AtomicUsize::new(key), Condvar::new(), AtomicBool::new(false));
+        Waiter { key, bits, scheduled, signal, is_queued, next: Cell::new(ptr::null()) }
+    }
+
+    fn key(&self) -> usize {
+        self.key.load(Relaxed)
+    }
+
+    fn is_queued(&self) -> bool {
+        self.is_queued.load(Relaxed)
+    }
+
+    /// Leaves whichever queue it is in by now. Returns whether it had not been woken.
+    fn withdraw(&self) -> bool {
+        loop {
+            let key = self.key();
+            let mut queue = queue(key);
+            if self.key() == key {
+                return queue.withdraw(self);
+            }
+        }
+    }
 }
 
 /// Oldest first.
@@ -49,7 +78,11 @@ struct Bucket(Mutex<Queue>);
 fn queue(key: usize) -> MutexGuard<'static, Queue> {
     static BUCKETS: [Bucket; 256] =
         [const { Bucket(Mutex::new(Queue { first: ptr::null(), last: ptr::null() })) }; 256];
-    sys::lock(&BUCKETS[((key as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56) as usize].0)
+    sys::lock(&BUCKETS[bucket_of(key)].0)
+}
+
+fn bucket_of(key: usize) -> usize {
+    ((key as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56) as usize
 }
 
 impl Queue {
@@ -61,7 +94,8 @@ impl Queue {
 
     fn push(&mut self, waiter: &Waiter<'_>) {
         let pointer = ptr::from_ref(waiter).cast();
-        waiter.is_queued.set(true);
+        waiter.is_queued.store(true, Relaxed);
+        waiter.next.set(ptr::null());
         // SAFETY: as in `waiters`.
         match unsafe { self.last.as_ref() } {
             Some(last) => last.next.set(pointer),
@@ -81,7 +115,7 @@ impl Queue {
                 previous = Some(waiter);
                 continue;
             }
-            waiter.is_queued.set(false);
+            waiter.is_queued.store(false, Relaxed);
             match previous {
                 Some(previous) => previous.next.set(next),
                 None => self.first = next,
@@ -94,9 +128,9 @@ impl Queue {
 
     /// Returns whether it had not been woken.
     fn withdraw(&mut self, waiter: &Waiter<'_>) -> bool {
-        let was_queued = waiter.is_queued.get();
+        let was_queued = waiter.is_queued();
         let address = ptr::from_ref(waiter).addr();
-        self.remove(|other| waiter.is_queued.get().then(|| ptr::from_ref(other).addr() == address));
+        self.remove(|other| waiter.is_queued().then(|| ptr::from_ref(other).addr() == address));
         was_queued
     }
 }
@@ -104,15 +138,9 @@ impl Queue {
 /// Blocks if `is_blocked`, with no gap in which a `wake` could be missed.
 pub fn wait(wait: &Wait, is_blocked: impl FnOnce() -> bool) -> WakeReason {
     let scheduled = thread::current();
-    let waiter = Waiter {
-        key: wait.key,
-        scheduled: scheduled.filter(|_| !wait.is_external),
-        signal: Condvar::new(),
-        is_queued: Cell::new(false),
-        next: Cell::new(ptr::null()),
-    };
+    let waiter = Waiter::new(wait.key, wait.bits, scheduled.filter(|_| !wait.is_external));
     match (waiter.scheduled, scheduled) {
-        (Some(scheduled), _) => wait_in_schedule(scheduled, wait, &waiter, is_blocked),
+        (Some(scheduled), _) => wait_in_schedule(scheduled, wait, (&waiter, &[]), is_blocked).0,
         (None, None) => {
             // An external wait polls, and its deadline only starts it again.
             let blocked = (wait.deadline.is_none() || wait.is_external)
@@ -134,13 +162,26 @@ pub fn wait(wait: &Wait, is_blocked: impl FnOnce() -> bool) -> WakeReason {
     }
 }
 
+/// `wait`, which a wake of any of `other_keys` ends too. It also returns which key was woken, where 0 is the wait's own.
+/// `None` if the caller has no schedule.
+pub fn wait_on_any(
+    wait: &Wait,
+    other_keys: &[usize],
+    is_blocked: impl FnOnce() -> bool,
+) -> Option<(WakeReason, usize)> {
+    let scheduled = thread::current()?;
+    let waiter = |&key: &usize| Waiter::new(key, wait.bits, Some(scheduled));
+    let others = Vec::from_iter(other_keys.iter().map(waiter));
+    Some(wait_in_schedule(scheduled, wait, (&waiter(&wait.key), &others), is_blocked))
+}
+
 fn wait_freely(wait: &Wait, waiter: &Waiter<'_>, is_blocked: impl FnOnce() -> bool) -> WakeReason {
     let mut queue = queue(wait.key);
     if !is_blocked() {
         return WakeReason::NeverSlept;
     }
     queue.push(waiter);
-    while waiter.is_queued.get() {
+    while waiter.is_queued() {
         queue = match wait.deadline.map(|at| at.saturating_duration_since(Instant::now())) {
             None => waiter.signal.wait(queue).unwrap_or_else(PoisonError::into_inner),
             Some(left) if left.is_zero() => {
@@ -158,22 +199,18 @@ fn wait_freely(wait: &Wait, waiter: &Waiter<'_>, is_blocked: impl FnOnce() -> bo
 fn wait_in_schedule(
     scheduled: &ScheduledThread,
     wait: &Wait,
-    waiter: &Waiter<'_>,
+    (waiter, others): (&Waiter<'_>, &[Waiter<'_>]),
     is_blocked: impl FnOnce() -> bool,
-) -> WakeReason {
-    let mut woken = WakeReason::Early;
-    let resumed = scheduled.step(wait.event, |mut state| {
-        // Going on after a wait is another step than the one that began it.
-        state.tasks[scheduled.task].site_hash.0 ^= 1;
-        // A queue is locked before a schedule, never after.
-        drop(state);
+) -> (WakeReason, usize) {
+    let (mut woken, mut index) = (WakeReason::Early, 0);
+    let block = || {
         let mut waiting = queue(wait.key);
         if !is_blocked() {
             woken = WakeReason::NeverSlept;
             return Resumed::WithTheTurn;
         }
         let mut state = scheduled.execution.lock();
-        if state.turn != Some(scheduled.task) {
+        if state.turn != Some(scheduled.task) || !others.iter().all(Waiter::is_queued) {
             return Resumed::WithTheTurn;
         }
         if let Some(reason) = state.end_wait_at_once(scheduled.task, wait) {
@@ -186,18 +223,61 @@ fn wait_in_schedule(
         state.set_status(scheduled.task, Status::Blocked { wanted, deadline });
         drop(waiting);
         let resumed = scheduled.hand_over(state);
-        if queue(wait.key).withdraw(waiter) && resumed == Resumed::WithTheTurn {
+        if waiter.withdraw() && resumed == Resumed::WithTheTurn {
             woken = WakeReason::ByDeadline;
+        }
+        resumed
+    };
+    let resumed = scheduled.step(wait.event, |mut state| {
+        // Going on after a wait is another step than the one that began it.
+        state.tasks[scheduled.task].site_hash.0 ^= 1;
+        // A queue is locked before a schedule, never after.
+        drop(state);
+        others.iter().for_each(|other| queue(other.key()).push(other));
+        let resumed = block();
+        for (other, number) in others.iter().zip(1..) {
+            index = if other.withdraw() { index } else { number };
         }
         resumed
     });
     scheduled.act_on(resumed);
-    woken
+    (if index > 0 { WakeReason::Early } else { woken }, index)
+}
+
+/// Makes up to `most` of the caller's schedule's waiters on `from` wait on `to` instead. Returns how many.
+pub fn requeue(from: usize, to: usize, most: usize) -> usize {
+    let Some(me) = thread::attached() else { return 0 };
+    unobserved(|| {
+        // Two queues are locked in the order of their buckets.
+        let earlier = (bucket_of(to) < bucket_of(from)).then(|| queue(to));
+        let mut source = queue(from);
+        let mut target = earlier.or_else(|| (bucket_of(to) > bucket_of(from)).then(|| queue(to)));
+        let mut moved = Vec::<*const Waiter<'static>>::new();
+        source.remove(|waiter| {
+            let is_own = waiter.scheduled.is_some_and(|it| it.execution.id == me.execution.id);
+            let is_moved = (moved.len() < most).then_some(is_own && waiter.key() == from)?;
+            moved.extend(is_moved.then_some(ptr::from_ref(waiter).cast()));
+            Some(is_moved)
+        });
+        for &waiter in &moved {
+            // SAFETY: it needs the lock of its old queue before it can go away.
+            let waiter = unsafe { &*waiter };
+            waiter.key.store(to, Relaxed);
+            target.as_mut().unwrap_or(&mut source).push(waiter);
+        }
+        moved.len()
+    })
 }
 
 /// Returns how many waiters it woke. With `Count::One` that is one of the caller's own schedule, or
 /// of none if it has none, and all others: those may be paused for long, or for good.
 pub fn wake(key: usize, count: Count) -> usize {
+    wake_matching(key, u32::MAX, count)
+}
+
+/// `wake`, for the waiters that have one of `bits`.
+pub fn wake_matching(key: usize, bits: u32, count: Count) -> usize {
+    let matches = |waiter: &Waiter<'_>| waiter.key() == key && waiter.bits & bits != 0;
     let me = thread::attached();
     let is_own = |waiter: &Waiter<'_>| match (waiter.scheduled, me) {
         (Some(scheduled), Some(me)) => scheduled.execution.id == me.execution.id,
@@ -207,7 +287,7 @@ pub fn wake(key: usize, count: Count) -> usize {
         let mut queue = queue(key);
         let mut chosen = 0;
         if let Some(me) = me.filter(|_| count == Count::One) {
-            let own = queue.waiters().filter(|it| it.key == key && is_own(it)).count();
+            let own = queue.waiters().filter(|it| matches(it) && is_own(it)).count();
             if own > 1 {
                 let mut state = me.execution.lock();
                 chosen = state.decide(me.task, 0, Choice::Waiter(own));
@@ -219,9 +299,9 @@ pub fn wake(key: usize, count: Count) -> usize {
             if has_no_schedules && count == Count::One && woken == 1 {
                 return None;
             }
-            let is_candidate = waiter.key == key && is_own(waiter);
+            let is_candidate = matches(waiter) && is_own(waiter);
             own += usize::from(is_candidate);
-            if waiter.key != key || (count == Count::One && is_candidate && own != chosen + 1) {
+            if !matches(waiter) || (count == Count::One && is_candidate && own != chosen + 1) {
                 return Some(false);
             }
             match waiter.scheduled {

@@ -36,8 +36,10 @@ pub use assumption::Assumption;
 pub use carrier::Carrier;
 pub use carry::{Obstacle, StallWatch};
 pub use deadlock::{Blocked, note_libtest, on_deadlock, start_monitor};
-pub use execution::Execution;
-pub use futex::{Count, wait, wake, wake_later, wake_scheduled};
+pub use execution::{Execution, Look};
+pub use futex::{
+    Count, requeue, wait, wait_on_any, wake, wake_later, wake_matching, wake_scheduled,
+};
 pub use graph::{assume, follows_graph, futex_value, has_every_step, is_exhaustive, note};
 pub(crate) use graph::{earlier_value, park_token, touch};
 pub use long::POLICY_STEPS;
@@ -57,6 +59,6 @@ pub use policy::{
     Candidate, Choice, Decision, LoopHead, Needs, Observation, Policy, Touch, Wakeup,
 };
 pub use state::Exploring;
-pub use thread::{ScheduledThread, start_as_context};
+pub use thread::{ScheduledThread, count_unseen_thread, start_as_context};
 pub use wait::{Wait, WakeReason};
 pub use watchdog::BlockingSites;

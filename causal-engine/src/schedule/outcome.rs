@@ -52,6 +52,8 @@ pub struct ExecutionOptions {
     pub may_leave_running: bool,
     /// Whether the detector sees the ordering even in code that the scheduler cannot stop.
     pub sees_all_ordering: bool,
+    /// Whether it has a process of its own, so that an abort ends nothing else.
+    pub is_isolated: bool,
     /// Whether its panics go unprinted.
     pub is_quiet: bool,
     /// Whether to fill in `Outcome::switches`.
@@ -70,6 +72,8 @@ pub struct Outcome {
     pub is_exact: bool,
     /// Whether a sleep or a timeout ended.
     pub has_timed_out: bool,
+    /// Whether a thread slept, or waited with a timeout.
+    pub has_deadlines: bool,
     /// Whether a sleeper ran before a thread that could have. Only a race or a deadlock counts then,
     /// as a test may rightly assert that a long sleep outlasts a short task.
     pub has_overtaken: bool,
@@ -88,6 +92,8 @@ pub enum Ending {
     Livelock(Vec<StalledThread>),
     /// No thread can go on, and some are blocked where the scheduler cannot see.
     Stuck(Vec<StalledThread>),
+    /// It was ended from outside while it could still go on. That is no fault.
+    Cut(Vec<StalledThread>),
 }
 
 /// What a blocked thread waits for.
@@ -145,7 +151,7 @@ pub enum SwitchKind {
 impl Outcome {
     /// Whether the same ending would take seconds to reach again.
     pub fn is_slow_to_repeat(&self, rules: Rules) -> bool {
-        matches!(self.ending, Ending::Stuck(_))
+        matches!(self.ending, Ending::Stuck(_) | Ending::Cut(_))
             || matches!(self.ending, Ending::Livelock(_)) && rules.max_steps.is_none()
     }
 }

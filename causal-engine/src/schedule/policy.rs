@@ -71,6 +71,8 @@ pub struct Touch {
 pub struct Needs {
     /// Sleeping threads among the candidates.
     pub sleepers: bool,
+    /// Those with a long timeout too, in an execution that is isolated.
+    pub long_timeouts: bool,
     /// `Observation::Access`, or for a graph `Observation::Mutation`.
     pub accesses: bool,
     /// It has a memory model of its own, so its picks of stores are not checked.

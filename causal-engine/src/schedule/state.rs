@@ -29,7 +29,7 @@ pub(super) enum Phase {
     Running,
     /// Threads that are left go on without a schedule.
     Released,
-    /// The step limit was reached, or a thread halted the schedule. No thread gets the turn again.
+    /// The step limit was reached, or the schedule was halted or cut. No thread gets the turn again.
     Exhausted,
     /// Threads that are left never run again.
     Abandoned,
@@ -71,6 +71,8 @@ pub(super) struct State {
     pub favoured: Option<usize>,
     pub overtakes: u32,
     pub has_panicked: bool,
+    /// See `Outcome::has_deadlines`.
+    pub has_deadlines: bool,
     /// The kernel's random bytes, once they have been asked for.
     pub entropy: Option<Random>,
     pub policy: Box<dyn Policy>,
@@ -128,6 +130,7 @@ impl State {
             favoured: None,
             overtakes: 0,
             has_panicked: false,
+            has_deadlines: false,
             entropy: None,
             latest_shown: None,
         }
@@ -165,6 +168,7 @@ impl State {
         }
         let is_timed = |status| matches!(status, Status::Blocked { deadline: Some(_), .. });
         if is_timed(old) || is_timed(status) {
+            self.has_deadlines = true;
             self.next_deadline = self.live.iter().filter_map(|&task| self.deadline(task)).min();
         }
         if status == Status::Finished {
@@ -172,6 +176,14 @@ impl State {
             if task == 0 && self.is_over() {
                 self.step_limit = self.step_limit.min(self.steps + STEPS_AFTER_THE_END);
             }
+        }
+    }
+
+    /// Takes the turn away for good. The thread that had it may be running, until its next step.
+    pub fn stop(&mut self) {
+        self.phase = Phase::Exhausted;
+        if let Some(task) = self.turn.take().filter(|&task| !self.tasks[task].awaits_turn) {
+            self.set_status(task, Status::Outside);
         }
     }
 

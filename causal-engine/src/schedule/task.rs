@@ -22,6 +22,24 @@ pub(super) enum Status {
     Finished,
 }
 
+/// The state of a context that is suspended for good. Its frames still refer to that, so it cannot free it itself.
+pub(super) struct AbandonedThread {
+    pub state: *mut (),
+    pub free: unsafe fn(*mut ()),
+}
+
+// SAFETY: the state is freed only by the carrier, on which the context ran.
+unsafe impl Send for AbandonedThread {}
+
+impl AbandonedThread {
+    /// # Safety
+    /// The context will never be resumed.
+    pub unsafe fn free(self) {
+        // SAFETY: the caller's promise, and the function was made for this pointer.
+        unsafe { (self.free)(self.state) }
+    }
+}
+
 pub(super) struct Task {
     pub info: ThreadInfo,
     pub parker: Arc<Parker>,
@@ -40,6 +58,8 @@ pub(super) struct Task {
     /// It waits for input that no thread of the schedule will give.
     pub is_starved_of_input: bool,
     pub final_snapshot: Option<Snapshot>,
+    /// Set once it is a context that will never run again.
+    pub abandoned: Option<AbandonedThread>,
     /// What it last blocked on, and how often in a row.
     pub blocks: (usize, u32),
     pub decisions: u32,
@@ -63,6 +83,7 @@ impl Task {
             awaits_turn: true,
             is_starved_of_input: false,
             final_snapshot: None,
+            abandoned: None,
             blocks: (0, 0),
             decisions: 0,
             runnable_since: step,

@@ -13,7 +13,7 @@ use super::execution::Execution;
 use super::long::UnlockedSteps;
 use super::policy::Observation;
 use super::state::{Phase, State};
-use super::task::Status;
+use super::task::{AbandonedThread, Status};
 use crate::detect::{self, unobserved};
 use crate::event::{Event, Site, SiteHash, StackTrace, ThreadInfo};
 use crate::memory_model::Period;
@@ -23,7 +23,7 @@ use crate::sys::{KernelThread, Parker};
 thread_local! {
     /// Null, or an owned box. It has no destructor, so it serves until the thread's very end.
     static CURRENT: Cell<*mut ScheduledThread> = const { Cell::new(ptr::null_mut()) };
-    /// The task that this thread is about to start, if that is to be a context.
+    /// The task that this thread is about to start.
     static STARTING: Cell<Option<ManuallyDrop<Starting>>> = const { Cell::new(None) };
 }
 
@@ -89,6 +89,16 @@ fn take_starting() -> Option<Starting> {
     STARTING.take().map(ManuallyDrop::into_inner)
 }
 
+/// For whatever stands in front of `pthread_create`, before `start_as_context`. Returns what the new thread must own
+/// until its routine returns, if the scheduler knows nothing of it and it could use what the body has borrowed.
+pub fn count_unseen_thread() -> Option<Arc<()>> {
+    let starting = STARTING.take();
+    let is_seen = starting.is_some();
+    STARTING.set(starting);
+    let execution = &current().filter(|_| !is_seen)?.execution;
+    (!execution.options.may_leave_running).then(|| execution.unseen_threads.clone())
+}
+
 /// For whatever stands in front of `pthread_create`: if the thread is one that the caller has just
 /// added to a carried execution, it becomes a context. `None` asks for a real thread.
 ///
@@ -135,7 +145,9 @@ impl ScheduledThread {
             let task = state.add_task(info, parker.clone(), parent);
             let is_carried = state.carrier.is_some();
             drop(state);
-            if is_carried {
+            // An earlier one is left where nothing stands in front of `pthread_create`.
+            drop(take_starting());
+            if is_carried || !execution.options.may_leave_running {
                 STARTING.set(Some(ManuallyDrop::new((execution.clone(), task))));
             }
             ScheduledThread {
@@ -227,7 +239,8 @@ impl ScheduledThread {
     pub(super) fn hand_over(&self, mut state: MutexGuard<'_, State>) -> Resumed {
         let yields = state.step(self.task, self.unlocked.take());
         state.pass_turn(self.task, yields, true);
-        if state.turn == Some(self.task) {
+        let is_look_due = state.carrier.as_ref().is_some_and(|carrier| carrier.is_look_due());
+        if state.turn == Some(self.task) && !is_look_due {
             self.period.set(state.period());
             return Resumed::WithTheTurn;
         }
@@ -286,15 +299,18 @@ impl ScheduledThread {
         let mut state = self.execution.lock();
         let task = &mut state.tasks[self.task];
         task.final_snapshot = snapshot.or_else(|| Some(task.last_seen()));
-        let is_carried = state.carrier.is_some();
-        drop(state);
-        if is_carried {
-            // Nothing of `self` is used again.
-            ScheduledThread::detach();
+        if state.carrier.is_some() {
+            // SAFETY: the pointer came from `Box::into_raw` in `attach`, and this thread gives it up.
+            let free =
+                |state: *mut ()| drop(unsafe { Box::from_raw(state.cast::<ScheduledThread>()) });
+            let own = CURRENT.replace(ptr::null_mut()).cast();
+            state.tasks[self.task].abandoned = Some(AbandonedThread { state: own, free });
+            drop(state);
             loop {
                 context::suspend();
             }
         }
+        drop(state);
         self.execution.supervisor.unpark();
         loop {
             self.parker.park(None);

@@ -13,6 +13,8 @@ pub struct Wait {
     /// What the caller is doing.
     pub event: Event,
     pub key: usize,
+    /// Only a wake that has one of these bits ends the wait.
+    pub bits: u32,
     pub wanted: WaitTarget,
     /// In the caller's virtual time, or in real time if the wait is external.
     pub deadline: Option<Instant>,
@@ -28,7 +30,15 @@ impl Wait {
         // The step after a wait has seen what woke it, and so never sees an older state.
         let event = if event.role == Role::Query { event.with_role(Role::Plain) } else { event };
         let (key, wanted) = (event.object, WaitTarget::Object);
-        Wait { event, key, wanted, deadline: None, is_external: false, may_end_spuriously: false }
+        Wait {
+            event,
+            key,
+            bits: u32::MAX,
+            wanted,
+            deadline: None,
+            is_external: false,
+            may_end_spuriously: false,
+        }
     }
 
     /// The wait of `operation`, whose step is `event`.

@@ -4,7 +4,7 @@
 use std::sync::MutexGuard;
 use std::time::{Duration, Instant};
 
-use super::execution::Execution;
+use super::execution::{Execution, Look};
 use super::outcome::{Ending, Outcome, StalledThread};
 use super::state::{Phase, State};
 use super::task::Status;
@@ -23,6 +23,8 @@ const AWAITING_OUTSIDER: Duration = Duration::from_millis(500);
 const COMPUTING: Duration = Duration::from_secs(1);
 /// A contended lock may pass through this many starved threads before it reaches the sleeper.
 const HANDOVERS: usize = 8;
+/// How long the threads of an execution that is cut get to reach their next steps, and stop there.
+const AWAITING_A_STEP: Duration = Duration::from_millis(200);
 /// How long a deadlock must last, in case a thread outside the schedule ends it.
 const GRACE: Duration = Duration::from_millis(500);
 const GRACE_WITH_FOREIGN_THREADS: Duration = Duration::from_secs(5);
@@ -105,13 +107,14 @@ impl IdlePeriod {
 
 impl Execution {
     /// Returns when the schedule has ended. Call it on a thread that is not part of it.
-    pub fn supervise(&self, blocking_sites: &mut BlockingSites) -> Outcome {
+    pub fn supervise(&self, blocking_sites: &mut BlockingSites, look: Look<'_>) -> Outcome {
         detect::unobserved(|| {
-            let mut last_tick = Instant::now();
+            let (mut last_tick, mut cut_at) = (Instant::now(), None);
             let mut idle = IdlePeriod::beginning(&self.lock(), last_tick);
             loop {
                 self.supervisor.park(Some(TICK));
                 futex::deliver_deferred_wakes();
+                let is_cut = look(self);
                 let (mut state, now) = (self.lock(), Instant::now());
                 idle.leave_out((now - last_tick).saturating_sub(LONGEST_TICK));
                 if (state.steps, state.turn) != (idle.steps, idle.turn) {
@@ -121,7 +124,12 @@ impl Execution {
                     state.pass_real_time(now - last_tick);
                 }
                 last_tick = now;
+                if is_cut && state.phase == Phase::Running && !state.is_over() {
+                    state.stop();
+                    cut_at = Some(now);
+                }
                 let outcome = match state.turn {
+                    _ if let Some(cut_at) = cut_at => self.end_as_cut(state, cut_at),
                     Some(task) if state.is_exclusive && !state.tasks[task].waits_externally => {
                         self.watch_exclusive_turn(state, task, &mut idle)
                     }
@@ -194,6 +202,11 @@ impl Execution {
         ((state.steps, state.turn) == (idle.steps, idle.turn)).then_some(())?;
         state.set_status(task, Status::Outside);
         self.end_as_stuck(state)
+    }
+
+    fn end_as_cut(&self, state: MutexGuard<'_, State>, cut_at: Instant) -> Option<Outcome> {
+        let may_leave = self.options.may_leave_running && cut_at.elapsed() >= AWAITING_A_STEP;
+        (state.outside == 0 || may_leave).then(|| self.end(state, Phase::Abandoned, Ending::Cut))
     }
 
     fn end_as_stuck(&self, state: MutexGuard<'_, State>) -> Option<Outcome> {

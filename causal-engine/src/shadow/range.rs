@@ -166,11 +166,13 @@ fn for_each_used<S>(
     visit: impl Fn(&mut S, Locked<'_>, usize, Bytes),
 ) {
     while range.start < range.end {
-        let stride = table::stride(range.start);
-        let piece = until_boundary(&range, stride);
+        let piece = until_boundary(&range, PAGE);
         range.start = piece.end;
         let page = match table::history(piece.start) {
-            _ if stride != PAGE => continue,
+            History::Empty => {
+                range.start = table::skip_empty_pages(range.clone());
+                continue;
+            }
             History::Cells(page) => page,
             History::Summary(summary) if !visit_summary(state, summary, &piece) => {
                 table::page_to_write(piece.start, by)

@@ -1,6 +1,7 @@
 //! Finds a page's history in two steps, like a page table. Parts are made on first use and stay.
 
 use std::alloc::Layout;
+use std::ops::Range;
 use std::ptr;
 use std::sync::Mutex;
 use std::sync::atomic::AtomicPtr;
@@ -86,10 +87,21 @@ fn advance(address: usize, cells_for: Option<Slot>) -> History {
     history(address)
 }
 
-/// How much of the address space around `address` is either one page, or has no history at all.
-#[inline(always)]
-pub(super) fn stride(address: usize) -> usize {
-    if region(address).is_some() { PAGE } else { REGION as usize }
+/// The start of the first page of `range` that has a history, or else its end. `range` is empty, or starts with a page.
+#[inline]
+pub(super) fn skip_empty_pages(mut range: Range<usize>) -> usize {
+    while range.start < range.end {
+        let (first, pages) = (range.start / PAGE % FAN, range.len().div_ceil(PAGE));
+        let indices = first..FAN.min(first + pages);
+        let is_used = |link: &Link| !link.load(Acquire).is_null();
+        match region(range.start)
+            .and_then(|region| region[indices.clone()].iter().position(is_used))
+        {
+            Some(empty) => return range.start + empty * PAGE,
+            None => range.start = range.start.saturating_add(indices.len() * PAGE),
+        }
+    }
+    range.end
 }
 
 /// Whoever writes to it must call `prepare`.

@@ -16,12 +16,17 @@ cfg_select! {
             pub safe fn causal_is_in_private_operation() -> bool;
             /// The start of the heap block that holds `address`.
             pub safe fn causal_block_of(address: usize) -> Option<usize>;
+            /// The calling thread may have made the address of a local known to another.
+            pub safe fn causal_note_synchronisation();
             /// Makes instrumented code tell of its loops from now on.
             pub safe fn causal_follow_loops();
         }
     }
     _ => {
         pub fn causal_follow_loops() {}
+
+        #[inline(always)]
+        pub fn causal_note_synchronisation() {}
 
         #[inline(always)]
         pub fn causal_call_path() -> u32 {

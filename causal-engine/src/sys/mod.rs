@@ -17,6 +17,7 @@ mod output;
 mod parker;
 mod signals;
 mod table;
+pub mod termination;
 #[cfg(test)]
 mod tests;
 mod thread;

@@ -1,5 +1,7 @@
 //! Signals, whose handlers can end a wait that no thread would.
 
+use super::termination::deferred_signals;
+
 /// Whether the program has a handler for a signal that can come from outside a thread.
 pub fn has_signal_handlers() -> bool {
     // Bit n - 1 is signal n: ILL, TRAP, ABRT, BUS, FPE, SEGV, and glibc's own two.
@@ -8,7 +10,7 @@ pub fn has_signal_handlers() -> bool {
     let caught = status
         .lines()
         .find_map(|line| u64::from_str_radix(line.strip_prefix("SigCgt:")?.trim(), 16).ok());
-    caught.is_some_and(|caught| caught & !SYNCHRONOUS != 0)
+    caught.is_some_and(|caught| caught & !(SYNCHRONOUS | deferred_signals()) != 0)
 }
 
 /// For a thread of Causal's own, which must not take a signal that is meant for the program.

@@ -65,6 +65,34 @@ pub fn set_top(activation: *const Activation) {
     }
 }
 
+/// Where the calling thread keeps [`top`].
+pub fn address_of_top() -> usize {
+    let address;
+    // SAFETY: it reads the thread pointer, and an offset that the linker has fixed.
+    unsafe {
+        asm!(
+            "mov {0}, qword ptr fs:[0]",
+            "add {0}, qword ptr [rip + __causal_top@gottpoff]",
+            out(reg) address,
+            options(nostack, readonly),
+        );
+    }
+    address
+}
+
+/// Reads a word that another thread may be writing with no atomic. Only assembly can do that.
+///
+/// # Safety
+/// The word is mapped.
+pub unsafe fn read_word(address: usize) -> usize {
+    let word;
+    // SAFETY: the caller's promise.
+    unsafe {
+        asm!("mov {}, qword ptr [{}]", out(reg) word, in(reg) address, options(nostack, preserves_flags))
+    };
+    word
+}
+
 /// Finds the calling thread's stack, and follows its calls from now on.
 pub fn adopt_stack() -> Range<usize> {
     let stack = context::stack();

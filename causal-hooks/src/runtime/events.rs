@@ -2,7 +2,7 @@
 
 use std::env;
 use std::ffi::OsString;
-use std::fs::OpenOptions;
+use std::fs::{File, OpenOptions};
 use std::io::{self, Write};
 use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
@@ -20,6 +20,11 @@ pub fn prepare() {
     FILE.get_or_init(|| env::var_os(EVENTS_VARIABLE));
 }
 
+/// While the result is kept, `cargo causal` knows that more events may come, and waits for them after Ctrl-C.
+pub fn hold_open() -> Option<File> {
+    File::open(FILE.get()?.as_ref()?).ok().filter(|file| file.lock_shared().is_ok())
+}
+
 pub fn has_faults() -> bool {
     HAS_FAULTS.load(Relaxed)
 }
@@ -32,7 +37,7 @@ pub fn warn(text: &str) {
 pub fn send(event: &Event) {
     static SAID: sys::Table<String, ()> = sys::table();
     let text = match event {
-        Event::Finding(_) => None,
+        Event::Finding(_) | Event::PendingFinding(_) => None,
         Event::Warning(text) => Some(format!("warning: {text}\n")),
         Event::UnknownIntrinsic { name, place } => {
             Some(format!("warning: the accesses of `{name}`{place} are not checked\n"))

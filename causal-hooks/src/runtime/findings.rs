@@ -6,6 +6,7 @@ use causal_engine::report::{self, RaceReport, Report};
 
 use super::source::{self, frames};
 use super::{program, suppress};
+use crate::abi::FrameFlags;
 use crate::protocol::{Access, Event, Finding, FindingKind};
 
 /// `test` is `None` where the program has no tests.
@@ -35,7 +36,7 @@ fn accesses(report: &RaceReport) -> [Access; 2] {
     [&report.race.later, &report.race.earlier].map(|access| Access {
         kind: report::access_kind(access).to_owned(),
         thread: access.thread.as_ref().map(report::words::thread).unwrap_or_default(),
-        volatile: frames::is_volatile(access.stack_trace.site),
+        volatile: frames::has_flags(access.stack_trace.site, FrameFlags::VOLATILE),
         stack: frames::stack(access.stack_trace),
     })
 }
@@ -69,7 +70,16 @@ impl Finding {
             FindingKind::Crash => Fault::Crash,
             FindingKind::Failure => return None,
         };
-        Some((fault, self.rendered.lines().next().unwrap_or_default()))
+        Some((fault, self.headline()))
+    }
+
+    pub(super) fn headline(&self) -> &str {
+        self.rendered.lines().next().unwrap_or_default()
+    }
+
+    /// Whether the detector found it, in the middle of a run.
+    pub(super) fn is_conflict(&self) -> bool {
+        matches!(self.kind, FindingKind::Race | FindingKind::UseAfterFree)
     }
 
     pub(super) fn is_allowed(&self, expectation: &Expectation) -> bool {

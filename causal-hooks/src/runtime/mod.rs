@@ -4,6 +4,7 @@
 
 mod allocator;
 mod annotated;
+mod call_stacks;
 mod callbacks;
 mod calls;
 mod errno;

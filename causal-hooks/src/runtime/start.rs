@@ -10,7 +10,7 @@ use causal_engine::{report, schedule, sys};
 
 use super::parallel::{self, ParallelRun};
 use super::search::{self, worker};
-use super::system::process;
+use super::system::{process, stacks};
 use super::{calls, events, program, role, source, twin};
 
 /// The status of a program that panicked.
@@ -42,6 +42,7 @@ extern "C" fn start() {
         program::settings().warnings.iter().for_each(|warning| events::warn(warning));
     }
     report::set_program(&source::Sources);
+    stacks::enlarge_main();
     calls::adopt_stack();
     // SAFETY: the handler ignores its argument.
     unsafe { on_exit(end, std::ptr::null_mut()) };

@@ -325,7 +325,9 @@ impl Program {
 
     /// Whether the operation stands between `SeqCst` fences, as std gives it more order than it promises.
     pub fn is_fenced(&self, op: Op) -> bool {
-        let is_plain_channel = self.capacity.is_none() && self.holders(Op::needs_sender) <= 1;
+        let is_plain_channel = self.capacity.is_none()
+            && self.holders(Op::needs_sender) <= 1
+            && self.ops().all(|op| op != Op::DropReceiver);
         (op.needs_sender() || op.needs_receiver()) && !is_plain_channel
             || op.needs_owner()
             || op.needs_weak()

@@ -38,7 +38,7 @@ fn check_llvm(toolchain: &Toolchain) -> Result<Vec<String>> {
     let own = llvm::major_version();
     ensure!(Some(own) >= toolchain.llvm_major_version(), "LLVM {own} cannot read rustc's bitcode");
     llvm::check_code_generation()?;
-    llvm::ignored_options()
+    llvm::ignored_restraints()
 }
 
 /// A warning if some of the crate cannot be instrumented, or an error if the crate is essential.

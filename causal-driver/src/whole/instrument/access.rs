@@ -1,5 +1,7 @@
 //! A plain read or write, and its callbacks.
 
+use causal_hooks::abi::FrameFlags;
+
 use super::emitter::Emitter;
 use super::loops::Sweep;
 use crate::whole::llvm::Value;
@@ -109,7 +111,8 @@ impl<'m> Access<'m> {
             Some(size @ (1 | 2 | 4 | 8 | 16 | 24 | 32)) => (format!("{verb}{size}"), vec![address]),
             _ => (verb.to_owned(), vec![address, emitter.builder.to_word(length)]),
         };
-        emitter.callback(&name, emitter.module.void(), &arguments, self.volatile);
+        let flags = if self.volatile { FrameFlags::VOLATILE } else { FrameFlags::NONE };
+        emitter.callback(&name, emitter.module.void(), &arguments, flags);
     }
 
     fn emit_lanes(

@@ -1,7 +1,7 @@
 //! Atomic instructions. The runtime performs each one, so that it and its clock update are a
 //! single step.
 
-use causal_hooks::abi::{AtomicForm, AtomicOrdering};
+use causal_hooks::abi::{AtomicForm, AtomicOrdering, FrameFlags};
 
 use super::emitter::Emitter;
 use crate::whole::llvm::{Atomic, Instruction, Operation, Operator, Value};
@@ -23,7 +23,7 @@ pub fn replace<'m>(emitter: &mut Emitter<'m, '_>, instruction: Value<'m>) {
     let (word, form) = (module.integer(64), module.integer(32).constant(form.to_bits().into()));
     match atomic.operation {
         Operation::Load => {
-            let seen = emitter.callback("atomic_load", word, &[address, form], false);
+            let seen = emitter.callback("atomic_load", word, &[address, form], FrameFlags::NONE);
             instruction.replace_uses_with(emitter.builder.word_as(seen, instruction.ty()));
         }
         Operation::Store(value) => {
@@ -31,13 +31,18 @@ pub fn replace<'m>(emitter: &mut Emitter<'m, '_>, instruction: Value<'m>) {
         }
         Operation::Update { operand, .. } => {
             let arguments = [address, emitter.builder.to_word(operand), form];
-            let seen = emitter.callback("atomic_update", word, &arguments, false);
+            let seen = emitter.callback("atomic_update", word, &arguments, FrameFlags::NONE);
             instruction.replace_uses_with(emitter.builder.word_as(seen, instruction.ty()));
         }
         Operation::CompareExchange { expected, new, .. } => {
             let builder = &emitter.builder;
             let arguments = [address, builder.to_word(expected), builder.to_word(new), form];
-            let pair = emitter.callback("compare_exchange", module.pair(word), &arguments, false);
+            let pair = emitter.callback(
+                "compare_exchange",
+                module.pair(word),
+                &arguments,
+                FrameFlags::NONE,
+            );
             let builder = &emitter.builder;
             let seen = builder.word_as(builder.field(pair, 0), expected.ty());
             let swapped = builder.word_as(builder.field(pair, 1), module.integer(1));

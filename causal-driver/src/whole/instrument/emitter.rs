@@ -12,7 +12,7 @@
 
 use std::mem::offset_of;
 
-use causal_hooks::abi::{Activation, PATH_MULTIPLIER, TOP_ACTIVATION};
+use causal_hooks::abi::{Activation, FrameFlags, PATH_MULTIPLIER, TOP_ACTIVATION};
 
 use super::operations::Recogniser;
 use super::sites::SiteTable;
@@ -86,9 +86,9 @@ impl<'m, 't> Emitter<'m, 't> {
         name: &str,
         result: Type<'m>,
         arguments: &[Value<'m>],
-        volatile: bool,
+        flags: FrameFlags,
     ) -> Value<'m> {
-        let site = self.sites.address(&self.builder, self.location, volatile);
+        let site = self.sites.address(&self.builder, self.location, flags);
         let caller = self.caller.expect("the entry code is written first");
         let arguments = [arguments, &[site, caller]].concat();
         self.builder.call(&format!("__causal_{name}"), result, &arguments)
@@ -96,7 +96,7 @@ impl<'m, 't> Emitter<'m, 't> {
 
     /// A callback that returns nothing.
     pub fn notify(&mut self, name: &str, arguments: &[Value<'m>]) {
-        self.callback(name, self.module.void(), arguments, false);
+        self.callback(name, self.module.void(), arguments, FrameFlags::NONE);
     }
 
     pub fn recogniser(&mut self) -> &mut Recogniser {
@@ -110,7 +110,7 @@ impl<'m, 't> Emitter<'m, 't> {
     pub fn before_call(&mut self) {
         let Some(OwnActivation { address, base }) = self.activation else { return };
         let builder = &self.builder;
-        let site = self.sites.address(builder, self.location, false);
+        let site = self.sites.address(builder, self.location, FrameFlags::NONE);
         builder.store(site, builder.offset(address, offset_of!(Activation, site)));
         let hash = builder.add(base, builder.to_word(site));
         builder.store(hash, builder.offset(address, offset_of!(Activation, hash)));

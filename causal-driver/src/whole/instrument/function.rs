@@ -1,13 +1,14 @@
 //! Decides what each instruction of a function needs, then has it written.
 
 use causal_engine::event::StdOperation;
-use causal_hooks::abi::AtomicOrdering;
+use causal_hooks::abi::{AtomicOrdering, FrameFlags};
 
 use super::access::{Access, Direction};
 use super::brackets::Bracket;
 use super::emitter::Emitter;
 use super::escape::{EscapeAnalysis, is_black_box, is_coverage_counter};
 use super::foreign::{self, Callee};
+use super::locals::{self, Locals, Marker};
 use super::operations::{MARKER, Recogniser};
 use super::origin::Origin;
 use super::{atomic, effects, heads, loops, symbols, syscall};
@@ -40,6 +41,8 @@ enum Action<'m> {
     Effect,
     /// The function is about to be called or passed on.
     Foreign(Value<'m>),
+    /// The start or the end of a local that escapes.
+    Lifetime(Marker, Value<'m>),
     Call,
     Exit(Option<Value<'m>>),
 }
@@ -94,11 +97,19 @@ pub fn instrument(emitter: &mut Emitter<'_, '_>, origin: Origin) {
         }
         _ => Vec::new(),
     };
+    // std's own locals are left out, as each atomic operation of unoptimised code has several.
+    let has_own_locals =
+        matches!(origin, Origin::Fresh(_)) && !is_stds(entry_location, emitter.recogniser());
+    let mut locals = match has_own_locals {
+        true => Locals::new(&blocks[0], &mut plan.escape),
+        false => Locals::default(),
+    };
     emitter.enter(
         blocks[0][0],
         plan.steps.iter().any(|step| matches!(step.action, Action::Call | Action::HiddenCall)),
     );
     emitter.move_before(blocks[0][0], entry_location);
+    locals.on_entry(emitter);
     bracket.inspect(|bracket| bracket.on_entry(emitter));
     // The checks of a loop or a call precede whatever else comes after it. Replacements go last: each erases a
     // value that other steps may hold.
@@ -107,7 +118,7 @@ pub fn instrument(emitter: &mut Emitter<'_, '_>, origin: Origin) {
         Action::Atomic | Action::Syscall(_) | Action::Begin => 2,
         _ => 1,
     });
-    plan.steps.into_iter().for_each(|step| emit(emitter, step, bracket));
+    plan.steps.into_iter().for_each(|step| emit(emitter, step, bracket, &mut locals));
     heads.into_iter().for_each(|head| head.emit(emitter));
 }
 
@@ -115,7 +126,18 @@ fn line_of(instruction: Value<'_>) -> Option<Location<'_>> {
     instruction.location().filter(|location| location.line() != 0)
 }
 
-fn emit<'m>(emitter: &mut Emitter<'m, '_>, step: Step<'m>, bracket: Option<Bracket>) {
+/// Whether the function that holds `location`, once all is inlined, is std's.
+fn is_stds(location: Option<Location<'_>>, recogniser: &mut Recogniser) -> bool {
+    let outermost = std::iter::successors(location, |it| it.inlined_at()).last();
+    outermost.is_some_and(|it| recogniser.frame(it.scope()).flags.has(FrameFlags::STANDARD))
+}
+
+fn emit<'m>(
+    emitter: &mut Emitter<'m, '_>,
+    step: Step<'m>,
+    bracket: Option<Bracket>,
+    locals: &mut Locals<'m>,
+) {
     let Step { instruction, location, action } = step;
     emitter.move_before(instruction, location);
     match action {
@@ -151,7 +173,9 @@ fn emit<'m>(emitter: &mut Emitter<'m, '_>, step: Step<'m>, bracket: Option<Brack
             instruction.clear_tail_call();
             emitter.before_call();
         }
+        Action::Lifetime(marker, local) => locals.on_marker(emitter, marker, local),
         Action::Exit(result) => {
+            locals.on_exit(emitter);
             bracket.inspect(|bracket| bracket.on_exit(emitter, result));
             emitter.before_exit();
         }
@@ -204,7 +228,16 @@ impl<'m> Plan<'m> {
                     },
                 }
             }
-            Instruction::Call { callee, .. } if callee.name().starts_with("llvm.") => return,
+            Instruction::Call { callee, .. } if callee.name().starts_with("llvm.") => {
+                match locals::marker(instruction)
+                    .filter(|_| matches!(self.origin, Origin::Fresh(_)))
+                {
+                    Some((marker, local)) if self.escape.may_race(local) => {
+                        Action::Lifetime(marker, local)
+                    }
+                    _ => return,
+                }
+            }
             Instruction::Call { callee, .. } if callee.name() == MARKER => {
                 // Only its own location tells its operation, with a line or without.
                 let location = instruction.location();

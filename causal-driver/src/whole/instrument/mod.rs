@@ -13,6 +13,7 @@ mod foreign;
 mod function;
 mod heads;
 mod libtest;
+mod locals;
 mod loops;
 mod operations;
 mod origin;
@@ -46,7 +47,7 @@ pub fn compile(bitcode: &[u8], origin: Origin, printers: &[String]) -> Result<Ve
         recogniser.mark_beginnings(&module, function);
     }
     if let Origin::Fresh(level) = origin {
-        optimise(&mut module, level)?;
+        module.optimise(level)?;
     }
     if origin == Origin::Libtest {
         libtest::redirect_tests(&module)?;
@@ -56,7 +57,8 @@ pub fn compile(bitcode: &[u8], origin: Origin, printers: &[String]) -> Result<Ve
     recogniser.forget_scopes();
     instrument(&module, origin, recogniser);
     if origin.is_optimised_here() {
-        module.run_passes("mem2reg")?;
+        // The callbacks are in place, so a loop that has none left inside may be vectorised now.
+        module.run_passes("function(mem2reg,loop-vectorize)")?;
     }
     module.compile()
 }
@@ -64,18 +66,6 @@ pub fn compile(bitcode: &[u8], origin: Origin, printers: &[String]) -> Result<Ve
 /// The symbols that std's printing macros call, from the bitcode of [`PRINTING`].
 pub fn printers(bitcode: &[u8]) -> Result<Vec<String>> {
     Ok(operations::printers(&Module::parse(bitcode, OptLevel::None)?))
-}
-
-fn optimise(module: &mut Module, level: OptLevel) -> Result<()> {
-    for function in module.functions().filter(|function| function.is_definition()) {
-        // Under this attribute the optimiser adds no load that the source might not have made.
-        function.add_attribute("sanitize_thread");
-    }
-    module.run_passes(&format!("default<O{}>", level as u8))?;
-    if level != OptLevel::None {
-        module.run_passes("loop-simplify")?;
-    }
-    Ok(())
 }
 
 fn checked_functions(module: &Module, origin: Origin) -> Vec<Value<'_>> {

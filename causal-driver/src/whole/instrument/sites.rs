@@ -23,7 +23,7 @@ pub struct SiteTable<'m> {
     bytes: Vec<u8>,
     strings: HashMap<Vec<u8>, usize>,
     scopes: HashMap<usize, Names>,
-    records: HashMap<(Option<usize>, bool), usize>,
+    records: HashMap<(Option<usize>, FrameFlags), usize>,
 }
 
 impl<'m> SiteTable<'m> {
@@ -46,9 +46,9 @@ impl<'m> SiteTable<'m> {
         &mut self,
         builder: &Builder<'m>,
         location: Option<Location<'m>>,
-        volatile: bool,
+        flags: FrameFlags,
     ) -> Value<'m> {
-        builder.offset(self.placeholder, self.record(location, volatile))
+        builder.offset(self.placeholder, self.record(location, flags))
     }
 
     /// The address of a C string, as a constant.
@@ -62,12 +62,14 @@ impl<'m> SiteTable<'m> {
         self.placeholder.replace_uses_with(table);
     }
 
-    fn record(&mut self, location: Option<Location<'m>>, volatile: bool) -> usize {
-        let key = (location.map(Location::id), volatile);
+    fn record(&mut self, location: Option<Location<'m>>, flags: FrameFlags) -> usize {
+        let key = (location.map(Location::id), flags);
         if let Some(&offset) = self.records.get(&key) {
             return offset;
         }
-        let outer = location.and_then(Location::inlined_at).map(|at| self.record(Some(at), false));
+        let outer = location
+            .and_then(Location::inlined_at)
+            .map(|at| self.record(Some(at), FrameFlags::NONE));
         let (names, frame) = match location.map(Location::scope) {
             Some(scope) => (self.names(scope), self.recogniser.frame(scope)),
             None => (
@@ -84,7 +86,7 @@ impl<'m> SiteTable<'m> {
             line: location.map_or(0, Location::line),
             column: location.map_or(0, |location| location.column().try_into().unwrap_or(0)),
             operation: frame.operation.map_or(SiteRecord::NO_OPERATION, |it| it as u8),
-            flags: frame.flags.with(if volatile { FrameFlags::VOLATILE } else { FrameFlags::NONE }),
+            flags: frame.flags.with(flags),
         };
         self.bytes.resize(offset, 0);
         self.bytes.extend(record.to_bytes());

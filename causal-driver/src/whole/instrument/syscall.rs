@@ -1,5 +1,7 @@
 //! System calls made in inline assembly, as rustix makes them, which no wrapper of libc sees.
 
+use causal_hooks::abi::FrameFlags;
+
 use super::emitter::Emitter;
 use crate::whole::llvm::{Instruction, Value};
 
@@ -39,7 +41,7 @@ impl Operands {
         let Instruction::Call { arguments, .. } = call.classify() else { return };
         let (module, builder) = (emitter.module, &emitter.builder);
         let words = self.0.map(|at| at.map_or(module.word(0), |at| builder.to_word(arguments[at])));
-        let outcome = emitter.callback("syscall", module.integer(64), &words, false);
+        let outcome = emitter.callback("syscall", module.integer(64), &words, FrameFlags::NONE);
         let builder = &emitter.builder;
         call.replace_uses_with(match call.ty().first_field() {
             Some(ty) => builder.with_field(call.ty().poison(), 0, builder.word_as(outcome, ty)),

@@ -14,7 +14,7 @@ mod metadata;
 mod module;
 mod numbering;
 mod opcode;
-mod options;
+mod optimiser;
 mod symbols;
 #[cfg(test)]
 mod tests;
@@ -32,12 +32,12 @@ pub use flow::Block;
 pub use instruction::{Atomic, Instruction, Operation};
 pub use module::{Module, OptLevel, is_bitcode};
 pub use opcode::Operator;
-pub use options::ignored_options;
+pub use optimiser::ignored_restraints;
 pub use value::{Type, Value};
 
 /// Loads libLLVM. It must succeed before a module is made.
 pub fn load(path: &Path) -> Result<()> {
-    api::load(path, options::set)
+    api::load(path, optimiser::set_flags)
         .and_then(|()| numbering::read())
         .with_context(|| format!("cannot use LLVM from {}", path.display()))
 }

@@ -213,5 +213,6 @@ pub fn acquire_at(address: usize) {
         let mut cell = shadow::lock(address, thread.clock.now().slot);
         let released = &cell.locations().find((address % shadow::GRANULE) as u8).latest.released;
         thread.clock.respond(released);
+        thread.std_order.note_acquire(released);
     });
 }

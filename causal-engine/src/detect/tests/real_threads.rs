@@ -61,9 +61,14 @@ fn a_write_races_with_an_access_that_many_epochs_have_repeated() {
     const EPOCHS: usize = 10_000;
     for access in [read, write] {
         let (address, progress) = (fresh_pages(1), AtomicUsize::new(0));
+        // The write is ordered after the first half, so that only a repeat can race with it.
+        let first_half = std::sync::Mutex::new(AsyncSet::new());
         let repeat = || {
             let mut set = AsyncSet::new();
             for epoch in 0..=EPOCHS {
+                if epoch == EPOCHS / 2 {
+                    send(event(EventKind::Send), &mut first_half.lock().unwrap());
+                }
                 progress.store(epoch, Relaxed);
                 access(address, 8, Site::code(0));
                 send(event(EventKind::Send), &mut set);
@@ -71,6 +76,7 @@ fn a_write_races_with_an_access_that_many_epochs_have_repeated() {
         };
         let interfere = || {
             wait_until(&progress, EPOCHS - 1000);
+            receive(event(EventKind::Receive), &first_half.lock().unwrap());
             write(address, 8, Site::code(1));
         };
         assert_eq!(races(repeat, interfere), [[0, 1]].into());

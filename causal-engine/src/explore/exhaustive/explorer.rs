@@ -306,7 +306,7 @@ impl Explorer {
 
 impl Policy for Explorer {
     fn needs(&self) -> Needs {
-        Needs { graph: true, accesses: true, sleepers: false }
+        Needs { graph: true, accesses: true, ..Needs::default() }
     }
 
     fn add_thread(&mut self, parent: Option<usize>) {

@@ -86,6 +86,8 @@ impl Knowledge {
             logs_accesses: index == 0 || index >= 8 && index.is_power_of_two(),
             ..Sample::plain(seed, self.length())
         };
+        // Its own generator leaves the other choices as they are.
+        sample.fires_long_timeouts = self.has_sleepers && Random::new(mix(seed, 2)).one_in(2);
         let is_due = index % 4 == 1 || index < 16 && index % 2 == 1;
         if let Some((delays, tries)) = self.predictions.pop_front_if(|_| is_due) {
             sample.overtakes = self.has_sleepers && tries != 1;
@@ -117,7 +119,7 @@ impl Knowledge {
         let steps = report.steps.min(self.max_steps.unwrap_or(POLICY_STEPS));
         self.undecided_steps += report.steps - steps;
         self.length.get_or_insert(steps.try_into().unwrap_or(u32::MAX));
-        self.has_sleepers |= report.has_timed_out;
+        self.has_sleepers |= report.has_deadlines;
         report.behaviours.iter().for_each(|&behaviour| self.coverage.add(behaviour));
         for [log, deviations] in report.executions {
             let mut first_new = None;

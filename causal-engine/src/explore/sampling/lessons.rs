@@ -68,14 +68,14 @@ pub struct Lessons<'a> {
     new: IntegerSet<u64>,
     conflicts: Conflicts,
     behaviours: Vec<u64>,
-    has_timed_out: bool,
+    has_deadlines: bool,
     first_steps: Option<u64>,
     executions: Vec<u64>,
 }
 
 /// The same, read back.
 pub struct Report<'a> {
-    pub has_timed_out: bool,
+    pub has_deadlines: bool,
     /// Of the first execution.
     pub steps: u64,
     pub behaviours: &'a [u64],
@@ -91,7 +91,7 @@ impl Lessons<'_> {
             new,
             conflicts,
             behaviours,
-            has_timed_out: false,
+            has_deadlines: false,
             first_steps: None,
             executions,
         }
@@ -105,7 +105,7 @@ impl Lessons<'_> {
                 && self.new.insert(pair);
         });
         self.behaviours.push(behaviour);
-        self.has_timed_out |= result.has_timed_out;
+        self.has_deadlines |= result.has_deadlines;
         self.first_steps.get_or_insert(result.steps);
         if is_new || has_accesses {
             push_list(&mut self.executions, result.feedback.iter().copied());
@@ -114,7 +114,7 @@ impl Lessons<'_> {
     }
 
     pub fn into_report(self) -> Vec<u64> {
-        let mut numbers = vec![self.has_timed_out.into(), self.first_steps.unwrap_or(0)];
+        let mut numbers = vec![self.has_deadlines.into(), self.first_steps.unwrap_or(0)];
         push_list(&mut numbers, self.behaviours);
         numbers.extend(self.executions);
         numbers
@@ -124,9 +124,9 @@ impl Lessons<'_> {
 impl Report<'_> {
     pub fn read(numbers: &[u64]) -> Option<Report<'_>> {
         let mut reader = Reader(numbers);
-        let (has_timed_out, steps) = (reader.number::<u64>()? != 0, reader.number()?);
+        let (has_deadlines, steps) = (reader.number::<u64>()? != 0, reader.number()?);
         let behaviours = reader.list()?;
         let executions = std::iter::from_fn(|| Some([reader.list()?, reader.list()?])).collect();
-        Some(Report { has_timed_out, steps, behaviours, executions })
+        Some(Report { has_deadlines, steps, behaviours, executions })
     }
 }

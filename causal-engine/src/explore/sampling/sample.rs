@@ -16,17 +16,28 @@ pub struct Sample {
     /// About how many steps the test takes.
     pub length: u32,
     pub overtakes: bool,
+    /// Whether a thread with a long timeout may overtake too.
+    pub fires_long_timeouts: bool,
     pub logs_accesses: bool,
     pub guide: Option<Guide>,
 }
 
 impl Sample {
     pub fn plain(seed: u64, length: u32) -> Sample {
-        Sample { seed, length, overtakes: false, logs_accesses: false, guide: None }
+        Sample {
+            seed,
+            length,
+            overtakes: false,
+            fires_long_timeouts: false,
+            logs_accesses: false,
+            guide: None,
+        }
     }
 
     pub fn write(&self, mut numbers: Vec<u64>) -> Vec<u64> {
-        let flags = u64::from(self.overtakes) | u64::from(self.logs_accesses) << 1;
+        let flags = u64::from(self.overtakes)
+            | u64::from(self.logs_accesses) << 1
+            | u64::from(self.fires_long_timeouts) << 2;
         numbers.extend([self.seed, self.length.into(), flags]);
         self.guide.iter().for_each(|guide| guide.write(&mut numbers));
         numbers
@@ -41,6 +52,7 @@ impl Sample {
             seed,
             length,
             overtakes: flags & 1 != 0,
+            fires_long_timeouts: flags & 4 != 0,
             logs_accesses: flags & 2 != 0,
             guide,
         })
@@ -64,6 +76,7 @@ impl Sampler {
             guided: sample.guide.as_ref().map(|guide| Guided::new(!sample.seed, guide.clone())),
             needs: Needs {
                 sleepers: sample.overtakes,
+                long_timeouts: sample.fires_long_timeouts,
                 accesses: sample.logs_accesses,
                 graph: false,
             },

@@ -2,7 +2,8 @@
 //!
 //! Each context borrows the stack, the thread-locals and the identity of a parked thread, its donor.
 //! While it runs, the carrier's thread pointer is the donor's. So `thread::current`, `errno` and the
-//! panic count are its own. It can also move to its donor at any time, and go on as a real thread.
+//! panic count are its own, and so is its floating-point environment.
+//! It can also move to its donor at any time, and go on as a real thread.
 
 use std::ops::Range;
 
@@ -13,6 +14,7 @@ pub use run::{Pause, Routine};
 cfg_select! {
     all(target_arch = "x86_64", target_os = "linux", target_env = "gnu", not(miri)) => {
         mod donor;
+        mod float;
         mod interrupt;
         mod locals;
         mod switch;

@@ -12,6 +12,7 @@ use std::sync::atomic::{AtomicBool, compiler_fence};
 use corosensei::stack::{Stack, StackPointer};
 use corosensei::{Coroutine, CoroutineResult, Yielder};
 
+use super::float::FloatEnvironment;
 use super::locals;
 use super::run::{Pause, Routine};
 use crate::sys::thread::KernelThread;
@@ -41,6 +42,8 @@ pub struct Switch {
     pub memory: Range<usize>,
     stack_top: usize,
     has_instruction: bool,
+    /// While the coroutine does not run.
+    floats: Cell<FloatEnvironment>,
     /// One that has not finished is never unwound.
     coroutine: UnsafeCell<Option<ManuallyDrop<Body>>>,
     yielder: Cell<*const Yielder<(), Pause>>,
@@ -127,6 +130,7 @@ impl Switch {
             stack_top: stack_top / 64 * 64,
             // SAFETY: it only reads what the kernel passed to the process.
             has_instruction: unsafe { libc::getauxval(libc::AT_HWCAP2) } & HWCAP2_FSGSBASE != 0,
+            floats: Cell::default(),
             coroutine: UnsafeCell::new(None),
             yielder: Cell::new(ptr::null()),
             is_running: AtomicBool::new(false),
@@ -155,6 +159,8 @@ impl Switch {
             locals::destroy();
             self.set_running(false);
         };
+        // A new thread inherits it from the one that starts it.
+        self.floats.set(FloatEnvironment::current());
         let stack = LentStack(self.memory.start..self.stack_top);
         // SAFETY: the caller's promise.
         unsafe {
@@ -170,12 +176,15 @@ impl Switch {
     /// It is prepared and has not finished, and no other kernel thread uses the donor's locals.
     #[inline(never)]
     pub unsafe fn resume(&self) -> Pause {
-        let own = thread_pointer();
+        let (own, own_floats) = (thread_pointer(), FloatEnvironment::current());
         // SAFETY: the caller's promise.
         unsafe {
             let coroutine = (*self.coroutine.get()).as_mut().unwrap_unchecked();
             self.set_thread_pointer(self.thread_pointer);
+            self.floats.get().replace(own_floats);
             let result = coroutine.resume(());
+            self.floats.set(FloatEnvironment::current());
+            own_floats.replace(self.floats.get());
             self.set_thread_pointer(own);
             match result {
                 CoroutineResult::Yield(reason) => reason,

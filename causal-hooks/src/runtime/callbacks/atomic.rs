@@ -183,7 +183,7 @@ extern "C" fn __causal_compiler_fence(
             });
             atomic::fence(ordering, site);
         }
-        false => membarrier::compiler_fence(ordering, site),
+        false => membarrier::compiler_fence(ordering),
     }
 }
 

@@ -2,4 +2,5 @@
 
 mod access;
 mod atomic;
+mod locals;
 mod loops;

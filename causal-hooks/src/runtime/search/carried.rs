@@ -22,11 +22,13 @@ use super::sandbox;
 use super::snapshot::Snapshot;
 use super::wire::{self, Ended, JobEnd, Message, Request, Task};
 use crate::runtime::allocator::ALLOCATOR;
+use crate::runtime::system::stacks;
 use crate::runtime::{role, system};
 
 /// How many donors there are with stacks of each size. They are all started at once, so that the
 /// program's addresses do not depend on what earlier schedules needed.
-const DONORS: [(usize, usize); 2] = [(56, 2 << 20), (8, 8 << 20)];
+const DONORS: [(usize, usize); 2] =
+    [(56, stacks::enlarged(2 << 20)), (8, stacks::enlarged(8 << 20))];
 
 /// It lives on the stack of the test's thread, which never returns.
 #[derive(Clone, Copy)]
@@ -72,6 +74,7 @@ impl World {
     fn new(contexts: Vec<Context>, socket: &UnixStream, test: Test) -> Result<World, String> {
         let carrier = Carrier::rolled_back(contexts.clone());
         system::threads::prepare();
+        system::names::prepare();
         let first_free = sandbox::prepare(carrier.clone(), give_up)?;
         let snapshot = Snapshot::take(&contexts, first_free)?;
         sandbox::enter(socket.as_raw_fd(), first_free)?;
@@ -86,12 +89,8 @@ impl World {
             let job = match request.task {
                 Task::Plan(numbers, purpose) => {
                     let plan = Plan::from_numbers(&numbers).expect("the search wrote it");
-                    self.child.send(&Message::Ended(self.run(
-                        &plan,
-                        purpose,
-                        request.rules,
-                        false,
-                    )));
+                    let ended = self.run((&plan, purpose, request.rules), false, 0);
+                    self.child.send(&Message::Ended(ended));
                     None
                 }
                 Task::Job(numbers) => Some(self.run_job(
@@ -106,10 +105,12 @@ impl World {
     }
 
     fn run_job(&self, job: &Job, rules: Rules) -> JobEnd {
+        let mut passed = 0;
         let result = job.run(&mut |plan, purpose| {
             // SAFETY: standard output is the search's file. Only the last schedule's output is wanted.
             unsafe { libc::ftruncate(libc::STDOUT_FILENO, 0) };
-            let ended = self.run(plan, purpose, rules, purpose != Purpose::Search);
+            let ended = self.run((plan, purpose, rules), purpose != Purpose::Search, passed);
+            passed += u64::from(purpose == Purpose::Search);
             let faults = mem::take(&mut self.child.state().faults);
             let has_failed = purpose == Purpose::Search && !faults.is_empty();
             if has_failed {
@@ -121,7 +122,12 @@ impl World {
         JobEnd { executions: result.executions, report: result.report, failing_plan }
     }
 
-    fn run(&self, plan: &Plan, purpose: Purpose, rules: Rules, is_muted: bool) -> Ended {
+    fn run(
+        &self,
+        (plan, purpose, rules): (&Plan, Purpose, Rules),
+        is_muted: bool,
+        passed: u64,
+    ) -> Ended {
         extern "C" fn first_thread(start: *mut c_void) -> *mut c_void {
             // SAFETY: it is the box from below.
             let (launch, Test(test)): (Launch, Test) = *unsafe { Box::from_raw(start.cast()) };
@@ -137,10 +143,13 @@ impl World {
         let start = Box::into_raw(Box::new((launch, self.test)));
         // SAFETY: `first_thread` takes this argument. The test's own thread has the smallest size.
         unsafe { schedule::start_as_context(|| Some(0), first_thread, start.cast()) };
-        let outcome = execution.carry().unwrap_or_else(|obstacle| match obstacle {
-            Obstacle::Outside => give_up("it deals with the world outside, in real time"),
-            _ => give_up("a thread could not go on as a context"),
-        });
+        let outcome =
+            execution.carry(&mut self.child.look(plan, passed)).unwrap_or_else(|obstacle| {
+                match obstacle {
+                    Obstacle::Outside => give_up("it deals with the world outside, in real time"),
+                    _ => give_up("a thread could not go on as a context"),
+                }
+            });
         run.end();
         let ended = self.child.conclude(outcome, rules);
         // SAFETY: every context has finished, or will never run again.

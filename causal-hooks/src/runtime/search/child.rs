@@ -3,10 +3,12 @@
 use std::ffi::c_int;
 use std::os::unix::net::UnixStream;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, mpsc};
+use std::time::Instant;
 use std::{mem, thread};
 
+use causal_engine::detect::Snapshot;
 use causal_engine::event::{Site, StackTrace};
-use causal_engine::explore::{Plan, Purpose, Signature};
+use causal_engine::explore::{LONG_SCHEDULE, Plan, Purpose, Signature};
 use causal_engine::harness::{Expectation, Launch, Listener, Run, Setup};
 use causal_engine::report::{self, Level, Place, RaceReport, Report, Section, words};
 use causal_engine::schedule::{
@@ -15,10 +17,10 @@ use causal_engine::schedule::{
 use causal_engine::trace::{self, Notice, Tracer};
 use causal_engine::{detect, sys};
 
-use super::wire::{self, Ended, Message};
+use super::wire::{self, Ended, Message, Running};
 use crate::protocol::{Finding, FindingKind};
 use crate::runtime::system::{process, threads, time};
-use crate::runtime::{findings, program};
+use crate::runtime::{call_stacks, findings, program};
 
 pub struct Child {
     name: Arc<str>,
@@ -67,10 +69,11 @@ pub fn begin(plan: &Plan, purpose: Purpose, rules: Rules) {
 
     // A thread takes memory from libc as it starts, which must be over before the program takes any.
     let (started, has_started) = mpsc::channel();
+    let plan = plan.clone();
     thread::spawn(move || {
         sys::block_signals();
         _ = started.send(());
-        let outcome = execution.supervise(&mut BlockingSites::default());
+        let outcome = execution.supervise(&mut BlockingSites::default(), &mut child.look(&plan, 0));
         run.end();
         child.send(&Message::Ended(child.conclude(outcome, rules)));
         quit()
@@ -158,6 +161,7 @@ impl Child {
         let options = ExecutionOptions {
             waits_for_external: false,
             sees_all_ordering: true,
+            is_isolated: true,
             ..purpose.options(rules)
         };
         let setup = Setup {
@@ -167,6 +171,29 @@ impl Child {
             tracer,
         };
         setup.scheduled(plan, purpose, (options, carrier))
+    }
+
+    /// Tells the search of a long schedule, which follows `passed` others in its job. It is for the search to end that.
+    pub fn look(&self, plan: &Plan, passed: u64) -> impl FnMut(&Execution) -> bool {
+        let began = Instant::now();
+        let mut last_sent = began;
+        move |execution| {
+            // A carrier looks once in `LONG_SCHEDULE`, and must not be just too early.
+            if last_sent.elapsed() >= LONG_SCHEDULE / 2 {
+                last_sent = Instant::now();
+                let (mut threads, outside) = (execution.threads(), execution.threads_outside());
+                for Snapshot { thread, stack_trace, .. } in
+                    threads.iter_mut().map(|it| &mut it.snapshot)
+                {
+                    let present = outside.contains(&thread.id).then(|| call_stacks::of(thread.id));
+                    *stack_trace = present.flatten().unwrap_or(*stack_trace);
+                }
+                let (plan, threads) = (plan.to_numbers(), report::whereabouts(&threads).plain());
+                let (time, steps) = (began.elapsed(), execution.steps());
+                self.send(&Message::Running(Running { plan, passed, time, steps, threads }));
+            }
+            false
+        }
     }
 
     pub fn send(&self, message: &Message) {
@@ -219,6 +246,7 @@ impl Child {
             is_exact: outcome.is_exact,
             is_slow_to_repeat,
             has_timed_out: outcome.has_timed_out,
+            has_deadlines: outcome.has_deadlines,
             has_side_effects: process::has_side_effects(),
             switches: switches.map(|page| page.plain()).unwrap_or_default(),
         }

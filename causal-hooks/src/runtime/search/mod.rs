@@ -12,6 +12,7 @@
 
 mod carried;
 mod child;
+mod printed;
 mod runner;
 mod sandbox;
 mod session;
@@ -23,6 +24,7 @@ mod worker_process;
 use causal_engine::explore::{Failure, Identity, explore};
 use causal_engine::harness::{self, Expectation, Options, Settings};
 use causal_engine::report::Report;
+use causal_engine::sys::{self, termination::Deferral};
 
 use super::{events, parallel, program};
 use crate::protocol::{Event, Finding, FindingKind, Program};
@@ -42,7 +44,7 @@ pub struct Searched {
     pub failure: Option<String>,
     /// What the program printed.
     pub output: String,
-    /// The findings, the schedule, and how to replay it.
+    /// A line for each finding, the schedule, and how to replay it.
     pub report: String,
 }
 
@@ -57,46 +59,62 @@ pub fn run(test: Option<&str>, settings: &Settings) -> Option<Result<Searched, S
     let name = test.map_or_else(program, str::to_owned);
     let tracer = program::tracer(&test.map_or_else(program::name, str::to_owned));
     let shared = Shared::new((test, &name), &tracer, settings.schedules.wants_real_threads);
+    // The deferral may end the process as it is dropped, which must be after all is said.
+    let _deferral = settings.schedules.has_any().then(|| (events::hold_open(), Deferral::brief()));
     let mut workers = Workers::new(&shared);
     let explored = explore(&mut workers, &settings.schedules, (&name, Identity::new(&name, 0)))?;
     Some(workers.finish()?.and_then(|(first, should_panic)| {
         let explored = explored?;
-        if let Some(report) = explored.missing_proof {
+        let mut searched = conclude(&shared, explored.failure.ok_or(first), should_panic);
+        if let Some(report) = explored.missing_proof.filter(|_| searched.findings.is_empty()) {
             return Err(report.headline().to_owned());
         }
-        let mut searched = match explored.failure {
-            Some(failure) => explain(test, failure),
-            None => {
-                Searched { expectation: first.expectation, output: first.output, ..<_>::default() }
-            }
-        };
-        searched.should_panic = should_panic;
         searched.report += &parallel::diagram_note(&tracer, !searched.findings.is_empty());
-        for finding in &searched.findings {
-            // Whether a doctest should panic is for rustdoc to judge, from the exit status.
-            let is_doctest =
-                matches!(program::settings().program, Program::Doctest | Program::MergedDoctests);
-            let is_wanted = (should_panic || is_doctest) && finding.kind == FindingKind::Failure;
-            if !is_wanted && !finding.is_allowed(&searched.expectation) {
-                events::send(&Event::Finding(finding.clone()));
-            }
-        }
         Ok(searched)
     }))
 }
 
-fn explain(test: Option<&str>, failure: Failure<Detail>) -> Searched {
-    let (before, after) = failure.notes();
-    let Detail { expectation, mut findings, failure: message, output, switches } =
-        failure.shown.unwrap_or(failure.found).detail;
-    let mut report = String::new();
-    for finding in &mut findings {
-        finding.replay = Some(failure.token.clone());
-        report += &format!("\n{}", finding.rendered);
+/// Prints and sends what is still unsaid of the failing schedule. `last` is that, or else the first schedule.
+fn conclude(
+    shared: &Shared<'_>,
+    last: Result<Failure<Detail>, Detail>,
+    should_panic: bool,
+) -> Searched {
+    let ((before, after), token, detail) = match last {
+        Ok(failure) => {
+            (failure.notes(), Some(failure.token), failure.shown.unwrap_or(failure.found).detail)
+        }
+        Err(Detail { expectation, output, .. }) => {
+            (<_>::default(), None, Detail { expectation, output, ..<_>::default() })
+        }
+    };
+    let Detail { expectation, mut findings, failure, output, switches } = detail;
+    shared.printed.add_to(&mut findings);
+    // Whether a doctest should panic is for rustdoc to judge, from the exit status.
+    let is_doctest =
+        matches!(program::settings().program, Program::Doctest | Program::MergedDoctests);
+    let (mut expected, mut headlines) = (String::new(), Vec::new());
+    for (finding, signature) in &mut findings {
+        finding.replay.clone_from(&token);
+        let is_wanted = (should_panic || is_doctest) && finding.kind == FindingKind::Failure;
+        if is_wanted || finding.is_allowed(&expectation) {
+            expected += &format!("\n{}", finding.rendered);
+        } else {
+            shared.printed.print(finding, *signature);
+            events::send(&Event::Finding(finding.clone()));
+            headlines.push(finding.headline().trim_start_matches("error: ").to_owned());
+        }
     }
-    report += &format!("{}{switches}{}", Report(before).plain(), Report(after).plain());
-    report += &harness::replay_line(&failure.token, &program::command(test));
-    Searched { expectation, should_panic: false, findings, failure: message, output, report }
+    let replay = token.map(|token| harness::replay_line(&token, &program::command(shared.test)));
+    let replay = replay.unwrap_or_default();
+    if !headlines.is_empty() && shared.test.is_some() {
+        sys::say(&replay);
+    }
+    let list = harness::list_headlines(shared.name, headlines.iter().map(String::as_str));
+    let (before, after) = (Report(before).plain(), Report(after).plain());
+    let report = format!("{expected}{list}{before}{switches}{after}{replay}");
+    let findings = findings.into_iter().map(|it| it.0).collect();
+    Searched { expectation, should_panic, findings, failure, output, report }
 }
 
 /// Whether `test` has `#[should_panic]`, which only libtest can tell.

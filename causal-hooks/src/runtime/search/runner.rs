@@ -4,16 +4,18 @@ use std::collections::BTreeMap;
 use std::num::NonZero;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
-use std::sync::mpsc;
+use std::sync::{Arc, mpsc};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use causal_engine::explore::{ExecutionResult, Job, JobResult, Plan, Purpose, Runner};
+use causal_engine::explore::{ExecutionResult, Job, JobResult, Plan, Purpose, Runner, Watch};
+use causal_engine::harness;
 use causal_engine::schedule::Rules;
 use causal_engine::sys;
 use causal_engine::trace::Tracer;
 
 use super::session::{Detail, Session, Shared, cut_short};
+use crate::runtime::program;
 
 /// Starting a worker takes about this long, so a shorter search has only one.
 const BEFORE_MORE_WORKERS: Duration = Duration::from_millis(20);
@@ -85,6 +87,14 @@ impl Runner for Workers<'_> {
         self.shared.tracer
     }
 
+    fn watch(&self) -> &Arc<Watch> {
+        &self.shared.watch
+    }
+
+    fn replay_line(&self, token: &str) -> String {
+        harness::replay_line(token, &program::command(self.shared.test))
+    }
+
     fn method(&self) -> String {
         match self.shared.obstacle.get() {
             Some(cause) => format!("on real threads in a fork for each schedule, because {cause}"),
@@ -99,7 +109,9 @@ impl Runner for Workers<'_> {
     fn run(&mut self, plan: &Plan, purpose: Purpose, rules: Rules) -> ExecutionResult<Detail> {
         let rules =
             Rules { is_carried: rules.is_carried && self.shared.obstacle.get().is_none(), ..rules };
-        self.sessions(1).first_mut().map_or_else(cut_short, |it| it.run(plan, purpose, rules))
+        self.sessions(1)
+            .first_mut()
+            .map_or_else(cut_short, |it| it.run((plan, purpose, rules), &|| true))
     }
 
     fn run_jobs(
@@ -117,12 +129,14 @@ impl Runner for Workers<'_> {
                 return;
             }
             [only] => {
-                jobs.iter().all(|job| go_on(only.run_job(job, rules, is_called_off)));
+                jobs.iter().all(|job| go_on(only.run_job((job, rules), is_called_off, &|| true)));
                 return;
             }
             several => several,
         };
         let (sender, results) = mpsc::channel();
+        // The index of the job whose result is the next to be handed over.
+        let due = &AtomicUsize::new(0);
         thread::scope(|scope| {
             for (session, sender) in sessions.iter_mut().zip(std::iter::repeat(sender)) {
                 // A schedule that has begun is left to finish, so that the test cleans up after itself.
@@ -131,18 +145,24 @@ impl Runner for Workers<'_> {
                     for index in
                         indices.take_while(|&it| it < jobs.len() && !is_called_off.load(Relaxed))
                     {
-                        _ = sender
-                            .send((index, session.run_job(&jobs[index], rules, is_called_off)));
+                        let is_due = || due.load(Relaxed) == index && !is_called_off.load(Relaxed);
+                        let result = session.run_job((&jobs[index], rules), is_called_off, &is_due);
+                        if result.failure.is_some() {
+                            // No later job can matter.
+                            next.store(jobs.len(), Relaxed);
+                        }
+                        _ = sender.send((index, result));
                     }
                 });
             }
-            let (mut early, mut due) = (BTreeMap::new(), 0);
+            let mut early = BTreeMap::new();
             for (index, result) in results {
                 early.insert(index, result);
-                while let Some(result) = early.remove(&due).filter(|_| !is_called_off.load(Relaxed))
+                while let Some(result) =
+                    early.remove(&due.load(Relaxed)).filter(|_| !is_called_off.load(Relaxed))
                 {
                     is_called_off.store(!go_on(result), Relaxed);
-                    due += 1;
+                    due.fetch_add(1, Relaxed);
                 }
             }
         });

@@ -21,7 +21,7 @@ const BETWEEN_LOOKS: timeval = timeval { tv_sec: 1, tv_usec: 0 };
 
 /// They change nothing, or only what a rollback puts right.
 const HARMLESS: [c_long; 45] = [
-    SYS_sigaltstack,
+    SYS_epoll_pwait2,
     SYS_sched_getaffinity,
     SYS_gettid,
     SYS_getpid,
@@ -68,7 +68,10 @@ const HARMLESS: [c_long; 45] = [
     SYS_getrusage,
 ];
 /// Harmless on the standard streams, the search's socket, and what the schedule has opened.
-const ON_A_DESCRIPTOR: [c_long; 13] = [
+const ON_A_DESCRIPTOR: [c_long; 15] = [
+    SYS_preadv2,
+    SYS_pwritev2,
+    SYS_preadv,
     SYS_write,
     SYS_ftruncate,
     SYS_read,
@@ -78,18 +81,20 @@ const ON_A_DESCRIPTOR: [c_long; 13] = [
     SYS_sendto,
     SYS_recvfrom,
     SYS_lseek,
-    SYS_fcntl,
     SYS_getdents64,
     SYS_epoll_ctl,
     SYS_shutdown,
 ];
 /// Harmless only on the last.
-const ON_ITS_OWN_DESCRIPTOR: [c_long; 3] = [SYS_close_range, SYS_close, SYS_ioctl];
+const ON_ITS_OWN_DESCRIPTOR: [c_long; 4] = [SYS_close_range, SYS_close, SYS_ioctl, SYS_fcntl];
 /// Harmless if the argument at an index, under a mask, has a value.
-const WITH_AN_ARGUMENT: [(c_long, u32, c_int, c_int); 8] = [
+const WITH_AN_ARGUMENT: [(c_long, u32, c_int, c_int); 11] = [
     (SYS_futex, 1, 0x7f, FUTEX_WAKE),
-    (SYS_prctl, 0, -1, PR_SET_NAME),
-    (SYS_prctl, 0, -1, PR_GET_NAME),
+    (SYS_sigaltstack, 0, -1, 0),
+    (SYS_fcntl, 1, -1, F_GETFL),
+    (SYS_fcntl, 1, -1, F_GETFD),
+    (SYS_fcntl, 1, -1, F_DUPFD),
+    (SYS_fcntl, 1, -1, F_DUPFD_CLOEXEC),
     (SYS_madvise, 2, -1, MADV_HUGEPAGE),
     (SYS_ioctl, 1, -1, TCGETS as c_int),
     // From glibc 2.42, `tcgetattr` asks with this one.
@@ -124,6 +129,7 @@ extern "C" fn on_system_call(_: c_int, info: *mut siginfo_t, _: *mut c_void) {
 extern "C" fn on_timer(_: c_int, _: *mut siginfo_t, _: *mut c_void) {
     static LAST: AtomicU64 = AtomicU64::new(u64::MAX);
     let (carrier, give_up) = WATCHED.wait();
+    carrier.request_look();
     let beats = if context::is_inside() { carrier.beats() } else { u64::MAX };
     if LAST.swap(beats, Relaxed) == beats && context::is_inside() {
         give_up("a thread made no step for a second");

@@ -5,16 +5,21 @@ use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Mutex, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::time::{Duration, Instant};
 
-use causal_engine::explore::{ExecutionResult, Job, JobResult, Plan, Purpose, Signature};
+use causal_engine::explore::{
+    Cut, ExecutionResult, Job, JobResult, LONG_SCHEDULE, Plan, Purpose, Signature, Unfinished,
+    Watch,
+};
 use causal_engine::harness::Expectation;
-use causal_engine::report::{Level, Section};
+use causal_engine::report::{Level, Report, Section};
 use causal_engine::schedule::Rules;
-use causal_engine::sys::{self, context};
+use causal_engine::sys::{self, context, termination};
 use causal_engine::trace::{Notice, Tracer};
 
-use super::wire::{Ended, JobEnd, Message, Request, Task};
+use super::printed::Printed;
+use super::wire::{Ended, JobEnd, Message, Request, Running, Task};
 use super::worker_process::WorkerProcess;
 use crate::protocol::{Finding, FindingKind};
 use crate::runtime::{events, findings};
@@ -25,7 +30,7 @@ const SCHEDULES_A_CHILD: u64 = 1 << 14;
 #[derive(Clone, Default)]
 pub struct Detail {
     pub expectation: Expectation,
-    pub findings: Vec<Finding>,
+    pub findings: Vec<(Finding, Signature)>,
     pub failure: Option<String>,
     pub output: String,
     pub switches: String,
@@ -36,6 +41,8 @@ pub struct Shared<'a> {
     pub test: Option<&'a str>,
     pub name: &'a str,
     pub tracer: &'a Tracer,
+    pub watch: Arc<Watch>,
+    pub printed: Printed,
     /// Of the first schedule.
     pub first: OnceLock<Detail>,
     /// Why children cannot be carried.
@@ -51,9 +58,20 @@ impl<'a> Shared<'a> {
         tracer: &'a Tracer,
         wants_real_threads: bool,
     ) -> Shared<'a> {
-        let (first, obstacle, has_side_effects, has_model, error) = Default::default();
-        let shared =
-            Shared { test, name, tracer, first, obstacle, has_side_effects, has_model, error };
+        let (first, obstacle, has_side_effects, has_model, error, printed) = Default::default();
+        let watch = Arc::new(Watch::new(name));
+        let shared = Shared {
+            test,
+            name,
+            tracer,
+            watch,
+            printed,
+            first,
+            obstacle,
+            has_side_effects,
+            has_model,
+            error,
+        };
         let obstacles = [
             (wants_real_threads, "CAUSAL_REAL_THREADS is set"),
             (tracer.is_on(), "it is traced"),
@@ -72,26 +90,52 @@ pub struct Session<'a> {
     pub process: WorkerProcess,
     /// How many schedules the carried child has run, while there is one.
     carried: Option<u64>,
+    /// The process id of the child, while there is one.
+    child: Option<libc::pid_t>,
 }
+
+/// Whether a task's races are to be printed now. One of a later job waits for the earlier jobs, so that the number of cores
+/// changes nothing.
+pub type IsDue<'a> = &'a dyn Fn() -> bool;
 
 /// All that came of one task.
 #[derive(Default)]
 struct Heard {
     detail: Detail,
-    faults: Vec<Signature>,
     ended: Option<Ended>,
     job: Option<JobEnd>,
     /// Set if the child is gone.
     status: Option<ExitStatus>,
     obstacle: Option<String>,
+    /// The last news of a long schedule, and when it came.
+    running: Option<(Running, Instant)>,
+    /// Set if the search has ended the child.
+    cut: Option<Cut>,
 }
 
 /// The result for an error or a model. It has a fault, which ends the search.
 pub fn cut_short() -> ExecutionResult<Detail> {
-    Heard { faults: vec![Signature(0)], ..Heard::default() }.into_result(false, false)
+    ExecutionResult { faults: vec![Signature(0)], ..Heard::default().into_result(false, false) }
 }
 
 impl Heard {
+    /// How the job ended, by the child's word or else by what was last known of it.
+    fn take_job_end(&mut self) -> Option<JobEnd> {
+        if self.cut.is_none() {
+            return self.job.take();
+        }
+        let (plan, passed) = match &self.running {
+            Some((running, _)) => (running.plan.clone(), running.passed),
+            None => {
+                // They have no token. The races among them have been printed, and so are kept.
+                self.detail.findings.clear();
+                (Plan::Follow(Vec::new()).to_numbers(), 0)
+            }
+        };
+        let executions = passed + u64::from(!self.detail.findings.is_empty());
+        Some(JobEnd { executions, report: Vec::new(), failing_plan: Some(plan) })
+    }
+
     fn into_result(mut self, is_carried: bool, may_shrink: bool) -> ExecutionResult<Detail> {
         let is_worth_shrinking =
             may_shrink && self.ended.as_ref().is_some_and(|it| !it.is_slow_to_repeat);
@@ -99,10 +143,12 @@ impl Heard {
         let may_rest_on_timing =
             self.detail.failure.is_some() && self.detail.findings.len() == 1 && ended.has_timed_out;
         self.detail.switches = std::mem::take(&mut ended.switches);
+        let threads = self.running.map(|it| Report::rendered(&it.0.threads)).unwrap_or_default();
         ExecutionResult {
             is_carried,
             may_rest_on_timing,
-            faults: self.faults,
+            unfinished: self.cut.map(|cause| Unfinished { cause, threads }),
+            faults: self.detail.findings.iter().map(|it| it.1).collect(),
             is_worth_shrinking,
             ..ended.into_result(self.detail)
         }
@@ -112,27 +158,42 @@ impl Heard {
 impl<'a> Session<'a> {
     /// The worker ends with the calling thread.
     pub fn start(shared: &'a Shared<'a>) -> io::Result<Session<'a>> {
-        Ok(Session { shared, process: WorkerProcess::start(shared.test)?, carried: None })
+        Ok(Session {
+            shared,
+            process: WorkerProcess::start(shared.test)?,
+            carried: None,
+            child: None,
+        })
     }
 
     /// Returns `None` after an error.
-    fn ask(&mut self, task: Task, rules: Rules, wants_new_child: bool) -> Option<Heard> {
-        let mut ask = |task| {
+    fn ask(&mut self, task: Task, rules: Rules, is_due: IsDue<'_>) -> Option<Heard> {
+        // What a report says of a heap block must not come from an earlier schedule.
+        let wants_new_child = matches!(task, Task::Plan(_, Purpose::Show));
+        let mut heard = Heard::default();
+        let ask = || {
             let is_spent = |runs| wants_new_child || !rules.is_carried || runs >= SCHEDULES_A_CHILD;
             if self.carried.is_some_and(is_spent) {
                 self.process.send(&Request { task: Task::Quit, rules })?;
-                self.listen()?;
+                self.listen(&mut Heard::default(), &|| false)?;
             }
             if self.carried.is_none() {
                 self.process.fork()?;
             }
             self.process.send(&Request { task, rules })?;
-            self.listen()
+            self.listen(&mut heard, is_due)
         };
-        let heard = ask(task).map_err(|error| *sys::lock(&self.shared.error) = Some(error)).ok()?;
-        if rules.is_carried
-            && let Some(status) = heard.status
-        {
+        let asked = ask();
+        let signal = heard.status.and_then(|status| status.signal());
+        let may_be_interrupted =
+            asked.is_err() || matches!(signal, Some(libc::SIGINT | libc::SIGTERM));
+        if may_be_interrupted && is_interrupted_soon() {
+            heard.cut = Some(Cut::Interrupt);
+        } else {
+            asked.map_err(|error| *sys::lock(&self.shared.error) = Some(error)).ok()?;
+        }
+        heard.running.take_if(|(_, came)| came.elapsed() > 3 * LONG_SCHEDULE);
+        if let Some(status) = heard.status.filter(|_| rules.is_carried && heard.cut.is_none()) {
             let ended = || format!("its process ended ({status})");
             self.shared.obstacle.get_or_init(|| heard.obstacle.clone().unwrap_or_else(ended));
         } else {
@@ -141,15 +202,36 @@ impl<'a> Session<'a> {
         Some(heard).filter(|_| !self.shared.has_model.load(Relaxed))
     }
 
-    fn listen(&mut self) -> io::Result<Heard> {
-        let mut heard = Heard::default();
+    /// Kills the child if its time is up.
+    fn listen(&mut self, heard: &mut Heard, is_due: IsDue<'_>) -> io::Result<()> {
+        let (Shared { watch, printed, .. }, began) = (self.shared, Instant::now());
         loop {
+            if !heard.detail.findings.is_empty() && is_due() {
+                printed.print_races(&heard.detail.findings, &heard.detail.expectation);
+            }
+            if let Some(child) = self.child.filter(|_| heard.cut.is_none())
+                && let Some(cause) = watch.cut(began)
+            {
+                heard.cut = Some(cause);
+                // SAFETY: it touches no memory.
+                unsafe { libc::kill(child, libc::SIGKILL) };
+            }
+            if !self.process.has_news() {
+                continue;
+            }
             match self.process.receive()? {
                 Message::Ready => {}
+                Message::Started(child) => self.child = Some(child),
+                Message::Running(running) => {
+                    watch.show_running(running.time, || running.steps);
+                    heard.running = Some((running, Instant::now()));
+                }
                 Message::Expects(expectation) => heard.detail.expectation = expectation,
                 Message::Fault(finding, signature) => {
-                    heard.detail.findings.push(finding);
-                    heard.faults.push(Signature(signature));
+                    if finding.is_conflict() {
+                        watch.note_finding();
+                    }
+                    heard.detail.findings.push((finding, Signature(signature)));
                 }
                 Message::Failed(message) => heard.detail.failure = Some(message),
                 Message::Event(event) => events::send(&event),
@@ -158,19 +240,22 @@ impl<'a> Session<'a> {
                 Message::Ended(ended) => heard.ended = Some(ended),
                 Message::NeedsForks(cause) => heard.obstacle = Some(cause),
                 Message::HasModel => self.shared.has_model.store(true, Relaxed),
+                // A child that was killed just after it had said so is about to be gone.
+                Message::Done(_) if heard.cut.is_some() => {}
                 Message::Done(job) => {
                     *self.carried.get_or_insert(0) += job.as_ref().map_or(1, |it| it.executions);
                     heard.job = job;
                     break;
                 }
                 Message::Gone(status) => {
-                    (self.carried, heard.status) = (None, Some(ExitStatus::from_raw(status)));
+                    (self.carried, self.child) = (None, None);
+                    heard.status = Some(ExitStatus::from_raw(status));
                     break;
                 }
             }
         }
         heard.detail.output = self.process.take_output();
-        Ok(heard)
+        Ok(())
     }
 
     fn result(&self, heard: Heard, rules: Rules) -> ExecutionResult<Detail> {
@@ -178,26 +263,33 @@ impl<'a> Session<'a> {
         heard.into_result(rules.is_carried, !is_hoped_for)
     }
 
-    pub fn run(&mut self, plan: &Plan, purpose: Purpose, rules: Rules) -> ExecutionResult<Detail> {
-        // What a report says of a heap block must not come from an earlier schedule.
-        let task = Task::Plan(plan.to_numbers(), purpose);
-        let Some(mut heard) = self.ask(task, rules, purpose == Purpose::Show) else {
+    pub fn run(
+        &mut self,
+        (plan, purpose, rules): (&Plan, Purpose, Rules),
+        is_due: IsDue<'_>,
+    ) -> ExecutionResult<Detail> {
+        let is_due = &|| matches!(purpose, Purpose::Search | Purpose::Replay) && is_due();
+        let Some(mut heard) = self.ask(Task::Plan(plan.to_numbers(), purpose), rules, is_due)
+        else {
             return cut_short();
         };
+        if heard.cut.is_some() {
+            return self.result(heard, rules);
+        }
         if rules.is_carried && heard.status.is_some() {
-            return self.run(plan, purpose, Rules { is_carried: false, ..rules });
+            return self.run((plan, purpose, Rules { is_carried: false, ..rules }), is_due);
         }
         if heard.ended.as_ref().is_none_or(|it| it.has_side_effects) {
             self.shared.has_side_effects.store(true, Relaxed);
         }
-        let is_excused = plan.may_overtake() && heard.faults.is_empty();
+        let is_excused = plan.may_overtake() && heard.detail.findings.is_empty();
         if let Some(status) =
             heard.status.filter(|it| heard.ended.is_none() && !it.success() && !is_excused)
         {
             let title = format!("`{}` ended its process ({status})", self.shared.name);
             let page = Section::new(Level::Error, &title).into();
-            heard.detail.findings.push(findings::new(FindingKind::Crash, self.shared.test, &page));
-            heard.faults.push(Signature::of(title));
+            let crash = findings::new(FindingKind::Crash, self.shared.test, &page);
+            heard.detail.findings.push((crash, Signature::of(title)));
         }
         self.result(heard, rules)
     }
@@ -205,14 +297,14 @@ impl<'a> Session<'a> {
     /// A job that has a fork for each schedule stops once `is_called_off`.
     pub fn run_job(
         &mut self,
-        job: &Job,
-        rules: Rules,
+        (job, rules): (&Job, Rules),
         is_called_off: &AtomicBool,
+        is_due: IsDue<'_>,
     ) -> JobResult<Detail> {
-        let heard =
-            rules.is_carried.then(|| self.ask(Task::Job(job.to_numbers()), rules, false)).flatten();
-        if let Some(mut heard) = heard
-            && let Some(JobEnd { executions, report, failing_plan }) = heard.job.take()
+        let is_carried = rules.is_carried && termination::signal().is_none();
+        let heard = is_carried.then(|| self.ask(Task::Job(job.to_numbers()), rules, is_due));
+        if let Some(mut heard) = heard.flatten()
+            && let Some(JobEnd { executions, report, failing_plan }) = heard.take_job_end()
         {
             let plan = failing_plan.and_then(|numbers| Plan::from_numbers(&numbers));
             let failure = plan.map(|plan| (plan, self.result(heard, rules)));
@@ -220,7 +312,16 @@ impl<'a> Session<'a> {
         }
         let rules = Rules { is_carried: false, ..rules };
         job.run(&mut |plan, purpose| {
-            (!is_called_off.load(Relaxed)).then(|| self.run(plan, purpose, rules))
+            (!is_called_off.load(Relaxed)).then(|| self.run((plan, purpose, rules), is_due))
         })
     }
+}
+
+/// A signal to the process group reaches a worker and this process at about the same time.
+fn is_interrupted_soon() -> bool {
+    let began = Instant::now();
+    while termination::signal().is_none() && began.elapsed() < Duration::from_millis(200) {
+        std::thread::sleep(Duration::from_millis(1));
+    }
+    termination::signal().is_some()
 }

@@ -1,6 +1,7 @@
 //! What passes between a search and its workers, as one line of JSON each.
 
 use std::io::{self, BufRead, Write};
+use std::time::Duration;
 
 use causal_engine::explore::{ExecutionResult, Plan, Purpose};
 use causal_engine::harness::Expectation;
@@ -60,6 +61,10 @@ struct ExpectationShape {
 pub enum Message {
     /// The worker has reached the test.
     Ready,
+    /// A child has been forked, with this process id.
+    Started(i32),
+    /// A schedule has been running for long. It comes about once a second.
+    Running(Running),
     Expects(#[serde(with = "ExpectationShape")] Expectation),
     /// With its signature.
     Fault(Finding, u64),
@@ -83,6 +88,18 @@ pub enum Message {
     Gone(i32),
 }
 
+/// All that the search needs to end a child at any moment, and still say what it was doing.
+#[derive(Deserialize, Serialize)]
+pub struct Running {
+    pub plan: Vec<u64>,
+    /// How many schedules of its job have passed.
+    pub passed: u64,
+    pub time: Duration,
+    pub steps: u64,
+    /// Says where each thread is.
+    pub threads: String,
+}
+
 #[derive(Deserialize, Serialize)]
 pub struct JobEnd {
     pub executions: u64,
@@ -99,6 +116,7 @@ pub struct Ended {
     pub is_exact: bool,
     pub is_slow_to_repeat: bool,
     pub has_timed_out: bool,
+    pub has_deadlines: bool,
     pub feedback: Vec<u64>,
     /// Whether two children at once could disturb each other.
     pub has_side_effects: bool,
@@ -117,7 +135,8 @@ impl Ended {
             },
             is_exact: self.is_exact,
             left_behind: 0,
-            has_timed_out: self.has_timed_out,
+            has_deadlines: self.has_deadlines,
+            unfinished: None,
             is_carried: false,
             feedback: self.feedback,
             may_rest_on_timing: false,

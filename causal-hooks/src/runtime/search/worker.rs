@@ -15,6 +15,8 @@ use super::wire::{self, Message, Request, Task};
 use super::{carried, child};
 use crate::runtime::role::{self, HARNESS_HALTED, die_with_the_parent, halt};
 
+const STANDARD_STREAMS: [c_int; 3] = [libc::STDIN_FILENO, libc::STDOUT_FILENO, libc::STDERR_FILENO];
+
 static SOCKET: OnceLock<UnixStream> = OnceLock::new();
 
 /// Makes this process a worker if it was started as one. Call it before anything else.
@@ -70,6 +72,11 @@ pub fn exit(status: c_int) {
 fn serve(name: &str, is_test: bool) -> Request {
     let mut socket = SOCKET.wait();
     let mut news = Message::Ready;
+    // SAFETY: both calls only read or set the flags of a descriptor.
+    let flags =
+        STANDARD_STREAMS.map(|stream| (stream, unsafe { libc::fcntl(stream, libc::F_GETFL) }));
+    let restore =
+        |(stream, flags): (c_int, c_int)| _ = unsafe { libc::fcntl(stream, libc::F_SETFL, flags) };
     while wire::write(socket, &news).is_ok() && socket.read_exact(&mut [0]).is_ok() {
         let mut status = 0;
         // SAFETY: no other thread holds a lock, and `waitpid` writes one integer.
@@ -77,13 +84,16 @@ fn serve(name: &str, is_test: bool) -> Request {
             0 => {
                 die_with_the_parent();
                 role::CHILD.get_or_init(|| ());
-                child::init(socket, name, is_test);
+                let started = Message::Started(std::process::id().cast_signed());
+                child::init(socket, name, is_test).send(&started);
                 return wire::read(&mut BufReader::new(socket))
                     .unwrap_or_else(|error| sys::fatal(&format!("no plan came: {error}")));
             }
             -1 => sys::fatal(&format!("cannot fork: {}", io::Error::last_os_error())),
             child => unsafe { libc::waitpid(child, &mut status, 0) },
         };
+        // A child shares these flags with its parent, and so with the next child.
+        flags.into_iter().for_each(restore);
         news = Message::Gone(status);
     }
     // SAFETY: it ends the process.

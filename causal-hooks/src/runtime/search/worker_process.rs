@@ -3,7 +3,7 @@
 use std::env;
 use std::fs::File;
 use std::io::{self, BufReader, Write};
-use std::os::fd::{FromRawFd, OwnedFd};
+use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
 use std::os::unix::fs::FileExt;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
@@ -69,6 +69,18 @@ impl WorkerProcess {
 
     pub fn send(&mut self, request: &Request) -> io::Result<()> {
         wire::write(self.socket.get_ref(), request)
+    }
+
+    /// Waits for a moment at most. Returns whether `receive` has something to return.
+    pub fn has_news(&self) -> bool {
+        const MILLISECONDS: libc::c_int = 100;
+        let mut socket = libc::pollfd {
+            fd: self.socket.get_ref().as_raw_fd(),
+            events: libc::POLLIN,
+            revents: 0,
+        };
+        // SAFETY: it is given one entry.
+        !self.socket.buffer().is_empty() || unsafe { libc::poll(&mut socket, 1, MILLISECONDS) } > 0
     }
 
     pub fn receive(&mut self) -> io::Result<Message> {

@@ -48,8 +48,8 @@ pub fn add(start: usize, size: usize, allocated: PathId) {
 
 /// Removes what a schedule that was rolled back has left inside the first part of a new block.
 pub fn clear_inside(start: usize, size: usize) {
-    /// The atomics of std's channels and handles lie within this many bytes of their block's start.
-    const CLEARED: usize = 4096;
+    /// To clear more would slow down a test that reserves much memory and uses little of it.
+    const CLEARED: usize = 1 << 20;
     let granules = start / GRANULE + 1..(start + size.min(CLEARED)).div_ceil(GRANULE);
     // The next block may start in the second half of the last granule.
     let is_inside = |&index: &usize| {

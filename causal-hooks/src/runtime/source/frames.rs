@@ -94,8 +94,8 @@ fn chain(stack_trace: StackTrace) -> impl Iterator<Item = Record> {
     sites.flat_map(|record| iter::successors(Some(record), |record| record.inlined_at()))
 }
 
-pub fn is_volatile(site: Site) -> bool {
-    Record::at(site).is_some_and(|record| record.get().flags.has(FrameFlags::VOLATILE))
+pub fn has_flags(site: Site, flags: FrameFlags) -> bool {
+    Record::at(site).is_some_and(|record| record.get().flags.has(flags))
 }
 
 /// Whether the frame is std's, or one of the fronts that annotated tests put before std.

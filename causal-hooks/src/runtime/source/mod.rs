@@ -8,6 +8,8 @@ mod statics;
 use causal_engine::event::{StackTrace, StdOperation};
 use causal_engine::report::{self, Frame, Place, words};
 
+use crate::abi::FrameFlags;
+
 /// The program, as the engine's reports ask about it.
 pub struct Sources;
 
@@ -34,6 +36,10 @@ impl report::Program for Sources {
 
     fn operation(&self, stack_trace: StackTrace) -> Option<StdOperation> {
         super::operation::of_frames(frames::records(stack_trace)).map(|found| found.operation)
+    }
+
+    fn ends_a_local(&self, stack_trace: StackTrace) -> bool {
+        frames::has_flags(stack_trace.site, FrameFlags::END_OF_LOCAL)
     }
 
     fn chose_the_ordering(&self, stack_trace: StackTrace) -> bool {

@@ -1,6 +1,6 @@
-//! `membarrier`, which makes the compiler fences of every other thread act as real ones.
+//! `membarrier`, which acts as a fence together with a compiler fence of any other thread. Two compiler fences order nothing.
 
-use std::sync::atomic::Ordering::{self, Acquire, Relaxed, SeqCst};
+use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use causal_engine::detect::atomic;
@@ -8,17 +8,32 @@ use causal_engine::event::Site;
 use causal_engine::schedule::{self, Observation};
 
 static IS_USED: AtomicBool = AtomicBool::new(false);
+/// Compiler fences release at these addresses, which threads share by turns, and barriers acquire there.
+static FENCES: [[u64; 8]; 16] = [[0; 8]; 16];
+/// Barriers release here, and compiler fences acquire.
+static BARRIERS: [u64; 8] = [0; 8];
 
-/// Until the first call, compiler fences release at these addresses, which threads share by turns.
-static EARLIER: [[u64; 8]; 16] = [[0; 8]; 16];
+/// Whether `command` makes a barrier. The others only ask or register.
+pub fn is_barrier(command: usize) -> bool {
+    use libc::*;
+    let barriers = [
+        MEMBARRIER_CMD_GLOBAL,
+        MEMBARRIER_CMD_GLOBAL_EXPEDITED,
+        MEMBARRIER_CMD_PRIVATE_EXPEDITED,
+        MEMBARRIER_CMD_PRIVATE_EXPEDITED_SYNC_CORE,
+        MEMBARRIER_CMD_PRIVATE_EXPEDITED_RSEQ,
+    ];
+    barriers.contains(&(command as c_int))
+}
 
-pub fn compiler_fence(ordering: Ordering, site: Site) {
+pub fn compiler_fence(ordering: Ordering) {
     static THREADS: AtomicUsize = AtomicUsize::new(0);
-    thread_local!(static OWN: usize = THREADS.fetch_add(1, SeqCst) % EARLIER.len());
-    if IS_USED.load(SeqCst) {
-        atomic::fence(ordering, site);
-    } else if ordering != Acquire {
-        atomic::release_at(EARLIER[OWN.with(|index| *index)].as_ptr().addr());
+    thread_local!(static OWN: usize = THREADS.fetch_add(1, SeqCst) % FENCES.len());
+    if ordering != Acquire {
+        atomic::release_at(FENCES[OWN.with(|index| *index)].as_ptr().addr());
+    }
+    if ordering != Release && IS_USED.load(SeqCst) {
+        atomic::acquire_at(BARRIERS.as_ptr().addr());
     }
 }
 
@@ -26,8 +41,9 @@ pub fn compiler_fence(ordering: Ordering, site: Site) {
 pub fn barrier(site: Site) {
     schedule::note(Observation::Unmodelled("calls `membarrier`. Use `SeqCst` fences in the test"));
     IS_USED.store(true, SeqCst);
-    EARLIER.iter().for_each(|place| atomic::acquire_at(place.as_ptr().addr()));
+    FENCES.iter().for_each(|place| atomic::acquire_at(place.as_ptr().addr()));
     atomic::fence(SeqCst, site);
+    atomic::release_at(BARRIERS.as_ptr().addr());
 }
 
 pub fn reset() {

@@ -42,8 +42,10 @@ mod kernel;
 mod libc_memory;
 mod locks;
 pub mod membarrier;
+pub mod names;
 pub mod process;
 mod spawn;
+pub mod stacks;
 pub mod threads;
 pub mod time;
 
@@ -54,4 +56,5 @@ pub fn reset() {
     joins::reset();
     kernel::descriptors::reset();
     membarrier::reset();
+    names::reset();
 }

@@ -1,7 +1,7 @@
 //! How a program's threads start and end.
 
 use std::collections::BTreeMap;
-use std::ffi::{CStr, c_char, c_int, c_void};
+use std::ffi::{c_int, c_void};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI32};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -14,7 +14,8 @@ use causal_engine::sys::context::{self, Context, Routine};
 use causal_engine::{detect, schedule, sys};
 use libc::{pthread_attr_t, pthread_key_t, pthread_t};
 
-use super::process;
+use super::{names, process, stacks};
+use crate::runtime::call_stacks::Readable;
 use crate::runtime::calls::{self, at_call_site};
 use crate::runtime::{events, role};
 
@@ -42,6 +43,7 @@ struct Start {
 }
 
 struct Running {
+    _readable: Option<Readable>,
     _exit_guard: ThreadExitGuard,
     rounds_left: u32,
 }
@@ -61,16 +63,6 @@ interpose! {
     fn thrd_create(handle: *mut pthread_t, routine: Routine, argument: *mut c_void) -> c_int {
         // SAFETY: as above.
         c11_status(unsafe { create(handle, std::ptr::null(), routine, argument) })
-    }
-
-    fn pthread_setname_np(handle: pthread_t, name: *const c_char) -> c_int {
-        // SAFETY: the program's own call, with a C string.
-        unsafe {
-            if handle == libc::pthread_self() {
-                detect::rename(&CStr::from_ptr(name).to_string_lossy());
-            }
-            libc::pthread_setname_np(handle, name)
-        }
     }
 }
 
@@ -124,19 +116,30 @@ unsafe fn create(
         // Locked first, so that no one can use the handle before it is known here.
         let mut joinable = sys::lock(&JOINABLE);
         let context = schedule::start_as_context(
-            || context::requested_stack_size(attributes),
+            || context::requested_stack_size(attributes).map(stacks::enlarged),
             run,
             start.cast(),
         );
         let error = match (&context, role::GIVE_UP.get()) {
             (Some(context), _) => {
                 handle.write(context.handle());
+                names::inherit(context.handle());
                 0
             }
             (None, Some(give_up)) => {
                 give_up("it starts more threads, or larger ones, than there are contexts")
             }
-            (None, None) => libc::pthread_create(handle, attributes, run, start.cast()),
+            (None, None) => {
+                let create =
+                    |attributes| libc::pthread_create(handle, attributes, run, start.cast());
+                // The system may refuse the larger stack, and allow the one that was asked for.
+                let larger = stacks::with_larger_stack(attributes);
+                if larger.is_some_and(|larger| create(&raw const larger) == 0) {
+                    0
+                } else {
+                    create(attributes)
+                }
+            }
         };
         match error {
             0 => drop(joinable.insert(*handle, Joinable { exit, context })),
@@ -188,11 +191,16 @@ extern "C" fn run(start: *mut c_void) -> *mut c_void {
 
 /// Makes the calling thread that of `launch`, until its last destructor has run.
 pub fn begin(launch: Launch) {
+    let mut stack = 0..0;
     let exit_guard = launch.start(|| {
         wait_for_exiting_thread();
-        calls::adopt_stack()
+        stack = calls::adopt_stack();
+        stack.clone()
     });
-    defer(Box::new(Running { _exit_guard: exit_guard, rounds_left: DESTRUCTOR_ROUNDS }));
+    // A context that makes no step for long is run again as a real thread.
+    let _readable =
+        (role::is_child() && !context::is_inside()).then(|| Readable::new(stack)).flatten();
+    defer(Box::new(Running { _readable, _exit_guard: exit_guard, rounds_left: DESTRUCTOR_ROUNDS }));
 }
 
 /// Ends the calling thread now, as far as the engine knows.
@@ -228,8 +236,8 @@ pub fn prepare() {
 }
 
 /// A context has the id of its donor.
-#[unsafe(no_mangle)]
-extern "C" fn __wrap_gettid() -> libc::pid_t {
+#[unsafe(export_name = "__wrap_gettid")]
+pub extern "C" fn kernel_id() -> libc::pid_t {
     context::current_donor().map_or_else(KernelThread::current, |it| it.0).number() as libc::pid_t
 }
 

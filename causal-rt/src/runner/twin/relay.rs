@@ -1,9 +1,12 @@
 //! Starts the twin, and passes on what it prints.
 
-use std::env;
-use std::process::{Command, Stdio};
+use std::io::{self, Read};
+use std::process::{Command, ExitStatus, Stdio};
+use std::time::Duration;
+use std::{env, thread};
 
 use causal_engine::harness::exchange::{COMMAND_VARIABLE, TWIN_VARIABLE};
+use causal_engine::sys::termination::{self, Deferral};
 
 use super::driver::Twin;
 
@@ -32,22 +35,37 @@ pub fn run_test(twin: &Twin, test: &str) -> Result<bool, String> {
     command
         .args((!is_captured).then_some("--nocapture"))
         .args(is_ignored.then_some("--include-ignored"));
-    let ended = command
-        .args(["--", test])
-        .output()
+    let (status, stdout) = output_of(command.args(["--", test]))
         .map_err(|error| format!("cannot run {}: {error}", twin.path.display()))?;
-
-    let text = String::from_utf8_lossy(&ended.stdout);
+    let text = String::from_utf8_lossy(&stdout);
     let (sections, result) = text
         .rsplit_once("\ntest result: ")
-        .ok_or_else(|| format!("it ended its process ({})", ended.status))?;
+        .ok_or_else(|| format!("it ended its process ({status})"))?;
     if let Some((_, captured)) = sections.split_once(&format!("\n---- {test} stdout ----\n")) {
         let list = if result.starts_with("ok") { "\n\nsuccesses:\n" } else { "\n\nfailures:\n" };
         print!("{}", captured.rsplit_once(list).map_or(captured, |(captured, _)| captured));
     }
     match result.contains(" 0 passed; 0 failed;") {
         true => Err("its instrumented build has no such test".to_owned()),
-        false => Ok(ended.status.success()),
+        false => Ok(status.success()),
+    }
+}
+
+/// The twin ends with this process. So on Ctrl-C or SIGTERM this one waits until the twin has printed what it knows.
+fn output_of(command: &mut Command) -> io::Result<(ExitStatus, Vec<u8>)> {
+    let _deferral = Deferral::brief();
+    let mut twin = command.stdout(Stdio::piped()).spawn()?;
+    let mut pipe = twin.stdout.take().expect("it is piped");
+    let (sender, output) = std::sync::mpsc::channel();
+    thread::Builder::new().spawn(move || {
+        let mut bytes = Vec::new();
+        _ = sender.send(pipe.read_to_end(&mut bytes).map(|_| bytes));
+    })?;
+    loop {
+        if let Ok(bytes) = output.recv_timeout(Duration::from_millis(50)) {
+            return Ok((twin.wait()?, bytes?));
+        }
+        termination::forward_to(twin.id());
     }
 }
 

@@ -6,6 +6,7 @@ use std::os::fd::RawFd;
 use libc::*;
 
 use super::buffers::Buffers;
+use crate::runtime::system::membarrier;
 
 #[derive(Clone, Copy)]
 pub enum SyscallKind {
@@ -77,8 +78,13 @@ impl SyscallKind {
             SYS_sendmmsg | SYS_vmsplice => Output(fd, Buffers::None),
             SYS_sendfile => Copy { from: b as RawFd, to: fd },
             SYS_splice | SYS_copy_file_range => Copy { from: fd, to: c as RawFd },
+            SYS_tee => Copy { from: fd, to: b as RawFd },
             SYS_flock => Lock(fd),
-            SYS_close | SYS_shutdown | SYS_listen => Close(fd),
+            SYS_fcntl if [F_SETLK, F_SETLKW, F_OFD_SETLK, F_OFD_SETLKW].contains(&(b as c_int)) => {
+                Lock(fd)
+            }
+            SYS_ftruncate | SYS_fallocate => Output(fd, Buffers::None),
+            SYS_close | SYS_close_range | SYS_shutdown | SYS_listen => Close(fd),
             SYS_dup2 | SYS_dup3 => Close(b as RawFd),
             SYS_connect => Connect { address: b as *const _ },
             SYS_bind => Bind { socket: fd, address: b as *const _ },
@@ -87,6 +93,7 @@ impl SyscallKind {
             | SYS_inotify_add_watch
             | SYS_kill
             | SYS_tgkill
+            | SYS_pidfd_send_signal
             | SYS_alarm
             | SYS_setitimer
             | SYS_timer_settime => Expose,
@@ -106,11 +113,17 @@ impl SyscallKind {
             SYS_open => name(a, creates(b)),
             SYS_openat => name(b, creates(c)),
             SYS_stat | SYS_lstat | SYS_access => name(a, false),
-            SYS_statx | SYS_newfstatat | SYS_faccessat => name(b, false),
-            SYS_mkdir | SYS_rmdir | SYS_unlink => name(a, true),
+            // Its flags are behind a pointer, and most often create nothing. To take it as a change is safe.
+            SYS_openat2 => name(b, true),
+            SYS_statx | SYS_newfstatat | SYS_faccessat | SYS_faccessat2 | SYS_readlinkat => {
+                name(b, false)
+            }
+            SYS_readlink => name(a, false),
+            SYS_mkdir | SYS_rmdir | SYS_unlink | SYS_creat => name(a, true),
+            SYS_symlinkat => name(c, true),
             SYS_mkdirat | SYS_unlinkat | SYS_rename | SYS_link | SYS_symlink => name(b, true),
             SYS_renameat | SYS_renameat2 | SYS_linkat => name(d, true),
-            SYS_membarrier => Barrier,
+            SYS_membarrier if membarrier::is_barrier(a) => Barrier,
             SYS_mmap => Map {
                 size: b,
                 is_shared: d as c_int & MAP_SHARED != 0 && c as c_int & PROT_WRITE != 0,

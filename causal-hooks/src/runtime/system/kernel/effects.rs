@@ -1,15 +1,17 @@
 //! Makes a system call, and tells the engine what it ordered and touched.
 
+use std::ffi::CStr;
+
 use causal_engine::event::{Event, EventKind};
 use causal_engine::sys::context;
 use causal_engine::{detect, schedule};
 
 use super::call::{Call, Outcome};
 use super::classify::SyscallKind;
-use super::{blocking, descriptors};
-use crate::runtime::operation;
+use super::{blocking, descriptors, futex};
 use crate::runtime::system::event_sets::{self, Object};
-use crate::runtime::system::{getrandom, membarrier, process, time};
+use crate::runtime::system::{getrandom, membarrier, names, process, time};
+use crate::runtime::{operation, role};
 
 impl Call {
     /// Makes the call through `real`, and tells the engine what it ordered and touched.
@@ -23,7 +25,7 @@ impl Call {
             if is_scheduled && let Some(outcome) = self.simulate() {
                 return outcome;
             }
-            if self.number == libc::SYS_futex {
+            if futex::NUMBERS.contains(&self.number) {
                 return self.futex_in_the_kernel(&real);
             }
             let Some(kind_of_call) = SyscallKind::of(self.number, self.arguments) else {
@@ -39,6 +41,13 @@ impl Call {
             }
             match kind_of_call {
                 SyscallKind::Close(descriptor) => descriptors::note_close(descriptor),
+                SyscallKind::Name { path, .. }
+                    if let Some(give_up) = role::GIVE_UP.get()
+                        && !path.is_null()
+                        && names::describes_threads(CStr::from_ptr(path)) =>
+                {
+                    give_up("it reads about its threads in /proc")
+                }
                 SyscallKind::Output(to, data) if descriptors::is_collected(to) => {
                     data.for_each(usize::MAX, |start, size| detect::read(start, size, self.site));
                     return real(self.arguments);
@@ -64,7 +73,7 @@ impl Call {
         // SAFETY: the caller vouches for the arguments.
         unsafe {
             match self.number {
-                libc::SYS_futex => return self.futex(),
+                number if futex::NUMBERS.contains(&number) => return self.futex(),
                 libc::SYS_getrandom => return getrandom::fill(a as _, b),
                 libc::SYS_gettid => {
                     return context::current_donor().map(|it| it.0.number() as Outcome);

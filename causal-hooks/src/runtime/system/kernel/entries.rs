@@ -60,14 +60,18 @@ wrap! {
     c_long {
         read | pread | pread64 => SYS_read,
         recv | recvfrom => SYS_recvfrom,
-        readv | preadv | preadv64 => SYS_readv,
+        readv | preadv | preadv64 | preadv2 | preadv64v2 => SYS_readv,
         recvmsg => SYS_recvmsg,
         write | pwrite | pwrite64 => SYS_write,
         send | sendto => SYS_sendto,
-        writev | pwritev | pwritev64 => SYS_writev,
+        writev | pwritev | pwritev64 | pwritev2 | pwritev64v2 => SYS_writev,
         sendmsg => SYS_sendmsg,
         sendfile | sendfile64 => SYS_sendfile,
-        splice => SYS_splice,
+        splice | copy_file_range => SYS_splice,
+        tee => SYS_tee,
+        vmsplice => SYS_vmsplice,
+        readlink => SYS_readlink,
+        readlinkat => SYS_readlinkat,
         mmap | mmap64 => SYS_mmap,
         mremap => SYS_mremap,
         msgrcv | mq_receive | mq_timedreceive => SYS_msgrcv,
@@ -79,7 +83,9 @@ wrap! {
         // Only the descriptor counts in these two.
         eventfd_read => SYS_accept,
         eventfd_write => SYS_vmsplice,
-        flock => SYS_flock,
+        flock | lockf => SYS_flock,
+        fcntl => SYS_fcntl,
+        ftruncate | ftruncate64 | fallocate | fallocate64 => SYS_ftruncate,
         close => SYS_close,
         dup2 | dup3 => SYS_dup2,
         shutdown => SYS_shutdown,
@@ -108,13 +114,41 @@ wrap! {
         open | open64 => SYS_open,
         openat | openat64 => SYS_openat,
         stat | stat64 | lstat | lstat64 | access => SYS_stat,
-        statx => SYS_statx,
+        statx | faccessat => SYS_statx,
+        creat | creat64 | mkfifo => SYS_creat,
+        symlinkat => SYS_symlinkat,
         mkdir | rmdir | unlink => SYS_unlink,
-        unlinkat => SYS_unlinkat,
+        unlinkat | mkdirat => SYS_unlinkat,
         rename | link | symlink => SYS_rename,
-        renameat | linkat => SYS_renameat,
+        renameat | renameat2 | linkat => SYS_renameat,
         munmap => SYS_munmap,
     }
+}
+
+/// Wraps functions that an older libc lacks, so that the runtime cannot refer to them. Each is just its system call, with
+/// `$last` as the sixth argument.
+macro_rules! wrap_as_system_call {
+    ($($($name:ident)|+ => $number:ident($last:expr),)*) => {$($(
+        const _: () = {
+            #[unsafe(export_name = concat!("__wrap_", stringify!($name)))]
+            unsafe extern "C" fn wrapper(a: usize, b: usize, c: usize, d: usize, e: usize) -> isize {
+                // SAFETY: the program's own call.
+                unsafe { __wrap_syscall(libc::$number, a, b, c, d, e, $last) }
+            }
+        };
+    )+)*};
+}
+
+/// The size of the kernel's set of signals.
+const SIGNAL_SET: usize = 8;
+
+wrap_as_system_call! {
+    epoll_pwait2 => SYS_epoll_pwait2(SIGNAL_SET),
+    close_range => SYS_close_range(0),
+    fstatat | fstatat64 => SYS_newfstatat(0),
+    openat2 => SYS_openat2(0),
+    pidfd_send_signal => SYS_pidfd_send_signal(0),
+    semtimedop => SYS_semtimedop(0),
 }
 
 #[unsafe(no_mangle)]

@@ -229,7 +229,8 @@ impl<T> Channel<T> {
         let (unread, mut sends) =
             (std::mem::take(&mut state.queue), std::mem::take(&mut state.sends));
         state.notify();
-        unread.iter().for_each(|_| sends.take(event));
+        // std promises no order for a message that is never received, but its destructor has some.
+        unread.iter().filter(|_| std::mem::needs_drop::<T>()).for_each(|_| sends.take(event));
     }
 }
 

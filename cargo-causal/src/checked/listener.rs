@@ -1,0 +1,85 @@
+//! Follows the file of events while the checked programs run.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Write};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use causal_engine::sys::termination;
+
+use super::summary::{Message, Summary};
+
+/// How long the searches get to say what they know, after Ctrl-C or SIGTERM has ended cargo.
+const AWAITING_SEARCHES: Duration = Duration::from_secs(6);
+
+pub struct Listener {
+    events: BufReader<File>,
+    /// The start of a line whose end has not been written yet.
+    line: Vec<u8>,
+    summary: Summary,
+    /// How many findings have been printed as JSON, if they are wanted so.
+    printed: Option<usize>,
+    /// Whether standard output is in the middle of a line, as it is while libtest runs a test on one thread.
+    is_in_a_line: bool,
+}
+
+impl Listener {
+    pub fn new(events: File, wants_json: bool) -> Listener {
+        let (line, summary, is_in_a_line) = Default::default();
+        Listener {
+            events: BufReader::new(events),
+            line,
+            summary,
+            is_in_a_line,
+            printed: wants_json.then_some(0),
+        }
+    }
+
+    /// Reads the events that have come. It passes cargo's `output` on, with the new findings as JSON between its lines.
+    pub fn catch_up(&mut self, output: &[u8]) -> Result<()> {
+        while self.events.read_until(b'\n', &mut self.line)? > 0 && self.line.ends_with(b"\n") {
+            self.summary.add(&std::mem::take(&mut self.line));
+        }
+        let last_line = output.iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end + 1);
+        self.write(&output[..last_line])?;
+        if !self.is_in_a_line {
+            self.print_new_findings()?;
+        }
+        self.write(&output[last_line..])
+    }
+
+    /// Call once cargo has ended.
+    pub fn close(mut self) -> Result<Summary> {
+        // Each search has a shared lock on the file.
+        let began = Instant::now();
+        while termination::signal().is_some()
+            && self.events.get_ref().try_lock().is_err()
+            && began.elapsed() < AWAITING_SEARCHES
+        {
+            thread::sleep(Duration::from_millis(10));
+        }
+        self.catch_up(&[])?;
+        self.summary.add(&self.line);
+        self.summary.close();
+        self.print_new_findings()?;
+        Ok(self.summary)
+    }
+
+    fn print_new_findings(&mut self) -> Result<()> {
+        while let Some(finding) = self.printed.and_then(|count| self.summary.findings.get(count)) {
+            let opening = if self.is_in_a_line { "\n" } else { "" };
+            let line = format!("{opening}{}\n", serde_json::to_string(&Message { finding })?);
+            self.write(line.as_bytes())?;
+            self.printed = self.printed.map(|count| count + 1);
+        }
+        Ok(())
+    }
+
+    fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        let Some(&last) = bytes.last() else { return Ok(()) };
+        self.is_in_a_line = last != b'\n';
+        io::stdout().write_all(bytes)?;
+        Ok(io::stdout().flush()?)
+    }
+}

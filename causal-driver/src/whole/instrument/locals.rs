@@ -1,0 +1,90 @@
+//! The end of each local variable whose address escapes, which the runtime takes as a write to it.
+//!
+//! In optimised code markers say when a local is live, also after its function has been inlined. A local that has none is
+//! live until its function returns or resumes an unwinding. A frame that is unwound with no cleanup of its own is missed.
+
+use std::collections::HashMap;
+
+use causal_hooks::abi::{FrameFlags, NOT_LIVE, SYNCHRONISATIONS};
+
+use super::emitter::Emitter;
+use super::escape::EscapeAnalysis;
+use crate::whole::llvm::{Instruction, Value};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Marker {
+    Start,
+    End,
+}
+
+/// The marker that `instruction` is, with its local.
+pub fn marker(instruction: Value<'_>) -> Option<(Marker, Value<'_>)> {
+    let Instruction::Call { callee, arguments } = instruction.classify() else { return None };
+    let marker = match callee.name().strip_prefix("llvm.lifetime.")? {
+        name if name.starts_with("start") => Marker::Start,
+        _ => Marker::End,
+    };
+    arguments
+        .last()
+        .filter(|it| matches!(it.classify(), Instruction::Alloca))
+        .map(|&it| (marker, it))
+}
+
+/// The escaping locals of one function.
+#[derive(Default)]
+pub struct Locals<'m> {
+    /// Those that have no markers, with their sizes.
+    unmarked: Vec<(Value<'m>, u64)>,
+    /// The thread's count of synchronisations as the function began.
+    at_entry: Option<Value<'m>>,
+    /// For each local that has markers, a variable with that count at its start.
+    at_start: HashMap<Value<'m>, Value<'m>>,
+}
+
+impl<'m> Locals<'m> {
+    /// `entry` is the function's first block, which holds its locals of a fixed size.
+    pub fn new(entry: &[Value<'m>], escape: &mut EscapeAnalysis<'m>) -> Locals<'m> {
+        let locals = entry.iter().filter(|it| matches!(it.classify(), Instruction::Alloca));
+        let unmarked = locals
+            .filter(|&&local| {
+                escape.may_race(local) && local.users().all(|user| marker(user).is_none())
+            })
+            .filter_map(|&local| Some((local, local.allocated_size().filter(|&size| size > 0)?)));
+        Locals { unmarked: unmarked.collect(), ..Locals::default() }
+    }
+
+    pub fn on_entry(&mut self, emitter: &Emitter<'m, '_>) {
+        self.at_entry = (!self.unmarked.is_empty()).then(|| synchronisations(emitter));
+    }
+
+    pub fn on_exit(&self, emitter: &mut Emitter<'m, '_>) {
+        let Some(at_entry) = self.at_entry else { return };
+        let now = synchronisations(emitter);
+        self.unmarked.iter().for_each(|&local| end(emitter, local, [at_entry, now]));
+    }
+
+    pub fn on_marker(&mut self, emitter: &mut Emitter<'m, '_>, marker: Marker, local: Value<'m>) {
+        let Some(size) = local.allocated_size() else { return };
+        // An end may come with no start, when another local has the memory.
+        let not_live = emitter.module.word(NOT_LIVE);
+        let variable = *self.at_start.entry(local).or_insert_with(|| emitter.variable(not_live));
+        let now = synchronisations(emitter);
+        if marker == Marker::End {
+            end(emitter, (local, size), [emitter.builder.load(not_live.ty(), variable), now]);
+        }
+        emitter.builder.store(if marker == Marker::Start { now } else { not_live }, variable);
+    }
+}
+
+fn synchronisations<'m>(emitter: &Emitter<'m, '_>) -> Value<'m> {
+    emitter.builder.load(emitter.module.integer(64), emitter.module.thread_local(SYNCHRONISATIONS))
+}
+
+fn end<'m>(
+    emitter: &mut Emitter<'m, '_>,
+    (local, size): (Value<'m>, u64),
+    [start, now]: [Value<'m>; 2],
+) {
+    let (module, flags) = (emitter.module, FrameFlags::END_OF_LOCAL);
+    emitter.callback("end_local", module.void(), &[local, module.word(size), start, now], flags);
+}

@@ -1,0 +1,167 @@
+//! Ctrl-C and SIGTERM, put off for the moment that it takes to print what is known.
+
+use std::sync::Mutex;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU32};
+
+use super::mutex::lock;
+
+/// The number of the signal that has come, or zero.
+static SIGNAL: AtomicI32 = AtomicI32::new(0);
+static IS_FROM_TERMINAL: AtomicBool = AtomicBool::new(false);
+/// The process that set the handler. A forked copy has the handler, and no thread that would act on it.
+static PROCESS: AtomicU32 = AtomicU32::new(0);
+/// How many seconds after the signal the process ends in any case, or zero.
+static GRACE_SECONDS: AtomicU32 = AtomicU32::new(0);
+static DEFERRALS: Mutex<usize> = Mutex::new(0);
+
+/// While one exists, a signal that would end the process is only noted. After such a signal, the drop of the last one
+/// ends the process by it, and the drop of any other never returns: an interrupted test must not pass.
+pub struct Deferral(());
+
+impl Deferral {
+    /// For a search, which notices the signal at once unless it is stuck.
+    pub fn brief() -> Deferral {
+        Deferral::with_grace(5)
+    }
+
+    /// For a process that waits for another, which has its own limit.
+    pub fn unlimited() -> Deferral {
+        Deferral::with_grace(0)
+    }
+
+    fn with_grace(seconds: u32) -> Deferral {
+        let mut count = lock(&DEFERRALS);
+        if *count == 0 {
+            PROCESS.store(std::process::id(), SeqCst);
+            GRACE_SECONDS.store(seconds, SeqCst);
+            platform::take_over();
+        }
+        *count += 1;
+        Deferral(())
+    }
+}
+
+impl Drop for Deferral {
+    fn drop(&mut self) {
+        let mut count = lock(&DEFERRALS);
+        *count -= 1;
+        if *count == 0 {
+            platform::give_back();
+            signal().into_iter().for_each(platform::end_by);
+            return;
+        }
+        drop(count);
+        while signal().is_some() {
+            std::thread::park();
+        }
+    }
+}
+
+/// The signal that has asked the process to end.
+pub fn signal() -> Option<i32> {
+    Some(SIGNAL.load(SeqCst)).filter(|&number| number != 0)
+}
+
+/// Sends that signal on to `process`, unless it came from a terminal, which has sent it there too.
+pub fn forward_to(process: u32) {
+    if let Some(signal) = signal().filter(|_| !IS_FROM_TERMINAL.load(SeqCst)) {
+        platform::send(process, signal);
+    }
+}
+
+/// The signals whose handler is this module's. Bit n - 1 is signal n.
+pub(super) fn deferred_signals() -> u64 {
+    platform::deferred().fold(0, |bits, number| bits | 1 << (number - 1))
+}
+
+#[cfg(all(target_os = "linux", not(miri)))]
+mod platform {
+    use std::ffi::{c_int, c_void};
+    use std::{mem, ptr};
+
+    use super::{GRACE_SECONDS, IS_FROM_TERMINAL, PROCESS, SIGNAL, SeqCst};
+
+    const SIGNALS: [c_int; 2] = [libc::SIGINT, libc::SIGTERM];
+
+    fn handler_of(signal: c_int) -> libc::sighandler_t {
+        // SAFETY: zeroes are a valid action, and the call only fills it.
+        unsafe {
+            let mut action: libc::sigaction = mem::zeroed();
+            libc::sigaction(signal, ptr::null(), &mut action);
+            action.sa_sigaction
+        }
+    }
+
+    fn set_handler(signal: c_int, handler: libc::sighandler_t) {
+        // SAFETY: zeroes are a valid action, and the handler is the default or has the signature that the flags ask for.
+        unsafe {
+            let mut action: libc::sigaction = mem::zeroed();
+            (action.sa_sigaction, action.sa_flags) = (handler, libc::SA_SIGINFO | libc::SA_RESTART);
+            libc::sigaction(signal, &action, ptr::null_mut());
+        }
+    }
+
+    pub fn deferred() -> impl Iterator<Item = c_int> {
+        SIGNALS.into_iter().filter(|&signal| handler_of(signal) == note as *const () as usize)
+    }
+
+    /// A signal that the program handles or ignores stays the program's.
+    pub fn take_over() {
+        let unhandled = SIGNALS.into_iter().filter(|&signal| handler_of(signal) == libc::SIG_DFL);
+        unhandled.for_each(|signal| set_handler(signal, note as *const () as usize));
+    }
+
+    pub fn give_back() {
+        deferred().for_each(|signal| set_handler(signal, libc::SIG_DFL));
+    }
+
+    pub fn send(process: u32, signal: c_int) {
+        // SAFETY: it touches no memory.
+        unsafe { libc::kill(process.cast_signed(), signal) };
+    }
+
+    pub fn end_by(signal: c_int) {
+        set_handler(signal, libc::SIG_DFL);
+        // SAFETY: both calls only end the process. The second one is for a thread that blocks the signal.
+        unsafe {
+            libc::raise(signal);
+            libc::_exit(128 + signal)
+        }
+    }
+
+    extern "C" fn note(signal: c_int, info: *mut libc::siginfo_t, _: *mut c_void) {
+        // A handler that the program has set since may call the one that it replaced.
+        if deferred().all(|ours| ours != signal) {
+            return;
+        }
+        if PROCESS.load(SeqCst) != std::process::id() {
+            set_handler(signal, libc::SIG_DFL);
+            // SAFETY: the signal is blocked until this handler returns, and then ends the process.
+            unsafe { libc::raise(signal) };
+            return;
+        }
+        // SAFETY: the kernel passes its record of the signal.
+        IS_FROM_TERMINAL.fetch_or(unsafe { (*info).si_code } == libc::SI_KERNEL, SeqCst);
+        if SIGNAL.swap(signal, SeqCst) == 0 {
+            // SAFETY: it only sets a timer, whose signal ends the process.
+            unsafe { libc::alarm(GRACE_SECONDS.load(SeqCst)) };
+        }
+    }
+}
+
+/// Elsewhere a signal ends the process at once.
+#[cfg(not(all(target_os = "linux", not(miri))))]
+mod platform {
+    pub fn deferred() -> impl Iterator<Item = i32> {
+        std::iter::empty()
+    }
+
+    pub fn take_over() {}
+
+    pub fn give_back() {}
+
+    pub fn send(_: u32, _: i32) {}
+
+    pub fn end_by(_: i32) {}
+}

@@ -1,0 +1,62 @@
+//! Reads the call stack of another thread, for one that has made no step for long and so has not said where it is.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Mutex;
+
+use causal_engine::clock::ThreadId;
+use causal_engine::event::{PathId, Site, StackTrace};
+use causal_engine::{detect, sys};
+
+use super::calls;
+use crate::abi::{Activation, PATH_MULTIPLIER};
+
+/// The address of each thread's pointer to its innermost activation, and its stack.
+static THREADS: Mutex<BTreeMap<u64, (usize, Range<usize>)>> = Mutex::new(BTreeMap::new());
+
+/// Lets other threads read the caller's calls until it is dropped, which must be before the thread ends.
+pub struct Readable(ThreadId);
+
+impl Readable {
+    pub fn new(stack: Range<usize>) -> Option<Readable> {
+        let id = detect::snapshot(Site::UNKNOWN)?.thread.id;
+        sys::lock(&THREADS).insert(id.0, (calls::address_of_top(), stack));
+        Some(Readable(id))
+    }
+}
+
+impl Drop for Readable {
+    fn drop(&mut self) {
+        sys::lock(&THREADS).remove(&self.0.0);
+    }
+}
+
+/// The calls that `thread` is in. It goes on meanwhile, so a reading counts only if the hashes of its activations fit.
+pub fn of(thread: ThreadId) -> Option<StackTrace> {
+    const ATTEMPTS: usize = 100;
+    let threads = sys::lock(&THREADS);
+    let (top, stack) = threads.get(&thread.0)?;
+    let read = |address: usize| {
+        let fits =
+            stack.contains(&address) && stack.contains(&(address + size_of::<Activation>() - 1));
+        // SAFETY: it is aligned, and in the stack of a thread that cannot end while the lock is held.
+        (fits && address.is_multiple_of(align_of::<Activation>())).then(|| unsafe {
+            [0, 1, 2].map(|index| calls::read_word(address + index * size_of::<usize>()))
+        })
+    };
+    let attempt = |_| {
+        // SAFETY: the thread's locals last as long as its stack.
+        let (mut address, mut sites) = (unsafe { calls::read_word(*top) }, Vec::new());
+        while let Some([caller, site, hash]) = read(address) {
+            let outer = read(caller).map_or(0, |[.., hash]| hash);
+            let fits = hash == outer.wrapping_mul(PATH_MULTIPLIER as usize).wrapping_add(site);
+            (fits && (caller > address || outer == 0)).then_some(())?;
+            sites.push(Site::code(site));
+            address = caller;
+        }
+        let (&site, callers) = sites.split_first()?;
+        let path = callers.iter().rev().fold(PathId::default(), |path, &call| path.calling(call));
+        Some(StackTrace { site, path })
+    };
+    (0..ATTEMPTS).find_map(attempt)
+}

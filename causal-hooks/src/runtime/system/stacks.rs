@@ -1,0 +1,58 @@
+//! Larger stacks, so that a recursion that fits natively still fits with its instrumented frames.
+
+use std::mem;
+
+use causal_engine::sys::context;
+use libc::pthread_attr_t;
+
+/// The smallest frame, of 16 bytes, grows to about 80. The rest of the factor is for the runtime's own calls.
+const FACTOR: usize = 8;
+/// A report is printed on whichever stack its race is found on.
+const SMALLEST: usize = 256 << 10;
+/// The kernel has left 128 MiB below the first thread's stack, whatever its limit was.
+const LARGEST_MAIN: libc::rlim_t = 120 << 20;
+
+pub const fn enlarged(size: usize) -> usize {
+    match size.saturating_mul(FACTOR) {
+        ..SMALLEST => SMALLEST,
+        size => size,
+    }
+}
+
+/// std, like others, sizes a thread's stack for signal handlers by what the kernel says that it needs.
+#[unsafe(no_mangle)]
+extern "C" fn __wrap_getauxval(kind: libc::c_ulong) -> libc::c_ulong {
+    // SAFETY: it only reads what the kernel passed to the process.
+    let value = unsafe { libc::getauxval(kind) };
+    if kind == libc::AT_MINSIGSTKSZ { enlarged(value as usize) as libc::c_ulong } else { value }
+}
+
+/// Call before std has asked where the first thread's stack ends.
+pub fn enlarge_main() {
+    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: each call takes one limit.
+    unsafe {
+        if libc::getrlimit(libc::RLIMIT_STACK, &mut limit) == 0 && limit.rlim_cur < LARGEST_MAIN {
+            let wanted = enlarged(limit.rlim_cur as usize) as libc::rlim_t;
+            limit.rlim_cur = wanted.min(LARGEST_MAIN).min(limit.rlim_max);
+            libc::setrlimit(libc::RLIMIT_STACK, &limit);
+        }
+    }
+}
+
+/// A copy of `attributes` that asks for a larger stack. It shares their memory, and must not be destroyed.
+/// `None` if they give the thread a stack.
+///
+/// # Safety
+/// They are null, or initialised.
+pub unsafe fn with_larger_stack(attributes: *const pthread_attr_t) -> Option<pthread_attr_t> {
+    // SAFETY: the caller's promise. New attributes own no memory, and setting a size allocates none.
+    unsafe {
+        let (size, mut copy) = (context::requested_stack_size(attributes)?, mem::zeroed());
+        match attributes.as_ref() {
+            Some(given) => copy = *given,
+            None => _ = libc::pthread_attr_init(&mut copy),
+        }
+        (libc::pthread_attr_setstacksize(&mut copy, enlarged(size)) == 0).then_some(copy)
+    }
+}
