@@ -8,16 +8,16 @@ use std::any::Any;
 use std::ffi::{CStr, CString, c_char, c_void};
 use std::{panic, thread};
 
-use test_end::{Body, Ending, TestEnd};
+use test_end::{TestBody, Ending, TestEnd};
 
 type TestFn = fn() -> Result<(), String>;
 
 unsafe extern "C" {
-    fn __causal_test(name: *const c_char, body: Body, state: *mut c_void) -> TestEnd;
+    fn __causal_test(name: *const c_char, body: TestBody, state: *mut c_void) -> TestEnd;
     safe fn __causal_is_relayed() -> bool;
 }
 
-struct State {
+struct TestCall {
     test: TestFn,
     outcome: thread::Result<Result<(), String>>,
     message: Option<CString>,
@@ -26,7 +26,7 @@ struct State {
 #[unsafe(no_mangle)]
 fn causal_harness_run_test(test: TestFn) -> Result<(), String> {
     let name = CString::new(thread::current().name().unwrap_or_default()).unwrap_or_default();
-    let mut state = State { test, outcome: Ok(Ok(())), message: None };
+    let mut state = TestCall { test, outcome: Ok(Ok(())), message: None };
     // SAFETY: the runtime calls `body` at most once, on this thread, before it returns.
     let test_end = unsafe { __causal_test(name.as_ptr(), body, (&raw mut state).cast()) };
     // SAFETY: both are C strings.
@@ -41,8 +41,8 @@ fn causal_harness_run_test(test: TestFn) -> Result<(), String> {
 }
 
 unsafe extern "C" fn body(state: *mut c_void) -> *const c_char {
-    // SAFETY: it is the `State` above, which nothing else uses meanwhile.
-    let state = unsafe { &mut *state.cast::<State>() };
+    // SAFETY: it is the `TestCall` above, which nothing else uses meanwhile.
+    let state = unsafe { &mut *state.cast::<TestCall>() };
     state.outcome = panic::catch_unwind(state.test);
     if __causal_is_relayed() {
         _ = std::io::Write::flush(&mut std::io::stdout());

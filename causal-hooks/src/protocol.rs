@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+pub use causal_engine::harness::FindingKind;
 pub use causal_engine::harness::exchange::COMMAND_VARIABLE;
 
 /// Names the file to which programs append one [`Event`] a line.
@@ -118,7 +119,7 @@ pub struct Finding {
     /// The test whose thread ran into it, if any.
     pub test: Option<String>,
     /// For a race, the later access and then the earlier one.
-    pub accesses: Vec<Access>,
+    pub accesses: Vec<RacingAccess>,
     /// For a race, what the memory is.
     pub memory: Option<String>,
     /// What to change, if the evidence tells.
@@ -129,27 +130,9 @@ pub struct Finding {
     pub rendered: String,
 }
 
-/// The kinds of [`Finding`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum FindingKind {
-    /// A data race.
-    Race,
-    /// An access that is ordered after the free of its block.
-    UseAfterFree,
-    /// No thread can go on.
-    Deadlock,
-    /// Threads run, and reach the step limit.
-    Livelock,
-    /// A schedule in which the process was killed, or exited with a failure from another thread.
-    Crash,
-    /// A schedule in which the test panicked or the program failed.
-    Failure,
-}
-
 /// One side of a race.
 #[derive(Clone, Debug, Deserialize, Serialize)]
-pub struct Access {
+pub struct RacingAccess {
     /// Such as `write` or `atomic load`.
     pub kind: String,
     /// The thread that made it.

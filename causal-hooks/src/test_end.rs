@@ -24,4 +24,4 @@ pub struct TestEnd {
 }
 
 /// Runs the test's function. Returns its message, valid until the test ends, if it failed.
-pub type Body = unsafe extern "C" fn(state: *mut c_void) -> *const c_char;
+pub type TestBody = unsafe extern "C" fn(state: *mut c_void) -> *const c_char;

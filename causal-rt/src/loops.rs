@@ -10,17 +10,10 @@ use causal_engine::schedule::{self, LoopHead, Observation};
 
 thread_local!(static WAS_PURE: Cell<bool> = const { Cell::new(false) });
 
-fn note_head(at: &'static Location<'static>, is_repeat: bool, locals: u64) {
-    let site = SiteHash::at(at.into());
-    schedule::note_loop_head(&LoopHead { site, frame: 0, is_repeat, locals, scratch: &[] });
-}
-
 /// The caller is about to enter the loop at `at`.
 #[inline(always)]
 pub fn enter_loop(at: &'static Location<'static>) {
-    if schedule::is_exhaustive() {
-        schedule::note(Observation::LoopEntry(SiteHash::at(at.into())));
-    }
+    schedule::note(Observation::LoopEntry(SiteHash::at(at.into())));
 }
 
 /// An iteration of that loop begins. `locals` gives the hashes of the variables that it assigns.
@@ -29,10 +22,11 @@ pub fn loop_head<const N: usize>(
     at: &'static Location<'static>,
     locals: impl FnOnce() -> [Option<u64>; N],
 ) {
-    if schedule::is_exhaustive() {
+    schedule::note_loop_head(|| {
         let hash = locals().into_iter().try_fold(0, |hash, local| Some(mix(hash, local?)));
-        note_head(at, hash.is_some(), hash.unwrap_or(0));
-    }
+        let (site, is_repeat) = (SiteHash::at(at.into()), hash.is_some());
+        Some(LoopHead { site, frame: 0, is_repeat, locals: hash.unwrap_or(0), scratch: Vec::new() })
+    });
 }
 
 /// A hash of the bytes of `value`, unless it is large.
@@ -64,16 +58,14 @@ pub fn own<T>(result: T) -> T {
 /// The iteration in progress, if there is one, may have an effect.
 #[inline(always)]
 pub fn note_effect() {
-    if schedule::is_exhaustive() {
-        schedule::note(Observation::Effect);
-    }
+    schedule::note(Observation::Effect);
 }
 
 /// The closure in progress has no effect.
 #[inline(always)]
 pub fn note_pure_closure() {
     // A whole program's runtime would take the write for an effect.
-    if schedule::is_exhaustive() {
+    if schedule::is_scheduled() {
         WAS_PURE.set(true);
     }
 }

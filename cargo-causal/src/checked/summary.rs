@@ -74,29 +74,21 @@ impl fmt::Display for Summary {
             let count = races.len();
             writeln!(f, "  Suppressed {} by {pattern} ({reason})", counted(count as u64, "race"))?;
         }
-        let mut places: BTreeMap<_, BTreeMap<FindingKind, usize>> = BTreeMap::new();
+        let mut places: BTreeMap<_, Vec<FindingKind>> = BTreeMap::new();
         for Finding { package, target, test, kind, .. } in &self.findings {
-            *places.entry((package, target, test)).or_default().entry(*kind).or_default() += 1;
+            places.entry((package, target, test)).or_default().push(*kind);
         }
         if !places.is_empty() {
             writeln!(f, "error: Causal found {}:", counted(self.findings.len() as u64, "fault"))?;
         }
-        for ((package, target, test), kinds) in places {
-            let kinds = kinds.into_iter().map(|(kind, count)| counted(count as u64, noun(kind)));
+        for ((package, target, test), mut kinds) in places {
+            kinds.sort_by_key(|&kind| (!kind.is_conflict(), kind as u8));
+            let kinds = kinds
+                .chunk_by(PartialEq::eq)
+                .map(|same| counted(same.len() as u64, same[0].noun()));
             let (test, kinds) = (test.as_deref().unwrap_or("main"), Vec::from_iter(kinds));
             writeln!(f, "    {test} ({package}, {target}): {}", kinds.join(", "))?;
         }
         Ok(())
-    }
-}
-
-fn noun(kind: FindingKind) -> &'static str {
-    match kind {
-        FindingKind::Race => "data race",
-        FindingKind::UseAfterFree => "use-after-free error",
-        FindingKind::Deadlock => "deadlock",
-        FindingKind::Livelock => "livelock",
-        FindingKind::Crash => "crash",
-        FindingKind::Failure => "failing schedule",
     }
 }

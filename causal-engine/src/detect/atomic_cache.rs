@@ -23,11 +23,11 @@ pub(super) struct CachedAtomic {
     pub address: usize,
     pub version: Version,
     pub taken: Taken,
-    pub place: Option<Place>,
+    pub place: Option<AtomicPlace>,
 }
 
 /// Where the state of an atomic is. That never changes.
-pub(super) type Place = (&'static Cell, NonNull<Location>);
+pub(super) type AtomicPlace = (&'static Cell, NonNull<Location>);
 
 // SAFETY: the location is used only under the cell's lock.
 unsafe impl Send for CachedAtomic {}
@@ -66,7 +66,7 @@ impl AtomicCache {
     }
 
     #[inline(always)]
-    pub fn place_of(&self, address: usize) -> Option<Place> {
+    pub fn place_of(&self, address: usize) -> Option<AtomicPlace> {
         let seen = &self.read[index(address)];
         if seen.address == address { seen.place } else { None }
     }

@@ -3,7 +3,7 @@
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use crate::event::{Context, ContextId, HeldLocks, PathId, Site, TypeName};
+use crate::event::{AccessContext, ContextId, HeldLocks, PathId, Site, TypeName};
 
 const INDEX_BITS: u32 = 15;
 
@@ -62,7 +62,7 @@ pub fn find(site: Site, size: usize, ty: Option<TypeName>, locks: &HeldLocks) ->
 
 #[cold]
 fn intern(site: Site, size: usize, ty: Option<TypeName>, locks: &HeldLocks) -> ContextId {
-    let id = Context { site, ty, path: PathId::current(), locks: locks.id(), size }.intern();
+    let id = AccessContext { site, ty, path: PathId::current(), locks: locks.id(), size }.intern();
     let (place, check) = place_and_check(hash(site, size, ty, locks));
     // What was there moves next door, so that two contexts can share a place.
     RECENT[place ^ 1].store(RECENT[place].load(Acquire), Release);

@@ -115,10 +115,7 @@ impl Thread {
     fn free(&mut self, range: Range<usize>, site: Site) {
         // An update without the lock would not look for this free.
         self.atomic_cache.counter.updates = 0;
-        if let Some(memory) = self.weak_memory().filter(|memory| memory.keeps_graph()) {
-            let event = Event::new(EventKind::Free, site, range.start);
-            memory.note_access(&Event { size: range.len(), ..event }, false);
-        }
+        self.weak_memory().inspect(|memory| memory.note_free(range.clone()));
         let mut check = AccessCheck::new(self, AccessKind::REPLACE, None);
         shadow::clear(range.clone(), self.epoch_record(), &mut check);
         let (conflicts, size) = (check.conflicts, range.len());

@@ -132,9 +132,9 @@ impl Thread {
         self.member.as_ref()?.group.options.weak_memory
     }
 
-    /// Tells a search that keeps a graph where an atomic operation or a fence has left the thread.
+    /// Tells the scheduler where an atomic operation or a fence has left the thread.
     pub fn note_completion(&self) {
-        if let Some(memory) = self.weak_memory().filter(|memory| memory.keeps_graph()) {
+        if let Some(memory) = self.weak_memory() {
             let is_after = &|event| self.clock.is_after(event);
             memory.note_completion(Moment { epoch: self.clock.now(), is_after });
         }

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::atomic::Ordering;
 
 use crate::clock::Epoch;
-use crate::event::Event;
+use crate::event::{Event, EventKind};
 use crate::memory_model::Period;
 
 /// Each call is about the calling thread's execution.
@@ -15,15 +15,18 @@ pub trait WeakMemory: Sync {
     fn period(&self) -> Option<Period>;
     /// Called for each store made while there is no period.
     fn note_store(&self, address: usize, value: u64);
-    /// Whether the search keeps the graph of the execution. Then no store is forgotten, a
-    /// read-modify-write may read an older one, and `note_completion` is called.
-    fn keeps_graph(&self) -> bool;
+    /// How many older stores of an atomic to keep.
+    fn stores_kept(&self) -> usize;
+
     /// Called after an atomic operation or a fence.
     fn note_completion(&self, moment: Moment<'_>);
     /// Whether to call `note_access`.
     fn wants_accesses(&self) -> bool;
-    /// Called for each plain access that is new to its history, and with a graph for each free.
+    /// Called for each plain access that is new to its history.
     fn note_access(&self, event: &Event, holds_lock: bool);
+
+    /// Called for each block that the thread frees.
+    fn note_free(&self, block: Range<usize>);
     /// Called for each value that may be an address, and that an atomic of the program's holds as the thread uses it.
     fn note_pointer(&self, value: u64, epoch: Epoch);
     /// Called for each block that the thread frees and that stays out of use.
@@ -35,24 +38,58 @@ pub struct AtomicAccess<'a> {
     pub address: usize,
     /// Whether the run has not touched this atomic yet.
     pub is_first: bool,
-    pub latest: u64,
     pub effect: Effect<'a>,
-    /// If it writes, and if it does not.
+    /// The ordering of the operation if it writes, and its ordering if it does not.
     pub orderings: [Ordering; 2],
-    /// How many of the newest stores it may pick, if `SeqCst` operations are ordered as they run.
-    pub count: usize,
+    /// How many stores before the latest are kept.
+    pub older_stores: usize,
+    /// How many of the newest stores a load may read, given whether it is `SeqCst`, if such operations are ordered as they run.
+    pub readable: &'a dyn Fn(bool) -> usize,
+    /// The value of the store of an age.
+    pub value: &'a dyn Fn(usize) -> u64,
     /// Whether the store of an age comes from a read-modify-write.
     pub is_update: &'a dyn Fn(usize) -> bool,
 }
 
+/// What an atomic operation does to its atomic. Values are zero-extended.
 #[derive(Clone, Copy)]
 pub enum Effect<'a> {
     Load,
     Store(u64),
-    /// What it makes of the value that it reads.
-    Update(&'a dyn Fn(u64) -> Option<u64>),
-    /// The same for a compare-exchange, which may decline.
-    Exchange(&'a dyn Fn(u64) -> Option<u64>),
+    /// The function gives the new value from the old one, and may be called repeatedly.
+    Update(&'a dyn Fn(u64) -> u64),
+    Exchange {
+        expected: u64,
+        new: u64,
+    },
+}
+
+impl Effect<'_> {
+    /// What the operation writes if it reads `old`.
+    #[inline(always)]
+    pub fn result(self, old: u64) -> Option<u64> {
+        match self {
+            Effect::Load => None,
+            Effect::Store(value) => Some(value),
+            Effect::Update(change) => Some(change(old)),
+            Effect::Exchange { expected, new } => {
+                if old == expected {
+                    Some(new)
+                } else {
+                    None
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn kind(self) -> EventKind {
+        match self {
+            Effect::Load => EventKind::Load,
+            Effect::Store(_) => EventKind::Store,
+            Effect::Update(_) | Effect::Exchange { .. } => EventKind::Update,
+        }
+    }
 }
 
 /// A thread's place in the happened-before order.

@@ -5,7 +5,7 @@ use super::site::Site;
 use super::stack_trace::{PathId, StackTrace};
 use crate::sys::intern::{Interner, Key};
 
-static CONTEXTS: Interner<Context, { 1 << 16 }> = Interner::new();
+static CONTEXTS: Interner<AccessContext, { 1 << 16 }> = Interner::new();
 
 /// Identifies a type, including one that borrows.
 #[derive(Clone, Copy, Debug)]
@@ -32,7 +32,7 @@ impl TypeName {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Context {
+pub(crate) struct AccessContext {
     pub site: Site,
     /// Of an access to a whole value.
     pub ty: Option<TypeName>,
@@ -41,7 +41,7 @@ pub(crate) struct Context {
     pub size: usize,
 }
 
-impl Context {
+impl AccessContext {
     fn words(&self) -> [u64; 4] {
         let stacks = (self.path.0 as u64) << 32 | self.locks.0 as u64;
         [self.site.bits(), TypeName::bits(self.ty), stacks, self.size as u64]
@@ -56,15 +56,15 @@ impl Context {
     }
 }
 
-impl PartialEq for Context {
-    fn eq(&self, other: &Context) -> bool {
+impl PartialEq for AccessContext {
+    fn eq(&self, other: &AccessContext) -> bool {
         self.words() == other.words()
     }
 }
 
-impl Eq for Context {}
+impl Eq for AccessContext {}
 
-impl Key for Context {
+impl Key for AccessContext {
     #[inline(always)]
     fn digest(&self) -> u64 {
         let [site, ty, stacks, size] = self.words();
@@ -78,7 +78,7 @@ pub struct ContextId(u32);
 impl ContextId {
     #[cfg(test)]
     pub(crate) fn at(site: Site) -> ContextId {
-        Context { site, ty: None, path: PathId(0), locks: LockSetId(0), size: 1 }.intern()
+        AccessContext { site, ty: None, path: PathId(0), locks: LockSetId(0), size: 1 }.intern()
     }
 
     #[inline(always)]
@@ -93,8 +93,8 @@ impl ContextId {
         ContextId(bits)
     }
 
-    pub(crate) fn get(self) -> Context {
-        // SAFETY: only `Context::intern` makes new numbers.
+    pub(crate) fn get(self) -> AccessContext {
+        // SAFETY: only `AccessContext::intern` makes new numbers.
         unsafe { CONTEXTS.get(self.0) }
     }
 }

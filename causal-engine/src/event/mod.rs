@@ -10,7 +10,7 @@ mod stack_trace;
 mod std_operation;
 mod thread;
 
-pub(crate) use context::Context;
+pub(crate) use context::AccessContext;
 pub use context::{ContextId, TypeName};
 pub use edge::Operation;
 pub(crate) use edge::{Edge, EdgeSource, RecentEdges};

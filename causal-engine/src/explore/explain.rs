@@ -1,7 +1,8 @@
 //! Turns a failing execution into a short one, with its token.
 
 use super::plan::Plan;
-use super::result::{ExecutionResult, Purpose, Unfinished};
+use super::purpose::Purpose;
+use super::result::{ExecutionResult, Feedback, Unfinished};
 use super::runner::Runner;
 use super::shrink::shrink;
 use super::token::{Identity, Token};
@@ -11,7 +12,7 @@ use crate::schedule::Rules;
 
 /// With more deviations than this, a token holds the seed instead.
 const LONGEST_TOKEN: usize = 64;
-/// The same where the seed comes with the hashes of sites, which an edit would change.
+/// The limit is higher where the seed comes with the hashes of sites, which an edit would change.
 const LONGEST_GUIDED_TOKEN: usize = 4000;
 
 pub const NOT_DETERMINISTIC: &str = "the test is not deterministic: it did something else when given \
@@ -40,7 +41,8 @@ impl<D> Failure<D> {
             self.number.map(|it| Section::new(Level::Note, format!("schedule {it} failed")));
         let doubts = self.doubts.iter().map(|&doubt| Section::new(Level::Warning, doubt));
         let last = self.shown.as_ref().unwrap_or(&self.found);
-        let timing = last.may_rest_on_timing.then(|| Section::new(Level::Note, TIMING));
+        let timing = (last.has_only_failed && last.course.has_timed_out)
+            .then(|| Section::new(Level::Note, TIMING));
         let unfinished = self.found.unfinished.iter().flat_map(|it| it.sections(Level::Note, ""));
         (number.into_iter().chain(unfinished).collect(), doubts.chain(timing).collect())
     }
@@ -63,28 +65,32 @@ impl Unfinished {
 /// Shrinks the schedule `found`, which is the search's `number`th, and makes its token.
 pub fn explain<R: Runner>(
     runner: &mut R,
-    (plan, found): (Plan, ExecutionResult<R::Detail>),
-    (identity, rules): (Identity, Rules),
+    plan: Plan,
+    found: ExecutionResult<R::Detail>,
+    identity: Identity,
+    rules: Rules,
     number: u64,
 ) -> Failure<R::Detail> {
     runner.watch().note_finding();
     let rules = Rules { is_carried: found.is_carried, ..rules };
     let (longest, mut plan) = match plan {
         Plan::Sample(ref sample) if sample.guide.is_none() => (LONGEST_TOKEN, plan),
-        Plan::Graph(prefix) if found.unfinished.is_none() => {
-            (LONGEST_GUIDED_TOKEN, Plan::Graph(prefix.completed(&found.feedback)))
+        Plan::Graph(prefix)
+            if let (Feedback::Graph(graph), None) = (&found.feedback, &found.unfinished) =>
+        {
+            (LONGEST_GUIDED_TOKEN, Plan::Graph(prefix.completed(graph)))
         }
         _ => (LONGEST_GUIDED_TOKEN, plan),
     };
     let (mut shown, mut doubts) = (None, Vec::new());
-    let mut fingerprint_of_plan = found.fingerprint;
+    let mut fingerprint_of_plan = found.course.fingerprint;
     let is_graph = matches!(plan, Plan::Graph(_));
-    if found.is_worth_shrinking {
+    if found.is_worth_shrinking() {
         let fails = |result: &ExecutionResult<R::Detail>| {
             result.faults.contains(&found.faults[0]) && result.unfinished.is_none()
         };
         let (shortest, fingerprint) = shrink(runner, &found, rules);
-        let (mut expected, short) = (found.fingerprint, shortest.len() <= longest);
+        let (mut expected, short) = (found.course.fingerprint, shortest.len() <= longest);
         let follow = Plan::Follow(shortest);
         // A graph can order `SeqCst` operations in a way that no list of deviations can.
         if short && (!is_graph || fails(&runner.run(&follow, Purpose::Shrink, rules))) {
@@ -92,9 +98,9 @@ pub fn explain<R: Runner>(
         }
         let again = runner.run(&plan, Purpose::Show, rules);
         fingerprint_of_plan = expected;
-        if found.is_exact
+        if found.course.is_exact
             && again.unfinished.is_none()
-            && !(fails(&again) && (again.fingerprint == expected || is_graph))
+            && !(fails(&again) && (again.course.fingerprint == expected || is_graph))
         {
             doubts.push(NOT_DETERMINISTIC);
         }
@@ -102,14 +108,14 @@ pub fn explain<R: Runner>(
         shown = Some(again).filter(fails);
     } else if !is_graph
         && longest > LONGEST_TOKEN
-        && (1..=longest).contains(&found.deviations.len())
+        && (1..=longest).contains(&found.course.deviations.len())
     {
-        plan = Plan::Follow(found.deviations.clone());
+        plan = Plan::Follow(found.course.deviations.clone());
     }
     let last = shown.as_ref().unwrap_or(&found);
-    doubts.extend((!last.is_exact).then_some(NOT_EXACT));
+    doubts.extend((!last.course.is_exact).then_some(NOT_EXACT));
     let fingerprint = match (&shown, &found.unfinished) {
-        (Some(shown), _) => shown.fingerprint,
+        (Some(shown), _) => shown.course.fingerprint,
         (None, Some(_)) => Token::UNFINISHED,
         (None, None) => fingerprint_of_plan,
     };

@@ -1,27 +1,40 @@
 //! A share of a search that needs no word from the rest, and so can run in another process.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::SystemTime;
 
 use super::exhaustive::Subtrees;
-use super::numbers::{Reader, push_list};
+
 use super::plan::Plan;
-use super::result::{ExecutionResult, Purpose};
+use super::purpose::Purpose;
+use super::result::{ExecutionResult, Feedback};
 use super::sampling::Lessons;
 use crate::sys::{IntegerSet, termination};
 
+#[derive(Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Job {
     pub(super) work: Work,
-    /// No execution starts after this, or once this many threads have outlived theirs.
-    pub(super) deadline: Option<Instant>,
+    /// No execution starts after this, or once this many threads have outlived theirs. Unlike an `Instant`, the time
+    /// means the same in another process.
+    pub(super) deadline: Option<SystemTime>,
     pub(super) most_left_behind: usize,
     /// The test's own limit on steps, or `u64::MAX`.
     pub(super) max_steps: u64,
 }
 
+#[derive(Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(super) enum Work {
-    /// With the pairs of conflicting sites that have been seen.
+    /// The plans, with the pairs of conflicting sites that have been seen.
     Samples(Vec<Plan>, Arc<IntegerSet<u64>>),
+    Graphs(Subtrees),
+}
+
+/// What a job has for the strategy that made it.
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub enum JobReport {
+    Samples(Lessons),
     Graphs(Subtrees),
 }
 
@@ -29,8 +42,8 @@ pub struct JobResult<D> {
     /// How many executions it ran to search, and how many threads outlived them.
     pub executions: u64,
     pub left_behind: usize,
-    /// For the strategy that made the job.
-    pub report: Vec<u64>,
+    /// `None` if the job was lost with its process.
+    pub report: Option<JobReport>,
     /// Its last execution, if that failed or was ended early.
     pub failure: Option<(Plan, ExecutionResult<D>)>,
 }
@@ -42,20 +55,20 @@ impl Job {
     pub fn run<D>(&self, execute: Execute<'_, D>) -> JobResult<D> {
         let (mut executions, mut left_behind, mut failure) = (0, 0, None);
         let mut attempt = |plan: &Plan, mut purpose: Purpose| {
-            let has_time = self.deadline.is_none_or(|deadline| Instant::now() < deadline)
+            let has_time = self.deadline.is_none_or(|deadline| SystemTime::now() < deadline)
                 && termination::signal().is_none();
             (has_time && left_behind < self.most_left_behind).then_some(())?;
             let mut result = execute(plan, purpose)?;
             // A probe's fault is as real as any, unless the probe itself has used up the test's steps.
             if purpose != Purpose::Search
                 && !result.faults.is_empty()
-                && result.steps < self.max_steps
+                && result.course.steps < self.max_steps
             {
                 purpose = Purpose::Search;
-                left_behind += result.left_behind;
+                left_behind += result.course.left_behind;
                 result = execute(plan, purpose)?;
             }
-            left_behind += result.left_behind;
+            left_behind += result.course.left_behind;
             let has_failed = purpose == Purpose::Search && !result.faults.is_empty();
             executions +=
                 u64::from(has_failed || purpose == Purpose::Search && result.unfinished.is_none());
@@ -68,51 +81,28 @@ impl Job {
         };
         let report = match &self.work {
             Work::Samples(plans, known) => {
-                let mut lessons = Lessons::new(known);
+                let mut lessons = Lessons::default();
                 for plan in plans {
                     let Some(result) = attempt(plan, Purpose::Search) else { break };
                     let has_accesses = matches!(plan, Plan::Sample(it) if it.logs_accesses);
-                    lessons.add(&result, has_accesses);
+                    let log =
+                        if let Feedback::Log(log) = result.feedback { log } else { Vec::new() };
+                    lessons.add(result.course, log, has_accesses, known);
                 }
-                lessons.into_report()
-            }
-            Work::Graphs(subtrees) => subtrees.explore(&mut |prefix, purpose| {
-                attempt(&Plan::Graph(prefix), purpose).map(|it| (it.feedback, it.is_exact))
-            }),
-        };
-        JobResult { executions, left_behind, report, failure }
-    }
-
-    pub fn to_numbers(&self) -> Vec<u64> {
-        let left = self.deadline.map(|it| it.saturating_duration_since(Instant::now()).as_micros());
-        let left = left.and_then(|it| it.try_into().ok()).unwrap_or(u64::MAX);
-        let mut numbers = vec![left, self.most_left_behind as u64, self.max_steps];
-        match &self.work {
-            Work::Samples(plans, known) => {
-                numbers.push(0);
-                push_list(&mut numbers, known.iter().copied());
-                plans.iter().for_each(|plan| push_list(&mut numbers, plan.to_numbers()));
+                JobReport::Samples(lessons)
             }
             Work::Graphs(subtrees) => {
-                numbers.push(1);
-                subtrees.write(&mut numbers);
+                JobReport::Graphs(subtrees.explore(&mut |prefix, purpose| {
+                    let result = attempt(&Plan::Graph(prefix), purpose)?;
+                    let is_usable = result.course.is_exact || purpose != Purpose::Search;
+                    Some(if let (Feedback::Graph(graph), true) = (result.feedback, is_usable) {
+                        Some(graph)
+                    } else {
+                        None
+                    })
+                }))
             }
-        }
-        numbers
-    }
-
-    pub fn from_numbers(numbers: &[u64]) -> Option<Job> {
-        let mut reader = Reader(numbers);
-        let (left, most_left_behind): (u64, _) = (reader.number()?, reader.number()?);
-        let max_steps = reader.number()?;
-        let deadline = (left != u64::MAX).then(|| Instant::now() + Duration::from_micros(left));
-        let work = match reader.number::<u8>()? {
-            0 => {
-                let known = Arc::new(reader.list()?.iter().copied().collect());
-                Work::Samples(reader.lists().map(Plan::from_numbers).collect::<Option<_>>()?, known)
-            }
-            _ => Work::Graphs(Subtrees::read(reader)?),
         };
-        Some(Job { work, deadline, most_left_behind, max_steps })
+        JobResult { executions, left_behind, report: Some(report), failure }
     }
 }

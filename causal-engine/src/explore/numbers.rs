@@ -1,4 +1,4 @@
-//! Values as lists of numbers, which a token or a pipe can carry.
+//! Values as lists of numbers, which a token can carry.
 
 /// Reads from the front. A list comes as its length and then its items.
 pub struct Reader<'a>(pub &'a [u64]);
@@ -12,15 +12,6 @@ impl<'a> Reader<'a> {
         let length = self.number()?;
         self.0.split_off(..length)
     }
-
-    pub fn text(&mut self) -> Option<String> {
-        self.list()?.iter().map(|&it| char::from_u32(it.try_into().ok()?)).collect()
-    }
-
-    /// The lists that make up the rest.
-    pub fn lists(mut self) -> impl Iterator<Item = &'a [u64]> {
-        std::iter::from_fn(move || self.list())
-    }
 }
 
 pub fn push_list(numbers: &mut Vec<u64>, items: impl IntoIterator<Item = u64>) {
@@ -28,10 +19,6 @@ pub fn push_list(numbers: &mut Vec<u64>, items: impl IntoIterator<Item = u64>) {
     numbers.push(0);
     numbers.extend(items);
     numbers[at] = (numbers.len() - at - 1) as u64;
-}
-
-pub fn push_text(numbers: &mut Vec<u64>, text: &str) {
-    push_list(numbers, text.chars().map(u64::from));
 }
 
 /// `None` unless they come in whole groups, and each fits.

@@ -6,6 +6,8 @@ use super::sampling::{Sample, Sampler};
 use crate::schedule::{Deviation, Policy};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(into = "Vec<u64>", try_from = "Vec<u64>"))]
 pub enum Plan {
     Sample(Sample),
     Follow(Vec<Deviation>),
@@ -49,5 +51,19 @@ impl Plan {
     /// Whether a sleeper may overtake. If such an execution crashes, that may rest on timing.
     pub fn may_overtake(&self) -> bool {
         matches!(self, Plan::Sample(sample) if sample.overtakes)
+    }
+}
+
+impl From<Plan> for Vec<u64> {
+    fn from(plan: Plan) -> Vec<u64> {
+        plan.to_numbers()
+    }
+}
+
+impl TryFrom<Vec<u64>> for Plan {
+    type Error = &'static str;
+
+    fn try_from(numbers: Vec<u64>) -> Result<Plan, &'static str> {
+        Plan::from_numbers(&numbers).ok_or("the numbers are no plan")
     }
 }

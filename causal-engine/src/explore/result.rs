@@ -1,13 +1,16 @@
-//! Why an execution is run, and what came of it.
+//! What came of an execution.
 
+use std::any::Any;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
+use super::exhaustive::GraphFeedback;
 use super::watch::Cut;
 use crate::report::{RaceReport, Report};
-use crate::schedule::{Deviation, ExecutionOptions, Rules};
+use crate::schedule::{Course, Ending};
 
 /// Tells one fault from another across schedules.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Signature(pub u64);
 
 impl Signature {
@@ -22,36 +25,14 @@ impl Signature {
         Signature::of([one.min(other), one.max(other)])
     }
 
+    /// The signature of an ending that is a fault.
+    pub fn of_stall(ending: &Ending) -> Signature {
+        Signature::of(std::mem::discriminant(ending))
+    }
+
     /// Numbers are left out, since they vary with the schedule.
     pub fn of_message(message: &str) -> Signature {
         Signature::of(message.replace(|character: char| character.is_ascii_digit(), ""))
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Purpose {
-    Search,
-    /// To see whether a fault is still there. Prints nothing.
-    Shrink,
-    /// To list the switches of a failure whose races were printed already.
-    Show,
-    Replay,
-}
-
-impl Purpose {
-    /// For a test whose unannotated code may block or order threads unseen.
-    pub fn options(self, rules: Rules) -> ExecutionOptions {
-        let is_first_run = matches!(self, Purpose::Search | Purpose::Replay);
-        ExecutionOptions {
-            rules,
-            waits_for_all: false,
-            waits_for_external: is_first_run,
-            may_leave_running: true,
-            sees_all_ordering: false,
-            is_isolated: false,
-            is_quiet: !is_first_run,
-            logs_switches: matches!(self, Purpose::Show | Purpose::Replay),
-        }
     }
 }
 
@@ -63,25 +44,48 @@ pub struct Unfinished {
     pub threads: Report,
 }
 
-/// What came of one schedule.
+/// What the policy of an execution has for its search.
+#[derive(Clone, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub enum Feedback {
+    #[default]
+    None,
+    /// The log of a sample.
+    Log(Vec<u64>),
+    Graph(GraphFeedback),
+}
+
+impl Feedback {
+    /// Takes what `Policy::feedback` has given.
+    pub fn new(feedback: Option<Box<dyn Any + Send>>) -> Feedback {
+        match feedback.map(|it| it.downcast()) {
+            Some(Ok(log)) => Feedback::Log(*log),
+            Some(Err(other)) => other.downcast().map_or(Feedback::None, |it| Feedback::Graph(*it)),
+            None => Feedback::None,
+        }
+    }
+}
+
+/// What came of one schedule. `D` is what its runner needs for a report.
+#[derive(Default)]
 pub struct ExecutionResult<D> {
-    pub steps: u64,
-    pub fingerprint: u32,
-    pub deviations: Vec<Deviation>,
-    pub is_exact: bool,
-    pub left_behind: usize,
-    pub has_deadlines: bool,
-    /// Set if it was ended early.
+    pub course: Course,
+    pub feedback: Feedback,
+    /// Set if the schedule was ended early.
     pub unfinished: Option<Unfinished>,
     /// See `Rules::is_carried`.
     pub is_carried: bool,
-    /// From the plan's policy.
-    pub feedback: Vec<u64>,
-    /// Whether its only fault is the test's own failure, after a sleep or a timeout had ended.
-    pub may_rest_on_timing: bool,
-    /// Empty if it passed. Shrinking keeps the first.
+    /// Whether its only fault is the test's own failure.
+    pub has_only_failed: bool,
+    /// The faults, of which shrinking keeps the first. There are none if the schedule passed.
     pub faults: Vec<Signature>,
-    /// False if another run would be too slow, or of no use to the user.
-    pub is_worth_shrinking: bool,
+    /// False if a shorter schedule would be of no use to the user, or cannot be had.
+    pub may_shrink: bool,
     pub detail: D,
+}
+
+impl<D> ExecutionResult<D> {
+    pub fn is_worth_shrinking(&self) -> bool {
+        self.may_shrink && !self.course.is_slow_to_repeat
+    }
 }

@@ -4,12 +4,14 @@ use std::sync::Arc;
 
 use super::job::{Job, JobResult};
 use super::plan::Plan;
-use super::result::{ExecutionResult, Purpose};
+use super::purpose::Purpose;
+use super::result::ExecutionResult;
 use super::watch::Watch;
 use crate::schedule::Rules;
 use crate::trace::Tracer;
 
 pub trait Runner {
+    /// What the runner needs to report on an execution.
     type Detail;
 
     fn run(&mut self, plan: &Plan, purpose: Purpose, rules: Rules)

@@ -1,14 +1,15 @@
 //! Searches schedules for a failure, or replays one. A [`Runner`] runs each schedule.
 
 use std::sync::Once;
-use std::time::Instant;
+use std::time::{Instant, SystemTime};
 
 use super::coverage::{Completion, Coverage};
 use super::exhaustive::Frontier;
 use super::explain::{Failure, NOT_DETERMINISTIC, NOT_EXACT, explain};
 use super::job::Job;
 use super::progress::ProgressFile;
-use super::result::{ExecutionResult, Purpose};
+use super::purpose::Purpose;
+use super::result::ExecutionResult;
 use super::runner::Runner;
 use super::sampling::Knowledge;
 use super::strategy::{Extent, Sampled, Search, Strategy};
@@ -19,7 +20,7 @@ use crate::sys::{self, termination};
 
 /// Each thread that outlives its schedule keeps a stack, so a search cannot go on leaving them.
 const MOST_LEFT_BEHIND: usize = 4000;
-/// For a test that an exhaustive search cannot cover.
+/// A test that an exhaustive search cannot cover gets this many samples.
 const SAMPLES_INSTEAD: u64 = 200;
 
 /// Which executions the user asked for. With neither, a test runs once on parallel threads.
@@ -66,7 +67,8 @@ impl<D> Exploration<D> {
 pub fn explore<R: Runner>(
     runner: &mut R,
     settings: &Schedules,
-    (test, identity): (&str, Identity),
+    test: &str,
+    identity: Identity,
 ) -> Option<Result<Exploration<R::Detail>, String>> {
     let rules = settings.rules(identity);
     let budget = settings.search.and_then(|search| search.time_budget);
@@ -74,7 +76,7 @@ pub fn explore<R: Runner>(
     runner.watch().set_deadline(deadline);
     match &settings.replay {
         Some(token) if token.identity == identity => {
-            return Some(replay(runner, (token, rules), test));
+            return Some(replay(runner, token, rules, test));
         }
         Some(token) if token.identity.test != identity.test => {
             static ONCE: Once = Once::new();
@@ -136,7 +138,11 @@ impl<R: Runner> Rounds<'_, R> {
             && termination::signal().is_none()
             && (schedules == 0 || self.limit().is_none())
         {
-            let deadline = self.deadline.filter(|_| schedules > 0);
+            let left = self
+                .deadline
+                .filter(|_| schedules > 0)
+                .map(|it| it.saturating_duration_since(Instant::now()));
+            let deadline = left.and_then(|left| SystemTime::now().checked_add(left));
             let most_left_behind = MOST_LEFT_BEHIND.saturating_sub(self.left_behind).max(1);
             let work = strategy.next_round().into_iter();
             let max_steps = rules.max_steps.unwrap_or(u64::MAX);
@@ -160,7 +166,7 @@ impl<R: Runner> Rounds<'_, R> {
                 if unfinished.is_none()
                     && failing.as_ref().is_none_or(|it| it.1.unfinished.is_none())
                 {
-                    strategy.learn(&result.report);
+                    strategy.learn(result.report);
                 }
                 // An exhaustive search may start again.
                 self.file.count_many(strategy.executions(schedules).saturating_sub(counted));
@@ -175,9 +181,9 @@ impl<R: Runner> Rounds<'_, R> {
             let token = Token::new(self.identity, rules, Token::UNFINISHED, plan);
             warn_of_unfinished(self.runner, self.test, &result, &token);
         }
-        let failure = failing.map(|failing| {
+        let failure = failing.map(|(plan, found)| {
             self.file.end("failed");
-            explain(self.runner, failing, (self.identity, rules), schedules)
+            explain(self.runner, plan, found, self.identity, rules, schedules)
         });
         Exploration::new(schedules, failure)
     }
@@ -197,7 +203,7 @@ impl<R: Runner> Rounds<'_, R> {
                 say(Level::Warning, format!("`{test}` stopped after {schedules}: {cause}"));
             }
             if explored.schedules > 0 {
-                let coverage = strategy.knowledge.coverage();
+                let coverage = &strategy.knowledge.behaviours;
                 say(Level::Note, format!("`{test}` passed {schedules}: {coverage}"));
             }
         }
@@ -205,7 +211,7 @@ impl<R: Runner> Rounds<'_, R> {
     }
 
     fn exhaust(&mut self, search: Search, preemptions: Option<u32>) -> Exploration<R::Detail> {
-        let rules = Rules { is_exhaustive: true, has_periods: false, ..self.rules };
+        let rules = self.rules.exhaustive();
         let mut frontier = Frontier::new(preemptions);
         let mut explored =
             Exploration { coverage: Coverage::Partial, ..self.run(&mut frontier, rules) };
@@ -278,12 +284,13 @@ fn warn_of_unfinished<R: Runner>(
 
 fn replay<R: Runner>(
     runner: &mut R,
-    (token, rules): (&Token, Rules),
+    token: &Token,
+    rules: Rules,
     test: &str,
 ) -> Result<Exploration<R::Detail>, String> {
     ProgressFile::open().count();
     let found = runner.run(&token.plan, Purpose::Replay, rules);
-    let fits = [found.fingerprint, Token::UNFINISHED].contains(&token.fingerprint)
+    let fits = [found.course.fingerprint, Token::UNFINISHED].contains(&token.fingerprint)
         || found.unfinished.is_some();
     let explored = |failure| Ok(Exploration::new(1, failure));
     if !found.faults.is_empty() {
@@ -299,9 +306,11 @@ fn replay<R: Runner>(
         say(Level::Note, format!("`{test}` passed under the one schedule in CAUSAL_REPLAY"));
         return explored(None);
     }
-    let cause = if !found.is_exact {
+    let cause = if !found.course.is_exact {
         NOT_EXACT
-    } else if runner.run(&token.plan, Purpose::Shrink, rules).fingerprint != found.fingerprint {
+    } else if runner.run(&token.plan, Purpose::Shrink, rules).course.fingerprint
+        != found.course.fingerprint
+    {
         NOT_DETERMINISTIC
     } else if runner.sees_all() && token.version != TokenVersion::LATEST {
         "it comes from an older version of Causal, under which a whole program made other steps"

@@ -5,7 +5,8 @@
 use std::time::{Duration, Instant};
 
 use super::plan::Plan;
-use super::result::{ExecutionResult, Purpose};
+use super::purpose::Purpose;
+use super::result::ExecutionResult;
 use super::runner::Runner;
 use crate::schedule::{Deviation, Rules};
 use crate::sys::termination;
@@ -22,7 +23,7 @@ pub fn shrink<R: Runner>(
     rules: Rules,
 ) -> (Vec<Deviation>, u32) {
     let (began, mut runs, mut left_behind) = (Instant::now(), 0, 0);
-    let (mut best, mut fingerprint) = (found.deviations.clone(), found.fingerprint);
+    let (mut best, mut fingerprint) = (found.course.deviations.clone(), found.course.fingerprint);
     // Tries to leave out `width` in a row, at every `stride`. Returns how many are left.
     let mut sweep = |width: usize, stride: usize| {
         // From the back, since leaving out an early one changes the meaning of the later ones.
@@ -35,15 +36,15 @@ pub fn shrink<R: Runner>(
         {
             let plan = Plan::Follow([&best[..end.saturating_sub(width)], &best[end..]].concat());
             let attempt = runner.run(&plan, Purpose::Shrink, rules);
-            (runs, left_behind) = (runs + 1, left_behind + attempt.left_behind);
+            (runs, left_behind) = (runs + 1, left_behind + attempt.course.left_behind);
             if attempt.faults.contains(&found.faults[0]) && attempt.unfinished.is_none() {
-                (best, fingerprint) = (attempt.deviations, attempt.fingerprint);
+                (best, fingerprint) = (attempt.course.deviations, attempt.course.fingerprint);
             }
             end = end.saturating_sub(stride).min(best.len());
         }
         best.len()
     };
-    let (mut width, mut length) = (found.deviations.len(), usize::MAX);
+    let (mut width, mut length) = (found.course.deviations.len(), usize::MAX);
     while width > 2 {
         width = sweep(width, width).min(width / 2);
     }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::exhaustive::Frontier;
-use super::job::Work;
+use super::job::{JobReport, Work};
 use super::plan::Plan;
 use super::sampling::Knowledge;
 use crate::report::counted;
@@ -26,10 +26,10 @@ pub enum Extent {
 }
 
 pub(super) trait Strategy {
-    /// None when it has no more to try.
+    /// Returns no work when the strategy has no more to try.
     fn next_round(&mut self) -> Vec<Work>;
     /// Takes the report of each job of the round, in order.
-    fn learn(&mut self, report: &[u64]);
+    fn learn(&mut self, report: Option<JobReport>);
     /// How many of this many runs a user would count.
     fn executions(&self, runs: u64) -> u64 {
         runs
@@ -49,7 +49,7 @@ impl Sampled {
     /// The tail of a long schedule varies little, and a thousand of them would take hours.
     pub fn are_too_long(&self) -> bool {
         const UNDECIDED_STEPS_EACH: u64 = 10_000;
-        !self.is_patient && self.knowledge.undecided_steps() / UNDECIDED_STEPS_EACH > self.total
+        !self.is_patient && self.knowledge.undecided_steps / UNDECIDED_STEPS_EACH > self.total
     }
 }
 
@@ -60,19 +60,21 @@ impl Strategy for Sampled {
         let knowledge = &mut self.knowledge;
         // A round is half as long as all before it, so little is run on stale knowledge.
         let size =
-            (knowledge.planned() / 2).clamp(1, 8192).min(total.saturating_sub(knowledge.planned()));
+            (knowledge.planned / 2).clamp(1, 8192).min(total.saturating_sub(knowledge.planned));
         let per_job =
             (size / 8).clamp(1, 256).min(1 + 50_000 / u64::from(knowledge.length().max(1)));
         let size = size.min(64 * per_job);
         let job = |first: u64| {
             let plans = (first..size.min(first + per_job)).map(|_| Plan::Sample(knowledge.plan()));
-            Work::Samples(plans.collect(), knowledge.known_pairs())
+            Work::Samples(plans.collect(), knowledge.pairs.clone())
         };
         (0..size).step_by(per_job as usize).map(job).collect()
     }
 
-    fn learn(&mut self, report: &[u64]) {
-        self.knowledge.learn(report);
+    fn learn(&mut self, report: Option<JobReport>) {
+        if let Some(JobReport::Samples(lessons)) = report {
+            self.knowledge.learn(lessons);
+        }
     }
 
     fn progress(&self, runs: u64) -> String {
@@ -88,8 +90,8 @@ impl Strategy for Frontier {
         self.deal().into_iter().map(Work::Graphs).collect()
     }
 
-    fn learn(&mut self, report: &[u64]) {
-        self.absorb(report);
+    fn learn(&mut self, report: Option<JobReport>) {
+        self.absorb(if let Some(JobReport::Graphs(job)) = report { Some(job) } else { None });
     }
 
     fn executions(&self, _: u64) -> u64 {

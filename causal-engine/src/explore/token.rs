@@ -105,9 +105,8 @@ impl Token {
     }
 
     pub fn rules(&self, max_steps: Option<u64>) -> Rules {
-        let (rules, is_exhaustive) = (self.version.rules(max_steps), self.flags & 1 != 0);
-        let has_periods = rules.has_periods && !is_exhaustive;
-        Rules { is_exhaustive, has_periods, is_carried: self.flags & 2 != 0, ..rules }
+        let rules = Rules { is_carried: self.flags & 2 != 0, ..self.version.rules(max_steps) };
+        if self.flags & 1 != 0 { rules.exhaustive() } else { rules }
     }
 
     pub fn parse(text: &str) -> Result<Token, &'static str> {

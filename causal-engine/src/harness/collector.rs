@@ -31,7 +31,7 @@ pub trait Listener: Send + Sync {
 }
 
 #[derive(Default)]
-struct State {
+struct Races {
     races: Vec<FoundRace>,
     /// `None` for a race that is suppressed.
     known: HashMap<[StackTrace; 2], Option<usize>>,
@@ -41,7 +41,7 @@ struct State {
 pub struct Collector {
     listener: Arc<dyn Listener>,
     observer: Option<Arc<RunObserver>>,
-    state: Mutex<State>,
+    state: Mutex<Races>,
 }
 
 impl Collector {
@@ -61,7 +61,7 @@ impl Collector {
         })
     }
 
-    fn admit(&self, state: &mut State, report: RaceReport) -> Option<usize> {
+    fn admit(&self, state: &mut Races, report: RaceReport) -> Option<usize> {
         if self.listener.suppresses(&report) {
             return None;
         }

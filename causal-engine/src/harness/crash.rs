@@ -6,10 +6,10 @@ use crate::explore::{Identity, Plan, Token};
 use crate::sys::context;
 use crate::{detect, schedule, sys};
 
-/// By the name of the test.
+/// The searches in progress, by the names of their tests.
 static SEARCHES: sys::Table<String, Identity> = sys::table();
 
-pub fn reporting<R>((test, identity): (&str, Identity), search: impl FnOnce() -> R) -> R {
+pub fn reporting<R>(test: &str, identity: Identity, search: impl FnOnce() -> R) -> R {
     detect::unobserved(|| SEARCHES.insert(test.to_owned(), identity));
     let result = search();
     detect::unobserved(|| SEARCHES.remove(test));

@@ -8,10 +8,10 @@ use std::panic::{self, AssertUnwindSafe};
 use std::process::ExitCode;
 use std::time::Duration;
 
-use super::findings::{Finding, FindingKind, Findings};
-use super::in_process::InProcess;
+use super::findings::{Finding, Findings};
+use super::kind::FindingKind;
 use super::options::Options;
-use super::threads::Body;
+use super::threads::{Body, InProcess};
 use crate::event::Site;
 use crate::explore::Coverage;
 use crate::report::{Place, Report, panic_text};

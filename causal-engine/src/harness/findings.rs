@@ -4,7 +4,7 @@ use std::path::Path;
 use std::{env, fmt};
 
 use super::collector::FoundRace;
-use super::verdict::Fault;
+use super::kind::FindingKind;
 use crate::explore::Coverage;
 use crate::report::{Level, Place, Report, Section, counted};
 
@@ -29,24 +29,6 @@ pub struct Finding {
     pub(super) summary: String,
     pub(super) places: Vec<Place>,
     pub(super) count: u64,
-}
-
-/// The kinds of [`Finding`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum FindingKind {
-    /// Two accesses to the same bytes, one a write and not both atomic, with no order between them.
-    Race,
-    /// A schedule in which no thread could go on.
-    Deadlock,
-    /// A schedule that reached the step limit.
-    Livelock,
-    /// The closure panicked.
-    Panic,
-    /// An access to a heap block, or a second free, that is ordered after the block's free.
-    UseAfterFree,
-    /// The check requires a proof, and its search was cut short, was sampled, or met code that it cannot see.
-    NoProof,
 }
 
 impl Findings {
@@ -90,14 +72,12 @@ impl Findings {
     /// The count of each race, the notes on the schedule, and the line that replays it.
     pub(super) fn epilogue(&self, render: fn(&Report) -> String) -> String {
         let mut text = String::new();
-        for (kind, noun) in
-            [(FindingKind::Race, "data race"), (FindingKind::UseAfterFree, "use-after-free error")]
-        {
+        for kind in [FindingKind::Race, FindingKind::UseAfterFree] {
             let found = Vec::from_iter(self.iter().filter(|it| it.kind == kind));
             if !found.is_empty() {
                 text += &format!(
                     "Causal found {} in `{}`:\n",
-                    counted(found.len() as u64, noun),
+                    counted(found.len() as u64, kind.noun()),
                     self.test
                 );
             }
@@ -183,29 +163,7 @@ impl Finding {
     pub(super) fn race(FoundRace { report, count, .. }: &FoundRace) -> Finding {
         let (page, summary) = (report.page(), report.summary());
         let places = report.places.iter().rev().flatten().cloned().collect();
-        let kind = if report.race.is_use_after_free() {
-            FindingKind::UseAfterFree
-        } else {
-            FindingKind::Race
-        };
-        Finding { kind, page, summary, places, count: *count }
-    }
-
-    /// Whether the detector found it, and so could print it at once.
-    pub(super) fn is_conflict(&self) -> bool {
-        matches!(self.kind, FindingKind::Race | FindingKind::UseAfterFree)
-    }
-
-    /// With its headline. `None` for a panic, and for a missing proof.
-    pub(super) fn fault(&self) -> Option<(Fault, &str)> {
-        let fault = match self.kind {
-            FindingKind::Race => Fault::Race,
-            FindingKind::UseAfterFree => Fault::UseAfterFree,
-            FindingKind::Deadlock => Fault::Deadlock,
-            FindingKind::Livelock => Fault::Livelock,
-            FindingKind::Panic | FindingKind::NoProof => return None,
-        };
-        Some((fault, self.page.headline()))
+        Finding { kind: FindingKind::of_race(report), page, summary, places, count: *count }
     }
 
     /// What went wrong.

@@ -5,33 +5,19 @@ use std::process::ExitCode;
 use std::sync::Arc;
 use std::thread;
 
-use super::findings::{Finding, FindingKind, Findings};
+use super::findings::{Finding, Findings};
+use super::kind::FindingKind;
 use super::options::{Options, Settings};
 use super::printer::Printer;
-use super::threads::{Body, RunResult, Subject, ThreadCounts, Threads};
+use super::threads::{Body, InProcess, RunResult, ThreadCounts, Threads};
 use super::verdict::Expectation;
 use super::{crash, process};
 use crate::event::Site;
 use crate::explore::{Failure, Identity, explore};
 use crate::report::{self, panic_text};
-use crate::schedule::{self, Ending};
+use crate::schedule::{self};
 use crate::sys::termination::Deferral;
 use crate::trace::Tracer;
-
-pub struct InProcess {
-    pub test: Arc<str>,
-    pub ordinal: u32,
-    pub site: Site,
-    pub settings: Settings,
-    /// A race that this does not allow is printed as soon as it is found.
-    pub expectation: Expectation,
-    /// False if the user hopes for a failure, and so needs no short schedule.
-    pub shrinks: bool,
-    /// Whether a schedule lasts until all of its threads have finished.
-    pub waits_for_all: bool,
-    /// False if the body is known to capture nothing.
-    pub may_borrow: bool,
-}
 
 pub struct TestResult {
     pub findings: Findings,
@@ -75,7 +61,7 @@ impl InProcess {
     }
 
     /// Fails if a replay token does not fit.
-    pub fn run(&self, body: Body<'_>) -> Result<TestResult, String> {
+    pub fn run(&self, mut body: Body<'_>) -> Result<TestResult, String> {
         process::prepare();
         let printer = Arc::new(Printer::new(self.test.clone(), self.expectation.clone()));
         // Inside a schedule there is already a search, which takes this one along.
@@ -84,17 +70,14 @@ impl InProcess {
             true => Tracer::default(),
             false => Tracer::new(&self.settings.trace, &self.test),
         };
-        let InProcess { site, shrinks, waits_for_all, may_borrow, .. } = *self;
-        let subject = Subject { test: self.test.clone(), site, shrinks, waits_for_all, may_borrow };
-        let wants_real_threads = self.settings.schedules.wants_real_threads;
-        let mut runner = Threads::new((subject, body), printer.clone(), tracer, wants_real_threads);
-        let identity = (&*self.test, self.identity());
+        let mut runner = Threads::new(self, body.share(), printer.clone(), tracer);
+        let (test, identity) = (&*self.test, self.identity());
         let mut deferral = (!is_nested && self.settings.schedules.has_any()).then(Deferral::brief);
         let explored = match is_nested {
             true => None,
             false => {
-                let search = || explore(&mut runner, &self.settings.schedules, identity);
-                process::during_search(|| crash::reporting(identity, search)).transpose()?
+                let search = || explore(&mut runner, &self.settings.schedules, test, identity);
+                process::during_search(|| crash::reporting(test, identity, search)).transpose()?
             }
         };
         let mut findings = Findings { test: self.test.to_string(), ..Findings::default() };
@@ -116,7 +99,7 @@ impl InProcess {
         if !findings.is_empty() {
             findings.notes.0.extend(runner.tracer.diagram_note());
         }
-        let reported = findings.iter().filter(|it| it.is_conflict()).count();
+        let reported = findings.iter().filter(|it| it.kind.is_conflict()).count();
         process::note_races_reported(reported.min(printer.printed()));
         Ok(TestResult { findings, result, thread_counts: runner.thread_counts, deferral })
     }
@@ -144,17 +127,9 @@ impl InProcess {
 
     fn conclude(&self, run: RunResult, findings: &mut Findings) -> thread::Result<ExitCode> {
         findings.list.extend(run.races.iter().map(Finding::race));
-        let kind = if matches!(run.ending, Ending::Livelock(_)) {
-            FindingKind::Livelock
-        } else {
-            FindingKind::Deadlock
-        };
-        let stall = report::stall(
-            &self.test,
-            &run.ending,
-            self.settings.schedules.rules(self.identity()).max_steps,
-        )
-        .map(|page| Finding::new(kind, page));
+        let max_steps = self.settings.schedules.rules(self.identity()).max_steps;
+        let stall = report::stall(&self.test, &run.ending, max_steps)
+            .map(|page| Finding::new(FindingKind::of_stall(&run.ending), page));
         let panic =
             run.result.as_ref().err().map(|it| Finding::panic(&self.test, panic_text(&**it)));
         findings.list.extend(stall.or(panic));

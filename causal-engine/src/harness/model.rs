@@ -4,10 +4,10 @@ use std::panic;
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use super::findings::FindingKind;
-use super::in_process::{InProcess, TestResult};
+use super::in_process::TestResult;
+use super::kind::FindingKind;
 use super::options::Options;
-use super::threads::Body;
+use super::threads::{Body, InProcess};
 use crate::event::Site;
 use crate::report::Report;
 use crate::schedule;

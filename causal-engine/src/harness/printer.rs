@@ -6,8 +6,9 @@ use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::thread;
 
 use super::collector::Listener;
+use super::kind::FindingKind;
 use super::process;
-use super::verdict::{Expectation, Fault};
+use super::verdict::Expectation;
 use crate::event::Site;
 use crate::explore::Watch;
 use crate::report::{Level, Place, RaceReport, Report, Section};
@@ -42,7 +43,7 @@ impl Listener for Printer {
     fn race(&self, report: &RaceReport, is_late: bool) {
         self.watch.note_finding();
         let page = report.page();
-        if is_late || !self.expectation.allows(Fault::of(report), page.headline()) {
+        if is_late || !self.expectation.allows(FindingKind::of_race(report), page.headline()) {
             process::note_race_printed();
             self.printed.fetch_add(usize::from(!is_late), Relaxed);
             sys::say(&format!("\n{}\n", page.for_stderr()));
@@ -66,7 +67,7 @@ impl Listener for Printer {
     }
 }
 
-/// For the reruns of a schedule that has been reported.
+/// The listener for the reruns of a schedule that has been reported.
 pub struct Quiet;
 
 impl Listener for Quiet {

@@ -38,7 +38,8 @@ impl Setup<'_> {
         self,
         plan: &Plan,
         purpose: Purpose,
-        (options, carrier): (ExecutionOptions, Option<Arc<Carrier>>),
+        options: ExecutionOptions,
+        carrier: Option<Arc<Carrier>>,
     ) -> (Run, Launch, Arc<Execution>) {
         let (run, first) = self.open(Some(purpose));
         let execution = Execution::new(plan.policy(), options, carrier);

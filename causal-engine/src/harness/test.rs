@@ -5,10 +5,11 @@ use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::findings::{Finding, FindingKind, Findings, list_headlines, replay_line_of_test};
-use super::in_process::{InProcess, TestResult};
+use super::findings::{Finding, Findings, list_headlines, replay_line_of_test};
+use super::in_process::TestResult;
+use super::kind::FindingKind;
 use super::options::{Options, Settings};
-use super::threads::{Body, ThreadCounts};
+use super::threads::{Body, InProcess, ThreadCounts};
 use super::verdict::{Expectation, Verdict, error_report, missing_race};
 use crate::explore::progress::{self, ProgressFile};
 use crate::report::{Level, Report, Section};
@@ -17,7 +18,7 @@ use crate::{schedule, sys};
 /// What the attribute and its neighbours say of a test.
 #[doc(hidden)]
 pub struct TestSpec {
-    /// With its module's path, which starts with the crate.
+    /// The test's name with its module's path, which starts with the crate.
     pub name: &'static str,
     pub location: &'static Location<'static>,
     /// Whether it has `#[causal::test]` itself, and is not merely inside an annotated module.
@@ -83,12 +84,9 @@ impl TestSpec {
 
     fn conclude(&self, tested: TestResult) -> ExitCode {
         let TestResult { findings, result, thread_counts, deferral: _deferral } = tested;
-        if findings.iter().any(|it| it.kind == FindingKind::NoProof) {
-            return self.fail(&self.report(findings));
-        }
         let has_failed = !matches!(result, Ok(ExitCode::SUCCESS));
-        let faults = Vec::from_iter(findings.iter().filter_map(Finding::fault));
-        match self.expectation().verdict(&faults, has_failed) {
+        let headlines = findings.iter().map(|it| (it.kind, it.page.headline()));
+        match self.expectation().verdict(headlines, has_failed) {
             Verdict::ExpectedPanic(headline) => panic::resume_unwind(Box::new(headline.to_owned())),
             Verdict::Failed => return self.fail(&self.report(findings)),
             Verdict::MissingRace => {
@@ -111,8 +109,7 @@ impl TestSpec {
     fn report(&self, mut findings: Findings) -> String {
         findings.list.retain(|it| !self.expect_race || it.kind != FindingKind::Race);
         let was_printed = |it: &Finding| {
-            it.is_conflict()
-                && it.fault().is_some_and(|(fault, title)| !self.expectation().allows(fault, title))
+            it.kind.is_conflict() && !self.expectation().allows(it.kind, it.page.headline())
         };
         let unprinted = || findings.iter().filter(|it| !was_printed(it));
         let mut text = String::from_iter(unprinted().map(|it| it.page.for_stderr()));

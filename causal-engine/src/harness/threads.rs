@@ -8,11 +8,15 @@ use std::time::{Duration, Instant};
 
 use super::collector::{FoundRace, Listener};
 use super::findings::replay_line_of_test;
+use super::options::Settings;
 use super::printer::{Printer, Quiet};
 use super::run::{Run, Setup};
+use super::verdict::Expectation;
 use super::{crash, process};
 use crate::event::Site;
-use crate::explore::{ExecutionResult, Plan, Purpose, Runner, Signature, Unfinished, Watch};
+use crate::explore::{
+    ExecutionResult, Feedback, Plan, Purpose, Runner, Signature, Unfinished, Watch,
+};
 use crate::report::{self, Level, Report, Section, counted, panic_text};
 use crate::schedule::{
     self, BlockingSites, Carrier, Ending, Execution, ExecutionOptions, Look, Obstacle, Outcome,
@@ -22,7 +26,7 @@ use crate::sys::context;
 use crate::trace::Tracer;
 use crate::{detect, sys};
 
-/// As much as a main thread has, since the body may have been written for one.
+/// The body's thread has as much stack as a main thread, since the body may have been written for one.
 const STACK_SIZE: usize = 8 << 20;
 
 pub enum Body<'a> {
@@ -32,7 +36,7 @@ pub enum Body<'a> {
 }
 
 impl Body<'_> {
-    fn share(&mut self) -> Body<'_> {
+    pub fn share(&mut self) -> Body<'_> {
         match self {
             Body::Borrowed(body) => Body::Borrowed(&mut **body),
             Body::Owned(body) => Body::Owned(body.clone()),
@@ -62,23 +66,30 @@ pub struct RunResult {
     pub switches: Vec<Switch>,
 }
 
-/// See the fields of `InProcess`.
-pub struct Subject {
+/// A test that runs in this process.
+pub struct InProcess {
     pub test: Arc<str>,
+    pub ordinal: u32,
     pub site: Site,
+    pub settings: Settings,
+    /// A race that this does not allow is printed as soon as it is found.
+    pub expectation: Expectation,
+    /// False if the user hopes for a failure, and so needs no short schedule.
     pub shrinks: bool,
+    /// Whether a schedule lasts until all of its threads have finished.
     pub waits_for_all: bool,
+    /// False if the body is known to capture nothing.
     pub may_borrow: bool,
 }
 
 pub struct Threads<'a> {
-    subject: Subject,
+    subject: &'a InProcess,
     body: Body<'a>,
     printer: Arc<Printer>,
     pub tracer: Tracer,
     pub thread_counts: ThreadCounts,
     blocking_sites: BlockingSites,
-    /// Made on first use.
+    /// The carrier and its watch, which are made on first use.
     carrier: Option<(StallWatch, Arc<Carrier>)>,
     /// Why it keeps to real threads, if it does.
     obstacle: Option<&'static str>,
@@ -86,13 +97,13 @@ pub struct Threads<'a> {
 
 impl<'a> Threads<'a> {
     pub fn new(
-        (subject, body): (Subject, Body<'a>),
+        subject: &'a InProcess,
+        body: Body<'a>,
         printer: Arc<Printer>,
         tracer: Tracer,
-        wants_real_threads: bool,
     ) -> Threads<'a> {
         let obstacles = [
-            (wants_real_threads, "CAUSAL_REAL_THREADS is set"),
+            (subject.settings.schedules.wants_real_threads, "CAUSAL_REAL_THREADS is set"),
             (tracer.is_on(), "it is traced"),
             (
                 !process::can_start_contexts() || !context::is_supported(),
@@ -213,7 +224,7 @@ impl<'a> Threads<'a> {
         carrier: Option<Arc<Carrier>>,
     ) -> ExecutionResult<RunResult> {
         let may_leave_running = matches!(self.body, Body::Owned(_));
-        let Subject { waits_for_all, shrinks, .. } = self.subject;
+        let InProcess { waits_for_all, shrinks, .. } = *self.subject;
         let options =
             ExecutionOptions { may_leave_running, waits_for_all, ..purpose.options(rules) };
         if purpose != Purpose::Search || plan.may_overtake() {
@@ -226,7 +237,7 @@ impl<'a> Threads<'a> {
         crash::watch();
         let is_carried = carrier.is_some();
         let (run, launch, execution) =
-            self.setup(options.is_quiet).scheduled(plan, purpose, (options, carrier));
+            self.setup(options.is_quiet).scheduled(plan, purpose, options, carrier);
         let result = Arc::new(Mutex::new(None));
         let (body, slot, test) = (self.body.share(), result.clone(), &self.subject.test);
         let main = move || {
@@ -249,7 +260,7 @@ impl<'a> Threads<'a> {
             cut = cut.or_else(|| watch.cut(began));
             cut.is_some()
         });
-        if self.subject.may_borrow && outcome.left_behind > 0 {
+        if self.subject.may_borrow && outcome.course.left_behind > 0 {
             self.await_borrowers(&execution, &outcome.ending, rules);
         }
         let unfinished = match (&outcome.ending, cut) {
@@ -258,7 +269,7 @@ impl<'a> Threads<'a> {
             }
             _ => None,
         };
-        if outcome.left_behind == 0 {
+        if outcome.course.left_behind == 0 {
             run.group.release_freed_blocks();
         }
         let (races, result) = (self.end(&run), sys::lock(&result).take());
@@ -268,22 +279,17 @@ impl<'a> Threads<'a> {
             (Ending::Finished, Ok(code)) => (*code != ExitCode::SUCCESS).then(|| Signature::of(())),
             (Ending::Finished, Err(payload)) => Some(Signature::of_message(panic_text(&**payload))),
             (Ending::Cut(_), _) => None,
-            (ending, _) => Some(Signature::of(std::mem::discriminant(ending))),
+            (ending, _) => Some(Signature::of_stall(ending)),
         };
         let has_only_failed =
             races.is_empty() && last_fault.is_some() && matches!(outcome.ending, Ending::Finished);
         ExecutionResult {
-            steps: outcome.steps,
-            may_rest_on_timing: has_only_failed && outcome.has_timed_out,
-            is_worth_shrinking: shrinks && !outcome.is_slow_to_repeat(rules),
-            fingerprint: outcome.fingerprint,
-            deviations: outcome.deviations,
-            is_exact: outcome.is_exact,
-            left_behind: outcome.left_behind,
-            has_deadlines: outcome.has_deadlines,
+            course: outcome.course,
+            feedback: Feedback::new(outcome.feedback),
             unfinished,
             is_carried: false,
-            feedback: outcome.feedback,
+            has_only_failed,
+            may_shrink: shrinks,
             faults: races.iter().map(|race| race.signature).chain(last_fault).collect(),
             detail: RunResult { races, result, ending: outcome.ending, switches: outcome.switches },
         }
@@ -324,7 +330,7 @@ impl Runner for Threads<'_> {
         if has_only_failed
             && purpose == Purpose::Search
             && carrier.is_some()
-            && result.is_worth_shrinking
+            && result.is_worth_shrinking()
         {
             // The test may look at what contexts share, such as the kernel's id of a thread.
             let mut passes =

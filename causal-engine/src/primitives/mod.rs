@@ -4,10 +4,14 @@
 //! program's own code. A front takes that step and then does the work itself. In a whole program std's own code does
 //! the work, and [`implementation`] fits its atomics and futex calls into the same steps.
 
+pub mod atomic;
 pub mod implementation;
 mod poison;
 mod progress;
 mod shared;
 
 pub use poison::PoisonFlag;
-pub use shared::{note_change, sees_failure, share_word, take_park_token};
+pub use shared::{
+    begin, note_change, sees_failure, share_weak, share_word, site_after_wait, take_park_token,
+    writer_holds_up_readers,
+};

@@ -3,7 +3,8 @@
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::shared::share_word;
+use super::shared::{has_every_step, share_word};
+use crate::detect::Effect;
 use crate::detect::atomic::{self, Target};
 use crate::event::{EventKind, Site};
 use crate::schedule;
@@ -19,16 +20,32 @@ impl PoisonFlag {
 
     #[inline(always)]
     pub fn get(&self, is_locked: bool, site: Site) -> bool {
-        match schedule::has_every_step().then(|| self.step(EventKind::Load, is_locked, site)) {
-            Some(Some(target)) => atomic::load(target, Relaxed) != 0,
+        match has_every_step().then(|| self.step(EventKind::Load, is_locked, site)) {
+            Some(Some(target)) => atomic::apply(target, Effect::Load, [Relaxed; 2]).0 != 0,
             _ => self.0.load(Relaxed),
         }
     }
 
     pub fn set(&self, value: bool, is_locked: bool, site: Site) {
-        match schedule::has_every_step().then(|| self.step(EventKind::Store, is_locked, site)) {
-            Some(Some(target)) => atomic::store(target, value.into(), Relaxed),
+        match has_every_step().then(|| self.step(EventKind::Store, is_locked, site)) {
+            Some(Some(target)) => {
+                _ = atomic::apply(target, Effect::Store(value.into()), [Relaxed; 2])
+            }
             _ => self.0.store(value, Relaxed),
+        }
+    }
+
+    /// Sets the flag for a holder that is panicking, around the `step` that unlocks.
+    pub fn set_at_unlock(&self, site: Site, step: impl FnOnce()) {
+        // Where setting the flag can be a step, it comes first, as it does in std.
+        if has_every_step() {
+            self.set(true, true, site);
+            return step();
+        }
+        step();
+        // A panic that may rest on timing must not spoil a static for later schedules.
+        if !schedule::has_overtaken() {
+            self.set(true, true, site);
         }
     }
 

@@ -17,7 +17,7 @@ const RELAXED_READS: usize = 4;
 /// How many interrupted operations keep their primitive. A channel's drop is interrupted by the drops of its messages.
 const INTERRUPTED: usize = 4;
 
-/// It has no destructor, so it serves until the thread's very end.
+/// A thread's progress has no destructor, so it serves until the thread's very end.
 pub struct Progress {
     pub call: Cell<Option<Call>>,
     /// The address of the operation's primitive, or zero until that is known.

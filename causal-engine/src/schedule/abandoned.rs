@@ -19,7 +19,7 @@ static ABANDONED: sys::Table<ExecutionId, ()> = sys::table();
 static LAST_TIMES: Mutex<SyncSet> = Mutex::new(SyncSet::new());
 
 impl ExecutionId {
-    /// Of a thread with no schedule.
+    /// The id of a thread with no schedule.
     pub const NONE: ExecutionId = ExecutionId(0);
 
     pub(super) fn new() -> ExecutionId {

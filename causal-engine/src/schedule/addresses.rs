@@ -9,10 +9,10 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::blocks::{Blocks, FreedBlock, SizeClass};
-use super::operations::point;
+
 use super::outcome::SwitchKind;
 use super::policy::Choice;
-use super::thread::{self, ScheduledThread};
+use super::thread::{self, ScheduledThread, point};
 use crate::clock::Epoch;
 use crate::detect::{self, Moment, unobserved};
 use crate::event::{Event, EventKind, Site};
@@ -63,13 +63,14 @@ pub(super) fn note_free(range: Range<usize>, moment: Moment<'_>) {
 /// its place, if the policy wants that. The caller then copies the contents over, and releases its own.
 #[inline(always)]
 pub fn reused_block(address: usize, layout: Layout, site: Site) -> Option<*mut c_void> {
-    choose_block(thread::current()?, (address, SizeClass::of(layout)), site)
+    choose_block(thread::current()?, address, SizeClass::of(layout), site)
 }
 
 #[inline(never)]
 fn choose_block(
     scheduled: &ScheduledThread,
-    (address, class): (usize, SizeClass),
+    address: usize,
+    class: SizeClass,
     site: Site,
 ) -> Option<*mut c_void> {
     let mut has_freed = false;

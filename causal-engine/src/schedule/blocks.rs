@@ -16,7 +16,7 @@ pub struct SizeClass {
 }
 
 impl SizeClass {
-    /// As glibc rounds it.
+    /// Rounds the layout as glibc does.
     pub fn of(layout: Layout) -> SizeClass {
         let size = ((layout.size() + 8).next_multiple_of(16) - 8).max(24);
         SizeClass { size, alignment: layout.align().max(16) }

@@ -7,11 +7,11 @@ use std::sync::{Arc, Mutex};
 use crate::sys::context::Context;
 use crate::{detect, sys};
 
-/// Each has a parked thread. A context serves one thread of an execution, even after that has ended.
+/// The most contexts of one carrier, since each has a parked thread. A context serves one thread of an execution, even after that has ended.
 const MOST_CONTEXTS: usize = 1024;
 
 pub struct Carrier {
-    /// Each with whether the present execution has used it.
+    /// Each context, with whether the present execution has used it.
     contexts: Mutex<Vec<(Context, bool)>>,
     /// Its owner rolls memory back after each execution. So there are no further contexts, and those
     /// that have not finished can be dropped where they stand.

@@ -42,14 +42,14 @@ impl Execution {
                     }
                     state = self.lock();
                 }
-                if state.outside > 0 || state.time.is_paced {
+                if state.outside > 0 || state.mode.time.is_paced {
                     return Err(Obstacle::Outside);
                 }
                 if state.turn.is_none() {
                     state.pass_turn(0, false, false);
                 }
                 let Some(task) = state.turn else { return self.conclude(state) };
-                let context = state.tasks[task].context.take().ok_or(Obstacle::RealThread)?;
+                let context = state.host(task).context.take().ok_or(Obstacle::RealThread)?;
                 drop(state);
                 // SAFETY: a task holds its context from `prepare` until that finishes or migrates.
                 let pause = unsafe { context.resume() };
@@ -57,7 +57,7 @@ impl Execution {
                     return Err(Obstacle::Stall(context));
                 }
                 state = self.lock();
-                state.tasks[task].context = (pause == Pause::Suspended).then_some(context);
+                state.host(task).context = (pause == Pause::Suspended).then_some(context);
             }
         })
     }
@@ -77,12 +77,12 @@ impl Execution {
         };
         state.phase = Phase::Abandoned;
         for task in state.live.clone() {
-            let context = state.tasks[task].context.take().ok_or(Obstacle::RealThread)?;
+            let context = state.host(task).context.take().ok_or(Obstacle::RealThread)?;
             drop(state);
             // SAFETY: as in `carry`. It only leaves its snapshot, and suspends itself for good.
             unsafe { context.resume() };
             state = self.lock();
-            if let Some(thread) = state.tasks[task].abandoned.take() {
+            if let Some(thread) = state.host(task).abandoned.take() {
                 // SAFETY: its context never runs again, and is rolled back with all its frames.
                 unsafe { thread.free() };
             }
@@ -101,18 +101,17 @@ impl Execution {
             };
             let mut state = self.lock();
             let carrier = state.carrier.take().expect("it was carried");
-            for task in &mut state.tasks {
-                if let Some((kernel, context)) = task.context.take().map(migrate) {
-                    task.kernel = Some(kernel);
+            for host in &mut state.hosts {
+                if let Some((kernel, context)) = host.context.take().map(migrate) {
+                    host.kernel = Some(kernel);
                     carrier.give_up(&context);
                 }
-                task.parker.unpark();
+                host.parker.unpark();
             }
             if let Some((kernel, context)) = stalled {
                 carrier.give_up(&context);
-                // It is the one task that has neither finished nor got a thread.
-                let tasks = state.tasks.iter_mut();
-                tasks.for_each(|task| _ = task.kernel.get_or_insert(kernel));
+                // It is the one host that has neither finished nor got a thread.
+                state.hosts.iter_mut().for_each(|host| _ = host.kernel.get_or_insert(kernel));
             }
         });
     }

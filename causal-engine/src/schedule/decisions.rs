@@ -11,7 +11,7 @@ use super::task::{Status, Task};
 use crate::event::EventKind;
 use crate::random::{Random, hash_bytes, mix};
 
-/// So that a thread that sleeps in a loop cannot starve the others.
+/// The most times that a sleeper overtakes in one execution, so that a thread that sleeps in a loop cannot starve others.
 const MOST_OVERTAKES: u32 = 32;
 /// A longer timeout often guards against a hang and aborts, so only an isolated execution tries it.
 const LONGEST_SHORT_TIMEOUT: Duration = Duration::from_millis(500);
@@ -46,12 +46,12 @@ impl State {
                 self.decide(from, next, Choice::Thread { step, yields, candidates: &candidates });
             self.candidates = candidates;
             let Task { event, site_hash, .. } = &self.tasks[next];
-            self.policy.observe(next, Observation::Step(event, *site_hash));
+            self.mode.policy.observe(next, Observation::Step(event, *site_hash));
         }
         let to = |state: &State| state.tasks[next].info.clone();
         if let Some(deadline) = self.deadline(next) {
             self.overtakes += 1;
-            self.time.jump_to(deadline);
+            self.mode.time.jump_to(deadline);
             self.expire_deadlines();
             self.log_switch(from, |state| SwitchKind::Overtaken(to(state)));
         } else if next != from {
@@ -107,25 +107,30 @@ impl State {
             });
         };
         self.deadlines_left -= u32::from(self.is_over());
-        self.time.jump_to(deadline);
+        self.mode.time.jump_to(deadline);
         self.expire_deadlines();
         self.find_candidates()
     }
 
     fn add_sleepers(&mut self) {
-        let may_overtake = self.needs.sleepers
+        let may_overtake = self.mode.needs.sleepers
             && self.next_deadline.is_some()
             && self.options.rules.is_varied
             && self.overtakes < MOST_OVERTAKES
             && self.outside == 0
-            && !self.time.is_paced;
+            && !self.mode.time.is_paced;
         for &thread in self.live.iter().filter(|_| may_overtake) {
             let longest = match self.tasks[thread].event.kind {
                 EventKind::Sleep => LONGEST_EARLY_SLEEP,
-                _ if self.needs.long_timeouts && self.options.is_isolated => LONGEST_EARLY_TIMEOUT,
+                _ if self.mode.needs.long_timeouts && self.options.is_isolated => {
+                    LONGEST_EARLY_TIMEOUT
+                }
                 _ => LONGEST_SHORT_TIMEOUT,
             };
-            if self.deadline(thread).is_some_and(|deadline| deadline <= self.time.now + longest) {
+            if self
+                .deadline(thread)
+                .is_some_and(|deadline| deadline <= self.mode.time.now + longest)
+            {
                 self.candidates.push(self.candidate(thread, true));
             }
         }
@@ -138,15 +143,15 @@ impl State {
         }
         let number = self.tasks[task].decisions;
         self.tasks[task].decisions = number.wrapping_add(1);
-        self.ask((task, number), default, choice)
+        self.ask(task, number, default, choice)
     }
 
-    fn ask(&mut self, (thread, number): (usize, u32), default: usize, choice: Choice<'_>) -> usize {
+    fn ask(&mut self, thread: usize, number: u32, default: usize, choice: Choice<'_>) -> usize {
         let is_exploring = self.exploring == Exploring::Yes;
-        let chosen = self.policy.choose(&Decision { thread, number, is_exploring, choice });
-        let is_trusted = self.needs.graph && matches!(choice, Choice::Store(_));
+        let chosen = self.mode.policy.choose(&Decision { thread, number, is_exploring, choice });
+
         match chosen {
-            Some(option) if option != default && (is_trusted || choice.allows(option)) => {
+            Some(option) if option != default && self.mode.allows(choice, option) => {
                 let (thread, choice) = (thread as u32, option as u32);
                 self.deviations.push(Deviation { thread, decision: number, choice });
                 option
@@ -158,9 +163,8 @@ impl State {
     /// Each test has its own bytes, so that the names that two tests make from them differ.
     pub fn entropy(&mut self) -> &mut Random {
         if self.entropy.is_none() {
-            let decider = (Deviation::ENTROPY as usize, 0);
             let seed = if self.options.rules.is_varied {
-                self.ask(decider, 0, Choice::Entropy)
+                self.ask(Deviation::ENTROPY as usize, 0, 0, Choice::Entropy)
             } else {
                 0
             };

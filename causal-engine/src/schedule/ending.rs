@@ -2,7 +2,7 @@
 
 use std::mem::take;
 
-use super::outcome::{Ending, Outcome, StalledThread};
+use super::outcome::{Course, Ending, Outcome, StalledThread};
 use super::state::{Phase, State};
 use super::task::Status;
 
@@ -20,19 +20,23 @@ impl State {
             ending if self.overtakes > 0 && is_excused(&ending) => Ending::Finished,
             ending => ending,
         };
-        Outcome {
-            ending,
+        let is_real_time = self.mode.time.is_paced && !self.mode.tolerates_the_outside();
+        let course = Course {
             steps: self.steps,
             fingerprint: self.fingerprint as u32,
             deviations: take(&mut self.deviations),
-            is_exact: self.is_exact && !(self.needs.graph && self.time.is_paced),
-            has_timed_out: self.time.has_timed_out,
+            is_exact: self.is_exact && !is_real_time,
+            is_slow_to_repeat: match ending {
+                Ending::Stuck(_) | Ending::Cut(_) => true,
+                Ending::Livelock(_) => self.options.rules.max_steps.is_none(),
+                Ending::Finished | Ending::Deadlock(_) => false,
+            },
+            has_timed_out: self.mode.time.has_timed_out,
             has_deadlines: self.has_deadlines,
-            has_overtaken: self.overtakes > 0,
-            feedback: self.policy.feedback(),
             left_behind: self.live.len(),
-            switches: take(&mut self.switches),
-        }
+        };
+        let (feedback, switches) = (self.mode.policy.feedback(), take(&mut self.switches));
+        Outcome { ending, course, has_overtaken: self.overtakes > 0, feedback, switches }
     }
 
     /// The threads that have not finished.

@@ -6,13 +6,14 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::abandoned::ExecutionId;
 use super::carrier::Carrier;
-use super::long::SeenStores;
+
 use super::outcome::{ExecutionOptions, StalledThread};
 use super::policy::{Needs, Observation, Policy};
+use super::spin::RecentStores;
 use super::state::{Phase, State};
 use super::task::Status;
 use crate::clock::ThreadId;
-use crate::sys::{self, Parker, host};
+use crate::sys::{self, Parker};
 
 /// Called now and then while an execution runs, on a thread that is no part of it. Returns whether to cut the execution.
 pub type Look<'a> = &'a mut dyn FnMut(&Execution) -> bool;
@@ -21,9 +22,9 @@ pub struct Execution {
     pub(super) id: ExecutionId,
     pub(super) options: ExecutionOptions,
     pub(super) needs: Needs,
-    /// Of the thread that waits for the outcome.
+    /// The parker of the thread that waits for the outcome.
     pub(super) supervisor: Parker,
-    pub(super) seen: SeenStores,
+    pub(super) recent_stores: RecentStores,
     /// Whether an atomic has held what may be an address.
     pub(super) has_pointers: AtomicBool,
     /// Each thread that was started out of the scheduler's sight owns it too, until its routine returns.
@@ -39,16 +40,14 @@ impl Execution {
         carrier: Option<Arc<Carrier>>,
     ) -> Arc<Execution> {
         let (id, needs) = (ExecutionId::new(), policy.needs());
-        if needs.graph {
-            host::causal_follow_loops();
-        }
+
         let state = Mutex::new(State::new(policy, options, carrier));
         Arc::new(Execution {
             id,
             options,
             needs,
             supervisor: Parker::new(),
-            seen: SeenStores::default(),
+            recent_stores: RecentStores::default(),
             has_pointers: AtomicBool::new(false),
             unseen_threads: Arc::default(),
             state,
@@ -66,11 +65,11 @@ impl Execution {
 
     /// Unlocks, and wakes the thread that has the turn now, or else the supervisor. A carrier looks
     /// for itself.
-    pub(super) fn resume(&self, state: MutexGuard<'_, State>) {
+    pub(super) fn resume(&self, mut state: MutexGuard<'_, State>) {
         if state.carrier.is_some() {
             return;
         }
-        let next = state.turn.map(|task| state.tasks[task].parker.clone());
+        let next = state.turn.map(|task| state.host(task).parker.clone());
         drop(state);
         next.as_deref().unwrap_or(&self.supervisor).unpark();
     }
@@ -114,14 +113,11 @@ impl Execution {
             && matches!(state.tasks[task].status, Status::Blocked { .. })
         {
             should_give_way = state.wake(task);
-            if self.needs.graph {
-                let outsider = Observation::Unmodelled(
-                    "was woken from outside the test. Start the waker in the test itself",
-                );
-                let (thread, seen) =
-                    waker.map_or((task, outsider), |it| (it, Observation::Woke(task)));
-                state.policy.observe(thread, seen);
-            }
+            let outsider = Observation::Unmodelled(
+                "was woken from outside the test. Start the waker in the test itself",
+            );
+            let (thread, seen) = waker.map_or((task, outsider), |it| (it, Observation::Woke(task)));
+            state.mode.policy.observe(thread, seen);
             if state.turn.is_none() {
                 state.is_exact = false;
                 state.pass_turn(task, false, false);

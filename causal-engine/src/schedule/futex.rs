@@ -15,7 +15,7 @@ use super::task::Status;
 use super::thread::{self, Resumed, ScheduledThread};
 use super::wait::{Wait, WakeReason};
 use crate::detect::{self, unobserved};
-use crate::sys;
+use crate::sys::{self, spread};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Count {
@@ -23,7 +23,7 @@ pub enum Count {
     All,
 }
 
-/// Lives on its thread's stack, so that waiting does not allocate. Guarded by its queue's lock.
+/// A waiter lives on its thread's stack, so that waiting does not allocate. Its queue's lock guards it.
 struct Waiter<'a> {
     /// `requeue` changes it, with the old queue and the new one locked.
     key: AtomicUsize,
@@ -62,7 +62,7 @@ impl<'a> Waiter<'a> {
     }
 }
 
-/// Oldest first.
+/// The waiters of one bucket, oldest first.
 struct Queue {
     first: *const Waiter<'static>,
     last: *const Waiter<'static>,
@@ -72,17 +72,20 @@ struct Queue {
 // `ScheduledThread` are read through one.
 unsafe impl Send for Queue {}
 
+/// Keys share this many queues, which is enough that few threads meet in one.
+const BUCKETS: usize = 256;
+
 #[repr(align(64))]
 struct Bucket(Mutex<Queue>);
 
 fn queue(key: usize) -> MutexGuard<'static, Queue> {
-    static BUCKETS: [Bucket; 256] =
-        [const { Bucket(Mutex::new(Queue { first: ptr::null(), last: ptr::null() })) }; 256];
-    sys::lock(&BUCKETS[bucket_of(key)].0)
+    static QUEUES: [Bucket; BUCKETS] =
+        [const { Bucket(Mutex::new(Queue { first: ptr::null(), last: ptr::null() })) }; _];
+    sys::lock(&QUEUES[bucket_of(key)].0)
 }
 
 fn bucket_of(key: usize) -> usize {
-    ((key as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56) as usize
+    spread(key as u64, BUCKETS)
 }
 
 impl Queue {
@@ -140,7 +143,7 @@ pub fn wait(wait: &Wait, is_blocked: impl FnOnce() -> bool) -> WakeReason {
     let scheduled = thread::current();
     let waiter = Waiter::new(wait.key, wait.bits, scheduled.filter(|_| !wait.is_external));
     match (waiter.scheduled, scheduled) {
-        (Some(scheduled), _) => wait_in_schedule(scheduled, wait, (&waiter, &[]), is_blocked).0,
+        (Some(scheduled), _) => wait_in_schedule(scheduled, wait, &waiter, &[], is_blocked).0,
         (None, None) => {
             // An external wait polls, and its deadline only starts it again.
             let blocked = (wait.deadline.is_none() || wait.is_external)
@@ -152,7 +155,7 @@ pub fn wait(wait: &Wait, is_blocked: impl FnOnce() -> bool) -> WakeReason {
             woken
         }
         (None, Some(scheduled)) => {
-            let flag = |on| scheduled.execution.lock().tasks[scheduled.task].waits_externally = on;
+            let flag = |on| scheduled.execution.lock().host(scheduled.task).waits_externally = on;
             flag(true);
             let woken = wait_freely(wait, &waiter, is_blocked);
             flag(false);
@@ -172,7 +175,7 @@ pub fn wait_on_any(
     let scheduled = thread::current()?;
     let waiter = |&key: &usize| Waiter::new(key, wait.bits, Some(scheduled));
     let others = Vec::from_iter(other_keys.iter().map(waiter));
-    Some(wait_in_schedule(scheduled, wait, (&waiter(&wait.key), &others), is_blocked))
+    Some(wait_in_schedule(scheduled, wait, &waiter(&wait.key), &others, is_blocked))
 }
 
 fn wait_freely(wait: &Wait, waiter: &Waiter<'_>, is_blocked: impl FnOnce() -> bool) -> WakeReason {
@@ -199,7 +202,8 @@ fn wait_freely(wait: &Wait, waiter: &Waiter<'_>, is_blocked: impl FnOnce() -> bo
 fn wait_in_schedule(
     scheduled: &ScheduledThread,
     wait: &Wait,
-    (waiter, others): (&Waiter<'_>, &[Waiter<'_>]),
+    waiter: &Waiter<'_>,
+    others: &[Waiter<'_>],
     is_blocked: impl FnOnce() -> bool,
 ) -> (WakeReason, usize) {
     let (mut woken, mut index) = (WakeReason::Early, 0);
@@ -228,7 +232,8 @@ fn wait_in_schedule(
         }
         resumed
     };
-    let resumed = scheduled.step(wait.event, |mut state| {
+    let event = wait.event.with_role(scheduled.execution.options.rules.role_after(wait));
+    let resumed = scheduled.step(event, |mut state| {
         // Going on after a wait is another step than the one that began it.
         state.tasks[scheduled.task].site_hash.0 ^= 1;
         // A queue is locked before a schedule, never after.
@@ -308,7 +313,7 @@ pub fn wake_matching(key: usize, bits: u32, count: Count) -> usize {
                 Some(scheduled) => {
                     let waker = me.filter(|_| is_candidate);
                     if scheduled.execution.unblock(scheduled.task, waker.map(|it| it.task)) {
-                        waker.inspect(|it| it.unlocked.admit_no_more());
+                        waker.inspect(|it| it.spin.admit_no_more());
                     }
                 }
                 None => waiter.signal.notify_one(),

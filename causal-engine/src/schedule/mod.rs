@@ -1,7 +1,7 @@
 //! One execution under a scheduler: who runs next, who waits, and what time it is.
 //!
 //! Threads are real, or contexts on one [`Carrier`]. One of them has the turn, and may hand it over at each [`point`]. Every open
-//! choice is asked of a [`Policy`]. All blocking is built on [`wait`] and [`wake`], which also serve
+//! choice is asked of a [`Policy`], and what differs in an exhaustive search is in `mode` and `graph`. All blocking is built on [`wait`] and [`wake`], which also serve
 //! threads that have no schedule.
 
 mod abandoned;
@@ -16,9 +16,10 @@ mod ending;
 mod execution;
 mod futex;
 mod graph;
+mod host;
 mod long;
-mod loops;
 mod memory;
+mod mode;
 mod operations;
 mod outcome;
 mod policy;
@@ -40,25 +41,28 @@ pub use execution::{Execution, Look};
 pub use futex::{
     Count, requeue, wait, wait_on_any, wake, wake_later, wake_matching, wake_scheduled,
 };
-pub use graph::{assume, follows_graph, futex_value, has_every_step, is_exhaustive, note};
-pub(crate) use graph::{earlier_value, park_token, touch};
+pub use graph::{
+    assume, expect_step_at, follows_graph, futex_value, note, note_loop_head, note_write,
+    read_clock_inside_step, substep,
+};
+pub(crate) use graph::{earlier_value, exhaustive_rules, park_token, touch};
 pub use long::POLICY_STEPS;
-pub use loops::{expect_step_at, is_on_own_stack, note_loop_head, note_write, stack_below};
 pub use memory::ScheduledMemory;
+pub(crate) use operations::yield_if_spinning;
 pub use operations::{
     catch_up_with_real_time, course_so_far, fails_spuriously, finish, halt, has_overtaken,
-    is_carried, is_context_without_schedule, is_quiet, is_scheduled, note_panic, note_stack, now,
-    outside, pace_in_real_time, pass_time, point, point_if_exhaustive, random_bytes,
-    require_exclusive_turns, set_exploring, sleep, spawn, steps_taken, without_mutation,
+    is_carried, is_context_without_schedule, is_on_own_stack, is_quiet, is_scheduled, note_panic,
+    note_stack, now, outside, pace_in_real_time, pass_time, random_bytes, require_exclusive_turns,
+    set_exploring, sleep, spawn, stack_below, steps_taken, without_mutation,
 };
 pub use outcome::{
-    Deviation, Ending, ExecutionOptions, Outcome, Rules, StalledThread, Switch, SwitchKind,
+    Course, Deviation, Ending, ExecutionOptions, Outcome, Rules, StalledThread, Switch, SwitchKind,
     WaitTarget,
 };
 pub use policy::{
     Candidate, Choice, Decision, LoopHead, Needs, Observation, Policy, Touch, Wakeup,
 };
 pub use state::Exploring;
-pub use thread::{ScheduledThread, count_unseen_thread, start_as_context};
+pub use thread::{ScheduledThread, count_unseen_thread, point, start_as_context};
 pub use wait::{Wait, WakeReason};
 pub use watchdog::BlockingSites;

@@ -3,21 +3,22 @@
 use std::any::Any;
 use std::mem::MaybeUninit;
 use std::ops::Range;
-use std::sync::atomic::Ordering;
+
 use std::time::{Duration, Instant};
 
 use super::abandoned::ExecutionId;
 use super::assumption::Assumption;
 use super::futex::wait;
-use super::graph::{assume, is_exhaustive, note};
+use super::graph::{assume, note};
 use super::outcome::{Deviation, Rules, SwitchKind};
 use super::policy::{Choice, Observation};
+use super::spin::LOADS_INSIDE_A_STEP;
 use super::state::{Exploring, Phase};
 use super::task::Status;
-use super::thread::{self, Resumed, ScheduledThread};
+use super::thread::{self, Resumed, ScheduledThread, point};
 use super::wait::{Wait, WakeReason};
 use crate::detect::unobserved;
-use crate::event::{Event, EventKind, Role, Site, ThreadInfo};
+use crate::event::{Event, EventKind, Site, ThreadInfo};
 use crate::sys::context;
 
 #[inline(always)]
@@ -40,7 +41,17 @@ pub fn note_stack(stack: Range<usize>) {
     thread::attached().inspect(|scheduled| scheduled.stack.set((stack.start, stack.end)));
 }
 
-/// Its writes do not tell one iteration of a loop from the next. The caller notes the `Mutation`, if there is one.
+/// The caller's stack below `frame`, which holds the frames of the functions that it calls.
+pub fn stack_below(frame: usize) -> Range<usize> {
+    thread::attached().filter(|it| it.is_on_stack(frame)).map_or(0..0, |it| it.stack.get().0..frame)
+}
+
+/// Whether `address` is on the caller's stack.
+pub fn is_on_own_stack(address: usize) -> bool {
+    thread::attached().is_some_and(|it| it.is_on_stack(address))
+}
+
+/// Runs `write`, whose writes do not tell one iteration of a loop from the next. The caller notes the `Mutation`, if there is one.
 pub fn without_mutation(write: impl FnOnce()) {
     thread::attached().inspect(|it| it.hides_writes.set(true));
     write();
@@ -97,36 +108,6 @@ impl ExecutionId {
     }
 }
 
-/// The caller is about to do `event`, and another thread may run first.
-#[inline(always)]
-pub fn point(event: Event) {
-    if let Some(scheduled) = thread::current() {
-        reach(
-            scheduled,
-            (event.kind, event.role),
-            (event.object, event.size),
-            event.site,
-            event.ordering,
-        );
-    }
-}
-
-/// The event comes in parts, so that a caller with no schedule need not put it together.
-#[inline(never)]
-fn reach(
-    scheduled: &ScheduledThread,
-    (kind, role): (EventKind, Role),
-    (object, size): (usize, usize),
-    site: Site,
-    ordering: Option<Ordering>,
-) {
-    if scheduled.period.get().is_none() && scheduled.unlocked.admit(kind) {
-        return scheduled.steps.update(|steps| steps + 1);
-    }
-    let event = Event { kind, site, object, size, ordering, role };
-    scheduled.act_on(scheduled.step(event, |state| scheduled.hand_over(state)));
-}
-
 /// Adds a thread that the caller is about to start to the caller's execution.
 pub fn spawn(info: &ThreadInfo) -> Option<ScheduledThread> {
     thread::current()
@@ -139,9 +120,9 @@ pub fn finish() {
         scheduled.act_on(scheduled.step(
             Event::new(EventKind::Finish, Site::UNKNOWN, 0),
             |mut state| {
-                state.policy.observe(scheduled.task, Observation::Finished);
+                state.mode.policy.observe(scheduled.task, Observation::Finished);
                 state.set_status(scheduled.task, Status::Finished);
-                state.step(scheduled.task, scheduled.unlocked.take());
+                state.step(scheduled.task, &scheduled.spin);
                 state.pass_turn(scheduled.task, false, true);
                 scheduled.execution.resume(state);
                 Resumed::Released
@@ -184,7 +165,7 @@ pub fn require_exclusive_turns() {
 
 /// From now on a sleep of the caller's execution really takes its time.
 pub fn pace_in_real_time() {
-    thread::current().inspect(|it| it.execution.lock().time.begin_pacing());
+    thread::current().inspect(|it| it.execution.lock().mode.time.begin_pacing());
 }
 
 /// Lets the others run while the caller blocks for real, as in a system call.
@@ -193,8 +174,8 @@ pub fn outside<R>(event: Event, block: impl FnOnce() -> R) -> R {
     let Some(scheduled) = thread::current().filter(is_shared) else { return block() };
     let mut began = None;
     scheduled.act_on(scheduled.step(event, |mut state| {
-        began = Some(state.time.reading());
-        state.step(scheduled.task, scheduled.unlocked.take());
+        began = Some(state.mode.time.reading());
+        state.step(scheduled.task, &scheduled.spin);
         state.set_status(scheduled.task, Status::Outside);
         state.pass_turn(scheduled.task, false, true);
         if state.carrier.is_some() {
@@ -208,34 +189,31 @@ pub fn outside<R>(event: Event, block: impl FnOnce() -> R) -> R {
     scheduled.act_on(unobserved(|| {
         let (mut state, resumed) = scheduled.reacquire_turn();
         // The clock must show the whole of a real timeout, and of a timer that was set earlier.
-        let readings = [began, state.time.paced_since];
+        let readings = [began, state.mode.time.paced_since];
         readings.into_iter().flatten().for_each(|reading| state.catch_up(reading));
         resumed
     }));
     result
 }
 
-/// Virtual under a schedule. It is no step: a caller that reads it for the user adds a `point`.
+/// The time, which is virtual under a schedule. Reading it is no step: a caller that reads it for the user adds a `point`.
 pub fn now() -> Instant {
-    thread::current().map_or_else(Instant::now, |it| it.execution.lock().now(it.task))
+    thread::current().map_or_else(Instant::now, |it| it.execution.lock().mode.now(it.task))
 }
 
 /// Lets virtual time pass without a step, and returns it. The caller has a schedule.
 pub fn pass_time(time: Duration) -> Instant {
     let scheduled = thread::current().expect("there is a schedule");
     let mut state = scheduled.execution.lock();
-    state.policy.observe(scheduled.task, Observation::Slept(time));
-    if state.policy.elapsed(scheduled.task).is_none() {
-        state.pass_real_time(time);
-    }
-    state.now(scheduled.task)
+    state.pass_time(scheduled.task, time);
+    state.mode.now(scheduled.task)
 }
 
 /// Moves the clock on to the real time that has passed since something outside began to keep it.
 pub fn catch_up_with_real_time() {
     if let Some(scheduled) = thread::current() {
         let mut state = scheduled.execution.lock();
-        state.time.paced_since.into_iter().for_each(|reading| state.catch_up(reading));
+        state.mode.time.paced_since.into_iter().for_each(|reading| state.catch_up(reading));
     }
 }
 
@@ -245,9 +223,8 @@ pub fn sleep(time: Duration, site: Site) {
         return point(event.with_kind(EventKind::Yield));
     }
     if let Some((scheduled, deadline)) =
-        thread::current().filter(|it| it.execution.options.rules.is_exhaustive).zip(deadline)
+        thread::current().filter(|it| it.execution.options.rules.skips_sleeps()).zip(deadline)
     {
-        // A sleep orders nothing, so every order of the other threads' steps is open anyway.
         point(event.with_kind(EventKind::Yield));
         return unobserved(|| scheduled.execution.lock().skip_to(scheduled.task, deadline));
     }
@@ -279,10 +256,8 @@ fn decide_on_failure(scheduled: &ScheduledThread) -> bool {
     })
 }
 
-/// A graph needs a step for each change that another thread can see. Sampling does without some.
+/// The caller has made `loads` loads in a row inside one step. Returns whether it has yielded for that.
 #[inline(always)]
-pub fn point_if_exhaustive(event: Event) {
-    if is_exhaustive() {
-        point(event);
-    }
+pub(crate) fn yield_if_spinning(loads: u32, site: Site) -> bool {
+    (loads > LOADS_INSIDE_A_STEP).then(|| point(Event::new(EventKind::Yield, site, 0))).is_some()
 }

@@ -1,5 +1,7 @@
 //! The options of one execution and its outcome, as plain data.
 
+use std::any::Any;
+
 use crate::clock::ThreadId;
 use crate::detect::Snapshot;
 use crate::event::{Event, EventKind, StackTrace, ThreadInfo};
@@ -9,6 +11,7 @@ use crate::event::{Event, EventKind, StackTrace, ThreadInfo};
 ///
 /// It is counted within its own thread, so it keeps its meaning when others are left out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Deviation {
     pub thread: u32,
     pub decision: u32,
@@ -16,15 +19,16 @@ pub struct Deviation {
 }
 
 impl Deviation {
-    /// In place of a thread, for the one decision on random bytes. Which thread makes it may depend on
+    /// This stands in place of a thread, for the one decision on random bytes. Which thread makes it may depend on
     /// what earlier schedules left in statics.
     pub const ENTROPY: u32 = u32::MAX;
 }
 
 /// What, beside its plan, decides the course of an execution.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Rules {
-    /// With a limit, the policy decides every step, and one more is a livelock. Else see `long`.
+    /// With a limit, the policy decides every step, and one more is a livelock. Without one, see `long`.
     pub max_steps: Option<u64>,
     /// Whether stores become visible as time passes.
     pub has_periods: bool,
@@ -32,7 +36,7 @@ pub struct Rules {
     pub fails_when_alone: bool,
     /// Whether sleepers can overtake, stores go out of order, waits end spuriously, and random bytes vary.
     pub is_varied: bool,
-    /// Whether it has the further steps and choices of an exhaustive search, which `graph` adds.
+    /// Whether the execution has the further steps and choices of an exhaustive search: see `mode`.
     pub is_exhaustive: bool,
     /// Whether freed addresses come back, and an exhaustive search has steps for `Weak`s, poisoning and the tokens that
     /// waits take.
@@ -44,7 +48,7 @@ pub struct Rules {
 #[derive(Clone, Copy, Debug)]
 pub struct ExecutionOptions {
     pub rules: Rules,
-    /// Otherwise the schedule is over with its first thread, as a process is.
+    /// Whether the schedule lasts until all threads have finished. Otherwise it ends with its first, as a process does.
     pub waits_for_all: bool,
     /// Whether to give threads outside the schedule time to end what looks like a deadlock.
     pub waits_for_external: bool,
@@ -60,28 +64,36 @@ pub struct ExecutionOptions {
     pub logs_switches: bool,
 }
 
-#[derive(Clone, Debug)]
 pub struct Outcome {
     pub ending: Ending,
+    pub course: Course,
+    /// Whether a sleeper ran before a thread that could have. Only a race or a deadlock counts then,
+    /// as a test may rightly assert that a long sleep outlasts a short task.
+    pub has_overtaken: bool,
+    /// See `Policy::feedback`.
+    pub feedback: Option<Box<dyn Any + Send>>,
+    pub switches: Vec<Switch>,
+}
+
+/// How an execution went, as far as a search needs to know.
+#[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Course {
     pub steps: u64,
-    /// Of the threads and kinds of all the steps. Lines are left out, so that edits can move them.
+    /// A hash of the threads and kinds of all the steps. Lines are left out, so that edits can move them.
     pub fingerprint: u32,
     /// Following these repeats the schedule.
     pub deviations: Vec<Deviation>,
     /// False if a thread ran while another was in code that the scheduler cannot see.
     pub is_exact: bool,
+    /// Whether the same ending would take seconds to reach again.
+    pub is_slow_to_repeat: bool,
     /// Whether a sleep or a timeout ended.
     pub has_timed_out: bool,
     /// Whether a thread slept, or waited with a timeout.
     pub has_deadlines: bool,
-    /// Whether a sleeper ran before a thread that could have. Only a race or a deadlock counts then,
-    /// as a test may rightly assert that a long sleep outlasts a short task.
-    pub has_overtaken: bool,
-    /// From the policy.
-    pub feedback: Vec<u64>,
     /// How many threads had not finished.
     pub left_behind: usize,
-    pub switches: Vec<Switch>,
 }
 
 #[derive(Clone, Debug)]
@@ -146,12 +158,4 @@ pub enum SwitchKind {
     ReusedAddress,
     /// It could have gone on, but was held up until this thread's sleep had ended.
     Overtaken(ThreadInfo),
-}
-
-impl Outcome {
-    /// Whether the same ending would take seconds to reach again.
-    pub fn is_slow_to_repeat(&self, rules: Rules) -> bool {
-        matches!(self.ending, Ending::Stuck(_) | Ending::Cut(_))
-            || matches!(self.ending, Ending::Livelock(_)) && rules.max_steps.is_none()
-    }
 }

@@ -1,5 +1,6 @@
 //! The choices that an execution leaves open, and the trait that makes them.
 
+use std::any::Any;
 use std::ops::Range;
 use std::time::Duration;
 
@@ -42,20 +43,22 @@ pub trait Policy: Send {
         None
     }
 
-    /// `thread` is about to access a word inside an operation of std's. The last part of the access is the address of
-    /// the operation's primitive, or zero.
+    /// `thread` is about to access a word inside an operation of std's. The address of the operation's primitive
+    /// is zero if it has none.
     fn touch(
         &mut self,
         _thread: usize,
-        _access: (&Event, SiteHash, usize),
+        _: &Event,
+        _: SiteHash,
+        _primitive: usize,
         _: Moment<'_>,
     ) -> Touch {
         Touch::default()
     }
 
     /// What the search is to learn from the execution.
-    fn feedback(&mut self) -> Vec<u64> {
-        Vec::new()
+    fn feedback(&mut self) -> Option<Box<dyn Any + Send>> {
+        None
     }
 }
 
@@ -69,18 +72,18 @@ pub struct Touch {
 
 #[derive(Clone, Copy, Default)]
 pub struct Needs {
-    /// Sleeping threads among the candidates.
+    /// Whether the policy wants sleeping threads among the candidates.
     pub sleepers: bool,
-    /// Those with a long timeout too, in an execution that is isolated.
+    /// Whether it wants those with a long timeout too, in an execution that is isolated.
     pub long_timeouts: bool,
-    /// `Observation::Access`, or for a graph `Observation::Mutation`.
+    /// Whether it wants `Observation::Access`, or for a graph `Observation::Mutation`.
     pub accesses: bool,
-    /// It has a memory model of its own, so its picks of stores are not checked.
+    /// Whether it builds a graph, with a memory model and clocks of its own.
     pub graph: bool,
 }
 
 /// A thread is about to begin an iteration.
-pub struct LoopHead<'a> {
+pub struct LoopHead {
     pub site: SiteHash,
     /// The stack pointer of the loop's function, or zero in annotated code, whose loops make no call that could recurse.
     pub frame: usize,
@@ -89,10 +92,10 @@ pub struct LoopHead<'a> {
     /// A hash of the locals that the loop assigns and that are live at its head.
     pub locals: u64,
     /// The memory in which a write does not outlast an iteration, unless `locals` shows it.
-    pub scratch: &'a [Range<usize>],
+    pub scratch: Vec<Range<usize>>,
 }
 
-/// What a thread has done, beside its decisions. Those from `Arrival` on are only for a graph.
+/// What a thread has done, beside its decisions. Those from `Arrival` on matter only to a graph.
 #[derive(Clone, Copy)]
 pub enum Observation<'a> {
     /// It has got the turn for this step.
@@ -123,7 +126,7 @@ pub enum Observation<'a> {
     Read,
     /// It is about to enter this loop of annotated code.
     LoopEntry(SiteHash),
-    LoopHead(&'a LoopHead<'a>),
+    LoopHead(&'a LoopHead),
     /// It writes from the first address up to the second, while the policy `watches_writes`.
     Write(usize, usize),
     /// It has changed a count of an `Arc`. This is the product of the count's address and the change.
@@ -151,8 +154,8 @@ pub enum Choice<'a> {
     /// `yields` or cannot run, the next in round-robin order does.
     Thread { step: u64, yields: bool, candidates: &'a [Candidate] },
     /// How many stores are newer than the one that the access reads, or that a store goes right
-    /// after. The default is 0.
-    Store(&'a AtomicAccess<'a>),
+    /// after. The default is 0, and the options are below `count`.
+    Store { access: &'a AtomicAccess<'a>, count: usize },
     /// Which of this many waiters is woken. The default is 0, the oldest.
     Waiter(usize),
     /// Whether a weak compare-exchange fails whatever the value: 1 if so, and by default 0.
@@ -176,10 +179,9 @@ impl Choice<'_> {
     pub(super) fn allows(self, option: usize) -> bool {
         match self {
             Choice::Thread { candidates, .. } => candidates.iter().any(|it| it.thread == option),
-            Choice::Store(access) => {
+            Choice::Store { access, count } => {
                 let splits_update = || option > 0 && (access.is_update)(option - 1);
-                option < access.count
-                    && !(matches!(access.effect, Effect::Store(_)) && splits_update())
+                option < count && !(matches!(access.effect, Effect::Store(_)) && splits_update())
             }
             Choice::Waiter(count) => option < count,
             Choice::SpuriousFailure => option < 2,

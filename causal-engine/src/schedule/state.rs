@@ -7,22 +7,28 @@ use std::time::{Duration, Instant};
 
 use super::blocks::Blocks;
 use super::carrier::Carrier;
-use super::long::{self, Batch, LIVELOCK_COST, POLICY_STEPS};
+use super::host::Host;
+use super::long::{self, LIVELOCK_COST, POLICY_STEPS};
+use super::mode::Mode;
 use super::outcome::{Deviation, ExecutionOptions, Switch};
-use super::policy::{Candidate, Needs, Observation, Policy};
-use super::spin::{self, Pace};
+use super::policy::{Candidate, Policy};
+use super::spin::{self, Pace, SpinRecogniser, Steps};
 use super::task::{Status, Task};
 use super::time::{LONG_STEP, Reading, STEP, VirtualTime};
-use crate::event::{EventKind, ThreadInfo};
+use crate::event::ThreadInfo;
 use crate::memory_model::Period;
 use crate::random::{Random, mix};
-use crate::sys::{IntegerMap, Parker};
+use crate::sys::IntegerMap;
 
 /// By default a thread yields after this many steps in a row.
 const TIME_SLICE: u64 = 2048;
 /// The threads that outlive the first one get this many more steps, and this many deadlines.
 const STEPS_AFTER_THE_END: u64 = 100_000;
 const DEADLINES_AFTER_THE_END: u32 = 16;
+/// A thread that wakes this often in a row to find its lock taken again runs next, as it would otherwise starve.
+const BLOCKS_BEFORE_FAVOUR: u32 = 8;
+/// The watchdog waits in real time for a deadline that is this near, and takes a later one to mean for ever.
+const NEAR_DEADLINE: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Phase {
@@ -46,11 +52,13 @@ pub enum Exploring {
 pub(super) struct State {
     pub options: ExecutionOptions,
     pub phase: Phase,
+    pub mode: Mode,
     pub tasks: Vec<Task>,
+    pub hosts: Vec<Host>,
     /// The tasks that have not finished, in order.
     pub live: Vec<usize>,
     pub turn: Option<usize>,
-    pub time: VirtualTime,
+
     pub steps: u64,
     pub fingerprint: u64,
     pub deviations: Vec<Deviation>,
@@ -65,9 +73,9 @@ pub(super) struct State {
     /// Whether the threads share what is not `Send`, so that no two may ever run at once.
     pub is_exclusive: bool,
 
-    /// While its threads are contexts.
+    /// The carrier, while the threads are contexts.
     pub carrier: Option<Arc<Carrier>>,
-    /// It runs next by default, as it keeps waking to find a lock taken again.
+    /// This task runs next by default, as it keeps waking to find a lock taken again.
     pub favoured: Option<usize>,
     pub overtakes: u32,
     pub has_panicked: bool,
@@ -75,7 +83,7 @@ pub(super) struct State {
     pub has_deadlines: bool,
     /// The kernel's random bytes, once they have been asked for.
     pub entropy: Option<Random>,
-    pub policy: Box<dyn Policy>,
+
     /// See `graph::park_token`.
     pub park_tokens: IntegerMap<usize, Box<AtomicU64>>,
     pub blocks: Blocks,
@@ -86,10 +94,8 @@ pub(super) struct State {
     pub next_deadline: Option<Instant>,
     pub turn_began: u64,
     pub fingerprint_at_turn: u64,
-    pub needs: Needs,
+
     pub candidates: Vec<Candidate>,
-    /// The latest time that a policy's clock has shown.
-    latest_shown: Option<Instant>,
 }
 
 impl State {
@@ -98,13 +104,16 @@ impl State {
         options: ExecutionOptions,
         carrier: Option<Arc<Carrier>>,
     ) -> State {
+        let time = VirtualTime::new(options.rules.max_steps.unwrap_or(LIVELOCK_COST));
         State {
             options,
             phase: Phase::Running,
+            mode: Mode::new(policy, options.rules, time),
             tasks: Vec::with_capacity(4),
+            hosts: Vec::with_capacity(4),
             live: Vec::new(),
             turn: Some(0),
-            time: VirtualTime::new(options.rules.max_steps.unwrap_or(LIVELOCK_COST)),
+
             steps: 0,
             fingerprint: 0,
             deviations: Vec::new(),
@@ -121,8 +130,7 @@ impl State {
             next_deadline: None,
             turn_began: 0,
             fingerprint_at_turn: 0,
-            needs: policy.needs(),
-            policy,
+
             park_tokens: IntegerMap::default(),
             blocks: Blocks::default(),
             candidates: Vec::new(),
@@ -132,20 +140,20 @@ impl State {
             has_panicked: false,
             has_deadlines: false,
             entropy: None,
-            latest_shown: None,
         }
     }
 
-    pub fn add_task(
-        &mut self,
-        info: ThreadInfo,
-        parker: Arc<Parker>,
-        parent: Option<usize>,
-    ) -> usize {
+    /// Adds a task on a new host, and returns its number.
+    pub fn add_task(&mut self, info: ThreadInfo, host: Host, parent: Option<usize>) -> usize {
         self.live.push(self.tasks.len());
-        self.tasks.push(Task::new(info, parker, self.steps));
-        self.policy.add_thread(parent);
+        self.tasks.push(Task::new(info, self.hosts.len(), self.steps));
+        self.hosts.push(host);
+        self.mode.policy.add_thread(parent);
         self.tasks.len() - 1
+    }
+
+    pub fn host(&mut self, task: usize) -> &mut Host {
+        &mut self.hosts[self.tasks[task].host]
     }
 
     /// Whether the test itself is over, so that only threads that outlive it are left.
@@ -182,14 +190,13 @@ impl State {
     /// Takes the turn away for good. The thread that had it may be running, until its next step.
     pub fn stop(&mut self) {
         self.phase = Phase::Exhausted;
-        if let Some(task) = self.turn.take().filter(|&task| !self.tasks[task].awaits_turn) {
+        if let Some(task) = self.turn.take().filter(|&task| !self.host(task).awaits_turn) {
             self.set_status(task, Status::Outside);
         }
     }
 
     /// Ends the wait of `task`. Returns whether its waker should give way.
     pub fn wake(&mut self, task: usize) -> bool {
-        const BLOCKS_BEFORE_FAVOUR: u32 = 8;
         self.set_status(task, Status::Runnable);
         let Task { blocks, event, .. } = &mut self.tasks[task];
         *blocks = (event.object, if blocks.0 == event.object { blocks.1 + 1 } else { 1 });
@@ -201,8 +208,7 @@ impl State {
 
     /// Whether a thread waits for a deadline that is near enough to wait for.
     pub fn has_deadline(&self) -> bool {
-        self.next_deadline
-            .is_some_and(|deadline| deadline <= self.time.now + Duration::from_secs(60))
+        self.next_deadline.is_some_and(|deadline| deadline <= self.mode.time.now + NEAR_DEADLINE)
     }
 
     pub fn deadline(&self, task: usize) -> Option<Instant> {
@@ -219,22 +225,14 @@ impl State {
 
     /// `None` where loads read only the latest store.
     pub fn period(&self) -> Option<Period> {
-        (!self.is_long()).then_some(if self.options.rules.has_periods {
-            self.time.period
-        } else {
-            Period(0)
-        })
+        (!self.is_long()).then(|| self.mode.period())
     }
 
-    /// Counts the step that `task` is about to make after `batch`, and returns whether the task yields.
-    pub fn step(&mut self, task: usize, batch: Batch) -> bool {
-        let is_long = self.is_long();
-        let Task { event, spin_detector, .. } = &mut self.tasks[task];
-        let pace = match (is_long, event.kind) {
-            (false, _) | (true, EventKind::Yield | EventKind::Clock) => spin_detector.pace(event),
-            (true, _) => batch.pace,
-        };
-        let (kind, steps) = (event.kind, 1 + batch.steps);
+    /// Counts the step that `task` is about to make, and returns whether the task yields.
+    pub fn step(&mut self, task: usize, spin: &SpinRecogniser) -> bool {
+        let (is_long, event) = (self.is_long(), &self.tasks[task].event);
+        let Steps { unlocked, have_progressed, pace } = spin.judge(event, is_long);
+        let (kind, steps) = (event.kind, 1 + unlocked);
         self.steps += steps;
         self.carrier.as_deref().inspect(|carrier| carrier.beat());
         self.fingerprint = mix(self.fingerprint, (task as u64) << 8 | kind as u64);
@@ -242,23 +240,23 @@ impl State {
             // The others may only be waiting for it, for as long as that really takes.
             self.is_exact = false;
             self.step_limit = self.step_limit.saturating_add(steps);
-        } else if !self.needs.graph || self.policy.elapsed(task).is_none() {
+        } else if !self.mode.follows_graph(task) {
             if pace == Pace::Polling {
-                self.time.note_poll();
+                self.mode.time.note_poll();
             } else if !spin::is_read_only(kind) {
-                self.time.note_write();
+                self.mode.time.note_write();
             }
             let (time, cost) = match is_long {
-                true => (LONG_STEP * steps as u32, long::LOCKED_STEP_COST + batch.steps),
+                true => (LONG_STEP * steps as u32, long::LOCKED_STEP_COST + unlocked),
                 false => (STEP, 1),
             };
-            self.time.step(time, cost, self.next_deadline);
+            self.mode.time.step(time, cost, self.next_deadline);
             self.expire_deadlines();
             self.cost_since_progress += if is_long { cost } else { 0 };
         }
-        if batch.has_progressed {
+        if have_progressed {
             self.cost_since_progress = 0;
-            self.time.note_progress();
+            self.mode.time.note_progress();
         }
         if self.steps > self.step_limit || self.cost_since_progress > LIVELOCK_COST {
             self.phase = Phase::Exhausted;
@@ -270,14 +268,14 @@ impl State {
     /// Whether time is real for now, and passes by `pass_real_time`.
     pub fn is_in_real_time(&self) -> bool {
         self.outside > 0
-            || self.time.is_paced
+            || self.mode.time.is_paced
                 && self.turn.is_none()
                 && !self.is_over()
                 && self.next_deadline.is_some()
     }
 
     pub fn pass_real_time(&mut self, time: Duration) {
-        self.time.pass(time, self.next_deadline);
+        self.mode.time.pass(time, self.next_deadline);
         self.expire_deadlines();
     }
 
@@ -285,37 +283,31 @@ impl State {
         let end = reading.in_real_time();
         // Each round passes at least one deadline.
         for _ in 0..=self.live.len() {
-            self.pass_real_time(end.saturating_duration_since(self.time.now));
+            self.pass_real_time(end.saturating_duration_since(self.mode.time.now));
         }
     }
 
-    /// The time that `task` sees.
-    pub fn now(&mut self, task: usize) -> Instant {
-        let Some(elapsed) = self.needs.graph.then(|| self.policy.elapsed(task)).flatten() else {
-            if let Some(shown) = self.latest_shown.take() {
-                self.time.now = self.time.now.max(shown);
-            }
-            return self.time.now;
-        };
-        let now = self.time.after_start(elapsed);
-        self.latest_shown = self.latest_shown.max(Some(now));
-        now
+    /// See [`Mode::skip_to`].
+    pub fn skip_to(&mut self, task: usize, deadline: Instant) {
+        self.mode.skip_to(task, deadline);
+        self.expire_deadlines_for(task);
     }
 
-    /// Lets `task` sleep until `deadline` with no other thread's running meanwhile.
-    pub fn skip_to(&mut self, task: usize, deadline: Instant) {
-        let time = deadline.saturating_duration_since(self.now(task));
-        if self.policy.elapsed(task).is_some() {
-            self.time.has_timed_out = true;
-            self.policy.observe(task, Observation::Slept(time));
-        } else {
-            self.time.jump_to(deadline);
+    /// Lets virtual time pass for `task` without a step.
+    pub fn pass_time(&mut self, task: usize, time: Duration) {
+        self.mode.pass_time(task, time, self.next_deadline);
+        self.expire_deadlines_for(task);
+    }
+
+    /// A graph ends timed waits by choices of its own.
+    fn expire_deadlines_for(&mut self, task: usize) {
+        if !self.mode.follows_graph(task) {
             self.expire_deadlines();
         }
     }
 
     pub fn expire_deadlines(&mut self) {
-        while let Some(deadline) = self.next_deadline.filter(|&next| next <= self.time.now) {
+        while let Some(deadline) = self.next_deadline.filter(|&next| next <= self.mode.time.now) {
             let task = self.live.iter().find(|&&task| self.deadline(task) == Some(deadline));
             self.set_status(*task.expect("some task has the next deadline"), Status::Runnable);
         }

@@ -5,17 +5,18 @@ use std::ffi::c_void;
 use std::mem::ManuallyDrop;
 use std::ptr;
 use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{self, Relaxed};
 use std::sync::{Arc, MutexGuard};
 
 use super::abandoned;
 use super::execution::Execution;
-use super::long::UnlockedSteps;
+use super::host::{AbandonedThread, Host};
 use super::policy::Observation;
+use super::spin::SpinRecogniser;
 use super::state::{Phase, State};
-use super::task::{AbandonedThread, Status};
+use super::task::Status;
 use crate::detect::{self, unobserved};
-use crate::event::{Event, Site, SiteHash, StackTrace, ThreadInfo};
+use crate::event::{Event, EventKind, Role, Site, SiteHash, StackTrace, ThreadInfo};
 use crate::memory_model::Period;
 use crate::sys::context::{self, Context, Routine};
 use crate::sys::{KernelThread, Parker};
@@ -39,10 +40,10 @@ pub struct ScheduledThread {
     pub(super) is_released: Cell<bool>,
     /// `State::period` when it last got the turn. `None` says that the execution is long.
     pub(super) period: Cell<Option<Period>>,
-    pub(super) unlocked: UnlockedSteps,
-    /// Grows with each step that it takes.
+    pub(super) spin: SpinRecogniser,
+    /// How many steps the thread has taken.
     pub(super) steps: Cell<u64>,
-    /// Its start and its end.
+    /// The start and the end of the thread's stack.
     pub(super) stack: Cell<(usize, usize)>,
     /// See `without_mutation`.
     pub(super) hides_writes: Cell<bool>,
@@ -83,6 +84,36 @@ pub(super) fn current() -> Option<&'static ScheduledThread> {
     attached().filter(|_| !detect::is_busy())
 }
 
+/// The caller is about to do `event`, and another thread may run first.
+#[inline(always)]
+pub fn point(event: Event) {
+    if let Some(scheduled) = current() {
+        reach(
+            scheduled,
+            (event.kind, event.role),
+            (event.object, event.size),
+            event.site,
+            event.ordering,
+        );
+    }
+}
+
+/// The event comes in parts, so that a caller with no schedule need not put it together.
+#[inline(never)]
+fn reach(
+    scheduled: &ScheduledThread,
+    (kind, role): (EventKind, Role),
+    (object, size): (usize, usize),
+    site: Site,
+    ordering: Option<Ordering>,
+) {
+    if scheduled.period.get().is_none() && scheduled.spin.admit(kind) {
+        return scheduled.steps.update(|steps| steps + 1);
+    }
+    let event = Event { kind, site, object, size, ordering, role };
+    scheduled.act_on(scheduled.step(event, |state| scheduled.hand_over(state)));
+}
+
 type Starting = (Arc<Execution>, usize);
 
 fn take_starting() -> Option<Starting> {
@@ -110,14 +141,14 @@ pub unsafe fn start_as_context(
     argument: *mut c_void,
 ) -> Option<Context> {
     let Some((execution, task)) = take_starting() else {
-        if let Some(it) = current().filter(|it| it.is_carried && it.execution.needs.graph) {
+        if let Some(it) = current().filter(|it| it.is_carried) {
             let unseen = Observation::Unmodelled(
                 "starts a thread in code that is not annotated. Annotate that, or turn on the feature `whole-program`",
             );
             unobserved(|| {
                 let mut state = it.execution.lock();
                 if state.carrier.is_some() {
-                    state.policy.observe(it.task, unseen);
+                    state.mode.policy.observe(it.task, unseen);
                 }
             });
         }
@@ -128,7 +159,7 @@ pub unsafe fn start_as_context(
         let context = state.carrier.as_ref()?.take(stack_size()?)?;
         // SAFETY: the carrier gave it out as unused.
         unsafe { context.prepare(routine, argument) };
-        Some(state.tasks[task].context.insert(context).clone())
+        Some(state.host(task).context.insert(context).clone())
     })
 }
 
@@ -142,7 +173,7 @@ impl ScheduledThread {
         unobserved(|| {
             let (execution, parker) = (execution.clone(), Arc::new(Parker::new()));
             let mut state = execution.lock();
-            let task = state.add_task(info, parker.clone(), parent);
+            let task = state.add_task(info, Host::new(parker.clone()), parent);
             let is_carried = state.carrier.is_some();
             drop(state);
             // An earlier one is left where nothing stands in front of `pthread_create`.
@@ -158,7 +189,7 @@ impl ScheduledThread {
                 is_carried,
                 is_released: Cell::new(false),
                 period: Cell::new(None),
-                unlocked: UnlockedSteps::default(),
+                spin: SpinRecogniser::default(),
                 hides_writes: Cell::new(false),
                 is_watched: Cell::new(false),
                 last_site: Cell::new(Site::UNKNOWN),
@@ -179,7 +210,7 @@ impl ScheduledThread {
         let resumed = unobserved(|| {
             let mut state = scheduled.execution.lock();
             if !context::is_inside() {
-                state.tasks[scheduled.task].kernel = Some(KernelThread::current());
+                state.host(scheduled.task).kernel = Some(KernelThread::current());
             }
             scheduled.await_turn(state).1
         });
@@ -195,6 +226,11 @@ impl ScheduledThread {
         }
     }
 
+    pub(super) fn is_on_stack(&self, address: usize) -> bool {
+        let (start, end) = self.stack.get();
+        (start..end).contains(&address)
+    }
+
     /// Runs `work` with the turn, as the thread's next step `event`.
     pub(super) fn step<'a>(
         &'a self,
@@ -203,14 +239,7 @@ impl ScheduledThread {
     ) -> Resumed {
         let site_hash = SiteHash::at(event.site);
         self.steps.update(|steps| steps + 1);
-        if self.execution.needs.graph {
-            self.last_site.set(event.site);
-            detect::renew_accesses();
-            detect::with_moment(|moment| {
-                let arrival = Observation::Arrival(&event, site_hash, moment);
-                self.execution.lock().policy.observe(self.task, arrival);
-            });
-        }
+        self.note_arrival(&event, site_hash);
         unobserved(|| {
             let stack_trace = StackTrace::at(event.site);
             let (mut state, resumed) = self.reacquire_turn();
@@ -237,14 +266,14 @@ impl ScheduledThread {
 
     /// Lets the policy pick the next thread, and returns when this one may go on.
     pub(super) fn hand_over(&self, mut state: MutexGuard<'_, State>) -> Resumed {
-        let yields = state.step(self.task, self.unlocked.take());
+        let yields = state.step(self.task, &self.spin);
         state.pass_turn(self.task, yields, true);
         let is_look_due = state.carrier.as_ref().is_some_and(|carrier| carrier.is_look_due());
         if state.turn == Some(self.task) && !is_look_due {
             self.period.set(state.period());
             return Resumed::WithTheTurn;
         }
-        state.tasks[self.task].awaits_turn = true;
+        state.host(self.task).awaits_turn = true;
         if state.carrier.is_some() {
             self.pause(state);
         } else {
@@ -260,7 +289,7 @@ impl ScheduledThread {
     ) -> (MutexGuard<'a, State>, Resumed) {
         loop {
             let has_turn = state.turn == Some(self.task);
-            state.tasks[self.task].awaits_turn = !has_turn;
+            state.host(self.task).awaits_turn = !has_turn;
             match state.phase {
                 Phase::Running if has_turn => {
                     self.period.set(state.period());
@@ -304,7 +333,7 @@ impl ScheduledThread {
             let free =
                 |state: *mut ()| drop(unsafe { Box::from_raw(state.cast::<ScheduledThread>()) });
             let own = CURRENT.replace(ptr::null_mut()).cast();
-            state.tasks[self.task].abandoned = Some(AbandonedThread { state: own, free });
+            state.host(self.task).abandoned = Some(AbandonedThread { state: own, free });
             drop(state);
             loop {
                 context::suspend();
@@ -319,7 +348,7 @@ impl ScheduledThread {
 }
 
 impl Drop for ScheduledThread {
-    /// Its thread could not be started.
+    /// Ends the task if its thread could not be started.
     fn drop(&mut self) {
         if !self.is_attached {
             drop(take_starting());

@@ -4,15 +4,17 @@ use std::time::{Duration, Instant};
 
 use crate::memory_model::Period;
 
+/// The virtual time of one step.
 pub const STEP: Duration = Duration::from_micros(1);
-/// In a long execution, so that a test's timeouts allow for about as much work as they really do.
+/// A step takes this long in a long execution, so that a test's timeouts allow for about as much work as they really do.
 pub const LONG_STEP: Duration = Duration::from_nanos(200);
 /// After this many polls with no write, the threads are taken to be waiting for time to pass.
 const POLLS_BEFORE_SPEEDUP: u64 = 512;
+/// From then on, the time of a step doubles with each this many polls.
 const POLLS_PER_DOUBLING: u64 = 32;
 /// A step never takes more than about twelve days.
 const MOST_DOUBLINGS: u64 = 40;
-/// Far beyond any timeout that is meant to expire, and far from overflow.
+/// The clock stops here, which is far beyond any timeout that is meant to expire, and far from overflow.
 const END_OF_TIME: Duration = Duration::from_secs(1 << 40);
 /// A period ends at the first deadline after the shorter time, or else after the longer.
 const SHORTEST_PERIOD: Duration = Duration::from_millis(1);
@@ -43,10 +45,10 @@ pub struct VirtualTime {
     start: Instant,
     end: Instant,
     period_began: Instant,
-    /// `LONGEST_PERIOD` later.
+    /// The period ends `LONGEST_PERIOD` after it began, at the latest.
     period_ends: Instant,
     polls: u64,
-    /// Since the last deadline or progress, and the cost at which there would be a livelock.
+    /// The cost since the last deadline or progress, and the cost at which there would be a livelock.
     cost: u64,
     livelock_cost: u64,
 }

@@ -2,11 +2,10 @@
 
 use std::time::Instant;
 
-use super::graph::has_every_step;
-use super::outcome::{Rules, SwitchKind, WaitTarget};
-use super::policy::{Choice, Wakeup};
+use super::outcome::{SwitchKind, WaitTarget};
+use super::policy::Wakeup;
 use super::state::State;
-use crate::event::{Event, EventKind, Role, StdOperation};
+use crate::event::{Event, Role, StdOperation};
 
 #[derive(Clone, Copy)]
 pub struct Wait {
@@ -16,7 +15,7 @@ pub struct Wait {
     /// Only a wake that has one of these bits ends the wait.
     pub bits: u32,
     pub wanted: WaitTarget,
-    /// In the caller's virtual time, or in real time if the wait is external.
+    /// The deadline is in the caller's virtual time, or in real time if the wait is external.
     pub deadline: Option<Instant>,
     /// What it waits for is held outside its schedule. It keeps the turn, so that a test's
     /// schedules do not depend on the tests that run beside it.
@@ -45,8 +44,6 @@ impl Wait {
     pub fn of(operation: StdOperation, event: Event) -> Wait {
         let wanted =
             if operation == StdOperation::Scope { WaitTarget::Scope } else { WaitTarget::Object };
-        let is_resumed = operation == StdOperation::Wait && has_every_step();
-        let event = if is_resumed { event.with_role(Role::Resume) } else { event };
         Wait { wanted, may_end_spuriously: operation.may_end_spuriously(), ..Wait::on(event) }
     }
 
@@ -57,9 +54,9 @@ impl Wait {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum WakeReason {
-    /// By `wake`, or for no reason.
+    /// The wait was ended by `wake`, or for no reason.
     Early,
-    /// The policy chose so.
+    /// The policy chose to end the wait at once.
     Spurious,
     ByDeadline,
     /// The condition did not hold.
@@ -69,22 +66,13 @@ pub enum WakeReason {
 impl State {
     /// Asks the policy whether a wait that would block ends for no reason, or by its timeout.
     pub fn end_wait_at_once(&mut self, task: usize, wait: &Wait) -> Option<WakeReason> {
-        let Rules { is_varied, is_exhaustive, .. } = self.options.rules;
-        // Loom's API promises no spurious wakeups. A sampled one would fail assertions on time.
-        let may_be_spurious = wait.may_end_spuriously
-            && is_varied
-            && !self.is_exclusive
-            && (is_exhaustive || wait.deadline.is_none());
-        let deadline =
-            wait.deadline.filter(|_| is_exhaustive && wait.event.kind != EventKind::Join);
-        let choice = Choice::Wakeup { may_be_spurious, may_time_out: deadline.is_some() };
-        let option =
-            (may_be_spurious || deadline.is_some()).then(|| self.decide(task, 0, choice))?;
+        // Loom's API promises no spurious wakeups.
+        let option = self.decide(task, 0, self.mode.wakeups(wait, !self.is_exclusive)?);
         if option == Wakeup::Spurious as usize {
             self.log_switch(task, |_| SwitchKind::WokeSpuriously);
             return Some(WakeReason::Spurious);
         }
-        self.skip_to(task, deadline.filter(|_| option == Wakeup::TimedOut as usize)?);
+        self.skip_to(task, wait.deadline.filter(|_| option == Wakeup::TimedOut as usize)?);
         self.log_switch(task, |_| SwitchKind::TimedOut);
         Some(WakeReason::ByDeadline)
     }

@@ -30,7 +30,7 @@ const GRACE: Duration = Duration::from_millis(500);
 const GRACE_WITH_FOREIGN_THREADS: Duration = Duration::from_secs(5);
 /// How long all threads may be blocked when some of them are out of sight.
 const STUCK: Duration = Duration::from_secs(20);
-/// The same, when nothing is left that could wake them.
+/// How long they may be blocked when nothing is left that could wake them.
 const CERTAINLY_STUCK: Duration = Duration::from_secs(1);
 
 /// The steps after which the threads of one search have lost the turn, once for each time. After a
@@ -130,7 +130,10 @@ impl Execution {
                 }
                 let outcome = match state.turn {
                     _ if let Some(cut_at) = cut_at => self.end_as_cut(state, cut_at),
-                    Some(task) if state.is_exclusive && !state.tasks[task].waits_externally => {
+                    Some(task)
+                        if state.is_exclusive
+                            && !state.hosts[state.tasks[task].host].waits_externally =>
+                    {
                         self.watch_exclusive_turn(state, task, &mut idle)
                     }
                     Some(task) => {
@@ -148,17 +151,17 @@ impl Execution {
 
     fn watch_turn(
         &self,
-        state: MutexGuard<'_, State>,
+        mut state: MutexGuard<'_, State>,
         task: usize,
         idle: &mut IdlePeriod,
         blocking_sites: &mut BlockingSites,
     ) {
-        if state.tasks[task].awaits_turn {
+        if state.host(task).awaits_turn {
             *idle = IdlePeriod::beginning(&state, Instant::now());
             return;
         }
-        let (kernel, stack_trace) = (state.tasks[task].kernel, state.tasks[task].stack_trace);
-        let waits_externally = state.tasks[task].waits_externally;
+        let (kernel, stack_trace) = (state.host(task).kernel, state.tasks[task].stack_trace);
+        let waits_externally = state.host(task).waits_externally;
         // Unlocked, or the thread could be asleep on this very lock.
         drop(state);
         let lasted = idle.began.elapsed();
@@ -179,7 +182,7 @@ impl Execution {
                 blocking_sites.0.push(stack_trace);
             }
             // No graph has what ends its wait, even if no other thread makes a step meanwhile.
-            state.is_exact &= !self.needs.graph;
+            state.is_exact &= state.mode.tolerates_the_outside();
             state.set_status(task, Status::Outside);
             state.pass_turn(task, false, false);
             self.resume(state);
@@ -189,11 +192,11 @@ impl Execution {
     /// No other thread may run, so one that blocks unseen for good ends the execution.
     fn watch_exclusive_turn(
         &self,
-        state: MutexGuard<'_, State>,
+        mut state: MutexGuard<'_, State>,
         task: usize,
         idle: &mut IdlePeriod,
     ) -> Option<Outcome> {
-        let kernel = state.tasks[task].kernel;
+        let kernel = state.host(task).kernel;
         drop(state);
         if idle.began.elapsed() < ASLEEP || !idle.is_stuck(&[kernel], false) {
             return None;
@@ -244,17 +247,18 @@ impl Execution {
         if state.outside > 0 {
             let outside = state.tasks.iter().filter(|task| task.status == Status::Outside);
             let is_starved =
-                outside.clone().all(|task| task.is_starved_of_input) && !state.time.is_paced;
-            let is_stuck = !outside.clone().any(|task| task.waits_externally)
+                outside.clone().all(|task| task.is_starved_of_input) && !state.mode.time.is_paced;
+            let hosts = outside.map(|task| &state.hosts[task.host]);
+            let is_stuck = !hosts.clone().any(|host| host.waits_externally)
                 && !state.has_deadline()
-                && idle.is_stuck(&Vec::from_iter(outside.map(|task| task.kernel)), is_starved);
+                && idle.is_stuck(&Vec::from_iter(hosts.map(|host| host.kernel)), is_starved);
             return is_stuck.then(|| self.end_as_stuck(state))?;
         }
         if state.is_in_real_time() {
             return None;
         }
         let grace = match (self.options.waits_for_external, detect::foreign_threads_seen()) {
-            _ if state.time.is_paced && sys::has_signal_handlers() => STUCK,
+            _ if state.mode.time.is_paced && sys::has_signal_handlers() => STUCK,
             (false, _) => Duration::ZERO,
             (true, false) => GRACE,
             (true, true) => GRACE_WITH_FOREIGN_THREADS,
@@ -269,7 +273,7 @@ impl Execution {
         ending: impl FnOnce(Vec<StalledThread>) -> Ending,
     ) -> Outcome {
         state.phase = phase;
-        state.live.iter().for_each(|&task| state.tasks[task].parker.unpark());
+        state.live.iter().for_each(|&task| state.hosts[state.tasks[task].host].parker.unpark());
 
         if phase == Phase::Abandoned {
             let is_awaited = |state: &State, task: usize| {

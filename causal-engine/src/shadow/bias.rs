@@ -11,7 +11,7 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 
 use super::cell::{Cell, Locked};
-use super::lock::{Guard, Word};
+use super::lock::{Guard, LockWord};
 use super::record::Record;
 use crate::clock::Slot;
 use crate::event::ContextId;
@@ -23,10 +23,10 @@ const REVOKING: u32 = u32::MAX;
 const MOST_REVOCATIONS: u32 = 2;
 
 #[repr(align(64))]
-struct Announcement(Word);
+struct Announcement(LockWord);
 
 /// For each of the first slots, the address of the bias or the atomic that it is updating without a lock.
-static ANNOUNCEMENTS: [Announcement; 256] = [const { Announcement(Word::new()) }; _];
+static ANNOUNCEMENTS: [Announcement; 256] = [const { Announcement(LockWord::new()) }; _];
 
 pub(crate) fn can_announce(by: Slot) -> bool {
     barrier::is_available() && by != Slot::NONE && by.index() < ANNOUNCEMENTS.len()

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
 use super::entries::{ConflictCheck, Entry, HappensBefore};
-use super::lock::{Guard, Word};
+use super::lock::{Guard, LockWord};
 use super::record::{AccessKind, Bytes, Record};
 use super::spill::Spill;
 use crate::clock::{Count, Slot};
@@ -30,7 +30,7 @@ pub(crate) struct Cell {
     records: [AtomicU64; 2],
     contexts: [AtomicU32; 2],
     /// The address of the spill, if there ever was one, and `SPILLED`.
-    link: Word,
+    link: LockWord,
 }
 
 impl Cell {

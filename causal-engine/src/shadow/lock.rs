@@ -40,18 +40,18 @@ pub fn never_back_off() {
 }
 
 #[repr(transparent)]
-pub struct Word(AtomicU64);
+pub struct LockWord(AtomicU64);
 
 pub struct Guard<'a> {
-    word: &'a Word,
+    word: &'a LockWord,
     /// What the word holds after the unlock, within `CONTENTS`.
     pub contents: u64,
     rest: u64,
 }
 
-impl Word {
-    pub const fn new() -> Word {
-        Word(AtomicU64::new(0))
+impl LockWord {
+    pub const fn new() -> LockWord {
+        LockWord(AtomicU64::new(0))
     }
 
     /// Holds `address` until the guard is dropped, and then the guard's contents, which are never
@@ -117,7 +117,7 @@ impl Word {
 
     #[inline(always)]
     fn bounces_too_often(&self) -> bool {
-        let address = self as *const Word as usize;
+        let address = self as *const LockWord as usize;
         TAKEOVERS.with(|(recent, bounces)| {
             let is_back =
                 recent[(address >> 5 ^ address >> 9) % REMEMBERED].replace(address) == address;

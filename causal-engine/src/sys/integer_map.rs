@@ -30,3 +30,9 @@ impl Hasher for IntegerHasher {
         self.0
     }
 }
+
+/// The place of `key` in a table of `length` entries, by Fibonacci hashing. `length` is a power of two.
+#[inline(always)]
+pub fn spread(key: u64, length: usize) -> usize {
+    (key.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - length.ilog2())) as usize
+}

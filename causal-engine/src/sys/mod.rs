@@ -25,7 +25,7 @@ mod thread;
 pub use backoff::Backoff;
 pub use crash::on_crash;
 pub use errno::keeping_errno;
-pub use integer_map::{IntegerMap, IntegerSet};
+pub use integer_map::{IntegerMap, IntegerSet, spread};
 
 pub use mutex::lock;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]

@@ -1,13 +1,13 @@
 //! Turns the engine's reports into what `cargo causal` is told.
 
 use causal_engine::event::Site;
-use causal_engine::harness::{Expectation, Fault};
+use causal_engine::harness::Expectation;
 use causal_engine::report::{self, RaceReport, Report};
 
 use super::source::{self, frames};
 use super::{program, suppress};
 use crate::abi::FrameFlags;
-use crate::protocol::{Access, Event, Finding, FindingKind};
+use crate::protocol::{Event, Finding, FindingKind, RacingAccess};
 
 /// `test` is `None` where the program has no tests.
 pub fn new(kind: FindingKind, test: Option<&str>, page: &Report) -> Finding {
@@ -27,13 +27,16 @@ pub fn new(kind: FindingKind, test: Option<&str>, page: &Report) -> Finding {
 
 pub fn race(report: &RaceReport, test: Option<&str>, page: &Report) -> Finding {
     let (accesses, memory) = (accesses(report).into(), source::memory(report.race.address));
-    let kind =
-        if report.race.is_use_after_free() { FindingKind::UseAfterFree } else { FindingKind::Race };
-    Finding { accesses, memory, help: report.help(), ..new(kind, test, page) }
+    Finding {
+        accesses,
+        memory,
+        help: report.help(),
+        ..new(FindingKind::of_race(report), test, page)
+    }
 }
 
-fn accesses(report: &RaceReport) -> [Access; 2] {
-    [&report.race.later, &report.race.earlier].map(|access| Access {
+fn accesses(report: &RaceReport) -> [RacingAccess; 2] {
+    [&report.race.later, &report.race.earlier].map(|access| RacingAccess {
         kind: report::access_kind(access).to_owned(),
         thread: access.thread.as_ref().map(report::words::thread).unwrap_or_default(),
         volatile: frames::has_flags(access.stack_trace.site, FrameFlags::VOLATILE),
@@ -60,29 +63,11 @@ pub fn foreign_access(site: Site) -> Event {
 }
 
 impl Finding {
-    /// With its headline. `None` for the test's own failure.
-    pub(super) fn fault(&self) -> Option<(Fault, &str)> {
-        let fault = match self.kind {
-            FindingKind::Race => Fault::Race,
-            FindingKind::UseAfterFree => Fault::UseAfterFree,
-            FindingKind::Deadlock => Fault::Deadlock,
-            FindingKind::Livelock => Fault::Livelock,
-            FindingKind::Crash => Fault::Crash,
-            FindingKind::Failure => return None,
-        };
-        Some((fault, self.headline()))
-    }
-
     pub(super) fn headline(&self) -> &str {
         self.rendered.lines().next().unwrap_or_default()
     }
 
-    /// Whether the detector found it, in the middle of a run.
-    pub(super) fn is_conflict(&self) -> bool {
-        matches!(self.kind, FindingKind::Race | FindingKind::UseAfterFree)
-    }
-
     pub(super) fn is_allowed(&self, expectation: &Expectation) -> bool {
-        self.fault().is_some_and(|(fault, headline)| expectation.allows(fault, headline))
+        expectation.allows(self.kind, self.headline())
     }
 }

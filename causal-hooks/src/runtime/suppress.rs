@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use super::source::frames;
-use crate::protocol::{Access, Pattern};
+use crate::protocol::{Pattern, RacingAccess};
 
 /// Whether `pattern` fits this side of a race.
-pub fn matches(pattern: &Pattern, access: &Access) -> bool {
+pub fn matches(pattern: &Pattern, access: &RacingAccess) -> bool {
     let Some(maker) = frames::leading(&access.stack) else { return false };
     let made_by = |name: &str| maker.crate_name == name.replace('-', "_");
     match pattern {

@@ -10,9 +10,9 @@ use causal_engine::report::Report;
 
 use super::parallel::ParallelRun;
 use super::search::{self, Searched, worker};
-use super::test_end::{Body, Ending, TestEnd};
+use super::test_end::{Ending, TestBody, TestEnd};
 use super::{program, role, twin};
-use crate::protocol::{Finding, Program};
+use crate::protocol::{Finding, FindingKind, Program};
 
 /// A test that is running on parallel threads.
 pub struct Test {
@@ -31,7 +31,11 @@ pub fn with_current<R>(work: impl FnOnce(&Test) -> R) -> Option<R> {
 }
 
 #[unsafe(no_mangle)]
-unsafe extern "C" fn __causal_test(name: *const c_char, body: Body, state: *mut c_void) -> TestEnd {
+unsafe extern "C" fn __causal_test(
+    name: *const c_char,
+    body: TestBody,
+    state: *mut c_void,
+) -> TestEnd {
     // SAFETY: the harness passes a C string, and a body that is called with its state and
     // returns null or a C string.
     let (name, body) = unsafe {
@@ -92,8 +96,8 @@ fn conclude(
     findings: &[Finding],
     text: &str,
 ) -> Option<TestEnd> {
-    let faults = Vec::from_iter(findings.iter().filter_map(Finding::fault));
-    match expectation.verdict(&faults, faults.len() < findings.len()) {
+    let has_failed = findings.iter().any(|it| it.kind == FindingKind::Panic);
+    match expectation.verdict(findings.iter().map(|it| (it.kind, it.headline())), has_failed) {
         Verdict::Unchanged => None,
         Verdict::ExpectedPanic(headline) => Some(test_end(Ending::Panic, "", headline)),
         Verdict::Failed => Some(fail(should_panic(), text)),

@@ -6,9 +6,10 @@ use std::thread;
 use std::time::Duration;
 
 use causal_engine::event::{Site, StdOperation};
-use causal_engine::{primitives, sys};
+use causal_engine::sys;
 
 use crate::backend::detect::{self, AsyncSet};
+use crate::backend::primitives;
 use crate::backend::schedule::{self, Count, Wait};
 
 /// A thread's token, with the time of the unparks that made it available.
@@ -43,8 +44,7 @@ impl Parker {
 
     #[track_caller]
     pub fn unpark(&self) {
-        let event = StdOperation::Unpark.step_on(self);
-        schedule::point(event);
+        let event = primitives::begin(StdOperation::Unpark, self, &());
         detect::send(event, sys::lock(&self.0).get_or_insert_default());
         schedule::wake(event.object, Count::All);
     }
@@ -59,10 +59,7 @@ impl Parker {
 
 /// See [`primitives::take_park_token`].
 pub fn take_park_token(site: Site) {
-    if schedule::has_every_step() {
-        let parker = Parker::current();
-        if primitives::take_park_token(Arc::as_ptr(&parker).addr(), site) {
-            parker.take_token(site);
-        }
+    if primitives::take_park_token(|| Arc::as_ptr(&Parker::current()).addr(), site) {
+        Parker::current().take_token(site);
     }
 }

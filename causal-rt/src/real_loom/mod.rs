@@ -15,5 +15,5 @@ mod statics;
 mod stop;
 mod verdict;
 
-pub use adapter::{Exit, Launch, claim_mutex, claim_rwlock, detect, schedule, uses};
+pub use adapter::{Exit, Launch, detect, primitives, schedule};
 pub use verdict::run_test;

@@ -136,9 +136,13 @@ pub mod primitives {
     use std::sync::atomic::AtomicBool;
     use std::sync::atomic::Ordering::Relaxed;
 
-    use super::event::Site;
+    use super::event::{Event, Site, StdOperation};
 
-    pub fn note_change(_word: usize, _old: u64) {}
+    pub fn begin<T, U: ?Sized>(operation: StdOperation, primitive: &T, _: &U) -> Event {
+        operation.step(Site, std::ptr::from_ref(primitive).addr())
+    }
+
+    pub fn note_change(_word: usize, _old: impl FnOnce() -> u64) {}
 
     pub fn sees_failure(_word: usize, _fails: impl FnOnce(u64) -> bool) -> bool {
         false
@@ -158,6 +162,11 @@ pub mod primitives {
         pub fn set(&self, value: bool, _is_locked: bool, _: Site) {
             self.0.store(value, Relaxed);
         }
+
+        pub fn set_at_unlock(&self, site: Site, step: impl FnOnce()) {
+            step();
+            self.set(true, true, site);
+        }
     }
 }
 
@@ -167,11 +176,7 @@ pub mod holder {
 
 #[causal::instrument]
 pub mod backend {
-    pub fn uses<T: ?Sized>(_: &T) {}
-
-    pub fn claim_mutex(_: super::event::Event, _blocks: bool) -> bool {
-        true
-    }
+    pub use super::primitives;
 
     pub mod detect {
         use super::super::event::{Event, LockMode};
@@ -223,14 +228,6 @@ pub mod backend {
         }
 
         pub fn note(_: Observation) {}
-
-        pub fn has_every_step() -> bool {
-            false
-        }
-
-        pub fn has_overtaken() -> bool {
-            false
-        }
 
         pub fn inherit_from_abandoned(_: Event) {}
 

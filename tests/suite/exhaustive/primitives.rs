@@ -58,7 +58,7 @@ fn findings_say_what_was_covered() {
 
 #[causal::test(prove)]
 fn the_attribute_asks_for_a_proof() {
-    pair(|| assert!(causal_engine::schedule::is_exhaustive()), || ());
+    pair(|| assert!(causal_engine::schedule::follows_graph()), || ());
 }
 
 #[test]

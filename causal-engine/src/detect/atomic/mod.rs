@@ -9,6 +9,6 @@ mod step;
 mod target;
 mod weak;
 
-pub use operations::{acquire_at, compare_exchange, fence, load, release_at, store, update};
+pub use operations::{Applied, acquire_at, apply, fence, release_at};
 pub(crate) use step::{acquires, releases};
 pub use target::Target;

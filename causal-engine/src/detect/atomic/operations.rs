@@ -11,38 +11,33 @@ use super::step::{AtomicStep, acquires, releases, takes};
 use super::target::Target;
 use crate::detect::access::record_in_cell;
 use crate::detect::current::{self, with_known_thread, with_thread};
+use crate::detect::thread::Thread;
 use crate::detect::weak_memory::Effect;
 use crate::event::{Event, EventKind, Site};
 use crate::shadow::{self, AccessKind};
 use crate::sys;
 
-/// Evaluates `$work` with the cell of `$target` locked. `None` on a thread that the engine does not follow.
-macro_rules! with_step {
-    ($target:ident, |$step:ident| $work:expr) => {
-        with_thread(
-            #[inline(always)]
-            |thread| match thread.may_skip_repeats {
-                true => AtomicStep::<true>::run(
-                    thread,
-                    $target,
-                    #[inline(always)]
-                    |$step| $work,
-                ),
-                false => outlined(move || AtomicStep::<false>::run(thread, $target, |$step| $work)),
-            },
-        )
-    };
-}
+/// The value that an operation has read, and whether the operation has written.
+pub type Applied = (u64, bool);
 
-#[inline(never)]
-fn outlined<R>(work: impl FnOnce() -> R) -> R {
-    work()
-}
-
+/// Makes the real access of an operation, and updates the clocks. `orderings` are for an operation that writes, and for
+/// one that does not.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub fn load(target: Target, ordering: Ordering) -> u64 {
-    let value = target.read();
-    if read_again(target, ordering) { value } else { load_in_full(target, ordering) }
+pub fn apply(target: Target, effect: Effect<'_>, orderings: [Ordering; 2]) -> Applied {
+    // An exchange that fails is a load, and often that of a thread that spins.
+    if let Effect::Load | Effect::Exchange { .. } = effect
+        && let value = target.read()
+        && effect.result(value).is_none()
+        && read_again(target, orderings[1])
+    {
+        return (value, false);
+    }
+    if let (Effect::Update(change), Relaxed) = (effect, orderings[0])
+        && let Some(old) = counter::update(target, change)
+    {
+        return (old, true);
+    }
+    apply_in_full(target, effect, orderings)
 }
 
 /// Records a load that has just been made, if it acquires nothing new. Returns whether.
@@ -81,94 +76,61 @@ fn read_again(target: Target, ordering: Ordering) -> bool {
 }
 
 #[inline(never)]
-fn load_in_full(target: Target, ordering: Ordering) -> u64 {
-    with_step!(target, |step| {
-        let age = step.pick_store(Effect::Load, [ordering; 2]);
-        step.read(ordering, age)
+fn apply_in_full(target: Target, effect: Effect<'_>, orderings: [Ordering; 2]) -> Applied {
+    let truncated = &|old| effect.result(old).map_or(old, |new| target.truncate(new));
+    let effect = match effect {
+        Effect::Store(value) => Effect::Store(target.truncate(value)),
+        Effect::Update(_) => Effect::Update(truncated),
+        _ => effect,
+    };
+    let applied = with_thread(
+        #[inline(always)]
+        |thread| match thread.may_skip_repeats {
+            true => apply_locked::<true>(thread, target, effect, orderings),
+            false => apply_under_weak_memory(thread, target, effect, orderings),
+        },
+    );
+    applied.unwrap_or_else(|| {
+        let (old, new) = target.modify(target.read(), effect, orderings[0]);
+        (old, new.is_some())
     })
-    .unwrap_or_else(|| target.read())
 }
 
 #[inline(never)]
-pub fn store(target: Target, value: u64, ordering: Ordering) {
-    with_step!(target, |step| {
-        step.prepare_to_write(EventKind::Store, ordering);
-        let value = target.truncate(value);
-        let age = step.pick_store(Effect::Store(value), [ordering; 2]);
-        if age == 0 {
-            target.write(value, ordering);
-        }
-        step.write(EventKind::Store, ordering, value, age);
-    })
-    .unwrap_or_else(|| target.write(value, ordering));
-}
-
-/// Replaces the value by `change` of it, and returns the old one. `change` may run repeatedly.
-#[inline(always)]
-pub fn update(target: Target, ordering: Ordering, change: impl Fn(u64) -> u64) -> u64 {
-    if matches!(ordering, Relaxed)
-        && let Some(old) = counter::update(target, &change)
-    {
-        return old;
-    }
-    modify(target, (ordering, None), &move |old| Some(change(old))).0
+fn apply_under_weak_memory(
+    thread: &mut Thread,
+    target: Target,
+    effect: Effect<'_>,
+    orderings: [Ordering; 2],
+) -> Applied {
+    apply_locked::<false>(thread, target, effect, orderings)
 }
 
 #[inline(always)]
-pub fn compare_exchange(
+fn apply_locked<const SKIPS: bool>(
+    thread: &mut Thread,
     target: Target,
-    (expected, new): (u64, u64),
-    (success, failure): (Ordering, Ordering),
-) -> Result<u64, u64> {
-    // One that fails is a load, and often that of a thread that spins.
-    let value = target.read();
-    if value != expected && fail_again(target, failure) {
-        return Err(value);
-    }
-    match modify(target, (success, Some(failure)), &move |old| {
-        if old == expected { Some(new) } else { None }
-    }) {
-        (old, true) => Ok(old),
-        (old, false) => Err(old),
-    }
-}
-
-#[inline(never)]
-fn fail_again(target: Target, ordering: Ordering) -> bool {
-    read_again(target, ordering)
-}
-
-/// A read-modify-write, or a load with the `failure` ordering if `change` declines. Returns the
-/// old value, and whether it wrote.
-#[inline(never)]
-fn modify(
-    target: Target,
-    (success, failure): (Ordering, Option<Ordering>),
-    change: &dyn Fn(u64) -> Option<u64>,
-) -> (u64, bool) {
-    with_step!(target, |step| {
-        step.prepare_to_write(EventKind::Update, success);
-        let truncated = &|old| change(old).map(|new| target.truncate(new));
-        let effect = failure.map_or(Effect::Update(truncated), |_| Effect::Exchange(truncated));
-        let failure = failure.unwrap_or(Relaxed);
-        let mut age = step.pick_store(effect, [success, failure]);
-        if age > 0 && change(step.older_value(age)).is_some() && !step.may_update(age) {
-            age = 0;
-        }
-        let (old, new) = match age {
-            0 => target.modify(step.value, change),
-            _ => (step.older_value(age), truncated(step.older_value(age))),
-        };
-        match new {
-            Some(new) => step.write(EventKind::Update, success, new, age),
-            None => _ = step.read(failure, age),
-        }
-        (old, new.is_some())
-    })
-    .unwrap_or_else(|| {
-        let (old, new) = target.modify(target.read(), change);
-        (old, new.is_some())
-    })
+    effect: Effect<'_>,
+    [success, failure]: [Ordering; 2],
+) -> Applied {
+    AtomicStep::<SKIPS>::run(
+        thread,
+        target,
+        #[inline(always)]
+        |step| {
+            step.prepare_to_write(effect.kind(), success);
+            let age = step.pick_store(effect, [success, failure]);
+            let (old, new) = match step.value_at(age) {
+                latest if age == 0 => target.modify(latest, effect, success),
+                older => (older, effect.result(older)),
+            };
+            match new {
+                Some(new) => step.write(effect.kind(), success, new, age),
+                None => step.read(failure, age),
+            }
+            (old, new.is_some())
+        },
+    )
 }
 
 pub fn fence(ordering: Ordering, site: Site) {

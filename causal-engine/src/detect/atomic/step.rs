@@ -48,10 +48,10 @@ pub(super) struct AtomicStep<'a, const SKIPS: bool> {
     thread: &'a mut Thread,
     cell: Locked<'static>,
     target: Target,
-    /// Of the cell.
+    /// The version of the cell.
     version: Version,
     /// What the atomic held when the cell was locked.
-    pub value: u64,
+    value: u64,
     location: NonNull<Location>,
     found: Option<Box<Found>>,
     /// The access, if it had to be written to the cell.
@@ -126,9 +126,10 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
         (self.thread, unsafe { self.location.as_mut() })
     }
 
+    /// The value of the store of `age`.
     #[inline(always)]
-    pub fn older_value(&mut self, age: usize) -> u64 {
-        self.parts().1.store(age).value
+    pub fn value_at(&mut self, age: usize) -> u64 {
+        if age == 0 { self.value } else { self.parts().1.store(age).value }
     }
 
     /// How many stores are newer than the one that this reads, or goes right after.
@@ -139,19 +140,12 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
         }
         let address = self.target.address();
         let (thread, location) = self.parts();
-        weak::pick_store(thread, (location, address), effect, orderings).unwrap_or(0)
-    }
-
-    /// Whether a read-modify-write may follow the store of `age`, which is not the latest.
-    pub fn may_update(&mut self, age: usize) -> bool {
-        let (thread, location) = self.parts();
-        thread.weak_memory().is_some_and(|memory| memory.keeps_graph())
-            && !location.store(age - 1).is_update()
+        weak::pick_store(thread, location, address, effect, orderings).unwrap_or(0)
     }
 
     #[inline(always)]
-    pub fn read(&mut self, ordering: Ordering, age: usize) -> u64 {
-        let value = if age == 0 { self.value } else { self.older_value(age) };
+    pub fn read(&mut self, ordering: Ordering, age: usize) {
+        let value = self.value_at(age);
         self.is_spinning = self.thread.spin_check.load(self.target.address());
         self.note_pointer(value);
         let taken = self.read_from(EventKind::Load, ordering, age);
@@ -164,7 +158,6 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
             _ => self.remember(taken),
         }
         self.check(EventKind::Load, ordering, age, AccessKind::ATOMIC_READ);
-        value
     }
 
     #[inline(always)]
@@ -181,7 +174,7 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
     pub fn prepare_to_write(&mut self, kind: EventKind, ordering: Ordering) {
         let (address, is_count) = (self.target.address(), self.is_count(kind, ordering));
         let location = self.parts().1;
-        if !is_count {
+        if !is_count && kind != EventKind::Load {
             counter::exclude(location, address);
         }
     }
@@ -199,7 +192,7 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
     pub fn write(&mut self, kind: EventKind, ordering: Ordering, value: u64, age: usize) {
         self.is_spinning = self.thread.spin_check.write(self.target.address(), value);
         if !SKIPS {
-            let old = if age == 0 { self.value } else { self.older_value(age) };
+            let old = self.value_at(age);
             [old, value].into_iter().for_each(|value| self.note_pointer(value));
         }
         let order = self.target.order();
@@ -214,7 +207,7 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
         let address = self.target.address();
         let (thread, location) = self.parts();
         if !SKIPS {
-            weak::make_room(thread, (location, address), value, age);
+            weak::make_room(thread, location, address, value, age);
         } else if location.history.is_some() {
             // Another test's, which cannot account for this store.
             location.history = None;
@@ -231,7 +224,7 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
         if is_count {
             counter::count(thread, (location, address), record);
         }
-        publish(thread, location.store_mut(age), value, (operation, ordering, order));
+        publish(thread, location.store_mut(age), value, operation, order);
     }
 
     /// Returns what the thread has now made of the store's release time.
@@ -336,15 +329,10 @@ fn try_in_full(
 
 /// Turns `store` into the one that comes right after it, which the thread has made.
 #[inline(always)]
-fn publish(
-    thread: &mut Thread,
-    store: &mut Store,
-    value: u64,
-    (operation, ordering, order): (Operation, Ordering, Order),
-) {
+fn publish(thread: &mut Thread, store: &mut Store, value: u64, operation: Operation, order: Order) {
     let continues = matches!(operation.kind, EventKind::Update);
     let mut epoch = thread.clock.now();
-    let released = if releases(ordering) {
+    let released = if operation.ordering.is_some_and(releases) {
         match continues {
             true => thread.clock.trigger(&mut store.released),
             false => thread.clock.trigger_afresh(&mut store.released),

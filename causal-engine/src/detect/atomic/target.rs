@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering};
 
+use crate::detect::weak_memory::Effect;
 use crate::event::{Event, EventKind, Operation, Order, Site, StackTrace};
 use crate::shadow::{Bytes, GRANULE};
 
@@ -123,7 +124,7 @@ impl Target {
         unsafe { Site::from_bits(self.rest >> SITE_SHIFT) }
     }
 
-    /// Within its cell.
+    /// The atomic's offset within its cell.
     #[inline(always)]
     pub(super) fn offset(self) -> u8 {
         (self.address() % GRANULE) as u8
@@ -161,21 +162,26 @@ impl Target {
         })
     }
 
-    /// Returns the old value, and the new one if `change` gave one. A real read-modify-write,
-    /// since threads that the engine does not follow may use the atomic too.
-    /// `old` is what it held just now.
+    /// Makes the real access, to an atomic that held `old` just now. Returns the value that it has read, and the one
+    /// that it has written. An update is a real read-modify-write, since threads that the engine does not follow may use the atomic too.
     #[inline(always)]
     pub(super) fn modify(
         self,
         mut old: u64,
-        change: impl Fn(u64) -> Option<u64>,
+        effect: Effect<'_>,
+        ordering: Ordering,
     ) -> (u64, Option<u64>) {
-        loop {
-            let Some(new) = change(old) else { return (old, None) };
-            match self.compare_exchange(old, new) {
-                Ok(()) => return (old, Some(self.truncate(new))),
-                Err(actual) => old = actual,
-            }
+        while let Some(new) = effect.result(old) {
+            let outcome = match effect {
+                Effect::Store(_) => {
+                    self.write(new, ordering);
+                    Ok(())
+                }
+                _ => self.compare_exchange(old, new),
+            };
+            let Err(actual) = outcome else { return (old, Some(new)) };
+            old = actual;
         }
+        (old, None)
     }
 }

@@ -9,9 +9,6 @@ use crate::memory_model::{History, Location};
 use crate::shadow::HappensBefore;
 use crate::sys;
 
-/// Unless the search keeps a graph.
-const STORES_KEPT: usize = 128;
-
 /// Gives `location` a history of the thread's run, or none if loads there read only the latest store.
 pub fn enter(thread: &Thread, location: &mut Location, is_strong: bool) {
     let period = thread.weak_memory().filter(|_| !is_strong).and_then(|memory| memory.period());
@@ -30,51 +27,40 @@ pub fn enter(thread: &Thread, location: &mut Location, is_strong: bool) {
 
 pub fn pick_store(
     thread: &Thread,
-    (location, address): (&Location, usize),
+    location: &Location,
+    address: usize,
     effect: Effect<'_>,
     orderings: [Ordering; 2],
 ) -> Option<usize> {
-    let (history, memory) = (location.history.as_ref()?, thread.weak_memory()?);
-    let (group, is_after) = (thread.weak_group()?, |event| thread.is_after(event));
-    let count = match effect {
-        Effect::Update(_) if !memory.keeps_graph() => return None,
-        Effect::Update(_) => 1,
-        _ if history.older_stores() == 0 => 1,
-        _ => {
-            let is_seq_cst =
-                orderings[1] == SeqCst || orderings[0] == SeqCst && memory.keeps_graph();
-            let bound = match (sys::lock(&group.seq_cst), is_seq_cst) {
-                (order, true) => order.for_seq_cst_load(),
-                (order, false) => order.for_weaker_load(is_after),
-            };
-            history.readable(is_after, &bound)
-        }
+    let (history, memory, group) =
+        (location.history.as_ref()?, thread.weak_memory()?, thread.weak_group()?);
+    let is_after = |event| thread.is_after(event);
+    let readable = &|is_seq_cst| {
+        let order = sys::lock(&group.seq_cst);
+        history.readable(
+            is_after,
+            &if is_seq_cst { order.for_seq_cst_load() } else { order.for_weaker_load(is_after) },
+        )
     };
-    let age = memory.pick_store(&AtomicAccess {
+    Some(memory.pick_store(&AtomicAccess {
         address,
         is_first: history.is_empty(),
-        latest: location.latest.value,
         effect,
         orderings,
-        count,
+        older_stores: history.older_stores(),
+        readable,
+        value: &|age| location.store(age).value,
         is_update: &|age| location.store(age).is_update(),
-    });
-    Some(age.min(history.older_stores()))
+    }))
 }
 
 /// Makes the store of `age` a copy of the one that the new store comes right after.
-pub fn make_room(
-    thread: &Thread,
-    (location, address): (&mut Location, usize),
-    value: u64,
-    age: usize,
-) {
+pub fn make_room(thread: &Thread, location: &mut Location, address: usize, value: u64, age: usize) {
     let before = (age > 0).then(|| location.store(age).clone());
     match (&mut location.history, thread.weak_memory(), before) {
         (Some(history), _, Some(before)) => history.insert(age, before),
         (Some(history), Some(memory), None) => {
-            let kept = if memory.keeps_graph() { usize::MAX } else { STORES_KEPT };
-            history.supersede(&location.latest, kept);
+            history.supersede(&location.latest, memory.stores_kept())
         }
         (None, Some(memory), _) if memory.period().is_none() => memory.note_store(address, value),
         _ => location.history = None,

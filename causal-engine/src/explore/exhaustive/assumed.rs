@@ -3,13 +3,14 @@
 use std::collections::BTreeSet;
 
 use crate::event::StackTrace;
-use crate::explore::numbers::{Reader, push_text};
+
 use crate::report::{Place, counted};
 use crate::schedule::Assumption;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Assumed {
-    /// Each completes the words "assuming that".
+    /// Each clause completes the words "assuming that".
     pub clauses: BTreeSet<String>,
     /// Whether code ran that Causal cannot see.
     pub has_unseen_code: bool,
@@ -46,16 +47,5 @@ impl Assumed {
     pub fn merge(&mut self, other: Assumed) {
         self.clauses.extend(other.clauses);
         self.has_unseen_code |= other.has_unseen_code;
-    }
-
-    pub fn write(&self, numbers: &mut Vec<u64>) {
-        numbers.extend([self.has_unseen_code.into(), self.clauses.len() as u64]);
-        self.clauses.iter().for_each(|clause| push_text(numbers, clause));
-    }
-
-    pub fn read(reader: &mut Reader<'_>) -> Option<Assumed> {
-        let (has_unseen_code, count) = (reader.number::<u8>()? != 0, reader.number::<usize>()?);
-        let clauses = (0..count).map(|_| reader.text()).collect::<Option<_>>()?;
-        Some(Assumed { clauses, has_unseen_code })
     }
 }

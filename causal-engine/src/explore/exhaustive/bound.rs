@@ -15,35 +15,35 @@ use crate::random::mix;
 use crate::sys::IntegerSet;
 
 /// A thread, and an index among its events.
-type Place = (usize, usize);
+type EventIndex = (usize, usize);
 
 /// One rank of one location.
 #[derive(Clone, Copy)]
 struct Rank {
-    write: Option<Place>,
+    write: Option<EventIndex>,
     /// The write of the nearest lower rank.
-    previous: Option<Place>,
+    previous: Option<EventIndex>,
     /// The least stamps: of its write, of its reads, and of the writes of higher ranks.
     written: u32,
     first_read: u32,
     first_replaced: u32,
 }
 
-struct Event {
+struct Placed {
     id: Id,
-    source: Option<Place>,
+    source: Option<EventIndex>,
     /// The location of the mutex that it is to take.
     mutex: Option<usize>,
     unlocks: bool,
     /// It costs one to run it before any of these.
-    usually_after: Vec<Place>,
+    usually_after: Vec<EventIndex>,
 }
 
 struct Interleavings<'a> {
     builder: &'a Builder,
-    threads: Vec<Vec<Event>>,
+    threads: Vec<Vec<Placed>>,
     /// Each lock and unlock, with its location and whether it locks.
-    mutex_writes: Vec<(usize, Place, bool)>,
+    mutex_writes: Vec<(usize, EventIndex, bool)>,
     /// How many events of each thread have run.
     done: Vec<usize>,
     tried: IntegerSet<u64>,
@@ -101,7 +101,7 @@ impl Ranks {
 }
 
 impl Builder {
-    fn place(&self, id: Id) -> Place {
+    fn place(&self, id: Id) -> EventIndex {
         (self.node(id).thread, self.facts[id].index)
     }
 
@@ -128,7 +128,7 @@ impl Builder {
         let ranks = Ranks::of(self, graph);
         let counts = self.final_part(graph, &ranks);
 
-        let is_counted = |&(thread, index): &Place| index < counts[thread];
+        let is_counted = |&(thread, index): &EventIndex| index < counts[thread];
         let (mut failures, mut spurious, mut mutex_writes) = (Vec::new(), 0, Vec::new());
         let mut threads = Vec::from_iter(counts.iter().map(|_| Vec::new()));
         let events = graph.iter().filter(|it| is_counted(&self.place(it.0)));
@@ -138,7 +138,7 @@ impl Builder {
         }
         for &(id, ref node) in events {
             let mut event =
-                Event { id, source: None, mutex: None, unlocks: false, usually_after: Vec::new() };
+                Placed { id, source: None, mutex: None, unlocks: false, usually_after: Vec::new() };
             match ranks.at(node) {
                 Some(rank) if node.kind.is_write() => {
                     if self.locations[node.location].is_mutex {
@@ -195,7 +195,7 @@ impl Interleavings<'_> {
             })
     }
 
-    /// The same, if `thread` runs next. To stop it while it could go on for free helps only if it holds
+    /// Whether the rest can do so if `thread` runs next. To stop it while it could go on for free helps only if it holds
     /// a mutex, on which others may then block.
     fn can_finish_from(&mut self, thread: usize, mut left: u32) -> bool {
         let start = self.done[thread];
@@ -204,7 +204,7 @@ impl Interleavings<'_> {
             let Some(event) = self.threads[thread].get(self.done[thread]) else {
                 return has_moved && self.can_finish(left);
             };
-            let has_run = |(thread, index): Place| index < self.done[thread];
+            let has_run = |(thread, index): EventIndex| index < self.done[thread];
             let facts = &self.builder.facts[event.id];
             let causes = self.builder.views.positions(facts.causes[0]);
             let is_blocked =

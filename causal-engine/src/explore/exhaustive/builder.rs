@@ -12,7 +12,7 @@ pub type Id = usize;
 
 #[derive(Clone, Copy)]
 pub struct Facts {
-    /// Its place in its thread.
+    /// The event's place in its thread.
     pub index: usize,
     /// The events whose stores it cannot go behind: for an atomic or a `try_lock` those that happened before it,
     /// and otherwise all that it depends on.
@@ -22,7 +22,7 @@ pub struct Facts {
     /// The events that it depends on through program order, sources and wakes: without its own
     /// source, and with that and itself.
     pub causes: [View; 2],
-    /// The detector's, before it and after.
+    /// The detector's epochs, before the event and after it.
     pub epochs: [Epoch; 2],
     pub value: u64,
     pub time: Duration,
@@ -55,9 +55,9 @@ impl Facts {
 #[derive(Default)]
 pub struct Location {
     pub accesses: Vec<Id>,
-    /// The one at index `i` has rank `i + 1`.
+    /// The write at index `i` has rank `i + 1`.
     pub writes: Vec<Id>,
-    /// Known once this run has touched it.
+    /// The initial value, once this run has touched the location.
     pub initial: Option<u64>,
     pub is_atomic: bool,
     pub is_mutex: bool,
@@ -70,16 +70,18 @@ pub struct Lane {
     pub done: usize,
 }
 
+#[derive(Default)]
 pub struct Builder {
     pub graph: Graph,
     pub facts: Vec<Facts>,
-    /// For each thread of the graph.
+    /// The events of each thread of the graph.
     pub lanes: Vec<Lane>,
     pub locations: Vec<Location>,
     pub views: Views,
     pub has_seq_cst: bool,
-    /// The graphs that are left to other runs, each as a list.
-    pub branches: Vec<u64>,
+    /// The graphs that are left to other runs, and the sum of their lengths.
+    pub branches: Vec<Vec<u64>>,
+    pub branch_words: usize,
     /// `None` while it is to leave none, and otherwise the most preemptions that one may need.
     pub bound: Option<u32>,
     pub has_pruned: bool,
@@ -113,19 +115,8 @@ impl Builder {
         let mut by_stamp = Vec::from_iter(0..graph.nodes.len());
         by_stamp.sort_by_key(|&id| graph.nodes[id].stamp);
         by_stamp.into_iter().zip(0..).for_each(|(id, stamp)| graph.nodes[id].stamp = stamp);
-        let (has_seq_cst, views, branches) =
-            (graph.nodes.iter().any(|it| it.is_seq_cst), Views::default(), Vec::new());
-        Some(Builder {
-            graph,
-            facts,
-            lanes,
-            locations,
-            views,
-            has_seq_cst,
-            branches,
-            bound,
-            has_pruned: false,
-        })
+        let has_seq_cst = graph.nodes.iter().any(|it| it.is_seq_cst);
+        Some(Builder { graph, facts, lanes, locations, has_seq_cst, bound, ..Builder::default() })
     }
 
     /// The graph's number for the thread with this hash.
@@ -263,7 +254,7 @@ impl Builder {
             .map(|it| self.facts[it]);
         let of_source = source.map_or(View::EMPTY, |it| it.causes[1]);
         let facts = &mut self.facts[id];
-        facts.causes[1] = self.views.join([causes[0], of_source], (thread, position_of(index)));
+        facts.causes[1] = self.views.join([causes[0], of_source], thread, position_of(index));
         facts.time = facts.time.max(source.map_or(Duration::ZERO, |it| it.time));
     }
 }

@@ -12,11 +12,11 @@ fn coherence_key(node: &Node) -> u32 {
     2 * node.rank + u32::from(node.kind.is_read())
 }
 
-/// Of the accesses to one location, as coherence keys.
+/// What a fence has around it of the accesses to one location, as coherence keys.
 #[derive(Clone, Copy)]
 struct Surroundings {
     least_after: u32,
-    /// Each plus one, or zero.
+    /// These two are the key plus one, or zero if there is no such access.
     most_before: u32,
     most_write_before: u32,
 }
@@ -28,7 +28,7 @@ struct Vertex {
     leaves_at: u32,
     /// What happened before the last such earlier event.
     entered_with: View,
-    /// For a fence, by location.
+    /// The surroundings of a fence, by location.
     around: Vec<Surroundings>,
 }
 

@@ -1,18 +1,18 @@
 //! The policy of an exhaustive search. It passes each decision and observation on to its run.
 
+use std::any::Any;
 use std::time::Duration;
 
 use super::assumed::Assumed;
 use super::builder::Builder;
-use super::feedback::{Feedback, Finding, Mode, Prefix};
+use super::feedback::{Conclusion, GraphFeedback, Prefix, RunKind};
 use super::graph::{self, Graph, Kind};
 use super::iteration::Start;
-use super::locations::Addresses;
-use super::loop_state::LockUses;
+
 use super::operation::Mismatch;
-use super::run::{Run, Stop};
-use super::thread::{Class, Status, Thread};
-use super::words::Words;
+use super::run::GraphRun;
+use super::thread::{Class, GraphThread, Status};
+
 use crate::detect::Moment;
 use crate::event::{Event, EventKind, Role, SiteHash, StackTrace};
 use crate::random::mix;
@@ -20,8 +20,9 @@ use crate::report::words;
 use crate::schedule::{Assumption, Choice, Decision, Needs, Observation, Policy, Touch, Wakeup};
 use crate::sys::host;
 
+/// An execution with more steps gets no proof, since the cost of a graph grows with their square.
 const MOST_STEPS: u64 = 20_000;
-/// A backoff makes hundreds in a row.
+/// This many yields in a row count as one step, since a backoff makes hundreds.
 const YIELDS_A_STEP: u64 = 16;
 /// The most words that one run may queue for later branches; it bounds memory.
 const MOST_WORDS: usize = 8 << 20;
@@ -29,9 +30,9 @@ const MOST_WORDS: usize = 8 << 20;
 const MOST_SPURIOUS_WAKEUPS: usize = 3;
 
 pub struct Explorer {
-    run: Run,
+    run: GraphRun,
     /// Set once it has stopped following the graph.
-    finding: Option<Finding>,
+    conclusion: Option<Conclusion>,
     /// The thread whose atomic operation is next, and whether that is a weak compare-exchange.
     accessor: Option<(usize, bool)>,
     /// Whether the step in progress has had a decision of its own.
@@ -39,38 +40,24 @@ pub struct Explorer {
     repeated_yields: u64,
 }
 
-fn doubt(text: &str) -> Stop {
-    Finding::Doubt(text.to_owned())
+fn doubt(text: &str) -> Conclusion {
+    Conclusion::Doubt(text.to_owned())
 }
 
 impl Explorer {
-    pub fn new(Prefix { graph, knowledge, mode }: &Prefix) -> Explorer {
-        let bound = (*mode == Mode::Explore).then(|| knowledge.preemptions.unwrap_or(u32::MAX));
+    pub fn new(Prefix { graph, settled, run_kind }: &Prefix) -> Explorer {
+        let bound =
+            (*run_kind == RunKind::Explore).then(|| settled.preemptions.unwrap_or(u32::MAX));
         let builder = Graph::read(graph).and_then(|graph| Builder::new(graph, bound));
-        let finding = builder.is_none().then(|| Mismatch.into());
+        let conclusion = builder.is_none().then(|| Mismatch.into());
         let builder =
             builder.or_else(|| Builder::new(Graph::default(), None)).expect("it has no read");
-        let run = Run {
-            prefix: builder.graph.nodes.len(),
-            builder,
-            knowledge: knowledge.clone(),
-            mode: *mode,
-            threads: Vec::new(),
-            addresses: Addresses::default(),
-            words: Words::default(),
-            changes: Vec::new(),
-            cursor: 0,
-            probe: None,
-            has_loops: false,
-            lock_uses: LockUses::default(),
-            assumptions: Vec::new(),
-            reported: None,
-            expects_standstill: false,
-        };
-        Explorer { run, finding, accessor: None, has_decided: false, repeated_yields: 0 }
+        let (prefix, settled) = (builder.graph.nodes.len(), settled.clone());
+        let run = GraphRun { prefix, builder, settled, run_kind: *run_kind, ..GraphRun::default() };
+        Explorer { run, conclusion, accessor: None, has_decided: false, repeated_yields: 0 }
     }
 
-    fn decide(&mut self, decision: &Decision<'_>) -> Result<Option<usize>, Stop> {
+    fn decide(&mut self, decision: &Decision<'_>) -> Result<Option<usize>, Conclusion> {
         let (run, thread) = (&mut self.run, decision.thread);
         if !matches!(decision.choice, Choice::Entropy) {
             run.close_query(thread, false)?;
@@ -86,11 +73,11 @@ impl Explorer {
                         "uses an atomic in a signal handler or an allocator, where Causal does not follow it",
                     ));
                 }
-                let Thread { event, follows_yield, .. } = run.threads[thread];
+                let GraphThread { event, follows_yield, .. } = run.threads[thread];
                 self.repeated_yields += u64::from(follows_yield && event.kind == EventKind::Yield);
                 let steps = step.saturating_sub(self.repeated_yields)
                     + self.repeated_yields / YIELDS_A_STEP;
-                if steps > MOST_STEPS || run.builder.branches.len() > MOST_WORDS {
+                if steps > MOST_STEPS || run.builder.branch_words > MOST_WORDS {
                     let at = words::at(run.threads[thread].stack_trace);
                     return Err(doubt(&format!(
                         "is too long, or has a loop that is never the same twice: an execution was \
@@ -108,7 +95,7 @@ impl Explorer {
                 self.has_decided = false;
                 next
             }
-            Choice::Store(access) => match self.accessor.take() {
+            Choice::Store { access, .. } => match self.accessor.take() {
                 Some((_, is_weak)) => run.access(thread, access, is_weak)?,
                 None => 0,
             },
@@ -128,8 +115,12 @@ impl Explorer {
     }
 
     /// A decision that belongs to the last event. The default is 0, and the `others` are branches.
-    fn pick(&mut self, thread: usize, others: impl Iterator<Item = usize>) -> Result<usize, Stop> {
-        let Run { builder, threads, probe, .. } = &mut self.run;
+    fn pick(
+        &mut self,
+        thread: usize,
+        others: impl Iterator<Item = usize>,
+    ) -> Result<usize, Conclusion> {
+        let GraphRun { builder, threads, probe, .. } = &mut self.run;
         let id = threads[thread].last.filter(|_| !std::mem::replace(&mut self.has_decided, true));
         let id =
             id.ok_or_else(|| doubt("wakes some of several waiters in one call. Wake one, or all"))?;
@@ -155,7 +146,7 @@ impl Explorer {
         thread: usize,
         may_be_spurious: bool,
         is_timed: bool,
-    ) -> Result<usize, Stop> {
+    ) -> Result<usize, Conclusion> {
         let (builder, state) = (&self.run.builder, &mut self.run.threads[thread]);
         let (site, place) = (state.site, state.stack_trace);
         let times = state.spurious.iter().filter(|&&it| it == site).count();
@@ -194,8 +185,8 @@ impl Explorer {
         event: &Event,
         site: SiteHash,
         moment: Moment<'_>,
-    ) -> Result<(), Stop> {
-        let Run { builder, threads, .. } = &mut self.run;
+    ) -> Result<(), Conclusion> {
+        let GraphRun { builder, threads, .. } = &mut self.run;
         let known_time = threads.iter().map(|it| it.time_before(moment)).max();
         let state = &mut threads[thread];
         (state.event, state.site, state.class) = (*event, site, Class::of(event));
@@ -218,8 +209,8 @@ impl Explorer {
         self.run.sort_step(thread, moment)
     }
 
-    fn follow(&mut self, thread: usize, observation: Observation<'_>) -> Result<(), Stop> {
-        let Run { builder, threads, .. } = &mut self.run;
+    fn follow(&mut self, thread: usize, observation: Observation<'_>) -> Result<(), Conclusion> {
+        let GraphRun { builder, threads, .. } = &mut self.run;
         let state = &mut threads[thread];
         match observation {
             Observation::Step(..) | Observation::Access(..) => {}
@@ -283,18 +274,20 @@ impl Explorer {
     fn watch(&mut self, thread: usize, observation: Observation<'_>) {
         match observation {
             // The cause may be a word that is tracked in the graph, and that another thread came to first.
-            Observation::Arrival(event, site, moment) if self.finding == Some(Mismatch.into()) => {
-                if let Err(finding @ Finding::MustTrack(_)) =
+            Observation::Arrival(event, site, moment)
+                if self.conclusion == Some(Mismatch.into()) =>
+            {
+                if let Err(conclusion @ Conclusion::MustTrack(_)) =
                     self.arrive(thread, event, site, moment)
                 {
-                    self.finding = Some(finding);
+                    self.conclusion = Some(conclusion);
                 }
             }
             Observation::Finished if self.run.expects_standstill => {
                 let mut spinners =
                     self.run.threads.iter().filter(|it| it.status == Status::Spinning);
                 let at = spinners.next().map_or_else(String::new, |it| words::at(it.stack_trace));
-                self.finding = Some(doubt(&format!(
+                self.conclusion = Some(doubt(&format!(
                     "has a wait{at} that ended with no cause that Causal saw, as a loop does that gives \
                      up after very many iterations. Lower its limit for the test"
                 )));
@@ -310,82 +303,82 @@ impl Policy for Explorer {
     }
 
     fn add_thread(&mut self, parent: Option<usize>) {
-        let Run { builder, threads, .. } = &mut self.run;
+        let GraphRun { builder, threads, .. } = &mut self.run;
         let path = parent.map_or(0, |parent| {
             threads[parent].children += 1;
             threads[parent].follows_gap = true;
             mix(builder.graph.threads[threads[parent].lane], threads[parent].children) >> 32
         });
-        threads.push(Thread::new(builder.lane(path), parent.map(|parent| &threads[parent])));
+        threads.push(GraphThread::new(builder.lane(path), parent.map(|parent| &threads[parent])));
     }
 
     fn choose(&mut self, decision: &Decision<'_>) -> Option<usize> {
-        self.finding.is_none().then_some(())?;
-        self.decide(decision).unwrap_or_else(|finding| {
-            self.finding = Some(finding);
+        self.conclusion.is_none().then_some(())?;
+        self.decide(decision).unwrap_or_else(|conclusion| {
+            self.conclusion = Some(conclusion);
             None
         })
     }
 
     fn observe(&mut self, thread: usize, observation: Observation<'_>) {
-        match self.finding {
-            None => self.finding = self.follow(thread, observation).err(),
+        match self.conclusion {
+            None => self.conclusion = self.follow(thread, observation).err(),
             Some(_) => self.watch(thread, observation),
         }
     }
 
     fn watches_writes(&self, thread: usize) -> bool {
-        self.finding.is_none() && self.run.threads[thread].iterations.is_watching()
+        self.conclusion.is_none() && self.run.threads[thread].iterations.is_watching()
     }
 
     fn elapsed(&self, thread: usize) -> Option<Duration> {
-        self.finding.is_none().then(|| self.run.threads[thread].time)
+        self.conclusion.is_none().then(|| self.run.threads[thread].time)
     }
 
     /// A store that the thread does not depend on could as well have come after the wait began.
     fn futex_value(&self, thread: usize, address: usize) -> Option<u64> {
-        let Run { builder, threads, addresses, .. } = &self.run;
-        let location = addresses.find(address, Class::Atomic).filter(|_| self.finding.is_none())?;
+        let GraphRun { builder, threads, addresses, .. } = &self.run;
+        let location =
+            addresses.find(address, Class::Atomic).filter(|_| self.conclusion.is_none())?;
         Some(builder.value(location, builder.floor(location, threads[thread].causes)))
     }
 
     fn earlier_value(&self, thread: usize, word: usize) -> Option<u64> {
-        self.finding.is_none().then(|| self.run.earlier_value(thread, word))?
+        self.conclusion.is_none().then(|| self.run.earlier_value(thread, word))?
     }
 
     fn touch(
         &mut self,
         thread: usize,
-        access: (&Event, SiteHash, usize),
+        event: &Event,
+        site: SiteHash,
+        primitive: usize,
         moment: Moment<'_>,
     ) -> Touch {
-        let outcome = self.finding.is_none().then(|| self.run.touch(thread, access, moment));
+        let outcome = self
+            .conclusion
+            .is_none()
+            .then(|| self.run.touch(thread, event, site, primitive, moment));
         outcome
-            .and_then(|it| it.map_err(|finding| self.finding = Some(finding)).ok())
+            .and_then(|it| it.map_err(|conclusion| self.conclusion = Some(conclusion)).ok())
             .unwrap_or_default()
     }
 
-    fn feedback(&mut self) -> Vec<u64> {
+    fn feedback(&mut self) -> Option<Box<dyn Any + Send>> {
         let run = &mut self.run;
-        let finding = self.finding.take().unwrap_or_else(|| match run.expected() {
+        let conclusion = self.conclusion.take().unwrap_or_else(|| match run.expected() {
             Some(_) => Mismatch.into(),
             None => run.standstill(),
         });
-        self.finding = Some(Finding::Redundant);
-        let (builder, mut graph) = (&run.builder, Vec::new());
+        self.conclusion = Some(Conclusion::Redundant);
+        let builder = &mut run.builder;
         let nodes = builder.placing(None).filter(|it| {
             run.reported.map_or(builder.has_run(it.0), |view| builder.contains(view, it.0))
         });
-        graph::write(&builder.graph.threads, nodes.map(|it| it.1), &mut graph);
+        let graph = graph::pack(&builder.graph.threads, nodes.map(|it| it.1));
         let mut assumed = Assumed::default();
         run.assumptions.iter().for_each(|&(assumption, place)| assumed.add(assumption, place));
-        Feedback {
-            finding,
-            assumed,
-            has_pruned: builder.has_pruned,
-            graph: &graph,
-            branches: &builder.branches,
-        }
-        .write()
+        let (has_pruned, branches) = (builder.has_pruned, std::mem::take(&mut builder.branches));
+        Some(Box::new(GraphFeedback { conclusion, assumed, has_pruned, graph, branches }))
     }
 }

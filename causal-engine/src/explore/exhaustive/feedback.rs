@@ -8,7 +8,8 @@ use crate::explore::numbers::{Reader, groups, push_list};
 
 /// What the search has settled about a test.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Knowledge {
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Settled {
     pub preemptions: Option<u32>,
     /// The keys of the counts that are locations.
     pub tracked: Vec<u64>,
@@ -16,24 +17,28 @@ pub struct Knowledge {
     pub loops: Vec<(u64, bool)>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Mode {
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum RunKind {
+    #[default]
     Explore,
-    /// To see whether a loop is endless.
+    /// The run is to see whether a loop is endless.
     Probe,
-    /// From a token, which may not fit any more. After the graph, every choice is the default.
+    /// The graph comes from a token, which may not fit any more. After the graph, every choice is the default.
     Replay,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Prefix {
     pub(super) graph: Vec<u64>,
-    pub(super) knowledge: Arc<Knowledge>,
-    pub(super) mode: Mode,
+    pub(super) settled: Arc<Settled>,
+    pub(super) run_kind: RunKind,
 }
 
+/// What a run comes to. As an error it says that the run stops following its graph, and goes on by the default choices,
+/// since its threads cannot be unwound.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Finding {
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub enum Conclusion {
     /// A whole execution, which no other run has.
     Complete,
     /// It stopped following the graph, as another run covers what was left.
@@ -46,17 +51,19 @@ pub enum Finding {
     Doubt(String),
 }
 
-pub struct Feedback<'a> {
-    pub finding: Finding,
-    pub has_pruned: bool,
-    pub assumed: Assumed,
+#[derive(Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct GraphFeedback {
+    pub(super) conclusion: Conclusion,
+    pub(super) has_pruned: bool,
+    pub(super) assumed: Assumed,
     /// The graph as far as the run followed it, or for a probe the part that its thread depends on.
-    pub graph: &'a [u64],
-    /// Lists.
-    pub branches: &'a [u64],
+    pub(super) graph: Vec<u64>,
+    /// The graphs that branch off it.
+    pub(super) branches: Vec<Vec<u64>>,
 }
 
-impl Knowledge {
+impl Settled {
     pub fn write(&self, numbers: &mut Vec<u64>) {
         numbers.push(self.preemptions.map_or(0, |bound| u64::from(bound) + 1));
         push_list(numbers, self.tracked.iter().copied());
@@ -66,11 +73,11 @@ impl Knowledge {
         );
     }
 
-    pub fn read(reader: &mut Reader<'_>) -> Option<Knowledge> {
+    pub fn read(reader: &mut Reader<'_>) -> Option<Settled> {
         let (preemptions, tracked) =
             (reader.number::<u32>()?.checked_sub(1), reader.list()?.to_vec());
         let loops = groups(reader.list()?, |[key, is_endless]| Some((key, is_endless != 0)))?;
-        Some(Knowledge { preemptions, tracked, loops })
+        Some(Settled { preemptions, tracked, loops })
     }
 
     pub fn is_endless(&self, key: u64) -> Option<bool> {
@@ -87,79 +94,30 @@ impl Knowledge {
 
 impl Prefix {
     pub fn write(&self, mut numbers: Vec<u64>) -> Vec<u64> {
-        numbers.push(self.mode as u64);
-        self.knowledge.write(&mut numbers);
+        numbers.push(self.run_kind as u64);
+        self.settled.write(&mut numbers);
         numbers.extend(&self.graph);
         numbers
     }
 
     pub fn read(numbers: &[u64]) -> Option<Prefix> {
         let mut reader = Reader(numbers);
-        let mode = *[Mode::Explore, Mode::Probe, Mode::Replay].get(reader.number::<usize>()?)?;
-        let knowledge = Arc::new(Knowledge::read(&mut reader)?);
-        Graph::read(reader.0).map(|_| Prefix { graph: reader.0.to_vec(), knowledge, mode })
+        let run_kind =
+            *[RunKind::Explore, RunKind::Probe, RunKind::Replay].get(reader.number::<usize>()?)?;
+        let settled = Arc::new(Settled::read(&mut reader)?);
+        Graph::read(reader.0).map(|_| Prefix { graph: reader.0.to_vec(), settled, run_kind })
     }
 
     /// For a token: the whole graph of the run that gave `feedback`, with no hash of a site in it.
-    pub fn completed(self, feedback: &[u64]) -> Prefix {
-        let Some(whole) = Feedback::read(feedback).and_then(|it| Graph::read(it.graph)) else {
+    pub fn completed(self, feedback: &GraphFeedback) -> Prefix {
+        let Some(whole) = Graph::read(&feedback.graph) else {
             return self;
         };
-        let mut graph = Vec::new();
-        graph::write(
+        let graph = graph::pack(
             &whole.threads,
             whole.nodes.iter().map(|&it| Node { checks: [0; 2], ..it }),
-            &mut graph,
         );
-        let knowledge =
-            Knowledge { tracked: self.knowledge.tracked.clone(), ..Knowledge::default() };
-        Prefix { graph, knowledge: Arc::new(knowledge), mode: Mode::Replay }
-    }
-}
-
-impl Finding {
-    pub fn write(&self, numbers: &mut Vec<u64>) {
-        let (kind, details) = match self {
-            Finding::Complete => (0, Vec::new()),
-            Finding::Redundant => (1, Vec::new()),
-            Finding::NeedsProbe => (2, Vec::new()),
-            Finding::Probed(keys, is_endless) => (3 + u64::from(*is_endless), keys.clone()),
-            Finding::MustTrack(key) => (5, vec![*key]),
-            Finding::Doubt(text) => (6, text.chars().map(u64::from).collect()),
-        };
-        numbers.push(kind);
-        push_list(numbers, details);
-    }
-
-    pub fn read(reader: &mut Reader<'_>) -> Option<Finding> {
-        Some(match (reader.number::<u8>()?, reader.list()?) {
-            (0, _) => Finding::Complete,
-            (1, _) => Finding::Redundant,
-            (2, _) => Finding::NeedsProbe,
-            (kind @ (3 | 4), keys) => Finding::Probed(keys.to_vec(), kind == 4),
-            (5, keys) => Finding::MustTrack(*keys.first()?),
-            (_, text) => {
-                Finding::Doubt(text.iter().filter_map(|&it| char::from_u32(it as u32)).collect())
-            }
-        })
-    }
-}
-
-impl Feedback<'_> {
-    pub fn write(&self) -> Vec<u64> {
-        let mut numbers = Vec::with_capacity(4 + self.graph.len() + self.branches.len());
-        self.finding.write(&mut numbers);
-        self.assumed.write(&mut numbers);
-        numbers.extend([self.has_pruned.into(), self.graph.len() as u64]);
-        numbers.extend_from_slice(self.graph);
-        numbers.extend_from_slice(self.branches);
-        numbers
-    }
-
-    pub fn read(numbers: &[u64]) -> Option<Feedback<'_>> {
-        let mut reader = Reader(numbers);
-        let (finding, assumed) = (Finding::read(&mut reader)?, Assumed::read(&mut reader)?);
-        let has_pruned = reader.number::<u64>()? != 0;
-        Some(Feedback { finding, has_pruned, assumed, graph: reader.list()?, branches: reader.0 })
+        let settled = Settled { tracked: self.settled.tracked.clone(), ..Settled::default() };
+        Prefix { graph, settled: Arc::new(settled), run_kind: RunKind::Replay }
     }
 }

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::assumed::Assumed;
-use super::feedback::{Finding, Knowledge};
+use super::feedback::{Conclusion, Settled};
 use super::subtrees::{Branch, Subtrees};
-use crate::explore::numbers::Reader;
 
-/// In a round, whatever the number of cores.
+/// A round has at most this many jobs, whatever the number of cores.
 const JOBS: usize = 16;
+/// The most runs of one job. Budgets start at one and grow, so that the first rounds find branches for every job.
 const LARGEST_BUDGET: u64 = 1024;
 /// A job gets at most this many branches, so that few go back and forth unused.
 const BRANCHES_A_JOB: usize = 32;
@@ -17,9 +17,10 @@ const LOST_JOB: &str = "lost a part of its search, as a process that ran it gave
     that the machine has enough memory";
 const NEVER_ENDS: &str = "has a thread that spins or times out for ever. Give its loop an end";
 
+#[derive(Default)]
 pub struct Frontier {
-    knowledge: Arc<Knowledge>,
-    /// The deepest are last, and go first. That keeps the list short.
+    settled: Arc<Settled>,
+    /// The deepest branches are last, and go first. That keeps the list short.
     branches: Vec<Branch>,
     /// What the jobs of this round have left.
     left: Vec<Vec<Branch>>,
@@ -37,23 +38,12 @@ pub struct Frontier {
 
 impl Frontier {
     pub fn new(preemptions: Option<u32>) -> Frontier {
-        Frontier::under(Knowledge { preemptions, ..Knowledge::default() })
+        Frontier::under(Settled { preemptions, ..Settled::default() })
     }
 
-    fn under(knowledge: Knowledge) -> Frontier {
-        Frontier {
-            knowledge: Arc::new(knowledge),
-            branches: vec![Branch { share: 1.0, graph: Vec::new() }],
-            left: Vec::new(),
-            must_track: Vec::new(),
-            awaited: 0,
-            budget: 1,
-            executions: 0,
-            share_done: 0.0,
-            has_pruned: false,
-            assumed: Assumed::default(),
-            doubt: None,
-        }
+    fn under(settled: Settled) -> Frontier {
+        let branches = vec![Branch { share: 1.0, graph: Vec::new() }];
+        Frontier { settled: Arc::new(settled), branches, budget: 1, ..Frontier::default() }
     }
 
     pub fn deal(&mut self) -> Vec<Subtrees> {
@@ -61,8 +51,8 @@ impl Frontier {
             return Vec::new();
         }
         if !self.must_track.is_empty() {
-            let tracked = [&self.knowledge.tracked[..], &self.must_track].concat();
-            *self = Frontier::under(Knowledge { tracked, loops: Vec::new(), ..*self.knowledge });
+            let tracked = [&self.settled.tracked[..], &self.must_track].concat();
+            *self = Frontier::under(Settled { tracked, loops: Vec::new(), ..*self.settled });
         }
         self.branches.extend(self.left.drain(..).flatten());
         self.branches.sort_by(|a, b| b.share.total_cmp(&a.share));
@@ -74,11 +64,18 @@ impl Frontier {
         self.budget = LARGEST_BUDGET.min(4 * budget);
 
         self.awaited = hands.len();
-        hands.into_iter().map(|hand| Subtrees::new(self.knowledge.clone(), hand, budget)).collect()
+        let job = |branches| Subtrees {
+            settled: self.settled.clone(),
+            branches,
+            budget,
+            ..Subtrees::default()
+        };
+        hands.into_iter().map(job).collect()
     }
 
-    pub fn absorb(&mut self, report: &[u64]) {
-        let Some(job) = Subtrees::read(Reader(report)) else {
+    /// Takes the report of a job, or `None` for one that was lost.
+    pub fn absorb(&mut self, report: Option<Subtrees>) {
+        let Some(job) = report else {
             self.doubt.get_or_insert_with(|| LOST_JOB.to_owned());
             return;
         };
@@ -88,12 +85,12 @@ impl Frontier {
         self.has_pruned |= job.has_pruned;
         self.assumed.merge(job.assumed);
         self.left.push(job.branches);
-        if job.knowledge.loops != self.knowledge.loops {
-            Arc::make_mut(&mut self.knowledge).add_loops(job.knowledge.loops.iter().copied());
+        if job.settled.loops != self.settled.loops {
+            Arc::make_mut(&mut self.settled).add_loops(job.settled.loops.iter().copied());
         }
-        match job.finding {
-            Finding::MustTrack(key) => self.must_track.push(key),
-            Finding::Doubt(text) => _ = self.doubt.get_or_insert(text),
+        match job.stopped_by {
+            Some(Conclusion::MustTrack(key)) => self.must_track.push(key),
+            Some(Conclusion::Doubt(text)) => _ = self.doubt.get_or_insert(text),
             _ => {}
         }
     }
@@ -118,7 +115,7 @@ impl Frontier {
         self.has_pruned
     }
 
-    /// Of the executions in all, as if each branch of a run had as many under it (Knuth, 1975).
+    /// Estimates the executions in all, as if each branch of a run had as many under it (Knuth, 1975).
     pub fn estimate(&self) -> f64 {
         self.executions as f64 / self.share_done.max(f64::MIN_POSITIVE)
     }

@@ -2,9 +2,10 @@
 
 use crate::explore::numbers::{Reader, groups, push_list};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Kind {
     /// A read with no write after it.
+    #[default]
     Load,
     /// The read of a read-modify-write, whose `Update` is next in its thread.
     Exclusive,
@@ -38,7 +39,7 @@ impl Kind {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Node {
     /// An index into `Graph::threads`.
     pub thread: usize,
@@ -59,7 +60,7 @@ pub struct Node {
 pub struct Graph {
     /// For each thread, a hash of its place among its ancestors' spawns.
     pub threads: Vec<u64>,
-    /// In an order in which they can run, with the open reads last. An `Update` runs with its read.
+    /// The events, in an order in which they can run, with the open reads last. An `Update` runs with its read.
     pub nodes: Vec<Node>,
 }
 
@@ -95,10 +96,12 @@ impl Node {
     }
 }
 
-pub fn write(threads: &[u64], nodes: impl Iterator<Item = Node>, numbers: &mut Vec<u64>) {
-    push_list(numbers, threads.iter().copied());
-    numbers.reserve(2 * nodes.size_hint().0);
-    nodes.for_each(|node| numbers.extend_from_slice(&node.to_words()));
+/// The graph as numbers, which is how a token holds it and how it waits among the branches.
+pub fn pack(threads: &[u64], nodes: impl Iterator<Item = Node>) -> Vec<u64> {
+    let mut numbers = Vec::with_capacity(1 + threads.len() + 2 * nodes.size_hint().0);
+    push_list(&mut numbers, threads.iter().copied());
+    numbers.extend(nodes.flat_map(Node::to_words));
+    numbers
 }
 
 impl Graph {

@@ -68,7 +68,7 @@ pub struct Iterations {
 
 /// What the steps of an iteration come to, if none has an effect.
 #[derive(Default)]
-pub struct Summary {
+pub struct IdleSteps {
     pub events: Vec<Id>,
     /// The locations of the locks that it took or released.
     pub locks: Vec<usize>,
@@ -115,7 +115,7 @@ impl Iterations {
     }
 
     /// Begins the next iteration. Returns the summary of the last one, if that was idle.
-    pub fn note_head(&mut self, builder: &Builder, head: &LoopHead<'_>) -> Option<Summary> {
+    pub fn note_head(&mut self, builder: &Builder, head: &LoopHead) -> Option<IdleSteps> {
         let key = (head.site, head.frame);
         // The loops inside this one have ended, and so have those of the functions that it called.
         let position = self.open.iter().position(|it| it.key == key);
@@ -135,7 +135,7 @@ impl Iterations {
         self.open.push(Iteration {
             key,
             locals: head.locals,
-            scratch: head.scratch.to_vec(),
+            scratch: head.scratch.clone(),
             first_step: self.steps.len(),
             counts: self.counts,
             start,
@@ -145,7 +145,7 @@ impl Iterations {
         });
         summary
             .filter(|it| start == Start::Same && it.is_balanced)
-            .map(|it| Summary { has_slept, ..it })
+            .map(|it| IdleSteps { has_slept, ..it })
     }
 
     /// How the thread's innermost iteration with a history began, if that has had no effect.
@@ -164,7 +164,7 @@ impl Iterations {
         builder: &Builder,
         site: SiteHash,
         version: u64,
-    ) -> Option<Summary> {
+    ) -> Option<IdleSteps> {
         let mut repeated = None;
         for iteration in &mut self.open {
             let steps = &self.steps[iteration.first_step..];
@@ -181,7 +181,7 @@ impl Iterations {
             if iteration.seen_at_wait[1] == Some(seen) && iteration.counts == self.counts {
                 let has_slept = iteration.has_slept;
                 repeated =
-                    summarise(builder, steps).map(|it| Summary { has_slept, ..it }).or(repeated);
+                    summarise(builder, steps).map(|it| IdleSteps { has_slept, ..it }).or(repeated);
             }
             iteration.seen_at_wait[0] = Some(seen);
         }
@@ -191,9 +191,9 @@ impl Iterations {
 
 /// `None` if another thread could tell that `steps` were taken, other than by trying one of their locks. A wait that
 /// blocks is an effect, and the caller has noted that.
-fn summarise(builder: &Builder, steps: &[Step]) -> Option<Summary> {
+fn summarise(builder: &Builder, steps: &[Step]) -> Option<IdleSteps> {
     use EventKind::{Futex, Lock, Park, ReadLock, ReadUnlock, Receive, Unlock, Wait};
-    let (mut summary, mut held, mut released) = (Summary::default(), Vec::new(), Vec::new());
+    let (mut summary, mut held, mut released) = (IdleSteps::default(), Vec::new(), Vec::new());
     for (index, step) in steps.iter().enumerate() {
         let Events { first, last } = step.events;
         let node = builder.node(first);

@@ -22,8 +22,10 @@ impl Addresses {
     pub fn bind(
         &mut self,
         builder: &mut Builder,
-        (address, class): (usize, Class),
-        (expected, initial): (Option<usize>, Option<u64>),
+        address: usize,
+        class: Class,
+        expected: Option<usize>,
+        initial: Option<u64>,
     ) -> Result<usize, Mismatch> {
         if let Some(known) = self.find(address, class).filter(|_| initial.is_none()) {
             return if expected.is_none_or(|it| it == known) { Ok(known) } else { Err(Mismatch) };
@@ -41,7 +43,7 @@ impl Addresses {
     }
 
     /// Notes an atomic's bytes, and returns the location that last had some of them in another shape.
-    pub fn overlap(&mut self, (address, size): (usize, usize), location: usize) -> Option<usize> {
+    pub fn overlap(&mut self, address: usize, size: usize, location: usize) -> Option<usize> {
         let bytes = (((1_u16 << size) - 1) << (address % 8)) as u8;
         let atomics = self.words.entry(address / 8).or_default();
         let other = atomics.iter().find(|it| it.0 & bytes != 0 && it.0 != bytes).map(|it| it.1);

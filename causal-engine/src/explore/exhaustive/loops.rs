@@ -2,14 +2,14 @@
 //! [seems endless](super::spin).
 
 use super::builder::Id;
-use super::feedback::{Finding, Mode};
+use super::feedback::{Conclusion, RunKind};
 use super::graph::{Kind, Node};
-use super::iteration::{Start, Summary};
+use super::iteration::{IdleSteps, Start};
 use super::loop_state::{LockUses, Probe};
 use super::operation::{Mismatch, Operation};
-use super::run::{Run, Stop};
+use super::run::GraphRun;
 use super::spin::{PROBE_STEPS, Repetition};
-use super::thread::{Status, Thread};
+use super::thread::{GraphThread, Status};
 use crate::event::EventKind;
 use crate::random::mix;
 use crate::schedule::{Assumption, LoopHead};
@@ -20,8 +20,8 @@ const LOCKS_ARE_TRIED: u64 = 1;
 /// In the same way it says that the clock is read after a loop has begun. Then no iteration that takes time is idle.
 const CLOCK_IS_READ: u64 = 2;
 
-impl Run {
-    pub fn note_loop_head(&mut self, thread: usize, head: &LoopHead<'_>) -> Result<(), Stop> {
+impl GraphRun {
+    pub fn note_loop_head(&mut self, thread: usize, head: &LoopHead) -> Result<(), Conclusion> {
         self.has_loops = true;
         let state = &mut self.threads[thread];
         let summary = state.iterations.note_head(&self.builder, head);
@@ -45,15 +45,15 @@ impl Run {
             && self.expected().is_none()
         {
             // Every graph that branches off this one would keep the idle iteration.
-            return Err(Finding::Redundant);
+            return Err(Conclusion::Redundant);
         }
         self.threads[thread].idle = Some(summary.events);
         Ok(())
     }
 
     /// Whether an execution may do without a repeat of the steps of `thread` that `summary` describes.
-    pub fn may_leave_out(&mut self, thread: usize, summary: &Summary) -> bool {
-        let is_tracked = |key: u64| self.knowledge.tracked.contains(&key);
+    pub fn may_leave_out(&mut self, thread: usize, summary: &IdleSteps) -> bool {
+        let is_tracked = |key: u64| self.settled.tracked.contains(&key);
         if !summary.locks.is_empty() && is_tracked(LOCKS_ARE_TRIED)
             || summary.has_slept && is_tracked(CLOCK_IS_READ)
         {
@@ -79,10 +79,10 @@ impl Run {
     }
 
     /// A thread is about to read the clock.
-    pub fn note_clock(&self) -> Result<(), Stop> {
-        let is_news = self.has_loops && !self.knowledge.tracked.contains(&CLOCK_IS_READ);
-        if is_news && self.mode != Mode::Replay {
-            Err(Finding::MustTrack(CLOCK_IS_READ))
+    pub fn note_clock(&self) -> Result<(), Conclusion> {
+        let is_news = self.has_loops && !self.settled.tracked.contains(&CLOCK_IS_READ);
+        if is_news && self.run_kind != RunKind::Replay {
+            Err(Conclusion::MustTrack(CLOCK_IS_READ))
         } else {
             Ok(())
         }
@@ -105,14 +105,14 @@ impl Run {
     }
 
     /// The thread that is to make the next event, which is `thread` unless this has just stopped it in a loop.
-    pub fn unless_endless(&mut self, thread: usize) -> Result<Option<usize>, Stop> {
+    pub fn unless_endless(&mut self, thread: usize) -> Result<Option<usize>, Conclusion> {
         let Some(repetition) = self.repetition(thread) else { return Ok(Some(thread)) };
-        match self.knowledge.is_endless(self.loop_key(thread, repetition.steps)) {
+        match self.settled.is_endless(self.loop_key(thread, repetition.steps)) {
             Some(false) => return Ok(Some(thread)),
             Some(true) => {}
             None => {
                 self.reported = Some(self.threads[thread].causes);
-                return Err(Finding::NeedsProbe);
+                return Err(Conclusion::NeedsProbe);
             }
         }
         let (builder, state) = (&self.builder, &mut self.threads[thread]);
@@ -125,7 +125,7 @@ impl Run {
     }
 
     fn loop_key(&self, thread: usize, steps: usize) -> u64 {
-        let Thread { lane, site, trail, .. } = &self.threads[thread];
+        let GraphThread { lane, site, trail, .. } = &self.threads[thread];
         mix(mix(self.builder.graph.threads[*lane], site.0), trail.key(steps))
     }
 
@@ -134,16 +134,12 @@ impl Run {
     }
 
     /// In a probe, the thread that goes round its loop. `enabled` are the threads that can make an event.
-    pub fn probing_thread(&mut self, enabled: &[usize]) -> Result<usize, Stop> {
+    pub fn probing_thread(&mut self, enabled: &[usize]) -> Result<usize, Conclusion> {
         let Some(mut probe) = self.probe.take() else {
             let unknown = |&thread: &usize| {
                 let steps = self.repetition(thread)?.steps;
                 let keys = vec![self.loop_key(thread, steps)];
-                self.knowledge.is_endless(keys[0]).is_none().then_some(Probe {
-                    thread,
-                    steps,
-                    keys,
-                })
+                self.settled.is_endless(keys[0]).is_none().then_some(Probe { thread, steps, keys })
             };
             let probe = enabled.iter().find_map(unknown).ok_or(Mismatch)?;
             return Ok(self.probe.insert(probe).thread);
@@ -151,10 +147,10 @@ impl Run {
         if !enabled.contains(&probe.thread)
             || !self.threads[probe.thread].trail.repeats(probe.steps)
         {
-            return Err(Finding::Probed(probe.keys, false));
+            return Err(Conclusion::Probed(probe.keys, false));
         }
         if probe.keys.len() == PROBE_STEPS {
-            return Err(Finding::Probed(vec![probe.keys[0]], true));
+            return Err(Conclusion::Probed(vec![probe.keys[0]], true));
         }
         probe.keys.push(self.loop_key(probe.thread, probe.steps));
         Ok(self.probe.insert(probe).thread)
@@ -164,11 +160,11 @@ impl Run {
     /// might be one that `SeqCst` forbids.
     pub fn repeated_rank(&self, operation: &Operation<'_>) -> Option<u32> {
         let Probe { thread, steps, .. } = self.probe.as_ref()?;
-        let Thread { trail, site, .. } = &self.threads[*thread];
+        let GraphThread { trail, site, .. } = &self.threads[*thread];
         let (earlier_site, earlier) = trail.earlier(*steps);
         let Node { kind, location, rank, .. } = *self.builder.node(earlier);
         let is_repeat = (earlier_site, location, kind) == (*site, operation.location, Kind::Load);
-        let writes = || operation.result(self.builder.value(location, rank)).is_some();
+        let writes = || operation.effect.result(self.builder.value(location, rank)).is_some();
         (is_repeat
             && (!writes() || self.threads[*thread].is_query())
             && rank >= self.builder.floor(location, operation.facts.before))
@@ -177,8 +173,10 @@ impl Run {
 
     /// What the run comes to when a step cannot follow the store that it has read. In a probe, the loop has then done
     /// something new.
-    pub fn dead_end(&mut self) -> Finding {
-        self.probe.take().map_or(Finding::Redundant, |probe| Finding::Probed(probe.keys, false))
+    pub fn dead_end(&mut self) -> Conclusion {
+        self.probe
+            .take()
+            .map_or(Conclusion::Redundant, |probe| Conclusion::Probed(probe.keys, false))
     }
 
     /// Whether a thread that was stopped after the iteration with these `events` might do something else in the next.
@@ -203,16 +201,16 @@ impl Run {
     }
 
     /// What the run comes to when no thread can make an event.
-    pub fn standstill(&mut self) -> Finding {
+    pub fn standstill(&mut self) -> Conclusion {
         let is_over = self.threads[0].status == Status::Finished;
         if let Some(Probe { thread, mut keys, .. }) = self.probe.take() {
             // If it could go on, the test's own limit on steps has ended it.
             let is_endless = self.threads[thread].status == Status::Ready && !is_over;
             keys.truncate(if is_endless { 1 } else { usize::MAX });
-            return Finding::Probed(keys, is_endless);
+            return Conclusion::Probed(keys, is_endless);
         }
-        if self.mode == Mode::Explore && self.is_lock_tried() {
-            return Finding::MustTrack(LOCKS_ARE_TRIED);
+        if self.run_kind == RunKind::Explore && self.is_lock_tried() {
+            return Conclusion::MustTrack(LOCKS_ARE_TRIED);
         }
         let spinners = || self.threads.iter().filter(|it| it.status == Status::Spinning);
         let is_behind = spinners().flat_map(|it| &it.idle).any(|events| self.is_behind(events));
@@ -220,6 +218,10 @@ impl Run {
             self.threads.iter().any(|it| it.status == Status::Blocked { is_timed: true });
         let is_waiting = spinners().next().is_some() || awaits_timeout;
         self.expects_standstill = !is_behind && !awaits_timeout;
-        if is_behind || is_waiting && !is_over { Finding::Redundant } else { Finding::Complete }
+        if is_behind || is_waiting && !is_over {
+            Conclusion::Redundant
+        } else {
+            Conclusion::Complete
+        }
     }
 }

@@ -41,6 +41,6 @@ mod words;
 
 pub use assumed::Assumed;
 pub use explorer::Explorer;
-pub use feedback::Prefix;
+pub use feedback::{GraphFeedback, Prefix};
 pub use frontier::Frontier;
 pub use subtrees::Subtrees;

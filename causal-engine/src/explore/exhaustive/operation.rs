@@ -13,13 +13,13 @@ pub struct Operation<'a> {
     pub thread: usize,
     pub location: usize,
     pub effect: Effect<'a>,
-    /// If it writes, and if it does not.
+    /// Whether the operation is `SeqCst` if it writes, and whether it is if it does not.
     pub is_seq_cst: [bool; 2],
     /// Whether it waits until it can write, as a lock does.
     pub waits: bool,
     pub may_fail_spuriously: bool,
     pub site_check: u16,
-    /// With the thread's own part.
+    /// The facts of its event, as far as its own thread decides them.
     pub facts: Facts,
 }
 
@@ -36,15 +36,6 @@ fn value_check(value: u64) -> u16 {
 }
 
 impl Operation<'_> {
-    /// What it writes if it reads `read`.
-    pub fn result(&self, read: u64) -> Option<u64> {
-        match self.effect {
-            Effect::Load => None,
-            Effect::Store(value) => Some(value),
-            Effect::Update(change) | Effect::Exchange(change) => change(read),
-        }
-    }
-
     fn node(&self, kind: Kind, rank: u32, value: u64) -> Node {
         let is_seq_cst = self.is_seq_cst[usize::from(matches!(kind, Kind::Load | Kind::Attempt))];
         let checks = [self.site_check, value_check(value)];
@@ -65,7 +56,7 @@ impl Builder {
     /// Gives the event `id` the facts of its operation.
     fn learn(&mut self, id: Id, operation: &Operation<'_>, value: u64) {
         let (index, is_seq_cst_load) = (self.facts[id].index, operation.is_seq_cst[1]);
-        let may_write = matches!(operation.effect, Effect::Exchange(_));
+        let may_write = matches!(operation.effect, Effect::Exchange { .. });
         self.facts[id] = Facts { index, value, is_seq_cst_load, may_write, ..operation.facts };
         self.derive_causes(id);
     }
@@ -74,7 +65,7 @@ impl Builder {
     fn learn_update(&mut self, id: Id, read: Id, value: u64) {
         let (thread, of_read) = (self.node(id).thread, self.facts[read]);
         let causes =
-            self.views.join([of_read.causes[1]; 2], (thread, position_of(of_read.index + 1)));
+            self.views.join([of_read.causes[1]; 2], thread, position_of(of_read.index + 1));
         let (index, causes) = (of_read.index + 1, [of_read.causes[1], causes]);
         self.facts[id] =
             Facts { index, value, causes, follows_gap: false, follows_yield: false, ..of_read };
@@ -99,7 +90,7 @@ impl Builder {
     /// Pushes the operation, reading from or going after the store of `rank`.
     fn push_operation(&mut self, operation: &Operation<'_>, rank: u32, may_write: bool) -> Events {
         let read = self.value(operation.location, rank);
-        let written = operation.result(read).filter(|_| may_write);
+        let written = operation.effect.result(read).filter(|_| may_write);
         let (kind, value) = match operation.effect {
             Effect::Store(value) => (Kind::Store, value),
             _ => (operation.read_kind(written.is_some()), read),
@@ -117,7 +108,7 @@ impl Builder {
     pub fn add(&mut self, operation: &Operation<'_>) -> Events {
         let (location, latest) = (operation.location, self.latest(operation.location));
         for rank in self.floor(location, operation.facts.before)..=latest {
-            let writes = operation.result(self.value(location, rank)).is_some();
+            let writes = operation.effect.result(self.value(location, rank)).is_some();
             if writes && operation.may_fail_spuriously {
                 let failure = self.push_operation(operation, rank, false).first;
                 self.graph.nodes[failure].choice = Some(1);
@@ -156,7 +147,7 @@ impl Builder {
         let source = self.write_at(node.location, node.rank).filter(|_| !is_store);
         let read = if is_store { 0 } else { self.value(node.location, node.rank) };
         let has_failed = node.kind == Kind::Load && node.choice == Some(1);
-        let written = operation.result(read).filter(|_| !has_failed);
+        let written = operation.effect.result(read).filter(|_| !has_failed);
         let (kind, value) = match written {
             Some(value) if is_store => (Kind::Store, value),
             _ => (operation.read_kind(written.is_some()), read),
@@ -186,7 +177,7 @@ impl Builder {
     pub fn close(&mut self, operation: &Operation<'_>, id: Id) -> Option<Events> {
         let Node { location, rank, stamp, choice, .. } = *self.node(id);
         let read = self.value(location, rank);
-        let written = operation.result(read);
+        let written = operation.effect.result(read);
         self.learn(id, operation, read);
         let node = |kind| Node { stamp, ..operation.node(kind, rank, read) };
         if written.is_some() && operation.may_fail_spuriously && choice.is_none() {

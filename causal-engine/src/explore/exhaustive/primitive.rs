@@ -5,20 +5,21 @@
 //! of the changes since.
 
 use super::builder::{Builder, Id};
-use super::feedback::Mode;
+use super::feedback::{Conclusion, RunKind};
 use super::graph::{Kind, Node};
 use super::operation::{Events, Mismatch, Operation};
-use super::run::{Run, Stop};
-use super::thread::{Class, PrimitiveStep, Thread};
+use super::run::GraphRun;
+use super::thread::{Class, GraphThread, PrimitiveStep};
 use crate::detect::Effect;
 use crate::event::{EventKind, Role};
 
 fn effect_of(role: Role, is_change: bool) -> Effect<'static> {
     match role {
-        Role::Lock | Role::TryLock => Effect::Exchange(&|value| (value == 0).then_some(1)),
+        Role::Lock | Role::TryLock => Effect::Exchange { expected: 0, new: 1 },
         Role::Unlock => Effect::Store(0),
-        _ if is_change => Effect::Update(&|_| Some(0)),
-        _ => Effect::Exchange(&|_| None),
+        _ if is_change => Effect::Update(&|_| 0),
+        // No primitive holds this value, so the exchange only reads.
+        _ => Effect::Exchange { expected: u64::MAX, new: 0 },
     }
 }
 
@@ -38,19 +39,21 @@ impl Builder {
     }
 }
 
-impl Run {
+impl GraphRun {
     /// Makes the event of the step of `thread`, or begins to. Returns false if it found a mutex held.
-    pub fn begin_on_primitive(&mut self, thread: usize) -> Result<bool, Stop> {
-        let Thread { event, class, .. } = self.threads[thread];
+    pub fn begin_on_primitive(&mut self, thread: usize) -> Result<bool, Conclusion> {
+        let GraphThread { event, class, .. } = self.threads[thread];
         let expected = self.expected().map(|id| (id, *self.builder.node(id)));
         let location = self.addresses.bind(
             &mut self.builder,
-            (event.object, class),
-            (expected.map(|it| it.1.location), None),
+            event.object,
+            class,
+            expected.map(|it| it.1.location),
+            None,
         )?;
         let is_query = self.threads[thread].is_query();
         // A token from before there were queries says by its graph which steps only read.
-        let may_read = is_query || self.mode == Mode::Replay;
+        let may_read = is_query || self.run_kind == RunKind::Replay;
         let is_change = !(may_read && expected.is_some_and(|it| it.1.kind == Kind::Load));
         let operation = self.operation(thread, location, effect_of(event.role, is_change));
         let repeated = self.repeated_rank(&operation);
@@ -69,7 +72,7 @@ impl Run {
     }
 
     /// Ends the event of a query of `thread` that is still open.
-    pub fn close_query(&mut self, thread: usize, is_change: bool) -> Result<(), Stop> {
+    pub fn close_query(&mut self, thread: usize, is_change: bool) -> Result<(), Conclusion> {
         let Some(PrimitiveStep { id, is_open: true }) = self.threads[thread].primitive else {
             return Ok(());
         };
@@ -79,7 +82,7 @@ impl Run {
         self.complete_on_primitive(thread, events)
     }
 
-    fn complete_on_primitive(&mut self, thread: usize, events: Events) -> Result<(), Stop> {
+    fn complete_on_primitive(&mut self, thread: usize, events: Events) -> Result<(), Conclusion> {
         let (builder, state) = (&self.builder, &mut self.threads[thread]);
         let Node { location, rank, kind, .. } = *builder.node(events.first);
         let digest = match (state.event.kind, kind) {
@@ -101,7 +104,7 @@ impl Run {
     }
 
     /// The step of `thread` is about to change its primitive, whose `word` holds `old`.
-    pub fn note_change(&mut self, thread: usize, word: usize, old: u64) -> Result<(), Stop> {
+    pub fn note_change(&mut self, thread: usize, word: usize, old: u64) -> Result<(), Conclusion> {
         self.close_query(thread, true)?;
         let state = &mut self.threads[thread];
         let Some(last) =
@@ -109,7 +112,7 @@ impl Run {
         else {
             return Ok(());
         };
-        if !self.builder.node(last).kind.is_write() && self.mode != Mode::Replay {
+        if !self.builder.node(last).kind.is_write() && self.run_kind != RunKind::Replay {
             return Err(Mismatch.into());
         }
         if !state.event.kind.is_on_lock() {

@@ -7,10 +7,9 @@ use super::view::View;
 
 impl Builder {
     fn leave(&mut self, nodes: impl Iterator<Item = Node>) {
-        let at = self.branches.len();
-        self.branches.push(0);
-        graph::write(&self.graph.threads, nodes, &mut self.branches);
-        self.branches[at] = (self.branches.len() - at - 1) as u64;
+        let graph = graph::pack(&self.graph.threads, nodes);
+        self.branch_words += graph.len();
+        self.branches.push(graph);
     }
 
     fn leave_if_possible(&mut self, graph: Vec<Variant>) {

@@ -4,14 +4,14 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 
 use super::builder::{Builder, Facts, Id};
-use super::feedback::{Finding, Knowledge, Mode};
+use super::feedback::{Conclusion, RunKind, Settled};
 use super::graph::{Kind, Node};
 use super::iteration::Step;
 use super::locations::Addresses;
 use super::loop_state::{LockUses, Probe};
 use super::operation::{Events, Mismatch, Operation};
 use super::subtrees::NOT_DETERMINISTIC;
-use super::thread::{Class, Retry, Status, Thread};
+use super::thread::{Class, GraphThread, Retry, Status};
 use super::view::View;
 use super::words::Words;
 use crate::detect::{AtomicAccess, Effect};
@@ -19,21 +19,18 @@ use crate::event::{EventKind, Role, StackTrace};
 use crate::random::mix;
 use crate::schedule::{Assumption, Candidate};
 
-/// The run stops following the graph with this finding. It goes on by the default choices, since its
-/// threads cannot be unwound.
-pub type Stop = Finding;
-
-impl From<Mismatch> for Stop {
-    fn from(_: Mismatch) -> Stop {
-        Finding::Doubt(NOT_DETERMINISTIC.to_owned())
+impl From<Mismatch> for Conclusion {
+    fn from(_: Mismatch) -> Conclusion {
+        Conclusion::Doubt(NOT_DETERMINISTIC.to_owned())
     }
 }
 
-pub struct Run {
+#[derive(Default)]
+pub struct GraphRun {
     pub builder: Builder,
-    pub knowledge: Arc<Knowledge>,
-    pub mode: Mode,
-    pub threads: Vec<Thread>,
+    pub settled: Arc<Settled>,
+    pub run_kind: RunKind,
+    pub threads: Vec<GraphThread>,
     pub addresses: Addresses,
     pub words: Words,
     /// Each change to a primitive so far: the write that it is a part of, its word, and what that held.
@@ -52,7 +49,7 @@ pub struct Run {
     pub expects_standstill: bool,
 }
 
-impl Run {
+impl GraphRun {
     /// The event of the prefix that is to run next.
     pub fn expected(&mut self) -> Option<Id> {
         while self.cursor < self.prefix && self.builder.has_run(self.cursor) {
@@ -62,7 +59,11 @@ impl Run {
     }
 
     /// Picks a thread, and makes its event unless that is an atomic's, which `access` does.
-    pub fn next_thread(&mut self, current: usize, candidates: &[Candidate]) -> Result<usize, Stop> {
+    pub fn next_thread(
+        &mut self,
+        current: usize,
+        candidates: &[Candidate],
+    ) -> Result<usize, Conclusion> {
         let ready = candidates.iter().map(|it| it.thread);
         let is_free = |&it: &usize| {
             self.threads[it].status == Status::Ready && self.threads[it].class == Class::Free
@@ -87,7 +88,7 @@ impl Run {
         loop {
             let thread = match self.expected() {
                 Some(id) => self.thread_of(id, ready.clone())?,
-                None if self.mode == Mode::Replay => return Err(Finding::Redundant),
+                None if self.run_kind == RunKind::Replay => return Err(Conclusion::Redundant),
                 None => self.new_thread(ready.clone())?,
             };
             let class = self.threads[thread].class;
@@ -123,20 +124,23 @@ impl Run {
     }
 
     /// The location of the mutex that the thread's last event found held, if that is still so.
-    pub fn awaited_mutex(&self, thread: &Thread) -> Option<usize> {
+    pub fn awaited_mutex(&self, thread: &GraphThread) -> Option<usize> {
         let last = self.builder.node(*self.builder.lanes[thread.lane].nodes.last()?);
         (last.kind == Kind::Attempt && last.rank == self.builder.latest(last.location))
             .then_some(last.location)
     }
 
-    fn new_thread(&mut self, ready: impl Iterator<Item = usize> + Clone) -> Result<usize, Stop> {
+    fn new_thread(
+        &mut self,
+        ready: impl Iterator<Item = usize> + Clone,
+    ) -> Result<usize, Conclusion> {
         loop {
             let can_run = |&it: &usize| {
                 self.threads[it].status == Status::Ready
                     && self.awaited_mutex(&self.threads[it]).is_none()
             };
             let enabled = ready.clone().filter(can_run);
-            if self.mode == Mode::Probe {
+            if self.run_kind == RunKind::Probe {
                 let enabled = Vec::from_iter(enabled);
                 return self.probing_thread(&enabled);
             }
@@ -155,19 +159,10 @@ impl Run {
         }
     }
 
-    fn fence(&mut self, thread: usize) -> Result<(), Stop> {
+    fn fence(&mut self, thread: usize) -> Result<(), Conclusion> {
         let (state, facts) = (&self.threads[thread], self.threads[thread].facts());
-        let (lane, kind, checks) = (state.lane, Kind::Fence, [0; 2]);
-        let node = Node {
-            thread: lane,
-            kind,
-            is_seq_cst: true,
-            choice: None,
-            location: 0,
-            rank: 0,
-            stamp: 0,
-            checks,
-        };
+        let node =
+            Node { thread: state.lane, kind: Kind::Fence, is_seq_cst: true, ..Node::default() };
         let id = match self.expected() {
             Some(id) if self.builder.node(id).kind != Kind::Fence => return Err(Mismatch.into()),
             Some(id) => id,
@@ -184,21 +179,23 @@ impl Run {
         thread: usize,
         access: &AtomicAccess<'_>,
         is_weak: bool,
-    ) -> Result<usize, Stop> {
+    ) -> Result<usize, Conclusion> {
         let (expected, state) =
             (self.expected().map(|id| self.builder.node(id).location), &self.threads[thread]);
-        let initial = access.is_first.then_some(access.latest);
+        let initial = access.is_first.then(|| (access.value)(0));
         let location = self.addresses.bind(
             &mut self.builder,
-            (access.address, Class::Atomic),
-            (expected, initial),
+            access.address,
+            Class::Atomic,
+            expected,
+            initial,
         )?;
-        if let Some(other) = self.addresses.overlap((access.address, state.event.size), location) {
+        if let Some(other) = self.addresses.overlap(access.address, state.event.size, location) {
             let is_ordered =
                 |&id: &Id| !self.builder.has_run(id) || self.builder.contains(state.before, id);
             if !access.is_first || !self.builder.locations[other].accesses.iter().all(is_ordered) {
                 let text = "uses atomics of different sizes on the same bytes. Give each its own";
-                return Err(Finding::Doubt(text.to_owned()));
+                return Err(Conclusion::Doubt(text.to_owned()));
             }
         }
         let site = state.site;
@@ -248,13 +245,13 @@ impl Run {
         }
     }
 
-    pub fn perform(&mut self, operation: &Operation<'_>) -> Result<Events, Stop> {
+    pub fn perform(&mut self, operation: &Operation<'_>) -> Result<Events, Conclusion> {
         Ok(match self.expected() {
             Some(id) if self.builder.node(id).kind != Kind::Open => {
                 self.builder.repeat(operation, id)?
             }
             Some(_) if matches!(operation.effect, Effect::Store(_)) => return Err(Mismatch.into()),
-            Some(id) => self.builder.close(operation, id).ok_or(Finding::Redundant)?,
+            Some(id) => self.builder.close(operation, id).ok_or(Conclusion::Redundant)?,
             None => match self.repeated_rank(operation) {
                 Some(rank) => self.builder.add_at(operation, rank),
                 None => self.builder.add(operation),
@@ -263,7 +260,12 @@ impl Run {
     }
 
     /// `digest` is a hash of what the operation saw and did.
-    pub fn complete(&mut self, thread: usize, events: Events, digest: u64) -> Result<(), Stop> {
+    pub fn complete(
+        &mut self,
+        thread: usize,
+        events: Events,
+        digest: u64,
+    ) -> Result<(), Conclusion> {
         let (state, facts) = (&mut self.threads[thread], self.builder.facts[events.last]);
         let Node { kind, location, rank, checks, .. } = *self.builder.node(events.first);
         self.builder.lanes[state.lane].done = facts.index + 1;
@@ -291,7 +293,7 @@ impl Run {
             self.note_lock_use(thread, events.first);
         }
         // The test may have got stronger orderings since its token was made.
-        if self.mode == Mode::Replay && self.builder.has_seq_cst {
+        if self.run_kind == RunKind::Replay && self.builder.has_seq_cst {
             let so_far =
                 Vec::from_iter(self.builder.placing(None).filter(|it| self.builder.has_run(it.0)));
             self.builder.is_consistent(&so_far).then_some(()).ok_or(Mismatch)?;

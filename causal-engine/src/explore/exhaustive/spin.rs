@@ -13,11 +13,11 @@ const LONGEST_ITERATION: usize = 24;
 pub const PROBE_STEPS: usize = 2048;
 /// How many equal iterations of an endless loop are followed.
 const FOLLOWED: usize = 2;
-/// The same if they write to memory that another thread may read.
+/// How many are followed if they write to memory that another thread may read.
 const FOLLOWED_WITH_WRITES: usize = 8;
 
 #[derive(Clone, Copy)]
-struct Entry {
+struct TrailStep {
     site: SiteHash,
     /// A hash of all that the step saw and did.
     digest: u64,
@@ -30,7 +30,7 @@ struct Entry {
 
 /// A thread's steps so far.
 #[derive(Default)]
-pub struct Trail(Vec<Entry>);
+pub struct Trail(Vec<TrailStep>);
 
 /// The end of a trail, which is one sequence of steps again and again.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -41,7 +41,7 @@ pub struct Repetition {
 
 impl Trail {
     pub fn push(&mut self, site: SiteHash, event: Id, [digest, check]: [u64; 2]) {
-        self.0.push(Entry { site, digest, check, event, mutates: false });
+        self.0.push(TrailStep { site, digest, check, event, mutates: false });
     }
 
     /// The last step had more to it.
@@ -79,7 +79,7 @@ impl Trail {
 
     /// The site and the first event of the step that is this many `steps` back.
     pub fn earlier(&self, steps: usize) -> (SiteHash, Id) {
-        let Entry { site, event, .. } = self.0[self.0.len() - steps];
+        let TrailStep { site, event, .. } = self.0[self.0.len() - steps];
         (site, event)
     }
 

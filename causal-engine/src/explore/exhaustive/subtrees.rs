@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::assumed::Assumed;
-use super::feedback::{Feedback, Finding, Knowledge, Mode, Prefix};
-use crate::explore::numbers::{Reader, push_list};
-use crate::explore::result::Purpose;
+use super::feedback::{Conclusion, GraphFeedback, Prefix, RunKind, Settled};
+
+use crate::explore::purpose::Purpose;
 use crate::sys::host;
 
 pub const NOT_DETERMINISTIC: &str = match host::IS_WHOLE_PROGRAM {
@@ -23,6 +23,7 @@ const UNSEEN: &str = "blocked or dealt with the world outside, where Causal cann
 
 /// A graph that is yet to be run.
 #[derive(Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Branch {
     /// The share of the whole search that is guessed to lie under it.
     pub share: f64,
@@ -30,10 +31,11 @@ pub struct Branch {
 }
 
 /// It is both the job and its report.
-#[derive(Clone)]
+#[derive(Clone, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Subtrees {
-    pub(super) knowledge: Arc<Knowledge>,
-    /// The next is last.
+    pub(super) settled: Arc<Settled>,
+    /// The branch that is to run next comes last.
     pub(super) branches: Vec<Branch>,
     /// How many runs it may make.
     pub(super) budget: u64,
@@ -41,123 +43,65 @@ pub struct Subtrees {
     pub(super) share_done: f64,
     pub(super) has_pruned: bool,
     pub(super) assumed: Assumed,
-    /// What stopped it, unless that is `Complete`.
-    pub(super) finding: Finding,
+    /// The conclusion that stopped the job.
+    pub(super) stopped_by: Option<Conclusion>,
 }
 
-/// Runs a prefix, and returns the feedback and whether the execution was exact; or else `None`.
-type Run<'a> = &'a mut dyn FnMut(Prefix, Purpose) -> Option<(Vec<u64>, bool)>;
+/// Runs a prefix. It returns `None` to call the job off, and no feedback for an execution that was not exact.
+type RunPrefix<'a> = &'a mut dyn FnMut(Prefix, Purpose) -> Option<Option<GraphFeedback>>;
 
 impl Subtrees {
-    pub(super) fn new(knowledge: Arc<Knowledge>, branches: Vec<Branch>, budget: u64) -> Subtrees {
-        let (executions, share_done, has_pruned, finding) = (0, 0.0, false, Finding::Complete);
-        let assumed = Assumed::default();
-        Subtrees {
-            knowledge,
-            branches,
-            budget,
-            executions,
-            share_done,
-            has_pruned,
-            assumed,
-            finding,
-        }
-    }
-
     /// Returns the report.
-    pub fn explore(&self, run: Run<'_>) -> Vec<u64> {
-        let (mut job, mut report) = (self.clone(), Vec::new());
-        while job.budget > 0 && job.finding == Finding::Complete && job.step(run).is_some() {
+    pub fn explore(&self, run: RunPrefix<'_>) -> Subtrees {
+        let mut job = self.clone();
+        while job.budget > 0 && job.stopped_by.is_none() && job.step(run).is_some() {
             job.budget -= 1;
         }
-        job.write(&mut report);
-        report
+        job
     }
 
-    fn step(&mut self, run: Run<'_>) -> Option<()> {
+    fn step(&mut self, run: RunPrefix<'_>) -> Option<()> {
         let Branch { share, graph } = self.branches.last()?.clone();
         let is_first = graph.is_empty();
-        let prefix = |graph, mode| Prefix { graph, knowledge: self.knowledge.clone(), mode };
-        let (numbers, is_exact) = run(prefix(graph, Mode::Explore), Purpose::Search)?;
-        let Some(Feedback { finding, has_pruned, assumed, graph, branches }) =
-            Feedback::read(&numbers).filter(|_| is_exact)
+        let prefix = |graph, run_kind| Prefix { graph, settled: self.settled.clone(), run_kind };
+        let doubt = |text: &str| Some(Conclusion::Doubt(text.to_owned()));
+        let Some(GraphFeedback { conclusion, has_pruned, assumed, graph, branches }) =
+            run(prefix(graph, RunKind::Explore), Purpose::Search)?
         else {
-            self.finding = Finding::Doubt(UNSEEN.to_owned());
+            self.stopped_by = doubt(UNSEEN);
             return Some(());
         };
-        match finding {
-            Finding::Complete | Finding::Redundant => {
+        match conclusion {
+            Conclusion::Complete | Conclusion::Redundant => {
                 // A test with one execution would never be repeated otherwise.
-                if is_first {
-                    let again = run(prefix(Vec::new(), Mode::Explore), Purpose::Shrink)?.0;
-                    if Feedback::read(&again).is_none_or(|again| again.graph != graph) {
-                        self.finding = Finding::Doubt(NOT_DETERMINISTIC.to_owned());
-                    }
+                if is_first
+                    && run(prefix(Vec::new(), RunKind::Explore), Purpose::Shrink)?
+                        .is_none_or(|again| again.graph != graph)
+                {
+                    self.stopped_by = doubt(NOT_DETERMINISTIC);
                 }
-                let share = share / (1 + Reader(branches).lists().count()) as f64;
+                let share = share / (1 + branches.len()) as f64;
                 self.branches.pop();
-                self.branches.extend(
-                    Reader(branches).lists().map(|it| Branch { share, graph: it.to_vec() }),
-                );
-                self.executions += u64::from(finding == Finding::Complete);
+                self.branches.extend(branches.into_iter().map(|graph| Branch { share, graph }));
+                self.executions += u64::from(conclusion == Conclusion::Complete);
                 self.share_done += share;
                 self.has_pruned |= has_pruned;
                 self.assumed.merge(assumed);
             }
-            Finding::NeedsProbe => {
-                let probe = prefix(graph.to_vec(), Mode::Probe);
-                match Feedback::read(&run(probe, Purpose::Shrink)?.0).map(|it| it.finding) {
-                    Some(Finding::Probed(keys, is_endless)) => {
-                        Arc::make_mut(&mut self.knowledge)
+            Conclusion::NeedsProbe => {
+                match run(prefix(graph, RunKind::Probe), Purpose::Shrink)?.map(|it| it.conclusion) {
+                    Some(Conclusion::Probed(keys, is_endless)) => {
+                        Arc::make_mut(&mut self.settled)
                             .add_loops(keys.into_iter().map(|key| (key, is_endless)));
                     }
-                    Some(other @ (Finding::Doubt(_) | Finding::MustTrack(_))) => {
-                        self.finding = other
+                    other @ Some(Conclusion::Doubt(_) | Conclusion::MustTrack(_)) => {
+                        self.stopped_by = other
                     }
-                    _ => self.finding = Finding::Doubt(NOT_DETERMINISTIC.to_owned()),
+                    _ => self.stopped_by = doubt(NOT_DETERMINISTIC),
                 }
             }
-            other => self.finding = other,
+            other => self.stopped_by = Some(other),
         }
         Some(())
-    }
-
-    pub fn write(&self, numbers: &mut Vec<u64>) {
-        self.knowledge.write(numbers);
-        self.finding.write(numbers);
-        self.assumed.write(numbers);
-        numbers.extend([
-            self.budget,
-            self.executions,
-            self.share_done.to_bits(),
-            self.has_pruned.into(),
-        ]);
-        for Branch { share, graph } in &self.branches {
-            numbers.push(share.to_bits());
-            push_list(numbers, graph.iter().copied());
-        }
-    }
-
-    pub fn read(mut reader: Reader<'_>) -> Option<Subtrees> {
-        let (knowledge, finding) =
-            (Arc::new(Knowledge::read(&mut reader)?), Finding::read(&mut reader)?);
-        let assumed = Assumed::read(&mut reader)?;
-        let (budget, executions) = (reader.number()?, reader.number()?);
-        let (share_done, has_pruned) =
-            (f64::from_bits(reader.number()?), reader.number::<u64>()? != 0);
-        let branch = || {
-            Some(Branch { share: f64::from_bits(reader.number()?), graph: reader.list()?.to_vec() })
-        };
-        let branches = std::iter::from_fn(branch).collect();
-        Some(Subtrees {
-            knowledge,
-            branches,
-            budget,
-            executions,
-            share_done,
-            has_pruned,
-            assumed,
-            finding,
-        })
     }
 }

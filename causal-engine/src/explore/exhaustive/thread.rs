@@ -11,10 +11,14 @@ use crate::clock::Epoch;
 use crate::detect::Moment;
 use crate::event::{Event, EventKind, Role, SiteHash, StackTrace};
 
+/// From its third reading at one site, each moves the clock sixteen times further. This many reach beyond any timeout.
+const MOST_CLOCK_READS: usize = 12;
+
 /// What a step is to the graph.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum Class {
-    /// It is no event, and runs as soon as it can.
+    /// The step is no event, and runs as soon as it can.
+    #[default]
     Free,
     Fence,
     Atomic,
@@ -36,24 +40,28 @@ impl Class {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Status {
+    #[default]
     Ready,
-    /// In the scheduler, until another thread wakes it.
+    /// The thread waits in the scheduler, until another thread wakes it.
     Blocked {
         is_timed: bool,
     },
-    /// In a loop that the run follows no further.
+    /// The thread is in a loop that the run follows no further.
     Spinning,
     Finished,
 }
 
 /// A thread that has got over one spurious failure has no more, unless that was in an idle iteration. Otherwise each
 /// weak exchange would double the number of executions.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Retry {
+    #[default]
     None,
-    Due { location: usize },
+    Due {
+        location: usize,
+    },
     Succeeded,
 }
 
@@ -65,7 +73,8 @@ pub struct PrimitiveStep {
     pub is_open: bool,
 }
 
-pub struct Thread {
+#[derive(Default)]
+pub struct GraphThread {
     /// Its number in the graph.
     pub lane: usize,
     pub status: Status,
@@ -101,55 +110,26 @@ pub struct Thread {
     /// Where it last had a spurious failure.
     pub failed_at: StackTrace,
     pub retry: Retry,
-    /// Those at which it has read the clock, once for each time.
+    /// The sites at which it has read the clock, once for each time.
     pub clock_sites: Vec<SiteHash>,
     /// Its step on a primitive, until the next step.
     pub primitive: Option<PrimitiveStep>,
     /// When its time jumped, and to what.
     pub jumps: Vec<(Epoch, Duration)>,
-    /// Of its last futex wait. The kernel has read the latest store that the thread depends on there.
+    /// The address of its last futex wait. The kernel has read the latest store that the thread depends on there.
     pub waited_at: usize,
 }
 
-impl Thread {
-    pub fn new(lane: usize, parent: Option<&Thread>) -> Thread {
-        Thread {
-            lane,
-            status: Status::Ready,
-            event: Event::default(),
-            site: SiteHash(0),
-            stack_trace: StackTrace::default(),
-            class: Class::Free,
-            before: View::EMPTY,
-            causes: parent.map_or(View::EMPTY, |parent| parent.causes),
-            epoch: Epoch::NONE,
-            time: parent.map_or(Duration::ZERO, |parent| parent.time),
-            follows_gap: true,
-            follows_yield: false,
-            last: None,
-            trail: Trail::default(),
-            iterations: Iterations::default(),
-            idle: None,
-            has_read: false,
-            has_mutated: false,
-            follows_wait: false,
-            lock_version: 0,
-            children: 0,
-            counts_touched: 0,
-            spurious: Vec::new(),
-            failed_at: StackTrace::default(),
-            retry: Retry::None,
-            clock_sites: Vec::new(),
-            primitive: None,
-            jumps: Vec::new(),
-            waited_at: 0,
-        }
+impl GraphThread {
+    pub fn new(lane: usize, parent: Option<&GraphThread>) -> GraphThread {
+        let (causes, time) = parent.map(|parent| (parent.causes, parent.time)).unwrap_or_default();
+        GraphThread { lane, causes, time, follows_gap: true, ..GraphThread::default() }
     }
 
     pub fn depend_on(&mut self, builder: &mut Builder, causes: View, time: Duration) {
-        let own = (self.lane, builder.views.get(self.causes, self.lane));
+        let own = builder.views.get(self.causes, self.lane);
         (self.causes, self.time) =
-            (builder.views.join([self.causes, causes], own), self.time.max(time));
+            (builder.views.join([self.causes, causes], self.lane, own), self.time.max(time));
     }
 
     /// It depends on all that happened before `moment`, also through steps that are no events.
@@ -176,7 +156,7 @@ impl Thread {
     /// A loop that waits for a time must get there in a few iterations.
     pub fn read_clock(&mut self) {
         let times = self.clock_sites.iter().filter(|&&site| site == self.site).count();
-        if times < 12 {
+        if times < MOST_CLOCK_READS {
             self.clock_sites.push(self.site);
         }
         self.pass_time(Duration::from_micros(1 << (4 * times.saturating_sub(2))));
@@ -210,7 +190,7 @@ impl Thread {
         } else {
             self.causes
         };
-        let Thread { time, follows_gap, follows_yield, .. } = *self;
+        let GraphThread { time, follows_gap, follows_yield, .. } = *self;
         let (causes, epochs) = ([self.causes; 2], [self.epoch; 2]);
         Facts {
             before,

@@ -1,23 +1,23 @@
 //! Decides which accesses to [words](super::words) are events.
 
-use super::feedback::{Finding, Mode};
-use super::run::Run;
-use super::thread::{Class, Status, Thread};
-use super::words::{Owner, Use, Word};
+use super::feedback::{Conclusion, RunKind};
+use super::run::GraphRun;
+use super::thread::{Class, GraphThread, Status};
+use super::words::{Owner, StdWord, Use};
 use crate::detect::Moment;
 use crate::event::{Event, EventKind, Role, SiteHash};
 use crate::random::mix;
 use crate::schedule::Touch;
 
-impl Run {
+impl GraphRun {
     /// A token says which words are tracked, and a replay never starts again.
-    fn unless_replayed(&self, outcome: Result<(), Finding>) -> Result<(), Finding> {
-        if self.mode == Mode::Replay { Ok(()) } else { outcome }
+    fn unless_replayed(&self, outcome: Result<(), Conclusion>) -> Result<(), Conclusion> {
+        if self.run_kind == RunKind::Replay { Ok(()) } else { outcome }
     }
 
     /// Sorts the step at which `thread` has arrived. It becomes free if it is on a word that is not tracked.
-    pub fn sort_step(&mut self, thread: usize, moment: Moment<'_>) -> Result<(), Finding> {
-        let (state, tracked) = (&mut self.threads[thread], &self.knowledge.tracked);
+    pub fn sort_step(&mut self, thread: usize, moment: Moment<'_>) -> Result<(), Conclusion> {
+        let (state, tracked) = (&mut self.threads[thread], &self.settled.tracked);
         let Event { kind, role, object, .. } = state.event;
         let is_count = matches!(role, Role::Count | Role::Observe | Role::Internal);
         let (looks, writes) =
@@ -35,7 +35,7 @@ impl Run {
                 if !word.is_tracked {
                     state.class = Class::Free;
                 }
-                add(word, (new, Some(key)), tracked, moment)
+                add(word, new, Some(key), tracked, moment)
             }
             (Class::Atomic, _) | (Class::Object, EventKind::Park | EventKind::Unpark) => {
                 self.words.get(object).map_or(Ok(()), |word| word.add(new, moment))
@@ -49,9 +49,11 @@ impl Run {
     pub fn touch(
         &mut self,
         thread: usize,
-        (event, site, object): (&Event, SiteHash, usize),
+        event: &Event,
+        site: SiteHash,
+        object: usize,
         moment: Moment<'_>,
-    ) -> Result<Touch, Finding> {
+    ) -> Result<Touch, Conclusion> {
         let (builder, state) = (&self.builder, &self.threads[thread]);
         let new = Use {
             thread,
@@ -61,9 +63,9 @@ impl Run {
             epoch: moment.epoch,
         };
         let key = (event.role == Role::Internal).then_some(site.0);
-        let word = self.words.entry(event.object, key, &self.knowledge.tracked);
+        let word = self.words.entry(event.object, key, &self.settled.tracked);
         let follows_unordered_write = word.follows_unordered_write(&new, moment);
-        let mut outcome = add(word, (new, key), &self.knowledge.tracked, moment);
+        let mut outcome = add(word, new, key, &self.settled.tracked, moment);
 
         let class = if event.kind == EventKind::Park { Class::Object } else { Class::Atomic };
         let location = self.addresses.find(event.object, class).into_iter();
@@ -102,25 +104,26 @@ impl Run {
     }
 
     /// The last step of `thread` dropped the last owner of an `Arc`.
-    pub fn note_last_owner(&mut self, thread: usize) -> Result<(), Finding> {
+    pub fn note_last_owner(&mut self, thread: usize) -> Result<(), Conclusion> {
         let word = self.words.get(word_of(&self.threads[thread]));
-        let outcome = word.map_or(Ok(()), Word::note_last_owner);
+        let outcome = word.map_or(Ok(()), StdWord::note_last_owner);
         self.unless_replayed(outcome)
     }
 }
 
 /// The word of a thread's step on a count. A front names an `Arc` by its value, which may itself be an atomic.
-fn word_of(thread: &Thread) -> usize {
+fn word_of(thread: &GraphThread) -> usize {
     thread.event.object.wrapping_sub(thread.event.ordering.is_none().into())
 }
 
 /// Another thread may come first to a word that is tracked under the `key` of this use.
 fn add(
-    word: &mut Word,
-    (new, key): (Use, Option<u64>),
+    word: &mut StdWord,
+    new: Use,
+    key: Option<u64>,
     tracked: &[u64],
     moment: Moment<'_>,
-) -> Result<(), Finding> {
+) -> Result<(), Conclusion> {
     match !word.is_tracked && word.can_be_tracked() && key.is_some_and(|key| tracked.contains(&key))
     {
         true => Err(word.conflict()),

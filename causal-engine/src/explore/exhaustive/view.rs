@@ -4,7 +4,7 @@
 //! `2i + 2` also what it did between that and the next.
 
 /// A part of [`Views`]. Threads past its end have position 0.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct View {
     start: u32,
     length: u32,
@@ -38,7 +38,7 @@ impl Views {
     }
 
     /// The union of the two, with `thread` at `position`.
-    pub fn join(&mut self, views: [View; 2], (thread, position): (usize, u32)) -> View {
+    pub fn join(&mut self, views: [View; 2], thread: usize, position: u32) -> View {
         let (start, length) =
             (self.0.len() as u32, views[0].length.max(views[1].length).max(thread as u32 + 1));
         for index in 0..length as usize {

@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::feedback::Finding;
+use super::feedback::Conclusion;
 use crate::clock::Epoch;
 use crate::detect::Moment;
 
@@ -41,7 +41,7 @@ pub struct Owner {
     pub event: usize,
 }
 
-pub struct Word {
+pub struct StdWord {
     /// Names the access that first touched it, in every run in which that is the first. `None` if it holds the state
     /// of a primitive, which cannot be tracked.
     key: Option<u64>,
@@ -54,12 +54,12 @@ pub struct Word {
 }
 
 #[derive(Default)]
-pub struct Words(BTreeMap<usize, Word>);
+pub struct Words(BTreeMap<usize, StdWord>);
 
 impl Words {
     /// The word at `address`. `key` is its own if it is new.
-    pub fn entry(&mut self, address: usize, key: Option<u64>, tracked: &[u64]) -> &mut Word {
-        self.0.entry(address).or_insert_with(|| Word {
+    pub fn entry(&mut self, address: usize, key: Option<u64>, tracked: &[u64]) -> &mut StdWord {
+        self.0.entry(address).or_insert_with(|| StdWord {
             key,
             is_tracked: key.is_some_and(|key| tracked.contains(&key)),
             uses: Vec::new(),
@@ -69,7 +69,7 @@ impl Words {
         })
     }
 
-    pub fn get(&mut self, address: usize) -> Option<&mut Word> {
+    pub fn get(&mut self, address: usize) -> Option<&mut StdWord> {
         self.0.get_mut(&address)
     }
 
@@ -78,21 +78,22 @@ impl Words {
     }
 }
 
-impl Word {
+impl StdWord {
     pub fn can_be_tracked(&self) -> bool {
         self.key.is_some()
     }
 
     /// What the search must do about a use whose order matters.
-    pub fn conflict(&self) -> Finding {
-        self.key.map_or_else(|| Finding::Doubt(BEHIND_THE_MODEL.to_owned()), Finding::MustTrack)
+    pub fn conflict(&self) -> Conclusion {
+        self.key
+            .map_or_else(|| Conclusion::Doubt(BEHIND_THE_MODEL.to_owned()), Conclusion::MustTrack)
     }
 
     pub fn follows_unordered_write(&self, new: &Use, moment: Moment<'_>) -> bool {
         self.uses.iter().any(|it| it.writes && new.is_beside(it, moment))
     }
 
-    pub fn add(&mut self, new: Use, moment: Moment<'_>) -> Result<(), Finding> {
+    pub fn add(&mut self, new: Use, moment: Moment<'_>) -> Result<(), Conclusion> {
         let has_conflict = self.uses.iter().any(|it| {
             let may_conflict = (it.looks || new.looks) && (it.writes || new.writes);
             // The graph has the order of two events.
@@ -111,7 +112,7 @@ impl Word {
     }
 
     /// Its last use dropped the last owner, and so has looked at the count.
-    pub fn note_last_owner(&mut self) -> Result<(), Finding> {
+    pub fn note_last_owner(&mut self) -> Result<(), Conclusion> {
         // A primitive has used the count for itself, so the `Arc` is one of std's own and holds nothing of the program's.
         if !self.can_be_tracked() {
             return Ok(());

@@ -74,7 +74,8 @@ impl Blind {
     fn next_thread(
         &mut self,
         step: u64,
-        (current, yields): (usize, bool),
+        current: usize,
+        yields: bool,
         candidates: &[Candidate],
     ) -> usize {
         self.threads[current].yields += u32::from(yields);
@@ -140,10 +141,10 @@ impl Policy for Blind {
         Some(match decision.choice {
             _ if !decision.is_exploring => return None,
             Choice::Thread { step, yields, candidates } => {
-                self.next_thread(step, (decision.thread, yields), candidates)
+                self.next_thread(step, decision.thread, yields, candidates)
             }
-            Choice::Store(access) if access.count <= 1 => 0,
-            Choice::Store(access) => self.store(access.count),
+            Choice::Store { count: ..=1, .. } => 0,
+            Choice::Store { count, .. } => self.store(count),
             Choice::Wakeup { .. } => {
                 let is_spurious = self.staleness != 0 && self.random.one_in(2 * self.staleness);
                 return is_spurious.then_some(Wakeup::Spurious as usize);

@@ -27,7 +27,7 @@ pub struct Delay {
     pub thread: u32,
     /// How many times the thread passes the site before.
     pub skips: u32,
-    /// Not zero.
+    /// A rank is never zero.
     pub rank: u32,
 }
 

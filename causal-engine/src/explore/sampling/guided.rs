@@ -10,10 +10,14 @@ use crate::schedule::{Candidate, Choice, Decision, Policy};
 use crate::sys::IntegerMap;
 
 const UNDELAYED: u32 = 0;
+/// A thread that works has one yield counted in this many steps, as at the end of its time slice it yields at every step.
+const STEPS_BETWEEN_YIELDS: u64 = 64;
+/// After more polls than this, virtual time would speed up.
+const MOST_YIELDS_WITH_TIME: u32 = 256;
 
 #[derive(Default)]
-struct Thread {
-    /// Of its next step, once that has been looked up.
+struct GuidedThread {
+    /// The rank of its next step, once that has been looked up.
     rank: Option<u32>,
     delay: Option<Option<usize>>,
     /// Breaks ties, lowest first.
@@ -28,13 +32,13 @@ pub struct Guided {
     guide: Guide,
     prefix: Replay,
     random: Random,
-    threads: Vec<Thread>,
+    threads: Vec<GuidedThread>,
     /// How often each thread has passed the site of each delay.
     passes: IntegerMap<(usize, usize), u32>,
     tolerance: u32,
     last_place: u64,
     step: u64,
-    /// Then a long delay could fail an assertion.
+    /// Whether the test reads the clock or sleeps, so that a long delay could fail an assertion.
     uses_time: bool,
 }
 
@@ -55,7 +59,8 @@ impl Guided {
     }
 
     pub fn add_thread(&mut self) {
-        self.threads.push(Thread { place: self.random.bits() >> 32, ..Thread::default() });
+        self.threads
+            .push(GuidedThread { place: self.random.bits() >> 32, ..GuidedThread::default() });
     }
 
     fn delay(&self, thread: usize, site: SiteHash) -> Option<usize> {
@@ -107,8 +112,11 @@ impl Guided {
     fn note_yield(&mut self, thread: usize, candidates: &[Candidate]) {
         let acts = candidates.iter().any(|it| it.thread == thread && it.acts);
         let state = &mut self.threads[thread];
-        // At the end of its time slice, a thread that works yields at every step.
-        if !acts || self.step >= state.last_yield + 64 || self.step > self.guide.patience.into() {
+
+        if !acts
+            || self.step >= state.last_yield + STEPS_BETWEEN_YIELDS
+            || self.step > self.guide.patience.into()
+        {
             self.last_place += 1;
             (state.place, state.last_yield) = (self.last_place, self.step);
             state.yields += 1;
@@ -128,8 +136,7 @@ impl Guided {
         }
         let tolerance = match self.uses_time {
             _ if self.step > self.guide.patience.into() => 0,
-            // After more polls than this, virtual time would speed up.
-            true => self.tolerance.min(256),
+            true => self.tolerance.min(MOST_YIELDS_WITH_TIME),
             false => self.tolerance,
         };
         let mut best = (u64::MAX, u64::MAX, 0);
@@ -165,7 +172,7 @@ impl Guided {
                 }
                 Some(self.next_thread(candidates))
             }
-            Choice::Store(_) | Choice::SpuriousFailure
+            Choice::Store { .. } | Choice::SpuriousFailure
                 if !self.threads[decision.thread].is_at_a_chosen_site && !self.random.one_in(8) =>
             {
                 None

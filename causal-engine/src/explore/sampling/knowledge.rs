@@ -3,78 +3,52 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::coverage::Coverage;
+use super::behaviours::Behaviours;
 use super::guide::{Delay, Guide};
-use super::lessons::{Conflicts, MOST_PAIRS, Report};
+use super::lessons::{Conflicts, Lessons, MOST_PAIRS};
 use super::predict::predict;
 use super::profile::Profile;
 use super::sample::Sample;
-use crate::explore::replay::read_deviations;
+
 use crate::random::{Random, mix};
 use crate::schedule::POLICY_STEPS;
 use crate::sys::IntegerSet;
 
 /// The guess at a test's length for its first schedule.
 const FIRST_LENGTH: u32 = 32;
+/// Past this many profiles, a new one replaces an old one, so that each is still drawn often.
 const MOST_PROFILES: usize = 64;
+/// The most deviations that a guide repeats before its delays; a token must hold them.
 const LONGEST_PREFIX: usize = 256;
-/// Which of the held threads gets there first is left to chance.
+/// A prediction is tried this often, since which of the held threads gets there first is left to chance.
 const TRIES_OF_A_PREDICTION: u32 = 4;
 
+#[derive(Default)]
 pub struct Knowledge {
     seed: u64,
     max_steps: Option<u64>,
-    planned: u64,
+    pub planned: u64,
     length: Option<u32>,
-    /// Those of long schedules that came after the policy had made its last choice.
-    undecided_steps: u64,
+    /// The steps of long schedules that came after the policy had made its last choice.
+    pub undecided_steps: u64,
     has_sleepers: bool,
-    pairs: Arc<IntegerSet<u64>>,
-    /// Oldest first.
+    /// The pairs of sites that have conflicted.
+    pub pairs: Arc<IntegerSet<u64>>,
+    /// The profiles of executions that showed something new, oldest first.
     profiles: VecDeque<Profile>,
     predicted: IntegerSet<u64>,
-    /// With the tries that each has had.
+    /// The predictions that are still to be tried, with the tries that each has had.
     predictions: VecDeque<(Vec<Delay>, u32)>,
-    coverage: Coverage,
+    pub behaviours: Behaviours,
 }
 
 impl Knowledge {
     pub fn new(seed: u64, max_steps: Option<u64>) -> Knowledge {
-        let (pairs, profiles, predicted, predictions, coverage) = Default::default();
-        let (planned, length, has_sleepers) = (0, None, false);
-        Knowledge {
-            seed,
-            max_steps,
-            planned,
-            length,
-            undecided_steps: 0,
-            has_sleepers,
-            pairs,
-            profiles,
-            predicted,
-            predictions,
-            coverage,
-        }
-    }
-
-    pub fn planned(&self) -> u64 {
-        self.planned
+        Knowledge { seed, max_steps, ..Knowledge::default() }
     }
 
     pub fn length(&self) -> u32 {
         self.length.unwrap_or(FIRST_LENGTH)
-    }
-
-    pub fn undecided_steps(&self) -> u64 {
-        self.undecided_steps
-    }
-
-    pub fn known_pairs(&self) -> Arc<IntegerSet<u64>> {
-        self.pairs.clone()
-    }
-
-    pub fn coverage(&self) -> &Coverage {
-        &self.coverage
     }
 
     pub fn plan(&mut self) -> Sample {
@@ -114,15 +88,15 @@ impl Knowledge {
         sample
     }
 
-    pub fn learn(&mut self, report: &[u64]) {
-        let Some(report) = Report::read(report) else { return };
-        let steps = report.steps.min(self.max_steps.unwrap_or(POLICY_STEPS));
-        self.undecided_steps += report.steps - steps;
+    pub fn learn(&mut self, report: Lessons) {
+        let all_steps = report.first_steps.unwrap_or(0);
+        let steps = all_steps.min(self.max_steps.unwrap_or(POLICY_STEPS));
+        self.undecided_steps += all_steps - steps;
         self.length.get_or_insert(steps.try_into().unwrap_or(u32::MAX));
         self.has_sleepers |= report.has_deadlines;
-        report.behaviours.iter().for_each(|&behaviour| self.coverage.add(behaviour));
-        for [log, deviations] in report.executions {
-            let mut first_new = None;
+        report.behaviours.iter().for_each(|&behaviour| self.behaviours.add(behaviour));
+        for (log, deviations) in report.executions {
+            let (log, mut first_new) = (&log[..], None);
             Conflicts::default().scan(log, |pair, step| {
                 if self.pairs.len() < MOST_PAIRS && !self.pairs.contains(&pair) {
                     Arc::make_mut(&mut self.pairs).insert(pair);
@@ -137,9 +111,8 @@ impl Knowledge {
             if let Some((step, mut profile)) =
                 first_new.and_then(|step| Some((step, Profile::new(log)?)))
             {
-                let deviations =
-                    read_deviations(deviations).filter(|it| it.len() <= LONGEST_PREFIX);
-                profile.prefix = deviations.map(|it| (step + 1, it));
+                profile.prefix =
+                    (deviations.len() <= LONGEST_PREFIX).then_some((step + 1, deviations));
                 if self.profiles.len() == MOST_PROFILES {
                     self.profiles.remove(mix(self.seed, step.into()) as usize % MOST_PROFILES);
                 }

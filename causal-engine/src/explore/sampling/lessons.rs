@@ -2,17 +2,15 @@
 
 use super::log::{self, Action};
 use crate::event::SiteHash;
-use crate::explore::numbers::{Reader, push_list};
-use crate::explore::replay::write_deviations;
-use crate::explore::result::ExecutionResult;
 use crate::random::mix;
+use crate::schedule::{Course, Deviation};
 use crate::sys::{IntegerMap, IntegerSet};
 
-/// Past this many, no pair counts as new.
+/// Past this many pairs of sites, none counts as new; it bounds memory.
 pub const MOST_PAIRS: usize = 1 << 15;
 
 #[derive(Clone, Copy, Default)]
-struct Object {
+struct ObjectHistory {
     /// A hash of its writes so far.
     history: u64,
     /// The thread and the site of its last write, and of the last read since.
@@ -20,7 +18,7 @@ struct Object {
 }
 
 #[derive(Default)]
-pub struct Conflicts(IntegerMap<u64, Object>);
+pub struct Conflicts(IntegerMap<u64, ObjectHistory>);
 
 impl Conflicts {
     /// Passes to `visit` a hash of each two sites that conflicted in a row, with the number of the
@@ -63,70 +61,38 @@ impl Conflicts {
     }
 }
 
-pub struct Lessons<'a> {
-    known: &'a IntegerSet<u64>,
-    new: IntegerSet<u64>,
-    conflicts: Conflicts,
-    behaviours: Vec<u64>,
-    has_deadlines: bool,
-    first_steps: Option<u64>,
-    executions: Vec<u64>,
-}
-
-/// The same, read back.
-pub struct Report<'a> {
-    pub has_deadlines: bool,
-    /// Of the first execution.
-    pub steps: u64,
-    pub behaviours: &'a [u64],
+#[derive(Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Lessons {
+    pub(super) has_deadlines: bool,
+    /// How many steps the first execution made.
+    pub(super) first_steps: Option<u64>,
+    pub(super) behaviours: Vec<u64>,
     /// The log and the deviations of each execution that was new or has plain accesses.
-    pub executions: Vec<[&'a [u64]; 2]>,
+    pub(super) executions: Vec<(Vec<u64>, Vec<Deviation>)>,
+    /// The pairs of sites that this job has been the first to see.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    new: IntegerSet<u64>,
+    #[cfg_attr(feature = "serde", serde(skip))]
+    conflicts: Conflicts,
 }
 
-impl Lessons<'_> {
-    pub fn new(known: &IntegerSet<u64>) -> Lessons<'_> {
-        let (new, conflicts, behaviours, executions) = Default::default();
-        Lessons {
-            known,
-            new,
-            conflicts,
-            behaviours,
-            has_deadlines: false,
-            first_steps: None,
-            executions,
-        }
-    }
-
-    pub fn add<D>(&mut self, result: &ExecutionResult<D>, has_accesses: bool) {
+impl Lessons {
+    /// Learns from one execution. `known` has the pairs of sites that earlier rounds have seen.
+    pub fn add(
+        &mut self,
+        course: Course,
+        log: Vec<u64>,
+        has_accesses: bool,
+        known: &IntegerSet<u64>,
+    ) {
         let mut is_new = false;
-        let behaviour = self.conflicts.scan(&result.feedback, |pair, _| {
-            is_new |= !self.known.contains(&pair)
-                && self.known.len() < MOST_PAIRS
-                && self.new.insert(pair);
+        let behaviour = self.conflicts.scan(&log, |pair, _| {
+            is_new |= !known.contains(&pair) && known.len() < MOST_PAIRS && self.new.insert(pair);
         });
         self.behaviours.push(behaviour);
-        self.has_deadlines |= result.has_deadlines;
-        self.first_steps.get_or_insert(result.steps);
-        if is_new || has_accesses {
-            push_list(&mut self.executions, result.feedback.iter().copied());
-            push_list(&mut self.executions, write_deviations(&result.deviations));
-        }
-    }
-
-    pub fn into_report(self) -> Vec<u64> {
-        let mut numbers = vec![self.has_deadlines.into(), self.first_steps.unwrap_or(0)];
-        push_list(&mut numbers, self.behaviours);
-        numbers.extend(self.executions);
-        numbers
-    }
-}
-
-impl Report<'_> {
-    pub fn read(numbers: &[u64]) -> Option<Report<'_>> {
-        let mut reader = Reader(numbers);
-        let (has_deadlines, steps) = (reader.number::<u64>()? != 0, reader.number()?);
-        let behaviours = reader.list()?;
-        let executions = std::iter::from_fn(|| Some([reader.list()?, reader.list()?])).collect();
-        Some(Report { has_deadlines, steps, behaviours, executions })
+        self.has_deadlines |= course.has_deadlines;
+        self.first_steps.get_or_insert(course.steps);
+        self.executions.extend((is_new || has_accesses).then_some((log, course.deviations)));
     }
 }

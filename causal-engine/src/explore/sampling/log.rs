@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering;
 
 use crate::event::{Event, EventKind, Role, SiteHash};
 
-/// For each entry.
+/// Each entry takes this many words.
 pub const WORDS: usize = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,7 +78,7 @@ impl Action {
 }
 
 #[derive(Clone, Copy)]
-pub struct Entry {
+pub struct LogEntry {
     pub thread: usize,
     pub action: Action,
     pub site: SiteHash,
@@ -90,8 +90,10 @@ pub fn push(log: &mut Vec<u64>, thread: usize, action: Action, site: SiteHash, o
     log.extend_from_slice(&[(thread as u64) << 8 | action as u64, site.0, object as u64]);
 }
 
-pub fn entries(log: &[u64]) -> impl DoubleEndedIterator<Item = Entry> + ExactSizeIterator + Clone {
-    log.as_chunks::<WORDS>().0.iter().map(|&[head, site, object]| Entry {
+pub fn entries(
+    log: &[u64],
+) -> impl DoubleEndedIterator<Item = LogEntry> + ExactSizeIterator + Clone {
+    log.as_chunks::<WORDS>().0.iter().map(|&[head, site, object]| LogEntry {
         thread: (head >> 8) as usize,
         action: Action::ALL[head as u8 as usize],
         site: SiteHash(site),

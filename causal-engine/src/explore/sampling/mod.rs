@@ -7,8 +7,8 @@
 //! The ideas are those of selectively uniform random walk (Zhao and others, 2025), reads-from fuzzing
 //! (Wolff and others, 2024) and active testing (Sen, 2008; Joshi and others, 2009).
 
+mod behaviours;
 mod blind;
-mod coverage;
 mod guide;
 mod guided;
 mod knowledge;

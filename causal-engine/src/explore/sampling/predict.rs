@@ -4,18 +4,18 @@
 //! 2000). Each is a set of steps at which to hold threads. Only what then happens is reported.
 
 use super::guide::Delay;
-use super::log::{self, Action, Entry};
+use super::log::{self, Action, LogEntry};
 use crate::event::SiteHash;
 use crate::random::mix;
 use crate::sys::{IntegerMap, IntegerSet};
 
-/// Of each kind, for one execution.
+/// The most predictions of each kind that one execution gives.
 const MOST_PREDICTIONS: usize = 48;
 const MOST_LOCK_PAIRS: usize = 512;
 const MOST_THREADS: usize = 256;
 
 pub struct Prediction {
-    /// The same for the same sites.
+    /// Predictions of the same sites have the same identity.
     pub identity: u64,
     pub holds: Vec<Delay>,
 }
@@ -27,18 +27,18 @@ impl Prediction {
 }
 
 /// An entry, with what surrounds it.
-struct Context {
-    entry: Entry,
+struct EntryInContext {
+    entry: LogEntry,
     /// The thread's first step from here on.
     step: Option<Delay>,
     /// Whether it takes a lock, which for an atomic shows only in a later release.
     takes_lock: bool,
 }
 
-fn contexts(log: &[u64], threads: usize) -> Vec<Context> {
+fn in_context(log: &[u64], threads: usize) -> Vec<EntryInContext> {
     let (mut passes, mut attempts) = (IntegerMap::default(), IntegerMap::default());
-    let mut all: Vec<Context> = Vec::new();
-    for entry @ Entry { thread, action, site, object } in log::entries(log) {
+    let mut all: Vec<EntryInContext> = Vec::new();
+    for entry @ LogEntry { thread, action, site, object } in log::entries(log) {
         let step = action.is_step().then(|| {
             let skips: &mut u32 = passes.entry((thread, site)).or_default();
             *skips += 1;
@@ -56,7 +56,7 @@ fn contexts(log: &[u64], threads: usize) -> Vec<Context> {
             }
             _ => {}
         }
-        all.push(Context { entry, step, takes_lock: false });
+        all.push(EntryInContext { entry, step, takes_lock: false });
     }
     let mut next = vec![None; threads];
     for context in all.iter_mut().rev() {
@@ -67,7 +67,7 @@ fn contexts(log: &[u64], threads: usize) -> Vec<Context> {
 }
 
 /// The order that no schedule can change: that of spawns and joins.
-struct Family {
+struct Ancestry {
     clocks: Vec<Vec<u32>>,
     parents: Vec<usize>,
     has_finished: Vec<bool>,
@@ -75,12 +75,12 @@ struct Family {
     joins: Vec<Option<Action>>,
 }
 
-impl Family {
-    fn new(threads: usize) -> Family {
+impl Ancestry {
+    fn new(threads: usize) -> Ancestry {
         let mut clocks = vec![vec![0; threads]; threads];
         (0..threads).for_each(|thread| clocks[thread][thread] = 1);
         let (parents, has_finished) = (vec![usize::MAX; threads], vec![false; threads]);
-        Family { clocks, parents, has_finished, joins: vec![None; threads] }
+        Ancestry { clocks, parents, has_finished, joins: vec![None; threads] }
     }
 
     fn merge(&mut self, into: usize, from: usize) {
@@ -89,7 +89,7 @@ impl Family {
         }
     }
 
-    fn follow(&mut self, Entry { thread, action, object, .. }: Entry) {
+    fn follow(&mut self, LogEntry { thread, action, object, .. }: LogEntry) {
         if let Action::Join | Action::JoinAll = action {
             self.joins[thread] = Some(action);
         } else if let Some(join) = self.joins[thread].take_if(|_| action != Action::Other) {
@@ -111,12 +111,12 @@ impl Family {
 }
 
 #[derive(Clone, Copy)]
-struct Access {
+struct LoggedAccess {
     /// The step after it.
     hold: Delay,
     site: SiteHash,
     time: u32,
-    /// A Bloom filter.
+    /// A Bloom filter of the locks that its thread holds.
     locks: u64,
 }
 
@@ -128,20 +128,22 @@ struct Nesting {
     locks: Vec<u64>,
 }
 
-/// Deadlocks first.
+/// Returns the predictions of an execution, deadlocks first.
 pub fn predict(log: &[u64]) -> Vec<Prediction> {
     let threads = log::threads(log);
     if threads > MOST_THREADS {
         return Vec::new();
     }
-    let (mut family, mut locks) = (Family::new(threads), vec![Vec::<u64>::new(); threads]);
+    let (mut ancestry, mut locks) = (Ancestry::new(threads), vec![Vec::<u64>::new(); threads]);
     let (mut nestings, mut nested) = (Vec::new(), IntegerSet::default());
     let (mut races, mut identities) = (Vec::new(), IntegerSet::default());
     // The last write and the last read of each word.
-    let mut words = IntegerMap::<u64, [Option<Access>; 2]>::default();
-    for Context { entry, step, takes_lock } in contexts(log, threads) {
-        family.follow(entry);
-        let (Entry { thread, action, site, object }, Some(hold)) = (entry, step) else { continue };
+    let mut words = IntegerMap::<u64, [Option<LoggedAccess>; 2]>::default();
+    for EntryInContext { entry, step, takes_lock } in in_context(log, threads) {
+        ancestry.follow(entry);
+        let (LogEntry { thread, action, site, object }, Some(hold)) = (entry, step) else {
+            continue;
+        };
         let own = &mut locks[thread];
         if takes_lock {
             for &held in own.iter().filter(|_| action != Action::TryLock) {
@@ -154,7 +156,7 @@ pub fn predict(log: &[u64]) -> Vec<Prediction> {
             own.retain(|&held| held != object);
         } else if let Action::PlainRead | Action::PlainWrite = action {
             let locks = own.iter().fold(0, |all, &lock| all | 1 << (mix(0, lock) % 64));
-            let (clock, is_read) = (&family.clocks[thread], action == Action::PlainRead);
+            let (clock, is_read) = (&ancestry.clocks[thread], action == Action::PlainRead);
             let word = words.entry(object).or_default();
             for earlier in word.iter().take(if is_read { 1 } else { 2 }).flatten() {
                 if earlier.time > clock[earlier.hold.thread as usize] && earlier.locks & locks == 0
@@ -166,7 +168,8 @@ pub fn predict(log: &[u64]) -> Vec<Prediction> {
                     }
                 }
             }
-            word[usize::from(is_read)] = Some(Access { hold, site, time: clock[thread], locks });
+            word[usize::from(is_read)] =
+                Some(LoggedAccess { hold, site, time: clock[thread], locks });
         }
     }
     let mut cycles =

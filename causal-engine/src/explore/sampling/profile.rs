@@ -8,7 +8,7 @@ use crate::schedule::Deviation;
 use crate::sys::{IntegerMap, IntegerSet};
 
 const MOST_THREADS: usize = 256;
-/// Of one object.
+/// The most sites that are kept of one object.
 const MOST_SITES: usize = 64;
 
 pub struct Profile {
@@ -21,13 +21,13 @@ pub struct Profile {
 }
 
 #[derive(Default)]
-struct Object {
+struct SharedObject {
     sites: Vec<(SiteHash, Action)>,
     first_thread: usize,
     is_shared: bool,
 }
 
-impl Object {
+impl SharedObject {
     /// Delaying an unlock only matters to a `try_lock`.
     fn class(&self) -> Option<Vec<SiteHash>> {
         let has = |wanted: fn(Action) -> bool| self.sites.iter().any(|it| wanted(it.1));
@@ -49,7 +49,7 @@ impl Profile {
         let (mut numbers, mut objects) = (IntegerMap::default(), Vec::new());
         for step in steps.clone() {
             let number = *numbers.entry(step.object).or_insert_with(|| {
-                objects.push(Object { first_thread: step.thread, ..Object::default() });
+                objects.push(SharedObject { first_thread: step.thread, ..SharedObject::default() });
                 objects.len() - 1
             });
             let object = &mut objects[number];
@@ -61,7 +61,7 @@ impl Profile {
         }
         // In the order of first use, since hashes of sites differ from one build to the next.
         let mut seen = IntegerSet::default();
-        let classes = objects.iter().filter_map(Object::class);
+        let classes = objects.iter().filter_map(SharedObject::class);
         let classes = Vec::from_iter(classes.filter(|class| seen.insert(class.clone())));
         let sites = IntegerSet::from_iter(classes.iter().flatten().copied());
         let mut threads = vec![Vec::new(); log::threads(log).min(MOST_THREADS)];
@@ -109,7 +109,8 @@ impl Profile {
     /// Ranks that rise along each thread are a uniform interleaving of the threads' sites.
     fn rank(
         &self,
-        (thread, owner): (usize, u32),
+        thread: usize,
+        owner: u32,
         sites: &[SiteHash],
         random: &mut Random,
         delays: &mut Vec<Delay>,
@@ -133,11 +134,11 @@ impl Profile {
         let (mut delays, mut counts) = (Vec::new(), Vec::new());
         if (3..6).contains(&style) {
             let odd_one = self.thread_at(random.pick(&sites), random);
-            self.rank((odd_one, odd_one as u32), &sites, random, &mut delays);
+            self.rank(odd_one, odd_one as u32, &sites, random, &mut delays);
         }
         let first = random.below(self.threads.len());
         for thread in (first..self.threads.len()).chain(0..first) {
-            self.rank((thread, Delay::ALL_THREADS), &sites, random, &mut delays);
+            self.rank(thread, Delay::ALL_THREADS, &sites, random, &mut delays);
         }
         if style >= 6 {
             let count = |own: &Vec<(SiteHash, u32)>| -> u32 {

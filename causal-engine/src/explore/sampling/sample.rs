@@ -1,5 +1,7 @@
 //! The plan of a sampled execution, and the policy that carries it out.
 
+use std::any::Any;
+
 use super::blind::Blind;
 use super::guide::Guide;
 use super::guided::Guided;
@@ -10,7 +12,7 @@ use crate::schedule::{Choice, Decision, Needs, Observation, Policy};
 /// A log has at most this many plain accesses.
 const MOST_ACCESSES: usize = 200_000;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Sample {
     pub seed: u64,
     /// About how many steps the test takes.
@@ -24,14 +26,7 @@ pub struct Sample {
 
 impl Sample {
     pub fn plain(seed: u64, length: u32) -> Sample {
-        Sample {
-            seed,
-            length,
-            overtakes: false,
-            fires_long_timeouts: false,
-            logs_accesses: false,
-            guide: None,
-        }
+        Sample { seed, length, ..Sample::default() }
     }
 
     pub fn write(&self, mut numbers: Vec<u64>) -> Vec<u64> {
@@ -106,7 +101,7 @@ impl Policy for Sampler {
             Some(guided) if decision.is_exploring => guided.choose(decision, &mut self.blind),
             _ => self.blind.choose(decision),
         };
-        if let (Choice::Store(_) | Choice::Wakeup { .. }, Some(option @ 1..)) =
+        if let (Choice::Store { .. } | Choice::Wakeup { .. }, Some(option @ 1..)) =
             (decision.choice, option)
         {
             log::push(&mut self.log, decision.thread, Action::Choice, <_>::default(), option);
@@ -130,7 +125,7 @@ impl Policy for Sampler {
         log::push(&mut self.log, thread, Action::of(event), site, event.object);
     }
 
-    fn feedback(&mut self) -> Vec<u64> {
-        std::mem::take(&mut self.log)
+    fn feedback(&mut self) -> Option<Box<dyn Any + Send>> {
+        Some(Box::new(std::mem::take(&mut self.log)))
     }
 }

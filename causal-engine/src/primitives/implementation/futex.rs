@@ -2,30 +2,11 @@
 
 use std::time::Instant;
 
-use super::steps::{block_of, redirected, statics_of, token_for};
+use super::steps::{key_of_wait, redirected, statics_of, token_for};
 use crate::detect::atomic::Target;
 use crate::event::{Event, EventKind, Object, Site, StdOperation};
 use crate::primitives::progress::{Call, Progress};
-use crate::schedule::{self, Count, Wait, WakeReason};
-
-/// Whether the operation is on a channel, in an exhaustive search. Its thread's parker is also that of the thread's
-/// scopes, whose wakes come in no order of the graph. So it waits under a key of its own, for a channel's write.
-fn waits_for_a_write(call: Call) -> bool {
-    call.operation.meaning().object == Object::HeapBlock
-        && !matches!(call.operation, StdOperation::Park | StdOperation::Unpark)
-        && schedule::is_exhaustive()
-}
-
-/// No futex has this address, as it is not aligned.
-fn key_for_writes(address: usize) -> usize {
-    address + 1
-}
-
-pub(super) fn note_write(call: Call, address: usize) {
-    if waits_for_a_write(call) {
-        schedule::wake(key_for_writes(address), Count::All);
-    }
-}
+use crate::schedule::{self, Wait, WakeReason};
 
 /// The part of `call` that is about to wait at `address`, and its step.
 fn waiting_part(
@@ -58,18 +39,14 @@ pub fn wait(call: Call, futex: Target, expected: u32, deadline: Option<Instant>)
     if !progress.is_in_step(part) {
         progress.take_step(part, event);
     }
-    let key =
-        if waits_for_a_write(call) { key_for_writes(futex.address()) } else { futex.address() };
-    let wait = Wait { key, ..Wait::of(part, event).until(deadline) };
+    let wait =
+        Wait { key: key_of_wait(call, futex.address()), ..Wait::of(part, event).until(deadline) };
     let reason = schedule::wait(&wait, || futex.read() as u32 == expected);
     progress.note_step(part);
     progress
         .woke_spuriously
         .set(reason == WakeReason::Spurious && part.meaning().kind == EventKind::Park);
-    if part.takes_park_token() && schedule::is_exhaustive() {
-        progress.own_thread.set(block_of(futex.address()));
-        progress.takes_token.set(true);
-    }
+    progress.note_wait(part, futex.address());
     reason
 }
 

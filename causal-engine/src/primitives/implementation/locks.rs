@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering;
 
 use crate::detect;
 use crate::detect::atomic::{self, Target, acquires, releases};
-use crate::event::{LockMode, Object, Site, StdOperation};
+use crate::event::{LockMode, Object, StdOperation};
 use crate::primitives::progress::Progress;
 
 /// Readers release here and not at the lock's own address, so that only writers acquire from them.
@@ -68,11 +68,9 @@ impl Progress {
         }
         match part {
             Lock | TryLock | Write | TryWrite if acquires(ordering) => {
-                self.hold(part, (address, site), LockMode::Exclusive)
+                self.hold(part, target, LockMode::Exclusive)
             }
-            Read | TryRead if acquires(ordering) => {
-                self.hold(part, (address, site), LockMode::Shared)
-            }
+            Read | TryRead if acquires(ordering) => self.hold(part, target, LockMode::Shared),
             Unlock | ReadUnlock | WriteUnlock | Downgrade
                 if self.released.get() != address && detect::holds(address) =>
             {
@@ -80,7 +78,7 @@ impl Progress {
                 let unlock = if part == Downgrade { WriteUnlock } else { part };
                 detect::note_unlock(unlock.step(site, address));
                 if part == Downgrade {
-                    self.hold(part, (address, site), LockMode::Shared);
+                    self.hold(part, target, LockMode::Shared);
                 }
             }
             _ if part.meaning().object == Object::Statics => match self.static_lock.get() {
@@ -93,9 +91,9 @@ impl Progress {
     }
 
     #[inline(always)]
-    fn hold(&self, part: StdOperation, (address, site): (usize, Site), mode: LockMode) {
-        if self.taken.replace(address) == 0 {
-            detect::note_lock(part.step(site, address), mode);
+    fn hold(&self, part: StdOperation, lock: Target, mode: LockMode) {
+        if self.taken.replace(lock.address()) == 0 {
+            detect::note_lock(part.step(lock.site(), lock.address()), mode);
         }
     }
 

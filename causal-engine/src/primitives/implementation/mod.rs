@@ -9,6 +9,6 @@ mod locks;
 mod steps;
 
 pub use super::progress::Call;
-pub use atomics::{compare_exchange, fence, load, store, update};
+pub(super) use atomics::{fence, perform};
 pub use futex::{describe_wait, key_of_wake, wait};
 pub use steps::{begin, begin_on, is_inside_step, leave};

@@ -2,16 +2,18 @@
 
 use std::sync::atomic::Ordering::{self, Acquire};
 
-use crate::detect;
 use crate::detect::atomic::{self, Target};
+use crate::detect::{self, Effect};
 use crate::event::{Event, EventKind, Object, Role, Site, StdOperation};
 use crate::primitives::progress::{Call, Progress};
-use crate::primitives::shared::take_park_token;
-use crate::schedule::{self, Observation};
+use crate::primitives::shared::{note_change, take_park_token};
+use crate::schedule::{self, Count, Observation};
 use crate::sys::host;
 
-/// An operation that only loads for this long is waiting for a thread that was interrupted inside another.
-const LOADS_BEFORE_YIELD: u32 = 1024;
+#[inline(always)]
+fn is_exhaustive() -> bool {
+    schedule::exhaustive_rules().is_some()
+}
 
 /// The thread begins `call`. `is_nested` says whether it is inside another operation whose order is private.
 #[inline(always)]
@@ -51,7 +53,7 @@ pub fn is_inside_step(call: Call) -> bool {
 }
 
 /// An atomic access whose thread has the turn.
-pub struct Access {
+pub struct StepAccess {
     pub target: Target,
     /// Whether it belongs to the step on the primitive, and is no step of its own.
     pub is_inner: bool,
@@ -99,11 +101,15 @@ impl Progress {
         }
         if self.takes_token.take()
             && let Some(token) = schedule::park_token(self.own_thread.get())
-            && take_park_token(token.addr(), site)
+            && take_park_token(|| token.addr(), site)
         {
             // SAFETY: a token is a word that lasts as long as the caller's execution.
             let token = unsafe { Target::new(token, size_of::<u32>(), site) };
-            atomic::update(token.strong_if(true), Acquire, |_| 0);
+            atomic::apply(
+                token.strong_if(true),
+                Effect::Update(&|_| 0),
+                [Acquire, Ordering::Relaxed],
+            );
         }
     }
 
@@ -120,27 +126,36 @@ impl Progress {
         self.step.get() == Some((schedule::steps_taken(), part))
     }
 
+    /// The `part` has waited at `futex`, and so may have used up its thread's park token.
+    pub(super) fn note_wait(&self, part: StdOperation, futex: usize) {
+        if part.takes_park_token() && is_exhaustive() {
+            self.own_thread.set(block_of(futex));
+            self.takes_token.set(true);
+        }
+    }
+
     /// Returns when the thread may make its access of `kind`, which is in the `part` of `call`.
     #[inline(never)]
     pub(super) fn await_turn(
         &self,
-        (call, part): (Call, StdOperation),
+        call: Call,
+        part: StdOperation,
         target: Target,
-        (kind, ordering): (EventKind, Ordering),
-    ) -> Access {
-        let (meaning, is_exhaustive) = (part.meaning(), schedule::is_exhaustive());
+        kind: EventKind,
+        ordering: Ordering,
+    ) -> StepAccess {
+        let (meaning, is_exhaustive) = (part.meaning(), is_exhaustive());
         if meaning.object == Object::EachWord {
             schedule::point(target.event(kind, ordering).with_role(meaning.role));
             let target = target.strong_if(meaning.role == Role::Count && !is_exhaustive);
-            return Access { target, is_inner: false };
+            return StepAccess { target, is_inner: false };
         }
         let original = target.address();
         let target = redirected(call, target);
         let (address, site) = (target.address(), target.site());
         self.loads_in_a_row.update(|loads| if kind == EventKind::Load { loads + 1 } else { 0 });
-        if self.loads_in_a_row.get() > LOADS_BEFORE_YIELD {
+        if schedule::yield_if_spinning(self.loads_in_a_row.get(), site) {
             self.loads_in_a_row.set(0);
-            schedule::point(Event::new(EventKind::Yield, site, 0));
         }
         if address != original {
             self.object.set(address);
@@ -149,14 +164,14 @@ impl Progress {
         }
         let object = if part == call.operation { self.object.get() } else { address };
         let is_on_object = address == object || meaning.object == Object::HeapBlock;
-        self.step_if_due(part, (object, is_on_object), target.event(kind, ordering));
+        self.step_if_due(part, object, is_on_object, target.event(kind, ordering));
         if !is_exhaustive {
             let target = match meaning.role {
                 Role::Query => target,
                 Role::Plain => target.latest(),
                 _ => target.strong_if(true),
             };
-            return Access { target, is_inner: true };
+            return StepAccess { target, is_inner: true };
         }
         // A word that other code uses too can become a location of its own, unless the primitive's state is in it.
         let event = target.event(kind, ordering);
@@ -173,15 +188,10 @@ impl Progress {
         if touch.is_step {
             schedule::point(event);
         }
-        Access { target: target.strong_if(!touch.is_step), is_inner: !touch.is_step }
+        StepAccess { target: target.strong_if(!touch.is_step), is_inner: !touch.is_step }
     }
 
-    fn step_if_due(
-        &self,
-        part: StdOperation,
-        (object, is_on_object): (usize, bool),
-        access: Event,
-    ) {
+    fn step_if_due(&self, part: StdOperation, object: usize, is_on_object: bool, access: Event) {
         if self.is_in_step(part) {
             return;
         }
@@ -190,13 +200,13 @@ impl Progress {
             // A scope starts by taking a handle to its own thread, and ends by loading its count of threads.
             Object::None if part == StdOperation::Scope => match access.kind {
                 EventKind::Load => self.take_step(part, part.step(site, access.object)),
-                _ if is_first && self.own_thread.get() == 0 && schedule::is_exhaustive() => {
+                _ if is_first && self.own_thread.get() == 0 && is_exhaustive() => {
                     self.own_thread.set(block_of(access.object))
                 }
                 _ => {}
             },
             // The order of these matters only if the program's own steps come while it holds its locks.
-            Object::Statics if schedule::is_exhaustive() => {
+            Object::Statics if is_exhaustive() => {
                 let role = if self.static_lock.get() == 0 { Role::Internal } else { Role::Observe };
                 self.take_step(part, part.step(site, statics_of(part)).with_role(role));
             }
@@ -210,7 +220,7 @@ impl Progress {
 /// otherwise tie each to every scope and channel. This is the word that then stands for the one at `address`.
 pub(super) fn token_for(call: Call, address: usize) -> Option<*mut u8> {
     let is_parker = matches!(call.operation, StdOperation::Park | StdOperation::Unpark);
-    (is_parker && schedule::is_exhaustive()).then(|| schedule::park_token(block_of(address)))?
+    (is_parker && is_exhaustive()).then(|| schedule::park_token(block_of(address)))?
 }
 
 pub(super) fn redirected(call: Call, target: Target) -> Target {
@@ -218,12 +228,31 @@ pub(super) fn redirected(call: Call, target: Target) -> Target {
     token_for(call, target.address()).map_or(target, |token| unsafe { target.moved_to(token) })
 }
 
-/// Stands for the statics that `operation` uses. No primitive has such an address.
+/// The key under which `call` waits at `address`. In an exhaustive search an operation on a channel has a key of its own,
+/// and waits for the channel's next write: its thread's parker is also that of the thread's scopes, whose wakes come in no
+/// order of the graph. No futex has that key, as it is not aligned.
+pub(super) fn key_of_wait(call: Call, address: usize) -> usize {
+    let is_on_channel = call.operation.meaning().object == Object::HeapBlock
+        && !matches!(call.operation, StdOperation::Park | StdOperation::Unpark);
+    address + usize::from(is_on_channel && is_exhaustive())
+}
+
+/// The step of `call` is about to write `target`, which is a word of its primitive.
+pub(super) fn note_write(call: Call, target: Target) {
+    note_change(target.address(), || target.read());
+    if let key = key_of_wait(call, target.address())
+        && key != target.address()
+    {
+        schedule::wake(key, Count::All);
+    }
+}
+
+/// The address that stands for the statics that `operation` uses. No primitive has such an address.
 pub(super) fn statics_of(operation: StdOperation) -> usize {
     operation as usize + 1
 }
 
-pub(super) fn block_of(address: usize) -> usize {
+fn block_of(address: usize) -> usize {
     host::causal_block_of(address).unwrap_or_else(|| {
         schedule::note(Observation::Unmodelled(
             "uses a channel or a thread's handle that was allocated where Causal did not see it. Make it in the test",

@@ -23,7 +23,8 @@ macro_rules! sized {
         #[unsafe(no_mangle)]
         extern "C" fn $name(address: usize, site: *const SiteRecord, caller: *const Activation) {
             if $access && FOLLOWS_LOOPS.load(Relaxed) {
-                return __causal_write(address, $size, site, caller);
+                // SAFETY: the arguments are those of a callback.
+                return unsafe { __causal_write(address, $size, site, caller) };
             }
             detect::access_at::<$access>(address, $size, || enter(site, caller));
         }
@@ -47,90 +48,53 @@ sized! {
     __causal_write32: WRITE 32,
 }
 
-macro_rules! ranges {
-    ($($name:ident: $action:path,)*) => {$(
-        #[unsafe(no_mangle)]
-        #[inline(never)]
-        extern "C" fn $name(
-            address: usize,
-            size: usize,
-            site: *const SiteRecord,
-            caller: *const Activation,
-        ) {
-            $action(address, size, enter(site, caller));
-        }
-    )*};
-}
-
-ranges! {
-    __causal_read: detect::read,
-    __causal_write: write,
-    __causal_allocated: allocated_by_the_program,
-    __causal_freeing: heap::freeing,
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn __causal_read_each(
-    start: usize,
-    end: usize,
-    size: usize,
-    site: *const SiteRecord,
-    caller: *const Activation,
-) {
-    detect::read_each(start..end, size, enter(site, caller));
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn __causal_write_each(
-    start: usize,
-    end: usize,
-    size: usize,
-    site: *const SiteRecord,
-    caller: *const Activation,
-) {
-    let site = enter(site, caller);
-    if FOLLOWS_LOOPS.load(Relaxed) {
-        loops::note_write(start..end, site);
+callbacks! {
+    #[inline(never)]
+    fn __causal_read(site, address: usize, size: usize) {
+        detect::read(address, size, site);
     }
-    detect::write_each(start..end, size, site);
-}
 
-#[inline(always)]
-fn write(address: usize, size: usize, site: Site) {
-    if FOLLOWS_LOOPS.load(Relaxed) {
+    #[inline(never)]
+    fn __causal_write(site, address: usize, size: usize) {
         loops::note_write(address..address.saturating_add(size), site);
+        detect::write(address, size, site);
     }
-    detect::write(address, size, site);
-}
 
-fn allocated_by_the_program(address: usize, size: usize, site: Site) {
-    hidden::note_own_allocator();
-    heap::allocated(address, size, site);
-}
-
-/// A function of std's that is an operation of the model begins.
-#[unsafe(no_mangle)]
-extern "C" fn __causal_begin_operation(site: *const SiteRecord, caller: *const Activation) {
-    let site = enter(site, caller);
-    if operation::begin(site).is_some_and(|call| call.operation == StdOperation::Panic) {
-        crate::runtime::search::panicking(site);
+    fn __causal_read_each(site, start: usize, end: usize, size: usize) {
+        detect::read_each(start..end, size, site);
     }
-}
 
-/// The program is about to run an intrinsic that touches memory in a way that Causal does not know.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn __causal_unknown_intrinsic(
-    name: *const c_char,
-    site: *const SiteRecord,
-    caller: *const Activation,
-) {
-    static SEEN: sys::Table<Site, ()> = sys::table();
-    let site = enter(site, caller);
-    detect::unobserved(|| {
-        if SEEN.insert(site, ()).is_none() {
-            // SAFETY: the instrumenter passes a C string.
-            let name = unsafe { CStr::from_ptr(name) }.to_string_lossy().into_owned();
-            events::send(&Event::UnknownIntrinsic { name, place: words::at(StackTrace::at(site)) });
+    fn __causal_write_each(site, start: usize, end: usize, size: usize) {
+        loops::note_write(start..end, site);
+        detect::write_each(start..end, size, site);
+    }
+
+    /// The program's own allocator has given out a block.
+    fn __causal_allocated(site, address: usize, size: usize) {
+        hidden::note_own_allocator();
+        heap::allocated(address, size, site);
+    }
+
+    fn __causal_freeing(site, address: usize, size: usize) {
+        heap::freeing(address, size, site);
+    }
+
+    /// A function of std's that is an operation of the model begins.
+    fn __causal_begin_operation(site) {
+        if operation::begin(site).is_some_and(|call| call.operation == StdOperation::Panic) {
+            crate::runtime::search::panicking(site);
         }
-    });
+    }
+
+    /// The program is about to run an intrinsic that touches memory in a way that Causal does not know.
+    fn __causal_unknown_intrinsic(site, name: *const c_char) {
+        static SEEN: sys::Table<Site, ()> = sys::table();
+        detect::unobserved(|| {
+            if SEEN.insert(site, ()).is_none() {
+                // SAFETY: the instrumenter passes a C string.
+                let name = unsafe { CStr::from_ptr(name) }.to_string_lossy().into_owned();
+                events::send(&Event::UnknownIntrinsic { name, place: words::at(StackTrace::at(site)) });
+            }
+        });
+    }
 }

@@ -1,15 +1,16 @@
 //! Atomic instructions, which the engine performs.
 
 use std::cell::Cell;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::Ordering::SeqCst;
 
+use causal_engine::detect::Effect;
 use causal_engine::detect::atomic::{self, Target};
-use causal_engine::event::{Event, EventKind};
-use causal_engine::primitives::implementation::{self, Call};
+use causal_engine::event::{Event, EventKind, Site};
+use causal_engine::primitives::atomic::AtomicOperation;
+use causal_engine::primitives::{self, implementation};
 use causal_engine::schedule::{self, Observation};
 
-use crate::abi::{Activation, AtomicForm, AtomicOrdering, SiteRecord};
-use crate::runtime::calls::enter;
+use crate::abi::{AtomicForm, AtomicOrdering};
 use crate::runtime::operation;
 use crate::runtime::system::membarrier;
 
@@ -37,183 +38,76 @@ fn apply(form: AtomicForm, old: u64, operand: u64) -> u64 {
     }
 }
 
-/// The atomic of a callback, and the operation of std's that its access is a part of.
+/// Performs the operation of a callback. Returns the value that it has read, and whether it has written.
 #[inline(always)]
-fn locate(
-    address: *mut u8,
-    form: AtomicForm,
-    site: *const SiteRecord,
-    caller: *const Activation,
-) -> (Target, Option<Call>) {
-    HAS_JUST_UPDATED.set(false);
-    let site = enter(site, caller);
+fn perform(address: *mut u8, effect: Effect<'_>, form: AtomicForm, site: Site) -> (u64, bool) {
     // SAFETY: the program was about to make an atomic access of this size there.
-    (unsafe { Target::new(address, form.size.into(), site) }, operation::at_or_leave(site))
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn __causal_atomic_load(
-    address: *mut u8,
-    form: AtomicForm,
-    site: *const SiteRecord,
-    caller: *const Activation,
-) -> u64 {
-    let ordering = form.ordering.into();
-    match locate(address, form, site, caller) {
-        (target, Some(call)) => implementation::load(call, target, ordering),
-        (target, None) => {
-            schedule::point(target.event(EventKind::Load, ordering));
-            atomic::load(target, ordering)
-        }
+    let target = unsafe { Target::new(address, form.size.into(), site) };
+    let mut operation = AtomicOperation::new(target, effect, form.ordering.into());
+    if let Effect::Exchange { .. } = effect {
+        (operation.orderings[1], operation.is_weak) = (form.failure.into(), form.operation != 0);
     }
+    let call = operation::at_or_leave(site);
+    let (old, has_written) = primitives::atomic::perform(operation, call);
+    let is_update = has_written && effect.kind() == EventKind::Update;
+    HAS_JUST_UPDATED.set(is_update && call.is_none() && form.ordering == AtomicOrdering::SeqCst);
+    (old, has_written)
 }
 
-#[unsafe(no_mangle)]
-extern "C" fn __causal_atomic_store(
-    address: *mut u8,
-    value: u64,
-    form: AtomicForm,
-    site: *const SiteRecord,
-    caller: *const Activation,
-) {
-    let ordering = form.ordering.into();
-    match locate(address, form, site, caller) {
-        (target, Some(call)) => implementation::store(call, target, value, ordering),
-        (target, None) => {
-            schedule::point(target.event(EventKind::Store, ordering));
-            atomic::store(target, value, ordering)
-        }
+callbacks! {
+    fn __causal_atomic_load(site, address: *mut u8, form: AtomicForm) -> u64 {
+        perform(address, Effect::Load, form, site).0
     }
-}
 
-#[unsafe(no_mangle)]
-extern "C" fn __causal_atomic_update(
-    address: *mut u8,
-    operand: u64,
-    form: AtomicForm,
-    site: *const SiteRecord,
-    caller: *const Activation,
-) -> u64 {
-    const ADD: u8 = 1;
-    match (locate(address, form, site, caller), form.operation, form.ordering) {
-        ((target, Some(call)), ..) => update_in_std(call, target, operand, form),
-        // For a counter, even choosing the operation costs much.
-        ((target, None), ADD, AtomicOrdering::Relaxed) if !schedule::is_scheduled() => {
-            atomic::update(target, Ordering::Relaxed, move |old| old.wrapping_add(operand))
-        }
-        ((target, None), ..) => update(target, operand, form),
+    fn __causal_atomic_store(site, address: *mut u8, value: u64, form: AtomicForm) {
+        perform(address, Effect::Store(value), form, site);
     }
-}
 
-#[inline(never)]
-fn update_in_std(call: Call, target: Target, operand: u64, form: AtomicForm) -> u64 {
-    implementation::update(call, target, form.ordering.into(), move |old| apply(form, old, operand))
-}
+    fn __causal_atomic_update(site, address: *mut u8, operand: u64, form: AtomicForm) -> u64 {
+        perform(address, Effect::Update(&|old| apply(form, old, operand)), form, site).0
+    }
 
-#[inline(never)]
-fn update(target: Target, operand: u64, form: AtomicForm) -> u64 {
-    let ordering = form.ordering.into();
-    schedule::point(target.event(EventKind::Update, ordering));
-    let old = atomic::update(target, ordering, move |old| apply(form, old, operand));
-    HAS_JUST_UPDATED.set(ordering == Ordering::SeqCst);
-    old
+    fn __causal_compare_exchange(site, address: *mut u8, expected: u64, new: u64, form: AtomicForm) -> Exchange {
+        let (seen, swapped) = perform(address, Effect::Exchange { expected, new }, form, site);
+        Exchange { seen, swapped: swapped.into() }
+    }
+
+    fn __causal_fence(site, ordering: AtomicOrdering) {
+        primitives::atomic::fence(ordering.into(), site, operation::at_or_leave(site));
+    }
+
+    /// On x86 a `SeqCst` read-modify-write and then a `SeqCst` `compiler_fence` make a fence, and crates
+    /// such as crossbeam-epoch count on that.
+    fn __causal_compiler_fence(site, ordering: AtomicOrdering) {
+        if ordering != AtomicOrdering::SeqCst || !HAS_JUST_UPDATED.take() {
+            return membarrier::compiler_fence(ordering.into());
+        }
+        schedule::substep(Event { ordering: Some(SeqCst), ..Event::new(EventKind::Fence, site, 0) });
+        atomic::fence(SeqCst, site);
+    }
+
+    /// The program is about to make an atomic operation that the engine cannot perform.
+    fn __causal_opaque_release(site, address: usize) {
+        schedule::note(Observation::Unmodelled(
+            "uses an atomic in assembly, or one of more than 64 bits. Use std's atomics in the test",
+        ));
+        schedule::point(Event::new(EventKind::Update, site, address));
+        atomic::fence(SeqCst, site);
+        atomic::release_at(address);
+    }
+
+    /// The program has made such an operation.
+    fn __causal_opaque_acquire(site, address: usize) {
+        implementation::leave(site);
+        atomic::acquire_at(address);
+        atomic::fence(SeqCst, site);
+    }
 }
 
 #[repr(C)]
 struct Exchange {
     seen: u64,
     swapped: u64,
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn __causal_compare_exchange(
-    address: *mut u8,
-    expected: u64,
-    new: u64,
-    form: AtomicForm,
-    site: *const SiteRecord,
-    caller: *const Activation,
-) -> Exchange {
-    let orderings: (Ordering, Ordering) = (form.ordering.into(), form.failure.into());
-    let outcome = match locate(address, form, site, caller) {
-        (target, Some(call)) => {
-            implementation::compare_exchange(call, target, (expected, new), orderings)
-        }
-        (target, None) => {
-            schedule::point(target.event(EventKind::Update, orderings.0));
-            let outcome = match form.operation != 0 && schedule::fails_spuriously() {
-                true => Err(atomic::load(target, orderings.1)),
-                false => atomic::compare_exchange(target, (expected, new), orderings),
-            };
-            HAS_JUST_UPDATED.set(outcome.is_ok() && orderings.0 == Ordering::SeqCst);
-            outcome
-        }
-    };
-    Exchange { seen: outcome.unwrap_or_else(|seen| seen), swapped: outcome.is_ok().into() }
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn __causal_fence(
-    ordering: AtomicOrdering,
-    site: *const SiteRecord,
-    caller: *const Activation,
-) {
-    let (ordering, site) = (Ordering::from(ordering), enter(site, caller));
-    if let Some(call) = operation::at_or_leave(site) {
-        return implementation::fence(call, ordering, site);
-    }
-    schedule::point(Event { ordering: Some(ordering), ..Event::new(EventKind::Fence, site, 0) });
-    atomic::fence(ordering, site);
-}
-
-/// On x86 a `SeqCst` read-modify-write and then a `SeqCst` `compiler_fence` make a fence, and crates
-/// such as crossbeam-epoch count on that.
-#[unsafe(no_mangle)]
-extern "C" fn __causal_compiler_fence(
-    ordering: AtomicOrdering,
-    site: *const SiteRecord,
-    caller: *const Activation,
-) {
-    let (ordering, site) = (Ordering::from(ordering), enter(site, caller));
-    match ordering == Ordering::SeqCst && HAS_JUST_UPDATED.take() {
-        true => {
-            schedule::point_if_exhaustive(Event {
-                ordering: Some(ordering),
-                ..Event::new(EventKind::Fence, site, 0)
-            });
-            atomic::fence(ordering, site);
-        }
-        false => membarrier::compiler_fence(ordering),
-    }
-}
-
-/// Before an atomic operation that the engine cannot perform.
-#[unsafe(no_mangle)]
-extern "C" fn __causal_opaque_release(
-    address: usize,
-    site: *const SiteRecord,
-    caller: *const Activation,
-) {
-    let event = Event::new(EventKind::Update, enter(site, caller), address);
-    schedule::note(Observation::Unmodelled(
-        "uses an atomic in assembly, or one of more than 64 bits. Use std's atomics in the test",
-    ));
-    schedule::point(event);
-    atomic::fence(Ordering::SeqCst, event.site);
-    atomic::release_at(address);
-}
-
-/// After it.
-#[unsafe(no_mangle)]
-extern "C" fn __causal_opaque_acquire(
-    address: usize,
-    site: *const SiteRecord,
-    caller: *const Activation,
-) {
-    let site = enter(site, caller);
-    implementation::leave(site);
-    atomic::acquire_at(address);
-    atomic::fence(Ordering::SeqCst, site);
 }
 
 #[cfg(test)]

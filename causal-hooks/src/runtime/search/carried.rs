@@ -20,7 +20,7 @@ use causal_engine::trace::Tracer;
 use super::child::{self, Child};
 use super::sandbox;
 use super::snapshot::Snapshot;
-use super::wire::{self, Ended, JobEnd, Message, Request, Task};
+use super::wire::{self, Assignment, Ended, JobEnd, Message, Request};
 use crate::runtime::allocator::ALLOCATOR;
 use crate::runtime::system::stacks;
 use crate::runtime::{role, system};
@@ -87,17 +87,13 @@ impl World {
         loop {
             self.child.state().has_declared = false;
             let job = match request.task {
-                Task::Plan(numbers, purpose) => {
-                    let plan = Plan::from_numbers(&numbers).expect("the search wrote it");
-                    let ended = self.run((&plan, purpose, request.rules), false, 0);
+                Assignment::Plan(plan, purpose) => {
+                    let ended = self.run(&plan, purpose, request.rules, false, 0);
                     self.child.send(&Message::Ended(ended));
                     None
                 }
-                Task::Job(numbers) => Some(self.run_job(
-                    &Job::from_numbers(&numbers).expect("the search wrote it"),
-                    request.rules,
-                )),
-                Task::Quit => child::quit(),
+                Assignment::Job(job) => Some(self.run_job(&job, request.rules)),
+                Assignment::Quit => child::quit(),
             };
             self.child.send(&Message::Done(job));
             request = wire::read(&mut reader).unwrap_or_else(|_| child::quit());
@@ -109,22 +105,25 @@ impl World {
         let result = job.run(&mut |plan, purpose| {
             // SAFETY: standard output is the search's file. Only the last schedule's output is wanted.
             unsafe { libc::ftruncate(libc::STDOUT_FILENO, 0) };
-            let ended = self.run((plan, purpose, rules), purpose != Purpose::Search, passed);
+            let ended = self.run(plan, purpose, rules, purpose != Purpose::Search, passed);
             passed += u64::from(purpose == Purpose::Search);
             let faults = mem::take(&mut self.child.state().faults);
             let has_failed = purpose == Purpose::Search && !faults.is_empty();
             if has_failed {
                 self.child.send(&Message::Ended(ended.clone()));
             }
-            Some(ExecutionResult { faults, ..ended.into_result(()) })
+            let Ended { course, feedback, .. } = ended;
+            Some(ExecutionResult::<()> { course, feedback, faults, ..ExecutionResult::default() })
         });
-        let failing_plan = result.failure.map(|(plan, _)| plan.to_numbers());
+        let failing_plan = result.failure.map(|(plan, _)| plan);
         JobEnd { executions: result.executions, report: result.report, failing_plan }
     }
 
     fn run(
         &self,
-        (plan, purpose, rules): (&Plan, Purpose, Rules),
+        plan: &Plan,
+        purpose: Purpose,
+        rules: Rules,
         is_muted: bool,
         passed: u64,
     ) -> Ended {
@@ -139,7 +138,7 @@ impl World {
         self.child.state().is_muted = is_muted;
         self.child.state().faults.clear();
         let (run, launch, execution) =
-            self.child.open((plan, purpose, rules), &self.tracer, Some(self.carrier.clone()));
+            self.child.open(plan, purpose, rules, &self.tracer, Some(self.carrier.clone()));
         let start = Box::into_raw(Box::new((launch, self.test)));
         // SAFETY: `first_thread` takes this argument. The test's own thread has the smallest size.
         unsafe { schedule::start_as_context(|| Some(0), first_thread, start.cast()) };

@@ -8,11 +8,11 @@ use std::{mem, thread};
 
 use causal_engine::detect::Snapshot;
 use causal_engine::event::{Site, StackTrace};
-use causal_engine::explore::{LONG_SCHEDULE, Plan, Purpose, Signature};
+use causal_engine::explore::{Feedback, LONG_SCHEDULE, Plan, Purpose, Signature};
 use causal_engine::harness::{Expectation, Launch, Listener, Run, Setup};
 use causal_engine::report::{self, Level, Place, RaceReport, Report, Section, words};
 use causal_engine::schedule::{
-    self, BlockingSites, Carrier, Ending, Execution, ExecutionOptions, Outcome, Rules,
+    self, BlockingSites, Carrier, Course, Execution, ExecutionOptions, Outcome, Rules,
 };
 use causal_engine::trace::{self, Notice, Tracer};
 use causal_engine::{detect, sys};
@@ -26,12 +26,12 @@ pub struct Child {
     name: Arc<str>,
     is_test: bool,
     socket: Mutex<&'static UnixStream>,
-    state: Mutex<State>,
+    state: Mutex<ChildState>,
 }
 
 #[derive(Default)]
-pub struct State {
-    /// Of the schedule in progress.
+pub struct ChildState {
+    /// The faults of the schedule in progress.
     pub faults: Vec<Signature>,
     first_panic: Option<StackTrace>,
     /// Whether the search is not to hear of its faults.
@@ -65,7 +65,7 @@ pub fn begin(plan: &Plan, purpose: Purpose, rules: Rules) {
         });
     });
     let tracer = program::tracer(&child.name);
-    let (run, launch, execution) = child.open((plan, purpose, rules), &tracer, None);
+    let (run, launch, execution) = child.open(plan, purpose, rules, &tracer, None);
 
     // A thread takes memory from libc as it starts, which must be over before the program takes any.
     let (started, has_started) = mpsc::channel();
@@ -145,14 +145,16 @@ pub fn panicking(site: Site) {
 }
 
 impl Child {
-    pub fn state(&self) -> MutexGuard<'_, State> {
+    pub fn state(&self) -> MutexGuard<'_, ChildState> {
         sys::lock(&self.state)
     }
 
     /// Sets up a schedule.
     pub fn open(
         &'static self,
-        (plan, purpose, rules): (&Plan, Purpose, Rules),
+        plan: &Plan,
+        purpose: Purpose,
+        rules: Rules,
         tracer: &Tracer,
         carrier: Option<Arc<Carrier>>,
     ) -> (Run, Launch, Arc<Execution>) {
@@ -170,7 +172,7 @@ impl Child {
             listener: Arc::new(self),
             tracer,
         };
-        setup.scheduled(plan, purpose, (options, carrier))
+        setup.scheduled(plan, purpose, options, carrier)
     }
 
     /// Tells the search of a long schedule, which follows `passed` others in its job. It is for the search to end that.
@@ -188,7 +190,7 @@ impl Child {
                     let present = outside.contains(&thread.id).then(|| call_stacks::of(thread.id));
                     *stack_trace = present.flatten().unwrap_or(*stack_trace);
                 }
-                let (plan, threads) = (plan.to_numbers(), report::whereabouts(&threads).plain());
+                let (plan, threads) = (plan.clone(), report::whereabouts(&threads).plain());
                 let (time, steps) = (began.elapsed(), execution.steps());
                 self.send(&Message::Running(Running { plan, passed, time, steps, threads }));
             }
@@ -207,7 +209,7 @@ impl Child {
     fn fault(&self, finding: impl FnOnce() -> Finding, signature: Signature) {
         self.state().faults.push(signature);
         if !self.state().is_muted {
-            self.send(&Message::Fault(finding(), signature.0));
+            self.send(&Message::Fault(finding(), signature));
         }
     }
 
@@ -224,31 +226,26 @@ impl Child {
                 .at(Place::for_reader(stack_trace), "the first panic")
                 .note(words::stack(stack_trace));
         }
-        self.fault(|| findings::new(FindingKind::Failure, self.test(), &section.into()), signature);
+        self.fault(|| findings::new(FindingKind::Panic, self.test(), &section.into()), signature);
         self.send(&Message::Failed(message));
     }
 
     pub fn conclude(&self, outcome: Outcome, rules: Rules) -> Ended {
-        let (name, signature) = (&self.name, Signature::of(mem::discriminant(&outcome.ending)));
-        if let Some(page) = report::stall(name, &outcome.ending, rules.max_steps) {
-            let is_livelock = matches!(outcome.ending, Ending::Livelock(_));
-            let kind = if is_livelock { FindingKind::Livelock } else { FindingKind::Deadlock };
-            self.fault(|| findings::new(kind, self.test(), &page), signature);
+        let Outcome { ending, course, feedback, switches, .. } = outcome;
+        if let Some(page) = report::stall(&self.name, &ending, rules.max_steps) {
+            self.fault(
+                || findings::new(FindingKind::of_stall(&ending), self.test(), &page),
+                Signature::of_stall(&ending),
+            );
         }
-        let switches = (!outcome.switches.is_empty())
-            .then(|| Report::from(report::switches(&outcome.switches)));
-        let is_slow_to_repeat = outcome.is_slow_to_repeat(rules);
+        let switches =
+            (!switches.is_empty()).then(|| Report::from(report::switches(&switches)).plain());
         Ended {
-            feedback: outcome.feedback,
-            steps: outcome.steps,
-            fingerprint: outcome.fingerprint,
-            plan: Plan::Follow(outcome.deviations).to_numbers(),
-            is_exact: outcome.is_exact,
-            is_slow_to_repeat,
-            has_timed_out: outcome.has_timed_out,
-            has_deadlines: outcome.has_deadlines,
+            // The threads that are left end with the process, or are rolled back.
+            course: Course { left_behind: 0, ..course },
+            feedback: Feedback::new(feedback),
             has_side_effects: process::has_side_effects(),
-            switches: switches.map(|page| page.plain()).unwrap_or_default(),
+            switches: switches.unwrap_or_default(),
         }
     }
 }

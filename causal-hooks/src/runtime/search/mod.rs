@@ -58,11 +58,11 @@ pub fn run(test: Option<&str>, settings: &Settings) -> Option<Result<Searched, S
     let program = || format!("{} ({})", program::name(), program::settings().target);
     let name = test.map_or_else(program, str::to_owned);
     let tracer = program::tracer(&test.map_or_else(program::name, str::to_owned));
-    let shared = Shared::new((test, &name), &tracer, settings.schedules.wants_real_threads);
+    let shared = Shared::new(test, &name, &tracer, settings.schedules.wants_real_threads);
     // The deferral may end the process as it is dropped, which must be after all is said.
     let _deferral = settings.schedules.has_any().then(|| (events::hold_open(), Deferral::brief()));
     let mut workers = Workers::new(&shared);
-    let explored = explore(&mut workers, &settings.schedules, (&name, Identity::new(&name, 0)))?;
+    let explored = explore(&mut workers, &settings.schedules, &name, Identity::new(&name, 0))?;
     Some(workers.finish()?.and_then(|(first, should_panic)| {
         let explored = explored?;
         let mut searched = conclude(&shared, explored.failure.ok_or(first), should_panic);
@@ -96,7 +96,7 @@ fn conclude(
     let (mut expected, mut headlines) = (String::new(), Vec::new());
     for (finding, signature) in &mut findings {
         finding.replay.clone_from(&token);
-        let is_wanted = (should_panic || is_doctest) && finding.kind == FindingKind::Failure;
+        let is_wanted = (should_panic || is_doctest) && finding.kind == FindingKind::Panic;
         if is_wanted || finding.is_allowed(&expectation) {
             expected += &format!("\n{}", finding.rendered);
         } else {

@@ -17,7 +17,7 @@ impl Printed {
     /// Prints those of `findings` that are new and unexpected races. The rest wait for the schedule to be shrunk.
     pub fn print_races(&self, findings: &[(Finding, Signature)], expectation: &Expectation) {
         for (finding, signature) in findings {
-            if finding.is_conflict()
+            if finding.kind.is_conflict()
                 && !finding.is_allowed(expectation)
                 && self.print(finding, *signature)
             {

@@ -111,7 +111,7 @@ impl Runner for Workers<'_> {
             Rules { is_carried: rules.is_carried && self.shared.obstacle.get().is_none(), ..rules };
         self.sessions(1)
             .first_mut()
-            .map_or_else(cut_short, |it| it.run((plan, purpose, rules), &|| true))
+            .map_or_else(cut_short, |it| it.run(plan, purpose, rules, &|| true))
     }
 
     fn run_jobs(
@@ -129,7 +129,7 @@ impl Runner for Workers<'_> {
                 return;
             }
             [only] => {
-                jobs.iter().all(|job| go_on(only.run_job((job, rules), is_called_off, &|| true)));
+                jobs.iter().all(|job| go_on(only.run_job(job, rules, is_called_off, &|| true)));
                 return;
             }
             several => several,
@@ -146,7 +146,7 @@ impl Runner for Workers<'_> {
                         indices.take_while(|&it| it < jobs.len() && !is_called_off.load(Relaxed))
                     {
                         let is_due = || due.load(Relaxed) == index && !is_called_off.load(Relaxed);
-                        let result = session.run_job((&jobs[index], rules), is_called_off, &is_due);
+                        let result = session.run_job(&jobs[index], rules, is_called_off, &is_due);
                         if result.failure.is_some() {
                             // No later job can matter.
                             next.store(jobs.len(), Relaxed);

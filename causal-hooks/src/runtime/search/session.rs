@@ -14,12 +14,12 @@ use causal_engine::explore::{
 };
 use causal_engine::harness::Expectation;
 use causal_engine::report::{Level, Report, Section};
-use causal_engine::schedule::Rules;
+use causal_engine::schedule::{Course, Rules};
 use causal_engine::sys::{self, context, termination};
 use causal_engine::trace::{Notice, Tracer};
 
 use super::printed::Printed;
-use super::wire::{Ended, JobEnd, Message, Request, Running, Task};
+use super::wire::{Assignment, Ended, JobEnd, Message, Request, Running};
 use super::worker_process::WorkerProcess;
 use crate::protocol::{Finding, FindingKind};
 use crate::runtime::{events, findings};
@@ -43,7 +43,7 @@ pub struct Shared<'a> {
     pub tracer: &'a Tracer,
     pub watch: Arc<Watch>,
     pub printed: Printed,
-    /// Of the first schedule.
+    /// What came of the first schedule.
     pub first: OnceLock<Detail>,
     /// Why children cannot be carried.
     pub obstacle: OnceLock<String>,
@@ -54,7 +54,8 @@ pub struct Shared<'a> {
 
 impl<'a> Shared<'a> {
     pub fn new(
-        (test, name): (Option<&'a str>, &'a str),
+        test: Option<&'a str>,
+        name: &'a str,
         tracer: &'a Tracer,
         wants_real_threads: bool,
     ) -> Shared<'a> {
@@ -129,28 +130,28 @@ impl Heard {
             None => {
                 // They have no token. The races among them have been printed, and so are kept.
                 self.detail.findings.clear();
-                (Plan::Follow(Vec::new()).to_numbers(), 0)
+                (Plan::Follow(Vec::new()), 0)
             }
         };
         let executions = passed + u64::from(!self.detail.findings.is_empty());
-        Some(JobEnd { executions, report: Vec::new(), failing_plan: Some(plan) })
+        Some(JobEnd { executions, report: None, failing_plan: Some(plan) })
     }
 
-    fn into_result(mut self, is_carried: bool, may_shrink: bool) -> ExecutionResult<Detail> {
-        let is_worth_shrinking =
-            may_shrink && self.ended.as_ref().is_some_and(|it| !it.is_slow_to_repeat);
-        let mut ended = self.ended.unwrap_or(Ended { is_exact: true, ..Ended::default() });
-        let may_rest_on_timing =
-            self.detail.failure.is_some() && self.detail.findings.len() == 1 && ended.has_timed_out;
-        self.detail.switches = std::mem::take(&mut ended.switches);
+    fn into_result(self, is_carried: bool, may_shrink: bool) -> ExecutionResult<Detail> {
+        let may_shrink = may_shrink && self.ended.is_some();
+        let exact =
+            || Ended { course: Course { is_exact: true, ..Course::default() }, ..Ended::default() };
+        let Ended { course, feedback, switches, .. } = self.ended.unwrap_or_else(exact);
         let threads = self.running.map(|it| Report::rendered(&it.0.threads)).unwrap_or_default();
         ExecutionResult {
+            course,
+            feedback,
             is_carried,
-            may_rest_on_timing,
+            may_shrink,
+            has_only_failed: self.detail.failure.is_some() && self.detail.findings.len() == 1,
             unfinished: self.cut.map(|cause| Unfinished { cause, threads }),
             faults: self.detail.findings.iter().map(|it| it.1).collect(),
-            is_worth_shrinking,
-            ..ended.into_result(self.detail)
+            detail: Detail { switches, ..self.detail },
         }
     }
 }
@@ -167,14 +168,14 @@ impl<'a> Session<'a> {
     }
 
     /// Returns `None` after an error.
-    fn ask(&mut self, task: Task, rules: Rules, is_due: IsDue<'_>) -> Option<Heard> {
+    fn ask(&mut self, task: Assignment, rules: Rules, is_due: IsDue<'_>) -> Option<Heard> {
         // What a report says of a heap block must not come from an earlier schedule.
-        let wants_new_child = matches!(task, Task::Plan(_, Purpose::Show));
+        let wants_new_child = matches!(task, Assignment::Plan(_, Purpose::Show));
         let mut heard = Heard::default();
         let ask = || {
             let is_spent = |runs| wants_new_child || !rules.is_carried || runs >= SCHEDULES_A_CHILD;
             if self.carried.is_some_and(is_spent) {
-                self.process.send(&Request { task: Task::Quit, rules })?;
+                self.process.send(&Request { task: Assignment::Quit, rules })?;
                 self.listen(&mut Heard::default(), &|| false)?;
             }
             if self.carried.is_none() {
@@ -228,10 +229,10 @@ impl<'a> Session<'a> {
                 }
                 Message::Expects(expectation) => heard.detail.expectation = expectation,
                 Message::Fault(finding, signature) => {
-                    if finding.is_conflict() {
+                    if finding.kind.is_conflict() {
                         watch.note_finding();
                     }
-                    heard.detail.findings.push((finding, Signature(signature)));
+                    heard.detail.findings.push((finding, signature));
                 }
                 Message::Failed(message) => heard.detail.failure = Some(message),
                 Message::Event(event) => events::send(&event),
@@ -265,11 +266,13 @@ impl<'a> Session<'a> {
 
     pub fn run(
         &mut self,
-        (plan, purpose, rules): (&Plan, Purpose, Rules),
+        plan: &Plan,
+        purpose: Purpose,
+        rules: Rules,
         is_due: IsDue<'_>,
     ) -> ExecutionResult<Detail> {
         let is_due = &|| matches!(purpose, Purpose::Search | Purpose::Replay) && is_due();
-        let Some(mut heard) = self.ask(Task::Plan(plan.to_numbers(), purpose), rules, is_due)
+        let Some(mut heard) = self.ask(Assignment::Plan(plan.clone(), purpose), rules, is_due)
         else {
             return cut_short();
         };
@@ -277,7 +280,7 @@ impl<'a> Session<'a> {
             return self.result(heard, rules);
         }
         if rules.is_carried && heard.status.is_some() {
-            return self.run((plan, purpose, Rules { is_carried: false, ..rules }), is_due);
+            return self.run(plan, purpose, Rules { is_carried: false, ..rules }, is_due);
         }
         if heard.ended.as_ref().is_none_or(|it| it.has_side_effects) {
             self.shared.has_side_effects.store(true, Relaxed);
@@ -297,22 +300,22 @@ impl<'a> Session<'a> {
     /// A job that has a fork for each schedule stops once `is_called_off`.
     pub fn run_job(
         &mut self,
-        (job, rules): (&Job, Rules),
+        job: &Job,
+        rules: Rules,
         is_called_off: &AtomicBool,
         is_due: IsDue<'_>,
     ) -> JobResult<Detail> {
         let is_carried = rules.is_carried && termination::signal().is_none();
-        let heard = is_carried.then(|| self.ask(Task::Job(job.to_numbers()), rules, is_due));
+        let heard = is_carried.then(|| self.ask(Assignment::Job(job.clone()), rules, is_due));
         if let Some(mut heard) = heard.flatten()
             && let Some(JobEnd { executions, report, failing_plan }) = heard.take_job_end()
         {
-            let plan = failing_plan.and_then(|numbers| Plan::from_numbers(&numbers));
-            let failure = plan.map(|plan| (plan, self.result(heard, rules)));
+            let failure = failing_plan.map(|plan| (plan, self.result(heard, rules)));
             return JobResult { executions, left_behind: 0, report, failure };
         }
         let rules = Rules { is_carried: false, ..rules };
         job.run(&mut |plan, purpose| {
-            (!is_called_off.load(Relaxed)).then(|| self.run((plan, purpose, rules), is_due))
+            (!is_called_off.load(Relaxed)).then(|| self.run(plan, purpose, rules, is_due))
         })
     }
 }

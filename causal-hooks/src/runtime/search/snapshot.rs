@@ -42,29 +42,29 @@ unsafe extern "C" {
     static causal_bss_end: u8;
 }
 
-struct Region {
+struct SavedRange {
     start: usize,
     bytes: Box<[u8]>,
 }
 
 pub struct Snapshot {
-    regions: Vec<Region>,
+    regions: Vec<SavedRange>,
     /// The frames and thread-locals of each donor.
-    donors: IntegerMap<libc::pthread_t, Region>,
+    donors: IntegerMap<libc::pthread_t, SavedRange>,
     heap_end: usize,
     /// The lowest descriptor that a schedule can open.
     first_free: RawFd,
 }
 
-impl Region {
+impl SavedRange {
     /// # Safety
     /// The range is readable.
-    unsafe fn take(range: Range<usize>) -> Region {
+    unsafe fn take(range: Range<usize>) -> SavedRange {
         // SAFETY: the caller's promise.
         let bytes = unsafe {
             slice::from_raw_parts(ptr::with_exposed_provenance(range.start), range.len())
         };
-        Region { start: range.start, bytes: bytes.into() }
+        SavedRange { start: range.start, bytes: bytes.into() }
     }
 
     /// # Safety
@@ -171,7 +171,7 @@ impl Snapshot {
         let guards = Vec::from_iter(ranges.iter().flat_map(guard_pages));
         let ranges = without(ranges, guards);
         // SAFETY: each is mapped and readable.
-        let take = |range| unsafe { Region::take(range) };
+        let take = |range| unsafe { SavedRange::take(range) };
         let donors = contexts.iter().map(|it| (it.handle(), take(it.own_memory()))).collect();
         Ok(Snapshot {
             regions: ranges.into_iter().map(take).collect(),

@@ -3,60 +3,31 @@
 use std::io::{self, BufRead, Write};
 use std::time::Duration;
 
-use causal_engine::explore::{ExecutionResult, Plan, Purpose};
+use causal_engine::explore::{Feedback, Job, JobReport, Plan, Purpose, Signature};
 use causal_engine::harness::Expectation;
-use causal_engine::schedule::Rules;
+use causal_engine::schedule::{Course, Rules};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::protocol::{Event, Finding};
 
-/// A child reads it. If there is none, one byte comes first, which makes the worker fork.
+/// A child reads the request. If there is none, one byte comes first, which makes the worker fork.
 #[derive(Deserialize, Serialize)]
 pub struct Request {
-    pub task: Task,
-    #[serde(with = "RulesShape")]
+    pub task: Assignment,
+
     pub rules: Rules,
 }
 
 #[derive(Deserialize, Serialize)]
-pub enum Task {
-    /// As `Plan::to_numbers` gives it.
-    Plan(Vec<u64>, #[serde(with = "PurposeShape")] Purpose),
+pub enum Assignment {
+    Plan(Plan, Purpose),
     /// The last two are only for a carried child.
-    Job(Vec<u64>),
+    Job(Job),
     Quit,
 }
 
-#[derive(Deserialize, Serialize)]
-#[serde(remote = "Rules")]
-struct RulesShape {
-    max_steps: Option<u64>,
-    has_periods: bool,
-    fails_when_alone: bool,
-    is_varied: bool,
-    is_exhaustive: bool,
-    has_every_step: bool,
-    is_carried: bool,
-}
-
-#[derive(Deserialize, Serialize)]
-#[serde(remote = "Purpose")]
-enum PurposeShape {
-    Search,
-    Shrink,
-    Show,
-    Replay,
-}
-
-#[derive(Deserialize, Serialize)]
-#[serde(remote = "Expectation")]
-struct ExpectationShape {
-    race: bool,
-    panic: Option<String>,
-}
-
-/// Sent as things happen, since a child may crash.
+/// Messages are sent as things happen, since a child may crash.
 #[derive(Deserialize, Serialize)]
 pub enum Message {
     /// The worker has reached the test.
@@ -65,22 +36,21 @@ pub enum Message {
     Started(i32),
     /// A schedule has been running for long. It comes about once a second.
     Running(Running),
-    Expects(#[serde(with = "ExpectationShape")] Expectation),
-    /// With its signature.
-    Fault(Finding, u64),
+    Expects(Expectation),
+    Fault(Finding, Signature),
     /// The test's function failed with this message.
     Failed(String),
     /// A warning, or a race that was suppressed.
     Event(Event),
     /// A line for `CAUSAL_LOG`.
     Log(String),
-    /// With the cause.
+    /// The trace could not be written, for this reason.
     TraceFailed(String),
-    /// Of a plan, or of the schedule of a job that failed.
+    /// The schedule of a plan has ended, or that of a job which has failed.
     Ended(Ended),
     /// A carried child has done its task, and waits for the next.
     Done(Option<JobEnd>),
-    /// It cannot, for this reason.
+    /// The child cannot be carried, for this reason.
     NeedsForks(String),
     /// The test runs a loom model, which has a search of its own.
     HasModel,
@@ -91,7 +61,7 @@ pub enum Message {
 /// All that the search needs to end a child at any moment, and still say what it was doing.
 #[derive(Deserialize, Serialize)]
 pub struct Running {
-    pub plan: Vec<u64>,
+    pub plan: Plan,
     /// How many schedules of its job have passed.
     pub passed: u64,
     pub time: Duration,
@@ -103,48 +73,17 @@ pub struct Running {
 #[derive(Deserialize, Serialize)]
 pub struct JobEnd {
     pub executions: u64,
-    pub report: Vec<u64>,
-    pub failing_plan: Option<Vec<u64>>,
+    pub report: Option<JobReport>,
+    pub failing_plan: Option<Plan>,
 }
 
 #[derive(Clone, Default, Deserialize, Serialize)]
 pub struct Ended {
-    pub steps: u64,
-    pub fingerprint: u32,
-    /// The plan that repeats it.
-    pub plan: Vec<u64>,
-    pub is_exact: bool,
-    pub is_slow_to_repeat: bool,
-    pub has_timed_out: bool,
-    pub has_deadlines: bool,
-    pub feedback: Vec<u64>,
+    pub course: Course,
+    pub feedback: Feedback,
     /// Whether two children at once could disturb each other.
     pub has_side_effects: bool,
     pub switches: String,
-}
-
-impl Ended {
-    /// With no faults.
-    pub fn into_result<D>(self, detail: D) -> ExecutionResult<D> {
-        ExecutionResult {
-            steps: self.steps,
-            fingerprint: self.fingerprint,
-            deviations: match Plan::from_numbers(&self.plan) {
-                Some(Plan::Follow(deviations)) => deviations,
-                _ => Vec::new(),
-            },
-            is_exact: self.is_exact,
-            left_behind: 0,
-            has_deadlines: self.has_deadlines,
-            unfinished: None,
-            is_carried: false,
-            feedback: self.feedback,
-            may_rest_on_timing: false,
-            faults: Vec::new(),
-            is_worth_shrinking: false,
-            detail,
-        }
-    }
 }
 
 /// The line starts afresh, in case the last writer died in the middle of one.

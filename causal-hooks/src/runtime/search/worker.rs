@@ -8,10 +8,9 @@ use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::net::UnixStream;
 use std::sync::OnceLock;
 
-use causal_engine::explore::Plan;
 use causal_engine::sys;
 
-use super::wire::{self, Message, Request, Task};
+use super::wire::{self, Assignment, Message, Request};
 use super::{carried, child};
 use crate::runtime::role::{self, HARNESS_HALTED, die_with_the_parent, halt};
 
@@ -55,10 +54,10 @@ pub fn run_main(name: &str) {
 }
 
 fn begin(Request { task, rules }: Request) {
-    let Task::Plan(numbers, purpose) = task else {
+    let Assignment::Plan(plan, purpose) = task else {
         sys::fatal("a job came to a child with real threads")
     };
-    child::begin(&Plan::from_numbers(&numbers).expect("the search wrote it"), purpose, rules);
+    child::begin(&plan, purpose, rules);
 }
 
 /// The program has called `exit`.

@@ -66,9 +66,8 @@ pub fn read(clock: clockid_t, site: Site) -> Option<timespec> {
     origin(clock)?;
     if !operation::is_inside_step(site) {
         schedule::point(Event::new(EventKind::Clock, site, 0));
-    } else if schedule::is_exhaustive() {
-        // Otherwise a wait that has timed out would find that its deadline has only just come, and wait again.
-        schedule::pass_time(Duration::from_nanos(1));
+    } else {
+        schedule::read_clock_inside_step();
     }
     let (instant, shown) = origin(clock)?;
     let time = shown + schedule::now().saturating_duration_since(instant);

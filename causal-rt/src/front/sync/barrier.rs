@@ -7,8 +7,8 @@ use causal_engine::event::StdOperation;
 
 use super::monitor::{Monitor, Summarised};
 use crate::backend::detect::{self, SyncSet};
-use crate::backend::schedule::{self, Wait};
-use crate::backend::uses;
+use crate::backend::primitives;
+use crate::backend::schedule::Wait;
 
 struct Round {
     arrived: usize,
@@ -55,9 +55,7 @@ impl Barrier {
     /// Like [`std::sync::Barrier::wait`].
     #[track_caller]
     pub fn wait(&self) -> BarrierWaitResult {
-        let event = StdOperation::Barrier.step_on(self);
-        uses(self);
-        schedule::point(event);
+        let event = primitives::begin(StdOperation::Barrier, self, self);
         let mut round = self.round.lock();
         let outcome = round.outcome.get_or_insert_default().clone();
         round.arrived += 1;

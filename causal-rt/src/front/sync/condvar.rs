@@ -11,6 +11,7 @@ use causal_engine::event::StdOperation;
 
 use super::mutex::MutexGuard;
 use crate::backend::detect;
+use crate::backend::primitives;
 use crate::backend::schedule::{self, Count, Wait, WakeReason};
 use crate::loops;
 
@@ -56,19 +57,16 @@ impl Condvar {
         schedule::point(event);
         detect::note(event);
         let seen = self.notifications.load(Relaxed);
-        schedule::point_if_exhaustive(mutex.raw.step(StdOperation::Unlock, event.site));
+        schedule::substep(mutex.raw.step(StdOperation::Unlock, event.site));
         // SAFETY: the guard holds the lock, and is not used until it does so again.
         unsafe { mutex.raw.unlock(event.site) };
         let is_unnotified = || self.notifications.load(Relaxed) == seen;
-        schedule::point_if_exhaustive(event);
+        schedule::substep(event);
         let wait = Wait::of(StdOperation::Wait, event).until(deadline);
         let woken = schedule::wait(&wait, is_unnotified);
-        schedule::point_if_exhaustive(mutex.raw.step(StdOperation::Lock, event.site));
+        schedule::substep(mutex.raw.step(StdOperation::Lock, event.site));
         mutex.raw.lock(event.site);
-        // An exhaustive search compares a loop's guard with the one of its last iteration.
-        if !schedule::is_exhaustive() {
-            guard.site = event.site;
-        }
+        guard.site = primitives::site_after_wait(guard.site, event.site);
         mutex.poison.check((guard, WaitTimeoutResult(woken == WakeReason::ByDeadline)), event.site)
     }
 

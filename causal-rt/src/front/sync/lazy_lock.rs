@@ -7,7 +7,6 @@ use std::sync::Mutex;
 use causal_engine::sys;
 
 use super::once_lock::{self, OnceLock};
-use crate::backend::uses;
 
 /// Like [`std::sync::LazyLock`].
 pub struct LazyLock<T, F = fn() -> T> {
@@ -24,8 +23,7 @@ impl<T, F: FnOnce() -> T> LazyLock<T, F> {
     /// Like [`std::sync::LazyLock::force`].
     #[track_caller]
     pub fn force(this: &LazyLock<T, F>) -> &T {
-        uses(this);
-        this.value.get_or_init(|| {
+        this.value.get_or_init_in(this, || {
             let initialiser = sys::lock(&this.initialiser).take();
             initialiser.expect("LazyLock instance has previously been poisoned")()
         })

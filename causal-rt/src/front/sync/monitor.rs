@@ -7,9 +7,9 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, MutexGuard};
 
-use causal_engine::primitives;
 use causal_engine::sys::{self, Backoff};
 
+use crate::backend::primitives;
 use crate::backend::schedule::{self, Count, Wait, WakeReason};
 
 /// The state of a primitive.
@@ -22,7 +22,7 @@ pub trait Summarised {
 
 #[derive(Default)]
 pub struct Monitor<S> {
-    /// With whether a thread may be waiting.
+    /// The state, with whether a thread may be waiting.
     state: Mutex<(S, bool)>,
     notifications: AtomicU32,
 }
@@ -78,9 +78,7 @@ impl<'a, S: Summarised> Entered<'a, S> {
     /// Call before a step that began as a query changes the state.
     #[inline]
     pub fn note_change(&self) {
-        if schedule::is_exhaustive() {
-            primitives::note_change(self.monitor.key(), self.summary());
-        }
+        primitives::note_change(self.monitor.key(), || self.summary());
     }
 
     /// Unlocks until the next `notify`, or the deadline. May return for no reason.

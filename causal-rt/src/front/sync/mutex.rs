@@ -8,14 +8,13 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::{LockResult, TryLockError, TryLockResult};
 
 use causal_engine::event::{Event, LockMode, Site, StdOperation};
-use causal_engine::primitives;
 use causal_engine::sys::Backoff;
 
 use super::holder;
 use super::poison::{Poison, WasPanicking, format_as_target, poisonable_lock};
 use crate::backend::detect::{self, SyncSet};
+use crate::backend::primitives;
 use crate::backend::schedule::{self, Count, ExecutionId, Observation};
-use crate::backend::{claim_mutex, uses};
 
 const FREE: u32 = 0;
 const HELD: u32 = 1;
@@ -42,7 +41,6 @@ impl RawMutex {
 
     /// The caller has passed a scheduling point.
     pub fn lock(&self, site: Site) {
-        claim_mutex(self.step(StdOperation::Lock, site), true);
         if !self.try_take() {
             self.take_contended(self.step(StdOperation::Lock, site));
         }
@@ -76,7 +74,7 @@ impl RawMutex {
     unsafe fn note_taken(&self, site: Site) {
         self.holder.store(ExecutionId::current().0, Relaxed);
         let event = self.step(StdOperation::Lock, site);
-        primitives::note_change(event.object, FREE.into());
+        primitives::note_change(event.object, || FREE.into());
         // SAFETY: the lock is held.
         let time = unsafe { &*self.time.get() };
         detect::lock(event, LockMode::Exclusive, &[time]);
@@ -86,7 +84,7 @@ impl RawMutex {
     /// The caller holds the lock.
     pub unsafe fn unlock(&self, site: Site) {
         let event = self.step(StdOperation::Unlock, site);
-        primitives::note_change(event.object, HELD.into());
+        primitives::note_change(event.object, || HELD.into());
         // SAFETY: the lock is held.
         detect::unlock(event, unsafe { &mut *self.time.get() });
         self.holder.store(ExecutionId::NONE.0, Relaxed);
@@ -122,9 +120,7 @@ impl<T: ?Sized> Mutex<T> {
     #[track_caller]
     #[inline]
     pub fn lock(&self) -> LockResult<MutexGuard<'_, T>> {
-        let site = Site::caller();
-        uses(self);
-        schedule::point(self.raw.step(StdOperation::Lock, site));
+        let site = primitives::begin(StdOperation::Lock, &self.raw, self).site;
         self.raw.lock(site);
         self.guard(site)
     }
@@ -132,12 +128,8 @@ impl<T: ?Sized> Mutex<T> {
     /// Like [`std::sync::Mutex::try_lock`]. If it fails, it orders nothing.
     #[track_caller]
     pub fn try_lock(&self) -> TryLockResult<MutexGuard<'_, T>> {
-        let site = Site::caller();
-        let event = self.raw.step(StdOperation::TryLock, site);
-        uses(self);
-        schedule::point(event);
-        let sees_held = primitives::sees_failure(event.object, |state| state != FREE.into());
-        if sees_held || !claim_mutex(event, false) || !self.raw.try_take() {
+        let Event { object, site, .. } = primitives::begin(StdOperation::TryLock, &self.raw, self);
+        if primitives::sees_failure(object, |state| state != FREE.into()) || !self.raw.try_take() {
             return Err(TryLockError::WouldBlock);
         }
         // SAFETY: it was taken just now.

@@ -11,14 +11,14 @@ use causal_engine::event::{Event, Role, StdOperation};
 use super::holder;
 use super::monitor::{Monitor, Summarised};
 use crate::backend::detect::{self, AsyncSet};
+use crate::backend::primitives;
 use crate::backend::schedule::{self, ExecutionId, Wait};
-use crate::backend::uses;
 
 struct Attempts {
     running: Option<ExecutionId>,
     is_poisoned: bool,
     is_complete: bool,
-    /// Of the ends of those that panicked.
+    /// The time of the ends of the attempts that panicked.
     time: AsyncSet,
 }
 
@@ -61,7 +61,7 @@ struct Attempt<'a> {
 
 impl Drop for Attempt<'_> {
     fn drop(&mut self) {
-        schedule::point_if_exhaustive(self.event.with_role(Role::Plain));
+        schedule::substep(self.event.with_role(Role::Plain));
         let mut attempts = self.once.attempts.change();
         detect::send(self.event, &mut attempts.time);
         (attempts.running, attempts.is_poisoned) = (None, !self.has_returned);
@@ -91,26 +91,32 @@ impl Once {
     #[track_caller]
     pub fn call_once<F: FnOnce()>(&self, f: F) {
         let mut f = Some(f);
-        self.complete(false, Some(&mut |_| f.take().map_or((), |f| f())));
+        self.complete(self, false, Some(&mut |_| f.take().map_or((), |f| f())));
     }
 
     /// Like [`std::sync::Once::call_once_force`].
     #[track_caller]
     pub fn call_once_force<F: FnOnce(&OnceState)>(&self, f: F) {
+        self.initialise(self, f);
+    }
+
+    /// `call_once_force`, for the `owner` that holds this `Once` and the value that `f` sets.
+    #[track_caller]
+    pub(super) fn initialise<T>(&self, owner: &T, f: impl FnOnce(&OnceState)) {
         let mut f = Some(f);
-        self.complete(true, Some(&mut |state| f.take().map_or((), |f| f(state))));
+        self.complete(owner, true, Some(&mut |state| f.take().map_or((), |f| f(state))));
     }
 
     /// Like [`std::sync::Once::wait`].
     #[track_caller]
     pub fn wait(&self) {
-        self.complete(false, None);
+        self.complete(self, false, None);
     }
 
     /// Like [`std::sync::Once::wait_force`].
     #[track_caller]
     pub fn wait_force(&self) {
-        self.complete(true, None);
+        self.complete(self, true, None);
     }
 
     /// Like [`std::sync::Once::is_completed`].
@@ -127,10 +133,13 @@ impl Once {
 
     /// With no `initialiser`, waits for another thread's.
     #[track_caller]
-    fn complete(&self, ignores_poison: bool, initialiser: Option<&mut dyn FnMut(&OnceState)>) {
-        let event = StdOperation::Once.step_on(self);
-        uses(self);
-        schedule::point(event);
+    fn complete<T>(
+        &self,
+        owner: &T,
+        ignores_poison: bool,
+        initialiser: Option<&mut dyn FnMut(&OnceState)>,
+    ) {
+        let event = primitives::begin(StdOperation::Once, self, owner);
         // It cannot fail, so an older state that is not complete only shows that it would have changed that.
         self.attempts.sees_failure(|is_complete| is_complete != 0);
         if self.observe_completion(event) {

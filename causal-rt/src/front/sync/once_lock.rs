@@ -3,7 +3,6 @@
 use std::fmt;
 
 use super::once::Once;
-use crate::backend::uses;
 
 /// Like [`std::sync::OnceLock`].
 pub struct OnceLock<T> {
@@ -48,8 +47,13 @@ impl<T> OnceLock<T> {
     /// Like [`std::sync::OnceLock::get_or_init`].
     #[track_caller]
     pub fn get_or_init<F: FnOnce() -> T>(&self, f: F) -> &T {
-        uses(self);
-        self.once.call_once_force(|_| _ = self.value.set(f()));
+        self.get_or_init_in(self, f)
+    }
+
+    /// `get_or_init`, for the `owner` that holds this lock.
+    #[track_caller]
+    pub(super) fn get_or_init_in<U>(&self, owner: &U, f: impl FnOnce() -> T) -> &T {
+        self.once.initialise(owner, |_| _ = self.value.set(f()));
         self.value.wait()
     }
 

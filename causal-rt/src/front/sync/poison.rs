@@ -40,16 +40,9 @@ impl Poison {
     /// Takes the `step` that unlocks, and sets the flag if the holder is panicking.
     #[inline]
     pub fn unlock(&self, at_lock: WasPanicking, step: Event) {
-        let is_panicking = !at_lock.0 && thread::panicking();
-        // Where setting the flag can be a step, it comes first, as it does in std.
-        let comes_first = is_panicking && schedule::has_every_step();
-        if comes_first {
-            self.0.set(true, true, step.site);
-        }
-        schedule::point(step);
-        // A panic that may rest on timing must not spoil a static for later schedules.
-        if is_panicking && !comes_first && !schedule::has_overtaken() {
-            self.0.set(true, true, step.site);
+        match !at_lock.0 && thread::panicking() {
+            true => self.0.set_at_unlock(step.site, || schedule::point(step)),
+            false => schedule::point(step),
         }
     }
 

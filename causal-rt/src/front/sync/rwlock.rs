@@ -13,8 +13,8 @@ use super::holder::{self, Holders};
 use super::monitor::{Monitor, Summarised};
 use super::poison::{Poison, WasPanicking, format_as_target, poisonable_lock};
 use crate::backend::detect::{self, SyncSet};
+use crate::backend::primitives;
 use crate::backend::schedule::{self, ExecutionId, Observation};
-use crate::backend::{claim_rwlock, uses};
 use causal_engine::event::LockMode::{Exclusive, Shared};
 
 struct State {
@@ -38,9 +38,9 @@ impl State {
     /// The schedules of the threads that stand in the way.
     fn obstacles(&self, mode: LockMode) -> impl Iterator<Item = ExecutionId> {
         let others = if mode == Shared { &self.waiting_writers } else { &self.readers };
-        // In std a writer that has been woken holds nobody up until it runs. Only a proof needs that much detail.
-        let is_woken = mode == Shared && self.readers.is_empty() && schedule::has_every_step();
-        self.writer.owners().chain(others.owners().filter(move |_| !is_woken))
+        let are_in_the_way =
+            primitives::writer_holds_up_readers(mode == Shared && self.readers.is_empty());
+        self.writer.owners().chain(others.owners().filter(move |_| are_in_the_way))
     }
 
     fn take(&mut self, hold: &Hold<'_>) {
@@ -100,14 +100,8 @@ impl<'a> Hold<'a> {
     }
 
     fn try_take(self) -> Option<Hold<'a>> {
-        schedule::point(self.step(if self.mode == Shared {
-            StdOperation::TryRead
-        } else {
-            StdOperation::TryWrite
-        }));
-        let sees_obstacle =
-            self.lock.sees_failure(|obstacles| obstacles >> self.mode as u32 & 1 != 0);
-        (!sees_obstacle && claim_rwlock(self.event(true), false)).then_some(())?;
+        (!self.lock.sees_failure(|obstacles| obstacles >> self.mode as u32 & 1 != 0))
+            .then_some(())?;
         let mut state = self.lock.lock();
         state.obstacles(self.mode).next().is_none().then_some(())?;
         state.note_change();
@@ -116,8 +110,6 @@ impl<'a> Hold<'a> {
     }
 
     fn take(self) -> Hold<'a> {
-        schedule::point(self.event(true));
-        claim_rwlock(self.event(true), true);
         let (mut state, event) = (self.lock.change(), self.event(true));
         let is_queued = self.mode == Exclusive && state.obstacles(self.mode).next().is_some();
         if is_queued {
@@ -179,32 +171,33 @@ impl<T: ?Sized> RwLock<T> {
     /// Like [`std::sync::RwLock::read`].
     #[track_caller]
     pub fn read(&self) -> LockResult<RwLockReadGuard<'_, T>> {
-        self.poison.check(self.reader(self.request(Shared).take()), Site::caller())
+        self.poison
+            .check(self.reader(self.request(StdOperation::Read, Shared).take()), Site::caller())
     }
 
     /// Like [`std::sync::RwLock::try_read`].
     #[track_caller]
     pub fn try_read(&self) -> TryLockResult<RwLockReadGuard<'_, T>> {
-        let hold = self.request(Shared).try_take();
+        let hold = self.request(StdOperation::TryRead, Shared).try_take();
         Ok(self.poison.check(self.reader(hold.ok_or(TryLockError::WouldBlock)?), Site::caller())?)
     }
 
     /// Like [`std::sync::RwLock::write`].
     #[track_caller]
     pub fn write(&self) -> LockResult<RwLockWriteGuard<'_, T>> {
-        self.writer(self.request(Exclusive).take())
+        self.writer(self.request(StdOperation::Write, Exclusive).take())
     }
 
     /// Like [`std::sync::RwLock::try_write`].
     #[track_caller]
     pub fn try_write(&self) -> TryLockResult<RwLockWriteGuard<'_, T>> {
-        let hold = self.request(Exclusive).try_take();
+        let hold = self.request(StdOperation::TryWrite, Exclusive).try_take();
         Ok(self.writer(hold.ok_or(TryLockError::WouldBlock)?)?)
     }
 
     #[track_caller]
-    fn request(&self, mode: LockMode) -> Hold<'_> {
-        uses(self);
+    fn request(&self, operation: StdOperation, mode: LockMode) -> Hold<'_> {
+        primitives::begin(operation, &self.state, self);
         Hold::new(&self.state, mode)
     }
 

@@ -5,10 +5,11 @@ use std::sync::{Arc, Mutex};
 use std::{fmt, io, mem, thread};
 
 use causal_engine::event::{Event, EventKind, Site, StdOperation};
-use causal_engine::{primitives, sys};
+use causal_engine::sys;
 
 use super::park::Thread;
 use crate::backend::detect::{self, SyncSet};
+use crate::backend::primitives;
 use crate::backend::{Exit, Launch, schedule};
 use crate::front::parker::Parker;
 
@@ -118,8 +119,8 @@ impl Builder {
             }
             *sys::lock(&their_packet.result) = Some((result, made));
             // This step is the thread's last, and a scope must come after it.
-            schedule::point_if_exhaustive(StdOperation::Share.step(site, end));
-            primitives::note_change(end, 0);
+            schedule::substep(StdOperation::Share.step(site, end));
+            primitives::note_change(end, || 0);
             their_packet.supervisor.iter().for_each(|supervisor| supervisor.take_note());
             detect::returned();
             drop(their_packet);

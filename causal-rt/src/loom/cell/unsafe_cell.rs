@@ -82,7 +82,7 @@ impl<T: ?Sized> UnsafeCell<T> {
     #[track_caller]
     pub fn with_mut<F: FnOnce(*mut T) -> R, R>(&self, write: F) -> R {
         let _access = Access::begin(self.handle, true);
-        let before = schedule::is_exhaustive().then(|| Bytes::of(&self.data)).flatten();
+        let before = Bytes::of(&self.data);
         let result = write(self.data.get());
         // A loop that waits often takes the cell, and finds nothing to change.
         if before.is_none() || before != Bytes::of(&self.data) {

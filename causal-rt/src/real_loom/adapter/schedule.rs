@@ -6,6 +6,7 @@ use causal_engine::event::{Event, EventKind, Site};
 use causal_engine::schedule as own;
 
 use super::caller::Caller;
+use crate::real_loom::model::LockKind;
 
 pub use causal_engine::schedule::*;
 
@@ -18,13 +19,20 @@ pub fn point(event: Event) {
     let Some(caller) = Caller::using(event.object, event.size) else { return own::point(event) };
     match event.kind {
         // Loom's own operation is the step.
-        _ if event.ordering.is_some() => {}
-        Spawn | Join | Fence | Lock | ReadLock => {}
+        Spawn | Join | Lock | ReadLock => {}
         Yield => caller.ask(|proxy| proxy.yield_now()),
         Clock => caller.tell(|proxy| proxy.read_clock()),
         // An unlock is no step in loom, where a `try_lock` then seldom fails.
         Load | Unlock | ReadUnlock => caller.ask(|proxy| proxy.look(event)),
         _ => caller.ask(|proxy| proxy.step(event)),
+    }
+}
+
+/// Under loom only one is a step: that in which a condition variable takes its mutex again.
+pub fn substep(event: Event) {
+    match Caller::current().filter(|_| event.kind == EventKind::Lock) {
+        Some(caller) => _ = caller.ask(|proxy| proxy.lock(event, LockKind::Mutex, true)),
+        None => own::substep(event),
     }
 }
 

@@ -8,9 +8,10 @@ use std::sync::{Arc, Mutex, MutexGuard, Weak};
 
 use causal_engine::event::{Event, Site, StdOperation};
 use causal_engine::random::mix;
-use causal_engine::{primitives, sys};
+use causal_engine::sys;
 
 use crate::backend::detect::{self, AsyncSet};
+use crate::backend::primitives;
 use crate::backend::schedule::{self, Observation};
 
 #[derive(Default)]
@@ -49,9 +50,7 @@ pub trait Pointer {
     /// Call before the step in progress changes a count.
     #[inline(always)]
     fn note_change(&self) {
-        if schedule::is_exhaustive() {
-            primitives::note_change(self.address(), self.counts().to_word());
-        }
+        primitives::note_change(self.address(), || self.counts().to_word());
     }
 
     /// Takes the step of `operation`. Returns false if it has seen older counts on which it `fails`.
@@ -205,7 +204,7 @@ pub fn publish<T>(weak: &Weak<T>, site: Site) {
 /// Call before an owner or a `Weak` is added. Only an exhaustive search has a step for that.
 #[inline(always)]
 pub fn share(pointer: &impl Pointer) {
-    schedule::point_if_exhaustive(StdOperation::Share.step(Site::UNKNOWN, pointer.address()));
+    schedule::substep(StdOperation::Share.step(Site::UNKNOWN, pointer.address()));
     pointer.note_change();
 }
 
@@ -213,8 +212,8 @@ pub fn share(pointer: &impl Pointer) {
 #[inline(always)]
 pub fn share_weak<T: ?Sized>(weak: &Weak<T>) {
     // A `Weak::new` has no allocation, and its address is no multiple of a count's size.
-    if schedule::has_every_step() && weak.address().is_multiple_of(size_of::<usize>()) {
-        share(weak);
+    if weak.address().is_multiple_of(size_of::<usize>()) {
+        primitives::share_weak(|| share(weak));
     }
 }
 

@@ -10,20 +10,16 @@ mod types;
 pub use std::sync::atomic::{Ordering, compiler_fence};
 
 pub use self::types::*;
-use causal_engine::event::{Event, EventKind, Site};
+use causal_engine::event::Site;
 
-use crate::backend::{detect, schedule};
+use crate::backend::primitives;
 
 /// Like [`std::sync::atomic::fence`].
 #[inline]
 #[track_caller]
 pub fn fence(order: Ordering) {
     assert!(order != Ordering::Relaxed, "there is no such thing as a relaxed fence");
-    schedule::point(Event {
-        ordering: Some(order),
-        ..Event::new(EventKind::Fence, Site::caller(), 0)
-    });
-    detect::atomic::fence(order, Site::caller());
+    primitives::atomic::fence(order, Site::caller(), None);
 }
 
 /// Like [`std::sync::atomic::spin_loop_hint`].

@@ -2,58 +2,37 @@
 
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Release};
 
-use causal_engine::event::EventKind;
+use crate::backend::detect::Effect;
+use crate::backend::primitives::atomic::{self, AtomicOperation, Target};
 
-use crate::backend::detect::atomic::{self, Target};
-use crate::backend::schedule;
-
-// In an unoptimised test these stay calls, so that optimising this crate alone speeds them up.
-
+// In an unoptimised test this stays a call, so that optimising this crate alone speeds it up.
+/// Panics for an ordering that std refuses. Returns the old value, as an error unless the operation has written.
 #[track_caller]
-#[cfg_attr(not(debug_assertions), inline)]
-pub fn load(target: Target, ordering: Ordering) -> u64 {
-    match ordering {
-        Release => panic!("there is no such thing as a release load"),
-        AcqRel => panic!("there is no such thing as an acquire-release load"),
-        _ => schedule::point(target.event(EventKind::Load, ordering)),
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn perform(operation: AtomicOperation<'_>) -> Result<u64, u64> {
+    match (operation.effect, operation.orderings[1]) {
+        (Effect::Load, Release) => panic!("there is no such thing as a release load"),
+        (Effect::Load, AcqRel) => panic!("there is no such thing as an acquire-release load"),
+        (Effect::Store(_), Acquire) => panic!("there is no such thing as an acquire store"),
+        (Effect::Store(_), AcqRel) => panic!("there is no such thing as an acquire-release store"),
+        (Effect::Exchange { .. }, Release) => {
+            panic!("there is no such thing as a release failure ordering")
+        }
+        (Effect::Exchange { .. }, AcqRel) => {
+            panic!("there is no such thing as an acquire-release failure ordering")
+        }
+        _ => {}
     }
-    atomic::load(target, ordering)
+    let (old, has_written) = atomic::perform(operation, None);
+    if has_written { Ok(old) } else { Err(old) }
 }
 
+/// Performs an operation that has one ordering, and returns the old value.
 #[track_caller]
-#[cfg_attr(not(debug_assertions), inline)]
-pub fn store(target: Target, value: u64, ordering: Ordering) {
-    match ordering {
-        Acquire => panic!("there is no such thing as an acquire store"),
-        AcqRel => panic!("there is no such thing as an acquire-release store"),
-        _ => schedule::point(target.event(EventKind::Store, ordering)),
-    }
-    atomic::store(target, value, ordering);
-}
-
-#[inline]
-pub fn update(target: Target, ordering: Ordering, change: impl Fn(u64) -> u64) -> u64 {
-    schedule::point(target.event(EventKind::Update, ordering));
-    atomic::update(target, ordering, change)
-}
-
-#[track_caller]
-#[cfg_attr(not(debug_assertions), inline)]
-pub fn compare_exchange(
-    target: Target,
-    values: (u64, u64),
-    (success, failure): (Ordering, Ordering),
-    is_weak: bool,
-) -> Result<u64, u64> {
-    match failure {
-        Release => panic!("there is no such thing as a release failure ordering"),
-        AcqRel => panic!("there is no such thing as an acquire-release failure ordering"),
-        _ => schedule::point(target.event(EventKind::Update, success)),
-    }
-    if is_weak && schedule::fails_spuriously() {
-        return Err(atomic::load(target, failure));
-    }
-    atomic::compare_exchange(target, values, (success, failure))
+#[inline(always)]
+pub fn apply(target: Target, effect: Effect<'_>, ordering: Ordering) -> u64 {
+    let (Ok(old) | Err(old)) = perform(AtomicOperation::new(target, effect, ordering));
+    old
 }
 
 /// The strongest ordering that a failed compare-exchange can keep of `success`.
@@ -67,7 +46,7 @@ pub fn on_failure(success: Ordering) -> Ordering {
 
 /// The value of an atomic.
 pub trait Bits: Copy {
-    /// Zero-extended.
+    /// The bits are zero-extended.
     fn into_bits(self) -> u64;
     fn from_bits(bits: u64) -> Self;
 }

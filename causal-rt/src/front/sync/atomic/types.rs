@@ -6,8 +6,8 @@ use std::sync::atomic::{self as real, Ordering};
 use causal_engine::event::Site;
 
 use super::raw::{self, Bits};
-use crate::backend::detect;
-use crate::backend::detect::atomic::Target;
+use crate::backend::detect::{self, Effect};
+use crate::backend::primitives::atomic::{AtomicOperation, Target};
 
 macro_rules! like {
     ($atomic:ident, $method:ident) => {
@@ -24,7 +24,7 @@ macro_rules! updates {
         pub fn $method(&self, $($name: $type,)? order: Ordering) -> $value {
             let change = |$old: $value| -> $value { $new };
             let on_bits = |bits| change(Bits::from_bits(bits)).into_bits();
-            Bits::from_bits(raw::update(self.target(), order, on_bits))
+            Bits::from_bits(raw::apply(self.target(), Effect::Update(&on_bits), order))
         }
     )*};
 }
@@ -41,8 +41,9 @@ macro_rules! exchanges {
             success: Ordering,
             failure: Ordering,
         ) -> Result<$value, $value> {
-            let values = (current.into_bits(), new.into_bits());
-            let result = raw::compare_exchange(self.target(), values, (success, failure), $is_weak);
+            let effect = Effect::Exchange { expected: current.into_bits(), new: new.into_bits() };
+            let (target, orderings) = (self.target(), [success, failure]);
+            let result = raw::perform(AtomicOperation { target, effect, orderings, is_weak: $is_weak });
             result.map(Bits::from_bits).map_err(Bits::from_bits)
         }
     )*};
@@ -104,14 +105,14 @@ macro_rules! atomic {
             #[inline]
             #[track_caller]
             pub fn load(&self, order: Ordering) -> $value {
-                Bits::from_bits(raw::load(self.target(), order))
+                Bits::from_bits(raw::apply(self.target(), Effect::Load, order))
             }
 
             #[doc = like!($atomic, store)]
             #[inline]
             #[track_caller]
             pub fn store(&self, value: $value, order: Ordering) {
-                raw::store(self.target(), value.into_bits(), order);
+                raw::apply(self.target(), Effect::Store(value.into_bits()), order);
             }
 
             updates!($atomic, $value: swap(value: $value) |_| value;);

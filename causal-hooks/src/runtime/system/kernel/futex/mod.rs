@@ -5,8 +5,9 @@ mod request;
 use std::sync::atomic::Ordering::{self, Relaxed, Release, SeqCst};
 use std::time::Instant;
 
-use causal_engine::detect::atomic::{self, Target};
+use causal_engine::detect::{self, Effect};
 use causal_engine::event::{Event, EventKind};
+use causal_engine::primitives::atomic::{self, AtomicOperation, Target};
 use causal_engine::primitives::implementation;
 use causal_engine::schedule::{self, Blocked, Count, Observation, Wait, WakeReason};
 use libc::{FUTEX_OWNER_DIED, FUTEX_TID_MASK, FUTEX_WAITERS};
@@ -117,17 +118,17 @@ impl Call {
                 schedule::wake_scheduled(address)
             }
             Request::WakeAndUpdate { addresses, .. } => {
-                atomic::release_at(addresses[1]);
+                detect::atomic::release_at(addresses[1]);
                 addresses.into_iter().for_each(schedule::wake_scheduled);
             }
-            Request::Unlock { address } => atomic::release_at(address),
+            Request::Unlock { address } => detect::atomic::release_at(address),
             _ => {}
         }
         let outcome = real(self.arguments);
         if let (Request::Lock { address, .. } | Request::WaitThenLock { lock: address, .. }, 0) =
             (request, outcome)
         {
-            atomic::acquire_at(address);
+            detect::atomic::acquire_at(address);
         }
         outcome
     }
@@ -143,9 +144,8 @@ impl Call {
 
     /// A read-modify-write that the kernel would make. Returns the old value.
     fn update(self, address: usize, ordering: Ordering, change: impl Fn(u32) -> u32) -> u32 {
-        let target = self.target(address);
-        schedule::point(target.event(EventKind::Update, ordering));
-        atomic::update(target, ordering, |old| change(old as u32).into()) as u32
+        let effect = Effect::Update(&|old| change(old as u32).into());
+        atomic::perform(AtomicOperation::new(self.target(address), effect, ordering), None).0 as u32
     }
 
     fn wait(self, word: Word, bits: u32, deadline: Option<Instant>) -> WakeReason {
@@ -217,7 +217,7 @@ impl Call {
                 return failure(libc::ETIMEDOUT);
             }
         }
-        atomic::acquire_at(address);
+        detect::atomic::acquire_at(address);
         0
     }
 

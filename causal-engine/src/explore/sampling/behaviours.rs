@@ -6,11 +6,11 @@ use crate::random::mix;
 use crate::report::counted;
 use crate::sys::IntegerSet;
 
-/// Up to this many, the count is exact.
+/// Up to this many behaviours, the count is exact.
 const KEPT: usize = 1 << 14;
 
 #[derive(Default)]
-pub struct Coverage {
+pub struct Behaviours {
     /// The hashes with `level` leading zeroes.
     sample: IntegerSet<u64>,
     level: u32,
@@ -18,7 +18,7 @@ pub struct Coverage {
     since_new: u64,
 }
 
-impl Coverage {
+impl Behaviours {
     pub fn add(&mut self, behaviour: u64) {
         let hash = mix(0, behaviour);
         let is_new = hash.leading_zeros() >= self.level && self.sample.insert(hash);
@@ -31,7 +31,7 @@ impl Coverage {
     }
 }
 
-impl fmt::Display for Coverage {
+impl fmt::Display for Behaviours {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let about = if self.level > 0 { "about " } else { "" };
         let count = counted((self.sample.len() as u64) << self.level, "distinct behaviour");
@@ -47,7 +47,7 @@ mod tests {
     use super::*;
 
     fn line(behaviours: impl Iterator<Item = u64>) -> String {
-        let mut coverage = Coverage::default();
+        let mut coverage = Behaviours::default();
         behaviours.for_each(|behaviour| coverage.add(behaviour));
         coverage.to_string()
     }
