@@ -15,22 +15,25 @@ pub enum Direction {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Extent<'m> {
     Bytes(Value<'m>),
-    /// Those of `count` elements of `size` bytes that `mask` enables: by a bit of an integer, or by the
-    /// sign of a lane of a vector.
-    Lanes {
-        count: u32,
-        size: u64,
-        mask: Value<'m>,
-        layout: Layout<'m>,
-    },
+    Lanes(Lanes<'m>),
+}
+
+/// `count` elements of `size` bytes. An access touches those that `mask` enables: by a bit of an integer, or by the
+/// sign of a lane of a vector.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Lanes<'m> {
+    pub count: u32,
+    pub size: u64,
+    pub mask: Value<'m>,
+    pub layout: Layout<'m>,
 }
 
 /// Where each lane of an access is.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Layout<'m> {
-    /// One after another; or if the address is a vector, at its own lane of that.
+    /// The lanes follow one another; or if the address is a vector, each is at its own lane of that.
     Plain,
-    /// One after another, leaving out those that are not enabled.
+    /// The lanes follow one another, leaving out those that are not enabled.
     Packed,
     Indexed {
         indices: Value<'m>,
@@ -57,9 +60,7 @@ impl<'m> Access<'m> {
     pub fn emit(&self, emitter: &mut Emitter<'m, '_>) {
         match self.extent {
             Extent::Bytes(length) => self.emit_range(emitter, self.address, length),
-            Extent::Lanes { count, size, mask, layout } => {
-                self.emit_lanes(emitter, (count, size), mask, layout)
-            }
+            Extent::Lanes(lanes) => self.emit_lanes(emitter, lanes),
         }
     }
 
@@ -112,16 +113,11 @@ impl<'m> Access<'m> {
             _ => (verb.to_owned(), vec![address, emitter.builder.to_word(length)]),
         };
         let flags = if self.volatile { FrameFlags::VOLATILE } else { FrameFlags::NONE };
-        emitter.callback(&name, emitter.module.void(), &arguments, flags);
+        emitter.callback_with(flags, &name, emitter.module.void(), &arguments);
     }
 
-    fn emit_lanes(
-        &self,
-        emitter: &mut Emitter<'m, '_>,
-        (count, size): (u32, u64),
-        mask: Value<'m>,
-        layout: Layout<'m>,
-    ) {
+    fn emit_lanes(&self, emitter: &mut Emitter<'m, '_>, lanes: Lanes<'m>) {
+        let Lanes { count, size, mask, layout } = lanes;
         let mut packed = self.address;
         for lane in 0..count {
             let (builder, module) = (&emitter.builder, emitter.module);

@@ -1,17 +1,13 @@
 //! Atomic instructions. The runtime performs each one, so that it and its clock update are a
 //! single step.
 
-use causal_hooks::abi::{AtomicForm, AtomicOrdering, FrameFlags};
+use causal_hooks::abi::{AtomicForm, AtomicOrdering};
 
 use super::emitter::Emitter;
-use crate::whole::llvm::{Atomic, Instruction, Operation, Operator, Value};
+use crate::whole::llvm::{Atomic, Instruction, Operation, Value};
 
 /// The x86 instructions with which crates write their own atomics.
 const ATOMIC_MNEMONICS: [&str; 4] = ["lock", "xchg", "vmovdqa", "mfence"];
-
-pub fn fence(emitter: &mut Emitter<'_, '_>, callback: &str, ordering: AtomicOrdering) {
-    emitter.notify(callback, &[emitter.module.integer(32).constant(ordering as u64)]);
-}
 
 /// Replaces `instruction` with a callback.
 pub fn replace<'m>(emitter: &mut Emitter<'m, '_>, instruction: Value<'m>) {
@@ -23,7 +19,7 @@ pub fn replace<'m>(emitter: &mut Emitter<'m, '_>, instruction: Value<'m>) {
     let (word, form) = (module.integer(64), module.integer(32).constant(form.to_bits().into()));
     match atomic.operation {
         Operation::Load => {
-            let seen = emitter.callback("atomic_load", word, &[address, form], FrameFlags::NONE);
+            let seen = emitter.callback("atomic_load", word, &[address, form]);
             instruction.replace_uses_with(emitter.builder.word_as(seen, instruction.ty()));
         }
         Operation::Store(value) => {
@@ -31,18 +27,13 @@ pub fn replace<'m>(emitter: &mut Emitter<'m, '_>, instruction: Value<'m>) {
         }
         Operation::Update { operand, .. } => {
             let arguments = [address, emitter.builder.to_word(operand), form];
-            let seen = emitter.callback("atomic_update", word, &arguments, FrameFlags::NONE);
+            let seen = emitter.callback("atomic_update", word, &arguments);
             instruction.replace_uses_with(emitter.builder.word_as(seen, instruction.ty()));
         }
         Operation::CompareExchange { expected, new, .. } => {
             let builder = &emitter.builder;
             let arguments = [address, builder.to_word(expected), builder.to_word(new), form];
-            let pair = emitter.callback(
-                "compare_exchange",
-                module.pair(word),
-                &arguments,
-                FrameFlags::NONE,
-            );
+            let pair = emitter.callback("compare_exchange", module.pair(word), &arguments);
             let builder = &emitter.builder;
             let seen = builder.word_as(builder.field(pair, 0), expected.ty());
             let swapped = builder.word_as(builder.field(pair, 1), module.integer(1));
@@ -53,35 +44,18 @@ pub fn replace<'m>(emitter: &mut Emitter<'m, '_>, instruction: Value<'m>) {
     instruction.erase();
 }
 
-/// `None` for what the runtime cannot perform: 128 bits, or arithmetic on floats.
+/// Returns `None` for what the runtime cannot perform: 128 bits, or arithmetic on floats.
 fn form(instruction: Value<'_>, atomic: &Atomic<'_>) -> Option<AtomicForm> {
     let unused = AtomicOrdering::default();
     let (value, operation, failure) = match atomic.operation {
         Operation::Load => (instruction, 0, unused),
         Operation::Store(value) => (value, 0, unused),
-        Operation::Update { operator, operand } => (operand, runtime_number(operator?), unused),
+        Operation::Update { operator, operand } => (operand, operator? as u8, unused),
         Operation::CompareExchange { new, failure, weak, .. } => (new, weak.into(), failure),
     };
     let size = value.ty().size();
     let form = AtomicForm { size: size as u8, ordering: atomic.ordering, failure, operation };
     (size <= 8).then_some(form)
-}
-
-/// The number by which the runtime knows an operator, whatever LLVM's own number for it is.
-fn runtime_number(operator: Operator) -> u8 {
-    match operator {
-        Operator::Swap => 0,
-        Operator::Add => 1,
-        Operator::Subtract => 2,
-        Operator::And => 3,
-        Operator::Nand => 4,
-        Operator::Or => 5,
-        Operator::Xor => 6,
-        Operator::SignedMax => 7,
-        Operator::SignedMin => 8,
-        Operator::UnsignedMax => 9,
-        Operator::UnsignedMin => AtomicForm::LAST_OPERATION,
-    }
 }
 
 /// The addresses that inline assembly may use, if it has an atomic instruction.

@@ -1,7 +1,7 @@
 //! Which plain accesses an instruction makes.
 
 use super::access::Direction::{self, Read, Write};
-use super::access::{Access, Extent, Layout};
+use super::access::{Access, Extent, Lanes, Layout};
 use crate::whole::llvm::{Instruction, Module, Value};
 
 /// Intrinsics that take a pointer and touch nothing that threads share, by the start of their names.
@@ -25,9 +25,7 @@ pub fn accesses<'m>(module: &'m Module, instruction: Value<'m>) -> Result<Vec<Ac
                 arguments.into_iter().partition(|it| it.ty().is_pointer());
             let (direction, data) =
                 values.first().map_or((Read, instruction), |&value| (Write, value));
-            Vec::from_iter(
-                pointers.first().map(|&address| sized(direction, address, data.ty().size())),
-            )
+            Vec::from_iter(pointers.first().map(|&it| sized(direction, it, data.ty().size())))
         }
         Instruction::Call { callee, arguments } => {
             match callee.name().strip_prefix("llvm.").filter(|_| callee.is_function()) {
@@ -63,7 +61,7 @@ pub fn range<'m>(direction: Direction, address: Value<'m>, length: Value<'m>) ->
     Access { direction, address, extent: Extent::Bytes(length), volatile: false }
 }
 
-/// `None` if it is unknown, and has a pointer among its arguments.
+/// The accesses of an intrinsic, or `None` if it is unknown and has a pointer among its arguments.
 fn of_intrinsic<'m>(
     module: &'m Module,
     name: &str,
@@ -80,7 +78,7 @@ fn of_intrinsic<'m>(
         if let Layout::Indexed { indices, .. } = layout {
             count = count.min(Value::ty(indices).lanes()?.0);
         }
-        let extent = Extent::Lanes { count, size: element.size(), mask, layout };
+        let extent = Extent::Lanes(Lanes { count, size: element.size(), mask, layout });
         Some(Access { direction, address, extent, volatile: false })
     };
     let indexed =
@@ -93,10 +91,8 @@ fn of_intrinsic<'m>(
             if !has("element") =>
         {
             let both = [range(Read, from, length), range(Write, to, length)];
-            return Some(
-                both.map(|access| Access { volatile: volatile.as_integer() == Some(1), ..access })
-                    .into(),
-            );
+            let volatile = volatile.as_integer() == Some(1);
+            return Some(both.map(|access| Access { volatile, ..access }).into());
         }
         (["masked", "load" | "gather", ..], [address, rest @ ..]) => {
             lanes(Read, *address, call, mask_in(rest)?, Layout::Plain)
@@ -126,9 +122,13 @@ fn of_intrinsic<'m>(
         // A store that narrows each lane, to the width that the second letter names.
         (["x86", "avx512", "mask", _, widths, "mem", _], &[address, data, mask]) => {
             let size = 1 << "bwd".find(widths.get(1..)?)?;
-            let extent =
-                Extent::Lanes { count: data.ty().lanes()?.0, size, mask, layout: Layout::Plain };
-            Some(Access { direction: Write, address, extent, volatile: false })
+            let lanes = Lanes { count: data.ty().lanes()?.0, size, mask, layout: Layout::Plain };
+            Some(Access {
+                direction: Write,
+                address,
+                extent: Extent::Lanes(lanes),
+                volatile: false,
+            })
         }
         (["x86", _, "ldu" | "movntdqa", ..], &[address]) => {
             Some(range(Read, address, module.word(call.ty().size())))

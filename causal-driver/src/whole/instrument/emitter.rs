@@ -56,12 +56,12 @@ impl<'m, 't> Emitter<'m, 't> {
         }
     }
 
-    /// A local of ours.
+    /// Adds a local variable to the function.
     pub fn local(&self, ty: Type<'m>) -> Value<'m> {
         self.at_entry().alloca(ty)
     }
 
-    /// A local of ours, which holds `initial` from the function's entry.
+    /// Adds a local variable, which holds `initial` from the function's entry.
     pub fn variable(&self, initial: Value<'m>) -> Value<'m> {
         let variable = self.local(initial.ty());
         self.at_entry().store(initial, variable);
@@ -80,23 +80,28 @@ impl<'m, 't> Emitter<'m, 't> {
         self.location = location;
     }
 
-    /// Calls `__causal_<name>(arguments.., site, caller)`.
-    pub fn callback(
+    /// Calls `__causal_<name>(arguments.., site, caller)`, and returns its result.
+    pub fn callback(&mut self, name: &str, result: Type<'m>, arguments: &[Value<'m>]) -> Value<'m> {
+        self.callback_with(FrameFlags::NONE, name, result, arguments)
+    }
+
+    /// Makes a callback that returns nothing.
+    pub fn notify(&mut self, name: &str, arguments: &[Value<'m>]) {
+        self.callback(name, self.module.void(), arguments);
+    }
+
+    /// Makes a callback whose site has `flags`.
+    pub fn callback_with(
         &mut self,
+        flags: FrameFlags,
         name: &str,
         result: Type<'m>,
         arguments: &[Value<'m>],
-        flags: FrameFlags,
     ) -> Value<'m> {
         let site = self.sites.address(&self.builder, self.location, flags);
         let caller = self.caller.expect("the entry code is written first");
         let arguments = [arguments, &[site, caller]].concat();
         self.builder.call(&format!("__causal_{name}"), result, &arguments)
-    }
-
-    /// A callback that returns nothing.
-    pub fn notify(&mut self, name: &str, arguments: &[Value<'m>]) {
-        self.callback(name, self.module.void(), arguments, FrameFlags::NONE);
     }
 
     pub fn recogniser(&mut self) -> &mut Recogniser {

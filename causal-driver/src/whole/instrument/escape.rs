@@ -26,7 +26,7 @@ impl<'m> EscapeAnalysis<'m> {
         loop {
             match object.classify() {
                 Instruction::Offset { base } => object = base,
-                kind if matches!(kind, Instruction::Alloca) || Some(object) == self.result => {
+                _ if object.is_alloca() || Some(object) == self.result => {
                     return *self.escapes.entry(object).or_insert_with(|| escapes(object));
                 }
                 _ => return !object.is_constant_variable() && !is_coverage_counter(object),
@@ -43,7 +43,7 @@ pub fn is_coverage_counter(address: Value<'_>) -> bool {
     }
 }
 
-/// Assembly with no instruction and no result, which can neither keep an address nor order threads.
+/// Whether `call` is assembly with no instruction or result, which can neither keep an address nor order threads.
 pub fn is_black_box(call: Value<'_>, callee: Value<'_>) -> bool {
     callee.as_assembly().is_some_and(|text| text.is_empty()) && call.users().next().is_none()
 }
@@ -88,5 +88,5 @@ fn only_borrows(symbol: &str) -> bool {
 /// Whether `slot` is a local that nothing reads, as are those that hold variables for a debugger.
 pub fn is_write_only(slot: Value<'_>) -> bool {
     let is_store_to_it = |user: Value<'_>| matches!(user.classify(), Instruction::Store { value, .. } if value != slot);
-    matches!(slot.classify(), Instruction::Alloca) && slot.users().all(is_store_to_it)
+    slot.is_alloca() && slot.users().all(is_store_to_it)
 }

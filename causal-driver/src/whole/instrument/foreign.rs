@@ -15,7 +15,7 @@ const WITHOUT_EFFECT: &str = "memcmp bcmp memchr strlen __errno_location syscall
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Callee {
-    /// The runtime sees all that it does.
+    /// The runtime sees all that the function does.
     Seen,
     /// A function of the system's, which may keep state.
     System,
@@ -28,7 +28,7 @@ impl Callee {
             Some(function).filter(|it| it.is_function() && !it.is_definition()).map(Value::name);
         match name.as_deref().filter(|it| is_unmangled(it)) {
             None => Callee::Seen,
-            // They give the address of code that no other call names.
+            // These two give the address of code that no other call names.
             Some("dlsym" | "dlvsym") => Callee::Foreign,
             Some(name) if WITHOUT_EFFECT.split_whitespace().any(|it| it == name) => Callee::Seen,
             Some(name) if is_the_systems(name) => Callee::System,
@@ -45,16 +45,9 @@ fn is_unmangled(name: &str) -> bool {
 
 fn is_the_systems(name: &str) -> bool {
     static LIBRARIES: LazyLock<Vec<Library>> = LazyLock::new(|| {
-        let names = [
-            "libc.so.6",
-            "libm.so.6",
-            "libpthread.so.0",
-            "libdl.so.2",
-            "librt.so.1",
-            "libgcc_s.so.1",
-        ];
+        let names = "libc.so.6 libm.so.6 libpthread.so.0 libdl.so.2 librt.so.1 libgcc_s.so.1";
         // SAFETY: every Rust program may load these.
-        names.into_iter().filter_map(|name| unsafe { Library::new(name) }.ok()).collect()
+        names.split(' ').filter_map(|name| unsafe { Library::new(name) }.ok()).collect()
     });
     // SAFETY: the symbol is not used.
     LIBRARIES.iter().any(|library| unsafe { library.get::<*const ()>(name) }.is_ok())

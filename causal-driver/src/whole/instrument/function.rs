@@ -24,12 +24,8 @@ enum Action<'m> {
     /// The result of a call, which has just returned.
     CheckResult(Access<'m>),
     Atomic,
-    Fence {
-        ordering: AtomicOrdering,
-    },
-    CompilerFence {
-        ordering: AtomicOrdering,
-    },
+    /// A fence, with the name of its callback.
+    Fence(&'static str, AtomicOrdering),
     UnknownIntrinsic(String),
     Assembly(Vec<Value<'m>>),
     Syscall(syscall::Operands),
@@ -60,22 +56,25 @@ struct Plan<'m> {
     steps: Vec<Step<'m>>,
     /// The first step since the thread last could have synchronised or branched.
     run_start: usize,
+    /// Where the steps that are added next are reported as being.
+    location: Option<Location<'m>>,
 }
 
 pub fn instrument(emitter: &mut Emitter<'_, '_>, origin: Origin) {
     let blocks = emitter.function.blocks();
     let (module, escape) = (emitter.module, EscapeAnalysis::new(emitter.function));
-    let mut plan = Plan { module, origin, escape, steps: Vec::new(), run_start: 0 };
-    let mut location = blocks.iter().flatten().find_map(|instruction| line_of(*instruction));
-    let entry_location = location;
+    let entry_location = blocks.iter().flatten().find_map(|instruction| line_of(*instruction));
+    let (steps, location) = (Vec::new(), entry_location);
+    let mut plan = Plan { module, origin, escape, steps, run_start: 0, location };
     for block in &blocks {
         plan.run_start = plan.steps.len();
-        location = block.iter().find_map(|instruction| line_of(*instruction)).or(location);
+        plan.location =
+            block.iter().find_map(|instruction| line_of(*instruction)).or(plan.location);
         for (index, &instruction) in block.iter().enumerate() {
             // An instruction that the optimiser merged or moved borrows its neighbour's line.
-            location = line_of(instruction).or(location);
+            plan.location = line_of(instruction).or(plan.location);
             if !effects::is_unused_half(block, index) {
-                plan.add(instruction, location, emitter.recogniser());
+                plan.add(instruction, emitter.recogniser());
             }
             if instruction.is_guaranteed_tail_call() {
                 break;
@@ -98,16 +97,13 @@ pub fn instrument(emitter: &mut Emitter<'_, '_>, origin: Origin) {
         _ => Vec::new(),
     };
     // std's own locals are left out, as each atomic operation of unoptimised code has several.
-    let has_own_locals =
-        matches!(origin, Origin::Fresh(_)) && !is_stds(entry_location, emitter.recogniser());
+    let has_own_locals = origin.is_fresh() && !is_stds(entry_location, emitter.recogniser());
     let mut locals = match has_own_locals {
         true => Locals::new(&blocks[0], &mut plan.escape),
         false => Locals::default(),
     };
-    emitter.enter(
-        blocks[0][0],
-        plan.steps.iter().any(|step| matches!(step.action, Action::Call | Action::HiddenCall)),
-    );
+    let is_call = |step: &Step<'_>| matches!(step.action, Action::Call | Action::HiddenCall);
+    emitter.enter(blocks[0][0], plan.steps.iter().any(is_call));
     emitter.move_before(blocks[0][0], entry_location);
     locals.on_entry(emitter);
     bracket.inspect(|bracket| bracket.on_entry(emitter));
@@ -128,7 +124,7 @@ fn line_of(instruction: Value<'_>) -> Option<Location<'_>> {
 
 /// Whether the function that holds `location`, once all is inlined, is std's.
 fn is_stds(location: Option<Location<'_>>, recogniser: &mut Recogniser) -> bool {
-    let outermost = std::iter::successors(location, |it| it.inlined_at()).last();
+    let outermost = location.and_then(|it| it.chain().last());
     outermost.is_some_and(|it| recogniser.frame(it.scope()).flags.has(FrameFlags::STANDARD))
 }
 
@@ -144,8 +140,9 @@ fn emit<'m>(
         Action::Check(access) | Action::CheckResult(access) => access.emit(emitter),
         Action::CheckAfter(access, sweep) => access.emit_after_loop(emitter, &sweep),
         Action::Atomic => atomic::replace(emitter, instruction),
-        Action::Fence { ordering } => atomic::fence(emitter, "fence", ordering),
-        Action::CompilerFence { ordering } => atomic::fence(emitter, "compiler_fence", ordering),
+        Action::Fence(callback, ordering) => {
+            emitter.notify(callback, &[emitter.module.integer(32).constant(ordering as u64)]);
+        }
         Action::UnknownIntrinsic(name) => {
             let name = emitter.text(&name);
             emitter.notify("unknown_intrinsic", &[name]);
@@ -183,35 +180,36 @@ fn emit<'m>(
 }
 
 impl<'m> Plan<'m> {
-    fn add(
-        &mut self,
-        instruction: Value<'m>,
-        location: Option<Location<'m>>,
-        recogniser: &mut Recogniser,
-    ) {
+    fn push(&mut self, instruction: Value<'m>, action: Action<'m>) {
+        self.steps.push(Step { instruction, location: self.location, action });
+    }
+
+    fn add(&mut self, instruction: Value<'m>, recogniser: &mut Recogniser) {
         let accesses = effects::accesses(self.module, instruction).unwrap_or_else(|name| {
-            self.steps.push(Step { instruction, location, action: Action::UnknownIntrinsic(name) });
+            self.push(instruction, Action::UnknownIntrinsic(name));
             Vec::new()
         });
         for access in accesses {
             if self.escape.may_race(access.address) && !self.is_speculative(instruction) {
-                self.add_access(instruction, location, access);
+                self.add_access(instruction, access);
             }
         }
-        if matches!(self.origin, Origin::Fresh(_)) {
-            self.add_unseen_effects(instruction, location);
+        if self.origin.is_fresh() {
+            self.add_unseen_effects(instruction);
         }
         let action = match instruction.classify() {
             Instruction::Atomic(atomic) if is_coverage_counter(atomic.address) => return,
-            // Every lock and unlock has one.
+            // Every lock and unlock asks whether its thread is panicking, so that atomic is left out.
             Instruction::Atomic(_)
                 if recogniser.is_inside(instruction.location(), StdOperation::IsPanicking) =>
             {
                 return;
             }
             Instruction::Atomic(_) => Action::Atomic,
-            Instruction::Fence { ordering, between_threads: true } => Action::Fence { ordering },
-            Instruction::Fence { ordering, .. } => Action::CompilerFence { ordering },
+            Instruction::Fence { ordering, between_threads: true } => {
+                Action::Fence("fence", ordering)
+            }
+            Instruction::Fence { ordering, .. } => Action::Fence("compiler_fence", ordering),
             Instruction::Call { callee, .. }
                 if is_black_box(instruction, callee) || effects::is_streaming(callee) =>
             {
@@ -222,16 +220,14 @@ impl<'m> Plan<'m> {
                     Some(operands) => Action::Syscall(operands),
                     None => match atomic::assembly_operands(callee, &arguments) {
                         Some(addresses) if addresses.is_empty() => {
-                            Action::Fence { ordering: AtomicOrdering::SeqCst }
+                            Action::Fence("fence", AtomicOrdering::SeqCst)
                         }
                         addresses => Action::Assembly(addresses.unwrap_or_default()),
                     },
                 }
             }
             Instruction::Call { callee, .. } if callee.name().starts_with("llvm.") => {
-                match locals::marker(instruction)
-                    .filter(|_| matches!(self.origin, Origin::Fresh(_)))
-                {
+                match locals::marker(instruction).filter(|_| self.origin.is_fresh()) {
                     Some((marker, local)) if self.escape.may_race(local) => {
                         Action::Lifetime(marker, local)
                     }
@@ -239,7 +235,7 @@ impl<'m> Plan<'m> {
                 }
             }
             Instruction::Call { callee, .. } if callee.name() == MARKER => {
-                // Only its own location tells its operation, with a line or without.
+                // Only a marker's own location tells its operation, with a line or without.
                 let location = instruction.location();
                 return self.steps.push(Step { instruction, location, action: Action::Begin });
             }
@@ -251,7 +247,7 @@ impl<'m> Plan<'m> {
             Instruction::Call { .. } if instruction.is_guaranteed_tail_call() => Action::Exit(None),
             Instruction::Call { callee, arguments } => {
                 if !symbols::checks_its_result(&callee.name()) {
-                    self.add_result(instruction, location, &arguments);
+                    self.add_result(instruction, &arguments);
                 }
                 Action::Call
             }
@@ -259,11 +255,11 @@ impl<'m> Plan<'m> {
             Instruction::Resume => Action::Exit(None),
             _ => return,
         };
-        self.steps.push(Step { instruction, location, action });
+        self.push(instruction, action);
         self.run_start = self.steps.len();
     }
 
-    fn add_unseen_effects(&mut self, instruction: Value<'m>, location: Option<Location<'m>>) {
+    fn add_unseen_effects(&mut self, instruction: Value<'m>) {
         let (operands, has_state) = match instruction.classify() {
             Instruction::Store { value, .. } => (vec![value], false),
             Instruction::Call { callee, mut arguments } => {
@@ -279,28 +275,26 @@ impl<'m> Plan<'m> {
             }
             _ => return,
         };
-        let actions = operands.into_iter().filter_map(|operand| match Callee::of(operand) {
-            Callee::Seen => None,
-            Callee::System => Some(Action::Effect),
-            Callee::Foreign => Some(Action::Foreign(operand)),
-        });
-        let actions = actions.chain(has_state.then_some(Action::Effect));
-        self.steps.extend(actions.map(|action| Step { instruction, location, action }));
+        for operand in operands {
+            match Callee::of(operand) {
+                Callee::Seen => {}
+                Callee::System => self.push(instruction, Action::Effect),
+                Callee::Foreign => self.push(instruction, Action::Foreign(operand)),
+            }
+        }
+        if has_state {
+            self.push(instruction, Action::Effect);
+        }
     }
 
     /// A result is written as its call returns. Most go to a local that does not escape, and need no check.
-    fn add_result(
-        &mut self,
-        call: Value<'m>,
-        location: Option<Location<'m>>,
-        arguments: &[Value<'m>],
-    ) {
+    fn add_result(&mut self, call: Value<'m>, arguments: &[Value<'m>]) {
         if let Some(size) = call.size_of_indirect_result()
             && self.escape.may_race(arguments[0])
             && let Some(instruction) = call.after_return()
         {
             let access = effects::range(Direction::Write, arguments[0], self.module.word(size));
-            self.steps.push(Step { instruction, location, action: Action::CheckResult(access) });
+            self.push(instruction, Action::CheckResult(access));
         }
     }
 
@@ -325,30 +319,25 @@ impl<'m> Plan<'m> {
     /// std was optimised with leave to hoist loads out of their conditions, and such a load has
     /// lost its location. The source might not have made it.
     fn is_speculative(&self, instruction: Value<'m>) -> bool {
-        !matches!(self.origin, Origin::Fresh(_))
+        !self.origin.is_fresh()
             && matches!(instruction.classify(), Instruction::Load { .. })
             && instruction.location().is_none()
     }
 
     /// Adds an access, unless the run has one that covers it. A read gives way to a write on the
     /// same line, as in `*count += 1`.
-    fn add_access(
-        &mut self,
-        instruction: Value<'m>,
-        location: Option<Location<'m>>,
-        access: Access<'m>,
-    ) {
+    fn add_access(&mut self, instruction: Value<'m>, access: Access<'m>) {
         let line = |at: Option<Location<'m>>| at.map(|at| (at.scope().id(), at.line()));
         for index in self.run_start.max(self.steps.len().saturating_sub(WINDOW))..self.steps.len() {
             let Action::Check(earlier) = self.steps[index].action else { continue };
             if earlier.covers(&access) {
                 return;
             }
-            if access.covers(&earlier) && line(self.steps[index].location) == line(location) {
+            if access.covers(&earlier) && line(self.steps[index].location) == line(self.location) {
                 self.steps.remove(index);
                 break;
             }
         }
-        self.steps.push(Step { instruction, location, action: Action::Check(access) });
+        self.push(instruction, Action::Check(access));
     }
 }

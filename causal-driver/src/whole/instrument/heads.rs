@@ -20,15 +20,17 @@ use super::operations::MARKER;
 use super::symbols::Symbol;
 use crate::whole::llvm::{Block, Instruction, Location, Value};
 
-/// A larger loop is unlikely to be a wait.
+/// The most blocks of a loop that is followed. A larger loop is unlikely to be a wait.
 const MOST_BLOCKS: usize = 200;
+/// The most bytes of one local of such a loop, since the runtime may hash it in every iteration.
+const LARGEST_LOCAL: u64 = 1 << 12;
 
 pub struct Head<'m> {
     block: Block,
     location: Option<Location<'m>>,
-    /// The blocks that lead to it, each with whether it is in the loop.
+    /// The blocks that lead to the head, each with whether it is in the loop.
     predecessors: Vec<(Block, bool)>,
-    /// Each with its size and its role in `LoopLocal`.
+    /// The locals, each with its size and its role in `LoopLocal`.
     locals: Vec<(Value<'m>, u32, u32)>,
 }
 
@@ -64,7 +66,7 @@ impl<'a, 'm> Flow<'a, 'm> {
         Flow { blocks: order, positions, predecessors }
     }
 
-    /// `None` unless `head` is the only way into a loop.
+    /// The blocks of the loop that starts at `head`, or `None` unless `head` is the only way into a loop.
     fn body(&self, head: usize) -> Option<HashSet<usize>> {
         let mut open =
             Vec::from_iter(self.predecessors[head].iter().copied().filter(|&it| it >= head));
@@ -102,7 +104,7 @@ struct Use {
 enum UseKind {
     Reads,
     Assigns,
-    /// It passes the address on, or may do so.
+    /// The instruction passes the address on, or may do so.
     Lends,
 }
 
@@ -133,7 +135,7 @@ fn find_uses<'m>(pointer: Value<'m>, flow: &Flow<'_, 'm>, uses: &mut Vec<Use>) {
     }
 }
 
-/// Call before the function is changed.
+/// Finds the heads of the loops that may wait. Call this before the function is changed.
 pub fn find<'m>(
     function: Value<'m>,
     blocks: &[Vec<Value<'m>>],
@@ -146,7 +148,7 @@ pub fn find<'m>(
     if loops.is_empty() {
         return Vec::new();
     }
-    let allocas = blocks.iter().flatten().filter(|it| matches!(it.classify(), Instruction::Alloca));
+    let allocas = blocks.iter().flatten().filter(|it| it.is_alloca());
     let result = function.parameter(0).zip(function.size_of_result_parameter());
     let places = allocas.filter(|it| !is_write_only(**it)).map(|&it| (it, it.allocated_size()));
     let places =
@@ -177,7 +179,7 @@ pub fn find<'m>(
                 _ => continue,
             };
             let is_fixed = place.block().is_none() || flow.position(*place) == Some(0);
-            locals.push((*place, size.filter(|&it| is_fixed && it <= 1 << 12)? as u32, role));
+            locals.push((*place, size.filter(|&it| is_fixed && it <= LARGEST_LOCAL)? as u32, role));
         }
         let name = |position: usize| flow.blocks[position][0].block();
         let predecessors = flow.predecessors[head].iter().map(|&it| Some((name(it)?, it >= head)));
@@ -199,10 +201,9 @@ fn location_of<'m>(
     body: &HashSet<usize>,
 ) -> Option<Location<'m>> {
     let outermost_first = |instruction: &Value<'m>| {
-        let is_marker = matches!(instruction.classify(), Instruction::Call { callee, .. } if callee.name() == MARKER);
+        let is_marker = instruction.callee_name().is_some_and(|name| name == MARKER);
         // An operation that begins in the loop is inside it, even if the loop has no other code.
-        let chain = std::iter::successors(instruction.location(), |at| at.inlined_at());
-        let mut chain = Vec::from_iter(chain.skip(is_marker.into()));
+        let mut chain = Vec::from_iter(instruction.location()?.chain().skip(is_marker.into()));
         chain.reverse();
         Some(chain).filter(|it| !it.is_empty())
     };
@@ -215,14 +216,9 @@ fn location_of<'m>(
     Some(own[chains.map(shared_calls).min()?])
 }
 
-/// False for a loop that takes no step, and for one that goes through an iterator or counts.
+/// Whether a loop may wait. It does not if it takes no step, goes through an iterator, or counts.
 fn may_wait(flow: &Flow<'_, '_>, head: usize, body: &HashSet<usize>) -> bool {
-    let callee = |instruction: &Value<'_>| match instruction.classify() {
-        Instruction::Call { callee, .. } => {
-            Some(callee.name()).filter(|it| !it.starts_with("llvm."))
-        }
-        _ => None,
-    };
+    let callee = |it: &Value<'_>| it.callee_name().filter(|name| !name.starts_with("llvm."));
     let is_step =
         |it: &Value<'_>| callee(it).is_some() || matches!(it.classify(), Instruction::Atomic(_));
     let is_next = |symbol: String| matches!(Symbol::parse(&symbol), Symbol::Function { name, .. } if name == "next" || name == "next_back");
@@ -242,20 +238,17 @@ fn may_wait(flow: &Flow<'_, '_>, head: usize, body: &HashSet<usize>) -> bool {
 }
 
 impl<'m> Head<'m> {
-    /// Call after every other change to the function.
+    /// Writes the new head. Call this after every other change to the function.
     pub fn emit(self, emitter: &mut Emitter<'m, '_>) {
-        let (module, function) = (emitter.module, emitter.function);
+        let module = emitter.module;
         let visit = emitter.variable(module.word(0));
         for &(block, _) in self.predecessors.iter().filter(|it| !it.1) {
-            emitter.builder.move_before(function.last_of(block));
+            emitter.builder.move_before(block.last(module));
             emitter.builder.store(module.word(0), visit);
         }
         let predecessors = Vec::from_iter(self.predecessors.iter().map(|it| it.0));
-        let (phis, end) = emitter.builder.guard_block(
-            function,
-            (self.block, &predecessors),
-            module.flag(FOLLOWS_LOOPS),
-        );
+        let flag = module.flag(FOLLOWS_LOOPS);
+        let (phis, end) = emitter.builder.guard_block(self.block, &predecessors, flag);
         emitter.move_before(end, self.location);
         let mut locals = self.locals;
         for phi in phis {
@@ -269,14 +262,9 @@ impl<'m> Head<'m> {
             let field =
                 |offset: usize| builder.offset(list, index * size_of::<LoopLocal>() + offset);
             builder.store(start, field(offset_of!(LoopLocal, start)));
-            builder.store(
-                module.integer(32).constant(size.into()),
-                field(offset_of!(LoopLocal, size)),
-            );
-            builder.store(
-                module.integer(32).constant(role.into()),
-                field(offset_of!(LoopLocal, role)),
-            );
+            let [size, role] = [size, role].map(|it| module.integer(32).constant(it.into()));
+            builder.store(size, field(offset_of!(LoopLocal, size)));
+            builder.store(role, field(offset_of!(LoopLocal, role)));
         }
         let frame = builder.call("llvm.stacksave.p0", module.pointer(), &[]);
         emitter.notify("loop_head", &[visit, frame, list, module.word(locals.len() as u64)]);

@@ -24,16 +24,13 @@ pub fn marker(instruction: Value<'_>) -> Option<(Marker, Value<'_>)> {
         name if name.starts_with("start") => Marker::Start,
         _ => Marker::End,
     };
-    arguments
-        .last()
-        .filter(|it| matches!(it.classify(), Instruction::Alloca))
-        .map(|&it| (marker, it))
+    arguments.last().filter(|it| it.is_alloca()).map(|&it| (marker, it))
 }
 
 /// The escaping locals of one function.
 #[derive(Default)]
 pub struct Locals<'m> {
-    /// Those that have no markers, with their sizes.
+    /// The locals that have no markers, with their sizes.
     unmarked: Vec<(Value<'m>, u64)>,
     /// The thread's count of synchronisations as the function began.
     at_entry: Option<Value<'m>>,
@@ -44,7 +41,7 @@ pub struct Locals<'m> {
 impl<'m> Locals<'m> {
     /// `entry` is the function's first block, which holds its locals of a fixed size.
     pub fn new(entry: &[Value<'m>], escape: &mut EscapeAnalysis<'m>) -> Locals<'m> {
-        let locals = entry.iter().filter(|it| matches!(it.classify(), Instruction::Alloca));
+        let locals = entry.iter().filter(|it| it.is_alloca());
         let unmarked = locals
             .filter(|&&local| {
                 escape.may_race(local) && local.users().all(|user| marker(user).is_none())
@@ -60,7 +57,7 @@ impl<'m> Locals<'m> {
     pub fn on_exit(&self, emitter: &mut Emitter<'m, '_>) {
         let Some(at_entry) = self.at_entry else { return };
         let now = synchronisations(emitter);
-        self.unmarked.iter().for_each(|&local| end(emitter, local, [at_entry, now]));
+        self.unmarked.iter().for_each(|&(local, size)| end(emitter, local, size, at_entry, now));
     }
 
     pub fn on_marker(&mut self, emitter: &mut Emitter<'m, '_>, marker: Marker, local: Value<'m>) {
@@ -70,7 +67,7 @@ impl<'m> Locals<'m> {
         let variable = *self.at_start.entry(local).or_insert_with(|| emitter.variable(not_live));
         let now = synchronisations(emitter);
         if marker == Marker::End {
-            end(emitter, (local, size), [emitter.builder.load(not_live.ty(), variable), now]);
+            end(emitter, local, size, emitter.builder.load(not_live.ty(), variable), now);
         }
         emitter.builder.store(if marker == Marker::Start { now } else { not_live }, variable);
     }
@@ -80,11 +77,14 @@ fn synchronisations<'m>(emitter: &Emitter<'m, '_>) -> Value<'m> {
     emitter.builder.load(emitter.module.integer(64), emitter.module.thread_local(SYNCHRONISATIONS))
 }
 
+/// `start` and `now` are the thread's counts of synchronisations at the start and at the end of `local`.
 fn end<'m>(
     emitter: &mut Emitter<'m, '_>,
-    (local, size): (Value<'m>, u64),
-    [start, now]: [Value<'m>; 2],
+    local: Value<'m>,
+    size: u64,
+    start: Value<'m>,
+    now: Value<'m>,
 ) {
-    let (module, flags) = (emitter.module, FrameFlags::END_OF_LOCAL);
-    emitter.callback("end_local", module.void(), &[local, module.word(size), start, now], flags);
+    let arguments = [local, emitter.module.word(size), start, now];
+    emitter.callback_with(FrameFlags::END_OF_LOCAL, "end_local", emitter.module.void(), &arguments);
 }

@@ -34,7 +34,7 @@ pub use operations::PRINTING;
 pub use origin::Origin;
 pub use symbols::is_stds;
 
-/// `printers` come from [`printers`], and only std itself needs them.
+/// Instruments and compiles `bitcode`. `printers` come from [`printers`], and only std itself needs them.
 pub fn compile(bitcode: &[u8], origin: Origin, printers: &[String]) -> Result<Vec<u8>> {
     let level = if let Origin::Fresh(level) = origin { level } else { OptLevel::Default };
     let mut module = Module::parse(bitcode, level)?;
@@ -52,7 +52,7 @@ pub fn compile(bitcode: &[u8], origin: Origin, printers: &[String]) -> Result<Ve
     if origin == Origin::Libtest {
         libtest::redirect_tests(&module)?;
     }
-    // So that the block to which a call returns has no other way in.
+    // After this pass, the block to which a call returns has no other way in.
     module.run_passes("break-crit-edges")?;
     recogniser.forget_scopes();
     instrument(&module, origin, recogniser);
@@ -83,7 +83,7 @@ fn checked_functions(module: &Module, origin: Origin) -> Vec<Value<'_>> {
 fn instrument(module: &Module, origin: Origin, recogniser: Recogniser) {
     let mut sites = SiteTable::new(module, recogniser);
     for function in checked_functions(module, origin) {
-        if matches!(origin, Origin::Fresh(_)) {
+        if origin.is_fresh() {
             foreign::declare_instrumented(module, function);
         }
         function::instrument(&mut Emitter::new(module, function, &mut sites), origin);

@@ -9,7 +9,8 @@ use super::origin::Origin;
 use super::symbols::{Symbol, allocator_entry};
 use crate::whole::llvm::{Builder, Instruction, Location, Module, Scope, Value};
 
-/// Stands at the start of an operation until its callback is written. The optimiser copies it with the operation.
+/// A call of this function stands at the start of an operation until its callback is written.
+/// The optimiser copies it with the operation.
 pub const MARKER: &str = "causal.begin_operation";
 
 /// What a function is to the runtime, which walks the stack to find the operation that an atomic is a part of.
@@ -19,11 +20,15 @@ pub struct Frame {
     pub flags: FrameFlags,
 }
 
+/// The frame of code that has no location. It acts for its caller, so its flags rule nothing out.
+pub const UNPLACED: Frame =
+    Frame { operation: None, flags: FrameFlags::STANDARD.with(FrameFlags::PREBUILT) };
+
 pub struct Recogniser {
     origin: Origin,
     /// The operations that have no public name, by their symbols.
     unnamed: HashMap<String, StdOperation>,
-    /// By scope. The optimiser may free a scope, so this does not outlast a run of it.
+    /// The frames found so far, by scope. The optimiser may free a scope, so these do not outlast a run of it.
     known: HashMap<usize, Frame>,
 }
 
@@ -48,11 +53,6 @@ impl Recogniser {
         self.known.clear();
     }
 
-    /// The frame of code that has no location. It acts for its caller, so its flags rule nothing out.
-    pub fn unplaced(&self) -> Frame {
-        Frame { operation: None, flags: FrameFlags::STANDARD.with(FrameFlags::PREBUILT) }
-    }
-
     pub fn frame(&mut self, scope: Scope<'_>) -> Frame {
         if let Some(&frame) = self.known.get(&scope.id()) {
             return frame;
@@ -66,7 +66,7 @@ impl Recogniser {
     fn recognise(&self, crate_name: &[u8], symbol: &str) -> Frame {
         let of_the_program = Frame { operation: None, flags: FrameFlags::NONE };
         let standard = match self.origin {
-            Origin::Std | Origin::Libtest => self.unplaced().flags,
+            Origin::Std | Origin::Libtest => UNPLACED.flags,
             _ => FrameFlags::STANDARD,
         };
         let flags = match crate_name {
@@ -95,7 +95,7 @@ impl Recogniser {
         &mut self,
         location: Option<Location<'m>>,
     ) -> Vec<(StdOperation, Location<'m>)> {
-        let chain = std::iter::successors(location, |at| at.inlined_at());
+        let chain = location.into_iter().flat_map(Location::chain);
         chain.filter_map(|at| Some((self.frame(at.scope()).operation?, at))).collect()
     }
 
@@ -114,7 +114,7 @@ impl Recogniser {
             for (operation, at) in self.operations(instruction.location()) {
                 let call = at.inlined_at().map(Location::id);
                 // Code that is already optimised may have mixed an inlined operation with its surroundings.
-                let is_whole = call.is_none() || matches!(self.origin, Origin::Fresh(_));
+                let is_whole = call.is_none() || self.origin.is_fresh();
                 if is_whole && has_beginning(operation) {
                     let index = calls.iter().rposition(|it| it.0 == call).unwrap_or_else(|| {
                         calls.push((call, HashMap::new()));
@@ -135,8 +135,7 @@ impl Recogniser {
             while let Some(block) = open.pop().map(|index: usize| &blocks[index]) {
                 let first = block.iter().find_map(|it| Some((*it, *members.get(it)?)));
                 // A function's own marker stands before any of its branches, so that it runs once.
-                let entry =
-                    || block.iter().find(|it| !matches!(it.classify(), Instruction::Alloca));
+                let entry = || block.iter().find(|it| !it.is_alloca());
                 let own =
                     || Some((*entry()?, *blocks.iter().flatten().find_map(|it| members.get(it))?));
                 if let Some((instruction, at)) = if call.is_none() { own() } else { first } {
@@ -149,10 +148,9 @@ impl Recogniser {
             }
         }
         // Merged, two markers would lose the locations that tell their operations.
-        let marker = module.functions().find(|it| it.name() == MARKER);
-        marker.inspect(|it| {
-            ["nomerge", "nounwind"].into_iter().for_each(|name| it.add_attribute(name))
-        });
+        if let Some(marker) = module.functions().find(|it| it.name() == MARKER) {
+            ["nomerge", "nounwind"].into_iter().for_each(|name| marker.add_attribute(name));
+        }
     }
 }
 
@@ -166,7 +164,7 @@ fn may_synchronise(instruction: Value<'_>) -> bool {
 /// Whether the runtime must tell one call of `operation` from the next.
 fn has_beginning(operation: StdOperation) -> bool {
     use StdOperation::{Barrier, Cleanup, IsPanicking};
-    // A barrier's own callback tells that.
+    // A barrier's own callback tells its calls apart.
     operation.meaning().object != Object::EachWord
         && !matches!(operation, Barrier | Cleanup | IsPanicking)
 }
@@ -209,7 +207,7 @@ fn of_drop_glue(paths: &[String]) -> Option<StdOperation> {
     of_function(paths.first()?, "drop").filter(|&it| it == StdOperation::Disconnect)
 }
 
-/// Calls each of std's printing macros.
+/// Source code that calls each of std's printing macros.
 pub const PRINTING: &str = "pub fn print() { print!(\" \"); eprint!(\" \") }";
 
 /// The functions of std's that the bitcode of [`PRINTING`] calls.
@@ -217,12 +215,8 @@ pub fn printers(module: &Module) -> Vec<String> {
     let is_printer = |name: &String| {
         Symbol::parse(name).inherent_path().is_some_and(|it| it.starts_with("std::"))
     };
-    module
-        .functions()
-        .filter(|it| !it.is_definition())
-        .map(Value::name)
-        .filter(is_printer)
-        .collect()
+    let declared = module.functions().filter(|it| !it.is_definition());
+    declared.map(Value::name).filter(is_printer).collect()
 }
 
 #[cfg(test)]

@@ -5,7 +5,7 @@ use crate::whole::llvm::OptLevel;
 /// Where bitcode came from, which says what the optimiser has already done to it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Origin {
-    /// Straight from rustc's code generator; it is to be optimised to this level.
+    /// The bitcode is straight from rustc's code generator, and is to be optimised to this level.
     Fresh(OptLevel),
     /// The standard library, which ships optimised.
     Std,
@@ -17,7 +17,11 @@ pub enum Origin {
 }
 
 impl Origin {
-    /// Only then do loops have a form in which their accesses can be followed.
+    pub fn is_fresh(self) -> bool {
+        matches!(self, Origin::Fresh(_))
+    }
+
+    /// Whether Causal optimises the code. Only then do loops have a form in which their accesses can be followed.
     pub fn is_optimised_here(self) -> bool {
         matches!(self, Origin::Fresh(level) if level != OptLevel::None)
     }

@@ -5,7 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 
 use causal_hooks::abi::{FrameFlags, SiteRecord};
 
-use super::operations::Recogniser;
+use super::operations::{Recogniser, UNPLACED};
 use crate::whole::llvm::{Builder, Location, Module, Scope, Value};
 
 /// A scope's offsets in the table.
@@ -17,7 +17,7 @@ struct Names {
 
 pub struct SiteTable<'m> {
     module: &'m Module,
-    /// Stands for the table until its contents are known.
+    /// A symbol that stands for the table until its contents are known.
     placeholder: Value<'m>,
     pub recogniser: Recogniser,
     bytes: Vec<u8>,
@@ -67,15 +67,11 @@ impl<'m> SiteTable<'m> {
         if let Some(&offset) = self.records.get(&key) {
             return offset;
         }
-        let outer = location
-            .and_then(Location::inlined_at)
-            .map(|at| self.record(Some(at), FrameFlags::NONE));
+        let inlined_at = location.and_then(Location::inlined_at);
+        let outer = inlined_at.map(|at| self.record(Some(at), FrameFlags::NONE));
         let (names, frame) = match location.map(Location::scope) {
             Some(scope) => (self.names(scope), self.recogniser.frame(scope)),
-            None => (
-                Names { function: self.string(b"\0"), file: self.string(b"") },
-                self.recogniser.unplaced(),
-            ),
+            None => (Names { function: self.string(b"\0"), file: self.string(b"") }, UNPLACED),
         };
         let offset = self.bytes.len().next_multiple_of(align_of::<SiteRecord>());
         let back = |to: usize| u32::try_from(offset - to).expect("a table is under 4 GiB");

@@ -43,31 +43,23 @@ impl Symbol {
             let paths = words.filter(|it| *it == "dyn" || it.trim_matches(':').contains("::"));
             return Symbol::DropGlue(paths.map(|it| it.trim_matches(':').to_owned()).collect());
         }
+        let is_turbofish = |it: &&str| it.starts_with('<') && !it.starts_with("<impl ");
         let mut segments = split_outside_brackets(&text, "::");
-        let is_turbofish =
-            |at: usize, it: &str| at > 0 && it.starts_with('<') && !it.starts_with("<impl ");
-        segments = segments
-            .into_iter()
-            .enumerate()
-            .filter(|it| !is_turbofish(it.0, it.1))
-            .map(|it| it.1)
-            .collect();
+        // The first segment may be a type in angle brackets.
+        segments.extract_if(1.., |it| is_turbofish(it)).for_each(drop);
         let name = without_arguments(segments.pop().unwrap_or_default()).to_owned();
         let Some(header) = segments.last().and_then(|it| it.strip_prefix('<')?.strip_suffix('>'))
         else {
             let owner = Vec::from_iter(segments.into_iter().map(without_arguments)).join("::");
             return Symbol::Function { owner, name, is_of_trait: false };
         };
-        let (ty, is_of_trait) =
-            match header.strip_prefix("impl ").map(|it| split_outside_brackets(it, " for ")) {
-                Some(parts) => (parts[parts.len() - 1], parts.len() > 1),
-                None => {
-                    let parts = split_outside_brackets(header, " as ");
-                    (parts[0], parts.len() > 1)
-                }
-            };
-        let owner = without_arguments(ty.trim_start_matches('&')).to_owned();
-        Symbol::Function { owner, name, is_of_trait }
+        // The header is `impl Trait for Type` or `Type as Trait`, where the trait may be left out.
+        let parts = match header.strip_prefix("impl ") {
+            Some(rest) => split_outside_brackets(rest, " for ").into_iter().rev().collect(),
+            None => split_outside_brackets(header, " as "),
+        };
+        let owner = without_arguments(parts[0].trim_start_matches('&')).to_owned();
+        Symbol::Function { owner, name, is_of_trait: parts.len() > 1 }
     }
 
     /// `owner::name`, unless it is of a trait, which any crate may implement for std's types.
@@ -103,20 +95,25 @@ pub fn checks_its_result(symbol: &str) -> bool {
         && matches!(Symbol::parse(symbol), Symbol::Function { owner, .. } if owner.starts_with("std::thread"))
 }
 
-/// For an entry point that the compiler makes for an allocator: whether it frees a block, and which parameter is the
-/// size of the block that it returns.
-pub fn allocator_entry(symbol: &str) -> Option<(bool, Option<u32>)> {
-    let Symbol::Function { name, .. } =
-        symbol.contains("__rust_").then(|| Symbol::parse(symbol))?
-    else {
-        return None;
+/// An entry point that the compiler makes for a `#[global_allocator]`.
+#[derive(Clone, Copy)]
+pub struct AllocatorEntry {
+    /// Whether its first two parameters are a block to free and its size.
+    pub frees: bool,
+    /// Which parameter is the size of the block that it returns.
+    pub new_size: Option<u32>,
+}
+
+pub fn allocator_entry(symbol: &str) -> Option<AllocatorEntry> {
+    let parsed = symbol.contains("__rust_").then(|| Symbol::parse(symbol))?;
+    let Symbol::Function { name, .. } = parsed else { return None };
+    let (frees, new_size) = match &*name {
+        "__rust_alloc" | "__rust_alloc_zeroed" => (false, Some(0)),
+        "__rust_realloc" => (true, Some(3)),
+        "__rust_dealloc" => (true, None),
+        _ => return None,
     };
-    match &*name {
-        "__rust_alloc" | "__rust_alloc_zeroed" => Some((false, Some(0))),
-        "__rust_realloc" => Some((true, Some(3))),
-        "__rust_dealloc" => Some((true, None)),
-        _ => None,
-    }
+    Some(AllocatorEntry { frees, new_size })
 }
 
 #[cfg(test)]

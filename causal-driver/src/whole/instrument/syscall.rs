@@ -1,7 +1,5 @@
 //! System calls made in inline assembly, as rustix makes them, which no wrapper of libc sees.
 
-use causal_hooks::abi::FrameFlags;
-
 use super::emitter::Emitter;
 use crate::whole::llvm::{Instruction, Value};
 
@@ -13,7 +11,7 @@ const REGISTERS: [&str; 7] = ["{ax}", "{di}", "{si}", "{dx}", "{r10}", "{r8}", "
 pub struct Operands([Option<usize>; 7]);
 
 impl Operands {
-    /// `None` unless `callee` is the one instruction `syscall`, with its result as first output.
+    /// Returns `None` unless `callee` is the one instruction `syscall`, with its result as first output.
     pub fn of(callee: Value<'_>) -> Option<Operands> {
         let constraints = callee.assembly_constraints()?;
         (callee.as_assembly()?.trim() == "syscall").then(|| Operands::parse(&constraints))?
@@ -41,7 +39,7 @@ impl Operands {
         let Instruction::Call { arguments, .. } = call.classify() else { return };
         let (module, builder) = (emitter.module, &emitter.builder);
         let words = self.0.map(|at| at.map_or(module.word(0), |at| builder.to_word(arguments[at])));
-        let outcome = emitter.callback("syscall", module.integer(64), &words, FrameFlags::NONE);
+        let outcome = emitter.callback("syscall", module.integer(64), &words);
         let builder = &emitter.builder;
         call.replace_uses_with(match call.ty().first_field() {
             Some(ty) => builder.with_field(call.ty().poison(), 0, builder.word_as(outcome, ty)),

@@ -13,7 +13,7 @@ type Text = *const c_char;
 type Bool = c_int;
 pub type DiagnosticHandler = extern "C" fn(diagnostic: Ref, state: *mut c_void);
 
-/// `New | Old(...)` falls back on an older function with the same signature.
+/// Declares the functions. `New | Old(...)` falls back on an older function with the same signature.
 macro_rules! declare {
     ($($name:ident $(| $older:ident)? ($($parameter:ty),*) $(-> $result:ty)?;)*) => {
         #[allow(non_snake_case)]
@@ -191,6 +191,11 @@ pub fn major_version() -> u32 {
     let (mut major, mut minor, mut patch) = (0, 0, 0);
     llvm!(GetVersion(&mut major, &mut minor, &mut patch));
     major
+}
+
+/// Turns the null with which LLVM says that it has nothing into `None`.
+pub fn present(raw: Ref) -> Option<Ref> {
+    (!raw.is_null()).then_some(raw)
 }
 
 /// Borrows a string that LLVM returned with its length; a null one is empty.

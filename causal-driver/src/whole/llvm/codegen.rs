@@ -9,7 +9,7 @@ use object::{Object, ObjectSection, RelocationFlags, elf};
 use super::api::{self, llvm};
 use super::module::Module;
 
-/// LLVM has no function that returns these. [`check_code_generation`] looks at their effect.
+/// LLVM has no function that returns these two numbers. [`check_code_generation`] looks at their effect.
 const OBJECT_FILE: i32 = 1;
 const RETURN_STATUS: i32 = 2;
 

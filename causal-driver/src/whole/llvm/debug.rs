@@ -5,7 +5,7 @@ use std::iter;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use super::api::{self, Ref, llvm};
+use super::api::{self, Ref, llvm, present};
 use super::metadata::{operands, string};
 use super::module::Module;
 use super::numbering::{self, ScopeNumbering};
@@ -20,8 +20,8 @@ pub struct Location<'m> {
 impl<'m> Value<'m> {
     pub fn location(self) -> Option<Location<'m>> {
         assert!(self.is_instruction());
-        let raw = llvm!(InstructionGetDebugLoc(self.raw));
-        (!raw.is_null()).then_some(Location { module: self.module, raw })
+        present(llvm!(InstructionGetDebugLoc(self.raw)))
+            .map(|raw| Location { module: self.module, raw })
     }
 
     pub fn set_location(self, location: Location<'m>) {
@@ -32,13 +32,12 @@ impl<'m> Value<'m> {
     /// A function's own scope; code that the compiler made up has none.
     pub fn scope(self) -> Option<Scope<'m>> {
         assert!(self.is_function());
-        let raw = llvm!(GetSubprogram(self.raw));
-        (!raw.is_null()).then_some(Scope { module: self.module, raw })
+        present(llvm!(GetSubprogram(self.raw))).map(|raw| Scope { module: self.module, raw })
     }
 }
 
 impl<'m> Location<'m> {
-    /// Equal for equal locations.
+    /// A number that is equal for equal locations.
     pub fn id(self) -> usize {
         self.raw.addr()
     }
@@ -56,8 +55,13 @@ impl<'m> Location<'m> {
     }
 
     pub fn inlined_at(self) -> Option<Location<'m>> {
-        let raw = llvm!(DILocationGetInlinedAt(self.raw));
-        (!raw.is_null()).then_some(Location { module: self.module, raw })
+        present(llvm!(DILocationGetInlinedAt(self.raw)))
+            .map(|raw| Location { module: self.module, raw })
+    }
+
+    /// This location, and then each call that it was inlined at, innermost first.
+    pub fn chain(self) -> impl Iterator<Item = Location<'m>> {
+        iter::successors(Some(self), |at| at.inlined_at())
     }
 }
 
@@ -69,16 +73,13 @@ pub struct Scope<'m> {
 }
 
 impl<'m> Scope<'m> {
-    /// Equal for equal scopes.
+    /// A number that is equal for equal scopes.
     pub fn id(self) -> usize {
         self.raw.addr()
     }
 
     pub fn file(self) -> PathBuf {
-        let file = llvm!(DIScopeGetFile(self.raw));
-        if file.is_null() {
-            return PathBuf::new();
-        }
+        let Some(file) = present(llvm!(DIScopeGetFile(self.raw))) else { return PathBuf::new() };
         let (mut directory_length, mut name_length) = (0, 0);
         let directory = llvm!(DIFileGetDirectory(file, &mut directory_length));
         let name = llvm!(DIFileGetFilename(file, &mut name_length));
@@ -113,7 +114,7 @@ impl<'m> Scope<'m> {
     }
 
     fn operand(self, index: usize) -> Option<Ref> {
-        operands(self.module, self.raw).get(index).copied().filter(|operand| !operand.is_null())
+        operands(self.module, self.raw).get(index).copied().and_then(present)
     }
 
     fn text(self, index: usize) -> Option<&'m [u8]> {

@@ -1,20 +1,40 @@
 //! How control passes between blocks, and how values depend on each other.
 
 use super::api::{Ref, llvm};
+use super::module::Module;
 use super::opcode::Opcode;
-use super::value::Value;
+use super::value::{Value, chain};
 
 /// Identifies a basic block.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Block(pub(super) Ref);
 
+impl Block {
+    pub(super) fn instructions(self, module: &Module) -> impl Iterator<Item = Value<'_>> {
+        chain(llvm!(GetFirstInstruction(self.0)), |at| llvm!(GetNextInstruction(at)))
+            .map(|raw| Value::new(module, raw))
+    }
+
+    /// The last instruction of this block, which is one of `module`'s.
+    pub fn last(self, module: &Module) -> Value<'_> {
+        Value::new(module, llvm!(GetLastInstruction(self.0)))
+    }
+}
+
 impl<'m> Value<'m> {
-    /// `None` unless it is an instruction.
+    /// A function's basic blocks, each as its instructions.
+    pub fn blocks(self) -> Vec<Vec<Value<'m>>> {
+        assert!(self.is_function());
+        let blocks = chain(llvm!(GetFirstBasicBlock(self.raw)), |at| llvm!(GetNextBasicBlock(at)));
+        blocks.map(|raw| Block(raw).instructions(self.module).collect()).collect()
+    }
+
+    /// The block that holds this value, or `None` unless the value is an instruction.
     pub fn block(self) -> Option<Block> {
         self.is_instruction().then(|| Block(llvm!(GetInstructionParent(self.raw))))
     }
 
-    /// Of the last instruction of a block.
+    /// The blocks to which this instruction, the last of its block, may pass control.
     pub fn successors(self) -> impl Iterator<Item = Block> {
         assert!(self.next().is_none());
         (0..llvm!(GetNumSuccessors(self.raw)))
@@ -23,16 +43,8 @@ impl<'m> Value<'m> {
 
     /// What runs once a call has returned, leaving out phis.
     pub fn after_return(self) -> Option<Value<'m>> {
-        self.next().or_else(|| {
-            let first = llvm!(GetFirstInstruction(self.successors().next()?.0));
-            std::iter::successors(Some(Value::new(self.module, first)), |it| it.next())
-                .find(|it| !it.is_phi())
-        })
-    }
-
-    /// The last instruction of one of this function's blocks.
-    pub fn last_of(self, block: Block) -> Value<'m> {
-        Value::new(self.module, llvm!(GetLastInstruction(block.0)))
+        let first_of = |block: Block| block.instructions(self.module).find(|it| !it.is_phi());
+        self.next().or_else(|| first_of(self.successors().next()?))
     }
 
     pub fn is_landing_pad(self) -> bool {
@@ -50,7 +62,7 @@ impl<'m> Value<'m> {
         Some(self.operand(index))
     }
 
-    /// If it is a sum of multiples of 64-bit integers or pointers: those, with their factors.
+    /// The terms of this value with their factors, if it is a sum of multiples of 64-bit integers or pointers.
     pub fn terms(self) -> Option<Vec<(Value<'m>, u64)>> {
         let is_word = |it: Value<'_>| {
             it.ty().is_plain_pointer() || it.ty().is_integer() && it.ty().size() == 8

@@ -7,7 +7,7 @@ use causal_hooks::abi::AtomicOrdering;
 use super::api::llvm;
 use super::numbering;
 use super::opcode::{Opcode, Operator};
-use super::value::{Type, Value};
+use super::value::Value;
 
 pub enum Instruction<'m> {
     Load {
@@ -22,7 +22,7 @@ pub enum Instruction<'m> {
     Atomic(Atomic<'m>),
     Fence {
         ordering: AtomicOrdering,
-        /// False for a `compiler_fence`.
+        /// Whether the fence orders threads, as a `compiler_fence` does not.
         between_threads: bool,
     },
     Call {
@@ -32,7 +32,6 @@ pub enum Instruction<'m> {
     Return(Option<Value<'m>>),
     /// Unwinding goes on into the caller.
     Resume,
-    Alloca,
     /// Pointer arithmetic, as an instruction or a constant.
     Offset {
         base: Value<'m>,
@@ -113,7 +112,6 @@ impl<'m> Value<'m> {
                 Instruction::Return((llvm!(GetNumOperands(raw)) > 0).then(|| self.operand(0)))
             }
             Some(Opcode::Resume) => Instruction::Resume,
-            Some(Opcode::Alloca) => Instruction::Alloca,
             Some(Opcode::ElementPointer) => Instruction::Offset { base: self.operand(0) },
             Some(Opcode::PointerToInteger) => Instruction::AddressOf { pointer: self.operand(0) },
             Some(Opcode::Compare) => Instruction::Compare,
@@ -149,29 +147,36 @@ impl<'m> Value<'m> {
         !llvm!(IsAInstruction(self.raw)).is_null()
     }
 
+    pub fn is_alloca(self) -> bool {
+        self.opcode() == Some(Opcode::Alloca)
+    }
+
+    /// The name of what this instruction calls, if it is a call.
+    pub fn callee_name(self) -> Option<String> {
+        matches!(self.opcode(), Some(Opcode::Call | Opcode::Invoke))
+            .then(|| Value::new(self.module, llvm!(GetCalledValue(self.raw))).name())
+    }
+
     /// The next instruction of the block.
     pub fn next(self) -> Option<Value<'m>> {
         assert!(self.is_instruction());
-        let next = llvm!(GetNextInstruction(self.raw));
-        (!next.is_null()).then(|| Value::new(self.module, next))
+        Value::nullable(self.module, llvm!(GetNextInstruction(self.raw)))
     }
 
     /// The size of the struct that a call copies from its argument `index`, if it passes that by value.
     pub fn size_passed_by_value(self, index: usize) -> Option<u64> {
-        self.type_attribute(index, "byval").map(Type::size)
+        self.size_in_attribute(index, "byval")
     }
 
     /// The size of the result, if a call returns it through its first argument.
     pub fn size_of_indirect_result(self) -> Option<u64> {
-        self.type_attribute(0, "sret").map(Type::size)
+        self.size_in_attribute(0, "sret")
     }
 
-    fn type_attribute(self, index: usize, name: &str) -> Option<Type<'m>> {
+    fn size_in_attribute(self, index: usize, name: &str) -> Option<u64> {
         assert!(matches!(self.opcode(), Some(Opcode::Call | Opcode::Invoke)));
         let kind = llvm!(GetEnumAttributeKindForName(name.as_ptr(), name.len()));
-        let attribute = llvm!(GetCallSiteEnumAttribute(self.raw, index as u32 + 1, kind));
-        (!attribute.is_null())
-            .then(|| Type::new(self.module, llvm!(GetTypeAttributeValue(attribute))))
+        self.size_in(llvm!(GetCallSiteEnumAttribute(self.raw, index as u32 + 1, kind)))
     }
 
     /// Whether this loads memory that never changes, such as a vtable.

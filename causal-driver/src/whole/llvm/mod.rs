@@ -31,7 +31,6 @@ pub use debug::{Location, Scope};
 pub use flow::Block;
 pub use instruction::{Atomic, Instruction, Operation};
 pub use module::{Module, OptLevel, is_bitcode};
-pub use opcode::Operator;
 pub use optimiser::ignored_restraints;
 pub use value::{Type, Value};
 

@@ -8,7 +8,7 @@ use anyhow::{Result, bail, ensure};
 use super::api::{self, Ref, llvm};
 
 const TRIPLE: &CStr = c"x86_64-unknown-linux-gnu";
-/// LLVM has no function that returns these. `check_code_generation` looks at their effect.
+/// LLVM has no function that returns these two numbers. `check_code_generation` looks at their effect.
 const POSITION_INDEPENDENT: i32 = 2;
 const DEFAULT_CODE_MODEL: i32 = 0;
 
@@ -21,7 +21,7 @@ pub enum OptLevel {
 }
 
 impl OptLevel {
-    /// From rustc's `opt-level`. Level 3 counts as 2, since it moves loads into callers.
+    /// Reads rustc's `opt-level`. Level 3 counts as 2, since it moves loads into callers.
     pub fn from_flag(level: &str) -> Self {
         match level {
             "0" => OptLevel::None,

@@ -3,14 +3,14 @@
 //! Releases of LLVM renumber them, so none is written down here. Each is read back from a sample
 //! of it, in a small module that is parsed from text when the library is loaded.
 
-use std::ffi::{CString, c_int, c_uint};
+use std::ffi::{c_int, c_uint};
 use std::fmt::Write;
 use std::sync::OnceLock;
 
 use anyhow::{Context, Result, ensure};
 use causal_hooks::abi::AtomicOrdering;
 
-use super::api::{Ref, llvm};
+use super::api::{Ref, llvm, present};
 use super::metadata::{operands, string};
 use super::module::Module;
 use super::opcode::{Opcode, Operator};
@@ -132,10 +132,7 @@ impl Numbering {
         let version = llvm!(DebugMetadataVersion());
         let flag = format!("!3 = !{{i32 2, !\"Debug Info Version\", i32 {version}}}");
         let module = Module::from_text(&(DECLARATIONS.to_owned() + &flag))?;
-        let variable = |name: &str| {
-            let name = CString::new(name).expect("the samples' names hold no NUL");
-            llvm!(GetNamedGlobal(module.raw, name.as_ptr()))
-        };
+        let variable = |name| module.variable(name).expect("the sample declares it").raw;
         let type_of = |name| llvm!(GetTypeKind(llvm!(GlobalGetValueType(variable(name)))));
         let updates = OPERATORS
             .map(|(operator, name)| (operator, format!("atomicrmw {name} ptr %p, i64 %n seq_cst")));
@@ -182,10 +179,7 @@ fn members<T: Copy>(
 
 impl ScopeNumbering {
     fn read(module: &Module) -> Option<ScopeNumbering> {
-        let function = llvm!(GetSubprogram(module.functions().next()?.raw));
-        if function.is_null() {
-            return None;
-        }
+        let function = present(llvm!(GetSubprogram(module.functions().next()?.raw)))?;
         let position = |node, text: &str| {
             operands(module, node).iter().position(|&it| string(it) == Some(text.as_bytes()))
         };

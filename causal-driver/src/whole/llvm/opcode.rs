@@ -1,5 +1,7 @@
 //! Causal's own names for what an instruction does. LLVM's numbers for them are in `numbering`.
 
+use causal_hooks::abi::AtomicForm;
+
 /// The opcodes that Causal tells apart.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Opcode {
@@ -23,18 +25,20 @@ pub(super) enum Opcode {
     Resume,
 }
 
-/// The read-modify-write operations that Rust's atomic integers have.
+/// The read-modify-write operations that Rust's atomic integers have. Each has the number by which the runtime
+/// knows it, whatever LLVM's own number for it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
 pub enum Operator {
-    Swap,
-    Add,
-    Subtract,
-    And,
-    Nand,
-    Or,
-    Xor,
-    SignedMax,
-    SignedMin,
-    UnsignedMax,
-    UnsignedMin,
+    Swap = 0,
+    Add = 1,
+    Subtract = 2,
+    And = 3,
+    Nand = 4,
+    Or = 5,
+    Xor = 6,
+    SignedMax = 7,
+    SignedMin = 8,
+    UnsignedMax = 9,
+    UnsignedMin = AtomicForm::LAST_OPERATION,
 }

@@ -2,7 +2,7 @@
 
 use std::ffi::CString;
 
-use super::api::{Ref, llvm};
+use super::api::{Ref, llvm, present};
 use super::module::Module;
 use super::numbering;
 use super::value::{Type, Value, chain};
@@ -24,44 +24,47 @@ impl Module {
     /// Defines a constant that holds `bytes`.
     pub fn add_bytes(&self, name: &str, bytes: &[u8]) -> Value<'_> {
         let data = llvm!(ConstStringInContext2(self.context, bytes.as_ptr(), bytes.len(), 1));
-        let ty = llvm!(TypeOf(data));
-        let global = llvm!(AddGlobal(self.raw, ty, c_name(name).as_ptr()));
-        llvm!(SetInitializer(global, data));
-        llvm!(SetGlobalConstant(global, 1));
-        llvm!(SetAlignment(global, 8));
-        Value::new(self, global)
+        let global = self.add_variable(name, Value::new(self, data).ty());
+        llvm!(SetInitializer(global.raw, data));
+        llvm!(SetGlobalConstant(global.raw, 1));
+        llvm!(SetAlignment(global.raw, 8));
+        global
     }
 
     pub fn variable(&self, name: &str) -> Option<Value<'_>> {
-        let global = llvm!(GetNamedGlobal(self.raw, c_name(name).as_ptr()));
-        (!global.is_null()).then(|| Value::new(self, global))
+        Value::nullable(self, llvm!(GetNamedGlobal(self.raw, c_name(name).as_ptr())))
+    }
+
+    fn add_variable(&self, name: &str, ty: Type<'_>) -> Value<'_> {
+        Value::new(self, llvm!(AddGlobal(self.raw, ty.raw, c_name(name).as_ptr())))
     }
 
     /// Declares a byte that the executable defines.
     pub fn flag(&self, name: &str) -> Value<'_> {
-        self.variable(name).unwrap_or_else(|| {
-            Value::new(self, llvm!(AddGlobal(self.raw, self.integer(8).raw, c_name(name).as_ptr())))
-        })
+        self.variable(name).unwrap_or_else(|| self.add_variable(name, self.integer(8)))
     }
 
     /// Declares a thread-local pointer that the executable defines.
     pub fn thread_local(&self, name: &str) -> Value<'_> {
-        let name = c_name(name);
-        let mut global = llvm!(GetNamedGlobal(self.raw, name.as_ptr()));
-        if global.is_null() {
-            global = llvm!(AddGlobal(self.raw, self.pointer().raw, name.as_ptr()));
-            llvm!(SetThreadLocalMode(global, numbering::get().initial_exec));
-        }
-        Value::new(self, global)
+        self.variable(name).unwrap_or_else(|| {
+            let variable = self.add_variable(name, self.pointer());
+            llvm!(SetThreadLocalMode(variable.raw, numbering::get().initial_exec));
+            variable
+        })
     }
 
-    /// The function of this name, declared with `signature` if the module lacks it.
-    pub(super) fn function(&self, name: &str, signature: Ref) -> Ref {
+    /// The signature of a call with `arguments`, and the function `name`, which is declared if the module lacks it.
+    pub(super) fn function(
+        &self,
+        name: &str,
+        result: Type<'_>,
+        arguments: &[Value<'_>],
+    ) -> (Ref, Ref) {
+        let types = Vec::from_iter(arguments.iter().map(|argument| argument.ty().raw));
+        let signature = llvm!(FunctionType(result.raw, types.as_ptr(), types.len() as u32, 0));
         let name = c_name(name);
-        match llvm!(GetNamedFunction(self.raw, name.as_ptr())) {
-            missing if missing.is_null() => llvm!(AddFunction(self.raw, name.as_ptr(), signature)),
-            function => function,
-        }
+        let known = present(llvm!(GetNamedFunction(self.raw, name.as_ptr())));
+        (signature, known.unwrap_or_else(|| llvm!(AddFunction(self.raw, name.as_ptr(), signature))))
     }
 
     pub fn integer(&self, bits: u32) -> Type<'_> {

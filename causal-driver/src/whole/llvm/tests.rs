@@ -2,6 +2,7 @@
 
 use causal_hooks::abi::AtomicOrdering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 
+use super::opcode::Operator;
 use super::*;
 use crate::whole::install::Toolchain;
 

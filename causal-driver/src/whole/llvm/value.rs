@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::hash::{Hash, Hasher};
 use std::iter;
 
-use super::api::{self, Ref, llvm};
+use super::api::{self, Ref, llvm, present};
 use super::module::Module;
 use super::numbering;
 
@@ -13,8 +13,14 @@ const FUNCTION_INDEX: u32 = u32::MAX;
 
 /// Walks one of LLVM's null-terminated lists.
 pub(super) fn chain(first: Ref, next: impl Fn(Ref) -> Ref) -> impl Iterator<Item = Ref> {
-    let present = |at: Ref| (!at.is_null()).then_some(at);
     iter::successors(present(first), move |&at| present(next(at)))
+}
+
+/// The text that `read` returns, whose length it writes to its argument.
+fn text<'m>(read: impl FnOnce(&mut usize) -> *const u8) -> Cow<'m, str> {
+    let mut length = 0;
+    let start = read(&mut length);
+    String::from_utf8_lossy(api::bytes(start, length))
 }
 
 #[derive(Clone, Copy)]
@@ -26,6 +32,10 @@ pub struct Value<'m> {
 impl<'m> Value<'m> {
     pub(super) fn new(module: &'m Module, raw: Ref) -> Self {
         Value { module, raw }
+    }
+
+    pub(super) fn nullable(module: &'m Module, raw: Ref) -> Option<Self> {
+        present(raw).map(|raw| Value { module, raw })
     }
 
     fn is_variable(self) -> bool {
@@ -45,9 +55,7 @@ impl<'m> Value<'m> {
     }
 
     pub fn name(self) -> String {
-        let mut length = 0;
-        let start = llvm!(GetValueName2(self.raw, &mut length));
-        String::from_utf8_lossy(api::bytes(start, length)).into_owned()
+        text(|length| llvm!(GetValueName2(self.raw, length))).into_owned()
     }
 
     pub fn rename(self, name: &str) {
@@ -90,20 +98,13 @@ impl<'m> Value<'m> {
 
     /// The text of an inline assembly block.
     pub fn as_assembly(self) -> Option<Cow<'m, str>> {
-        self.is_assembly().then(|| {
-            let mut length = 0;
-            let start = llvm!(GetInlineAsmAsmString(self.raw, &mut length));
-            String::from_utf8_lossy(api::bytes(start, length))
-        })
+        self.is_assembly().then(|| text(|length| llvm!(GetInlineAsmAsmString(self.raw, length))))
     }
 
     /// The registers that an inline assembly block uses, in LLVM's notation.
     pub fn assembly_constraints(self) -> Option<Cow<'m, str>> {
-        self.is_assembly().then(|| {
-            let mut length = 0;
-            let start = llvm!(GetInlineAsmConstraintString(self.raw, &mut length));
-            String::from_utf8_lossy(api::bytes(start, length))
-        })
+        self.is_assembly()
+            .then(|| text(|length| llvm!(GetInlineAsmConstraintString(self.raw, length))))
     }
 
     /// Hides a definition from every other object file.
@@ -146,19 +147,6 @@ impl<'m> Value<'m> {
             .then_some(".data.rel.ro")
     }
 
-    /// A function's basic blocks, each as its instructions.
-    pub fn blocks(self) -> Vec<Vec<Value<'m>>> {
-        assert!(self.is_function());
-        let instructions = |block| {
-            chain(llvm!(GetFirstInstruction(block)), |at| llvm!(GetNextInstruction(at)))
-                .map(|raw| Value::new(self.module, raw))
-                .collect()
-        };
-        chain(llvm!(GetFirstBasicBlock(self.raw)), |at| llvm!(GetNextBasicBlock(at)))
-            .map(instructions)
-            .collect()
-    }
-
     pub fn parameter(self, index: u32) -> Option<Value<'m>> {
         (self.is_function() && index < llvm!(CountParams(self.raw)))
             .then(|| Value::new(self.module, llvm!(GetParam(self.raw, index))))
@@ -171,9 +159,12 @@ impl<'m> Value<'m> {
 
     /// The size of a function's result, if it returns that through its first parameter.
     pub fn size_of_result_parameter(self) -> Option<u64> {
-        let attribute = llvm!(GetEnumAttributeAtIndex(self.raw, 1, self.attribute_kind("sret")));
-        (!attribute.is_null())
-            .then(|| Type::new(self.module, llvm!(GetTypeAttributeValue(attribute))).size())
+        self.size_in(llvm!(GetEnumAttributeAtIndex(self.raw, 1, self.attribute_kind("sret"))))
+    }
+
+    /// The size of the type that one of this value's attributes names. The attribute is null if it is absent.
+    pub(super) fn size_in(self, attribute: Ref) -> Option<u64> {
+        Some(Type::new(self.module, llvm!(GetTypeAttributeValue(present(attribute)?))).size())
     }
 
     /// The size of an `alloca`, if that is a constant.
