@@ -59,7 +59,7 @@ pub struct Header {
 #[derive(Debug)]
 pub struct Thread {
     pub name: String,
-    /// In program order: the event with sequence number `n` is at `n - 1`.
+    /// The thread's events in program order: the event with sequence number `n` is at `n - 1`.
     pub events: Vec<EventId>,
 }
 
@@ -74,14 +74,14 @@ pub struct Site {
 #[derive(Debug)]
 pub struct Event {
     pub thread: ThreadId,
-    /// Counts the thread's events from 1.
+    /// The sequence number, which counts the thread's events from 1.
     pub seq: u32,
     pub kind: Word,
     pub ordering: Option<Word>,
     pub site: Option<SiteId>,
     /// An address, or 0 for none.
     pub object: u64,
-    /// In bytes, or 0 for none.
+    /// The size in bytes, or 0 for none.
     pub size: u64,
     /// The send or store whose value this event took. It need not have happened before.
     pub from: Option<EventId>,

@@ -6,9 +6,8 @@
 
 use super::model::{Event, EventId, ThreadId, Trace};
 
+/// How many threads one pass covers. More would take fewer passes, and more memory for each event.
 const BAND: usize = 8;
-
-type Row = [u32; BAND];
 
 /// The entries of every vector time for a few neighbouring threads.
 pub struct Band<'a> {
@@ -16,7 +15,7 @@ pub struct Band<'a> {
     first_thread: usize,
     /// Events share a row until their thread next depends on another, so a row's entry for the
     /// event's own thread may be behind. Row 0 is all zeros.
-    rows: Vec<Row>,
+    rows: Vec<Time>,
     row_of: Vec<u32>,
 }
 
@@ -39,14 +38,14 @@ impl Band<'_> {
         let trace = self.trace;
         self.first_thread = first_thread;
         self.rows.clear();
-        self.rows.push([0; BAND]);
+        self.rows.push(Time::default());
         self.row_of.clear();
         let mut latest_row = vec![0; trace.threads.len()];
         for (id, event) in trace.numbered() {
             let latest = &mut latest_row[event.thread.index()];
             let before = self.rows[*latest as usize];
             let dependencies = trace.dependencies(id).iter();
-            let row = dependencies.fold(before, |row, &other| join(row, self.time(other).0));
+            let row = dependencies.fold(before, |row, &other| row.join(self.time(other)));
             if row != before {
                 *latest = self.rows.len() as u32;
                 self.rows.push(row);
@@ -60,9 +59,9 @@ impl Band<'_> {
         let mut row = self.rows[self.row_of[id.index()] as usize];
         let event = self.trace.event(id);
         if let Some(column) = self.column(event.thread) {
-            row[column] = event.seq;
+            row.0[column] = event.seq;
         }
-        Time(row)
+        row
     }
 
     /// Whether `event` is in the past that `time` describes, if this band can tell.
@@ -76,22 +75,18 @@ impl Band<'_> {
 }
 
 /// One band's part of a vector time.
-#[derive(Clone, Copy, Default)]
-pub struct Time(Row);
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Time([u32; BAND]);
 
 impl Time {
     pub fn join(self, other: Self) -> Self {
-        Self(join(self.0, other.0))
+        Self(std::array::from_fn(|column| self.0[column].max(other.0[column])))
     }
 
     /// How many of the band's events are in this past.
     pub fn events(self) -> u64 {
         self.0.into_iter().map(u64::from).sum()
     }
-}
-
-fn join(left: Row, right: Row) -> Row {
-    std::array::from_fn(|column| left[column].max(right[column]))
 }
 
 #[cfg(test)]

@@ -7,6 +7,7 @@ use crate::trace::model::{
     Access, Event, EventId, Race, Site, SiteId, Thread, ThreadId, Trace, Word, printable,
 };
 
+/// The limit bounds memory, and keeps an event's place within an `EventId`.
 const MAX_EVENTS: usize = 100_000_000;
 
 impl Trace {

@@ -4,23 +4,20 @@ use std::io::{BufRead, Read};
 
 use anyhow::{Result, bail, ensure};
 
+/// The limit bounds the memory that a file with no line ends can take.
 const MAX_LINE_BYTES: u64 = 4 << 20;
 const UTF8_BOM: &[u8] = b"\xEF\xBB\xBF";
 
 pub struct Lines<R> {
     input: R,
     buffer: Vec<u8>,
-    number: u64,
+    /// The line that an error names, from 1. It is the line last read, unless the caller sets it back.
+    pub number: u64,
 }
 
 impl<R: BufRead> Lines<R> {
     pub fn new(input: R) -> Self {
         Self { input, buffer: Vec::new(), number: 0 }
-    }
-
-    /// The number of the line last read, from 1.
-    pub fn number(&self) -> u64 {
-        self.number
     }
 
     /// The current line, without the space around it or the zeros a power cut can leave after it.
@@ -30,7 +27,7 @@ impl<R: BufRead> Lines<R> {
         &line[..end.map_or(0, |last| last + 1)]
     }
 
-    /// Moves to the next line that is not blank. False at the end of the file.
+    /// Moves to the next line that is not blank. Returns false at the end of the file.
     pub fn advance(&mut self) -> Result<bool> {
         loop {
             self.buffer.clear();

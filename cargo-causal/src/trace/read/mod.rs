@@ -13,7 +13,7 @@ use std::path::Path;
 use anyhow::{Context, Error, Result, anyhow, bail, ensure};
 
 use self::lines::Lines;
-use self::records::{Record, Signature};
+use self::records::{End, Record, Signature};
 use super::model::{Header, Trace, printable};
 
 const FORMAT: &str = "causal-trace";
@@ -33,39 +33,28 @@ pub fn open(path: &Path) -> Result<Trace> {
 
 pub fn parse(input: impl BufRead) -> Result<Trace> {
     let mut lines = Lines::new(input);
-    let mut trace = Trace::default();
-    let outcome = read_header(&mut lines).and_then(|header| {
-        trace.header = header;
-        read_records(&mut lines, &mut trace)
-    });
-    match outcome {
-        Ok(()) => Ok(trace),
-        Err(Fault { line, cause }) => {
-            Err(cause.context(format!("line {}", line.unwrap_or(lines.number()))))
-        }
-    }
+    read(&mut lines).with_context(|| format!("line {}", lines.number))
 }
 
-/// An error, and its line if that is not the one last read.
-struct Fault {
-    line: Option<u64>,
-    cause: Error,
-}
-
-impl From<Error> for Fault {
-    fn from(cause: Error) -> Self {
-        Self { line: None, cause }
-    }
-}
-
-fn read_header(lines: &mut Lines<impl BufRead>) -> Result<Header, Fault> {
+fn read(lines: &mut Lines<impl BufRead>) -> Result<Trace> {
     if !lines.advance()? {
-        return Err(Fault {
-            line: Some(1),
-            cause: anyhow!("not a Causal trace: the file is empty"),
-        });
+        lines.number = 1;
+        bail!("not a Causal trace: the file is empty");
     }
-    Ok(parse_header(lines.current())?)
+    let mut trace = Trace { header: parse_header(lines.current())?, ..Trace::default() };
+    let warning = match read_records(lines, &mut trace)? {
+        Some(End { dropped }) => {
+            ensure!(!lines.advance()?, "text follows the end of the trace; a file holds one trace");
+            (dropped > 0)
+                .then(|| format!("the recorder hit its limit and left out {dropped} events"))
+        }
+        None => Some(format!(
+            "the trace is cut short (the test crashed or still runs); read its {} whole events",
+            trace.events.len()
+        )),
+    };
+    trace.warnings.extend(warning);
+    Ok(trace)
 }
 
 fn parse_header(line: &[u8]) -> Result<Header> {
@@ -86,37 +75,27 @@ fn parse_header(line: &[u8]) -> Result<Header> {
     serde_json::from_slice(line).map_err(|error| describe(&error))
 }
 
-fn read_records(lines: &mut Lines<impl BufRead>, trace: &mut Trace) -> Result<(), Fault> {
+/// Reads up to the closing record and returns it, or `None` if the file ends first.
+fn read_records(lines: &mut Lines<impl BufRead>, trace: &mut Trace) -> Result<Option<End>> {
     while lines.advance()? {
         match serde_json::from_slice(lines.current()) {
             Ok(Record::Thread(thread)) => trace.add_thread(thread)?,
             Ok(Record::Site(site)) => trace.add_site(site)?,
             Ok(Record::Event(event)) => trace.add_event(event)?,
             Ok(Record::Race(race)) => trace.add_race(race)?,
-            Ok(Record::End(end)) => return Ok(finish(lines, trace, end.dropped)?),
+            Ok(Record::End(end)) => return Ok(Some(end)),
             Err(error) => {
                 // A crash can only cut the last line.
-                let line = Some(lines.number());
+                let line = lines.number;
                 if !error.is_eof() || lines.advance()? {
-                    return Err(Fault { line, cause: describe(&error) });
+                    lines.number = line;
+                    return Err(describe(&error));
                 }
                 break;
             }
         }
     }
-    trace.warnings.push(format!(
-        "the trace is cut short (the test crashed or still runs); read its {} whole events",
-        trace.events.len()
-    ));
-    Ok(())
-}
-
-fn finish(lines: &mut Lines<impl BufRead>, trace: &mut Trace, dropped: u64) -> Result<()> {
-    ensure!(!lines.advance()?, "text follows the end of the trace; a file holds one trace");
-    if dropped > 0 {
-        trace.warnings.push(format!("the recorder hit its limit and left out {dropped} events"));
-    }
-    Ok(())
+    Ok(None)
 }
 
 /// serde's message, less its "line 1", which would contradict ours.

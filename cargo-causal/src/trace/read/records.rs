@@ -74,7 +74,7 @@ pub struct Access {
 
 #[derive(Deserialize)]
 pub struct End {
-    /// Events that came after the recorder's limit.
+    /// How many events came after the recorder's limit.
     #[serde(default)]
     pub dropped: u64,
 }

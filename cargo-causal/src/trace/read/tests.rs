@@ -119,10 +119,10 @@ fn mutated_traces_give_figures_and_a_page_or_an_error_with_a_line() {
         (0..random.u8(1..4)).for_each(|_| mutate(&mut random, &mut lines));
         match parse(&lines.join(&b'\n')[..]) {
             Ok(trace) => {
-                let summary = stats::Summary::of(&trace);
-                let shares = [summary.omega, summary.m].into_iter().flatten();
+                let figures = stats::Figures::of(&trace);
+                let shares = [figures.omega, figures.m].into_iter().flatten();
                 shares.for_each(|share| assert!((0.0..=1.0).contains(&share), "seed {seed}"));
-                assert!(summary.to_string().contains("critical path"), "seed {seed}");
+                assert!(figures.to_string().contains("critical path"), "seed {seed}");
                 let page = show::render(&trace).unwrap();
                 assert_eq!(page.matches("</script").count(), 2, "seed {seed}");
                 opened += 1;

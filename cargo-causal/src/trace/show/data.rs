@@ -6,7 +6,8 @@ use serde::Serialize;
 
 use crate::trace::model::{Event, EventId, Header, Race, Site, SiteId, ThreadId, Trace, Word};
 
-/// A browser cannot hold much more. Any prefix of a trace is a consistent cut, so we show one.
+/// The most events on a page, as a browser cannot hold much more.
+/// Any prefix of a trace is a consistent cut, so we show one.
 const MAX_EVENTS: usize = 1_000_000;
 
 #[derive(Serialize)]
@@ -22,7 +23,7 @@ pub struct PageData<'a> {
     kind: Vec<Word>,
     ordering: Vec<Option<Word>>,
     site: Vec<Option<SiteId>>,
-    /// In hexadecimal, since a JavaScript number cannot hold every address.
+    /// The addresses are in hexadecimal, since a JavaScript number cannot hold every address.
     object: Vec<String>,
     size: Vec<u64>,
     from: Vec<Option<EventId>>,

@@ -9,12 +9,12 @@ use crate::trace::model::{EventId, ThreadId, Trace};
 /// The work allowed, in partial cuts and their entries handled.
 pub const BUDGET: u64 = 8_000_000;
 
-/// Stops the count while doubling it, or a run's worth of it, cannot overflow.
+/// Counting stops above this, while multiplying the count by the length of a run still cannot overflow.
 const MAX_COUNT: f64 = 1e290;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Cuts {
-    /// Includes the empty cut. A whole number, rounded above 2^53.
+    /// The count includes the empty cut. It is a whole number, rounded above 2^53.
     pub count: f64,
     /// If false, the bound was hit and there are at least `count`.
     pub complete: bool,

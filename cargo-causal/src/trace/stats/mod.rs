@@ -1,8 +1,8 @@
 //! `cargo causal stats`: how concurrent a traced test was.
 
 mod cuts;
+mod figures;
 mod order;
-mod summary;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -15,7 +15,7 @@ use anyhow::{Context, Result};
 
 use super::read;
 
-pub(super) use self::summary::Summary;
+pub(super) use self::figures::Figures;
 
 #[derive(clap::Args)]
 pub struct Stats {
@@ -29,9 +29,9 @@ pub struct Stats {
 impl Stats {
     pub fn run(self) -> Result<ExitCode> {
         let trace = read::open(&self.trace)?;
-        let summary = Summary::of(&trace);
+        let figures = Figures::of(&trace);
         let text =
-            if self.json { serde_json::to_string(&summary)? + "\n" } else { summary.to_string() };
+            if self.json { serde_json::to_string(&figures)? + "\n" } else { figures.to_string() };
         match io::stdout().write_all(text.as_bytes()) {
             Err(error) if error.kind() == ErrorKind::BrokenPipe => {}
             written => written.context("cannot print the figures")?,

@@ -3,7 +3,7 @@
 use crate::trace::model::{EventId, Trace};
 use crate::trace::vector::{self, Band, Time};
 
-/// Bounds [`vector::cost`], which grows as threads times events.
+/// The bound on [`vector::cost`], which grows as threads times events.
 const MAX_COST: u64 = 2_000_000_000;
 
 /// Kinds of event that do nothing to shared state. Any two threads have concurrent ones.
@@ -13,7 +13,7 @@ const BOOKKEEPING: [&str; 6] = ["spawn", "start", "return", "exit", "join", "log
 pub struct Order {
     /// Pairs of events on different threads.
     pub pairs: u64,
-    /// Those of them where neither happened before the other.
+    /// The pairs among those where neither happened before the other.
     pub concurrent_pairs: u64,
     /// Whether any such pair is more than bookkeeping.
     pub concurrent_work: bool,
@@ -21,7 +21,7 @@ pub struct Order {
     pub overtaken: Vec<EventId>,
 }
 
-/// `None` if the trace has too many threads for its length.
+/// Returns `None` if the trace has too many threads for its length.
 pub fn compare(trace: &Trace) -> Option<Order> {
     if vector::cost(trace) > MAX_COST {
         return None;
@@ -58,18 +58,18 @@ fn breaks_chain(trace: &Trace, band: &Band<'_>, events: &[EventId]) -> bool {
     events.windows(2).any(|pair| unordered(pair) == Some(false))
 }
 
-pub struct Message {
+pub struct Delivery {
     send: EventId,
     receive: EventId,
 }
 
 /// The messages that were received, in that order.
-pub fn messages(trace: &Trace) -> Vec<Message> {
+pub fn messages(trace: &Trace) -> Vec<Delivery> {
     let receives = trace.numbered().filter(|(_, event)| trace.word(event.kind) == "recv");
-    receives.filter_map(|(receive, event)| Some(Message { send: event.from?, receive })).collect()
+    receives.filter_map(|(receive, event)| Some(Delivery { send: event.from?, receive })).collect()
 }
 
-fn find_overtaken(trace: &Trace, band: &Band<'_>, messages: &[Message], found: &mut Vec<EventId>) {
+fn find_overtaken(trace: &Trace, band: &Band<'_>, messages: &[Delivery], found: &mut Vec<EventId>) {
     // For each thread, the joint past of the sends that it has received.
     let mut heard = vec![Time::default(); trace.threads.len()];
     for message in messages {

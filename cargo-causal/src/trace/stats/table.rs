@@ -2,13 +2,13 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::summary::{Overtaken, Summary};
+use super::figures::{Figures, Overtaken};
 use crate::trace::model::printable;
 
 const ONE_THREAD: &str = "undefined: it takes two threads";
 const TOO_WIDE: &str = "not computed: the bound on threads times events was hit";
 
-impl Display for Summary<'_> {
+impl Display for Figures<'_> {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
         let mut row = |label: &str, value: &str| writeln!(out, "{label:<15}{}", printable(value));
         row("test", self.test)?;
@@ -32,7 +32,7 @@ impl Display for Summary<'_> {
     }
 }
 
-impl Summary<'_> {
+impl Figures<'_> {
     fn describe_path(&self) -> String {
         match self.critical_path {
             0 => "0 events".to_owned(),

@@ -1,4 +1,4 @@
-use super::summary::Summary;
+use super::figures::Figures;
 use super::{cuts, order};
 use crate::trace::testing::{Computation, Step};
 
@@ -39,9 +39,9 @@ fn omega_equals_a_count_of_all_pairs() {
         let concurrent_work = concurrent.iter().any(|&&(e, f)| is_work(e) && is_work(f));
 
         let trace = computation.trace();
-        let summary = Summary::of(&trace);
-        assert_eq!(summary.omega, omega, "seed {seed}");
-        assert_eq!(summary.concurrent, Some(concurrent_work), "seed {seed}");
+        let figures = Figures::of(&trace);
+        assert_eq!(figures.omega, omega, "seed {seed}");
+        assert_eq!(figures.concurrent, Some(concurrent_work), "seed {seed}");
     }
 }
 
@@ -57,9 +57,9 @@ fn m_equals_a_count_of_all_subsets() {
         let sequential = closed_subsets(&computation.pasts());
         let m = (actual - sequential) / (independent - sequential);
 
-        let summary = Summary::of(&trace);
-        assert_eq!((summary.cuts, summary.cuts_bound_hit), (actual, false), "seed {seed}");
-        assert_eq!(summary.m, Some(m).filter(|m| !m.is_nan()), "seed {seed}");
+        let figures = Figures::of(&trace);
+        assert_eq!((figures.cuts, figures.cuts_bound_hit), (actual, false), "seed {seed}");
+        assert_eq!(figures.m, Some(m).filter(|m| !m.is_nan()), "seed {seed}");
     }
 }
 
@@ -80,11 +80,11 @@ fn a_count_that_hits_its_bound_is_a_lower_bound() {
 fn more_cuts_than_a_float_holds_hit_the_bound_and_say_so() {
     let writes = (0..1100).map(|thread| (thread, "write", &[][..]));
     let trace = steps(1100, &writes.collect::<Vec<_>>()).trace();
-    let summary = Summary::of(&trace);
-    assert!(summary.cuts_bound_hit && summary.cuts.is_finite());
-    assert!(summary.m.is_some_and(|m| m > 0.0 && m < 1.0));
-    assert!(summary.to_string().contains("counting hit its bound"), "{summary}");
-    assert_eq!(summary.omega, Some(1.0));
+    let figures = Figures::of(&trace);
+    assert!(figures.cuts_bound_hit && figures.cuts.is_finite());
+    assert!(figures.m.is_some_and(|m| m > 0.0 && m < 1.0));
+    assert!(figures.to_string().contains("counting hit its bound"), "{figures}");
+    assert_eq!(figures.omega, Some(1.0));
 }
 
 #[test]
@@ -131,7 +131,7 @@ fn a_parent_that_only_spawns_and_joins_is_no_real_concurrency() {
             (0, parent_does, &[]),
             (0, "join", &[2]),
         ];
-        Summary::of(&steps(2, &run).trace()).to_string()
+        Figures::of(&steps(2, &run).trace()).to_string()
     };
     assert!(verdict("spawn").contains("no real concurrency"));
     assert!(!verdict("read").contains("no real concurrency"));

@@ -5,11 +5,12 @@ use serde::Serialize;
 use super::{cuts, order};
 use crate::trace::model::{EventId, Trace};
 
+/// The most overtaken messages that are listed, which keeps the table short.
 const MAX_EXAMPLES: usize = 5;
 
 /// An `Option` is `None` where the measure is undefined or its bound was hit.
 #[derive(Debug, Serialize)]
-pub struct Summary<'a> {
+pub struct Figures<'a> {
     pub test: &'a str,
     pub kinds: Option<&'a [String]>,
     pub events: usize,
@@ -38,7 +39,7 @@ pub struct Overtaken<'a> {
     pub received_at: String,
 }
 
-impl<'a> Summary<'a> {
+impl<'a> Figures<'a> {
     pub fn of(trace: &'a Trace) -> Self {
         let cuts = cuts::count(trace, cuts::BUDGET);
         let order = order::compare(trace);
