@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use causal_driver::config::CargoOptions;
 
 /// Causal's options, and the variables that they set.
@@ -16,13 +16,12 @@ const SEARCH_OPTIONS: [(&str, &str); 4] = [
 
 #[derive(Debug, Default, PartialEq)]
 pub struct Arguments {
-    /// For cargo, up to the first `--`, but for the configuration in `options`.
+    /// The arguments for cargo, up to the first `--`, without the configuration in `options`.
     pub cargo: Vec<OsString>,
     /// The first `--` and all that follows it.
     pub trailing: Vec<OsString>,
     pub options: CargoOptions,
     pub variables: Vec<(&'static str, String)>,
-
     pub message_formats: Vec<String>,
 }
 
@@ -73,27 +72,18 @@ impl Arguments {
             }
             _ => (value.parse::<u64>().is_ok(), "a whole number"),
         };
-        if !is_valid {
-            bail!("`{option}` takes {expected}, not `{value}`");
-        }
+        ensure!(is_valid, "`{option}` takes {expected}, not `{value}`");
         self.variables.push((variable, value));
         Ok(())
     }
 
     /// The command that builds the same executables again, quoted for a shell.
     pub fn replay_command(&self, subcommand: &[&str]) -> String {
-        let words = ["cargo", "causal"].iter().chain(subcommand).map(|word| word.to_string());
         // What follows `--` selects tests, which the replay line does itself, or is the program's.
         let trailing = if subcommand == ["run"] { &self.trailing[..] } else { &[] };
-        let given = self
-            .options
-            .config
-            .iter()
-            .chain(&self.cargo)
-            .chain(trailing)
-            .map(|word| word.to_string_lossy());
-        let quoted = given.map(|word| shell_words::quote(&word).into_owned());
-        Vec::from_iter(words.chain(quoted)).join(" ")
+        let given = self.options.config.iter().chain(&self.cargo).chain(trailing);
+        let words = ["cargo", "causal"].iter().chain(subcommand).map(|&word| word.into());
+        shell_words::join(words.chain(given.map(|word| word.to_string_lossy())))
     }
 
     pub fn wants_json(&self) -> bool {
@@ -106,21 +96,21 @@ impl Arguments {
 fn spell_out(given: impl IntoIterator<Item = OsString>) -> Vec<OsString> {
     let (mut words, mut given) = (Vec::new(), given.into_iter());
     for word in given.by_ref() {
+        if word == "--" {
+            words.push(word);
+            break;
+        }
         let group = word.to_str().and_then(|text| text.strip_prefix('-')).unwrap_or_default();
-        let (flags, rest) =
-            group.split_at(group.len() - group.trim_start_matches(['q', 'r', 'v']).len());
+        let rest = group.trim_start_matches(['q', 'r', 'v']);
         let (option, value) = match rest.split_at_checked(1) {
             Some(("m", value)) => ("--manifest-path", value),
             Some(("Z", value)) => ("-Z", value),
             _ => {
-                let is_last = word == "--";
                 words.push(word);
-                if is_last {
-                    break;
-                }
                 continue;
             }
         };
+        let flags = &group[..group.len() - rest.len()];
         words.extend((!flags.is_empty()).then(|| format!("-{flags}").into()));
         words.push(option.into());
         words.extend((!value.is_empty()).then(|| value.strip_prefix('=').unwrap_or(value).into()));

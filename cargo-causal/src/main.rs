@@ -40,10 +40,12 @@ enum Command {
 fn main() -> ExitCode {
     run().unwrap_or_else(|error| {
         eprintln!("error: {error:#}");
-if error.is::<Unsupported>() {
-    eprintln!("help: annotated tests need none of this: add `causal-rt` as a dev-dependency, mark tests \
-               with `#[causal::test]`, and run `cargo test`");
-}
+        if error.is::<Unsupported>() {
+            eprintln!(
+                "help: annotated tests need none of this: add `causal-rt` as a dev-dependency, \
+                 mark tests with `#[causal::test]`, and run `cargo test`"
+            );
+        }
         ExitCode::FAILURE
     })
 }
@@ -53,15 +55,13 @@ fn run() -> Result<ExitCode> {
     if let Some(outcome) = causal_driver::whole::run_as_shim() {
         return outcome;
     }
-    match Cargo::try_parse() {
-        Ok(Cargo::Causal(command)) => match command {
-            Command::Test(_) => checked::run(&["test"]),
-            Command::Run(_) => checked::run(&["run"]),
-            Command::Nextest(nextest) => nextest.run(),
-            Command::Compare(_) => compare::run(),
-            Command::Show(show) => show.run(),
-            Command::Stats(stats) => stats.run(),
-        },
-        Err(error) => error.exit(),
+    let Cargo::Causal(command) = Cargo::parse();
+    match command {
+        Command::Test(_) => checked::run(&["test"]),
+        Command::Run(_) => checked::run(&["run"]),
+        Command::Nextest(nextest) => nextest.run(),
+        Command::Compare(_) => compare::run(),
+        Command::Show(show) => show.run(),
+        Command::Stats(stats) => stats.run(),
     }
 }

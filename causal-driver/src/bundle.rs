@@ -9,7 +9,7 @@ use include_dir::{Dir, DirEntry, include_dir};
 
 pub static ENGINE: Dir<'_> = include_dir!("$CAUSAL_ENGINE_SOURCES");
 pub static HOOKS: Dir<'_> = include_dir!("$CAUSAL_HOOKS_SOURCES");
-/// The versions that this release was tested with. It may be empty.
+/// The versions that this release was tested with. The text may be empty.
 pub const LOCK_FILE: &str = include_str!(concat!(env!("OUT_DIR"), "/Cargo.lock"));
 
 /// Writes a package called `name`. `rest` is the end of its manifest.

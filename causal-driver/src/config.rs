@@ -14,7 +14,7 @@ use crate::tool::{build_in, cargo, output_of, use_lock_file};
 const MANIFEST: &str =
     "[package]\nname = 'causal-probe'\nedition = '2021'\n[lib]\npath = 'build.rs'\n[workspace]\n";
 
-/// It fails, so that cargo runs it every time and builds nothing else.
+/// The build script fails, so that cargo runs it every time and builds nothing else.
 const SCRIPT: &str = r#"//! Writes down what cargo tells it.
 use std::{env, fs, io::Write, process};
 
@@ -64,25 +64,29 @@ impl CargoOptions {
     }
 }
 
-/// The configuration for one target.
+/// The configuration of the user's project, for one target.
+#[derive(Clone, Default)]
 pub struct Config {
+    pub options: CargoOptions,
     pub target: String,
     /// Whether the user named the target. If not, build scripts and macros get `rustflags` too.
     pub is_target_named: bool,
-    /// The program itself, since a proxy would choose another toolchain in another folder.
+    /// Cargo's own executable, since a proxy would choose another toolchain in another folder.
     pub cargo: PathBuf,
     pub rustc: PathBuf,
     pub rustc_wrapper: Option<PathBuf>,
     pub rustdoc: PathBuf,
     pub linker: Option<PathBuf>,
     pub rustflags: Vec<String>,
-    /// The lock file that `resolver.lockfile-path` names, in place of the workspace's own.
-    pub moved_lock_file: Option<PathBuf>,
+    /// The user's lock file, which Causal only reads.
+    pub lock_file: PathBuf,
+    /// Whether `resolver.lockfile-path` names that file, in place of the workspace's own.
+    pub is_lock_file_moved: bool,
 }
 
 impl Config {
-    /// One for each target of the build. Its files stay in `target_dir`.
-    pub fn probe(options: &CargoOptions, target_dir: &Path) -> Result<Vec<Config>> {
+    /// The configuration for each target of the workspace at `root`. The probe's files stay in `target_dir`.
+    pub fn probe(options: &CargoOptions, root: &Path, target_dir: &Path) -> Result<Vec<Config>> {
         let folder = std::path::absolute(target_dir.join("probe"))?;
         fs::create_dir_all(&folder).with_context(|| format!("cannot make {}", folder.display()))?;
         let lock = fs::File::create(folder.join("lock"))?;
@@ -95,14 +99,12 @@ impl Config {
         let mut probe = cargo("check");
         probe.args(["--keep-going", "--manifest-path"]).arg(folder.join("Cargo.toml"));
         probe.args(&options.config).args(options.targets.iter().flat_map(|it| ["--target", it]));
-        probe
-            .args(options.is_offline.then_some("--offline"))
-            .arg("--config=build.warnings='allow'");
+        probe.args(options.is_offline.then_some("--offline"));
+        probe.arg("--config=build.warnings='allow'");
         use_lock_file(build_in(&mut probe, &folder), &folder.join("Cargo.lock"));
+        probe.env("CAUSAL_PROBE", folder.join("answer"));
         // In a build for coverage the script would add its own counts to the user's.
-        probe
-            .env("CAUSAL_PROBE", folder.join("answer"))
-            .env("LLVM_PROFILE_FILE", folder.join("counts"));
+        probe.env("LLVM_PROFILE_FILE", folder.join("counts"));
         let outcome = output_of(&mut probe);
 
         let answer = fs::read_to_string(folder.join("answer"))?;
@@ -113,6 +115,7 @@ impl Config {
         let fields = Vec::from_iter(answer.split('\0'));
         let config =
             |&[target, out, cargo, rustc, wrapper, rustdoc, linker, flags]: &[&str; 8]| Config {
+                options: options.clone(),
                 target: target.to_owned(),
                 is_target_named: out
                     .contains(&format!("probe{}{target}", std::path::MAIN_SEPARATOR)),
@@ -121,7 +124,8 @@ impl Config {
                 rustc_wrapper: (!wrapper.is_empty()).then(|| wrapper.into()),
                 rustdoc: rustdoc.into(),
                 linker: (!linker.is_empty()).then(|| linker.into()),
-                moved_lock_file: moved_lock_file.clone(),
+                lock_file: moved_lock_file.clone().unwrap_or(root.join("Cargo.lock")),
+                is_lock_file_moved: moved_lock_file.is_some(),
                 rustflags: flags.split_terminator('\x1f').map(str::to_owned).collect(),
             };
         Ok(fields.as_chunks().0.iter().map(config).collect())

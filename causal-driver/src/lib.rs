@@ -5,6 +5,7 @@ pub mod bundle;
 pub mod cache;
 pub mod config;
 pub mod dependencies;
+pub mod metadata;
 pub mod tool;
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
 pub mod whole;

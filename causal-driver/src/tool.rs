@@ -1,6 +1,6 @@
 //! Runs cargo and the other tools.
 
-use std::io::{self, BufRead, BufReader, Read, Seek};
+use std::io::{self, BufRead, BufReader, Seek};
 use std::path::{self, Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::{env, fmt};
@@ -23,9 +23,13 @@ pub fn cargo(subcommand: &str) -> Command {
     cargo
 }
 
+/// The path in the environment variable `name`, unless that is unset or empty.
+pub fn path_variable(name: &str) -> Option<PathBuf> {
+    env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from)
+}
+
 pub fn cargo_home() -> Result<PathBuf> {
-    let chosen = env::var_os("CARGO_HOME").filter(|home| !home.is_empty()).map(PathBuf::from);
-    let home = chosen.or_else(|| Some(env::home_dir()?.join(".cargo")));
+    let home = path_variable("CARGO_HOME").or_else(|| Some(env::home_dir()?.join(".cargo")));
     Ok(path::absolute(home.context("cargo has no home folder")?)?)
 }
 
@@ -82,30 +86,24 @@ pub fn output_of(command: &mut Command) -> Result<String> {
     Ok(String::from_utf8_lossy(&output.stdout).into_owned())
 }
 
-/// [`output_of`] for a cargo build, which shows only the lines that tell its progress.
+/// Runs a cargo build as [`output_of`] does, and passes `show` only the lines that tell its progress.
 pub fn build_with_progress(cargo: &mut Command, mut show: impl FnMut(&str)) -> Result<String> {
+    const PROGRESS: [&str; 3] = ["   Compiling ", "    Blocking ", " Downloading "];
     let mut output = tempfile::tempfile()?;
-    cargo
-        .env("CARGO_TERM_COLOR", "never")
-        .env("CARGO_TERM_QUIET", "false")
-        .env("CARGO_TERM_PROGRESS_WHEN", "never");
+    cargo.env("CARGO_TERM_COLOR", "never").env("CARGO_TERM_PROGRESS_WHEN", "never");
+    cargo.env("CARGO_TERM_QUIET", "false");
     cargo.stdin(Stdio::null()).stdout(output.try_clone()?).stderr(Stdio::piped());
     let (mut child, mut said) = (cargo.spawn().context("cannot run cargo")?, String::new());
     for line in BufReader::new(child.stderr.take().context("it is piped")?).split(b'\n') {
         let line = String::from_utf8_lossy(&line?).into_owned();
-        match ["   Compiling ", "    Blocking ", " Downloading "]
-            .iter()
-            .any(|it| line.starts_with(it))
-        {
+        match PROGRESS.iter().any(|it| line.starts_with(it)) {
             true => show(&line),
             false => said += &(line + "\n"),
         }
     }
     ensure!(child.wait()?.success(), "cargo failed:\n{}", said.trim_end());
-    let mut text = String::new();
     output.rewind()?;
-    output.read_to_string(&mut text)?;
-    Ok(text)
+    Ok(io::read_to_string(output)?)
 }
 
 /// Runs a command on this terminal, and returns its status as a shell would.

@@ -5,18 +5,18 @@
 
 use std::ffi::OsStr;
 use std::fs::{self, File};
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{self, ErrorKind};
 use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, Result};
+use causal_driver::bundle::hash;
 use causal_driver::cache;
 use causal_driver::tool::make_link;
 
 const LOCK_FILE: &str = "Cargo.lock";
 
 pub struct Mirror {
-    /// What stands for the root of the file system.
+    /// The folder that stands for the root of the file system.
     top: PathBuf,
     /// The user's workspace.
     root: PathBuf,
@@ -26,9 +26,7 @@ pub struct Mirror {
 impl Mirror {
     /// The mirror starts with a copy of `lock_file`.
     pub fn of(root: &Path, lock_file: &Path) -> Result<Mirror> {
-        let mut hasher = DefaultHasher::new();
-        root.hash(&mut hasher);
-        let (folder, in_use) = cache::scratch(&format!("mirror-{:016x}", hasher.finish()))?;
+        let (folder, in_use) = cache::scratch(&format!("mirror-{:016x}", hash(root)))?;
         // Cargo looks for an enclosing workspace no higher than a folder of this name.
         let top = folder.join("target").join("package").join("root");
         let mirror = Mirror { top, root: root.to_owned(), _in_use: in_use };

@@ -10,22 +10,9 @@ use clap::{Args, Parser};
 
 use crate::arguments::{self, Arguments};
 
-/// The options of `cargo test` whose value may be the next word.
-const TAKE_A_VALUE: [&str; 13] = [
-    "-p",
-    "--package",
-    "--exclude",
-    "-F",
-    "--features",
-    "--test",
-    "--bin",
-    "--example",
-    "--bench",
-    "--profile",
-    "-j",
-    "--jobs",
-    "--color",
-];
+/// The options whose value may be the next word: Causal's two, and those of `cargo test`.
+const TAKE_A_VALUE: &str = "--cfg --timeout --manifest-path -p --package --exclude -F --features --test --bin \
+    --example --bench --profile -j --jobs --color";
 
 const SEARCH_OPTIONS: &str = "\
 Causal's search:
@@ -74,13 +61,12 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 pub struct Request {
     pub options: Options,
     pub arguments: Arguments,
-    /// For `cargo test --no-run`, without the manifest's path.
+    /// The arguments for `cargo test --no-run`, without the manifest's path.
     pub build: Vec<OsString>,
-    /// Those of them that decide which dependencies there are.
+    /// The arguments among those that decide which dependencies there are.
     pub resolve: Vec<OsString>,
     pub features: Vec<OsString>,
-    pub manifest: Option<OsString>,
-    /// For the test executable, when it lists its tests.
+    /// The arguments for the test executable, when it lists its tests.
     pub selection: Vec<OsString>,
     pub parallel: NonZero<usize>,
 }
@@ -89,24 +75,18 @@ impl Request {
     pub fn parse(given: impl IntoIterator<Item = OsString>) -> Result<Request> {
         let arguments = Arguments::parse(given)?;
         let (mut own, mut build, mut selection) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut resolve, mut features, mut manifest) =
-            (arguments.options.config.clone(), Vec::new(), None);
+        let (mut resolve, mut features) = (arguments.options.config.clone(), Vec::new());
         let mut words = arguments.cargo.iter().cloned();
         while let Some(word) = words.next() {
             let text = word.to_string_lossy().into_owned();
             let mut option = vec![word];
-            if TAKE_A_VALUE
-                .iter()
-                .chain(&["--cfg", "--timeout", "--manifest-path"])
-                .any(|it| *it == text)
-            {
+            if TAKE_A_VALUE.split_whitespace().any(|it| it == text) {
                 option.push(words.next().with_context(|| format!("`{text}` needs a value"))?);
             }
             match text.split('=').next().unwrap_or_default() {
                 "--cfg" | "--timeout" | "--json" | "--help" | "-h" => own.extend(option),
-                "--manifest-path" => manifest = option.pop(),
-                // The lock file that changes is the mirror's.
-                "--locked" | "--no-fail-fast" => {}
+                // The manifest that cargo is given, and the lock file that changes, are the mirror's.
+                "--manifest-path" | "--locked" | "--no-fail-fast" => {}
                 "--frozen" | "--offline" => resolve.push("--offline".into()),
                 "--features" | "--all-features" | "--no-default-features" => {
                     features.extend(option)
@@ -120,7 +100,7 @@ impl Request {
         build.extend(resolve.iter().chain(&features).cloned());
         selection.extend(arguments.trailing.iter().skip(1).cloned());
         let (options, parallel) = (Options::parse_from(own), parallelism(&selection)?);
-        Ok(Request { options, arguments, build, resolve, features, manifest, selection, parallel })
+        Ok(Request { options, arguments, build, resolve, features, selection, parallel })
     }
 
     /// Whether tests marked `#[ignore]` are to run.
@@ -134,8 +114,7 @@ impl Request {
         if self.options.cfg != "loom" {
             words.extend(["--cfg", &self.options.cfg]);
         }
-        let manifest = self.manifest.iter().flat_map(|path| ["--manifest-path".as_ref(), &**path]);
-        let given = Vec::from_iter(manifest.chain(self.build.iter().map(|word| &**word)));
+        let given = [self.arguments.options.manifest(), self.build.clone()].concat();
         let given = Vec::from_iter(given.iter().map(|word| word.to_string_lossy()));
         words.extend(given.iter().map(|word| &**word).chain(["--", "--exact", test]));
         words.extend(self.includes_ignored().then_some("--include-ignored"));

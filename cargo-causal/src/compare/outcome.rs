@@ -5,14 +5,11 @@ use serde::Serialize;
 use super::process::Ended;
 use super::tool::Tool;
 
+const TOO_MANY_THREADS: &str = "it has more threads than loom allows";
 /// Panics with which loom gives up, and what they mean.
 const LOOMS_LIMITS: [(&str, Verdict, &str); 4] = [
-    ("self.threads.len() < self.max()", Verdict::CannotRun, "it has more threads than loom allows"),
-    (
-        "threads.len() < self.max_threads",
-        Verdict::CannotRun,
-        "it has more threads than loom allows",
-    ),
+    ("self.threads.len() < self.max()", Verdict::CannotRun, TOO_MANY_THREADS),
+    ("threads.len() < self.max_threads", Verdict::CannotRun, TOO_MANY_THREADS),
     ("is not supported yet in Loom", Verdict::CannotRun, "it uses something that loom lacks"),
     (
         "Model exceeded maximum number of branches",
@@ -52,11 +49,11 @@ pub struct Outcome {
     pub runs: Option<u64>,
     /// Whether Causal passed it on a sample of schedules, which proves nothing.
     pub sampled: bool,
-    /// Of the whole process.
+    /// The time that the whole process took.
     pub seconds: f64,
-    /// From the start of the search that failed.
+    /// The time from the start of the search that failed to its failure.
     pub seconds_to_failure: Option<f64>,
-    /// Only of a failure.
+    /// What the test printed. It is kept only for a failure.
     pub output: Option<String>,
 }
 
@@ -73,14 +70,13 @@ impl Outcome {
         }
     }
 
-    /// `progress` is in the format of `causal-engine`'s `explore/progress.rs`. `None` for an ignored test.
+    /// `progress` is in the format of `causal-engine`'s `explore/progress.rs`. Returns `None` for an ignored test.
     pub fn of(tool: Tool, ended: Ended, progress: &str) -> Option<Outcome> {
         let numbers = |wanted: &'static str| {
-            let lines = progress.lines().filter_map(|line| line.split_once(' '));
-            lines
-                .filter(move |(word, _)| *word == wanted)
-                .filter_map(|(_, it)| it.parse::<u64>().ok())
+            let lines = progress.lines().filter_map(move |line| line.strip_prefix(wanted));
+            lines.filter_map(|rest| rest.strip_prefix(' ')?.parse::<u64>().ok())
         };
+        let has = |word| numbers(word).next().is_some();
         let Ended { status, time, output } = ended;
         let libtest_says = |text: &str| output.contains(&format!("\ntest result: {text}"));
         let annotated = annotated_verdict(&output).filter(|_| tool == Tool::Loom);
@@ -102,7 +98,7 @@ impl Outcome {
             _ if !libtest_says("ok. 1 passed") => {
                 (Verdict::Failed, Some("the process ended before the test did".to_owned()))
             }
-            _ if numbers("cut").next().is_some() => {
+            _ if has("cut") => {
                 let reason = match tool {
                     Tool::Loom => "it reached loom's `max_permutations` or `max_duration`",
                     Tool::Causal => {
@@ -111,22 +107,20 @@ impl Outcome {
                 };
                 (Verdict::CutShort, Some(reason.to_owned()))
             }
-            _ if numbers("no-access").next().is_some() => {
+            _ if has("no-access") => {
                 let reason = "it starts threads and records no access, so no race could be found; annotate the code that it calls";
                 (Verdict::Passed, Some(reason.to_owned()))
             }
             _ => (Verdict::Passed, None),
         };
         let has_failed = verdict == Verdict::Failed;
+        let is_sample = has("ran") && !has("exhaustive");
         let failure = numbers("failed").next_back().filter(|_| has_failed);
         Some(Outcome {
             verdict,
             reason,
             runs: numbers("ran").reduce(u64::saturating_add),
-            sampled: tool == Tool::Causal
-                && verdict == Verdict::Passed
-                && numbers("ran").next().is_some()
-                && numbers("exhaustive").next().is_none(),
+            sampled: tool == Tool::Causal && verdict == Verdict::Passed && is_sample,
             seconds: time.as_secs_f64(),
             seconds_to_failure: failure.map(|micros| micros as f64 / 1e6),
             output: has_failed.then_some(output),

@@ -7,14 +7,15 @@ use std::sync::mpsc::{self, Receiver};
 use std::thread;
 use std::time::{Duration, Instant};
 
-/// Of each end. A loom test that logs may print gigabytes.
+/// How many bytes are kept of each end of the output. A loom test that logs may print gigabytes.
 const KEPT: usize = 32 << 10;
+/// How often the process is asked whether it has ended, which bounds the error in its time.
 const POLL: Duration = Duration::from_millis(1);
-/// A process that the test started may hold the pipe open for good.
-const LAST_WORDS: Duration = Duration::from_secs(5);
+/// How long output is awaited after the end. A process that the test started may hold the pipe open for good.
+const OUTPUT_GRACE: Duration = Duration::from_secs(5);
 
 pub struct Ended {
-    /// `None` if its time ran out.
+    /// The status is `None` if the process ran out of time.
     pub status: Option<ExitStatus>,
     pub time: Duration,
     pub output: String,
@@ -43,7 +44,7 @@ pub fn run(mut command: Command, limit: Duration) -> io::Result<Ended> {
             break None;
         }
     };
-    let (time, deadline) = (began.elapsed(), Instant::now() + LAST_WORDS);
+    let (time, deadline) = (began.elapsed(), Instant::now() + OUTPUT_GRACE);
     while let Some(left) = deadline.checked_duration_since(Instant::now())
         && let Ok(chunk) = chunks.recv_timeout(left)
     {

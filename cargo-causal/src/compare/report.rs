@@ -51,10 +51,6 @@ impl Row {
         Row { name, loom, causal, agreement }
     }
 
-    fn outcomes(&self) -> [(Tool, &Outcome); 2] {
-        [(Tool::Loom, &self.loom), (Tool::Causal, &self.causal)]
-    }
-
     fn has(&self, verdict: Verdict) -> bool {
         self.loom.verdict == verdict || self.causal.verdict == verdict
     }
@@ -65,6 +61,11 @@ impl Row {
 }
 
 impl Report {
+    fn outcomes(&self) -> impl Iterator<Item = (&Row, Tool, &Outcome)> {
+        let rows = self.tests.iter();
+        rows.flat_map(|row| [(row, Tool::Loom, &row.loom), (row, Tool::Causal, &row.causal)])
+    }
+
     pub fn has_compared_anything(&self) -> bool {
         self.tests.iter().any(|row| !row.is_plain() || row.has(Verdict::OutOfTime))
     }
@@ -83,20 +84,17 @@ impl Report {
     /// What each failing test printed, with replay lines that work for a loom suite.
     pub fn failures(&self, request: &Request) -> String {
         let mut text = String::new();
-        for row in &self.tests {
-            for (tool, outcome) in row.outcomes() {
-                let Some(output) = &outcome.output else { continue };
-                text += &format!("\n---- {} under {} ----\n", self.label(row), tool.name());
-                let own = output.trim_start().trim_start_matches("running 1 test").trim_start();
-                for line in own.lines().take_while(|line| *line != "failures:") {
-                    match line.split_once(" cargo test").filter(|_| line.contains("CAUSAL_REPLAY="))
-                    {
-                        Some((token, _)) => {
-                            text += &format!("{token} {}\n", request.command_for(&row.name.test));
-                        }
-                        None => text += &format!("{line}\n"),
+        for (row, tool, outcome) in self.outcomes() {
+            let Some(output) = &outcome.output else { continue };
+            text += &format!("\n---- {} under {} ----\n", self.label(row), tool.name());
+            let own = output.trim_start().trim_start_matches("running 1 test").trim_start();
+            for line in own.lines().take_while(|line| *line != "failures:") {
+                text += &match line.split_once(" cargo test") {
+                    Some((token, _)) if line.contains("CAUSAL_REPLAY=") => {
+                        format!("{token} {}\n", request.command_for(&row.name.test))
                     }
-                }
+                    _ => format!("{line}\n"),
+                };
             }
         }
         text
@@ -105,21 +103,20 @@ impl Report {
     /// Names the package and the target only where the tests differ in them.
     fn label(&self, row: &Row) -> String {
         let TestName { package, target, test } = &row.name;
-        let packages = self.tests.iter().any(|other| other.name.package != *package);
-        let targets = packages || self.tests.iter().any(|other| other.name.target != *target);
-        match (packages, targets) {
-            (true, _) => format!("{test} ({package}, {target})"),
-            (false, true) => format!("{test} ({target})"),
-            (false, false) => test.clone(),
+        if self.tests.iter().any(|other| other.name.package != *package) {
+            format!("{test} ({package}, {target})")
+        } else if self.tests.iter().any(|other| other.name.target != *target) {
+            format!("{test} ({target})")
+        } else {
+            test.clone()
         }
     }
 
     fn cells(&self, row: &Row) -> Vec<String> {
         let mut cells = vec![self.label(row)];
-        for (_, outcome) in row.outcomes() {
-            cells.push(
-                outcome.verdict.words().to_owned() + if outcome.sampled { " a sample" } else { "" },
-            );
+        for outcome in [&row.loom, &row.causal] {
+            let suffix = if outcome.sampled { " a sample" } else { "" };
+            cells.push(outcome.verdict.words().to_owned() + suffix);
             cells.push(outcome.runs.map_or("-".to_owned(), |runs| runs.to_string()));
             cells.push(format!("{:.2} s", outcome.seconds));
         }
@@ -163,18 +160,10 @@ impl Display for Report {
             writeln!(out, "{}", Vec::from_iter(cells).join("  ").trim_end())?;
         }
         writeln!(out)?;
-        for row in &self.tests {
-            for (tool, Outcome { verdict, reason, .. }) in row.outcomes() {
-                let Some(reason) = reason else { continue };
-                let reason = reason.replace(char::is_control, "\u{fffd}");
-                writeln!(
-                    out,
-                    "{}: {} {}: {reason}",
-                    self.label(row),
-                    tool.name(),
-                    verdict.words()
-                )?;
-            }
+        for (row, tool, Outcome { verdict, reason, .. }) in self.outcomes() {
+            let Some(reason) = reason else { continue };
+            let reason = reason.replace(char::is_control, "\u{fffd}");
+            writeln!(out, "{}: {} {}: {reason}", self.label(row), tool.name(), verdict.words())?;
         }
         writeln!(out, "{}", self.summary())
     }

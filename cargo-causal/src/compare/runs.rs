@@ -13,15 +13,19 @@ use super::options::Request;
 use super::outcome::{Outcome, Verdict};
 use super::process;
 use super::report::Row;
-use super::tool::Tool;
 
-/// Read by `causal-engine`'s `explore/progress.rs`.
+/// `causal-engine` reads this variable in `explore/progress.rs`.
 const PROGRESS_VARIABLE: &str = "__CAUSAL_TALLY";
 
-/// Read by its `harness/options.rs`.
+/// `causal-engine` reads this variable in `harness/options.rs`.
 const EXHAUSTIVE_VARIABLE: &str = "__CAUSAL_EXHAUSTIVE";
 
-/// Leaves out the tests that are ignored.
+/// An exhaustive search gets a test's time divided by this, so that most is left for a sample.
+const PROOF_DIVISOR: u32 = 5;
+/// An exhaustive search stops after this share of its time, so that it can report before it is killed.
+const SEARCH_SHARE: f64 = 0.9;
+
+/// Runs the tests under both tools. The rows leave out the tests that are ignored.
 pub fn run_all(loom: &Tests, causal: &Tests, request: &Request) -> Result<Vec<Row>> {
     let names = BTreeSet::from_iter(loom.keys().chain(causal.keys()));
     let style =
@@ -33,8 +37,7 @@ pub fn run_all(loom: &Tests, causal: &Tests, request: &Request) -> Result<Vec<Ro
         let mut rows = Vec::new();
         while let Some(name) = queue.lock().ok().and_then(|mut queue| queue.next()) {
             bar.set_message(name.test.clone());
-            let by_loom =
-                run(name, (loom, Tool::Loom), request, Search::Usual(request.options.timeout))?;
+            let by_loom = run(name, loom, request, Search::Usual(request.options.timeout))?;
             let by_causal = prove_or_sample(name, causal, request)?;
             let row = compare(name, by_loom, by_causal);
             let verdicts = row.as_ref().map_or("ignored".to_owned(), |row| {
@@ -70,22 +73,21 @@ fn compare(name: &TestName, loom: Option<Outcome>, causal: Option<Outcome>) -> O
     Some(Row::new(name.clone(), loom, causal))
 }
 
-/// Each has its time limit.
+/// A kind of search, with its time limit.
 #[derive(Clone, Copy)]
 enum Search {
     Usual(Duration),
-    /// For a test that names no count of schedules.
+    /// The search is exhaustive if the test names no count of schedules.
     Exhaustive(Duration),
 }
 
 /// The time of a sample includes that of the exhaustive search which it replaces.
 fn prove_or_sample(name: &TestName, tests: &Tests, request: &Request) -> Result<Option<Outcome>> {
-    let (limit, run) =
-        (request.options.timeout, |search| run(name, (tests, Tool::Causal), request, search));
+    let (limit, run) = (request.options.timeout, |search| run(name, tests, request, search));
     if request.arguments.variables.iter().any(|it| it.0 == "CAUSAL_SCHEDULES") {
         return run(Search::Usual(limit));
     }
-    match run(Search::Exhaustive(limit / 5))? {
+    match run(Search::Exhaustive(limit / PROOF_DIVISOR))? {
         Some(Outcome { verdict: Verdict::CutShort | Verdict::OutOfTime, seconds, .. }) => {
             let sample =
                 run(Search::Usual(limit.saturating_sub(Duration::from_secs_f64(seconds))))?;
@@ -97,13 +99,14 @@ fn prove_or_sample(name: &TestName, tests: &Tests, request: &Request) -> Result<
 
 fn run(
     name: &TestName,
-    (tests, tool): (&Tests, Tool),
+    tests: &Tests,
     request: &Request,
     search: Search,
 ) -> Result<Option<Outcome>> {
     let Some(executable) = tests.get(name) else {
         return Ok(Some(Outcome::cannot_run("it is not in this build")));
     };
+    let tool = executable.tool;
     let progress = tempfile::NamedTempFile::new().context("cannot make a temporary file")?;
     let mut command = executable.command();
     // A crash would lose captured output. With one thread, libtest might not name it for the test.
@@ -114,7 +117,7 @@ fn run(
 
     let (Search::Usual(limit) | Search::Exhaustive(limit)) = search;
     if let Search::Exhaustive(_) = search {
-        command.env(EXHAUSTIVE_VARIABLE, (limit.as_secs_f64() * 0.9).to_string());
+        command.env(EXHAUSTIVE_VARIABLE, (limit.as_secs_f64() * SEARCH_SHARE).to_string());
     }
     let ended = process::run(command, limit)
         .with_context(|| format!("cannot run `{}` under {}", name.test, tool.name()))?;

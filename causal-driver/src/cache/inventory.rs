@@ -25,7 +25,7 @@ struct Record {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Detail {
     Contents,
-    /// For a folder that is large, and not needed once it has been moved.
+    /// Stamps alone suit a folder that is large, and not needed once it has been moved.
     StampsOnly,
 }
 
@@ -48,7 +48,7 @@ pub fn write(folder: &Path, detail: Detail) -> Result<()> {
     save(folder, &records)
 }
 
-/// The error says what is wrong with the folder.
+/// Compares a folder with its inventory. The error says what is wrong with the folder.
 pub fn check(folder: &Path) -> Result<()> {
     let json = fs::read(folder.join(NAME)).ok();
     let mut records: Vec<Record> = json
@@ -74,7 +74,7 @@ pub fn check(folder: &Path) -> Result<()> {
 }
 
 fn save(folder: &Path, records: &[Record]) -> Result<()> {
-    // Unlike a usual temporary file, it may be read by whoever may read the rest.
+    // Unlike a usual temporary file, this one may be read by whoever may read the rest.
     let mut file = tempfile::Builder::new().make_in(folder, |path| fs::File::create_new(path))?;
     file.write_all(&serde_json::to_vec(records)?)?;
     file.persist(folder.join(NAME))?;

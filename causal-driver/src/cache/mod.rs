@@ -8,13 +8,13 @@ use std::{env, io};
 
 use anyhow::{Context, Result};
 
+use crate::tool::path_variable;
 use inventory::Detail;
 
 /// The cache's root: `CAUSAL_CACHE`, or `causal` in the user's cache folder.
 pub fn root() -> Result<PathBuf> {
-    let variable = |name| env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
-    let root = variable("CAUSAL_CACHE")
-        .or_else(|| Some(variable("XDG_CACHE_HOME")?.join("causal")))
+    let root = path_variable("CAUSAL_CACHE")
+        .or_else(|| Some(path_variable("XDG_CACHE_HOME")?.join("causal")))
         .or_else(|| Some(env::home_dir()?.join(".cache").join("causal")))
         .context("there is no home folder to keep a cache in; set CAUSAL_CACHE to a folder")?;
     Ok(path::absolute(root)?)
@@ -39,7 +39,7 @@ pub fn await_entry(entry: &Path) -> io::Result<()> {
 /// A folder whose contents change, and a lock that keeps others out of it until it is dropped.
 pub fn scratch(name: &str) -> Result<(PathBuf, File)> {
     let root = root()?;
-    let lock = lock(&root, name).with_context(|| unwritable(&root))?;
+    let lock = lock(&root, name)?;
     Ok((root.join(name), lock))
 }
 
@@ -65,11 +65,7 @@ fn remove(entry: &Path) -> Result<()> {
     outcome.with_context(|| format!("cannot remove {}", entry.display()))
 }
 
-fn unwritable(root: &Path) -> String {
-    format!("cannot write to the cache {}; set CAUSAL_CACHE to move it", root.display())
-}
-
-/// [`entry`], for a process whose variables may not name the same cache as its parent's.
+/// Does what [`entry`] does, for a process whose variables may not name the same cache as its parent's.
 pub fn entry_in(
     root: &Path,
     name: &str,
@@ -79,7 +75,7 @@ pub fn entry_in(
     if inventory::check(&entry).is_ok() {
         return Ok(entry);
     }
-    let _lock = lock(root, name).with_context(|| unwritable(root))?;
+    let _lock = lock(root, name)?;
     let Err(damage) = inventory::check(&entry) else { return Ok(entry) };
     if entry.exists() {
         eprintln!("warning: {} is damaged, and is built again: {damage}", entry.display());
@@ -100,17 +96,21 @@ pub fn entry_in(
 }
 
 fn lock(root: &Path, name: &str) -> Result<File> {
-    fs::create_dir_all(root)?;
-    let file = File::create(root.join(format!("{name}.lock")))?;
-    match file.try_lock() {
-        Ok(()) => {}
-        Err(TryLockError::WouldBlock) => {
-            eprintln!("{:>12} waiting for another process to build {name}", "Blocking");
-            file.lock()?;
+    let lock = || -> io::Result<File> {
+        fs::create_dir_all(root)?;
+        let file = File::create(root.join(format!("{name}.lock")))?;
+        match file.try_lock() {
+            Err(TryLockError::WouldBlock) => {
+                eprintln!("{:>12} waiting for another process to build {name}", "Blocking");
+                file.lock()?;
+            }
+            outcome => outcome?,
         }
-        Err(TryLockError::Error(error)) => return Err(error.into()),
-    }
-    Ok(file)
+        Ok(file)
+    };
+    lock().with_context(|| {
+        format!("cannot write to the cache {}; set CAUSAL_CACHE to move it", root.display())
+    })
 }
 
 #[cfg(test)]

@@ -6,37 +6,17 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
 
+use crate::metadata::{Package, Target};
 use crate::tool::toml_string;
-
-/// How cargo names the source of a published crate.
-pub const CRATES_IO: &str = "registry+https://github.com/rust-lang/crates.io-index";
 
 /// The folder of the copies, inside the package.
 const COPIES: &str = "dependencies";
 
 #[derive(Deserialize)]
 pub struct Graph {
-    packages: Vec<Package>,
+    pub packages: Vec<Package>,
     resolve: Resolve,
     workspace_root: PathBuf,
-}
-
-#[derive(Deserialize)]
-pub struct Package {
-    id: String,
-    name: String,
-    version: String,
-    edition: String,
-    source: Option<String>,
-    manifest_path: PathBuf,
-    targets: Vec<Target>,
-}
-
-#[derive(Deserialize)]
-struct Target {
-    name: String,
-    kind: Vec<String>,
-    src_path: PathBuf,
 }
 
 #[derive(Deserialize)]
@@ -66,22 +46,10 @@ struct DependencyKind {
 }
 
 impl Package {
-    /// A mirror, or a folder of vendored crates, goes by the name of the registry that it stands for.
-    pub fn is_from_registry(&self) -> bool {
-        self.source.as_deref() == Some(CRATES_IO)
-    }
-
-    pub fn sources(&self) -> &Path {
-        self.manifest_path.parent().unwrap_or(&self.manifest_path)
-    }
-
     /// A lock file cannot hold two local packages with one name and version, and the user may have one.
     fn private_name(&self) -> String {
-        if self.is_from_registry() {
-            format!("causal-own-{}", self.name)
-        } else {
-            self.name.clone()
-        }
+        let prefix = if self.is_from_registry() { "causal-own-" } else { "" };
+        format!("{prefix}{}", self.name)
     }
 
     /// The target of one of these kinds, and its root within the package.
@@ -104,10 +72,6 @@ impl Graph {
             );
         }
         Ok(graph)
-    }
-
-    pub fn packages(&self) -> &[Package] {
-        &self.packages
     }
 
     /// Where the package is to be, relative to the root package.
@@ -147,11 +111,8 @@ impl Graph {
                 let other = self.packages.iter().find(|other| other.id == *pkg);
                 let other = other.with_context(|| format!("cargo has not described {pkg}"))?;
                 let path = toml_string(&to_root.join(self.folder_of(other)));
-                writeln!(
-                    text,
-                    "{name} = {{ package = '{}', path = {path} }}",
-                    other.private_name()
-                )?;
+                let private_name = other.private_name();
+                writeln!(text, "{name} = {{ package = '{private_name}', path = {path} }}")?;
             }
         }
         if to_root.as_os_str().is_empty() {

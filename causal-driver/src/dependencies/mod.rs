@@ -16,15 +16,15 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 
-pub use graph::CRATES_IO;
-pub use resolve::Project;
+use crate::config::Config;
 
-/// Rewrites the manifests of the package in `folder`, and of the packages inside it.
-pub fn make_private(folder: &Path, project: &Project<'_>) -> Result<()> {
+/// Rewrites the manifests of the package in `folder`, and of the packages inside it. `config` is that of the user's
+/// project, which may say where crates come from.
+pub fn make_private(folder: &Path, config: &Config) -> Result<()> {
     let bare_home = tempfile::tempdir()?;
-    let graph = resolve::resolve(folder, project, bare_home.path())
+    let graph = resolve::resolve(folder, config, bare_home.path())
         .context("cannot get Causal's own dependencies")?;
-    for package in graph.packages() {
+    for package in &graph.packages {
         let own = folder.join(graph.folder_of(package));
         if package.is_from_registry() {
             copy(package.sources(), &own)
@@ -35,7 +35,7 @@ pub fn make_private(folder: &Path, project: &Project<'_>) -> Result<()> {
     Ok(fs::remove_file(folder.join("Cargo.lock"))?)
 }
 
-/// Files keep their dates, so that cargo reuses what it has built from an earlier copy.
+/// Copies a folder. Files keep their dates, so that cargo reuses what it has built from an earlier copy.
 fn copy(from: &Path, to: &Path) -> io::Result<()> {
     fs::create_dir_all(to)?;
     for entry in fs::read_dir(from)? {

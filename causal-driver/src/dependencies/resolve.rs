@@ -8,46 +8,36 @@ use anyhow::{Result, anyhow};
 
 use super::graph::Graph;
 use crate::bundle::LOCK_FILE;
-use crate::config::CargoOptions;
+use crate::config::Config;
 use crate::tool::{cargo_home, leave_project, make_link, output_of, use_lock_file};
-
-/// The user's project, whose configuration may say where crates come from.
-pub struct Project<'a> {
-    pub options: &'a CargoOptions,
-    pub lock_file: &'a Path,
-    pub cargo: &'a Path,
-    pub rustc: &'a Path,
-    pub target: &'a str,
-}
 
 /// How much of the user's configuration cargo reads. A mirror in it may be the only way to crates. A
 /// folder of vendored crates may lack Causal's, and a patch may replace one, so each is tried in turn.
 #[derive(Clone, Copy)]
-enum Configuration<'a> {
+enum ConfigScope<'a> {
     All,
     CargoHomeOnly,
     None { bare_home: &'a Path },
 }
 
 /// `bare_home` is an empty folder. The paths in the result may lead through it.
-pub fn resolve(folder: &Path, project: &Project<'_>, bare_home: &Path) -> Result<Graph> {
+pub fn resolve(folder: &Path, config: &Config, bare_home: &Path) -> Result<Graph> {
     // Without the links, the last attempts only have more to fetch.
     _ = share_downloads(bare_home);
-    let configurations =
-        [Configuration::All, Configuration::CargoHomeOnly, Configuration::None { bare_home }];
+    let scopes = [ConfigScope::All, ConfigScope::CargoHomeOnly, ConfigScope::None { bare_home }];
     // Installing `cargo causal` fetched the versions in Causal's lock file, and a build with the
     // feature those in the user's. So the network is seldom needed.
-    let users = fs::read_to_string(project.lock_file).unwrap_or_default();
+    let users = fs::read_to_string(&config.lock_file).unwrap_or_default();
     for lock_file in [LOCK_FILE, &users] {
-        let offline = |configuration| attempt(folder, project, lock_file, configuration, true).ok();
+        let offline = |scope| attempt(folder, config, lock_file, scope, true).ok();
         // Vendored crates come last, since a user may have edited them.
-        if let Some(graph) = configurations.into_iter().rev().find_map(offline) {
+        if let Some(graph) = scopes.into_iter().rev().find_map(offline) {
             return Ok(graph);
         }
     }
     let mut first_error = None;
-    for configuration in configurations {
-        match attempt(folder, project, LOCK_FILE, configuration, project.options.is_offline) {
+    for scope in scopes {
+        match attempt(folder, config, LOCK_FILE, scope, config.options.is_offline) {
             Ok(graph) => return Ok(graph),
             Err(error) => {
                 // The project has set `net.offline`, which the other attempts would not see.
@@ -68,28 +58,23 @@ pub fn resolve(folder: &Path, project: &Project<'_>, bare_home: &Path) -> Result
 
 fn attempt(
     folder: &Path,
-    project: &Project<'_>,
+    config: &Config,
     lock_text: &str,
-    configuration: Configuration<'_>,
+    scope: ConfigScope<'_>,
     is_offline: bool,
 ) -> Result<Graph> {
-    let (mut cargo, lock_file) = (Command::new(project.cargo), folder.join("Cargo.lock"));
+    let (mut cargo, lock_file) = (Command::new(&config.cargo), folder.join("Cargo.lock"));
     fs::write(&lock_file, lock_text)?;
-    cargo.args([
-        "metadata",
-        "--format-version=1",
-        "--filter-platform",
-        project.target,
-        "--manifest-path",
-    ]);
-    cargo.arg(folder.join("Cargo.toml")).args(is_offline.then_some("--offline"));
-    match configuration {
-        Configuration::All => _ = cargo.args(&project.options.config),
-        Configuration::CargoHomeOnly => leave_project(&mut cargo, &cargo_home()?),
-        Configuration::None { bare_home } => leave_project(&mut cargo, bare_home),
+    cargo.args(["metadata", "--format-version=1", "--filter-platform", &config.target]);
+    cargo.arg("--manifest-path").arg(folder.join("Cargo.toml"));
+    cargo.args(is_offline.then_some("--offline"));
+    match scope {
+        ConfigScope::All => _ = cargo.args(&config.options.config),
+        ConfigScope::CargoHomeOnly => leave_project(&mut cargo, &cargo_home()?),
+        ConfigScope::None { bare_home } => leave_project(&mut cargo, bare_home),
     }
     // A `--cfg` of the user's could turn on a dependency that is meant for a crate's own tests.
-    cargo.env("RUSTC", project.rustc).env("CARGO_ENCODED_RUSTFLAGS", "");
+    cargo.env("RUSTC", &config.rustc).env("CARGO_ENCODED_RUSTFLAGS", "");
     Graph::parse(&output_of(use_lock_file(&mut cargo, &lock_file))?)
 }
 

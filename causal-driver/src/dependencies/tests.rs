@@ -23,13 +23,9 @@ fn builds_under(setting: impl Fn(&Path) -> String) {
     let config = vec!["--config".into(), setting(scratch.path()).into()];
     let options = CargoOptions { config, is_offline: true, ..CargoOptions::default() };
     let target = output_of(Command::new("rustc").arg("--print=host-tuple")).unwrap();
-    let (lock_file, own_cargo, rustc) =
-        (Path::new(""), Path::new(env!("CARGO")), Path::new("rustc"));
-    make_private(
-        &folder,
-        &Project { options: &options, lock_file, cargo: own_cargo, rustc, target: target.trim() },
-    )
-    .unwrap();
+    let (target, own_cargo, rustc) = (target.trim().into(), env!("CARGO").into(), "rustc".into());
+    let config = Config { options, target, cargo: own_cargo, rustc, ..Config::default() };
+    make_private(&folder, &config).unwrap();
 
     let mut check = cargo("check");
     leave_project(&mut check, &scratch.path().join("home"));

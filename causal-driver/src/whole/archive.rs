@@ -31,10 +31,8 @@ pub fn read(path: &Path) -> Result<Vec<Member>> {
 
 /// Replaces `path` by a rename, since a compiler cache may hold a link to the old file.
 pub fn write(path: &Path, members: Vec<Member>) -> Result<()> {
-    let members: Vec<_> = members
-        .into_iter()
-        .map(|Member { name, data }| NewArchiveMember::new(data, &DEFAULT_OBJECT_READER, name))
-        .collect();
+    let convert = |Member { name, data }| NewArchiveMember::new(data, &DEFAULT_OBJECT_READER, name);
+    let members = Vec::from_iter(members.into_iter().map(convert));
     let partial = path.with_extension("partial");
     let write = || -> Result<()> {
         let mut file = BufWriter::new(fs::File::create(&partial)?);
@@ -51,6 +49,7 @@ pub fn in_parallel<T: Send>(
     items: impl IntoIterator<Item = T, IntoIter: Send>,
     work: impl Fn(T) -> Result<()> + Sync,
 ) -> Result<()> {
+    /// More threads would only compete with the other compilers.
     const MOST_THREADS: usize = 4;
     /// LLVM recurses as deep as the code nests; this is what rustc gives it.
     const STACK: usize = 16 << 20;

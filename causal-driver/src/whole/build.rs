@@ -1,13 +1,12 @@
 //! Prepares the cargo commands that build instrumented code.
 
 use std::env;
-use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, anyhow};
 
-use super::install::{Installation, RuntimeBuild, Surroundings, TARGET, Toolchain};
+use super::install::{Installation, RuntimeBuild, TARGET, Toolchain};
 use super::shim::{Flags, Session};
 use super::workspace::Workspace;
 use crate::config::{CargoOptions, Config};
@@ -16,8 +15,7 @@ use crate::tool::{Unsupported, build_in, cargo};
 pub struct CheckedBuild {
     session: Session,
     runtime: RuntimeBuild,
-    /// Each `--config` and `-Z` of the user's, followed by its value.
-    config: Vec<OsString>,
+    options: CargoOptions,
 }
 
 impl CheckedBuild {
@@ -35,7 +33,7 @@ impl CheckedBuild {
             return Err(anyhow!("`build-std` replaces the std that Causal instruments")
                 .context(Unsupported));
         }
-        let mut configs = Config::probe(options, &target_dir)?;
+        let mut configs = Config::probe(options, &workspace.root, &target_dir)?;
         if let Some(Config { target, .. }) = configs.iter().find(|config| config.target != TARGET) {
             return Err(anyhow!("the target is {target}, and only {TARGET} is supported")
                 .context(Unsupported));
@@ -43,18 +41,12 @@ impl CheckedBuild {
         let config = configs.pop().context("cargo named no target")?;
         let toolchain = Toolchain::detect(&config.rustc)?;
         Flags::check_rustflags(&config.rustflags, &toolchain).context(Unsupported)?;
+        let (installation, runtime) = Installation::prepare(&toolchain, &config)?;
         // Under another checked build, the variables name its shims, which stand for the user's tools.
         let (rustc_wrapper, rustdoc) = match Session::inherited() {
             Ok(outer) => (outer.rustc_wrapper, outer.rustdoc),
             Err(_) => (config.rustc_wrapper, config.rustdoc),
         };
-        let surroundings = Surroundings {
-            options: options.clone(),
-            lock_file: config.moved_lock_file.unwrap_or(workspace.root.join("Cargo.lock")),
-            cargo: config.cargo,
-            linker: config.linker,
-        };
-        let (installation, runtime) = Installation::prepare(&toolchain, surroundings)?;
         let session = Session {
             installation,
             program: env::current_exe()?,
@@ -66,10 +58,10 @@ impl CheckedBuild {
             suppressions: workspace.by_package,
             workspace_suppressions: workspace.shared,
         };
-        Ok(CheckedBuild { session, runtime, config: options.config.clone() })
+        Ok(CheckedBuild { session, runtime, options: options.clone() })
     }
 
-    /// Call once cargo has ended. An error here is the cause of any of cargo's. Returns the target folder.
+    /// Call this once cargo has ended. Its error is the cause of any error of cargo's. Returns the target folder.
     pub fn finish(self) -> Result<PathBuf> {
         self.runtime.join().map(|()| self.session.target_dir)
     }
@@ -78,10 +70,10 @@ impl CheckedBuild {
         &self.session.target_dir
     }
 
-    /// `cargo <subcommand>`, with the shims and the user's configuration. The caller adds the other arguments.
+    /// Makes `cargo <subcommand>`, with the shims and the user's configuration. The caller adds other arguments.
     pub fn cargo(&self, subcommand: &[&str]) -> Result<Command> {
         let mut cargo = cargo(subcommand[0]);
-        cargo.args(&subcommand[1..]).args(&self.config);
+        cargo.args(&subcommand[1..]).args(&self.options.config);
         // Naming the target keeps build scripts and macros apart from the code to instrument.
         build_in(cargo.args(["--target", TARGET]), &self.session.target_dir);
         self.session.attach(&mut cargo)?;

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use crate::config::CargoOptions;
-use crate::tool::{cargo, output_of};
+use crate::metadata::{Metadata, Target};
 
 /// Crates that race on purpose, and discard what they read when they did.
 const DEFAULTS: [(&str, &str); 2] = [
@@ -23,31 +23,8 @@ pub struct Workspace {
     /// Each member's own rules, then the workspace's.
     pub by_package: BTreeMap<String, Vec<Suppression>>,
     pub shared: Vec<Suppression>,
-    /// Of all members.
+    /// The targets of all members.
     pub targets: Vec<Target>,
-}
-
-#[derive(Clone, Debug, Deserialize, PartialEq)]
-pub struct Target {
-    pub name: String,
-    pub kind: Vec<String>,
-    pub src_path: PathBuf,
-}
-
-#[derive(Deserialize)]
-struct Metadata {
-    workspace_root: PathBuf,
-    target_directory: PathBuf,
-    metadata: Value,
-    packages: Vec<Package>,
-}
-
-#[derive(Deserialize)]
-struct Package {
-    name: String,
-    manifest_path: PathBuf,
-    metadata: Value,
-    targets: Vec<Target>,
 }
 
 /// `[package.metadata.causal]` or `[workspace.metadata.causal]`.
@@ -70,12 +47,7 @@ struct Rule {
 
 impl Workspace {
     pub fn find(options: &CargoOptions) -> Result<Self> {
-        let json = output_of(
-            cargo("metadata")
-                .args(["--no-deps", "--format-version=1"])
-                .args(options.for_metadata()),
-        )?;
-        let metadata: Metadata = serde_json::from_str(&json)?;
+        let metadata = Metadata::of_members(options)?;
         let root = metadata.workspace_root;
         let (shared, defaults) = read(&metadata.metadata, "workspace", &root.join("Cargo.toml"))?;
         let with_shared = |own: Vec<Suppression>, wants_defaults: Option<bool>| {

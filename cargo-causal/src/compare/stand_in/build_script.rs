@@ -1,4 +1,4 @@
-//! The build script of that crate. It decides, as that of `causal-rt` does, whether to stand in front of libc.
+//! The build script of `causal-loom`. It decides, as that of `causal-rt` does, whether to stand in front of libc.
 
 fn main() {
     let target = |key: &str| std::env::var(format!("CARGO_CFG_TARGET_{key}")).unwrap_or_default();

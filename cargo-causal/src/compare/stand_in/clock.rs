@@ -12,9 +12,9 @@ use std::time::{Duration, Instant};
 use causal_engine::{detect, schedule, sys};
 use libc::{CLOCK_MONOTONIC, clockid_t, timespec};
 
-/// So that a loop that only reads the clock comes to an end.
+/// The virtual time that one reading takes, so that a loop that only reads the clock comes to an end.
 const READING: Duration = Duration::from_micros(1);
-/// A thread that reads it this often is waiting for a timeout. An exhaustive search would let that expire
+/// A thread that reads the clock this often is waiting for a timeout. An exhaustive search would let that expire
 /// while the others have yet to start, which no suite expects.
 const READINGS_OF_A_POLL: u32 = 100;
 

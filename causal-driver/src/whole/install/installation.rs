@@ -10,12 +10,12 @@ use anyhow::{Context, Result, ensure};
 use include_dir::{Dir, include_dir};
 use serde::{Deserialize, Serialize};
 
-use super::preflight;
-use super::runtime::{self, Surroundings};
 use super::sysroot::{self, Rlib};
 use super::toolchain::Toolchain;
+use super::{preflight, runtime};
 use crate::bundle::{ENGINE, HOOKS, fingerprint, hash};
 use crate::cache;
+use crate::config::Config;
 use crate::whole::llvm;
 
 /// The code that instruments and links. No cache entry may outlive a change to it.
@@ -30,7 +30,7 @@ pub struct Installation {
     runtime: PathBuf,
 }
 
-/// Most of it takes one core, and only the linker needs it. So it goes on beside cargo's build.
+/// The build of the runtime. It mostly takes one core, and only the linker needs it, so it runs beside cargo's build.
 pub struct RuntimeBuild(Option<JoinHandle<Result<PathBuf>>>);
 
 impl RuntimeBuild {
@@ -57,7 +57,7 @@ impl RuntimeBuild {
 }
 
 impl Drop for RuntimeBuild {
-    /// Its cargo must not outlive this process.
+    /// The build's cargo must not outlive this process.
     fn drop(&mut self) {
         _ = self.0.take().map(JoinHandle::join);
     }
@@ -80,10 +80,7 @@ fn check_once(name: &str, toolchain: &Toolchain) -> Result<()> {
 
 impl Installation {
     /// Builds whatever the cache lacks.
-    pub fn prepare(
-        toolchain: &Toolchain,
-        surroundings: Surroundings,
-    ) -> Result<(Self, RuntimeBuild)> {
+    pub fn prepare(toolchain: &Toolchain, config: &Config) -> Result<(Self, RuntimeBuild)> {
         let name = |part: &str, key: u64| format!("{part}-{}-{key:016x}", toolchain.release);
         let shared = ["abi.rs", "harness.rs", "test_end.rs"]
             .map(|it| HOOKS.get_file(it).map(|it| it.contents()));
@@ -94,23 +91,18 @@ impl Installation {
         let (runtime_name, scratch_name) =
             (name("runtime", runtime_key), name("build", hash(toolchain)));
         let runtime = cache::root()?.join(&runtime_name);
-        let inputs = (toolchain.clone(), surroundings);
+        let own_toolchain = toolchain.clone();
+        let config = Config { rustc: toolchain.rustc.clone(), ..config.clone() };
         let build = RuntimeBuild::start(runtime_name, move |folder| {
-            let (toolchain, surroundings) = &inputs;
-            announce("Causal's runtime", toolchain)?;
-            cache::with_reused_folder(&scratch_name, |scratch| {
-                runtime::build(toolchain, surroundings, scratch, folder)
-            })
+            announce("Causal's runtime", &own_toolchain)?;
+            cache::with_reused_folder(&scratch_name, |it| runtime::build(&config, it, folder))
         });
         let std = cache::entry(&name("std", std_key), |folder| {
             announce("an instrumented std", toolchain)?;
             sysroot::build(toolchain, folder)
         })?;
-        let (llvm, original_std) = (toolchain.llvm.clone(), toolchain.std.clone());
-        Ok((
-            Installation { llvm, rustc: toolchain.rustc.clone(), original_std, std, runtime },
-            build,
-        ))
+        let Toolchain { llvm, rustc, std: original_std, .. } = toolchain.clone();
+        Ok((Installation { llvm, rustc, original_std, std, runtime }, build))
     }
 
     /// Whether this is one of the toolchain's rlibs, by whichever links it is reached.
@@ -134,12 +126,12 @@ impl Installation {
         Ok(rlib.path_in(&cache::entry_in(root, &name, |folder| rlib.instrument_into(folder))?))
     }
 
-    /// Differs between two installations whose runtimes differ.
+    /// A name that differs between two installations whose runtimes differ.
     pub fn runtime_stamp(&self) -> String {
         self.runtime.file_name().unwrap_or_default().to_string_lossy().into_owned()
     }
 
-    /// Call before the other uses of the runtime.
+    /// Waits until the runtime is built. Call this before the other uses of the runtime.
     pub fn await_runtime(&self) -> Result<()> {
         cache::await_entry(&self.runtime).context("Causal's runtime could not be built")
     }
@@ -160,7 +152,7 @@ impl Installation {
         Ok(format!("-Wl,{}", Vec::from_iter(options.lines()).join(",")).into())
     }
 
-    /// Equal for two installations if a library compiled under one serves the other.
+    /// A name that is equal for two installations if a library compiled under one serves the other.
     pub fn library_stamp(&self) -> String {
         self.std.file_name().unwrap_or_default().to_string_lossy().into_owned()
     }

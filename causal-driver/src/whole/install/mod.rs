@@ -7,5 +7,4 @@ mod sysroot;
 mod toolchain;
 
 pub use installation::{Installation, RuntimeBuild};
-pub use runtime::Surroundings;
 pub use toolchain::{LLVM_VARIABLE, TARGET, Toolchain};

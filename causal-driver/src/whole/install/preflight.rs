@@ -7,15 +7,14 @@ use object::ReadCache;
 
 use super::sysroot::{self, Rlib};
 use super::toolchain::Toolchain;
-use crate::whole::archive;
 use crate::whole::llvm::{self, Module, OptLevel};
 
-/// Loads libLLVM. The error says why the toolchain cannot work; the warnings, what will work less well.
+/// Loads libLLVM. The error says why the toolchain cannot work; the warnings say what will work less well.
 pub fn check(toolchain: &Toolchain) -> Result<Vec<String>> {
     let mut warnings = check_llvm(toolchain).map_err(|error| toolchain.blame_llvm(error))?;
     for rlib in sysroot::linked_rlibs(toolchain)? {
         warnings.extend(missing_bitcode(&rlib)?);
-        // It is the smallest crate with code of every usual kind.
+        // `alloc` is the smallest crate with code of every usual kind.
         if rlib.crate_name() == "alloc" && !has_lines(toolchain, &rlib)? {
             warnings.push(
                 "this toolchain's std has no debug information, so the reads in its compiled code \
@@ -43,18 +42,7 @@ fn check_llvm(toolchain: &Toolchain) -> Result<Vec<String>> {
 
 /// A warning if some of the crate cannot be instrumented, or an error if the crate is essential.
 pub fn missing_bitcode(rlib: &Rlib) -> Result<Option<String>> {
-    let mut lacks_bitcode = false;
-    for member in archive::read(&rlib.0)? {
-        let is_lacking = || {
-            anyhow::Ok(
-                rlib.needs_instrumenting(&member)?
-                    && sysroot::embedded_bitcode(&member.data)?.is_none(),
-            )
-        };
-        lacks_bitcode |=
-            is_lacking().with_context(|| format!("cannot read {}", rlib.0.display()))?;
-    }
-    let path = rlib.0.display();
+    let (lacks_bitcode, path) = (rlib.bitcode()?.contains(&None), rlib.0.display());
     ensure!(
         !(lacks_bitcode && rlib.is_essential()),
         "{path} holds no bitcode, so this toolchain's std cannot be instrumented\n\
@@ -67,15 +55,11 @@ pub fn missing_bitcode(rlib: &Rlib) -> Result<Option<String>> {
 /// Has LLVM read the crate's bitcode, and returns whether that has source lines.
 fn has_lines(toolchain: &Toolchain, rlib: &Rlib) -> Result<bool> {
     let mut has_lines = false;
-    for member in archive::read(&rlib.0)? {
-        if rlib.needs_instrumenting(&member)?
-            && let Some(bitcode) = sysroot::embedded_bitcode(&member.data)?
-        {
-            let module = Module::parse(bitcode, OptLevel::None)
-                .with_context(|| format!("cannot read {}", rlib.0.display()))
-                .map_err(|error| toolchain.blame_llvm(error))?;
-            has_lines |= module.functions().any(|function| function.scope().is_some());
-        }
+    for bitcode in rlib.bitcode()?.iter().flatten() {
+        let module = Module::parse(bitcode, OptLevel::None)
+            .with_context(|| format!("cannot read {}", rlib.0.display()))
+            .map_err(|error| toolchain.blame_llvm(error))?;
+        has_lines |= module.functions().any(|function| function.scope().is_some());
     }
     Ok(has_lines)
 }

@@ -4,15 +4,15 @@
 use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result};
 
-use super::toolchain::{TARGET, Toolchain};
+use super::toolchain::TARGET;
 use crate::bundle::{self, HOOKS};
-use crate::config::CargoOptions;
-use crate::dependencies::{self, Project};
+use crate::config::Config;
+use crate::dependencies;
 use crate::tool::{build_in, build_with_progress, leave_project, toml_string, use_lock_file};
 use crate::whole::llvm::{Module, OptLevel};
 
@@ -25,37 +25,17 @@ const KEPT: [&str; 5] = ["__causal_", "__weak_", "__wrap_", "__interpose_", "llv
 const PROFILE: [&str; 5] =
     ["opt-level=3", "lto='fat'", "codegen-units=1", "panic='abort'", "debug=false"];
 
-/// What the runtime's build takes from the user's project. None of it changes what is built.
-#[derive(Clone)]
-pub struct Surroundings {
-    pub options: CargoOptions,
-    pub lock_file: PathBuf,
-    pub cargo: PathBuf,
-    /// It links the build scripts and macros of the runtime's dependencies.
-    pub linker: Option<PathBuf>,
-}
-
-/// Writes [`OBJECT`] and [`WRAPS`] to `folder`. `scratch` keeps cargo's intermediate files.
-pub fn build(
-    toolchain: &Toolchain,
-    surroundings: &Surroundings,
-    scratch: &Path,
-    folder: &Path,
-) -> Result<()> {
+/// Writes [`OBJECT`] and [`WRAPS`] to `folder`. `scratch` keeps cargo's intermediate files. `config` says where crates
+/// and tools are, and apart from its rustc nothing in it changes what is built.
+pub fn build(config: &Config, scratch: &Path, folder: &Path) -> Result<()> {
     let (sources, bitcode) = (scratch.join("sources"), folder.join("runtime.bc"));
     _ = fs::remove_dir_all(&sources);
-    bundle::write_package(
-        &sources,
-        "causal-hooks",
-        &HOOKS,
-        include_str!("../../manifests/hooks.toml"),
-    )?;
+    let manifest = include_str!("../../manifests/hooks.toml");
+    bundle::write_package(&sources, "causal-hooks", &HOOKS, manifest)?;
     bundle::write_engine(&sources.join("engine"), "causal-engine", true)?;
-    let Surroundings { options, lock_file, cargo, .. } = surroundings;
-    let project = Project { options, lock_file, cargo, rustc: &toolchain.rustc, target: TARGET };
-    dependencies::make_private(&sources, &project)?;
+    dependencies::make_private(&sources, config)?;
 
-    let mut cargo = command(toolchain, surroundings, scratch);
+    let mut cargo = command(config, scratch);
     let emit = OsString::from_iter(["llvm-bc=".as_ref(), bitcode.as_os_str()]);
     // The machine code is made below, so rustc's library need only hold bitcode.
     cargo.args(["--", "--emit"]).arg(emit).arg("-Clinker-plugin-lto");
@@ -71,15 +51,16 @@ pub fn build(
 }
 
 /// The runtime is shared by every project, so this cargo reads no configuration of the user's.
-fn command(toolchain: &Toolchain, surroundings: &Surroundings, scratch: &Path) -> Command {
-    let (mut cargo, linker) = (Command::new(&surroundings.cargo), surroundings.linker.as_deref());
+fn command(config: &Config, scratch: &Path) -> Command {
+    let (mut cargo, linker) = (Command::new(&config.cargo), config.linker.as_deref());
     leave_project(&mut cargo, &scratch.join("home"));
     cargo.args(["rustc", "--release", "--offline", "--crate-type=staticlib", "--manifest-path"]);
     build_in(cargo.arg(scratch.join("sources/Cargo.toml")), scratch);
     use_lock_file(&mut cargo, &scratch.join("sources/Cargo.lock"));
     cargo.args(PROFILE.map(|setting| format!("--config=profile.release.{setting}")));
+    // The user's linker links the build scripts and macros of the runtime's dependencies.
     cargo.args(linker.map(|it| format!("--config=target.{TARGET}.linker={}", toml_string(it))));
-    cargo.env("RUSTC", &toolchain.rustc);
+    cargo.env("RUSTC", &config.rustc);
     // No target is named, so that lints are capped in build scripts and macros too.
     cargo.env("CARGO_ENCODED_RUSTFLAGS", "--cfg=causal_runtime\x1f--cap-lints=allow");
     cargo

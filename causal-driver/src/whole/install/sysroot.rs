@@ -44,9 +44,20 @@ impl Rlib {
     }
 
     /// Whether `member` is Rust code that must be instrumented.
-    pub fn needs_instrumenting(&self, member: &Member) -> Result<bool> {
+    fn needs_instrumenting(&self, member: &Member) -> Result<bool> {
         Ok(member.name.ends_with(".rcgu.o")
             && (self.origin() != Origin::Support || exports_stds_generics(&member.data)?))
+    }
+
+    /// The bitcode of each member that must be instrumented, or `None` for a member that has none.
+    pub fn bitcode(&self) -> Result<Vec<Option<Vec<u8>>>> {
+        let (mut all, context) = (Vec::new(), || format!("cannot read {}", self.0.display()));
+        for member in archive::read(&self.0)? {
+            if self.needs_instrumenting(&member).with_context(context)? {
+                all.push(embedded_bitcode(&member.data).with_context(context)?.map(<[u8]>::to_vec));
+            }
+        }
+        Ok(all)
     }
 
     /// Outside the essential crates, a member with no bitcode stays as it is, and `preflight` warns of it.
@@ -117,7 +128,7 @@ pub fn build(toolchain: &Toolchain, folder: &Path) -> Result<()> {
     })
 }
 
-pub fn embedded_bitcode(object: &[u8]) -> Result<Option<&[u8]>> {
+fn embedded_bitcode(object: &[u8]) -> Result<Option<&[u8]>> {
     let file = object::File::parse(object)?;
     let section = file.section_by_name(".llvmbc").map(|section| section.data()).transpose()?;
     Ok(section.filter(|bitcode| !bitcode.is_empty()))

@@ -1,14 +1,14 @@
 //! Finds out whether the user's toolchain can be instrumented, and where its parts are.
 
 use std::collections::BTreeMap;
+use std::fs;
 use std::hash::Hash;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::{env, fs};
 
 use anyhow::{Context, Result, anyhow, ensure};
 
-use crate::tool::{Unsupported, output_of};
+use crate::tool::{Unsupported, output_of, path_variable};
 
 pub const TARGET: &str = "x86_64-unknown-linux-gnu";
 
@@ -51,7 +51,7 @@ impl Toolchain {
     /// The usual toolchain, or the one that `scripts/toolchains` names.
     #[cfg(test)]
     pub fn under_test() -> Self {
-        Toolchain::detect(env::var_os("TESTED_RUSTC").unwrap_or("rustc".into()).as_ref()).unwrap()
+        Toolchain::detect(&path_variable("TESTED_RUSTC").unwrap_or("rustc".into())).unwrap()
     }
 
     pub fn llvm_major_version(&self) -> Option<u32> {
@@ -90,9 +90,7 @@ fn check(version: &str) -> Result<(&str, &str)> {
 
 /// The library that the user has chosen. A wrong choice is their error, and no limit of Causal's.
 fn chosen_llvm() -> Result<Option<PathBuf>> {
-    let Some(path) = env::var_os(LLVM_VARIABLE).filter(|path| !path.is_empty()) else {
-        return Ok(None);
-    };
+    let Some(path) = path_variable(LLVM_VARIABLE) else { return Ok(None) };
     let found = fs::canonicalize(&path).ok().filter(|path| path.is_file());
     found.map(Some).with_context(|| format!("{LLVM_VARIABLE} names no file: {}", path.display()))
 }

@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::fs;
 use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result, bail};
@@ -16,7 +17,7 @@ use crate::whole::llvm::OptLevel;
 
 pub struct Flags {
     arguments: Vec<OsString>,
-    /// Cargo passes a command line that is too long in a file, and so must we.
+    /// Whether the arguments came in a file. Cargo passes a command line that is too long so, and so must we.
     in_file: bool,
 }
 
@@ -94,9 +95,7 @@ impl Flags {
             !name.is_some_and(|name| dropped.contains(&name))
         });
         self.arguments.extend(added.into_iter().map(OsString::from));
-        let mut linker = OsString::from("-Clinker=");
-        linker.push(session_file()?.with_file_name(LINKER));
-        self.arguments.push(linker);
+        self.arguments.push(joined("-Clinker=", &session_file()?.with_file_name(LINKER)));
         Ok(())
     }
 
@@ -140,9 +139,12 @@ impl Flags {
         let mut file = NamedTempFile::new()?;
         let lines: Vec<&[u8]> = self.arguments.iter().map(|argument| argument.as_bytes()).collect();
         file.write_all(&lines.join(&b'\n'))?;
-        let mut argument = OsString::from("@");
-        argument.push(file.path());
-        command.arg(argument);
+        command.arg(joined("@", file.path()));
         Ok(Some(file))
     }
+}
+
+/// One argument, made of `prefix` and `path`.
+pub fn joined(prefix: &str, path: &Path) -> OsString {
+    OsString::from_iter([prefix.as_ref(), path.as_os_str()])
 }

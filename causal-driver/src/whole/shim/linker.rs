@@ -10,8 +10,7 @@ use anyhow::{Context, Result, anyhow};
 use causal_hooks::abi;
 use causal_hooks::protocol::{Program, Settings};
 
-use super::flags::Flags;
-use super::library;
+use super::flags::{Flags, joined};
 use super::objects::ObjectCache;
 use super::session::{DOCTEST_VARIABLE, LINKER_VARIABLE, OBJECTS_VARIABLE, Session};
 use crate::tool::{Unsupported, output_of, status_of};
@@ -20,7 +19,7 @@ use crate::whole::install::TARGET;
 use crate::whole::llvm::{self, Module, OptLevel};
 use crate::whole::trial::{self, Trial};
 
-/// Set while the programs of a toolchain's trial are built.
+/// This variable is set while the programs of a toolchain's trial are built.
 const TRIAL_VARIABLE: &str = "CAUSAL_TRIAL";
 const PLUGIN_OPTIONS: &str = "-Wl,-plugin-opt=";
 
@@ -92,10 +91,10 @@ fn response_file(arguments: &[OsString], scratch: &Path) -> Result<OsString> {
     };
     let path = scratch.join("arguments");
     fs::write(&path, arguments.iter().map(escape).collect::<String>())?;
-    Ok([OsStr::new("@"), path.as_os_str()].into_iter().collect())
+    Ok(joined("@", &path))
 }
 
-/// Drops the options meant for an LTO plugin.
+/// Drops the options meant for an LTO plugin, and returns the level of optimisation that they name.
 fn take_opt_level(arguments: &mut Vec<OsString>) -> OptLevel {
     let mut level = OptLevel::None;
     arguments.retain(|argument| {
@@ -120,7 +119,7 @@ fn compile_stray_libraries(
         let is_seen =
             rlib.starts_with(session.target_dir.join(TARGET)) || session.installation.is_std(rlib);
         let is_stray = argument.as_bytes().ends_with(b".rlib") && rlib.is_file() && !is_seen;
-        if is_stray && library::compile(rlib, &output, &ObjectCache::new(None, level))? {
+        if is_stray && ObjectCache::new(None, level).compile_library(rlib, &output)? {
             *argument = output.into();
         }
     }
@@ -144,7 +143,7 @@ fn compile_objects(arguments: &mut [OsString], level: OptLevel, scratch: &Path) 
     })
 }
 
-/// Returns the file names of the rlibs that it swapped.
+/// Swaps each of the toolchain's rlibs for its instrumented copy, and returns their file names.
 fn swap_std(session: &Session, arguments: &mut [OsString]) -> Result<Vec<String>> {
     let mut names = Vec::new();
     for argument in arguments.iter_mut().filter(|path| path.as_bytes().ends_with(b".rlib")) {
@@ -171,14 +170,12 @@ fn settings_object(session: &Session, has_libtest: bool, scratch: &Path) -> Resu
         Some(_) => Default::default(),
         None => (suppressions.clone(), tried_toolchain(session, scratch)?),
     };
-    let workspace_root = session.workspace_root.clone();
-    let doctest = env::var("UNSTABLE_RUSTDOC_TEST_PATH").ok();
     let settings = Settings {
         program,
         package,
         target,
-        doctest,
-        workspace_root,
+        doctest: env::var("UNSTABLE_RUSTDOC_TEST_PATH").ok(),
+        workspace_root: session.workspace_root.clone(),
         suppressions,
         plain_std: plain,
         warnings,

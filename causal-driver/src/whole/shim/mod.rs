@@ -5,7 +5,6 @@
 //! tool it stands for, so the user's flags, wrapper and linker stay in force.
 
 mod flags;
-mod library;
 mod linker;
 mod objects;
 mod rustc;

@@ -1,17 +1,18 @@
-//! Keeps the object files of an incremental build. rustc reuses only their bitcode.
+//! Compiles the bitcode that rustc left, and keeps the objects of an incremental build, as rustc reuses only bitcode.
 
 use std::collections::BTreeSet;
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::{env, fs};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 
 use super::session::STAMP_VARIABLE;
 use crate::bundle::hash;
+use crate::whole::archive::{self, Member};
 use crate::whole::instrument::{self, Origin};
-use crate::whole::llvm::OptLevel;
+use crate::whole::llvm::{self, OptLevel};
 
 /// Compiles the codegen units of one crate. When dropped, it removes the objects that it did not use.
 pub struct ObjectCache {
@@ -21,7 +22,7 @@ pub struct ObjectCache {
 }
 
 impl ObjectCache {
-    /// With no `folder` it keeps nothing.
+    /// With no `folder` the cache keeps nothing.
     pub fn new(folder: Option<PathBuf>, level: OptLevel) -> ObjectCache {
         let folder = folder.filter(|folder| fs::create_dir_all(folder).is_ok());
         ObjectCache { folder, level, used: Mutex::default() }
@@ -39,6 +40,20 @@ impl ObjectCache {
             partial.persist(path)?;
             Ok(object)
         })
+    }
+
+    /// Writes the instrumented `rlib` to `output`, and returns true, unless it holds no bitcode.
+    pub fn compile_library(&self, rlib: &Path, output: &Path) -> Result<bool> {
+        let is_fresh = |it: &Member| it.name.ends_with(".rcgu.o") && llvm::is_bitcode(&it.data);
+        let mut members = archive::read(rlib)?;
+        if !members.iter().any(is_fresh) {
+            return Ok(false);
+        }
+        archive::in_parallel(members.iter_mut().filter(|member| is_fresh(member)), |member| {
+            self.compile(&member.data).map(|object| member.data = object)
+        })
+        .with_context(|| format!("cannot instrument {}", rlib.display()))?;
+        archive::write(output, members).map(|()| true)
     }
 }
 

@@ -10,7 +10,6 @@ use std::process::{Command, ExitCode};
 use anyhow::{Context, Result};
 
 use super::flags::Flags;
-use super::library;
 use super::objects::ObjectCache;
 use super::session::{
     HOST_STAMP_VARIABLE, LINK_STAMP_VARIABLE, OBJECTS_VARIABLE, STAMP_VARIABLE, Session,
@@ -54,12 +53,12 @@ pub fn run(session: &Session, mut arguments: Vec<OsString>) -> Result<ExitCode> 
 struct Unit {
     folder: PathBuf,
     stem: String,
-    /// Whether it is for a build script or a macro, and so not part of the checked program.
+    /// Whether the crate is for a build script or a macro, and so not part of the checked program.
     is_for_host: bool,
 }
 
 impl Unit {
-    /// `None` for the probes of build scripts, and the work of a cargo that a test has started.
+    /// Returns `None` for the probes of build scripts, and the work of a cargo that a test has started.
     fn of(session: &Session, flags: &Flags) -> Option<Self> {
         let (folder, name) =
             (PathBuf::from(flags.value("--out-dir")?), flags.value("--crate-name")?);
@@ -85,15 +84,14 @@ impl Unit {
 
     fn finish(&self, session: &Session, flags: &Flags) -> Result<()> {
         let is_rlib = |kind: &str| matches!(kind, "lib" | "rlib");
-        let (libraries, linked): (Vec<_>, Vec<_>) =
-            flags.values("--crate-type").partition(|kind| is_rlib(kind));
-        if !libraries.is_empty() && !self.is_for_host {
+        let has_rlib = flags.values("--crate-type").any(is_rlib);
+        if has_rlib && !self.is_for_host {
             llvm::load(&session.installation.llvm)?;
             let rlib = self.folder.join(format!("lib{}.rlib", self.stem));
             let objects = ObjectCache::new(self.objects(flags, "library"), flags.opt_level());
-            library::compile(&rlib, &rlib, &objects)?;
+            objects.compile_library(&rlib, &rlib)?;
         }
-        let only_rlib = !libraries.is_empty() && linked.is_empty();
+        let only_rlib = has_rlib && flags.values("--crate-type").all(is_rlib);
         let stamp = match (self.is_for_host, only_rlib) {
             (true, _) => HOST_STAMP_VARIABLE,
             (false, true) => STAMP_VARIABLE,

@@ -19,17 +19,17 @@ pub const LINKER: &str = "causal-linker";
 
 /// The path of the [`Session`]'s file.
 pub const SESSION_VARIABLE: &str = "CAUSAL_SESSION";
-/// Whatever is linked depends on its value.
+/// Cargo links an executable again when this variable changes.
 pub const LINK_STAMP_VARIABLE: &str = "CAUSAL_RUNTIME";
-/// Whatever is built for the host depends on its value.
+/// Cargo builds the crates for the host again when this variable changes.
 pub const HOST_STAMP_VARIABLE: &str = "CAUSAL_HOST_FLAGS";
-/// Whatever is instrumented depends on its value.
+/// Cargo builds the instrumented libraries again when this variable changes.
 pub const STAMP_VARIABLE: &str = "CAUSAL_INSTRUMENTER";
 /// The linker that the user chose, if any.
 pub const LINKER_VARIABLE: &str = "CAUSAL_LINKER";
 /// Where the linker keeps the objects of an incremental build.
 pub const OBJECTS_VARIABLE: &str = "CAUSAL_OBJECTS";
-/// Set while rustdoc builds doctests.
+/// The crate's name, while rustdoc builds its doctests.
 pub const DOCTEST_VARIABLE: &str = "CAUSAL_DOCTEST";
 
 /// All that the shims need to know.
@@ -43,9 +43,9 @@ pub struct Session {
     pub rustdoc: PathBuf,
     /// What plain cargo would pass to build scripts and macros, and withholds once a target is named.
     pub host_flags: Vec<String>,
-    /// By the name of the package whose executables they apply to.
+    /// The suppressions, by the name of the package whose executables they apply to.
     pub suppressions: BTreeMap<String, Vec<Suppression>>,
-    /// For the executables of a package outside the workspace.
+    /// The suppressions for the executables of a package outside the workspace.
     pub workspace_suppressions: Vec<Suppression>,
 }
 
@@ -60,13 +60,10 @@ impl Session {
         }
         cargo.env(SESSION_VARIABLE, folder.join("session.json"));
         cargo.env(STAMP_VARIABLE, self.installation.library_stamp());
-        // Not `program`, so that `cargo causal` and the feature share what they link.
-        let linked = (
-            &self.installation,
-            &self.workspace_root,
-            &self.suppressions,
-            &self.workspace_suppressions,
-        );
+        // The stamp leaves out `program`, so that `cargo causal` and the feature share what they link.
+        let Session { installation, workspace_root, suppressions, workspace_suppressions, .. } =
+            self;
+        let linked = (installation, workspace_root, suppressions, workspace_suppressions);
         cargo.env(LINK_STAMP_VARIABLE, hash(linked).to_string());
         cargo.env(HOST_STAMP_VARIABLE, hash(&self.host_flags).to_string());
         cargo.env("RUSTC_WRAPPER", folder.join(RUSTC)).env("RUSTDOC", folder.join(RUSTDOC));

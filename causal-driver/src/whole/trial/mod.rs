@@ -22,14 +22,14 @@ const ESSENTIAL: &str = "thread";
 pub struct Trial {
     /// The families that are turned off.
     pub plain: Vec<String>,
-    /// Every program that is linked prints them.
+    /// The warnings that every program prints which is linked with this toolchain.
     pub warnings: Vec<String>,
 }
 
 /// Runs a test with some families turned off. Returns whether it passed, and what it printed.
 type RunTest<'a> = &'a dyn Fn(&str, &[String]) -> Result<(bool, String)>;
 
-/// `rustc` makes checked programs, and lacks only its input and output.
+/// Runs the trial. `rustc` is a command that makes checked programs, and lacks only its input and output.
 pub fn run(mut rustc: Command, scratch: &Path) -> Result<Trial> {
     let (source, program) = (scratch.join("trial.rs"), scratch.join("trial"));
     fs::write(&source, PROGRAMS)?;

@@ -7,10 +7,10 @@ use std::process::Command;
 use std::time::SystemTime;
 
 use anyhow::{Context, Result};
-use serde::Deserialize;
 
+use crate::metadata::{Artifact, Target};
 use crate::tool::build_with_progress;
-use crate::whole::workspace::{Target, Workspace};
+use crate::whole::workspace::Workspace;
 
 pub struct Executable {
     pub path: PathBuf,
@@ -18,39 +18,20 @@ pub struct Executable {
     is_test: bool,
 }
 
-/// One of cargo's messages.
-#[derive(Deserialize)]
-pub struct Artifact {
-    package_id: String,
-    manifest_path: PathBuf,
-    target: Target,
-    profile: Profile,
-    filenames: Vec<PathBuf>,
-    pub executable: Option<PathBuf>,
-    pub fresh: bool,
-}
-
-#[derive(Deserialize)]
-struct Profile {
-    test: bool,
-}
-
 impl Executable {
     pub fn identify(path: &Path, workspace: &Workspace) -> Result<Executable> {
         // A binary or an example has its target's name. A test has a hash in its name, and rustc's
         // list of its sources starts with the root of the crate.
-        let mut targets = workspace.targets.iter().cloned();
         let is_named =
-            |it: &Target| path.ends_with(&it.name) && matches!(&*it.kind[0], "bin" | "example");
-        let (named, root) = (targets.clone().find(is_named), sources(path, &workspace.root).next());
-        let is_test = named.is_none();
-        let target = named.or_else(|| {
-            targets.find(|target| Some(&target.src_path) == root.as_ref() && has_name(path, target))
-        });
+            |it: &&Target| path.ends_with(&it.name) && matches!(it.section(), "bin" | "example");
+        let sources = sources(path, &workspace.root);
+        let is_tested = |it: &&Target| sources.first() == Some(&it.src_path) && has_name(path, it);
+        let named = workspace.targets.iter().find(is_named);
+        let target = named.or_else(|| workspace.targets.iter().find(is_tested)).cloned();
         let target = target.with_context(|| {
             format!("it is no target of the workspace {}", workspace.root.display())
         })?;
-        Ok(Executable { path: path.to_owned(), target, is_test })
+        Ok(Executable { path: path.to_owned(), target, is_test: named.is_none() })
     }
 
     pub fn subcommand(&self) -> &'static str {
@@ -59,11 +40,9 @@ impl Executable {
 
     /// The arguments with which cargo selects it.
     pub fn selection(&self) -> Vec<String> {
-        match &*self.target.kind[0] {
-            kind @ ("bin" | "example" | "test" | "bench") => {
-                vec![format!("--{kind}"), self.target.name.clone()]
-            }
-            _ => vec!["--lib".to_owned()],
+        match self.target.section() {
+            "lib" => vec!["--lib".to_owned()],
+            section => vec![format!("--{section}"), self.target.name.clone()],
         }
     }
 
@@ -74,9 +53,8 @@ impl Executable {
         show: impl FnMut(&str),
     ) -> Result<(Artifact, Vec<Artifact>)> {
         cargo.args(self.selection()).args(self.is_test.then_some("--no-run"));
-        let messages =
-            build_with_progress(cargo.arg("--message-format=json-render-diagnostics"), show)?;
-        let mut all: Vec<Artifact> = messages.lines().flat_map(serde_json::from_str).collect();
+        let messages = build_with_progress(cargo.arg(Artifact::MESSAGE_FORMAT), show)?;
+        let mut all = Artifact::all_in(&messages);
         let is_same = |it: &Artifact| {
             it.target == self.target && it.profile.test == self.is_test && it.executable.is_some()
         };
@@ -85,43 +63,35 @@ impl Executable {
     }
 }
 
-/// Two targets may share a root.
+/// Whether the test at `path` is named after `target`. Its root does not tell, since two targets may share one.
 fn has_name(path: &Path, target: &Target) -> bool {
     let name = path.file_name().and_then(OsStr::to_str).and_then(|name| name.split('-').next());
     name.is_some_and(|name| name == target.name.replace('-', "_"))
 }
 
-impl Artifact {
-    /// A source file of a local package that has changed after `time`. Those that the build
-    /// generated in `target_dir` do not count, nor those whose date is in the future.
-    pub fn changed_source(
-        &self,
-        time: SystemTime,
-        root: &Path,
-        target_dir: &Path,
-    ) -> Option<PathBuf> {
-        let output = self.filenames.first().filter(|_| self.package_id.starts_with("path+"))?;
-        let name = output.file_stem()?.to_str()?;
-        let unit = output.with_file_name(if self.executable.is_some() {
-            name
-        } else {
-            name.strip_prefix("lib")?
-        });
-        let mut files = sources(&unit, root).chain([self.manifest_path.clone()]);
-        files.find(|file| {
-            let modified = file.metadata().and_then(|it| it.modified());
-            !file.starts_with(target_dir)
-                && modified.is_ok_and(|it| time < it && it <= SystemTime::now())
-        })
-    }
+/// A source file of `artifact` that has changed after `time`, if its package is local. Those that the build
+/// generated in `target_dir` do not count, nor those whose date is in the future.
+pub fn changed_source(
+    artifact: &Artifact,
+    time: SystemTime,
+    root: &Path,
+    target_dir: &Path,
+) -> Option<PathBuf> {
+    let output = artifact.filenames.first().filter(|_| artifact.package_id.starts_with("path+"))?;
+    let stem = output.file_stem()?.to_str()?;
+    let unit = if artifact.executable.is_some() { stem } else { stem.strip_prefix("lib")? };
+    let files = sources(&output.with_file_name(unit), root).into_iter();
+    files.chain([artifact.manifest_path.clone()]).find(|file| {
+        let modified = file.metadata().and_then(|it| it.modified());
+        !file.starts_with(target_dir)
+            && modified.is_ok_and(|it| time < it && it <= SystemTime::now())
+    })
 }
 
 /// The files that rustc read to make `output`, from its dependency file.
-fn sources(output: &Path, root: &Path) -> impl Iterator<Item = PathBuf> {
+fn sources(output: &Path, root: &Path) -> Vec<PathBuf> {
     let text = fs::read_to_string(output.with_added_extension("d")).unwrap_or_default();
-    let names = text
-        .lines()
-        .filter(|line| !line.starts_with('#'))
-        .filter_map(|line| line.strip_suffix(':'));
-    Vec::from_iter(names.map(|name| root.join(name.replace("\\ ", " ")))).into_iter()
+    let rules = text.lines().filter(|line| !line.starts_with('#'));
+    let names = rules.filter_map(|line| line.strip_suffix(':'));
+    names.map(|name| root.join(name.replace("\\ ", " "))).collect()
 }

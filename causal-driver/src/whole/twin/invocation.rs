@@ -15,37 +15,38 @@ use crate::tool::{cargo, output_of};
 /// The unit of the times in `/proc`.
 const TICK: Duration = Duration::from_millis(10);
 
+/// Cargo's options that shape a build and take no value.
+const BUILD_FLAGS: &str = "workspace all all-features no-default-features release locked frozen offline \
+    ignore-rust-version";
+
 #[derive(Clone, Copy)]
 pub struct Process {
     pub id: u32,
     parent: u32,
-    /// In ticks since the boot.
+    /// When the process started, in ticks since the boot.
     pub started: u64,
 }
 
 impl Process {
     pub fn of(id: u32) -> Option<Process> {
-        let status =
-            String::from_utf8_lossy(&fs::read(format!("/proc/{id}/stat")).ok()?).into_owned();
+        let status = fs::read(format!("/proc/{id}/stat")).ok()?;
+        let status = String::from_utf8_lossy(&status);
         let fields = Vec::from_iter(status.rsplit_once(')')?.1.split_whitespace());
-        Some(Process {
-            id,
-            parent: fields.get(1)?.parse().ok()?,
-            started: fields.get(19)?.parse().ok()?,
-        })
+        let (parent, started) = (fields.get(1)?.parse().ok()?, fields.get(19)?.parse().ok()?);
+        Some(Process { id, parent, started })
     }
 
     pub fn parent(self) -> Option<Process> {
         Process::of(self.parent)
     }
 
-    /// Shortly after it began.
+    /// A time shortly after the process began.
     pub fn start_time(self) -> Option<SystemTime> {
         let age = Process::of(std::process::id())?.started.saturating_sub(self.started + 2);
         SystemTime::now().checked_sub(TICK * age.try_into().ok()?)
     }
 
-    /// The strings in its file `name`.
+    /// The strings in the process's file `name` under `/proc`.
     pub fn list(self, name: &str) -> Vec<OsString> {
         let bytes = fs::read(format!("/proc/{}/{name}", self.id)).unwrap_or_default();
         let strings = bytes.strip_suffix(b"\0").unwrap_or_default().split(|&byte| byte == 0);
@@ -64,14 +65,14 @@ impl Process {
 #[derive(Debug, Default, PartialEq)]
 pub struct Invocation {
     pub options: CargoOptions,
-    /// The rest, as `cargo test` takes it.
+    /// The other arguments, as `cargo test` takes it.
     pub arguments: Vec<OsString>,
     /// Whether the command builds the tests that it runs.
     pub builds_tests: bool,
 }
 
 impl Invocation {
-    /// `words` follow the program's name.
+    /// `words` are the arguments that follow the program's name.
     pub fn parse(words: Vec<OsString>) -> Result<Invocation> {
         let (mut parsed, mut subcommand) = (Invocation::default(), None::<OsString>);
         let mut parser = lexopt::Parser::from_args(words.iter().take_while(|word| *word != "--"));
@@ -100,15 +101,9 @@ impl Invocation {
                 "package" | "exclude" | "features" | "profile" => {
                     parsed.arguments.extend([format!("--{name}").into(), parser.value()?])
                 }
-                "workspace"
-                | "all"
-                | "all-features"
-                | "no-default-features"
-                | "release"
-                | "locked"
-                | "frozen"
-                | "offline"
-                | "ignore-rust-version" => parsed.arguments.push(format!("--{name}").into()),
+                _ if BUILD_FLAGS.split_whitespace().any(|flag| flag == name) => {
+                    parsed.arguments.push(format!("--{name}").into())
+                }
                 "config" => options.config.extend(["--config".into(), parser.value()?]),
                 "Z" => options.config.extend(["-Z".into(), parser.value()?]),
                 "manifest-path" => options.manifest_path = Some(parser.value()?),

@@ -13,7 +13,7 @@ use std::{env, iter};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::executable::Executable;
+use super::executable::{Executable, changed_source};
 use super::invocation::{Invocation, Process};
 use crate::tool::{Unsupported, cargo, toml_string};
 use crate::whole::build::CheckedBuild;
@@ -59,12 +59,8 @@ fn answer_once() -> Result<String> {
     let run = runner.unwrap_or(test);
     let key = format!("{} {}\n", run.id, run.started);
     let record = path.with_added_extension("causal");
-    let mut file = File::options()
-        .read(true)
-        .append(true)
-        .create(true)
-        .open(&record)
-        .with_context(|| format!("cannot write {}", record.display()))?;
+    let file = File::options().read(true).append(true).create(true).open(&record);
+    let mut file = file.with_context(|| format!("cannot write {}", record.display()))?;
     let mut text = String::new();
     file.lock().and_then(|()| file.read_to_string(&mut text))?;
     if let Some(answer) = text.strip_prefix(&key) {
@@ -76,7 +72,7 @@ fn answer_once() -> Result<String> {
     Ok(answer)
 }
 
-/// `runner` is the cargo that started the test.
+/// Builds the twin, and returns the answer. `runner` is the cargo that started the test.
 fn build(path: &Path, runner: Option<Process>) -> Result<String> {
     let invocation = match runner {
         Some(runner) => adopt(runner)?,
@@ -114,23 +110,19 @@ fn build(path: &Path, runner: Option<Process>) -> Result<String> {
     let built = executable.build(cargo.args(options.manifest()).args(arguments), show);
     let target_dir = checked.finish()?;
     let (twin, others) = built?;
-    let mut artifacts = others.iter().chain([&twin]);
-    if let Some(file) =
-        artifacts.find_map(|it| it.changed_source(up_to_date_at, &root, &target_dir))
-    {
+    let changed = |artifact| changed_source(artifact, up_to_date_at, &root, &target_dir);
+    if let Some(file) = others.iter().chain([&twin]).find_map(changed) {
         bail!("{} has changed since the test was built; run it again", file.display());
     }
 
     let words = plain_arguments.iter().map(|word| word.to_string_lossy().into_owned());
     let verb = executable.subcommand().replace("build", "run");
     let command = shell_words::join(words.chain(executable.selection()));
-    Ok(format!(
-        "built\n{}\ncargo {verb} {command}",
-        twin.executable.as_deref().context("it is an executable")?.display()
-    ))
+    let twin = twin.executable.context("it is an executable")?;
+    Ok(format!("built\n{}\ncargo {verb} {command}", twin.display()))
 }
 
-/// Takes over the folder and the variables of `runner`. A test's own have cargo's additions, on
+/// Takes over the folder and the variables of `runner`. A test's own variables have cargo's additions, on
 /// which some build scripts depend.
 fn adopt(runner: Process) -> Result<Invocation> {
     env::set_current_dir(format!("/proc/{}/cwd", runner.id))
@@ -185,10 +177,8 @@ fn confirm(executable: &Executable, arguments: &[OsString]) -> Result<SystemTime
                            run it through `cargo test` or `cargo nextest run`";
     let (time, mut cargo) = (SystemTime::now(), cargo(executable.subcommand()));
     let (built, _) = executable.build(cargo.args(arguments), |_| ()).context(UNKNOWN)?;
-    ensure!(
-        built.executable.and_then(|it| it.canonicalize().ok()).as_ref() == Some(&executable.path),
-        UNKNOWN
-    );
+    let path = built.executable.and_then(|it| it.canonicalize().ok());
+    ensure!(path.as_ref() == Some(&executable.path), UNKNOWN);
     ensure!(built.fresh, "its sources or flags have changed since it was built; run it again");
     Ok(time)
 }
