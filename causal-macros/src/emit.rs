@@ -61,7 +61,7 @@ pub(crate) fn precede(expression: &mut Expr, statements: &TokenStream) {
     }
 }
 
-/// The same for an expression that can stand where only a block can: after `else`, and with no semicolon.
+/// Runs `statements` before an expression that may stand where only a block can: after `else`, or with no semicolon.
 pub(crate) fn precede_in_block(expression: &mut Expr, statements: &TokenStream) {
     let (attributes, inner) = split_attributes(expression);
     let mut block: syn::ExprBlock = syn::parse2(generate!(#attributes {})).expect("a block");

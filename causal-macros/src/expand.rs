@@ -44,7 +44,7 @@ fn try_expand(
     let scope = match names::scope_of_attribute(syntax::item_name(&item)) {
         Some(scope) => scope,
         None if mode == Mode::Rewrite && needs_imports(&item) => return Err(unreadable_source()),
-        None => Scope::empty(),
+        None => Scope::default(),
     };
     options.is_registered = matches!(&item, Item::Fn(it) if scope.is_early_test(&it.sig.ident));
     Ok(match mode {

@@ -19,6 +19,7 @@ use crate::emit::{generate, identifier, Private};
 use crate::options::{optional, Options};
 use crate::syntax;
 
+/// The name of the inner function that holds a test's body.
 const BODY: &str = "__causal_test";
 
 /// Whether the attribute is the language's own `#[test]`.
@@ -36,12 +37,11 @@ fn is_foreign_test(attribute: &Attribute) -> bool {
 
 /// Whether the function is a test that has yet to be wrapped.
 pub(crate) fn is_test(function: &ItemFn, options: &Options) -> bool {
-    let is_wrapped = function.block.stmts.iter().any(
-        |statement| matches!(statement, Stmt::Item(syn::Item::Fn(it)) if it.sig.ident == BODY),
-    );
+    let is_body = |it: &Stmt| matches!(it, Stmt::Item(Item::Fn(it)) if it.sig.ident == BODY);
+    let is_wrapped = function.block.stmts.iter().any(is_body);
     let is_marked = function.attrs.iter().any(|it| is_builtin_test(it) || is_foreign_test(it));
     if options.is_generated {
-        // The attribute may also have stayed on the function that those tests call.
+        // The attribute may also have stayed on the function that the generated tests call.
         return function.sig.inputs.is_empty() && !is_wrapped;
     }
     (options.explicit_test || options.is_registered || is_marked) && !is_wrapped
@@ -49,8 +49,7 @@ pub(crate) fn is_test(function: &ItemFn, options: &Options) -> bool {
 
 /// Gives each `#[test]` in a call of `proptest!` an attribute, which that macro passes on.
 pub(crate) fn mark_tests(tokens: TokenStream, defaults: &Options) -> TokenStream {
-    let mut options = defaults.clone();
-    options.is_generated = true;
+    let options = Options { is_generated: true, ..defaults.clone() };
     let mark = |token: TokenTree| match &token {
         TokenTree::Group(group) if group.to_string() == "[test]" => {
             let attribute = options.attribute(group.span());
@@ -91,7 +90,7 @@ pub(crate) fn wrap(
         run
     };
     let body = generate!(fn #name() #output #block);
-    test.block.stmts = vec![Stmt::Expr(syn::Expr::Verbatim(quote!(#body #warning #run)), None)];
+    test.block.stmts = vec![syntax::verbatim(quote!(#body #warning #run))];
     Ok(())
 }
 
@@ -141,7 +140,7 @@ fn spec(test: &ItemFn, options: &Options) -> TokenStream {
 /// An `Option` of the text that `#[should_panic]` expects, which is empty if it names none.
 fn expected_panic<'a>(attributes: impl Iterator<Item = &'a Meta>) -> Option<TokenStream> {
     let mut found = attributes.filter_map(|attribute| {
-        // Inside an annotated module, the compiler has yet to evaluate these.
+        // Inside an annotated module, the compiler has yet to evaluate a `cfg_attr`.
         if let Some((condition, inner)) = syntax::conditional_attributes(attribute) {
             let text = expected_panic(inner.iter())?;
             return Some(generate!(::core::cfg!(#condition).then_some(#text).flatten()));
@@ -185,8 +184,7 @@ pub(crate) fn allow_races(signature: &syn::Signature, body: &mut syn::Block) -> 
     let is_nameable = !output.to_token_stream().to_string().contains('!')
         && !syntax::identifiers(output.to_token_stream()).contains("impl");
     let output = is_nameable.then_some(output);
-    let call = generate!(#Private::allow_races(|| #output #body));
-    body.stmts = vec![Stmt::Expr(syn::Expr::Verbatim(call), None)];
+    body.stmts = vec![syntax::verbatim(generate!(#Private::allow_races(|| #output #body)))];
     Ok(())
 }
 

@@ -6,15 +6,21 @@ use syn::meta::ParseNestedMeta;
 use syn::parse::Parser;
 use syn::{Attribute, Error, LitInt, Meta, Result};
 
+use crate::emit::identifier;
+use crate::syntax;
+
+/// The options that take a number.
 const NUMBERS: [&str; 5] = ["schedules", "seed", "seconds", "max_steps", "preemptions"];
+/// The position of `schedules` in [`NUMBERS`].
+const SCHEDULES: usize = 0;
 
 #[derive(Clone, Default)]
 pub(crate) struct Options {
     /// The values of [`NUMBERS`]. They are defaults for the tests inside the item.
-    numbers: [Option<u64>; 5],
-    /// A default in the same way.
-    exhaustive: Option<Span>,
-    prove: Option<Span>,
+    pub(crate) numbers: [Option<u64>; 5],
+    /// Where each flag was written. The tests inside inherit `exhaustive` and `prove` too.
+    pub(crate) exhaustive: Option<Span>,
+    pub(crate) prove: Option<Span>,
     pub(crate) expect_race: Option<Span>,
     pub(crate) allow_races: Option<Span>,
     /// Whether the attribute was `#[causal::test]`.
@@ -23,7 +29,7 @@ pub(crate) struct Options {
     pub(crate) is_registered: bool,
     /// Whether this is the second visit to a test that another macro has finished since.
     pub(crate) is_rewritten: bool,
-    /// Whether that macro wrote the function, and has made it a test if it is to be one.
+    /// Whether another macro wrote the function, and has made it a test if it is to be one.
     pub(crate) is_generated: bool,
 }
 
@@ -31,17 +37,18 @@ impl Options {
     pub(crate) fn parse(arguments: TokenStream, explicit_test: bool) -> Result<Options> {
         let mut options = Options { explicit_test, ..Options::default() };
         syn::meta::parser(|option| options.parse_one(&option)).parse2(arguments)?;
-        let searches = [("exhaustive", options.exhaustive), ("prove", options.prove)];
-        for (name, span) in searches.into_iter().filter(|_| options.numbers[0].is_some()) {
-            let message = format!("`{name}` runs every schedule; remove it or `schedules`");
-            span.map_or(Ok(()), |span| Err(Error::new(span, message)))?;
+        for (name, span) in [("exhaustive", options.exhaustive), ("prove", options.prove)] {
+            if let (Some(span), Some(_)) = (span, options.numbers[SCHEDULES]) {
+                let message = format!("`{name}` runs every schedule; remove it or `schedules`");
+                return Err(Error::new(span, message));
+            }
         }
         Ok(options)
     }
 
     fn parse_one(&mut self, option: &ParseNestedMeta<'_>) -> Result<()> {
         let name = option.path.to_token_stream().to_string();
-        let span = crate::syntax::start(&option.path);
+        let span = syntax::start(&option.path);
         let has_value = !option.input.is_empty() && !option.input.peek(syn::Token![,]);
         let repeated = match (&*name, NUMBERS.iter().position(|known| *known == name)) {
             (_, Some(at)) => self.numbers[at].replace(number(option, &name)?).is_some(),
@@ -88,11 +95,13 @@ impl Options {
         for (outer, inner) in self.numbers.iter_mut().zip(inner.numbers) {
             *outer = inner.or(*outer);
         }
-        self.exhaustive =
-            inner.exhaustive.or(self.exhaustive.filter(|_| inner.numbers[0].is_none()));
-        self.prove = inner.prove.or(self.prove.filter(|_| inner.numbers[0].is_none()));
+        if inner.numbers[SCHEDULES].is_some() {
+            (self.exhaustive, self.prove) = (None, None);
+        }
+        self.exhaustive = inner.exhaustive.or(self.exhaustive);
+        self.prove = inner.prove.or(self.prove);
         if self.exhaustive.or(self.prove).is_some() {
-            self.numbers[0] = None;
+            self.numbers[SCHEDULES] = None;
         }
         self.expect_race = inner.expect_race.or(self.expect_race);
         self.allow_races = inner.allow_races.or(self.allow_races);
@@ -108,7 +117,7 @@ impl Options {
     /// The options of the search, as fields of the runtime's `TestSpec`.
     pub(crate) fn fields(&self) -> TokenStream {
         let fields = NUMBERS.iter().zip(self.numbers).map(|(name, value)| {
-            let (name, value) = (crate::emit::identifier(name), optional(value));
+            let (name, value) = (identifier(name), optional(value));
             quote!(#name: #value,)
         });
         let (exhaustive, prove) = (self.exhaustive.is_some(), self.prove.is_some());
@@ -118,7 +127,7 @@ impl Options {
     /// The options for tests, as an attribute would spell them, with a comma after each.
     pub(crate) fn arguments(&self) -> TokenStream {
         let numbers = NUMBERS.iter().zip(self.numbers).filter_map(|(name, value)| {
-            let (name, value) = (crate::emit::identifier(name), value?);
+            let (name, value) = (identifier(name), value?);
             Some(quote!(#name = #value))
         });
         let options = numbers.chain(self.exhaustive.map(|_| quote!(exhaustive)));
@@ -165,13 +174,12 @@ fn own_attribute(meta: &Meta) -> Option<(TokenStream, bool)> {
         Meta::List(list) => list.tokens.clone(),
         _ => TokenStream::new(),
     };
-    let path: Vec<String> = meta.path().segments.iter().map(|it| it.ident.to_string()).collect();
-    match &*path.join("::") {
+    match &*syntax::segments(meta.path()).join("::") {
         "causal::test" => Some((arguments, true)),
         "causal::instrument" => Some((arguments, false)),
         // Options only act on tests, so this condition may be taken as met.
         "cfg_attr" => {
-            let (condition, inner) = crate::syntax::conditional_attributes(meta)?;
+            let (condition, inner) = syntax::conditional_attributes(meta)?;
             (condition.path().is_ident("test") && inner.len() == 1)
                 .then(|| own_attribute(&inner[0]))?
         }

@@ -2,15 +2,14 @@
 //! wraps tests and `allow_races` functions, and leaves every name as it is.
 
 use std::collections::BTreeMap;
-use std::rc::Rc;
 
-use proc_macro2::{Group, TokenStream, TokenTree};
+use proc_macro2::{TokenStream, TokenTree};
 use quote::quote;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Attribute, Block, Item, Macro};
 
 use crate::emit::{generate, Private};
-use crate::names::{Outline, Resolution, Scope};
+use crate::names::{Resolution, Scope};
 use crate::options::Options;
 use crate::{harness, syntax};
 
@@ -37,16 +36,16 @@ fn conversions() -> TokenStream {
 
 struct Wrapper {
     scope: Scope,
-    /// For the next item.
+    /// The options of the next item to be visited.
     options: Options,
     errors: TokenStream,
 }
 
 impl Wrapper {
     fn wrap(&mut self, item: &mut Item, options: &mut Options) -> syn::Result<()> {
-        syntax::item_attributes_mut(item)
-            .map(|attributes| options.absorb(attributes))
-            .transpose()?;
+        if let Some(attributes) = syntax::item_attributes_mut(item) {
+            options.absorb(attributes)?;
+        }
         harness::check_target(item, options)?;
         self.options = options.defaults();
         visit_mut::visit_item_mut(self, item);
@@ -63,21 +62,13 @@ impl Wrapper {
         Ok(())
     }
 
-    /// Marks each `#[test]` that a `macro_rules!` writes. `tokens` are its rules, or else part of
-    /// what one expands to.
-    fn mark_definition(&self, tokens: TokenStream, are_rules: bool) -> TokenStream {
-        let mut is_output = !are_rules;
-        let mark = |token: TokenTree| {
-            let is_after_arrow = syntax::is_punct(Some(&token), '>');
-            let was_output = std::mem::replace(&mut is_output, !are_rules || is_after_arrow);
-            let (TokenTree::Group(group), true) = (&token, was_output) else { return token };
-            let inner =
-                harness::mark_tests(self.mark_definition(group.stream(), false), &self.options);
-            let mut marked = Group::new(group.delimiter(), inner);
-            marked.set_span(group.span());
-            marked.into()
+    /// Marks each `#[test]`, at any depth, in what a rule of a `macro_rules!` expands to.
+    fn mark_expansion(&self, tokens: TokenStream) -> TokenStream {
+        let mark = |token| match &token {
+            TokenTree::Group(group) => syntax::regroup(group, self.mark_expansion(group.stream())),
+            _ => token,
         };
-        tokens.into_iter().map(mark).collect()
+        harness::mark_tests(tokens.into_iter().map(mark).collect(), &self.options)
     }
 }
 
@@ -91,8 +82,7 @@ impl VisitMut for Wrapper {
 
     fn visit_item_mod_mut(&mut self, module: &mut syn::ItemMod) {
         let Some((_, items)) = &mut module.content else { return };
-        let outline = Rc::new(Outline::of_items(&*items, true));
-        let inner = self.scope.enter(Some(&module.ident.to_string()), outline);
+        let inner = self.scope.enter_annotated(Some(&module.ident), &*items);
         let outer = std::mem::replace(&mut self.scope, inner);
         items.iter_mut().for_each(|item| self.visit_item_mut(item));
         items.push(Item::Verbatim(conversions()));
@@ -103,16 +93,15 @@ impl VisitMut for Wrapper {
         if !syntax::identifiers(call.tokens.clone()).contains("test") {
             return;
         }
-        match (&*syntax::last_name(&call.path), call.parse_body_with(Block::parse_within)) {
-            ("macro_rules", _) => call.tokens = self.mark_definition(call.tokens.clone(), true),
-            ("proptest", _) => {
-                call.tokens = harness::mark_tests(call.tokens.clone(), &self.options)
-            }
-            ("stringify" | "quote", _) | (_, Err(_)) => {}
-            (_, Ok(mut statements)) => {
-                statements.iter_mut().for_each(|statement| self.visit_stmt_mut(statement));
-                call.tokens = quote!(#(#statements)*);
-            }
-        }
+        call.tokens =
+            match (&*syntax::last_name(&call.path), call.parse_body_with(Block::parse_within)) {
+                ("macro_rules", _) => syntax::map_rules(&call.tokens, |it| self.mark_expansion(it)),
+                ("proptest", _) => harness::mark_tests(call.tokens.clone(), &self.options),
+                ("stringify" | "quote", _) | (_, Err(_)) => return,
+                (_, Ok(mut statements)) => {
+                    statements.iter_mut().for_each(|statement| self.visit_stmt_mut(statement));
+                    quote!(#(#statements)*)
+                }
+            };
     }
 }

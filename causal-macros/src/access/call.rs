@@ -46,13 +46,14 @@ impl Effect {
 }
 
 /// The probes of one call, as they are put together.
+#[derive(Default)]
 pub(crate) struct Call {
     /// The position of the last argument that the record must wait for.
     awaited: Option<usize>,
     declarations: TokenStream,
     probes: TokenStream,
     records: TokenStream,
-    /// Ties the result to that of the call that never runs.
+    /// The variable that ties the result's type to that of the call that never runs.
     result_type: Option<Ident>,
     /// The pending access that the result completes.
     element: Option<Ident>,
@@ -63,14 +64,7 @@ impl Call {
     pub(crate) fn new<'a>(arguments: impl Iterator<Item = &'a Expr>) -> Call {
         let active =
             arguments.enumerate().filter(|(_, it)| !syntax::is_inert(it) && !is_closure(it));
-        Call {
-            awaited: active.last().map(|(at, _)| at),
-            declarations: TokenStream::new(),
-            probes: TokenStream::new(),
-            records: TokenStream::new(),
-            result_type: None,
-            element: None,
-        }
+        Call { awaited: active.last().map(|(at, _)| at), ..Call::default() }
     }
 
     /// A variable for an access that is recorded once the arguments are known.
@@ -145,12 +139,13 @@ impl Call {
     /// Records what the method does to the receiver's target, if the receiver is a pointer.
     pub(crate) fn target(
         &mut self,
-        (receiver, span): (&Place, Span),
+        receiver: &Place,
+        span: Span,
         effect: Effect,
         arguments: &mut [&mut Expr],
     ) {
         let (at, target) =
-            (emit::location(span), generate!(#Private::Receiver(__causal_pointer).target()));
+            (emit::location(span), generate!(#Private::MethodReceiver(__causal_pointer).target()));
         let access = match (effect.operation, arguments.len(), self.awaited) {
             ("Read", ..) => generate!(#Private::load(#target, #at);),
             ("Write", 1, None) => generate!(#Private::store(#target, 0, #at);),
@@ -162,11 +157,9 @@ impl Call {
             }
         };
         let whole = receiver.whole();
-        let mut body =
-            generate!(let __causal_pointer = __causal_type.pass(#whole.__causal_shared()); #access);
-        if let Some(condition) = receiver.is_usable() {
-            body = generate!(if #condition { #body });
-        }
+        let body = receiver.if_usable(
+            generate!(let __causal_pointer = __causal_type.pass(#whole.__causal_shared()); #access),
+        );
         let body = gated(&generate!(#Private::receiver_gate(__causal_type, 0)), &body);
         self.probes.extend(quiet(&generate!(
             use #Private::{Borrowed as _, Copied as _, Unpointed as _};
@@ -178,15 +171,12 @@ impl Call {
     /// Returns a pending access that learns its second pointer and its count from the arguments.
     fn note_arguments(&mut self, effect: Effect, arguments: &mut [&mut Expr]) -> Ident {
         let pending = self.pending();
-        for (position, is_noted, what) in
-            [(0, effect.has_other, "other"), (1, effect.has_count, "count")]
-        {
+        let notes = [(effect.has_other, "other"), (effect.has_count, "count")];
+        for (position, (is_noted, function)) in notes.into_iter().enumerate() {
             if is_noted {
-                let function = identifier(what);
-                emit::wrap(
-                    arguments[position],
-                    |argument| generate!(#Private::Pending::#function(#argument, &mut #pending, 0)),
-                );
+                let function = identifier(function);
+                let note = |it| generate!(#Private::Pending::#function(#it, &mut #pending, 0));
+                emit::wrap(arguments[position], note);
                 self.awaited = self.awaited.max(Some(position));
             }
         }
@@ -211,10 +201,8 @@ impl Call {
                 emit::wrap(whole, |call| generate!({ #[allow(unreachable_code)] #ty.pass(#call) }));
             }
             if let Some(pending) = self.element {
-                emit::wrap(
-                    whole,
-                    |it| generate!(#Private::Pending::element(#it, &#pending, (0, 0))),
-                );
+                let record = |it| generate!(#Private::Pending::element(#it, &#pending, (0, 0)));
+                emit::wrap(whole, record);
             }
             emit::precede(whole, &self.declarations);
         }

@@ -51,25 +51,21 @@ fn collect(pattern: &Pat, fields: &[Member], scope: &Scope, parts: &mut Vec<Part
         Pat::TupleStruct(it) if is_struct(&it.path) => {
             leading(&it.elems).for_each(|(member, inner)| descend(member, inner));
         }
-        // These may be a struct declared out of sight, or an array, with parts left out.
+        // The next two patterns may match a struct declared out of sight, or an array, with parts left out.
         Pat::Struct(it) if it.rest.is_some() && it.path.segments.len() == 1 => {
             parts.push((fields.to_vec(), Use::Glance));
         }
         Pat::Slice(it) if it.elems.iter().any(|it| matches!(it, Pat::Wild(_) | Pat::Rest(_))) => {
             parts.push((fields.to_vec(), Use::Glance));
         }
-        _ => parts.push((
-            fields.to_vec(),
-            if borrows_mutably(pattern) { Use::Write } else { Use::Share },
-        )),
+        _ if borrows_mutably(pattern) => parts.push((fields.to_vec(), Use::Write)),
+        _ => parts.push((fields.to_vec(), Use::Share)),
     }
 }
 
 /// The elements before any `..`, which are those whose positions are known.
-fn leading<'a>(
-    elements: impl IntoIterator<Item = &'a Pat>,
-) -> impl Iterator<Item = (Member, &'a Pat)> {
-    let known = elements.into_iter().take_while(|it| !matches!(it, Pat::Rest(_)));
+fn leading(elements: &syntax::List<Pat>) -> impl Iterator<Item = (Member, &Pat)> {
+    let known = elements.iter().take_while(|it| !matches!(it, Pat::Rest(_)));
     known.enumerate().map(|(position, inner)| (syntax::position(position), inner))
 }
 

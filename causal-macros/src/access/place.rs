@@ -44,8 +44,9 @@ pub(crate) struct Place {
     pub(super) span: Span,
     /// How a probe names the root.
     start: TokenStream,
+    /// The variable that saves a computed root, if the probes must wait for an index.
     root_slot: Option<Ident>,
-    /// One for each index that is not a literal, in order.
+    /// The variables that save the indices which are not literals, in order.
     index_slots: Vec<Ident>,
 }
 
@@ -54,7 +55,7 @@ pub(crate) struct Place {
 pub(crate) struct Prelude {
     /// `let` statements, without their semicolons.
     pub(crate) declarations: Vec<TokenStream>,
-    /// Empty if the probes went inside the place.
+    /// The probes, unless they went inside the place.
     pub(crate) probes: TokenStream,
 }
 
@@ -111,13 +112,13 @@ impl Place {
         Place { root, steps, span, start, root_slot, index_slots }
     }
 
-    /// Whether a raw pointer or a `static mut` may lead to it.
+    /// Whether a raw pointer or a `static mut` may lead to the place.
     pub(crate) fn may_be_checked(&self) -> bool {
         let is_raw = |step: &Step| matches!(step, Step::Deref { may_be_raw: true });
         self.root == Root::StaticMut || self.steps.iter().any(is_raw)
     }
 
-    /// Whether it has an operand that the probes must wait for.
+    /// Whether the place has an operand that the probes must wait for.
     pub(crate) fn has_operands(&self) -> bool {
         self.root == Root::Value || !self.index_slots.is_empty()
     }
@@ -146,11 +147,15 @@ impl Place {
         self.prefix(self.steps.len())
     }
 
-    /// The condition under which the saved operands may be used.
-    pub(super) fn is_usable(&self) -> Option<TokenStream> {
+    /// Runs `body` only if the saved operands may be used.
+    pub(super) fn if_usable(&self, body: TokenStream) -> TokenStream {
         let root = self.root_slot.iter().map(|slot| generate!(#slot.serves_as_root((0, 0))));
         let indices = self.index_slots.iter().map(|slot| generate!(#slot.serves_as_index()));
-        root.chain(indices).reduce(|left, right| generate!(#left && #right))
+        let conditions: Vec<TokenStream> = root.chain(indices).collect();
+        match conditions.is_empty() {
+            true => body,
+            false => generate!(if #(#conditions)&&* { #body }),
+        }
     }
 
     /// Puts `probes` after the last operand of `whole`, the expression that this was made from.

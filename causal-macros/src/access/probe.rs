@@ -18,11 +18,11 @@ use crate::emit::{self, generate, identifier, Private};
 /// What an expression does with a place.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub(crate) enum Use {
-    /// Only finds its address.
+    /// The expression only finds the place's address.
     Address,
-    /// Reads some part of it.
+    /// The expression reads some part of the place.
     Glance,
-    /// Borrows it, or copies it without saying so.
+    /// The expression borrows the place, or copies it without saying so.
     Share,
     Load,
     Write,
@@ -30,11 +30,11 @@ pub(crate) enum Use {
 
 /// The statements that record the last access of a probe.
 pub(super) struct Ending {
-    /// For the place itself.
+    /// The statement that records an access to the place itself.
     pub(super) direct: TokenStream,
-    /// For a value whose own `Deref` or `Index` leads to the place. `__causal_extent` holds it.
+    /// The statement for a value, measured in `__causal_extent`, whose own `Deref` or `Index` leads to the place.
     pub(super) indirect: TokenStream,
-    /// Runs before either.
+    /// The statements that run before `direct` or `indirect`.
     pub(super) setup: TokenStream,
     pub(super) writes: bool,
 }
@@ -110,10 +110,7 @@ impl Place {
             }
         }
         body.extend(generate!(if __causal_checked { #direct }));
-        if let Some(condition) = self.is_usable() {
-            body = generate!(if #condition { #body });
-        }
-        quiet(&self.behind_gates(body, ending.writes))
+        quiet(&self.behind_gates(self.if_usable(body), ending.writes))
     }
 
     fn raw_steps(&self) -> impl Iterator<Item = usize> + '_ {

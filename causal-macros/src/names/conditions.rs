@@ -5,10 +5,9 @@
 use std::sync::LazyLock;
 
 use quote::ToTokens;
-use syn::punctuated::Punctuated;
-use syn::{Attribute, Meta, Token};
+use syn::{Attribute, Meta};
 
-use crate::syntax;
+use crate::syntax::{self, List};
 
 /// The flags that are set, without spaces. `None` in an editor, which is not the compiler.
 static FLAGS: LazyLock<Option<Vec<String>>> = LazyLock::new(|| {
@@ -36,11 +35,11 @@ pub(super) fn is_false(attribute: &Attribute) -> bool {
 fn holds(condition: &Meta) -> Option<bool> {
     let name = syntax::last_name(condition.path());
     let Meta::List(list) = condition else {
-        let is_built_in = name.starts_with("target_") || BUILT_IN.split(' ').any(|it| it == name);
+        let is_built_in = name.starts_with("target_") || syntax::is_in(BUILT_IN, &name);
         let flag = condition.to_token_stream().to_string().replace(' ', "");
         return FLAGS.as_ref().filter(|_| !is_built_in).map(|flags| flags.contains(&flag));
     };
-    let parts = list.parse_args_with(Punctuated::<Meta, Token![,]>::parse_terminated).ok()?;
+    let parts = list.parse_args_with(List::<Meta>::parse_terminated).ok()?;
     let parts: Vec<Option<bool>> = parts.iter().map(holds).collect();
     let decisive = match &*name {
         "not" => return Some(!(*parts.first()?)?),

@@ -10,6 +10,6 @@ mod summary;
 mod unseen;
 
 pub(crate) use attribute::{is_attribute_late, scope_of_attribute};
-pub(crate) use outline::{Outline, Signature};
+pub(crate) use outline::{Outline, SelfKind};
 pub(crate) use scope::{Resolution, Scope};
 pub(crate) use unseen::unseen_code;

@@ -32,10 +32,10 @@ pub(super) enum Declaration {
 
 /// How a method takes `self`.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Signature {
+pub(crate) enum SelfKind {
     Arc,
     ArcRef,
-    /// `&mut self`.
+    /// The receiver is `&mut self`.
     Exclusive,
     Other,
 }
@@ -44,9 +44,10 @@ pub(crate) enum Signature {
 pub(crate) struct Outline {
     /// A name can have several declarations: in different namespaces, or under different `cfg`s.
     pub(super) names: BTreeMap<String, Vec<Declaration>>,
+    /// The path of each glob import, with whether the import is annotated.
     pub(super) globs: Vec<(Segments, bool)>,
-    /// Each method's name, how many arguments follow `self`, and how it takes that.
-    pub(super) methods: Vec<(String, usize, Signature)>,
+    /// Each method's name, how many arguments follow `self`, and how it takes `self`.
+    pub(super) methods: Vec<(String, usize, SelfKind)>,
     pub(super) items: Vec<Summary>,
     /// The blocks in this scope that hold items.
     pub(super) blocks: Vec<Rc<Outline>>,
@@ -54,7 +55,7 @@ pub(crate) struct Outline {
     pub(super) attributes: BTreeSet<usize>,
     /// The functions whose `#[test]` the compiler takes off before Causal's attribute runs.
     pub(super) early_tests: BTreeSet<String>,
-    /// Those of Causal's that stand below a generator of tests, which takes them off the function.
+    /// The numbers of Causal's attributes that stand below a generator of tests, which takes them off the function.
     pub(super) late_attributes: BTreeSet<usize>,
     /// The words in the calls of macros that stand for items.
     pub(super) macro_arguments: BTreeSet<String>,
@@ -67,15 +68,13 @@ impl Outline {
         builder.outline
     }
 
-    /// The outline of an annotated block, if it holds items.
-    pub(crate) fn of_block(block: &Block) -> Option<Self> {
-        declares(block).then(|| Self::of_statements(block, true))
-    }
-
-    fn of_statements(block: &Block, annotated: bool) -> Self {
-        let mut builder = Builder { outline: Outline::default(), annotated };
-        visit::visit_block(&mut builder, block);
-        builder.outline
+    /// The outline of a block, if it may hold items.
+    pub(crate) fn of_block(block: &Block, annotated: bool) -> Option<Rc<Self>> {
+        block.stmts.iter().any(|it| matches!(it, Stmt::Item(_) | Stmt::Macro(_))).then(|| {
+            let mut builder = Builder { outline: Outline::default(), annotated };
+            visit::visit_block(&mut builder, block);
+            Rc::new(builder.outline)
+        })
     }
 
     /// The inline modules and the blocks directly inside, with the modules' names.
@@ -88,10 +87,6 @@ impl Outline {
         });
         modules.chain(self.blocks.iter().map(|block| (None, block)))
     }
-}
-
-fn declares(block: &Block) -> bool {
-    block.stmts.iter().any(|statement| matches!(statement, Stmt::Item(_) | Stmt::Macro(_)))
 }
 
 struct Builder {
@@ -176,12 +171,10 @@ impl Builder {
 
     fn declare_method(&mut self, signature: &syn::Signature) {
         if let Some(FnArg::Receiver(receiver)) = signature.inputs.first() {
-            let kind = match Signature::of(receiver) {
+            let kind = match SelfKind::of(receiver) {
                 // std's `Wake` takes an `Arc`, but a call by these names is a `Waker`'s.
-                _ if signature.ident == "wake" || signature.ident == "wake_by_ref" => {
-                    Signature::Other
-                }
-                Signature::Arc | Signature::ArcRef if !self.annotated => Signature::Other,
+                _ if syntax::is_in("wake wake_by_ref", &signature.ident) => SelfKind::Other,
+                SelfKind::Arc | SelfKind::ArcRef if !self.annotated => SelfKind::Other,
                 kind => kind,
             };
             let name = signature.ident.to_string();
@@ -208,13 +201,13 @@ impl Builder {
     }
 }
 
-impl Signature {
-    pub(crate) fn of(receiver: &syn::Receiver) -> Signature {
+impl SelfKind {
+    pub(crate) fn of(receiver: &syn::Receiver) -> SelfKind {
         match &*receiver.ty {
-            syn::Type::Reference(to) if syntax::is_type(&to.elem, "Arc") => Signature::ArcRef,
-            syn::Type::Reference(to) if to.mutability.is_some() => Signature::Exclusive,
-            ty if syntax::is_type(ty, "Arc") => Signature::Arc,
-            _ => Signature::Other,
+            syn::Type::Reference(to) if syntax::is_type(&to.elem, "Arc") => SelfKind::ArcRef,
+            syn::Type::Reference(to) if to.mutability.is_some() => SelfKind::Exclusive,
+            ty if syntax::is_type(ty, "Arc") => SelfKind::Arc,
+            _ => SelfKind::Other,
         }
     }
 }
@@ -256,10 +249,9 @@ impl Visit<'_> for Builder {
     }
 
     fn visit_block(&mut self, block: &Block) {
-        if declares(block) {
-            self.outline.blocks.push(Rc::new(Outline::of_statements(block, self.annotated)));
-        } else {
-            visit::visit_block(self, block);
+        match Outline::of_block(block, self.annotated) {
+            Some(outline) => self.outline.blocks.push(outline),
+            None => visit::visit_block(self, block),
         }
     }
 
@@ -271,10 +263,8 @@ impl Visit<'_> for Builder {
         self.find_attributes(call.tokens.clone());
         for key in syntax::thread_locals(call).unwrap_or_default() {
             let is_cell = self.annotated && syntax::is_type(&key.ty, "Cell");
-            self.declare(
-                &key.ident,
-                if is_cell { Declaration::LocalCell } else { Declaration::Other },
-            );
+            let declaration = if is_cell { Declaration::LocalCell } else { Declaration::Other };
+            self.declare(&key.ident, declaration);
         }
     }
 }

@@ -4,13 +4,14 @@ use std::cell::OnceCell;
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use super::outline::{Declaration, Outline, Signature};
+use super::outline::{Declaration, Outline, SelfKind};
 use super::{source, standard};
+use crate::syntax;
 
 /// What a path names.
 #[derive(Clone)]
 pub(crate) enum Resolution {
-    /// Something of std's.
+    /// The path names an item of std's.
     Standard {
         krate: String,
         /// The segments after the crate.
@@ -18,7 +19,7 @@ pub(crate) enum Resolution {
         /// Whether an annotated `use` on the way already points it at Causal.
         redirected: bool,
     },
-    /// Something of the runtime's, by the segments after the crate.
+    /// The path names an item of the runtime's; these are the segments after the crate.
     Causal(Vec<String>),
     Module(Scope),
     StaticMut,
@@ -27,22 +28,25 @@ pub(crate) enum Resolution {
     Other,
 }
 
-/// A module or block, with those around it.
-#[derive(Clone)]
+/// A module or block, with those around it. The default is a module that has no names.
+#[derive(Clone, Default)]
 pub(crate) struct Scope(Rc<Level>);
 
+#[derive(Default)]
 struct Level {
     outline: Rc<Outline>,
-    is_module: bool,
+    is_block: bool,
     parent: Parent,
     /// Where the files of its `mod name;` declarations are.
     folder: Option<PathBuf>,
 }
 
+#[derive(Default)]
 enum Parent {
     Scope(Scope),
-    /// Whichever module declares this file. It is read only if a path leads there.
+    /// The parent is whichever module declares this file. That module is read only if a path leads there.
     OfFile(PathBuf, OnceCell<Option<Scope>>),
+    #[default]
     None,
 }
 
@@ -50,27 +54,27 @@ enum Parent {
 type Visited = Vec<(*const Outline, String)>;
 
 impl Scope {
-    /// A scope that knows no names.
-    pub(crate) fn empty() -> Scope {
-        Scope(Rc::new(Level {
-            outline: Rc::default(),
-            is_module: true,
-            parent: Parent::None,
-            folder: None,
-        }))
-    }
-
     pub(super) fn of_file(outline: Rc<Outline>, file: PathBuf, parent: Option<Scope>) -> Scope {
         let folder = Some(source::folder_of(&file));
         let parent = parent.map_or(Parent::OfFile(file, OnceCell::new()), Parent::Scope);
-        Scope(Rc::new(Level { outline, is_module: true, parent, folder }))
+        Scope(Rc::new(Level { outline, is_block: false, parent, folder }))
     }
 
     /// Enters the named inline module, or a block.
     pub(crate) fn enter(&self, module: Option<&str>, outline: Rc<Outline>) -> Scope {
         let folder = self.0.folder.as_ref().map(|folder| folder.join(module.unwrap_or_default()));
         let parent = Parent::Scope(self.clone());
-        Scope(Rc::new(Level { outline, is_module: module.is_some(), parent, folder }))
+        Scope(Rc::new(Level { outline, is_block: module.is_none(), parent, folder }))
+    }
+
+    /// Enters the annotated module, or block, that holds `items`.
+    pub(crate) fn enter_annotated<'a>(
+        &self,
+        module: Option<&syn::Ident>,
+        items: impl IntoIterator<Item = &'a syn::Item>,
+    ) -> Scope {
+        let outline = Rc::new(Outline::of_items(items, true));
+        self.enter(module.map(ToString::to_string).as_deref(), outline)
     }
 
     pub(super) fn outline(&self) -> &Rc<Outline> {
@@ -81,11 +85,8 @@ impl Scope {
         match &self.0.parent {
             Parent::Scope(parent) => Some(parent.clone()),
             Parent::OfFile(file, found) => {
-                let find = || {
-                    source::declaring_module(file)
-                        .map(|(outline, file)| Scope::of_file(outline, file, None))
-                };
-                found.get_or_init(find).clone()
+                let scope_of = |(outline, file)| Scope::of_file(outline, file, None);
+                found.get_or_init(|| source::declaring_module(file).map(scope_of)).clone()
             }
             Parent::None => None,
         }
@@ -97,17 +98,20 @@ impl Scope {
     }
 
     fn module(&self) -> Option<Scope> {
-        self.outwards().find(|scope| scope.0.is_module)
+        self.outwards().find(|scope| !scope.0.is_block)
     }
 
     pub(crate) fn resolve(&self, path: &syn::Path) -> Option<Resolution> {
         let root = path.leading_colon.iter().map(|_| String::new());
-        let segments = path.segments.iter().map(|segment| segment.ident.to_string());
-        self.resolve_segments(&root.chain(segments).collect::<Vec<_>>())
+        self.resolve_segments(&root.chain(syntax::segments(path)).collect::<Vec<_>>())
     }
 
     pub(crate) fn resolve_segments(&self, path: &[String]) -> Option<Resolution> {
         self.follow(path, false, &mut Visited::new())
+    }
+
+    pub(crate) fn resolve_name(&self, name: &str) -> Option<Resolution> {
+        self.resolve_segments(&[name.to_owned()])
     }
 
     /// `annotated` tells whether the path stands in a `use` that the macros rewrite.
@@ -148,9 +152,9 @@ impl Scope {
             "super" => return self.module()?.member(name, visited),
             _ => {}
         }
-        self.member(name, visited).or_else(|| match self.0.is_module {
-            true => external(name),
-            false => self.parent()?.lexical(name, visited),
+        self.member(name, visited).or_else(|| match self.0.is_block {
+            true => self.parent()?.lexical(name, visited),
+            false => external(name),
         })
     }
 
@@ -218,9 +222,7 @@ impl Scope {
 
     /// The names of every `static mut` declared in this scope or around it.
     pub(crate) fn mutable_statics(&self) -> Vec<String> {
-        let is_static = |name: &String| {
-            matches!(self.resolve_segments(std::slice::from_ref(name)), Some(Resolution::StaticMut))
-        };
+        let is_static = |it: &String| matches!(self.resolve_name(it), Some(Resolution::StaticMut));
         let mut names = Vec::new();
         for scope in self.outwards() {
             let declared = scope.0.outline.names.iter();
@@ -242,17 +244,15 @@ impl Scope {
             .any(|scope| scope.0.outline.items.iter().any(|it| it.mentions.contains(word)))
     }
 
-    /// How each method of this name in sight takes `self`.
-    pub(crate) fn signatures(&self, method: &str, arguments: usize) -> Vec<Signature> {
-        fn collect(outline: &Outline, method: (&str, usize), found: &mut Vec<Signature>) {
-            found.extend(
-                outline.methods.iter().filter(|it| (&*it.0, it.1) == method).map(|it| it.2),
-            );
-            outline.children().for_each(|(_, child)| collect(child, method, found));
-        }
+    /// How each method of this name in sight takes `self`, in no particular order.
+    pub(crate) fn self_kinds(&self, method: &str, arguments: usize) -> Vec<SelfKind> {
+        let mut outlines = Vec::from_iter(self.outwards().map(|it| it.outline().clone()));
         let mut found = Vec::new();
-        self.outwards()
-            .for_each(|scope| collect(&scope.0.outline, (method, arguments), &mut found));
+        while let Some(outline) = outlines.pop() {
+            let named = outline.methods.iter().filter(|it| it.0 == method && it.1 == arguments);
+            found.extend(named.map(|&(.., kind)| kind));
+            outlines.extend(outline.children().map(|(_, child)| child.clone()));
+        }
         found
     }
 }
@@ -280,7 +280,7 @@ fn external(name: &str) -> Option<Resolution> {
     if name == "causal" {
         return Some(Resolution::Causal(Vec::new()));
     }
-    standard::CRATES.contains(&name).then(|| Resolution::Standard {
+    syntax::is_in(syntax::CRATES, name).then(|| Resolution::Standard {
         krate: name.to_owned(),
         path: Vec::new(),
         redirected: false,

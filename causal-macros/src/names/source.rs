@@ -12,6 +12,9 @@ use super::outline::{Declaration, Outline, TAG};
 /// A line, from 1, and a column in characters, from 1.
 type Position = (usize, usize);
 
+/// The files whose modules lie beside them, and not in a folder of the file's name.
+const ROOTS: [&str; 3] = ["mod.rs", "lib.rs", "main.rs"];
+
 pub(super) struct Source {
     pub outline: Rc<Outline>,
     /// Where each attribute starts, by its number.
@@ -53,13 +56,11 @@ fn parse(text: &str) -> Option<Source> {
 
 /// The folder that holds the files of this file's modules.
 pub(super) fn folder_of(file: &Path) -> PathBuf {
-    let (own, shared) = (file.with_extension(""), file.with_file_name(""));
-    let is_root = ["mod.rs", "lib.rs", "main.rs"].iter().any(|name| file.ends_with(name));
-    if !is_root && own.is_dir() {
-        own
-    } else {
-        shared
+    let own = file.with_extension("");
+    if own.is_dir() && !ROOTS.iter().any(|name| file.ends_with(name)) {
+        return own;
     }
+    file.with_file_name("")
 }
 
 /// The module that is declared as `mod name;`, and its file.
@@ -80,14 +81,12 @@ pub(super) fn declaring_module(file: &Path) -> Option<(Rc<Outline>, PathBuf)> {
     let module =
         if file.ends_with("mod.rs") { file.parent()?.into() } else { file.with_extension("") };
     let (name, folder) = (module.file_name()?.to_str()?, module.parent()?);
-    let inside = ["mod.rs", "lib.rs", "main.rs"].map(|root| folder.join(root));
+    let inside = ROOTS.map(|root| folder.join(root));
     let candidates = inside.into_iter().chain([folder.with_extension("rs")]);
-    candidates.filter(|candidate| candidate != file && !["lib", "main"].contains(&name)).find_map(
-        |candidate| {
-            let outline = read(&candidate)?.outline.clone();
-            let declared = outline.names.get(name)?;
-            let declares = declared.iter().any(|it| matches!(it, Declaration::FileModule(_)));
-            declares.then_some((outline, candidate))
-        },
-    )
+    candidates.filter(|it| it != file && !["lib", "main"].contains(&name)).find_map(|candidate| {
+        let outline = read(&candidate)?.outline.clone();
+        let declared = outline.names.get(name)?;
+        let declares = declared.iter().any(|it| matches!(it, Declaration::FileModule(_)));
+        declares.then_some((outline, candidate))
+    })
 }

@@ -1,9 +1,9 @@
 //! Which of std's names Causal has its own version of.
 
-pub(crate) use crate::syntax::CRATES;
+use crate::syntax::is_in;
 
 /// The modules that Causal stands in for.
-pub(crate) const MODULES: [&str; 5] = ["thread", "sync", "cell", "time", "hint"];
+pub(crate) const MODULES: &str = "thread sync cell time hint";
 
 /// The names of a module that matter to the rewrite, for resolving its glob imports.
 fn members(module: &str) -> &'static str {
@@ -37,7 +37,7 @@ fn members(module: &str) -> &'static str {
 
 /// Whether `name` is a member of `module` that matters. Paths leave out the crate.
 pub(crate) fn has_member(module: &[String], name: &str) -> bool {
-    members(&module.join("::")).split_whitespace().any(|member| member == name)
+    is_in(members(&module.join("::")), name)
 }
 
 /// Whether the path names a module.
@@ -48,5 +48,5 @@ pub(crate) fn is_module(path: &[String]) -> bool {
 /// If the path starts with that of a type or function that Causal replaces, the length of that part.
 pub(crate) fn replaced_length(path: &[String]) -> Option<usize> {
     let at = (1..path.len()).find(|&end| !is_module(&path[..=end]))?;
-    (MODULES.contains(&&*path[0]) && has_member(&path[..at], &path[at])).then_some(at + 1)
+    (is_in(MODULES, &path[0]) && has_member(&path[..at], &path[at])).then_some(at + 1)
 }

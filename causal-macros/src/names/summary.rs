@@ -10,18 +10,19 @@ use syn::{Expr, ImplItem, Item};
 use crate::syntax::{self, identifiers};
 
 /// What one item mentions.
+#[derive(Default)]
 pub(super) struct Summary {
-    /// The name by which other code reaches it. For a method, that is its type's name.
+    /// The name by which other code reaches the item. For a method, that is its type's name.
     pub(super) name: String,
-    /// For a method of no trait: its own name, which the other code must mention too.
+    /// The name of an inherent method, which other code must mention too in order to reach it.
     pub(super) method: Option<String>,
-    /// How to speak of it, as in "fn helper".
+    /// How a warning names the item, as in "fn helper".
     pub(super) title: String,
     pub(super) annotated: bool,
     pub(super) mentions: BTreeSet<String>,
     pub(super) paths: BTreeSet<Vec<String>>,
     pub(super) dereferences: bool,
-    /// Its own name, if it is a `const fn`.
+    /// The function's name, if it is a `const fn`.
     pub(super) constant: Option<String>,
 }
 
@@ -56,29 +57,16 @@ impl Summary {
         methods.collect()
     }
 
-    pub(super) fn new(
-        keyword: &str,
-        name: String,
-        item: &impl ToTokens,
-        annotated: bool,
-    ) -> Summary {
-        Summary {
-            title: format!("{keyword} {name}"),
-            name,
-            method: None,
-            annotated,
-            mentions: identifiers(item.to_token_stream()),
-            paths: BTreeSet::new(),
-            dereferences: false,
-            constant: None,
-        }
+    fn new(keyword: &str, name: String, item: &impl ToTokens, annotated: bool) -> Summary {
+        let (title, mentions) = (format!("{keyword} {name}"), identifiers(item.to_token_stream()));
+        Summary { title, name, annotated, mentions, ..Summary::default() }
     }
 
     pub(super) fn is_reached_by(&self, mentions: &BTreeSet<String>) -> bool {
         mentions.contains(&self.name) && self.method.iter().all(|method| mentions.contains(method))
     }
 
-    pub(super) fn visit_tokens(&mut self, tokens: TokenStream) {
+    fn visit_tokens(&mut self, tokens: TokenStream) {
         let tokens: Vec<TokenTree> = tokens.into_iter().collect();
         for (at, token) in tokens.iter().enumerate() {
             match token {
@@ -91,7 +79,7 @@ impl Summary {
 
 impl Visit<'_> for Summary {
     fn visit_path(&mut self, path: &syn::Path) {
-        self.paths.insert(path.segments.iter().map(|it| it.ident.to_string()).collect());
+        self.paths.insert(syntax::segments(path));
         visit::visit_path(self, path);
     }
 

@@ -8,7 +8,7 @@ use proc_macro2::TokenStream;
 
 use super::summary::Summary;
 use super::{standard, Resolution, Scope};
-use crate::syntax::identifiers;
+use crate::syntax::{identifiers, is_in};
 
 /// The items that `test` reaches and Causal cannot see into, each with what it hides.
 /// `is_demoted` tells which `const fn` loses that keyword, and so has its accesses recorded.
@@ -33,10 +33,8 @@ pub(crate) fn unseen_code(
         let (scope, item) = waiting.swap_remove(at);
         mentions.extend(item.mentions.iter().cloned());
         if !item.annotated {
-            unseen.extend(
-                item.hidden(scope)
-                    .map(|what| (item.title.clone(), what + "; it needs `#[causal::instrument]`")),
-            );
+            let what = item.hidden(scope).map(|it| it + "; it needs `#[causal::instrument]`");
+            unseen.extend(what.map(|what| (item.title.clone(), what)));
         } else if let Some(name) =
             item.constant.as_ref().filter(|it| item.dereferences && !is_demoted(it))
         {
@@ -55,8 +53,8 @@ impl Summary {
             Resolution::Standard { path, redirected: false, .. }
                 if standard::replaced_length(&path).is_some() =>
             {
-                let is_idle = ["sleep", "yield_now", "current"].contains(&&*path[1]);
-                let orders = ["sync", "thread"].contains(&&*path[0]) && !is_idle;
+                let is_idle = is_in("sleep yield_now current", &path[1]);
+                let orders = is_in("sync thread", &path[0]) && !is_idle;
                 orders.then(|| format!("uses std's `{}`", path.join("::")))
             }
             Resolution::StaticMut => Some("uses a `static mut`".to_owned()),

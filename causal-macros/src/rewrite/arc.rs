@@ -15,7 +15,7 @@ use super::counted::Counted;
 use super::locals::Known;
 use super::rewriter::Rewriter;
 use crate::emit::{self, generate, identifier, Private};
-use crate::names::Signature;
+use crate::names::SelfKind;
 use crate::syntax;
 
 impl Rewriter {
@@ -34,7 +34,7 @@ impl Rewriter {
         self.counted_type(&cast.ty).or(of_value).filter(|_| !self.context.is_const)
     }
 
-    /// Whether it is a variable known to hold an `Arc`, or a clone of one.
+    /// Whether `value` is a variable known to hold an `Arc`, or a clone of one.
     pub(super) fn is_arc_copy(&self, value: &Expr) -> bool {
         let source = match value {
             Expr::MethodCall(call) if call.method == "clone" => &call.receiver,
@@ -48,10 +48,10 @@ impl Rewriter {
     pub(super) fn makes_arc(&self, value: &Expr) -> bool {
         let Expr::Call(call) = value else { return false };
         let path = self.standard_path(&call.func).unwrap_or_default().join("::");
-        ["sync::Arc::new", "sync::Arc::new_cyclic", "sync::Arc::clone"].contains(&&*path)
+        syntax::is_in("sync::Arc::new sync::Arc::new_cyclic sync::Arc::clone", path)
     }
 
-    /// Any other expression may need the expected type to find its own.
+    /// Whether the type of `value` can be inferred without the expected type, which any other expression may need.
     pub(super) fn has_own_type(&self, value: &Expr) -> bool {
         let is_known = match syntax::bare(value) {
             Expr::MethodCall(call) => call.method == "clone",
@@ -90,12 +90,12 @@ pub(super) fn construct(whole: &mut Expr, callee: &[String]) {
     emit::wrap(whole, |_| code);
 }
 
-/// Converts the receiver if every method that the call could mean takes an `Arc`.
-pub(super) fn pass_receiver(receiver: &mut Expr, signatures: &[Signature]) -> bool {
-    let all = |wanted| !signatures.is_empty() && signatures.iter().all(|it| *it == wanted);
-    if all(Signature::Arc) {
-        emit::wrap(receiver, |receiver| generate!(#Private::arc_into_std(#receiver)));
-    } else if all(Signature::ArcRef) {
+/// Converts the receiver if every method that the call could mean takes an `Arc`. Returns whether it did.
+pub(super) fn pass_receiver(receiver: &mut Expr, kinds: &[SelfKind]) -> bool {
+    let all = |wanted| !kinds.is_empty() && kinds.iter().all(|it| *it == wanted);
+    if all(SelfKind::Arc) {
+        emit::wrap(receiver, |receiver| generate!(#Private::Arc::into_std(#receiver)));
+    } else if all(SelfKind::ArcRef) {
         emit::wrap(receiver, |receiver| generate!(#Private::arc_as_std(&#receiver)));
     } else {
         return false;
@@ -105,19 +105,20 @@ pub(super) fn pass_receiver(receiver: &mut Expr, signatures: &[Signature]) -> bo
 
 /// Gives a method whose receiver is an `Arc` std's type, and its body Causal's.
 pub(super) fn accept_receiver(receiver: &mut syn::Receiver, body: Option<&mut Block>) {
-    let (ty, convert) = match (Signature::of(receiver), &mut *receiver.ty) {
-        (Signature::ArcRef, syn::Type::Reference(to)) => (&mut *to.elem, "arc_from_std_ref"),
-        (Signature::Arc, ty) => (ty, "arc_from_std"),
+    let (ty, borrow, convert) = match (SelfKind::of(receiver), &mut *receiver.ty) {
+        (SelfKind::ArcRef, syn::Type::Reference(to)) => {
+            (&mut *to.elem, Some(generate!(&)), generate!(arc_from_std_ref))
+        }
+        (SelfKind::Arc, ty) => (ty, None, generate!(Arc::from_std)),
         _ => return,
     };
-    let (theirs, convert) =
-        (std::mem::replace(ty, syn::parse_quote!(#Private::StdArc<Self>)), identifier(convert));
+    let theirs = std::mem::replace(ty, syn::parse_quote!(#Private::StdArc<Self>));
     let Some(body) = body else { return };
     let (original, mutability) = (receiver.self_token, receiver.mutability.take());
     let statements = rename_self(body.stmts.iter().map(ToTokens::to_token_stream).collect());
     let this = identifier("__causal_self");
-    let ty = if convert == "arc_from_std" { generate!(#theirs) } else { generate!(&#theirs) };
-    let binding = generate!(let #mutability #this: #ty = #Private::#convert(#original););
+    let binding =
+        generate!(let #mutability #this: #borrow #theirs = #Private::#convert(#original););
     body.stmts = vec![syntax::verbatim(generate!(#binding #statements))];
 }
 

@@ -5,9 +5,10 @@ use syn::visit_mut::VisitMut;
 use syn::Expr;
 
 use super::rewriter::Rewriter;
+use super::{arc, heap, loops};
 use crate::access::{record_function, Call, Effect, Place, Root, Use};
 use crate::emit::{self, generate, identifier, Private};
-use crate::names::{Resolution, Signature};
+use crate::names::{Resolution, SelfKind};
 use crate::syntax;
 
 /// std's methods that take `&mut self` and a closure.
@@ -21,8 +22,8 @@ impl Rewriter {
         self.attributes(&mut call.attrs);
         let callee = self.standard_path(&call.func).unwrap_or_default();
         let effect = pointer_effect(call, &callee).filter(|_| self.records());
-        let heap_call = self.heap_call(&call.func, &callee).filter(|_| !self.context.is_const);
-        let allocator = self.allocator(&call.func, &callee).filter(|_| !self.context.is_const);
+        let heap_path = self.heap_path(&call.func, &callee);
+        let allocator = heap::allocator(&call.func, &heap_path);
         let plan = Call::new(call.args.iter().skip(1));
         let before = self.place(&mut call.func, Use::Share);
         call.args.iter_mut().for_each(|argument| self.visit_expr_mut(argument));
@@ -35,10 +36,8 @@ impl Rewriter {
         if self.records() {
             record_function(whole, &callee);
         }
-        if let Some(heap_call) = heap_call {
-            heap_call.note(whole);
-        }
-        super::arc::construct(whole, &callee);
+        heap::note(whole, &heap_path);
+        arc::construct(whole, &callee);
         emit::precede(whole, &before.statements());
     }
 
@@ -46,7 +45,7 @@ impl Rewriter {
         let Expr::MethodCall(call) = whole else { return };
         self.attributes(&mut call.attrs);
         if !self.context.is_const {
-            super::loops::mark_closure(self, call);
+            loops::mark_closure(self, call);
         }
         let mut plan = Call::new(call.args.iter());
         let effect = Effect::of(&call.method, call.args.len())
@@ -54,12 +53,12 @@ impl Rewriter {
         let is_local_cell = matches!(syntax::bare(&call.receiver), Expr::Path(key)
             if matches!(self.resolve(&key.path), Some(Resolution::LocalCell)));
         let place = self.operands(&mut call.receiver);
-        call.turbofish
-            .iter_mut()
-            .for_each(|it| self.visit_angle_bracketed_generic_arguments_mut(it));
+        if let Some(turbofish) = &mut call.turbofish {
+            self.visit_angle_bracketed_generic_arguments_mut(turbofish);
+        }
         call.args.iter_mut().for_each(|argument| self.visit_expr_mut(argument));
-        let signatures = self.scope.signatures(&call.method.to_string(), call.args.len());
-        if super::arc::pass_receiver(&mut call.receiver, &signatures) {
+        let kinds = self.scope.self_kinds(&call.method.to_string(), call.args.len());
+        if arc::pass_receiver(&mut call.receiver, &kinds) {
             return;
         }
         if is_local_cell {
@@ -69,15 +68,15 @@ impl Rewriter {
             return;
         };
         if place.may_be_checked() {
-            let is_exclusive = match &signatures[..] {
-                [] => EXCLUSIVE.split_whitespace().any(|name| call.method == name),
-                _ => signatures.iter().all(|it| *it == Signature::Exclusive),
+            let is_exclusive = match &kinds[..] {
+                [] => syntax::is_in(EXCLUSIVE, &call.method),
+                _ => kinds.iter().all(|it| *it == SelfKind::Exclusive),
             };
             plan.borrow(&place, call, is_exclusive);
         }
         let mut arguments: Vec<&mut Expr> = call.args.iter_mut().collect();
         if let Some(effect) = effect {
-            plan.target((&place, call.method.span()), effect, &mut arguments);
+            plan.target(&place, call.method.span(), effect, &mut arguments);
         }
         plan.install(&place, &mut call.receiver, &mut arguments)(whole);
     }
@@ -99,7 +98,7 @@ fn pointer_function(whole: &mut Expr, mut plan: Call, effect: Effect) {
     let receiver = arguments.remove(0);
     *receiver = Expr::Verbatim(receiver.to_token_stream());
     let place = Place::of(receiver, Root::Value);
-    plan.target((&place, span), effect, &mut arguments);
+    plan.target(&place, span, effect, &mut arguments);
     plan.install(&place, receiver, &mut arguments)(whole);
 }
 

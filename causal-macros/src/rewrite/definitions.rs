@@ -5,16 +5,15 @@
 //! ($p:expr) => { unsafe { *$p } }    ($p:expr) => { expanded! { (options) [imports] unsafe { *$p } } }
 //! ```
 
-use proc_macro2::{TokenStream, TokenTree};
+use proc_macro2::TokenStream;
 use quote::quote;
 use syn::parse::{ParseStream, Parser};
 use syn::{Block, Item, ItemMacro};
 
-use super::facts::ItemFacts;
 use super::fragments::keep_precedence;
 use super::rewriter::{Context, Rewriter};
 use crate::emit::{generate, identifier, Private};
-use crate::names::{Outline, Resolution, Scope};
+use crate::names::{Resolution, Scope};
 use crate::options::Options;
 use crate::syntax::{self, identifiers};
 
@@ -25,15 +24,8 @@ impl Rewriter {
         if definition.ident.as_ref().is_some_and(|name| self.facts.place_macro(name).is_some()) {
             definition.attrs.push(syn::parse_quote!(#[allow(unused_macros)]));
         }
-        let mut tokens: Vec<TokenTree> = definition.mac.tokens.clone().into_iter().collect();
-        for at in 1..tokens.len() {
-            if let (true, TokenTree::Group(body)) =
-                (syntax::is_punct(tokens.get(at - 1), '>'), &tokens[at])
-            {
-                tokens[at] = syntax::regroup(body, self.macro_body(&name, body.stream()));
-            }
-        }
-        definition.mac.tokens = tokens.into_iter().collect();
+        let rules = &mut definition.mac.tokens;
+        *rules = syntax::map_rules(rules, |body| self.macro_body(&name, body));
     }
 
     fn macro_body(&mut self, name: &str, body: TokenStream) -> TokenStream {
@@ -45,7 +37,7 @@ impl Rewriter {
         if !matters || self.facts.in_const.contains(name) {
             return body;
         }
-        // The fragments may name these too.
+        // The fragments may name these modules and statics too.
         words.extend(["ptr", "slice"].map(String::from));
         words.extend(self.scope.mutable_statics());
         let declarations = words.iter().filter_map(|word| self.declaration(word));
@@ -55,7 +47,7 @@ impl Rewriter {
 
     /// An item that gives the name the meaning it has here, if that matters to the rewrite.
     fn declaration(&self, word: &str) -> Option<TokenStream> {
-        let meaning = self.scope.resolve_segments(&[word.to_owned()])?;
+        let meaning = self.scope.resolve_name(word)?;
         let name = syn::parse_str::<syn::Ident>(word).ok()?;
         match meaning {
             Resolution::StaticMut => Some(quote!(static mut #name: () = ();)),
@@ -83,12 +75,13 @@ pub(crate) fn expanded(input: TokenStream) -> TokenStream {
         Err(error) => return error.into_compile_error(),
     };
     let body = keep_precedence(body);
-    // Otherwise it is a type or a pattern, or has an error that rustc will explain.
+    // A body that does not parse as statements is a type or a pattern, or has an error that rustc will explain.
     let Ok(statements) = Block::parse_within.parse2(body.clone()) else { return body };
-    let scope = Scope::empty().enter(None, Outline::of_items(&declarations, true).into());
-    let mut rewriter = Rewriter::new(scope, options.defaults(), ItemFacts::default());
+    let scope = Scope::default().enter_annotated(None, &declarations);
     let context = Context { is_unsafe, ..Context::default() };
-    let rewritten = rewriter.within(context, |this| this.opaque_statements(statements));
+    let mut rewriter =
+        Rewriter { scope, context, defaults: options.defaults(), ..Rewriter::default() };
+    let rewritten = rewriter.opaque_statements(statements);
     let errors = rewriter.errors;
     quote!(#errors #rewritten)
 }

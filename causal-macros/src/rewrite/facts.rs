@@ -48,7 +48,7 @@ impl ItemFacts {
         self.macros.iter().any(|(defined, _)| defined == name)
     }
 
-    /// Which of two macros of one name a call means is more than this can tell.
+    /// The place macro of this name. If two macros share the name, there is no telling which one a call means.
     pub(super) fn place_macro(&self, name: &syn::Ident) -> Option<&PlaceMacro> {
         let count = self.macros.iter().filter(|(defined, _)| name == defined).count();
         self.place_macros.iter().find(|it| it.name == *name && count == 1)
@@ -79,7 +79,7 @@ impl ItemFacts {
 
     fn item_macro(&mut self, item: &syn::ItemMacro) {
         let (name, words) = (item.ident.as_ref(), identifiers(item.mac.tokens.clone()));
-        // It may declare a constant whose value is another macro's.
+        // The macro may declare a constant whose value is another macro's.
         if syntax::declares_constant(item.mac.tokens.clone()) {
             self.in_const
                 .extend(words.iter().filter(|it| name.is_none_or(|name| name != it)).cloned());
@@ -89,9 +89,8 @@ impl ItemFacts {
     }
 
     fn macro_call(&mut self, call: &syn::Macro) {
-        let name = syntax::last_name(&call.path);
-        let is_plain =
-            ["assert", "assert_eq", "assert_ne", "format", "println", "vec"].contains(&&*name);
+        let plain = "assert assert_eq assert_ne format println vec";
+        let is_plain = syntax::is_in(plain, syntax::last_name(&call.path));
         if !is_plain || syntax::declares_constant(call.tokens.clone()) {
             self.in_macros.extend(identifiers(call.tokens.clone()));
         }

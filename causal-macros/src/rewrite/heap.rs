@@ -14,68 +14,51 @@ use super::rewriter::Rewriter;
 use crate::emit::{self, generate, Private};
 use crate::syntax;
 
-pub(super) enum HeapCall {
-    GivesPointer,
-    TakesPointer,
-}
-
 impl Rewriter {
-    /// `standard` is the callee's path within std, if it has one. This adds the names of the prelude.
-    fn heap_path(&self, callee: &Expr, standard: &[String]) -> Option<Vec<String>> {
-        let Expr::Path(syn::ExprPath { path, .. }) = callee else { return None };
-        let written = Vec::from_iter(path.segments.iter().map(|it| it.ident.to_string()));
-        let is_prelude = self.scope.resolve_segments(&written[..1]).is_none();
-        Some(if is_prelude && standard.is_empty() { written } else { standard.to_vec() })
-    }
-
-    /// The function to call in place of `callee`, so that a schedule can give the block a freed one's address.
-    pub(super) fn allocator(&self, callee: &Expr, standard: &[String]) -> Option<Expr> {
-        let Expr::Path(syn::ExprPath { path, qself: None, .. }) = callee else { return None };
-        let has_arguments = path.segments.iter().any(|it| !it.arguments.is_none());
-        let span = syntax::start(callee);
-        let mut owner = path.clone();
-        owner.segments.pop();
-        let at_call = |block: TokenStream| quote_spanned!(span=> (#block));
-        // Each mention keeps an import from being unused.
-        let code =
-            match &Vec::from_iter(self.heap_path(callee, standard)?.iter().map(String::as_str))[..]
-            {
-                _ if has_arguments => return None,
-                ["Box", "new"] => quote_spanned!(span=> ::causal::__private::new_box),
-                ["boxed", "Box", "new"] => {
-                    at_call(generate!({ let _ = #owner<()>::new; #Private::new_box }))
-                }
-                ["alloc", "alloc"] => at_call(generate!({ let _ = #path; #Private::alloc })),
-                _ => return None,
-            };
-        Some(Expr::Verbatim(code))
-    }
-
-    pub(super) fn heap_call(&self, callee: &Expr, standard: &[String]) -> Option<HeapCall> {
-        match &Vec::from_iter(self.heap_path(callee, standard)?.iter().map(String::as_str))[..] {
-            [.., "Box", "into_raw"] | ["alloc", "alloc" | "alloc_zeroed" | "realloc"] => {
-                Some(HeapCall::GivesPointer)
-            }
-            [.., "Box" | "Arc" | "Rc" | "CString", "from_raw"]
-            | [.., "Vec" | "String", "from_raw_parts"]
-            | ["alloc", "dealloc"] => Some(HeapCall::TakesPointer),
-            _ => None,
+    /// The callee's path within std, which is `standard`, or as it is written if it may start in the prelude.
+    /// The path is empty for any other callee, and at compile time.
+    pub(super) fn heap_path(&self, callee: &Expr, standard: &[String]) -> Vec<String> {
+        let (Expr::Path(callee), false) = (callee, self.context.is_const) else {
+            return Vec::new();
+        };
+        let written = syntax::segments(&callee.path);
+        match standard.is_empty() && self.scope.resolve_name(&written[0]).is_none() {
+            true => written,
+            false => standard.to_vec(),
         }
     }
 }
 
-impl HeapCall {
-    pub(super) fn note(self, call: &mut Expr) {
-        let span = syntax::start(call);
-        match self {
-            HeapCall::GivesPointer => emit::wrap(
-                call,
-                |call| quote_spanned!(span=> ::causal::__private::note_origin(#call)),
-            ),
-            HeapCall::TakesPointer => {
-                let here = emit::location(span);
-                emit::precede(call, &generate!(#Private::note_line(#here);));
-            }
+/// The function to call in place of `callee`, so that a schedule can give the block a freed one's address.
+pub(super) fn allocator(callee: &Expr, heap_path: &[String]) -> Option<Expr> {
+    let Expr::Path(syn::ExprPath { path, qself: None, .. }) = callee else { return None };
+    let span = syntax::start(callee);
+    let mut owner = path.clone();
+    owner.segments.pop();
+    let at_call = |block: TokenStream| quote_spanned!(span=> (#block));
+    // Each mention keeps an import from being unused.
+    Some(Expr::Verbatim(match &*heap_path.join("::") {
+        _ if path.segments.iter().any(|it| !it.arguments.is_none()) => return None,
+        "Box::new" => quote_spanned!(span=> ::causal::__private::new_box),
+        "boxed::Box::new" => at_call(generate!({ let _ = #owner<()>::new; #Private::new_box })),
+        "alloc::alloc" => at_call(generate!({ let _ = #path; #Private::alloc })),
+        _ => return None,
+    }))
+}
+
+/// Notes the line of the call, if it gives out a heap block's pointer or takes one back.
+pub(super) fn note(call: &mut Expr, heap_path: &[String]) {
+    match Vec::from_iter(heap_path.iter().map(String::as_str))[..] {
+        [.., "Box", "into_raw"] | ["alloc", "alloc" | "alloc_zeroed" | "realloc"] => {
+            let span = syntax::start(call);
+            emit::wrap(call, |call| quote_spanned!(span=> ::causal::__private::note_origin(#call)));
         }
+        [.., "Box" | "Arc" | "Rc" | "CString", "from_raw"]
+        | [.., "Vec" | "String", "from_raw_parts"]
+        | ["alloc", "dealloc"] => {
+            let here = emit::location(syntax::start(call));
+            emit::precede(call, &generate!(#Private::note_line(#here);));
+        }
+        _ => {}
     }
 }

@@ -5,18 +5,17 @@
 //! macro_rules! next { ($p:expr) => { (*$p).next } }    next!(a) = b    (*(a)).next = b
 //! ```
 
-use proc_macro2::{Group, Span, TokenStream, TokenTree};
+use proc_macro2::{Span, TokenStream, TokenTree};
 use quote::{quote, quote_spanned, ToTokens};
-use syn::punctuated::Punctuated;
-use syn::{Expr, Ident, ItemMacro, Token};
+use syn::{Expr, Ident, ItemMacro};
 
 use crate::emit::generate;
-use crate::syntax;
+use crate::syntax::{self, List};
 
 /// A macro with one rule, whose parameters are a plain list, and whose body dereferences something.
 pub(super) struct PlaceMacro {
     pub(super) name: Ident,
-    /// Each with whether it is an expression.
+    /// Each parameter, with whether it is an expression.
     parameters: Vec<(Ident, bool)>,
     body: TokenStream,
 }
@@ -51,19 +50,15 @@ impl PlaceMacro {
     }
 
     pub(super) fn expand(&self, call: &syn::Macro, is_base: bool) -> Option<Expr> {
-        let arguments =
-            call.parse_body_with(Punctuated::<Expr, Token![,]>::parse_terminated).ok()?;
+        let arguments = call.parse_body_with(List::<Expr>::parse_terminated).ok()?;
         if arguments.len() != self.parameters.len() {
             return None;
         }
-        let arguments =
-            arguments.iter().zip(&self.parameters).map(|(argument, (_, is_expression))| {
-                if *is_expression {
-                    generate!((#argument))
-                } else {
-                    argument.to_token_stream()
-                }
-            });
+        let pairs = arguments.iter().zip(&self.parameters);
+        let arguments = pairs.map(|(argument, (_, is_expression))| match is_expression {
+            true => generate!((#argument)),
+            false => argument.to_token_stream(),
+        });
         let span = syntax::start(call);
         let place = self.substitute(self.body.clone(), &arguments.collect::<Vec<_>>(), span);
         let place: Expr = syn::parse2(place).ok()?;
@@ -84,9 +79,7 @@ impl PlaceMacro {
                 continue;
             }
             if let TokenTree::Group(group) = &token {
-                token =
-                    Group::new(group.delimiter(), self.substitute(group.stream(), arguments, call))
-                        .into();
+                token = syntax::regroup(group, self.substitute(group.stream(), arguments, call));
             }
             token.set_span(call);
             output.extend([token]);

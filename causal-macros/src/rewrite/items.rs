@@ -1,7 +1,5 @@
 //! Items: what each kind of item needs beyond a visit of what is inside it.
 
-use std::rc::Rc;
-
 use proc_macro2::TokenStream;
 use quote::ToTokens;
 use syn::visit_mut::{self, VisitMut};
@@ -10,7 +8,7 @@ use syn::{Attribute, Block, Error, FnArg, Item, ItemFn, Signature, Stmt};
 use super::rewriter::{Context, Rewriter};
 use super::{arc, loops, plain};
 use crate::emit::{generate, identifier, Private};
-use crate::names::{self, Outline, Resolution};
+use crate::names::{self, Resolution};
 use crate::options::Options;
 use crate::{harness, syntax};
 
@@ -76,8 +74,7 @@ impl Rewriter {
 
     fn module(&mut self, module: &mut syn::ItemMod) {
         let Some((_, items)) = &mut module.content else { return };
-        let outline = Rc::new(Outline::of_items(&*items, true));
-        let inner = self.scope.enter(Some(&module.ident.to_string()), outline);
+        let inner = self.scope.enter_annotated(Some(&module.ident), &*items);
         let outer = std::mem::replace(&mut self.scope, inner);
         for item in std::mem::take(items) {
             items.extend(self.item(item, self.defaults.clone()));
@@ -152,21 +149,24 @@ impl Rewriter {
             this.visit_signature_mut(signature);
             let Some(body) = &mut body else { return };
             let note = loops::effect_note(this, &signature.ident, body);
-            this.within(context, |this| {
-                let coerces = matches!(body.stmts.last(), Some(Stmt::Expr(it, None)) if this.has_own_type(it));
-                this.visit_block_mut(body);
-                if let (true, Some(counted), Some(Stmt::Expr(tail, _))) = (coerces, context.returns, body.stmts.last_mut()) {
-                    counted.allow_coercion(tail);
-                }
-            });
+            this.within(context, |this| this.function_body(body));
             body.stmts.splice(..0, note.filter(|_| !context.is_const));
             // Nothing can stand beside a method, and an attribute cannot tell that it is on one.
-            let outer: Vec<TokenStream> = this.mentions.drain(..earlier).collect();
-            this.place_mentions(body);
-            this.mentions = outer;
+            body.stmts.splice(..0, this.mentions.drain(earlier..).map(syntax::verbatim));
         });
         if let (true, Some(FnArg::Receiver(receiver))) = (takes_arc, signature.inputs.first_mut()) {
             arc::accept_receiver(receiver, body);
+        }
+    }
+
+    /// Visits a function's body, whose last expression may have to coerce to the return type.
+    fn function_body(&mut self, body: &mut Block) {
+        let coerces =
+            matches!(body.stmts.last(), Some(Stmt::Expr(it, None)) if self.has_own_type(it));
+        self.visit_block_mut(body);
+        let target = self.context.returns.filter(|_| coerces);
+        if let (Some(counted), Some(Stmt::Expr(tail, _))) = (target, body.stmts.last_mut()) {
+            counted.allow_coercion(tail);
         }
     }
 }

@@ -10,16 +10,10 @@ pub(super) enum Known {
     Arc,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Locals {
     names: Vec<(String, Known)>,
     /// The names before this position are borrowed by the closure being visited.
-    borrowed: usize,
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct Mark {
-    count: usize,
     borrowed: usize,
 }
 
@@ -42,14 +36,5 @@ impl Locals {
 
     pub(super) fn enter_closure(&mut self, moves: bool) {
         self.borrowed = if moves { 0 } else { self.names.len() };
-    }
-
-    pub(super) fn mark(&self) -> Mark {
-        Mark { count: self.names.len(), borrowed: self.borrowed }
-    }
-
-    pub(super) fn restore(&mut self, mark: Mark) {
-        self.names.truncate(mark.count);
-        self.borrowed = mark.borrowed;
     }
 }

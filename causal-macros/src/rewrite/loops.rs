@@ -15,14 +15,14 @@ use syn::{Block, Expr, Ident, Stmt};
 
 use super::rewriter::Rewriter;
 use crate::emit::{self, generate, Private};
-use crate::syntax;
+use crate::syntax::{self, is_in};
 
 /// Methods and functions of std's whose effects are steps.
 const OPERATIONS: &str = "load swap compare_exchange compare_exchange_weak fetch_add fetch_sub fetch_or \
     fetch_and fetch_max fetch_min lock try_lock read try_read write try_write wait wait_timeout try_recv \
     recv_timeout is_finished is_completed is_poisoned get yield_now spin_loop sleep park park_timeout \
     fence strong_count weak_count";
-/// Those of std's that change nothing.
+/// Methods and functions of std's that change nothing.
 const OBSERVERS: &str = "is_empty len is_none is_some is_ok is_err is_null timed_out unwrap expect ok err \
     then_some min max checked_add checked_sub wrapping_add wrapping_sub saturating_add saturating_sub \
     null null_mut drop from_secs from_millis from_micros from_nanos";
@@ -32,10 +32,6 @@ const IMPLICIT: &str =
     not deref deref_mut index from drop";
 /// Methods of std's that call their last argument in a loop.
 const REPEATING: &str = "wait_while wait_timeout_while fetch_update try_update update";
-
-fn is_in(list: &str, name: &Ident) -> bool {
-    list.split_whitespace().any(|it| name == it)
-}
 
 fn mentions(tokens: TokenStream, words: &[&str]) -> bool {
     let identifiers = syntax::identifiers(tokens);
@@ -51,25 +47,23 @@ struct Iteration<'a> {
     rewrites: bool,
     /// The variables that the iteration has declared and that are in scope.
     declared: Vec<Ident>,
-    /// The variables from outside that it has read as a whole, which are therefore set at its head.
+    /// The variables from outside that the iteration has read as a whole, which are therefore set at its head.
     read: Vec<Ident>,
     assigned: Vec<Ident>,
-    /// How many loops inside it the walk is in.
+    /// How many inner loops the walk has entered.
     depth: usize,
 }
 
 impl Iteration<'_> {
     fn new(rewriter: &Rewriter, rewrites: bool) -> Iteration<'_> {
-        let (declared, read, assigned) = Default::default();
-        let (has_effect, has_operation) = (false, false);
         Iteration {
             rewriter,
-            has_effect,
-            has_operation,
+            has_effect: false,
+            has_operation: false,
             rewrites,
-            declared,
-            read,
-            assigned,
+            declared: Vec::new(),
+            read: Vec::new(),
+            assigned: Vec::new(),
             depth: 0,
         }
     }
@@ -77,9 +71,9 @@ impl Iteration<'_> {
     /// Whether the user's code in sight has a method, a function or a variable of this name.
     fn is_users(&self, name: &Ident, arguments: usize) -> bool {
         let (scope, text) = (&self.rewriter.scope, name.to_string());
-        !scope.signatures(&text, arguments).is_empty()
+        !scope.self_kinds(&text, arguments).is_empty()
             || self.rewriter.locals.get(name).is_some()
-            || scope.resolve_segments(&[text]).is_some_and(|it| it.into_standard().is_none())
+            || scope.resolve_name(&text).is_some_and(|it| it.into_standard().is_none())
     }
 
     fn is_observer(&self, name: &Ident, arguments: usize) -> bool {
@@ -93,7 +87,7 @@ impl Iteration<'_> {
         self.declared.truncate(count);
     }
 
-    /// Whether control leaves the loop at the end of `block`, and cannot go round from inside it.
+    /// Whether control leaves the loop at the end of `block`, and cannot start another iteration from inside it.
     fn leaves(&self, block: &Block) -> bool {
         block.stmts.split_last().is_some_and(|(last, rest)| {
             matches!(last, Stmt::Expr(exit, _) if self.is_exit(exit))
@@ -118,7 +112,7 @@ impl Iteration<'_> {
             && self.assigned.is_empty()
     }
 
-    fn call(&mut self, whole: &mut Expr, name: Option<&Ident>, (arguments, at): (usize, Span)) {
+    fn call(&mut self, whole: &mut Expr, name: Option<&Ident>, arguments: usize, at: Span) {
         let is_constructor = name.is_some_and(|it| it == "Some" || it == "Ok" || it == "Err");
         if name.is_some_and(|it| is_in(OPERATIONS, it)) {
             self.has_operation = true;
@@ -201,7 +195,7 @@ impl VisitMut for Iteration<'_> {
                 let name = syntax::variable(whole).filter(|it| syntax::is_variable(it));
                 self.read.extend(name.filter(|it| !self.declared.contains(it)).cloned());
             }
-            // It reads only a part of the variable, and the rest may have been moved.
+            // A field access reads only a part of the variable, and the rest may have been moved.
             Expr::Field(field) if syntax::variable(&field.base).is_some() => {}
             Expr::Assign(assignment) => {
                 self.visit_expr_mut(&mut assignment.right);
@@ -211,9 +205,9 @@ impl VisitMut for Iteration<'_> {
                 let name = call.method.clone();
                 visit_mut::visit_expr_method_call_mut(self, call);
                 let arguments = call.args.len();
-                self.call(whole, Some(&name), (arguments, name.span()));
+                self.call(whole, Some(&name), arguments, name.span());
             }
-            // The loop around this one has wrapped it.
+            // An outer loop has already wrapped this call.
             Expr::Call(call)
                 if mentions(call.func.to_token_stream(), &["__private"])
                     && call.args.len() == 1 =>
@@ -229,7 +223,7 @@ impl VisitMut for Iteration<'_> {
                     _ => None,
                 };
                 let (arguments, at) = (call.args.len(), syntax::start(&call.func));
-                self.call(whole, name.as_ref(), (arguments, at));
+                self.call(whole, name.as_ref(), arguments, at);
             }
             Expr::Let(test) => {
                 self.visit_expr_mut(&mut test.expr);

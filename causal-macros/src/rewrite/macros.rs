@@ -3,18 +3,16 @@
 use proc_macro2::TokenStream;
 use quote::{quote, ToTokens};
 use syn::parse::ParseStream;
-use syn::punctuated::Punctuated;
 use syn::visit_mut::VisitMut;
-use syn::{Block, Expr, Macro, Pat, Token};
+use syn::{Block, Expr, Macro, Pat, Stmt, Token};
 
-use super::counted::Counted;
 use super::rewriter::{Context, Rewriter};
 use crate::access::Use;
 use crate::emit::{self, generate, Private};
 use crate::names::Resolution;
 use crate::{harness, syntax};
 
-type Arguments = Punctuated<Expr, Token![,]>;
+type Arguments = syntax::List<Expr>;
 
 /// The macros whose arguments are not code that runs.
 const INERT: &str = "stringify concat cfg env option_env include include_str include_bytes \
@@ -38,7 +36,7 @@ impl Rewriter {
         })
     }
 
-    /// One of the common macros that take a list of expressions.
+    /// Visits a call of a common macro that takes a list of expressions. Returns `None` for any other call.
     fn listed(&mut self, name: &str, call: &mut Macro) -> Option<TokenStream> {
         // How many arguments come first and are not borrowed.
         let leading = match name {
@@ -100,8 +98,7 @@ impl Rewriter {
         for field in text.value().replace("{{", "").split('{').skip(1) {
             let name = field.split(['}', ':']).next().unwrap_or_default();
             let is_named = |it: &Expr| matches!(it, Expr::Assign(it) if syntax::variable(&it.left).is_some_and(|it| it == name));
-            let is_static =
-                matches!(self.scope.resolve_segments(&[name.into()]), Some(Resolution::StaticMut));
+            let is_static = matches!(self.scope.resolve_name(name), Some(Resolution::StaticMut));
             if is_static && !arguments.iter().any(is_named) {
                 let name = syn::Ident::new(name, text.span());
                 arguments.push(syn::parse_quote!(#name = #name));
@@ -149,7 +146,7 @@ impl Rewriter {
     /// Nothing is known of what this macro does with its arguments, so a place is not probed there.
     pub(super) fn other_macro(&mut self, call: &mut Macro) {
         let name = syntax::last_name(&call.path);
-        if emit::is_generated(call) || INERT.split_whitespace().any(|inert| inert == name) {
+        if emit::is_generated(call) || syntax::is_in(INERT, &name) {
             return;
         }
         let (original, rewritten) = if let Some(keys) = syntax::thread_locals(call) {
@@ -182,22 +179,18 @@ impl Rewriter {
     }
 
     /// Visits statements whose last expression may be used as a place.
-    pub(super) fn opaque_statements(&mut self, mut statements: Vec<syn::Stmt>) -> TokenStream {
-        let is_place =
-            |it: &mut syn::Stmt| matches!(it, syn::Stmt::Expr(it, None) if syntax::is_place(it));
+    pub(super) fn opaque_statements(&mut self, mut statements: Vec<Stmt>) -> TokenStream {
+        let is_place = |it: &mut Stmt| matches!(it, Stmt::Expr(it, None) if syntax::is_place(it));
         let mut tail = statements.pop_if(is_place);
-        let items = statements.iter().filter_map(|it| {
-            if let syn::Stmt::Item(it) = it {
-                Some(it)
-            } else {
-                None
-            }
+        let items = statements.iter().filter_map(|it| match it {
+            Stmt::Item(item) => Some(item),
+            _ => None,
         });
-        let inner = self.scope.enter(None, crate::names::Outline::of_items(items, true).into());
+        let inner = self.scope.enter_annotated(None, items);
         let outer = std::mem::replace(&mut self.scope, inner);
         self.scoped(|this| {
             this.statements(&mut statements);
-            if let Some(syn::Stmt::Expr(tail, _)) = &mut tail {
+            if let Some(Stmt::Expr(tail, _)) = &mut tail {
                 this.operands(tail);
             }
         });
@@ -209,7 +202,7 @@ impl Rewriter {
     fn thread_local(&mut self, mut key: syn::ItemStatic) -> TokenStream {
         let is_cell = matches!(&*key.ty, syn::Type::Path(ty)
             if self.resolve(&ty.path).and_then(Resolution::into_standard).is_some_and(|it| it == ["cell", "Cell"]));
-        let counted: Option<Counted> = self.counted_type(&key.ty);
+        let counted = self.counted_type(&key.ty);
         self.conditional(|this| {
             this.attributes(&mut key.attrs);
             this.visit_type_mut(&mut key.ty);
@@ -222,7 +215,7 @@ impl Rewriter {
                 Expr::Const(syn::ExprConst { const_token, block, .. }) => {
                     let value = match &block.stmts[..] {
                         // Its braces would draw a warning as an argument.
-                        [syn::Stmt::Expr(value, None)] => value.to_token_stream(),
+                        [Stmt::Expr(value, None)] => value.to_token_stream(),
                         _ => block.to_token_stream(),
                     };
                     generate!(#const_token { #Private::cell_into_std(#value) })

@@ -37,8 +37,8 @@ pub(crate) use self::fragments::keep_precedence;
 
 /// Rewrites the item under an attribute.
 pub(crate) fn item(item: Item, options: &Options, scope: &Scope) -> TokenStream {
-    let mut rewriter =
-        Rewriter::new(scope.clone(), options.defaults(), ItemFacts::of(&item, scope));
+    let (facts, defaults) = (ItemFacts::of(&item, scope), options.defaults());
+    let mut rewriter = Rewriter { scope: scope.clone(), defaults, facts, ..Rewriter::default() };
     let items = rewriter.item(item, options.clone());
     let errors = rewriter.errors;
     quote!(#(#items)* #errors)

@@ -5,11 +5,11 @@
 //! Mutex::new(0)             ::causal::__private::facade::std::sync::Mutex::new(0)
 //! ```
 //!
-//! The second is for a name whose import has no attribute.
+//! The second rewrite is for a name whose import has no attribute.
 
 use proc_macro2::Span;
 use syn::visit_mut::{self, VisitMut};
-use syn::{Block, Expr, Ident, Path, UseTree};
+use syn::{Expr, Ident, Path, UseTree};
 
 use super::rewriter::Rewriter;
 use crate::emit::generate;
@@ -64,7 +64,7 @@ impl Rewriter {
 
     /// Keeps the imports behind the first `count` segments in use.
     pub(super) fn mention(&mut self, path: &Path, count: usize) {
-        if count == 0 || standard::CRATES.iter().any(|name| path.segments[0].ident == name) {
+        if count == 0 || syntax::is_in(syntax::CRATES, &path.segments[0].ident) {
             return;
         }
         let names = path.segments.iter().take(count).map(|segment| {
@@ -79,10 +79,6 @@ impl Rewriter {
         if self.mentions.iter().all(|earlier| earlier.to_string() != line.to_string()) {
             self.mentions.push(line);
         }
-    }
-
-    pub(super) fn place_mentions(&mut self, block: &mut Block) {
-        block.stmts.splice(..0, self.mentions.drain(..).map(syntax::verbatim));
     }
 
     pub(super) fn import(&mut self, import: &mut syn::ItemUse) {
@@ -134,7 +130,7 @@ fn reaches_replaced_module(tree: &UseTree) -> bool {
         UseTree::Name(leaf) => &leaf.ident,
         UseTree::Rename(leaf) => &leaf.ident,
     };
-    name == "self" || standard::MODULES.iter().any(|module| name == module)
+    name == "self" || syntax::is_in(standard::MODULES, name)
 }
 
 /// The path of Causal's version of something in std. It has the user's span, for `#[track_caller]`.

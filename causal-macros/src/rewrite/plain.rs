@@ -48,5 +48,7 @@ pub(super) fn implementation(item: &Item) -> Option<TokenStream> {
 /// Whether the attributes are sure to leave the fields as they are written.
 fn are_inert<'a>(attributes: impl IntoIterator<Item = &'a Attribute>) -> bool {
     let inert = "doc derive repr allow expect warn deny must_use non_exhaustive default deprecated";
-    attributes.into_iter().all(|it| inert.split(' ').any(|name| it.path().is_ident(name)))
+    attributes
+        .into_iter()
+        .all(|it| it.path().get_ident().is_some_and(|it| syntax::is_in(inert, it)))
 }

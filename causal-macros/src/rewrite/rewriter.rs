@@ -18,6 +18,7 @@ pub(super) struct Context {
     pub returns: Option<Counted>,
 }
 
+#[derive(Default)]
 pub(super) struct Rewriter {
     pub scope: Scope,
     pub locals: Locals,
@@ -35,20 +36,6 @@ pub(super) struct Rewriter {
 }
 
 impl Rewriter {
-    pub(super) fn new(scope: Scope, defaults: Options, facts: ItemFacts) -> Rewriter {
-        Rewriter {
-            scope,
-            locals: Locals::default(),
-            context: Context::default(),
-            defaults,
-            facts,
-            conditions: Vec::new(),
-            mentions: Vec::new(),
-            chained: Vec::new(),
-            errors: TokenStream::new(),
-        }
-    }
-
     /// Whether a raw access can occur here, and be recorded.
     pub(super) fn records(&self) -> bool {
         self.context.is_unsafe && !self.context.is_const
@@ -63,9 +50,9 @@ impl Rewriter {
 
     /// Forgets the variables that `visit` declares.
     pub(super) fn scoped<R>(&mut self, visit: impl FnOnce(&mut Self) -> R) -> R {
-        let mark = self.locals.mark();
+        let outer = self.locals.clone();
         let result = visit(self);
-        self.locals.restore(mark);
+        self.locals = outer;
         result
     }
 

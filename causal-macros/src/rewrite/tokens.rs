@@ -7,7 +7,10 @@ use syn::visit_mut::VisitMut;
 use super::paths::facade;
 use super::rewriter::Rewriter;
 use crate::names::{standard, Resolution};
-use crate::syntax;
+use crate::syntax::{self, is_in};
+
+/// The keywords after which a name is being declared.
+const DECLARING: &str = "fn let mut struct enum type mod as";
 
 /// New tokens, and how many old ones they stand for.
 type Replacement = (TokenStream, usize);
@@ -66,9 +69,8 @@ impl Rewriter {
         let segments = syntax::path_at(tokens, at)?;
         let end = at + 3 * segments.len() - 2;
         let mut path: syn::Path = syn::parse2(tokens[at..end].iter().cloned().collect()).ok()?;
-        let declares = ["fn", "let", "mut", "struct", "enum", "type", "mod", "as"]
-            .iter()
-            .any(|word| at > 0 && syntax::is_word(tokens.get(at - 1), word));
+        let declares =
+            matches!(tokens[..at].last(), Some(TokenTree::Ident(it)) if is_in(DECLARING, it));
         let is_used = matches!(tokens.get(end), Some(TokenTree::Group(_)))
             || syntax::is_separator(tokens, end);
         if let Some(name) = path.get_ident() {
@@ -82,17 +84,17 @@ impl Rewriter {
         if self.redirect(&mut path) {
             return Some((path.into_token_stream(), end - at));
         }
-        // An import of a module, or a path whose last segments a macro has yet to fill in.
+        // What is left may be an import of a module, or a path whose last segments a macro has yet to fill in.
         let Resolution::Standard { krate, path: inside, redirected: false } =
             self.resolve(&path)?
         else {
             return None;
         };
         let leads_on = match inside.first() {
-            Some(module) => standard::MODULES.contains(&&**module) && standard::is_module(&inside),
+            Some(module) => is_in(standard::MODULES, module) && standard::is_module(&inside),
             None => syntax::is_separator(tokens, end),
         };
-        let is_rooted = standard::CRATES.contains(&&*segments[0]);
+        let is_rooted = is_in(syntax::CRATES, &segments[0]);
         (leads_on && is_rooted)
             .then(|| (facade(&krate, &inside, tokens[at].span()).into_token_stream(), end - at))
     }

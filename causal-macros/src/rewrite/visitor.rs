@@ -1,7 +1,5 @@
 //! Dispatches on syntax, and keeps the scope, the variables and the context up to date.
 
-use std::rc::Rc;
-
 use quote::ToTokens;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Block, Expr, Stmt};
@@ -59,12 +57,12 @@ impl VisitMut for Rewriter {
 
     fn visit_block_mut(&mut self, block: &mut Block) {
         let outer = self.scope.clone();
-        if let Some(outline) = Outline::of_block(block) {
-            self.scope = outer.enter(None, Rc::new(outline));
+        if let Some(outline) = Outline::of_block(block, true) {
+            self.scope = outer.enter(None, outline);
         }
         let earlier = std::mem::take(&mut self.mentions);
         self.scoped(|this| this.statements(&mut block.stmts));
-        self.place_mentions(block);
+        block.stmts.splice(..0, self.mentions.drain(..).map(syntax::verbatim));
         (self.scope, self.mentions) = (outer, earlier);
     }
 

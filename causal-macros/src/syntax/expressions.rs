@@ -45,7 +45,7 @@ pub(crate) fn is_place(expression: &Expr) -> bool {
     matches!(bare(expression), Expr::Path(_)) || base(bare(expression)).is_some()
 }
 
-/// The name, if the expression is nothing else.
+/// The identifier that the expression consists of, if it is a single one.
 pub(crate) fn variable(expression: &Expr) -> Option<&Ident> {
     match bare(expression) {
         Expr::Path(path) if path.qself.is_none() => path.path.get_ident(),

@@ -30,27 +30,19 @@ pub(crate) fn is_type(ty: &Type, name: &str) -> bool {
     type_name(ty).is_some_and(|found| found == name)
 }
 
-macro_rules! attributes_of {
-    ($item:expr, $($borrow:tt)*) => {
-        attributes_of!(@ $item, [$($borrow)*], Const Enum ExternCrate Fn ForeignMod Impl Macro Mod
-            Static Struct Trait TraitAlias Type Union Use)
-    };
-    (@ $item:expr, $borrow:tt, $($kind:ident)*) => {
-        match $item {
-            $(Item::$kind(item) => Some(attributes_of!(@field item, $borrow)),)*
-            _ => None,
+/// Defines the functions that borrow an item's attributes, given the kinds of item that have them.
+macro_rules! item_attributes {
+    ($($kind:ident)*) => {
+        pub(crate) fn item_attributes(item: &Item) -> &[Attribute] {
+            match item { $(Item::$kind(item) => &item.attrs,)* _ => &[] }
+        }
+
+        pub(crate) fn item_attributes_mut(item: &mut Item) -> Option<&mut Vec<Attribute>> {
+            match item { $(Item::$kind(item) => Some(&mut item.attrs),)* _ => None }
         }
     };
-    (@field $item:ident, [$($borrow:tt)*]) => { $($borrow)* $item.attrs };
 }
-
-pub(crate) fn item_attributes(item: &Item) -> &[Attribute] {
-    attributes_of!(item, &).map_or(&[], Vec::as_slice)
-}
-
-pub(crate) fn item_attributes_mut(item: &mut Item) -> Option<&mut Vec<Attribute>> {
-    attributes_of!(item, &mut)
-}
+item_attributes!(Const Enum ExternCrate Fn ForeignMod Impl Macro Mod Static Struct Trait TraitAlias Type Union Use);
 
 pub(crate) fn item_name(item: &Item) -> Option<&Ident> {
     match item {

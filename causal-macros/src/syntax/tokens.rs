@@ -5,10 +5,19 @@ use std::collections::BTreeSet;
 use proc_macro2::{Group, Spacing, Span, TokenStream, TokenTree};
 use quote::ToTokens;
 use syn::parse::ParseStream;
-use syn::Ident;
+use syn::punctuated::Punctuated;
+use syn::{Ident, Token};
 
+/// The keywords that a path can follow.
+const KEYWORDS: &str = "as const dyn for if impl in let match mut return use where while";
 /// The crates whose paths are redirected.
-pub(crate) const CRATES: [&str; 3] = ["std", "core", "alloc"];
+pub(crate) const CRATES: &str = "std core alloc";
+
+/// Whether `word` is one of the words of `list`, which spaces separate.
+pub(crate) fn is_in(list: &str, word: impl ToString) -> bool {
+    let word = word.to_string();
+    list.split_whitespace().any(|it| it == word)
+}
 
 /// Whether the token is the `;` or the `{..}` that an item ends with.
 pub(crate) fn ends_item(token: &TokenTree) -> bool {
@@ -23,6 +32,11 @@ pub(crate) fn declares_constant(tokens: TokenStream) -> bool {
         TokenTree::Group(group) => declares_constant(group.stream()),
         _ => is_word(Some(token), "const") && !(at > 0 && is_punct(tokens.get(at - 1), '*')),
     })
+}
+
+/// The names in a path, without any leading `::`.
+pub(crate) fn segments(path: &syn::Path) -> Vec<String> {
+    path.segments.iter().map(|segment| segment.ident.to_string()).collect()
 }
 
 pub(crate) fn last_name(path: &syn::Path) -> String {
@@ -54,9 +68,9 @@ pub(crate) fn path_at(tokens: &[TokenTree], at: usize) -> Option<Vec<String>> {
     let TokenTree::Ident(first) = &tokens[at] else { return None };
     let before = |distance: usize| tokens.get(at.checked_sub(distance)?);
     let is_member = is_punct(before(1), '.') && !is_punct(before(2), '.');
-    let is_crate = CRATES.iter().any(|name| first == name);
-    let follows_name = matches!(before(3), Some(TokenTree::Ident(it)) if !is_keyword(it));
-    let continues = at >= 2 && is_separator(tokens, at - 2) && (follows_name || !is_crate);
+    let follows_name = matches!(before(3), Some(TokenTree::Ident(it)) if !is_in(KEYWORDS, it));
+    let continues =
+        at >= 2 && is_separator(tokens, at - 2) && (follows_name || !is_in(CRATES, first));
     if is_member || continues || is_punct(before(1), '$') || is_punct(before(1), '\'') {
         return None;
     }
@@ -72,11 +86,8 @@ pub(crate) fn path_at(tokens: &[TokenTree], at: usize) -> Option<Vec<String>> {
     Some(path)
 }
 
-/// Whether the word is a keyword that a path can follow.
-fn is_keyword(word: &Ident) -> bool {
-    let keywords = "as const dyn for if impl in let match mut return use where while";
-    keywords.split(' ').any(|keyword| word == keyword)
-}
+/// A list with commas, such as the arguments of a macro or an attribute.
+pub(crate) type List<T> = Punctuated<T, Token![,]>;
 
 /// Parses one `T` after another, to the end of the input.
 pub(crate) fn parse_all<T: syn::parse::Parse>(input: ParseStream<'_>) -> syn::Result<Vec<T>> {
@@ -103,4 +114,18 @@ pub(crate) fn regroup(group: &Group, contents: TokenStream) -> TokenTree {
     let mut changed = Group::new(group.delimiter(), contents);
     changed.set_span(group.span());
     changed.into()
+}
+
+/// The rules of a `macro_rules!`, with `change` applied to what each expands to.
+pub(crate) fn map_rules(
+    rules: &TokenStream,
+    mut change: impl FnMut(TokenStream) -> TokenStream,
+) -> TokenStream {
+    let mut tokens: Vec<TokenTree> = rules.clone().into_iter().collect();
+    for at in 1..tokens.len() {
+        if let (true, TokenTree::Group(body)) = (is_punct(tokens.get(at - 1), '>'), &tokens[at]) {
+            tokens[at] = regroup(body, change(body.stream()));
+        }
+    }
+    tokens.into_iter().collect()
 }

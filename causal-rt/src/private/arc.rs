@@ -2,27 +2,7 @@
 
 pub use std::sync::{Arc as StdArc, Weak as StdWeak};
 
-use crate::front::sync::{Arc, Weak};
-
-#[inline(always)]
-pub fn arc_from_std<T: ?Sized>(arc: StdArc<T>) -> Arc<T> {
-    Arc::from_std(arc)
-}
-
-#[inline(always)]
-pub fn arc_into_std<T: ?Sized>(arc: Arc<T>) -> StdArc<T> {
-    Arc::into_std(arc)
-}
-
-#[inline(always)]
-pub fn weak_from_std<T: ?Sized>(weak: StdWeak<T>) -> Weak<T> {
-    Weak::from_std(weak)
-}
-
-#[inline(always)]
-pub fn weak_into_std<T: ?Sized>(weak: Weak<T>) -> StdWeak<T> {
-    Weak::into_std(weak)
-}
+pub use crate::front::sync::{Arc, Weak};
 
 #[inline(always)]
 pub fn arc_as_std<T: ?Sized>(arc: &Arc<T>) -> &StdArc<T> {

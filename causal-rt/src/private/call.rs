@@ -7,11 +7,11 @@ use super::pending::Operation;
 use super::types::Type;
 
 /// The receiver of a method that has the name of a pointer's.
-pub struct Receiver<T>(pub T);
+pub struct MethodReceiver<T>(pub T);
 
 macro_rules! pointer_receivers {
     ($($receiver:ty, |$pointer:ident| $target:expr;)*) => {$(
-        impl<T: ?Sized> Receiver<$receiver> {
+        impl<T: ?Sized> MethodReceiver<$receiver> {
             #[inline(always)]
             pub fn target(self) -> *const T {
                 let $pointer = self.0;
@@ -32,14 +32,14 @@ pointer_receivers! {
     &&mut NonNull<T>, |pointer| pointer.as_ptr();
 }
 
-/// What method lookup falls back to for a [`Receiver`] that is no pointer.
+/// What method lookup falls back to for a [`MethodReceiver`] that is no pointer.
 pub trait Unpointed: Sized {
     #[inline(always)]
     fn target(self) -> *const () {
         std::ptr::null()
     }
 }
-impl<T> Unpointed for Receiver<T> {}
+impl<T> Unpointed for MethodReceiver<T> {}
 
 /// Finds out whether a method takes `&mut self`, without calling it.
 ///

@@ -59,11 +59,11 @@ macro_rules! gate {
 }
 
 gate!(
-    /// Open if `*` on a `P` is unsafe.
+    /// The gate is open if `*` on a `P` is unsafe.
     raw_gate, IsRaw: *const T, *mut T
 );
 gate!(
-    /// Open if a `P` has the methods of a raw pointer.
+    /// The gate is open if a `P` has the methods of a raw pointer.
     receiver_gate, IsReceiver: *const T, *mut T, NonNull<T>, &*const T, &*mut T, &NonNull<T>,
     &&mut *const T, &&mut *mut T, &&mut NonNull<T>
 );

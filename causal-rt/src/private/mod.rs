@@ -19,7 +19,7 @@ mod types;
 
 pub use self::allocator::Forward;
 pub use self::arc::*;
-pub use self::call::{Mutability, Receiver, Unpointed};
+pub use self::call::{MethodReceiver, Mutability, Unpointed};
 pub use self::extent::{extent, load, store, through_container, through_pointer};
 pub use self::gate::{enter, raw_gate, receiver_gate};
 pub use self::harness::{first, here, note_line, warn_unseen};

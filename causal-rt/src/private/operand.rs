@@ -20,7 +20,7 @@ pub trait Copied: Sized {
 }
 holds_for!(Copied: [T: ?Sized] *const T, [T: ?Sized] *mut T, [T: ?Sized] NonNull<T>);
 
-/// Borrows anything else. A reference is reborrowed, so that a closure captures only its target.
+/// Borrows an operand that is no pointer. A reference is reborrowed, so that a closure captures only its target.
 pub trait Borrowed {
     #[inline(always)]
     fn __causal_shared(&self) -> &Self {
@@ -35,7 +35,7 @@ pub trait Borrowed {
 impl<T: ?Sized> Borrowed for T {}
 
 question!(
-    /// Is it a lock guard, whose target stays where it is?
+    /// Is the type a lock guard, whose target stays where it is?
     IsGuard
 );
 holds_for!(IsGuard<i32>:
@@ -48,10 +48,10 @@ holds_for!(IsGuard<i32>:
 /// The bits of an operand, kept until the last operand of its place is known. They own nothing.
 pub struct Saved<T>(MaybeUninit<T>);
 
-// SAFETY: it is a local of one expression, and only moves with a future that awaits inside that
+// SAFETY: a `Saved` is a local of one expression, and only moves with a future that awaits inside that
 // expression. The future holds the operand itself too, which decides whether it is `Send`.
 unsafe impl<T> Send for Saved<T> {}
-// SAFETY: as above.
+// SAFETY: as for `Send`.
 unsafe impl<T> Sync for Saved<T> {}
 
 impl<T> Saved<T> {

@@ -22,14 +22,14 @@ pub struct Pending {
     access: Option<(Extent, Operation, At)>,
     /// The address in the call's pointer argument.
     other: usize,
-    /// Set if the call only picks out an element, which is then all that it touches.
+    /// The site of a call that only picks out an element, which is then all that it touches.
     element: Option<At>,
 }
 
 impl Pending {
     pub const NONE: Pending = Pending { access: None, other: 0, element: None };
 
-    // In an unoptimised test this and `record` stay calls, so that optimising this crate speeds them up.
+    // In an unoptimised test `set` and `record` stay calls, so that optimising this crate speeds them up.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn set(&mut self, extent: Extent, operation: Operation, at: At) {
         self.access = Some((extent, operation, at));
@@ -151,7 +151,7 @@ impl<T: Element<i32>> Element<i32> for Option<T> {
 }
 
 question!(
-    /// Is it a shared borrow of a value with no cells?
+    /// Is the type a shared borrow of a value with no cells?
     SharesPlain
 );
 holds_for!(SharesPlain<i32>: [T: ?Sized + Plain] &T, [T: ?Sized + Plain] Option<&T>);

@@ -31,7 +31,7 @@ pub unsafe fn read<T>(real: unsafe fn(*const T) -> T, from: *const T, at: At) ->
     unsafe { real(from) }
 }
 
-/// Serves `replace` too.
+/// This function stands for `ptr::replace` too.
 #[inline(always)]
 pub unsafe fn write<T, R>(real: unsafe fn(*mut T, T) -> R, to: *mut T, value: T, at: At) -> R {
     access::write(to as usize, const { size_of::<T>() }, TypeName::of::<T>(), at);

@@ -61,7 +61,7 @@ impl<T: ?Sized> Clone for Type<T> {
 impl<T: ?Sized> Copy for Type<T> {}
 
 question!(
-    /// Does dereferencing it only read its own bytes?
+    /// Does dereferencing the type only read its own bytes?
     IsPointer
 );
 holds_for!(IsPointer<i32>:
@@ -71,7 +71,7 @@ holds_for!(IsPointer<i32>:
 );
 
 question!(
-    /// Do its elements lie in its own bytes?
+    /// Do the type's elements lie in its own bytes?
     IsInline
 );
 holds_for!(IsInline<i32>:
@@ -80,7 +80,7 @@ holds_for!(IsInline<i32>:
 );
 
 question!(
-    /// Is finding one of its elements free of side effects?
+    /// Is finding one of the type's elements free of side effects?
     IsContainer
 );
 holds_for!(IsContainer<i32>:
@@ -92,13 +92,13 @@ holds_for!(IsContainer<i32>:
 );
 
 question!(
-    /// Is it `Copy`, and so free of cells?
+    /// Is the type `Copy`, and so free of cells?
     IsCopy
 );
 impl<T: Copy> IsCopy<i32> for T {}
 
 question!(
-    /// Is it known to be free of cells?
+    /// Is the type known to be free of cells?
     IsPlain
 );
 impl<T: ?Sized + Plain> IsPlain<i32> for T {}
