@@ -1,6 +1,6 @@
 //! Stands in front of the functions of libc's that start a thread, and of `getrandom`, for a schedule's sake.
 
-/// Weak, so that another definition of the same name wins.
+/// Defines each function as a weak symbol, so that another definition of the same name wins.
 #[cfg(all(interposes_free, not(causal_whole_program)))]
 macro_rules! define_weakly {
     ($($name:ident),*) => {$(
@@ -34,6 +34,12 @@ mod definitions {
     use std::ffi::{c_uint, c_void};
 
     use causal_engine::schedule;
+    #[cfg(target_arch = "x86_64")]
+    use {
+        causal_engine::harness::{contexts, process},
+        causal_engine::sys::{Next, context::Routine},
+        libc::{c_int, pthread_attr_t, pthread_t, stack_t},
+    };
 
     define_weakly!(getrandom);
     #[cfg(target_arch = "x86_64")]
@@ -43,7 +49,7 @@ mod definitions {
     pub fn link() {
         std::hint::black_box(getrandom as *const ());
         #[cfg(target_arch = "x86_64")]
-        causal_engine::harness::process::note_thread_interposer();
+        process::note_thread_interposer();
     }
 
     unsafe extern "C" fn getrandom(buffer: *mut c_void, length: usize, flags: c_uint) -> isize {
@@ -58,15 +64,15 @@ mod definitions {
         }
     }
 
-    /// std asks as a thread starts, to recognise an overflow of its stack. That would take a fifth of a
+    /// std calls this as a thread starts, to recognise an overflow of its stack. That would take a fifth of a
     /// small schedule's time, and the engine recognises one itself.
     #[cfg(target_arch = "x86_64")]
     unsafe extern "C" fn pthread_getattr_np(
-        thread: libc::pthread_t,
-        attributes: *mut libc::pthread_attr_t,
-    ) -> libc::c_int {
-        type Get = unsafe extern "C" fn(libc::pthread_t, *mut libc::pthread_attr_t) -> libc::c_int;
-        static NEXT: causal_engine::sys::Next = causal_engine::sys::Next::new();
+        thread: pthread_t,
+        attributes: *mut pthread_attr_t,
+    ) -> c_int {
+        type Get = unsafe extern "C" fn(pthread_t, *mut pthread_attr_t) -> c_int;
+        static NEXT: Next = Next::new();
         // SAFETY: the caller's own call, and libc's function has this signature.
         unsafe {
             let real: Option<Get> = std::mem::transmute(NEXT.address(c"pthread_getattr_np", c""));
@@ -75,18 +81,15 @@ mod definitions {
         }
     }
 
-    /// At the same time std looks for a signal stack. A context has its carrier's.
+    /// As a thread starts, std also looks for a signal stack. A context has its carrier's.
     #[cfg(target_arch = "x86_64")]
-    unsafe extern "C" fn sigaltstack(
-        new: *const libc::stack_t,
-        old: *mut libc::stack_t,
-    ) -> libc::c_int {
+    unsafe extern "C" fn sigaltstack(new: *const stack_t, old: *mut stack_t) -> c_int {
         // SAFETY: the caller's own call, with null or room for the old stack.
         unsafe {
             match old.as_mut().filter(|_| new.is_null() && schedule::is_context_without_schedule())
             {
                 Some(old) => old.ss_flags = 0,
-                None => return libc::syscall(libc::SYS_sigaltstack, new, old) as libc::c_int,
+                None => return libc::syscall(libc::SYS_sigaltstack, new, old) as c_int,
             }
         }
         0
@@ -94,18 +97,17 @@ mod definitions {
 
     #[cfg(target_arch = "x86_64")]
     unsafe extern "C" fn pthread_create(
-        handle: *mut libc::pthread_t,
-        attributes: *const libc::pthread_attr_t,
-        routine: causal_engine::sys::context::Routine,
+        handle: *mut pthread_t,
+        attributes: *const pthread_attr_t,
+        routine: Routine,
         argument: *mut c_void,
-    ) -> libc::c_int {
-        use causal_engine::sys::{Next, context::Routine};
+    ) -> c_int {
         type Create = unsafe extern "C" fn(
-            *mut libc::pthread_t,
-            *const libc::pthread_attr_t,
+            *mut pthread_t,
+            *const pthread_attr_t,
             Routine,
             *mut c_void,
-        ) -> libc::c_int;
+        ) -> c_int;
         static NEXT: Next = Next::new();
         // SAFETY: the caller's own call, and libc's function has this signature.
         unsafe {
@@ -113,11 +115,7 @@ mod definitions {
             let start_real = |routine, argument| {
                 real.map_or(libc::EAGAIN, |real| real(handle, attributes, routine, argument))
             };
-            causal_engine::harness::contexts::start_thread(
-                (handle, attributes),
-                (routine, argument),
-                start_real,
-            )
+            contexts::start_thread((handle, attributes), (routine, argument), start_real)
         }
     }
 }

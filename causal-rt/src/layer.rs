@@ -27,7 +27,7 @@ use crate::runner;
 /// ```
 #[derive(Debug)]
 pub struct TracingLayer {
-    /// Each subscriber numbers its own spans.
+    /// The layer's serial number, which tells its spans from those that other subscribers have numbered.
     number: u64,
     is_traced: bool,
 }
@@ -40,7 +40,7 @@ impl TracingLayer {
         TracingLayer { number: LAYERS.fetch_add(1, Relaxed), is_traced }
     }
 
-    fn tell(&self, step: u8, span: &Id, parent: Option<&Id>, (name, fields): (&str, &str)) {
+    fn tell(&self, step: u8, span: &Id, parent: Option<&Id>, name: &str, fields: &str) {
         let step = (step, (self.number, span.into_u64()), parent.map(Id::into_u64), name, fields);
         runner::follow_span(step);
     }
@@ -56,23 +56,23 @@ impl<S: Subscriber> Layer<S> for TracingLayer {
     fn on_new_span(&self, attributes: &Attributes<'_>, span: &Id, context: Context<'_, S>) {
         let current = context.current_span();
         let parent = if attributes.is_contextual() { current.id() } else { attributes.parent() };
-        self.tell(spans::OPEN, span, parent, (attributes.metadata().name(), &text(attributes)));
+        self.tell(spans::OPEN, span, parent, attributes.metadata().name(), &text(attributes));
     }
 
     fn on_record(&self, span: &Id, values: &Record<'_>, _: Context<'_, S>) {
-        self.tell(spans::RECORD, span, None, ("", &text(values)));
+        self.tell(spans::RECORD, span, None, "", &text(values));
     }
 
     fn on_enter(&self, span: &Id, _: Context<'_, S>) {
-        self.tell(spans::ENTER, span, None, ("", ""));
+        self.tell(spans::ENTER, span, None, "", "");
     }
 
     fn on_exit(&self, span: &Id, _: Context<'_, S>) {
-        self.tell(spans::EXIT, span, None, ("", ""));
+        self.tell(spans::EXIT, span, None, "", "");
     }
 
     fn on_close(&self, span: Id, _: Context<'_, S>) {
-        self.tell(spans::CLOSE, &span, None, ("", ""));
+        self.tell(spans::CLOSE, &span, None, "", "");
     }
 
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
@@ -86,7 +86,7 @@ impl<S: Subscriber> Layer<S> for TracingLayer {
     }
 }
 
-/// Each field with a space before it.
+/// Returns the text of the fields, each with a space before it.
 fn text(fields: &impl RecordFields) -> String {
     let mut text = String::new();
     fields.record(&mut |field: &Field, value: &dyn fmt::Debug| {

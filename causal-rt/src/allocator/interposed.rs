@@ -17,12 +17,13 @@ define_weakly!(free, realloc);
 
 /// Makes the linker take the object that holds those definitions.
 #[inline(never)]
-pub fn link() {
+fn link() {
     std::hint::black_box(free as *const ());
 }
 
 thread_local! {
-    /// While a wrapped allocator frees: the block that it has passed on to `free`, if any yet.
+    /// The block that a wrapped allocator has passed on to `free`, or null if none yet.
+    /// It is `None` unless such an allocator is freeing.
     static PASSED_ON: Cell<Option<*mut c_void>> = const { Cell::new(None) };
     static LAST_FREED: Cell<usize> = const { Cell::new(0) };
 }
@@ -30,7 +31,7 @@ thread_local! {
 pub fn with_free_put_off<R>(work: impl FnOnce() -> R) -> R {
     PASSED_ON.set(Some(std::ptr::null_mut()));
     let result = detect::unobserved(work);
-    // SAFETY: it is null, or the block of a call that `free` put off.
+    // SAFETY: the block is null, or is that of a call that `free` put off.
     PASSED_ON.take().inspect(|&block| unsafe { free(block) });
     result
 }
@@ -39,6 +40,7 @@ static ARE_BLOCKS_LIBCS: AtomicBool = AtomicBool::new(false);
 
 /// Frees `block`, to see whether the global allocator passes its blocks to `free` as they are.
 pub fn learn_from_free(block: Box<u64>) {
+    link();
     let address = (&raw const *block).addr();
     ARE_BLOCKS_LIBCS.store(block_freed_by(|| drop(block)) == Some(address), Relaxed);
 }

@@ -80,13 +80,11 @@ fn releasing<R>(work: impl FnOnce() -> R) -> R {
     detect::unobserved(work)
 }
 
-/// Frees a block to find out. It does nothing after the first call.
+/// Frees a block, and warns if Causal did not see that. It does nothing after the first call.
 #[allow(dead_code, reason = "a whole program's runtime sees every free")]
 pub fn warn_if_frees_are_unseen() {
     static ONCE: Once = Once::new();
     ONCE.call_once(|| {
-        #[cfg(all(interposes_free, not(causal_whole_program)))]
-        interposed::link();
         let block = std::hint::black_box(Box::new(0u64));
         HAS_FREED.set(false);
         #[cfg(all(interposes_free, not(causal_whole_program)))]

@@ -8,7 +8,7 @@ use crate::backend::detect;
 
 static ORIGINS: sys::Table<usize, Site> = sys::table();
 
-/// Returns `pointer`.
+/// Notes the caller's line as the origin of the block, and returns `pointer`.
 #[track_caller]
 pub fn note<T: ?Sized>(pointer: *mut T) -> *mut T {
     if cfg!(all(interposes_free, not(causal_whole_program))) && detect::is_active() {

@@ -78,7 +78,7 @@ pub fn new_box<T>(value: T) -> Box<T> {
 /// Like [`std::alloc::alloc`].
 ///
 /// # Safety
-/// As for that.
+/// The caller must meet the conditions of std's function.
 #[track_caller]
 #[inline(always)]
 pub unsafe fn alloc(layout: Layout) -> *mut u8 {

@@ -1,6 +1,5 @@
 //! `std::cell`, with a [`Cell`] whose accesses are checked. Every other name is std's own.
 
-use std::cmp::Ordering;
 use std::fmt;
 use std::panic::Location;
 
@@ -165,38 +164,46 @@ impl<T> From<T> for Cell<T> {
     }
 }
 
-impl<T: Copy> Clone for Cell<T> {
-    #[track_caller]
-    fn clone(&self) -> Cell<T> {
-        Cell::new(self.get())
-    }
-}
-
 impl<T: Copy + fmt::Debug> fmt::Debug for Cell<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Cell").field("value", &self.get()).finish()
     }
 }
 
-impl<T: Copy + PartialEq> PartialEq for Cell<T> {
-    #[track_caller]
-    fn eq(&self, other: &Cell<T>) -> bool {
-        self.get() == other.get()
-    }
-}
+/// Implements the traits that read a cell through `get`, for this `Cell` and for loom's.
+macro_rules! traits_through_get {
+    ($cell:ident) => {
+        impl<T: Copy> Clone for $cell<T> {
+            #[track_caller]
+            fn clone(&self) -> Self {
+                $cell::new(self.get())
+            }
+        }
 
-impl<T: Copy + Eq> Eq for Cell<T> {}
+        impl<T: Copy + PartialEq> PartialEq for $cell<T> {
+            #[track_caller]
+            fn eq(&self, other: &Self) -> bool {
+                self.get() == other.get()
+            }
+        }
 
-impl<T: Copy + PartialOrd> PartialOrd for Cell<T> {
-    #[track_caller]
-    fn partial_cmp(&self, other: &Cell<T>) -> Option<Ordering> {
-        self.get().partial_cmp(&other.get())
-    }
-}
+        impl<T: Copy + Eq> Eq for $cell<T> {}
 
-impl<T: Copy + Ord> Ord for Cell<T> {
-    #[track_caller]
-    fn cmp(&self, other: &Cell<T>) -> Ordering {
-        self.get().cmp(&other.get())
-    }
+        impl<T: Copy + PartialOrd> PartialOrd for $cell<T> {
+            #[track_caller]
+            fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
+                self.get().partial_cmp(&other.get())
+            }
+        }
+
+        impl<T: Copy + Ord> Ord for $cell<T> {
+            #[track_caller]
+            fn cmp(&self, other: &Self) -> std::cmp::Ordering {
+                self.get().cmp(&other.get())
+            }
+        }
+    };
 }
+pub(crate) use traits_through_get;
+
+traits_through_get!(Cell);

@@ -8,7 +8,7 @@ use super::leaks::{self, Key, LeakGuard};
 /// Like [`std::alloc::alloc`]. The block must go to [`dealloc`] before the schedule ends.
 ///
 /// # Safety
-/// As there.
+/// The caller must meet the conditions of std's function.
 #[track_caller]
 pub unsafe fn alloc(layout: Layout) -> *mut u8 {
     // SAFETY: the caller's promise.
@@ -18,7 +18,7 @@ pub unsafe fn alloc(layout: Layout) -> *mut u8 {
 /// Like [`std::alloc::alloc_zeroed`]. The block must go to [`dealloc`] before the schedule ends.
 ///
 /// # Safety
-/// As there.
+/// The caller must meet the conditions of std's function.
 #[track_caller]
 pub unsafe fn alloc_zeroed(layout: Layout) -> *mut u8 {
     // SAFETY: the caller's promise.
@@ -36,7 +36,7 @@ fn enter(block: *mut u8) -> *mut u8 {
 /// Like [`std::alloc::dealloc`].
 ///
 /// # Safety
-/// As there.
+/// The caller must meet the conditions of std's function.
 ///
 /// # Panics
 /// If the block is not from [`alloc`] or [`alloc_zeroed`], or has been freed.

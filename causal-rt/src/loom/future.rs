@@ -37,7 +37,7 @@ static WAKER: RawWakerVTable = RawWakerVTable::new(
 pub struct AtomicWaker(Mutex<Option<Waker>>);
 
 impl AtomicWaker {
-    /// With no waker.
+    /// Creates an `AtomicWaker` that holds no waker.
     pub fn new() -> AtomicWaker {
         AtomicWaker::default()
     }

@@ -50,14 +50,14 @@ impl Handle {
             "this cell or atomic was not made in this schedule: it has been freed, was never \
              initialised, or is in a static that `lazy_static!` does not declare",
         );
-        OpenSlot { slot, _world: state }
+        OpenSlot { slot, _state: state }
     }
 }
 
 /// A slot in use. If the use raced, the schedule ends at the drop, before the race can do harm.
 pub struct OpenSlot {
     slot: *const Slot,
-    _world: Arc<ModelState>,
+    _state: Arc<ModelState>,
 }
 
 impl Deref for OpenSlot {

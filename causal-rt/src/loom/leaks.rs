@@ -4,7 +4,7 @@ use std::panic::Location;
 
 use causal_engine::sys;
 
-use super::ledger::Entry;
+use super::ledger::LedgerEntry;
 use super::state;
 
 pub use super::ledger::Key;
@@ -17,7 +17,7 @@ pub fn open(key: impl FnOnce(u32, usize) -> Key) -> Key {
         let ledger = &mut *sys::lock(&state.ledger);
         ledger.serial += 1;
         let key = key(state.id, ledger.serial);
-        ledger.entries.insert(key, Entry { owners: 1, serial: ledger.serial, made });
+        ledger.entries.insert(key, LedgerEntry { owners: 1, serial: ledger.serial, made });
         key
     })
 }
@@ -28,7 +28,7 @@ pub fn add_owner(key: Key) {
     });
 }
 
-/// Returns whether the ledger knew it.
+/// Returns whether the ledger knew the object.
 pub fn remove_owner(key: Key) -> bool {
     let was_known = state::try_with(|state| {
         let entries = &mut sys::lock(&state.ledger).entries;

@@ -18,10 +18,10 @@ macro_rules! __loom_thread_local {
     )*};
 }
 
-/// By the address of the key, in the order of first use. `None` once it has been dropped.
-type Values = Vec<(usize, Option<Rc<dyn Any>>)>;
+/// A thread's values, each with the address of its key, in the order of first use. A dropped value is `None`.
+type Locals = Vec<(usize, Option<Rc<dyn Any>>)>;
 
-std::thread_local!(static VALUES: RefCell<Values> = const { RefCell::new(Vec::new()) });
+std::thread_local!(static VALUES: RefCell<Locals> = const { RefCell::new(Vec::new()) });
 
 /// Like [`std::thread::LocalKey`].
 pub struct LocalKey<T> {
@@ -59,9 +59,9 @@ impl<T: 'static> LocalKey<T> {
     }
 }
 
-/// As in loom, all of them are out of reach before the first is dropped.
+/// As in loom, all of the thread's values are out of reach before the first is dropped.
 pub fn destroy_all() {
-    let take = |values: &mut Values| Vec::from_iter(values.iter_mut().filter_map(|it| it.1.take()));
+    let take = |values: &mut Locals| Vec::from_iter(values.iter_mut().filter_map(|it| it.1.take()));
     // A destructor may use a key for the first time.
     while !VALUES.with_borrow_mut(take).is_empty() {}
 }

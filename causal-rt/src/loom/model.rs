@@ -25,26 +25,27 @@ pub fn model<F: Fn() + Sync + Send + 'static>(body: F) {
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Builder {
-    /// No effect: any number of threads may run.
+    /// This field has no effect: any number of threads may run.
     pub max_threads: usize,
-    /// No effect: `CAUSAL_MAX_STEPS` sets the limit of a schedule. From `LOOM_MAX_BRANCHES`.
+    /// This field has no effect: `CAUSAL_MAX_STEPS` sets the limit of a schedule. It is read from `LOOM_MAX_BRANCHES`.
     pub max_branches: usize,
-    /// The most schedules. As in loom, it is rounded up to a multiple of `checkpoint_interval`.
-    /// From `LOOM_MAX_PERMUTATIONS`.
+    /// The most schedules to run. As in loom, it is rounded up to a multiple of `checkpoint_interval`.
+    /// It is read from `LOOM_MAX_PERMUTATIONS`.
     pub max_permutations: Option<usize>,
-    /// No schedule starts after this long. From `LOOM_MAX_DURATION`, in seconds.
+    /// No schedule starts after this long. It is read from `LOOM_MAX_DURATION`, in seconds.
     pub max_duration: Option<Duration>,
-    /// The bound under `CAUSAL_SCHEDULES=all`; a sample has none. From `LOOM_MAX_PREEMPTIONS`.
+    /// The bound on preemptions under `CAUSAL_SCHEDULES=all`; a sample has none.
+    /// It is read from `LOOM_MAX_PREEMPTIONS`.
     pub preemption_bound: Option<usize>,
-    /// No effect: `CAUSAL_REPLAY` repeats a failure. From `LOOM_CHECKPOINT_FILE`.
+    /// This field has no effect: `CAUSAL_REPLAY` repeats a failure. It is read from `LOOM_CHECKPOINT_FILE`.
     pub checkpoint_file: Option<PathBuf>,
-    /// See `max_permutations`. From `LOOM_CHECKPOINT_INTERVAL`.
+    /// The number to a multiple of which `max_permutations` is rounded. It is read from `LOOM_CHECKPOINT_INTERVAL`.
     pub checkpoint_interval: usize,
     /// Whether schedules differ only after a call of [`explore`](super::explore).
     pub expect_explicit_explore: bool,
-    /// No effect: reports always have their lines. From `LOOM_LOCATION`.
+    /// This field has no effect: reports always have their lines. It is read from `LOOM_LOCATION`.
     pub location: bool,
-    /// No effect: see `CAUSAL_LOG`. From `LOOM_LOG`.
+    /// This field has no effect: see `CAUSAL_LOG`. It is read from `LOOM_LOG`.
     pub log: bool,
 }
 

@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicIsize, AtomicU64};
 use causal_engine::detect;
 use causal_engine::event::Site;
 
+/// Slots are allocated this many at a time, so that a small model needs only one allocation.
 pub const CHUNK: usize = 32;
 
 #[derive(Default)]

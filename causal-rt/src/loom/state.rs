@@ -19,39 +19,39 @@ use super::slot::Slots;
 use super::statics::Statics;
 use crate::front::sync::monitor::{Monitor, Summarised};
 
-/// Virtual, so it passes only when the other threads cannot finish.
+/// How long the statics wait for other threads. The time is virtual, so it passes only if those cannot finish.
 const LONGEST_JOIN: Duration = Duration::from_secs(3600);
 
 #[derive(Default)]
 pub struct ModelState {
-    /// Never zero.
+    /// The schedule's id. It is never zero, so that a zeroed handle belongs to no schedule.
     pub id: u32,
     pub slots: Mutex<Slots>,
     pub ledger: Mutex<Ledger>,
     pub statics: Mutex<Statics>,
-    threads: Monitor<Threads>,
+    threads: Monitor<ModelThreads>,
 }
 
 #[derive(Default)]
-struct Threads {
+struct ModelThreads {
     started: usize,
     running: usize,
     finished: SyncSet,
 }
 
-impl Summarised for Threads {}
+impl Summarised for ModelThreads {}
 
 /// Takes a thread out of its model, after the drop of a result that nobody claimed.
 struct ExitGuard;
 
 thread_local! {
-    /// Without a destructor, so that it serves those of other thread-locals.
+    /// The calling thread's model. It has no destructor, so that it serves those of other thread-locals.
     static CURRENT: RefCell<ManuallyDrop<Option<Arc<ModelState>>>> =
         const { RefCell::new(ManuallyDrop::new(None)) };
     static EXIT_GUARD: ExitGuard = const { ExitGuard };
 }
 
-/// `None` outside a model.
+/// Lends the calling thread's model to `work`. Returns `None` outside a model.
 pub fn try_with<R>(work: impl FnOnce(&Arc<ModelState>) -> R) -> Option<R> {
     CURRENT.with_borrow(|current| current.as_ref().map(work))
 }

@@ -7,7 +7,7 @@ use causal_engine::sys;
 
 use crate::front::sync::OnceLock;
 
-/// Each is a boxed `OnceLock`, by the address of its `Lazy`, in the order of first use.
+/// Each static is a boxed `OnceLock`, with the address of its `Lazy`, in the order of first use.
 #[derive(Default)]
 pub(super) struct Statics {
     places: Vec<(usize, *mut dyn Any)>,
@@ -30,11 +30,11 @@ impl Statics {
         Some(place.cast_const().cast())
     }
 
-    /// Newest first, so that a destructor can still use the older ones.
+    /// Drops the newest static first, so that a destructor can still use the older ones.
     pub fn drop_all(statics: &Mutex<Statics>) {
         sys::lock(statics).is_closed = true;
         while let Some((_, place)) = { sys::lock(statics).places.pop() } {
-            // SAFETY: it came from `Box::into_raw`, and has left the list.
+            // SAFETY: the pointer came from `Box::into_raw`, and has left the list.
             drop(unsafe { Box::from_raw(place) });
         }
     }

@@ -18,7 +18,7 @@ pub use crate::front::thread::{park, yield_now};
 const LEAST_STACK: usize = 2 << 20;
 
 std::thread_local! {
-    /// That of a model's first thread is the default.
+    /// The calling thread's identity. The initial value is that of a model's first thread.
     static IDENTITY: RefCell<Identity> = const { RefCell::new(Identity { id: ThreadId(0), name: None }) };
 }
 
@@ -110,10 +110,10 @@ impl Builder {
         let builder = inner::Builder::new().stack_size(self.stack_size);
         let builder = self.name.iter().cloned().fold(builder, inner::Builder::name);
         let identity = Identity { id: ThreadId(state.add_thread()), name: self.name };
-        let (their_world, their_identity) = (state.clone(), identity.clone());
+        let (their_state, their_identity) = (state.clone(), identity.clone());
         let spawned = builder.spawn(move || {
             IDENTITY.set(their_identity);
-            Unshared(their_world.run_thread(body.into_inner()))
+            Unshared(their_state.run_thread(body.into_inner()))
         });
         let inner = spawned.inspect_err(|_| _ = state.remove_thread())?;
         Ok(JoinHandle { thread: Thread { identity, inner: inner.thread().clone() }, inner })

@@ -19,14 +19,15 @@ use super::model::{self, Run};
 use super::statics::Snapshot;
 use super::stop::{BLOCKED_UNSEEN, Stop, cannot_run};
 
-/// Five times loom's own, since one operation of a front may take several of loom's.
+/// The limit is five times loom's own, since one operation of a front may take several of loom's.
 const DEFAULT_MAX_BRANCHES: usize = 5000;
+/// The body gets as much stack as a program's main thread usually has.
 const STACK_SIZE: usize = 8 << 20;
 const FOREIGN_THREAD: &str = "annotated code runs on a thread that annotated code did not spawn";
 
 pub struct Exploration {
     pub executions: u64,
-    /// `None` if every execution passed.
+    /// Why the exploration ended early, or `None` if every execution passed.
     pub stop: Option<Stop>,
     /// What narrowed the search.
     pub caveats: Vec<String>,
@@ -90,7 +91,7 @@ pub fn explore(test: &'static str, body: fn() -> ExitCode) -> Exploration {
     Exploration { executions: run.executions.load(Relaxed), stop, caveats }
 }
 
-/// Follows every execution. The error says why no other can be trusted.
+/// Puts the statics back after an execution. The error says why no further execution can be trusted.
 fn tidy(run: &Run) -> Result<(), &'static str> {
     if foreign_threads::take_seen() { Err(FOREIGN_THREAD) } else { run.statics.restore() }
 }

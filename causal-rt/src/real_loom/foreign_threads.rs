@@ -22,7 +22,7 @@ pub fn note_caller() {
     }
 }
 
-/// Whether there was one since the last call.
+/// Whether annotated code has run on a foreign thread since the last call.
 pub fn take_seen() -> bool {
     WAS_SEEN.swap(false, Relaxed)
 }

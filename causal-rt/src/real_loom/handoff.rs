@@ -10,20 +10,20 @@ use super::stop::{BLOCKED_UNSEEN, cannot_run};
 /// For how many seconds a thread may sleep in the kernel while it has the turn.
 const PATIENCE: u32 = 5;
 
-struct State<Job> {
+struct HandoffState<Job> {
     jobs: Vec<Job>,
     thread_has_turn: bool,
     thread: Option<KernelThread>,
 }
 
 pub struct Handoff<Job> {
-    state: Mutex<State<Job>>,
+    state: Mutex<HandoffState<Job>>,
     turn_changed: Condvar,
 }
 
 impl<Job> Handoff<Job> {
     pub fn new() -> Handoff<Job> {
-        let state = State { jobs: Vec::new(), thread_has_turn: false, thread: None };
+        let state = HandoffState { jobs: Vec::new(), thread_has_turn: false, thread: None };
         Handoff { state: Mutex::new(state), turn_changed: Condvar::new() }
     }
 

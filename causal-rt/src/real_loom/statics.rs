@@ -89,7 +89,7 @@ impl Snapshot {
         }
     }
 
-    /// For when a thread may still use them: the statics used so far are never put back.
+    /// Ensures that the statics used so far are never put back, since a thread may still use them.
     pub fn give_up(&self) {
         sys::lock(&USED_OUTSIDE).append(&mut sys::lock(&self.used));
     }

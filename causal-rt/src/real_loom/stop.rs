@@ -8,19 +8,19 @@ pub const BLOCKED_UNSEEN: &str =
     "a thread blocks in code that is not annotated, where loom cannot see it";
 
 pub enum Stop {
-    /// With the report.
+    /// Loom found a race, and this is the report.
     Race(String),
     Deadlock,
     /// The test's body panicked or returned a failure.
     Body(thread::Result<ExitCode>),
-    /// With the reason.
+    /// Loom cannot run the test, for this reason.
     CannotRun(String),
 
-    /// With the limit that was reached.
+    /// The exploration reached the limit that this text names.
     CutShort(String),
-    /// The exploration must start again with more of these.
+    /// The exploration must start again with a larger pool of this kind.
     OutOf(PoolKind),
-    /// It must start again, with yields added to loops.
+    /// The exploration must start again, with yields added to loops.
     Spins,
 }
 

@@ -4,12 +4,13 @@ use std::cell::UnsafeCell;
 use std::ffi::{c_int, c_void};
 use std::mem::{self, MaybeUninit};
 
+/// The largest value that is copied; it bounds the cost of each write.
 const MOST_BYTES: usize = 64;
 
 pub struct Bytes([MaybeUninit<u8>; MOST_BYTES]);
 
 impl Bytes {
-    /// `None` for a large value, and for those that are likely to stand for other memory: an empty one, and one
+    /// Returns `None` for a large value, and for those that are likely to stand for other memory: an empty one, and one
     /// with a destructor.
     pub fn of<T: ?Sized>(cell: &UnsafeCell<T>) -> Option<Bytes> {
         let (mut bytes, size) = ([MaybeUninit::new(0); MOST_BYTES], size_of_val(cell));

@@ -1,9 +1,9 @@
 //! A checked `Cell`.
 
-use std::cmp::Ordering;
 use std::ptr;
 
 use super::UnsafeCell;
+use crate::front::cell::traits_through_get;
 
 /// Like [`std::cell::Cell`].
 #[derive(Debug)]
@@ -78,32 +78,4 @@ impl<T> From<T> for Cell<T> {
     }
 }
 
-impl<T: Copy> Clone for Cell<T> {
-    #[track_caller]
-    fn clone(&self) -> Cell<T> {
-        Cell::new(self.get())
-    }
-}
-
-impl<T: Copy + PartialEq> PartialEq for Cell<T> {
-    #[track_caller]
-    fn eq(&self, other: &Cell<T>) -> bool {
-        T::eq(&self.get(), &other.get())
-    }
-}
-
-impl<T: Copy + Eq> Eq for Cell<T> {}
-
-impl<T: Copy + PartialOrd> PartialOrd for Cell<T> {
-    #[track_caller]
-    fn partial_cmp(&self, other: &Cell<T>) -> Option<Ordering> {
-        T::partial_cmp(&self.get(), &other.get())
-    }
-}
-
-impl<T: Copy + Ord> Ord for Cell<T> {
-    #[track_caller]
-    fn cmp(&self, other: &Cell<T>) -> Ordering {
-        T::cmp(&self.get(), &other.get())
-    }
-}
+traits_through_get!(Cell);

@@ -37,7 +37,7 @@ impl<T> Arc<T> {
     #[track_caller]
     pub fn try_unwrap(this: Arc<T>) -> Result<T, Arc<T>> {
         let pointer = Arc::into_raw(this);
-        // SAFETY: it stands for the owner that was given up just now.
+        // SAFETY: the pointer stands for the owner that was given up just now.
         let value = Inner::try_unwrap(unsafe { Inner::from_raw(pointer) }).map_err(Arc)?;
         leaks::remove_owner(key(pointer));
         Ok(value)
@@ -48,7 +48,7 @@ impl<T: ?Sized> Arc<T> {
     /// Takes over std's `Arc`, which is the way to one of `dyn Trait` or of a slice.
     ///
     /// # Panics
-    /// If it has another owner.
+    /// If `arc` has another owner.
     #[track_caller]
     pub fn from_std(mut arc: std::sync::Arc<T>) -> Arc<T> {
         let is_unique = std::sync::Arc::get_mut(&mut arc).is_some();
@@ -57,7 +57,7 @@ impl<T: ?Sized> Arc<T> {
         Arc(Inner::from_std(arc))
     }
 
-    /// Like [`std::sync::Arc::strong_count`]. As there, it orders nothing.
+    /// Like [`std::sync::Arc::strong_count`]. As in std, it orders nothing.
     #[track_caller]
     pub fn strong_count(this: &Self) -> usize {
         Inner::strong_count(&this.0)
@@ -87,7 +87,7 @@ impl<T: ?Sized> Arc<T> {
     /// Like [`std::sync::Arc::from_raw`].
     ///
     /// # Safety
-    /// As there.
+    /// The caller must meet the conditions of std's function.
     pub unsafe fn from_raw(pointer: *const T) -> Self {
         // SAFETY: the caller's promise.
         Arc(unsafe { Inner::from_raw(pointer) })
@@ -96,7 +96,7 @@ impl<T: ?Sized> Arc<T> {
     /// Like [`std::sync::Arc::increment_strong_count`].
     ///
     /// # Safety
-    /// As there.
+    /// The caller must meet the conditions of std's function.
     #[track_caller]
     pub unsafe fn increment_strong_count(pointer: *const T) {
         // SAFETY: the caller's promise.
@@ -107,7 +107,7 @@ impl<T: ?Sized> Arc<T> {
     /// Like [`std::sync::Arc::decrement_strong_count`].
     ///
     /// # Safety
-    /// As there.
+    /// The caller must meet the conditions of std's function.
     pub unsafe fn decrement_strong_count(pointer: *const T) {
         // SAFETY: the caller's promise.
         drop(unsafe { Arc::from_raw(pointer) });

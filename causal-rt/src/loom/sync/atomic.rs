@@ -81,7 +81,7 @@ macro_rules! atomic {
             /// Unwraps the value, as a plain read.
             #[track_caller]
             pub fn into_inner(self) -> $value {
-                // SAFETY: it is owned.
+                // SAFETY: the atomic is owned.
                 unsafe { self.unsync_load() }
             }
 

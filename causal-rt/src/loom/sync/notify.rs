@@ -10,19 +10,19 @@ use crate::front::sync::monitor::{Monitor, Summarised};
 
 /// Parking without a thread handle: a [`notify`](Notify::notify) ends one [`wait`](Notify::wait).
 #[derive(Default)]
-pub struct Notify(Monitor<State>);
+pub struct Notify(Monitor<NotifyState>);
 
 #[derive(Default)]
-struct State {
+struct NotifyState {
     token: Option<AsyncSet>,
     has_waiter: bool,
     has_woken_idly: bool,
 }
 
-impl Summarised for State {}
+impl Summarised for NotifyState {}
 
 impl Notify {
-    /// Not yet notified.
+    /// Creates a `Notify` that has not been notified.
     pub fn new() -> Notify {
         Notify::default()
     }

@@ -11,7 +11,7 @@ use std::sync::atomic::Ordering;
 use causal_engine::detect::atomic::Target;
 use causal_engine::event::{Event, EventKind};
 
-use super::objects::{Location, Locations, Values};
+use super::objects::{Location, Locations, Tickets};
 use super::state::Proxy;
 
 impl Location {
@@ -59,7 +59,7 @@ impl Proxy {
         let is_same =
             |it: &&Rc<Location>| (it.size, it.values.borrow().in_memory) == (event.size, in_memory);
         state.locations.0.get(&event.object).filter(is_same).cloned().unwrap_or_else(|| {
-            let values = RefCell::new(Values { by_ticket: vec![Some(in_memory)], in_memory });
+            let values = RefCell::new(Tickets { by_ticket: vec![Some(in_memory)], in_memory });
             let new = Rc::new(Location { atomic: state.pool.atomic(), size: event.size, values });
             state.locations.0.insert(event.object, new.clone());
             new

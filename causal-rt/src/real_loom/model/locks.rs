@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use causal_engine::event::{Event, EventKind, LockMode};
 
-use super::objects::{Hold, LockKind, Locks, Pair, Status};
+use super::objects::{HeldLock, LockKind, Locks, Pair, Status};
 use super::state::{Proxy, in_same_step};
 
 impl Locks {
@@ -25,7 +25,7 @@ fn mode_of(event: Event) -> LockMode {
 }
 
 impl Proxy {
-    /// Returns whether it got the lock.
+    /// Returns whether the thread got the lock.
     pub fn lock(&self, event: Event, kind: LockKind, blocks: bool) -> bool {
         if !blocks {
             // A thread that stops before loom's own `try_lock` is blocked if another takes the lock.
@@ -70,7 +70,7 @@ impl Proxy {
             (_, LockMode::Exclusive, false) => boxed(rwlock.try_write()),
         };
         let Some(guard) = guard.map(ManuallyDrop::new) else { return false };
-        self.state().locks.holds.push(Hold { address, thread: self.id, mode, guard });
+        self.state().locks.holds.push(HeldLock { address, thread: self.id, mode, guard });
         true
     }
 

@@ -64,7 +64,7 @@ impl Proxy {
         text
     }
 
-    /// For an operation on loom's atomic, which may race with a plain read.
+    /// Runs an operation on loom's atomic, which may race with a plain read.
     pub(super) fn judged<R>(&self, event: Event, work: impl FnOnce() -> R) -> R {
         let rivals = || {
             let state = self.state();
@@ -151,7 +151,7 @@ impl Proxy {
         }
     }
 
-    /// The stack of a thread that has finished.
+    /// Forgets the past of some bytes, such as the stack of a thread that has finished.
     pub fn forget(&self, range: Range<usize>) {
         let state = &mut *self.state();
         state.memory.bytes.retain(|address, _| !range.contains(address));

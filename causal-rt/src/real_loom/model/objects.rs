@@ -19,11 +19,11 @@ pub type LoomCell = loom::cell::UnsafeCell<()>;
 pub(super) struct Location {
     pub atomic: Rc<LoomAtomic>,
     pub size: usize,
-    pub values: RefCell<Values>,
+    pub values: RefCell<Tickets>,
 }
 
-pub(super) struct Values {
-    /// `None` for an update whose result is not known yet.
+pub(super) struct Tickets {
+    /// The value of each ticket, or `None` for an update whose result is not known yet.
     pub by_ticket: Vec<Option<u64>>,
     pub in_memory: u64,
 }
@@ -43,20 +43,20 @@ pub(super) struct Pair {
     pub rwlock: RwLock<()>,
 }
 
-pub(super) struct Hold {
+pub(super) struct HeldLock {
     pub address: usize,
     pub thread: usize,
     pub mode: LockMode,
-    /// Borrows from `Locks::by_address`. It is leaked if the test leaks its own guard.
+    /// The guard borrows from `Locks::by_address`. It is leaked if the test leaks its own guard.
     pub guard: ManuallyDrop<Box<dyn Any>>,
 }
 
 #[derive(Default)]
 pub(super) struct Locks {
-    /// None leaves before the execution ends. A new lock at an old address comes after all that
+    /// No lock is removed before the execution ends. A new lock at an old address comes after all that
     /// was done with the old one, so it learns nothing by taking its place.
     pub by_address: HashMap<usize, Rc<Pair>>,
-    pub holds: Vec<Hold>,
+    pub holds: Vec<HeldLock>,
 }
 
 /// A cell, with each thread's last read and last write of it. Those only word the report.
@@ -81,9 +81,9 @@ pub struct Name(pub(super) u64);
 
 #[derive(Default)]
 pub(super) struct EventSets {
-    /// One for each object that takes steps. It is never stored to.
+    /// Each object that takes steps has one atomic, which is never stored to.
     pub markers: HashMap<usize, Rc<LoomAtomic>>,
-    /// Each is stored to once, so it carries one thread's past and nothing else.
+    /// Each release's atomic is stored to once, so it carries one thread's past and nothing else.
     pub releases: HashMap<Name, Rc<LoomAtomic>>,
     /// Which thread comes after which release already.
     pub known: HashSet<(usize, Name)>,
@@ -94,45 +94,41 @@ pub(super) struct EventSets {
 #[derive(Default)]
 pub(super) struct SpinDetector {
     pub yields: usize,
-    /// Since anything changed, or it read something new.
+    /// How often the thread has yielded since anything changed, or since it read something new.
     pub idle_yields: u32,
-    /// For each line and atomic: the last value, and how often it was read since the last yield.
+    /// The last value that each line read from each atomic, and how often it was read since the last yield.
     pub reads: HashMap<(Site, usize), (u64, u32)>,
-    /// For each line and object: the steps since another thread took one.
+    /// How many steps each line has taken on each object since another thread took one.
     pub steps: HashMap<(Site, usize), u32>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) enum Status {
+    #[default]
     Running,
     Locking(usize, LockMode),
     Joining(usize),
-    /// Until a wake, or the deadline.
+    /// The thread waits for a wake, or until the deadline.
     Waiting(Option<Instant>),
     Finished,
 }
 
+#[derive(Default)]
 pub(super) struct Member {
     pub status: Status,
     pub spin_detector: SpinDetector,
     pub handle: Option<JoinHandle<()>>,
 }
 
-impl Member {
-    pub(super) fn new(handle: Option<JoinHandle<()>>) -> Member {
-        Member { status: Status::Running, spin_detector: SpinDetector::default(), handle }
-    }
-}
-
-pub(super) struct Threads {
+pub(super) struct ThreadTable {
     pub members: Vec<Member>,
     pub now: Instant,
-    /// Each with the key that it waits on, oldest first.
+    /// The waiting threads, oldest first. Each has the key that it waits on, its number and loom's handle.
     pub waiters: Vec<(usize, usize, Thread)>,
 }
 
-impl Threads {
-    pub fn new() -> Threads {
-        Threads { members: vec![Member::new(None)], now: Instant::now(), waiters: Vec::new() }
+impl Default for ThreadTable {
+    fn default() -> ThreadTable {
+        ThreadTable { members: vec![Member::default()], now: Instant::now(), waiters: Vec::new() }
     }
 }

@@ -4,6 +4,7 @@
 //! a third. So a loop that spins gets a yield, and a thread that yields twice with nothing changed
 //! stands aside until something has.
 
+use std::cell::RefMut;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
@@ -15,7 +16,7 @@ use crate::real_loom::stop::Stop;
 
 /// A line that reads the same value from an atomic this often is spinning.
 const IDLE_READS: u32 = 3;
-/// So is one that does anything this often while no other thread takes a step.
+/// A line that does anything this often while no other thread takes a step is spinning too.
 const LONE_STEPS: u32 = 32;
 /// A yield rules out schedules. So none is added until a loop has gone this many times further.
 const PATIENCE: u32 = 16;
@@ -23,7 +24,7 @@ const PATIENCE: u32 = 16;
 const YIELDS_BEFORE_TIME_PASSES: u32 = 8;
 
 impl ExecutionState {
-    /// The others that can run, and have not yielded `idle_yields` times in vain.
+    /// The other threads that can run, and have not yielded `idle_yields` times in vain.
     fn workers(&self, me: usize, idle_yields: u32) -> impl Iterator<Item = &SpinDetector> {
         let members = &self.threads.members;
         let others = members.iter().enumerate().filter(move |&(id, _)| id != me);
@@ -37,30 +38,40 @@ impl ExecutionState {
     }
 }
 
+impl SpinDetector {
+    fn reset_read_counts(&mut self) {
+        self.reads.values_mut().for_each(|(_, count)| *count = 0);
+    }
+
+    /// Counts a step, and returns whether its line is spinning. `patience` multiplies both limits.
+    fn is_spinning(&mut self, event: Event, patience: u32) -> bool {
+        let key = (event.site, event.object);
+        let steps = self.steps.entry(key).or_default();
+        *steps += 1;
+        let reads = self.reads.get(&key).map_or(0, |&(_, count)| count);
+        *steps > LONE_STEPS * patience || reads >= IDLE_READS * patience
+    }
+}
+
 impl Proxy {
-    fn spin_detector<R>(&self, work: impl FnOnce(&mut SpinDetector) -> R) -> R {
-        work(&mut self.state().threads.members[self.id].spin_detector)
+    fn spin_detector(&self) -> RefMut<'_, SpinDetector> {
+        RefMut::map(self.state(), |state| &mut state.threads.members[self.id].spin_detector)
     }
 
     /// The caller has done something that a spinning thread may be waiting for.
     pub(super) fn note_change(&self) {
         self.state().threads.members.iter_mut().for_each(|it| it.spin_detector.idle_yields = 0);
-        self.spin_detector(|spin_detector| {
-            spin_detector.reads.values_mut().for_each(|(_, count)| *count = 0)
-        });
+        self.spin_detector().reset_read_counts();
     }
 
     pub(super) fn note_read(&self, event: Event, value: u64) {
-        self.spin_detector(|spin_detector| {
-            let last =
-                spin_detector.reads.get(&(event.site, event.object)).filter(|it| it.0 == value);
-            let count = last.map(|&(_, count)| count + 1);
-            spin_detector.reads.insert((event.site, event.object), (value, count.unwrap_or(1)));
-            spin_detector.idle_yields *= u32::from(count.is_some());
-        });
+        let (mut detector, key) = (self.spin_detector(), (event.site, event.object));
+        let count = detector.reads.get(&key).filter(|it| it.0 == value).map(|it| it.1 + 1);
+        detector.reads.insert(key, (value, count.unwrap_or(1)));
+        detector.idle_yields *= u32::from(count.is_some());
     }
 
-    /// Comes before each step.
+    /// Yields if the caller seems to spin. Call it before each step.
     pub(super) fn yield_if_spinning(&self, event: Event) {
         self.tick(1);
         for (id, member) in self.state().threads.members.iter_mut().enumerate() {
@@ -68,15 +79,9 @@ impl Proxy {
                 member.spin_detector.steps.clear();
             }
         }
-        let key = (event.site, event.object);
         let adds_yields = self.run.adds_yields.load(Relaxed);
         let patience = if adds_yields { 1 } else { PATIENCE };
-        let is_spinning = self.spin_detector(|spin_detector| {
-            let steps = spin_detector.steps.entry(key).or_default();
-            *steps += 1;
-            let reads = spin_detector.reads.get(&key).map_or(0, |&(_, count)| count);
-            *steps > LONE_STEPS * patience || reads >= IDLE_READS * patience
-        });
+        let is_spinning = self.spin_detector().is_spinning(event, patience);
         match (is_spinning, adds_yields) {
             (true, true) => self.give_way(),
             (true, false) => Stop::Spins.raise(),
@@ -85,21 +90,17 @@ impl Proxy {
     }
 
     pub fn yield_now(&self) {
-        self.spin_detector(|spin_detector| {
-            spin_detector.reads.values_mut().for_each(|(_, count)| *count = 0)
-        });
+        self.spin_detector().reset_read_counts();
         self.give_way();
     }
 
     fn give_way(&self) {
-        let was_idle = self.spin_detector(|spin_detector| {
-            spin_detector.steps.clear();
-            spin_detector.idle_yields += 1;
-            spin_detector.idle_yields > 1
-        });
+        self.spin_detector().steps.clear();
+        self.spin_detector().idle_yields += 1;
+        let was_idle = self.spin_detector().idle_yields > 1;
         let must_wait = || {
             was_idle
-                && self.spin_detector(|spin_detector| spin_detector.idle_yields > 0)
+                && self.spin_detector().idle_yields > 0
                 && self.state().workers(self.id, 2).next().is_some()
         };
         self.stand_aside(must_wait);
@@ -111,10 +112,8 @@ impl Proxy {
     /// Yields once. Left to itself, loom runs the thread that has yielded least. If it comes back
     /// here instead, it is trying another order, which adds nothing while the caller must wait.
     pub(super) fn stand_aside(&self, must_wait: impl Fn() -> bool) {
-        let yields = self.spin_detector(|spin_detector| {
-            spin_detector.yields += 1;
-            spin_detector.yields
-        });
+        self.spin_detector().yields += 1;
+        let yields = self.spin_detector().yields;
         loom::thread::yield_now();
         // A thread that had no one to yield to stays marked, and would lose its next step's turn.
         loom::thread::current().unpark();

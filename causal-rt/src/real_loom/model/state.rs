@@ -6,12 +6,14 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
-use super::objects::{EventSets, Locations, Locks, LoomAtomic, LoomCell, Memory, Threads};
+use super::objects::{EventSets, Locations, Locks, LoomAtomic, LoomCell, Memory, ThreadTable};
 use crate::real_loom::statics::Snapshot;
 use crate::real_loom::stop::{PoolKind, Stop, cannot_run};
 
 /// Loom's clocks have 16 bits, and it does not check them.
 const MAX_TICKS: usize = 60_000;
+/// The first size of each `PoolKind`'s pool. The sizes are small, since every execution fills both pools.
+const FIRST_POOL_SIZES: [usize; 2] = [16, 32];
 
 /// What lasts from one execution to the next.
 pub struct Run {
@@ -20,7 +22,7 @@ pub struct Run {
     pub body_has_returned: AtomicBool,
     pub has_spawned: AtomicBool,
     pub adds_yields: AtomicBool,
-    /// For each `PoolKind`.
+    /// The size of the pool of each `PoolKind`.
     pool: [AtomicUsize; 2],
 }
 
@@ -32,7 +34,7 @@ impl Run {
             body_has_returned: AtomicBool::new(false),
             has_spawned: AtomicBool::new(false),
             adds_yields: AtomicBool::new(false),
-            pool: [AtomicUsize::new(16), AtomicUsize::new(32)],
+            pool: FIRST_POOL_SIZES.map(AtomicUsize::new),
         }
     }
 
@@ -50,13 +52,14 @@ impl Run {
 
 /// Loom counts the making of an atomic or a cell as a write by its maker. A `const fn new` cannot
 /// make one, and its first user is not its maker. So all are made before the first step.
+#[derive(Default)]
 pub(super) struct Pool {
     atomics: Vec<LoomAtomic>,
     cells: Vec<LoomCell>,
 }
 
 impl Pool {
-    /// It holds zero.
+    /// Returns an atomic that holds zero.
     pub fn atomic(&mut self) -> Rc<LoomAtomic> {
         Rc::new(self.atomics.pop().unwrap_or_else(|| Stop::OutOf(PoolKind::Atomics).raise()))
     }
@@ -66,14 +69,15 @@ impl Pool {
     }
 }
 
+#[derive(Default)]
 pub(super) struct ExecutionState {
     pub pool: Pool,
-    pub threads: Threads,
+    pub threads: ThreadTable,
     pub locations: Locations,
     pub locks: Locks,
     pub memory: Memory,
     pub event_sets: EventSets,
-    /// Cleared by the last thread. After a failure the state is leaked, because the destructors of
+    /// The last thread clears this reference. After a failure the state is leaked, because the destructors of
     /// loom's objects would call into an execution that is gone.
     pub itself: Option<Rc<RefCell<ExecutionState>>>,
 }
@@ -81,7 +85,7 @@ pub(super) struct ExecutionState {
 /// One of loom's threads, which acts for one of the test's.
 pub struct Proxy {
     pub run: Arc<Run>,
-    /// Its place in the order of spawning.
+    /// The thread's place in the order of spawning.
     pub(super) id: usize,
     state: Rc<RefCell<ExecutionState>>,
     ticks: Cell<usize>,
@@ -94,15 +98,7 @@ impl Proxy {
             atomics: count(PoolKind::Atomics).map(|_| LoomAtomic::new(0)).collect(),
             cells: count(PoolKind::Cells).map(|_| LoomCell::new(())).collect(),
         };
-        let state = Rc::new(RefCell::new(ExecutionState {
-            pool,
-            threads: Threads::new(),
-            locations: Locations::default(),
-            locks: Locks::default(),
-            memory: Memory::default(),
-            event_sets: EventSets::default(),
-            itself: None,
-        }));
+        let state = Rc::new(RefCell::new(ExecutionState { pool, ..ExecutionState::default() }));
         state.borrow_mut().itself = Some(state.clone());
         Proxy { run, id: 0, state, ticks: Cell::new(0) }
     }

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use causal_engine::schedule::{Count, WakeReason};
-use loom::thread::{self};
+use loom::thread;
 
 use super::objects::{Member, Status};
 use super::state::{Proxy, Run};
@@ -43,8 +43,8 @@ impl Proxy {
         }
         self.run.has_spawned.store(true, Relaxed);
         let child = self.child(id);
-        let handle = thread::spawn(move || child.serve(&handoff));
-        self.state().threads.members.push(Member::new(Some(handle)));
+        let handle = Some(thread::spawn(move || child.serve(&handoff)));
+        self.state().threads.members.push(Member { handle, ..Member::default() });
         id
     }
 
@@ -68,12 +68,12 @@ impl Proxy {
         self.state().threads.now
     }
 
-    /// So that a loop which watches the clock ends.
+    /// Each reading advances the clock, so that a loop which watches the clock ends.
     pub fn read_clock(&self) {
         self.state().threads.now += Duration::from_micros(1);
     }
 
-    /// With no deadline it parks, as loom's `Condvar` does, and so comes after whoever wakes it.
+    /// With no deadline the thread parks, as loom's `Condvar` does, and so comes after whoever wakes it.
     /// A timeout must order nothing, and only a yield does that.
     pub fn wait(&self, key: usize, deadline: Option<Instant>) -> WakeReason {
         let me = thread::current();

@@ -29,7 +29,7 @@ pub fn run_test(spec: &TestSpec, body: fn() -> ExitCode) -> ExitCode {
         Err(NoTwin::Failed(cause)) => Err(cause.clone()),
         Err(NoTwin::Unsupported(cause)) => {
             warn_of_no_check(cause);
-            // Its body might hang, and would not panic as the test expects.
+            // The test's body might hang, and would not panic as the test expects.
             let awaited =
                 spec.should_panic.filter(|text| Fault::ALL.iter().any(|it| it.is_named_by(text)));
             return awaited.map_or_else(body, |text| panic::resume_unwind(Box::new(text)));
@@ -44,11 +44,11 @@ pub fn run_test(spec: &TestSpec, body: fn() -> ExitCode) -> ExitCode {
     }
 }
 
-/// It is reached only if the twin could not replace this program.
+/// This function is reached only if the twin could not replace this program.
 pub fn check(_: Options, site: Site, body: impl FnMut() + Send) -> Result<Findings, String> {
     // Only a program that instantiates this function gets the constructor.
     #[cfg(all(target_arch = "x86_64", target_os = "linux", not(miri)))]
-    // SAFETY: it emits no instruction, and the constructor is a C function that needs no arguments.
+    // SAFETY: the block emits no instruction, and the constructor is a C function that needs no arguments.
     unsafe {
         std::arch::asm!(
             ".pushsection .init_array,\"aw\",@init_array",

@@ -10,6 +10,9 @@ use causal_engine::sys::termination::{self, Deferral};
 
 use super::driver::Twin;
 
+/// How often a signal is passed on to the twin: soon enough that Ctrl-C seems to act at once.
+const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
+
 impl Twin {
     fn command(&self, output: &str) -> Command {
         let mut command = Command::new(&self.path);
@@ -25,16 +28,10 @@ pub fn run_test(twin: &Twin, test: &str) -> Result<bool, String> {
     let is_captured = !env::args_os().any(|word| word == "--nocapture" || word == "--no-capture");
     let is_ignored = env::args_os().any(|word| word == "--ignored" || word == "--include-ignored");
     let mut command = twin.command(&inheritable_stdout().to_string());
-    command.args([
-        "--exact",
-        "--show-output",
-        "--test-threads=1",
-        "--format=pretty",
-        "--color=never",
-    ]);
-    command
-        .args((!is_captured).then_some("--nocapture"))
-        .args(is_ignored.then_some("--include-ignored"));
+    command.args(["--exact", "--show-output", "--test-threads=1"]);
+    command.args(["--format=pretty", "--color=never"]);
+    command.args((!is_captured).then_some("--nocapture"));
+    command.args(is_ignored.then_some("--include-ignored"));
     let (status, stdout) = output_of(command.args(["--", test]))
         .map_err(|error| format!("cannot run {}: {error}", twin.path.display()))?;
     let text = String::from_utf8_lossy(&stdout);
@@ -62,18 +59,18 @@ fn output_of(command: &mut Command) -> io::Result<(ExitStatus, Vec<u8>)> {
         _ = sender.send(pipe.read_to_end(&mut bytes).map(|_| bytes));
     })?;
     loop {
-        if let Ok(bytes) = output.recv_timeout(Duration::from_millis(50)) {
+        if let Ok(bytes) = output.recv_timeout(SIGNAL_INTERVAL) {
             return Ok((twin.wait()?, bytes?));
         }
         termination::forward_to(twin.id());
     }
 }
 
-/// The twin's own standard output is a pipe for libtest's text. The test writes to this one.
+/// The twin's own standard output is a pipe for libtest's text. The test writes to the descriptor that this returns.
 fn inheritable_stdout() -> i32 {
     static DESCRIPTOR: std::sync::LazyLock<i32> = std::sync::LazyLock::new(|| {
         cfg_select! {
-            // SAFETY: it only makes a new descriptor.
+            // SAFETY: `dup` only makes a new descriptor.
             unix => unsafe { libc::dup(libc::STDOUT_FILENO) },
             _ => -1,
         }
@@ -81,7 +78,8 @@ fn inheritable_stdout() -> i32 {
     *DESCRIPTOR
 }
 
-/// A constructor. It returns only if there is no twin, or the tests are merely being listed.
+/// Runs as a constructor, and replaces this process with its twin.
+/// It returns only if there is no twin, or the tests are merely being listed.
 #[cfg(all(target_arch = "x86_64", target_os = "linux", not(miri)))]
 pub extern "C" fn replace_process() {
     use std::os::unix::process::CommandExt;

@@ -39,30 +39,20 @@ impl Seek for Arc<File> {
     }
 }
 
-#[cfg(unix)]
-impl<T: AsFd + ?Sized> AsFd for Arc<T> {
-    fn as_fd(&self) -> BorrowedFd<'_> {
-        (**self).as_fd()
-    }
+/// Implements each trait that lends out a handle of the system's, on the system that has it.
+macro_rules! handles {
+    ($($system:ident: [$($bounds:tt)*] $name:ident::$method:ident -> $handle:ty;)*) => {$(
+        #[cfg($system)]
+        impl<T: $name + $($bounds)*> $name for Arc<T> {
+            fn $method(&self) -> $handle {
+                (**self).$method()
+            }
+        }
+    )*};
 }
-
-#[cfg(unix)]
-impl<T: AsRawFd> AsRawFd for Arc<T> {
-    fn as_raw_fd(&self) -> RawFd {
-        (**self).as_raw_fd()
-    }
-}
-
-#[cfg(windows)]
-impl<T: AsHandle + ?Sized> AsHandle for Arc<T> {
-    fn as_handle(&self) -> BorrowedHandle<'_> {
-        (**self).as_handle()
-    }
-}
-
-#[cfg(windows)]
-impl<T: AsSocket> AsSocket for Arc<T> {
-    fn as_socket(&self) -> BorrowedSocket<'_> {
-        (**self).as_socket()
-    }
+handles! {
+    unix: [?Sized] AsFd::as_fd -> BorrowedFd<'_>;
+    unix: [Sized] AsRawFd::as_raw_fd -> RawFd;
+    windows: [?Sized] AsHandle::as_handle -> BorrowedHandle<'_>;
+    windows: [Sized] AsSocket::as_socket -> BorrowedSocket<'_>;
 }

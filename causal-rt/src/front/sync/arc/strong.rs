@@ -121,7 +121,7 @@ impl<T: ?Sized> Arc<T> {
         Arc(ManuallyDrop::new(arc))
     }
 
-    /// Unwraps it. Causal does not see the drop of the result.
+    /// Returns std's `Arc`. Causal does not see the drop of the result.
     #[inline]
     pub fn into_std(this: Self) -> real::Arc<T> {
         // SAFETY: `this` is never dropped or used again.
@@ -137,7 +137,7 @@ impl<T: ?Sized> Arc<T> {
     /// Like [`std::sync::Arc::from_raw`].
     ///
     /// # Safety
-    /// As there.
+    /// The caller must meet the conditions of std's function.
     pub unsafe fn from_raw(pointer: *const T) -> Self {
         // SAFETY: the caller's promise.
         Arc::from_std(unsafe { real::Arc::from_raw(pointer) })
@@ -146,7 +146,7 @@ impl<T: ?Sized> Arc<T> {
     /// Like [`std::sync::Arc::increment_strong_count`].
     ///
     /// # Safety
-    /// As there.
+    /// The caller must meet the conditions of std's function.
     pub unsafe fn increment_strong_count(pointer: *const T) {
         // SAFETY: the caller's promise.
         let borrowed = ManuallyDrop::new(unsafe { Arc::from_raw(pointer) });
@@ -156,7 +156,7 @@ impl<T: ?Sized> Arc<T> {
     /// Like [`std::sync::Arc::decrement_strong_count`].
     ///
     /// # Safety
-    /// As there.
+    /// The caller must meet the conditions of std's function.
     pub unsafe fn decrement_strong_count(pointer: *const T) {
         // SAFETY: the caller's promise.
         drop(unsafe { Arc::from_raw(pointer) });
@@ -175,7 +175,7 @@ impl<T: ?Sized> Arc<T> {
         Weak::from_std(real::Arc::downgrade(&this.0))
     }
 
-    /// Like [`std::sync::Arc::strong_count`]. As there, it orders nothing.
+    /// Like [`std::sync::Arc::strong_count`]. As in std, it orders nothing.
     #[must_use]
     #[track_caller]
     pub fn strong_count(this: &Self) -> usize {

@@ -23,7 +23,7 @@ impl<T: ?Sized> Weak<T> {
         Weak(weak)
     }
 
-    /// Unwraps it.
+    /// Returns std's `Weak`.
     pub fn into_std(this: Self) -> real::Weak<T> {
         // SAFETY: `this` is never dropped or used again.
         unsafe { std::ptr::read(&ManuallyDrop::new(this).0) }
@@ -63,7 +63,7 @@ impl<T: ?Sized> Weak<T> {
     /// Like [`std::sync::Weak::from_raw`].
     ///
     /// # Safety
-    /// As there.
+    /// The caller must meet the conditions of std's function.
     pub unsafe fn from_raw(pointer: *const T) -> Self {
         // SAFETY: the caller's promise.
         Weak(unsafe { real::Weak::from_raw(pointer) })
