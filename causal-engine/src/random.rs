@@ -1,5 +1,8 @@
 //! A seeded generator whose output is the same in every release, as seeds and replay tokens need.
 
+/// SplitMix64's increment: 2^64 divided by the golden ratio.
+const GOLDEN_GAMMA: u64 = 0x9e37_79b9_7f4a_7c15;
+
 /// SplitMix64 (Steele, Lea and Flood, 2014).
 #[derive(Clone, Debug)]
 pub struct Random(u64);
@@ -10,11 +13,11 @@ impl Random {
     }
 
     pub fn bits(&mut self) -> u64 {
-        self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
+        self.0 = self.0.wrapping_add(GOLDEN_GAMMA);
         scramble(self.0)
     }
 
-    /// A number in `0..limit`.
+    /// Returns a number in `0..limit`.
     pub fn below(&mut self, limit: usize) -> usize {
         ((u128::from(self.bits()) * limit as u128) >> 64) as usize
     }
@@ -38,10 +41,10 @@ fn scramble(mut bits: u64) -> u64 {
 /// Folds `value` into a running hash.
 #[inline]
 pub fn mix(hash: u64, value: u64) -> u64 {
-    scramble(hash.rotate_left(5).wrapping_add(0x9e37_79b9_7f4a_7c15) ^ value)
+    scramble(hash.rotate_left(5).wrapping_add(GOLDEN_GAMMA) ^ value)
 }
 
-/// The same on every machine and in every release.
+/// The hash is the same on every machine and in every release.
 pub fn hash_bytes(bytes: &[u8]) -> u64 {
     bytes.iter().fold(0, |hash, &byte| mix(hash, byte.into()))
 }

@@ -8,12 +8,13 @@ use std::sync::Arc;
 
 use super::maximum::{Joined, maximise_wide};
 
+/// The entries in a chunk. A write to a shared chunk copies this many, which is one kilobyte.
 const CHUNK: usize = 256;
 
 /// A chunk that exists has an entry above zero.
 type Chunk = Option<Arc<[u32; CHUNK]>>;
 
-/// Its last chunk exists.
+/// The last chunk in the list always exists.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(super) struct Chunks(Vec<Chunk>);
 
@@ -22,7 +23,7 @@ impl Chunks {
         self.0.get(index / CHUNK).and_then(Option::as_ref).map_or(0, |chunk| chunk[index % CHUNK])
     }
 
-    /// `count` is above zero.
+    /// Sets an entry to `count`, which is above zero.
     pub fn set(&mut self, index: usize, count: u32) {
         self.widen(index / CHUNK + 1);
         let chunk = self.0[index / CHUNK].get_or_insert_with(|| Arc::new([0; CHUNK]));
@@ -64,7 +65,7 @@ fn join_chunks(ours: &mut Arc<[u32; CHUNK]>, theirs: &Arc<[u32; CHUNK]>) -> Join
     let mut maximum = **ours;
     let joined = maximise_wide(&mut maximum, &**theirs);
     if !joined.knew_more {
-        // From now on the two vectors share it.
+        // From now on the two vectors share the chunk.
         ours.clone_from(theirs);
     } else if joined.grew {
         *Arc::make_mut(ours) = maximum;

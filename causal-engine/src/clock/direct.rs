@@ -17,7 +17,7 @@ pub struct EventId {
     pub index: u64,
 }
 
-/// At most one event for each thread. Every atomic has one, so it takes one word unless something observes.
+/// At most one event for each thread. Every atomic has such a list, so it takes one word unless something observes.
 #[derive(Clone, Debug, Default)]
 #[expect(clippy::box_collection, reason = "a vector takes three words")]
 pub struct Dependencies(Option<Box<Vec<EventId>>>);

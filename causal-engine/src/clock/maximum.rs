@@ -20,12 +20,12 @@ impl BitOrAssign for Joined {
     }
 }
 
-/// Written without branches, so that the compiler uses vector instructions.
+/// Raises each of `ours` to `theirs`. It has no branches, so that the compiler uses vector instructions.
 #[inline(always)]
 pub(super) fn maximise(ours: &mut [u32], theirs: &[u32]) -> Joined {
     let (mut grew, mut knew_more) = (0, 0);
     let length = if ours.len() < theirs.len() { ours.len() } else { theirs.len() };
-    // Not an iterator: unoptimised, that costs several calls an entry.
+    // Unoptimised, an iterator would cost several calls an entry.
     let mut index = 0;
     while index < length {
         let (our, their) = (ours[index], theirs[index]);
@@ -38,7 +38,7 @@ pub(super) fn maximise(ours: &mut [u32], theirs: &[u32]) -> Joined {
     Joined { grew: grew != 0, knew_more: knew_more != 0 }
 }
 
-/// `maximise`, for which the compiler finds no vector instructions that every x86-64 has.
+/// Does what `maximise` does, for which the compiler finds no vector instructions that every x86-64 has.
 #[inline(always)]
 pub(super) fn maximise_near(ours: &mut [u32; NEAR], theirs: &[u32; NEAR]) -> Joined {
     #[cfg(target_arch = "x86_64")]

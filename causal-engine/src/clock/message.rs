@@ -11,12 +11,12 @@ use super::vector::{Count, Epoch, Slot, VectorTime};
 pub(super) struct VectorVersion(u64);
 
 impl VectorVersion {
-    /// Of a vector that is all zeroes.
+    /// The version of a vector that is all zeroes.
     pub const EMPTY: VectorVersion = VectorVersion(0);
-    /// Of a vector that is no single thread's.
+    /// The version of a vector that is no single thread's.
     pub const MIXED: VectorVersion = VectorVersion(1);
 
-    /// `first` is the first trigger of the stretch.
+    /// The version of the interval whose first trigger is `first`.
     #[inline(always)]
     pub fn starting_at(first: Epoch) -> VectorVersion {
         match first.slot {
@@ -113,7 +113,7 @@ impl Message {
         }
     }
 
-    /// Returns whether `time` has superseded all that it held.
+    /// Returns whether `time` has superseded all that the message held.
     #[inline(never)]
     fn join(&mut self, time: &VectorTime, version: VectorVersion) -> bool {
         let joined = self.time.join(time);

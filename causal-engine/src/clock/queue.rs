@@ -11,7 +11,7 @@ use super::rules::Clock;
 use super::vector::{Count, Slot};
 
 #[derive(Debug)]
-struct Header {
+struct MessageHeader {
     version: VectorVersion,
     /// How many of the queue's `changes` belong to this message.
     changes: u32,
@@ -25,7 +25,7 @@ pub struct MessageQueue {
     /// The last message taken out.
     front: Message,
     scratch: Message,
-    headers: VecDeque<Header>,
+    headers: VecDeque<MessageHeader>,
     changes: VecDeque<(Slot, Count)>,
 }
 
@@ -51,7 +51,7 @@ impl MessageQueue {
         }
         self.back.version = new.version;
         let traced = !new.dependencies.events().is_empty();
-        self.headers.push_back(Header {
+        self.headers.push_back(MessageHeader {
             version: new.version,
             changes: (self.changes.len() - before) as u32,
             dependencies: traced.then(|| Box::new(new.dependencies.clone())),

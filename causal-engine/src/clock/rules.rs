@@ -4,19 +4,19 @@ use super::direct::Dependencies;
 use super::message::{Message, SyncTime, VectorVersion};
 use super::vector::{Count, Epoch, Slot, VectorTime};
 
-/// Always shows the stamp of its thread's next event.
+/// A clock always shows the stamp of its thread's next event.
 #[derive(Clone, Debug)]
 pub struct Clock {
     /// `now.count` equals `time.get(now.slot)`.
     now: Epoch,
     /// The first count that this thread, and not an earlier holder of the slot, used.
     first: Count,
-    /// Its own messages from before this count may hold more than `time` does now.
+    /// The thread's own messages from before this count may hold more than `time` does now.
     rolled_back: Count,
     time: VectorTime,
-    /// Of `time`; `EMPTY` if a join has changed it since the last trigger.
+    /// The version of `time`, or `EMPTY` if a join has changed `time` since the last trigger.
     version: VectorVersion,
-    /// Of the last message that was joined whole.
+    /// The version of the last message that was joined whole.
     last_joined: VectorVersion,
     pub dependencies: Dependencies,
 }
@@ -117,7 +117,7 @@ impl Clock {
         self.respond(&set.0);
     }
 
-    /// Undoes every join since its time was `earlier`, and returns whether there was any.
+    /// Undoes every join since the clock's time was `earlier`, and returns whether there was any.
     pub fn roll_back(&mut self, earlier: &mut VectorTime) -> bool {
         earlier.set(self.now.slot, self.now.count);
         let has_joined = *earlier != self.time;

@@ -49,7 +49,7 @@ impl Epoch {
 /// The entries of this many slots are stored in a row, and any others in [`Chunks`].
 pub const FLAT_SLOTS: usize = 512;
 
-/// Entries that are not stored are zero.
+/// A count for each slot. Entries that are not stored are zero.
 #[derive(Clone, Debug, Default, Eq)]
 pub struct VectorTime {
     near: [u32; NEAR],
@@ -85,7 +85,7 @@ impl VectorTime {
         }
     }
 
-    /// An entry never goes back to zero.
+    /// Sets an entry, which must never go back to zero.
     #[inline(always)]
     pub fn set(&mut self, slot: Slot, count: Count) {
         let index = slot.0 as usize;

@@ -6,20 +6,20 @@ use crate::event::{ContextId, HeldLock, StackTrace, ThreadInfo};
 use crate::shadow::AccessKind;
 
 #[derive(Clone, Debug)]
-pub struct Access {
-    /// `None` for a free.
+pub struct RaceAccess {
+    /// The kind of access, or `None` for a free.
     pub kind: Option<AccessKind>,
     pub size: usize,
     pub stack_trace: StackTrace,
     pub epoch: Epoch,
-    /// `None` if every thread of its own test was past it when the later test began.
+    /// The access's thread, or `None` if every thread of its test was past the access when the later test began.
     pub thread: Option<ThreadInfo>,
     pub locks: Vec<HeldLock>,
     /// The user's innermost span, with those around it.
     pub span: Option<String>,
 }
 
-impl Access {
+impl RaceAccess {
     pub(super) fn new(
         kind: Option<AccessKind>,
         id: ContextId,
@@ -27,16 +27,9 @@ impl Access {
         thread: Option<ThreadInfo>,
     ) -> Self {
         let context = id.get();
+        let (size, stack_trace) = (context.size, context.stack_trace());
         let (locks, span) = spans::separate(context.locks.locks());
-        Access {
-            kind,
-            size: context.size,
-            stack_trace: context.stack_trace(),
-            epoch,
-            thread,
-            locks,
-            span,
-        }
+        RaceAccess { kind, size, stack_trace, epoch, thread, locks, span }
     }
 
     pub fn writes(&self) -> bool {

@@ -1,6 +1,6 @@
 //! Works out from the evidence which edge a race is missing.
 
-use super::access::Access;
+use super::access::RaceAccess;
 use crate::event::{Edge, EventKind, HeldLock, LockMode, Operation};
 
 /// How many releases may part an access from the one that was meant to publish it. A send inside
@@ -10,32 +10,17 @@ const NEAR: u32 = 12;
 #[derive(Clone, Debug)]
 pub enum Cause {
     /// After the earlier access its thread wrote an atomic, and the later thread read that.
-    WeakAtomics {
-        write: Operation,
-        read: Operation,
-        needs_release: bool,
-        needs_acquire: bool,
-    },
+    WeakAtomics { write: Operation, read: Operation, needs_release: bool, needs_acquire: bool },
     /// The earlier access came just after the operation that the later thread is ordered after.
-    TooLate {
-        publication: Operation,
-    },
-    WriteUnderReadLock {
-        lock: HeldLock,
-    },
-    LockOnOneSide {
-        lock: HeldLock,
-        holder: Side,
-    },
-    DifferentLocks {
-        earlier: HeldLock,
-        later: HeldLock,
-    },
+    TooLate { publication: Operation },
+    /// Both threads held the lock, but the writer held it only for reading.
+    WriteUnderReadLock { lock: HeldLock },
+    /// Only one of the threads held a lock.
+    LockOnOneSide { lock: HeldLock, holder: Side },
+    /// Each thread held a lock, but not the same one.
+    DifferentLocks { earlier: HeldLock, later: HeldLock },
     /// One thread spawned the other, and had not joined it by its own access.
-    NotJoined {
-        child: Side,
-        has_finished: bool,
-    },
+    NotJoined { child: Side, has_finished: bool },
 }
 
 /// One access of a race.
@@ -46,11 +31,11 @@ pub enum Side {
 }
 
 pub(super) struct Evidence<'a> {
-    pub earlier: &'a Access,
-    pub later: &'a Access,
-    /// From the earlier thread to the later, newest first, each end as its user knows it.
+    pub earlier: &'a RaceAccess,
+    pub later: &'a RaceAccess,
+    /// The edges from the earlier thread to the later, newest first, with each end as its user knows it.
     pub edges: Vec<Edge>,
-    /// Of the earlier thread.
+    /// Whether the earlier thread has finished.
     pub has_finished: bool,
 }
 

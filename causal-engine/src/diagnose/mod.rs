@@ -7,6 +7,6 @@ mod access;
 mod cause;
 mod race;
 
-pub use access::Access;
+pub use access::RaceAccess;
 pub use cause::{Cause, Side};
 pub use race::Race;

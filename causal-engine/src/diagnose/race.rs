@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
-use super::access::Access;
+use super::access::RaceAccess;
 use super::cause::{Cause, Evidence};
 use crate::clock::Epoch;
 use crate::detect::{Conflict, FreedBlock, PriorAccess, thread_at};
@@ -10,19 +10,19 @@ use crate::event::{Edge, EventKind, Operation, RecentEdges, Site};
 
 #[derive(Clone, Debug)]
 pub struct Race {
-    pub earlier: Access,
-    pub later: Access,
+    pub earlier: RaceAccess,
+    pub later: RaceAccess,
     pub address: usize,
-    /// Set if the earlier access is a free.
+    /// The freed block, if the earlier access is a free.
     pub freed: Option<FreedBlock>,
     /// The last site known to the later thread, for when its access has none.
     pub later_came_after: Site,
-    /// The likeliest first.
+    /// The possible causes, the likeliest first.
     pub causes: Vec<Cause>,
 }
 
 impl Race {
-    /// Such an access is ordered after the free, and so strictly no race.
+    /// Whether the later access is ordered after a free, and so is strictly no race.
     pub fn is_use_after_free(&self) -> bool {
         self.freed.is_some_and(|it| it.is_ordered)
     }
@@ -31,10 +31,10 @@ impl Race {
     pub fn new(conflict: &Conflict<'_>, as_written: fn(Operation) -> Option<Operation>) -> Race {
         let PriorAccess { earlier, context, address, freed } = conflict.prior;
         let (thread, has_finished) = thread_at(earlier.epoch()).unzip();
-        let earlier =
-            Access::new(freed.is_none().then(|| earlier.kind()), context, earlier.epoch(), thread);
+        let kind = freed.is_none().then(|| earlier.kind());
+        let earlier = RaceAccess::new(kind, context, earlier.epoch(), thread);
         let thread = Some(conflict.thread.clone());
-        let later = Access::new(conflict.kind, conflict.context, conflict.epoch, thread);
+        let later = RaceAccess::new(conflict.kind, conflict.context, conflict.epoch, thread);
         let edges = edges_from(conflict.edges, earlier.epoch, as_written);
         let has_finished = has_finished == Some(true);
         let evidence = Evidence { earlier: &earlier, later: &later, edges, has_finished };
@@ -64,9 +64,6 @@ fn edges_from(
         edge.to = as_written(edge.to).unwrap_or(Operation { kind: EventKind::Wait, ..edge.to });
         Some(edge)
     };
-    all.newest_first()
-        .iter()
-        .filter(|it| is_relevant(it.from.epoch))
-        .filter_map(translate)
-        .collect()
+    let edges = all.newest_first();
+    edges.iter().filter(|it| is_relevant(it.from.epoch)).filter_map(translate).collect()
 }

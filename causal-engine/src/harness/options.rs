@@ -46,7 +46,7 @@ pub struct Settings {
     pub schedules: Schedules,
 
     /// The trace and the log.
-    pub trace: trace::Request,
+    pub trace: trace::TraceOptions,
 }
 
 impl Settings {
@@ -105,7 +105,7 @@ impl Settings {
                 is_verbose: variable("CAUSAL_VERBOSE", flag)? == Some(true),
             },
 
-            trace: trace::Request {
+            trace: trace::TraceOptions {
                 folder: env::var_os("CAUSAL_TRACE").filter(|it| !it.is_empty()).map(Into::into),
                 kinds: variable("CAUSAL_TRACE_KINDS", Kinds::parse)?,
                 log: variable("CAUSAL_LOG", Log::parse)?,

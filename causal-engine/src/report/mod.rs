@@ -11,7 +11,7 @@ mod switches;
 pub mod words;
 
 pub use page::{Level, Report, Section};
-pub use place::{Frame, Place, Program, set_program};
+pub use place::{Frame, Place, ProgramInfo, set_program};
 pub use race::RaceReport;
 pub use stall::{fatal_deadlock, stall, whereabouts};
 pub use standard::{manages_threads, std_operation};

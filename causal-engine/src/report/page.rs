@@ -22,7 +22,7 @@ pub enum Level {
 pub struct Section {
     level: Level,
     title: String,
-    /// With its label, and its text as it was when the report was made.
+    /// The source line, with its label and with its text as it was when the report was made.
     place: Option<(Place, String, Option<String>)>,
     notes: Vec<(Level, String)>,
 }
@@ -119,7 +119,7 @@ impl Report {
         self.render(Renderer::plain())
     }
 
-    /// In colour if standard error is a terminal and the user has not said otherwise.
+    /// Renders the report, in colour if standard error is a terminal and the user has not said otherwise.
     pub fn for_stderr(&self) -> String {
         let is_refused = env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty())
             || env::var_os("TERM").is_some_and(|value| value == "dumb");

@@ -11,7 +11,7 @@ use crate::event::{StackTrace, StdOperation};
 pub struct Place {
     pub file: String,
     pub line: u32,
-    /// From 1; zero if unknown.
+    /// Columns count from 1, and zero means unknown.
     pub column: u32,
 }
 
@@ -20,18 +20,16 @@ pub struct Frame {
     pub function: String,
     pub place: Place,
     pub is_inlined: bool,
-    /// Whether it belongs to std or to Causal, and so is not where a reader looks first.
+    /// Whether the function belongs to std or to Causal, and so is not where a reader looks first.
     pub is_standard: bool,
     /// Whether its source is in the user's workspace.
     pub is_in_workspace: bool,
 }
 
 /// What is known of a program that was instrumented whole.
-pub trait Program: Sync {
-    /// Innermost first.
-    fn stack(&self, stack_trace: StackTrace) -> Vec<Frame>;
-    /// The same, as far as the first frame that is not standard.
-    fn frames_to_the_user(&self, stack_trace: StackTrace) -> Vec<Frame>;
+pub trait ProgramInfo: Sync {
+    /// The frames at `stack_trace`, innermost first. Each is read only when it is asked for.
+    fn frames(&self, stack_trace: StackTrace) -> Box<dyn Iterator<Item = Frame>>;
     /// What the memory at `address` is, such as "the static `HITS`".
     fn memory(&self, address: usize) -> Option<String>;
     /// The operation of std's that the event at `stack_trace` is a part of.
@@ -42,37 +40,29 @@ pub trait Program: Sync {
     fn chose_the_ordering(&self, stack_trace: StackTrace) -> bool;
 }
 
-static PROGRAM: OnceLock<&'static dyn Program> = OnceLock::new();
+static PROGRAM: OnceLock<&'static dyn ProgramInfo> = OnceLock::new();
 
-pub fn set_program(program: &'static dyn Program) {
+pub fn set_program(program: &'static dyn ProgramInfo) {
     PROGRAM.get_or_init(|| program);
 }
 
-/// `None` where only annotated code is seen.
-pub(super) fn program() -> Option<&'static dyn Program> {
+/// Returns `None` where only annotated code is seen.
+pub(super) fn program() -> Option<&'static dyn ProgramInfo> {
     PROGRAM.get().copied()
 }
 
-/// Whether a user can change the ordering of the atomic operation at `stack_trace`.
-pub(super) fn is_adjustable(stack_trace: StackTrace) -> bool {
-    program().is_none_or(|program| program.chose_the_ordering(stack_trace))
-}
-
-pub(super) fn stack(stack_trace: StackTrace) -> Vec<Frame> {
-    program().map_or_else(Vec::new, |program| program.stack(stack_trace))
-}
-
-pub(super) fn frames_to_the_user(stack_trace: StackTrace) -> Vec<Frame> {
-    program().map_or_else(Vec::new, |program| program.frames_to_the_user(stack_trace))
+/// The frames at `stack_trace`, innermost first. There are none unless the whole program is instrumented.
+pub(super) fn frames(stack_trace: StackTrace) -> impl Iterator<Item = Frame> {
+    program().into_iter().flat_map(move |program| program.frames(stack_trace))
 }
 
 impl Place {
     /// The innermost line in the user's workspace, where the whole program is instrumented.
     pub fn in_workspace(stack_trace: StackTrace) -> Option<Place> {
-        stack(stack_trace).into_iter().find(|frame| frame.is_in_workspace).map(|frame| frame.place)
+        frames(stack_trace).find(|frame| frame.is_in_workspace).map(|frame| frame.place)
     }
 
-    /// Where a reader looks first.
+    /// The line that a reader looks at first: in the workspace if possible, or else outside std.
     pub fn for_reader(stack_trace: StackTrace) -> Option<Place> {
         Place::in_workspace(stack_trace).or_else(|| Place::of(stack_trace))
     }
@@ -80,9 +70,8 @@ impl Place {
     /// The innermost line outside std.
     pub fn of(stack_trace: StackTrace) -> Option<Place> {
         stack_trace.site.location().map(Place::from).or_else(|| {
-            let stack = frames_to_the_user(stack_trace);
-            let frame = stack.iter().find(|frame| !frame.is_standard).or(stack.first())?;
-            Some(frame.place.clone())
+            let users = frames(stack_trace).find(|frame| !frame.is_standard);
+            users.or_else(|| frames(stack_trace).next()).map(|frame| frame.place)
         })
     }
 

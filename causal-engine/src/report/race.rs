@@ -4,9 +4,9 @@ use super::help;
 use super::page::{Level, Report, Section};
 use super::place::{self, Place};
 use super::standard::as_written;
-use super::words::{self, access_kind};
+use super::words::{self, access_at, access_kind};
 use crate::detect::{Conflict, FreedBlock};
-use crate::diagnose::{Access, Race};
+use crate::diagnose::{Race, RaceAccess};
 
 const UNSEEN_ORDERING: &str = "ordering inside code that is not annotated is invisible here: if \
     such code orders these accesses, declare that with `causal::Token`, or run `cargo causal test`";
@@ -14,7 +14,7 @@ const UNSEEN_ORDERING: &str = "ordering inside code that is not annotated is inv
 #[derive(Clone, Debug)]
 pub struct RaceReport {
     pub race: Race,
-    /// Of the later access, then of the earlier one.
+    /// The place of the later access, then that of the earlier one.
     pub places: [Option<Place>; 2],
 }
 
@@ -26,14 +26,10 @@ impl RaceReport {
         RaceReport { places: [later, Place::of(race.earlier.stack_trace)], race }
     }
 
-    /// Such as "write at a.rs:3:5 and read at a.rs:9:5".
+    /// Returns a phrase such as "write at a.rs:3:5 and read at a.rs:9:5".
     pub fn summary(&self) -> String {
-        let side = |access: &Access, place: &Option<Place>| match place {
-            Some(place) => format!("{} at {place}", access_kind(access)),
-            None => access_kind(access).to_owned(),
-        };
-        let [later, earlier] = &self.places;
-        format!("{} and {}", side(&self.race.earlier, earlier), side(&self.race.later, later))
+        let later = access_at(&self.race.later, &self.places[0]);
+        format!("{} and {later}", access_at(&self.race.earlier, &self.places[1]))
     }
 
     /// What to change, if the evidence tells.
@@ -50,7 +46,7 @@ impl RaceReport {
         self.page_in(self.race.later.thread.as_ref().map_or("", |thread| &thread.origin.test))
     }
 
-    /// As a race of `test`, which need not have started the threads.
+    /// Reports the race as one of `test`, which need not have started the threads.
     pub fn page_in(&self, test: &str) -> Report {
         let Race { earlier, later, address, later_came_after, .. } = &self.race;
         let [later_place, earlier_place] = self.places.clone();
@@ -68,27 +64,21 @@ impl RaceReport {
         if let Some(memory) = place::program().and_then(|program| program.memory(*address)) {
             tail = tail.note(format!("the memory is {memory}"));
         } else if let Some(FreedBlock { start, origin, .. }) = self.race.freed {
+            let origin = origin.location().map(Place::from);
             let origin =
-                origin.location().map(|it| format!(", made a raw pointer at {}", Place::from(it)));
+                origin.map_or_else(String::new, |it| format!(", made a raw pointer at {it}"));
             let (offset, size) = (address - start, words::counted(earlier.size as u64, "byte"));
-            let note = format!(
-                "the memory is byte {offset} of a heap block of {size}{}",
-                origin.unwrap_or_default()
-            );
+            let note = format!("the memory is byte {offset} of a heap block of {size}{origin}");
             tail = tail.note("the free came at this line or after it").note(note);
         }
         let closing = (place::program().is_none() && !self.race.is_use_after_free())
             .then(|| Section::new(Level::Note, UNSEEN_ORDERING));
-        Report(
-            [Some(head), Some(tail), help::section(&self.race, &self.places), closing]
-                .into_iter()
-                .flatten()
-                .collect(),
-        )
+        let sections = [Some(head), Some(tail), help::section(&self.race, &self.places), closing];
+        Report(sections.into_iter().flatten().collect())
     }
 }
 
-fn side(section: Section, access: &Access, place: Option<Place>, test: &str) -> Section {
+fn side(section: Section, access: &RaceAccess, place: Option<Place>, test: &str) -> Section {
     let who = match &access.thread {
         Some(thread) if &*thread.origin.test == test => words::thread(thread),
         Some(thread) if thread.number == 0 => format!("the test `{}`", thread.origin.test),
@@ -99,29 +89,16 @@ fn side(section: Section, access: &Access, place: Option<Place>, test: &str) -> 
     let ends_a_local = place::program().is_some_and(|it| it.ends_a_local(access.stack_trace));
     let size = words::counted(access.size as u64, "byte");
     // In a whole program, only std's locks are known as locks.
-    let held = match access.locks.is_empty() && place::program().is_some() {
-        true => String::new(),
-        false => format!("it held {}", words::locks(&access.locks)),
-    };
-    section
-        .at(own.clone().or(place.clone()), format!("{} of {size} by {who}", access_kind(access)))
-        .note(
-            own.and(place)
-                .map(|place| format!("a dependency makes it, at {place}"))
-                .unwrap_or_default(),
-        )
-        .note(if ends_a_local {
-            "a local variable ends here, which counts as a write to it"
-        } else {
-            ""
-        })
-        .note(access.thread.as_ref().map(words::origin).unwrap_or_default())
-        .note(held)
-        .note(
-            access
-                .span
-                .as_ref()
-                .map_or_else(String::new, |span| format!("it was in the span `{span}`")),
-        )
-        .note(words::stack(access.stack_trace))
+    let knows_locks = !access.locks.is_empty() || place::program().is_none();
+    let label = format!("{} of {size} by {who}", access_kind(access));
+    let section = section.at(own.clone().or(place.clone()), label);
+    let notes = [
+        own.and(place).map(|place| format!("a dependency makes it, at {place}")),
+        ends_a_local.then(|| "a local variable ends here, which counts as a write to it".into()),
+        access.thread.as_ref().map(words::origin),
+        knows_locks.then(|| format!("it held {}", words::locks(&access.locks))),
+        access.span.as_ref().map(|span| format!("it was in the span `{span}`")),
+        Some(words::stack(access.stack_trace)),
+    ];
+    notes.into_iter().flatten().fold(section, Section::note)
 }

@@ -6,15 +6,19 @@ use super::words::{self, counted};
 use crate::event::{EventKind, HeldLock};
 use crate::schedule::{Ending, StalledThread, WaitTarget};
 
+/// The most threads that a report describes, which keeps it readable.
 const THREADS_SHOWN: usize = 32;
 
-/// `None` for an execution that finished, or was cut.
+/// Returns `None` for an execution that finished, or was cut.
 pub fn stall(test: &str, ending: &Ending, max_steps: Option<u64>) -> Option<Report> {
     Some(match ending {
         Ending::Finished | Ending::Cut(_) => return None,
         Ending::Deadlock(threads) => deadlock(test, threads),
         Ending::Livelock(threads) => livelock(test, threads, max_steps),
-        Ending::Stuck(threads) => stuck(test, threads),
+        Ending::Stuck(threads) => {
+            let title = "every thread stays blocked, some of them where Causal cannot see";
+            page(format!("probable deadlock in `{test}`: {title}"), threads)
+        }
     })
 }
 
@@ -39,7 +43,7 @@ fn livelock(test: &str, threads: &[StalledThread], max_steps: Option<u64>) -> Re
     page
 }
 
-/// For a deadlock whose threads cannot be left behind. They may be of several tests.
+/// Reports a deadlock whose threads cannot be left behind. They may be of several tests.
 pub fn fatal_deadlock(threads: &[StalledThread]) -> Report {
     let mut tests = Vec::from_iter(threads.iter().map(|it| &*it.snapshot.thread.origin.test));
     tests.dedup();
@@ -47,11 +51,6 @@ pub fn fatal_deadlock(threads: &[StalledThread]) -> Report {
     let note = "the process ends here, with any tests that it has not finished; under schedules, a deadlock fails only its own test";
     page.0.push(Section::new(Level::Note, note));
     page
-}
-
-fn stuck(test: &str, threads: &[StalledThread]) -> Report {
-    let title = "every thread stays blocked, some of them where Causal cannot see";
-    page(format!("probable deadlock in `{test}`: {title}"), threads)
 }
 
 fn page(title: String, threads: &[StalledThread]) -> Report {

@@ -1,7 +1,7 @@
 //! Tells what an atomic inside std was for. Where the whole program is instrumented, std's locks and channels reach
 //! the detector only as atomics.
 
-use super::place::{self, is_adjustable};
+use super::place::{self, Frame};
 use crate::event::{EventKind, Operation, StackTrace, StdOperation};
 
 /// The operation of std's that the event at `stack_trace` is a part of.
@@ -12,29 +12,26 @@ pub fn std_operation(stack_trace: StackTrace) -> Option<StdOperation> {
 /// `operation` as its user wrote it, or `None` if it is internal to std.
 pub fn as_written(operation: Operation) -> Option<Operation> {
     use EventKind::{Fence, Load, ReadUnlock, Send, Store, Unlock, Unpark, Update};
-    if !matches!(operation.kind, Load | Store | Update | Fence)
-        || is_adjustable(operation.stack_trace)
-    {
+    let is_users =
+        || place::program().is_none_or(|it| it.chose_the_ordering(operation.stack_trace));
+    if !matches!(operation.kind, Load | Store | Update | Fence) || is_users() {
         return Some(operation);
     }
     let kind = std_operation(operation.stack_trace)?.meaning().kind;
-    matches!(kind, Send | Unpark | Unlock | ReadUnlock).then_some(Operation {
-        kind,
-        ordering: None,
-        ..operation
-    })
+    let releases = matches!(kind, Send | Unpark | Unlock | ReadUnlock);
+    releases.then_some(Operation { kind, ordering: None, ..operation })
 }
 
 /// Whether the event at `stack_trace` is a part of starting or ending a thread or a test.
 pub fn manages_threads(stack_trace: StackTrace) -> bool {
-    let frames = place::frames_to_the_user(stack_trace);
-    let is_chore = |frame: &place::Frame| {
+    let is_chore = |frame: &Frame| {
         let owners = ["spawn", "scope", "Scope", "Builder", "JoinHandle"];
         frame.function.contains("std::thread::")
             && owners.iter().any(|it| frame.function.contains(it))
     };
     use StdOperation::{Cleanup, Join, UseHandle};
-    frames.iter().all(|frame| frame.is_standard)
-        || frames.iter().any(is_chore)
+    // The frames past the user's innermost one do not count.
+    let decisive = place::frames(stack_trace).find(|frame| is_chore(frame) || !frame.is_standard);
+    decisive.as_ref().is_none_or(is_chore)
         || matches!(std_operation(stack_trace), Some(Cleanup | UseHandle | Join))
 }

@@ -1,25 +1,24 @@
 //! Lists the thread switches of a failing schedule.
 
 use super::page::{Level, Section};
-use super::words::{self, counted};
+use super::words::{self, counted, thread};
 use crate::event::EventKind;
-use crate::schedule::{Switch, SwitchKind};
+use crate::schedule::Switch;
+use crate::schedule::SwitchKind::*;
 
 /// With more switches than this, only the forced ones are listed.
 const LINES: usize = 24;
 
 pub fn switches(switches: &[Switch]) -> Section {
-    let count =
-        |wanted: fn(&SwitchKind) -> bool| switches.iter().filter(|it| wanted(&it.step)).count();
-    let total = count(|step| {
-        matches!(step, SwitchKind::Preempted(_) | SwitchKind::Overtaken(_) | SwitchKind::GaveWay(_))
-    });
-    let forced = count(|step| matches!(step, SwitchKind::Preempted(_) | SwitchKind::Overtaken(_)));
+    let steps = || switches.iter().map(|switch| &switch.step);
+    let forced = steps().filter(|step| matches!(step, Preempted(_) | Overtaken(_))).count();
+    let routine = steps().filter(|step| matches!(step, GaveWay(_))).count();
+    let total = forced + routine;
     let plural = if total == 1 { "" } else { "es" };
     let mut text = format!("the schedule has {total} thread switch{plural}, {forced} forced");
-    let mut spare = LINES.saturating_sub(count(|step| !matches!(step, SwitchKind::GaveWay(_))));
+    let mut spare = LINES.saturating_sub(switches.len() - routine);
     let shown = switches.iter().enumerate().filter(|(_, switch)| {
-        let is_routine = matches!(switch.step, SwitchKind::GaveWay(_));
+        let is_routine = matches!(switch.step, GaveWay(_));
         let is_shown = !is_routine || spare > 0;
         spare = spare.saturating_sub(is_routine.into());
         is_shown
@@ -34,45 +33,30 @@ pub fn switches(switches: &[Switch]) -> Section {
 }
 
 fn line(switch: &Switch) -> String {
-    let (who, at) = (words::thread(&switch.thread), words::at(switch.stack_trace));
+    let (who, at) = (thread(&switch.thread), words::at(switch.stack_trace));
     let what = operation(switch.kind);
-    match &switch.step {
-        SwitchKind::Preempted(next) => {
-            format!("{who} is paused before {what}{at}; {} runs", words::thread(next))
-        }
-        SwitchKind::GaveWay(next) if switch.kind == EventKind::Finish => {
-            format!("{who} finishes; {} runs", words::thread(next))
-        }
-        SwitchKind::GaveWay(next) => {
-            format!("{who} waits in {what}{at}; {} runs", words::thread(next))
-        }
-        SwitchKind::ReadOlder(age) => {
+    match (&switch.step, switch.kind) {
+        (Preempted(next), _) => format!("{who} is paused before {what}{at}; {} runs", thread(next)),
+        (GaveWay(next), EventKind::Finish) => format!("{who} finishes; {} runs", thread(next)),
+        (GaveWay(next), _) => format!("{who} waits in {what}{at}; {} runs", thread(next)),
+        (ReadOlder(age), _) => {
             format!("{who} reads a value that is {} old{at}", counted(*age as u64, "store"))
         }
-        SwitchKind::Overtaken(next) => {
-            format!(
-                "after {who}{at}, time passes until {} wakes, ahead of the threads that could run",
-                words::thread(next)
-            )
+        (Overtaken(next), _) => format!(
+            "after {who}{at}, time passes until {} wakes, ahead of the threads that could run",
+            thread(next)
+        ),
+        (StoredEarlier(age), _) => {
+            let stores = counted(*age as u64, "earlier store");
+            format!("{who} makes a store that is ordered before {stores}{at}")
         }
-        SwitchKind::StoredEarlier(age) => {
-            format!(
-                "{who} makes a store that is ordered before {}{at}",
-                counted(*age as u64, "earlier store")
-            )
-        }
-        SwitchKind::WokeSpuriously => format!("{who} wakes for no reason{at}"),
-        SwitchKind::ReusedAddress => format!("{who} gets the address of a freed block{at}"),
-        SwitchKind::TimedOut => format!("{who} times out{at}"),
-        SwitchKind::FailedSpuriously if switch.kind == EventKind::Lock => {
-            format!("{who} still sees the lock held{at}")
-        }
-        SwitchKind::FailedSpuriously if switch.kind == EventKind::Park => {
+        (WokeSpuriously, _) | (FailedSpuriously, EventKind::Park) => {
             format!("{who} wakes for no reason{at}")
         }
-        SwitchKind::FailedSpuriously => {
-            format!("{who} sees a weak compare-exchange fail spuriously{at}")
-        }
+        (ReusedAddress, _) => format!("{who} gets the address of a freed block{at}"),
+        (TimedOut, _) => format!("{who} times out{at}"),
+        (FailedSpuriously, EventKind::Lock) => format!("{who} still sees the lock held{at}"),
+        (FailedSpuriously, _) => format!("{who} sees a weak compare-exchange fail spuriously{at}"),
     }
 }
 

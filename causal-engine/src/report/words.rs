@@ -3,10 +3,10 @@
 use std::any::Any;
 
 use super::place::{self, Place};
-use crate::diagnose::Access;
+use crate::diagnose::RaceAccess;
 use crate::event::{HeldLock, LockMode, StackTrace, ThreadInfo};
 
-/// "1 byte", "8 bytes".
+/// Returns a phrase such as "1 byte" or "8 bytes".
 pub fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
@@ -24,12 +24,21 @@ pub fn thread(info: &ThreadInfo) -> String {
     }
 }
 
-/// " at file:line:column", or nothing.
+/// Returns " at file:line:column", or nothing if the place is unknown.
 pub fn at(stack_trace: StackTrace) -> String {
-    Place::of(stack_trace).map_or_else(String::new, |place| format!(" at {place}"))
+    at_place(&Place::of(stack_trace))
 }
 
-/// Empty for a test's own thread.
+pub(super) fn at_place(place: &Option<Place>) -> String {
+    place.as_ref().map_or_else(String::new, |place| format!(" at {place}"))
+}
+
+/// Returns a phrase such as "write at a.rs:3:5".
+pub(super) fn access_at(access: &RaceAccess, place: &Option<Place>) -> String {
+    format!("{}{}", access_kind(access), at_place(place))
+}
+
+/// Says where a thread was spawned. The text is empty for a test's own thread.
 pub fn origin(info: &ThreadInfo) -> String {
     match Place::of(info.origin.spawned) {
         Some(place) if info.number != 0 => format!("{} was spawned at {place}", thread(info)),
@@ -43,6 +52,7 @@ pub fn lock(lock: &HeldLock) -> String {
 }
 
 pub fn locks(held: &[HeldLock]) -> String {
+    /// The most locks that are named, which keeps the note readable.
     const SHOWN: usize = 8;
     let latest = || held[held.len().saturating_sub(SHOWN)..].iter().map(lock).collect::<Vec<_>>();
     match held.len() {
@@ -52,9 +62,9 @@ pub fn locks(held: &[HeldLock]) -> String {
     }
 }
 
-/// Empty unless the whole program is instrumented. Frames of std below the user's last are left out.
+/// Lists a stack if the whole program is instrumented. Frames of std below the user's last are left out.
 pub fn stack(stack_trace: StackTrace) -> String {
-    let mut frames = place::stack(stack_trace);
+    let mut frames = Vec::from_iter(place::frames(stack_trace));
     if let Some(last) = frames.iter().rposition(|frame| !frame.is_standard) {
         frames.truncate(last + 1);
     }
@@ -66,7 +76,7 @@ pub fn stack(stack_trace: StackTrace) -> String {
     if lines.is_empty() { lines } else { format!("its stack:{lines}") }
 }
 
-pub fn access_kind(access: &Access) -> &'static str {
+pub fn access_kind(access: &RaceAccess) -> &'static str {
     match access.kind {
         None => "free",
         Some(kind) => match (kind.is_atomic(), kind.writes()) {

@@ -33,7 +33,7 @@ impl Backoff {
             return false;
         }
         let mut left = self.next;
-        // Not an iterator: unoptimised, that would take longer than the pauses.
+        // Unoptimised, an iterator would take longer than the pauses.
         while left > 0 {
             std::hint::spin_loop();
             left -= 1;

@@ -1,17 +1,26 @@
-//! The program's `errno`. It may be about to read it, so the engine's system calls must not show.
+//! The program's `errno`. The program may be about to read it, so Causal's own system calls must not change it.
+
+#[cfg(target_os = "linux")]
+#[inline(always)]
+pub fn get() -> libc::c_int {
+    // SAFETY: libc gives the address of this thread's own `errno`.
+    unsafe { *libc::__errno_location() }
+}
+
+#[cfg(target_os = "linux")]
+#[inline(always)]
+pub fn set(value: libc::c_int) {
+    // SAFETY: libc gives the address of this thread's own `errno`.
+    unsafe { *libc::__errno_location() = value }
+}
 
 /// Runs `work`, and on Linux puts `errno` back afterwards.
 #[inline(always)]
 pub fn keeping_errno<R>(work: impl FnOnce() -> R) -> R {
     #[cfg(target_os = "linux")]
-    {
-        // SAFETY: libc gives the address of this thread's own `errno`.
-        let (errno, saved) = unsafe { (libc::__errno_location(), *libc::__errno_location()) };
-        let result = work();
-        // SAFETY: this is still that thread.
-        unsafe { *errno = saved };
-        result
-    }
-    #[cfg(not(target_os = "linux"))]
-    work()
+    let saved = get();
+    let result = work();
+    #[cfg(target_os = "linux")]
+    set(saved);
+    result
 }

@@ -17,19 +17,19 @@ pub trait Key: Copy + Eq + Send + Sync + 'static {
     fn digest(&self) -> u64;
 }
 
-/// Never changed or freed once published.
-struct Node<K> {
+/// A node of a bucket's list. It is never changed or freed once published.
+struct Interned<K> {
     key: K,
     id: u32,
-    next: *const Node<K>,
+    next: *const Interned<K>,
 }
 
 pub struct Interner<K: Key, const BUCKETS: usize> {
-    buckets: [AtomicPtr<Node<K>>; BUCKETS],
+    buckets: [AtomicPtr<Interned<K>>; BUCKETS],
     /// Table `n` has `size_of_table(n)` buckets.
-    larger_tables: [AtomicPtr<AtomicPtr<Node<K>>>; 9],
+    larger_tables: [AtomicPtr<AtomicPtr<Interned<K>>>; 9],
     /// Chunk `n` has room for the nodes numbered `2^n..2^(n + 1)`.
-    chunks: [AtomicPtr<Node<K>>; 32],
+    chunks: [AtomicPtr<Interned<K>>; 32],
     /// The last number given out. Numbers start at 1.
     last: Mutex<u32>,
 }
@@ -64,7 +64,7 @@ impl<K: Key, const BUCKETS: usize> Interner<K, BUCKETS> {
 
     /// The bucket of `key` in each table, the largest last.
     #[inline(always)]
-    fn buckets_of(&self, key: &K) -> impl Iterator<Item = &AtomicPtr<Node<K>>> {
+    fn buckets_of(&self, key: &K) -> impl Iterator<Item = &AtomicPtr<Interned<K>>> {
         let spread = key.digest().wrapping_mul(0x9e37_79b9_7f4a_7c15);
         let index = move |size: usize| (spread >> (64 - size.trailing_zeros())) as usize;
         let larger = self.larger_tables.iter().enumerate().map_while(move |(table, link)| {
@@ -89,7 +89,7 @@ impl<K: Key, const BUCKETS: usize> Interner<K, BUCKETS> {
     }
 
     #[inline(always)]
-    fn find_in(bucket: &AtomicPtr<Node<K>>, key: &K) -> Option<u32> {
+    fn find_in(bucket: &AtomicPtr<Interned<K>>, key: &K) -> Option<u32> {
         let mut next = bucket.load(Acquire).cast_const();
         // SAFETY: a published node is complete, immutable and never freed.
         while let Some(node) = unsafe { next.as_ref() } {
@@ -110,13 +110,13 @@ impl<K: Key, const BUCKETS: usize> Interner<K, BUCKETS> {
         *last = last.checked_add(1).unwrap_or_else(|| fatal("too many distinct call sites"));
         let (chunk, first) = (&self.chunks[last.ilog2() as usize], 1 << last.ilog2());
         if *last == first {
-            let layout = Layout::array::<Node<K>>(first as usize).expect("fits in memory");
+            let layout = Layout::array::<Interned<K>>(first as usize).expect("fits in memory");
             chunk.store(arena::SPARSE.allocate(layout).cast(), Release);
         }
         for (table, link) in self.larger_tables.iter().enumerate() {
             // The table before it has two nodes a bucket.
             if *last as usize == Self::size_of_table(table) / 2 {
-                let layout = Layout::array::<AtomicPtr<Node<K>>>(Self::size_of_table(table));
+                let layout = Layout::array::<AtomicPtr<Interned<K>>>(Self::size_of_table(table));
                 link.store(arena::SPARSE.allocate(layout.expect("fits in memory")).cast(), Release);
             }
         }
@@ -125,7 +125,7 @@ impl<K: Key, const BUCKETS: usize> Interner<K, BUCKETS> {
         // SAFETY: the chunk has room for this number, which only this call has.
         let node = unsafe {
             let node = chunk.load(Relaxed).add((*last - first) as usize);
-            node.write(Node { key, id, next: bucket.load(Relaxed) });
+            node.write(Interned { key, id, next: bucket.load(Relaxed) });
             node
         };
         bucket.store(node, Release);

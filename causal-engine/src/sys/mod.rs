@@ -5,7 +5,7 @@ mod backoff;
 pub(crate) mod barrier;
 pub mod context;
 mod crash;
-mod errno;
+pub mod errno;
 pub(crate) mod host;
 mod integer_map;
 pub(crate) mod intern;
@@ -26,12 +26,12 @@ pub use backoff::Backoff;
 pub use crash::on_crash;
 pub use errno::keeping_errno;
 pub use integer_map::{IntegerMap, IntegerSet};
-
 pub use mutex::lock;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 pub use next::{Next, next_free, next_realloc};
 pub use output::{fail_process, fatal, say};
 pub use parker::Parker;
-pub use signals::{block_signals, has_signal_handlers};
-pub use table::{Table, clear_table, table};
+pub use signals::block_signals;
+pub use table::{Table, table};
+pub use termination::has_signal_handlers;
 pub use thread::{AwakeThreads, KernelThread, stack};

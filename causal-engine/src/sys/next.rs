@@ -10,7 +10,7 @@ pub struct Next(AtomicPtr<c_void>);
 static IS_IN_A_LIBRARY: AtomicBool = AtomicBool::new(false);
 
 impl Next {
-    /// For a copy of Causal whose definitions no other object can see, and which may come after libc.
+    /// Call in a copy of Causal whose definitions no other object can see, and which may come after libc.
     pub fn note_library() {
         IS_IN_A_LIBRARY.store(true, Relaxed);
     }
@@ -20,7 +20,7 @@ impl Next {
         Next(AtomicPtr::new(std::ptr::null_mut()))
     }
 
-    /// The function `name`, in `version` unless that is empty. Null if libc has none.
+    /// The function `name`, in `version` unless that is empty. The address is null if libc has none.
     #[inline]
     pub fn address(&self, name: &CStr, version: &CStr) -> *mut c_void {
         if !self.is_known() {
@@ -47,7 +47,7 @@ impl Next {
 /// The `free` that Causal's hides.
 ///
 /// # Safety
-/// As for `free`.
+/// The argument is valid for `free`.
 #[inline]
 pub unsafe extern "C" fn next_free(block: *mut c_void) {
     type Free = unsafe extern "C" fn(*mut c_void);
@@ -63,7 +63,7 @@ pub unsafe extern "C" fn next_free(block: *mut c_void) {
 /// The `realloc` that Causal's hides.
 ///
 /// # Safety
-/// As for `realloc`.
+/// The arguments are valid for `realloc`.
 #[inline]
 pub unsafe fn next_realloc(block: *mut c_void, size: usize) -> *mut c_void {
     type Realloc = unsafe extern "C" fn(*mut c_void, usize) -> *mut c_void;

@@ -7,7 +7,7 @@ pub fn say(text: &str) {
     _ = std::io::stderr().write_all(text.as_bytes());
 }
 
-/// For when going on could only give a false verdict.
+/// Aborts the process, for when going on could only give a false verdict.
 pub fn fatal(cause: &str) -> ! {
     for part in ["error: Causal cannot go on: ", cause, "\n"] {
         say(part);

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use super::host::IS_WHOLE_PROGRAM;
 use super::mutex::lock;
 
-/// Like a thread's own parker, whose token belongs to the user.
+/// A parker for the engine, since the token of a thread's own parker belongs to the user.
 #[derive(Default)]
 pub struct Parker {
     token: Mutex<bool>,
@@ -23,9 +23,11 @@ impl Parker {
     /// Waking an idle core takes longer than most turns, so it yields for a while first. Returns
     /// whether it took the token. A whole program's search keeps every core busy, and never does so.
     fn spin_for_token(&self) -> bool {
+        /// How long a thread yields before it sleeps; most turns are shorter.
         const LINGER: Duration = Duration::from_micros(200);
         /// A yield this long means that the cores are busy, where it only loses the thread its place.
         const SLOW: Duration = Duration::from_millis(1);
+        /// After a slow yield, this many parks sleep at once, which makes the cost of the next try small.
         const PARKS_WITHOUT_SPIN: u32 = 500;
         static SKIPS_LEFT: AtomicU32 = AtomicU32::new(0);
         let count_down = |left: u32| left.checked_sub(1);

@@ -1,25 +1,37 @@
-//! Signals, whose handlers can end a wait that no thread would.
+//! Signal masks and handlers.
 
-use super::termination::deferred_signals;
-
-/// Whether the program has a handler for a signal that can come from outside a thread.
-pub fn has_signal_handlers() -> bool {
-    // Bit n - 1 is signal n: ILL, TRAP, ABRT, BUS, FPE, SEGV, and glibc's own two.
-    const SYNCHRONOUS: u64 = 0b100_1111_1000 | 0b11 << 31;
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let caught = status
-        .lines()
-        .find_map(|line| u64::from_str_radix(line.strip_prefix("SigCgt:")?.trim(), 16).ok());
-    caught.is_some_and(|caught| caught & !(SYNCHRONOUS | deferred_signals()) != 0)
-}
+#[cfg(unix)]
+use std::mem;
 
 /// For a thread of Causal's own, which must not take a signal that is meant for the program.
 pub fn block_signals() {
     #[cfg(unix)]
-    // SAFETY: the set is filled before it is read, and the mask is the caller's own.
+    block_all();
+}
+
+/// Blocks every signal for the calling thread, and returns the old mask.
+#[cfg(unix)]
+pub(super) fn block_all() -> libc::sigset_t {
+    // SAFETY: the sets are filled before they are read, and the mask is the caller's own.
     unsafe {
-        let mut all = std::mem::zeroed();
+        let (mut all, mut old) = mem::zeroed();
         libc::sigfillset(&mut all);
-        libc::pthread_sigmask(libc::SIG_BLOCK, &all, std::ptr::null_mut());
+        libc::pthread_sigmask(libc::SIG_BLOCK, &all, &mut old);
+        old
+    }
+}
+
+/// Returns the action that `signal` had.
+///
+/// # Safety
+/// `handler` is `SIG_DFL`, or a function with the signature that `flags` ask for.
+#[cfg(all(unix, not(miri)))]
+pub(super) unsafe fn set_handler(signal: i32, handler: usize, flags: i32) -> libc::sigaction {
+    // SAFETY: zeroes are a valid action, and the caller vouches for the handler.
+    unsafe {
+        let (mut new, mut old): (libc::sigaction, libc::sigaction) = mem::zeroed();
+        (new.sa_sigaction, new.sa_flags) = (handler, flags);
+        libc::sigaction(signal, &new, &mut old);
+        old
     }
 }

@@ -14,12 +14,13 @@ use std::sync::{Mutex, MutexGuard};
 use super::integer_map::{IntegerHasher, IntegerMap};
 use super::mutex::lock;
 
+/// Each shard has a lock of its own, so that threads seldom contend.
 const SHARDS: usize = 16;
 
 /// A thread that holds a value of a table must not use that table again until it lets go.
 pub struct Table<K, V> {
     shards: [Mutex<IntegerMap<K, V>>; SHARDS],
-    /// False until the first insertion, so that a table that is never filled takes no lock.
+    /// Whether anything was ever inserted; a table that is never filled takes no lock.
     is_used: AtomicBool,
 }
 
@@ -41,7 +42,7 @@ pub struct CopiedValue<K, V> {
     value: V,
 }
 
-/// Its hasher and its size are fixed, so that first use needs no random bytes and reads no file.
+/// A table's hasher and size are fixed, so that first use needs no random bytes and reads no file.
 pub const fn table<K, V>() -> Table<K, V> {
     Table {
         shards: [const { Mutex::new(IntegerMap::with_hasher(BuildHasherDefault::new())) }; SHARDS],
@@ -49,16 +50,16 @@ pub const fn table<K, V>() -> Table<K, V> {
     }
 }
 
-/// It costs next to nothing if the table has never been used.
-pub fn clear_table<K, V>(table: &Table<K, V>) {
-    if table.is_used() {
-        table.shards.iter().for_each(|shard| lock(shard).clear());
-    }
-}
-
 impl<K, V> Table<K, V> {
     pub fn is_used(&self) -> bool {
         self.is_used.load(Relaxed)
+    }
+
+    /// Clearing a table that has never been used takes no lock.
+    pub fn clear(&self) {
+        if self.is_used() {
+            self.shards.iter().for_each(|shard| lock(shard).clear());
+        }
     }
 
     fn shard<Q: Hash + ?Sized>(&self, key: &Q) -> &Mutex<IntegerMap<K, V>> {
@@ -83,19 +84,21 @@ impl<K: Eq + Hash, V> Table<K, V> {
     }
 
     pub fn get(&self, key: &K) -> Option<LockedValue<'_, K, V>> {
-        LockedValue::find(self.is_used().then(|| lock(self.shard(key)))?, key)
+        let mut shard = self.is_used().then(|| lock(self.shard(key)))?;
+        Some(LockedValue { value: shard.get_mut(key)?.into(), _shard: shard })
     }
 
     pub fn get_mut(&self, key: &K) -> Option<LockedValue<'_, K, V>> {
         self.get(key)
     }
 
-    /// It never waits, and so may be called in a signal handler. `None` if the shard is locked.
+    /// This never waits, and so may be called in a signal handler. Returns `None` if the shard is locked.
     pub fn try_get<Q: Eq + Hash + ?Sized>(&self, key: &Q) -> Option<LockedValue<'_, K, V>>
     where
         K: Borrow<Q>,
     {
-        LockedValue::find(self.shard(key).try_lock().ok()?, key)
+        let mut shard = self.shard(key).try_lock().ok()?;
+        Some(LockedValue { value: shard.get_mut(key)?.into(), _shard: shard })
     }
 
     pub fn contains_key(&self, key: &K) -> bool {
@@ -110,9 +113,9 @@ impl<K: Eq + Hash, V> Table<K, V> {
     }
 
     /// Lets `decide` change the value of `key`, and removes the value if it returns true.
-    pub fn remove_if_mut(&self, key: &K, decide: impl FnOnce(&K, &mut V) -> bool) {
+    pub fn remove_if(&self, key: &K, decide: impl FnOnce(&mut V) -> bool) {
         let mut shard = lock(self.shard(key));
-        if shard.get_mut(key).is_some_and(|value| decide(key, value)) {
+        if shard.get_mut(key).is_some_and(decide) {
             shard.remove(key);
         }
     }
@@ -137,18 +140,6 @@ impl<'t, K: Eq + Hash, V> LockedKey<'t, K, V> {
         V: Default,
     {
         self.or_insert_with(V::default)
-    }
-}
-
-impl<'t, K: Eq + Hash, V> LockedValue<'t, K, V> {
-    fn find<Q: Eq + Hash + ?Sized>(
-        mut shard: MutexGuard<'t, IntegerMap<K, V>>,
-        key: &Q,
-    ) -> Option<Self>
-    where
-        K: Borrow<Q>,
-    {
-        Some(LockedValue { value: shard.get_mut(key)?.into(), _shard: shard })
     }
 }
 
@@ -197,9 +188,9 @@ mod tests {
             }
         });
         assert_eq!(Vec::from_iter(counts.iter().map(|count| *count)), [40; 100]);
-        counts.remove_if_mut(&0, |_, count| *count == 40);
+        counts.remove_if(&0, |count| *count == 40);
         assert!(!counts.contains_key(&0) && counts.remove(&1) == Some(40));
-        clear_table(&counts);
+        counts.clear();
         assert_eq!(counts.iter().count(), 0);
     }
 

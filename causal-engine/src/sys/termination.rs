@@ -15,17 +15,19 @@ static PROCESS: AtomicU32 = AtomicU32::new(0);
 static GRACE_SECONDS: AtomicU32 = AtomicU32::new(0);
 static DEFERRALS: Mutex<usize> = Mutex::new(0);
 
-/// While one exists, a signal that would end the process is only noted. After such a signal, the drop of the last one
-/// ends the process by it, and the drop of any other never returns: an interrupted test must not pass.
+/// While a deferral exists, a signal that would end the process is only noted. After such a signal, the drop of the
+/// last one ends the process by it, and the drop of any other never returns: an interrupted test must not pass.
 pub struct Deferral(());
 
 impl Deferral {
-    /// For a search, which notices the signal at once unless it is stuck.
+    /// Defers signals for a search, which notices one at once unless it is stuck.
     pub fn brief() -> Deferral {
-        Deferral::with_grace(5)
+        /// This is ample for printing, and short for a user who has pressed Ctrl-C.
+        const SECONDS: u32 = 5;
+        Deferral::with_grace(SECONDS)
     }
 
-    /// For a process that waits for another, which has its own limit.
+    /// Defers signals for a process that waits for another, which has its own limit.
     pub fn unlimited() -> Deferral {
         Deferral::with_grace(0)
     }
@@ -70,9 +72,16 @@ pub fn forward_to(process: u32) {
     }
 }
 
-/// The signals whose handler is this module's. Bit n - 1 is signal n.
-pub(super) fn deferred_signals() -> u64 {
-    platform::deferred().fold(0, |bits, number| bits | 1 << (number - 1))
+/// Whether the program itself has a handler for an asynchronous signal, which can end a wait that no thread would.
+pub fn has_signal_handlers() -> bool {
+    // Bit n - 1 is signal n: ILL, TRAP, ABRT, BUS, FPE, SEGV, and glibc's own two.
+    const SYNCHRONOUS: u64 = 0b100_1111_1000 | 0b11 << 31;
+    let ours = platform::deferred().fold(0, |bits, number| bits | 1 << (number - 1));
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let caught = status
+        .lines()
+        .find_map(|line| u64::from_str_radix(line.strip_prefix("SigCgt:")?.trim(), 16).ok());
+    caught.is_some_and(|caught| caught & !(SYNCHRONOUS | ours) != 0)
 }
 
 #[cfg(all(target_os = "linux", not(miri)))]
@@ -81,6 +90,7 @@ mod platform {
     use std::{mem, ptr};
 
     use super::{GRACE_SECONDS, IS_FROM_TERMINAL, PROCESS, SIGNAL, SeqCst};
+    use crate::sys::signals;
 
     const SIGNALS: [c_int; 2] = [libc::SIGINT, libc::SIGTERM];
 
@@ -94,12 +104,8 @@ mod platform {
     }
 
     fn set_handler(signal: c_int, handler: libc::sighandler_t) {
-        // SAFETY: zeroes are a valid action, and the handler is the default or has the signature that the flags ask for.
-        unsafe {
-            let mut action: libc::sigaction = mem::zeroed();
-            (action.sa_sigaction, action.sa_flags) = (handler, libc::SA_SIGINFO | libc::SA_RESTART);
-            libc::sigaction(signal, &action, ptr::null_mut());
-        }
+        // SAFETY: the handler is the default, or has the signature that the flags ask for.
+        unsafe { signals::set_handler(signal, handler, libc::SA_SIGINFO | libc::SA_RESTART) };
     }
 
     pub fn deferred() -> impl Iterator<Item = c_int> {

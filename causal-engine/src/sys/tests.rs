@@ -1,4 +1,4 @@
-//! Apart from `intern`, whose whole file is also run under loom.
+//! The tests of `intern`. They are kept apart because its whole file is also compiled under loom.
 
 use super::intern::{Interner, Key};
 

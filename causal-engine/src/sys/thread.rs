@@ -83,7 +83,7 @@ impl KernelThread {
         self.0 == i64::from(std::process::id())
     }
 
-    /// Whether it is in a futex wait with no timeout, which no other process can end.
+    /// Whether the thread is in a futex wait with no timeout, which no other process can end.
     pub fn waits_for_a_thread(self) -> bool {
         const WAITS: [u64; 2] = [0, 9];
         const PRIVATE: u64 = 128;
@@ -102,7 +102,7 @@ impl KernelThread {
         WAITS.contains(&(operation % PRIVATE)) && (operation & PRIVATE != 0 || is_join())
     }
 
-    /// Whether it is blocked in the kernel; `None` where the system does not tell.
+    /// Whether the thread is blocked in the kernel; `None` where the system does not tell.
     pub fn is_asleep(self) -> Option<bool> {
         self.activity().map(|activity| activity == Activity::Asleep)
     }
@@ -121,15 +121,14 @@ impl KernelThread {
 
 #[derive(PartialEq, Eq)]
 enum Activity {
+    /// The thread is blocked in the kernel.
     Asleep,
-    /// With its processor time, in hundredths of a second.
-    Awake {
-        ticks: u64,
-    },
+    /// The thread can run, and has had this processor time, in hundredths of a second.
+    Awake { ticks: u64 },
 }
 
 /// The process's other threads that were awake at some moment, each with its processor time then.
-/// It is empty where the system does not tell.
+/// The list is empty where the system does not tell.
 pub struct AwakeThreads(Vec<(KernelThread, u64)>);
 
 impl AwakeThreads {
@@ -142,7 +141,7 @@ impl AwakeThreads {
         AwakeThreads(awake.collect())
     }
 
-    /// Whether each has since slept, ended, or had a core for a while.
+    /// Whether each thread has since slept, ended, or had a core for a while.
     pub fn have_all_run(&mut self) -> bool {
         // A single tick can be the rounding of next to no time.
         self.0.retain(|&(thread, then)| {

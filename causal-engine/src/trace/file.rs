@@ -45,7 +45,7 @@ impl Destination {
     }
 }
 
-/// Has no buffer, so that even a process that is killed leaves every event that it had made.
+/// A trace file has no buffer, so that even a process that is killed leaves every event that it had made.
 pub struct TraceFile {
     file: File,
     destination: Arc<Destination>,

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display, Formatter, Write};
 
-/// In bytes. Keeps every line far below the reader's limit.
+/// The most bytes of a string that are kept; it keeps every line far below the reader's limit.
 const LONGEST_TEXT: usize = 4096;
 
 /// Displays as a JSON string.

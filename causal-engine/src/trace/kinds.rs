@@ -1,28 +1,24 @@
 //! The names of the kinds of event, and sets of them.
 
+use self::KindFamily::{Atomic, Memory, Sync, Thread};
 use crate::event::EventKind;
 
 /// A family of kinds: one word in `CAUSAL_TRACE_KINDS`, and one target in the log.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Family {
+pub enum KindFamily {
     Thread,
     Sync,
     Atomic,
     Memory,
 }
 
-const FAMILIES: [(Family, &str); 4] = [
-    (Family::Thread, "thread"),
-    (Family::Sync, "sync"),
-    (Family::Atomic, "atomic"),
-    (Family::Memory, "memory"),
-];
+const FAMILIES: [(KindFamily, &str); 4] =
+    [(Thread, "thread"), (Sync, "sync"), (Atomic, "atomic"), (Memory, "memory")];
 
-/// Leaves out the kinds that only the scheduler hears of.
-const KINDS: [(EventKind, &str, Option<Family>); 27] = {
+/// The name and family of each kind. The table leaves out the kinds that only the scheduler hears of.
+const KINDS: [(EventKind, &str, Option<KindFamily>); 27] = {
     use EventKind::*;
-    let [thread, sync] = [Some(Family::Thread), Some(Family::Sync)];
-    let [atomic, memory] = [Some(Family::Atomic), Some(Family::Memory)];
+    let [thread, sync, atomic, memory] = [Some(Thread), Some(Sync), Some(Atomic), Some(Memory)];
     [
         (Spawn, "spawn", thread),
         (Start, "start", thread),
@@ -54,8 +50,8 @@ const KINDS: [(EventKind, &str, Option<Family>); 27] = {
     ]
 };
 
-/// `None` for a kind that traces do not hold.
-pub fn describe(kind: EventKind) -> Option<(&'static str, Option<Family>)> {
+/// Returns the kind's name and family, or `None` for a kind that traces do not hold.
+pub fn describe(kind: EventKind) -> Option<(&'static str, Option<KindFamily>)> {
     KINDS.iter().find(|entry| entry.0 == kind).map(|&(_, name, family)| (name, family))
 }
 

@@ -19,4 +19,4 @@ pub use kinds::Kinds;
 pub use log::Log;
 pub use notice::{Notice, send_notices_to};
 pub use recorder::{Output, Recorder};
-pub use tracer::{Request, RunObserver, Tracer};
+pub use tracer::{RunObserver, TraceOptions, Tracer};

@@ -5,15 +5,15 @@ use std::env;
 use crate::random::hash_bytes;
 use crate::sys;
 
-/// In bytes. File systems allow 255.
+/// The most bytes of a name that are kept. File systems allow 255, and a hash and an extension follow.
 const LONGEST: usize = 200;
 
-/// `PACKAGE.PROGRAM.MODULE.TEST.jsonl`.
+/// Returns `PACKAGE.PROGRAM.MODULE.TEST.jsonl`.
 pub fn fixed(test: &str) -> String {
     format!("{}.jsonl", claim(test).0)
 }
 
-/// The same, numbered if this process has used the name before.
+/// Returns the name that `fixed` gives, with a number if this process has used that name before.
 pub fn fresh(test: &str) -> String {
     match claim(test) {
         (stem, 1) => format!("{stem}.jsonl"),
@@ -21,7 +21,7 @@ pub fn fresh(test: &str) -> String {
     }
 }
 
-/// Also returns how often it has been claimed.
+/// Returns the stem of the file's name, and how often this process has claimed that stem.
 fn claim(test: &str) -> (String, u32) {
     static USES: sys::Table<String, u32> = sys::table();
     let stem = stem(&format!("{}{test}", prefix()));
@@ -53,11 +53,8 @@ fn stem(name: &str) -> String {
     if parts.join("::") == name && stem.len() <= LONGEST {
         return stem;
     }
-    format!(
-        "{}-{:08x}",
-        &stem[..stem.floor_char_boundary(LONGEST)],
-        hash_bytes(name.as_bytes()) as u32
-    )
+    let hash = hash_bytes(name.as_bytes()) as u32;
+    format!("{}-{hash:08x}", &stem[..stem.floor_char_boundary(LONGEST)])
 }
 
 /// `text` as one word of a shell command.

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use crate::clock::{Count, Epoch, Slot};
 use crate::detect::Observed;
-use crate::diagnose::Access;
+use crate::diagnose::RaceAccess;
 use crate::event::EventKind;
 
 /// What a trace calls an event: its thread's lane, and its place there from 1.
@@ -22,7 +22,7 @@ impl Display for Name {
     }
 }
 
-struct Entry {
+struct PastEvent {
     count: Count,
     name: Name,
     kind: EventKind,
@@ -30,20 +30,20 @@ struct Entry {
     bytes: Range<usize>,
 }
 
-/// Each slot's entries are in the order of their counts.
+/// Each slot's events are in the order of their counts.
 #[derive(Default)]
-pub struct Past(HashMap<Slot, Vec<Entry>>);
+pub struct PastEvents(HashMap<Slot, Vec<PastEvent>>);
 
-impl Past {
+impl PastEvents {
     pub fn add(&mut self, observed: &Observed<'_>, name: Name, site: Option<u32>) {
         let Observed { epoch, event, .. } = observed;
         let bytes = event.object..event.object.saturating_add(event.size);
-        let entry = Entry { count: epoch.count, name, kind: event.kind, site, bytes };
+        let entry = PastEvent { count: epoch.count, name, kind: event.kind, site, bytes };
         self.0.entry(epoch.slot).or_default().push(entry);
     }
 
-    /// The entries of the slot up to the end of `epoch`, latest first.
-    fn until(&self, epoch: Epoch) -> impl Iterator<Item = &Entry> {
+    /// The events of the slot up to the end of `epoch`, latest first.
+    fn until(&self, epoch: Epoch) -> impl Iterator<Item = &PastEvent> {
         let entries = self.0.get(&epoch.slot).map_or(&[][..], Vec::as_slice);
         entries[..entries.partition_point(|entry| entry.count <= epoch.count)].iter().rev()
     }
@@ -56,7 +56,7 @@ impl Past {
     }
 
     /// The event that is `access`, which touched `address` at `site`.
-    pub fn access(&self, access: &Access, address: usize, site: Option<u32>) -> Option<Name> {
+    pub fn access(&self, access: &RaceAccess, address: usize, site: Option<u32>) -> Option<Name> {
         use EventKind::{Free, Load, Read, Store, Update, Write};
         let kinds: &[EventKind] = match access.kind.map(|kind| (kind.is_atomic(), kind.writes())) {
             None => &[Free],

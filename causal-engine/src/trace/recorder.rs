@@ -9,30 +9,30 @@ use std::sync::Arc;
 
 use super::json::{Field, List, Text};
 use super::kinds::{self, Kinds};
-use super::past::{Name, Past};
+use super::past::{Name, PastEvents};
 use super::sites::Sites;
 use super::translate::Translator;
 use crate::clock::ThreadId;
 use crate::detect::Observed;
-use crate::diagnose::Access;
+use crate::diagnose::RaceAccess;
 use crate::event::EventKind::{Finish, Start};
 use crate::event::{Origin, StackTrace, ThreadInfo};
 use crate::report::{Place, RaceReport, access_kind};
 
 const VERSION: u32 = 1;
-/// About a gigabyte. A thread that spins for ever must not fill the disk.
+/// The most events in a trace, which take about a gigabyte. A thread that spins for ever must not fill the disk.
 const MOST_EVENTS: u64 = 10_000_000;
 
 pub trait Output {
-    /// Takes whole lines. False if it can take no more.
+    /// Takes whole lines. Returns false if the output can take no more.
     fn append(&mut self, lines: &str) -> bool;
 }
 
 #[derive(Default)]
-struct Lane {
-    /// What its name was made from.
+struct TraceLane {
+    /// The origin that the lane's name was made from.
     origin: Option<Arc<Origin>>,
-    /// The number and Lamport time of its latest event.
+    /// The number and Lamport time of the lane's latest event.
     seq: u32,
     time: u64,
     /// For each other lane, the latest event that this one has named as a dependency.
@@ -40,16 +40,16 @@ struct Lane {
 }
 
 pub struct Recorder<O> {
-    /// `None` once the trace has ended, or could not be written.
+    /// The output, or `None` once the trace has ended or could not be written.
     output: Option<O>,
     pending: String,
     test: String,
     kinds: Option<Kinds>,
     translator: Translator,
     lane_of: HashMap<ThreadId, u32>,
-    lanes: Vec<Lane>,
+    lanes: Vec<TraceLane>,
     sites: Sites,
-    past: Past,
+    past: PastEvents,
     /// The Lamport time and lane of the latest event.
     last: (u64, u32),
     events: u64,
@@ -73,7 +73,7 @@ impl<O: Output> Recorder<O> {
             lane_of: HashMap::new(),
             lanes: Vec::new(),
             sites: Sites::default(),
-            past: Past::default(),
+            past: PastEvents::default(),
             last: (0, u32::MAX),
             events: 0,
         };
@@ -81,10 +81,10 @@ impl<O: Output> Recorder<O> {
         recorder
     }
 
-    /// Declares the thread if it is new, or has a new name.
+    /// Returns the thread's lane. Declares the thread if it is new, or has a new name.
     pub fn lane(&mut self, thread: &ThreadInfo) -> u32 {
         let id = *self.lane_of.entry(thread.id).or_insert_with(|| {
-            self.lanes.push(Lane::default());
+            self.lanes.push(TraceLane::default());
             self.lanes.len() as u32 - 1
         });
         let origin = &mut self.lanes[id as usize].origin;
@@ -110,12 +110,11 @@ impl<O: Output> Recorder<O> {
         }
         let lane = self.lane(observed.thread);
         let site = match log_message {
-            Some(log_message) => (!log_message.file.is_empty()).then(|| {
-                let place =
-                    Place { file: log_message.file.to_owned(), line: log_message.line, column: 0 };
+            Some(message) => (!message.file.is_empty()).then(|| {
+                let place = Place { file: message.file.to_owned(), line: message.line, column: 0 };
                 self.sites.of_place(place, &mut self.pending)
             }),
-            // In a whole program, these are at a line of std or of the harness.
+            // In a whole program, a start and an end are at a line of std or of the harness.
             None if matches!(event.kind, Start | Finish) && event.site.location().is_none() => None,
             None => self.sites.of_stack_trace(observed.stack_trace, &mut self.pending),
         };
@@ -138,7 +137,7 @@ impl<O: Output> Recorder<O> {
         true
     }
 
-    /// Leaves out what program order already implies.
+    /// Returns the event's dependencies, without those that program order already implies.
     fn new_dependencies(&mut self, lane: u32, observed: &Observed<'_>) -> Vec<Name> {
         let ours = observed.dependencies.iter().filter(|it| it.group == observed.id.group);
         let mut names: Vec<Name> =
@@ -172,21 +171,17 @@ impl<O: Output> Recorder<O> {
         let RaceReport { race, places: [later_place, earlier_place] } = report;
         let first = self.access(&race.earlier, earlier_place, race.address, false);
         let second = self.access(&race.later, later_place, race.address, true);
-        let repairs = report.repairs().enumerate();
-        let help: Vec<_> =
-            repairs.map(|(index, it)| if index == 0 { it } else { format!("or {it}") }).collect();
-        let help: Vec<_> = help.iter().map(|it| Text(it)).collect();
-        _ = writeln!(
-            self.pending,
-            r#"{{"race":{{"first":{first},"second":{second},"help":{}}}}}"#,
-            List(&help)
-        );
+        let mut repairs = Vec::from_iter(report.repairs());
+        repairs.iter_mut().skip(1).for_each(|repair| repair.insert_str(0, "or "));
+        let help = Vec::from_iter(repairs.iter().map(|repair| Text(repair)));
+        let race = format!(r#""first":{first},"second":{second},"help":{}"#, List(&help));
+        _ = writeln!(self.pending, r#"{{"race":{{{race}}}}}"#);
         self.flush();
     }
 
     fn access(
         &mut self,
-        access: &Access,
+        access: &RaceAccess,
         at: &Option<Place>,
         address: usize,
         is_now: bool,
@@ -212,7 +207,7 @@ impl<O: Output> Recorder<O> {
         let dropped = self.events.saturating_sub(MOST_EVENTS);
         _ = writeln!(self.pending, r#"{{"end":{{"dropped":{dropped}}}}}"#);
         self.flush();
-        (self.output, self.past) = (None, Past::default());
+        (self.output, self.past) = (None, PastEvents::default());
     }
 
     fn flush(&mut self) {
@@ -221,7 +216,7 @@ impl<O: Output> Recorder<O> {
     }
 }
 
-/// Carries the number that reports use.
+/// A thread's name in a trace carries the number that reports use.
 fn thread_name(thread: &ThreadInfo, test: &str) -> String {
     let origin = &thread.origin;
     let name = match (thread.number, &origin.name) {

@@ -15,7 +15,7 @@ pub struct Sites {
 }
 
 impl Sites {
-    /// Declares the site in `out` if it is new.
+    /// Returns the site's number, and declares the site in `out` if it is new.
     pub fn of_stack_trace(&mut self, stack_trace: StackTrace, out: &mut String) -> Option<u32> {
         self.stack_traces.get(&stack_trace).copied().unwrap_or_else(|| {
             let id = Place::of(stack_trace).map(|place| self.of_place(place, out));

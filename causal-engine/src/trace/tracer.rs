@@ -18,11 +18,11 @@ use crate::event::ThreadInfo;
 use crate::report::{Level, RaceReport, Section};
 use crate::sys;
 
-/// What the user asked for.
+/// The traces and the log that the user asked for.
 #[derive(Clone, Debug, Default)]
-pub struct Request {
+pub struct TraceOptions {
     pub folder: Option<PathBuf>,
-    /// `None` for all.
+    /// The kinds of event to record, or `None` for all.
     pub kinds: Option<Kinds>,
     pub log: Option<Log>,
 }
@@ -37,26 +37,26 @@ pub struct Tracer {
 }
 
 impl Tracer {
-    /// Its file is one that no other tracer of this process has had.
-    pub fn new(request: &Request, test: &str) -> Tracer {
-        Tracer::with_name(request, test, name::fresh)
+    /// Makes a tracer whose file is one that no other tracer of this process has had.
+    pub fn new(options: &TraceOptions, test: &str) -> Tracer {
+        Tracer::with_name(options, test, name::fresh)
     }
 
-    /// Its file is the same each time and in every process, for a test that spans several.
-    pub fn shared(request: &Request, test: &str) -> Tracer {
-        Tracer::with_name(request, test, name::fixed)
+    /// Makes a tracer whose file is the same each time and in every process, for a test that spans several.
+    pub fn shared(options: &TraceOptions, test: &str) -> Tracer {
+        Tracer::with_name(options, test, name::fixed)
     }
 
-    fn with_name(request: &Request, test: &str, name: fn(&str) -> String) -> Tracer {
-        let destination = request.folder.as_ref().map(|folder| {
+    fn with_name(options: &TraceOptions, test: &str, name: fn(&str) -> String) -> Tracer {
+        let destination = options.folder.as_ref().map(|folder| {
             // The test may change the working folder.
             let folder = path::absolute(folder).unwrap_or_else(|_| folder.clone());
             Destination::new(folder.join(name(test)))
         });
-        Tracer { test: test.into(), destination, kinds: request.kinds, log: request.log.clone() }
+        Tracer { test: test.into(), destination, kinds: options.kinds, log: options.log.clone() }
     }
 
-    /// If so, its runs must not overlap.
+    /// Whether runs are traced or logged. If so, they must not overlap.
     pub fn is_on(&self) -> bool {
         self.destination.is_some() || self.log.is_some()
     }
@@ -125,7 +125,7 @@ impl RunObserver {
         self.log.iter().for_each(|log| log.race(&self.test, report));
     }
 
-    /// Later events are not recorded.
+    /// Ends the run's trace. Later events are not recorded.
     pub fn end(&self) {
         self.recorder.iter().for_each(|recorder| sys::lock(recorder).end());
         self.log.iter().for_each(|log| log.run(&self.test, "end"));

@@ -35,7 +35,7 @@ const LARGEST_REUSED: usize = 32 << 20;
 const ADDRESS_BITS: u32 = 47 - SMALLEST.ilog2();
 
 pub struct Allocator {
-    /// Null until the first allocation.
+    /// The sizes in use, or null until the first allocation.
     sizes: AtomicPtr<Sizes>,
     /// The free part of the latest chunk starts here.
     next: AtomicUsize,
@@ -48,10 +48,10 @@ pub struct Allocator {
 #[cfg_attr(causal_runtime, global_allocator)]
 pub static ALLOCATOR: Allocator = Allocator::new();
 
-/// A call that returns an address, or null if it fails. libc's `mmap` may be the program's own.
+/// Makes a system call that returns an address, and gives null if it fails. libc's `mmap` may be the program's own.
 ///
 /// # Safety
-/// As for the call.
+/// The arguments are valid for the call.
 unsafe fn system_call(number: c_long, [a, b, c, d]: [usize; 4]) -> *mut u8 {
     const NO_FILE: c_long = -1;
     // SAFETY: the caller's promise.
@@ -61,7 +61,7 @@ unsafe fn system_call(number: c_long, [a, b, c, d]: [usize; 4]) -> *mut u8 {
     }
 }
 
-/// Null if there is no memory. `alignment` is a multiple of `PAGE`.
+/// Returns null if there is no memory. `alignment` is a multiple of `PAGE`.
 fn map(size: usize, alignment: usize) -> *mut u8 {
     let (size, access) = (size.next_multiple_of(PAGE), libc::PROT_READ | libc::PROT_WRITE);
     let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
@@ -121,11 +121,11 @@ impl Allocator {
 
     #[inline]
     fn sizes(&self) -> &'static Sizes {
-        // SAFETY: it is null, or the address of a static.
+        // SAFETY: the pointer is null, or the address of a static.
         unsafe { self.sizes.load(Relaxed).as_ref() }.unwrap_or_else(|| self.choose_sizes())
     }
 
-    /// A library's constructor may call the runtime before that has started.
+    /// The first allocation chooses, since a library's constructor may call the runtime before that has started.
     #[cold]
     fn choose_sizes(&self) -> &'static Sizes {
         // SAFETY: the name is a C string.
@@ -162,7 +162,7 @@ impl Allocator {
         seen == old
     }
 
-    /// Puts in place of the first block of the list of `size` what `replace` says, and returns that block.
+    /// Makes `replace(first)` the first block of the free list for `size`, and returns the old first block.
     #[inline(always)]
     fn update_list(&self, size: usize, replace: impl Fn(usize) -> Option<usize>) -> Option<usize> {
         let list = &self.free[size.ilog2() as usize];
@@ -183,7 +183,7 @@ impl Allocator {
         self.update_list(size, second).map(ptr::with_exposed_provenance_mut)
     }
 
-    /// A block that has never been used.
+    /// Returns a block that has never been used.
     fn cut(&self, size: usize) -> *mut u8 {
         let (chunk, alignment) = (self.sizes().chunk, size.min(PAGE));
         loop {
@@ -199,12 +199,12 @@ impl Allocator {
             if fresh.is_null() || self.exchange(&self.next, next, fresh.addr() + size) {
                 return fresh;
             }
-            // SAFETY: no one has seen it.
+            // SAFETY: no other thread has seen the new chunk.
             unsafe { unmap(fresh, chunk) };
         }
     }
 
-    /// Also says whether the block is known to be zeroes.
+    /// Returns a block, and whether it is known to be zeroes.
     #[inline]
     fn allocate(&self, layout: Layout) -> (*mut u8, bool) {
         match self.source(layout) {
@@ -231,7 +231,7 @@ unsafe impl GlobalAlloc for Allocator {
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         let (block, is_zeroed) = self.allocate(layout);
         if !is_zeroed {
-            // SAFETY: it has at least that size.
+            // SAFETY: the block has at least that size.
             unsafe { block.write_bytes(0, layout.size()) };
         }
         block

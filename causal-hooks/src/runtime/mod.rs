@@ -7,7 +7,6 @@ mod annotated;
 mod call_stacks;
 mod callbacks;
 mod calls;
-mod errno;
 mod events;
 mod findings;
 mod hidden;

@@ -8,7 +8,7 @@ use std::sync::OnceLock;
 use causal_engine::harness::exchange::TWIN_VARIABLE;
 use libc::STDOUT_FILENO;
 
-/// Set in a twin. If it relays one test: the test's standard output, and libtest's.
+/// This is set in a twin. If the twin relays one test, it holds the test's standard output and libtest's.
 static OUTPUTS: OnceLock<Option<[RawFd; 2]>> = OnceLock::new();
 
 /// Call while the process has one thread.

@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::run::{Pause, Routine};
 use crate::sys::thread::KernelThread;
 
-/// It has no value. The field is private, so that callers get no warning of unreachable code.
+/// This type has no value. The field is private, so that callers get no warning of unreachable code.
 #[derive(Clone)]
 pub struct Context(Infallible);
 
@@ -41,22 +41,22 @@ impl Context {
     }
 
     /// # Safety
-    /// There is no value to call it on, here and below.
+    /// There is no value to call this on.
     pub unsafe fn prepare(&self, _: Routine, _: *mut c_void) {}
 
     /// # Safety
-    /// See above.
+    /// There is no value to call this on.
     pub unsafe fn resume(&self) -> Pause {
         match self.0 {}
     }
 
     /// # Safety
-    /// See above.
+    /// There is no value to call this on.
     pub unsafe fn migrate(&self) -> KernelThread {
         match self.0 {}
     }
 
     /// # Safety
-    /// See above.
+    /// There is no value to call this on.
     pub unsafe fn retire(&self) {}
 }

@@ -10,12 +10,13 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::sync::{Arc, OnceLock};
 
-use super::locals::{self, Blocks, Image};
+use super::locals::{self, Image, LocalBlocks};
 use super::run::{Pause, Routine};
-use super::switch::{self, Switch};
-use crate::sys::thread::{KernelThread, stack_of};
+use super::switch::{self, ContextSwitch};
+use crate::sys::signals;
+use crate::sys::thread::KernelThread;
 
-/// Of a donor's stack, this much is for the frames that it makes after it has lent the rest.
+/// The bytes of a donor's stack that are kept for the frames that it makes after it has lent the rest.
 const OWN_FRAMES: usize = 16 << 10;
 
 const STARTING: u32 = 0;
@@ -26,30 +27,33 @@ const RETIRE: u32 = 3;
 /// What a donor tells of itself before it parks.
 #[derive(Clone, Copy)]
 struct Offer {
-    thread: (usize, KernelThread),
+    thread_pointer: usize,
+    kernel: KernelThread,
     frames: usize,
-    blocks: Blocks,
-    /// False in a library that was loaded late, whose locals are made on first use.
+    blocks: LocalBlocks,
+    /// Whether `blocks` has the engine's thread-locals. A library that was loaded late makes its own on first use.
     has_engine_locals: bool,
 }
 
 struct Donor {
     state: AtomicU32,
-    /// Written before `PARKED`.
+    /// The donor writes its offer before it announces `PARKED`.
     offer: UnsafeCell<MaybeUninit<Offer>>,
     /// The signal mask to take on, written before `MIGRATE`.
     mask: UnsafeCell<MaybeUninit<libc::sigset_t>>,
-    lent: OnceLock<(Switch, Image)>,
+    lent: OnceLock<(ContextSwitch, Image)>,
     stack_size: usize,
 }
 
 // SAFETY: `state` orders the two cells, and the unsafe methods of `Context` give the switch to one
 // kernel thread at a time.
 unsafe impl Send for Donor {}
-// SAFETY: the same.
+// SAFETY: the argument for `Send` covers shared use too.
 unsafe impl Sync for Donor {}
 
 /// A donor, and whichever coroutine it was last prepared for.
+///
+/// A caller *holds* a context if it is on the context's carrier, and the context has neither migrated nor retired.
 #[derive(Clone)]
 pub struct Context(Arc<Donor>);
 
@@ -60,7 +64,7 @@ pub fn is_supported() -> bool {
 /// The size of stack that a thread with `attributes` gets. `None` if they give it a stack.
 ///
 /// # Safety
-/// They are null, or initialised.
+/// `attributes` is null, or initialised.
 pub unsafe fn requested_stack_size(attributes: *const libc::pthread_attr_t) -> Option<usize> {
     const DEFAULT: usize = 8 << 20;
     let (mut start, mut given, mut size) = (ptr::null_mut(), 0, DEFAULT);
@@ -75,7 +79,7 @@ pub unsafe fn requested_stack_size(attributes: *const libc::pthread_attr_t) -> O
     (start.addr().wrapping_add(given) == 0).then_some(size)
 }
 
-/// It touches no thread-local, not even `errno`. Two instructions keep the instrumenter away.
+/// Touches no thread-local, not even `errno`. With two instructions, the instrumenter leaves the call as it is.
 fn futex(word: &AtomicU32, operation: libc::c_int, value: u32) {
     // SAFETY: a wait with no timeout, or a wake, on a word that is borrowed.
     unsafe {
@@ -116,14 +120,15 @@ impl Donor {
     /// The life of the donor's own thread, whose signals are blocked.
     #[inline(never)]
     fn lend(&self) {
-        let blocks = Blocks::of_this_thread();
+        let blocks = LocalBlocks::of_this_thread();
         let has_engine_locals = blocks.ranges().any(|block| block.contains(&switch::own_local()));
-        let thread = (switch::thread_pointer(), KernelThread::current());
+        let (thread_pointer, kernel) = (switch::thread_pointer(), KernelThread::current());
         let frames: usize;
         // SAFETY: it reads a register; and no other thread looks at the offer until it is announced.
         unsafe {
             asm!("mov {}, rsp", out(reg) frames, options(nomem, nostack, preserves_flags));
-            (*self.offer.get()).write(Offer { thread, frames, blocks, has_engine_locals });
+            let offer = Offer { thread_pointer, kernel, frames, blocks, has_engine_locals };
+            (*self.offer.get()).write(offer);
         }
         self.announce(PARKED);
         let order = self.wait_while(PARKED);
@@ -136,19 +141,6 @@ impl Donor {
             }
             image.restore();
         }
-    }
-}
-
-/// Runs `work` with all signals blocked, which a thread that it starts inherits.
-fn without_signals<R>(work: impl FnOnce() -> R) -> R {
-    // SAFETY: the sets are filled before they are read, and the mask is the caller's own.
-    unsafe {
-        let (mut all, mut old) = (mem::zeroed(), mem::zeroed());
-        libc::sigfillset(&mut all);
-        libc::pthread_sigmask(libc::SIG_BLOCK, &all, &mut old);
-        let result = work();
-        libc::pthread_sigmask(libc::SIG_SETMASK, &old, ptr::null_mut());
-        result
     }
 }
 
@@ -168,8 +160,10 @@ impl Context {
             libc::pthread_attr_init(&mut attributes);
             libc::pthread_attr_setdetachstate(&mut attributes, libc::PTHREAD_CREATE_DETACHED);
             libc::pthread_attr_setstacksize(&mut attributes, stack_size.checked_add(OWN_FRAMES)?);
-            let create = || libc::pthread_create(&mut handle, &attributes, run, theirs as *mut _);
-            let error = without_signals(create);
+            // The donor inherits a mask that blocks all signals.
+            let mask = signals::block_all();
+            let error = libc::pthread_create(&mut handle, &attributes, run, theirs as *mut _);
+            libc::pthread_sigmask(libc::SIG_SETMASK, &mask, ptr::null_mut());
             libc::pthread_attr_destroy(&mut attributes);
             if error != 0 {
                 drop(Arc::from_raw(theirs));
@@ -185,7 +179,7 @@ impl Context {
         let (donor, never) = (Donor::new(0), Donor::new(0));
         let theirs = donor.clone();
         start(Box::new(move || Context::accept(theirs)));
-        crate::sys::signals::block_signals();
+        signals::block_signals();
         donor.lend();
         loop {
             never.wait_while(STARTING);
@@ -201,15 +195,15 @@ impl Context {
                 donor.announce(RETIRE);
                 return None;
             }
-            let memory = stack_of(offer.thread.0 as libc::pthread_t);
-            let switch = Switch::new(offer.thread, memory, offer.frames - OWN_FRAMES);
+            let stack_top = offer.frames - OWN_FRAMES;
+            let switch = ContextSwitch::new(offer.thread_pointer, offer.kernel, stack_top);
             donor.lent.get_or_init(|| (switch, Image::take(&offer.blocks)));
         }
         Some(Context(donor))
     }
 
     #[inline(always)]
-    fn lent(&self) -> &(Switch, Image) {
+    fn lent(&self) -> &(ContextSwitch, Image) {
         self.0.lent.get().expect("it was accepted")
     }
 
@@ -226,7 +220,7 @@ impl Context {
         self.lent().0.memory.clone()
     }
 
-    /// The part of that which was in use before it was lent.
+    /// The part of the donor's stack that was in use before it was lent.
     pub fn own_memory(&self) -> Range<usize> {
         // SAFETY: the offer was written before `accept` returned.
         unsafe { (*self.0.offer.get()).assume_init_ref() }.frames..self.memory().end
@@ -235,15 +229,15 @@ impl Context {
     /// What the last routine returned.
     ///
     /// # Safety
-    /// The caller is on the context's carrier, here and below, and it has neither migrated nor retired.
+    /// The caller holds the context.
     pub unsafe fn result(&self) -> *mut c_void {
         self.lent().0.result.get()
     }
 
-    /// Makes it a new thread that is about to call `routine`.
+    /// Makes the context a new thread that is about to call `routine`.
     ///
     /// # Safety
-    /// See above. What it ran before will not run again.
+    /// The caller holds the context, and what that ran before will not run again.
     pub unsafe fn prepare(&self, routine: Routine, argument: *mut c_void) {
         let (switch, image) = self.lent();
         // SAFETY: the caller's promise, and the donor's own thread keeps the switch in place.
@@ -254,17 +248,17 @@ impl Context {
     }
 
     /// # Safety
-    /// See above. It is prepared and has not finished, here and in `migrate`.
+    /// The caller holds the context, which is prepared and has not finished.
     #[inline]
     pub unsafe fn resume(&self) -> Pause {
         // SAFETY: the caller's promise.
         unsafe { self.lent().0.resume() }
     }
 
-    /// Lets it go on as a real thread, its donor, which ends with it.
+    /// Lets the context go on as a real thread, its donor, which ends with it.
     ///
     /// # Safety
-    /// See above.
+    /// The caller holds the context, which is prepared and has not finished.
     pub unsafe fn migrate(&self) -> KernelThread {
         // SAFETY: the donor reads the mask only after the order.
         unsafe { libc::pthread_sigmask(libc::SIG_BLOCK, ptr::null(), self.0.mask.get().cast()) };
@@ -275,7 +269,7 @@ impl Context {
     /// Ends the donor.
     ///
     /// # Safety
-    /// See above. What it ran has finished.
+    /// The caller holds the context, and what that ran has finished.
     pub unsafe fn retire(&self) {
         self.0.announce(RETIRE);
     }

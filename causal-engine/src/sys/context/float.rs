@@ -9,7 +9,7 @@ pub struct FloatEnvironment {
     x87_exceptions: u16,
 }
 
-/// Of x87's status word.
+/// The bits of x87's status word that flag exceptions.
 const EXCEPTION_FLAGS: u16 = 0x3f;
 
 impl FloatEnvironment {

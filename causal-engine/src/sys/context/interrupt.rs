@@ -5,19 +5,23 @@ use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
-use std::{mem, ptr, thread};
+use std::{ptr, thread};
 
 use super::run::Pause;
 use super::switch;
 use crate::sys::mutex::lock;
+use crate::sys::signals::set_handler;
 use crate::sys::thread::KernelThread;
 
-/// By default it is ignored, and debuggers pass it on.
+/// By default this signal is ignored, and debuggers pass it on.
 const SIGNAL: c_int = libc::SIGURG;
+/// The wait for the signal ends after about a tenth of a second, since the carrier may have blocked it.
+const MOST_LOOKS: u32 = 1000;
+const BETWEEN_LOOKS: Duration = Duration::from_micros(100);
 
 static HAS_ARRIVED: AtomicBool = AtomicBool::new(false);
 
-/// It returns on the kernel thread that resumes the context, where a system call starts again.
+/// The handler returns on the kernel thread that resumes the context, where a system call starts again.
 extern "C" fn handler(_: c_int) {
     HAS_ARRIVED.store(true, SeqCst);
     switch::pause(Pause::Interrupted);
@@ -29,16 +33,14 @@ pub fn interrupt(carrier: KernelThread) {
     static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
     let _guard = lock(&ONE_AT_A_TIME);
     HAS_ARRIVED.store(false, SeqCst);
-    // SAFETY: zeroes are a valid action, and the handler has the signature that its flags ask for.
+    // With no return on this thread, the signal would stay blocked there.
+    let flags = libc::SA_RESTART | libc::SA_NODEFER;
+    // SAFETY: the handler has the signature that the flags ask for, and the old action is put back.
     unsafe {
-        let (mut ours, mut old): (libc::sigaction, libc::sigaction) = mem::zeroed();
-        ours.sa_sigaction = handler as *const () as usize;
-        // With no return on this thread, the signal would stay blocked there.
-        ours.sa_flags = libc::SA_RESTART | libc::SA_NODEFER;
-        libc::sigaction(SIGNAL, &ours, &mut old);
+        let old = set_handler(SIGNAL, handler as *const () as usize, flags);
         libc::syscall(libc::SYS_tgkill, libc::getpid(), carrier.number(), SIGNAL);
-        for _ in (0..1000).take_while(|_| !HAS_ARRIVED.load(SeqCst)) {
-            thread::sleep(Duration::from_micros(100));
+        for _ in (0..MOST_LOOKS).take_while(|_| !HAS_ARRIVED.load(SeqCst)) {
+            thread::sleep(BETWEEN_LOOKS);
         }
         libc::sigaction(SIGNAL, &old, ptr::null_mut());
     }

@@ -6,14 +6,16 @@ use std::sync::LazyLock;
 
 /// An entry of glibc's table of keys. The sequence number is odd while the key exists.
 #[repr(C)]
-struct Key {
+struct GlibcKey {
     sequence: usize,
     destructor: Option<unsafe extern "C" fn(*mut c_void)>,
 }
 
+/// The size of glibc's table of keys.
 const KEYS: usize = 1024;
 /// How often glibc goes over a thread's keys while their destructors set new values.
-const ROUNDS: usize = 4;
+pub const DESTRUCTOR_ROUNDS: u32 = 4;
+/// The most loaded objects whose thread-locals are listed; the list has a fixed size so that it needs no allocation.
 const MOST_MODULES: usize = 32;
 
 /// The addresses of `__call_tls_dtors` and `__pthread_keys`, which glibc exports for its own use.
@@ -37,8 +39,9 @@ pub fn destroy() {
     // gets a value that was stored under its key.
     unsafe {
         std::mem::transmute::<usize, extern "C" fn()>(call_destructors)();
-        let key = |index| std::ptr::with_exposed_provenance::<Key>(keys).add(index).read_volatile();
-        for _ in 0..ROUNDS {
+        let keys = std::ptr::with_exposed_provenance::<GlibcKey>(keys);
+        let key = |index| keys.add(index).read_volatile();
+        for _ in 0..DESTRUCTOR_ROUNDS {
             let mut has_destroyed = false;
             // The lowest free key is given out first, so those that were never used come last.
             for index in (0..KEYS).take_while(|&index| key(index).sequence != 0) {
@@ -58,14 +61,14 @@ pub fn destroy() {
 
 /// Where a thread has the thread-locals of each loaded object but libc.
 #[derive(Clone, Copy)]
-pub struct Blocks {
+pub struct LocalBlocks {
     list: [(usize, usize); MOST_MODULES],
     count: usize,
 }
 
-impl Blocks {
-    /// It allocates nothing, as an allocator may keep thread-locals of its own.
-    pub fn of_this_thread() -> Blocks {
+impl LocalBlocks {
+    /// This allocates nothing, as an allocator may keep thread-locals of its own.
+    pub fn of_this_thread() -> LocalBlocks {
         unsafe extern "C" fn visit(
             object: *mut libc::dl_phdr_info,
             _: usize,
@@ -73,7 +76,7 @@ impl Blocks {
         ) -> c_int {
             // SAFETY: the loader passes an object with its headers, and the argument from below.
             unsafe {
-                let (object, blocks) = (&*object, &mut *blocks.cast::<Blocks>());
+                let (object, blocks) = (&*object, &mut *blocks.cast::<LocalBlocks>());
                 let headers =
                     std::slice::from_raw_parts(object.dlpi_phdr, object.dlpi_phnum.into());
                 let header = headers.iter().find(|header| header.p_type == libc::PT_TLS);
@@ -87,7 +90,7 @@ impl Blocks {
             }
             0
         }
-        let mut blocks = Blocks { list: [(0, 0); _], count: 0 };
+        let mut blocks = LocalBlocks { list: [(0, 0); _], count: 0 };
         // SAFETY: `visit` takes this argument.
         unsafe { libc::dl_iterate_phdr(Some(visit), (&raw mut blocks).cast()) };
         blocks
@@ -103,8 +106,8 @@ pub struct Image(Vec<(usize, Box<[u8]>)>);
 
 impl Image {
     /// # Safety
-    /// The thread is parked, here and below.
-    pub unsafe fn take(blocks: &Blocks) -> Image {
+    /// The thread that owns the blocks is parked.
+    pub unsafe fn take(blocks: &LocalBlocks) -> Image {
         let copy = |block: Range<usize>| {
             let start = std::ptr::with_exposed_provenance(block.start);
             // SAFETY: the loader has initialised the whole block, and nothing writes to it now.
@@ -114,7 +117,7 @@ impl Image {
     }
 
     /// # Safety
-    /// See above.
+    /// The thread that owns the blocks is parked.
     pub unsafe fn restore(&self) {
         for (start, bytes) in &self.0 {
             let start = std::ptr::with_exposed_provenance_mut::<u8>(*start);

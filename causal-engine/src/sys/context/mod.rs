@@ -21,6 +21,7 @@ cfg_select! {
 
         pub use donor::{Context, is_supported, requested_stack_size};
         pub use interrupt::interrupt;
+        pub use locals::DESTRUCTOR_ROUNDS;
         pub use switch::{current_donor, is_inside, suspend};
     }
     _ => {

@@ -15,7 +15,8 @@ use corosensei::{Coroutine, CoroutineResult, Yielder};
 use super::float::FloatEnvironment;
 use super::locals;
 use super::run::{Pause, Routine};
-use crate::sys::thread::KernelThread;
+use crate::sys::errno;
+use crate::sys::thread::{KernelThread, stack_of};
 
 /// The part of a donor's stack below its own frames.
 struct LentStack(Range<usize>);
@@ -31,28 +32,28 @@ unsafe impl Stack for LentStack {
     }
 }
 
-type Body = Coroutine<(), Pause, (), LentStack>;
+type LentCoroutine = Coroutine<(), Pause, (), LentStack>;
 
-/// One kernel thread at a time uses it: the carrier, or after a migration the donor.
-pub struct Switch {
-    /// The donor's, which is also its `pthread_t`.
+/// One kernel thread at a time uses a switch: the carrier, or after a migration the donor.
+pub struct ContextSwitch {
+    /// The donor's thread pointer, which is also its `pthread_t`.
     pub thread_pointer: usize,
     pub kernel: KernelThread,
     /// The donor's whole stack, with its thread-locals.
     pub memory: Range<usize>,
     stack_top: usize,
     has_instruction: bool,
-    /// While the coroutine does not run.
+    /// The coroutine's floating-point environment, while it does not run.
     floats: Cell<FloatEnvironment>,
-    /// One that has not finished is never unwound.
-    coroutine: UnsafeCell<Option<ManuallyDrop<Body>>>,
+    /// A coroutine that has not finished is never unwound.
+    coroutine: UnsafeCell<Option<ManuallyDrop<LentCoroutine>>>,
     yielder: Cell<*const Yielder<(), Pause>>,
-    /// False in the middle of a switch, when the saved registers are not whole.
+    /// Whether the coroutine runs. This is false in the middle of a switch, when the saved registers are not whole.
     is_running: AtomicBool,
     pub result: Cell<*mut c_void>,
 }
 
-thread_local!(static CURRENT: Cell<*const Switch> = const { Cell::new(ptr::null()) });
+thread_local!(static CURRENT: Cell<*const ContextSwitch> = const { Cell::new(ptr::null()) });
 
 /// Where the calling thread keeps a thread-local of the engine's.
 pub fn own_local() -> usize {
@@ -60,7 +61,7 @@ pub fn own_local() -> usize {
 }
 
 #[inline(always)]
-fn current() -> Option<&'static Switch> {
+fn current() -> Option<&'static ContextSwitch> {
     // SAFETY: a context's switch outlives its run, and the pointer is reset before the donor goes on.
     unsafe { CURRENT.get().as_ref() }
 }
@@ -120,13 +121,16 @@ extern "C" fn call_as_outermost(argument: *mut c_void, routine: Routine) -> *mut
     )
 }
 
-impl Switch {
-    pub fn new(thread: (usize, KernelThread), memory: Range<usize>, stack_top: usize) -> Switch {
+impl ContextSwitch {
+    /// # Safety
+    /// `thread_pointer` is that of a live thread.
+    pub unsafe fn new(thread_pointer: usize, kernel: KernelThread, stack_top: usize) -> Self {
         const HWCAP2_FSGSBASE: libc::c_ulong = 2;
-        Switch {
-            thread_pointer: thread.0,
-            kernel: thread.1,
-            memory,
+        ContextSwitch {
+            thread_pointer,
+            kernel,
+            // SAFETY: the caller's promise.
+            memory: unsafe { stack_of(thread_pointer as libc::pthread_t) },
             stack_top: stack_top / 64 * 64,
             // SAFETY: it only reads what the kernel passed to the process.
             has_instruction: unsafe { libc::getauxval(libc::AT_HWCAP2) } & HWCAP2_FSGSBASE != 0,
@@ -138,7 +142,7 @@ impl Switch {
         }
     }
 
-    /// A signal handler on this thread reads it.
+    /// The fences are for a signal handler on this thread, which reads the flag.
     #[inline(always)]
     fn set_running(&self, is_running: bool) {
         compiler_fence(SeqCst);
@@ -152,14 +156,13 @@ impl Switch {
         let body = move |yielder: &Yielder<(), Pause>, ()| {
             self.yielder.set(yielder);
             CURRENT.set(self);
-            // SAFETY: libc gives the address of this thread's own `errno`.
-            unsafe { *libc::__errno_location() = 0 };
+            errno::set(0);
             self.set_running(true);
             self.result.set(call_as_outermost(argument, routine));
             locals::destroy();
             self.set_running(false);
         };
-        // A new thread inherits it from the one that starts it.
+        // A new thread inherits the floating-point environment of the one that starts it.
         self.floats.set(FloatEnvironment::current());
         let stack = LentStack(self.memory.start..self.stack_top);
         // SAFETY: the caller's promise.
@@ -173,7 +176,7 @@ impl Switch {
     /// thread-local is kept across the change of thread pointer.
     ///
     /// # Safety
-    /// It is prepared and has not finished, and no other kernel thread uses the donor's locals.
+    /// The coroutine is prepared and has not finished, and no other kernel thread uses the donor's locals.
     #[inline(never)]
     pub unsafe fn resume(&self) -> Pause {
         let (own, own_floats) = (thread_pointer(), FloatEnvironment::current());

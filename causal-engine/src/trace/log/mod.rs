@@ -2,32 +2,32 @@
 //!
 //! Its formatter is not used: that needs `thread_local`, which would pin that crate's version for users.
 
-mod output;
-
+use std::io::Write;
 use std::sync::{Arc, Once};
 
 use tracing_core::Level as Verbosity;
 use tracing_subscriber::filter::Targets;
 
-use super::kinds::{self, Family};
+use super::kinds::{self, KindFamily};
+use super::notice::{self, Notice};
 use crate::detect::Observed;
 use crate::report::{Level, Place, RaceReport, Report, Section};
 use crate::sys;
 
-type Target = (&'static str, Verbosity);
+type LogTarget = (&'static str, Verbosity);
 
-const RACE: Target = ("causal::race", Verbosity::WARN);
-const RUN: Target = ("causal::run", Verbosity::INFO);
-const THREAD: Target = ("causal::thread", Verbosity::DEBUG);
-const SYNC: Target = ("causal::sync", Verbosity::DEBUG);
-const ATOMIC: Target = ("causal::atomic", Verbosity::DEBUG);
-const MEMORY: Target = ("causal::memory", Verbosity::TRACE);
+const RACE: LogTarget = ("causal::race", Verbosity::WARN);
+const RUN: LogTarget = ("causal::run", Verbosity::INFO);
+const THREAD: LogTarget = ("causal::thread", Verbosity::DEBUG);
+const SYNC: LogTarget = ("causal::sync", Verbosity::DEBUG);
+const ATOMIC: LogTarget = ("causal::atomic", Verbosity::DEBUG);
+const MEMORY: LogTarget = ("causal::memory", Verbosity::TRACE);
 
 #[derive(Clone, Debug)]
 pub struct Log(Arc<Targets>);
 
 impl Log {
-    /// The error says what was expected.
+    /// Parses a filter. The error says what was expected.
     pub fn parse(text: &str) -> Result<Log, String> {
         let refuse = |cause: &dyn std::fmt::Display| {
             format!("a filter such as `debug` or `info,causal::sync=debug`: {cause}")
@@ -54,7 +54,7 @@ impl Log {
         }
     }
 
-    fn wants(&self, (name, level): Target) -> bool {
+    fn wants(&self, (name, level): LogTarget) -> bool {
         self.0.would_enable(name, &level)
     }
 
@@ -74,10 +74,10 @@ impl Log {
         let (event, thread) = (observed.event, observed.thread.number);
         let Some((name, Some(family))) = kinds::describe(event.kind) else { return };
         let target = match family {
-            Family::Thread => THREAD,
-            Family::Sync => SYNC,
-            Family::Atomic => ATOMIC,
-            Family::Memory => MEMORY,
+            KindFamily::Thread => THREAD,
+            KindFamily::Sync => SYNC,
+            KindFamily::Atomic => ATOMIC,
+            KindFamily::Memory => MEMORY,
         };
         if !self.wants(target) {
             return;
@@ -93,8 +93,24 @@ impl Log {
     }
 }
 
-fn emit((target, level): Target, message: &str, test: &str, details: &str) {
+fn emit((target, level): LogTarget, message: &str, test: &str, details: &str) {
     let line = format!("{level:>5} {target}: {message} test={test:?}{details}");
     // A name or a path must not drive the terminal.
-    output::print(line.replace(char::is_control, "\u{fffd}") + "\n");
+    let line = line.replace(char::is_control, "\u{fffd}") + "\n";
+    match notice::forwarder() {
+        Some(forwarder) => forwarder(Notice::Log(line)),
+        None => print_unlocked(&line),
+    }
+}
+
+/// Prints at any point in a thread's life. A thread that holds std's lock on the stream may be waiting for this one.
+fn print_unlocked(line: &str) {
+    #[cfg(unix)]
+    // SAFETY: the file is only written to, and is never closed.
+    let mut stderr = std::mem::ManuallyDrop::new(unsafe {
+        <std::fs::File as std::os::fd::FromRawFd>::from_raw_fd(libc::STDERR_FILENO)
+    });
+    #[cfg(not(unix))]
+    let mut stderr = std::io::stderr();
+    _ = stderr.write_all(line.as_bytes());
 }

@@ -1,12 +1,12 @@
 //! Reads the tables of source locations that the instrumenter left in the program.
 
 use std::ffi::CStr;
+use std::iter;
 use std::path::Path;
-use std::{iter, mem};
 
 use causal_engine::event::{Site, StackTrace};
 
-use super::names;
+use super::{names, statics};
 use crate::abi::{FrameFlags, STD_CRATES, SiteRecord};
 use crate::protocol::Frame;
 use crate::runtime::program;
@@ -19,20 +19,19 @@ const STACK_BASES: [&str; 2] =
 
 /// A [`SiteRecord`] inside its table.
 #[derive(Clone, Copy)]
-struct Record(*const SiteRecord);
+struct RecordPtr(*const SiteRecord);
 
-impl Record {
+impl RecordPtr {
     /// A `longjmp` over instrumented frames can leave anything in place of a site.
-    fn at(site: Site) -> Option<Record> {
+    fn at(site: Site) -> Option<RecordPtr> {
         let pointer = site.code_address()? as *const SiteRecord;
-        // SAFETY: `dladdr` only looks the address up, and zeroes are a valid `Dl_info`.
-        let is_loaded = unsafe { libc::dladdr(pointer.cast(), &mut mem::zeroed()) } != 0;
-        let record = (is_loaded && pointer.is_aligned()).then_some(Record(pointer))?;
+        let is_loaded = statics::loaded_object(pointer.addr()).is_some();
+        let record = (is_loaded && pointer.is_aligned()).then_some(RecordPtr(pointer))?;
         record.get().flags.has(FrameFlags::NONE).then_some(record)
     }
 
     fn get(self) -> SiteRecord {
-        // SAFETY: it is aligned, in a loaded object, and any bytes are a record.
+        // SAFETY: the pointer is aligned, in a loaded object, and any bytes are a record.
         unsafe { *self.0 }
     }
 
@@ -41,9 +40,9 @@ impl Record {
         unsafe { CStr::from_ptr(self.0.byte_sub(back).cast()) }
     }
 
-    fn inlined_at(self) -> Option<Record> {
+    fn inlined_at(self) -> Option<RecordPtr> {
         let back = self.get().inlined_at as usize;
-        (back != 0).then(|| Record(self.0.wrapping_byte_sub(back)))
+        (back != 0).then(|| RecordPtr(self.0.wrapping_byte_sub(back)))
     }
 
     fn frame(self, workspace_root: &Path) -> Frame {
@@ -75,7 +74,7 @@ pub fn stack(stack_trace: StackTrace) -> Vec<Frame> {
     walk(stack_trace).collect()
 }
 
-/// The same, reading each frame only when it is asked for.
+/// The frames of [`stack`], each of which is read only when it is asked for.
 pub fn walk(stack_trace: StackTrace) -> impl Iterator<Item = Frame> {
     chain(stack_trace)
         .map(|record| record.frame(&program::settings().workspace_root))
@@ -85,17 +84,17 @@ pub fn walk(stack_trace: StackTrace) -> impl Iterator<Item = Frame> {
 
 /// The records of the frames at `stack_trace`, innermost first.
 pub fn records(stack_trace: StackTrace) -> impl Iterator<Item = SiteRecord> {
-    chain(stack_trace).map(Record::get)
+    chain(stack_trace).map(RecordPtr::get)
 }
 
-fn chain(stack_trace: StackTrace) -> impl Iterator<Item = Record> {
+fn chain(stack_trace: StackTrace) -> impl Iterator<Item = RecordPtr> {
     let sites =
-        iter::once(stack_trace.site).chain(stack_trace.path.callers()).filter_map(Record::at);
+        iter::once(stack_trace.site).chain(stack_trace.path.callers()).filter_map(RecordPtr::at);
     sites.flat_map(|record| iter::successors(Some(record), |record| record.inlined_at()))
 }
 
 pub fn has_flags(site: Site, flags: FrameFlags) -> bool {
-    Record::at(site).is_some_and(|record| record.get().flags.has(flags))
+    RecordPtr::at(site).is_some_and(|record| record.get().flags.has(flags))
 }
 
 /// Whether the frame is std's, or one of the fronts that annotated tests put before std.

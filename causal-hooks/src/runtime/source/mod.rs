@@ -13,21 +13,9 @@ use crate::abi::FrameFlags;
 /// The program, as the engine's reports ask about it.
 pub struct Sources;
 
-impl report::Program for Sources {
-    fn stack(&self, stack_trace: StackTrace) -> Vec<Frame> {
-        frames::walk(stack_trace).map(convert).collect()
-    }
-
-    fn frames_to_the_user(&self, stack_trace: StackTrace) -> Vec<Frame> {
-        let mut frames = Vec::new();
-        for frame in frames::walk(stack_trace).map(convert) {
-            let is_users = !frame.is_standard;
-            frames.push(frame);
-            if is_users {
-                break;
-            }
-        }
-        frames
+impl report::ProgramInfo for Sources {
+    fn frames(&self, stack_trace: StackTrace) -> Box<dyn Iterator<Item = Frame>> {
+        Box::new(frames::walk(stack_trace).map(convert))
     }
 
     fn memory(&self, address: usize) -> Option<String> {
@@ -43,8 +31,7 @@ impl report::Program for Sources {
     }
 
     fn chose_the_ordering(&self, stack_trace: StackTrace) -> bool {
-        let mut stack = frames::stack(stack_trace).into_iter();
-        let chooser = stack.find(|frame| {
+        let chooser = frames::walk(stack_trace).find(|frame| {
             frame.crate_name != "core" && !frames::CAUSAL_CRATES.contains(&&*frame.crate_name)
         });
         chooser.is_some_and(|frame| !frames::is_std(&frame))

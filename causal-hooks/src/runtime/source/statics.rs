@@ -10,7 +10,7 @@ use elf::endian::LittleEndian;
 
 use super::names;
 
-/// The static that holds `address`, and how far into it that is.
+/// The static that holds `address`, and the address's offset in it.
 pub fn containing(address: usize) -> Option<(String, usize)> {
     let (object, own) = (loaded_object(address)?, loaded_object(containing as *const () as usize)?);
     let path = match object.dli_fbase == own.dli_fbase {
@@ -32,7 +32,8 @@ pub fn containing(address: usize) -> Option<(String, usize)> {
     Some((name, (wanted - symbol.st_value) as usize))
 }
 
-fn loaded_object(address: usize) -> Option<libc::Dl_info> {
+/// The executable or library that holds `address`.
+pub fn loaded_object(address: usize) -> Option<libc::Dl_info> {
     // SAFETY: `dladdr` only looks the address up, and zeroes are a valid `Dl_info`.
     unsafe {
         let mut object = mem::zeroed();

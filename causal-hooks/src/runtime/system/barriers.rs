@@ -15,7 +15,7 @@ use crate::abi::{Activation, SiteRecord};
 use crate::runtime::calls::{at_call_site, enter};
 use crate::runtime::operation;
 
-/// Those that a thread is inside, by address.
+/// The barriers that a thread is inside, by address.
 static BARRIERS: sys::Table<usize, Barrier> = sys::table();
 
 #[derive(Default)]
@@ -25,7 +25,7 @@ struct Barrier {
     /// The time of all arrivals, and of those up to the end of the last full round.
     arrived: AsyncSet,
     completed: AsyncSet,
-    /// More threads use it than a round takes, so the real rounds may differ from these.
+    /// Whether more threads use the barrier than a round takes, so the real rounds may differ from these.
     is_crowded: bool,
 }
 
@@ -43,56 +43,48 @@ fn arrive(event: Event, size: usize) -> usize {
 }
 
 fn depart(event: Event) {
-    BARRIERS.remove_if_mut(&event.object, |_, barrier| {
-        detect::receive(
-            event,
-            if barrier.is_crowded { &barrier.arrived } else { &barrier.completed },
-        );
+    BARRIERS.remove_if(&event.object, |barrier| {
+        let time = if barrier.is_crowded { &barrier.arrived } else { &barrier.completed };
+        detect::receive(event, time);
         barrier.departures += 1;
         barrier.departures == barrier.arrivals
     });
 }
 
-interpose! {
-    fn pthread_barrier_wait(barrier: *mut libc::pthread_barrier_t) -> c_int {
-        // SAFETY: glibc's third word is the size of a round.
-        let size = unsafe { barrier.cast::<u32>().add(2).read().max(1) as usize };
-        // SAFETY: the program's own call.
-        let real = || unsafe { libc::pthread_barrier_wait(barrier) };
-        at_call_site(|site| {
-            let event = Event::new(EventKind::Barrier, site, barrier.addr());
-            schedule::point(event);
-            let end = (arrive(event, size) + 1).next_multiple_of(size);
-            let is_open = || BARRIERS.get(&event.object).is_none_or(|it| it.arrivals >= end);
-            let role = match schedule::is_scheduled() {
-                false => {
-                    let is_private = !process::may_share_locks();
-                    let _blocked = is_private.then(|| Blocked::begin(event, WaitTarget::Object));
-                    real()
-                }
-                true if process::may_share_locks() && process::has_children() => {
-                    schedule::outside(event, real)
-                }
-                true if is_open() => {
-                    schedule::wake(event.object, Count::All);
-                    libc::PTHREAD_BARRIER_SERIAL_THREAD
-                }
-                true => {
-                    while !is_open() {
-                        schedule::wait(&Wait::on(event), || true);
-                    }
-                    0
-                }
-            };
-            depart(event);
-            role
-        })
-    }
+interpose! {|real|
+    pthread_barrier_wait(barrier: *mut libc::pthread_barrier_t) => {
+        // glibc's third word is the size of a round.
+        let size = barrier.cast::<u32>().add(2).read().max(1) as usize;
+        at_call_site(|site| wait(Event::new(EventKind::Barrier, site, barrier.addr()), size, real))
+    },
+}
+
+fn wait(event: Event, size: usize, real: impl FnOnce() -> c_int) -> c_int {
+    schedule::point(event);
+    let end = (arrive(event, size) + 1).next_multiple_of(size);
+    let is_open = || BARRIERS.get(&event.object).is_none_or(|it| it.arrivals >= end);
+    let role = if !schedule::is_scheduled() {
+        let is_private = !process::may_share_locks();
+        let _blocked = is_private.then(|| Blocked::begin(event, WaitTarget::Object));
+        real()
+    } else if process::may_share_locks() && process::has_children() {
+        schedule::outside(event, real)
+    } else if is_open() {
+        schedule::wake(event.object, Count::All);
+        libc::PTHREAD_BARRIER_SERIAL_THREAD
+    } else {
+        while !is_open() {
+            schedule::wait(&Wait::on(event), || true);
+        }
+        0
+    };
+    depart(event);
+    role
 }
 
 thread_local!(static STD_BARRIER: Cell<usize> = const { Cell::new(0) });
 
-/// At the start of `Barrier::wait`. Its mutex would order a late leaver after an early one's return.
+/// Runs at the start of `Barrier::wait`, whose mutex would order a late leaver after an early one's return.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn __causal_barrier_begin(
     barrier: *const usize,
@@ -126,5 +118,5 @@ extern "C" fn __causal_barrier_end(site: *const SiteRecord, caller: *const Activ
 }
 
 pub fn reset() {
-    sys::clear_table(&BARRIERS);
+    BARRIERS.clear();
 }

@@ -8,8 +8,8 @@ use causal_engine::primitives::implementation;
 use causal_engine::sys;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Object {
-    /// One of libc's locks, or an atomic that the engine cannot perform.
+pub enum EventSetKey {
+    /// The lock, semaphore or `pthread_once_t` of libc's at this address.
     At(usize),
     /// The readers of the `pthread_rwlock_t` at this address.
     ReadersOf(usize),
@@ -21,23 +21,23 @@ pub enum Object {
     Outside,
 }
 
-static EVENT_SETS: sys::Table<Object, AsyncSet> = sys::table();
+static EVENT_SETS: sys::Table<EventSetKey, AsyncSet> = sys::table();
 
-pub fn send(event: Event, object: Object) {
-    guarded(|| detect::send(event, &mut EVENT_SETS.entry(object).or_default()));
+pub fn send(event: Event, key: EventSetKey) {
+    guarded(|| detect::send(event, &mut EVENT_SETS.entry(key).or_default()));
 }
 
-pub fn receive(event: Event, object: Object) {
+pub fn receive(event: Event, key: EventSetKey) {
     implementation::leave(event.site);
-    guarded(|| EVENT_SETS.get(&object).map(|signal| detect::receive(event, &signal)));
+    guarded(|| EVENT_SETS.get(&key).map(|set| detect::receive(event, &set)));
 }
 
-pub fn forget(object: Object) {
-    guarded(|| EVENT_SETS.remove(&object));
+pub fn forget(key: EventSetKey) {
+    guarded(|| EVENT_SETS.remove(&key));
 }
 
 fn guarded<R>(work: impl FnOnce() -> R) {
-    // A signal handler may write to a pipe while its thread is in here.
+    // A signal handler may write to a pipe while its thread is in this function.
     thread_local!(static INSIDE: Cell<bool> = const { Cell::new(false) });
     if !detect::is_busy() && !INSIDE.replace(true) {
         sys::keeping_errno(work);
@@ -46,5 +46,5 @@ fn guarded<R>(work: impl FnOnce() -> R) {
 }
 
 pub fn reset() {
-    sys::clear_table(&EVENT_SETS);
+    EVENT_SETS.clear();
 }

@@ -14,7 +14,7 @@ fn forget(start: *mut c_void, size: impl FnOnce() -> usize) {
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn __weak_free(block: *mut c_void) {
-    // SAFETY: the caller's own call, as in those below.
+    // SAFETY: this is the caller's own call.
     unsafe {
         forget(block, || libc::malloc_usable_size(block));
         next_free(block)
@@ -23,7 +23,7 @@ unsafe extern "C" fn __weak_free(block: *mut c_void) {
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn __weak_realloc(block: *mut c_void, size: usize) -> *mut c_void {
-    // SAFETY: see `__weak_free`.
+    // SAFETY: this is the caller's own call.
     unsafe {
         forget(block, || libc::malloc_usable_size(block));
         next_realloc(block, size)
@@ -33,7 +33,7 @@ unsafe extern "C" fn __weak_realloc(block: *mut c_void, size: usize) -> *mut c_v
 #[unsafe(no_mangle)]
 unsafe extern "C" fn __weak_munmap(start: *mut c_void, size: usize) -> c_int {
     forget(start, || size);
-    // SAFETY: see `__weak_free`.
+    // SAFETY: this is the caller's own call.
     unsafe { libc::syscall(libc::SYS_munmap, start, size) as c_int }
 }
 
@@ -47,7 +47,7 @@ unsafe extern "C" fn __weak_mmap(
     offset: i64,
 ) -> *mut c_void {
     let [access, flags, file] = [access, flags, file].map(i64::from);
-    // SAFETY: see `__weak_free`.
+    // SAFETY: this is the caller's own call.
     let start = unsafe { libc::syscall(libc::SYS_mmap, hint, size, access, flags, file, offset) }
         as *mut c_void;
     forget(start, || size);
@@ -63,6 +63,6 @@ unsafe extern "C" fn __weak_mmap64(
     file: c_int,
     offset: i64,
 ) -> *mut c_void {
-    // SAFETY: the same call.
+    // SAFETY: this is the caller's own call, under its other name.
     unsafe { __weak_mmap(hint, size, access, flags, file, offset) }
 }

@@ -4,7 +4,7 @@ use std::ffi::{c_uint, c_void};
 
 use causal_engine::schedule;
 
-/// `None` if it is for the kernel to do.
+/// Fills `buffer` from the schedule's seed. Returns `None` if the kernel must fill it.
 ///
 /// # Safety
 /// `buffer` is writable for `length` bytes.
@@ -15,7 +15,7 @@ pub unsafe fn fill(buffer: *mut c_void, length: usize) -> Option<isize> {
     schedule::random_bytes(bytes).then_some(length.cast_signed())
 }
 
-/// It is interposed, since the getrandom crate finds the function by `dlsym`.
+/// This is interposed, since the getrandom crate finds the function by `dlsym`.
 #[unsafe(export_name = "__interpose_getrandom")]
 unsafe extern "C" fn getrandom(buffer: *mut c_void, length: usize, flags: c_uint) -> isize {
     // SAFETY: the program's own call.

@@ -8,11 +8,12 @@ use std::sync::Once;
 use causal_engine::detect::{self, Block, LARGEST_QUARANTINED};
 use causal_engine::event::Site;
 use causal_engine::schedule;
+use causal_engine::sys::errno;
 
 use super::threads::wait_for_exiting_thread;
 use crate::runtime::calls::{self, at_call_site};
 use crate::runtime::source::blocks;
-use crate::runtime::{errno, events, hidden, operation};
+use crate::runtime::{events, hidden, operation};
 
 /// Hidden code may have freed the block unseen, so its history is cleared here too.
 #[inline]
@@ -51,22 +52,19 @@ unsafe extern "C" fn release(block: *mut c_void) {
     unsafe { libc::free(block) };
 }
 
+/// Returns a block of which the first `filled` bytes count as written.
 /// `real` runs unobserved, since a signal handler must not make the engine allocate inside it.
 #[inline(always)]
-fn allocate(size: usize, filled: usize, real: impl FnOnce() -> *mut c_void) -> *mut c_void {
-    allocate_aligned((size, 1), filled, real)
-}
-
-#[inline(always)]
-fn allocate_aligned(
-    (size, alignment): (usize, usize),
+fn allocate(
+    size: usize,
+    alignment: usize,
     filled: usize,
     real: impl FnOnce() -> *mut c_void,
 ) -> *mut c_void {
     wait_for_exiting_thread();
     let mut block = detect::unobserved(real);
     if block.is_null() {
-        // `unobserved` has put the old one back.
+        // `unobserved` has put the old `errno` back.
         errno::set(libc::ENOMEM);
         return block;
     }
@@ -90,49 +88,26 @@ fn allocate_aligned(
     block
 }
 
-#[unsafe(no_mangle)]
-extern "C" fn __wrap_malloc(size: usize) -> *mut c_void {
-    // SAFETY: any size is allowed.
-    allocate(size, 0, || unsafe { libc::malloc(size) })
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn __wrap_calloc(count: usize, each: usize) -> *mut c_void {
-    let size = count.saturating_mul(each);
-    // SAFETY: any size is allowed.
-    allocate(size, size, || unsafe { libc::calloc(count, each) })
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn __wrap_aligned_alloc(alignment: usize, size: usize) -> *mut c_void {
-    // SAFETY: libc checks the alignment.
-    allocate_aligned((size, alignment), 0, || unsafe { libc::aligned_alloc(alignment, size) })
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn __wrap_memalign(alignment: usize, size: usize) -> *mut c_void {
-    // SAFETY: libc checks the alignment.
-    allocate_aligned((size, alignment), 0, || unsafe { libc::memalign(alignment, size) })
-}
-
-#[unsafe(no_mangle)]
-unsafe extern "C" fn __wrap_posix_memalign(
-    block: *mut *mut c_void,
-    alignment: usize,
-    size: usize,
-) -> c_int {
-    let mut error = 0;
-    // SAFETY: the program's own call, which sets `*block` if it succeeds.
-    unsafe {
-        let new = allocate_aligned((size, alignment), 0, || {
-            error = libc::posix_memalign(block, alignment, size);
+wrap! {|real|
+    malloc(size: usize) -> *mut c_void => allocate(size, 1, 0, real),
+    calloc(count: usize, each: usize) -> *mut c_void => {
+        let size = count.saturating_mul(each);
+        allocate(size, 1, size, real)
+    },
+    aligned_alloc(align: usize, size: usize) -> *mut c_void => allocate(size, align, 0, real),
+    memalign(align: usize, size: usize) -> *mut c_void => allocate(size, align, 0, real),
+    posix_memalign(block: *mut *mut c_void, align: usize, size: usize) -> c_int => {
+        let mut error = 0;
+        let new = allocate(size, align, 0, || {
+            // libc sets `*block` if it succeeds.
+            error = real();
             if error == 0 { *block } else { std::ptr::null_mut() }
         });
         if error == 0 {
             *block = new;
         }
-    }
-    error
+        error
+    },
 }
 
 /// A block that grows always moves, so that the old one can go into quarantine.
@@ -145,9 +120,9 @@ unsafe extern "C" fn __wrap_realloc(block: *mut c_void, size: usize) -> *mut c_v
         if !(1..=LARGEST_QUARANTINED).contains(&old) || size <= old {
             at_call_site(|site| detect::free(block.addr(), old, site));
             blocks::remove(block.addr());
-            return allocate(size, old.min(size), || libc::realloc(block, size));
+            return allocate(size, 1, old.min(size), || libc::realloc(block, size));
         }
-        let new = allocate(size, old, || libc::malloc(size));
+        let new = allocate(size, 1, old, || libc::malloc(size));
         if !new.is_null() {
             new.copy_from_nonoverlapping(block, old);
             __wrap_free(block);
@@ -162,12 +137,8 @@ unsafe extern "C" fn __wrap_free(pointer: *mut c_void) {
     wait_for_exiting_thread();
     // SAFETY: the program gives up a block of libc's allocator, or passes null.
     unsafe {
-        let block = Block {
-            pointer,
-            size: libc::malloc_usable_size(pointer),
-            origin: Site::UNKNOWN,
-            release,
-        };
+        let size = libc::malloc_usable_size(pointer);
+        let block = Block { pointer, size, origin: Site::UNKNOWN, release };
         if !at_call_site(|site| detect::quarantine(block, site)) {
             detect::unobserved(|| release(pointer));
         }

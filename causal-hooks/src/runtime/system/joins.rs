@@ -5,80 +5,43 @@ use std::time::Instant;
 
 use causal_engine::schedule::Observation;
 use causal_engine::{detect, schedule, sys};
-use libc::pthread_t;
+use libc::{pthread_t, timespec};
 
 use super::threads::{JOINABLE, Joinable, c11_status, wait_for_exiting_thread};
 use super::time;
 use crate::runtime::calls::at_call_site;
 
-interpose! {
-    fn pthread_join(handle: pthread_t, result: *mut *mut c_void) -> c_int {
-        // SAFETY: the program's own call.
-        unsafe { join(handle, result) }
-    }
+/// Where a join stores the thread's result, or null.
+type ResultPtr = *mut *mut c_void;
 
-    fn pthread_tryjoin_np(handle: pthread_t, result: *mut *mut c_void) -> c_int {
-        // SAFETY: the program's own call.
-        unsafe {
-            let real = || libc::pthread_tryjoin_np(handle, result);
-            join_by((handle, result), || Some(schedule::now()), libc::EBUSY, real)
-        }
-    }
-
-    fn pthread_timedjoin_np(
-        handle: pthread_t, result: *mut *mut c_void, until: *const libc::timespec
-    ) -> c_int {
-        // SAFETY: the program's own call.
-        unsafe {
-            let real = || libc::pthread_timedjoin_np(handle, result, until);
-            let deadline = || time::deadline(libc::CLOCK_REALTIME, until);
-            join_by((handle, result), deadline, libc::ETIMEDOUT, real)
-        }
-    }
-
-    fn pthread_clockjoin_np(
-        handle: pthread_t, result: *mut *mut c_void, clock: c_int, until: *const libc::timespec
-    ) -> c_int {
-        // SAFETY: the program's own call.
-        unsafe {
-            let real = || pthread_clockjoin_np(handle, result, clock, until);
-            join_by((handle, result), || time::deadline(clock, until), libc::ETIMEDOUT, real)
-        }
-    }
-
-    fn thrd_join(handle: pthread_t, result: *mut c_int) -> c_int {
+interpose! {|real|
+    pthread_join(handle: pthread_t, result: ResultPtr) => join(handle, result),
+    pthread_tryjoin_np(handle: pthread_t, result: ResultPtr) => {
+        join_by(handle, result, || Some(schedule::now()), libc::EBUSY, real)
+    },
+    pthread_timedjoin_np(handle: pthread_t, result: ResultPtr, until: *const timespec) => {
+        let deadline = || time::deadline(libc::CLOCK_REALTIME, until);
+        join_by(handle, result, deadline, libc::ETIMEDOUT, real)
+    },
+    pthread_clockjoin_np(
+        handle: pthread_t, result: ResultPtr, clock: c_int, until: *const timespec
+    ) => join_by(handle, result, || time::deadline(clock, until), libc::ETIMEDOUT, real),
+    thrd_join(handle: pthread_t, result: *mut c_int) => {
         let mut word = std::ptr::null_mut();
-        // SAFETY: the program's own call.
-        unsafe {
-            let error = join(handle, &mut word);
-            if error == 0 && !result.is_null() {
-                *result = word.addr() as c_int;
-            }
-            c11_status(error)
+        let error = join(handle, &mut word);
+        if error == 0 && !result.is_null() {
+            *result = word.addr() as c_int;
         }
-    }
-
-    fn pthread_detach(handle: pthread_t) -> c_int {
-        if withdraw(handle).is_some_and(|it| it.context.is_some()) {
-            return 0;
-        }
-        // SAFETY: the program's own call.
-        unsafe { libc::pthread_detach(handle) }
-    }
-}
-
-unsafe extern "C" {
-    fn pthread_clockjoin_np(
-        handle: pthread_t,
-        result: *mut *mut c_void,
-        clock: c_int,
-        until: *const libc::timespec,
-    ) -> c_int;
+        c11_status(error)
+    },
+    pthread_detach(handle: pthread_t) => {
+        if withdraw(handle).is_some_and(|it| it.context.is_some()) { 0 } else { real() }
+    },
 }
 
 /// # Safety
-/// As for `pthread_join`, here and below.
-unsafe fn join(handle: pthread_t, result: *mut *mut c_void) -> c_int {
+/// The arguments are valid for `pthread_join`.
+unsafe fn join(handle: pthread_t, result: ResultPtr) -> c_int {
     // SAFETY: the program's own call.
     let (mut error, join) = (None, || unsafe { libc::pthread_join(handle, result) });
     // SAFETY: it only names the caller.
@@ -96,8 +59,12 @@ unsafe fn join(handle: pthread_t, result: *mut *mut c_void) -> c_int {
 }
 
 /// A join that gives up with the error `late`.
+///
+/// # Safety
+/// The arguments are valid for `pthread_join`.
 unsafe fn join_by(
-    (handle, result): (pthread_t, *mut *mut c_void),
+    handle: pthread_t,
+    result: ResultPtr,
     deadline: impl FnOnce() -> Option<Instant>,
     late: c_int,
     real: impl FnOnce() -> c_int,

@@ -11,7 +11,7 @@ const WIDE: usize = size_of::<libc::wchar_t>();
 
 /// Defines `__causal_libc_<name>`, which calls libc and then runs the block. All their arguments
 /// travel in registers, so passing on four is right for any number.
-macro_rules! wrap {
+macro_rules! with_accesses {
     (|$a:ident, $b:ident, $c:ident, $d:ident, $result:ident, $site:ident| $($($name:ident)|+ => $accesses:block)*) => {
         #[cfg(test)]
         const NAMES: &[&str] = &[$($(stringify!($name),)+)*];
@@ -35,7 +35,7 @@ macro_rules! wrap {
     };
 }
 
-wrap! {|a, b, c, d, result, site|
+with_accesses! {|a, b, c, d, result, site|
     strlen => { read(a, result + 1, site) }
     strnlen => { read(a, b.min(result + 1), site) }
     strcmp => { compare([a, b], usize::MAX, |byte| byte, site) }
@@ -91,7 +91,8 @@ fn until(start: usize, found: usize, all: impl FnOnce() -> usize) -> usize {
 /// The size of a string with its NUL, up to `limit`.
 ///
 /// # Safety
-/// Here and below, each address is that of a string, or of at least `limit` bytes.
+/// `text` is the address of a string, or of at least `limit` bytes. So is each address that `string`, `append` and
+/// `compare` are given.
 unsafe fn bounded(text: usize, limit: usize) -> usize {
     // SAFETY: the caller's promise.
     limit.min(unsafe { libc::strnlen(text as *const c_char, limit) } + 1)

@@ -8,12 +8,12 @@ use causal_engine::event::Site;
 use causal_engine::schedule::{self, Observation};
 
 static IS_USED: AtomicBool = AtomicBool::new(false);
-/// Compiler fences release at these addresses, which threads share by turns, and barriers acquire there.
+/// Compiler fences release at these addresses, which are dealt out to threads in rotation, and barriers acquire there.
 static FENCES: [[u64; 8]; 16] = [[0; 8]; 16];
-/// Barriers release here, and compiler fences acquire.
+/// Barriers release at this address, and compiler fences acquire there.
 static BARRIERS: [u64; 8] = [0; 8];
 
-/// Whether `command` makes a barrier. The others only ask or register.
+/// Whether `command` makes a barrier. The other commands only ask or register.
 pub fn is_barrier(command: usize) -> bool {
     use libc::*;
     let barriers = [

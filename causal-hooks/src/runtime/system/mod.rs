@@ -1,29 +1,56 @@
 //! What a program does through libc and the kernel: memory, threads, locks, and descriptors.
 //!
-//! The runtime gets in front of a function in one of two ways. `__wrap_<name>` catches the calls
+//! The runtime gets in front of a function in one of two ways. `wrap!` catches the calls
 //! of all code that is linked in, by the linker's `--wrap`. `interpose!` also catches those of
 //! shared libraries, whose locks order the Rust code that they call back. Either way the runtime's
 //! own calls of `libc::<name>` reach the real function: see `isolate` in `causal-driver`.
 
-/// Defines functions in place of libc's.
+/// Defines `__wrap_<name>` for each row. In a row's body, `real` makes the program's call in libc.
+macro_rules! wrap {
+    (|$real:ident| $(
+        $(#[doc = $doc:literal])*
+        $name:ident($($parameter:ident: $type:ty),*) -> $result:ty => $body:expr,
+    )*) => {$(
+        const _: () = {
+            $(#[doc = $doc])*
+            #[unsafe(export_name = concat!("__wrap_", stringify!($name)))]
+            unsafe extern "C" fn wrapper($($parameter: $type),*) -> $result {
+                // SAFETY: the arguments are the program's own, and a body uses them only as libc's function does.
+                unsafe {
+                    let $real = || libc::$name($($parameter),*);
+                    $body
+                }
+            }
+        };
+    )*};
+}
+
+/// Defines a function in place of libc's for each row, with `real` as in `wrap!`. Each returns a `c_int`.
 macro_rules! interpose {
-    ($(
+    (|$real:ident| $(
         $(#[version = $version:literal])?
-        fn $name:ident($($parameter:ident: $type:ty),* $(,)?) -> $result:ty $body:block
+        $name:ident($($parameter:ident: $type:ty),*) => $body:expr,
     )*) => {$(
         const _: () = {
             #[unsafe(export_name = concat!("__interpose_", stringify!($name)))]
-            unsafe extern "C" fn ours($($parameter: $type),*) -> $result $body
+            unsafe extern "C" fn ours($($parameter: $type),*) -> libc::c_int {
+                // SAFETY: the arguments are the program's own, and a body uses them only as libc's function does.
+                unsafe {
+                    #[allow(unused_variables, reason = "some functions are built on others")]
+                    let $real = || next($($parameter),*);
+                    $body
+                }
+            }
 
             #[unsafe(export_name = concat!("__next_", stringify!($name)))]
-            unsafe extern "C" fn next($($parameter: $type),*) -> $result {
+            unsafe extern "C" fn next($($parameter: $type),*) -> libc::c_int {
                 use causal_engine::sys::{Next, fatal};
                 static NEXT: Next = Next::new();
                 // SAFETY: both texts end with a NUL, and libc's function has this signature.
                 unsafe {
                     let text = |text: &'static str| std::ffi::CStr::from_bytes_with_nul_unchecked(text.as_bytes());
                     let (name, version) = (concat!(stringify!($name), "\0"), concat!($($version,)? "\0"));
-                    let real: Option<unsafe extern "C" fn($($type),*) -> $result> =
+                    let real: Option<unsafe extern "C" fn($($type),*) -> libc::c_int> =
                         std::mem::transmute(NEXT.address(text(name), text(version)));
                     real.unwrap_or_else(|| fatal(concat!("libc has no ", stringify!($name))))($($parameter),*)
                 }
@@ -33,7 +60,7 @@ macro_rules! interpose {
 }
 
 mod barriers;
-pub mod event_sets;
+mod event_sets;
 mod foreign_memory;
 mod getrandom;
 pub mod heap;

@@ -1,49 +1,43 @@
 //! The names that the kernel has for threads. Contexts share one kernel thread, so a carried child keeps their names here.
 
 use std::collections::BTreeMap;
-use std::ffi::{CStr, CString, c_char, c_int};
+use std::ffi::{CStr, CString, c_char};
 use std::sync::{Mutex, OnceLock};
 
 use causal_engine::{detect, sys};
 use libc::pthread_t;
 
-/// With the closing NUL.
+/// The kernel's limit on a name, in bytes with the closing NUL.
 const LONGEST_NAME: usize = 16;
 
 /// Set in a carried child: the name of the test's own thread, and so of each thread that has no other.
 static FIRST_NAME: OnceLock<CString> = OnceLock::new();
 static NAMES: Mutex<BTreeMap<pthread_t, CString>> = Mutex::new(BTreeMap::new());
 
-interpose! {
-    fn pthread_setname_np(handle: pthread_t, name: *const c_char) -> c_int {
-        // SAFETY: the program's own call, with a C string.
-        unsafe {
-            let text = CStr::from_ptr(name);
-            if handle == libc::pthread_self() {
-                detect::rename(&text.to_string_lossy());
-            }
-            match FIRST_NAME.get() {
-                None => return libc::pthread_setname_np(handle, name),
-                Some(_) if text.count_bytes() >= LONGEST_NAME => return libc::ERANGE,
-                Some(_) => drop(sys::lock(&NAMES).insert(handle, text.to_owned())),
-            }
+interpose! {|real|
+    pthread_setname_np(handle: pthread_t, name: *const c_char) => {
+        let text = CStr::from_ptr(name);
+        if handle == libc::pthread_self() {
+            detect::rename(&text.to_string_lossy());
+        }
+        match FIRST_NAME.get() {
+            None => return real(),
+            Some(_) if text.count_bytes() >= LONGEST_NAME => return libc::ERANGE,
+            Some(_) => drop(sys::lock(&NAMES).insert(handle, text.to_owned())),
         }
         0
-    }
-
-    fn pthread_getname_np(handle: pthread_t, name: *mut c_char, size: usize) -> c_int {
-        // SAFETY: the program's own call, with room for `size` bytes.
-        unsafe {
-            let Some(first) = FIRST_NAME.get() else { return libc::pthread_getname_np(handle, name, size) };
-            if size < LONGEST_NAME {
-                return libc::ERANGE;
-            }
-            let names = sys::lock(&NAMES);
-            let text = names.get(&handle).unwrap_or(first);
-            name.copy_from_nonoverlapping(text.as_ptr(), text.count_bytes() + 1);
+    },
+    pthread_getname_np(handle: pthread_t, name: *mut c_char, size: usize) => {
+        let Some(first) = FIRST_NAME.get() else { return real() };
+        // The program passes room for `size` bytes, and no stored name is longer than this.
+        if size < LONGEST_NAME {
+            return libc::ERANGE;
         }
+        let names = sys::lock(&NAMES);
+        let text = names.get(&handle).unwrap_or(first);
+        name.copy_from_nonoverlapping(text.as_ptr(), text.count_bytes() + 1);
         0
-    }
+    },
 }
 
 /// Call on the carrier, which has inherited its name from the test's thread.

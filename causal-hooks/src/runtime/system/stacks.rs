@@ -3,7 +3,7 @@
 use std::mem;
 
 use causal_engine::sys::context;
-use libc::pthread_attr_t;
+use libc::{c_ulong, pthread_attr_t};
 
 /// The smallest frame, of 16 bytes, grows to about 80. The rest of the factor is for the runtime's own calls.
 const FACTOR: usize = 8;
@@ -19,12 +19,12 @@ pub const fn enlarged(size: usize) -> usize {
     }
 }
 
-/// std, like others, sizes a thread's stack for signal handlers by what the kernel says that it needs.
-#[unsafe(no_mangle)]
-extern "C" fn __wrap_getauxval(kind: libc::c_ulong) -> libc::c_ulong {
-    // SAFETY: it only reads what the kernel passed to the process.
-    let value = unsafe { libc::getauxval(kind) };
-    if kind == libc::AT_MINSIGSTKSZ { enlarged(value as usize) as libc::c_ulong } else { value }
+wrap! {|real|
+    /// std, like others, sizes a thread's stack for signal handlers by what the kernel says that it needs.
+    getauxval(kind: c_ulong) -> c_ulong => match kind {
+        libc::AT_MINSIGSTKSZ => enlarged(real() as usize) as c_ulong,
+        _ => real(),
+    },
 }
 
 /// Call before std has asked where the first thread's stack ends.
@@ -41,10 +41,10 @@ pub fn enlarge_main() {
 }
 
 /// A copy of `attributes` that asks for a larger stack. It shares their memory, and must not be destroyed.
-/// `None` if they give the thread a stack.
+/// Returns `None` if the attributes give the thread a stack.
 ///
 /// # Safety
-/// They are null, or initialised.
+/// `attributes` is null, or initialised.
 pub unsafe fn with_larger_stack(attributes: *const pthread_attr_t) -> Option<pthread_attr_t> {
     // SAFETY: the caller's promise. New attributes own no memory, and setting a size allocates none.
     unsafe {

@@ -10,7 +10,7 @@ use causal_engine::event::{Event, EventKind};
 use causal_engine::harness::contexts::StartContext;
 use causal_engine::harness::{Exit, Launch, ThreadExitGuard};
 use causal_engine::sys::KernelThread;
-use causal_engine::sys::context::{self, Context, Routine};
+use causal_engine::sys::context::{self, Context, DESTRUCTOR_ROUNDS, Routine};
 use causal_engine::{detect, schedule, sys};
 use libc::{pthread_attr_t, pthread_key_t, pthread_t};
 
@@ -19,13 +19,12 @@ use crate::runtime::call_stacks::Readable;
 use crate::runtime::calls::{self, at_call_site};
 use crate::runtime::{events, role};
 
-/// How often glibc goes over a thread's keys while their destructors set new values.
-const DESTRUCTOR_ROUNDS: u32 = 4;
+/// The most times that a new thread yields while its parent is in `pthread_create`; it bounds the delay.
 const YIELDS_TO_THE_PARENT: u32 = 100;
 
 pub struct Joinable {
     pub exit: Arc<Exit>,
-    /// `None` for a real thread.
+    /// The context that stands in for the thread, or `None` for a real thread.
     pub context: Option<Context>,
 }
 
@@ -35,35 +34,28 @@ pub static JOINABLE: Mutex<BTreeMap<pthread_t, Joinable>> = Mutex::new(BTreeMap:
 /// The last thread to leave a schedule, until it is known to be gone.
 static EXITING: AtomicI32 = AtomicI32::new(0);
 
-struct Start {
+struct ThreadStart {
     routine: Routine,
     argument: *mut c_void,
     launch: Launch,
     is_created: Arc<AtomicBool>,
 }
 
-struct Running {
+struct LiveThread {
     _readable: Option<Readable>,
     _exit_guard: ThreadExitGuard,
     rounds_left: u32,
 }
 
-interpose! {
-    fn pthread_create(
-        handle: *mut pthread_t,
-        attributes: *const pthread_attr_t,
-        routine: Routine,
-        argument: *mut c_void,
-    ) -> c_int {
-        // SAFETY: the program's own call, here and below.
-        unsafe { create(handle, attributes, routine, argument) }
-    }
-
+interpose! {|real|
+    pthread_create(
+        handle: *mut pthread_t, attributes: *const pthread_attr_t,
+        routine: Routine, argument: *mut c_void
+    ) => create(handle, attributes, routine, argument),
     // C11's routine returns an `int`, which comes back in the same register.
-    fn thrd_create(handle: *mut pthread_t, routine: Routine, argument: *mut c_void) -> c_int {
-        // SAFETY: as above.
-        c11_status(unsafe { create(handle, std::ptr::null(), routine, argument) })
-    }
+    thrd_create(handle: *mut pthread_t, routine: Routine, argument: *mut c_void) => {
+        c11_status(create(handle, std::ptr::null(), routine, argument))
+    },
 }
 
 /// The value of `<threads.h>` for an error's number.
@@ -78,7 +70,7 @@ pub fn c11_status(error: c_int) -> c_int {
 }
 
 /// # Safety
-/// As for `pthread_create`.
+/// The arguments are valid for `pthread_create`.
 unsafe fn create(
     handle: *mut pthread_t,
     attributes: *const pthread_attr_t,
@@ -89,16 +81,15 @@ unsafe fn create(
         if process::is_fork() {
             events::warn("the threads of a process made by `fork` are not checked");
         }
-        // SAFETY: the program's own call.
-        return unsafe {
-            match START_MODEL_CONTEXT
-                .get()
-                .is_some_and(|start| start(handle, attributes, routine, argument))
-            {
-                true => 0,
-                false => create_unchecked(handle, attributes, routine, argument),
+        // SAFETY: the program's own call, and the box is the new thread's.
+        unsafe {
+            let start_context = START_MODEL_CONTEXT.get();
+            if start_context.is_some_and(|start| start(handle, attributes, routine, argument)) {
+                return 0;
             }
-        };
+            let start = Box::into_raw(Box::new((routine, argument)));
+            return libc::pthread_create(handle, attributes, run_unchecked, start.cast());
+        }
     }
     if !role::is_worker() && !schedule::is_scheduled() {
         schedule::start_monitor();
@@ -108,12 +99,12 @@ unsafe fn create(
         Launch::child(None, site)
     });
     let (exit, is_created) = (launch.exit(), Arc::new(AtomicBool::new(false)));
-    let start = Start { routine, argument, launch, is_created: is_created.clone() };
+    let start = ThreadStart { routine, argument, launch, is_created: is_created.clone() };
     let start = Box::into_raw(Box::new(start));
     wait_for_exiting_thread();
     // SAFETY: the program's own call. The box is the new thread's, if there is one.
     let error = detect::unobserved(|| unsafe {
-        // Locked first, so that no one can use the handle before it is known here.
+        // The table is locked first, so that no one can use the handle before it is known here.
         let mut joinable = sys::lock(&JOINABLE);
         let context = schedule::start_as_context(
             || context::requested_stack_size(attributes).map(stacks::enlarged),
@@ -134,11 +125,8 @@ unsafe fn create(
                     |attributes| libc::pthread_create(handle, attributes, run, start.cast());
                 // The system may refuse the larger stack, and allow the one that was asked for.
                 let larger = stacks::with_larger_stack(attributes);
-                if larger.is_some_and(|larger| create(&raw const larger) == 0) {
-                    0
-                } else {
-                    create(attributes)
-                }
+                let has_started = larger.is_some_and(|larger| create(&raw const larger) == 0);
+                if has_started { 0 } else { create(attributes) }
             }
         };
         match error {
@@ -154,30 +142,18 @@ unsafe fn create(
     error
 }
 
-/// Starts a thread that the engine does not see.
-///
-/// # Safety
-/// As for `pthread_create`.
-unsafe fn create_unchecked(
-    handle: *mut pthread_t,
-    attributes: *const pthread_attr_t,
-    routine: Routine,
-    argument: *mut c_void,
-) -> c_int {
-    extern "C" fn run(start: *mut c_void) -> *mut c_void {
-        detect::ignore_this_thread();
-        // SAFETY: the box is this thread's.
-        let (routine, argument): (Routine, _) = *unsafe { Box::from_raw(start.cast()) };
-        routine(argument)
-    }
-    let start = Box::into_raw(Box::new((routine, argument)));
-    // SAFETY: the caller vouches for the rest.
-    unsafe { libc::pthread_create(handle, attributes, run, start.cast()) }
+/// Runs a thread that the engine does not see.
+extern "C" fn run_unchecked(start: *mut c_void) -> *mut c_void {
+    detect::ignore_this_thread();
+    // SAFETY: `create` gave the box to this thread.
+    let (routine, argument): (Routine, *mut c_void) = *unsafe { Box::from_raw(start.cast()) };
+    routine(argument)
 }
 
 extern "C" fn run(start: *mut c_void) -> *mut c_void {
     // SAFETY: `pthread_create` gave the box to this thread.
-    let Start { routine, argument, launch, is_created } = *unsafe { Box::from_raw(start.cast()) };
+    let ThreadStart { routine, argument, launch, is_created } =
+        *unsafe { Box::from_raw(start.cast()) };
     begin(launch);
     // A thread that ends before its parent goes on can order it by accident, through a lock or a count
     // that both use. So it does not push the parent off its processor.
@@ -192,7 +168,7 @@ extern "C" fn run(start: *mut c_void) -> *mut c_void {
 /// Makes the calling thread that of `launch`, until its last destructor has run.
 pub fn begin(launch: Launch) {
     let mut stack = 0..0;
-    let exit_guard = launch.start(|| {
+    let _exit_guard = launch.start(|| {
         wait_for_exiting_thread();
         stack = calls::adopt_stack();
         stack.clone()
@@ -200,14 +176,14 @@ pub fn begin(launch: Launch) {
     // A context that makes no step for long is run again as a real thread.
     let _readable =
         (role::is_child() && !context::is_inside()).then(|| Readable::new(stack)).flatten();
-    defer(Box::new(Running { _readable, _exit_guard: exit_guard, rounds_left: DESTRUCTOR_ROUNDS }));
+    defer(Box::new(LiveThread { _readable, _exit_guard, rounds_left: DESTRUCTOR_ROUNDS }));
 }
 
 /// Ends the calling thread now, as far as the engine knows.
 pub fn end() {
     // SAFETY: the key holds null or a box from `defer`, which is taken out.
     unsafe {
-        let running = libc::pthread_getspecific(key()).cast::<Running>();
+        let running = libc::pthread_getspecific(key()).cast::<LiveThread>();
         libc::pthread_setspecific(key(), std::ptr::null());
         drop((!running.is_null()).then(|| Box::from_raw(running)));
     }
@@ -253,7 +229,7 @@ fn key() -> pthread_key_t {
     })
 }
 
-fn defer(running: Box<Running>) {
+fn defer(running: Box<LiveThread>) {
     // SAFETY: the key exists, and the value is what `destroy` expects.
     unsafe { libc::pthread_setspecific(key(), Box::into_raw(running).cast()) };
 }
@@ -261,13 +237,13 @@ fn defer(running: Box<Running>) {
 /// Ends the thread in the last round, after the program's own destructors.
 unsafe extern "C" fn destroy(running: *mut c_void) {
     // SAFETY: `defer` stored the box.
-    let mut running: Box<Running> = unsafe { Box::from_raw(running.cast()) };
+    let mut running: Box<LiveThread> = unsafe { Box::from_raw(running.cast()) };
     running.rounds_left -= 1;
     if running.rounds_left > 0 {
         return defer(running);
     }
     if detect::is_busy() {
-        // The copy of a thread in a forked process.
+        // This is the copy of a thread in a forked process.
         return std::mem::forget(running);
     }
     if schedule::is_scheduled() && !context::is_inside() {

@@ -14,15 +14,18 @@ use crate::runtime::operation;
 
 /// What the clocks showed at one instant.
 #[derive(Clone, Copy)]
-struct Origin {
+struct ClockOrigin {
     instant: Instant,
     monotonic: Duration,
     calendar: Duration,
 }
 
-static ORIGIN: Mutex<Option<Origin>> = Mutex::new(None);
+/// What the monotonic clock first shows. It is about twelve days, so that a program can subtract from it.
+const UPTIME: Duration = Duration::from_secs(1 << 20);
 
-fn real(clock: clockid_t) -> Duration {
+static ORIGIN: Mutex<Option<ClockOrigin>> = Mutex::new(None);
+
+fn real_time(clock: clockid_t) -> Duration {
     let mut time = timespec { tv_sec: 0, tv_nsec: 0 };
     // SAFETY: it writes one `timespec`.
     unsafe {
@@ -34,24 +37,24 @@ fn real(clock: clockid_t) -> Duration {
 /// Makes the clocks read alike in every run of a schedule, as programs seed generators from them.
 /// Only the calendar's whole seconds stay true.
 pub fn fix_origin() {
-    let calendar = Duration::from_secs(real(libc::CLOCK_REALTIME).as_secs());
-    let (instant, monotonic) = (schedule::now(), Duration::from_secs(1 << 20));
-    *sys::lock(&ORIGIN) = Some(Origin { instant, monotonic, calendar });
+    let calendar = Duration::from_secs(real_time(libc::CLOCK_REALTIME).as_secs());
+    let (instant, monotonic) = (schedule::now(), UPTIME);
+    *sys::lock(&ORIGIN) = Some(ClockOrigin { instant, monotonic, calendar });
 }
 
-/// An instant, and what `clock` showed then. `None` for a clock of processor time.
+/// Returns an instant and what `clock` showed then, or `None` for a clock of processor time.
 fn origin(clock: clockid_t) -> Option<(Instant, Duration)> {
     use libc::*;
     let mut origin = sys::lock(&ORIGIN);
-    let origin = origin.get_or_insert_with(|| Origin {
+    let origin = origin.get_or_insert_with(|| ClockOrigin {
         instant: Instant::now(),
-        monotonic: real(CLOCK_MONOTONIC),
-        calendar: real(CLOCK_REALTIME),
+        monotonic: real_time(CLOCK_MONOTONIC),
+        calendar: real_time(CLOCK_REALTIME),
     });
     if process::has_side_effects() {
         // The calendar must not lag the date of a new file.
         let elapsed = schedule::now().saturating_duration_since(origin.instant);
-        origin.calendar = origin.calendar.max(real(CLOCK_REALTIME).saturating_sub(elapsed));
+        origin.calendar = origin.calendar.max(real_time(CLOCK_REALTIME).saturating_sub(elapsed));
     }
     match clock {
         CLOCK_REALTIME | CLOCK_REALTIME_COARSE => Some((origin.instant, origin.calendar)),
@@ -84,10 +87,10 @@ pub unsafe fn duration(time: *const timespec) -> Option<Duration> {
     Some(Duration::new(time.tv_sec.try_into().ok()?, nanoseconds))
 }
 
-/// When `clock` will show `time`. `None` is never.
+/// Returns when `clock` will show `time`, or `None` if it never will.
 ///
 /// # Safety
-/// As for [`duration`].
+/// `time` is null, or readable.
 pub unsafe fn deadline(clock: clockid_t, time: *const timespec) -> Option<Instant> {
     // SAFETY: the caller vouches for it.
     let time = unsafe { duration(time) }?;
@@ -95,10 +98,10 @@ pub unsafe fn deadline(clock: clockid_t, time: *const timespec) -> Option<Instan
     instant.checked_add(time.saturating_sub(shown))
 }
 
-/// `None` for what the kernel must do or refuse.
+/// Sleeps in virtual time. Returns `None` for a call that the kernel must make or refuse.
 ///
 /// # Safety
-/// As for [`duration`].
+/// `time` is null, or readable.
 pub unsafe fn sleep(
     clock: clockid_t,
     flags: c_int,
@@ -114,70 +117,44 @@ pub unsafe fn sleep(
     Some(())
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn __wrap_clock_nanosleep(
-    clock: clockid_t,
-    flags: c_int,
-    time: *const timespec,
-    left: *mut timespec,
-) -> c_int {
-    // SAFETY: the program's own call.
-    unsafe {
-        let simulate = |site| sleep(clock, flags, time, site);
-        match schedule::is_scheduled() && at_call_site(simulate).is_some() {
-            true => 0,
-            false => libc::clock_nanosleep(clock, flags, time, left),
-        }
-    }
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn __wrap_usleep(microseconds: c_uint) -> c_int {
-    if !schedule::is_scheduled() {
-        // SAFETY: it takes any number.
-        return unsafe { libc::usleep(microseconds) };
-    }
-    at_call_site(|site| schedule::sleep(Duration::from_micros(microseconds.into()), site));
-    0
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn __wrap_sleep(seconds: c_uint) -> c_uint {
-    if !schedule::is_scheduled() {
-        // SAFETY: it takes any number.
-        return unsafe { libc::sleep(seconds) };
-    }
-    at_call_site(|site| schedule::sleep(Duration::from_secs(seconds.into()), site));
-    0
+/// Sleeps in virtual time. Returns `None` if the caller has no schedule.
+fn sleep_for(time: Duration) -> Option<()> {
+    in_schedule(|site| {
+        schedule::sleep(time, site);
+        Some(())
+    })
 }
 
 fn calendar() -> Option<timespec> {
-    schedule::is_scheduled().then(|| at_call_site(|site| read(libc::CLOCK_REALTIME, site)))?
+    in_schedule(|site| read(libc::CLOCK_REALTIME, site))
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn __wrap_time(out: *mut libc::time_t) -> libc::time_t {
-    // SAFETY: the program's own call, with null or room for a time.
-    unsafe {
-        let Some(now) = calendar() else { return libc::time(out) };
-        out.as_mut().map_or(now.tv_sec, |out| {
+fn in_schedule<R>(simulate: impl FnOnce(Site) -> Option<R>) -> Option<R> {
+    schedule::is_scheduled().then(|| at_call_site(simulate))?
+}
+
+wrap! {|real|
+    clock_nanosleep(
+        clock: clockid_t, flags: c_int, time: *const timespec, left: *mut timespec
+    ) -> c_int => in_schedule(|site| sleep(clock, flags, time, site)).map_or_else(real, |()| 0),
+    usleep(microseconds: c_uint) -> c_int => {
+        sleep_for(Duration::from_micros(microseconds.into())).map_or_else(real, |()| 0)
+    },
+    sleep(seconds: c_uint) -> c_uint => {
+        sleep_for(Duration::from_secs(seconds.into())).map_or_else(real, |()| 0)
+    },
+    time(out: *mut libc::time_t) -> libc::time_t => {
+        let Some(now) = calendar() else { return real() };
+        if let Some(out) = out.as_mut() {
             *out = now.tv_sec;
-            *out
-        })
-    }
-}
-
-#[unsafe(no_mangle)]
-unsafe extern "C" fn __wrap_gettimeofday(
-    out: *mut libc::timeval,
-    zone: *mut libc::timezone,
-) -> c_int {
-    // SAFETY: as above.
-    unsafe {
-        let result = libc::gettimeofday(out, zone);
+        }
+        now.tv_sec
+    },
+    gettimeofday(out: *mut libc::timeval, zone: *mut libc::timezone) -> c_int => {
+        let result = real();
         if let Some((out, now)) = out.as_mut().zip(calendar()) {
             *out = libc::timeval { tv_sec: now.tv_sec, tv_usec: now.tv_nsec / 1000 };
         }
         result
-    }
+    },
 }

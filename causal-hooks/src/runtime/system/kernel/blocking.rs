@@ -11,69 +11,62 @@ use std::time::Duration;
 use causal_engine::event::{Event, EventKind};
 use causal_engine::schedule::{self, Count, Wait, WaitTarget, WakeReason};
 
-use super::call::{Call, Outcome};
-use super::classify::SyscallKind;
+use super::call::{Syscall, SyscallResult};
+use super::classify::SyscallKind::{self, *};
 use super::network;
 use crate::runtime::system::{process, threads, time};
 
-type Real<'a> = &'a dyn Fn([usize; 6]) -> Outcome;
-
-/// What all threads that wait for a descriptor wait on.
+/// The key of every wait for a descriptor.
 pub fn key() -> usize {
     static KEY: u8 = 0;
     (&raw const KEY).addr()
 }
 
-impl Call {
+impl Syscall<'_> {
     /// # Safety
     /// The arguments are valid for the call.
-    pub(super) unsafe fn make_in_schedule(
-        self,
-        kind_of_call: SyscallKind,
-        real: Real<'_>,
-    ) -> Outcome {
-        let kind = match kind_of_call {
-            SyscallKind::Map { .. } | SyscallKind::Unmap(..) | SyscallKind::Remap { .. } => {
+    pub(super) unsafe fn make_in_schedule(self, kind: SyscallKind) -> SyscallResult {
+        let event_kind = match kind {
+            Map { .. } | Unmap(..) | Remap { .. } => {
                 threads::wait_for_exiting_thread();
-                return real(self.arguments);
+                return self.make_in_kernel();
             }
-            SyscallKind::Input(..)
-            | SyscallKind::Poll { .. }
-            | SyscallKind::Select
-            | SyscallKind::Await => EventKind::Receive,
+            Input(..) | Poll { .. } | Select | Await => EventKind::Receive,
             _ => EventKind::Send,
         };
-        let event = Event::new(kind, self.site, key());
+        let event = Event::new(event_kind, self.site, key());
         schedule::point(event);
         let directly = || {
-            // Before the call, which may block until one of them has run.
+            // The waiters are woken before the call, which may block until one of them has run.
             schedule::wake(key(), Count::All);
-            real(self.arguments)
+            self.make_in_kernel()
         };
-        let outside = || schedule::outside(event, || real(self.arguments));
+        let outside = || schedule::outside(event, || self.make_in_kernel());
         // SAFETY: the caller vouches for the arguments.
         unsafe {
-            match kind_of_call {
-                SyscallKind::Input(from, _) => self.transfer(event, from, libc::POLLIN, real),
-                SyscallKind::Output(to, _) => {
-                    let outcome = self.transfer(event, to, libc::POLLOUT, real);
+            match kind {
+                Input(from, _) => self.transfer(event, from, libc::POLLIN),
+                Output(to, _) => {
+                    let outcome = self.transfer(event, to, libc::POLLOUT);
                     network::deliver(to);
                     outcome
                 }
-                SyscallKind::Poll { timeout, in_milliseconds } => {
-                    self.poll(event, (timeout, in_milliseconds), real)
-                }
-                SyscallKind::Select | SyscallKind::Await => outside(),
-                SyscallKind::Connect { address } if !network::is_ours(address) => {
+                Poll { timeout, in_milliseconds } => self.poll(event, timeout, in_milliseconds),
+                Select | Await => outside(),
+                Connect { address } if !network::is_ours(address) => {
                     process::expose();
                     outside()
                 }
-                SyscallKind::Bind { socket, address } => network::bind(socket, address, directly),
-                SyscallKind::Expose => {
+                Bind { socket, address } => {
+                    let outcome = directly();
+                    network::note_bind(socket, address, outcome == 0);
+                    outcome
+                }
+                Expose => {
                     process::expose();
                     directly()
                 }
-                SyscallKind::Name { changes: true, .. } => {
+                Name { changes: true, .. } => {
                     process::note_side_effect();
                     directly()
                 }
@@ -82,7 +75,7 @@ impl Call {
         }
     }
 
-    fn transfer(self, event: Event, descriptor: RawFd, ready: c_short, real: Real<'_>) -> Outcome {
+    fn transfer(self, event: Event, descriptor: RawFd, ready: c_short) -> SyscallResult {
         let flags = match self.number {
             libc::SYS_recvmsg | libc::SYS_sendmsg => self.arguments[2],
             libc::SYS_recvfrom | libc::SYS_sendto => self.arguments[3],
@@ -92,15 +85,15 @@ impl Call {
         let attempt = || {
             (!blocks || is_ready(descriptor, ready)).then(|| {
                 if blocks {
-                    // A large write may block all the same, until one of them has run.
+                    // A large write may block all the same, until one of the waiters has run.
                     schedule::wake(key(), Count::All);
                 }
-                real(self.arguments)
+                self.make_in_kernel()
             })
         };
         let timeout = blocks.then(|| network::timeout(descriptor, ready)).flatten();
-        let again = -libc::EAGAIN as Outcome;
-        let outcome = self.retry(event, timeout, attempt, real).unwrap_or(again);
+        let again = -libc::EAGAIN as SyscallResult;
+        let outcome = self.retry(event, timeout, attempt).unwrap_or(again);
         if outcome != again {
             schedule::wake(key(), Count::All);
         }
@@ -109,12 +102,7 @@ impl Call {
 
     /// # Safety
     /// The argument at `at` is a number of milliseconds, or else null or a time.
-    unsafe fn poll(
-        self,
-        event: Event,
-        (at, in_milliseconds): (usize, bool),
-        real: Real<'_>,
-    ) -> Outcome {
+    unsafe fn poll(self, event: Event, at: usize, in_milliseconds: bool) -> SyscallResult {
         let (mut at_once, mut zero) = (self.arguments, libc::timespec { tv_sec: 0, tv_nsec: 0 });
         let given = self.arguments[at];
         let timeout = match in_milliseconds {
@@ -123,8 +111,8 @@ impl Call {
             false => unsafe { time::duration(given as *const _) },
         };
         at_once[at] = if in_milliseconds { 0 } else { (&raw mut zero).expose_provenance() };
-        let attempt = || Some(real(at_once)).filter(|&ready| ready != 0);
-        self.retry(event, timeout, attempt, real).unwrap_or(0)
+        let attempt = || Some((self.real)(at_once)).filter(|&ready| ready != 0);
+        self.retry(event, timeout, attempt).unwrap_or(0)
     }
 
     /// Repeats `attempt`, which does not block, until it has an outcome or the time is up.
@@ -132,9 +120,8 @@ impl Call {
         self,
         event: Event,
         timeout: Option<Duration>,
-        attempt: impl Fn() -> Option<Outcome>,
-        real: Real<'_>,
-    ) -> Option<Outcome> {
+        attempt: impl Fn() -> Option<SyscallResult>,
+    ) -> Option<SyscallResult> {
         let deadline = timeout.and_then(|timeout| schedule::now().checked_add(timeout));
         let wait = Wait { wanted: WaitTarget::Input, ..Wait::on(event).until(deadline) };
         let mut may_wait = true;
@@ -146,7 +133,7 @@ impl Call {
                 return outcome;
             }
             if !may_wait || process::is_exposed() || !schedule::is_scheduled() {
-                return Some(schedule::outside(event, || real(self.arguments)));
+                return Some(schedule::outside(event, || self.make_in_kernel()));
             }
             may_wait = schedule::wait(&wait, || true) != WakeReason::ByDeadline;
         }

@@ -29,7 +29,7 @@ impl Buffers {
         if vectors.is_null() || length > libc::UIO_MAXIOV as usize {
             return;
         }
-        // SAFETY: as above.
+        // SAFETY: the array is likewise an argument of the program's call.
         for vector in unsafe { slice::from_raw_parts(vectors, length) } {
             let size = vector.iov_len.min(count);
             visit(vector.iov_base.addr(), size);

@@ -10,22 +10,20 @@ use crate::runtime::system::membarrier;
 
 #[derive(Clone, Copy)]
 pub enum SyscallKind {
+    /// Reads from a descriptor into the buffers.
     Input(RawFd, Buffers),
+    /// Writes the buffers to a descriptor.
     Output(RawFd, Buffers),
-    Copy {
-        from: RawFd,
-        to: RawFd,
-    },
+    /// Moves data between two descriptors.
+    Copy { from: RawFd, to: RawFd },
     /// Takes or drops a lock on a file.
     Lock(RawFd),
+    /// Closes or replaces a descriptor, or changes the state of a socket.
     Close(RawFd),
-    Connect {
-        address: *const sockaddr,
-    },
-    Bind {
-        socket: RawFd,
-        address: *const sockaddr,
-    },
+    /// Reaches a peer, which may be outside the process. The address is null unless the peer is a socket.
+    Connect { address: *const sockaddr },
+    /// Gives a socket its address.
+    Bind { socket: RawFd, address: *const sockaddr },
     /// Makes something that the world outside the process may wake a thread through.
     Expose,
     /// Makes a pipe, or two connected sockets.
@@ -33,31 +31,21 @@ pub enum SyscallKind {
     /// Sets up something that another thread may wait for.
     Announce,
     /// Waits for descriptors, and can be repeated. The timeout is the argument at this index.
-    Poll {
-        timeout: usize,
-        in_milliseconds: bool,
-    },
+    Poll { timeout: usize, in_milliseconds: bool },
     /// Waits for descriptors, once.
     Select,
     /// Waits for a process or a signal.
     Await,
     /// Looks a path up, and perhaps makes or removes it.
-    Name {
-        path: *const c_char,
-        changes: bool,
-    },
+    Name { path: *const c_char, changes: bool },
     /// Makes every thread of the process pass a fence.
     Barrier,
-    Map {
-        size: usize,
-        is_shared: bool,
-    },
+    /// Maps memory. It is shared if another process may see writes to it.
+    Map { size: usize, is_shared: bool },
+    /// Unmaps the memory with this address and size.
     Unmap(usize, usize),
-    Remap {
-        start: usize,
-        size: usize,
-        new_size: usize,
-    },
+    /// Resizes a mapping, and may move it.
+    Remap { start: usize, size: usize, new_size: usize },
 }
 
 impl SyscallKind {
@@ -75,7 +63,9 @@ impl SyscallKind {
             SYS_write | SYS_pwrite64 | SYS_sendto => Output(fd, Buffers::One(b, c)),
             SYS_writev | SYS_pwritev | SYS_pwritev2 => Output(fd, Buffers::Many(b, c as u32)),
             SYS_sendmsg => Output(fd, Buffers::Message(b)),
-            SYS_sendmmsg | SYS_vmsplice => Output(fd, Buffers::None),
+            SYS_sendmmsg | SYS_vmsplice | SYS_ftruncate | SYS_fallocate => {
+                Output(fd, Buffers::None)
+            }
             SYS_sendfile => Copy { from: b as RawFd, to: fd },
             SYS_splice | SYS_copy_file_range => Copy { from: fd, to: c as RawFd },
             SYS_tee => Copy { from: fd, to: b as RawFd },
@@ -83,7 +73,6 @@ impl SyscallKind {
             SYS_fcntl if [F_SETLK, F_SETLKW, F_OFD_SETLK, F_OFD_SETLKW].contains(&(b as c_int)) => {
                 Lock(fd)
             }
-            SYS_ftruncate | SYS_fallocate => Output(fd, Buffers::None),
             SYS_close | SYS_close_range | SYS_shutdown | SYS_listen => Close(fd),
             SYS_dup2 | SYS_dup3 => Close(b as RawFd),
             SYS_connect => Connect { address: b as *const _ },
@@ -112,13 +101,12 @@ impl SyscallKind {
             SYS_wait4 | SYS_waitid | SYS_rt_sigtimedwait | SYS_rt_sigsuspend | SYS_pause => Await,
             SYS_open => name(a, creates(b)),
             SYS_openat => name(b, creates(c)),
-            SYS_stat | SYS_lstat | SYS_access => name(a, false),
+            SYS_stat | SYS_lstat | SYS_access | SYS_readlink => name(a, false),
             // Its flags are behind a pointer, and most often create nothing. To take it as a change is safe.
             SYS_openat2 => name(b, true),
             SYS_statx | SYS_newfstatat | SYS_faccessat | SYS_faccessat2 | SYS_readlinkat => {
                 name(b, false)
             }
-            SYS_readlink => name(a, false),
             SYS_mkdir | SYS_rmdir | SYS_unlink | SYS_creat => name(a, true),
             SYS_symlinkat => name(c, true),
             SYS_mkdirat | SYS_unlinkat | SYS_rename | SYS_link | SYS_symlink => name(b, true),

@@ -14,18 +14,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use causal_engine::{detect, sys};
 
 use crate::runtime::role;
-use crate::runtime::system::event_sets::Object;
+use crate::runtime::system::event_sets::EventSetKey;
 use crate::runtime::system::process;
 
 /// The pipes and pairs of sockets that no other process can have, by the inode of each end.
-static PAIRS: sys::Table<Object, Object> = sys::table();
-
-enum Carrier {
-    File(Object),
-    /// A pipe or a pair of sockets.
-    Stream(Object),
-    Other,
-}
+static PAIRS: sys::Table<EventSetKey, EventSetKey> = sys::table();
 
 fn status(descriptor: RawFd) -> Option<libc::stat> {
     // SAFETY: zeroes are a valid `stat`, and the kernel checks the descriptor.
@@ -35,42 +28,40 @@ fn status(descriptor: RawFd) -> Option<libc::stat> {
     }
 }
 
-fn inode(status: &libc::stat) -> Object {
-    Object::Inode { device: status.st_dev, number: status.st_ino }
-}
-
-fn carrier(descriptor: RawFd) -> Option<Carrier> {
-    let status = status(descriptor)?;
-    Some(match status.st_mode & libc::S_IFMT {
-        libc::S_IFREG | libc::S_IFDIR => Carrier::File(inode(&status)),
-        libc::S_IFIFO | libc::S_IFSOCK => {
-            let first = detect::unobserved(|| PAIRS.get(&inode(&status)).map(|it| *it));
-            first.map_or(Carrier::Other, Carrier::Stream)
-        }
-        // The memory devices, such as /dev/null and /dev/urandom, carry nothing.
-        libc::S_IFCHR if libc::major(status.st_rdev) == 1 => return None,
-        _ => Carrier::Other,
-    })
-}
-
-/// The event sets that a write to `descriptor` releases to.
-pub fn fed_by(descriptor: RawFd) -> impl Iterator<Item = Object> {
-    // Printing is no way to reach another thread.
-    let outside = (!is_log(descriptor)).then_some(Object::Outside);
-    let objects = match carrier(descriptor) {
-        Some(Carrier::File(inode)) => [Some(inode), outside.filter(|_| process::has_children())],
-        Some(Carrier::Stream(inode)) => [Some(inode), outside],
-        Some(Carrier::Other) => [None, outside],
-        None => [None, None],
-    };
-    objects.into_iter().flatten()
+fn inode(status: &libc::stat) -> EventSetKey {
+    EventSetKey::Inode { device: status.st_dev, number: status.st_ino }
 }
 
 /// The event set that a read of `descriptor` acquires from.
-pub fn feeding(descriptor: RawFd) -> Option<Object> {
-    Some(match carrier(descriptor)? {
-        Carrier::File(inode) | Carrier::Stream(inode) => inode,
-        Carrier::Other => Object::Outside,
+pub fn feeding(descriptor: RawFd) -> Option<EventSetKey> {
+    key_of(&status(descriptor)?)
+}
+
+/// The event sets that a write to `descriptor` releases to.
+pub fn fed_by(descriptor: RawFd) -> impl Iterator<Item = EventSetKey> {
+    let status = status(descriptor);
+    let key = status.as_ref().and_then(key_of);
+    // Printing is no way to reach another thread, and only a child process relays what a file holds.
+    let is_relayed = key.is_some()
+        && !is_log(descriptor)
+        && (process::has_children() || !status.as_ref().is_some_and(is_file));
+    let own = key.filter(|&key| key != EventSetKey::Outside);
+    own.into_iter().chain(is_relayed.then_some(EventSetKey::Outside))
+}
+
+fn is_file(status: &libc::stat) -> bool {
+    matches!(status.st_mode & libc::S_IFMT, libc::S_IFREG | libc::S_IFDIR)
+}
+
+fn key_of(status: &libc::stat) -> Option<EventSetKey> {
+    Some(match status.st_mode & libc::S_IFMT {
+        _ if is_file(status) => inode(status),
+        libc::S_IFIFO | libc::S_IFSOCK => {
+            detect::unobserved(|| PAIRS.get(&inode(status)).map_or(EventSetKey::Outside, |it| *it))
+        }
+        // The memory devices, such as /dev/null and /dev/urandom, carry nothing.
+        libc::S_IFCHR if libc::major(status.st_rdev) == 1 => return None,
+        _ => EventSetKey::Outside,
     })
 }
 
@@ -83,16 +74,16 @@ pub fn pair(ends: [RawFd; 2]) {
 /// A child process may be given any pipe, and relay what it reads to another.
 pub fn share_all() {
     if !detect::is_busy() {
-        detect::unobserved(|| sys::clear_table(&PAIRS));
+        detect::unobserved(|| PAIRS.clear());
     }
 }
 
 /// A file has many paths, but they all end with its name.
-pub fn name(path: *const c_char) -> Option<Object> {
+pub fn name(path: *const c_char) -> Option<EventSetKey> {
     // SAFETY: only the arguments of a call that the program makes get here.
     let path = (!path.is_null()).then(|| unsafe { CStr::from_ptr(path) })?;
     let name = path.to_bytes().rsplit(|&byte| byte == b'/').find(|part| !part.is_empty())?;
-    Some(Object::Name(BuildHasherDefault::<DefaultHasher>::new().hash_one(name)))
+    Some(EventSetKey::Name(BuildHasherDefault::<DefaultHasher>::new().hash_one(name)))
 }
 
 static IS_LOG_REDIRECTED: AtomicBool = AtomicBool::new(false);
@@ -106,11 +97,11 @@ pub fn note_close(descriptor: RawFd) {
     IS_LOG_REDIRECTED.fetch_or(is_log(descriptor), Relaxed);
 }
 
-/// Whether it is the file in which a search collects the output. No write to that blocks or orders.
+/// Whether `descriptor` is the file in which a search collects the output. No write to that blocks or orders.
 pub fn is_collected(descriptor: RawFd) -> bool {
     is_log(descriptor) && role::is_child() && !IS_LOG_REDIRECTED.load(Relaxed)
 }
 
 pub fn reset() {
-    sys::clear_table(&PAIRS);
+    PAIRS.clear();
 }

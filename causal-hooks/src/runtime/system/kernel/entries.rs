@@ -3,12 +3,11 @@
 use std::arch::asm;
 use std::ffi::{c_int, c_long};
 
-use causal_engine::sys;
+use causal_engine::sys::{self, errno};
 
-use super::call::{Call, Outcome};
+use super::call::{Syscall, SyscallResult};
 use crate::abi::{Activation, SiteRecord};
 use crate::runtime::calls::{self, at_call_site};
-use crate::runtime::errno;
 
 /// Runs `real`, which fails as libc does, as the system call `number`.
 ///
@@ -21,11 +20,11 @@ unsafe fn through_libc(
     real: impl Fn([usize; 6]) -> isize,
 ) -> isize {
     let real = |arguments| match real(arguments) {
-        -1 => -errno::get() as Outcome,
+        -1 => -errno::get() as SyscallResult,
         result => result,
     };
     // SAFETY: the caller vouches for the arguments.
-    let make = |site| unsafe { Call { number, arguments, site }.make(real) };
+    let make = |site| unsafe { Syscall { number, arguments, site, real: &real }.make() };
     match sys::keeping_errno(|| at_call_site(make)) {
         error @ -4095..0 => {
             errno::set(-error as c_int);
@@ -37,7 +36,7 @@ unsafe fn through_libc(
 
 /// Wraps functions whose parameters begin as those of a system call do. All of them travel in
 /// registers, so passing on six is right for any number.
-macro_rules! wrap {
+macro_rules! wrap_through_libc {
     ($($result:ty { $($($name:ident)|+ => $number:ident,)* })*) => {$($($(
         const _: () = {
             #[unsafe(export_name = concat!("__wrap_", stringify!($name)))]
@@ -56,7 +55,7 @@ macro_rules! wrap {
     )+)*)*};
 }
 
-wrap! {
+wrap_through_libc! {
     c_long {
         read | pread | pread64 => SYS_read,
         recv | recvfrom => SYS_recvfrom,
@@ -180,15 +179,17 @@ unsafe extern "C" fn __causal_syscall(
     f: usize,
     site: *const SiteRecord,
     caller: *const Activation,
-) -> Outcome {
-    let call = Call { number, arguments: [a, b, c, d, e, f], site: calls::enter(site, caller) };
+) -> SyscallResult {
+    let (arguments, site) = ([a, b, c, d, e, f], calls::enter(site, caller));
     // SAFETY: the program's own call.
-    sys::keeping_errno(|| unsafe { call.make(|arguments| raw(number, arguments)) })
+    sys::keeping_errno(|| unsafe {
+        Syscall { number, arguments, site, real: &|arguments| raw(number, arguments) }.make()
+    })
 }
 
 /// # Safety
 /// The arguments are valid for the call.
-unsafe fn raw(number: c_long, [a, b, c, d, e, f]: [usize; 6]) -> Outcome {
+unsafe fn raw(number: c_long, [a, b, c, d, e, f]: [usize; 6]) -> SyscallResult {
     let outcome;
     // SAFETY: the caller vouches for the call, and the kernel changes only these registers.
     unsafe {

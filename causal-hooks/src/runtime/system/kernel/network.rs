@@ -8,7 +8,6 @@ use std::{mem, thread};
 use causal_engine::sys;
 use libc::{IPPROTO_TCP, sockaddr, socklen_t};
 
-use super::call::Outcome;
 use crate::runtime::system::process;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -41,22 +40,17 @@ unsafe fn endpoint(address: *const sockaddr) -> Option<Endpoint> {
 /// Whether the process itself listens at `address`.
 ///
 /// # Safety
-/// As for `endpoint`.
+/// `address` is null, or the address of a socket.
 pub unsafe fn is_ours(address: *const sockaddr) -> bool {
     // SAFETY: the caller vouches for it.
     unsafe { endpoint(address) }.is_some_and(|it| BOUND.contains_key(&it))
 }
 
-/// Makes the call through `real`, and notes where `socket` is bound.
+/// Call after `bind`. Notes where `socket` is bound.
 ///
 /// # Safety
-/// As for `endpoint`.
-pub unsafe fn bind(
-    socket: RawFd,
-    address: *const sockaddr,
-    real: impl FnOnce() -> Outcome,
-) -> Outcome {
-    let outcome = real();
+/// `address` is null, or the address of a socket.
+pub unsafe fn note_bind(socket: RawFd, address: *const sockaddr, is_bound: bool) {
     // SAFETY: the caller vouches for `address`, and the kernel writes within the storage.
     unsafe {
         if endpoint(address) != Some(Endpoint::Port(0)) {
@@ -64,11 +58,10 @@ pub unsafe fn bind(
         }
         let mut bound: libc::sockaddr_storage = mem::zeroed();
         let (mut length, bound) = (size_of_val(&bound) as socklen_t, (&raw mut bound).cast());
-        if outcome == 0 && libc::getsockname(socket, bound, &mut length) == 0 {
+        if is_bound && libc::getsockname(socket, bound, &mut length) == 0 {
             endpoint(bound).map(|endpoint| BOUND.insert(endpoint, ()));
         }
     }
-    outcome
 }
 
 /// # Safety
@@ -85,7 +78,7 @@ unsafe fn option<T>(socket: RawFd, level: c_int, name: c_int) -> Option<T> {
 /// How long a blocking call waits for `socket` to be `ready`.
 pub fn timeout(socket: RawFd, ready: c_short) -> Option<Duration> {
     let name = if ready == libc::POLLIN { libc::SO_RCVTIMEO } else { libc::SO_SNDTIMEO };
-    // SAFETY: it is two integers.
+    // SAFETY: a `timeval` is two integers.
     let time: libc::timeval = unsafe { option(socket, libc::SOL_SOCKET, name) }?;
     let time = Duration::from_secs(time.tv_sec as u64) + Duration::from_micros(time.tv_usec as u64);
     (!time.is_zero()).then_some(time)
@@ -94,15 +87,16 @@ pub fn timeout(socket: RawFd, ready: c_short) -> Option<Duration> {
 /// TCP holds data back until real time has passed, while virtual time would run on to a timeout.
 /// So this sends what was just written to `socket`, as far as the peer has room.
 pub fn deliver(socket: RawFd) {
+    /// The longest wait for the data to leave, which exceeds the 200 ms for which TCP may delay an acknowledgement.
     const PATIENCE: Duration = Duration::from_millis(250);
-    /// `SIOCOUTQ` counts the bytes that the peer has not acknowledged, and this those not yet sent.
+    /// `SIOCOUTQ` counts the bytes that the peer has not acknowledged, and this request counts those not yet sent.
     const SIOCOUTQNSD: libc::Ioctl = 0x894B;
     let queued = |request| {
         let mut bytes: c_int = 0;
         // SAFETY: both requests write one integer.
         if unsafe { libc::ioctl(socket, request, &mut bytes) } == 0 { bytes } else { 0 }
     };
-    // SAFETY: it is an integer.
+    // SAFETY: any bytes are an integer.
     let no_delay: Option<c_int> = unsafe { option(socket, IPPROTO_TCP, libc::TCP_NODELAY) };
     let Some(no_delay) = no_delay.filter(|_| !process::is_exposed() && queued(SIOCOUTQNSD) > 0)
     else {

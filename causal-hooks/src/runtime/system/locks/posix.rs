@@ -4,74 +4,51 @@ use std::ffi::c_int;
 
 use causal_engine::event::EventKind;
 use causal_engine::schedule::Count;
-use libc::{
-    CLOCK_MONOTONIC, CLOCK_REALTIME, clockid_t, pthread_cond_t, pthread_mutex_t, pthread_once_t,
-    pthread_rwlock_t, pthread_spinlock_t, sem_t, timespec,
-};
+use causal_engine::sys::errno;
+use libc::{CLOCK_MONOTONIC, CLOCK_REALTIME, clockid_t, pthread_once_t, pthread_spinlock_t, sem_t};
 
 use super::protocol::{
-    EXPIRED, Until, acquire, call_once, lock_mutex, locked, release, take, wait, wake,
+    CondPtr, EXPIRED, MutexPtr, TimePtr, Until, acquire, call_once, destroy, lock_mutex, locked,
+    notify, release, take, unlock, wait,
 };
-use crate::runtime::errno;
-use crate::runtime::system::event_sets::{self, Object};
+use crate::runtime::system::event_sets::EventSetKey;
+
+type RwLockPtr = *mut libc::pthread_rwlock_t;
 
 unsafe extern "C" {
-    fn pthread_mutex_clocklock(
-        lock: *mut pthread_mutex_t,
-        clock: clockid_t,
-        until: *const timespec,
-    ) -> c_int;
-    fn pthread_cond_clockwait(
-        condition: *mut pthread_cond_t,
-        lock: *mut pthread_mutex_t,
-        clock: clockid_t,
-        until: *const timespec,
-    ) -> c_int;
-    fn sem_clockwait(semaphore: *mut sem_t, clock: clockid_t, until: *const timespec) -> c_int;
-    fn pthread_rwlock_timedrdlock(lock: *mut pthread_rwlock_t, until: *const timespec) -> c_int;
-    fn pthread_rwlock_timedwrlock(lock: *mut pthread_rwlock_t, until: *const timespec) -> c_int;
-    fn pthread_rwlock_clockrdlock(
-        lock: *mut pthread_rwlock_t,
-        clock: clockid_t,
-        until: *const timespec,
-    ) -> c_int;
-    fn pthread_rwlock_clockwrlock(
-        lock: *mut pthread_rwlock_t,
-        clock: clockid_t,
-        until: *const timespec,
-    ) -> c_int;
+    fn pthread_rwlock_timedrdlock(lock: RwLockPtr, until: TimePtr) -> c_int;
+    fn pthread_rwlock_timedwrlock(lock: RwLockPtr, until: TimePtr) -> c_int;
 }
 
 /// # Safety
-/// `lock` is the program's, here and below.
-unsafe fn read(lock: *mut pthread_rwlock_t, until: Until, real: impl FnOnce() -> c_int) -> c_int {
-    // SAFETY: the caller vouches for it.
+/// `lock` is the program's.
+unsafe fn read(lock: RwLockPtr, until: Until, real: impl FnOnce() -> c_int) -> c_int {
+    // SAFETY: the caller vouches for the lock.
     take(lock, until, || unsafe { pthread_rwlock_timedrdlock(lock, &EXPIRED) }, real)
 }
 
-unsafe fn write(lock: *mut pthread_rwlock_t, until: Until, real: impl FnOnce() -> c_int) -> c_int {
-    // SAFETY: the caller vouches for it.
-    after_readers(
-        lock,
-        take(lock, until, || unsafe { pthread_rwlock_timedwrlock(lock, &EXPIRED) }, real),
-    )
+/// # Safety
+/// `lock` is the program's.
+unsafe fn write(lock: RwLockPtr, until: Until, real: impl FnOnce() -> c_int) -> c_int {
+    // SAFETY: the caller vouches for the lock.
+    let attempt = || unsafe { pthread_rwlock_timedwrlock(lock, &EXPIRED) };
+    after_readers(lock, take(lock, until, attempt, real))
 }
 
-fn write_locked(lock: *mut pthread_rwlock_t, error: c_int) -> c_int {
-    after_readers(lock, locked(lock, error))
-}
-
-fn after_readers(lock: *mut pthread_rwlock_t, error: c_int) -> c_int {
+fn after_readers(lock: RwLockPtr, error: c_int) -> c_int {
     if error == 0 {
-        acquire(EventKind::Lock, lock, Object::ReadersOf);
+        acquire(EventKind::Lock, lock, EventSetKey::ReadersOf);
     }
     error
 }
 
 /// A semaphore's functions leave their error in `errno`.
+///
+/// # Safety
+/// `semaphore` is the program's.
 unsafe fn decrement(semaphore: *mut sem_t, until: Until, real: impl FnOnce() -> c_int) -> c_int {
     let error_of = |result: c_int| if result == 0 { 0 } else { errno::get() };
-    // SAFETY: the caller vouches for it.
+    // SAFETY: the caller vouches for the semaphore.
     let attempt = || error_of(unsafe { libc::sem_trywait(semaphore) });
     match take(semaphore, until, attempt, || error_of(real())) {
         0 => 0,
@@ -82,126 +59,77 @@ unsafe fn decrement(semaphore: *mut sem_t, until: Until, real: impl FnOnce() -> 
     }
 }
 
-locks! {
-    pthread_mutex_lock(lock: *mut pthread_mutex_t) {
-        lock_mutex(lock, Until::NEVER, || libc::pthread_mutex_lock(lock))
-    }
-    pthread_mutex_trylock(lock: *mut pthread_mutex_t) {
-        locked(lock, libc::pthread_mutex_trylock(lock))
-    }
-    pthread_mutex_timedlock(lock: *mut pthread_mutex_t, until: *const timespec) {
-        lock_mutex(lock, Until::calendar(until), || libc::pthread_mutex_timedlock(lock, until))
-    }
-    pthread_mutex_clocklock(lock: *mut pthread_mutex_t, clock: clockid_t, until: *const timespec) {
-        lock_mutex(lock, Until(clock, until), || pthread_mutex_clocklock(lock, clock, until))
-    }
-    pthread_mutex_unlock(lock: *mut pthread_mutex_t) {
-        release(EventKind::Unlock, lock, Object::At);
-        libc::pthread_mutex_unlock(lock)
-    }
-    pthread_mutex_destroy(lock: *mut pthread_mutex_t) {
-        event_sets::forget(Object::At(lock.addr()));
-        libc::pthread_mutex_destroy(lock)
-    }
+interpose! {|real|
+    pthread_mutex_lock(lock: MutexPtr) => lock_mutex(lock, Until::NEVER, real),
+    pthread_mutex_trylock(lock: MutexPtr) => locked(lock, real()),
+    pthread_mutex_timedlock(lock: MutexPtr, until: TimePtr) => {
+        lock_mutex(lock, Until::calendar(until), real)
+    },
+    pthread_mutex_clocklock(lock: MutexPtr, clock: clockid_t, until: TimePtr) => {
+        lock_mutex(lock, Until(clock, until), real)
+    },
+    pthread_mutex_unlock(lock: MutexPtr) => unlock(lock, real),
+    pthread_mutex_destroy(lock: MutexPtr) => destroy(lock, real),
 
     #[version = "GLIBC_2.3.2"]
-    pthread_cond_wait(condition: *mut pthread_cond_t, lock: *mut pthread_mutex_t) {
-        wait(condition, lock, Until::NEVER, || libc::pthread_cond_wait(condition, lock))
-    }
+    pthread_cond_wait(condition: CondPtr, lock: MutexPtr) => {
+        wait(condition, lock, Until::NEVER, real)
+    },
     #[version = "GLIBC_2.3.2"]
-    pthread_cond_timedwait(
-        condition: *mut pthread_cond_t, lock: *mut pthread_mutex_t, until: *const timespec
-    ) {
+    pthread_cond_timedwait(condition: CondPtr, lock: MutexPtr, until: TimePtr) => {
         // glibc has no way to ask a condition for its clock, but the monotonic one counts from the
         // boot, and so is decades behind the calendar.
         let clock = if (*until).tv_sec > 1 << 30 { CLOCK_REALTIME } else { CLOCK_MONOTONIC };
-        let real = || libc::pthread_cond_timedwait(condition, lock, until);
         wait(condition, lock, Until(clock, until), real)
-    }
-    pthread_cond_clockwait(
-        condition: *mut pthread_cond_t, lock: *mut pthread_mutex_t,
-        clock: clockid_t, until: *const timespec
-    ) {
-        let real = || pthread_cond_clockwait(condition, lock, clock, until);
+    },
+    pthread_cond_clockwait(condition: CondPtr, lock: MutexPtr, clock: clockid_t, until: TimePtr) => {
         wait(condition, lock, Until(clock, until), real)
-    }
+    },
     #[version = "GLIBC_2.3.2"]
-    pthread_cond_signal(condition: *mut pthread_cond_t) {
-        wake(condition, Count::One);
-        libc::pthread_cond_signal(condition)
-    }
+    pthread_cond_signal(condition: CondPtr) => notify(condition, Count::One, real),
     #[version = "GLIBC_2.3.2"]
-    pthread_cond_broadcast(condition: *mut pthread_cond_t) {
-        wake(condition, Count::All);
-        libc::pthread_cond_broadcast(condition)
-    }
+    pthread_cond_broadcast(condition: CondPtr) => notify(condition, Count::All, real),
 
-    pthread_rwlock_rdlock(lock: *mut pthread_rwlock_t) {
-        read(lock, Until::NEVER, || libc::pthread_rwlock_rdlock(lock))
-    }
-    pthread_rwlock_tryrdlock(lock: *mut pthread_rwlock_t) {
-        locked(lock, libc::pthread_rwlock_tryrdlock(lock))
-    }
-    pthread_rwlock_timedrdlock(lock: *mut pthread_rwlock_t, until: *const timespec) {
-        read(lock, Until::calendar(until), || pthread_rwlock_timedrdlock(lock, until))
-    }
-    pthread_rwlock_clockrdlock(
-        lock: *mut pthread_rwlock_t, clock: clockid_t, until: *const timespec
-    ) {
-        read(lock, Until(clock, until), || pthread_rwlock_clockrdlock(lock, clock, until))
-    }
-    pthread_rwlock_wrlock(lock: *mut pthread_rwlock_t) {
-        write(lock, Until::NEVER, || libc::pthread_rwlock_wrlock(lock))
-    }
-    pthread_rwlock_trywrlock(lock: *mut pthread_rwlock_t) {
-        write_locked(lock, libc::pthread_rwlock_trywrlock(lock))
-    }
-    pthread_rwlock_timedwrlock(lock: *mut pthread_rwlock_t, until: *const timespec) {
-        write(lock, Until::calendar(until), || pthread_rwlock_timedwrlock(lock, until))
-    }
-    pthread_rwlock_clockwrlock(
-        lock: *mut pthread_rwlock_t, clock: clockid_t, until: *const timespec
-    ) {
-        write(lock, Until(clock, until), || pthread_rwlock_clockwrlock(lock, clock, until))
-    }
-    pthread_rwlock_unlock(lock: *mut pthread_rwlock_t) {
-        // glibc's `__cur_writer`, which changes only under the write side.
+    pthread_rwlock_rdlock(lock: RwLockPtr) => read(lock, Until::NEVER, real),
+    pthread_rwlock_tryrdlock(lock: RwLockPtr) => locked(lock, real()),
+    pthread_rwlock_timedrdlock(lock: RwLockPtr, until: TimePtr) => {
+        read(lock, Until::calendar(until), real)
+    },
+    pthread_rwlock_clockrdlock(lock: RwLockPtr, clock: clockid_t, until: TimePtr) => {
+        read(lock, Until(clock, until), real)
+    },
+    pthread_rwlock_wrlock(lock: RwLockPtr) => write(lock, Until::NEVER, real),
+    pthread_rwlock_trywrlock(lock: RwLockPtr) => after_readers(lock, locked(lock, real())),
+    pthread_rwlock_timedwrlock(lock: RwLockPtr, until: TimePtr) => {
+        write(lock, Until::calendar(until), real)
+    },
+    pthread_rwlock_clockwrlock(lock: RwLockPtr, clock: clockid_t, until: TimePtr) => {
+        write(lock, Until(clock, until), real)
+    },
+    pthread_rwlock_unlock(lock: RwLockPtr) => {
+        // This word is glibc's `__cur_writer`, which changes only under the write lock.
         match lock.cast::<c_int>().add(6).read() {
-            0 => release(EventKind::ReadUnlock, lock, Object::ReadersOf),
-            _ => release(EventKind::Unlock, lock, Object::At),
+            0 => release(EventKind::ReadUnlock, lock, EventSetKey::ReadersOf),
+            _ => release(EventKind::Unlock, lock, EventSetKey::At),
         }
-        libc::pthread_rwlock_unlock(lock)
-    }
+        real()
+    },
 
-    pthread_spin_lock(lock: *mut pthread_spinlock_t) {
-        take(lock, Until::NEVER, || libc::pthread_spin_trylock(lock), || libc::pthread_spin_lock(lock))
-    }
-    pthread_spin_trylock(lock: *mut pthread_spinlock_t) {
-        locked(lock, libc::pthread_spin_trylock(lock))
-    }
-    pthread_spin_unlock(lock: *mut pthread_spinlock_t) {
-        release(EventKind::Unlock, lock, Object::At);
-        libc::pthread_spin_unlock(lock)
-    }
+    pthread_spin_lock(lock: *mut pthread_spinlock_t) => {
+        take(lock, Until::NEVER, || libc::pthread_spin_trylock(lock), real)
+    },
+    pthread_spin_trylock(lock: *mut pthread_spinlock_t) => locked(lock, real()),
+    pthread_spin_unlock(lock: *mut pthread_spinlock_t) => unlock(lock, real),
 
-    sem_wait(semaphore: *mut sem_t) {
-        decrement(semaphore, Until::NEVER, || libc::sem_wait(semaphore))
-    }
-    sem_trywait(semaphore: *mut sem_t) {
-        locked(semaphore, libc::sem_trywait(semaphore))
-    }
-    sem_timedwait(semaphore: *mut sem_t, until: *const timespec) {
-        decrement(semaphore, Until::calendar(until), || libc::sem_timedwait(semaphore, until))
-    }
-    sem_clockwait(semaphore: *mut sem_t, clock: clockid_t, until: *const timespec) {
-        decrement(semaphore, Until(clock, until), || sem_clockwait(semaphore, clock, until))
-    }
-    sem_post(semaphore: *mut sem_t) {
-        release(EventKind::Unlock, semaphore, Object::At);
-        libc::sem_post(semaphore)
-    }
+    sem_wait(semaphore: *mut sem_t) => decrement(semaphore, Until::NEVER, real),
+    sem_trywait(semaphore: *mut sem_t) => locked(semaphore, real()),
+    sem_timedwait(semaphore: *mut sem_t, until: TimePtr) => {
+        decrement(semaphore, Until::calendar(until), real)
+    },
+    sem_clockwait(semaphore: *mut sem_t, clock: clockid_t, until: TimePtr) => {
+        decrement(semaphore, Until(clock, until), real)
+    },
+    sem_post(semaphore: *mut sem_t) => unlock(semaphore, real),
 
-    pthread_once(once: *mut pthread_once_t, routine: extern "C" fn()) {
-        call_once(once, routine)
-    }
+    pthread_once(once: *mut pthread_once_t, routine: extern "C" fn()) => call_once(once, routine),
 }

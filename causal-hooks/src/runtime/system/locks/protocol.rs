@@ -10,25 +10,29 @@ use causal_engine::schedule::{self, Blocked, Count, Observation, Wait, WaitTarge
 use libc::{clockid_t, pthread_cond_t, pthread_mutex_t, pthread_once_t, timespec};
 
 use crate::runtime::calls::at_call_site;
-use crate::runtime::system::event_sets::{self, Object};
+use crate::runtime::system::event_sets::{self, EventSetKey};
 use crate::runtime::system::{process, time};
+
+pub type MutexPtr = *mut pthread_mutex_t;
+pub type CondPtr = *mut pthread_cond_t;
+pub type TimePtr = *const timespec;
 
 /// A timed lock with this deadline does not wait, and unlike a `trylock` it reports `EDEADLK`.
 pub static EXPIRED: timespec = timespec { tv_sec: 0, tv_nsec: 0 };
 
 /// The deadline of a call of the program's: null, or a time that is readable during the call.
 #[derive(Clone, Copy)]
-pub struct Until(pub clockid_t, pub *const timespec);
+pub struct Until(pub clockid_t, pub TimePtr);
 
 impl Until {
     pub const NEVER: Until = Until(libc::CLOCK_REALTIME, ptr::null());
 
-    pub fn calendar(time: *const timespec) -> Until {
+    pub fn calendar(time: TimePtr) -> Until {
         Until(libc::CLOCK_REALTIME, time)
     }
 
     fn deadline(self) -> Option<Instant> {
-        // SAFETY: see the type.
+        // SAFETY: an `Until` holds null, or a readable time.
         unsafe { time::deadline(self.0, self.1) }
     }
 
@@ -46,17 +50,32 @@ impl Until {
 }
 
 /// The lock may be an allocator's, so nothing here may make libc allocate, as adopting a thread does.
-pub fn release<T>(kind: EventKind, lock: *mut T, object: fn(usize) -> Object) {
+pub fn release<T>(kind: EventKind, lock: *mut T, key: fn(usize) -> EventSetKey) {
     if detect::is_known() {
         at_call_site(|site| {
-            event_sets::send(Event::new(kind, site, lock.addr()), object(lock.addr()))
+            event_sets::send(Event::new(kind, site, lock.addr()), key(lock.addr()))
         });
     }
-    // They run only once the caller has really released it, at its next step.
+    // The waiters run only once the caller has really released the lock, at its next step.
     wake(lock, Count::All);
 }
 
-pub fn wake<T>(key: *mut T, count: Count) {
+pub fn unlock<T>(lock: *mut T, real: impl FnOnce() -> c_int) -> c_int {
+    release(EventKind::Unlock, lock, EventSetKey::At);
+    real()
+}
+
+pub fn destroy(lock: MutexPtr, real: impl FnOnce() -> c_int) -> c_int {
+    event_sets::forget(EventSetKey::At(lock.addr()));
+    real()
+}
+
+pub fn notify(condition: CondPtr, count: Count, real: impl FnOnce() -> c_int) -> c_int {
+    wake(condition, count);
+    real()
+}
+
+fn wake<T>(key: *mut T, count: Count) {
     if schedule::is_scheduled() {
         schedule::wake(key.addr(), count);
     } else {
@@ -65,10 +84,10 @@ pub fn wake<T>(key: *mut T, count: Count) {
     }
 }
 
-pub fn acquire<T>(kind: EventKind, lock: *mut T, object: fn(usize) -> Object) {
+pub fn acquire<T>(kind: EventKind, lock: *mut T, key: fn(usize) -> EventSetKey) {
     if detect::is_known() {
         at_call_site(|site| {
-            event_sets::receive(Event::new(kind, site, lock.addr()), object(lock.addr()))
+            event_sets::receive(Event::new(kind, site, lock.addr()), key(lock.addr()))
         });
     }
 }
@@ -77,7 +96,7 @@ pub fn acquire<T>(kind: EventKind, lock: *mut T, object: fn(usize) -> Object) {
 pub fn locked<T>(lock: *mut T, error: c_int) -> c_int {
     schedule::note(Observation::Unmodelled("uses a lock of libc's. Use one of std's in the test"));
     if error == 0 || error == libc::EOWNERDEAD {
-        acquire(EventKind::Lock, lock, Object::At);
+        acquire(EventKind::Lock, lock, EventSetKey::At);
     }
     error
 }
@@ -111,11 +130,7 @@ pub fn take<T>(
 
 /// # Safety
 /// `lock` is the program's.
-pub unsafe fn lock_mutex(
-    lock: *mut pthread_mutex_t,
-    until: Until,
-    real: impl FnOnce() -> c_int,
-) -> c_int {
+pub unsafe fn lock_mutex(lock: MutexPtr, until: Until, real: impl FnOnce() -> c_int) -> c_int {
     // SAFETY: the caller vouches for it.
     let attempt = || unsafe {
         match libc::pthread_mutex_trylock(lock) {
@@ -129,14 +144,14 @@ pub unsafe fn lock_mutex(
 }
 
 /// # Safety
-/// Both are the program's, and the caller holds `lock`.
+/// The condition and the lock are the program's, and the caller holds `lock`.
 pub unsafe fn wait(
-    condition: *mut pthread_cond_t,
-    lock: *mut pthread_mutex_t,
+    condition: CondPtr,
+    lock: MutexPtr,
     until: Until,
     real: impl FnOnce() -> c_int,
 ) -> c_int {
-    release(EventKind::Unlock, lock, Object::At);
+    release(EventKind::Unlock, lock, EventSetKey::At);
     at_call_site(|site| {
         let event = Event::new(EventKind::Wait, site, condition.addr());
         if let Some(error) = until.block(event, real) {
@@ -160,20 +175,20 @@ pub unsafe fn call_once(once: *mut pthread_once_t, routine: extern "C" fn()) -> 
     // SAFETY: the caller vouches for it.
     let error = unsafe { libc::pthread_once(once, run_once) };
     ONCE.set(outer);
-    acquire(EventKind::Once, once, Object::At);
+    acquire(EventKind::Once, once, EventSetKey::At);
     error
 }
 
-type Once = (*mut pthread_once_t, extern "C" fn());
+type OnceCall = (*mut pthread_once_t, extern "C" fn());
 
 thread_local! {
     /// The innermost call of `pthread_once`, whose routine takes no argument.
-    static ONCE: std::cell::Cell<Option<Once>> = const { std::cell::Cell::new(None) };
+    static ONCE: std::cell::Cell<Option<OnceCall>> = const { std::cell::Cell::new(None) };
 }
 
 extern "C" fn run_once() {
     if let Some((once, routine)) = ONCE.get() {
         routine();
-        release(EventKind::Once, once, Object::At);
+        release(EventKind::Once, once, EventSetKey::At);
     }
 }

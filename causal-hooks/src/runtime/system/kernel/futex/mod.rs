@@ -11,18 +11,18 @@ use causal_engine::primitives::implementation;
 use causal_engine::schedule::{self, Blocked, Count, Observation, Wait, WakeReason};
 use libc::{FUTEX_OWNER_DIED, FUTEX_TID_MASK, FUTEX_WAITERS};
 
-use super::call::{Call, Outcome};
+use super::call::{Syscall, SyscallResult};
 use crate::runtime::system::{process, threads};
 use crate::runtime::{operation, role};
-use request::{ANY_BITS, EncodedUpdate, Request, Timeout, Word};
+use request::{ANY_BITS, EncodedUpdate, FutexOp, FutexWord, Timeout};
 
 pub use request::NUMBERS;
 
-fn failure(error: libc::c_int) -> Outcome {
-    -error as Outcome
+fn failure(error: libc::c_int) -> SyscallResult {
+    -error as SyscallResult
 }
 
-fn outcome_of(reason: WakeReason) -> Outcome {
+fn outcome_of(reason: WakeReason) -> SyscallResult {
     match reason {
         WakeReason::Early | WakeReason::Spurious => 0,
         WakeReason::ByDeadline => failure(libc::ETIMEDOUT),
@@ -30,35 +30,35 @@ fn outcome_of(reason: WakeReason) -> Outcome {
     }
 }
 
-impl Call {
-    /// Makes a call that has a schedule. `None` for one that is left to the kernel.
+impl Syscall<'_> {
+    /// Makes the call of a thread that has a schedule. Returns `None` for a call that is left to the kernel.
     ///
     /// # Safety
     /// The arguments are valid for the call.
-    pub(super) unsafe fn futex(self) -> Option<Outcome> {
-        // SAFETY: the caller's promise, here and below.
-        let (request, is_private) = unsafe { Request::read(self.number, self.arguments) }?;
+    pub(super) unsafe fn futex(self) -> Option<SyscallResult> {
+        // SAFETY: the caller's promise.
+        let (request, is_private) = unsafe { FutexOp::read(self.number, self.arguments) }?;
         if !is_private && process::has_children() {
             return None;
         }
         let is_plain = matches!(
             request,
-            Request::Wait { bits: ANY_BITS, .. } | Request::Wake { bits: ANY_BITS, .. }
+            FutexOp::Wait { bits: ANY_BITS, .. } | FutexOp::Wake { bits: ANY_BITS, .. }
         );
         if !is_plain {
             schedule::note(Observation::Unmodelled(
                 "makes a futex call other than a plain wait or wake. Use those two in the test",
             ));
         }
-        // SAFETY: as above.
+        // SAFETY: the timeout is one of the call's arguments.
         let deadline = |timeout: Timeout| unsafe { timeout.deadline() };
         Some(match request {
-            Request::Wait { word, bits, timeout } => {
+            FutexOp::Wait { word, bits, timeout } => {
                 outcome_of(self.wait(word, bits, deadline(timeout)))
             }
-            Request::WaitOnAny { words, timeout } => self.wait_on_any(&words, deadline(timeout))?,
-            Request::Wake { address, bits, most } => self.wake(address, bits, most, is_private),
-            Request::Requeue { from, expected, to, counts: [woken, moved] } => {
+            FutexOp::WaitOnAny { words, timeout } => self.wait_on_any(&words, deadline(timeout))?,
+            FutexOp::Wake { address, bits, most } => self.wake(address, bits, most, is_private),
+            FutexOp::Requeue { from, expected, to, counts: [woken, moved] } => {
                 schedule::point(Event::new(EventKind::Notify, self.site, from));
                 if expected.is_some_and(|expected| self.target(from).read() as u32 != expected) {
                     return Some(failure(libc::EAGAIN));
@@ -66,7 +66,7 @@ impl Call {
                 (wake_key(from, ANY_BITS, woken) + schedule::requeue(from, to, moved as usize))
                     .cast_signed()
             }
-            Request::WakeAndUpdate { addresses: [first, second], counts, encoded } => {
+            FutexOp::WakeAndUpdate { addresses: [first, second], counts, encoded } => {
                 let update = EncodedUpdate(encoded);
                 update.apply(0).and(update.passes(0))?;
                 let old = self.update(second, SeqCst, |old| update.apply(old).unwrap_or(old));
@@ -74,9 +74,9 @@ impl Call {
                 (wake_key(first, ANY_BITS, counts[0]) + wake_key(second, ANY_BITS, most))
                     .cast_signed()
             }
-            Request::Lock { address, timeout } => self.lock(address, timeout.map(deadline)),
-            Request::Unlock { address } => self.unlock(address),
-            Request::WaitThenLock { word, lock, timeout } => {
+            FutexOp::Lock { address, timeout } => self.lock(address, timeout.map(deadline)),
+            FutexOp::Unlock { address } => self.unlock(address),
+            FutexOp::WaitThenLock { word, lock, timeout } => {
                 let deadline = deadline(timeout);
                 match self.wait(word, ANY_BITS, deadline) {
                     WakeReason::Early => self.lock(lock, Some(deadline)),
@@ -87,24 +87,21 @@ impl Call {
         })
     }
 
-    /// Makes a call that has no schedule.
+    /// Makes the call of a thread that has no schedule.
     ///
     /// # Safety
     /// The arguments are valid for the call.
-    pub(super) unsafe fn futex_in_the_kernel(
-        self,
-        real: &impl Fn([usize; 6]) -> Outcome,
-    ) -> Outcome {
+    pub(super) unsafe fn futex_without_schedule(self) -> SyscallResult {
         // SAFETY: the caller's promise.
-        let Some((request, is_private)) = (unsafe { Request::read(self.number, self.arguments) })
+        let Some((request, is_private)) = (unsafe { FutexOp::read(self.number, self.arguments) })
         else {
-            return real(self.arguments);
+            return self.make_in_kernel();
         };
         let mut _blocked = None;
         // A waiter may be in a schedule, and the caller a signal handler or another test's thread. What the kernel
         // writes to a futex, it writes with release order.
         match request {
-            Request::Wait { word: Word { address, .. }, timeout: Timeout::Never, .. }
+            FutexOp::Wait { word: FutexWord { address, .. }, timeout: Timeout::Never, .. }
                 if is_private || !process::may_share_locks() =>
             {
                 let wait = match operation::at(self.site) {
@@ -113,18 +110,18 @@ impl Call {
                 };
                 _blocked = Some(Blocked::begin(wait.event, wait.wanted));
             }
-            Request::Wake { address, .. } | Request::Requeue { from: address, .. } => {
+            FutexOp::Wake { address, .. } | FutexOp::Requeue { from: address, .. } => {
                 schedule::wake_scheduled(address)
             }
-            Request::WakeAndUpdate { addresses, .. } => {
+            FutexOp::WakeAndUpdate { addresses, .. } => {
                 atomic::release_at(addresses[1]);
                 addresses.into_iter().for_each(schedule::wake_scheduled);
             }
-            Request::Unlock { address } => atomic::release_at(address),
+            FutexOp::Unlock { address } => atomic::release_at(address),
             _ => {}
         }
-        let outcome = real(self.arguments);
-        if let (Request::Lock { address, .. } | Request::WaitThenLock { lock: address, .. }, 0) =
+        let outcome = self.make_in_kernel();
+        if let (FutexOp::Lock { address, .. } | FutexOp::WaitThenLock { lock: address, .. }, 0) =
             (request, outcome)
         {
             atomic::acquire_at(address);
@@ -137,7 +134,7 @@ impl Call {
         unsafe { Target::new(address as *mut u8, size_of::<u32>(), self.site) }
     }
 
-    fn holds(self, Word { address, expected }: Word) -> bool {
+    fn holds(self, FutexWord { address, expected }: FutexWord) -> bool {
         schedule::futex_value(address).unwrap_or(self.target(address).read()) as u32 == expected
     }
 
@@ -148,7 +145,7 @@ impl Call {
         atomic::update(target, ordering, |old| change(old as u32).into()) as u32
     }
 
-    fn wait(self, word: Word, bits: u32, deadline: Option<Instant>) -> WakeReason {
+    fn wait(self, word: FutexWord, bits: u32, deadline: Option<Instant>) -> WakeReason {
         if let Some(call) = operation::at(self.site) {
             return implementation::wait(call, self.target(word.address), word.expected, deadline);
         }
@@ -157,7 +154,7 @@ impl Call {
         schedule::wait(&wait, || self.holds(word))
     }
 
-    fn wait_on_any(self, words: &[Word], deadline: Option<Instant>) -> Option<Outcome> {
+    fn wait_on_any(self, words: &[FutexWord], deadline: Option<Instant>) -> Option<SyscallResult> {
         // Its result names the futex that was woken, so it cannot end for no reason.
         let wait =
             Wait { may_end_spuriously: false, ..self.plain_wait(words[0].address).until(deadline) };
@@ -176,7 +173,7 @@ impl Call {
         }
     }
 
-    fn wake(self, address: usize, bits: u32, most: u32, is_private: bool) -> Outcome {
+    fn wake(self, address: usize, bits: u32, most: u32, is_private: bool) -> SyscallResult {
         let key = match operation::at(self.site) {
             Some(call) => implementation::key_of_wake(call, address, self.site),
             None => {
@@ -197,8 +194,8 @@ impl Call {
         woken.cast_signed()
     }
 
-    /// Takes a lock with priority inheritance, whose word holds the id of its owner. With `None` it only tries.
-    fn lock(self, address: usize, deadline: Option<Option<Instant>>) -> Outcome {
+    /// Takes a lock with priority inheritance, whose word holds the id of its owner. With `None` it does not wait.
+    fn lock(self, address: usize, deadline: Option<Option<Instant>>) -> SyscallResult {
         let me = threads::kernel_id().cast_unsigned();
         loop {
             let old = self.update(address, Relaxed, |old| match old & FUTEX_TID_MASK {
@@ -212,7 +209,7 @@ impl Call {
                 (_, None) => return failure(libc::EAGAIN),
                 (_, Some(deadline)) => deadline,
             };
-            let word = Word { address, expected: old | FUTEX_WAITERS };
+            let word = FutexWord { address, expected: old | FUTEX_WAITERS };
             if self.wait(word, ANY_BITS, deadline) == WakeReason::ByDeadline {
                 return failure(libc::ETIMEDOUT);
             }
@@ -221,8 +218,8 @@ impl Call {
         0
     }
 
-    /// It wakes all the waiters, and those that do not get the lock mark it again.
-    fn unlock(self, address: usize) -> Outcome {
+    /// Wakes all the waiters, and those that do not get the lock mark it again.
+    fn unlock(self, address: usize) -> SyscallResult {
         let is_own = |word: u32| word & FUTEX_TID_MASK == threads::kernel_id().cast_unsigned();
         if !is_own(self.update(address, Release, |old| if is_own(old) { 0 } else { old })) {
             return failure(libc::EPERM);
