@@ -183,10 +183,8 @@ impl Computation {
         let order = ordering(acquires, releases);
         let (model, released) = (&mut self.threads[me], &mut self.released[word]);
         run_on(&mut model.thread, || match (reads, writes) {
-            (true, false) => drop(atomic::load(target, order)),
-            (true, true) => drop(atomic::update(target, order, |old| old ^ 1)),
-            _ => atomic::store(target, 0, order),
-        });
+            (true, false) => apply(Effect::Load), (true, true) => apply(Effect::Update(&|old| old ^ 1)), _ => apply(Effect::Store(0)),
+});
         match (reads, acquires) {
             (true, true) => model.past.extend(released.iter()),
             (true, false) => model.pending_acquire.extend(released.iter()),

@@ -93,7 +93,7 @@ fn a_relaxed_counter_orders_only_through_a_release_and_a_fence() {
         let add = |step: u64, ordering| {
             // SAFETY: it is an atomic of eight bytes, and is never freed.
             let target = unsafe { Target::new(counter.as_ptr().cast(), 8, Site::code(9)) };
-            atomic::update(target, ordering, |old| old + step)
+            atomic::apply(target, Effect::Update(&|old| old + step), [ordering, Relaxed]).0
         };
         let publish = || {
             (0..STEPS).for_each(|_| _ = add(1, Relaxed));
@@ -119,7 +119,7 @@ fn an_update_after_the_free_of_a_hot_counter_is_found() {
         forget(pointer.addr()..pointer.addr() + 16);
         // SAFETY: it is aligned, and `keep` frees nothing.
         let add =
-            |site| atomic::update(unsafe { Target::new(pointer, 8, site) }, Relaxed, |old| old + 1);
+            |site| atomic::apply(unsafe { Target::new(pointer, 8, site) }, Effect::Update(&|old| old + 1), [Relaxed; 2]).0;
         (0..2000).for_each(|_| _ = add(Site::code(0)));
         let block =
             Block { pointer: pointer.cast(), size: 16, origin: Site::UNKNOWN, release: keep };
