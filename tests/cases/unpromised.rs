@@ -175,7 +175,7 @@ fn race_a_node_is_read_after_its_inlined_frame_has_ended() {
 fn race_a_node_is_written_before_its_frame_is_unwound() {
     #[inline(never)]
     fn enqueue(queue: &Queue) {
-        let mut node = (0, String::new());
+        let mut node = (0, black_box(String::from("its drop is a cleanup")));
         queue.publish(&raw mut node.0);
         wait(&queue.step, 2);
         panic::resume_unwind(Box::new(()));

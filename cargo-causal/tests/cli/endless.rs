@@ -40,8 +40,9 @@ fn a_signal_prints_what_is_known() {
     for (signal, is_for_the_group) in [(libc::SIGINT, true), (libc::SIGTERM, false)] {
         let mut command = PLAIN.command(PROGRAM);
         command.args("causal test --test endless races --schedules 20 --message-format json -- --test-threads 2".split(' '));
-        let mut child =
-            command.process_group(0).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        // SAFETY: `signal` may be called after a fork. A shell starts a background job with Ctrl-C ignored.
+unsafe { command.pre_exec(|| { libc::signal(libc::SIGINT, libc::SIG_DFL); Ok(()) }) };
+let mut child = command.process_group(0).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         let (mut stderr, mut all) = (BufReader::new(child.stderr.take().unwrap()), String::new());
         while !(all.contains("--exact only_races") && all.matches("error: data race").count() == 2)
         {

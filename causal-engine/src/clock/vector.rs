@@ -46,7 +46,7 @@ impl Epoch {
     pub const NONE: Epoch = Epoch { slot: Slot::NONE, count: Count(0) };
 }
 
-/// The entries of this many slots are stored in a row, and any others in [`Chunks`].
+/// The entries of this many slots are stored in a row, and any others in `Chunks`.
 pub const FLAT_SLOTS: usize = 512;
 
 /// A count for each slot. Entries that are not stored are zero.

@@ -182,10 +182,9 @@ impl Computation {
             (reads && self.random.one_in(2), writes && self.random.one_in(2));
         let order = ordering(acquires, releases);
         let (model, released) = (&mut self.threads[me], &mut self.released[word]);
-        run_on(&mut model.thread, || match (reads, writes) {
-            (true, false) => apply(Effect::Load), (true, true) => apply(Effect::Update(&|old| old ^ 1)), _ => apply(Effect::Store(0)),
-});
-        match (reads, acquires) {
+        let effect = match (reads, writes) { (true, false) => Effect::Load, (true, true) => Effect::Update(&|old| old ^ 1), _ => Effect::Store(0) };
+run_on(&mut model.thread, || _ = atomic::apply(target, effect, [order; 2]));
+match (reads, acquires) {
             (true, true) => model.past.extend(released.iter()),
             (true, false) => model.pending_acquire.extend(released.iter()),
             (false, _) => released.clear(),
