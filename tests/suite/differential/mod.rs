@@ -90,7 +90,7 @@ fn seeds_asked_for() -> Range<u64> {
 }
 
 #[test]
-#[ignore = "takes minutes; run by scripts/differential"]
+#[ignore = "takes minutes; run by scripts/dev compare-loom-random"]
 fn many_programs() {
     assert_agreement(seeds_asked_for(), 100);
 }
@@ -98,7 +98,7 @@ fn many_programs() {
 /// The layer that takes annotated tests to loom neither hides a race nor invents one.
 #[cfg(loom)]
 #[test]
-#[ignore = "takes minutes; run by scripts/differential --annotated"]
+#[ignore = "takes minutes; run by scripts/dev compare-loom-random --annotated"]
 fn annotated_programs() {
     static PROGRAM: std::sync::Mutex<Option<Program>> = std::sync::Mutex::new(None);
     let spec = causal::__private::TestSpec {

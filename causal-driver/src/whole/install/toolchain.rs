@@ -48,7 +48,7 @@ impl Toolchain {
         Ok(Toolchain { version, release, rustc, sizes: sizes(&llvm, &std), std, llvm })
     }
 
-    /// The usual toolchain, or the one that `scripts/toolchains` names.
+    /// The usual toolchain, or the one that `scripts/dev toolchains` names.
     #[cfg(test)]
     pub fn under_test() -> Self {
         Toolchain::detect(env::var_os("TESTED_RUSTC").unwrap_or("rustc".into()).as_ref()).unwrap()
