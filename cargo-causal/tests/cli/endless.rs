@@ -41,8 +41,14 @@ fn a_signal_prints_what_is_known() {
         let mut command = PLAIN.command(PROGRAM);
         command.args("causal test --test endless races --schedules 20 --message-format json -- --test-threads 2".split(' '));
         // SAFETY: `signal` may be called after a fork. A shell starts a background job with Ctrl-C ignored.
-unsafe { command.pre_exec(|| { libc::signal(libc::SIGINT, libc::SIG_DFL); Ok(()) }) };
-let mut child = command.process_group(0).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        unsafe {
+            command.pre_exec(|| {
+                libc::signal(libc::SIGINT, libc::SIG_DFL);
+                Ok(())
+            })
+        };
+        let mut child =
+            command.process_group(0).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         let (mut stderr, mut all) = (BufReader::new(child.stderr.take().unwrap()), String::new());
         while !(all.contains("--exact only_races") && all.matches("error: data race").count() == 2)
         {

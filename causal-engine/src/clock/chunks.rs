@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use super::maximum::{Joined, maximise_wide};
+use super::maximum::{Joined, maximise};
 
 /// The entries in a chunk. A write to a shared chunk copies this many, which is one kilobyte.
 const CHUNK: usize = 256;
@@ -63,7 +63,7 @@ fn join_chunks(ours: &mut Arc<[u32; CHUNK]>, theirs: &Arc<[u32; CHUNK]>) -> Join
         return Joined { grew: false, knew_more: false };
     }
     let mut maximum = **ours;
-    let joined = maximise_wide(&mut maximum, &**theirs);
+    let joined = maximise(&mut maximum, &**theirs);
     if !joined.knew_more {
         // From now on the two vectors share the chunk.
         ours.clone_from(theirs);

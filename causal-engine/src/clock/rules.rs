@@ -21,6 +21,12 @@ pub struct Clock {
     pub dependencies: Dependencies,
 }
 
+impl Default for Clock {
+    fn default() -> Clock {
+        Clock::starting_at(Epoch::NONE)
+    }
+}
+
 impl Clock {
     /// A clock whose first event is `first`. With `Epoch::NONE` it has no events, and only relays.
     pub fn starting_at(first: Epoch) -> Clock {

@@ -1,6 +1,6 @@
 use std::collections::VecDeque;
 
-use super::maximum::{maximise, maximise_wide};
+use super::maximum::maximise;
 use super::*;
 use crate::random::Random;
 
@@ -231,18 +231,16 @@ fn vectors_with_shared_chunks_equal_plain_rows() {
 }
 
 #[test]
-fn the_wide_join_equals_the_plain_one() {
+fn a_join_takes_the_maximum_of_each_entry() {
     let mut random = Random::new(1);
     for length in 0..200 {
         let mut vector = || (0..length).map(|_| random.pick(&[0, 1, u32::MAX])).collect();
         let (ours, theirs): (Vec<u32>, Vec<u32>) = (vector(), vector());
         let expected: Vec<u32> = ours.iter().zip(&theirs).map(|(a, b)| *a.max(b)).collect();
-        for join in [maximise, maximise_wide] {
-            let mut result = ours.clone();
-            let joined = join(&mut result, &theirs);
-            assert_eq!(result, expected);
-            assert_eq!((joined.grew, joined.knew_more), (result != ours, result != theirs));
-        }
+        let mut result = ours.clone();
+        let joined = maximise(&mut result, &theirs);
+        assert_eq!(result, expected);
+        assert_eq!((joined.grew, joined.knew_more), (result != ours, result != theirs));
     }
 }
 

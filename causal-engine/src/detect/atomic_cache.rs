@@ -1,10 +1,8 @@
 //! A thread's cache of the atomics that it read last, which lets it skip a join that changes
 //! nothing.
 
-use std::ptr::NonNull;
-
-use crate::memory_model::Location;
-use crate::shadow::{Cell, Record, Version};
+use crate::shadow::Version;
+use crate::sys::spread;
 
 const KEPT: usize = 32;
 
@@ -23,32 +21,16 @@ pub(super) struct CachedAtomic {
     pub address: usize,
     pub version: Version,
     pub taken: Taken,
-    pub place: Option<AtomicPlace>,
-}
-
-/// Where the state of an atomic is. That never changes.
-pub(super) type AtomicPlace = (&'static Cell, NonNull<Location>);
-
-// SAFETY: the location is used only under the cell's lock.
-unsafe impl Send for CachedAtomic {}
-
-/// The thread's latest run of equal relaxed updates. See `atomic::counter`.
-#[derive(Default)]
-pub(super) struct Counter {
-    pub address: usize,
-    pub record: Record,
-    pub updates: u32,
 }
 
 #[derive(Default)]
 pub(super) struct AtomicCache {
     read: [CachedAtomic; KEPT],
-    pub counter: Counter,
 }
 
 #[inline(always)]
 fn index(address: usize) -> usize {
-    ((address as u32).wrapping_mul(0x9e37_79b9) >> (32 - KEPT.trailing_zeros())) as usize
+    spread(address as u64, KEPT)
 }
 
 impl AtomicCache {
@@ -66,12 +48,6 @@ impl AtomicCache {
     }
 
     #[inline(always)]
-    pub fn place_of(&self, address: usize) -> Option<AtomicPlace> {
-        let seen = &self.read[index(address)];
-        if seen.address == address { seen.place } else { None }
-    }
-
-    #[inline(always)]
     pub fn add(&mut self, atomic: CachedAtomic) {
         self.read[index(atomic.address)] = atomic;
     }
@@ -79,7 +55,6 @@ impl AtomicCache {
     /// The thread has lost some of what it had acquired.
     pub fn forget_acquired(&mut self) {
         self.read.iter_mut().for_each(|seen| seen.version = Version::UNWRITTEN);
-        self.counter.updates = 0;
     }
 
     /// The thread's write has changed the cell's version, but not the atomic in the cell's other half,

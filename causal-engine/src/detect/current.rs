@@ -20,15 +20,13 @@ enum Phase {
     Exited,
 }
 
-/// Has no destructor, so it can be used at any point in a thread's life.
+/// This has no destructor, so it can be used at any point in a thread's life.
 struct Current {
-    /// `Thread::epoch_record`, for the path that touches nothing else.
+    /// `Thread::record_for_short_paths`, for the path that touches nothing else.
     epoch_record: Cell<Record>,
     /// Null, or an owned box.
     thread: Cell<*mut Thread>,
     phase: Cell<Phase>,
-    /// Changes whenever the engine may have changed what a `cursor` relies on.
-    generation: Cell<u64>,
 }
 
 thread_local! {
@@ -37,7 +35,7 @@ thread_local! {
             epoch_record: Cell::new(Record::VACANT),
             thread: Cell::new(ptr::null_mut()),
             phase: Cell::new(Phase::Idle),
-            generation: Cell::new(0),
+
         }
     };
 }
@@ -48,25 +46,13 @@ fn current() -> &'static Current {
     CURRENT.with(|current| unsafe { &*(current as *const Current) })
 }
 
-impl Current {
-    /// Returns the phase that was.
-    #[inline(always)]
-    fn enter(&self, phase: Phase) -> Phase {
-        if !sys::host::IS_WHOLE_PROGRAM {
-            // A large odd step, so that no sum with a page's number comes up again.
-            self.generation.set(self.generation.get().wrapping_add(0x9e37_79b9_7f4a_7c15));
-        }
-        self.phase.replace(phase)
-    }
-}
-
 /// Restores the phase, also if the engine panics.
 struct Entered(&'static Current, Phase);
 
 impl Entered {
     #[inline(always)]
     fn new(current: &'static Current) -> Entered {
-        Entered(current, current.enter(Phase::Busy))
+        Entered(current, current.phase.replace(Phase::Busy))
     }
 }
 
@@ -80,25 +66,6 @@ impl Drop for Entered {
 #[inline(always)]
 pub(super) fn epoch_record() -> Record {
     current().epoch_record.get()
-}
-
-#[inline(always)]
-pub(super) fn generation() -> u64 {
-    current().generation.get()
-}
-
-/// `with_known_thread`, for `work` that changes nothing but a bitmap, and so leaves cursors valid.
-#[inline(always)]
-pub(super) fn keeping_cursors<R>(work: impl FnOnce(&Thread) -> R) -> Option<R> {
-    let before = generation();
-    let result = with_known_thread(
-        #[inline(always)]
-        |thread| work(thread),
-    );
-    if !sys::host::IS_WHOLE_PROGRAM {
-        current().generation.set(before);
-    }
-    result
 }
 
 /// Whether the caller is inside the engine, or inside `unobserved`.
@@ -120,7 +87,7 @@ pub fn is_active() -> bool {
 
 /// Makes the calling thread `unobserved` for good.
 pub fn ignore_this_thread() {
-    current().enter(Phase::Busy);
+    current().phase.replace(Phase::Busy);
 }
 
 /// Runs `work` with the detector and the scheduler off on this thread. It preserves `errno`.
@@ -139,7 +106,7 @@ pub struct Unobserved(Phase);
 
 impl Unobserved {
     pub fn begin() -> Unobserved {
-        Unobserved(current().enter(Phase::Busy))
+        Unobserved(current().phase.replace(Phase::Busy))
     }
 
     /// Call on the same thread.
@@ -175,7 +142,7 @@ pub(super) fn with_thread<R>(work: impl FnOnce(&mut Thread) -> R) -> Option<R> {
         if thread.clock.now().count.0 >= Count::EXHAUSTED.0 {
             thread.move_to_a_fresh_slot();
         }
-        current.epoch_record.set(thread.epoch_record());
+        current.epoch_record.set(thread.record_for_short_paths());
         result
     })
 }
@@ -184,10 +151,10 @@ pub(super) fn with_thread<R>(work: impl FnOnce(&mut Thread) -> R) -> Option<R> {
 pub(super) fn swap(thread: Option<Box<Thread>>) -> Option<Box<Thread>> {
     let current = current();
     assert!(!is_busy(), "a test cannot start or end inside an allocator or a report");
-    current.enter(current.phase.get());
+
     current
         .epoch_record
-        .set(thread.as_ref().map_or(Record::VACANT, |thread| thread.epoch_record()));
+        .set(thread.as_ref().map_or(Record::VACANT, |thread| thread.record_for_short_paths()));
     let old = current.thread.replace(thread.map_or(ptr::null_mut(), Box::into_raw));
     // SAFETY: it came from `Box::into_raw` above, and the engine is not using it.
     (!old.is_null()).then(|| unsafe { Box::from_raw(old) })

@@ -25,6 +25,8 @@ pub struct GroupOptions {
     pub sink: Arc<dyn Sink>,
     pub observer: Option<Arc<dyn Observer>>,
     pub weak_memory: Option<&'static dyn WeakMemory>,
+    /// False makes every access take the plain way, which the tests compare with.
+    pub has_short_paths: bool,
 }
 
 pub struct Group {

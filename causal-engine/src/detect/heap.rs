@@ -13,7 +13,7 @@ use super::thread::Thread;
 use super::weak_memory::Moment;
 use crate::clock::Epoch;
 use crate::event::{Event, EventKind, Site};
-use crate::shadow::{self, AccessKind, NoCheck, Record, freed};
+use crate::shadow::{self, Access, AccessKind, NoCheck, Record, freed};
 use crate::sys;
 
 /// Frees a heap block, which stays out of use for a while. If it returns false, it has only cleared
@@ -58,9 +58,9 @@ pub fn forget(range: Range<usize>) {
 pub fn fill(address: usize, size: usize, site: Site) {
     with_known_thread(|thread| {
         if thread.is_checked() && size > 0 {
-            let context = thread.context(site, size, None);
+            let context = thread.context(Access::new(address, size, site));
             shadow::record_lazily(address..address + size, thread.epoch_record(), context);
-            thread.note_access(AccessKind::WRITE, address, size);
+            thread.note_access(AccessKind::WRITE, address..address + size, site);
             thread.note(&Event { size, ..Event::new(EventKind::Write, site, address) });
         }
     });
@@ -94,11 +94,8 @@ impl Thread {
     /// As for the function of this name.
     unsafe fn quarantine(&mut self, block: Block, site: Site) {
         // In annotated code a free has no site of its own.
-        let context = self.context(
-            if site == Site::UNKNOWN { self.last_site } else { site },
-            block.size,
-            None,
-        );
+        let last_site = if site == Site::UNKNOWN { self.last_site } else { site };
+        let context = self.context(Access::new(block.pointer.addr(), block.size, last_site));
         let (range, epoch) = (block.range(), self.clock.now());
         if freed::is_marked(range.start) && self.check_freed(&range, None, context) {
             return;
@@ -113,15 +110,13 @@ impl Thread {
     }
 
     fn free(&mut self, range: Range<usize>, site: Site) {
-        // An update without the lock would not look for this free.
-        self.atomic_cache.counter.updates = 0;
         self.weak_memory().inspect(|memory| memory.note_free(range.clone()));
         let mut check = AccessCheck::new(self, AccessKind::REPLACE, None);
         shadow::clear(range.clone(), self.epoch_record(), &mut check);
         let (conflicts, size) = (check.conflicts, range.len());
         if !conflicts.is_empty() {
             self.note(&Event { size, ..Event::new(EventKind::Free, site, range.start) });
-            let context = self.context(site, size, None);
+            let context = self.context(Access::new(range.start, size, site));
             self.report(&conflicts, None, context, self.clock.now());
         }
     }

@@ -15,7 +15,7 @@ use super::thread::{Member, Thread};
 use super::weak_memory::Moment;
 use crate::clock::{Epoch, Message, Slot, ThreadId, VectorTime};
 use crate::event::{Event, EventKind, HeldLock, Origin, Site, StackTrace, ThreadInfo};
-use crate::{shadow, sys};
+use crate::sys;
 
 /// The state of a thread that has been spawned and has not run yet.
 pub struct SpawnedThread(pub(super) Box<Thread>, Site);
@@ -55,9 +55,7 @@ impl SpawnedThread {
     /// Call first thing on the new thread. Its `stack` may have been another thread's.
     pub fn start(self, stack: Range<usize>) {
         forget(stack);
-        if self.0.weak_memory().is_some() {
-            shadow::never_back_off();
-        }
+
         drop(self.enter());
     }
 

@@ -14,7 +14,7 @@ mod check;
 mod conflict;
 mod context_cache;
 mod current;
-mod cursor;
+
 mod event_sets;
 mod group;
 mod heap;
@@ -24,17 +24,17 @@ mod quarantine;
 mod recent_accesses;
 mod registry;
 mod report;
+mod short_paths;
 pub mod spans;
 mod spinning;
 mod std_clocks;
 mod std_order;
-mod summarised;
 #[cfg(test)]
 mod tests;
 mod thread;
 mod weak_memory;
 
-pub use access::{access_at, allow_races, borrow, read, read_each, replace, write, write_each};
+pub use access::{access_at, access_each, allow_races, borrow, read, replace, write};
 pub(crate) use conflict::PriorAccess;
 pub use conflict::{Conflict, FreedBlock};
 pub use current::{

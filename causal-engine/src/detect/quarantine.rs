@@ -10,7 +10,7 @@ use std::sync::Mutex;
 
 use crate::clock::Epoch;
 use crate::event::{ContextId, Site};
-use crate::shadow::{self, freed};
+use crate::shadow::freed;
 use crate::sys;
 
 /// Threads share these queues by their slots. Each holds this many bytes of small blocks.
@@ -19,9 +19,6 @@ const SMALL_BYTES: usize = 1 << 20;
 /// One more queue holds the blocks from this size on, up to this many bytes.
 const LARGE: usize = 64 << 10;
 pub const LARGE_BYTES: usize = 64 << 20;
-
-/// How many evictions ahead a block is fetched.
-const PREFETCHED: usize = 2;
 
 /// A heap block that is being freed.
 #[derive(Clone, Copy)]
@@ -52,11 +49,27 @@ pub(crate) struct Freed {
     pub group: u64,
 }
 
-/// Oldest first, with the sum of the sizes.
-#[repr(align(64))]
-struct Queue(Mutex<(VecDeque<Freed>, usize)>);
+struct FreedBlocks {
+    /// The oldest block comes first.
+    blocks: VecDeque<Freed>,
+    bytes: usize,
+}
 
-static QUEUES: [Queue; SMALL_QUEUES + 1] = [const { Queue(Mutex::new((VecDeque::new(), 0))) }; _];
+#[repr(align(64))]
+struct LockedQueue(Mutex<FreedBlocks>);
+
+static QUEUES: [LockedQueue; SMALL_QUEUES + 1] =
+    [const { LockedQueue(Mutex::new(FreedBlocks { blocks: VecDeque::new(), bytes: 0 })) }; _];
+
+impl FreedBlocks {
+    /// Takes out the block that `pick` takes from the list, if there is one.
+    fn take(&mut self, pick: impl FnOnce(&mut VecDeque<Freed>) -> Option<Freed>) -> Option<Block> {
+        let block = pick(&mut self.blocks)?.block;
+        self.bytes -= block.size;
+        freed::unmark(&block.range());
+        Some(block)
+    }
+}
 
 /// Adds a block, has `clear` end its history, and passes to `evict` the oldest ones that no longer fit.
 pub(super) fn add(freed: Freed, clear: impl FnOnce(), mut evict: impl FnMut(Block)) {
@@ -64,35 +77,26 @@ pub(super) fn add(freed: Freed, clear: impl FnOnce(), mut evict: impl FnMut(Bloc
         ..LARGE => (freed.epoch.slot.index() % SMALL_QUEUES, SMALL_BYTES),
         _ => (SMALL_QUEUES, LARGE_BYTES),
     };
-    let (blocks, bytes) = &mut *sys::lock(&QUEUES[index].0);
-    if blocks.len() == blocks.capacity() {
+    let queue = &mut *sys::lock(&QUEUES[index].0);
+    if queue.blocks.len() == queue.blocks.capacity() {
         // A ring touches all of its capacity, so doubling would waste much.
-        blocks.reserve_exact(blocks.len() / 8 + 256);
+        queue.blocks.reserve_exact(queue.blocks.len() / 8 + 256);
     }
-    blocks.push_back(freed);
-    *bytes += freed.block.size;
+    queue.blocks.push_back(freed);
+    queue.bytes += freed.block.size;
     freed::mark(&freed.block.range());
     clear();
-    while let Some(Freed { block, .. }) = blocks.pop_front_if(|_| *bytes > bound) {
-        *bytes -= block.size;
-        freed::unmark(&block.range());
+    while queue.bytes > bound
+        && let Some(block) = queue.take(VecDeque::pop_front)
+    {
         evict(block);
-        // It has been unused for long, and is the allocator's next choice once it leaves.
-        if let Some(address) = blocks.get(PREFETCHED).map(|it| it.block.pointer.addr()) {
-            shadow::prefetch(address);
-            shadow::existing_cell(address)
-                .inspect(|&cell| shadow::prefetch(std::ptr::from_ref(cell).addr()));
-        }
     }
 }
 
 /// Passes to `evict` the small blocks of `group` that no other's has followed.
 pub(super) fn take_back(group: u64, mut evict: impl FnMut(Block)) {
-    for queue in &QUEUES[..SMALL_QUEUES] {
-        let (blocks, bytes) = &mut *sys::lock(&queue.0);
-        while let Some(Freed { block, .. }) = blocks.pop_back_if(|it| it.group == group) {
-            *bytes -= block.size;
-            freed::unmark(&block.range());
+    for mut queue in QUEUES[..SMALL_QUEUES].iter().map(|it| sys::lock(&it.0)) {
+        while let Some(block) = queue.take(|blocks| blocks.pop_back_if(|it| it.group == group)) {
             evict(block);
         }
     }
@@ -100,22 +104,15 @@ pub(super) fn take_back(group: u64, mut evict: impl FnMut(Block)) {
 
 /// Takes out the block at `address` that was freed at `epoch`.
 pub(super) fn remove(address: usize, epoch: Epoch) -> Option<Block> {
-    QUEUES.iter().find_map(|queue| {
-        let (blocks, bytes) = &mut *sys::lock(&queue.0);
-        let is_wanted = |it: &Freed| it.block.pointer.addr() == address && it.epoch == epoch;
-        let block = blocks.remove(blocks.iter().rposition(is_wanted)?)?.block;
-        *bytes -= block.size;
-        freed::unmark(&block.range());
-        Some(block)
-    })
+    let is_wanted = |it: &Freed| it.block.pointer.addr() == address && it.epoch == epoch;
+    let pick = |blocks: &mut VecDeque<Freed>| blocks.remove(blocks.iter().rposition(is_wanted)?);
+    QUEUES.iter().find_map(|queue| sys::lock(&queue.0).take(pick))
 }
 
 /// Forgets every block without releasing it, for when the heap has been rolled back.
 pub fn discard() {
-    for queue in &QUEUES {
-        let (blocks, bytes) = &mut *sys::lock(&queue.0);
-        blocks.drain(..).for_each(|it| freed::unmark(&it.block.range()));
-        *bytes = 0;
+    for mut queue in QUEUES.iter().map(|it| sys::lock(&it.0)) {
+        while queue.take(VecDeque::pop_front).is_some() {}
     }
 }
 
@@ -123,5 +120,5 @@ pub fn discard() {
 pub(super) fn find(range: &Range<usize>) -> Option<Freed> {
     let overlaps =
         |it: &&Freed| it.block.range().start < range.end && range.start < it.block.range().end;
-    QUEUES.iter().find_map(|queue| sys::lock(&queue.0).0.iter().rev().find(overlaps).copied())
+    QUEUES.iter().find_map(|queue| sys::lock(&queue.0).blocks.iter().rev().find(overlaps).copied())
 }

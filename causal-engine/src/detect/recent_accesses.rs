@@ -28,15 +28,17 @@ struct RecentAccess {
 pub(super) struct RecentAccesses {
     latest: [RecentAccess; KEPT],
     total: usize,
-    /// Of the latest event that something other than shadow memory refers to.
+    /// The count of the latest event that something other than shadow memory refers to.
     pub pinned: Count,
 }
 
-impl RecentAccesses {
-    pub fn new() -> RecentAccesses {
+impl Default for RecentAccesses {
+    fn default() -> RecentAccesses {
         RecentAccesses { latest: [RecentAccess::default(); KEPT], total: 0, pinned: Count(0) }
     }
+}
 
+impl RecentAccesses {
     #[inline(always)]
     pub fn add(&mut self, address: usize, size: usize, count: Count) {
         let size = if size > u32::MAX as usize { u32::MAX } else { size as u32 };

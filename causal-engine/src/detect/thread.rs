@@ -1,5 +1,6 @@
 //! The detector's state for one thread.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
@@ -15,9 +16,9 @@ use super::weak_memory::{Moment, WeakMemory};
 use crate::clock::{Clock, Count, Epoch, EventId, Message};
 use crate::event::{
     ContextId, EdgeSource, Event, EventKind, HeldLocks, Operation, Origin, RecentEdges, Site,
-    StackTrace, ThreadInfo, TypeName,
+    StackTrace, ThreadInfo,
 };
-use crate::shadow::{AccessKind, HappensBefore, HotPages, Record, Repeats};
+use crate::shadow::{Access, AccessKind, HappensBefore, HotPages, Record, Repeats};
 use crate::sys;
 
 /// The number of a subscriber, and of one of its spans.
@@ -27,29 +28,32 @@ pub type SpanKey = (u64, u64);
 pub(super) struct Member {
     pub group: Arc<Group>,
     pub info: ThreadInfo,
-    /// Of the last thread that this one spawned.
+    /// The origin of the last thread that this one spawned.
     pub last_origin: Option<Arc<Origin>>,
     pub has_accessed: bool,
     pub is_running: bool,
     pub observed: u64,
 }
 
+#[derive(Default)]
 pub(super) struct Thread {
     pub clock: Clock,
     /// `None` for a foreign thread: its past is unknown, so it only relays time.
     pub member: Option<Member>,
     /// How many `allow_races` calls it is inside.
     pub allowances: u32,
-    /// It is a member, and inside none.
+    /// Whether the thread is a member, and inside no such call.
     is_checked: bool,
     pub recent_accesses: RecentAccesses,
     pub last_plain_access: Count,
     pub atomic_cache: AtomicCache,
     pub repeats: Repeats,
     pub hot_pages: HotPages,
-    /// Its accesses are checked, it has no observer, and it is counted among the threads with
-    /// accesses.
-    pub uses_fast_path: bool,
+    /// See `GroupOptions::has_short_paths`.
+    pub has_short_paths: bool,
+    /// Whether an access may take a short path now: the thread is checked, has been counted among those with accesses, and
+    /// has no observer or search that wants to hear of each.
+    pub uses_short_paths: bool,
     /// Its time at its last release fence, which its relaxed writes publish.
     pub release_fence: Message,
     /// The release times of the stores that its relaxed reads saw, for its next acquire fence.
@@ -63,7 +67,7 @@ pub(super) struct Thread {
     /// Where it last was, for an event that has no site of its own.
     pub last_site: Site,
     pub is_observed: bool,
-    /// Whether the search wants its plain accesses. Set by the first.
+    /// Whether the search wants its plain accesses. The first access sets this.
     pub reports_accesses: bool,
     /// False if it is observed or memory is weak, where even a repeated read counts.
     pub may_skip_repeats: bool,
@@ -75,34 +79,15 @@ pub(super) struct Thread {
 
 impl Thread {
     pub fn new(first: Epoch, member: Option<Member>) -> Box<Thread> {
-        Box::new(Thread {
-            clock: Clock::starting_at(first),
-            is_observed: member.as_ref().is_some_and(|m| m.group.options.observer.is_some()),
-            may_skip_repeats: member.as_ref().is_none_or(|member| {
-                member.group.options.observer.is_none()
-                    && member.group.options.weak_memory.is_none()
-            }),
-            is_checked: member.is_some(),
-            member,
-            allowances: 0,
-            reports_accesses: false,
-            recent_accesses: RecentAccesses::new(),
-            last_plain_access: Count(0),
-            atomic_cache: AtomicCache::default(),
-            repeats: Repeats::default(),
-            hot_pages: HotPages::default(),
-            uses_fast_path: false,
-            release_fence: Message::new(),
-            pending_acquire: Message::new(),
-            std_order: StdOrder::default(),
-            spin_check: SpinCheck::default(),
-            locks: HeldLocks::default(),
-            spans: Vec::new(),
-            edges: RecentEdges::default(),
-            last_site: Site::UNKNOWN,
-            source: None,
-            warned_up_to: 0,
-        })
+        let options = member.as_ref().map(|member| &member.group.options);
+        let mut thread = Box::<Thread>::default();
+        thread.is_observed = options.is_some_and(|it| it.observer.is_some());
+        thread.may_skip_repeats =
+            options.is_none_or(|it| it.observer.is_none() && it.weak_memory.is_none());
+        thread.has_short_paths = options.is_some_and(|it| it.has_short_paths);
+        (thread.clock, thread.is_checked, thread.member) =
+            (Clock::starting_at(first), member.is_some(), member);
+        thread
     }
 
     #[inline(always)]
@@ -140,10 +125,16 @@ impl Thread {
         }
     }
 
-    /// Of an access that it is making.
+    /// The context of an access that the thread is making.
     #[inline(always)]
-    pub fn context(&self, site: Site, size: usize, ty: Option<TypeName>) -> ContextId {
-        context_cache::find(site, size, ty, &self.locks)
+    pub fn context(&self, access: Access) -> ContextId {
+        context_cache::find(access, &self.locks)
+    }
+
+    /// What the first short path compares with. If it is vacant, no access is taken to be recorded.
+    #[inline(always)]
+    pub fn record_for_short_paths(&self) -> Record {
+        if self.has_short_paths { self.epoch_record() } else { Record::VACANT }
     }
 
     /// A record with this thread's epoch and no bytes. It is vacant if accesses are not checked.
@@ -169,50 +160,27 @@ impl Thread {
     }
 
     pub fn set_allowances(&mut self, allowances: u32) {
-        (self.allowances, self.uses_fast_path) = (allowances, false);
+        (self.allowances, self.uses_short_paths) = (allowances, false);
         self.is_checked = self.member.is_some() && allowances == 0;
     }
 
-    /// Notes an access that has just been added to shadow memory.
+    /// Notes an access whose record has just been added to shadow memory, by whichever path.
     #[inline(always)]
-    pub fn note_access(&mut self, kind: AccessKind, address: usize, size: usize) {
-        let now = self.clock.now().count;
-        self.recent_accesses.add(address, size, now);
-        if !kind.is_atomic() {
-            self.last_plain_access = now;
-        }
-        if !self.uses_fast_path {
+    pub fn note_access(&mut self, kind: AccessKind, range: Range<usize>, site: Site) {
+        self.recent_accesses.add(range.start, range.end - range.start, self.clock.now().count);
+        self.note_time_of_access(kind, site);
+        if !self.uses_short_paths {
             self.begin_to_record();
         }
     }
 
-    /// `note_access`, for a thread that `uses_fast_path`.
+    /// The part of `note_access` that the repeat of an access needs too.
     #[inline(always)]
-    pub fn note_plain_access(&mut self, address: usize, size: usize, site: Site) {
-        let now = self.clock.now().count;
-        self.recent_accesses.add(address, size, now);
-        (self.last_plain_access, self.last_site) = (now, site);
-    }
-
-    /// Records `new` if it is a deferred access again. It takes no lock.
-    #[inline(always)]
-    pub fn repeat(
-        &mut self,
-        address: usize,
-        new: Record,
-        (site, size, ty): (Site, usize, Option<TypeName>),
-    ) -> bool {
-        self.last_site = site;
-        let is_recorded = self.repeats.repeat(
-            address,
-            new,
-            #[inline(always)]
-            || context_cache::known(site, size, ty, &self.locks),
-        );
-        if is_recorded && !new.kind().is_atomic() {
-            self.last_plain_access = new.epoch().count;
+    pub fn note_time_of_access(&mut self, kind: AccessKind, site: Site) {
+        if !kind.is_atomic() {
+            self.last_plain_access = self.clock.now().count;
         }
-        is_recorded
+        self.last_site = site;
     }
 
     /// Call with no cell locked, for an access that was no repeat.
@@ -227,7 +195,8 @@ impl Thread {
     fn begin_to_record(&mut self) {
         self.reports_accesses = self.weak_memory().is_some_and(|memory| memory.wants_accesses());
         if let Some(member) = &mut self.member {
-            self.uses_fast_path = !self.is_observed && !self.reports_accesses;
+            self.uses_short_paths =
+                self.has_short_paths && !self.is_observed && !self.reports_accesses;
             if !std::mem::replace(&mut member.has_accessed, true) {
                 member.group.accessors.fetch_add(1, Relaxed);
             }
@@ -255,7 +224,7 @@ impl Thread {
         self.clock.move_to(registry::claim(&member.info, old.slot, past));
         self.release(old);
         self.keep_disconnect();
-        (self.recent_accesses, self.last_plain_access) = (RecentAccesses::new(), Count(0));
+        (self.recent_accesses, self.last_plain_access) = (RecentAccesses::default(), Count(0));
     }
 
     /// Gives up the slot in which its clock stopped at `end`.

@@ -62,6 +62,7 @@ impl Setup<'_> {
             name: self.test,
             sink: collector.clone(),
             observer: observer.map(|observer| observer as Arc<dyn Observer>),
+            has_short_paths: true,
             weak_memory: purpose.map(|_| &schedule::ScheduledMemory as &dyn WeakMemory),
         };
         let (group, first) = Group::open(options, self.site);

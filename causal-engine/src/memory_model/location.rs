@@ -4,24 +4,15 @@ use super::history::History;
 use super::store::Store;
 use crate::sys::arena;
 
-/// Whether threads may update an atomic without its cell's lock.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) enum UnlockedUpdates {
-    #[default]
-    NotYet,
-    Permitted,
-    Withdrawn,
-}
-
 /// Its cache lines move between cores, so the older writers, which seldom change, come last.
 #[derive(Default)]
 #[repr(C, align(64))]
 pub(crate) struct Location {
-    /// Within its eight bytes.
+    /// The atomic's offset within its eight bytes.
     offset: u8,
     in_use: bool,
-    pub unlocked_updates: UnlockedUpdates,
-    /// Only while one run under the scheduler is all that writes it.
+
+    /// The older stores, which are kept only while one run under the scheduler is all that writes it.
     pub history: Option<Box<History>>,
     next: Locations,
     pub latest: Store,
@@ -55,16 +46,12 @@ impl Location {
         }
     }
 
-    /// After a plain write, or for a new atomic in the old one's place. That write was ordered
+    /// Starts the atomic afresh after a plain write, or for a new atomic in the old one's place. That write was ordered
     /// after the earlier releases, so keeping their time adds no false edge.
     #[cold]
     fn start_afresh(&mut self, value: u64) {
         (self.latest.value, self.latest.is_disconnect) = (value, false);
-        // An update without the lock changes the value too.
-        if self.unlocked_updates != UnlockedUpdates::Permitted {
-            self.latest.writers = [None; 3];
-        }
-        self.history = None;
+        (self.latest.writers, self.history) = ([None; 3], None);
     }
 
     #[cold]
@@ -99,8 +86,7 @@ impl Locations {
             if bytes >> location.offset & 1 == 1 {
                 location.latest.released.clear();
                 (location.latest.writers, location.latest.is_disconnect) = ([None; 3], false);
-                (location.history, location.unlocked_updates) = (None, UnlockedUpdates::NotYet);
-                location.in_use = false;
+                (location.history, location.in_use) = (None, false);
             }
             none_in_use &= !location.in_use;
             list = &mut location.next;

@@ -9,5 +9,5 @@ mod store;
 
 pub use history::Period;
 pub(crate) use history::{History, SeqCstOrder};
-pub(crate) use location::{Location, Locations, UnlockedUpdates};
+pub(crate) use location::{Location, Locations};
 pub(crate) use store::Store;

@@ -33,13 +33,7 @@ impl Span {
         Span { word: address / WORD_SPAN % WORDS, bits }
     }
 
-    /// All that the word of `address` stands for.
-    #[inline(always)]
-    pub fn word_of(address: usize) -> Span {
-        Span::new(address / WORD_SPAN * WORD_SPAN, WORD_SPAN)
-    }
-
-    /// Those that make up `range`, which is within a page.
+    /// The spans that make up `range`, which is within a page.
     #[inline(always)]
     pub(super) fn all_of(range: &Range<usize>) -> impl Iterator<Item = Span> {
         (range.start / WORD_SPAN..range.end.div_ceil(WORD_SPAN)).map(|word| {
@@ -52,7 +46,7 @@ impl Span {
 /// The bytes that one context accessed in one epoch. Only that epoch's thread adds to them.
 #[repr(C, align(64))]
 pub(crate) struct AccessSet {
-    /// With all eight bytes, or else vacant.
+    /// The record has all eight bytes, or else is vacant.
     record: AtomicU64,
     pub(super) context: AtomicU32,
     pub(super) insertions: AtomicU32,
@@ -144,10 +138,7 @@ impl AccessSet {
     }
 
     pub(super) fn is_full(&self) -> bool {
-        // A loop fills it from one end, so the other ends the search.
-        let is_full = |word: &AtomicU64| word.load(Relaxed) == !0;
-        self.is_whole.load(Relaxed)
-            || is_full(&self.bitmap[WORDS - 1]) && self.bitmap.iter().all(is_full)
+        self.is_whole.load(Relaxed) || self.bitmap.iter().all(|word| word.load(Relaxed) == !0)
     }
 
     pub(super) fn is_large(&self) -> bool {

@@ -19,40 +19,14 @@ use crate::sys::{self, barrier};
 
 const NO_OWNER: u32 = Slot::NONE.0;
 const REVOKING: u32 = u32::MAX;
-/// After this many, the page is taken to be shared.
+/// After this many revocations, the page is taken to be shared.
 const MOST_REVOCATIONS: u32 = 2;
 
 #[repr(align(64))]
 struct Announcement(LockWord);
 
-/// For each of the first slots, the address of the bias or the atomic that it is updating without a lock.
+/// For each of the first slots, the address of the bias of the page that it is updating without a lock.
 static ANNOUNCEMENTS: [Announcement; 256] = [const { Announcement(LockWord::new()) }; _];
-
-pub(crate) fn can_announce(by: Slot) -> bool {
-    barrier::is_available() && by != Slot::NONE && by.index() < ANNOUNCEMENTS.len()
-}
-
-/// It lasts until the guard is dropped, and ends in a light fence.
-#[inline(always)]
-pub(crate) fn announce(address: usize, by: Slot) -> Guard<'static> {
-    // The lowest bit of a word is not for contents.
-    let guard = ANNOUNCEMENTS[by.index() % ANNOUNCEMENTS.len()].0.announce((address & !1) as u64);
-    barrier::light();
-    guard
-}
-
-/// Call after a heavy fence.
-pub(crate) fn await_announced(address: usize) {
-    ANNOUNCEMENTS.iter().for_each(|it| it.await_end(address));
-}
-
-impl Announcement {
-    fn await_end(&self, address: usize) {
-        while self.0.contents() == (address & !1) as u64 {
-            std::thread::yield_now();
-        }
-    }
-}
 
 pub(crate) struct Ownership(Guard<'static>);
 
@@ -72,24 +46,16 @@ pub(crate) struct Bias {
 }
 
 impl Bias {
-    fn address(&self) -> usize {
-        ptr::from_ref(self).addr()
+    fn address(&self) -> u64 {
+        ptr::from_ref(self).addr() as u64
     }
 
-    /// `cell` is in the page, here and below.
+    /// Locks `cell`, which is in the page.
     #[inline(always)]
     pub fn lock<'a>(&self, cell: &'a Cell, by: Slot) -> Locked<'a> {
-        let locked = cell.lock(by);
+        let locked = cell.lock();
         self.exclude_owner(by);
         locked
-    }
-
-    /// Fails if the caller had better wait.
-    #[inline(always)]
-    pub fn try_lock<'a>(&self, cell: &'a Cell, by: Slot) -> Option<Locked<'a>> {
-        let locked = cell.try_lock(by)?;
-        self.exclude_owner(by);
-        Some(locked)
     }
 
     /// While it lasts, `by` may change the records of each unlocked cell, and must not wait for another.
@@ -98,7 +64,8 @@ impl Bias {
         if self.owner.load(Relaxed) != by.0 || by.0 == NO_OWNER {
             return None;
         }
-        let guard = announce(self.address(), by);
+        let guard = ANNOUNCEMENTS[by.index() % ANNOUNCEMENTS.len()].0.announce(self.address());
+        barrier::light();
         if self.owner.load(Relaxed) == by.0 { Some(Ownership(guard)) } else { None }
     }
 
@@ -127,7 +94,9 @@ impl Bias {
         let owner = self.owner.swap(REVOKING, SeqCst);
         if owner != NO_OWNER {
             barrier::heavy();
-            ANNOUNCEMENTS[owner as usize].await_end(self.address());
+            while ANNOUNCEMENTS[owner as usize].0.contents() == self.address() {
+                std::thread::yield_now();
+            }
             self.revocations.fetch_add(1, Relaxed);
         }
         self.owner.store(NO_OWNER, Release);
@@ -135,7 +104,9 @@ impl Bias {
 
     /// Makes `by` the owner, if the page has none and is not known to be shared.
     pub fn claim(&self, by: Slot) {
-        if can_announce(by) && self.revocations.load(Relaxed) < MOST_REVOCATIONS {
+        let can_announce =
+            barrier::is_available() && by != Slot::NONE && by.index() < ANNOUNCEMENTS.len();
+        if can_announce && self.revocations.load(Relaxed) < MOST_REVOCATIONS {
             _ = self.owner.compare_exchange(NO_OWNER, by.0, SeqCst, Relaxed);
             std::sync::atomic::fence(SeqCst);
         }
@@ -151,7 +122,7 @@ impl Bias {
 #[derive(Default)]
 pub(crate) struct HotPages {
     updates: u32,
-    samples: [usize; 8],
+    samples: [u64; 8],
 }
 
 impl HotPages {

@@ -8,7 +8,7 @@ use super::entries::{ConflictCheck, Entry, HappensBefore};
 use super::lock::{Guard, LockWord};
 use super::record::{AccessKind, Bytes, Record};
 use super::spill::Spill;
-use crate::clock::{Count, Slot};
+use crate::clock::Count;
 use crate::event::ContextId;
 use crate::memory_model::Locations;
 
@@ -20,7 +20,7 @@ const SPILLED: u64 = 2;
 pub(crate) struct Version(u64);
 
 impl Version {
-    /// Of a cell with no recorded write to an atomic.
+    /// The version of a cell with no recorded write to an atomic.
     pub const UNWRITTEN: Version = Version(0);
 }
 
@@ -34,11 +34,6 @@ pub(crate) struct Cell {
 }
 
 impl Cell {
-    /// For each of its words, the bits that are all zero in a blank cell.
-    #[cfg(target_arch = "x86_64")]
-    pub const BITS_IN_USE: [u64; 4] =
-        [u8::MAX as u64, u8::MAX as u64, 0, SPILLED | super::lock::LOCKED];
-
     /// Takes no lock and stores nothing. A record of the caller's present epoch cannot go away
     /// meanwhile, since no other thread is ordered after it yet.
     #[inline(always)]
@@ -122,15 +117,10 @@ impl Cell {
         Locked { cell: self, link: guard }
     }
 
-    /// Only for `Bias`, here and below, unless no other thread can reach the page.
+    /// Only `Bias` may call it, unless no other thread can reach the page.
     #[inline(always)]
-    pub(super) fn try_lock(&self, by: Slot) -> Option<Locked<'_>> {
-        Some(Locked { cell: self, link: self.link.try_lock(by)? })
-    }
-
-    #[inline(always)]
-    pub(super) fn lock(&self, by: Slot) -> Locked<'_> {
-        Locked { cell: self, link: self.link.lock(by) }
+    pub(super) fn lock(&self) -> Locked<'_> {
+        Locked { cell: self, link: self.link.lock() }
     }
 
     #[inline(always)]
@@ -160,11 +150,6 @@ pub(crate) struct Locked<'a> {
 }
 
 impl<'a> Locked<'a> {
-    #[inline(always)]
-    pub fn cell(&self) -> &'a Cell {
-        self.cell
-    }
-
     #[inline(always)]
     pub fn covers_directly(&self, new: Record) -> bool {
         self.cell.covers_directly(new)

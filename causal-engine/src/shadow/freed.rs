@@ -17,7 +17,7 @@ const REGION_SPAN: usize = 1 << 30;
 
 type Region = [AtomicU64; REGION_SPAN / WORD_SPAN];
 
-/// They span 48 bits of address.
+/// The regions span 48 bits of address.
 static REGIONS: [AtomicPtr<Region>; 1 << 18] = [const { AtomicPtr::new(ptr::null_mut()) }; _];
 
 #[inline(always)]
@@ -52,14 +52,7 @@ pub fn is_marked(address: usize) -> bool {
     matches!(word(address), Some(word) if word.load(SeqCst) >> (address / GRANULE % 64) & 1 != 0)
 }
 
-/// `is_marked` for any of the 64 aligned bytes around `address`.
-#[inline(always)]
-pub fn is_line_marked(address: usize) -> bool {
-    let shift = (address / GRANULE % 64) & !3;
-    matches!(word(address), Some(word) if word.load(SeqCst) >> shift & 0xf != 0)
-}
-
-/// `range` is not empty, here and below.
+/// Whether any byte of `range`, which is not empty, may be in quarantine.
 pub fn is_any_marked(range: &Range<usize>) -> bool {
     words(range).any(|(address, bits)| word(address).is_some_and(|it| it.load(SeqCst) & bits != 0))
 }

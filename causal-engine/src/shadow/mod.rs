@@ -4,6 +4,7 @@
 //! Unlike FastTrack it is kept for each byte, and reads are a list of epochs rather than a vector.
 //! An access leaves only when a later one subsumes it, so no race is lost to a full cell or to age.
 
+mod access;
 mod access_set;
 mod bias;
 mod cell;
@@ -16,16 +17,17 @@ mod range;
 mod record;
 mod repeat_table;
 mod repeats;
-mod scan;
+
 mod spill;
 mod summary;
 mod table;
 
-pub(crate) use access_set::{AccessSet, Span, WORD_SPAN};
-pub(crate) use bias::{HotPages, announce, await_announced, can_announce};
-pub(crate) use cell::{Cell, Locked, Version};
+pub(crate) use access::Access;
+pub(crate) use access_set::{Span, WORD_SPAN};
+pub(crate) use bias::HotPages;
+pub(crate) use cell::{Locked, Version};
 pub(crate) use entries::{ConflictCheck, HappensBefore, NoCheck};
-pub(crate) use page::{GRANULE, PAGE, Page, page_of, prefetch, prefetch_after, prepare};
+pub(crate) use page::{GRANULE, PAGE, Page};
 pub(crate) use range::{
     clear, covers_at_a_glance, follow_own, for_each_record, record, record_lazily,
 };
@@ -34,5 +36,3 @@ pub(crate) use record::{Bytes, Record, SLOTS};
 pub(crate) use repeats::Repeats;
 pub(crate) use summary::Summary;
 pub(crate) use table::{History, existing_cell, history, lock};
-
-pub(crate) use lock::never_back_off;

@@ -5,11 +5,11 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::cell::{Cell, Locked};
 use super::entries::{ConflictCheck, NoCheck};
+use super::filled;
 use super::page::{GRANULE, PAGE, Page};
 use super::record::{AccessKind, Bytes, Record};
 use super::summary::Summary;
 use super::table::{self, History};
-use super::{filled, scan};
 use crate::clock::Slot;
 use crate::event::ContextId;
 
@@ -37,11 +37,7 @@ fn until_boundary(range: &Range<usize>, step: usize) -> Range<usize> {
 /// Whether recording an access that starts in `page`, and is not empty, would add nothing. It makes no
 /// call, and so looks at no spill, and at no more than a few cells.
 #[inline(always)]
-pub(crate) fn covers_at_a_glance(
-    page: &Page,
-    (address, size): (usize, usize),
-    whole: Record,
-) -> bool {
+pub(crate) fn covers_at_a_glance(page: &Page, address: usize, size: usize, whole: Record) -> bool {
     const MOST_BYTES: usize = 256;
     let offset = address % PAGE;
     if size > MOST_BYTES || offset + size > PAGE {
@@ -67,28 +63,23 @@ pub(crate) fn covers_at_a_glance(
     page.cell(last * GRANULE).covers_directly(wanted.without(Bytes(beyond)))
 }
 
-/// Records a plain access to whole cells of a page that its thread owns, if `Cell::try_follow_own` can.
-/// Otherwise it may have recorded a part.
+/// Records a plain access in a page that its thread owns, if `Cell::try_follow_own` can. Otherwise it may have recorded a
+/// part. The access is within one cell or is to whole cells, and `whole` is the record for each.
 #[inline(always)]
 pub(crate) fn follow_own(
     page: &Page,
-    (address, size): (usize, usize),
+    address: usize,
+    size: usize,
     whole: Record,
     context: impl FnOnce() -> Option<ContextId>,
 ) -> bool {
-    if !(address | size).is_multiple_of(GRANULE) {
-        return false;
-    }
     let first = address % PAGE / GRANULE;
-    let Some(cells) = page.cells.get(first..first + size / GRANULE) else { return false };
+    let Some(cells) = page.cells.get(first..first + size.div_ceil(GRANULE)) else { return false };
     let Some(owner) = page.bias.enter_as_owner(whole.epoch().slot) else { return false };
     let Some(context) = context() else { return false };
-    for cell in cells {
-        if !cell.covers_directly(whole) && !owner.try_follow_own(cell, whole, context) {
-            return false;
-        }
-    }
-    true
+    cells
+        .iter()
+        .all(|cell| cell.covers_directly(whole) || owner.try_follow_own(cell, whole, context))
 }
 
 /// Checks and records an access of `kind` at `now`. Returns whether any of it was new.
@@ -96,7 +87,8 @@ pub(crate) fn follow_own(
 #[inline(always)]
 pub(crate) fn record(
     mut range: Range<usize>,
-    (now, kind): (Record, AccessKind),
+    now: Record,
+    kind: AccessKind,
     context: ContextId,
     may_summarise: bool,
     check: &mut impl ConflictCheck,
@@ -106,38 +98,34 @@ pub(crate) fn record(
         let piece = until_boundary(&range, PAGE);
         range.start = piece.end;
         if may_summarise && let Some(summary) = table::summary_to_write(piece.start) {
-            let outcome = summary.record(&piece, (whole, context), check);
+            let outcome = summary.record(&piece, whole, context, check);
             is_new |= outcome != Some(false);
             if outcome.is_some() {
                 continue;
             }
         }
         let page = table::page_to_write(piece.start, by);
-        let (cells, mut index) = (cells(page, &piece), 0);
-        while index < cells.len() {
+        for (index, cell) in cells(page, &piece).iter().enumerate() {
             let (granule, bytes) = part(&piece, index);
-            let new = now.with(kind, bytes);
-            index += 1;
-            let is_covered = if kind == AccessKind::BORROW {
-                cells[index - 1].covers_borrow(new, context)
-            } else {
-                cells[index - 1].covers(new)
-            };
+            let (new, is_borrow) = (now.with(kind, bytes), kind == AccessKind::BORROW);
+            let is_covered =
+                if is_borrow { cell.covers_borrow(new, context) } else { cell.covers(new) };
             if is_covered {
-                index += scan::covering(&cells[index..], whole);
-            } else {
-                is_new = true;
-                if kind != AccessKind::BORROW
-                    && let Some(mut cell) = page.bias.lock_as_owner(&cells[index - 1], by)
-                    && cell.try_record(new, context, check)
-                {
-                    continue;
-                }
-                let mut cell = page.bias.lock(&cells[index - 1], by);
-                if kind == AccessKind::BORROW || !cell.try_record(new, context, check) {
-                    check.set_granule(granule);
-                    cell.record(new, context, check);
-                }
+                continue;
+            }
+            is_new = true;
+            if !is_borrow
+                && page
+                    .bias
+                    .lock_as_owner(cell, by)
+                    .is_some_and(|mut it| it.try_record(new, context, check))
+            {
+                continue;
+            }
+            let mut cell = page.bias.lock(cell, by);
+            if is_borrow || !cell.try_record(new, context, check) {
+                check.set_granule(granule);
+                cell.record(new, context, check);
             }
         }
     }
@@ -148,7 +136,7 @@ pub(crate) fn record(
 pub(crate) fn record_lazily(range: Range<usize>, now: Record, context: ContextId) {
     let pages = range.start.next_multiple_of(PAGE).min(range.end)..range.end / PAGE * PAGE;
     for edge in [range.start..pages.start, pages.end.max(pages.start)..range.end] {
-        record(edge, (now, AccessKind::WRITE), context, false, &mut NoCheck);
+        record(edge, now, AccessKind::WRITE, context, false, &mut NoCheck);
     }
     if !pages.is_empty() {
         filled::add(pages, now.with(AccessKind::WRITE, Bytes::ALL), context);
@@ -160,7 +148,8 @@ pub(crate) fn record_lazily(range: Range<usize>, now: Record, context: ContextId
 #[inline(always)]
 fn for_each_used<S>(
     mut range: Range<usize>,
-    (is_clearing, by): (bool, Slot),
+    is_clearing: bool,
+    by: Slot,
     state: &mut S,
     visit_summary: impl Fn(&mut S, &Summary, &Range<usize>) -> bool,
     visit: impl Fn(&mut S, Locked<'_>, usize, Bytes),
@@ -190,15 +179,9 @@ fn for_each_used<S>(
             page.used.store(false, Relaxed);
             page.bias.forget_revocations();
         }
-        let (cells, mut index) = (cells(page, &piece), 0);
-        while index < cells.len() {
-            if cells[index].is_blank() {
-                index += 1 + scan::blank(&cells[index + 1..]);
-            } else {
-                let (granule, bytes) = part(&piece, index);
-                visit(state, page.bias.lock(&cells[index], by), granule, bytes);
-                index += 1;
-            }
+        for (index, cell) in cells(page, &piece).iter().enumerate().filter(|it| !it.1.is_blank()) {
+            let (granule, bytes) = part(&piece, index);
+            visit(state, page.bias.lock(cell, by), granule, bytes);
         }
     }
 }
@@ -216,7 +199,8 @@ pub(crate) fn clear(range: Range<usize>, now: Record, check: &mut impl ConflictC
     }
     for_each_used(
         range,
-        (true, now.epoch().slot),
+        true,
+        now.epoch().slot,
         check,
         |check, summary, piece| summary.try_clear(piece, now.epoch().slot, check),
         |check, mut cell, granule, bytes| {
@@ -230,7 +214,8 @@ pub(crate) fn clear(range: Range<usize>, now: Record, check: &mut impl ConflictC
 pub(crate) fn for_each_record(range: Range<usize>, by: Slot, mut visit: impl FnMut(Record)) {
     for_each_used(
         range,
-        (false, by),
+        false,
+        by,
         &mut visit,
         |visit, summary, piece| summary.for_each_record(piece, visit),
         |visit, cell, _, _| cell.records().for_each(visit),

@@ -164,7 +164,7 @@ impl Record {
 
     /// The bits in which a record that covers this one equals it.
     #[inline(always)]
-    pub fn bits_to_cover(self) -> u64 {
+    fn bits_to_cover(self) -> u64 {
         EPOCH_BITS | CONFLICTED | self.0
     }
 

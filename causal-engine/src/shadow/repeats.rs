@@ -8,7 +8,7 @@ use super::record::{AccessKind, Record};
 use super::repeat_table::{PLACES, RepeatSlot};
 use super::table;
 use crate::event::ContextId;
-use crate::sys::barrier;
+use crate::sys::{barrier, spread};
 
 /// After this many other accesses have wanted its place with no repeat between, it gives the place up.
 const MAX_IDLE_VISITS: u32 = 16;
@@ -29,21 +29,30 @@ pub(crate) struct Deferred {
     fences_left: u32,
 }
 
-/// Made on first use.
+/// One thread's deferred accesses. The table is made on first use.
 #[derive(Default)]
 pub(crate) struct Repeats(Option<Box<[Option<Deferred>; PLACES]>>);
 
 /// A load and a write of one atomic have different places.
 #[inline(always)]
 fn place(address: usize, kind: AccessKind) -> usize {
-    let spread = (address as u32).wrapping_mul(0x9e37_79b9) >> (32 - PLACES.trailing_zeros());
-    spread as usize ^ kind.writes() as usize
+    spread(address as u64, PLACES) ^ kind.writes() as usize
 }
 
 impl Deferred {
     #[inline(always)]
     fn is_still_deferred(&self) -> bool {
         self.entry.record().0 == self.marked.0
+    }
+
+    /// Returns whether the access is still deferred. If it is not, it gives its place to the next that wants it.
+    #[inline(always)]
+    fn confirm(&mut self) -> bool {
+        let is_deferred = self.is_still_deferred();
+        if !is_deferred {
+            self.idle_visits = MAX_IDLE_VISITS;
+        }
+        is_deferred
     }
 
     #[inline(always)]
@@ -94,37 +103,26 @@ impl Repeats {
         new: Record,
         context: impl FnOnce() -> Option<ContextId>,
     ) -> bool {
-        let Some(it) = self.at(address, new.kind()) else { return false };
-        if it.address != address {
-            return false;
-        }
+        let Some(it) = self.matching(address, new) else { return false };
         if it.latest.0 != new.0 {
-            if !it.latest.is_repeated_by(new) {
-                return false;
-            }
             let Some(context) = context() else { return false };
             it.post(new, context);
             it.fence();
         }
-        let is_deferred = it.is_still_deferred();
-        if !is_deferred {
-            it.idle_visits = MAX_IDLE_VISITS;
-        }
-        is_deferred
+        it.confirm()
+    }
+
+    #[inline(always)]
+    fn matching(&mut self, address: usize, new: Record) -> Option<&mut Deferred> {
+        self.at(address, new.kind())
+            .filter(|it| it.address == address && it.latest.is_repeated_by(new))
     }
 
     /// The deferred access that `new` repeats. Call with its cell locked, so that a post needs no fence.
     #[inline(always)]
     pub fn repeated_by(&mut self, address: usize, new: Record) -> Option<&mut Deferred> {
-        let it = self.at(address, new.kind())?;
-        if it.address != address || !it.latest.is_repeated_by(new) {
-            return None;
-        }
-        if !it.is_still_deferred() {
-            it.idle_visits = MAX_IDLE_VISITS;
-            return None;
-        }
-        Some(it)
+        let it = self.matching(address, new)?;
+        it.confirm().then_some(it)
     }
 
     /// Frees the place of an access if it has been of no use for a while, and returns the address that

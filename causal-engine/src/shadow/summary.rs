@@ -8,7 +8,7 @@
 use std::ops::Range;
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicU64, fence};
+use std::sync::atomic::{AtomicBool, fence};
 
 use super::access_set::{AccessSet, SetLink, Span, WORD_SPAN, WORDS};
 use super::entries::HappensBefore;
@@ -21,7 +21,6 @@ use crate::sys::{self, barrier};
 
 const SETS: usize = 8;
 const HINTS: usize = 16;
-const FULL_READS: usize = 4;
 
 /// A page with this many small sets, and no others, holds small objects and will expand anyway.
 const MOST_SMALL_SETS: usize = 3;
@@ -37,13 +36,11 @@ pub(crate) struct Summary {
     is_expanded: AtomicBool,
     /// Whether insertions end in a light fence.
     is_light: AtomicBool,
-    /// By slot, the record of a set of reads that has the whole page.
-    full_reads: [AtomicU64; FULL_READS],
     /// By slot and kind, the set that was last inserted into.
     hints: [SetLink; HINTS],
-    /// Those that are made come first.
+    /// The sets that are made come first.
     sets: [SetLink; SETS],
-    /// Also guards every change but the insertion of bytes.
+    /// This lock also guards every change but the insertion of bytes.
     subsumers: Mutex<Subsumers>,
 }
 
@@ -53,7 +50,7 @@ impl Summary {
         &self.hints[(2 * new.epoch().slot.index() + kind.writes() as usize) % HINTS]
     }
 
-    /// The set of `new`, which is of `kind`, that was last inserted into. `new` has all eight bytes, here and below.
+    /// The set of `new`, which is of `kind`, that was last inserted into. `new` has all eight bytes, as in every method here.
     #[inline(always)]
     pub fn hinted(&self, new: Record, kind: AccessKind) -> Option<&'static AccessSet> {
         match self.hint(new, kind).get() {
@@ -62,34 +59,13 @@ impl Summary {
         }
     }
 
+    /// The next step of a loop: adds `span` to that set, if the set has the `key` and so needs no fence. Returns whether it has.
     #[inline(always)]
-    fn full_read(&self, read: Record) -> &AtomicU64 {
-        &self.full_reads[read.epoch().slot.index() % FULL_READS]
-    }
-
-    /// Whether `read` is known to add nothing anywhere in the page. It keeps the bitmap out of the cache.
-    #[inline(always)]
-    pub fn is_all_read_by(&self, read: Record) -> bool {
-        self.full_read(read).load(Relaxed) == read.0
-    }
-
-    /// `set` has the caller's reads in its present epoch.
-    #[inline(never)]
-    pub fn note_if_all_read(&self, set: &AccessSet) {
-        if set.is_full() {
-            self.full_read(set.record()).store(set.record().0, Relaxed);
-        }
-    }
-
-    /// The next step of a loop: adds `span` to that set, if it has the `key` and so needs no fence. Returns whether.
-    #[inline(always)]
-    pub fn extend(&self, set: &AccessSet, span: Span, key: u64) -> bool {
-        set.key.load(Relaxed) == key && self.insert_unfenced(set, span)
-    }
-
-    /// The same, for a set that is known to have the key.
-    #[inline(always)]
-    pub fn insert_unfenced(&self, set: &AccessSet, span: Span) -> bool {
+    pub fn extend(&self, span: Span, new: Record, key: u64) -> bool {
+        let Some(set) = self.hinted(new, new.kind()).filter(|set| set.key.load(Relaxed) == key)
+        else {
+            return false;
+        };
         set.insert(span);
         barrier::light();
         !self.is_expanded()
@@ -105,7 +81,7 @@ impl Summary {
     /// Whether recording `new` would add nothing.
     #[inline(always)]
     pub fn covers(&self, span: Span, new: Record) -> bool {
-        self.made().any(|set| set.record().covers(new) && set.contains(span))
+        self.made().any(|set| set.record().covers(new) && set.contains(span)) && !self.is_expanded()
     }
 
     /// Adds `span` to the set of `new`, if there is one, and says whether that will last. It takes no
@@ -153,13 +129,14 @@ impl Summary {
     pub(super) fn record(
         &self,
         range: &Range<usize>,
-        (new, context): (Record, ContextId),
+        new: Record,
+        context: ContextId,
         thread: &impl HappensBefore,
     ) -> Option<bool> {
         if self.covers_range(range, new) {
             return Some(false);
         }
-        let open = || self.open(range, (new, context), thread);
+        let open = || self.open(range, new, context, thread);
         let set = self.set_of(new, context).or_else(open)?;
         set.insert_range(range);
         self.confirm().then_some(true)
@@ -180,7 +157,7 @@ impl Summary {
     }
 
     #[inline(always)]
-    pub fn is_expanded(&self) -> bool {
+    fn is_expanded(&self) -> bool {
         self.is_expanded.load(Relaxed)
     }
 
@@ -199,7 +176,8 @@ impl Summary {
     fn open(
         &self,
         range: &Range<usize>,
-        (new, context): (Record, ContextId),
+        new: Record,
+        context: ContextId,
         thread: &impl HappensBefore,
     ) -> Option<&AccessSet> {
         let subsumers = &mut *sys::lock(&self.subsumers);
@@ -286,7 +264,6 @@ impl Summary {
             && self.live().all(|(_, set)| thread.is_after(set.record().epoch()));
         if is_cleared {
             self.made().for_each(AccessSet::vacate);
-            self.full_reads.iter().for_each(|it| it.store(Record::VACANT.0, Relaxed));
         }
         is_cleared
     }
@@ -317,7 +294,7 @@ impl Summary {
                 for (cell, bytes) in cells.iter().zip(bits.to_le_bytes()).take_while(|_| bits != 0)
                 {
                     if bytes != 0 {
-                        cell.lock(Slot(0)).add(set.record().without(Bytes(!bytes)), context);
+                        cell.lock().add(set.record().without(Bytes(!bytes)), context);
                     }
                 }
             }

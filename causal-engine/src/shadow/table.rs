@@ -104,7 +104,7 @@ pub(super) fn skip_empty_pages(mut range: Range<usize>) -> usize {
     range.end
 }
 
-/// Whoever writes to it must call `prepare`.
+/// The cell of `address`, to read.
 #[inline(always)]
 pub(crate) fn existing_cell(address: usize) -> Option<&'static Cell> {
     match history(address) {

@@ -3,7 +3,7 @@
 use std::panic;
 use std::process::ExitCode;
 
-use causal_engine::harness::{Fault, TestSpec, Verdict, process};
+use causal_engine::harness::{FindingKind, TestSpec, Verdict, process};
 use causal_engine::report::counted;
 use causal_engine::sys;
 
@@ -29,9 +29,9 @@ pub fn run_test(spec: &TestSpec, body: fn() -> ExitCode) -> ExitCode {
     let no_verdict = |verdict: &str, reason: &str| {
         fail(verdict, reason, &format!("error: loom has no verdict on `{test}`: {reason}\n"))
     };
-    let found = |fault: Fault, name: &str, report: &str| match spec
+    let found = |fault: FindingKind, name: &str, report: &str| match spec
         .expectation()
-        .verdict(&[(fault, name)], false)
+        .verdict([(fault, name)].into_iter(), false)
     {
         Verdict::Failed | Verdict::MissingRace => fail("failed", name, report),
         Verdict::ExpectedPanic(name) => {
@@ -44,9 +44,9 @@ pub fn run_test(spec: &TestSpec, body: fn() -> ExitCode) -> ExitCode {
         }
     };
     match stop {
-        Some(Stop::Race(report)) => found(Fault::Race, "data race", &report),
+        Some(Stop::Race(report)) => found(FindingKind::Race, "data race", &report),
         Some(Stop::Deadlock) => {
-            found(Fault::Deadlock, "deadlock", "error: loom found a deadlock\n")
+            found(FindingKind::Deadlock, "deadlock", "error: loom found a deadlock\n")
         }
         Some(Stop::Body(result)) => {
             match (&result, spec.should_panic) {

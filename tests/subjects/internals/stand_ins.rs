@@ -8,6 +8,8 @@ pub mod sys {
         mutex.lock().unwrap()
     }
 
+    pub use causal_engine::sys::spread;
+
     pub fn fatal(cause: &str) -> ! {
         panic!("{cause}")
     }

@@ -81,7 +81,13 @@ impl Run {
         let state = Mutex::new((Recorder::new(text.clone(), "test", kinds), Vec::new()));
         let witness = Arc::new(Witness { text, state });
         let (sink, observer) = (witness.clone(), Some(witness.clone() as _));
-        let options = GroupOptions { name: "test".into(), sink, observer, weak_memory: None };
+        let options = GroupOptions {
+            name: "test".into(),
+            sink,
+            observer,
+            weak_memory: None,
+            has_short_paths: true,
+        };
         let (group, first) = Group::open(options, Site::UNKNOWN);
         detect::run_as(first, body);
         group.close();

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
-use object::{Object, ObjectSection, ObjectSymbol};
+use object::{Object, ObjectSection, ObjectSymbol, SymbolScope};
 
 use super::toolchain::Toolchain;
 use crate::bundle::HOOKS;
@@ -43,35 +43,36 @@ impl Rlib {
         }
     }
 
-    /// Whether `member` is Rust code that must be instrumented.
-    fn needs_instrumenting(&self, member: &Member) -> Result<bool> {
-        Ok(member.name.ends_with(".rcgu.o")
-            && (self.origin() != Origin::Support || exports_stds_generics(&member.data)?))
+    /// The members of `all` that must be instrumented. That is all of a crate's Rust code or none, since its members share
+    /// symbols that their bitcode does not define.
+    fn to_instrument<'a>(&self, all: &'a mut [Member]) -> Result<Vec<&'a mut Member>> {
+        let code = Vec::from_iter(all.iter_mut().filter(|it| it.name.ends_with(".rcgu.o")));
+        let mut is_needed = self.origin() != Origin::Support;
+        for member in &code {
+            is_needed = is_needed || exports_stds_generics(&member.data)?;
+        }
+        Ok(if is_needed { code } else { Vec::new() })
     }
 
     /// The bitcode of each member that must be instrumented, or `None` for a member that has none.
     pub fn bitcode(&self) -> Result<Vec<Option<Vec<u8>>>> {
-        let (mut all, context) = (Vec::new(), || format!("cannot read {}", self.0.display()));
-        for member in archive::read(&self.0)? {
-            if self.needs_instrumenting(&member).with_context(context)? {
-                all.push(embedded_bitcode(&member.data).with_context(context)?.map(<[u8]>::to_vec));
-            }
-        }
-        Ok(all)
+        let mut members = archive::read(&self.0)?;
+        let copy = |member: &mut Member| Ok(embedded_bitcode(&member.data)?.map(<[u8]>::to_vec));
+        let all =
+            self.to_instrument(&mut members).and_then(|code| code.into_iter().map(copy).collect());
+        all.with_context(|| format!("cannot read {}", self.0.display()))
     }
 
     /// Outside the essential crates, a member with no bitcode stays as it is, and `preflight` warns of it.
     fn instrumented_members(&self, printers: &[String]) -> Result<Vec<Member>> {
         let mut members = archive::read(&self.0)?;
         let mut instrument = || {
-            for member in &mut members {
-                if self.needs_instrumenting(member)? {
-                    match embedded_bitcode(&member.data)? {
-                        Some(bitcode) => {
-                            member.data = instrument::compile(bitcode, self.origin(), printers)?
-                        }
-                        None => ensure!(!self.is_essential(), "it holds no bitcode"),
+            for member in self.to_instrument(&mut members)? {
+                match embedded_bitcode(&member.data)? {
+                    Some(bitcode) => {
+                        member.data = instrument::compile(bitcode, self.origin(), printers)?
                     }
+                    None => ensure!(!self.is_essential(), "it holds no bitcode"),
                 }
             }
             Ok(())
@@ -135,9 +136,12 @@ fn embedded_bitcode(object: &[u8]) -> Result<Option<&[u8]>> {
 }
 
 fn exports_stds_generics(object: &[u8]) -> Result<bool> {
-    Ok(object::File::parse(object)?
-        .symbols()
-        .any(|it| it.is_global() && it.is_definition() && it.name().is_ok_and(instrument::is_stds)))
+    // rustc lets no other crate use an instance that is hidden.
+    Ok(object::File::parse(object)?.symbols().any(|it| {
+        it.scope() == SymbolScope::Dynamic
+            && it.is_definition()
+            && it.name().is_ok_and(instrument::is_stds)
+    }))
 }
 
 /// Compiles the calls of std's printing macros, or the harness: the one part of the runtime that shares the

@@ -1,9 +1,8 @@
 //! Atomics and fences, as C++20 defines them.
 //!
-//! An operation holds its cell's lock, so the real access and the clock update are one step. One that
-//! changes no clock needs no lock: a load of what the thread has acquired, and the update of a `counter`.
+//! An operation holds its cell's lock, so the real access and the clock update are one step. A load of
+//! what the thread has already acquired changes no clock, and so needs no lock.
 
-mod counter;
 mod operations;
 mod step;
 mod target;

@@ -6,10 +6,9 @@
 
 use std::sync::atomic::Ordering::{self, Relaxed, SeqCst};
 
-use super::counter;
 use super::step::{AtomicStep, acquires, releases, takes};
 use super::target::Target;
-use crate::detect::access::record_in_cell;
+use crate::detect::access;
 use crate::detect::current::{self, with_known_thread, with_thread};
 use crate::detect::thread::Thread;
 use crate::detect::weak_memory::Effect;
@@ -32,47 +31,36 @@ pub fn apply(target: Target, effect: Effect<'_>, orderings: [Ordering; 2]) -> Ap
     {
         return (value, false);
     }
-    if let (Effect::Update(change), Relaxed) = (effect, orderings[0])
-        && let Some(old) = counter::update(target, change)
-    {
-        return (old, true);
-    }
     apply_in_full(target, effect, orderings)
 }
 
-/// Records a load that has just been made, if it acquires nothing new. Returns whether.
+/// Records a load that has just been made, if it acquires nothing new, and returns whether it has.
 /// It leaves the clocks alone, so a thread that spins does not hold up the one that it waits for.
 #[inline(always)]
 fn read_again(target: Target, ordering: Ordering) -> bool {
     let Some(cell) = shadow::existing_cell(target.address()) else { return false };
     let Some(version) = cell.version() else { return false };
-    let (address, size, site) = (target.address(), target.size(), target.site());
-    let new = current::epoch_record().with(AccessKind::ATOMIC_READ, target.bytes());
+    let (access, kind) = (target.access(), AccessKind::ATOMIC_READ);
     let is_recorded = with_known_thread(
         #[inline(always)]
         |thread| {
-            let taken = thread.atomic_cache.taken(address, version)?;
-            if !(thread.may_skip_repeats & thread.uses_fast_path
+            let taken = thread.atomic_cache.taken(access.address, version)?;
+            (thread.may_skip_repeats
+                && thread.uses_short_paths
                 && taken >= takes(target, ordering))
-            {
-                return None;
-            }
-            let is_recorded = cell.covers_directly(new)
-                || thread.repeat(
-                    address,
-                    new.with_kind(AccessKind::ATOMIC_READ),
-                    (site, size, None),
-                );
-            let is_spinning = thread.spin_check.load(address);
+            .then_some(())?;
+            let is_recorded = cell
+                .covers_directly(current::epoch_record().with(kind, target.bytes()))
+                || thread.try_short_paths(kind, access);
+            let is_spinning = thread.spin_check.load(access.address);
             thread.yield_if(is_spinning);
             Some(is_recorded)
         },
     );
-    let Some(Some(is_recorded)) = is_recorded else { return false };
-    if !is_recorded {
-        record_in_cell::<{ AccessKind::ATOMIC_READ.bits() }>(address, size, None, site, cell, new);
+    if is_recorded == Some(Some(false)) {
+        access::record(kind, access.range(), access);
     }
-    true
+    is_recorded.flatten().is_some()
 }
 
 #[inline(never)]
@@ -118,7 +106,6 @@ fn apply_locked<const SKIPS: bool>(
         target,
         #[inline(always)]
         |step| {
-            step.prepare_to_write(effect.kind(), success);
             let age = step.pick_store(effect, [success, failure]);
             let (old, new) = match step.value_at(age) {
                 latest if age == 0 => target.modify(latest, effect, success),
@@ -163,7 +150,7 @@ pub fn release_at(address: usize) {
     with_thread(|thread| {
         let mut cell = shadow::lock(address, thread.clock.now().slot);
         let location = cell.locations().find((address % shadow::GRANULE) as u8);
-        counter::exclude(location, address);
+
         thread.clock.trigger(&mut location.latest.released);
         cell.advance_version();
     });

@@ -1,15 +1,15 @@
 //! One atomic operation, with its cell locked.
 
 use std::ptr::NonNull;
-use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Release, SeqCst};
 
 use super::target::Target;
-use super::{counter, weak};
+use super::weak;
 use crate::clock::{Count, Epoch};
 use crate::detect::atomic_cache::{CachedAtomic, Taken};
 use crate::detect::check::AccessCheck;
 use crate::detect::conflict::PriorAccess;
-use crate::detect::current;
+
 use crate::detect::thread::Thread;
 use crate::detect::weak_memory::Effect;
 use crate::event::{ContextId, Edge, EdgeSource, EventKind, Operation, Order};
@@ -67,21 +67,8 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
         target: Target,
         work: impl FnOnce(&mut AtomicStep<'_, SKIPS>) -> R,
     ) -> R {
-        let (address, slot) = (target.address(), thread.clock.now().slot);
-        let (mut cell, location) = match thread.atomic_cache.place_of(address) {
-            // SAFETY: it is the cell of that address.
-            Some((cell, location)) => {
-                (unsafe { shadow::prepare(cell, address) }.bias.lock(cell, slot), Some(location))
-            }
-            None => (shadow::lock(address, slot), None),
-        };
-        let value = target.read();
-        let locations = cell.locations();
-        let location = match location {
-            // SAFETY: a location never moves, and the cell's lock guards it.
-            Some(mut location) => unsafe { location.as_mut() },
-            None => locations.find(target.offset()),
-        };
+        let mut cell = shadow::lock(target.address(), thread.clock.now().slot);
+        let (value, location) = (target.read(), cell.locations().find(target.offset()));
         location.begin_access(value);
         let location = NonNull::from(location);
         let mut step = AtomicStep {
@@ -109,8 +96,7 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
         if let Some((kind, context)) = step.unrepeated {
             step.thread.make_room_to_repeat(target.address(), kind);
             if step.may_be_freed {
-                let range = target.address()..target.address() + target.size();
-                step.thread.check_freed(&range, Some(kind), context);
+                step.thread.check_freed(&target.access().range(), Some(kind), context);
             }
         }
         if let Some(found) = step.found {
@@ -169,24 +155,6 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
         }
     }
 
-    /// Call before the real write, if `kind` with `ordering` may follow.
-    #[inline(always)]
-    pub fn prepare_to_write(&mut self, kind: EventKind, ordering: Ordering) {
-        let (address, is_count) = (self.target.address(), self.is_count(kind, ordering));
-        let location = self.parts().1;
-        if !is_count && kind != EventKind::Load {
-            counter::exclude(location, address);
-        }
-    }
-
-    /// Whether such a write leaves what the atomic releases as it is.
-    #[inline(always)]
-    fn is_count(&self, kind: EventKind, ordering: Ordering) -> bool {
-        SKIPS
-            && matches!((kind, ordering), (EventKind::Update, Relaxed))
-            && (self.thread.release_fence.is_empty() || self.target.order() != Order::Program)
-    }
-
     /// `kind` tells a store from a read-modify-write. It goes before the `age` newest stores.
     #[inline(always)]
     pub fn write(&mut self, kind: EventKind, ordering: Ordering, value: u64, age: usize) {
@@ -216,14 +184,12 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
         self.thread.atomic_cache.update_neighbour(address, (before, self.version));
         // A private write may release more than its thread has.
         self.remember(if order.is_private() { Taken::Nothing } else { taken });
-        let record = self.check(kind, ordering, age, AccessKind::ATOMIC_WRITE);
+        self.check(kind, ordering, age, AccessKind::ATOMIC_WRITE);
 
         let operation = self.target.operation(kind, ordering);
-        let is_count = self.is_count(kind, ordering) && self.thread.is_checked();
+
         let (thread, location) = self.parts();
-        if is_count {
-            counter::count(thread, (location, address), record);
-        }
+
         publish(thread, location.store_mut(age), value, operation, order);
     }
 
@@ -266,29 +232,24 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
 
     #[inline(always)]
     fn remember(&mut self, taken: Taken) {
-        let (address, version, place) =
-            (self.target.address(), self.version, Some((self.cell.cell(), self.location)));
-        self.thread.atomic_cache.add(CachedAtomic { address, version, taken, place });
+        self.thread.atomic_cache.add(CachedAtomic {
+            address: self.target.address(),
+            version: self.version,
+            taken,
+        });
     }
 
-    /// Checks the access against plain ones, and puts it in every history. Returns its record.
+    /// Checks the access against plain ones, and puts it in every history.
     #[inline(always)]
-    fn check(
-        &mut self,
-        kind: EventKind,
-        ordering: Ordering,
-        age: usize,
-        access: AccessKind,
-    ) -> Record {
+    fn check(&mut self, kind: EventKind, ordering: Ordering, age: usize, access: AccessKind) {
         let (thread, cell, target) = (&mut *self.thread, &mut self.cell, self.target);
-        let new = current::epoch_record().with(access, target.bytes()).with_kind(access);
-        let (address, context) =
-            (target.address(), thread.context(target.site(), target.size(), None));
+        let new = thread.epoch_record().with(access, target.bytes()).with_kind(access);
+        let (address, context) = (target.address(), thread.context(target.access()));
         if let Some(deferred) = thread.repeats.repeated_by(address, new) {
             deferred.post(new, context);
         } else if thread.is_checked() && !cell.covers_directly(new) {
             if let Some(entry) = cell.renewed_by(new, thread.clock.first()) {
-                if SKIPS {
+                if SKIPS && thread.has_short_paths {
                     thread.repeats.renew(address, entry, new, context)
                 } else {
                     entry.set(new, context)
@@ -298,7 +259,7 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
                     try_in_full(thread, cell, address / GRANULE * GRANULE, new, context)
                 });
             }
-            thread.note_access(access, address, target.size());
+            thread.note_access(access, target.access().range(), target.site());
             // Under the lock: once it is released, a thread that acquires this write may rightly free it.
             (self.unrepeated, self.may_be_freed) =
                 (Some((access, context)), freed::is_marked(address));
@@ -308,7 +269,6 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
             let (thread, location) = self.parts();
             weak::witness(thread, location, &target.event(kind, ordering), age);
         }
-        new
     }
 }
 

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering};
 
 use crate::detect::weak_memory::Effect;
 use crate::event::{Event, EventKind, Operation, Order, Site, StackTrace};
-use crate::shadow::{Bytes, GRANULE};
+use crate::shadow::{Access, Bytes, GRANULE};
 
 /// An atomic, and the site that is using it. Values travel zero-extended.
 #[derive(Clone, Copy)]
@@ -122,6 +122,11 @@ impl Target {
     pub(crate) fn site(self) -> Site {
         // SAFETY: `new` stored the bits of a site, which fit.
         unsafe { Site::from_bits(self.rest >> SITE_SHIFT) }
+    }
+
+    #[inline(always)]
+    pub(super) fn access(self) -> Access {
+        Access::new(self.address(), self.size(), self.site())
     }
 
     /// The atomic's offset within its cell.

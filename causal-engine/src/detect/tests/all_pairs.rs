@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 
-use super::support::{Pairs, event, open, run_on};
+use super::support::{Pairs, event, open_with, run_on};
 use crate::detect::atomic::{self, Target};
 use crate::detect::thread::Thread;
 use crate::detect::*;
@@ -182,9 +182,13 @@ impl Computation {
             (reads && self.random.one_in(2), writes && self.random.one_in(2));
         let order = ordering(acquires, releases);
         let (model, released) = (&mut self.threads[me], &mut self.released[word]);
-        let effect = match (reads, writes) { (true, false) => Effect::Load, (true, true) => Effect::Update(&|old| old ^ 1), _ => Effect::Store(0) };
-run_on(&mut model.thread, || _ = atomic::apply(target, effect, [order; 2]));
-match (reads, acquires) {
+        let effect = match (reads, writes) {
+            (true, false) => Effect::Load,
+            (true, true) => Effect::Update(&|old| old ^ 1),
+            _ => Effect::Store(0),
+        };
+        run_on(&mut model.thread, || _ = atomic::apply(target, effect, [order; 2]));
+        match (reads, acquires) {
             (true, true) => model.past.extend(released.iter()),
             (true, false) => model.pending_acquire.extend(released.iter()),
             (false, _) => released.clear(),
@@ -268,8 +272,8 @@ fn ordering(acquires: bool, releases: bool) -> Ordering {
 }
 
 /// Returns whether the computation had a race.
-fn run_computation(seed: u64, extent: usize) -> bool {
-    let (mut random, (sink, root)) = (Random::new(seed), open());
+fn run_computation(seed: u64, extent: usize, has_short_paths: bool) -> bool {
+    let (mut random, (sink, root)) = (Random::new(seed), open_with(has_short_paths));
     let (events, sync_weight, atomic_weight) = (
         20 + random.below(250),
         2 + random.below(8),
@@ -326,8 +330,10 @@ fn run_computation(seed: u64, extent: usize) -> bool {
 #[test]
 fn the_verdict_on_each_access_equals_a_check_of_all_pairs() {
     const COMPUTATIONS: u64 = 600;
-    for extent in [40, PAGES] {
-        let racy = (0..COMPUTATIONS).filter(|&seed| run_computation(seed, extent)).count() as u64;
+    for (extent, has_short_paths) in [(40, true), (PAGES, true), (40, false), (PAGES, false)] {
+        let racy = (0..COMPUTATIONS)
+            .filter(|&seed| run_computation(seed, extent, has_short_paths))
+            .count() as u64;
         assert!(
             (60..COMPUTATIONS - 30).contains(&racy),
             "both verdicts must be common, but {racy} raced"

@@ -118,8 +118,14 @@ fn an_update_after_the_free_of_a_hot_counter_is_found() {
         let pointer = Box::leak(Box::new([0_u128; 2])).as_mut_ptr().cast::<u8>();
         forget(pointer.addr()..pointer.addr() + 16);
         // SAFETY: it is aligned, and `keep` frees nothing.
-        let add =
-            |site| atomic::apply(unsafe { Target::new(pointer, 8, site) }, Effect::Update(&|old| old + 1), [Relaxed; 2]).0;
+        let add = |site| {
+            atomic::apply(
+                unsafe { Target::new(pointer, 8, site) },
+                Effect::Update(&|old| old + 1),
+                [Relaxed; 2],
+            )
+            .0
+        };
         (0..2000).for_each(|_| _ = add(Site::code(0)));
         let block =
             Block { pointer: pointer.cast(), size: 16, origin: Site::UNKNOWN, release: keep };

@@ -101,7 +101,8 @@ fn a_slot_is_free_once_no_history_holds_an_access_unheard_of() {
     // SAFETY: the word is aligned, and outlives the threads.
     let count = unsafe { atomic::Target::new(address as *mut u8, 8, Site::UNKNOWN) };
     forget(address..address + 8);
-    let slots = slots_for_threads_that_end_with(|| _ = atomic::apply(count, Effect::Load, [Relaxed; 2]));
+    let slots =
+        slots_for_threads_that_end_with(|| _ = atomic::apply(count, Effect::Load, [Relaxed; 2]));
     assert!((65..300).contains(&slots), "{slots} slots");
     forget(address..address + 8);
 }

@@ -24,9 +24,18 @@ impl Sink for Pairs {
 }
 
 pub fn open() -> (Arc<Pairs>, Box<Thread>) {
+    open_with(true)
+}
+
+pub fn open_with(has_short_paths: bool) -> (Arc<Pairs>, Box<Thread>) {
     let sink = Arc::new(Pairs::default());
-    let options =
-        GroupOptions { name: "test".into(), sink: sink.clone(), observer: None, weak_memory: None };
+    let options = GroupOptions {
+        name: "test".into(),
+        sink: sink.clone(),
+        observer: None,
+        weak_memory: None,
+        has_short_paths,
+    };
     (sink, Group::open(options, Site::UNKNOWN).1.0)
 }
 

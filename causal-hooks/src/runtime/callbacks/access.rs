@@ -61,18 +61,18 @@ callbacks! {
     }
 
     fn __causal_read_each(site, start: usize, end: usize, size: usize) {
-        detect::read_each(start..end, size, site);
+        detect::access_each(READ, start..end, size, site);
     }
 
     fn __causal_write_each(site, start: usize, end: usize, size: usize) {
         loops::note_write(start..end, site);
-        detect::write_each(start..end, size, site);
+        detect::access_each(WRITE, start..end, size, site);
     }
 
     /// The program's own allocator has given out a block.
     fn __causal_allocated(site, address: usize, size: usize) {
         hidden::note_own_allocator();
-        heap::allocated(address, size, site);
+        heap::allocated(address, size, size, site);
     }
 
     fn __causal_freeing(site, address: usize, size: usize) {

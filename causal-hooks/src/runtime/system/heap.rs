@@ -15,13 +15,14 @@ use crate::runtime::calls::{self, at_call_site};
 use crate::runtime::source::blocks;
 use crate::runtime::{events, hidden, operation};
 
-/// Hidden code may have freed the block unseen, so its history is cleared here too.
+/// Hidden code may have freed the block unseen, so its history is cleared here too. That covers all the `room` that its
+/// free will write, which may be more than its `size`.
 #[inline]
-pub fn allocated(address: usize, size: usize, site: Site) {
+pub fn allocated(address: usize, size: usize, room: usize, site: Site) {
     if address == 0 || detect::is_busy() && !hidden::is_hidden() {
         return;
     }
-    detect::forget(address..address.saturating_add(size));
+    detect::forget(address..address.saturating_add(room));
     if !detect::is_busy() {
         if schedule::is_scheduled() {
             blocks::clear_inside(address, size);
@@ -82,7 +83,8 @@ fn allocate(
                 blocks::remove(block.addr());
             });
         }
-        allocated(block.addr(), size, site);
+        // SAFETY: it is a live block of that allocator.
+        allocated(block.addr(), size, unsafe { libc::malloc_usable_size(block) }, site);
         detect::fill(block.addr(), filled, site);
     });
     block

@@ -44,14 +44,14 @@ fn access(slot: u32, kind: AccessKind) -> Record {
 /// Returns with how many earlier accesses it races.
 fn record(cell: &Cell, slot: u32, kind: AccessKind) -> u32 {
     let mut check = Unordered(0);
-    cell.lock(Slot(slot)).record(access(slot, kind), ContextId(slot), &mut check);
+    cell.lock().record(access(slot, kind), ContextId(slot), &mut check);
     check.0
 }
 
 #[causal::test]
 fn clean_a_cell_lock_excludes_and_orders() {
     let (cell, x) = (blank_cell(), Shared::new());
-    let work = || (cell.lock(Slot(1)), x.write()).1;
+    let work = || (cell.lock(), x.write()).1;
     both(work, work);
 }
 
@@ -63,7 +63,7 @@ fn clean_the_owner_of_a_page_excludes_a_thread_that_locks() {
         bias.lock_as_owner(&cell, Slot(1)).inspect(|_| x.write());
     };
     let with_the_lock = || {
-        let _locked = cell.lock(Slot(2));
+        let _locked = cell.lock();
         // Loom takes the lock's `SeqCst` exchange for an `AcqRel` one.
         causal::sync::atomic::fence(SeqCst);
         bias.exclude_owner(Slot(2));
@@ -107,7 +107,7 @@ fn clean_a_value_is_no_newer_than_the_version_read_after_it() {
     let (cell, atomic) = (blank_cell(), AtomicBool::new(false));
     both(
         || {
-            let mut locked = cell.lock(Slot(1));
+            let mut locked = cell.lock();
             atomic.store(true, Release);
             locked.advance_version();
         },
@@ -120,12 +120,11 @@ fn clean_a_repeated_read_and_a_write_never_miss_each_other() {
     let (cell, read): (&'static Cell, _) =
         (Box::leak(Box::new(blank_cell())), access(1, AccessKind::READ));
     record(cell, 1, AccessKind::READ);
-    let entry = cell.lock(Slot(1)).renewed_by(read, Count::FIRST).unwrap();
+    let entry = cell.lock().renewed_by(read, Count::FIRST).unwrap();
     let mut repeats = Repeats::default();
     repeats.renew(0, entry, read, ContextId(1));
     let repeat = || repeats.repeat(0, read.resolved_at(Count(2)), || Some(ContextId(1)));
-    let (was_recorded, seen) =
-        both(repeat, || (cell.lock(Slot(2)), entry.resolved().epoch().count).1);
+    let (was_recorded, seen) = both(repeat, || (cell.lock(), entry.resolved().epoch().count).1);
     assert!(!was_recorded || seen == Count(2));
 }
 

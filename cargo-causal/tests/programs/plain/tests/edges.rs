@@ -195,3 +195,30 @@ fn the_clock_shows_the_wait_for_a_timer() {
     }
     assert!(began.elapsed().as_micros() >= 300);
 }
+
+/// The engine misses some frees, such as those that std makes while it prints a backtrace. A smaller request then gets the
+/// block, and its free writes all of that.
+#[test]
+fn clean_a_block_that_was_freed_unseen_is_used_again() {
+    unsafe extern "C" {
+        fn __libc_free(block: *mut c_void);
+    }
+    let (block, is_written) = (unsafe { libc::malloc(24) } as usize, AtomicBool::new(false));
+    both(
+        || _ = (unsafe { (block as *mut u8).add(23).write_volatile(1) }, is_written.store(true, Relaxed)),
+        || unsafe {
+            until(&is_written);
+            __libc_free(block as *mut c_void);
+            let again = std::hint::black_box(libc::malloc(1));
+            assert_eq!(again as usize, block);
+            libc::free(again);
+        },
+    );
+}
+
+/// These come from `compiler_builtins`, whose object files share symbols with each other.
+#[test]
+fn clean_the_compilers_own_mathematics_links() {
+    let two = std::hint::black_box(2.0_f64);
+    assert_eq!((two.mul_add(3.0, 2.0).cbrt(), (two as f32).mul_add(2.0, 1.0)), (2.0, 5.0));
+}
