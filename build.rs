@@ -9,7 +9,7 @@ const LOCK_FREE_PARTS: [(&str, &str); 4] = [
     ("causal-engine/src/clock", "vector"),
     (
         "causal-engine/src/shadow",
-        "access_set bias cell entries filled lock page record repeat_table repeats spill summary table",
+        "access_set cell entries filled lock page record repeat_table repeats spill summary table",
     ),
     ("causal-engine/src/sys", "intern"),
     ("causal-rt/src/front/sync", "mutex poison"),

@@ -1,7 +1,7 @@
 //! A vector of counters, one for each slot.
 
 use super::chunks::Chunks;
-use super::maximum::{Joined, NEAR, maximise};
+use super::maximum::{Joined, NEAR, maximise, maximise_near};
 
 /// A position in every vector. A thread holds one while it lives; a later thread may inherit it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -130,7 +130,7 @@ impl VectorTime {
     /// Takes the maximum of each entry.
     #[inline]
     pub fn join(&mut self, other: &VectorTime) -> Joined {
-        let mut joined = maximise(&mut self.near, &other.near);
+        let mut joined = maximise_near(&mut self.near, &other.near);
         if !(self.far.is_empty() && other.far.is_empty()) {
             self.widen(other.far.len());
             let (shared, beyond) = self.far.split_at_mut(other.far.len());

@@ -3,8 +3,7 @@
 //! 1. The history has the access already, from this epoch. That takes neither the thread's state nor a lock.
 //! 2. In a page with a summary, the access adds bits to a set of its thread's.
 //! 3. A read repeats one of an earlier epoch, and goes to the thread's table of repeats.
-//! 4. In a page that the thread owns, the access replaces the thread's own earlier ones, with no lock.
-//! 5. One cell is locked, has no race, and has room.
+//! 4. One cell is locked, has no race, and has room.
 //!
 //! A path that fails leaves a history that the next can go on from, and the plain way in `access` comes last. Each that
 //! adds a record ends in `Thread::note_access`. `GroupOptions::has_short_paths` turns them all off, and each has to show
@@ -37,7 +36,11 @@ pub fn is_recorded(kind: AccessKind, address: usize, size: usize) -> bool {
             size > GRANULE && shadow::covers_at_a_glance(page, address, size, whole)
         }
         History::Summary(summary) if fits(address, size, WORD_SPAN) => {
-            summary.hinted(whole, kind).is_some_and(|set| set.contains(Span::new(address, size)))
+            let has = |kind| {
+                let set = summary.hinted(current::epoch_record().with(kind, Bytes::ALL), kind);
+                matches!(set, Some(set) if set.contains(Span::new(address, size)))
+            };
+            has(kind) || kind == AccessKind::READ && has(AccessKind::WRITE)
         }
         _ => false,
     }
@@ -56,11 +59,7 @@ impl Thread {
             History::Cells(page) if fits(address, size, GRANULE) => {
                 let new = now.with(kind, Bytes::span(address % GRANULE, size)).with_kind(kind);
                 kind.is_renewable() && self.repeat(new, access)
-                    || !kind.is_atomic() && self.replace_own(page, new, access)
                     || self.record_in_cell(page, new, access)
-            }
-            History::Cells(page) if (address | size).is_multiple_of(GRANULE) => {
-                self.replace_own(page, now.with(kind, Bytes::ALL).with_kind(kind), access)
             }
             _ => false,
         }
@@ -100,27 +99,10 @@ impl Thread {
         is_done
     }
 
-    /// Path 4. `new` is the record for each cell of the access.
-    #[inline(always)]
-    fn replace_own(&mut self, page: &Page, new: Record, access: Access) -> bool {
-        let is_done = shadow::follow_own(
-            page,
-            access.address,
-            access.size,
-            new,
-            #[inline(always)]
-            || context_cache::known(access, &self.locks),
-        );
-        if is_done {
-            self.note_access(new.kind(), access.range(), access.site);
-        }
-        is_done
-    }
-
-    /// Path 5.
+    /// Path 4.
     #[inline(always)]
     fn record_in_cell(&mut self, page: &'static Page, new: Record, access: Access) -> bool {
-        let (address, kind, slot) = (access.address, new.kind(), new.epoch().slot);
+        let (address, kind) = (access.address, new.kind());
         let cell = page.cell(address);
         if cell.spill_covers(new) {
             return true;
@@ -130,15 +112,7 @@ impl Thread {
             self.make_room_to_repeat(address, kind);
         }
         page.mark_used(address);
-        let mut locked = match page.bias.lock_as_owner(cell, slot) {
-            Some(locked) => locked,
-            None => {
-                if self.hot_pages.count(&page.bias) && self.may_skip_repeats {
-                    page.bias.claim(slot);
-                }
-                page.bias.lock(cell, slot)
-            }
-        };
+        let mut locked = cell.lock();
         match locked.renewed_by(new, self.clock.first()) {
             Some(entry) => self.repeats.renew(address, entry, new, context),
             None if locked.try_record(new, context, self) => {}

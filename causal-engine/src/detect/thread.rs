@@ -18,7 +18,7 @@ use crate::event::{
     ContextId, EdgeSource, Event, EventKind, HeldLocks, Operation, Origin, RecentEdges, Site,
     StackTrace, ThreadInfo,
 };
-use crate::shadow::{Access, AccessKind, HappensBefore, HotPages, Record, Repeats};
+use crate::shadow::{Access, AccessKind, HappensBefore, Record, Repeats};
 use crate::sys;
 
 /// The number of a subscriber, and of one of its spans.
@@ -48,7 +48,7 @@ pub(super) struct Thread {
     pub last_plain_access: Count,
     pub atomic_cache: AtomicCache,
     pub repeats: Repeats,
-    pub hot_pages: HotPages,
+
     /// See `GroupOptions::has_short_paths`.
     pub has_short_paths: bool,
     /// Whether an access may take a short path now: the thread is checked, has been counted among those with accesses, and

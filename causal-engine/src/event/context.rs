@@ -76,11 +76,6 @@ impl Key for AccessContext {
 pub struct ContextId(u32);
 
 impl ContextId {
-    #[cfg(test)]
-    pub(crate) fn at(site: Site) -> ContextId {
-        AccessContext { site, ty: None, path: PathId(0), locks: LockSetId(0), size: 1 }.intern()
-    }
-
     #[inline(always)]
     pub(crate) fn bits(self) -> u32 {
         self.0

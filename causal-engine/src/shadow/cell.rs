@@ -1,6 +1,5 @@
 //! The history of eight aligned bytes.
 
-use std::mem::ManuallyDrop;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
@@ -69,27 +68,6 @@ impl Cell {
         is_unused && records.is_vacant()
     }
 
-    /// `Locked::try_record` for a plain access to bytes that only its own slot has used, and that have a history.
-    /// Call as the owner of the page.
-    #[inline(always)]
-    pub(super) fn try_follow_own(&self, new: Record, context: ContextId) -> bool {
-        let is_simple =
-            matches!(self.link.contents_if_unlocked(), Some(link) if link & SPILLED == 0);
-        let (first, second) = (self.entry(0).record(), self.entry(1).record());
-        if !is_simple || first.with_bytes_of(new) != first || !second.gives_way_to(new) {
-            false
-        } else if first.gives_way_to(new) {
-            self.entry(0).set(new, context);
-            self.records[1].store(Record::VACANT.0, Relaxed);
-            true
-        } else if !new.kind().writes() && first.is_write_in_slot_of(new) {
-            self.entry(1).set(new, context);
-            true
-        } else {
-            false
-        }
-    }
-
     /// Gives a blank cell its first record. No other thread can be using it.
     pub fn fill(&self, record: Record, context: ContextId) {
         self.entry(0).set(record, context);
@@ -107,19 +85,7 @@ impl Cell {
     }
 
     #[inline(always)]
-    pub(super) fn link_if_unlocked(&self) -> Option<u64> {
-        self.link.contents_if_unlocked()
-    }
-
-    /// `guard` keeps other threads out in some other way, and has the contents of the link.
-    #[inline(always)]
-    pub(super) fn locked_by<'a>(&'a self, guard: Guard<'a>) -> Locked<'a> {
-        Locked { cell: self, link: guard }
-    }
-
-    /// Only `Bias` may call it, unless no other thread can reach the page.
-    #[inline(always)]
-    pub(super) fn lock(&self) -> Locked<'_> {
+    pub fn lock(&self) -> Locked<'_> {
         Locked { cell: self, link: self.link.lock() }
     }
 
@@ -153,15 +119,6 @@ impl<'a> Locked<'a> {
     #[inline(always)]
     pub fn covers_directly(&self, new: Record) -> bool {
         self.cell.covers_directly(new)
-    }
-
-    /// Runs `work`, which is a call, on a copy. So `self` can stay in registers.
-    #[inline(always)]
-    pub fn through_copy<R>(&mut self, work: impl FnOnce(&mut Locked<'a>) -> R) -> R {
-        let mut copy = ManuallyDrop::new(Locked { cell: self.cell, link: self.link.duplicate() });
-        let result = work(&mut copy);
-        self.link.contents = copy.link.contents;
-        result
     }
 
     /// Checks `new` against the history, and adds it.
@@ -258,7 +215,7 @@ impl<'a> Locked<'a> {
             record.store(Record(record.load(Relaxed)).without(bytes).0, Relaxed);
         }
         if self.link.contents & SPILLED != 0 {
-            self.through_copy(|it| it.clear_spill(bytes));
+            self.clear_spill(bytes);
         }
     }
 

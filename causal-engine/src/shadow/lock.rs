@@ -18,18 +18,6 @@ pub struct Guard<'a> {
 }
 
 impl LockWord {
-    pub const fn new() -> LockWord {
-        LockWord(AtomicU64::new(0))
-    }
-
-    /// Holds `address` until the guard is dropped, and then the guard's contents, which are never
-    /// such an address. Only one thread may write the word.
-    #[inline(always)]
-    pub fn announce(&self, address: u64) -> Guard<'_> {
-        self.0.store(address, Release);
-        Guard { word: self, contents: 0 }
-    }
-
     #[inline(always)]
     pub fn contents(&self) -> u64 {
         self.0.load(Acquire) & !LOCKED
@@ -70,14 +58,6 @@ impl LockWord {
                 return word;
             }
         }
-    }
-}
-
-impl<'a> Guard<'a> {
-    /// Only one of the two guards may be dropped.
-    #[inline(always)]
-    pub fn duplicate(&self) -> Guard<'a> {
-        Guard { ..*self }
     }
 }
 

@@ -6,7 +6,7 @@
 
 mod access;
 mod access_set;
-mod bias;
+
 mod cell;
 mod entries;
 mod filled;
@@ -24,13 +24,11 @@ mod table;
 
 pub(crate) use access::Access;
 pub(crate) use access_set::{Span, WORD_SPAN};
-pub(crate) use bias::HotPages;
+
 pub(crate) use cell::{Locked, Version};
 pub(crate) use entries::{ConflictCheck, HappensBefore, NoCheck};
 pub(crate) use page::{GRANULE, PAGE, Page};
-pub(crate) use range::{
-    clear, covers_at_a_glance, follow_own, for_each_record, record, record_lazily,
-};
+pub(crate) use range::{clear, covers_at_a_glance, for_each_record, record, record_lazily};
 pub use record::AccessKind;
 pub(crate) use record::{Bytes, Record, SLOTS};
 pub(crate) use repeats::Repeats;

@@ -3,7 +3,6 @@
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::bias::Bias;
 use super::cell::Cell;
 use super::filled;
 
@@ -17,7 +16,6 @@ pub(crate) struct Page {
     pub(super) cells: [Cell; CELLS],
     /// False only if every cell is blank, so that clearing a stack or a large block skips it.
     pub(super) used: AtomicBool,
-    pub bias: Bias,
 }
 
 impl Page {

@@ -63,25 +63,6 @@ pub(crate) fn covers_at_a_glance(page: &Page, address: usize, size: usize, whole
     page.cell(last * GRANULE).covers_directly(wanted.without(Bytes(beyond)))
 }
 
-/// Records a plain access in a page that its thread owns, if `Cell::try_follow_own` can. Otherwise it may have recorded a
-/// part. The access is within one cell or is to whole cells, and `whole` is the record for each.
-#[inline(always)]
-pub(crate) fn follow_own(
-    page: &Page,
-    address: usize,
-    size: usize,
-    whole: Record,
-    context: impl FnOnce() -> Option<ContextId>,
-) -> bool {
-    let first = address % PAGE / GRANULE;
-    let Some(cells) = page.cells.get(first..first + size.div_ceil(GRANULE)) else { return false };
-    let Some(owner) = page.bias.enter_as_owner(whole.epoch().slot) else { return false };
-    let Some(context) = context() else { return false };
-    cells
-        .iter()
-        .all(|cell| cell.covers_directly(whole) || owner.try_follow_own(cell, whole, context))
-}
-
 /// Checks and records an access of `kind` at `now`. Returns whether any of it was new.
 /// `may_summarise` is only for a plain access.
 #[inline(always)]
@@ -114,15 +95,7 @@ pub(crate) fn record(
                 continue;
             }
             is_new = true;
-            if !is_borrow
-                && page
-                    .bias
-                    .lock_as_owner(cell, by)
-                    .is_some_and(|mut it| it.try_record(new, context, check))
-            {
-                continue;
-            }
-            let mut cell = page.bias.lock(cell, by);
+            let mut cell = cell.lock();
             if is_borrow || !cell.try_record(new, context, check) {
                 check.set_granule(granule);
                 cell.record(new, context, check);
@@ -168,20 +141,15 @@ fn for_each_used<S>(
             }
             _ => continue,
         };
-        if is_clearing && by != Slot::NONE {
-            // Or its update of a blank cell might see no mark of this free, and not be seen here.
-            page.bias.exclude_owner(by);
-        }
         if !page.used.load(Relaxed) {
             continue;
         }
         if is_clearing && piece.end - piece.start == PAGE {
             page.used.store(false, Relaxed);
-            page.bias.forget_revocations();
         }
         for (index, cell) in cells(page, &piece).iter().enumerate().filter(|it| !it.1.is_blank()) {
             let (granule, bytes) = part(&piece, index);
-            visit(state, page.bias.lock(cell, by), granule, bytes);
+            visit(state, cell.lock(), granule, bytes);
         }
     }
 }

@@ -93,7 +93,7 @@ const COUNT_SHIFT: u32 = 10;
 const SLOT_SHIFT: u32 = 42;
 const KIND_SHIFT: u32 = 60;
 const COUNT_BITS: u64 = (1 << SLOT_SHIFT) - (1 << COUNT_SHIFT);
-const SLOT_BITS: u64 = (1 << KIND_SHIFT) - (1 << SLOT_SHIFT);
+
 const EPOCH_BITS: u64 = (1 << KIND_SHIFT) - (1 << COUNT_SHIFT);
 
 /// How many threads can be alive, or finished with their slots not yet reusable, at one time.
@@ -172,23 +172,6 @@ impl Record {
     #[inline(always)]
     pub fn is_within(self, new: Record) -> bool {
         self.0 & !new.0 & !(EPOCH_BITS | CONFLICTED) == 0 && new.kind().0 != VALUE
-    }
-
-    /// Whether it is vacant, or within `new` and of the same slot.
-    #[inline(always)]
-    pub fn gives_way_to(self, new: Record) -> bool {
-        self.is_vacant() || self.has_slot_of(new) && self.is_within(new)
-    }
-
-    #[inline(always)]
-    fn has_slot_of(self, other: Record) -> bool {
-        (self.0 ^ other.0) & SLOT_BITS == 0
-    }
-
-    /// Whether it is a plain write by the slot of `new`.
-    #[inline(always)]
-    pub fn is_write_in_slot_of(self, new: Record) -> bool {
-        self.has_slot_of(new) && self.kind().subsumes(AccessKind::WRITE)
     }
 
     #[inline(always)]

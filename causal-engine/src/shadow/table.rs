@@ -137,6 +137,5 @@ pub(super) fn page_to_write(address: usize, by: Slot) -> &'static Page {
 /// Locks the cell of `address`, which is about to be written.
 #[inline(always)]
 pub(crate) fn lock(address: usize, by: Slot) -> Locked<'static> {
-    let page = page_to_write(address, by);
-    page.bias.lock(page.cell(address), by)
+    page_to_write(address, by).cell(address).lock()
 }

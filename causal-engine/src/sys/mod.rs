@@ -6,6 +6,7 @@ pub(crate) mod barrier;
 pub mod context;
 mod crash;
 pub mod errno;
+mod hash_cache;
 pub(crate) mod host;
 mod integer_map;
 pub(crate) mod intern;
@@ -25,6 +26,7 @@ mod thread;
 pub use backoff::Backoff;
 pub use crash::on_crash;
 pub use errno::keeping_errno;
+pub use hash_cache::HashCache;
 pub use integer_map::{IntegerMap, IntegerSet, spread};
 pub use mutex::lock;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]

@@ -4,11 +4,9 @@ use std::arch::{asm, global_asm};
 use std::cell::Cell;
 use std::ops::Range;
 use std::ptr;
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::{Acquire, Release};
 
 use causal_engine::event::{PathId, Site};
-use causal_engine::sys::context;
+use causal_engine::sys::{HashCache, context};
 
 use crate::abi::{Activation, PATH_MULTIPLIER, SiteRecord};
 
@@ -33,8 +31,8 @@ thread_local! {
     static SITE: Cell<*const SiteRecord> = const { Cell::new(ptr::null()) };
 }
 
-/// From a chain's hash to its path: the upper half checks the hash, the lower is the path.
-static PATHS: [AtomicU64; 1 << 16] = [const { AtomicU64::new(0) }; _];
+/// The path of each chain of calls, by its hash.
+static PATHS: HashCache<{ 1 << 16 }> = HashCache::new();
 
 #[inline(always)]
 pub fn top() -> *const Activation {
@@ -200,17 +198,9 @@ fn on_stack<'a>(activation: *const Activation) -> Option<&'a Activation> {
 }
 
 #[inline(always)]
-fn slot(call: &Activation) -> (&'static AtomicU64, u32) {
-    let mixed = call.hash.wrapping_mul(PATH_MULTIPLIER);
-    (&PATHS[(mixed >> 48) as usize], (mixed >> 16) as u32 | 1)
-}
-
-#[inline(always)]
 fn known_path(call: &Activation) -> Option<PathId> {
-    let (slot, check) = slot(call);
-    let entry = slot.load(Acquire);
     // SAFETY: `name_path` stored the bits of a path.
-    ((entry >> 32) as u32 == check).then(|| unsafe { PathId::from_bits(entry as u32) })
+    Some(unsafe { PathId::from_bits(PATHS.get(call.hash)?) })
 }
 
 #[cold]
@@ -228,8 +218,7 @@ fn name_path(innermost: &Activation) -> PathId {
     }
     for call in unnamed.into_iter().rev() {
         path = path.calling(Site::code(call.site as usize));
-        let (slot, check) = slot(call);
-        slot.store(u64::from(check) << 32 | u64::from(path.bits()), Release);
+        PATHS.insert(call.hash, path.bits());
     }
     path
 }

@@ -8,11 +8,9 @@
 //! - What has no name is known by where it runs: under the drop of an `Arc`, or with only prebuilt code down to the
 //!   base of its thread.
 
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
-
 use causal_engine::event::{Object, Site, SiteHash, StdOperation};
 use causal_engine::primitives::implementation::{self, Call};
+use causal_engine::sys::HashCache;
 
 use super::{calls, program};
 use crate::abi::{FrameFlags, PATH_MULTIPLIER, SiteRecord};
@@ -61,31 +59,14 @@ pub fn of_frames(frames: impl Iterator<Item = SiteRecord>) -> Option<Found> {
     }
 }
 
-/// Remembers a small result for each site and chain of calls.
-struct Memo([AtomicU64; 1 << 12]);
-
-impl Memo {
-    const RESULT: u64 = (1 << 24) - 1;
-
-    const fn new() -> Memo {
-        Memo([const { AtomicU64::new(0) }; _])
-    }
-
-    #[inline(always)]
-    fn get(&self, site: Site, compute: fn(Site) -> u32) -> u32 {
-        let hash = SiteHash::at(site).0.wrapping_mul(PATH_MULTIPLIER);
-        let (slot, check) =
-            (&self.0[(hash >> 52) as usize], (hash << 12 | 1 << 24) & !Memo::RESULT);
-        match slot.load(Relaxed) {
-            entry if entry & !Memo::RESULT == check => (entry & Memo::RESULT) as u32,
-            _ => {
-                let result = compute(site);
-                slot.store(check | u64::from(result), Relaxed);
-                result
-            }
-        }
-    }
+/// What `compute` gives for `site` and the chain of calls in progress, which `known` remembers.
+#[inline(always)]
+fn remembered(known: &Memo, site: Site, compute: fn(Site) -> u32) -> u32 {
+    let hash = SiteHash::at(site).0;
+    known.get(hash).unwrap_or_else(|| known.insert(hash, compute(site)))
 }
+
+type Memo = HashCache<{ 1 << 12 }>;
 
 /// Set in a result of `classify` if the innermost frame is the operation's own.
 const IS_OWN_FRAME: u32 = 0x80;
@@ -106,7 +87,7 @@ fn classify(site: Site) -> u32 {
 #[inline(always)]
 fn look_up(site: Site) -> Option<(Call, bool)> {
     static KNOWN: Memo = Memo::new();
-    let result = KNOWN.get(site, classify);
+    let result = remembered(&KNOWN, site, classify);
     let operation = *StdOperation::ALL.get(((result % IS_OWN_FRAME) as usize).checked_sub(1)?)?;
     Some((Call { operation, path: (result >> 8) as u16 }, result & IS_OWN_FRAME != 0))
 }
@@ -160,7 +141,7 @@ fn private_operations(site: Site) -> u32 {
         operations.filter(is_private).take(2).count().max(is_unnamed.into()) as u32
     }
     static KNOWN: Memo = Memo::new();
-    KNOWN.get(site, count)
+    remembered(&KNOWN, site, count)
 }
 
 #[unsafe(no_mangle)]

@@ -26,7 +26,6 @@ mod sys {
 mod shadow {
     real!(
         "access_set",
-        "bias",
         "cell",
         "entries",
         "filled",

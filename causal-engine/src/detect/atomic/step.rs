@@ -36,13 +36,6 @@ pub(super) fn takes(target: Target, ordering: Ordering) -> Taken {
     }
 }
 
-/// Races, which are reported once the cell is unlocked.
-struct Found {
-    conflicts: Vec<PriorAccess>,
-    new: Record,
-    context: ContextId,
-}
-
 /// `SKIPS` is the thread's `may_skip_repeats`. As a constant, it keeps weak memory out of the usual code.
 pub(super) struct AtomicStep<'a, const SKIPS: bool> {
     thread: &'a mut Thread,
@@ -53,9 +46,10 @@ pub(super) struct AtomicStep<'a, const SKIPS: bool> {
     /// What the atomic held when the cell was locked.
     value: u64,
     location: NonNull<Location>,
-    found: Option<Box<Found>>,
+    /// The races of the access, which are reported once the cell is unlocked.
+    conflicts: Vec<PriorAccess>,
     /// The access, if it had to be written to the cell.
-    unrepeated: Option<(AccessKind, ContextId)>,
+    unrepeated: Option<(Record, ContextId)>,
     may_be_freed: bool,
     is_spinning: bool,
 }
@@ -78,7 +72,7 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
             target,
             value,
             location,
-            found: None,
+            conflicts: Vec::new(),
             may_be_freed: false,
             is_spinning: false,
             unrepeated: None,
@@ -93,15 +87,14 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
         if !SKIPS {
             step.thread.note_completion();
         }
-        if let Some((kind, context)) = step.unrepeated {
-            step.thread.make_room_to_repeat(target.address(), kind);
+        if let Some((new, context)) = step.unrepeated {
+            step.thread.make_room_to_repeat(target.address(), new.kind());
             if step.may_be_freed {
-                step.thread.check_freed(&target.access().range(), Some(kind), context);
+                step.thread.check_freed(&target.access().range(), Some(new.kind()), context);
             }
-        }
-        if let Some(found) = step.found {
-            let Found { conflicts, new, context } = *found;
-            step.thread.report(&conflicts, Some(new.kind()), context, new.epoch());
+            if !step.conflicts.is_empty() {
+                step.thread.report(&step.conflicts, Some(new.kind()), context, new.epoch());
+            }
         }
         result
     }
@@ -255,14 +248,15 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
                     entry.set(new, context)
                 }
             } else if !cell.try_record(new, context, thread) {
-                self.found = cell.through_copy(|cell| {
-                    try_in_full(thread, cell, address / GRANULE * GRANULE, new, context)
-                });
+                let mut check = AccessCheck::new(thread, access, Some(context));
+                check.granule = address / GRANULE * GRANULE;
+                cell.record(new, context, &mut check);
+                self.conflicts = check.conflicts;
             }
             thread.note_access(access, target.access().range(), target.site());
             // Under the lock: once it is released, a thread that acquires this write may rightly free it.
             (self.unrepeated, self.may_be_freed) =
-                (Some((access, context)), freed::is_marked(address));
+                (Some((new, context)), freed::is_marked(address));
         }
         thread.last_site = target.site();
         if !SKIPS {
@@ -270,21 +264,6 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
             weak::witness(thread, location, &target.event(kind, ordering), age);
         }
     }
-}
-
-#[inline(never)]
-fn try_in_full(
-    thread: &Thread,
-    cell: &mut Locked<'_>,
-    granule: usize,
-    new: Record,
-    context: ContextId,
-) -> Option<Box<Found>> {
-    let mut check = AccessCheck::new(thread, new.kind(), Some(context));
-    check.granule = granule;
-    cell.record(new, context, &mut check);
-    (!check.conflicts.is_empty())
-        .then(|| Box::new(Found { conflicts: check.conflicts, new, context }))
 }
 
 /// Turns `store` into the one that comes right after it, which the thread has made.

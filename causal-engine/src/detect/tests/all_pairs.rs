@@ -157,11 +157,8 @@ impl Computation {
         let (writes, site) = (self.random.one_in(self.write_odds), event % self.sites);
         let (access, address) = (if writes { write } else { read }, self.base() + start);
         let step = if size >= 600 && self.random.one_in(2) { 8 } else { size };
-        let as_owner = self.random.one_in(2);
+
         run_on(&mut self.threads[me].thread, || {
-            if as_owner {
-                own_page(address);
-            }
             (address..address + size)
                 .step_by(step)
                 .for_each(|at| access(at, step, Site::code(site)));
@@ -254,16 +251,6 @@ impl Computation {
         run_on(thread, || unlock(event(EventKind::Unlock), set));
         past.extend(known.iter());
         known.clone_from(past);
-    }
-}
-
-/// A thread would otherwise need thousands of accesses to become its owner.
-fn own_page(address: usize) {
-    if let History::Cells(page) = shadow::history(address) {
-        let slot = current::epoch_record().epoch().slot;
-        page.bias.exclude_owner(slot);
-        page.bias.forget_revocations();
-        page.bias.claim(slot);
     }
 }
 

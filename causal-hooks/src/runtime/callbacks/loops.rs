@@ -13,7 +13,7 @@ use causal_engine::event::{Object, Site, SiteHash, StdOperation};
 use causal_engine::random::{hash_bytes, mix};
 use causal_engine::schedule::{self, Assumption, LoopHead, Observation};
 
-use crate::abi::{Activation, LoopLocal, SiteRecord};
+use crate::abi::LoopLocal;
 
 use crate::runtime::operation;
 
@@ -41,6 +41,13 @@ callbacks! {
             // SAFETY: the instrumenter passes that many, each a local of the loop's function.
             let head = || unsafe { describe_head(site, frame, last != 0, slice::from_raw_parts(locals, count)) };
             schedule::note_loop_head(head).inspect(|&is_watched| IS_WATCHED.set(is_watched));
+        }
+    }
+
+    /// The program runs an instruction or calls a function of libc's that may keep state.
+    fn __causal_effect(_site) {
+        if IS_WATCHED.take() {
+            schedule::note(Observation::Effect);
         }
     }
 
@@ -106,12 +113,4 @@ fn is_in_a_frame(address: usize) -> bool {
     let control_block = unsafe { libc::pthread_self() } as usize;
     schedule::is_on_own_stack(address)
         && !(control_block - *SIZE_OF_THREAD_LOCALS..control_block).contains(&address)
-}
-
-/// The program runs an instruction or calls a function of libc's that may keep state.
-#[unsafe(no_mangle)]
-extern "C" fn __causal_effect(_: *const SiteRecord, _: *const Activation) {
-    if IS_WATCHED.take() {
-        schedule::note(Observation::Effect);
-    }
 }

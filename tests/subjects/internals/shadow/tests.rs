@@ -3,7 +3,6 @@ use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
 
 use causal::sync::atomic::AtomicBool;
 
-use super::bias::Bias;
 use super::cell::{Cell, Version};
 use super::entries::{ConflictCheck, HappensBefore};
 use super::record::{AccessKind, Bytes, Record};
@@ -53,23 +52,6 @@ fn clean_a_cell_lock_excludes_and_orders() {
     let (cell, x) = (blank_cell(), Shared::new());
     let work = || (cell.lock(), x.write()).1;
     both(work, work);
-}
-
-#[causal::test]
-fn clean_the_owner_of_a_page_excludes_a_thread_that_locks() {
-    let (bias, cell, x) = (Bias::default(), blank_cell(), Shared::new());
-    let as_owner = || {
-        bias.claim(Slot(1));
-        bias.lock_as_owner(&cell, Slot(1)).inspect(|_| x.write());
-    };
-    let with_the_lock = || {
-        let _locked = cell.lock();
-        // Loom takes the lock's `SeqCst` exchange for an `AcqRel` one.
-        causal::sync::atomic::fence(SeqCst);
-        bias.exclude_owner(Slot(2));
-        x.write();
-    };
-    both(as_owner, with_the_lock);
 }
 
 #[causal::test]
