@@ -12,7 +12,6 @@ use crate::detect::thread::Thread;
 use crate::detect::*;
 use crate::event::*;
 use crate::random::Random;
-use crate::shadow::{self, History};
 use crate::sys;
 
 /// The numbers of some events.
