@@ -7,6 +7,12 @@ use causal_engine::report::counted;
 use causal_hooks::protocol::{Event, Finding, FindingKind, Suppression};
 use serde::Serialize;
 
+/// The kinds of finding that a program sends, in the order in which a line of the summary counts them.
+const LISTED_KINDS: [FindingKind; 6] = {
+    use FindingKind::{Crash, Deadlock, Livelock, Panic, Race, UseAfterFree};
+    [Race, UseAfterFree, Deadlock, Livelock, Crash, Panic]
+};
+
 #[derive(Default)]
 pub struct Summary {
     pub findings: Vec<Finding>,
@@ -81,11 +87,10 @@ impl fmt::Display for Summary {
         if !places.is_empty() {
             writeln!(f, "error: Causal found {}:", counted(self.findings.len() as u64, "fault"))?;
         }
-        for ((package, target, test), mut kinds) in places {
-            kinds.sort_by_key(|&kind| (!kind.is_conflict(), kind as u8));
-            let kinds = kinds
-                .chunk_by(PartialEq::eq)
-                .map(|same| counted(same.len() as u64, same[0].noun()));
+        for ((package, target, test), found) in places {
+            let kinds = LISTED_KINDS.into_iter().filter(|kind| found.contains(kind));
+            let count = |kind| found.iter().filter(|&&it| it == kind).count() as u64;
+            let kinds = kinds.map(|kind| counted(count(kind), kind.noun()));
             let (test, kinds) = (test.as_deref().unwrap_or("main"), Vec::from_iter(kinds));
             writeln!(f, "    {test} ({package}, {target}): {}", kinds.join(", "))?;
         }

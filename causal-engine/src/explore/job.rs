@@ -1,7 +1,7 @@
 //! A share of a search that needs no word from the rest, and so can run in another process.
 
 use std::sync::Arc;
-use std::time::SystemTime;
+use std::time::Instant;
 
 use super::exhaustive::Subtrees;
 
@@ -15,9 +15,9 @@ use crate::sys::{IntegerSet, termination};
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Job {
     pub(super) work: Work,
-    /// No execution starts after this, or once this many threads have outlived theirs. Unlike an `Instant`, the time
-    /// means the same in another process.
-    pub(super) deadline: Option<SystemTime>,
+    /// No execution starts after this, or once this many threads have outlived theirs.
+    #[cfg_attr(feature = "serde", serde(with = "super::piped::time_left"))]
+    pub(super) deadline: Option<Instant>,
     pub(super) most_left_behind: usize,
     /// The test's own limit on steps, or `u64::MAX`.
     pub(super) max_steps: u64,
@@ -55,7 +55,7 @@ impl Job {
     pub fn run<D>(&self, execute: Execute<'_, D>) -> JobResult<D> {
         let (mut executions, mut left_behind, mut failure) = (0, 0, None);
         let mut attempt = |plan: &Plan, mut purpose: Purpose| {
-            let has_time = self.deadline.is_none_or(|deadline| SystemTime::now() < deadline)
+            let has_time = self.deadline.is_none_or(|deadline| Instant::now() < deadline)
                 && termination::signal().is_none();
             (has_time && left_behind < self.most_left_behind).then_some(())?;
             let mut result = execute(plan, purpose)?;

@@ -10,6 +10,8 @@ mod exhaustive;
 mod explain;
 mod job;
 mod numbers;
+#[cfg(feature = "serde")]
+mod piped;
 mod plan;
 pub mod progress;
 mod purpose;

@@ -1,7 +1,7 @@
 //! Searches schedules for a failure, or replays one. A [`Runner`] runs each schedule.
 
 use std::sync::Once;
-use std::time::{Instant, SystemTime};
+use std::time::Instant;
 
 use super::coverage::{Completion, Coverage};
 use super::exhaustive::Frontier;
@@ -138,11 +138,7 @@ impl<R: Runner> Rounds<'_, R> {
             && termination::signal().is_none()
             && (schedules == 0 || self.limit().is_none())
         {
-            let left = self
-                .deadline
-                .filter(|_| schedules > 0)
-                .map(|it| it.saturating_duration_since(Instant::now()));
-            let deadline = left.and_then(|left| SystemTime::now().checked_add(left));
+            let deadline = self.deadline.filter(|_| schedules > 0);
             let most_left_behind = MOST_LEFT_BEHIND.saturating_sub(self.left_behind).max(1);
             let work = strategy.next_round().into_iter();
             let max_steps = rules.max_steps.unwrap_or(u64::MAX);

@@ -79,7 +79,7 @@ pub struct Builder {
     pub locations: Vec<Location>,
     pub views: Views,
     pub has_seq_cst: bool,
-    /// The graphs that are left to other runs, and the sum of their lengths.
+    /// The graphs that are left to other runs, and how many words they take, with one for the length of each.
     pub branches: Vec<Vec<u64>>,
     pub branch_words: usize,
     /// `None` while it is to leave none, and otherwise the most preemptions that one may need.

@@ -8,7 +8,7 @@ use super::view::View;
 impl Builder {
     fn leave(&mut self, nodes: impl Iterator<Item = Node>) {
         let graph = graph::pack(&self.graph.threads, nodes);
-        self.branch_words += graph.len();
+        self.branch_words += 1 + graph.len();
         self.branches.push(graph);
     }
 

@@ -26,6 +26,7 @@ const UNSEEN: &str = "blocked or dealt with the world outside, where Causal cann
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Branch {
     /// The share of the whole search that is guessed to lie under it.
+    #[cfg_attr(feature = "serde", serde(with = "crate::explore::piped::exact"))]
     pub share: f64,
     pub graph: Vec<u64>,
 }

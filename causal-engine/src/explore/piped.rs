@@ -1,0 +1,29 @@
+//! The forms in which two kinds of value pass between processes, for `#[serde(with)]`.
+
+/// A float passes as its bits. A parser of JSON may round the last digit, which would reorder equal shares of a search.
+pub mod exact {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    pub fn serialize<S: Serializer>(value: &f64, to: S) -> Result<S::Ok, S::Error> {
+        value.to_bits().serialize(to)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<f64, D::Error> {
+        u64::deserialize(from).map(f64::from_bits)
+    }
+}
+
+/// A deadline passes as the time that is left, so that no change of the system's clock can move it.
+pub mod time_left {
+    use std::time::Instant;
+
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    pub fn serialize<S: Serializer>(deadline: &Option<Instant>, to: S) -> Result<S::Ok, S::Error> {
+        deadline.map(|it| it.saturating_duration_since(Instant::now())).serialize(to)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Instant>, D::Error> {
+        Ok(Option::deserialize(from)?.and_then(|left| Instant::now().checked_add(left)))
+    }
+}
