@@ -109,9 +109,13 @@ pub fn build_with_progress(cargo: &mut Command, mut show: impl FnMut(&str)) -> R
 /// Runs a command on this terminal, and returns its status as a shell would.
 #[cfg(unix)]
 pub fn status_of(command: &mut Command) -> Result<std::process::ExitCode> {
-    use std::os::unix::process::ExitStatusExt;
     let name = command.get_program().display().to_string();
-    let status = command.status().with_context(|| format!("cannot run `{name}`"))?;
-    let code = status.code().unwrap_or_else(|| 128 + status.signal().unwrap_or_default());
-    Ok(std::process::ExitCode::from(code as u8))
+    Ok(exit_code(command.status().with_context(|| format!("cannot run `{name}`"))?))
+}
+
+/// The code that a shell would give for `status`.
+#[cfg(unix)]
+pub fn exit_code(status: std::process::ExitStatus) -> std::process::ExitCode {
+    use std::os::unix::process::ExitStatusExt;
+    (status.code().unwrap_or_else(|| 128 + status.signal().unwrap_or_default()) as u8).into()
 }

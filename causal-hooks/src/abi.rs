@@ -8,7 +8,7 @@ pub const TOP_ACTIVATION: &str = "__causal_top";
 /// The thread-local count of the thread's operations that may have made an address known to another thread.
 pub const SYNCHRONISATIONS: &str = "__causal_synchronisations";
 
-/// In place of that count at the start of a local variable, while it is not live.
+/// This stands in place of that count at the start of a local variable, while the variable is not live.
 pub const NOT_LIVE: u64 = u64::MAX;
 
 /// The NUL-terminated JSON of a program's [`Settings`](crate::protocol::Settings).
@@ -38,16 +38,16 @@ pub struct Activation {
 #[derive(Debug)]
 #[repr(C)]
 pub struct LoopLocal {
-    /// Its first byte.
+    /// The local's first byte.
     pub start: *const u8,
-    /// In bytes.
+    /// The local's size in bytes.
     pub size: u32,
     /// [`LoopLocal::HASHED`], [`LoopLocal::SCRATCH`] or both.
     pub role: u32,
 }
 
 impl LoopLocal {
-    /// Its value at the loop's head matters.
+    /// The local's value at the loop's head matters.
     pub const HASHED: u32 = 1;
     /// Writes to it are checked for races, and are no effect of an iteration.
     pub const SCRATCH: u32 = 2;
@@ -62,7 +62,7 @@ pub struct SiteRecord {
     pub inlined_at: u32,
     /// Two C strings: the crate's name and the function's mangled name.
     pub function: u32,
-    /// A C string.
+    /// The file's name, as a C string.
     pub file: u32,
     /// Counted from 1; 0 where the compiler kept none.
     pub line: u32,
@@ -70,7 +70,7 @@ pub struct SiteRecord {
     pub column: u16,
     /// The number of the `StdOperation` that its function is, or [`SiteRecord::NO_OPERATION`].
     pub operation: u8,
-    /// Of its own function, and not of those that it was inlined into.
+    /// The flags of the site's own function, and not of those that it was inlined into.
     pub flags: FrameFlags,
 }
 
@@ -80,7 +80,7 @@ pub struct SiteRecord {
 pub struct FrameFlags(u8);
 
 impl FrameFlags {
-    /// Its upper three bits are in every value, and tells a record from what a `longjmp` left on the stack.
+    /// No flags. Every value has these upper three bits, which tell a record from what a `longjmp` left on the stack.
     pub const NONE: FrameFlags = FrameFlags(0xC0);
     /// A volatile access.
     pub const VOLATILE: FrameFlags = FrameFlags(0xC1);
@@ -88,7 +88,7 @@ impl FrameFlags {
     pub const STANDARD: FrameFlags = FrameFlags(0xC2);
     /// Code of the crate `std` itself, which is no part of an `Arc`.
     pub const ABOVE_ALLOC: FrameFlags = FrameFlags(0xC4);
-    /// It was compiled with the toolchain, and so for none of the program's types.
+    /// The code was compiled with the toolchain, and so for none of the program's types.
     pub const PREBUILT: FrameFlags = FrameFlags(0xC8);
 
     /// The write that stands for the end of a local variable.
@@ -108,7 +108,7 @@ impl FrameFlags {
 }
 
 impl SiteRecord {
-    /// In `operation`, for any other function.
+    /// The value of `operation` for a function that is no operation of std's.
     pub const NO_OPERATION: u8 = u8::MAX;
 
     /// The record as it lies in memory.
@@ -149,9 +149,9 @@ impl From<AtomicOrdering> for Ordering {
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(C)]
 pub struct AtomicForm {
-    /// In bytes: 1, 2, 4 or 8.
+    /// The atomic's size in bytes: 1, 2, 4 or 8.
     pub size: u8,
-    /// Of the operation, if it succeeds.
+    /// The ordering of the operation, if it succeeds.
     pub ordering: AtomicOrdering,
     /// The ordering of a compare-exchange that fails.
     pub failure: AtomicOrdering,

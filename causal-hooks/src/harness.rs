@@ -8,7 +8,7 @@ use std::any::Any;
 use std::ffi::{CStr, CString, c_char, c_void};
 use std::{panic, thread};
 
-use test_end::{TestBody, Ending, TestEnd};
+use test_end::{Finish, TestBody, TestEnd};
 
 type TestFn = fn() -> Result<(), String>;
 
@@ -34,9 +34,9 @@ fn causal_harness_run_test(test: TestFn) -> Result<(), String> {
         .map(|text| unsafe { CStr::from_ptr(text) }.to_string_lossy());
     eprint!("{output}");
     match test_end.ending {
-        Ending::Unchanged => state.outcome.unwrap_or_else(|payload| panic::resume_unwind(payload)),
-        Ending::Return => Ok(()),
-        Ending::Panic => panic::resume_unwind(Box::new(message.into_owned())),
+        Finish::Unchanged => state.outcome.unwrap_or_else(|payload| panic::resume_unwind(payload)),
+        Finish::Return => Ok(()),
+        Finish::Panic => panic::resume_unwind(Box::new(message.into_owned())),
     }
 }
 

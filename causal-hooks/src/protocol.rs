@@ -14,7 +14,7 @@ pub const EVENTS_VARIABLE: &str = "CAUSAL_EVENTS";
 /// Lists more families for [`Settings::plain_std`], with commas between them.
 pub const PLAIN_STD_VARIABLE: &str = "CAUSAL_PLAIN_STD";
 
-/// Linked into each executable, so that it can run by itself.
+/// The settings that are linked into each executable, so that it can run by itself.
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 pub struct Settings {
     /// What `main` is.
@@ -25,9 +25,9 @@ pub struct Settings {
     pub target: String,
     /// For a doctest that is a program of its own, the file that it is in.
     pub doctest: Option<String>,
-    /// Paths under it are shown relative to it.
+    /// Paths under this folder are shown relative to it.
     pub workspace_root: PathBuf,
-    /// The first one that matches a race hides it.
+    /// The first suppression that matches a race hides it.
     pub suppressions: Vec<Suppression>,
     /// The families of std's primitives whose model failed its trial on this toolchain.
     pub plain_std: Vec<String>,
@@ -45,14 +45,14 @@ pub enum Program {
     Tests,
     /// What rustdoc builds from one example in the docs.
     Doctest,
-    /// What it builds from several. Under libtest, this starts itself again for each.
+    /// What rustdoc builds from several examples. Under libtest, this starts itself again for each.
     MergedDoctests,
 }
 
 /// A rule that hides races.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Deserialize, Serialize)]
 pub struct Suppression {
-    /// Which races.
+    /// Which races the rule hides.
     pub pattern: Pattern,
     /// Why they are accepted.
     pub reason: String,
@@ -87,7 +87,7 @@ impl fmt::Display for Pattern {
 pub enum Event {
     /// A fault in the program.
     Finding(Finding),
-    /// One whose search has not ended, and so has no token yet. Any `Finding` of the same test replaces it.
+    /// A fault whose search has not ended, and so has no token yet. Any `Finding` of the same test replaces it.
     PendingFinding(Finding),
     /// A race that a rule hid.
     Suppressed {
@@ -98,9 +98,9 @@ pub enum Event {
     },
     /// An intrinsic ran whose accesses are not checked.
     UnknownIntrinsic {
-        /// In LLVM.
+        /// The intrinsic's name in LLVM.
         name: String,
-        /// As " at file:line:column".
+        /// Where it ran, as " at file:line:column".
         place: String,
     },
     /// Something else that Causal could not check.
@@ -133,25 +133,25 @@ pub struct Finding {
 /// One side of a race.
 #[derive(Clone, Debug, Deserialize, Serialize)]
 pub struct RacingAccess {
-    /// Such as `write` or `atomic load`.
+    /// The kind of the access, such as `write` or `atomic load`.
     pub kind: String,
     /// The thread that made it.
     pub thread: String,
     /// Whether it was volatile.
     pub volatile: bool,
-    /// Innermost first.
+    /// The call stack, innermost frame first.
     pub stack: Vec<Frame>,
 }
 
 /// One frame of a call stack.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Deserialize, Serialize)]
 pub struct Frame {
-    /// Demangled, without generic arguments.
+    /// The function's name, demangled and without generic arguments.
     pub function: String,
     /// The crate whose source holds the function.
     #[serde(rename = "crate")]
     pub crate_name: String,
-    /// Relative to the workspace's root where it lies under that.
+    /// The file's path, relative to the workspace's root where it lies under that.
     pub file: String,
     /// Counted from 1; 0 where the compiler kept none.
     pub line: u32,

@@ -5,19 +5,19 @@ use std::ffi::{c_char, c_void};
 /// How libtest is to see a test end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
-pub enum Ending {
-    /// As its function did.
+pub enum Finish {
+    /// The test ends as its function did.
     Unchanged,
-    /// By returning `Ok`.
+    /// The test returns `Ok`.
     Return,
-    /// By panicking with the message.
+    /// The test panics with the message.
     Panic,
 }
 
 /// The runtime's word on a test.
 #[repr(C)]
 pub struct TestEnd {
-    pub ending: Ending,
+    pub ending: Finish,
     /// What to print as the test's output. Both are C strings that are never freed.
     pub output: *const c_char,
     pub message: *const c_char,

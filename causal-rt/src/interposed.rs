@@ -115,7 +115,7 @@ mod definitions {
             let start_real = |routine, argument| {
                 real.map_or(libc::EAGAIN, |real| real(handle, attributes, routine, argument))
             };
-            contexts::start_thread((handle, attributes), (routine, argument), start_real)
+            contexts::start_thread(handle, attributes, routine, argument, start_real)
         }
     }
 }

@@ -26,13 +26,13 @@ pub struct Listener {
 
 impl Listener {
     pub fn new(events: File, wants_json: bool) -> Listener {
-        let (line, summary, is_in_a_line) = Default::default();
+        let (events, printed) = (BufReader::new(events), wants_json.then_some(0));
         Listener {
-            events: BufReader::new(events),
-            line,
-            summary,
-            is_in_a_line,
-            printed: wants_json.then_some(0),
+            events,
+            line: Vec::new(),
+            summary: Summary::default(),
+            printed,
+            is_in_a_line: false,
         }
     }
 

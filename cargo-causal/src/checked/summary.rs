@@ -16,9 +16,9 @@ const LISTED_KINDS: [FindingKind; 6] = {
 #[derive(Default)]
 pub struct Summary {
     pub findings: Vec<Finding>,
-    /// Those of searches that have not ended.
+    /// The findings of searches that have not ended.
     pending: Vec<Finding>,
-    /// A program that each schedule starts says the same each time.
+    /// The lines so far, since a program that each schedule starts says the same each time.
     seen: BTreeSet<Vec<u8>>,
     suppressed: BTreeMap<Suppression, BTreeSet<String>>,
     intrinsics: BTreeMap<String, BTreeSet<String>>,

@@ -3,7 +3,6 @@
 use std::fs;
 use std::io::Read;
 use std::os::fd::AsRawFd;
-use std::os::unix::process::ExitStatusExt;
 use std::process::{ChildStdout, Command, ExitCode};
 
 use anyhow::{Context, Result};
@@ -25,8 +24,7 @@ pub fn status_of(
         let count = read_some(&mut output, &mut buffer)?;
         look(&buffer[..count])?;
         if let Some(status) = status.filter(|_| count < buffer.len()) {
-            let code = status.code().unwrap_or_else(|| 128 + status.signal().unwrap_or_default());
-            return Ok(ExitCode::from(code as u8));
+            return Ok(causal_driver::tool::exit_code(status));
         }
         if termination::signal().is_some() && !std::mem::replace(&mut is_forwarded, true) {
             // Cargo passes no signal on to a test.
@@ -47,7 +45,7 @@ fn read_some(pipe: &mut Option<ChildStdout>, buffer: &mut [u8]) -> Result<usize>
     Ok(count)
 }
 
-/// Parents come before their children.
+/// Returns `root` and its descendants, parents before their children.
 fn with_descendants(root: u32) -> Vec<u32> {
     let with_parent = |entry: fs::DirEntry| -> Option<(u32, u32)> {
         let status = fs::read(entry.path().join("status")).ok()?;

@@ -77,7 +77,7 @@ pub fn follow_span((step, key, parent, name, fields): SpanStep<'_>) {
             SPANS.insert(key, Span { name, fields: fields.to_owned() });
         }),
         RECORD => {
-            unobserved(|| _ = SPANS.get_mut(&key).map(|mut span| span.fields += fields));
+            unobserved(|| _ = SPANS.get(&key).map(|mut span| span.fields += fields));
             if exit(key) {
                 enter(key);
             }

@@ -57,13 +57,13 @@ fn edges_from(
             && (from.count >= earlier.count || thread(from) == thread(earlier))
     };
     // A fence inside std acquires relaxed reads by accident, and no repair should rest on that.
-    let has_fence = all.fences().iter().any(|it| as_written(*it).is_some());
+    let has_fence = all.fences.iter().any(|it| as_written(*it).is_some());
     let translate = |&(mut edge): &Edge| {
         edge.acquired &= has_fence || !matches!(edge.to.ordering, Some(Relaxed | Release));
         edge.from.operation = as_written(edge.from.operation)?;
         edge.to = as_written(edge.to).unwrap_or(Operation { kind: EventKind::Wait, ..edge.to });
         Some(edge)
     };
-    let edges = all.newest_first();
+    let edges = &all.newest_first;
     edges.iter().filter(|it| is_relevant(it.from.epoch)).filter_map(translate).collect()
 }

@@ -21,7 +21,7 @@ impl TypeName {
         (self.0)()
     }
 
-    /// Zero for no type.
+    /// The bits are zero for no type.
     #[inline(always)]
     pub(crate) fn bits(ty: Option<TypeName>) -> u64 {
         match ty {
@@ -34,7 +34,7 @@ impl TypeName {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct AccessContext {
     pub site: Site,
-    /// Of an access to a whole value.
+    /// The type, if the access is to a whole value.
     pub ty: Option<TypeName>,
     pub path: PathId,
     pub locks: LockSetId,

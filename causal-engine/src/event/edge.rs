@@ -19,7 +19,7 @@ pub struct Operation {
 pub(crate) struct EdgeSource {
     pub operation: Operation,
     pub epoch: Epoch,
-    /// It released its thread's events below this count.
+    /// The operation released its thread's events below this count.
     pub released: Count,
 }
 
@@ -31,14 +31,15 @@ pub(crate) struct Edge {
     pub acquired: bool,
 }
 
+/// A thread keeps this many edges and this many fences, since a report needs only the latest.
 const KEPT: usize = 16;
 
 #[derive(Default)]
 pub(crate) struct RecentEdges {
-    /// Newest first; one for each place of arrival and thread of departure.
-    list: Vec<Edge>,
+    /// There is one edge for each place of arrival and thread of departure.
+    pub newest_first: Vec<Edge>,
     /// The latest acquire fences, oldest first.
-    fences: Vec<Operation>,
+    pub fences: Vec<Operation>,
 }
 
 impl RecentEdges {
@@ -47,20 +48,20 @@ impl RecentEdges {
         let same = |old: &Edge| {
             old.to.stack_trace == edge.to.stack_trace && old.from.epoch.slot == edge.from.epoch.slot
         };
-        let index = self.list.iter().position(same).unwrap_or_else(|| {
-            if self.list.len() < KEPT {
-                self.list.push(edge);
+        let index = self.newest_first.iter().position(same).unwrap_or_else(|| {
+            if self.newest_first.len() < KEPT {
+                self.newest_first.push(edge);
             }
-            self.list.len() - 1
+            self.newest_first.len() - 1
         });
         if index > 0 {
-            self.list.copy_within(..index, 1);
+            self.newest_first.copy_within(..index, 1);
         }
-        self.list[0] = edge;
+        self.newest_first[0] = edge;
     }
 
     pub fn acquire_all(&mut self, fence: Operation) {
-        self.list.iter_mut().for_each(|edge| edge.acquired = true);
+        self.newest_first.iter_mut().for_each(|edge| edge.acquired = true);
         if self.fences.last() != Some(&fence) {
             self.fences.retain(|old| *old != fence);
             if self.fences.len() == KEPT {
@@ -68,13 +69,5 @@ impl RecentEdges {
             }
             self.fences.push(fence);
         }
-    }
-
-    pub fn fences(&self) -> &[Operation] {
-        &self.fences
-    }
-
-    pub fn newest_first(&self) -> &[Edge] {
-        &self.list
     }
 }

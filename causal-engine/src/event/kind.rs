@@ -61,17 +61,17 @@ impl EventKind {
 pub enum Role {
     #[default]
     Plain,
-    /// It takes a mutex, and waits while that is held.
+    /// The step takes a mutex, and waits while that is held.
     Lock,
     TryLock,
     Unlock,
-    /// It may end without changing its primitive, and then it may see an older state of that.
+    /// The step may end without changing its primitive, and then it may see an older state of that.
     Query,
-    /// It adds an owner of an `Arc` or takes one away, and matters only if that was the last.
+    /// The step adds an owner of an `Arc` or takes one away, and matters only if that was the last.
     Count,
-    /// It depends on how many owners there are.
+    /// The step depends on how many owners there are.
     Observe,
-    /// It follows a wait on a condition variable, and depends only on the step that ended that.
+    /// The step follows a wait on a condition variable, and depends only on the step that ended that.
     Resume,
     /// A part of std's own bookkeeping, whose order no program can tell.
     Internal,
@@ -83,7 +83,7 @@ pub struct Event {
     pub site: Site,
     /// The address of what it acts on, or zero.
     pub object: usize,
-    /// In bytes, for a memory access.
+    /// The size of a memory access, in bytes.
     pub size: usize,
     pub ordering: Option<Ordering>,
     pub role: Role,

@@ -26,7 +26,7 @@ pub struct HeldLock {
 pub(crate) struct LockSetId(pub u32);
 
 impl LockSetId {
-    /// In the order in which they were taken.
+    /// Returns the locks in the order in which they were taken.
     pub fn locks(self) -> Vec<HeldLock> {
         // SAFETY: a lock set's number comes from a stack of locks.
         let mut locks: Vec<_> = unsafe { layers(&LOCKS, self.0) }.map(|(_, lock)| lock).collect();
@@ -35,14 +35,14 @@ impl LockSetId {
     }
 }
 
-/// The context of an access names at most this many of its thread's locks, the latest. To name all would take quadratic time
-/// and memory in a thread that holds thousands.
+/// The context of an access names at most this many of its thread's locks, the latest. To name all would take quadratic
+/// time and memory in a thread that holds thousands.
 const NAMED_LOCKS: usize = 8;
 
-/// Those of one thread, each with its hash.
+/// The locks that one thread holds, each with its hash.
 #[derive(Default)]
 pub(crate) struct HeldLocks {
-    /// In the order in which it took them. It is empty only if `earlier` is.
+    /// The latest locks, in the order in which they were taken. The list is empty only if `earlier` is.
     latest: Vec<(HeldLock, u64)>,
     /// The others, by their addresses and the order in which they came here.
     earlier: BTreeMap<(usize, u64), (HeldLock, u64)>,
@@ -108,7 +108,7 @@ impl HeldLocks {
         self.hash = self.hash.wrapping_sub(hash);
     }
 
-    /// Returns its hash, or zero.
+    /// Returns the hash of the lock that it has removed, or zero.
     #[cold]
     fn remove_from_anywhere(&mut self, address: usize, matches: impl Fn(&HeldLock) -> bool) -> u64 {
         let removed = match self.latest.iter().rposition(|(lock, _)| matches(lock)) {

@@ -30,7 +30,7 @@ impl Site {
         (self.0 & 1 == 0 && self.0 != 0).then(|| unsafe { &*(self.0 as *const Location<'static>) })
     }
 
-    /// They are at most 56, as no system puts a program at a higher address.
+    /// A site has at most 56 bits, as no system puts a program at a higher address.
     #[inline(always)]
     pub(crate) fn bits(self) -> u64 {
         self.0 as u64

@@ -12,13 +12,13 @@ static CALLS: Interner<Stacked<Site>, { 1 << 15 }> = Interner::new();
 pub struct PathId(pub(crate) u32);
 
 impl PathId {
-    /// The calling thread's.
+    /// The call stack of the calling thread.
     #[inline(always)]
     pub fn current() -> PathId {
         PathId(host::causal_call_path())
     }
 
-    /// A hash of the calling thread's, which is quicker to get.
+    /// A hash of the calling thread's call stack, which is quicker to get.
     #[inline(always)]
     pub(crate) fn current_hash() -> u64 {
         host::causal_call_hash()

@@ -17,7 +17,7 @@ macro_rules! operations {
         }
 
         impl StdOperation {
-            /// In the order of their numbers.
+            /// Every operation, in the order of their numbers.
             pub const ALL: &[StdOperation] = &[$(StdOperation::$name),*];
 
             #[inline(always)]
@@ -40,18 +40,18 @@ operations! {
     Unlock: Unlock, Unlock, HeldLock, Std;
     Read: ReadLock, Plain, FirstWord, Std;
     TryRead: ReadLock, Query, FirstWord, Std;
-    /// It comes before later writers, and not before later readers.
+    /// The unlock comes before later writers, and not before later readers.
     ReadUnlock: ReadUnlock, Plain, HeldLock, Std;
     Write: Lock, Plain, FirstWord, Std;
     TryWrite: Lock, Query, FirstWord, Std;
     WriteUnlock: Unlock, Plain, HeldLock, Std;
     Downgrade: ReadLock, Plain, HeldLock, Std;
-    /// Its mutex is released by an `Unlock`, and taken again by a `Lock`.
+    /// The wait's mutex is released by an `Unlock`, and taken again by a `Lock`.
     Wait: Wait, Plain, FirstWord, Std;
     Notify: Notify, Plain, FirstWord, Std;
     /// A round of the barrier gives the order.
     Barrier: Barrier, Plain, FirstWord, Private;
-    /// It runs an initialiser, waits for one, or finds it complete.
+    /// The call runs an initialiser, waits for one, or finds it complete.
     Once: Once, Query, FirstWord, Std;
     IsComplete: Load, Query, FirstWord, Std;
     /// Two sends on an unbounded channel are not ordered.
@@ -65,17 +65,17 @@ operations! {
     CloneSender: Share, Internal, None, Private;
     Park: Park, Plain, HeapBlock, Std;
     Unpark: Unpark, Plain, HeapBlock, Std;
-    /// It adds an owner of an `Arc`, or adds or drops a `Weak`.
+    /// The call adds an owner of an `Arc`, or adds or drops a `Weak`.
     Share: Share, Count, EachWord, Std;
     DropOwner: Share, Count, EachWord, Std;
-    /// It changes the counts of an `Arc` if they allow that, as `Weak::upgrade` and `Arc::get_mut` do.
+    /// The call changes the counts of an `Arc` if they allow that, as `Weak::upgrade` and `Arc::get_mut` do.
     Claim: Share, Observe, EachWord, Std;
-    /// Programs put an acquire fence after it, which then orders them after the owners that have gone.
+    /// Programs put an acquire fence after a count, which then orders them after the owners that have gone.
     CountOwners: Load, Observe, EachWord, Program;
     /// The start and the join of the thread itself are steps of their own, and give the order.
     Spawn: Spawn, Internal, None, Private;
     Join: Join, Internal, None, Private;
-    /// Its step is the wait for its threads.
+    /// The step of a scope is the wait for its threads.
     Scope: Join, Internal, None, Std;
     /// `thread::current`, and the drop of a value that holds only `std::thread`'s own types.
     UseHandle: Share, Internal, None, Private;
@@ -86,7 +86,7 @@ operations! {
     /// From the start of a panic until the unwinding.
     Panic: Share, Internal, Statics, Private;
     Print: Share, Internal, Statics, Private;
-    /// It is no step and orders nothing: the count of panics that it reads only lets it skip a thread-local.
+    /// The call is no step and orders nothing: the count of panics that it reads only lets it skip a thread-local.
     IsPanicking: Load, Internal, None, Private;
 }
 
@@ -102,11 +102,11 @@ pub struct Meaning {
 /// How the primitive of an operation is told from the atomics that std's own code touches.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Object {
-    /// By the address of the first.
+    /// The primitive is the first atomic.
     FirstWord,
-    /// By the address of the one that is a lock of the thread's.
+    /// The primitive is the atomic that is a lock of the thread's.
     HeldLock,
-    /// By the heap block that holds the first.
+    /// The primitive is the heap block that holds the first atomic.
     HeapBlock,
     /// Each atomic access is a step of its own.
     EachWord,
@@ -120,9 +120,9 @@ pub enum Object {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
 pub enum Order {
-    /// What C++20 says.
+    /// The access orders what C++20 says.
     Program,
-    /// The same, but it takes no part in the program's fences.
+    /// As `Program`, but the access takes no part in the program's fences.
     Std,
     /// What it acquires orders only the accesses inside its operation, since std promises no more.
     Private,
@@ -198,7 +198,7 @@ impl StdOperation {
 
     pub const FAMILIES: [&str; 7] = ["mutex", "rwlock", "once", "mpsc", "park", "arc", "thread"];
 
-    /// The operations of a family act on the same words, so a whole program follows the model for all of them or for none.
+    /// The operations of a family act on the same words, so a whole program follows the model for all or for none.
     pub fn family(self) -> &'static str {
         use StdOperation::*;
         let [mutex, rwlock, once, mpsc, park, arc, thread] = StdOperation::FAMILIES;
@@ -214,13 +214,13 @@ impl StdOperation {
         }
     }
 
-    /// Its step on the primitive at `object`.
+    /// The operation's step on the primitive at `object`.
     #[inline(always)]
     pub fn step(self, site: Site, object: usize) -> Event {
         Event::new(self.meaning().kind, site, object).with_role(self.meaning().role)
     }
 
-    /// The same at the caller's line.
+    /// The operation's step on `object`, at the caller's line.
     #[track_caller]
     #[inline(always)]
     pub fn step_on<T: ?Sized>(self, object: &T) -> Event {

@@ -12,7 +12,7 @@ pub struct ThreadInfo {
     /// Counts the threads of its test in the order of their spawns. The test's own is 0.
     pub number: u32,
     pub parent: Option<ThreadId>,
-    /// Shared by the threads that one loop spawns.
+    /// The threads that one loop spawns share their origin.
     pub origin: Arc<Origin>,
 }
 

@@ -2,6 +2,7 @@
 
 use super::exhaustive::Assumed;
 use crate::report::counted;
+use crate::sys::host::IS_WHOLE_PROGRAM;
 
 /// How much of a test's behaviour a check has tried.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -21,7 +22,7 @@ pub enum Coverage {
 /// An exhaustive search that has run to its end.
 pub(super) struct Completion<'a> {
     pub executions: u64,
-    pub sees_all: bool,
+
     /// The bound on preemptions, if that left something out.
     pub bound: Option<u32>,
     pub assumed: &'a Assumed,
@@ -42,7 +43,7 @@ impl Completion<'_> {
     /// What follows the test's name in its closing line.
     pub fn describe(&self) -> String {
         let all = if self.coverage() == Coverage::Complete { "all " } else { "" };
-        let scope = if self.sees_all { "" } else { " of its annotated code" };
+        let scope = if IS_WHOLE_PROGRAM { "" } else { " of its annotated code" };
         let mut text = format!("explored {all}{}{scope}", counted(self.executions, "execution"));
         text.extend(self.bound().map(|bound| format!(", within {bound}")));
         for (index, clause) in self.assumed.clauses.iter().enumerate() {

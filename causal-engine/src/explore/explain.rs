@@ -28,7 +28,7 @@ pub struct Failure<D> {
     /// The schedule that the token repeats, with its switches, if that is another run than `found`.
     pub shown: Option<ExecutionResult<D>>,
     pub token: String,
-    /// Its place in the search. A replay has none.
+    /// The number of the failing schedule in the search. A replay has none.
     pub number: Option<u64>,
     /// Reasons why a replay may differ.
     pub doubts: Vec<&'static str>,
@@ -83,29 +83,24 @@ pub fn explain<R: Runner>(
         _ => (LONGEST_GUIDED_TOKEN, plan),
     };
     let (mut shown, mut doubts) = (None, Vec::new());
-    let mut fingerprint_of_plan = found.course.fingerprint;
+    let mut expected = found.course.fingerprint;
     let is_graph = matches!(plan, Plan::Graph(_));
     if found.is_worth_shrinking() {
-        let fails = |result: &ExecutionResult<R::Detail>| {
-            result.faults.contains(&found.faults[0]) && result.unfinished.is_none()
-        };
         let (shortest, fingerprint) = shrink(runner, &found, rules);
-        let (mut expected, short) = (found.course.fingerprint, shortest.len() <= longest);
-        let follow = Plan::Follow(shortest);
+        let (is_short, follow) = (shortest.len() <= longest, Plan::Follow(shortest));
         // A graph can order `SeqCst` operations in a way that no list of deviations can.
-        if short && (!is_graph || fails(&runner.run(&follow, Purpose::Shrink, rules))) {
+        if is_short && (!is_graph || runner.run(&follow, Purpose::Shrink, rules).fails_like(&found))
+        {
             (plan, expected) = (follow, fingerprint);
         }
         let again = runner.run(&plan, Purpose::Show, rules);
-        fingerprint_of_plan = expected;
-        if found.course.is_exact
-            && again.unfinished.is_none()
-            && !(fails(&again) && (again.course.fingerprint == expected || is_graph))
-        {
+        let fails = again.fails_like(&found);
+        let is_repeat = fails && (again.course.fingerprint == expected || is_graph);
+        if found.course.is_exact && again.unfinished.is_none() && !is_repeat {
             doubts.push(NOT_DETERMINISTIC);
         }
-        runner.tracer().settle_rerun(fails(&again));
-        shown = Some(again).filter(fails);
+        runner.tracer().settle_rerun(fails);
+        shown = fails.then_some(again);
     } else if !is_graph
         && longest > LONGEST_TOKEN
         && (1..=longest).contains(&found.course.deviations.len())
@@ -117,7 +112,7 @@ pub fn explain<R: Runner>(
     let fingerprint = match (&shown, &found.unfinished) {
         (Some(shown), _) => shown.course.fingerprint,
         (None, Some(_)) => Token::UNFINISHED,
-        (None, None) => fingerprint_of_plan,
+        (None, None) => expected,
     };
     let token = Token::new(identity, rules, fingerprint, plan).to_string();
     Failure { found, shown, token, number: Some(number), doubts }

@@ -4,7 +4,6 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::exhaustive::Subtrees;
-
 use super::plan::Plan;
 use super::purpose::Purpose;
 use super::result::{ExecutionResult, Feedback};
@@ -15,7 +14,7 @@ use crate::sys::{IntegerSet, termination};
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Job {
     pub(super) work: Work,
-    /// No execution starts after this, or once this many threads have outlived theirs.
+    /// No execution starts after the deadline, or once `most_left_behind` threads have outlived their executions.
     #[cfg_attr(feature = "serde", serde(with = "super::piped::time_left"))]
     pub(super) deadline: Option<Instant>,
     pub(super) most_left_behind: usize,
@@ -44,7 +43,7 @@ pub struct JobResult<D> {
     pub left_behind: usize,
     /// `None` if the job was lost with its process.
     pub report: Option<JobReport>,
-    /// Its last execution, if that failed or was ended early.
+    /// The job's last execution, if that failed or was ended early.
     pub failure: Option<(Plan, ExecutionResult<D>)>,
 }
 
@@ -85,9 +84,7 @@ impl Job {
                 for plan in plans {
                     let Some(result) = attempt(plan, Purpose::Search) else { break };
                     let has_accesses = matches!(plan, Plan::Sample(it) if it.logs_accesses);
-                    let log =
-                        if let Feedback::Log(log) = result.feedback { log } else { Vec::new() };
-                    lessons.add(result.course, log, has_accesses, known);
+                    lessons.add(result, has_accesses, known);
                 }
                 JobReport::Samples(lessons)
             }
@@ -95,11 +92,8 @@ impl Job {
                 JobReport::Graphs(subtrees.explore(&mut |prefix, purpose| {
                     let result = attempt(&Plan::Graph(prefix), purpose)?;
                     let is_usable = result.course.is_exact || purpose != Purpose::Search;
-                    Some(if let (Feedback::Graph(graph), true) = (result.feedback, is_usable) {
-                        Some(graph)
-                    } else {
-                        None
-                    })
+                    let Feedback::Graph(graph) = result.feedback else { return Some(None) };
+                    Some(is_usable.then_some(graph))
                 }))
             }
         };

@@ -21,7 +21,7 @@ pub fn push_list(numbers: &mut Vec<u64>, items: impl IntoIterator<Item = u64>) {
     numbers[at] = (numbers.len() - at - 1) as u64;
 }
 
-/// `None` unless they come in whole groups, and each fits.
+/// Reads `numbers` in groups of `N`. Returns `None` unless the groups are whole, and `read` accepts each.
 pub fn groups<const N: usize, T>(
     numbers: &[u64],
     read: impl Fn([u64; N]) -> Option<T>,

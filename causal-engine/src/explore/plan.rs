@@ -15,7 +15,7 @@ pub enum Plan {
 }
 
 impl Plan {
-    /// Its kind, then its parts. Replay tokens hold these numbers.
+    /// Returns the plan's kind, then its parts. Replay tokens hold these numbers.
     pub fn to_numbers(&self) -> Vec<u64> {
         match self {
             Plan::Sample(it) if *it == Sample::plain(it.seed, it.length) => {
@@ -30,14 +30,13 @@ impl Plan {
     }
 
     pub fn from_numbers(numbers: &[u64]) -> Option<Plan> {
-        let plan = match numbers.split_first()? {
+        Some(match numbers.split_first()? {
             (0, &[seed, length]) => Plan::Sample(Sample::plain(seed, length.try_into().ok()?)),
             (1, rest) => Plan::Follow(read_deviations(rest)?),
             (2, rest) => Plan::Sample(Sample::read(rest)?),
             (3, rest) => Plan::Graph(Prefix::read(rest)?),
             _ => return None,
-        };
-        Some(plan)
+        })
     }
 
     pub fn policy(&self) -> Box<dyn Policy> {

@@ -85,6 +85,11 @@ pub struct ExecutionResult<D> {
 }
 
 impl<D> ExecutionResult<D> {
+    /// Whether the schedule came to its end, and had the first fault of `found`.
+    pub(super) fn fails_like(&self, found: &ExecutionResult<D>) -> bool {
+        self.faults.contains(&found.faults[0]) && self.unfinished.is_none()
+    }
+
     pub fn is_worth_shrinking(&self) -> bool {
         self.may_shrink && !self.course.is_slow_to_repeat
     }

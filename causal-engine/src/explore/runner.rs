@@ -17,10 +17,10 @@ pub trait Runner {
     fn run(&mut self, plan: &Plan, purpose: Purpose, rules: Rules)
     -> ExecutionResult<Self::Detail>;
 
-    /// What its runs are traced with.
+    /// The tracer of the runner's executions.
     fn tracer(&self) -> &Tracer;
 
-    /// What tells it to end a running execution.
+    /// The watch that tells the runner to end a running execution.
     fn watch(&self) -> &Arc<Watch>;
 
     /// The lines that say how to run the schedule of `token` again.
@@ -28,9 +28,6 @@ pub trait Runner {
 
     /// How it runs executions now and why, as the end of a sentence.
     fn method(&self) -> String;
-
-    /// Whether it sees all of the program, and not only annotated code.
-    fn sees_all(&self) -> bool;
 
     /// Hands over the results in order, until `go_on` says no. A runner that can may work on several
     /// jobs at once.

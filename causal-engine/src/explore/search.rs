@@ -17,6 +17,7 @@ use super::token::{Identity, Token, TokenVersion};
 use crate::report::{Level, Report, Section, counted};
 use crate::schedule::Rules;
 use crate::sys::{self, termination};
+use crate::trace::Tracer;
 
 /// Each thread that outlives its schedule keeps a stack, so a search cannot go on leaving them.
 const MOST_LEFT_BEHIND: usize = 4000;
@@ -38,6 +39,12 @@ pub struct Schedules {
 impl Schedules {
     pub fn has_any(&self) -> bool {
         self.search.is_some() || self.replay.is_some()
+    }
+
+    /// Why the threads of any kind of test must be real ones, as the end of a sentence.
+    pub fn obstacle_to_contexts(&self, tracer: &Tracer) -> Option<&'static str> {
+        let is_asked = self.wants_real_threads.then_some("CAUSAL_REAL_THREADS is set");
+        is_asked.or(tracer.is_on().then_some("it is traced"))
     }
 
     /// Only a replay can be under the rules of an older token.
@@ -140,14 +147,9 @@ impl<R: Runner> Rounds<'_, R> {
         {
             let deadline = self.deadline.filter(|_| schedules > 0);
             let most_left_behind = MOST_LEFT_BEHIND.saturating_sub(self.left_behind).max(1);
-            let work = strategy.next_round().into_iter();
             let max_steps = rules.max_steps.unwrap_or(u64::MAX);
-            let jobs = Vec::from_iter(work.map(|work| Job {
-                work,
-                deadline,
-                most_left_behind,
-                max_steps,
-            }));
+            let job = |work| Job { work, deadline, most_left_behind, max_steps };
+            let jobs = Vec::from_iter(strategy.next_round().into_iter().map(job));
             if jobs.is_empty() {
                 break;
             }
@@ -214,16 +216,14 @@ impl<R: Runner> Rounds<'_, R> {
         if explored.failure.is_some() {
             return explored;
         }
-        let (test, executions) = (self.test, frontier.complete_executions());
+        let (test, executions) = (self.test, frontier.executions);
         explored.schedules = executions;
         let is_complete = frontier.doubt().is_none() && frontier.is_empty() && !self.was_cut;
         self.file.end(if is_complete { "exhaustive" } else { "cut" });
         let lack = if let Some(doubt) = frontier.doubt().filter(|_| !self.was_cut) {
             // A sample may still find a fault, which says more than the lack of a proof.
-            say(
-                Level::Warning,
-                format!("`{test}` has no proof, and is sampled instead: it {doubt}"),
-            );
+            let text = format!("`{test}` has no proof, and is sampled instead: it {doubt}");
+            say(Level::Warning, text);
             explored = self.sample(search.seed, SAMPLES_INSTEAD);
             Some(format!("it {doubt}"))
         } else if !is_complete {
@@ -235,29 +235,22 @@ impl<R: Runner> Rounds<'_, R> {
             }
             Some(lack)
         } else {
-            let (bound, assumed) =
-                (preemptions.filter(|_| frontier.has_pruned()), &frontier.assumed);
-            let completion =
-                Completion { executions, sees_all: self.runner.sees_all(), bound, assumed };
-            let (text, is_bounded) =
-                (completion.describe(), bound.is_some() && !search.requires_proof);
+            let (bound, assumed) = (preemptions.filter(|_| frontier.has_pruned), &frontier.assumed);
+            let completion = Completion { executions, bound, assumed };
+            let text = completion.describe();
             explored.coverage = completion.coverage();
             if !(search.requires_proof && assumed.has_unseen_code) {
-                say(
-                    Level::Note,
-                    format!("`{test}`{}: {text}", if is_bounded { " has no proof" } else { "" }),
-                );
+                let is_bounded = bound.is_some() && !search.requires_proof;
+                let verdict = if is_bounded { " has no proof" } else { "" };
+                say(Level::Note, format!("`{test}`{verdict}: {text}"));
             }
             let advice = "Causal cannot see that code, so put Rust in its place for the test";
             assumed.has_unseen_code.then(|| format!("it {text}. {advice}"))
         };
         let is_missing = search.requires_proof && explored.failure.is_none();
         explored.missing_proof = lack.filter(|_| is_missing).map(|lack| {
-            Section::new(
-                Level::Error,
-                format!("`{test}` has no proof, which `prove` requires: {lack}"),
-            )
-            .into()
+            let title = format!("`{test}` has no proof, which `prove` requires: {lack}");
+            Section::new(Level::Error, title).into()
         });
         explored
     }
@@ -308,7 +301,7 @@ fn replay<R: Runner>(
         != found.course.fingerprint
     {
         NOT_DETERMINISTIC
-    } else if runner.sees_all() && token.version != TokenVersion::LATEST {
+    } else if sys::host::IS_WHOLE_PROGRAM && token.version != TokenVersion::LATEST {
         "it comes from an older version of Causal, under which a whole program made other steps"
     } else {
         "the test has changed since the token was made, or is not deterministic"

@@ -11,6 +11,7 @@ use super::runner::Runner;
 use crate::schedule::{Deviation, Rules};
 use crate::sys::termination;
 
+/// Shrinking stops at either limit, since the user waits for the report meanwhile.
 const MOST_RUNS: usize = 1000;
 const MOST_TIME: Duration = Duration::from_secs(3);
 /// Each deadlock that is met again leaves its threads behind.
@@ -37,7 +38,7 @@ pub fn shrink<R: Runner>(
             let plan = Plan::Follow([&best[..end.saturating_sub(width)], &best[end..]].concat());
             let attempt = runner.run(&plan, Purpose::Shrink, rules);
             (runs, left_behind) = (runs + 1, left_behind + attempt.course.left_behind);
-            if attempt.faults.contains(&found.faults[0]) && attempt.unfinished.is_none() {
+            if attempt.fails_like(found) {
                 (best, fingerprint) = (attempt.course.deviations, attempt.course.fingerprint);
             }
             end = end.saturating_sub(stride).min(best.len());

@@ -95,14 +95,10 @@ impl Strategy for Frontier {
     }
 
     fn executions(&self, _: u64) -> u64 {
-        self.complete_executions()
+        self.executions
     }
 
     fn progress(&self, _: u64) -> String {
-        format!(
-            "{} of roughly {:.0}",
-            counted(self.complete_executions(), "execution"),
-            self.estimate()
-        )
+        format!("{} of roughly {:.0}", counted(self.executions, "execution"), self.estimate())
     }
 }

@@ -13,7 +13,7 @@ use crate::schedule::Rules;
 const MORE: &str = "abcdefghijklmnop";
 const LAST: &str = "0123456789qrstuv";
 
-/// They differ in the rules of the execution.
+/// The versions differ in the rules of the execution.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum TokenVersion {
     /// A million steps are a livelock, time makes no store visible, and a lone thread fails spuriously.

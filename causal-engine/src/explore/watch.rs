@@ -22,7 +22,8 @@ pub enum Cut {
     Interrupt,
 }
 
-/// Shared by a search and by whatever runs its schedules.
+/// The real-time limits that a search shares with whatever runs its schedules.
+#[derive(Default)]
 pub struct Watch {
     test: String,
     times: Mutex<Times>,
@@ -34,10 +35,15 @@ struct Times {
     last_line: Instant,
 }
 
+impl Default for Times {
+    fn default() -> Times {
+        Times { deadline: None, first_finding: None, last_line: Instant::now() }
+    }
+}
+
 impl Watch {
     pub fn new(test: &str) -> Watch {
-        let times = Times { deadline: None, first_finding: None, last_line: Instant::now() };
-        Watch { test: test.to_owned(), times: Mutex::new(times) }
+        Watch { test: test.to_owned(), ..Watch::default() }
     }
 
     pub(super) fn set_deadline(&self, deadline: Option<Instant>) {
@@ -76,7 +82,7 @@ impl Watch {
         }
     }
 
-    /// The same for a schedule that has been running for long. `steps` says how many it has made.
+    /// Prints a line for a schedule that has been running for long, if one is due. `steps` says how many it has made.
     pub fn show_running(&self, time: Duration, steps: impl FnOnce() -> u64) {
         if time >= LONG_SCHEDULE {
             let seconds = || counted(time.as_secs(), "second");

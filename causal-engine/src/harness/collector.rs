@@ -21,7 +21,7 @@ pub struct FoundRace {
 
 /// Receives findings as they happen, on the thread that found them and inside the engine.
 pub trait Listener: Send + Sync {
-    /// Asked once for each pair of call stacks.
+    /// Whether to hide the race. The collector asks once for each pair of call stacks.
     fn suppresses(&self, _: &RaceReport) -> bool {
         false
     }
@@ -33,7 +33,7 @@ pub trait Listener: Send + Sync {
 #[derive(Default)]
 struct Races {
     races: Vec<FoundRace>,
-    /// `None` for a race that is suppressed.
+    /// For each pair of call stacks, its index in `races`, or `None` if its race is suppressed.
     known: HashMap<[StackTrace; 2], Option<usize>>,
     is_closed: bool,
 }
@@ -96,10 +96,8 @@ impl Sink for Collector {
             return state.races[index].count += 1;
         }
         drop(guard);
-        schedule::assume(
-            Assumption::SuppressedRace,
-            stack_traces[0].site.min(stack_traces[1].site),
-        );
+        let [one, other] = stack_traces.map(|it| it.site);
+        schedule::assume(Assumption::SuppressedRace, one.min(other));
     }
 
     fn foreign_access(&self, site: Site) {

@@ -10,7 +10,7 @@ use crate::sys::context::{self, Routine};
 pub type StartContext =
     unsafe fn(*mut libc::pthread_t, *const libc::pthread_attr_t, Routine, *mut c_void) -> bool;
 
-/// Stands for `pthread_create` if the thread is to be a context of this engine's, and returns whether.
+/// Stands for `pthread_create` if the thread is to be a context of this engine's, and returns whether it is one.
 ///
 /// # Safety
 /// As for `pthread_create`.
@@ -33,8 +33,10 @@ pub unsafe fn start_context(
 /// # Safety
 /// As for `pthread_create`.
 pub unsafe fn start_thread(
-    (handle, attributes): (*mut libc::pthread_t, *const libc::pthread_attr_t),
-    (routine, argument): (Routine, *mut c_void),
+    handle: *mut libc::pthread_t,
+    attributes: *const libc::pthread_attr_t,
+    routine: Routine,
+    argument: *mut c_void,
     start_real: impl FnOnce(Routine, *mut c_void) -> c_int,
 ) -> c_int {
     type Counted = (Routine, *mut c_void, Arc<()>);

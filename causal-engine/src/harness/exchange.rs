@@ -30,12 +30,12 @@ pub type PlainCoverage<'a> = Result<&'a [&'a str], bool>;
 pub type PlainFinding<'a> = (usize, &'a str, &'a str, &'a [(&'a str, u32)], u64);
 /// The count of schedules, the notes and the token; or else an error.
 pub type PlainEnd<'a> = Result<(u64, &'a str, Option<&'a str>), &'a str>;
-/// Returns whether it did not panic.
+/// The body of a check, which returns false if it panicked.
 pub type PlainBody<'a> = &'a mut (dyn FnMut() -> bool + Send);
 
-/// In place of a count of schedules. The numbers just below it add a bound of 0, 1, 2 and so on.
+/// This code stands in place of a count of schedules. The numbers just below it add a bound of 0, 1, 2 and so on.
 const EXHAUSTIVE: u64 = u64::MAX - 1;
-/// Taken from such a code, it adds `prove`.
+/// A code that is lower by this much asks for `prove` too.
 const PROVE: u32 = 1 << 20;
 
 /// The index of `FindingKind::NoProof`.
@@ -71,12 +71,8 @@ impl From<Options> for PlainOptions {
         let is_exhaustive = options.exhaustive
             || options.prove
             || options.preemptions.is_some() && options.schedules.is_none();
-        (
-            is_exhaustive.then_some(code).or(options.schedules),
-            options.seed,
-            options.max_steps,
-            options.time_budget,
-        )
+        let schedules = is_exhaustive.then_some(code).or(options.schedules);
+        (schedules, options.seed, options.max_steps, options.time_budget)
     }
 }
 

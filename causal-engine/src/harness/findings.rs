@@ -15,7 +15,7 @@ pub struct Findings {
     pub(super) list: Vec<Finding>,
     pub(super) schedules: u64,
     pub(super) coverage: Coverage,
-    /// About the failing schedule.
+    /// The notes on the failing schedule.
     pub(super) notes: Report,
     pub(super) token: Option<String>,
     pub(super) test: String,
@@ -75,17 +75,12 @@ impl Findings {
         for kind in [FindingKind::Race, FindingKind::UseAfterFree] {
             let found = Vec::from_iter(self.iter().filter(|it| it.kind == kind));
             if !found.is_empty() {
-                text += &format!(
-                    "Causal found {} in `{}`:\n",
-                    counted(found.len() as u64, kind.noun()),
-                    self.test
-                );
+                let count = counted(found.len() as u64, kind.noun());
+                text += &format!("Causal found {count} in `{}`:\n", self.test);
             }
-            text.extend(
-                found
-                    .iter()
-                    .map(|it| format!("    {}, {}\n", it.summary, counted(it.count, "time"))),
-            );
+            for Finding { summary, count, .. } in found {
+                text += &format!("    {summary}, {}\n", counted(*count, "time"));
+            }
         }
         text += &render(&self.notes);
         text.extend(self.token.iter().map(|token| replay_line_of_test(token, &self.test)));

@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::process::ExitCode;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 
 use super::findings::{Finding, Findings};
@@ -13,9 +14,9 @@ use super::threads::{Body, InProcess, RunResult, ThreadCounts, Threads};
 use super::verdict::Expectation;
 use super::{crash, process};
 use crate::event::Site;
-use crate::explore::{Failure, Identity, explore};
+use crate::explore::{Exploration, Failure, Identity, explore};
 use crate::report::{self, panic_text};
-use crate::schedule::{self};
+use crate::schedule;
 use crate::sys::termination::Deferral;
 use crate::trace::Tracer;
 
@@ -24,7 +25,7 @@ pub struct TestResult {
     /// How the body ended, in the failing schedule if there is one.
     pub result: thread::Result<ExitCode>,
     pub thread_counts: ThreadCounts,
-    /// Drop it once the findings are printed.
+    /// The caller drops the deferral once the findings are printed.
     pub deferral: Option<Deferral>,
 }
 
@@ -73,10 +74,10 @@ impl InProcess {
         let mut runner = Threads::new(self, body.share(), printer.clone(), tracer);
         let (test, identity) = (&*self.test, self.identity());
         let mut deferral = (!is_nested && self.settings.schedules.has_any()).then(Deferral::brief);
+        let search = || explore(&mut runner, &self.settings.schedules, test, identity);
         let explored = match is_nested {
             true => None,
             false => {
-                let search = || explore(&mut runner, &self.settings.schedules, test, identity);
                 process::during_search(|| crash::reporting(test, identity, search)).transpose()?
             }
         };
@@ -86,13 +87,10 @@ impl InProcess {
                 deferral = None;
                 self.conclude(runner.run_in_parallel(), &mut findings)
             }
-            Some(explored) => {
-                (findings.schedules, findings.coverage) = (explored.schedules, explored.coverage);
-                let missing_proof = explored.missing_proof;
-                findings
-                    .list
-                    .extend(missing_proof.map(|it| Finding::new(FindingKind::NoProof, it)));
-                let failure = explored.failure;
+            Some(Exploration { schedules, failure, coverage, missing_proof }) => {
+                (findings.schedules, findings.coverage) = (schedules, coverage);
+                let no_proof = missing_proof.map(|page| Finding::new(FindingKind::NoProof, page));
+                findings.list.extend(no_proof);
                 failure.map_or(Ok(ExitCode::SUCCESS), |it| self.explain(it, &mut findings))
             }
         };
@@ -100,7 +98,7 @@ impl InProcess {
             findings.notes.0.extend(runner.tracer.diagram_note());
         }
         let reported = findings.iter().filter(|it| it.kind.is_conflict()).count();
-        process::note_races_reported(reported.min(printer.printed()));
+        process::note_races_reported(reported.min(printer.printed.load(Relaxed)));
         Ok(TestResult { findings, result, thread_counts: runner.thread_counts, deferral })
     }
 

@@ -30,14 +30,14 @@ pub struct Exit {
 }
 
 /// Ends its thread when it is dropped.
-pub struct ThreadExitGuard {
+pub struct ExitGuard {
     exit: Arc<Exit>,
     stack: Range<usize>,
 }
 
 thread_local! {
     /// The first thread-local that the thread uses, and so the last to be destroyed.
-    static EXIT_GUARD: Cell<Option<ThreadExitGuard>> = const { Cell::new(None) };
+    static EXIT_GUARD: Cell<Option<ExitGuard>> = const { Cell::new(None) };
 }
 
 impl Launch {
@@ -69,7 +69,7 @@ impl Launch {
     }
 
     /// `begin`, for a caller that drops the guard itself. `stack` runs with the turn.
-    pub fn start(self, stack: impl FnOnce() -> Range<usize>) -> ThreadExitGuard {
+    pub fn start(self, stack: impl FnOnce() -> Range<usize>) -> ExitGuard {
         if let Some(spawned) = self.spawned {
             spawned.start(0..0);
         }
@@ -81,11 +81,11 @@ impl Launch {
         if !context::is_inside() {
             detect::forget(stack.clone());
         }
-        ThreadExitGuard { exit: self.exit, stack }
+        ExitGuard { exit: self.exit, stack }
     }
 }
 
-impl Drop for ThreadExitGuard {
+impl Drop for ExitGuard {
     fn drop(&mut self) {
         // A carrier keeps the stack, and its next execution is ordered after this one.
         let stack = if schedule::is_carried() { 0..0 } else { self.stack.clone() };
@@ -113,10 +113,8 @@ impl Exit {
     /// Waits in the caller's schedule, and returns whether the thread has ended. It orders nothing.
     pub fn wait_until(&self, deadline: Option<Instant>, site: Site) -> bool {
         schedule::point(self.event(site));
-        let (wanted, is_external) = (
-            WaitTarget::Thread(self.id),
-            self.owner != ExecutionId::current() && schedule::is_scheduled(),
-        );
+        let wanted = WaitTarget::Thread(self.id);
+        let is_external = self.owner != ExecutionId::current() && schedule::is_scheduled();
         let wait = Wait { wanted, is_external, ..Wait::on(self.event(site)).until(deadline) };
         let is_running = || self.time.get().is_none();
         while is_running() && schedule::wait(&wait, is_running) != WakeReason::ByDeadline {}

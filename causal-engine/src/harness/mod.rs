@@ -25,7 +25,7 @@ pub use collector::{FoundRace, Listener, has_raced};
 pub use findings::{Finding, Findings, list_headlines, list_races, replay_line};
 pub use in_process::check;
 pub use kind::FindingKind;
-pub use launch::{Exit, Launch, ThreadExitGuard};
+pub use launch::{Exit, ExitGuard, Launch};
 pub use model::run_model;
 pub use options::{MODEL_SCHEDULES, Options, Settings};
 pub use run::{Run, Setup};

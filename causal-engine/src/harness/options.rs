@@ -6,10 +6,10 @@ use std::time::Duration;
 use crate::explore::{Extent, Schedules, Search, Token};
 use crate::trace::{self, Kinds, Log};
 
-/// For a loom model, and for a test that is compared with loom.
+/// The default count of schedules for a loom model, and for a test that is compared with loom.
 pub const MODEL_SCHEDULES: u64 = 2000;
 
-/// With it `cargo causal compare` asks for an exhaustive search of at most this many seconds.
+/// With this variable `cargo causal compare` asks for an exhaustive search of at most so many seconds.
 const EXHAUSTIVE_VARIABLE: &str = "__CAUSAL_EXHAUSTIVE";
 
 /// What a test's code asks for.
@@ -19,15 +19,15 @@ pub struct Options {
     pub seed: Option<u64>,
     pub max_steps: Option<u64>,
     pub time_budget: Option<Duration>,
-    /// It goes before `schedules`.
+    /// Whether to search every execution, whatever `schedules` says.
     pub exhaustive: bool,
-    /// The same, and the test fails without a proof.
+    /// Whether to search every execution, and to fail without a proof.
     pub prove: bool,
     pub preemptions: Option<u32>,
 }
 
 impl Options {
-    /// For a test that names no count of schedules, and is a loom model or is compared with loom.
+    /// The options for a test that names no count of schedules, and is a loom model or is compared with loom.
     pub fn like_loom(self) -> Options {
         let seconds = env::var(EXHAUSTIVE_VARIABLE).ok().and_then(|it| it.parse().ok());
         let budget = seconds.and_then(|it| Duration::try_from_secs_f64(it).ok());
@@ -44,7 +44,6 @@ impl Options {
 #[derive(Clone, Debug)]
 pub struct Settings {
     pub schedules: Schedules,
-
     /// The trace and the log.
     pub trace: trace::TraceOptions,
 }
@@ -104,7 +103,6 @@ impl Settings {
                 wants_real_threads: variable("CAUSAL_REAL_THREADS", flag)? == Some(true),
                 is_verbose: variable("CAUSAL_VERBOSE", flag)? == Some(true),
             },
-
             trace: trace::TraceOptions {
                 folder: env::var_os("CAUSAL_TRACE").filter(|it| !it.is_empty()).map(Into::into),
                 kinds: variable("CAUSAL_TRACE_KINDS", Kinds::parse)?,

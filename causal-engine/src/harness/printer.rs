@@ -14,28 +14,19 @@ use crate::explore::Watch;
 use crate::report::{Level, Place, RaceReport, Report, Section};
 use crate::sys;
 
+#[derive(Default)]
 pub struct Printer {
     test: Arc<str>,
     expectation: Expectation,
     pub watch: Arc<Watch>,
-    printed: AtomicUsize,
+    /// How many races were printed while the test ran.
+    pub printed: AtomicUsize,
     has_warned: AtomicBool,
 }
 
 impl Printer {
     pub fn new(test: Arc<str>, expectation: Expectation) -> Printer {
-        Printer {
-            watch: Arc::new(Watch::new(&test)),
-            test,
-            expectation,
-            printed: AtomicUsize::new(0),
-            has_warned: AtomicBool::new(false),
-        }
-    }
-
-    /// How many races it printed while the test ran.
-    pub fn printed(&self) -> usize {
-        self.printed.load(Relaxed)
+        Printer { watch: Arc::new(Watch::new(&test)), test, expectation, ..Printer::default() }
     }
 }
 

@@ -44,11 +44,8 @@ impl Setup<'_> {
         let (run, first) = self.open(Some(purpose));
         let execution = Execution::new(plan.policy(), options, carrier);
         let info = first.info().expect("it is in the group").clone();
-        (
-            run,
-            Launch::new(Some(first), Some(ScheduledThread::new(&execution, info, None))),
-            execution,
-        )
+        let scheduled = ScheduledThread::new(&execution, info, None);
+        (run, Launch::new(Some(first), Some(scheduled)), execution)
     }
 
     fn open(self, purpose: Option<Purpose>) -> (Run, SpawnedThread) {

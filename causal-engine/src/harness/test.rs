@@ -53,7 +53,6 @@ pub fn run_test(spec: &TestSpec, body: fn() -> ExitCode) -> ExitCode {
             settings,
             expectation: spec.expectation(),
             shrinks: !spec.expect_race && spec.should_panic.is_none(),
-
             waits_for_all: false,
             may_borrow: false,
         };

@@ -30,7 +30,7 @@ use crate::{detect, sys};
 const STACK_SIZE: usize = 8 << 20;
 
 pub enum Body<'a> {
-    /// No thread of it may be left running.
+    /// No thread of a borrowed body may be left running.
     Borrowed(&'a mut (dyn FnMut() -> ExitCode + Send)),
     Owned(Arc<dyn Fn() -> ExitCode + Send + Sync>),
 }
@@ -51,7 +51,7 @@ impl Body<'_> {
     }
 }
 
-/// The most that any run of the test had.
+/// The most threads that any run of the test had.
 #[derive(Clone, Copy, Default)]
 pub struct ThreadCounts {
     pub threads: u32,
@@ -91,7 +91,7 @@ pub struct Threads<'a> {
     blocking_sites: BlockingSites,
     /// The carrier and its watch, which are made on first use.
     carrier: Option<(StallWatch, Arc<Carrier>)>,
-    /// Why it keeps to real threads, if it does.
+    /// Why the runner keeps to real threads, if it does.
     obstacle: Option<&'static str>,
 }
 
@@ -102,15 +102,9 @@ impl<'a> Threads<'a> {
         printer: Arc<Printer>,
         tracer: Tracer,
     ) -> Threads<'a> {
-        let obstacles = [
-            (subject.settings.schedules.wants_real_threads, "CAUSAL_REAL_THREADS is set"),
-            (tracer.is_on(), "it is traced"),
-            (
-                !process::can_start_contexts() || !context::is_supported(),
-                "this build has no contexts",
-            ),
-        ];
-        let obstacle = obstacles.into_iter().find_map(|(holds, text)| holds.then_some(text));
+        let has_contexts = process::can_start_contexts() && context::is_supported();
+        let obstacle = subject.settings.schedules.obstacle_to_contexts(&tracer);
+        let obstacle = obstacle.or((!has_contexts).then_some("this build has no contexts"));
         let (thread_counts, blocking_sites) = Default::default();
         Threads {
             subject,
@@ -127,12 +121,8 @@ impl<'a> Threads<'a> {
     fn setup(&self, is_quiet: bool) -> Setup<'_> {
         let listener: Arc<dyn Listener> =
             if is_quiet { Arc::new(Quiet) } else { self.printer.clone() };
-        Setup {
-            test: self.subject.test.clone(),
-            site: self.subject.site,
-            listener,
-            tracer: &self.tracer,
-        }
+        let InProcess { test, site, .. } = self.subject;
+        Setup { test: test.clone(), site: *site, listener, tracer: &self.tracer }
     }
 
     fn end(&mut self, run: &Run) -> Vec<FoundRace> {
@@ -163,7 +153,7 @@ impl<'a> Threads<'a> {
         if self.obstacle.is_some() {
             self.carrier = None;
         } else if self.carrier.is_none() {
-            let carrier = Carrier::growing();
+            let carrier = Arc::<Carrier>::default();
             self.carrier = StallWatch::start(carrier.clone()).map(|watch| (watch, carrier));
         }
         self.carrier.as_ref().map(|(_, carrier)| carrier.clone())
@@ -194,8 +184,8 @@ impl<'a> Threads<'a> {
         outcome
     }
 
-    /// The frames of an abandoned body are never unwound, so a scope of std's in there does not wait for its threads. They
-    /// may use what the body has borrowed, and the caller must not return before they have.
+    /// The frames of an abandoned body are never unwound, so a scope of std's in there does not wait for its threads.
+    /// They may use what the body has borrowed, and the caller must not return before they have.
     fn await_borrowers(&self, execution: &Execution, ending: &Ending, rules: Rules) {
         const PATIENCE: Duration = Duration::from_secs(5);
         let (test, began) = (&self.subject.test, Instant::now());
@@ -314,10 +304,6 @@ impl Runner for Threads<'_> {
     fn method(&self) -> String {
         self.obstacle
             .map_or("on contexts".to_owned(), |cause| format!("on real threads, because {cause}"))
-    }
-
-    fn sees_all(&self) -> bool {
-        sys::host::IS_WHOLE_PROGRAM
     }
 
     fn run(&mut self, plan: &Plan, purpose: Purpose, rules: Rules) -> ExecutionResult<RunResult> {

@@ -17,22 +17,19 @@ pub struct Expectation {
 pub enum Verdict<'a> {
     /// The test ends as its function did.
     Unchanged,
-    /// It panics with this headline, which `#[should_panic]` asks for.
+    /// The test panics with this headline, which `#[should_panic]` asks for.
     ExpectedPanic(&'a str),
-    /// It fails, for a fault that it did not expect.
+    /// The test fails, for a fault that it did not expect.
     Failed,
-    /// It fails, as it expects a race and has none.
+    /// The test fails, as it expects a race and has none.
     MissingRace,
 }
 
 impl Expectation {
     /// Whether the fault with this headline leaves the test free to pass.
     pub fn allows(&self, fault: FindingKind, headline: &str) -> bool {
-        (self.race && fault == FindingKind::Race)
-            || self
-                .panic
-                .as_ref()
-                .is_some_and(|text| fault.is_named_by(text) && headline.contains(text))
+        let is_expected = |text: &str| fault.is_named_by(text) && headline.contains(text);
+        (self.race && fault == FindingKind::Race) || self.panic.as_deref().is_some_and(is_expected)
     }
 
     /// `findings` come with their headlines. A panic is the test's own outcome, and is not held against it here.

@@ -30,8 +30,8 @@ impl<'a> AtomicOperation<'a> {
     }
 }
 
-/// Performs an atomic operation: takes its step, and then applies it. `call` is the operation of std's that it is a part
-/// of, if there is one.
+/// Performs an atomic operation: takes its step, and then applies it. `call` is the operation of std's that it is a
+/// part of, if there is one.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn perform(operation: AtomicOperation<'_>, call: Option<Call>) -> Applied {
     let AtomicOperation { target, effect, orderings: [success, failure], is_weak } = operation;
@@ -45,7 +45,7 @@ pub fn perform(operation: AtomicOperation<'_>, call: Option<Call>) -> Applied {
     atomic::apply(target, effect, [success, failure])
 }
 
-/// Performs a fence in the same way.
+/// Performs a fence: takes its step, and then applies it. `call` is as for [`perform`].
 pub fn fence(ordering: Ordering, site: Site, call: Option<Call>) {
     if let Some(call) = call {
         return implementation::fence(call, ordering, site);

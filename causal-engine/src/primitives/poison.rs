@@ -3,13 +3,13 @@
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::atomic::{AtomicOperation, Target, perform};
 use super::shared::{has_every_step, share_word};
 use crate::detect::Effect;
-use crate::detect::atomic::{self, Target};
-use crate::event::{EventKind, Site};
+use crate::event::Site;
 use crate::schedule;
 
-/// As in std it is a relaxed atomic. Its accesses under the lock are steps only in a test that also uses it outside.
+/// As in std, the flag is a relaxed atomic. Accesses under the lock are steps only in a test that also uses it outside.
 #[derive(Default)]
 pub struct PoisonFlag(AtomicBool);
 
@@ -20,18 +20,13 @@ impl PoisonFlag {
 
     #[inline(always)]
     pub fn get(&self, is_locked: bool, site: Site) -> bool {
-        match has_every_step().then(|| self.step(EventKind::Load, is_locked, site)) {
-            Some(Some(target)) => atomic::apply(target, Effect::Load, [Relaxed; 2]).0 != 0,
-            _ => self.0.load(Relaxed),
-        }
+        let old = has_every_step().then(|| self.apply(Effect::Load, is_locked, site)).flatten();
+        old.unwrap_or_else(|| self.0.load(Relaxed))
     }
 
     pub fn set(&self, value: bool, is_locked: bool, site: Site) {
-        match has_every_step().then(|| self.step(EventKind::Store, is_locked, site)) {
-            Some(Some(target)) => {
-                _ = atomic::apply(target, Effect::Store(value.into()), [Relaxed; 2])
-            }
-            _ => self.0.store(value, Relaxed),
+        if !has_every_step() || self.apply(Effect::Store(value.into()), is_locked, site).is_none() {
+            self.0.store(value, Relaxed);
         }
     }
 
@@ -49,12 +44,12 @@ impl PoisonFlag {
         }
     }
 
-    /// Takes the step of an access, if that is one.
+    /// Makes an access as a step and returns the old value, or returns `None` if the access is no step.
     #[cold]
-    fn step(&self, kind: EventKind, is_locked: bool, site: Site) -> Option<Target> {
-        // SAFETY: it is a live atomic of one byte, and the caller uses the target while it borrows that.
+    fn apply(&self, effect: Effect<'_>, is_locked: bool, site: Site) -> Option<bool> {
+        // SAFETY: the flag is a live atomic of one byte, which is borrowed while the target is in use.
         let target = unsafe { Target::new(self.0.as_ptr().cast(), 1, site) };
-        let is_step = !is_locked || share_word(kind, target.address(), site).is_step;
-        is_step.then(|| schedule::point(target.event(kind, Relaxed))).map(|()| target)
+        let is_step = !is_locked || share_word(effect.kind(), target.address(), site).is_step;
+        is_step.then(|| perform(AtomicOperation::new(target, effect, Relaxed), None).0 != 0)
     }
 }

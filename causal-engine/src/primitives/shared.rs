@@ -11,7 +11,8 @@ pub(super) fn has_every_step() -> bool {
     schedule::exhaustive_rules().is_some_and(|rules| rules.has_every_step)
 }
 
-/// A front begins `operation` on `primitive`, for the public type `owner` that holds that. Returns the step that it has taken.
+/// A front begins `operation` on `primitive`, for the public type `owner` that holds that. Returns the step that it has
+/// taken.
 #[track_caller]
 #[inline(always)]
 pub fn begin<T: ?Sized, U: ?Sized>(operation: StdOperation, primitive: &T, _owner: &U) -> Event {
@@ -67,8 +68,8 @@ pub fn writer_holds_up_readers(is_woken: bool) -> bool {
     !(is_woken && has_every_step())
 }
 
-/// The site that a guard has after a wait on a condition variable. An exhaustive search compares a loop's guard with the
-/// one of its last iteration, so there it keeps the site of its lock.
+/// The site that a guard has after a wait on a condition variable. An exhaustive search compares a loop's guard with
+/// the one of its last iteration, so there it keeps the site of its lock.
 pub fn site_after_wait(of_lock: Site, of_wait: Site) -> Site {
     if schedule::exhaustive_rules().is_some() { of_lock } else { of_wait }
 }

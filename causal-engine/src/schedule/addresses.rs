@@ -8,8 +8,7 @@ use std::ffi::c_void;
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::blocks::{Blocks, FreedBlock, SizeClass};
-
+use super::blocks::{Blocks, ReusableBlock, SizeClass};
 use super::outcome::SwitchKind;
 use super::policy::Choice;
 use super::thread::{self, ScheduledThread, point};
@@ -54,13 +53,13 @@ pub(super) fn note_free(range: Range<usize>, moment: Moment<'_>) {
             && range.start.is_multiple_of(class.alignment)
         {
             let (epoch, thread) = (moment.epoch, scheduled.task);
-            blocks.freed.push(FreedBlock { range, class, epoch, thread, is_reused: false });
+            blocks.freed.push(ReusableBlock { range, class, epoch, thread, is_reused: false });
         }
     });
 }
 
-/// The caller has just allocated the block at `address`, and nothing else knows of that. Returns a freed block to use in
-/// its place, if the policy wants that. The caller then copies the contents over, and releases its own.
+/// The caller has just allocated the block at `address`, and nothing else knows of that. Returns a freed block to use
+/// in its place, if the policy wants that. The caller then copies the contents over, and releases its own.
 #[inline(always)]
 pub fn reused_block(address: usize, layout: Layout, site: Site) -> Option<*mut c_void> {
     choose_block(thread::current()?, address, SizeClass::of(layout), site)
@@ -84,7 +83,7 @@ fn choose_block(
     let mut fitting = Vec::new();
     detect::with_moment(|moment| {
         let state = scheduled.execution.lock();
-        let fits = |it: &FreedBlock| {
+        let fits = |it: &ReusableBlock| {
             // Another allocator may round less.
             it.class == class && it.range.len() >= class.size && (moment.is_after)(it.epoch)
         };

@@ -23,7 +23,7 @@ impl SizeClass {
     }
 }
 
-pub struct FreedBlock {
+pub struct ReusableBlock {
     pub range: Range<usize>,
     pub class: SizeClass,
     /// When it was freed, and by which thread.
@@ -38,5 +38,5 @@ pub struct Blocks {
     pub published: BTreeMap<(usize, usize), Epoch>,
     /// The class of each block that the program has allocated, by its address.
     pub classes: IntegerMap<usize, SizeClass>,
-    pub freed: Vec<FreedBlock>,
+    pub freed: Vec<ReusableBlock>,
 }

@@ -7,13 +7,15 @@ use std::sync::{Arc, Mutex};
 use crate::sys::context::Context;
 use crate::{detect, sys};
 
-/// The most contexts of one carrier, since each has a parked thread. A context serves one thread of an execution, even after that has ended.
+/// The most contexts of one carrier, since each has a parked thread. A context serves one thread of an execution, even
+/// after that has ended.
 const MOST_CONTEXTS: usize = 1024;
 
+#[derive(Default)]
 pub struct Carrier {
     /// Each context, with whether the present execution has used it.
     contexts: Mutex<Vec<(Context, bool)>>,
-    /// Its owner rolls memory back after each execution. So there are no further contexts, and those
+    /// Whether memory is rolled back after each execution. Then there are no further contexts, and those
     /// that have not finished can be dropped where they stand.
     pub(super) is_rolled_back: bool,
     /// Counts steps, for whoever watches for a context that keeps the carrier.
@@ -23,13 +25,7 @@ pub struct Carrier {
 }
 
 impl Carrier {
-    /// It makes contexts as they are needed.
-    pub fn growing() -> Arc<Carrier> {
-        let (contexts, beats, is_look_due) = Default::default();
-        Arc::new(Carrier { contexts, is_rolled_back: false, beats, is_look_due })
-    }
-
-    /// `contexts` are in the order of their sizes.
+    /// A carrier with only these `contexts`, in the order of their sizes. The default one makes them as needed.
     pub fn rolled_back(contexts: Vec<Context>) -> Arc<Carrier> {
         let contexts = Mutex::new(contexts.into_iter().map(|context| (context, false)).collect());
         let (beats, is_look_due) = Default::default();

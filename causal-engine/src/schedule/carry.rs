@@ -9,14 +9,14 @@ use std::time::{Duration, Instant};
 use super::carrier::Carrier;
 use super::execution::{Execution, Look};
 use super::outcome::{Ending, Outcome};
-use super::state::{Phase, State};
+use super::state::{Stage, State};
 use crate::detect::{self, unobserved};
 use crate::sys::context::{self, Context, Pause};
 use crate::sys::{self, KernelThread};
 
 /// What contexts cannot get past.
 pub enum Obstacle {
-    /// This one was interrupted, and may hold any lock.
+    /// This context was interrupted, and may hold any lock.
     Stall(Context),
     /// A thread deals with the world outside, in real time.
     Outside,
@@ -64,18 +64,18 @@ impl Execution {
 
     fn conclude<'a>(&'a self, mut state: MutexGuard<'a, State>) -> Result<Outcome, Obstacle> {
         if state.live.is_empty() {
-            state.phase = Phase::Released;
+            state.stage = Stage::Released;
             return Ok(state.outcome(|_| Ending::Finished));
         }
         if !state.carrier.as_ref().is_some_and(|carrier| carrier.is_rolled_back) {
             return Err(Obstacle::Standstill);
         }
-        let ending = match state.phase {
+        let ending = match state.stage {
             _ if state.is_over() => |_| Ending::Finished,
-            Phase::Exhausted => Ending::Livelock,
+            Stage::Exhausted => Ending::Livelock,
             _ => Ending::Deadlock,
         };
-        state.phase = Phase::Abandoned;
+        state.stage = Stage::Abandoned;
         for task in state.live.clone() {
             let context = state.host(task).context.take().ok_or(Obstacle::RealThread)?;
             drop(state);

@@ -55,7 +55,7 @@ impl Blocked {
         blocked
     }
 
-    /// The same with no call of `start_monitor`, for a caller that may hold a lock of the allocator's.
+    /// Like `begin` with no call of `start_monitor`, for a caller that may hold a lock of the allocator's.
     pub fn register(event: Event, wanted: WaitTarget) -> Blocked {
         static WAITS: AtomicU64 = AtomicU64::new(0);
         let Some(snapshot) = detect::snapshot(event.site) else { return Blocked(None) };
@@ -109,8 +109,7 @@ fn monitor() {
     let (mut before, mut was_blocked) = (Vec::new(), false);
     loop {
         thread::sleep(BETWEEN_LOOKS);
-        let all = BLOCKED.iter().map(|entry| (*entry.key(), entry.0, entry.1.clone()));
-        let mut now = Vec::from_iter(all);
+        let mut now = Vec::from_iter(BLOCKED.iter().map(|(kernel, (id, it))| (kernel, id, it)));
         now.retain(|&(kernel, _, ref it)| {
             kernel.is_asleep() != Some(false)
                 && !(is_libtests(kernel) && &*it.snapshot.thread.origin.test == "main")

@@ -6,12 +6,12 @@ use super::long;
 use super::outcome::{Deviation, Switch, SwitchKind, WaitTarget};
 use super::policy::{Candidate, Choice, Decision, Observation};
 use super::spin;
-use super::state::{Exploring, Phase, State};
+use super::state::{Exploring, Stage, State};
 use super::task::{Status, Task};
 use crate::event::EventKind;
 use crate::random::{Random, hash_bytes, mix};
 
-/// The most times that a sleeper overtakes in one execution, so that a thread that sleeps in a loop cannot starve others.
+/// The most times that a sleeper overtakes in one execution, so that one that sleeps in a loop cannot starve others.
 const MOST_OVERTAKES: u32 = 32;
 /// A longer timeout often guards against a hang and aborts, so only an isolated execution tries it.
 const LONGEST_SHORT_TIMEOUT: Duration = Duration::from_millis(500);
@@ -19,12 +19,15 @@ const LONGEST_SHORT_TIMEOUT: Duration = Duration::from_millis(500);
 const LONGEST_EARLY_TIMEOUT: Duration = Duration::from_secs(24 * 60 * 60);
 const LONGEST_EARLY_SLEEP: Duration = Duration::from_secs(60);
 
+/// The most switches that one execution logs; it bounds memory.
+const MOST_SWITCHES: usize = 10_000;
+
 impl State {
     /// Gives the turn, which `from` had last, to a thread that can run, if there is one. Only
     /// `from` itself makes that a decision: others come at times that no replay could match.
     pub fn pass_turn(&mut self, from: usize, yields: bool, is_decision: bool) {
         self.turn = None;
-        if self.phase != Phase::Running || !self.find_candidates() {
+        if self.stage != Stage::Running || !self.find_candidates() {
             return;
         }
         let can_stay = !yields && self.tasks[from].status == Status::Runnable;
@@ -127,10 +130,7 @@ impl State {
                 }
                 _ => LONGEST_SHORT_TIMEOUT,
             };
-            if self
-                .deadline(thread)
-                .is_some_and(|deadline| deadline <= self.mode.time.now + longest)
-            {
+            if self.deadline(thread).is_some_and(|it| it <= self.mode.time.now + longest) {
                 self.candidates.push(self.candidate(thread, true));
             }
         }
@@ -176,16 +176,10 @@ impl State {
 
     #[inline]
     pub fn log_switch(&mut self, task: usize, step: impl FnOnce(&State) -> SwitchKind) {
-        const LONGEST: usize = 10_000;
-        if self.options.logs_switches && self.switches.len() < LONGEST && !self.is_long() {
-            let Task { info, event, stack_trace, .. } = &self.tasks[task];
+        if self.options.logs_switches && self.switches.len() < MOST_SWITCHES && !self.is_long() {
+            let Task { ref info, event, stack_trace, .. } = self.tasks[task];
             let (thread, step) = (info.clone(), step(self));
-            self.switches.push(Switch {
-                thread,
-                kind: event.kind,
-                stack_trace: *stack_trace,
-                step,
-            });
+            self.switches.push(Switch { thread, kind: event.kind, stack_trace, step });
         }
     }
 }

@@ -3,13 +3,13 @@
 use std::mem::take;
 
 use super::outcome::{Course, Ending, Outcome, StalledThread};
-use super::state::{Phase, State};
+use super::state::{Stage, State};
 use super::task::Status;
 
 impl State {
     /// `ending` gets the threads that were abandoned.
     pub fn outcome(&mut self, ending: impl FnOnce(Vec<StalledThread>) -> Ending) -> Outcome {
-        let stalled = if self.phase == Phase::Abandoned { self.stalled() } else { Vec::new() };
+        let stalled = if self.stage == Stage::Abandoned { self.stalled() } else { Vec::new() };
         // A failed assertion on time can leave the other threads waiting, and an early timeout can add steps.
         let is_excused = |ending: &Ending| match ending {
             Ending::Finished | Ending::Cut(_) => false,

@@ -6,16 +6,15 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::abandoned::ExecutionId;
 use super::carrier::Carrier;
-
 use super::outcome::{ExecutionOptions, StalledThread};
 use super::policy::{Needs, Observation, Policy};
 use super::spin::RecentStores;
-use super::state::{Phase, State};
+use super::state::{Stage, State};
 use super::task::Status;
 use crate::clock::ThreadId;
 use crate::sys::{self, Parker};
 
-/// Called now and then while an execution runs, on a thread that is no part of it. Returns whether to cut the execution.
+/// Called now and then while an execution runs, on a thread that is no part of it. Returns whether to cut it.
 pub type Look<'a> = &'a mut dyn FnMut(&Execution) -> bool;
 
 pub struct Execution {
@@ -83,15 +82,15 @@ impl Execution {
         self.lock().stalled()
     }
 
-    /// Those of them that have since been out of the scheduler's sight for long.
+    /// The threads that have been out of the scheduler's sight for long since their last steps.
     pub fn threads_outside(&self) -> Vec<ThreadId> {
         let state = self.lock();
         let tasks = state.live.iter().map(|&task| &state.tasks[task]);
         tasks.filter(|task| task.status == Status::Outside).map(|task| task.info.id).collect()
     }
 
-    /// How many threads that were started out of the scheduler's sight are still in their routines. They are counted only
-    /// where no thread may be left running.
+    /// How many threads that were started out of the scheduler's sight are still in their routines. They are counted
+    /// only where no thread may be left running.
     pub fn unseen_threads(&self) -> usize {
         let count = Arc::strong_count(&self.unseen_threads) - 1;
         // What those that have returned did comes before what the caller does next.
@@ -105,11 +104,11 @@ impl Execution {
     }
 
     /// Ends the wait of `task`. Any thread may call it; `waker` is that, if it is of this execution.
-    /// Returns whether that should give way.
+    /// Returns whether the waker should give way.
     pub(super) fn unblock(&self, task: usize, waker: Option<usize>) -> bool {
         let mut should_give_way = false;
         let mut state = self.lock();
-        if state.phase == Phase::Running
+        if state.stage == Stage::Running
             && matches!(state.tasks[task].status, Status::Blocked { .. })
         {
             should_give_way = state.wake(task);

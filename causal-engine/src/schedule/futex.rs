@@ -25,10 +25,10 @@ pub enum Count {
 
 /// A waiter lives on its thread's stack, so that waiting does not allocate. Its queue's lock guards it.
 struct Waiter<'a> {
-    /// `requeue` changes it, with the old queue and the new one locked.
+    /// `requeue` changes the key, with the old queue and the new one locked.
     key: AtomicUsize,
     bits: u32,
-    /// `None` if it sleeps on `signal`.
+    /// The waiting thread, or `None` if it sleeps on `signal`.
     scheduled: Option<&'a ScheduledThread>,
     signal: Condvar,
     is_queued: AtomicBool,
@@ -129,7 +129,7 @@ impl Queue {
         }
     }
 
-    /// Returns whether it had not been woken.
+    /// Takes `waiter` out, and returns whether it had not been woken.
     fn withdraw(&mut self, waiter: &Waiter<'_>) -> bool {
         let was_queued = waiter.is_queued();
         let address = ptr::from_ref(waiter).addr();
@@ -165,8 +165,8 @@ pub fn wait(wait: &Wait, is_blocked: impl FnOnce() -> bool) -> WakeReason {
     }
 }
 
-/// `wait`, which a wake of any of `other_keys` ends too. It also returns which key was woken, where 0 is the wait's own.
-/// `None` if the caller has no schedule.
+/// `wait`, which a wake of any of `other_keys` ends too. It also returns which key was woken, where 0 is the wait's
+/// own. `None` if the caller has no schedule.
 pub fn wait_on_any(
     wait: &Wait,
     other_keys: &[usize],
@@ -233,7 +233,7 @@ fn wait_in_schedule(
         resumed
     };
     let event = wait.event.with_role(scheduled.execution.options.rules.role_after(wait));
-    let resumed = scheduled.step(event, |mut state| {
+    scheduled.step(event, |mut state| {
         // Going on after a wait is another step than the one that began it.
         state.tasks[scheduled.task].site_hash.0 ^= 1;
         // A queue is locked before a schedule, never after.
@@ -245,7 +245,7 @@ fn wait_in_schedule(
         }
         resumed
     });
-    scheduled.act_on(resumed);
+
     (if index > 0 { WakeReason::Early } else { woken }, index)
 }
 

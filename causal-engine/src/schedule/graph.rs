@@ -17,7 +17,7 @@ fn in_graph() -> Option<&'static ScheduledThread> {
     thread::current().filter(|it| it.has_graph())
 }
 
-/// The same for a caller that may be inside the engine.
+/// The caller, if it has a graph, even inside the engine.
 #[inline(always)]
 fn attached_to_graph() -> Option<&'static ScheduledThread> {
     thread::attached().filter(|it| it.has_graph())
@@ -68,10 +68,8 @@ pub(crate) fn earlier_value(word: usize) -> Option<u64> {
 pub(crate) fn touch(event: &Event, primitive: usize) -> Touch {
     let mut touch = Touch::default();
     if let Some(it) = in_graph().filter(|it| it.execution.options.rules.has_every_step) {
-        let site = SiteHash::at(event.site);
         detect::with_moment(|moment| {
-            touch =
-                it.with_policy(|policy, task| policy.touch(task, event, site, primitive, moment))
+            touch = it.with_policy(|policy, task| policy.touch(task, event, primitive, moment))
         });
     }
     touch

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use crate::sys::context::Context;
 use crate::sys::{KernelThread, Parker};
 
+#[derive(Default)]
 pub(super) struct Host {
     pub parker: Arc<Parker>,
     /// The kernel's thread, unless the host is a context.
@@ -17,19 +18,6 @@ pub(super) struct Host {
     pub waits_externally: bool,
     /// The state that a context has left because it will never run again.
     pub abandoned: Option<AbandonedThread>,
-}
-
-impl Host {
-    pub fn new(parker: Arc<Parker>) -> Host {
-        Host {
-            parker,
-            kernel: None,
-            context: None,
-            awaits_turn: true,
-            waits_externally: false,
-            abandoned: None,
-        }
-    }
 }
 
 /// The state of a context that is suspended for good. Its frames still refer to that, so it cannot free it itself.

@@ -1,8 +1,8 @@
 //! One execution under a scheduler: who runs next, who waits, and what time it is.
 //!
-//! Threads are real, or contexts on one [`Carrier`]. One of them has the turn, and may hand it over at each [`point`]. Every open
-//! choice is asked of a [`Policy`], and what differs in an exhaustive search is in `mode` and `graph`. All blocking is built on [`wait`] and [`wake`], which also serve
-//! threads that have no schedule.
+//! Threads are real, or contexts on one [`Carrier`]. One of them has the turn, and may hand it over at each [`point`].
+//! Every open choice is asked of a [`Policy`], and what differs in an exhaustive search is in `mode` and `graph`. All
+//! blocking is built on [`wait`] and [`wake`], which also serve threads that have no schedule.
 
 mod abandoned;
 mod addresses;

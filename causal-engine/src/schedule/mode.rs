@@ -56,12 +56,9 @@ impl Rules {
 
     /// The role of the step that follows `wait`.
     pub(super) fn role_after(self, wait: &Wait) -> Role {
-        let is_resumed = wait.event.kind == EventKind::Wait && wait.may_end_spuriously;
-        if is_resumed && self.is_exhaustive && self.has_every_step {
-            Role::Resume
-        } else {
-            wait.event.role
-        }
+        let is_on_condvar = wait.event.kind == EventKind::Wait && wait.may_end_spuriously;
+        let is_resumed = is_on_condvar && self.is_exhaustive && self.has_every_step;
+        if is_resumed { Role::Resume } else { wait.event.role }
     }
 }
 
@@ -111,11 +108,8 @@ impl Mode {
 
     /// The stretch of time whose older stores a load may still read. In an exhaustive search it never ends.
     pub fn period(&self) -> Period {
-        if self.rules.has_periods && !self.rules.is_exhaustive {
-            self.time.period
-        } else {
-            Period(0)
-        }
+        let has_periods = self.rules.has_periods && !self.rules.is_exhaustive;
+        if has_periods { self.time.period } else { Period(0) }
     }
 
     /// The ways in which `wait` may end at once, if there are any.
@@ -155,11 +149,8 @@ impl Mode {
         let is_update = age > 0
             && !matches!(access.effect, Effect::Store(_))
             && access.effect.result((access.value)(age)).is_some();
-        if is_update && (!self.rules.is_exhaustive || (access.is_update)(age - 1)) {
-            0
-        } else {
-            age
-        }
+        let is_refused = is_update && (!self.rules.is_exhaustive || (access.is_update)(age - 1));
+        if is_refused { 0 } else { age }
     }
 
     /// Whether the execution stays exact when a thread blocks out of sight or time is real. No graph has either.

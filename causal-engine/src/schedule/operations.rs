@@ -3,7 +3,6 @@
 use std::any::Any;
 use std::mem::MaybeUninit;
 use std::ops::Range;
-
 use std::time::{Duration, Instant};
 
 use super::abandoned::ExecutionId;
@@ -13,7 +12,7 @@ use super::graph::{assume, note};
 use super::outcome::{Deviation, Rules, SwitchKind};
 use super::policy::{Choice, Observation};
 use super::spin::LOADS_INSIDE_A_STEP;
-use super::state::{Exploring, Phase};
+use super::state::{Exploring, Stage};
 use super::task::Status;
 use super::thread::{self, Resumed, ScheduledThread, point};
 use super::wait::{Wait, WakeReason};
@@ -51,7 +50,8 @@ pub fn is_on_own_stack(address: usize) -> bool {
     thread::attached().is_some_and(|it| it.is_on_stack(address))
 }
 
-/// Runs `write`, whose writes do not tell one iteration of a loop from the next. The caller notes the `Mutation`, if there is one.
+/// Runs `write`, whose writes do not tell one iteration of a loop from the next. The caller notes the `Mutation`, if
+/// there is one.
 pub fn without_mutation(write: impl FnOnce()) {
     thread::attached().inspect(|it| it.hides_writes.set(true));
     write();
@@ -117,17 +117,14 @@ pub fn spawn(info: &ThreadInfo) -> Option<ScheduledThread> {
 /// The caller's last step, after which it has no schedule.
 pub fn finish() {
     if let Some(scheduled) = thread::current() {
-        scheduled.act_on(scheduled.step(
-            Event::new(EventKind::Finish, Site::UNKNOWN, 0),
-            |mut state| {
-                state.mode.policy.observe(scheduled.task, Observation::Finished);
-                state.set_status(scheduled.task, Status::Finished);
-                state.step(scheduled.task, &scheduled.spin);
-                state.pass_turn(scheduled.task, false, true);
-                scheduled.execution.resume(state);
-                Resumed::Released
-            },
-        ));
+        scheduled.step(Event::new(EventKind::Finish, Site::UNKNOWN, 0), |mut state| {
+            state.mode.policy.observe(scheduled.task, Observation::Finished);
+            state.set_status(scheduled.task, Status::Finished);
+            state.step(scheduled.task, &scheduled.spin);
+            state.pass_turn(scheduled.task, false, true);
+            scheduled.execution.resume(state);
+            Resumed::Released
+        });
     }
     ScheduledThread::detach();
 }
@@ -135,15 +132,12 @@ pub fn finish() {
 /// Ends the schedule at once: none of its threads runs again. Without a schedule, it unwinds.
 pub fn halt(mut panic: Option<Box<dyn Any + Send>>) -> ! {
     if let Some(scheduled) = thread::current() {
-        scheduled.act_on(scheduled.step(
-            Event::new(EventKind::Finish, Site::UNKNOWN, 0),
-            |mut state| {
-                (state.is_halted, state.panic) = (true, panic.take());
-                (state.phase, state.turn) = (Phase::Exhausted, None);
-                scheduled.execution.resume(state);
-                scheduled.reacquire_turn().1
-            },
-        ));
+        scheduled.step(Event::new(EventKind::Finish, Site::UNKNOWN, 0), |mut state| {
+            (state.is_halted, state.panic) = (true, panic.take());
+            (state.stage, state.turn) = (Stage::Exhausted, None);
+            scheduled.execution.resume(state);
+            scheduled.reacquire_turn().1
+        });
     }
     std::panic::resume_unwind(panic.unwrap_or_else(|| Box::new("the schedule was halted")))
 }
@@ -173,7 +167,7 @@ pub fn outside<R>(event: Event, block: impl FnOnce() -> R) -> R {
     let is_shared = |it: &&ScheduledThread| !it.execution.lock().is_exclusive;
     let Some(scheduled) = thread::current().filter(is_shared) else { return block() };
     let mut began = None;
-    scheduled.act_on(scheduled.step(event, |mut state| {
+    scheduled.step(event, |mut state| {
         began = Some(state.mode.time.reading());
         state.step(scheduled.task, &scheduled.spin);
         state.set_status(scheduled.task, Status::Outside);
@@ -184,7 +178,7 @@ pub fn outside<R>(event: Event, block: impl FnOnce() -> R) -> R {
             scheduled.execution.resume(state);
         }
         Resumed::WithTheTurn
-    }));
+    });
     let result = block();
     scheduled.act_on(unobserved(|| {
         let (mut state, resumed) = scheduled.reacquire_turn();
@@ -196,7 +190,7 @@ pub fn outside<R>(event: Event, block: impl FnOnce() -> R) -> R {
     result
 }
 
-/// The time, which is virtual under a schedule. Reading it is no step: a caller that reads it for the user adds a `point`.
+/// The time, which is virtual under a schedule. Reading it is no step: a reading for the user adds a `point`.
 pub fn now() -> Instant {
     thread::current().map_or_else(Instant::now, |it| it.execution.lock().mode.now(it.task))
 }

@@ -104,14 +104,15 @@ pub enum Ending {
     Livelock(Vec<StalledThread>),
     /// No thread can go on, and some are blocked where the scheduler cannot see.
     Stuck(Vec<StalledThread>),
-    /// It was ended from outside while it could still go on. That is no fault.
+    /// The execution was ended from outside while it could still go on. That is no fault.
     Cut(Vec<StalledThread>),
 }
 
 /// What a blocked thread waits for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum WaitTarget {
     /// The object of its event.
+    #[default]
     Object,
     /// The end of this thread.
     Thread(ThreadId),
@@ -126,7 +127,7 @@ pub enum WaitTarget {
 #[derive(Clone, Debug)]
 pub struct StalledThread {
     pub snapshot: Snapshot,
-    /// Its last step.
+    /// The thread's last step.
     pub event: Event,
     /// `None` if it was not blocked in sight of the scheduler.
     pub wanted: Option<WaitTarget>,
@@ -143,19 +144,19 @@ pub struct Switch {
 
 #[derive(Clone, Debug)]
 pub enum SwitchKind {
-    /// It could have gone on, but this thread ran.
+    /// The running thread could have gone on, but this one ran.
     Preempted(ThreadInfo),
-    /// It yielded, spun, blocked or finished, and this thread ran.
+    /// The running thread yielded, spun, blocked or finished, and this one ran.
     GaveWay(ThreadInfo),
-    /// It read the store this many before the latest.
+    /// The thread read the store this many before the latest.
     ReadOlder(usize),
-    /// It put its store before this many that ran earlier.
+    /// The thread put its store before this many that ran earlier.
     StoredEarlier(usize),
     FailedSpuriously,
     WokeSpuriously,
     TimedOut,
-    /// Its allocation got the address of a freed block.
+    /// The thread's allocation got the address of a freed block.
     ReusedAddress,
-    /// It could have gone on, but was held up until this thread's sleep had ended.
+    /// The running thread could have gone on, but was held up until this one's sleep had ended.
     Overtaken(ThreadInfo),
 }

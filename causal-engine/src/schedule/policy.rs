@@ -45,14 +45,7 @@ pub trait Policy: Send {
 
     /// `thread` is about to access a word inside an operation of std's. The address of the operation's primitive
     /// is zero if it has none.
-    fn touch(
-        &mut self,
-        _thread: usize,
-        _: &Event,
-        _: SiteHash,
-        _primitive: usize,
-        _: Moment<'_>,
-    ) -> Touch {
+    fn touch(&mut self, _thread: usize, _: &Event, _primitive: usize, _: Moment<'_>) -> Touch {
         Touch::default()
     }
 
@@ -85,7 +78,8 @@ pub struct Needs {
 /// A thread is about to begin an iteration.
 pub struct LoopHead {
     pub site: SiteHash,
-    /// The stack pointer of the loop's function, or zero in annotated code, whose loops make no call that could recurse.
+    /// The stack pointer of the loop's function, or zero in annotated code, whose loops make no call that could
+    /// recurse.
     pub frame: usize,
     /// False if the iteration is not to be compared with the last, as the thread has just entered the loop.
     pub is_repeat: bool,
@@ -98,43 +92,43 @@ pub struct LoopHead {
 /// What a thread has done, beside its decisions. Those from `Arrival` on matter only to a graph.
 #[derive(Clone, Copy)]
 pub enum Observation<'a> {
-    /// It has got the turn for this step.
+    /// The thread has got the turn for this step.
     Step(&'a Event, SiteHash),
     /// A plain read or write.
     Access(&'a Event, SiteHash),
-    /// It has reached this step, or is about to block in it.
+    /// The thread has reached this step, or is about to block in it.
     Arrival(&'a Event, SiteHash, Moment<'a>),
-    /// It has made an atomic operation or a fence.
+    /// The thread has made an atomic operation or a fence.
     Completion(Moment<'a>),
-    /// It has ended the wait of this thread.
+    /// The thread has ended the wait of this other one.
     Woke(usize),
     Slept(Duration),
-    /// It has ended.
+    /// The thread has ended.
     Finished,
-    /// Its last step dropped the last owner of an `Arc`.
+    /// The thread's last step dropped the last owner of an `Arc`.
     LastOwner,
-    /// Its step is about to change its primitive, whose `word` holds `old`.
+    /// The thread's step is about to change its primitive, whose `word` holds `old`.
     Change {
         word: usize,
         old: u64,
     },
-    /// It has freed the memory from the first address up to the second.
+    /// The thread has freed the memory from the first address up to the second.
     Freed(usize, usize),
-    /// It may have changed memory that another thread can read.
+    /// The thread may have changed memory that another thread can read.
     Mutation,
-    /// It has read such memory.
+    /// The thread has read memory that another thread can write.
     Read,
-    /// It is about to enter this loop of annotated code.
+    /// The thread is about to enter this loop of annotated code.
     LoopEntry(SiteHash),
     LoopHead(&'a LoopHead),
-    /// It writes from the first address up to the second, while the policy `watches_writes`.
+    /// The thread writes from the first address up to the second, while the policy `watches_writes`.
     Write(usize, usize),
-    /// It has changed a count of an `Arc`. This is the product of the count's address and the change.
+    /// The thread has changed a count of an `Arc`. This is the product of the count's address and the change.
     Recount(u64),
-    /// It did something else that may outlast an iteration.
+    /// The thread did something else that may outlast an iteration.
     Effect,
     Assumes(Assumption, StackTrace),
-    /// It did what no graph can express. The words follow "it", and say what to change.
+    /// The thread did what no graph can express. The words follow "it", and say what to change.
     Unmodelled(&'static str),
 }
 

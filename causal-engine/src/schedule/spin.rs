@@ -1,5 +1,5 @@
 //! The scheduler's one recogniser of spinning. It is a heuristic: a wrong guess changes who runs next and how fast
-//! virtual time passes, and never a verdict. Replay tokens rest on its guesses, so a change needs a new version of those.
+//! virtual time passes, and never a verdict. Replay tokens rest on its guesses, so a change needs a new token version.
 //!
 //! While the policy decides, a thread spins if it repeats one operation at one site. In a [long](super::long)
 //! execution that would cost too much, and a thread spins if it has made no progress for a while.
@@ -21,8 +21,8 @@ const REPEATS_AT_ONE_SITE: u32 = 64;
 const SITES_KEPT: usize = 8;
 /// In a long execution, a thread polls once it has only read for this many steps.
 const READS_IN_A_ROW: u32 = 32;
-/// It yields once it has made no progress for this many steps and up to `JITTER` more. With a fixed number, a loop that
-/// polls under a spin lock could be holding that at the end of every turn.
+/// A thread yields once it has made no progress for this many steps and up to `JITTER` more. With a fixed number, a
+/// loop that polls under a spin lock could be holding that at the end of every turn.
 const STEPS_WITHOUT_PROGRESS: u32 = 96;
 const JITTER: u32 = 64;
 /// The most steps in a row that take no lock; the watchdog sees only the others.

@@ -31,7 +31,7 @@ const BLOCKS_BEFORE_FAVOUR: u32 = 8;
 const NEAR_DEADLINE: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Phase {
+pub(super) enum Stage {
     Running,
     /// Threads that are left go on without a schedule.
     Released,
@@ -51,14 +51,13 @@ pub enum Exploring {
 
 pub(super) struct State {
     pub options: ExecutionOptions,
-    pub phase: Phase,
+    pub stage: Stage,
     pub mode: Mode,
     pub tasks: Vec<Task>,
     pub hosts: Vec<Host>,
     /// The tasks that have not finished, in order.
     pub live: Vec<usize>,
     pub turn: Option<usize>,
-
     pub steps: u64,
     pub fingerprint: u64,
     pub deviations: Vec<Deviation>,
@@ -72,29 +71,25 @@ pub(super) struct State {
     pub panic: Option<Box<dyn Any + Send>>,
     /// Whether the threads share what is not `Send`, so that no two may ever run at once.
     pub is_exclusive: bool,
-
     /// The carrier, while the threads are contexts.
     pub carrier: Option<Arc<Carrier>>,
     /// This task runs next by default, as it keeps waking to find a lock taken again.
     pub favoured: Option<usize>,
     pub overtakes: u32,
     pub has_panicked: bool,
-    /// See `Outcome::has_deadlines`.
+    /// See `Course::has_deadlines`.
     pub has_deadlines: bool,
     /// The kernel's random bytes, once they have been asked for.
     pub entropy: Option<Random>,
-
     /// See `graph::park_token`.
     pub park_tokens: IntegerMap<usize, Box<AtomicU64>>,
     pub blocks: Blocks,
-
     pub cost_since_progress: u64,
     step_limit: u64,
     pub deadlines_left: u32,
     pub next_deadline: Option<Instant>,
     pub turn_began: u64,
     pub fingerprint_at_turn: u64,
-
     pub candidates: Vec<Candidate>,
 }
 
@@ -107,13 +102,12 @@ impl State {
         let time = VirtualTime::new(options.rules.max_steps.unwrap_or(LIVELOCK_COST));
         State {
             options,
-            phase: Phase::Running,
+            stage: Stage::Running,
             mode: Mode::new(policy, options.rules, time),
             tasks: Vec::with_capacity(4),
             hosts: Vec::with_capacity(4),
             live: Vec::new(),
             turn: Some(0),
-
             steps: 0,
             fingerprint: 0,
             deviations: Vec::new(),
@@ -130,7 +124,6 @@ impl State {
             next_deadline: None,
             turn_began: 0,
             fingerprint_at_turn: 0,
-
             park_tokens: IntegerMap::default(),
             blocks: Blocks::default(),
             candidates: Vec::new(),
@@ -144,10 +137,10 @@ impl State {
     }
 
     /// Adds a task on a new host, and returns its number.
-    pub fn add_task(&mut self, info: ThreadInfo, host: Host, parent: Option<usize>) -> usize {
+    pub fn add_task(&mut self, info: ThreadInfo, parent: Option<usize>) -> usize {
         self.live.push(self.tasks.len());
         self.tasks.push(Task::new(info, self.hosts.len(), self.steps));
-        self.hosts.push(host);
+        self.hosts.push(Host { awaits_turn: true, ..Host::default() });
         self.mode.policy.add_thread(parent);
         self.tasks.len() - 1
     }
@@ -189,7 +182,7 @@ impl State {
 
     /// Takes the turn away for good. The thread that had it may be running, until its next step.
     pub fn stop(&mut self) {
-        self.phase = Phase::Exhausted;
+        self.stage = Stage::Exhausted;
         if let Some(task) = self.turn.take().filter(|&task| !self.host(task).awaits_turn) {
             self.set_status(task, Status::Outside);
         }
@@ -259,7 +252,7 @@ impl State {
             self.mode.time.note_progress();
         }
         if self.steps > self.step_limit || self.cost_since_progress > LIVELOCK_COST {
-            self.phase = Phase::Exhausted;
+            self.stage = Stage::Exhausted;
         }
         let slice = if is_long { long::time_slice(self.fingerprint_at_turn) } else { TIME_SLICE };
         pace != Pace::Working || self.steps - self.turn_began >= slice

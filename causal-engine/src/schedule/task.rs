@@ -3,7 +3,6 @@
 use std::time::Instant;
 
 use super::outcome::WaitTarget;
-
 use crate::detect::Snapshot;
 use crate::event::{Event, EventKind, SiteHash, StackTrace, ThreadInfo};
 

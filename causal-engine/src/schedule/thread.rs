@@ -10,10 +10,10 @@ use std::sync::{Arc, MutexGuard};
 
 use super::abandoned;
 use super::execution::Execution;
-use super::host::{AbandonedThread, Host};
+use super::host::AbandonedThread;
 use super::policy::Observation;
 use super::spin::SpinRecogniser;
-use super::state::{Phase, State};
+use super::state::{Stage, State};
 use super::task::Status;
 use crate::detect::{self, unobserved};
 use crate::event::{Event, EventKind, Role, Site, SiteHash, StackTrace, ThreadInfo};
@@ -88,17 +88,12 @@ pub(super) fn current() -> Option<&'static ScheduledThread> {
 #[inline(always)]
 pub fn point(event: Event) {
     if let Some(scheduled) = current() {
-        reach(
-            scheduled,
-            (event.kind, event.role),
-            (event.object, event.size),
-            event.site,
-            event.ordering,
-        );
+        let Event { kind, role, object, size, site, ordering } = event;
+        reach(scheduled, (kind, role), (object, size), site, ordering);
     }
 }
 
-/// The event comes in parts, so that a caller with no schedule need not put it together.
+/// The event comes in parts that fit in registers, so that a caller with no schedule need not put it together.
 #[inline(never)]
 fn reach(
     scheduled: &ScheduledThread,
@@ -111,7 +106,7 @@ fn reach(
         return scheduled.steps.update(|steps| steps + 1);
     }
     let event = Event { kind, site, object, size, ordering, role };
-    scheduled.act_on(scheduled.step(event, |state| scheduled.hand_over(state)));
+    scheduled.step(event, |state| scheduled.hand_over(state));
 }
 
 type Starting = (Arc<Execution>, usize);
@@ -171,10 +166,9 @@ impl ScheduledThread {
         parent: Option<usize>,
     ) -> ScheduledThread {
         unobserved(|| {
-            let (execution, parker) = (execution.clone(), Arc::new(Parker::new()));
             let mut state = execution.lock();
-            let task = state.add_task(info, Host::new(parker.clone()), parent);
-            let is_carried = state.carrier.is_some();
+            let task = state.add_task(info, parent);
+            let (parker, is_carried) = (state.host(task).parker.clone(), state.carrier.is_some());
             drop(state);
             // An earlier one is left where nothing stands in front of `pthread_create`.
             drop(take_starting());
@@ -182,7 +176,7 @@ impl ScheduledThread {
                 STARTING.set(Some(ManuallyDrop::new((execution.clone(), task))));
             }
             ScheduledThread {
-                execution,
+                execution: execution.clone(),
                 task,
                 parker,
                 is_attached: false,
@@ -231,16 +225,12 @@ impl ScheduledThread {
         (start..end).contains(&address)
     }
 
-    /// Runs `work` with the turn, as the thread's next step `event`.
-    pub(super) fn step<'a>(
-        &'a self,
-        event: Event,
-        work: impl FnOnce(MutexGuard<'a, State>) -> Resumed,
-    ) -> Resumed {
+    /// Runs `work` with the turn, as the thread's next step `event`. Call it outside the engine.
+    pub(super) fn step(&self, event: Event, work: impl FnOnce(MutexGuard<'_, State>) -> Resumed) {
         let site_hash = SiteHash::at(event.site);
         self.steps.update(|steps| steps + 1);
         self.note_arrival(&event, site_hash);
-        unobserved(|| {
+        self.act_on(unobserved(|| {
             let stack_trace = StackTrace::at(event.site);
             let (mut state, resumed) = self.reacquire_turn();
             if resumed != Resumed::WithTheTurn {
@@ -249,7 +239,7 @@ impl ScheduledThread {
             let task = &mut state.tasks[self.task];
             (task.event, task.stack_trace, task.site_hash) = (event, stack_trace, site_hash);
             work(state)
-        })
+        }));
     }
 
     /// Locks the state, after waiting for the turn if it was taken away.
@@ -257,7 +247,7 @@ impl ScheduledThread {
         let mut state = self.execution.lock();
         if state.tasks[self.task].status == Status::Outside {
             state.set_status(self.task, Status::Runnable);
-            if state.turn.is_none() && state.phase == Phase::Running {
+            if state.turn.is_none() && state.stage == Stage::Running {
                 state.turn = Some(self.task);
             }
         }
@@ -290,14 +280,14 @@ impl ScheduledThread {
         loop {
             let has_turn = state.turn == Some(self.task);
             state.host(self.task).awaits_turn = !has_turn;
-            match state.phase {
-                Phase::Running if has_turn => {
+            match state.stage {
+                Stage::Running if has_turn => {
                     self.period.set(state.period());
                     return (state, Resumed::WithTheTurn);
                 }
-                Phase::Released => return (state, Resumed::Released),
-                Phase::Abandoned => return (state, Resumed::Abandoned),
-                Phase::Running | Phase::Exhausted => self.pause(state),
+                Stage::Released => return (state, Resumed::Released),
+                Stage::Abandoned => return (state, Resumed::Abandoned),
+                Stage::Running | Stage::Exhausted => self.pause(state),
             }
             state = self.execution.lock();
         }

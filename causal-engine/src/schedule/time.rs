@@ -6,7 +6,7 @@ use crate::memory_model::Period;
 
 /// The virtual time of one step.
 pub const STEP: Duration = Duration::from_micros(1);
-/// A step takes this long in a long execution, so that a test's timeouts allow for about as much work as they really do.
+/// A step takes this long in a long execution, so that timeouts allow for about as much work as they really do.
 pub const LONG_STEP: Duration = Duration::from_nanos(200);
 /// After this many polls with no write, the threads are taken to be waiting for time to pass.
 const POLLS_BEFORE_SPEEDUP: u64 = 512;
@@ -39,7 +39,7 @@ pub struct VirtualTime {
     pub period: Period,
     /// Something outside the execution keeps real time, so this neither jumps nor speeds up.
     pub is_paced: bool,
-    /// When that was last asked for.
+    /// The time at which pacing was last asked for.
     pub paced_since: Option<Reading>,
     pub has_timed_out: bool,
     start: Instant,

@@ -7,7 +7,7 @@ use super::policy::Wakeup;
 use super::state::State;
 use crate::event::{Event, Role, StdOperation};
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Wait {
     /// What the caller is doing.
     pub event: Event,
@@ -17,7 +17,7 @@ pub struct Wait {
     pub wanted: WaitTarget,
     /// The deadline is in the caller's virtual time, or in real time if the wait is external.
     pub deadline: Option<Instant>,
-    /// What it waits for is held outside its schedule. It keeps the turn, so that a test's
+    /// Whether the thread waits for something that is held outside its schedule. It keeps the turn, so that a test's
     /// schedules do not depend on the tests that run beside it.
     pub is_external: bool,
     /// Whether its caller documents that it may end for no reason.
@@ -28,16 +28,7 @@ impl Wait {
     pub fn on(event: Event) -> Wait {
         // The step after a wait has seen what woke it, and so never sees an older state.
         let event = if event.role == Role::Query { event.with_role(Role::Plain) } else { event };
-        let (key, wanted) = (event.object, WaitTarget::Object);
-        Wait {
-            event,
-            key,
-            bits: u32::MAX,
-            wanted,
-            deadline: None,
-            is_external: false,
-            may_end_spuriously: false,
-        }
+        Wait { event, key: event.object, bits: u32::MAX, ..Wait::default() }
     }
 
     /// The wait of `operation`, whose step is `event`.

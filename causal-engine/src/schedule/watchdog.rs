@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::execution::{Execution, Look};
 use super::outcome::{Ending, Outcome, StalledThread};
-use super::state::{Phase, State};
+use super::state::{Stage, State};
 use super::task::Status;
 use super::{deadlock, futex};
 use crate::detect;
@@ -33,17 +33,10 @@ const STUCK: Duration = Duration::from_secs(20);
 /// How long they may be blocked when nothing is left that could wake them.
 const CERTAINLY_STUCK: Duration = Duration::from_secs(1);
 
-/// The steps after which the threads of one search have lost the turn, once for each time. After a
-/// few times at one place there is no need to be slow about it.
-#[derive(Default)]
-pub struct BlockingSites(Vec<StackTrace>);
+/// The steps after which the threads of one search have lost the turn, once for each time.
+pub type BlockingSites = Vec<StackTrace>;
 
-impl BlockingSites {
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-}
-
+/// After this many losses at one site, the turn is taken there without the usual patience.
 const BLOCKS_BEFORE_SHORT_TIMEOUT: usize = 3;
 
 /// A period in which no thread made a step.
@@ -52,7 +45,7 @@ struct IdlePeriod {
     turn: Option<usize>,
     began: Instant,
     last_seen_awake: Instant,
-    /// Those that the sleeper may be waiting for, at a lock of libc's, std's or the engine's.
+    /// The threads that the sleeper may be waiting for, at a lock of libc's, std's or the engine's.
     awake: Option<AwakeThreads>,
     /// How many times all other awake threads have run without waking it.
     handovers: usize,
@@ -60,14 +53,8 @@ struct IdlePeriod {
 
 impl IdlePeriod {
     fn beginning(state: &State, now: Instant) -> IdlePeriod {
-        IdlePeriod {
-            steps: state.steps,
-            turn: state.turn,
-            began: now,
-            last_seen_awake: now,
-            awake: None,
-            handovers: 0,
-        }
+        let State { steps, turn, .. } = *state;
+        IdlePeriod { steps, turn, began: now, last_seen_awake: now, awake: None, handovers: 0 }
     }
 
     fn leave_out(&mut self, unwatched: Duration) {
@@ -80,12 +67,12 @@ impl IdlePeriod {
         if self.awake.get_or_insert_with(AwakeThreads::now).have_all_run() {
             (self.awake, self.handovers) = (None, self.handovers + 1);
         }
-        self.handovers >= HANDOVERS && self.watch([thread].into_iter()) >= ASLEEP
+        self.handovers >= HANDOVERS && self.watch(&[thread]) >= ASLEEP
     }
 
     /// Whether `threads` are asleep for good, as far as anyone can tell.
     fn is_stuck(&mut self, threads: &[Option<KernelThread>], is_starved: bool) -> bool {
-        let asleep = self.watch(threads.iter().copied());
+        let asleep = self.watch(threads);
         let are_locked_out = || {
             threads.iter().flatten().all(|it| it.waits_for_a_thread())
                 && deadlock::is_process_blocked()
@@ -96,9 +83,9 @@ impl IdlePeriod {
     }
 
     /// Returns for how long all of `threads` have been asleep.
-    fn watch(&mut self, mut threads: impl Iterator<Item = Option<KernelThread>>) -> Duration {
+    fn watch(&mut self, threads: &[Option<KernelThread>]) -> Duration {
         let now = Instant::now();
-        if threads.any(|thread| thread.is_none_or(|it| it.is_asleep() == Some(false))) {
+        if threads.iter().any(|thread| thread.is_none_or(|it| it.is_asleep() == Some(false))) {
             (self.last_seen_awake, self.awake, self.handovers) = (now, None, 0);
         }
         now - self.last_seen_awake
@@ -124,19 +111,17 @@ impl Execution {
                     state.pass_real_time(now - last_tick);
                 }
                 last_tick = now;
-                if is_cut && state.phase == Phase::Running && !state.is_over() {
+                if is_cut && state.stage == Stage::Running && !state.is_over() {
                     state.stop();
                     cut_at = Some(now);
                 }
-                let outcome = match state.turn {
+                let turn = state.turn.map(|task| (task, state.host(task).waits_externally));
+                let outcome = match turn {
                     _ if let Some(cut_at) = cut_at => self.end_as_cut(state, cut_at),
-                    Some(task)
-                        if state.is_exclusive
-                            && !state.hosts[state.tasks[task].host].waits_externally =>
-                    {
+                    Some((task, false)) if state.is_exclusive => {
                         self.watch_exclusive_turn(state, task, &mut idle)
                     }
-                    Some(task) => {
+                    Some((task, _)) => {
                         self.watch_turn(state, task, &mut idle, blocking_sites);
                         None
                     }
@@ -168,8 +153,8 @@ impl Execution {
         if lasted < TICK {
             return;
         }
-        let asleep = idle.watch([kernel].into_iter());
-        let blocks_often = blocking_sites.0.iter().filter(|&&it| it == stack_trace).count()
+        let asleep = idle.watch(&[kernel]);
+        let blocks_often = blocking_sites.iter().filter(|&&it| it == stack_trace).count()
             >= BLOCKS_BEFORE_SHORT_TIMEOUT;
         let is_lost = match (waits_externally, blocks_often) {
             (true, _) => lasted >= AWAITING_OUTSIDER,
@@ -179,7 +164,7 @@ impl Execution {
         let mut state = self.lock();
         if is_lost && (state.steps, state.turn) == (idle.steps, idle.turn) {
             if !waits_externally && !blocks_often {
-                blocking_sites.0.push(stack_trace);
+                blocking_sites.push(stack_trace);
             }
             // No graph has what ends its wait, even if no other thread makes a step meanwhile.
             state.is_exact &= state.mode.tolerates_the_outside();
@@ -209,12 +194,12 @@ impl Execution {
 
     fn end_as_cut(&self, state: MutexGuard<'_, State>, cut_at: Instant) -> Option<Outcome> {
         let may_leave = self.options.may_leave_running && cut_at.elapsed() >= AWAITING_A_STEP;
-        (state.outside == 0 || may_leave).then(|| self.end(state, Phase::Abandoned, Ending::Cut))
+        (state.outside == 0 || may_leave).then(|| self.end(state, Stage::Abandoned, Ending::Cut))
     }
 
     fn end_as_stuck(&self, state: MutexGuard<'_, State>) -> Option<Outcome> {
         if self.options.may_leave_running {
-            return Some(self.end(state, Phase::Abandoned, Ending::Stuck));
+            return Some(self.end(state, Stage::Abandoned, Ending::Stuck));
         }
         // The thread could wake and use what the body has borrowed, so the caller must not return.
         if deadlock::is_process_blocked() {
@@ -234,15 +219,15 @@ impl Execution {
             return None;
         }
         let may_end = state.outside == 0 || self.options.may_leave_running;
-        if state.is_over() && state.phase == Phase::Running && !state.is_exclusive {
-            return Some(self.end(state, Phase::Released, |_| Ending::Finished));
+        if state.is_over() && state.stage == Stage::Running && !state.is_exclusive {
+            return Some(self.end(state, Stage::Released, |_| Ending::Finished));
         }
         if state.is_over() {
             let may_end = may_end || state.tasks[0].status == Status::Finished;
-            return may_end.then(|| self.end(state, Phase::Abandoned, |_| Ending::Finished));
+            return may_end.then(|| self.end(state, Stage::Abandoned, |_| Ending::Finished));
         }
-        if state.phase == Phase::Exhausted {
-            return may_end.then(|| self.end(state, Phase::Abandoned, Ending::Livelock));
+        if state.stage == Stage::Exhausted {
+            return may_end.then(|| self.end(state, Stage::Abandoned, Ending::Livelock));
         }
         if state.outside > 0 {
             let outside = state.tasks.iter().filter(|task| task.status == Status::Outside);
@@ -263,19 +248,19 @@ impl Execution {
             (true, false) => GRACE,
             (true, true) => GRACE_WITH_FOREIGN_THREADS,
         };
-        (idle.began.elapsed() >= grace).then(|| self.end(state, Phase::Abandoned, Ending::Deadlock))
+        (idle.began.elapsed() >= grace).then(|| self.end(state, Stage::Abandoned, Ending::Deadlock))
     }
 
     fn end<'a>(
         &'a self,
         mut state: MutexGuard<'a, State>,
-        phase: Phase,
+        stage: Stage,
         ending: impl FnOnce(Vec<StalledThread>) -> Ending,
     ) -> Outcome {
-        state.phase = phase;
+        state.stage = stage;
         state.live.iter().for_each(|&task| state.hosts[state.tasks[task].host].parker.unpark());
 
-        if phase == Phase::Abandoned {
+        if stage == Stage::Abandoned {
             let is_awaited = |state: &State, task: usize| {
                 state.tasks[task].final_snapshot.is_none()
                     && state.tasks[task].status != Status::Outside

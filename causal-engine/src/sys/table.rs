@@ -36,12 +36,6 @@ pub struct LockedKey<'t, K, V> {
     shard: MutexGuard<'t, IntegerMap<K, V>>,
 }
 
-/// A copy of a value, with its key.
-pub struct CopiedValue<K, V> {
-    key: K,
-    value: V,
-}
-
 /// A table's hasher and size are fixed, so that first use needs no random bytes and reads no file.
 pub const fn table<K, V>() -> Table<K, V> {
     Table {
@@ -88,10 +82,6 @@ impl<K: Eq + Hash, V> Table<K, V> {
         Some(LockedValue { value: shard.get_mut(key)?.into(), _shard: shard })
     }
 
-    pub fn get_mut(&self, key: &K) -> Option<LockedValue<'_, K, V>> {
-        self.get(key)
-    }
-
     /// This never waits, and so may be called in a signal handler. Returns `None` if the shard is locked.
     pub fn try_get<Q: Eq + Hash + ?Sized>(&self, key: &Q) -> Option<LockedValue<'_, K, V>>
     where
@@ -122,9 +112,9 @@ impl<K: Eq + Hash, V> Table<K, V> {
 }
 
 impl<K: Clone, V: Clone> Table<K, V> {
-    /// Copies the values, one shard at a time.
-    pub fn iter(&self) -> impl Iterator<Item = CopiedValue<K, V>> {
-        let copy = |(key, value): (&K, &V)| CopiedValue { key: key.clone(), value: value.clone() };
+    /// Copies the keys and their values, one shard at a time.
+    pub fn iter(&self) -> impl Iterator<Item = (K, V)> {
+        let copy = |(key, value): (&K, &V)| (key.clone(), value.clone());
         self.shards.iter().flat_map(move |shard| Vec::from_iter(lock(shard).iter().map(copy)))
     }
 }
@@ -159,20 +149,6 @@ impl<K, V> DerefMut for LockedValue<'_, K, V> {
     }
 }
 
-impl<K, V> CopiedValue<K, V> {
-    pub fn key(&self) -> &K {
-        &self.key
-    }
-}
-
-impl<K, V> Deref for CopiedValue<K, V> {
-    type Target = V;
-
-    fn deref(&self) -> &V {
-        &self.value
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use std::thread;
@@ -187,7 +163,7 @@ mod tests {
                 scope.spawn(|| (0..1000).for_each(|n| *counts.entry(n % 100).or_default() += 1));
             }
         });
-        assert_eq!(Vec::from_iter(counts.iter().map(|count| *count)), [40; 100]);
+        assert_eq!(Vec::from_iter(counts.iter().map(|(_, count)| count)), [40; 100]);
         counts.remove_if(&0, |count| *count == 40);
         assert!(!counts.contains_key(&0) && counts.remove(&1) == Some(40));
         counts.clear();

@@ -3,6 +3,7 @@
 use std::sync::OnceLock;
 
 /// Text for the standard error of the process that judges the test.
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Notice {
     /// A line of the log.
     Log(String),

@@ -27,12 +27,8 @@ pub fn new(kind: FindingKind, test: Option<&str>, page: &Report) -> Finding {
 
 pub fn race(report: &RaceReport, test: Option<&str>, page: &Report) -> Finding {
     let (accesses, memory) = (accesses(report).into(), source::memory(report.race.address));
-    Finding {
-        accesses,
-        memory,
-        help: report.help(),
-        ..new(FindingKind::of_race(report), test, page)
-    }
+    let kind = FindingKind::of_race(report);
+    Finding { accesses, memory, help: report.help(), ..new(kind, test, page) }
 }
 
 fn accesses(report: &RaceReport) -> [RacingAccess; 2] {

@@ -135,10 +135,7 @@ impl Listener for Reporter {
 /// Reports a deadlock of a run on parallel threads, which cannot be ended in any other way.
 pub fn fail_for_deadlock(threads: Vec<StalledThread>) -> ! {
     let (page, test) = (report::fatal_deadlock(&threads), &*threads[0].snapshot.thread.origin.test);
-    events::send(&Event::Finding(findings::new(
-        FindingKind::Deadlock,
-        program::is_harness().then_some(test),
-        &page,
-    )));
+    let test = program::is_harness().then_some(test);
+    events::send(&Event::Finding(findings::new(FindingKind::Deadlock, test, &page)));
     sys::fail_process(&format!("\n{}", page.for_stderr()))
 }

@@ -58,7 +58,7 @@ pub fn plain_std() -> &'static Result<Vec<&'static str>, String> {
     &FAMILIES
 }
 
-/// Otherwise `operation` runs as plain atomics and futex calls.
+/// Whether `operation` follows the model of std. Otherwise it runs as plain atomics and futex calls.
 pub fn follows_model(operation: StdOperation) -> bool {
     !plain_std().as_ref().is_ok_and(|families| families.contains(&operation.family()))
 }
@@ -92,7 +92,7 @@ pub fn command(test: Option<&str>) -> String {
     format!("{start} --exact {}{ignored}", shell_words::quote(test))
 }
 
-/// For the runs of `test`, in whichever process. A bad variable was refused at the start.
+/// The tracer for the runs of `test`, in whichever process. A bad variable was refused at the start.
 pub fn tracer(test: &str) -> Tracer {
     let settings = harness::Settings::read(&Options::default());
     settings.map(|settings| Tracer::shared(&settings.trace, test)).unwrap_or_default()

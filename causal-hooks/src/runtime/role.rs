@@ -14,7 +14,7 @@ pub const WORKER_VARIABLE: &CStr = c"CAUSAL_WORKER";
 pub static WORKER: OnceLock<()> = OnceLock::new();
 /// A child is a copy of a worker, so both are set there.
 pub static CHILD: OnceLock<()> = OnceLock::new();
-/// Set in a carried child. It ends the child, and takes the reason.
+/// In a carried child, the function that takes a reason and ends the child.
 pub static GIVE_UP: OnceLock<fn(&str) -> !> = OnceLock::new();
 /// Set once libtest's own thread has stopped for good.
 pub static HARNESS_HALTED: OnceLock<()> = OnceLock::new();
@@ -48,6 +48,15 @@ pub fn halt() -> ! {
     loop {
         // SAFETY: it only waits for a signal.
         unsafe { libc::pause() };
+    }
+}
+
+/// Ends the process, and with it the threads that are left.
+pub fn quit(status: libc::c_int) -> ! {
+    // SAFETY: the first call flushes C's streams, and the second ends the process.
+    unsafe {
+        libc::fflush(std::ptr::null_mut());
+        libc::_exit(status)
     }
 }
 

@@ -69,20 +69,12 @@ fn search_in_place_of_main(settings: &Settings) {
     let searched = searched.unwrap_or_else(|error| fail(error));
     _ = io::stdout().write_all(searched.output.as_bytes()).and_then(|()| io::stdout().flush());
     sys::say(&searched.report);
-    quit(if searched.findings.is_empty() { 0 } else { FAILED })
+    role::quit(if searched.findings.is_empty() { 0 } else { FAILED })
 }
 
 fn fail(error: String) -> ! {
     sys::say(&error_report(error).plain());
-    quit(FAILED)
-}
-
-fn quit(status: c_int) -> ! {
-    // SAFETY: the first flushes C's streams, and the second ends the process.
-    unsafe {
-        libc::fflush(std::ptr::null_mut());
-        libc::_exit(status)
-    }
+    role::quit(FAILED)
 }
 
 extern "C" fn end(status: c_int, _: *mut c_void) {
@@ -95,6 +87,6 @@ extern "C" fn end(status: c_int, _: *mut c_void) {
     MAIN.get().inspect(|run| run.end_with_the_process());
     if status == 0 && events::has_faults() {
         sys::say("error: this run fails for what Causal reported above\n");
-        quit(FAILED);
+        role::quit(FAILED);
     }
 }

@@ -10,7 +10,7 @@ use causal_engine::report::Report;
 
 use super::parallel::ParallelRun;
 use super::search::{self, Searched, worker};
-use super::test_end::{Ending, TestBody, TestEnd};
+use super::test_end::{Finish, TestBody, TestEnd};
 use super::{program, role, twin};
 use crate::protocol::{Finding, FindingKind, Program};
 
@@ -44,7 +44,7 @@ unsafe extern "C" fn __causal_test(
     };
     if role::is_worker() {
         worker::run_test(&name, body);
-        return test_end(Ending::Return, "", "");
+        return test_end(Finish::Return, "", "");
     }
     let searched = match program::settings().program {
         Program::Tests if !twin::is_twin() => search::run_test(&name, &Options::default()),
@@ -68,8 +68,8 @@ fn run_in_parallel(name: String, body: impl FnOnce() -> Option<String>) -> TestE
         return conclude_search(&name, searched);
     }
     let should_panic = || search::should_panic(&name);
-    conclude(&name, (&state.expectation, should_panic), &state.findings, &list)
-        .unwrap_or_else(|| test_end(Ending::Unchanged, "", ""))
+    conclude(&name, &state.expectation, should_panic, &state.findings, &list)
+        .unwrap_or_else(|| test_end(Finish::Unchanged, "", ""))
 }
 
 fn conclude_search(name: &str, searched: Result<Searched, String>) -> TestEnd {
@@ -79,27 +79,27 @@ fn conclude_search(name: &str, searched: Result<Searched, String>) -> TestEnd {
     };
     let Searched { expectation, should_panic, findings, failure, output, report } = searched;
     let text = format!("{output}{report}");
-    conclude(name, (&expectation, || should_panic), &findings, &text).unwrap_or_else(|| {
-        match failure {
-            Some(message) => {
-                test_end(Ending::Panic, if should_panic { &output } else { &text }, &message)
-            }
-            None => test_end(Ending::Return, &output, ""),
+    let unchanged = || match failure {
+        Some(message) => {
+            test_end(Finish::Panic, if should_panic { &output } else { &text }, &message)
         }
-    })
+        None => test_end(Finish::Return, &output, ""),
+    };
+    conclude(name, &expectation, || should_panic, &findings, &text).unwrap_or_else(unchanged)
 }
 
 /// `None` if the test is to end as its function did.
 fn conclude(
     name: &str,
-    (expectation, should_panic): (&Expectation, impl FnOnce() -> bool),
+    expectation: &Expectation,
+    should_panic: impl FnOnce() -> bool,
     findings: &[Finding],
     text: &str,
 ) -> Option<TestEnd> {
     let has_failed = findings.iter().any(|it| it.kind == FindingKind::Panic);
     match expectation.verdict(findings.iter().map(|it| (it.kind, it.headline())), has_failed) {
         Verdict::Unchanged => None,
-        Verdict::ExpectedPanic(headline) => Some(test_end(Ending::Panic, "", headline)),
+        Verdict::ExpectedPanic(headline) => Some(test_end(Finish::Panic, "", headline)),
         Verdict::Failed => Some(fail(should_panic(), text)),
         Verdict::MissingRace => {
             Some(fail(should_panic(), &Report::from(missing_race(name)).plain()))
@@ -109,10 +109,10 @@ fn conclude(
 
 /// A `#[should_panic]` test fails only by not panicking.
 fn fail(should_panic: bool, text: &str) -> TestEnd {
-    test_end(if should_panic { Ending::Return } else { Ending::Panic }, text, text)
+    test_end(if should_panic { Finish::Return } else { Finish::Panic }, text, text)
 }
 
-fn test_end(ending: Ending, output: &str, message: &str) -> TestEnd {
+fn test_end(ending: Finish, output: &str, message: &str) -> TestEnd {
     let [output, message] = [output, message].map(|text| match text {
         "" => c"".as_ptr(),
         _ => CString::new(text.replace('\0', " ")).unwrap_or_default().into_raw(),

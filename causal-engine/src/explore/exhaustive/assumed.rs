@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 
 use crate::event::StackTrace;
-
 use crate::report::{Place, counted};
 use crate::schedule::Assumption;
 

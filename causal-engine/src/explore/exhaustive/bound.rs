@@ -29,13 +29,14 @@ struct Rank {
     first_replaced: u32,
 }
 
+#[derive(Default)]
 struct Placed {
     id: Id,
     source: Option<EventIndex>,
     /// The location of the mutex that it is to take.
     mutex: Option<usize>,
     unlocks: bool,
-    /// It costs one to run it before any of these.
+    /// To run the event before any of these costs one preemption.
     usually_after: Vec<EventIndex>,
 }
 
@@ -137,17 +138,13 @@ impl Builder {
             failures.extend(self.facts[*id].may_write.then_some((*id, node)));
         }
         for &(id, ref node) in events {
-            let mut event =
-                Placed { id, source: None, mutex: None, unlocks: false, usually_after: Vec::new() };
+            let mut event = Placed { id, ..Placed::default() };
             match ranks.at(node) {
                 Some(rank) if node.kind.is_write() => {
                     if self.locations[node.location].is_mutex {
                         event.unlocks = node.kind == Kind::Store;
-                        mutex_writes.push((
-                            node.location,
-                            self.place(id),
-                            node.kind == Kind::Update,
-                        ));
+                        let locks = node.kind == Kind::Update;
+                        mutex_writes.push((node.location, self.place(id), locks));
                     }
                     let replaced = failures
                         .iter()
@@ -195,8 +192,8 @@ impl Interleavings<'_> {
             })
     }
 
-    /// Whether the rest can do so if `thread` runs next. To stop it while it could go on for free helps only if it holds
-    /// a mutex, on which others may then block.
+    /// Whether the rest can do so if `thread` runs next. To stop it while it could go on for free helps only if it
+    /// holds a mutex, on which others may then block.
     fn can_finish_from(&mut self, thread: usize, mut left: u32) -> bool {
         let start = self.done[thread];
         loop {

@@ -7,10 +7,13 @@ use super::view::{View, Views, position_of};
 use crate::clock::Epoch;
 use crate::detect::Moment;
 
+/// A new location takes a free number among this many, so that the search for one stays short.
+const REUSED_LOCATIONS: usize = 64;
+
 /// An index into the graph's nodes.
 pub type Id = usize;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Facts {
     /// The event's place in its thread.
     pub index: usize,
@@ -37,23 +40,14 @@ pub struct Facts {
 }
 
 impl Facts {
-    pub const UNKNOWN: Facts = Facts {
-        index: 0,
-        before: View::EMPTY,
-        after: View::EMPTY,
-        causes: [View::EMPTY; 2],
-        epochs: [Epoch::NONE; 2],
-        value: 0,
-        time: Duration::ZERO,
-        follows_gap: true,
-        follows_yield: false,
-        may_write: false,
-        is_seq_cst_load: false,
-    };
+    /// The facts of an event that has not run, which may follow anything in its thread.
+    fn unknown(index: usize) -> Facts {
+        Facts { index, follows_gap: true, ..Facts::default() }
+    }
 }
 
 #[derive(Default)]
-pub struct Location {
+pub struct GraphLocation {
     pub accesses: Vec<Id>,
     /// The write at index `i` has rank `i + 1`.
     pub writes: Vec<Id>,
@@ -66,7 +60,7 @@ pub struct Location {
 #[derive(Default)]
 pub struct Lane {
     pub nodes: Vec<Id>,
-    /// How many of them have run.
+    /// How many of the thread's events have run.
     pub done: usize,
 }
 
@@ -76,13 +70,13 @@ pub struct Builder {
     pub facts: Vec<Facts>,
     /// The events of each thread of the graph.
     pub lanes: Vec<Lane>,
-    pub locations: Vec<Location>,
+    pub locations: Vec<GraphLocation>,
     pub views: Views,
     pub has_seq_cst: bool,
     /// The graphs that are left to other runs, and how many words they take, with one for the length of each.
     pub branches: Vec<Vec<u64>>,
     pub branch_words: usize,
-    /// `None` while it is to leave none, and otherwise the most preemptions that one may need.
+    /// The most preemptions that a branch may need, or `None` if the run is to leave no branches.
     pub bound: Option<u32>,
     pub has_pruned: bool,
 }
@@ -94,16 +88,17 @@ impl Builder {
         let mut facts = Vec::with_capacity(graph.nodes.len() + 16);
         let mut locations = Vec::new();
         for (id, node) in graph.nodes.iter().enumerate() {
-            facts.push(Facts { index: lanes[node.thread].nodes.len(), ..Facts::UNKNOWN });
+            facts.push(Facts::unknown(lanes[node.thread].nodes.len()));
             lanes[node.thread].nodes.push(id);
             if node.kind != Kind::Fence {
-                locations.resize_with(locations.len().max(node.location + 1), Location::default);
+                locations
+                    .resize_with(locations.len().max(node.location + 1), GraphLocation::default);
                 locations[node.location].accesses.push(id);
                 locations[node.location].writes.extend(node.kind.is_write().then_some(id));
             }
         }
         // A revisit leaves gaps among ranks and stamps.
-        for Location { accesses, writes, .. } in &mut locations {
+        for GraphLocation { accesses, writes, .. } in &mut locations {
             writes.sort_unstable_by_key(|&id| graph.nodes[id].rank);
             let ranks = Vec::from_iter(writes.iter().map(|&id| graph.nodes[id].rank));
             for &id in accesses.iter() {
@@ -130,9 +125,9 @@ impl Builder {
 
     /// A location that no event has.
     pub fn new_location(&mut self) -> usize {
-        let is_unused = |it: &Location| it.accesses.is_empty() && it.initial.is_none();
-        self.locations.iter().take(64).position(is_unused).unwrap_or_else(|| {
-            self.locations.push(Location::default());
+        let is_unused = |it: &GraphLocation| it.accesses.is_empty() && it.initial.is_none();
+        self.locations.iter().take(REUSED_LOCATIONS).position(is_unused).unwrap_or_else(|| {
+            self.locations.push(GraphLocation::default());
             self.locations.len() - 1
         })
     }
@@ -212,10 +207,10 @@ impl Builder {
         self.views.add(self.lanes.iter().enumerate().map(position))
     }
 
-    /// Adds an event to its thread, but not yet to its location.
-    pub fn push(&mut self, node: Node, facts: Facts) -> Id {
+    /// Adds an event to its thread, but not yet to its location. Its facts are still unknown.
+    pub fn push(&mut self, node: Node) -> Id {
         let (id, lane) = (self.graph.nodes.len(), &mut self.lanes[node.thread]);
-        self.facts.push(Facts { index: lane.nodes.len(), ..facts });
+        self.facts.push(Facts::unknown(lane.nodes.len()));
         lane.nodes.push(id);
         self.graph.nodes.push(Node { stamp: id as u32, ..node });
         self.has_seq_cst |= node.is_seq_cst;
@@ -231,7 +226,7 @@ impl Builder {
     /// Adds an event to its location. A write goes right after the store of its present rank.
     pub fn link(&mut self, id: Id) {
         let Node { location, rank, kind, .. } = *self.node(id);
-        let Location { accesses, writes, .. } = &mut self.locations[location];
+        let GraphLocation { accesses, writes, .. } = &mut self.locations[location];
         if kind.is_write() {
             for &other in accesses.iter().take_while(|_| (rank as usize) < writes.len()) {
                 let other = &mut self.graph.nodes[other].rank;
@@ -247,12 +242,9 @@ impl Builder {
     pub fn derive_causes(&mut self, id: Id) {
         let (Node { thread, location, rank, kind, .. }, Facts { index, causes, .. }) =
             (*self.node(id), self.facts[id]);
-        let source = kind
-            .is_read()
-            .then(|| self.write_at(location, rank))
-            .flatten()
-            .map(|it| self.facts[it]);
-        let of_source = source.map_or(View::EMPTY, |it| it.causes[1]);
+        let source = kind.is_read().then(|| self.write_at(location, rank));
+        let source = source.flatten().map(|it| self.facts[it]);
+        let of_source = source.map_or(View::default(), |it| it.causes[1]);
         let facts = &mut self.facts[id];
         facts.causes[1] = self.views.join([causes[0], of_source], thread, position_of(index));
         facts.time = facts.time.max(source.map_or(Duration::ZERO, |it| it.time));

@@ -16,7 +16,7 @@ fn coherence_key(node: &Node) -> u32 {
 #[derive(Clone, Copy)]
 struct Surroundings {
     least_after: u32,
-    /// These two are the key plus one, or zero if there is no such access.
+    /// The greatest earlier keys, of any access and of a write, each plus one. Zero means that there is none.
     most_before: u32,
     most_write_before: u32,
 }
@@ -80,7 +80,7 @@ impl Builder {
             }
         }
         let leaves_at = leaves.unwrap_or(2 * lane.len() as u32);
-        Vertex { id, node, leaves_at, entered_with: entered.unwrap_or(View::EMPTY), around }
+        Vertex { id, node, leaves_at, entered_with: entered.unwrap_or_default(), around }
     }
 
     fn has_edge(&self, from: &Vertex, to: &Vertex) -> bool {

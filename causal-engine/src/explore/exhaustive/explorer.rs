@@ -5,14 +5,12 @@ use std::time::Duration;
 
 use super::assumed::Assumed;
 use super::builder::Builder;
-use super::feedback::{Conclusion, GraphFeedback, Prefix, RunKind};
+use super::feedback::{Conclusion, Followed, GraphFeedback, Prefix, RunKind};
 use super::graph::{self, Graph, Kind};
 use super::iteration::Start;
-
 use super::operation::Mismatch;
 use super::run::GraphRun;
-use super::thread::{Class, GraphThread, Status};
-
+use super::thread::{Class, GraphThread, Readiness};
 use crate::detect::Moment;
 use crate::event::{Event, EventKind, Role, SiteHash, StackTrace};
 use crate::random::mix;
@@ -29,19 +27,18 @@ const MOST_WORDS: usize = 8 << 20;
 /// The most spurious wakeups in a row of a wait whose loop is known to have no effect. Any other wait has one.
 const MOST_SPURIOUS_WAKEUPS: usize = 3;
 
+const UNFOLLOWED_ATOMIC: &str =
+    "uses an atomic in a signal handler or an allocator, where Causal does not follow it";
+
 pub struct Explorer {
     run: GraphRun,
-    /// Set once it has stopped following the graph.
+    /// The conclusion, once the run has stopped following the graph.
     conclusion: Option<Conclusion>,
     /// The thread whose atomic operation is next, and whether that is a weak compare-exchange.
     accessor: Option<(usize, bool)>,
     /// Whether the step in progress has had a decision of its own.
     has_decided: bool,
     repeated_yields: u64,
-}
-
-fn doubt(text: &str) -> Conclusion {
-    Conclusion::Doubt(text.to_owned())
 }
 
 impl Explorer {
@@ -57,7 +54,13 @@ impl Explorer {
         Explorer { run, conclusion, accessor: None, has_decided: false, repeated_yields: 0 }
     }
 
-    fn decide(&mut self, decision: &Decision<'_>) -> Result<Option<usize>, Conclusion> {
+    /// Runs `work` unless the run has stopped following its graph, and stops it if that fails.
+    fn while_following<T>(&mut self, work: impl FnOnce(&mut Self) -> Followed<T>) -> Option<T> {
+        self.conclusion.is_none().then_some(())?;
+        work(self).map_err(|conclusion| self.conclusion = Some(conclusion)).ok()
+    }
+
+    fn decide(&mut self, decision: &Decision<'_>) -> Followed<Option<usize>> {
         let (run, thread) = (&mut self.run, decision.thread);
         if !matches!(decision.choice, Choice::Entropy) {
             run.close_query(thread, false)?;
@@ -65,13 +68,11 @@ impl Explorer {
         Ok(Some(match decision.choice {
             Choice::Entropy => return Ok(None),
             _ if !decision.is_exploring => {
-                return Err(doubt("turns exploration off. Remove that call"));
+                return Err(Conclusion::doubt("turns exploration off. Remove that call"));
             }
             Choice::Thread { step, candidates, .. } => {
                 if self.accessor.is_some() {
-                    return Err(doubt(
-                        "uses an atomic in a signal handler or an allocator, where Causal does not follow it",
-                    ));
+                    return Err(Conclusion::doubt(UNFOLLOWED_ATOMIC));
                 }
                 let GraphThread { event, follows_yield, .. } = run.threads[thread];
                 self.repeated_yields += u64::from(follows_yield && event.kind == EventKind::Yield);
@@ -79,13 +80,14 @@ impl Explorer {
                     + self.repeated_yields / YIELDS_A_STEP;
                 if steps > MOST_STEPS || run.builder.branch_words > MOST_WORDS {
                     let at = words::at(run.threads[thread].stack_trace);
-                    return Err(doubt(&format!(
+                    return Err(Conclusion::Doubt(format!(
                         "is too long, or has a loop that is never the same twice: an execution was \
                          still running{at} after {steps} steps. Shorten it, or bound that loop"
                     )));
                 }
                 let state = &mut run.threads[thread];
-                if state.status == Status::Ready && candidates.iter().all(|it| it.thread != thread)
+                if state.status == Readiness::Ready
+                    && candidates.iter().all(|it| it.thread != thread)
                 {
                     state.block(false);
                 }
@@ -115,22 +117,18 @@ impl Explorer {
     }
 
     /// A decision that belongs to the last event. The default is 0, and the `others` are branches.
-    fn pick(
-        &mut self,
-        thread: usize,
-        others: impl Iterator<Item = usize>,
-    ) -> Result<usize, Conclusion> {
+    fn pick(&mut self, thread: usize, others: impl Iterator<Item = usize>) -> Followed<usize> {
         let GraphRun { builder, threads, probe, .. } = &mut self.run;
         let id = threads[thread].last.filter(|_| !std::mem::replace(&mut self.has_decided, true));
-        let id =
-            id.ok_or_else(|| doubt("wakes some of several waiters in one call. Wake one, or all"))?;
+        let text = "wakes some of several waiters in one call. Wake one, or all";
+        let id = id.ok_or_else(|| Conclusion::doubt(text))?;
         if builder.node(id).choice.is_none() {
             let mut last = 0;
             for option in others {
                 last = u8::try_from(option)
                     .ok()
                     .filter(|&it| it < u8::MAX)
-                    .ok_or_else(|| doubt("has over 250 waiters. Use fewer threads"))?;
+                    .ok_or_else(|| Conclusion::doubt("has over 250 waiters. Use fewer threads"))?;
                 builder.branch_on_choice(id, last);
             }
             let times_out = probe.is_some() && last == Wakeup::TimedOut as u8;
@@ -141,12 +139,7 @@ impl Explorer {
         Ok(option.into())
     }
 
-    fn wake_up(
-        &mut self,
-        thread: usize,
-        may_be_spurious: bool,
-        is_timed: bool,
-    ) -> Result<usize, Conclusion> {
+    fn wake_up(&mut self, thread: usize, may_be_spurious: bool, is_timed: bool) -> Followed<usize> {
         let (builder, state) = (&self.run.builder, &mut self.run.threads[thread]);
         let (site, place) = (state.site, state.stack_trace);
         let times = state.spurious.iter().filter(|&&it| it == site).count();
@@ -185,7 +178,7 @@ impl Explorer {
         event: &Event,
         site: SiteHash,
         moment: Moment<'_>,
-    ) -> Result<(), Conclusion> {
+    ) -> Followed {
         let GraphRun { builder, threads, .. } = &mut self.run;
         let known_time = threads.iter().map(|it| it.time_before(moment)).max();
         let state = &mut threads[thread];
@@ -201,7 +194,7 @@ impl Explorer {
             state.iterations.note_effect();
         }
         if state.idle.is_some() {
-            state.status = Status::Spinning;
+            state.status = Readiness::Spinning;
         }
         if event.kind == EventKind::Futex {
             state.waited_at = event.object;
@@ -209,7 +202,7 @@ impl Explorer {
         self.run.sort_step(thread, moment)
     }
 
-    fn follow(&mut self, thread: usize, observation: Observation<'_>) -> Result<(), Conclusion> {
+    fn follow(&mut self, thread: usize, observation: Observation<'_>) -> Followed {
         let GraphRun { builder, threads, .. } = &mut self.run;
         let state = &mut threads[thread];
         match observation {
@@ -231,14 +224,14 @@ impl Explorer {
             }
             Observation::Woke(other) => {
                 let (causes, time) = (state.causes, state.time);
-                threads[other].status = Status::Ready;
+                threads[other].status = Readiness::Ready;
                 // A wait that is no event ends by happened-before, and its waker may have had nothing to do with it.
                 if threads[other].class != Class::Free || threads[other].event.role == Role::Resume
                 {
                     threads[other].depend_on(builder, causes, time);
                 }
             }
-            Observation::Finished => state.status = Status::Finished,
+            Observation::Finished => state.status = Readiness::Finished,
             Observation::Slept(time) => {
                 state.pass_time(time);
                 state.iterations.note_sleep();
@@ -265,7 +258,7 @@ impl Explorer {
             }
             Observation::Effect => state.iterations.note_effect(),
             Observation::Assumes(assumption, place) => self.run.assume(assumption, place),
-            Observation::Unmodelled(what) => return Err(doubt(what)),
+            Observation::Unmodelled(what) => return Err(Conclusion::doubt(what)),
         }
         Ok(())
     }
@@ -285,9 +278,9 @@ impl Explorer {
             }
             Observation::Finished if self.run.expects_standstill => {
                 let mut spinners =
-                    self.run.threads.iter().filter(|it| it.status == Status::Spinning);
+                    self.run.threads.iter().filter(|it| it.status == Readiness::Spinning);
                 let at = spinners.next().map_or_else(String::new, |it| words::at(it.stack_trace));
-                self.conclusion = Some(doubt(&format!(
+                self.conclusion = Some(Conclusion::Doubt(format!(
                     "has a wait{at} that ended with no cause that Causal saw, as a loop does that gives \
                      up after very many iterations. Lower its limit for the test"
                 )));
@@ -313,11 +306,7 @@ impl Policy for Explorer {
     }
 
     fn choose(&mut self, decision: &Decision<'_>) -> Option<usize> {
-        self.conclusion.is_none().then_some(())?;
-        self.decide(decision).unwrap_or_else(|conclusion| {
-            self.conclusion = Some(conclusion);
-            None
-        })
+        self.while_following(|it| it.decide(decision))?
     }
 
     fn observe(&mut self, thread: usize, observation: Observation<'_>) {
@@ -347,21 +336,8 @@ impl Policy for Explorer {
         self.conclusion.is_none().then(|| self.run.earlier_value(thread, word))?
     }
 
-    fn touch(
-        &mut self,
-        thread: usize,
-        event: &Event,
-        site: SiteHash,
-        primitive: usize,
-        moment: Moment<'_>,
-    ) -> Touch {
-        let outcome = self
-            .conclusion
-            .is_none()
-            .then(|| self.run.touch(thread, event, site, primitive, moment));
-        outcome
-            .and_then(|it| it.map_err(|conclusion| self.conclusion = Some(conclusion)).ok())
-            .unwrap_or_default()
+    fn touch(&mut self, thread: usize, event: &Event, object: usize, moment: Moment<'_>) -> Touch {
+        self.while_following(|it| it.run.touch(thread, event, object, moment)).unwrap_or_default()
     }
 
     fn feedback(&mut self) -> Option<Box<dyn Any + Send>> {

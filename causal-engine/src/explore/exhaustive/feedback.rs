@@ -34,14 +34,17 @@ pub struct Prefix {
     pub(super) run_kind: RunKind,
 }
 
-/// What a run comes to. As an error it says that the run stops following its graph, and goes on by the default choices,
-/// since its threads cannot be unwound.
+/// An error says that the run stops following its graph. It goes on by the default choices, since its threads cannot
+/// be unwound.
+pub type Followed<T = ()> = Result<T, Conclusion>;
+
+/// What a run comes to.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Conclusion {
     /// A whole execution, which no other run has.
     Complete,
-    /// It stopped following the graph, as another run covers what was left.
+    /// The run stopped following the graph, as another run covers what was left.
     Redundant,
     NeedsProbe,
     /// The keys of a loop's steps, and whether it is endless.
@@ -59,18 +62,22 @@ pub struct GraphFeedback {
     pub(super) assumed: Assumed,
     /// The graph as far as the run followed it, or for a probe the part that its thread depends on.
     pub(super) graph: Vec<u64>,
-    /// The graphs that branch off it.
+    /// The graphs that branch off that graph.
     pub(super) branches: Vec<Vec<u64>>,
+}
+
+impl Conclusion {
+    pub fn doubt(text: &str) -> Conclusion {
+        Conclusion::Doubt(text.to_owned())
+    }
 }
 
 impl Settled {
     pub fn write(&self, numbers: &mut Vec<u64>) {
         numbers.push(self.preemptions.map_or(0, |bound| u64::from(bound) + 1));
         push_list(numbers, self.tracked.iter().copied());
-        push_list(
-            numbers,
-            self.loops.iter().flat_map(|&(key, is_endless)| [key, is_endless.into()]),
-        );
+        let loops = self.loops.iter().flat_map(|&(key, is_endless)| [key, is_endless.into()]);
+        push_list(numbers, loops);
     }
 
     pub fn read(reader: &mut Reader<'_>) -> Option<Settled> {
@@ -108,15 +115,11 @@ impl Prefix {
         Graph::read(reader.0).map(|_| Prefix { graph: reader.0.to_vec(), settled, run_kind })
     }
 
-    /// For a token: the whole graph of the run that gave `feedback`, with no hash of a site in it.
+    /// The prefix for a token: the whole graph of the run that gave `feedback`, with no hash of a site in it.
     pub fn completed(self, feedback: &GraphFeedback) -> Prefix {
-        let Some(whole) = Graph::read(&feedback.graph) else {
-            return self;
-        };
-        let graph = graph::pack(
-            &whole.threads,
-            whole.nodes.iter().map(|&it| Node { checks: [0; 2], ..it }),
-        );
+        let Some(whole) = Graph::read(&feedback.graph) else { return self };
+        let nodes = whole.nodes.iter().map(|&it| Node { checks: [0; 2], ..it });
+        let graph = graph::pack(&whole.threads, nodes);
         let settled = Settled { tracked: self.settled.tracked.clone(), ..Settled::default() };
         Prefix { graph, settled: Arc::new(settled), run_kind: RunKind::Replay }
     }

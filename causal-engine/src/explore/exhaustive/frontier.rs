@@ -29,9 +29,10 @@ pub struct Frontier {
     /// How many jobs have not reported.
     awaited: usize,
     budget: u64,
-    executions: u64,
+    /// How many complete executions there have been.
+    pub executions: u64,
     share_done: f64,
-    has_pruned: bool,
+    pub has_pruned: bool,
     pub assumed: Assumed,
     doubt: Option<String>,
 }
@@ -64,13 +65,8 @@ impl Frontier {
         self.budget = LARGEST_BUDGET.min(4 * budget);
 
         self.awaited = hands.len();
-        let job = |branches| Subtrees {
-            settled: self.settled.clone(),
-            branches,
-            budget,
-            ..Subtrees::default()
-        };
-        hands.into_iter().map(job).collect()
+        let job = Subtrees { settled: self.settled.clone(), budget, ..Subtrees::default() };
+        hands.into_iter().map(|branches| Subtrees { branches, ..job.clone() }).collect()
     }
 
     /// Takes the report of a job, or `None` for one that was lost.
@@ -105,14 +101,6 @@ impl Frontier {
     pub fn doubt(&self) -> Option<&str> {
         let never_ends = self.is_empty() && self.executions == 0;
         self.doubt.as_deref().or(never_ends.then_some(NEVER_ENDS))
-    }
-
-    pub fn complete_executions(&self) -> u64 {
-        self.executions
-    }
-
-    pub fn has_pruned(&self) -> bool {
-        self.has_pruned
     }
 
     /// Estimates the executions in all, as if each branch of a run had as many under it (Knuth, 1975).

@@ -9,7 +9,7 @@ pub enum Kind {
     Load,
     /// The read of a read-modify-write, whose `Update` is next in its thread.
     Exclusive,
-    /// It found a mutex held.
+    /// A read that found a mutex held.
     Attempt,
     /// A read whose source is fixed, and which has yet to show whether it writes.
     Open,
@@ -20,15 +20,10 @@ pub enum Kind {
 }
 
 impl Kind {
-    const ALL: [Kind; 7] = [
-        Kind::Load,
-        Kind::Exclusive,
-        Kind::Attempt,
-        Kind::Open,
-        Kind::Store,
-        Kind::Update,
-        Kind::Fence,
-    ];
+    const ALL: [Kind; 7] = {
+        use Kind::*;
+        [Load, Exclusive, Attempt, Open, Store, Update, Fence]
+    };
 
     pub fn is_write(self) -> bool {
         matches!(self, Kind::Store | Kind::Update)

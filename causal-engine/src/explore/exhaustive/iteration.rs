@@ -1,10 +1,10 @@
 //! Tells the iterations of a loop that are known to change nothing.
 //!
-//! An iteration is *idle* if the locals at the loop's head are the same after it, it made no write that outlasts it, and
-//! no other thread could tell that it had run. Any execution with one is matched by one without it, so its thread need
-//! not go on: a later write revisits the iteration's reads instead. GenMC's spin-assume pass decides the same statically
-//! (Kokologiannakis, Ren and Vafeiadis, 2021). Here the locals come from the instrumenter or the macro, and the rest is
-//! seen as it runs, so the loop may call functions.
+//! An iteration is *idle* if the locals at the loop's head are the same after it, it made no write that outlasts it,
+//! and no other thread could tell that it had run. Any execution with one is matched by one without it, so its thread
+//! need not go on: a later write revisits the iteration's reads instead. GenMC's spin-assume pass decides the same
+//! statically (Kokologiannakis, Ren and Vafeiadis, 2021). Here the locals come from the instrumenter or the macro, and
+//! the rest is seen as it runs, so the loop may call functions.
 
 use std::ops::Range;
 
@@ -31,11 +31,11 @@ pub struct Step {
 /// How an iteration began, beside the one before it.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Start {
-    /// It is the first, or that one had an effect.
+    /// The iteration is the first, or the one before it had an effect.
     Unknown,
-    /// That one changed only the locals.
+    /// The iteration before changed only the locals.
     OtherLocals,
-    /// That one changed nothing, but let other threads take a lock that the loop holds.
+    /// The iteration before changed nothing, but let other threads take a lock that the loop holds.
     Same,
 }
 
@@ -58,7 +58,7 @@ struct Iteration {
 #[derive(Default)]
 pub struct Iterations {
     open: Vec<Iteration>,
-    /// Its steps since the oldest of them began.
+    /// The thread's steps since the oldest open iteration began.
     steps: Vec<Step>,
     /// The loop of annotated code whose first head is yet to come.
     entered: Option<SiteHash>,
@@ -72,7 +72,7 @@ pub struct IdleSteps {
     pub events: Vec<Id>,
     /// The locations of the locks that it took or released.
     pub locks: Vec<usize>,
-    /// Whether time passed in it.
+    /// Whether time passed in the iteration.
     pub has_slept: bool,
     /// Whether it released the locks that it took, and let no other thread take one that it held.
     is_balanced: bool,
@@ -157,8 +157,8 @@ impl Iterations {
         known.filter(is_quiet).map_or(Start::Unknown, |it| it.start)
     }
 
-    /// The thread is about to wait at `site`, and last took a lock whose data was at `version`. If it is in the state in
-    /// which it began its last wait there, this returns the summary of the iteration so far.
+    /// The thread is about to wait at `site`, and last took a lock whose data was at `version`. If it is in the state
+    /// in which it began its last wait there, this returns the summary of the iteration so far.
     pub fn note_wait(
         &mut self,
         builder: &Builder,

@@ -2,26 +2,26 @@
 //! [seems endless](super::spin).
 
 use super::builder::Id;
-use super::feedback::{Conclusion, RunKind};
+use super::feedback::{Conclusion, Followed, RunKind};
 use super::graph::{Kind, Node};
 use super::iteration::{IdleSteps, Start};
 use super::loop_state::{LockUses, Probe};
-use super::operation::{Mismatch, Operation};
+use super::operation::{GraphOperation, Mismatch};
 use super::run::GraphRun;
 use super::spin::{PROBE_STEPS, Repetition};
-use super::thread::{GraphThread, Status};
+use super::thread::{GraphThread, Readiness};
 use crate::event::EventKind;
 use crate::random::mix;
 use crate::schedule::{Assumption, LoopHead};
 
-/// Among the tracked keys, it says that a try has failed on a lock which another thread takes in an idle iteration. Then no
+/// This tracked key says that a try has failed on a lock which another thread takes in an idle iteration. Then no
 /// iteration that takes a lock is idle.
 const LOCKS_ARE_TRIED: u64 = 1;
-/// In the same way it says that the clock is read after a loop has begun. Then no iteration that takes time is idle.
+/// This tracked key says that the clock is read after a loop has begun. Then no iteration that takes time is idle.
 const CLOCK_IS_READ: u64 = 2;
 
 impl GraphRun {
-    pub fn note_loop_head(&mut self, thread: usize, head: &LoopHead) -> Result<(), Conclusion> {
+    pub fn note_loop_head(&mut self, thread: usize, head: &LoopHead) -> Followed {
         self.has_loops = true;
         let state = &mut self.threads[thread];
         let summary = state.iterations.note_head(&self.builder, head);
@@ -79,7 +79,7 @@ impl GraphRun {
     }
 
     /// A thread is about to read the clock.
-    pub fn note_clock(&self) -> Result<(), Conclusion> {
+    pub fn note_clock(&self) -> Followed {
         let is_news = self.has_loops && !self.settled.tracked.contains(&CLOCK_IS_READ);
         if is_news && self.run_kind != RunKind::Replay {
             Err(Conclusion::MustTrack(CLOCK_IS_READ))
@@ -105,7 +105,7 @@ impl GraphRun {
     }
 
     /// The thread that is to make the next event, which is `thread` unless this has just stopped it in a loop.
-    pub fn unless_endless(&mut self, thread: usize) -> Result<Option<usize>, Conclusion> {
+    pub fn unless_endless(&mut self, thread: usize) -> Followed<Option<usize>> {
         let Some(repetition) = self.repetition(thread) else { return Ok(Some(thread)) };
         match self.settled.is_endless(self.loop_key(thread, repetition.steps)) {
             Some(false) => return Ok(Some(thread)),
@@ -118,7 +118,7 @@ impl GraphRun {
         let (builder, state) = (&self.builder, &mut self.threads[thread]);
         let first = builder.facts[state.trail.earlier(repetition.steps).1].index;
         state.idle = Some(builder.lanes[state.lane].nodes[first..].to_vec());
-        state.status = Status::Spinning;
+        state.status = Readiness::Spinning;
         let place = state.stack_trace;
         self.assume(Assumption::Loop { iterations: repetition.iterations }, place);
         Ok(None)
@@ -134,7 +134,7 @@ impl GraphRun {
     }
 
     /// In a probe, the thread that goes round its loop. `enabled` are the threads that can make an event.
-    pub fn probing_thread(&mut self, enabled: &[usize]) -> Result<usize, Conclusion> {
+    pub fn probing_thread(&mut self, enabled: &[usize]) -> Followed<usize> {
         let Some(mut probe) = self.probe.take() else {
             let unknown = |&thread: &usize| {
                 let steps = self.repetition(thread)?.steps;
@@ -156,9 +156,9 @@ impl GraphRun {
         Ok(self.probe.insert(probe).thread)
     }
 
-    /// In a probe, the store that a read sees again, so that its loop goes on for as long as it can. Any other old store
-    /// might be one that `SeqCst` forbids.
-    pub fn repeated_rank(&self, operation: &Operation<'_>) -> Option<u32> {
+    /// In a probe, the store that a read sees again, so that its loop goes on for as long as it can. Any other old
+    /// store might be one that `SeqCst` forbids.
+    pub fn repeated_rank(&self, operation: &GraphOperation<'_>) -> Option<u32> {
         let Probe { thread, steps, .. } = self.probe.as_ref()?;
         let GraphThread { trail, site, .. } = &self.threads[*thread];
         let (earlier_site, earlier) = trail.earlier(*steps);
@@ -174,9 +174,8 @@ impl GraphRun {
     /// What the run comes to when a step cannot follow the store that it has read. In a probe, the loop has then done
     /// something new.
     pub fn dead_end(&mut self) -> Conclusion {
-        self.probe
-            .take()
-            .map_or(Conclusion::Redundant, |probe| Conclusion::Probed(probe.keys, false))
+        let Some(probe) = self.probe.take() else { return Conclusion::Redundant };
+        Conclusion::Probed(probe.keys, false)
     }
 
     /// Whether a thread that was stopped after the iteration with these `events` might do something else in the next.
@@ -202,20 +201,20 @@ impl GraphRun {
 
     /// What the run comes to when no thread can make an event.
     pub fn standstill(&mut self) -> Conclusion {
-        let is_over = self.threads[0].status == Status::Finished;
+        let is_over = self.threads[0].status == Readiness::Finished;
         if let Some(Probe { thread, mut keys, .. }) = self.probe.take() {
             // If it could go on, the test's own limit on steps has ended it.
-            let is_endless = self.threads[thread].status == Status::Ready && !is_over;
+            let is_endless = self.threads[thread].status == Readiness::Ready && !is_over;
             keys.truncate(if is_endless { 1 } else { usize::MAX });
             return Conclusion::Probed(keys, is_endless);
         }
         if self.run_kind == RunKind::Explore && self.is_lock_tried() {
             return Conclusion::MustTrack(LOCKS_ARE_TRIED);
         }
-        let spinners = || self.threads.iter().filter(|it| it.status == Status::Spinning);
+        let spinners = || self.threads.iter().filter(|it| it.status == Readiness::Spinning);
         let is_behind = spinners().flat_map(|it| &it.idle).any(|events| self.is_behind(events));
         let awaits_timeout =
-            self.threads.iter().any(|it| it.status == Status::Blocked { is_timed: true });
+            self.threads.iter().any(|it| it.status == Readiness::Blocked { is_timed: true });
         let is_waiting = spinners().next().is_some() || awaits_timeout;
         self.expects_standstill = !is_behind && !awaits_timeout;
         if is_behind || is_waiting && !is_over {

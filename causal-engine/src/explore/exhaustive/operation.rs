@@ -9,7 +9,7 @@ use crate::random::mix;
 /// The run has gone another way than the graph.
 pub struct Mismatch;
 
-pub struct Operation<'a> {
+pub struct GraphOperation<'a> {
     pub thread: usize,
     pub location: usize,
     pub effect: Effect<'a>,
@@ -30,16 +30,16 @@ pub struct Events {
     pub last: Id,
 }
 
-/// Pointers differ from run to run.
+/// A hash of `value`, or zero if that may be a pointer, since those differ from run to run.
 fn value_check(value: u64) -> u16 {
     if value >> 32 == 0 { mix(0, value) as u16 | 1 } else { 0 }
 }
 
-impl Operation<'_> {
+impl GraphOperation<'_> {
     fn node(&self, kind: Kind, rank: u32, value: u64) -> Node {
         let is_seq_cst = self.is_seq_cst[usize::from(matches!(kind, Kind::Load | Kind::Attempt))];
         let checks = [self.site_check, value_check(value)];
-        let Operation { thread, location, .. } = *self;
+        let GraphOperation { thread, location, .. } = *self;
         Node { thread, kind, is_seq_cst, choice: None, location, rank, stamp: 0, checks }
     }
 
@@ -54,14 +54,14 @@ impl Operation<'_> {
 
 impl Builder {
     /// Gives the event `id` the facts of its operation.
-    fn learn(&mut self, id: Id, operation: &Operation<'_>, value: u64) {
+    fn learn(&mut self, id: Id, operation: &GraphOperation<'_>, value: u64) {
         let (index, is_seq_cst_load) = (self.facts[id].index, operation.is_seq_cst[1]);
         let may_write = matches!(operation.effect, Effect::Exchange { .. });
         self.facts[id] = Facts { index, value, is_seq_cst_load, may_write, ..operation.facts };
         self.derive_causes(id);
     }
 
-    /// The same for the write that follows `read`.
+    /// Gives the event `id` the facts of the write that follows `read`.
     fn learn_update(&mut self, id: Id, read: Id, value: u64) {
         let (thread, of_read) = (self.node(id).thread, self.facts[read]);
         let causes =
@@ -71,41 +71,43 @@ impl Builder {
             Facts { index, value, causes, follows_gap: false, follows_yield: false, ..of_read };
     }
 
-    fn push_update(&mut self, operation: &Operation<'_>, read: Id, value: u64) -> Id {
-        let id =
-            self.push(operation.node(Kind::Update, self.node(read).rank, value), Facts::UNKNOWN);
+    fn push_update(&mut self, operation: &GraphOperation<'_>, read: Id, value: u64) -> Id {
+        let id = self.push(operation.node(Kind::Update, self.node(read).rank, value));
         self.learn_update(id, read, value);
         id
     }
 
     /// Pushes an open read of the store of `rank`.
-    pub fn push_open(&mut self, operation: &Operation<'_>, rank: u32) -> Id {
+    pub fn push_open(&mut self, operation: &GraphOperation<'_>, rank: u32) -> Id {
         let node =
             Node { checks: [operation.site_check, 0], ..operation.node(Kind::Open, rank, 0) };
-        let id = self.push(node, Facts::UNKNOWN);
+        let id = self.push(node);
         self.learn(id, operation, 0);
         id
     }
 
     /// Pushes the operation, reading from or going after the store of `rank`.
-    fn push_operation(&mut self, operation: &Operation<'_>, rank: u32, may_write: bool) -> Events {
+    fn push_operation(
+        &mut self,
+        operation: &GraphOperation<'_>,
+        rank: u32,
+        may_write: bool,
+    ) -> Events {
         let read = self.value(operation.location, rank);
         let written = operation.effect.result(read).filter(|_| may_write);
         let (kind, value) = match operation.effect {
             Effect::Store(value) => (Kind::Store, value),
             _ => (operation.read_kind(written.is_some()), read),
         };
-        let first = self.push(operation.node(kind, rank, value), Facts::UNKNOWN);
+        let first = self.push(operation.node(kind, rank, value));
         self.learn(first, operation, value);
         let update = written.filter(|_| kind == Kind::Exclusive);
-        Events {
-            first,
-            last: update.map_or(first, |value| self.push_update(operation, first, value)),
-        }
+        let last = update.map_or(first, |value| self.push_update(operation, first, value));
+        Events { first, last }
     }
 
     /// Adds a new operation as the latest of its location, and leaves every other way as a branch.
-    pub fn add(&mut self, operation: &Operation<'_>) -> Events {
+    pub fn add(&mut self, operation: &GraphOperation<'_>) -> Events {
         let (location, latest) = (operation.location, self.latest(operation.location));
         for rank in self.floor(location, operation.facts.before)..=latest {
             let writes = operation.effect.result(self.value(location, rank)).is_some();
@@ -130,8 +132,8 @@ impl Builder {
         self.add_at(operation, latest)
     }
 
-    /// Adds it at `rank`, with only the branches in which an earlier read reads from it.
-    pub fn add_at(&mut self, operation: &Operation<'_>, rank: u32) -> Events {
+    /// Adds the operation at `rank`, with only the branches in which an earlier read reads from it.
+    pub fn add_at(&mut self, operation: &GraphOperation<'_>, rank: u32) -> Events {
         let events = self.push_operation(operation, rank, true);
         if self.node(events.last).kind.is_write() {
             self.revisit_from(events.last);
@@ -141,7 +143,7 @@ impl Builder {
     }
 
     /// Runs the operation as the event `id` of the prefix.
-    pub fn repeat(&mut self, operation: &Operation<'_>, id: Id) -> Result<Events, Mismatch> {
+    pub fn repeat(&mut self, operation: &GraphOperation<'_>, id: Id) -> Result<Events, Mismatch> {
         let node = *self.node(id);
         let is_store = matches!(operation.effect, Effect::Store(_));
         let source = self.write_at(node.location, node.rank).filter(|_| !is_store);
@@ -174,7 +176,7 @@ impl Builder {
     }
 
     /// Runs the operation as the open read `id`. `None` if it cannot read that store after all.
-    pub fn close(&mut self, operation: &Operation<'_>, id: Id) -> Option<Events> {
+    pub fn close(&mut self, operation: &GraphOperation<'_>, id: Id) -> Option<Events> {
         let Node { location, rank, stamp, choice, .. } = *self.node(id);
         let read = self.value(location, rank);
         let written = operation.effect.result(read);

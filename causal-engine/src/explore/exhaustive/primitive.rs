@@ -5,9 +5,9 @@
 //! of the changes since.
 
 use super::builder::{Builder, Id};
-use super::feedback::{Conclusion, RunKind};
+use super::feedback::{Followed, RunKind};
 use super::graph::{Kind, Node};
-use super::operation::{Events, Mismatch, Operation};
+use super::operation::{Events, GraphOperation, Mismatch};
 use super::run::GraphRun;
 use super::thread::{Class, GraphThread, PrimitiveStep};
 use crate::detect::Effect;
@@ -25,7 +25,7 @@ fn effect_of(role: Role, is_change: bool) -> Effect<'static> {
 
 impl Builder {
     /// Adds an open read of the store of `rank` or else of the latest, and leaves one of each older store as a branch.
-    fn add_open(&mut self, operation: &Operation<'_>, rank: Option<u32>) -> Id {
+    fn add_open(&mut self, operation: &GraphOperation<'_>, rank: Option<u32>) -> Id {
         let floor = self.floor(operation.location, operation.facts.before);
         let latest = rank.unwrap_or(self.latest(operation.location));
         for rank in floor..latest {
@@ -41,16 +41,10 @@ impl Builder {
 
 impl GraphRun {
     /// Makes the event of the step of `thread`, or begins to. Returns false if it found a mutex held.
-    pub fn begin_on_primitive(&mut self, thread: usize) -> Result<bool, Conclusion> {
+    pub fn begin_on_primitive(&mut self, thread: usize) -> Followed<bool> {
         let GraphThread { event, class, .. } = self.threads[thread];
         let expected = self.expected().map(|id| (id, *self.builder.node(id)));
-        let location = self.addresses.bind(
-            &mut self.builder,
-            event.object,
-            class,
-            expected.map(|it| it.1.location),
-            None,
-        )?;
+        let location = self.locate(event.object, class, None)?;
         let is_query = self.threads[thread].is_query();
         // A token from before there were queries says by its graph which steps only read.
         let may_read = is_query || self.run_kind == RunKind::Replay;
@@ -72,7 +66,7 @@ impl GraphRun {
     }
 
     /// Ends the event of a query of `thread` that is still open.
-    pub fn close_query(&mut self, thread: usize, is_change: bool) -> Result<(), Conclusion> {
+    pub fn close_query(&mut self, thread: usize, is_change: bool) -> Followed {
         let Some(PrimitiveStep { id, is_open: true }) = self.threads[thread].primitive else {
             return Ok(());
         };
@@ -82,7 +76,7 @@ impl GraphRun {
         self.complete_on_primitive(thread, events)
     }
 
-    fn complete_on_primitive(&mut self, thread: usize, events: Events) -> Result<(), Conclusion> {
+    fn complete_on_primitive(&mut self, thread: usize, events: Events) -> Followed {
         let (builder, state) = (&self.builder, &mut self.threads[thread]);
         let Node { location, rank, kind, .. } = *builder.node(events.first);
         let digest = match (state.event.kind, kind) {
@@ -104,7 +98,7 @@ impl GraphRun {
     }
 
     /// The step of `thread` is about to change its primitive, whose `word` holds `old`.
-    pub fn note_change(&mut self, thread: usize, word: usize, old: u64) -> Result<(), Conclusion> {
+    pub fn note_change(&mut self, thread: usize, word: usize, old: u64) -> Followed {
         self.close_query(thread, true)?;
         let state = &mut self.threads[thread];
         let Some(last) =

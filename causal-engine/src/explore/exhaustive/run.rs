@@ -4,14 +4,14 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 
 use super::builder::{Builder, Facts, Id};
-use super::feedback::{Conclusion, RunKind, Settled};
+use super::feedback::{Conclusion, Followed, RunKind, Settled};
 use super::graph::{Kind, Node};
 use super::iteration::Step;
 use super::locations::Addresses;
 use super::loop_state::{LockUses, Probe};
-use super::operation::{Events, Mismatch, Operation};
+use super::operation::{Events, GraphOperation, Mismatch};
 use super::subtrees::NOT_DETERMINISTIC;
-use super::thread::{Class, GraphThread, Retry, Status};
+use super::thread::{Class, GraphThread, Readiness, Retry};
 use super::view::View;
 use super::words::Words;
 use crate::detect::{AtomicAccess, Effect};
@@ -21,7 +21,7 @@ use crate::schedule::{Assumption, Candidate};
 
 impl From<Mismatch> for Conclusion {
     fn from(_: Mismatch) -> Conclusion {
-        Conclusion::Doubt(NOT_DETERMINISTIC.to_owned())
+        Conclusion::doubt(NOT_DETERMINISTIC)
     }
 }
 
@@ -59,14 +59,10 @@ impl GraphRun {
     }
 
     /// Picks a thread, and makes its event unless that is an atomic's, which `access` does.
-    pub fn next_thread(
-        &mut self,
-        current: usize,
-        candidates: &[Candidate],
-    ) -> Result<usize, Conclusion> {
+    pub fn next_thread(&mut self, current: usize, candidates: &[Candidate]) -> Followed<usize> {
         let ready = candidates.iter().map(|it| it.thread);
         let is_free = |&it: &usize| {
-            self.threads[it].status == Status::Ready && self.threads[it].class == Class::Free
+            self.threads[it].status == Readiness::Ready && self.threads[it].class == Class::Free
         };
         if let Some(thread) = ready
             .clone()
@@ -102,11 +98,7 @@ impl GraphRun {
         }
     }
 
-    fn thread_of(
-        &mut self,
-        id: Id,
-        mut ready: impl Iterator<Item = usize>,
-    ) -> Result<usize, Mismatch> {
+    fn thread_of(&mut self, id: Id, mut ready: impl Iterator<Item = usize>) -> Followed<usize> {
         // The write of one open read may revisit another.
         for open in
             (id..self.prefix).take_while(|_| self.builder.graph.nodes[id].kind == Kind::Open)
@@ -119,8 +111,10 @@ impl GraphRun {
         }
         let lane = self.builder.node(id).thread;
         ready
-            .find(|&it| self.threads[it].lane == lane && self.threads[it].status == Status::Ready)
-            .ok_or(Mismatch)
+            .find(|&it| {
+                self.threads[it].lane == lane && self.threads[it].status == Readiness::Ready
+            })
+            .ok_or_else(|| Mismatch.into())
     }
 
     /// The location of the mutex that the thread's last event found held, if that is still so.
@@ -130,19 +124,15 @@ impl GraphRun {
             .then_some(last.location)
     }
 
-    fn new_thread(
-        &mut self,
-        ready: impl Iterator<Item = usize> + Clone,
-    ) -> Result<usize, Conclusion> {
+    fn new_thread(&mut self, ready: impl Iterator<Item = usize> + Clone) -> Followed<usize> {
         loop {
             let can_run = |&it: &usize| {
-                self.threads[it].status == Status::Ready
+                self.threads[it].status == Readiness::Ready
                     && self.awaited_mutex(&self.threads[it]).is_none()
             };
             let enabled = ready.clone().filter(can_run);
             if self.run_kind == RunKind::Probe {
-                let enabled = Vec::from_iter(enabled);
-                return self.probing_thread(&enabled);
+                return self.probing_thread(&Vec::from_iter(enabled));
             }
             let Some(thread) = enabled.min_by_key(|&it| self.threads[it].lane) else {
                 return Err(self.standstill());
@@ -159,18 +149,29 @@ impl GraphRun {
         }
     }
 
-    fn fence(&mut self, thread: usize) -> Result<(), Conclusion> {
+    fn fence(&mut self, thread: usize) -> Followed {
         let (state, facts) = (&self.threads[thread], self.threads[thread].facts());
         let node =
             Node { thread: state.lane, kind: Kind::Fence, is_seq_cst: true, ..Node::default() };
         let id = match self.expected() {
             Some(id) if self.builder.node(id).kind != Kind::Fence => return Err(Mismatch.into()),
             Some(id) => id,
-            None => self.builder.push(node, facts),
+            None => self.builder.push(node),
         };
         self.builder.facts[id] = Facts { index: self.builder.facts[id].index, ..facts };
         self.builder.derive_causes(id);
         self.complete(thread, Events { first: id, last: id }, 0)
+    }
+
+    /// The location of the next event, which is on `address`. With an `initial` value, the address has a new atomic.
+    pub fn locate(
+        &mut self,
+        address: usize,
+        class: Class,
+        initial: Option<u64>,
+    ) -> Followed<usize> {
+        let expected = self.expected().map(|id| self.builder.node(id).location);
+        Ok(self.addresses.bind(&mut self.builder, address, class, expected, initial)?)
     }
 
     /// Makes the event of an atomic operation, and returns the age of the store that it reads or follows.
@@ -179,23 +180,16 @@ impl GraphRun {
         thread: usize,
         access: &AtomicAccess<'_>,
         is_weak: bool,
-    ) -> Result<usize, Conclusion> {
-        let (expected, state) =
-            (self.expected().map(|id| self.builder.node(id).location), &self.threads[thread]);
+    ) -> Followed<usize> {
         let initial = access.is_first.then(|| (access.value)(0));
-        let location = self.addresses.bind(
-            &mut self.builder,
-            access.address,
-            Class::Atomic,
-            expected,
-            initial,
-        )?;
+        let location = self.locate(access.address, Class::Atomic, initial)?;
+        let state = &self.threads[thread];
         if let Some(other) = self.addresses.overlap(access.address, state.event.size, location) {
             let is_ordered =
                 |&id: &Id| !self.builder.has_run(id) || self.builder.contains(state.before, id);
             if !access.is_first || !self.builder.locations[other].accesses.iter().all(is_ordered) {
                 let text = "uses atomics of different sizes on the same bytes. Give each its own";
-                return Err(Conclusion::Doubt(text.to_owned()));
+                return Err(Conclusion::doubt(text));
             }
         }
         let site = state.site;
@@ -205,8 +199,11 @@ impl GraphRun {
             && (is_peeled || state.retry != Retry::Succeeded && !state.spurious.contains(&site));
         let is_seq_cst = access.orderings.map(|ordering| ordering == SeqCst);
         let operation = self.operation(thread, location, access.effect);
-        let events =
-            self.perform(&Operation { is_seq_cst, may_fail_spuriously: may_fail, ..operation })?;
+        let events = self.perform(&GraphOperation {
+            is_seq_cst,
+            may_fail_spuriously: may_fail,
+            ..operation
+        })?;
         let first = *self.builder.node(events.first);
         if is_weak && !may_fail && first.kind == Kind::Exclusive {
             self.assume(Assumption::SpuriousFailure, self.threads[thread].failed_at);
@@ -231,9 +228,9 @@ impl GraphRun {
         thread: usize,
         location: usize,
         effect: Effect<'a>,
-    ) -> Operation<'a> {
+    ) -> GraphOperation<'a> {
         let state = &self.threads[thread];
-        Operation {
+        GraphOperation {
             thread: state.lane,
             location,
             effect,
@@ -245,7 +242,7 @@ impl GraphRun {
         }
     }
 
-    pub fn perform(&mut self, operation: &Operation<'_>) -> Result<Events, Conclusion> {
+    pub fn perform(&mut self, operation: &GraphOperation<'_>) -> Followed<Events> {
         Ok(match self.expected() {
             Some(id) if self.builder.node(id).kind != Kind::Open => {
                 self.builder.repeat(operation, id)?
@@ -260,12 +257,7 @@ impl GraphRun {
     }
 
     /// `digest` is a hash of what the operation saw and did.
-    pub fn complete(
-        &mut self,
-        thread: usize,
-        events: Events,
-        digest: u64,
-    ) -> Result<(), Conclusion> {
+    pub fn complete(&mut self, thread: usize, events: Events, digest: u64) -> Followed {
         let (state, facts) = (&mut self.threads[thread], self.builder.facts[events.last]);
         let Node { kind, location, rank, checks, .. } = *self.builder.node(events.first);
         self.builder.lanes[state.lane].done = facts.index + 1;
@@ -282,14 +274,9 @@ impl GraphRun {
                 _ => checks[1].into(),
             };
             state.trail.push(state.site, events.first, [mix(place, digest), mix(place, found)]);
-            let (is_atomic, follows_wait) = (state.class == Class::Atomic, state.follows_wait);
-            state.iterations.note_step(Step {
-                events,
-                kind: state.event.kind,
-                is_atomic,
-                follows_wait,
-            });
-            state.follows_wait = false;
+            let (kind, is_atomic) = (state.event.kind, state.class == Class::Atomic);
+            let follows_wait = std::mem::take(&mut state.follows_wait);
+            state.iterations.note_step(Step { events, kind, is_atomic, follows_wait });
             self.note_lock_use(thread, events.first);
         }
         // The test may have got stronger orderings since its token was made.

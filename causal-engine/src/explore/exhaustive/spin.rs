@@ -7,7 +7,7 @@ use super::builder::Id;
 use crate::event::SiteHash;
 use crate::random::mix;
 
-/// The most steps that an iteration may have.
+/// The most steps that an iteration may have; each step looks for a repetition of every length up to this.
 const LONGEST_ITERATION: usize = 24;
 /// A loop that goes on for this many steps is taken to be endless.
 pub const PROBE_STEPS: usize = 2048;
@@ -23,7 +23,7 @@ struct TrailStep {
     digest: u64,
     /// A weaker hash, which is the same in each run of the graph.
     check: u64,
-    /// Its first event.
+    /// The step's first event.
     event: Id,
     mutates: bool,
 }
@@ -44,7 +44,7 @@ impl Trail {
         self.0.push(TrailStep { site, digest, check, event, mutates: false });
     }
 
-    /// The last step had more to it.
+    /// Adds `digest` to the hash of the last step.
     pub fn amend(&mut self, digest: u64) {
         self.0.last_mut().into_iter().for_each(|last| last.digest = mix(last.digest, digest));
     }
@@ -53,7 +53,7 @@ impl Trail {
         self.0.last_mut().into_iter().for_each(|last| last.mutates = true);
     }
 
-    /// If the thread has made as many equal iterations as are followed, and begins another at `next`.
+    /// The repetition, if the thread has made as many equal iterations as are followed and begins another at `next`.
     pub fn repetition(&self, next: SiteHash) -> Option<Repetition> {
         let end = self.0.len();
         (1..=LONGEST_ITERATION.min(end / 2)).find_map(|steps| {

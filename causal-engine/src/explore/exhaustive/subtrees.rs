@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use super::assumed::Assumed;
 use super::feedback::{Conclusion, GraphFeedback, Prefix, RunKind, Settled};
-
 use crate::explore::purpose::Purpose;
 use crate::sys::host;
 
@@ -31,14 +30,14 @@ pub struct Branch {
     pub graph: Vec<u64>,
 }
 
-/// It is both the job and its report.
+/// A job, which also serves as its own report.
 #[derive(Clone, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Subtrees {
     pub(super) settled: Arc<Settled>,
     /// The branch that is to run next comes last.
     pub(super) branches: Vec<Branch>,
-    /// How many runs it may make.
+    /// How many runs the job may still make.
     pub(super) budget: u64,
     pub(super) executions: u64,
     pub(super) share_done: f64,
@@ -52,7 +51,7 @@ pub struct Subtrees {
 type RunPrefix<'a> = &'a mut dyn FnMut(Prefix, Purpose) -> Option<Option<GraphFeedback>>;
 
 impl Subtrees {
-    /// Returns the report.
+    /// Runs the job, and returns its report.
     pub fn explore(&self, run: RunPrefix<'_>) -> Subtrees {
         let mut job = self.clone();
         while job.budget > 0 && job.stopped_by.is_none() && job.step(run).is_some() {
@@ -65,7 +64,7 @@ impl Subtrees {
         let Branch { share, graph } = self.branches.last()?.clone();
         let is_first = graph.is_empty();
         let prefix = |graph, run_kind| Prefix { graph, settled: self.settled.clone(), run_kind };
-        let doubt = |text: &str| Some(Conclusion::Doubt(text.to_owned()));
+        let doubt = |text| Some(Conclusion::doubt(text));
         let Some(GraphFeedback { conclusion, has_pruned, assumed, graph, branches }) =
             run(prefix(graph, RunKind::Explore), Purpose::Search)?
         else {

@@ -11,7 +11,7 @@ use crate::clock::Epoch;
 use crate::detect::Moment;
 use crate::event::{Event, EventKind, Role, SiteHash, StackTrace};
 
-/// From its third reading at one site, each moves the clock sixteen times further. This many reach beyond any timeout.
+/// From the third reading at one site, each moves the clock 16 times further. This many reach beyond any timeout.
 const MOST_CLOCK_READS: usize = 12;
 
 /// What a step is to the graph.
@@ -41,7 +41,7 @@ impl Class {
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum Status {
+pub enum Readiness {
     #[default]
     Ready,
     /// The thread waits in the scheduler, until another thread wakes it.
@@ -67,7 +67,7 @@ pub enum Retry {
 
 #[derive(Clone, Copy)]
 pub struct PrimitiveStep {
-    /// Its first event.
+    /// The step's first event.
     pub id: Id,
     /// Whether it has yet to show if it changes the primitive.
     pub is_open: bool,
@@ -75,10 +75,10 @@ pub struct PrimitiveStep {
 
 #[derive(Default)]
 pub struct GraphThread {
-    /// Its number in the graph.
+    /// The thread's number in the graph.
     pub lane: usize,
-    pub status: Status,
-    /// Its next step.
+    pub status: Readiness,
+    /// The thread's next step.
     pub event: Event,
     pub site: SiteHash,
     pub stack_trace: StackTrace,
@@ -112,9 +112,9 @@ pub struct GraphThread {
     pub retry: Retry,
     /// The sites at which it has read the clock, once for each time.
     pub clock_sites: Vec<SiteHash>,
-    /// Its step on a primitive, until the next step.
+    /// The thread's step on a primitive, until its next step.
     pub primitive: Option<PrimitiveStep>,
-    /// When its time jumped, and to what.
+    /// The epochs at which the thread's time jumped, each with the new time.
     pub jumps: Vec<(Epoch, Duration)>,
     /// The address of its last futex wait. The kernel has read the latest store that the thread depends on there.
     pub waited_at: usize,
@@ -132,7 +132,7 @@ impl GraphThread {
             (builder.views.join([self.causes, causes], self.lane, own), self.time.max(time));
     }
 
-    /// It depends on all that happened before `moment`, also through steps that are no events.
+    /// Makes the thread depend on all that happened before `moment`, also through steps that are no events.
     pub fn advance_to(&mut self, builder: &mut Builder, moment: Moment<'_>) {
         (self.before, self.epoch) = (builder.view_at(self.lane, moment), moment.epoch);
         for lane in 0..builder.lanes.len() {
@@ -145,9 +145,9 @@ impl GraphThread {
         }
     }
 
-    /// It waits in the scheduler. Unless that is for a lock, it takes what the thread that wakes it has to give.
+    /// The thread waits in the scheduler. Unless it waits for a lock, that is an effect: it takes what its waker gives.
     pub fn block(&mut self, is_timed: bool) {
-        (self.status, self.follows_wait) = (Status::Blocked { is_timed }, true);
+        (self.status, self.follows_wait) = (Readiness::Blocked { is_timed }, true);
         if !matches!(self.event.kind, EventKind::Lock | EventKind::ReadLock) {
             self.iterations.note_effect();
         }
@@ -179,17 +179,13 @@ impl GraphThread {
         self.class == Class::Object && matches!(self.event.role, Role::Query | Role::Observe)
     }
 
-    /// Its own part of the facts of its next event.
+    /// The thread's own part of the facts of its next event.
     pub fn facts(&self) -> Facts {
         let may_be_stale = matches!(self.class, Class::Atomic | Class::Fence)
             || self.event.role == Role::TryLock
             || self.is_query();
-        let before = if may_be_stale && (self.waited_at == 0 || self.waited_at != self.event.object)
-        {
-            self.before
-        } else {
-            self.causes
-        };
+        let has_waited_there = self.waited_at != 0 && self.waited_at == self.event.object;
+        let before = if may_be_stale && !has_waited_there { self.before } else { self.causes };
         let GraphThread { time, follows_gap, follows_yield, .. } = *self;
         let (causes, epochs) = ([self.causes; 2], [self.epoch; 2]);
         Facts {
@@ -200,7 +196,7 @@ impl GraphThread {
             time,
             follows_gap,
             follows_yield,
-            ..Facts::UNKNOWN
+            ..Facts::default()
         }
     }
 }

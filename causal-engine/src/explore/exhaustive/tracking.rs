@@ -1,8 +1,8 @@
 //! Decides which accesses to [words](super::words) are events.
 
-use super::feedback::{Conclusion, RunKind};
+use super::feedback::{Followed, RunKind};
 use super::run::GraphRun;
-use super::thread::{Class, GraphThread, Status};
+use super::thread::{Class, GraphThread, Readiness};
 use super::words::{Owner, StdWord, Use};
 use crate::detect::Moment;
 use crate::event::{Event, EventKind, Role, SiteHash};
@@ -11,12 +11,12 @@ use crate::schedule::Touch;
 
 impl GraphRun {
     /// A token says which words are tracked, and a replay never starts again.
-    fn unless_replayed(&self, outcome: Result<(), Conclusion>) -> Result<(), Conclusion> {
+    fn unless_replayed(&self, outcome: Followed) -> Followed {
         if self.run_kind == RunKind::Replay { Ok(()) } else { outcome }
     }
 
     /// Sorts the step at which `thread` has arrived. It becomes free if it is on a word that is not tracked.
-    pub fn sort_step(&mut self, thread: usize, moment: Moment<'_>) -> Result<(), Conclusion> {
+    pub fn sort_step(&mut self, thread: usize, moment: Moment<'_>) -> Followed {
         let (state, tracked) = (&mut self.threads[thread], &self.settled.tracked);
         let Event { kind, role, object, .. } = state.event;
         let is_count = matches!(role, Role::Count | Role::Observe | Role::Internal);
@@ -35,7 +35,7 @@ impl GraphRun {
                 if !word.is_tracked {
                     state.class = Class::Free;
                 }
-                add(word, new, Some(key), tracked, moment)
+                word.add_keyed(new, Some(key), tracked, moment)
             }
             (Class::Atomic, _) | (Class::Object, EventKind::Park | EventKind::Unpark) => {
                 self.words.get(object).map_or(Ok(()), |word| word.add(new, moment))
@@ -50,22 +50,17 @@ impl GraphRun {
         &mut self,
         thread: usize,
         event: &Event,
-        site: SiteHash,
+
         object: usize,
         moment: Moment<'_>,
-    ) -> Result<Touch, Conclusion> {
+    ) -> Followed<Touch> {
         let (builder, state) = (&self.builder, &self.threads[thread]);
-        let new = Use {
-            thread,
-            looks: false,
-            writes: event.kind != EventKind::Load,
-            is_event: false,
-            epoch: moment.epoch,
-        };
-        let key = (event.role == Role::Internal).then_some(site.0);
+        let writes = event.kind != EventKind::Load;
+        let new = Use { thread, looks: false, writes, is_event: false, epoch: moment.epoch };
+        let key = (event.role == Role::Internal).then(|| SiteHash::at(event.site).0);
         let word = self.words.entry(event.object, key, &self.settled.tracked);
         let follows_unordered_write = word.follows_unordered_write(&new, moment);
-        let mut outcome = add(word, new, key, &self.settled.tracked, moment);
+        let mut outcome = word.add_keyed(new, key, &self.settled.tracked, moment);
 
         let class = if event.kind == EventKind::Park { Class::Object } else { Class::Atomic };
         let location = self.addresses.find(event.object, class).into_iter();
@@ -81,7 +76,7 @@ impl GraphRun {
         // A thread that has arrived at its event did not find the word then, and will not look again.
         let is_before_an_event = self.threads.iter().any(|it| {
             let is_pending =
-                it.lane != state.lane && it.class == class && it.status != Status::Finished;
+                it.lane != state.lane && it.class == class && it.status != Readiness::Finished;
             is_pending
                 && it.event.object == event.object
                 && (new.writes || it.event.kind != EventKind::Load)
@@ -104,7 +99,7 @@ impl GraphRun {
     }
 
     /// The last step of `thread` dropped the last owner of an `Arc`.
-    pub fn note_last_owner(&mut self, thread: usize) -> Result<(), Conclusion> {
+    pub fn note_last_owner(&mut self, thread: usize) -> Followed {
         let word = self.words.get(word_of(&self.threads[thread]));
         let outcome = word.map_or(Ok(()), StdWord::note_last_owner);
         self.unless_replayed(outcome)
@@ -114,19 +109,4 @@ impl GraphRun {
 /// The word of a thread's step on a count. A front names an `Arc` by its value, which may itself be an atomic.
 fn word_of(thread: &GraphThread) -> usize {
     thread.event.object.wrapping_sub(thread.event.ordering.is_none().into())
-}
-
-/// Another thread may come first to a word that is tracked under the `key` of this use.
-fn add(
-    word: &mut StdWord,
-    new: Use,
-    key: Option<u64>,
-    tracked: &[u64],
-    moment: Moment<'_>,
-) -> Result<(), Conclusion> {
-    match !word.is_tracked && word.can_be_tracked() && key.is_some_and(|key| tracked.contains(&key))
-    {
-        true => Err(word.conflict()),
-        false => word.add(new, moment),
-    }
 }

@@ -10,10 +10,6 @@ pub struct View {
     length: u32,
 }
 
-impl View {
-    pub const EMPTY: View = View { start: 0, length: 0 };
-}
-
 #[derive(Default)]
 pub struct Views(Vec<u32>);
 
@@ -37,7 +33,7 @@ impl Views {
         if thread < view.length as usize { self.0[view.start as usize + thread] } else { 0 }
     }
 
-    /// The union of the two, with `thread` at `position`.
+    /// The union of the two `views`, with `thread` at `position`.
     pub fn join(&mut self, views: [View; 2], thread: usize, position: u32) -> View {
         let (start, length) =
             (self.0.len() as u32, views[0].length.max(views[1].length).max(thread as u32 + 1));

@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::feedback::Conclusion;
+use super::feedback::{Conclusion, Followed};
 use crate::clock::Epoch;
 use crate::detect::Moment;
 
@@ -41,6 +41,7 @@ pub struct Owner {
     pub event: usize,
 }
 
+#[derive(Default)]
 pub struct StdWord {
     /// Names the access that first touched it, in every run in which that is the first. `None` if it holds the state
     /// of a primitive, which cannot be tracked.
@@ -59,14 +60,8 @@ pub struct Words(BTreeMap<usize, StdWord>);
 impl Words {
     /// The word at `address`. `key` is its own if it is new.
     pub fn entry(&mut self, address: usize, key: Option<u64>, tracked: &[u64]) -> &mut StdWord {
-        self.0.entry(address).or_insert_with(|| StdWord {
-            key,
-            is_tracked: key.is_some_and(|key| tracked.contains(&key)),
-            uses: Vec::new(),
-            is_last_unordered: false,
-            looks: 0,
-            owner: None,
-        })
+        let is_tracked = key.is_some_and(|key| tracked.contains(&key));
+        self.0.entry(address).or_insert_with(|| StdWord { key, is_tracked, ..StdWord::default() })
     }
 
     pub fn get(&mut self, address: usize) -> Option<&mut StdWord> {
@@ -79,21 +74,16 @@ impl Words {
 }
 
 impl StdWord {
-    pub fn can_be_tracked(&self) -> bool {
-        self.key.is_some()
-    }
-
     /// What the search must do about a use whose order matters.
     pub fn conflict(&self) -> Conclusion {
-        self.key
-            .map_or_else(|| Conclusion::Doubt(BEHIND_THE_MODEL.to_owned()), Conclusion::MustTrack)
+        self.key.map_or_else(|| Conclusion::doubt(BEHIND_THE_MODEL), Conclusion::MustTrack)
     }
 
     pub fn follows_unordered_write(&self, new: &Use, moment: Moment<'_>) -> bool {
         self.uses.iter().any(|it| it.writes && new.is_beside(it, moment))
     }
 
-    pub fn add(&mut self, new: Use, moment: Moment<'_>) -> Result<(), Conclusion> {
+    pub fn add(&mut self, new: Use, moment: Moment<'_>) -> Followed {
         let has_conflict = self.uses.iter().any(|it| {
             let may_conflict = (it.looks || new.looks) && (it.writes || new.writes);
             // The graph has the order of two events.
@@ -111,10 +101,22 @@ impl StdWord {
         }
     }
 
-    /// Its last use dropped the last owner, and so has looked at the count.
-    pub fn note_last_owner(&mut self) -> Result<(), Conclusion> {
-        // A primitive has used the count for itself, so the `Arc` is one of std's own and holds nothing of the program's.
-        if !self.can_be_tracked() {
+    /// Adds a use with a `key` of its own. Another thread may have come first to a word that is tracked under that key.
+    pub fn add_keyed(
+        &mut self,
+        new: Use,
+        key: Option<u64>,
+        tracked: &[u64],
+        moment: Moment<'_>,
+    ) -> Followed {
+        let is_due = self.key.is_some() && key.is_some_and(|key| tracked.contains(&key));
+        if is_due && !self.is_tracked { Err(self.conflict()) } else { self.add(new, moment) }
+    }
+
+    /// The word's last use dropped the last owner, and so has looked at the count.
+    pub fn note_last_owner(&mut self) -> Followed {
+        // A primitive has used the count for itself, so the `Arc` is std's own and holds nothing of the program's.
+        if self.key.is_none() {
             return Ok(());
         }
         self.uses.last_mut().into_iter().for_each(|last| last.looks = true);

@@ -10,12 +10,12 @@ use crate::schedule::Deviation;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Guide {
-    /// Sorted, so that a thread's own delay at a site comes before that of all threads.
+    /// The delays are sorted, so that a thread's own delay at a site comes before that of all threads.
     pub delays: Vec<Delay>,
-    /// If there are any, ranks do not count, and each delayed thread is as likely to run as it has
+    /// With counts, ranks are ignored, and each delayed thread is as likely to run as it has
     /// delayed steps left. This is how many each has in all.
     pub counts: Vec<u32>,
-    /// It first repeats an earlier execution for this many steps.
+    /// The execution first repeats an earlier one, with these deviations, for this many steps.
     pub prefix: (u32, Vec<Deviation>),
     /// After this many steps, a thread that yields is never run in vain.
     pub patience: u32,

@@ -10,7 +10,7 @@ use crate::schedule::{Candidate, Choice, Decision, Policy};
 use crate::sys::IntegerMap;
 
 const UNDELAYED: u32 = 0;
-/// A thread that works has one yield counted in this many steps, as at the end of its time slice it yields at every step.
+/// A thread that works has one yield counted in this many steps, as it yields at every step after its time slice.
 const STEPS_BETWEEN_YIELDS: u64 = 64;
 /// After more polls than this, virtual time would speed up.
 const MOST_YIELDS_WITH_TIME: u32 = 256;
@@ -20,7 +20,7 @@ struct GuidedThread {
     /// The rank of its next step, once that has been looked up.
     rank: Option<u32>,
     delay: Option<Option<usize>>,
-    /// Breaks ties, lowest first.
+    /// The place breaks ties between ranks, lowest first.
     place: u64,
     yields: u32,
     last_yield: u64,

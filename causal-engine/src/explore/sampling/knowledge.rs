@@ -9,7 +9,6 @@ use super::lessons::{Conflicts, Lessons, MOST_PAIRS};
 use super::predict::predict;
 use super::profile::Profile;
 use super::sample::Sample;
-
 use crate::random::{Random, mix};
 use crate::schedule::POLICY_STEPS;
 use crate::sys::IntegerSet;

@@ -2,8 +2,9 @@
 
 use super::log::{self, Action};
 use crate::event::SiteHash;
+use crate::explore::result::{ExecutionResult, Feedback};
 use crate::random::mix;
-use crate::schedule::{Course, Deviation};
+use crate::schedule::Deviation;
 use crate::sys::{IntegerMap, IntegerSet};
 
 /// Past this many pairs of sites, none counts as new; it bounds memory.
@@ -79,13 +80,9 @@ pub struct Lessons {
 
 impl Lessons {
     /// Learns from one execution. `known` has the pairs of sites that earlier rounds have seen.
-    pub fn add(
-        &mut self,
-        course: Course,
-        log: Vec<u64>,
-        has_accesses: bool,
-        known: &IntegerSet<u64>,
-    ) {
+    pub fn add<D>(&mut self, run: ExecutionResult<D>, has_accesses: bool, known: &IntegerSet<u64>) {
+        let ExecutionResult { course, feedback, .. } = run;
+        let log = if let Feedback::Log(log) = feedback { log } else { Vec::new() };
         let mut is_new = false;
         let behaviour = self.conflicts.scan(&log, |pair, _| {
             is_new |= !known.contains(&pair) && known.len() < MOST_PAIRS && self.new.insert(pair);

@@ -24,9 +24,9 @@ pub enum Action {
     JoinAll,
     Finish,
     // The rest are no steps.
-    /// Its object is the new thread.
+    /// The entry's object is the new thread.
     Spawn,
-    /// Its object is the option that was picked.
+    /// The entry's object is the option that was picked.
     Choice,
     PlainRead,
     PlainWrite,

@@ -11,7 +11,10 @@ use crate::sys::{IntegerMap, IntegerSet};
 
 /// The most predictions of each kind that one execution gives.
 const MOST_PREDICTIONS: usize = 48;
+/// The search for cycles can take exponential time, so it gets at most this many nestings and steps.
 const MOST_LOCK_PAIRS: usize = 512;
+const CYCLE_STEPS: u32 = 50_000;
+/// An execution with more threads gets no predictions, since its clocks would take quadratic memory.
 const MOST_THREADS: usize = 256;
 
 pub struct Prediction {
@@ -49,10 +52,9 @@ fn in_context(log: &[u64], threads: usize) -> Vec<EntryInContext> {
                 _ = attempts.entry((thread, object)).or_insert(all.len())
             }
             Action::Unlock | Action::Release | Action::Write => {
-                attempts
-                    .remove(&(thread, object))
-                    .into_iter()
-                    .for_each(|first| all[first].takes_lock = true);
+                if let Some(first) = attempts.remove(&(thread, object)) {
+                    all[first].takes_lock = true;
+                }
             }
             _ => {}
         }
@@ -112,7 +114,7 @@ impl Ancestry {
 
 #[derive(Clone, Copy)]
 struct LoggedAccess {
-    /// The step after it.
+    /// The step after the access.
     hold: Delay,
     site: SiteHash,
     time: u32,
@@ -173,7 +175,7 @@ pub fn predict(log: &[u64]) -> Vec<Prediction> {
         }
     }
     let mut cycles =
-        Cycles { nestings: &nestings, path: Vec::new(), budget: 50_000, found: Vec::new() };
+        Cycles { nestings: &nestings, path: Vec::new(), budget: CYCLE_STEPS, found: Vec::new() };
     (0..nestings.len()).for_each(|first| cycles.extend(first));
     cycles.found.into_iter().chain(races).collect()
 }
@@ -181,7 +183,7 @@ pub fn predict(log: &[u64]) -> Vec<Prediction> {
 /// Looks for threads that could each hold the lock that the one before wants.
 struct Cycles<'a> {
     nestings: &'a [Nesting],
-    /// Its first index is its lowest, so that each cycle is met once.
+    /// The path's first index is its lowest, so that each cycle is met once.
     path: Vec<usize>,
     budget: u32,
     found: Vec<Prediction>,

@@ -7,6 +7,7 @@ use crate::random::Random;
 use crate::schedule::Deviation;
 use crate::sys::{IntegerMap, IntegerSet};
 
+/// A profile leaves out the threads past this many; it bounds the cost of a guide.
 const MOST_THREADS: usize = 256;
 /// The most sites that are kept of one object.
 const MOST_SITES: usize = 64;
@@ -14,9 +15,9 @@ const MOST_SITES: usize = 64;
 pub struct Profile {
     /// The sites that touch one shared object. Objects with the same sites make one class.
     classes: Vec<Vec<SiteHash>>,
-    /// Each thread's sites of those in the order of first use, with how often it passed them.
+    /// For each thread, its sites in those classes in the order of first use, with how often it passed each.
     threads: Vec<Vec<(SiteHash, u32)>>,
-    /// The way to the step that was new.
+    /// The steps and deviations that lead to the step that was new.
     pub prefix: Option<(u32, Vec<Deviation>)>,
 }
 

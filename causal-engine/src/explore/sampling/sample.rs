@@ -43,18 +43,12 @@ impl Sample {
         let (seed, length, flags): (_, _, u8) =
             (reader.number()?, reader.number()?, reader.number()?);
         let guide = if reader.0.is_empty() { None } else { Some(Guide::read(reader)?) };
-        Some(Sample {
-            seed,
-            length,
-            overtakes: flags & 1 != 0,
-            fires_long_timeouts: flags & 4 != 0,
-            logs_accesses: flags & 2 != 0,
-            guide,
-        })
+        let [overtakes, logs_accesses, fires_long_timeouts] = [1, 2, 4].map(|bit| flags & bit != 0);
+        Some(Sample { seed, length, overtakes, fires_long_timeouts, logs_accesses, guide })
     }
 }
 
-/// Its feedback is the log of the execution.
+/// The policy of a sample, whose feedback is the log of the execution.
 pub struct Sampler {
     blind: Blind,
     guided: Option<Guided>,

@@ -75,10 +75,8 @@ pub fn perform(
     }
     if has_written {
         if meaning.object == Object::EachWord || part == StdOperation::UseHandle {
-            let new = effect.result(old).unwrap_or(old);
-            schedule::note(Observation::Recount(
-                new.wrapping_sub(old).wrapping_mul(address as u64),
-            ));
+            let change = effect.result(old).unwrap_or(old).wrapping_sub(old);
+            schedule::note(Observation::Recount(change.wrapping_mul(address as u64)));
         }
         progress.follow_locks(part, target, success);
         if call.operation == StdOperation::DropOwner
@@ -96,11 +94,7 @@ pub fn fence(call: Call, ordering: Ordering, site: Site) {
     let progress = Progress::resume(call, site);
     progress.has_release_fence.update(|had| had || releases(ordering));
     if acquires(ordering) {
-        progress
-            .relaxed_reads
-            .take()
-            .into_iter()
-            .take_while(|&it| it != 0)
-            .for_each(atomic::acquire_at);
+        let addresses = progress.relaxed_reads.take();
+        addresses.into_iter().take_while(|&it| it != 0).for_each(atomic::acquire_at);
     }
 }

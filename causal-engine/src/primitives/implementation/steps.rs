@@ -104,12 +104,8 @@ impl Progress {
             && take_park_token(|| token.addr(), site)
         {
             // SAFETY: a token is a word that lasts as long as the caller's execution.
-            let token = unsafe { Target::new(token, size_of::<u32>(), site) };
-            atomic::apply(
-                token.strong_if(true),
-                Effect::Update(&|_| 0),
-                [Acquire, Ordering::Relaxed],
-            );
+            let token = unsafe { Target::new(token, size_of::<u32>(), site) }.strong_if(true);
+            atomic::apply(token, Effect::Update(&|_| 0), [Acquire, Ordering::Relaxed]);
         }
     }
 
@@ -228,9 +224,9 @@ pub(super) fn redirected(call: Call, target: Target) -> Target {
     token_for(call, target.address()).map_or(target, |token| unsafe { target.moved_to(token) })
 }
 
-/// The key under which `call` waits at `address`. In an exhaustive search an operation on a channel has a key of its own,
-/// and waits for the channel's next write: its thread's parker is also that of the thread's scopes, whose wakes come in no
-/// order of the graph. No futex has that key, as it is not aligned.
+/// The key under which `call` waits at `address`. In an exhaustive search an operation on a channel has a key of its
+/// own, and waits for the channel's next write: its thread's parker is also that of the thread's scopes, whose wakes
+/// come in no order of the graph. No futex has that key, as it is not aligned.
 pub(super) fn key_of_wait(call: Call, address: usize) -> usize {
     let is_on_channel = call.operation.meaning().object == Object::HeapBlock
         && !matches!(call.operation, StdOperation::Park | StdOperation::Unpark);
@@ -240,9 +236,8 @@ pub(super) fn key_of_wait(call: Call, address: usize) -> usize {
 /// The step of `call` is about to write `target`, which is a word of its primitive.
 pub(super) fn note_write(call: Call, target: Target) {
     note_change(target.address(), || target.read());
-    if let key = key_of_wait(call, target.address())
-        && key != target.address()
-    {
+    let key = key_of_wait(call, target.address());
+    if key != target.address() {
         schedule::wake(key, Count::All);
     }
 }

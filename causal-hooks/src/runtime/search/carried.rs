@@ -19,8 +19,8 @@ use causal_engine::trace::Tracer;
 
 use super::child::{self, Child};
 use super::sandbox;
-use super::snapshot::Snapshot;
-use super::wire::{self, Assignment, Ended, JobEnd, Message, Request};
+use super::snapshot::SavedMemory;
+use super::wire::{self, Assignment, Ended, JobEnd, News, Request};
 use crate::runtime::allocator::ALLOCATOR;
 use crate::runtime::system::stacks;
 use crate::runtime::{role, system};
@@ -30,22 +30,22 @@ use crate::runtime::{role, system};
 const DONORS: [(usize, usize); 2] =
     [(56, stacks::enlarged(2 << 20)), (8, stacks::enlarged(8 << 20))];
 
-/// It lives on the stack of the test's thread, which never returns.
+/// The test's function, which lives on the stack of the test's thread. That thread never returns.
 #[derive(Clone, Copy)]
-struct Test(&'static dyn Fn());
+struct TestFunction(&'static dyn Fn());
 
 // SAFETY: it is only called by a context that has that thread's identity.
-unsafe impl Send for Test {}
+unsafe impl Send for TestFunction {}
 
 fn give_up(cause: &str) -> ! {
-    child::current().send(&Message::NeedsForks(cause.to_owned()));
+    child::current().send(&News::NeedsForks(cause.to_owned()));
     // SAFETY: it ends the process.
     unsafe { libc::_exit(0) }
 }
 
 pub fn serve(socket: &'static UnixStream, request: Request, test: &dyn Fn()) -> ! {
     // SAFETY: this function does not return.
-    let test = Test(unsafe { mem::transmute::<&dyn Fn(), &'static dyn Fn()>(test) });
+    let test = TestFunction(unsafe { mem::transmute::<&dyn Fn(), &'static dyn Fn()>(test) });
     role::GIVE_UP.get_or_init(|| give_up);
     detect::hand_on();
     Context::lend_this_thread(|own| {
@@ -64,19 +64,23 @@ pub fn serve(socket: &'static UnixStream, request: Request, test: &dyn Fn()) -> 
 
 struct World {
     child: &'static Child,
-    test: Test,
+    test: TestFunction,
     carrier: Arc<Carrier>,
-    snapshot: Snapshot,
+    snapshot: SavedMemory,
     tracer: Tracer,
 }
 
 impl World {
-    fn new(contexts: Vec<Context>, socket: &UnixStream, test: Test) -> Result<World, String> {
+    fn new(
+        contexts: Vec<Context>,
+        socket: &UnixStream,
+        test: TestFunction,
+    ) -> Result<World, String> {
         let carrier = Carrier::rolled_back(contexts.clone());
         system::threads::prepare();
         system::names::prepare();
         let first_free = sandbox::prepare(carrier.clone(), give_up)?;
-        let snapshot = Snapshot::take(&contexts, first_free)?;
+        let snapshot = SavedMemory::take(&contexts, first_free)?;
         sandbox::enter(socket.as_raw_fd(), first_free)?;
         ALLOCATOR.make_private();
         Ok(World { child: child::current(), test, carrier, snapshot, tracer: Tracer::default() })
@@ -89,14 +93,14 @@ impl World {
             let job = match request.task {
                 Assignment::Plan(plan, purpose) => {
                     let ended = self.run(&plan, purpose, request.rules, false, 0);
-                    self.child.send(&Message::Ended(ended));
+                    self.child.send(&News::Ended(ended));
                     None
                 }
                 Assignment::Job(job) => Some(self.run_job(&job, request.rules)),
-                Assignment::Quit => child::quit(),
+                Assignment::Quit => role::quit(0),
             };
-            self.child.send(&Message::Done(job));
-            request = wire::read(&mut reader).unwrap_or_else(|_| child::quit());
+            self.child.send(&News::Done(job));
+            request = wire::read(&mut reader).unwrap_or_else(|_| role::quit(0));
         }
     }
 
@@ -110,7 +114,7 @@ impl World {
             let faults = mem::take(&mut self.child.state().faults);
             let has_failed = purpose == Purpose::Search && !faults.is_empty();
             if has_failed {
-                self.child.send(&Message::Ended(ended.clone()));
+                self.child.send(&News::Ended(ended.clone()));
             }
             let Ended { course, feedback, .. } = ended;
             Some(ExecutionResult::<()> { course, feedback, faults, ..ExecutionResult::default() })
@@ -129,7 +133,8 @@ impl World {
     ) -> Ended {
         extern "C" fn first_thread(start: *mut c_void) -> *mut c_void {
             // SAFETY: it is the box from below.
-            let (launch, Test(test)): (Launch, Test) = *unsafe { Box::from_raw(start.cast()) };
+            let (launch, TestFunction(test)): (Launch, TestFunction) =
+                *unsafe { Box::from_raw(start.cast()) };
             child::enter(launch);
             test();
             detect::returned();

@@ -14,13 +14,13 @@ use causal_engine::report::{self, Level, Place, RaceReport, Report, Section, wor
 use causal_engine::schedule::{
     self, BlockingSites, Carrier, Course, Execution, ExecutionOptions, Outcome, Rules,
 };
-use causal_engine::trace::{self, Notice, Tracer};
+use causal_engine::trace::{self, Tracer};
 use causal_engine::{detect, sys};
 
-use super::wire::{self, Ended, Message, Running};
+use super::wire::{self, Ended, News, Running};
 use crate::protocol::{Finding, FindingKind};
 use crate::runtime::system::{process, threads, time};
-use crate::runtime::{call_stacks, findings, program};
+use crate::runtime::{call_stacks, findings, program, role};
 
 pub struct Child {
     name: Arc<str>,
@@ -58,12 +58,7 @@ pub fn current() -> &'static Child {
 /// Makes the caller the first thread of a schedule on real threads, with which the process ends.
 pub fn begin(plan: &Plan, purpose: Purpose, rules: Rules) {
     let child = current();
-    trace::send_notices_to(|notice| {
-        current().send(&match notice {
-            Notice::Log(line) => Message::Log(line),
-            Notice::Failure(cause) => Message::TraceFailed(cause),
-        });
-    });
+    trace::send_notices_to(|notice| current().send(&News::Notice(notice)));
     let tracer = program::tracer(&child.name);
     let (run, launch, execution) = child.open(plan, purpose, rules, &tracer, None);
 
@@ -75,8 +70,8 @@ pub fn begin(plan: &Plan, purpose: Purpose, rules: Rules) {
         _ = started.send(());
         let outcome = execution.supervise(&mut BlockingSites::default(), &mut child.look(&plan, 0));
         run.end();
-        child.send(&Message::Ended(child.conclude(outcome, rules)));
-        quit()
+        child.send(&News::Ended(child.conclude(outcome, rules)));
+        role::quit(0)
     });
     _ = has_started.recv();
     enter(launch);
@@ -88,30 +83,18 @@ pub fn enter(launch: Launch) {
     time::fix_origin();
 }
 
-/// Ends the process, and with it the threads that are left.
-pub fn quit() -> ! {
-    // SAFETY: the first flushes C's streams.
-    unsafe {
-        libc::fflush(std::ptr::null_mut());
-        libc::_exit(0)
-    }
-}
-
 /// In a child, ends the search, so that the test runs in its own process.
 pub fn leave_to_its_model() {
     if let Some(child) = CHILD.get() {
-        child.send(&Message::HasModel);
-        quit();
+        child.send(&News::HasModel);
+        role::quit(0);
     }
 }
 
 /// The test's function has failed.
 pub fn fail(message: String) {
-    let child = current();
-    child.fail(
-        format!("`{}` failed: {}", child.name, message.lines().next().unwrap_or_default()),
-        message,
-    );
+    let line = message.lines().next().unwrap_or_default();
+    current().fail(format!("`{}` failed: {line}", current().name), message);
 }
 
 /// Ends the schedule's first thread, if the caller is that. Another just ends the process.
@@ -132,7 +115,7 @@ pub fn end_with_status(status: c_int) -> bool {
 pub fn declare(expectation: &Expectation) -> bool {
     let Some(child) = CHILD.get() else { return false };
     if !mem::replace(&mut child.state().has_declared, true) {
-        child.send(&Message::Expects(expectation.clone()));
+        child.send(&News::Expects(expectation.clone()));
     }
     true
 }
@@ -192,13 +175,13 @@ impl Child {
                 }
                 let (plan, threads) = (plan.clone(), report::whereabouts(&threads).plain());
                 let (time, steps) = (began.elapsed(), execution.steps());
-                self.send(&Message::Running(Running { plan, passed, time, steps, threads }));
+                self.send(&News::Running(Running { plan, passed, time, steps, threads }));
             }
             false
         }
     }
 
-    pub fn send(&self, message: &Message) {
+    pub fn send(&self, message: &News) {
         _ = wire::write(*sys::lock(&self.socket), message);
     }
 
@@ -209,7 +192,7 @@ impl Child {
     fn fault(&self, finding: impl FnOnce() -> Finding, signature: Signature) {
         self.state().faults.push(signature);
         if !self.state().is_muted {
-            self.send(&Message::Fault(finding(), signature));
+            self.send(&News::Fault(finding(), signature));
         }
     }
 
@@ -227,16 +210,14 @@ impl Child {
                 .note(words::stack(stack_trace));
         }
         self.fault(|| findings::new(FindingKind::Panic, self.test(), &section.into()), signature);
-        self.send(&Message::Failed(message));
+        self.send(&News::Failed(message));
     }
 
     pub fn conclude(&self, outcome: Outcome, rules: Rules) -> Ended {
         let Outcome { ending, course, feedback, switches, .. } = outcome;
         if let Some(page) = report::stall(&self.name, &ending, rules.max_steps) {
-            self.fault(
-                || findings::new(FindingKind::of_stall(&ending), self.test(), &page),
-                Signature::of_stall(&ending),
-            );
+            let finding = || findings::new(FindingKind::of_stall(&ending), self.test(), &page);
+            self.fault(finding, Signature::of_stall(&ending));
         }
         let switches =
             (!switches.is_empty()).then(|| Report::from(report::switches(&switches)).plain());
@@ -252,17 +233,15 @@ impl Child {
 
 impl Listener for &'static Child {
     fn suppresses(&self, report: &RaceReport) -> bool {
-        findings::suppression(report).map(|event| self.send(&Message::Event(event))).is_some()
+        findings::suppression(report).map(|event| self.send(&News::Event(event))).is_some()
     }
 
     fn race(&self, report: &RaceReport, _: bool) {
-        self.fault(
-            || findings::race(report, self.test(), &report.page()),
-            Signature::of_race(report),
-        );
+        let finding = || findings::race(report, self.test(), &report.page());
+        self.fault(finding, Signature::of_race(report));
     }
 
     fn foreign_access(&self, site: Site) {
-        self.send(&Message::Event(findings::foreign_access(site)));
+        self.send(&News::Event(findings::foreign_access(site)));
     }
 }

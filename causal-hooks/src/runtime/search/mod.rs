@@ -21,10 +21,12 @@ mod wire;
 pub mod worker;
 mod worker_process;
 
-use causal_engine::explore::{Failure, Identity, explore};
+use std::sync::Arc;
+
+use causal_engine::explore::{Failure, Identity, Watch, explore};
 use causal_engine::harness::{self, Expectation, Options, Settings};
 use causal_engine::report::Report;
-use causal_engine::sys::{self, termination::Deferral};
+use causal_engine::sys::{self, context, termination::Deferral};
 
 use super::{events, parallel, program};
 use crate::protocol::{Event, Finding, FindingKind, Program};
@@ -58,7 +60,12 @@ pub fn run(test: Option<&str>, settings: &Settings) -> Option<Result<Searched, S
     let program = || format!("{} ({})", program::name(), program::settings().target);
     let name = test.map_or_else(program, str::to_owned);
     let tracer = program::tracer(&test.map_or_else(program::name, str::to_owned));
-    let shared = Shared::new(test, &name, &tracer, settings.schedules.wants_real_threads);
+    let obstacle = (settings.schedules.obstacle_to_contexts(&tracer))
+        .or(test.is_none().then_some("it is a program, which ends with its process"))
+        .or((!context::is_supported()).then_some("this libc has no contexts"));
+    let watch = Arc::new(Watch::new(&name));
+    let shared = Shared { test, name: &name, tracer, watch, ..Shared::default() };
+    obstacle.inspect(|&cause| _ = shared.obstacle.set(cause.to_owned()));
     // The deferral may end the process as it is dropped, which must be after all is said.
     let _deferral = settings.schedules.has_any().then(|| (events::hold_open(), Deferral::brief()));
     let mut workers = Workers::new(&shared);
@@ -69,7 +76,7 @@ pub fn run(test: Option<&str>, settings: &Settings) -> Option<Result<Searched, S
         if let Some(report) = explored.missing_proof.filter(|_| searched.findings.is_empty()) {
             return Err(report.headline().to_owned());
         }
-        searched.report += &parallel::diagram_note(&tracer, !searched.findings.is_empty());
+        searched.report += &parallel::diagram_note(&shared.tracer, !searched.findings.is_empty());
         Ok(searched)
     }))
 }

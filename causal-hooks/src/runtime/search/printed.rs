@@ -1,5 +1,5 @@
-//! What a search has printed so far. libtest holds a test's output back until all tests have ended, and another may hang,
-//! so each finding goes to the real standard error as soon as it is made.
+//! What a search has printed so far. libtest holds a test's output back until all tests have ended, and another may
+//! hang, so each finding goes to the real standard error as soon as it is made.
 
 use std::sync::Mutex;
 

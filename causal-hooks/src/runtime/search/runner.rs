@@ -46,7 +46,7 @@ impl<'a> Workers<'a> {
         })
     }
 
-    /// Up to `count` of them, and none only after an error.
+    /// Returns `count` sessions, or none after an error.
     fn sessions(&mut self, count: usize) -> &mut [Session<'a>] {
         while self.sessions.len() < count {
             match Session::start(self.shared) {
@@ -84,7 +84,7 @@ impl Runner for Workers<'_> {
     type Detail = Detail;
 
     fn tracer(&self) -> &Tracer {
-        self.shared.tracer
+        &self.shared.tracer
     }
 
     fn watch(&self) -> &Arc<Watch> {
@@ -100,10 +100,6 @@ impl Runner for Workers<'_> {
             Some(cause) => format!("on real threads in a fork for each schedule, because {cause}"),
             None => "on contexts, with memory rolled back between schedules".to_owned(),
         }
-    }
-
-    fn sees_all(&self) -> bool {
-        true
     }
 
     fn run(&mut self, plan: &Plan, purpose: Purpose, rules: Rules) -> ExecutionResult<Detail> {

@@ -19,7 +19,7 @@ static WATCHED: OnceLock<(Arc<Carrier>, GiveUp)> = OnceLock::new();
 const SIGNAL_STACK: usize = 256 << 10;
 const BETWEEN_LOOKS: timeval = timeval { tv_sec: 1, tv_usec: 0 };
 
-/// They change nothing, or only what a rollback puts right.
+/// These calls change nothing, or only what a rollback puts right.
 const HARMLESS: [c_long; 45] = [
     SYS_epoll_pwait2,
     SYS_sched_getaffinity,
@@ -67,7 +67,7 @@ const HARMLESS: [c_long; 45] = [
     SYS_getsockopt,
     SYS_getrusage,
 ];
-/// Harmless on the standard streams, the search's socket, and what the schedule has opened.
+/// These calls are harmless on the standard streams, the search's socket, and what the schedule has opened.
 const ON_A_DESCRIPTOR: [c_long; 15] = [
     SYS_preadv2,
     SYS_pwritev2,
@@ -85,9 +85,9 @@ const ON_A_DESCRIPTOR: [c_long; 15] = [
     SYS_epoll_ctl,
     SYS_shutdown,
 ];
-/// Harmless only on the last.
+/// These calls are harmless only on what the schedule has opened.
 const ON_ITS_OWN_DESCRIPTOR: [c_long; 4] = [SYS_close_range, SYS_close, SYS_ioctl, SYS_fcntl];
-/// Harmless if the argument at an index, under a mask, has a value.
+/// These calls are harmless if the argument at an index, under a mask, has a value.
 const WITH_AN_ARGUMENT: [(c_long, u32, c_int, c_int); 11] = [
     (SYS_futex, 1, 0x7f, FUTEX_WAKE),
     (SYS_sigaltstack, 0, -1, 0),
@@ -104,7 +104,7 @@ const WITH_AN_ARGUMENT: [(c_long, u32, c_int, c_int); 11] = [
 ];
 
 extern "C" fn on_system_call(_: c_int, info: *mut siginfo_t, _: *mut c_void) {
-    /// Of `si_syscall`.
+    /// The offset of `si_syscall`.
     const OFFSET: usize = 24;
     // SAFETY: the kernel passes the record of a `SIGSYS`.
     let number: c_long = unsafe { info.byte_add(OFFSET).cast::<c_int>().read() }.into();

@@ -15,11 +15,11 @@ use causal_engine::explore::{
 use causal_engine::harness::Expectation;
 use causal_engine::report::{Level, Report, Section};
 use causal_engine::schedule::{Course, Rules};
-use causal_engine::sys::{self, context, termination};
-use causal_engine::trace::{Notice, Tracer};
+use causal_engine::sys::{self, termination};
+use causal_engine::trace::Tracer;
 
 use super::printed::Printed;
-use super::wire::{Assignment, Ended, JobEnd, Message, Request, Running};
+use super::wire::{Assignment, Ended, JobEnd, News, Request, Running};
 use super::worker_process::WorkerProcess;
 use crate::protocol::{Finding, FindingKind};
 use crate::runtime::{events, findings};
@@ -37,10 +37,11 @@ pub struct Detail {
 }
 
 /// What the sessions of a search have in common.
+#[derive(Default)]
 pub struct Shared<'a> {
     pub test: Option<&'a str>,
     pub name: &'a str,
-    pub tracer: &'a Tracer,
+    pub tracer: Tracer,
     pub watch: Arc<Watch>,
     pub printed: Printed,
     /// What came of the first schedule.
@@ -52,40 +53,6 @@ pub struct Shared<'a> {
     pub error: Mutex<Option<io::Error>>,
 }
 
-impl<'a> Shared<'a> {
-    pub fn new(
-        test: Option<&'a str>,
-        name: &'a str,
-        tracer: &'a Tracer,
-        wants_real_threads: bool,
-    ) -> Shared<'a> {
-        let (first, obstacle, has_side_effects, has_model, error, printed) = Default::default();
-        let watch = Arc::new(Watch::new(name));
-        let shared = Shared {
-            test,
-            name,
-            tracer,
-            watch,
-            printed,
-            first,
-            obstacle,
-            has_side_effects,
-            has_model,
-            error,
-        };
-        let obstacles = [
-            (wants_real_threads, "CAUSAL_REAL_THREADS is set"),
-            (tracer.is_on(), "it is traced"),
-            (test.is_none(), "it is a program, which ends with its process"),
-            (!context::is_supported(), "this libc has no contexts"),
-        ];
-        if let Some((_, cause)) = obstacles.into_iter().find(|it| it.0) {
-            shared.obstacle.get_or_init(|| cause.to_owned());
-        }
-        shared
-    }
-}
-
 pub struct Session<'a> {
     shared: &'a Shared<'a>,
     pub process: WorkerProcess,
@@ -95,8 +62,8 @@ pub struct Session<'a> {
     child: Option<libc::pid_t>,
 }
 
-/// Whether a task's races are to be printed now. One of a later job waits for the earlier jobs, so that the number of cores
-/// changes nothing.
+/// Whether a task's races are to be printed now. One of a later job waits for the earlier jobs, so that the number of
+/// cores changes nothing.
 pub type IsDue<'a> = &'a dyn Fn() -> bool;
 
 /// All that came of one task.
@@ -159,12 +126,8 @@ impl Heard {
 impl<'a> Session<'a> {
     /// The worker ends with the calling thread.
     pub fn start(shared: &'a Shared<'a>) -> io::Result<Session<'a>> {
-        Ok(Session {
-            shared,
-            process: WorkerProcess::start(shared.test)?,
-            carried: None,
-            child: None,
-        })
+        let process = WorkerProcess::start(shared.test)?;
+        Ok(Session { shared, process, carried: None, child: None })
     }
 
     /// Returns `None` after an error.
@@ -221,34 +184,33 @@ impl<'a> Session<'a> {
                 continue;
             }
             match self.process.receive()? {
-                Message::Ready => {}
-                Message::Started(child) => self.child = Some(child),
-                Message::Running(running) => {
+                News::Ready => {}
+                News::Started(child) => self.child = Some(child),
+                News::Running(running) => {
                     watch.show_running(running.time, || running.steps);
                     heard.running = Some((running, Instant::now()));
                 }
-                Message::Expects(expectation) => heard.detail.expectation = expectation,
-                Message::Fault(finding, signature) => {
+                News::Expects(expectation) => heard.detail.expectation = expectation,
+                News::Fault(finding, signature) => {
                     if finding.kind.is_conflict() {
                         watch.note_finding();
                     }
                     heard.detail.findings.push((finding, signature));
                 }
-                Message::Failed(message) => heard.detail.failure = Some(message),
-                Message::Event(event) => events::send(&event),
-                Message::Log(line) => self.shared.tracer.deliver(Notice::Log(line)),
-                Message::TraceFailed(cause) => self.shared.tracer.deliver(Notice::Failure(cause)),
-                Message::Ended(ended) => heard.ended = Some(ended),
-                Message::NeedsForks(cause) => heard.obstacle = Some(cause),
-                Message::HasModel => self.shared.has_model.store(true, Relaxed),
+                News::Failed(message) => heard.detail.failure = Some(message),
+                News::Event(event) => events::send(&event),
+                News::Notice(notice) => self.shared.tracer.deliver(notice),
+                News::Ended(ended) => heard.ended = Some(ended),
+                News::NeedsForks(cause) => heard.obstacle = Some(cause),
+                News::HasModel => self.shared.has_model.store(true, Relaxed),
                 // A child that was killed just after it had said so is about to be gone.
-                Message::Done(_) if heard.cut.is_some() => {}
-                Message::Done(job) => {
+                News::Done(_) if heard.cut.is_some() => {}
+                News::Done(job) => {
                     *self.carried.get_or_insert(0) += job.as_ref().map_or(1, |it| it.executions);
                     heard.job = job;
                     break;
                 }
-                Message::Gone(status) => {
+                News::Gone(status) => {
                     (self.carried, self.child) = (None, None);
                     heard.status = Some(ExitStatus::from_raw(status));
                     break;

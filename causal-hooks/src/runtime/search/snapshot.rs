@@ -15,7 +15,7 @@ use causal_engine::sys::{self, IntegerMap};
 use crate::runtime::allocator::ALLOCATOR;
 use crate::runtime::source::blocks;
 
-/// Past this, a fork is quicker.
+/// Past this many bytes to copy, a fork is quicker.
 const MOST_BYTES: usize = 16 << 20;
 const PAGE: usize = 4096;
 /// The heap grows by this much at once, so that a schedule seldom has to.
@@ -47,7 +47,7 @@ struct SavedRange {
     bytes: Box<[u8]>,
 }
 
-pub struct Snapshot {
+pub struct SavedMemory {
     regions: Vec<SavedRange>,
     /// The frames and thread-locals of each donor.
     donors: IntegerMap<libc::pthread_t, SavedRange>,
@@ -88,7 +88,7 @@ fn heap_end() -> usize {
 
 /// Makes libc's heap one range that never shrinks, and returns the unused part at its end.
 fn settle_heap() -> Range<usize> {
-    /// Of the block that stands for the unused part.
+    /// The size of the header of the block that stands for the unused part.
     const HEADER: usize = 32;
     // SAFETY: they set options, free a block that is ours, and ask.
     unsafe {
@@ -151,9 +151,9 @@ fn guard_pages(range: &Range<usize>) -> Vec<Range<usize>> {
     }
 }
 
-impl Snapshot {
+impl SavedMemory {
     /// Call on the carrier, while every other thread is a parked donor of `contexts`.
-    pub fn take(contexts: &[Context], first_free: RawFd) -> Result<Snapshot, String> {
+    pub fn take(contexts: &[Context], first_free: RawFd) -> Result<SavedMemory, String> {
         let own = [
             (&raw const causal_data_start).addr()..(&raw const causal_data_end).addr(),
             (&raw const causal_bss_start).addr()..(&raw const causal_bss_end).addr(),
@@ -173,7 +173,7 @@ impl Snapshot {
         // SAFETY: each is mapped and readable.
         let take = |range| unsafe { SavedRange::take(range) };
         let donors = contexts.iter().map(|it| (it.handle(), take(it.own_memory()))).collect();
-        Ok(Snapshot {
+        Ok(SavedMemory {
             regions: ranges.into_iter().map(take).collect(),
             donors,
             heap_end: heap_end(),

@@ -6,6 +6,7 @@ use std::time::Duration;
 use causal_engine::explore::{Feedback, Job, JobReport, Plan, Purpose, Signature};
 use causal_engine::harness::Expectation;
 use causal_engine::schedule::{Course, Rules};
+use causal_engine::trace::Notice;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -15,21 +16,20 @@ use crate::protocol::{Event, Finding};
 #[derive(Deserialize, Serialize)]
 pub struct Request {
     pub task: Assignment,
-
     pub rules: Rules,
 }
 
 #[derive(Deserialize, Serialize)]
 pub enum Assignment {
     Plan(Plan, Purpose),
-    /// The last two are only for a carried child.
+    /// Only a carried child gets a job, or is told to quit.
     Job(Job),
     Quit,
 }
 
 /// Messages are sent as things happen, since a child may crash.
 #[derive(Deserialize, Serialize)]
-pub enum Message {
+pub enum News {
     /// The worker has reached the test.
     Ready,
     /// A child has been forked, with this process id.
@@ -42,10 +42,7 @@ pub enum Message {
     Failed(String),
     /// A warning, or a race that was suppressed.
     Event(Event),
-    /// A line for `CAUSAL_LOG`.
-    Log(String),
-    /// The trace could not be written, for this reason.
-    TraceFailed(String),
+    Notice(Notice),
     /// The schedule of a plan has ended, or that of a job which has failed.
     Ended(Ended),
     /// A carried child has done its task, and waits for the next.

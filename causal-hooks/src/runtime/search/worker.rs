@@ -10,7 +10,7 @@ use std::sync::OnceLock;
 
 use causal_engine::sys;
 
-use super::wire::{self, Assignment, Message, Request};
+use super::wire::{self, Assignment, News, Request};
 use super::{carried, child};
 use crate::runtime::role::{self, HARNESS_HALTED, die_with_the_parent, halt};
 
@@ -70,7 +70,7 @@ pub fn exit(status: c_int) {
 /// Returns only in a child, with its first request.
 fn serve(name: &str, is_test: bool) -> Request {
     let mut socket = SOCKET.wait();
-    let mut news = Message::Ready;
+    let mut news = News::Ready;
     // SAFETY: both calls only read or set the flags of a descriptor.
     let flags =
         STANDARD_STREAMS.map(|stream| (stream, unsafe { libc::fcntl(stream, libc::F_GETFL) }));
@@ -83,7 +83,7 @@ fn serve(name: &str, is_test: bool) -> Request {
             0 => {
                 die_with_the_parent();
                 role::CHILD.get_or_init(|| ());
-                let started = Message::Started(std::process::id().cast_signed());
+                let started = News::Started(std::process::id().cast_signed());
                 child::init(socket, name, is_test).send(&started);
                 return wire::read(&mut BufReader::new(socket))
                     .unwrap_or_else(|error| sys::fatal(&format!("no plan came: {error}")));
@@ -93,7 +93,7 @@ fn serve(name: &str, is_test: bool) -> Request {
         };
         // A child shares these flags with its parent, and so with the next child.
         flags.into_iter().for_each(restore);
-        news = Message::Gone(status);
+        news = News::Gone(status);
     }
     // SAFETY: it ends the process.
     unsafe { libc::_exit(0) }

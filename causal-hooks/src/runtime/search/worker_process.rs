@@ -9,7 +9,7 @@ use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command};
 
-use super::wire::{self, Message, Request};
+use super::wire::{self, News, Request};
 use crate::protocol::COMMAND_VARIABLE;
 use crate::runtime::role;
 
@@ -27,7 +27,7 @@ const SEARCH_VARIABLES: [&str; 7] = [
 pub struct WorkerProcess {
     process: Child,
     socket: BufReader<UnixStream>,
-    /// Its standard output and error, and its children's.
+    /// The standard output and error of the worker and its children.
     output: File,
     pub should_panic: bool,
 }
@@ -83,7 +83,7 @@ impl WorkerProcess {
         !self.socket.buffer().is_empty() || unsafe { libc::poll(&mut socket, 1, MILLISECONDS) } > 0
     }
 
-    pub fn receive(&mut self) -> io::Result<Message> {
+    pub fn receive(&mut self) -> io::Result<News> {
         wire::read(&mut self.socket).map_err(|_| {
             io::Error::other(format!("its worker ended early:\n{}", self.take_output()))
         })

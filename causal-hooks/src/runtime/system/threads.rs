@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use causal_engine::event::{Event, EventKind};
 use causal_engine::harness::contexts::StartContext;
-use causal_engine::harness::{Exit, Launch, ThreadExitGuard};
+use causal_engine::harness::{Exit, ExitGuard, Launch};
 use causal_engine::sys::KernelThread;
 use causal_engine::sys::context::{self, Context, DESTRUCTOR_ROUNDS, Routine};
 use causal_engine::{detect, schedule, sys};
@@ -43,7 +43,7 @@ struct ThreadStart {
 
 struct LiveThread {
     _readable: Option<Readable>,
-    _exit_guard: ThreadExitGuard,
+    _exit_guard: ExitGuard,
     rounds_left: u32,
 }
 

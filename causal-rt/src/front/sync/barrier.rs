@@ -1,6 +1,5 @@
 //! Each round of a barrier is one synchronous event set of all its parties.
 
-use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 use causal_engine::event::StdOperation;
@@ -75,8 +74,4 @@ impl Barrier {
     }
 }
 
-impl fmt::Debug for Barrier {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Barrier").finish_non_exhaustive()
-    }
-}
+opaque_debug!(Barrier);

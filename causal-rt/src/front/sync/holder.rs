@@ -47,7 +47,7 @@ impl Holders {
         self.0.iter().map(|&(owner, _)| owner)
     }
 
-    /// Returns whether there were any.
+    /// Removes the holders whose schedules were abandoned, and returns whether there were any.
     pub fn remove_abandoned(&mut self) -> bool {
         let before = self.0.len();
         self.0.retain(|(owner, _)| !owner.is_abandoned());

@@ -18,13 +18,13 @@ use crate::backend::schedule::{self, Count, ExecutionId, Observation};
 
 const FREE: u32 = 0;
 const HELD: u32 = 1;
-/// Held, and a thread may be waiting.
+/// The mutex is held, and a thread may be waiting.
 const WANTED: u32 = 2;
 
 pub(super) struct RawMutex {
     state: AtomicU32,
     holder: AtomicU32,
-    /// Only the holder touches it.
+    /// The lock's time, which only the holder touches.
     time: UnsafeCell<SyncSet>,
 }
 

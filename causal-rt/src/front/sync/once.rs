@@ -3,7 +3,6 @@
 //! A call is one step whether or not it runs the initialiser. So a schedule that was found after a
 //! static was initialised replays in a process where it is not.
 
-use std::fmt;
 use std::sync::OnceLock;
 
 use causal_engine::event::{Event, Role, StdOperation};
@@ -173,8 +172,4 @@ impl Once {
     }
 }
 
-impl fmt::Debug for Once {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Once").finish_non_exhaustive()
-    }
-}
+opaque_debug!(Once);

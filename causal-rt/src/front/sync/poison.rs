@@ -8,7 +8,7 @@ use causal_engine::primitives::PoisonFlag;
 
 use crate::backend::schedule;
 
-pub struct Poison(PoisonFlag);
+pub struct Poison(pub PoisonFlag);
 
 /// A lock that was taken during a panic is not poisoned by that panic.
 #[derive(Clone, Copy)]
@@ -26,17 +26,6 @@ impl Poison {
         Poison(PoisonFlag::new())
     }
 
-    /// For a caller that may not hold the lock.
-    #[track_caller]
-    pub fn is_set(&self) -> bool {
-        self.0.get(false, Site::caller())
-    }
-
-    #[track_caller]
-    pub fn clear(&self) {
-        self.0.set(false, false, Site::caller());
-    }
-
     /// Takes the `step` that unlocks, and sets the flag if the holder is panicking.
     #[inline]
     pub fn unlock(&self, at_lock: WasPanicking, step: Event) {
@@ -46,7 +35,7 @@ impl Poison {
         }
     }
 
-    /// For a caller that holds the lock, or has it to itself.
+    /// Wraps `value` in an error if the flag is set. The caller holds the lock, or has it to itself.
     #[inline]
     pub fn check<T>(&self, value: T, site: Site) -> LockResult<T> {
         if self.0.get(true, site) { Err(PoisonError::new(value)) } else { Ok(value) }
@@ -78,13 +67,13 @@ macro_rules! poisonable_lock {
             #[doc = concat!("Like [`std::sync::", stringify!($lock), "::is_poisoned`].")]
             #[track_caller]
             pub fn is_poisoned(&self) -> bool {
-                self.poison.is_set()
+                self.poison.0.get(false, Site::caller())
             }
 
             #[doc = concat!("Like [`std::sync::", stringify!($lock), "::clear_poison`].")]
             #[track_caller]
             pub fn clear_poison(&self) {
-                self.poison.clear();
+                self.poison.0.set(false, false, Site::caller());
             }
 
             #[doc = concat!("Like [`std::sync::", stringify!($lock), "::into_inner`].")]

@@ -17,16 +17,16 @@ use crate::backend::primitives;
 use crate::backend::schedule::{self, ExecutionId, Observation};
 use causal_engine::event::LockMode::{Exclusive, Shared};
 
-struct State {
+struct LockState {
     readers: Holders,
     writer: Holders,
-    /// They go before new readers, as in std on Linux and Windows.
+    /// Waiting writers go before new readers, as in std on Linux and Windows.
     waiting_writers: Holders,
     read: SyncSet,
     written: SyncSet,
 }
 
-impl Summarised for State {
+impl Summarised for LockState {
     /// For each mode, whether something stands in its way.
     fn summary(&self) -> u64 {
         let bit = |mode| u64::from(self.obstacles(mode).next().is_some()) << mode as u32;
@@ -34,7 +34,7 @@ impl Summarised for State {
     }
 }
 
-impl State {
+impl LockState {
     /// The schedules of the threads that stand in the way.
     fn obstacles(&self, mode: LockMode) -> impl Iterator<Item = ExecutionId> {
         let others = if mode == Shared { &self.waiting_writers } else { &self.readers };
@@ -66,7 +66,7 @@ impl State {
 
 /// One thread's hold on a lock, or its request for one.
 struct Hold<'a> {
-    lock: &'a Monitor<State>,
+    lock: &'a Monitor<LockState>,
     mode: LockMode,
     site: Site,
     owner: ExecutionId,
@@ -89,14 +89,9 @@ impl<'a> Hold<'a> {
     }
 
     #[track_caller]
-    fn new(lock: &'a Monitor<State>, mode: LockMode) -> Hold<'a> {
-        Hold {
-            lock,
-            mode,
-            site: Site::caller(),
-            owner: ExecutionId::current(),
-            not_send: PhantomData,
-        }
+    fn new(lock: &'a Monitor<LockState>, mode: LockMode) -> Hold<'a> {
+        let (site, owner) = (Site::caller(), ExecutionId::current());
+        Hold { lock, mode, site, owner, not_send: PhantomData }
     }
 
     fn try_take(self) -> Option<Hold<'a>> {
@@ -117,7 +112,7 @@ impl<'a> Hold<'a> {
         }
         // An obstacle in the caller's own schedule comes first, since only a switch removes it.
         while let Some(holder) = { state.obstacles(self.mode).max_by_key(|&it| it == self.owner) } {
-            let State { readers, writer, waiting_writers, .. } = &mut *state;
+            let LockState { readers, writer, waiting_writers, .. } = &mut *state;
             if [readers, writer, waiting_writers].into_iter().any(Holders::remove_abandoned) {
                 schedule::inherit_from_abandoned(event);
             } else {
@@ -143,7 +138,7 @@ impl<'a> Hold<'a> {
 
 /// Like [`std::sync::RwLock`].
 pub struct RwLock<T: ?Sized> {
-    state: Monitor<State>,
+    state: Monitor<LockState>,
     poison: Poison,
     data: UnsafeCell<T>,
 }
@@ -156,7 +151,7 @@ poisonable_lock!(RwLock, try_read);
 impl<T> RwLock<T> {
     /// Like [`std::sync::RwLock::new`].
     pub const fn new(value: T) -> RwLock<T> {
-        let state = Monitor::new(State {
+        let state = Monitor::new(LockState {
             readers: Holders::new(),
             writer: Holders::new(),
             waiting_writers: Holders::new(),
@@ -217,7 +212,7 @@ impl<T: ?Sized> RwLock<T> {
 #[must_use = "if unused the RwLock will immediately unlock"]
 #[clippy::has_significant_drop]
 pub struct RwLockReadGuard<'a, T: ?Sized + 'a> {
-    /// Not a reference, which would have to stay valid until the guard's drop has returned.
+    /// The data is behind no reference, which would have to stay valid until the guard's drop has returned.
     data: NonNull<T>,
     hold: Hold<'a>,
 }

@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 use std::panic::{self, AssertUnwindSafe, RefUnwindSafe};
 use std::sync::Arc;
-use std::{fmt, io, thread};
+use std::{io, thread};
 
 use causal_engine::event::{Event, EventKind, Site, StdOperation};
 use causal_engine::primitives::share_word;
@@ -19,7 +19,7 @@ use crate::front::sync::monitor::{Monitor, Summarised};
 struct Threads {
     running: usize,
     has_panicked: bool,
-    /// Of the ends of their closures. As in std, thread-local destructors may run later.
+    /// The time of the ends of the threads' closures. As in std, thread-local destructors may run later.
     time: SyncSet,
 }
 
@@ -131,14 +131,4 @@ impl<T> ScopedJoinHandle<'_, T> {
     }
 }
 
-impl fmt::Debug for Scope<'_, '_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Scope").finish_non_exhaustive()
-    }
-}
-
-impl<T> fmt::Debug for ScopedJoinHandle<'_, T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("ScopedJoinHandle").finish_non_exhaustive()
-    }
-}
+opaque_debug!(Scope<'_, '_>, ScopedJoinHandle<'_, T>);

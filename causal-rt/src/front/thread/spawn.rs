@@ -2,7 +2,7 @@
 
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::{Arc, Mutex};
-use std::{fmt, io, mem, thread};
+use std::{io, mem, thread};
 
 use causal_engine::event::{Event, EventKind, Site, StdOperation};
 use causal_engine::sys;
@@ -28,7 +28,7 @@ pub(super) trait Supervisor: Send + Sync {
     fn thread_is_done(&self, has_unhandled_panic: bool);
 }
 
-/// Shared by a thread and its handle. Whichever lets go last drops the result.
+/// What a thread shares with its handle. Whichever lets go last drops the result.
 struct Packet<T> {
     result: Mutex<Option<(thread::Result<T>, SyncSet)>>,
     supervisor: Option<Arc<dyn Supervisor>>,
@@ -184,11 +184,7 @@ impl<T> JoinHandle<T> {
     }
 }
 
-impl<T> fmt::Debug for JoinHandle<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("JoinHandle").finish_non_exhaustive()
-    }
-}
+opaque_debug!(JoinHandle<T>);
 
 #[cfg(unix)]
 impl<T> std::os::unix::thread::JoinHandleExt for JoinHandle<T> {

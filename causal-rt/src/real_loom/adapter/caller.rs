@@ -10,7 +10,7 @@ use crate::real_loom::model::{Job, Proxy};
 use crate::real_loom::{foreign_threads, statics};
 
 thread_local! {
-    /// Has no destructor, so it can be read at any point in a thread's life.
+    /// The link has no destructor, so it can be read at any point in a thread's life.
     static LINK: Cell<*const Handoff<Job>> = const { Cell::new(ptr::null()) };
 }
 

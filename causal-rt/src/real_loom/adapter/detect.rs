@@ -91,7 +91,7 @@ pub fn unlock(event: Event, time: &mut SyncSet) {
     }
 }
 
-/// Under loom, one of its channels.
+/// The event sets of a channel, which under loom are one of its channels.
 #[derive(Debug, Default)]
 pub struct ChannelSets {
     own: own::ChannelSets,

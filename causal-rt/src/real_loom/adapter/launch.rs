@@ -19,7 +19,7 @@ pub enum Launch {
 
 pub enum Exit {
     Own(Arc<harness::Exit>),
-    /// With the thread's number.
+    /// A thread under loom, with its number.
     Loom(usize),
 }
 
@@ -32,7 +32,7 @@ pub struct ThreadExitGuard {
 }
 
 thread_local! {
-    /// The first that the thread uses, and so the last to be destroyed.
+    /// The first thread-local that the thread uses, and so the last to be destroyed.
     static EXIT_GUARD: Cell<Option<ThreadExitGuard>> = const { Cell::new(None) };
     /// What `is_finished` looks at.
     static EXIT: Cell<usize> = const { Cell::new(0) };

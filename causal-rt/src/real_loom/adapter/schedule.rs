@@ -28,7 +28,7 @@ pub fn point(event: Event) {
     }
 }
 
-/// Under loom only one is a step: that in which a condition variable takes its mutex again.
+/// Under loom only one substep is a step: that in which a condition variable takes its mutex again.
 pub fn substep(event: Event) {
     match Caller::current().filter(|_| event.kind == EventKind::Lock) {
         Some(caller) => _ = caller.ask(|proxy| proxy.lock(event, LockKind::Mutex, true)),

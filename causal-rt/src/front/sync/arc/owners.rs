@@ -17,7 +17,7 @@ use crate::backend::schedule::{self, Observation};
 #[derive(Default)]
 struct Entry {
     departed: AsyncSet,
-    /// Its last owner is on the way out, so no `Weak` may upgrade.
+    /// Whether the last owner is being dropped, so that no `Weak` may upgrade.
     is_claimed: bool,
 }
 
@@ -109,7 +109,8 @@ pub enum IfShared {
 /// Otherwise gives `arc` back, or drops it.
 pub fn if_last<T: ?Sized, R>(
     arc: Arc<T>,
-    (if_shared, site): (IfShared, Site),
+    if_shared: IfShared,
+    site: Site,
     consume: impl FnOnce(Arc<T>) -> R,
 ) -> Result<R, Option<Arc<T>>> {
     let operation =

@@ -56,16 +56,17 @@ impl<T> Arc<T> {
     /// Like [`std::sync::Arc::try_unwrap`].
     #[track_caller]
     pub fn try_unwrap(this: Self) -> Result<T, Self> {
-        let how = (IfShared::Stay, Site::caller());
-        let result = owners::if_last(Arc::into_std(this), how, real::Arc::try_unwrap);
+        let site = Site::caller();
+        let result =
+            owners::if_last(Arc::into_std(this), IfShared::Stay, site, real::Arc::try_unwrap);
         result.unwrap_or_else(|arc| Err(arc.expect("it stayed"))).map_err(Arc::from_std)
     }
 
     /// Like [`std::sync::Arc::into_inner`].
     #[track_caller]
     pub fn into_inner(this: Self) -> Option<T> {
-        let how = (IfShared::Leave, Site::caller());
-        owners::if_last(Arc::into_std(this), how, real::Arc::into_inner).ok()?
+        let site = Site::caller();
+        owners::if_last(Arc::into_std(this), IfShared::Leave, site, real::Arc::into_inner).ok()?
     }
 
     /// Like [`std::sync::Arc::unwrap_or_clone`].
@@ -224,7 +225,7 @@ impl<T: ?Sized> Drop for Arc<T> {
     fn drop(&mut self) {
         // SAFETY: `self` is not used again.
         let arc = unsafe { ManuallyDrop::take(&mut self.0) };
-        _ = owners::if_last(arc, (IfShared::Leave, Site::UNKNOWN), drop);
+        _ = owners::if_last(arc, IfShared::Leave, Site::UNKNOWN, drop);
     }
 }
 

@@ -66,7 +66,7 @@ macro_rules! atomic {
             #[doc = like!($atomic, from_ptr)]
             ///
             /// # Safety
-            /// As there.
+            /// As for std's function.
             #[inline]
             pub const unsafe fn from_ptr<'a>(pointer: *mut $value) -> &'a Self {
                 // SAFETY: the caller's promise, and the layout is that of std's atomic.

@@ -40,7 +40,7 @@ enum Listener {
     Met(SyncSet),
 }
 
-struct State<T> {
+struct Traffic<T> {
     queue: VecDeque<T>,
     sends: ChannelSets,
     receives: ChannelSets,
@@ -57,7 +57,7 @@ const NO_SENDER: u64 = 1;
 const NO_RECEIVER: u64 = 2;
 const LENGTH_SHIFT: u32 = 2;
 
-impl<T> Summarised for State<T> {
+impl<T> Summarised for Traffic<T> {
     fn summary(&self) -> u64 {
         let ends = (u64::from(self.senders == 0) * NO_SENDER)
             | (u64::from(self.receiver_left.is_some()) * NO_RECEIVER);
@@ -66,14 +66,14 @@ impl<T> Summarised for State<T> {
 }
 
 pub struct Channel<T> {
-    /// `None` for no limit.
+    /// The channel's capacity, or `None` for no limit.
     capacity: Option<usize>,
-    state: Monitor<State<T>>,
+    state: Monitor<Traffic<T>>,
 }
 
 impl<T> Channel<T> {
     pub fn new(capacity: Option<usize>) -> Channel<T> {
-        let state = State {
+        let state = Traffic {
             queue: VecDeque::new(),
             sends: ChannelSets::default(),
             receives: ChannelSets::default(),
@@ -93,7 +93,7 @@ impl<T> Channel<T> {
         &self,
         event: Event,
         fails: impl FnOnce(u64) -> bool,
-    ) -> Option<Entered<'_, State<T>>> {
+    ) -> Option<Entered<'_, Traffic<T>>> {
         schedule::point(event);
         // In std even a failed attempt at a rendezvous takes a lock.
         match event.role == Role::Query && self.capacity != Some(0) {
@@ -102,7 +102,7 @@ impl<T> Channel<T> {
         }
     }
 
-    fn disconnect(&self) -> (Event, Entered<'_, State<T>>) {
+    fn disconnect(&self) -> (Event, Entered<'_, Traffic<T>>) {
         let event = self.step(StdOperation::Disconnect, Site::UNKNOWN);
         schedule::point(event);
         (event, self.state.change())
@@ -192,7 +192,7 @@ impl<T> Channel<T> {
     }
 
     #[inline]
-    fn take(&self, state: &mut State<T>, event: Event) -> Option<T> {
+    fn take(&self, state: &mut Traffic<T>, event: Event) -> Option<T> {
         if self.capacity != Some(0) {
             let message = state.queue.pop_front()?;
             state.sends.take(event);
@@ -248,9 +248,9 @@ impl Parking {
 
     fn wait<'a, T>(
         &mut self,
-        state: Entered<'a, State<T>>,
+        state: Entered<'a, Traffic<T>>,
         wait: Wait,
-    ) -> (Entered<'a, State<T>>, WakeReason) {
+    ) -> (Entered<'a, Traffic<T>>, WakeReason) {
         self.has_waited = true;
         state.wait(wait)
     }
@@ -266,7 +266,7 @@ impl Drop for Parking {
 }
 
 fn rendezvous<T>(
-    mut state: Entered<'_, State<T>>,
+    mut state: Entered<'_, Traffic<T>>,
     message: T,
     parking: Option<&mut Parking>,
     event: Event,

@@ -3,7 +3,6 @@
 mod channel;
 
 use std::cell::Cell;
-use std::fmt;
 use std::marker::PhantomData;
 use std::panic::RefUnwindSafe;
 use std::sync::Arc;
@@ -183,13 +182,4 @@ impl<T> IntoIterator for Receiver<T> {
     }
 }
 
-macro_rules! opaque_debug {
-    ($($name:ident $(<$lifetime:lifetime>)?),*) => {$(
-        impl<T> fmt::Debug for $name<$($lifetime,)? T> {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.debug_struct(stringify!($name)).finish_non_exhaustive()
-            }
-        }
-    )*};
-}
-opaque_debug!(Sender, SyncSender, Receiver, IntoIter, Iter<'_>, TryIter<'_>);
+opaque_debug!(Sender<T>, SyncSender<T>, Receiver<T>, IntoIter<T>, Iter<'_, T>, TryIter<'_, T>);
