@@ -22,7 +22,6 @@ pub enum Coverage {
 /// An exhaustive search that has run to its end.
 pub(super) struct Completion<'a> {
     pub executions: u64,
-
     /// The bound on preemptions, if that left something out.
     pub bound: Option<u32>,
     pub assumed: &'a Assumed,

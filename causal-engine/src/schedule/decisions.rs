@@ -4,10 +4,11 @@ use std::time::Duration;
 
 use super::long;
 use super::outcome::{Deviation, Switch, SwitchKind, WaitTarget};
-use super::policy::{Candidate, Choice, Decision, Observation};
+use super::policy::{Candidate, Choice, Decision, Observation, Wakeup};
 use super::spin;
 use super::state::{Exploring, Stage, State};
 use super::task::{Status, Task};
+use super::wait::{Wait, WakeReason};
 use crate::event::EventKind;
 use crate::random::{Random, hash_bytes, mix};
 
@@ -149,7 +150,6 @@ impl State {
     fn ask(&mut self, thread: usize, number: u32, default: usize, choice: Choice<'_>) -> usize {
         let is_exploring = self.exploring == Exploring::Yes;
         let chosen = self.mode.policy.choose(&Decision { thread, number, is_exploring, choice });
-
         match chosen {
             Some(option) if option != default && self.mode.allows(choice, option) => {
                 let (thread, choice) = (thread as u32, option as u32);
@@ -158,6 +158,19 @@ impl State {
             }
             _ => default,
         }
+    }
+
+    /// Asks the policy whether a wait that would block ends for no reason, or by its timeout.
+    pub fn end_wait_at_once(&mut self, task: usize, wait: &Wait) -> Option<WakeReason> {
+        // Loom's API promises no spurious wakeups.
+        let option = self.decide(task, 0, self.mode.wakeups(wait, !self.is_exclusive)?);
+        if option == Wakeup::Spurious as usize {
+            self.log_switch(task, |_| SwitchKind::WokeSpuriously);
+            return Some(WakeReason::Spurious);
+        }
+        self.skip_to(task, wait.deadline.filter(|_| option == Wakeup::TimedOut as usize)?);
+        self.log_switch(task, |_| SwitchKind::TimedOut);
+        Some(WakeReason::ByDeadline)
     }
 
     /// Each test has its own bytes, so that the names that two tests make from them differ.

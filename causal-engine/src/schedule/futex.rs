@@ -245,7 +245,6 @@ fn wait_in_schedule(
         }
         resumed
     });
-
     (if index > 0 { WakeReason::Early } else { woken }, index)
 }
 

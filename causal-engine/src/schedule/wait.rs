@@ -1,10 +1,8 @@
-//! What a thread waits for, and the waits that end before they have blocked.
+//! What a thread waits for, and why its wait has ended.
 
 use std::time::Instant;
 
-use super::outcome::{SwitchKind, WaitTarget};
-use super::policy::Wakeup;
-use super::state::State;
+use super::outcome::WaitTarget;
 use crate::event::{Event, Role, StdOperation};
 
 #[derive(Clone, Copy, Default)]
@@ -52,19 +50,4 @@ pub enum WakeReason {
     ByDeadline,
     /// The condition did not hold.
     NeverSlept,
-}
-
-impl State {
-    /// Asks the policy whether a wait that would block ends for no reason, or by its timeout.
-    pub fn end_wait_at_once(&mut self, task: usize, wait: &Wait) -> Option<WakeReason> {
-        // Loom's API promises no spurious wakeups.
-        let option = self.decide(task, 0, self.mode.wakeups(wait, !self.is_exclusive)?);
-        if option == Wakeup::Spurious as usize {
-            self.log_switch(task, |_| SwitchKind::WokeSpuriously);
-            return Some(WakeReason::Spurious);
-        }
-        self.skip_to(task, wait.deadline.filter(|_| option == Wakeup::TimedOut as usize)?);
-        self.log_switch(task, |_| SwitchKind::TimedOut);
-        Some(WakeReason::ByDeadline)
-    }
 }

@@ -110,11 +110,8 @@ impl GraphRun {
             self.builder.facts[open] = Facts { index, is_seq_cst_load, ..facts };
         }
         let lane = self.builder.node(id).thread;
-        ready
-            .find(|&it| {
-                self.threads[it].lane == lane && self.threads[it].status == Readiness::Ready
-            })
-            .ok_or_else(|| Mismatch.into())
+        let is_next = |it: &GraphThread| it.lane == lane && it.status == Readiness::Ready;
+        Ok(ready.find(|&it| is_next(&self.threads[it])).ok_or(Mismatch)?)
     }
 
     /// The location of the mutex that the thread's last event found held, if that is still so.
@@ -199,11 +196,8 @@ impl GraphRun {
             && (is_peeled || state.retry != Retry::Succeeded && !state.spurious.contains(&site));
         let is_seq_cst = access.orderings.map(|ordering| ordering == SeqCst);
         let operation = self.operation(thread, location, access.effect);
-        let events = self.perform(&GraphOperation {
-            is_seq_cst,
-            may_fail_spuriously: may_fail,
-            ..operation
-        })?;
+        let operation = GraphOperation { is_seq_cst, may_fail_spuriously: may_fail, ..operation };
+        let events = self.perform(&operation)?;
         let first = *self.builder.node(events.first);
         if is_weak && !may_fail && first.kind == Kind::Exclusive {
             self.assume(Assumption::SpuriousFailure, self.threads[thread].failed_at);

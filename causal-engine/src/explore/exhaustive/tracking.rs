@@ -50,7 +50,6 @@ impl GraphRun {
         &mut self,
         thread: usize,
         event: &Event,
-
         object: usize,
         moment: Moment<'_>,
     ) -> Followed<Touch> {
