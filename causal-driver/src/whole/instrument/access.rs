@@ -77,11 +77,11 @@ impl<'m> Access<'m> {
         let (module, word) = (emitter.module, emitter.module.integer(64));
         let size = module.word(self.plain_size().expect("only such an access is moved"));
         let (zero, builder) = (module.word(0), &emitter.builder);
-        // The latest address, the length of the range up to it, and that length in the present turn.
+        // The latest address, the length of the range up to it, and that length in the present iteration.
         let [latest, length, reach] = [zero, zero, size].map(|initial| emitter.variable(initial));
         builder.store(builder.to_word(self.address), latest);
         builder.store(builder.load(word, reach), length);
-        builder.move_before(sweep.end_of_turn);
+        builder.move_before(sweep.end_of_iteration);
         builder.store(
             builder.add(builder.load(word, reach), module.word(sweep.stride.unsigned_abs())),
             reach,

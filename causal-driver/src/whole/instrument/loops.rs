@@ -1,7 +1,7 @@
 //! Finds the loops whose accesses can be checked as ranges, once the loop has ended.
 //!
 //! Such a loop makes no call and no atomic operation, so all of it is in one epoch. An access qualifies if every
-//! whole turn makes it, each time next to the last or in the same place. At least one must move: a loop that
+//! whole iteration makes it, each time next to the last or in the same place. At least one must move: a loop that
 //! only waits for a plain flag may never end.
 
 use std::collections::{HashMap, HashSet};
@@ -20,16 +20,16 @@ pub struct Loop<'m> {
     latch: Block,
     /// With the predecessors of each.
     body: HashMap<Block, Vec<Block>>,
-    end_of_turn: Value<'m>,
+    end_of_iteration: Value<'m>,
     exits: Vec<Value<'m>>,
 }
 
 /// How an access moves in a loop.
 pub struct Sweep<'m> {
-    /// By how many bytes, from turn to turn.
+    /// By how many bytes the address moves in each iteration.
     pub stride: i64,
     /// The last instruction of the block that goes back to the header.
-    pub end_of_turn: Value<'m>,
+    pub end_of_iteration: Value<'m>,
     /// For each block that the loop may leave to, the first instruction after the phis.
     pub exits: Vec<Value<'m>>,
 }
@@ -54,7 +54,7 @@ pub fn find<'m>(blocks: &[Vec<Value<'m>>], synchronising: &HashSet<Block>) -> Ve
                 body.insert(block, before.clone());
             }
         }
-        // A second way back would be no turn.
+        // A second way back would be no iteration.
         predecessors[&header].iter().any(|it| !body.contains_key(it)).then_some(())?;
         let mut members = Vec::from_iter(body.keys());
         // The same bitcode must give the same object.
@@ -69,7 +69,7 @@ pub fn find<'m>(blocks: &[Vec<Value<'m>>], synchronising: &HashSet<Block>) -> Ve
             header,
             latch,
             body,
-            end_of_turn: *blocks[positions[&latch]].last()?,
+            end_of_iteration: *blocks[positions[&latch]].last()?,
             exits,
         })
     };
@@ -84,7 +84,7 @@ pub fn find<'m>(blocks: &[Vec<Value<'m>>], synchronising: &HashSet<Block>) -> Ve
 }
 
 impl<'m> Loop<'m> {
-    /// How the `address` of `instruction` moves, if every whole turn runs it.
+    /// How the `address` of `instruction` moves, if every whole iteration runs it.
     pub fn sweep(&self, instruction: Value<'m>, address: Value<'m>) -> Option<Sweep<'m>> {
         let block = instruction.block().filter(|block| self.body.contains_key(block))?;
         let (mut seen, mut open) = (HashSet::from([block]), vec![self.latch]);
@@ -95,7 +95,7 @@ impl<'m> Loop<'m> {
             }
         }
         let stride = self.change(address, DEEPEST)?.cast_signed();
-        Some(Sweep { stride, end_of_turn: self.end_of_turn, exits: self.exits.clone() })
+        Some(Sweep { stride, end_of_iteration: self.end_of_iteration, exits: self.exits.clone() })
     }
 
     fn change(&self, value: Value<'m>, depth: u32) -> Option<u64> {

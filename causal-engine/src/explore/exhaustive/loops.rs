@@ -1,14 +1,14 @@
 //! Where a run stops following a loop: after an [idle iteration](super::iteration), or in one that
-//! [seems endless](super::spin).
+//! [seems endless](super::endless).
 
 use super::builder::Id;
+use super::endless::{PROBE_STEPS, Repetition};
 use super::feedback::{Conclusion, Followed, RunKind};
 use super::graph::{Kind, Node};
 use super::iteration::{IdleSteps, Start};
 use super::loop_state::{LockUses, Probe};
 use super::operation::{GraphOperation, Mismatch};
 use super::run::GraphRun;
-use super::spin::{PROBE_STEPS, Repetition};
 use super::thread::{GraphThread, Readiness};
 use crate::event::EventKind;
 use crate::random::mix;

@@ -4,8 +4,8 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
 use super::builder::{Builder, Facts, Id};
+use super::endless::Trail;
 use super::iteration::Iterations;
-use super::spin::Trail;
 use super::view::View;
 use crate::clock::Epoch;
 use crate::detect::Moment;
