@@ -68,10 +68,10 @@ impl From<Options> for PlainOptions {
     fn from(options: Options) -> PlainOptions {
         let code = EXHAUSTIVE - options.preemptions.map_or(0, |bound| u64::from(bound) + 1);
         let code = code - if options.prove { PROVE.into() } else { 0 };
-        let is_exhaustive = options.exhaustive
+        let wants_all = options.exhaustive
             || options.prove
             || options.preemptions.is_some() && options.schedules.is_none();
-        let schedules = is_exhaustive.then_some(code).or(options.schedules);
+        let schedules = wants_all.then_some(code).or(options.schedules);
         (schedules, options.seed, options.max_steps, options.time_budget)
     }
 }

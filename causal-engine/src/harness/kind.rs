@@ -42,6 +42,11 @@ impl FindingKind {
         matches!(self, FindingKind::Race | FindingKind::UseAfterFree)
     }
 
+    pub fn is_any_named_by(text: &str) -> bool {
+        use FindingKind::*;
+        [Race, UseAfterFree, Deadlock, Livelock, Crash].iter().any(|it| it.is_named_by(text))
+    }
+
     pub fn noun(self) -> &'static str {
         match self {
             FindingKind::Race => "data race",

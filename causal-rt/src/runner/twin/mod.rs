@@ -14,7 +14,7 @@ use std::process::ExitCode;
 use std::sync::Once;
 
 use causal_engine::event::Site;
-use causal_engine::harness::{self, Fault, Findings, Options, TestSpec, error_report};
+use causal_engine::harness::{self, FindingKind, Findings, Options, TestSpec, error_report};
 use causal_engine::sys;
 
 use self::driver::NoTwin;
@@ -30,8 +30,7 @@ pub fn run_test(spec: &TestSpec, body: fn() -> ExitCode) -> ExitCode {
         Err(NoTwin::Unsupported(cause)) => {
             warn_of_no_check(cause);
             // The test's body might hang, and would not panic as the test expects.
-            let awaited =
-                spec.should_panic.filter(|text| Fault::ALL.iter().any(|it| it.is_named_by(text)));
+            let awaited = spec.should_panic.filter(|text| FindingKind::is_any_named_by(text));
             return awaited.map_or_else(body, |text| panic::resume_unwind(Box::new(text)));
         }
     };
