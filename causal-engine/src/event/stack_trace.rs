@@ -89,6 +89,19 @@ impl SiteHash {
     #[inline(always)]
     pub fn at(site: Site) -> SiteHash {
         let anchor = if site.location().is_some() { (&raw const CALLS).addr() as u64 } else { 0 };
-        SiteHash(site.bits().wrapping_sub(anchor) ^ PathId::current_hash())
+        SiteHash::of(PathId::current_hash(), site.bits().wrapping_sub(anchor))
     }
+
+    /// The hashes of two calls from one function are as close as two sites are, so they are spread before the two meet.
+    #[inline(always)]
+    fn of(calls: u64, site: u64) -> SiteHash {
+        SiteHash(calls.wrapping_mul(0x9e37_79b9_7f4a_7c15).wrapping_add(site))
+    }
+}
+
+#[test]
+fn neighbouring_sites_under_neighbouring_calls_have_different_hashes() {
+    let near = || (0..200).map(|index| 0x5555_0000_0000 + 24 * index);
+    let hashes = near().flat_map(|call| near().map(move |site| SiteHash::of(call, site)));
+    assert_eq!(std::collections::HashSet::<SiteHash>::from_iter(hashes).len(), 200 * 200);
 }

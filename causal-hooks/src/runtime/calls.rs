@@ -166,7 +166,7 @@ pub unsafe fn frames(site: Site) -> impl Iterator<Item = (SiteRecord, u64)> {
         std::iter::successors(Some(read(site)), outer).map(move |(at, record)| {
             let caller =
                 if record.inlined_at == 0 { 0 } else { at.addr() - record.inlined_at as usize };
-            (record, hash.wrapping_add(caller as u64))
+            (record, hash.wrapping_mul(PATH_MULTIPLIER).wrapping_add(caller as u64))
         })
     })
 }

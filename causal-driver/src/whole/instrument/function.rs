@@ -172,7 +172,7 @@ fn emit<'m>(
         }
         Action::Lifetime(marker, local) => locals.on_marker(emitter, marker, local),
         Action::Exit(result) => {
-            locals.on_exit(emitter);
+            locals.on_exit(emitter, matches!(instruction.classify(), Instruction::Resume));
             bracket.inspect(|bracket| bracket.on_exit(emitter, result));
             emitter.before_exit();
         }

@@ -1,7 +1,8 @@
 //! The end of each local variable whose address escapes, which the runtime takes as a write to it.
 //!
 //! In optimised code markers say when a local is live, also after its function has been inlined. A local that has none is
-//! live until its function returns or resumes an unwinding. A frame that is unwound with no cleanup of its own is missed.
+//! live until its function returns. An unwinding has no markers, so every local that is still live ends where it resumes.
+//! A frame that is unwound with no cleanup of its own is missed.
 
 use std::collections::HashMap;
 
@@ -27,11 +28,11 @@ pub fn marker(instruction: Value<'_>) -> Option<(Marker, Value<'_>)> {
     arguments.last().filter(|it| it.is_alloca()).map(|&it| (marker, it))
 }
 
-/// The escaping locals of one function.
+/// The escaping locals of one function, each with its size.
 #[derive(Default)]
 pub struct Locals<'m> {
-    /// The locals that have no markers, with their sizes.
     unmarked: Vec<(Value<'m>, u64)>,
+    marked: Vec<(Value<'m>, u64)>,
     /// The thread's count of synchronisations as the function began.
     at_entry: Option<Value<'m>>,
     /// For each local that has markers, a variable with that count at its start.
@@ -41,23 +42,27 @@ pub struct Locals<'m> {
 impl<'m> Locals<'m> {
     /// `entry` is the function's first block, which holds its locals of a fixed size.
     pub fn new(entry: &[Value<'m>], escape: &mut EscapeAnalysis<'m>) -> Locals<'m> {
-        let locals = entry.iter().filter(|it| it.is_alloca());
-        let unmarked = locals
-            .filter(|&&local| {
-                escape.may_race(local) && local.users().all(|user| marker(user).is_none())
-            })
-            .filter_map(|&local| Some((local, local.allocated_size().filter(|&size| size > 0)?)));
-        Locals { unmarked: unmarked.collect(), ..Locals::default() }
+        let (unmarked, marked) = (entry.iter())
+            .filter(|&&it| it.is_alloca() && escape.may_race(it))
+            .filter_map(|&local| Some((local, local.allocated_size().filter(|&size| size > 0)?)))
+            .partition(|(local, _)| local.users().all(|user| marker(user).is_none()));
+        Locals { unmarked, marked, ..Locals::default() }
     }
 
     pub fn on_entry(&mut self, emitter: &Emitter<'m, '_>) {
         self.at_entry = (!self.unmarked.is_empty()).then(|| synchronisations(emitter));
     }
 
-    pub fn on_exit(&self, emitter: &mut Emitter<'m, '_>) {
-        let Some(at_entry) = self.at_entry else { return };
-        let now = synchronisations(emitter);
-        self.unmarked.iter().for_each(|&(local, size)| end(emitter, local, size, at_entry, now));
+    pub fn on_exit(&mut self, emitter: &mut Emitter<'m, '_>, is_unwinding: bool) {
+        if let Some(at_entry) = self.at_entry {
+            let now = synchronisations(emitter);
+            self.unmarked.iter().for_each(|&(it, size)| end(emitter, it, size, at_entry, now));
+        }
+        if is_unwinding {
+            for (local, _) in self.marked.clone() {
+                self.on_marker(emitter, Marker::End, local);
+            }
+        }
     }
 
     pub fn on_marker(&mut self, emitter: &mut Emitter<'m, '_>, marker: Marker, local: Value<'m>) {
