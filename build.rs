@@ -6,7 +6,7 @@ use std::{env, fs, io};
 
 /// These get the same in a build for loom, which checks them in tests/subjects/internals.
 const LOCK_FREE_PARTS: [(&str, &str); 4] = [
-    ("causal-engine/src/clock", "vector"),
+    ("causal-engine/src/clock", "chunks maximum vector"),
     (
         "causal-engine/src/shadow",
         "access_set cell entries filled lock page record repeat_table repeats spill summary table",

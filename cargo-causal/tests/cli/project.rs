@@ -13,12 +13,15 @@ pub const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
 const HERE: &str = env!("CARGO_MANIFEST_DIR");
 const SCRATCH: &str = env!("CARGO_TARGET_TMPDIR");
 
-/// It lies above every project and the cache, and fails the runtime's build if it reaches that.
+/// It lies above every project and the cache, and fails the runtime's build if it reaches that. It also
+/// spares the projects' dependencies their debug information, which is a third of their build.
 static HOSTILE_CONFIGURATION: LazyLock<()> = LazyLock::new(|| {
     let folder = Path::new(SCRATCH).join("whole/.cargo");
     fs::create_dir_all(&folder).unwrap();
     let mut file = tempfile::NamedTempFile::new_in(&folder).unwrap();
-    file.write_all(b"target.'cfg(causal_runtime)'.linker = 'false'").unwrap();
+    let text = "target.'cfg(causal_runtime)'.linker = 'false'
+        profile.dev.package.'*'.debug = false";
+    file.write_all(text.as_bytes()).unwrap();
     file.persist(folder.join("config.toml")).unwrap();
 });
 

@@ -13,7 +13,7 @@ mod stand_ins;
 use stand_ins::{backend, event, memory_model, primitives};
 
 mod clock {
-    real!("vector");
+    real!("chunks", "maximum", "vector");
     pub use vector::*;
 }
 

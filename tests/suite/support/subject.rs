@@ -33,6 +33,7 @@ impl Subjects {
         Subjects::build(|cargo| {
             cargo.args(["--target-dir", concat!(env!("CARGO_TARGET_TMPDIR"), "/loom")]);
             cargo.env_remove("CARGO_ENCODED_RUSTFLAGS").env("RUSTFLAGS", "--cfg loom");
+            cargo.env("CARGO_PROFILE_DEV_DEBUG", "0");
         })
     }
 

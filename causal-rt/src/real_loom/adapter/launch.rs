@@ -13,7 +13,7 @@ use crate::real_loom::handoff::Handoff;
 use crate::real_loom::model::Job;
 
 pub enum Launch {
-    Own(harness::Launch),
+    Own(Box<harness::Launch>),
     Loom(ThreadExitGuard),
 }
 
@@ -45,7 +45,7 @@ impl Launch {
 
     pub fn child(name: Option<&str>, site: Site) -> Launch {
         let Some(caller) = Caller::using(0, 0) else {
-            return Launch::Own(harness::Launch::child(name, site));
+            return Launch::Own(Box::new(harness::Launch::child(name, site)));
         };
         let handoff = Arc::new(Handoff::new());
         let number = caller.ask(|proxy| proxy.spawn(handoff.clone()));
