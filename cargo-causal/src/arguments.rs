@@ -41,7 +41,8 @@ impl Arguments {
             };
             let lossy = |value: OsString| value.to_string_lossy().into_owned();
             match name {
-                "--prove" if attached.is_some() => bail!("`--prove` takes no value"),
+                "--prove" | "--strict" if attached.is_some() => bail!("`{name}` takes no value"),
+                "--strict" => parsed.variables.push(("CAUSAL_STRICT", "1".to_owned())),
                 "--prove" => parsed.variables.push(("CAUSAL_PROVE", "1".to_owned())),
                 "--target" => parsed.options.targets.push(lossy(value()?)),
                 "--target-dir" => parsed.options.target_dir = Some(value()?.into()),

@@ -11,6 +11,7 @@
 //! | [`diagnose`] | Which happens-before edge a race lacks |
 //! | [`schedule`] | One execution: who runs, waits, and virtual time |
 //! | [`detect`] | Threads, event sets, atomics, accesses and frees |
+//! | [`futures`] | Where async tasks wait, and who holds their locks |
 //! | `shadow` | The history of accesses to each byte |
 //! | `memory_model` | The stores of each atomic, and which of them a load may read |
 //! | [`event`] | What threads do, and where in the program |
@@ -22,6 +23,7 @@ pub mod detect;
 pub mod diagnose;
 pub mod event;
 pub mod explore;
+pub mod futures;
 pub mod harness;
 mod memory_model;
 pub mod primitives;

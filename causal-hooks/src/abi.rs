@@ -68,11 +68,36 @@ pub struct SiteRecord {
     pub line: u32,
     /// Counted from 1; 0 where the compiler kept none.
     pub column: u16,
-    /// The number of the `StdOperation` that its function is, or [`SiteRecord::NO_OPERATION`].
+    /// The number of the `StdOperation` that its function is, or its [`AsyncRole`], or [`SiteRecord::NO_OPERATION`].
     pub operation: u8,
     /// The flags of the site's own function, and not of those that it was inlined into.
     pub flags: FrameFlags,
 }
+
+/// What a function is to async code. The numbers are above those of std's operations.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[repr(u8)]
+pub enum AsyncRole {
+    /// The body of an `async` function or block.
+    Body = 252,
+    /// A lock or a container that an executor uses, and that acts for its caller.
+    Helper,
+    /// The executor's own code: its queues, its workers and its drivers.
+    Executor,
+}
+
+/// How an adapter knows its tasks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u64)]
+pub enum TaskAddress {
+    /// By an address near the start of the task's heap block.
+    InBlock,
+    /// By the address of a `LocalFutureObj`, which is a task only if a `LocalPool` polls it.
+    OfFutureObject,
+}
+
+/// The state of an `async` body is at least this while it is suspended. The lower ones are new, returned and panicked.
+pub const FIRST_SUSPENDED_STATE: u64 = 3;
 
 /// What the runtime must know of a site without reading its names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -5,6 +5,8 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use crate::abi::AsyncRole;
+
 pub use causal_engine::harness::FindingKind;
 pub use causal_engine::harness::exchange::COMMAND_VARIABLE;
 
@@ -159,4 +161,7 @@ pub struct Frame {
     pub column: u32,
     /// Whether it was inlined into the next frame.
     pub inlined: bool,
+    /// What its function is to async code.
+    #[serde(skip)]
+    pub role: Option<AsyncRole>,
 }

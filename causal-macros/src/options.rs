@@ -18,9 +18,10 @@ const SCHEDULES: usize = 0;
 pub(crate) struct Options {
     /// The values of [`NUMBERS`]. They are defaults for the tests inside the item.
     pub(crate) numbers: [Option<u64>; 5],
-    /// Where each flag was written. The tests inside inherit `exhaustive` and `prove` too.
+    /// Where each flag was written. The tests inside inherit `exhaustive`, `prove` and `strict` too.
     pub(crate) exhaustive: Option<Span>,
     pub(crate) prove: Option<Span>,
+    pub(crate) strict: Option<Span>,
     pub(crate) expect_race: Option<Span>,
     pub(crate) allow_races: Option<Span>,
     /// Whether the attribute was `#[causal::test]`.
@@ -52,20 +53,21 @@ impl Options {
         let has_value = !option.input.is_empty() && !option.input.peek(syn::Token![,]);
         let repeated = match (&*name, NUMBERS.iter().position(|known| *known == name)) {
             (_, Some(at)) => self.numbers[at].replace(number(option, &name)?).is_some(),
-            ("exhaustive" | "prove" | "expect_race" | "allow_races", _) if has_value => {
+            ("exhaustive" | "prove" | "strict" | "expect_race" | "allow_races", _) if has_value => {
                 return Err(Error::new(span, format!("`{name}` takes no value; write it alone")));
             }
             ("__rewritten", _) => std::mem::replace(&mut self.is_rewritten, true),
             ("__generated", _) => std::mem::replace(&mut self.is_generated, true),
             ("exhaustive", _) => self.exhaustive.replace(span).is_some(),
             ("prove", _) => self.prove.replace(span).is_some(),
+            ("strict", _) => self.strict.replace(span).is_some(),
             ("expect_race", _) => self.expect_race.replace(span).is_some(),
             ("allow_races", _) => self.allow_races.replace(span).is_some(),
             _ => {
                 return Err(option.error(format!(
                     "unknown option `{name}`; the options are `schedules = N`, `seed = N`, \
                      `seconds = N`, `max_steps = N`, `exhaustive`, `prove`, \
-                     `preemptions = N`, `expect_race` and `allow_races`"
+                     `preemptions = N`, `strict`, `expect_race` and `allow_races`"
                 )));
             }
         };
@@ -103,6 +105,7 @@ impl Options {
         if self.exhaustive.or(self.prove).is_some() {
             self.numbers[SCHEDULES] = None;
         }
+        self.strict = inner.strict.or(self.strict);
         self.expect_race = inner.expect_race.or(self.expect_race);
         self.allow_races = inner.allow_races.or(self.allow_races);
         self.explicit_test |= inner.explicit_test;
@@ -110,8 +113,8 @@ impl Options {
 
     /// The options that the items inside inherit.
     pub(crate) fn defaults(&self) -> Options {
-        let Options { numbers, exhaustive, prove, .. } = *self;
-        Options { numbers, exhaustive, prove, ..Options::default() }
+        let Options { numbers, exhaustive, prove, strict, .. } = *self;
+        Options { numbers, exhaustive, prove, strict, ..Options::default() }
     }
 
     /// The options of the search, as fields of the runtime's `TestSpec`.
@@ -121,7 +124,8 @@ impl Options {
             quote!(#name: #value,)
         });
         let (exhaustive, prove) = (self.exhaustive.is_some(), self.prove.is_some());
-        quote!(#(#fields)* exhaustive: #exhaustive, prove: #prove,)
+        let strict = self.strict.is_some();
+        quote!(#(#fields)* exhaustive: #exhaustive, prove: #prove, strict: #strict,)
     }
 
     /// The options for tests, as an attribute would spell them, with a comma after each.
@@ -132,6 +136,7 @@ impl Options {
         });
         let options = numbers.chain(self.exhaustive.map(|_| quote!(exhaustive)));
         let options = options.chain(self.prove.map(|_| quote!(prove)));
+        let options = options.chain(self.strict.map(|_| quote!(strict)));
         let options = options.chain(self.expect_race.map(|_| quote!(expect_race)));
         quote!(#(#options,)*)
     }

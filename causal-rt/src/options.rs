@@ -88,6 +88,12 @@ impl Options {
         Options(harness::Options { prove: true, ..self.0 })
     }
 
+    /// Makes a panic count even if it needs an unusual schedule: an early timeout, or an order of async tasks that their
+    /// executor may use and does not. Without it, such a panic is a warning with a token. Overridden by `CAUSAL_STRICT`.
+    pub fn strict(self) -> Options {
+        Options(harness::Options { strict: true, ..self.0 })
+    }
+
     /// Bounds an exhaustive search, and asks for one unless there is a count of schedules.
     /// Overridden by `CAUSAL_PREEMPTIONS`.
     pub fn preemptions(self, bound: u16) -> Options {

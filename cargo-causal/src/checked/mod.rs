@@ -20,6 +20,7 @@ const OPTIONS: &str = "\
 Causal's options, which may stand anywhere before `--`:
       --schedules <N>        Search N schedules of each test, one thread at a time, or `all`
       --prove                Search all schedules, and fail a test that gets no proof
+      --strict               Fail for a panic that needs an early timeout or an unusual order of tasks
       --preemptions <N>      Bound a search of all schedules
       --seed <N>             Search other schedules
       --seconds <N>          Start no schedule of a test after N seconds, and end one 10 seconds later

@@ -9,6 +9,7 @@ use super::observer::Observer;
 use super::weak_memory::WeakMemory;
 use crate::clock::{Message, VectorTime};
 use crate::event::Site;
+use crate::futures::SharedFutures;
 use crate::memory_model::SeqCstOrder;
 use crate::sys;
 
@@ -38,6 +39,7 @@ pub struct Group {
     pub(super) seq_cst: Mutex<SeqCstOrder>,
     /// The time of the threads that have finished.
     pub(super) ended: Mutex<Message>,
+    pub(super) futures: SharedFutures,
     pub(super) spawned: AtomicU32,
     /// The threads whose own code has not returned yet.
     pub(super) running: AtomicU32,
@@ -57,6 +59,7 @@ impl Group {
             floor,
             seq_cst: Mutex::default(),
             ended: Mutex::default(),
+            futures: SharedFutures::default(),
             spawned: AtomicU32::new(0),
             running: AtomicU32::new(0),
             accessors: AtomicU32::new(0),

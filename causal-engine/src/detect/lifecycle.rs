@@ -11,10 +11,12 @@ use super::group::{Group, GroupOptions};
 use super::heap::forget;
 use super::registry::{self, Past};
 use super::spans;
+use super::tasks;
 use super::thread::{Member, Thread};
 use super::weak_memory::Moment;
 use crate::clock::{Epoch, Message, Slot, ThreadId, VectorTime};
 use crate::event::{Event, EventKind, HeldLock, Origin, Site, StackTrace, ThreadInfo};
+use crate::futures::{AsyncTask, SharedFutures};
 use crate::sys;
 
 /// The state of a thread that has been spawned and has not run yet.
@@ -205,14 +207,22 @@ pub struct Snapshot {
     pub thread: ThreadInfo,
     pub stack_trace: StackTrace,
     pub locks: Vec<HeldLock>,
+    /// The async task that it is polling.
+    pub task: Option<AsyncTask>,
+    /// The futures of its run, which may change after the snapshot.
+    pub futures: Option<SharedFutures>,
 }
 
 /// Describes the calling thread, which is at `site`.
 pub fn snapshot(site: Site) -> Option<Snapshot> {
     with_known_thread(|thread| {
         let site = if site == Site::UNKNOWN { thread.last_site } else { site };
-        let (stack_trace, locks) = (StackTrace::at(site), spans::separate(thread.locks.all()).0);
-        Some(Snapshot { thread: thread.member.as_ref()?.info.clone(), stack_trace, locks })
+        let (stack_trace, mut locks) =
+            (StackTrace::at(site), spans::separate(thread.locks.all()).0);
+        tasks::separate_task(&mut locks);
+        let (member, task) = (thread.member.as_ref()?, thread.task);
+        let futures = Some(member.group.futures.clone());
+        Some(Snapshot { thread: member.info.clone(), stack_trace, locks, task, futures })
     })?
 }
 

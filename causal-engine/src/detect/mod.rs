@@ -29,6 +29,7 @@ pub mod spans;
 mod spinning;
 mod std_clocks;
 mod std_order;
+mod tasks;
 #[cfg(test)]
 mod tests;
 mod thread;
@@ -56,4 +57,6 @@ pub use quarantine::discard as discard_quarantine;
 pub use quarantine::{Block, LARGE_BYTES as LARGEST_QUARANTINED};
 pub(crate) use registry::thread_at;
 pub(crate) use std_order::{begin_std_operation, end_private_order};
+pub use tasks::{current_task, switch_task, with_futures};
+pub(crate) use tasks::{futures, separate_task};
 pub use weak_memory::{AtomicAccess, Effect, Moment, WeakMemory};

@@ -2,6 +2,7 @@
 
 use crate::clock::{Epoch, EventId, VectorTime};
 use crate::event::{Event, StackTrace, ThreadInfo};
+use crate::futures::AsyncTask;
 
 /// A message of the user's, and where it was written.
 #[derive(Clone, Copy, Debug)]
@@ -15,6 +16,8 @@ pub struct Observed<'a> {
     /// What later events will call it, if it is recorded.
     pub id: EventId,
     pub thread: &'a ThreadInfo,
+    /// The async task that the thread is polling.
+    pub task: Option<AsyncTask>,
     pub event: &'a Event,
     pub stack_trace: StackTrace,
     pub epoch: Epoch,

@@ -63,6 +63,8 @@ pub(super) struct Thread {
     pub locks: HeldLocks,
     /// The spans that it is in, each with the address under which it is listed in `locks`.
     pub spans: Vec<(SpanKey, usize)>,
+    /// The async task that it is polling.
+    pub task: Option<crate::futures::AsyncTask>,
     pub edges: RecentEdges,
     /// Where it last was, for an event that has no site of its own.
     pub last_site: Site,
@@ -284,6 +286,7 @@ impl Thread {
         let observed = Observed {
             id,
             thread,
+            task: self.task,
             event,
             stack_trace,
             epoch,

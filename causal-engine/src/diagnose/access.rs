@@ -1,8 +1,8 @@
 //! One side of a race, described in full.
 
 use crate::clock::Epoch;
-use crate::detect::spans;
-use crate::event::{ContextId, HeldLock, StackTrace, ThreadInfo};
+use crate::detect::{self, spans};
+use crate::event::{ContextId, HeldLock, PathId, StackTrace, ThreadInfo};
 use crate::shadow::AccessKind;
 
 #[derive(Clone, Debug)]
@@ -17,6 +17,8 @@ pub struct RaceAccess {
     pub locks: Vec<HeldLock>,
     /// The user's innermost span, with those around it.
     pub span: Option<String>,
+    /// Where its async task was spawned.
+    pub task: Option<PathId>,
 }
 
 impl RaceAccess {
@@ -28,8 +30,9 @@ impl RaceAccess {
     ) -> Self {
         let context = id.get();
         let (size, stack_trace) = (context.size, context.stack_trace());
-        let (locks, span) = spans::separate(context.locks.locks());
-        RaceAccess { kind, size, stack_trace, epoch, thread, locks, span }
+        let (mut locks, span) = spans::separate(context.locks.locks());
+        let task = detect::separate_task(&mut locks);
+        RaceAccess { kind, size, stack_trace, epoch, thread, locks, span, task }
     }
 
     pub fn writes(&self) -> bool {

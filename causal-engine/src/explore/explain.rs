@@ -7,8 +7,9 @@ use super::runner::Runner;
 use super::shrink::shrink;
 use super::token::{Identity, Token};
 use super::watch::{Cut, OVERRUN_MARGIN};
-use crate::report::{Level, Section};
+use crate::report::{Level, Report, Section};
 use crate::schedule::Rules;
+use crate::sys;
 
 /// With more deviations than this, a token holds the seed instead.
 const LONGEST_TOKEN: usize = 64;
@@ -20,6 +21,8 @@ pub const NOT_DETERMINISTIC: &str = "the test is not deterministic: it did somet
     to the next; addresses, random numbers and I/O differ too";
 const TIMING: &str = "a sleep or a timeout ended in this schedule. Time is virtual here, and a thread may \
     be held up for any length of it, so a test that rests on timing can fail with no fault in the code";
+const UNUSUAL: &str = "this schedule holds up a thread or a task for longer than a real run would as a rule, or puts \
+    tasks in an order that their executor may use and today does not";
 pub const NOT_EXACT: &str = "a thread ran while another was in code that the scheduler cannot see, so \
     a replay may not be exact";
 
@@ -41,8 +44,13 @@ impl<D> Failure<D> {
             self.number.map(|it| Section::new(Level::Note, format!("schedule {it} failed")));
         let doubts = self.doubts.iter().map(|&doubt| Section::new(Level::Warning, doubt));
         let last = self.shown.as_ref().unwrap_or(&self.found);
-        let timing = (last.has_only_failed && last.course.has_timed_out)
-            .then(|| Section::new(Level::Note, TIMING));
+        let timing = last
+            .course
+            .is_unusual
+            .then_some(UNUSUAL)
+            .or(last.course.has_timed_out.then_some(TIMING));
+        let timing =
+            timing.filter(|_| last.has_only_failed).map(|text| Section::new(Level::Note, text));
         let unfinished = self.found.unfinished.iter().flat_map(|it| it.sections(Level::Note, ""));
         (number.into_iter().chain(unfinished).collect(), doubts.chain(timing).collect())
     }
@@ -116,4 +124,29 @@ pub fn explain<R: Runner>(
     };
     let token = Token::new(identity, rules, fingerprint, plan).to_string();
     Failure { found, shown, token, number: Some(number), doubts }
+}
+
+/// Looks into the search's `number`th schedule, whose failure was excused. Returns the failure if it turns out to need
+/// nothing unusual, and otherwise prints it as a warning.
+pub fn explain_excused<R: Runner>(
+    runner: &mut R,
+    (plan, number): (Plan, u64),
+    test: &str,
+    identity: Identity,
+    rules: Rules,
+) -> Option<Failure<R::Detail>> {
+    let rules = Rules { is_strict: true, is_carried: true, ..rules };
+    let found = runner.run(&plan, Purpose::Shrink, rules);
+    (!found.faults.is_empty() && found.may_shrink).then_some(())?;
+    let failure = explain(runner, plan, found, identity, rules, number);
+    let last = failure.shown.as_ref().unwrap_or(&failure.found);
+    if !last.course.is_unusual {
+        return Some(failure);
+    }
+    let title = format!("`{test}` fails in an unusual schedule, which counts only with `strict`");
+    let page = Report::from(Section::new(Level::Warning, title).note(UNUSUAL)).for_stderr();
+    let (report, replay) =
+        (runner.describe_failure(&last.detail), runner.replay_line(&failure.token));
+    sys::say(&format!("\n{page}note: {}{replay}", report.trim_start_matches("error: ")));
+    None
 }

@@ -45,6 +45,8 @@ pub struct JobResult<D> {
     pub report: Option<JobReport>,
     /// The job's last execution, if that failed or was ended early.
     pub failure: Option<(Plan, ExecutionResult<D>)>,
+    /// The first plan under which the test failed, where that did not count.
+    pub excused: Option<Plan>,
 }
 
 /// Runs one execution. `None` calls the job off.
@@ -52,7 +54,7 @@ type Execute<'a, D> = &'a mut dyn FnMut(&Plan, Purpose) -> Option<ExecutionResul
 
 impl Job {
     pub fn run<D>(&self, execute: Execute<'_, D>) -> JobResult<D> {
-        let (mut executions, mut left_behind, mut failure) = (0, 0, None);
+        let (mut executions, mut left_behind, mut failure, mut excused) = (0, 0, None, None);
         let mut attempt = |plan: &Plan, mut purpose: Purpose| {
             let has_time = self.deadline.is_none_or(|deadline| Instant::now() < deadline)
                 && termination::signal().is_none();
@@ -68,6 +70,9 @@ impl Job {
                 result = execute(plan, purpose)?;
             }
             left_behind += result.course.left_behind;
+            if result.course.has_excused_failure {
+                excused.get_or_insert_with(|| plan.clone());
+            }
             let has_failed = purpose == Purpose::Search && !result.faults.is_empty();
             executions +=
                 u64::from(has_failed || purpose == Purpose::Search && result.unfinished.is_none());
@@ -97,6 +102,6 @@ impl Job {
                 }))
             }
         };
-        JobResult { executions, left_behind, report: Some(report), failure }
+        JobResult { executions, left_behind, report: Some(report), failure, excused }
     }
 }

@@ -47,9 +47,9 @@ impl Plan {
         }
     }
 
-    /// Whether a sleeper may overtake. If such an execution crashes, that may rest on timing.
-    pub fn may_overtake(&self) -> bool {
-        matches!(self, Plan::Sample(sample) if sample.overtakes)
+    /// Whether the execution may be unusual. If such an execution crashes, that may rest on timing.
+    pub fn may_be_unusual(&self) -> bool {
+        matches!(self, Plan::Sample(sample) if sample.overtakes || sample.task_sites > 0)
     }
 }
 

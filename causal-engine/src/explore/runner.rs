@@ -26,6 +26,9 @@ pub trait Runner {
     /// The lines that say how to run the schedule of `token` again.
     fn replay_line(&self, token: &str) -> String;
 
+    /// The report of the test's own failure in an execution, and that execution's switches.
+    fn describe_failure(&self, detail: &Self::Detail) -> String;
+
     /// How it runs executions now and why, as the end of a sentence.
     fn method(&self) -> String;
 

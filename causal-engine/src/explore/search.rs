@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::coverage::{Completion, Coverage};
 use super::exhaustive::Frontier;
-use super::explain::{Failure, NOT_DETERMINISTIC, NOT_EXACT, explain};
+use super::explain::{Failure, NOT_DETERMINISTIC, NOT_EXACT, explain, explain_excused};
 use super::job::Job;
 use super::progress::ProgressFile;
 use super::purpose::Purpose;
@@ -30,6 +30,8 @@ pub struct Schedules {
     pub search: Option<Search>,
     pub replay: Option<Token>,
     pub max_steps: Option<u64>,
+    /// See `Rules::is_strict`.
+    pub is_strict: bool,
     /// Whether to keep to real threads, and in a whole program to forks.
     pub wants_real_threads: bool,
     /// Whether to say how the executions were run.
@@ -49,10 +51,11 @@ impl Schedules {
 
     /// Only a replay can be under the rules of an older token.
     pub fn rules(&self, identity: Identity) -> Rules {
-        match self.replay.as_ref().filter(|token| token.identity == identity) {
+        let rules = match self.replay.as_ref().filter(|token| token.identity == identity) {
             Some(token) => token.rules(self.max_steps),
             None => TokenVersion::LATEST.rules(self.max_steps),
-        }
+        };
+        Rules { is_strict: rules.is_strict || self.is_strict, ..rules }
     }
 }
 
@@ -139,7 +142,7 @@ impl<R: Runner> Rounds<'_, R> {
     /// The first round runs whatever the limits.
     fn run(&mut self, strategy: &mut dyn Strategy, rules: Rules) -> Exploration<R::Detail> {
         let (mut schedules, mut counted, mut failing, mut unfinished) = (0, 0, None, None);
-        let watch = self.runner.watch().clone();
+        let (watch, mut excused) = (self.runner.watch().clone(), None);
         while failing.is_none()
             && unfinished.is_none()
             && termination::signal().is_none()
@@ -156,6 +159,7 @@ impl<R: Runner> Rounds<'_, R> {
             self.runner.run_jobs(&jobs, rules, &mut |result| {
                 schedules += result.executions;
                 self.left_behind += result.left_behind;
+                excused = excused.take().or(result.excused.map(|plan| (plan, schedules)));
                 match result.failure {
                     // A later job, which ran beside it, may have a finding.
                     Some(cut) if cut.1.faults.is_empty() => _ = unfinished.get_or_insert(cut),
@@ -179,10 +183,16 @@ impl<R: Runner> Rounds<'_, R> {
             let token = Token::new(self.identity, rules, Token::UNFINISHED, plan);
             warn_of_unfinished(self.runner, self.test, &result, &token);
         }
-        let failure = failing.map(|(plan, found)| {
-            self.file.end("failed");
-            explain(self.runner, plan, found, self.identity, rules, schedules)
-        });
+        let failure = match (failing, excused) {
+            (Some((plan, found)), _) => {
+                self.file.end("failed");
+                Some(explain(self.runner, plan, found, self.identity, rules, schedules))
+            }
+            (None, Some(excused)) if termination::signal().is_none() => {
+                explain_excused(self.runner, excused, self.test, self.identity, rules)
+            }
+            _ => None,
+        };
         Exploration::new(schedules, failure)
     }
 

@@ -38,6 +38,7 @@ impl TokenVersion {
             is_exhaustive: false,
             has_every_step: self >= TokenVersion::Fourth,
             is_carried: false,
+            is_strict: false,
         }
     }
 }
@@ -61,7 +62,7 @@ pub struct Token {
     pub version: TokenVersion,
     pub identity: Identity,
     pub fingerprint: u32,
-    /// Bit 0 is `Rules::is_exhaustive`, and bit 1 `Rules::is_carried`.
+    /// Bit 0 is `Rules::is_exhaustive`, bit 1 `Rules::is_carried`, and bit 2 `Rules::is_strict`.
     flags: u64,
     pub plan: Plan,
 }
@@ -100,12 +101,15 @@ impl Token {
     pub const UNFINISHED: u32 = 0;
 
     pub fn new(identity: Identity, rules: Rules, fingerprint: u32, plan: Plan) -> Token {
-        let flags = u64::from(rules.is_exhaustive) | u64::from(rules.is_carried) << 1;
+        let flags = u64::from(rules.is_exhaustive)
+            | u64::from(rules.is_carried) << 1
+            | u64::from(rules.is_strict) << 2;
         Token { version: TokenVersion::LATEST, identity, fingerprint, flags, plan }
     }
 
     pub fn rules(&self, max_steps: Option<u64>) -> Rules {
-        let rules = Rules { is_carried: self.flags & 2 != 0, ..self.version.rules(max_steps) };
+        let [is_carried, is_strict] = [2, 4].map(|bit| self.flags & bit != 0);
+        let rules = Rules { is_carried, is_strict, ..self.version.rules(max_steps) };
         if self.flags & 1 != 0 { rules.exhaustive() } else { rules }
     }
 
@@ -129,7 +133,7 @@ impl Token {
         let (&[test, ordinal, fingerprint], mut rest) = numbers.split_first_chunk()?;
         let flags = if version >= TokenVersion::Third { *rest.split_off_first()? } else { 0 };
         let plan =
-            Plan::from_numbers(rest).filter(|plan| plan.to_numbers() == rest && flags < 4)?;
+            Plan::from_numbers(rest).filter(|plan| plan.to_numbers() == rest && flags < 8)?;
         let identity = Identity { test: test.try_into().ok()?, ordinal: small(ordinal)? };
         Some(Token { version, identity, fingerprint: small(fingerprint)?, flags, plan })
     }
@@ -172,7 +176,7 @@ mod tests {
         let version =
             [TokenVersion::First, TokenVersion::Second, TokenVersion::Third, TokenVersion::Fourth]
                 [small() as usize % 4];
-        let flags = if version >= TokenVersion::Third { u64::from(small() % 4) } else { 0 };
+        let flags = if version >= TokenVersion::Third { u64::from(small() % 8) } else { 0 };
         Token {
             version,
             identity: Identity::new("test", small()),

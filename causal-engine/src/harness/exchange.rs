@@ -24,6 +24,8 @@ pub const COMMAND_VARIABLE: &str = "CAUSAL_COMMAND";
 
 /// The count of schedules or a code from `EXHAUSTIVE` down, the seed, the step limit and the time budget.
 pub type PlainOptions = (Option<u64>, Option<u64>, Option<u64>, Option<Duration>);
+/// Those options, and `strict`.
+pub type StrictOptions = (PlainOptions, bool);
 /// What limits a search that came to its end, or else whether the search was exhaustive.
 pub type PlainCoverage<'a> = Result<&'a [&'a str], bool>;
 /// The index in `KINDS`, the report, its summary, its lines and its count.
@@ -48,31 +50,31 @@ const KINDS: [FindingKind; 5] = {
 /// The signature of [`serve_check`].
 pub type ServeCheck = fn(
     (&str, u32),
-    PlainOptions,
+    StrictOptions,
     PlainBody<'_>,
     &mut dyn FnMut(PlainFinding<'_>),
     &mut dyn FnMut(PlainCoverage<'_>),
     &mut dyn FnMut(PlainEnd<'_>),
 );
 
-impl From<PlainOptions> for Options {
-    fn from((schedules, seed, max_steps, time_budget): PlainOptions) -> Options {
+impl From<StrictOptions> for Options {
+    fn from(((schedules, seed, max_steps, time_budget), strict): StrictOptions) -> Options {
         let code = schedules.and_then(|it| u32::try_from(EXHAUSTIVE.checked_sub(it)?).ok());
         let (exhaustive, prove) = (code.is_some(), code.is_some_and(|it| it >= PROVE));
         let preemptions = code.and_then(|it| (it % PROVE).checked_sub(1));
-        Options { schedules, seed, max_steps, time_budget, exhaustive, prove, preemptions }
+        Options { schedules, seed, max_steps, time_budget, exhaustive, prove, strict, preemptions }
     }
 }
 
-impl From<Options> for PlainOptions {
-    fn from(options: Options) -> PlainOptions {
+impl From<Options> for StrictOptions {
+    fn from(options: Options) -> StrictOptions {
         let code = EXHAUSTIVE - options.preemptions.map_or(0, |bound| u64::from(bound) + 1);
         let code = code - if options.prove { PROVE.into() } else { 0 };
         let wants_all = options.exhaustive
             || options.prove
             || options.preemptions.is_some() && options.schedules.is_none();
         let schedules = wants_all.then_some(code).or(options.schedules);
-        (schedules, options.seed, options.max_steps, options.time_budget)
+        ((schedules, options.seed, options.max_steps, options.time_budget), options.strict)
     }
 }
 
@@ -121,7 +123,7 @@ pub fn request_check(
 /// The runtime's half of `check`.
 pub fn serve_check(
     (test, ordinal): (&str, u32),
-    options: PlainOptions,
+    options: StrictOptions,
     body: PlainBody<'_>,
     found: &mut dyn FnMut(PlainFinding<'_>),
     covered: &mut dyn FnMut(PlainCoverage<'_>),

@@ -23,6 +23,8 @@ pub struct Options {
     pub exhaustive: bool,
     /// Whether to search every execution, and to fail without a proof.
     pub prove: bool,
+    /// Whether the test's own failure counts in an unusual schedule too.
+    pub strict: bool,
     pub preemptions: Option<u32>,
 }
 
@@ -100,6 +102,7 @@ impl Settings {
                     Token::parse(text).map_err(|cause| format!("a replay token: {cause}"))
                 })?,
                 max_steps,
+                is_strict: variable("CAUSAL_STRICT", flag)?.unwrap_or(options.strict),
                 wants_real_threads: variable("CAUSAL_REAL_THREADS", flag)? == Some(true),
                 is_verbose: variable("CAUSAL_VERBOSE", flag)? == Some(true),
             },

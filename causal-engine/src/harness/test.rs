@@ -30,6 +30,7 @@ pub struct TestSpec {
     pub preemptions: Option<u64>,
     pub exhaustive: bool,
     pub prove: bool,
+    pub strict: bool,
     pub expect_race: bool,
     /// The text that `#[should_panic]` expects; empty if it names none.
     pub should_panic: Option<&'static str>,
@@ -71,10 +72,10 @@ impl TestSpec {
     }
 
     pub fn options(&self) -> Options {
-        let TestSpec { schedules, seed, max_steps, exhaustive, prove, .. } = *self;
+        let TestSpec { schedules, seed, max_steps, exhaustive, prove, strict, .. } = *self;
         let preemptions = self.preemptions.map(|it| it.min(u16::MAX.into()) as u32);
         let time_budget = self.seconds.map(Duration::from_secs);
-        Options { schedules, seed, max_steps, time_budget, exhaustive, prove, preemptions }
+        Options { schedules, seed, max_steps, time_budget, exhaustive, prove, strict, preemptions }
     }
 
     pub fn expectation(&self) -> Expectation {

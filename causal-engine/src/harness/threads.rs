@@ -217,7 +217,7 @@ impl<'a> Threads<'a> {
         let InProcess { waits_for_all, shrinks, .. } = *self.subject;
         let options =
             ExecutionOptions { may_leave_running, waits_for_all, ..purpose.options(rules) };
-        if purpose != Purpose::Search || plan.may_overtake() {
+        if purpose != Purpose::Search || plan.may_be_unusual() {
             static HOOK: Once = Once::new();
             process::silence_panics(&HOOK, || {
                 schedule::note_panic();
@@ -245,7 +245,7 @@ impl<'a> Threads<'a> {
             panic!("Causal cannot start a thread for a schedule of `{test}`: {error}");
         }
         let (watch, began, mut cut) = (self.printer.watch.clone(), Instant::now(), None);
-        let outcome = self.drive(&execution, is_carried, &mut |execution| {
+        let mut outcome = self.drive(&execution, is_carried, &mut |execution| {
             watch.show_running(began.elapsed(), || execution.steps());
             cut = cut.or_else(|| watch.cut(began));
             cut.is_some()
@@ -263,8 +263,12 @@ impl<'a> Threads<'a> {
             run.group.release_freed_blocks();
         }
         let (races, result) = (self.end(&run), sys::lock(&result).take());
-        let result = execution.take_panic().map(Err).or(result).filter(|_| !outcome.has_overtaken);
-        let result = result.unwrap_or(Ok(ExitCode::SUCCESS));
+        let mut result =
+            execution.take_panic().map(Err).or(result).unwrap_or(Ok(ExitCode::SUCCESS));
+        if outcome.course.is_unusual && !rules.is_strict {
+            let excused = std::mem::replace(&mut result, Ok(ExitCode::SUCCESS));
+            outcome.course.has_excused_failure |= !matches!(excused, Ok(ExitCode::SUCCESS));
+        }
         let last_fault = match (&outcome.ending, &result) {
             (Ending::Finished, Ok(code)) => (*code != ExitCode::SUCCESS).then(|| Signature::of(())),
             (Ending::Finished, Err(payload)) => Some(Signature::of_message(panic_text(&**payload))),
@@ -299,6 +303,16 @@ impl Runner for Threads<'_> {
 
     fn replay_line(&self, token: &str) -> String {
         replay_line_of_test(token, &self.subject.test)
+    }
+
+    fn describe_failure(&self, run: &RunResult) -> String {
+        let test = &self.subject.test;
+        let cause =
+            run.result.as_ref().err().map_or("it returned a failure", |it| panic_text(&**it));
+        let failed = || Section::new(Level::Error, format!("`{test}` failed: {cause}")).into();
+        let stall = report::stall(test, &run.ending, self.subject.settings.schedules.max_steps);
+        stall.unwrap_or_else(failed).plain()
+            + &Report::from(report::switches(&run.switches)).plain()
     }
 
     fn method(&self) -> String {

@@ -39,7 +39,7 @@ impl PoisonFlag {
         }
         step();
         // A panic that may rest on timing must not spoil a static for later schedules.
-        if !schedule::has_overtaken() {
+        if !schedule::is_unusual() {
             self.set(true, true, site);
         }
     }

@@ -8,6 +8,7 @@ mod source;
 mod stall;
 mod standard;
 mod switches;
+mod tasks;
 pub mod words;
 
 pub use page::{Level, Report, Section};

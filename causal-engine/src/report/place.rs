@@ -22,6 +22,8 @@ pub struct Frame {
     pub is_inlined: bool,
     /// Whether the function belongs to std or to Causal, and so is not where a reader looks first.
     pub is_standard: bool,
+    /// Whether the function is a part of an async executor, which a report folds.
+    pub is_executors: bool,
     /// Whether its source is in the user's workspace.
     pub is_in_workspace: bool,
 }
@@ -34,6 +36,8 @@ pub trait ProgramInfo: Sync {
     fn memory(&self, address: usize) -> Option<String>;
     /// The operation of std's that the event at `stack_trace` is a part of.
     fn operation(&self, stack_trace: StackTrace) -> Option<StdOperation>;
+    /// Whether the event at `stack_trace` is in an executor's own code.
+    fn is_in_executor(&self, stack_trace: StackTrace) -> bool;
     /// Whether the write at `stack_trace` is the end of a local variable.
     fn ends_a_local(&self, stack_trace: StackTrace) -> bool;
     /// Whether the atomic operation at `stack_trace` has its ordering from code outside std.
@@ -54,6 +58,10 @@ pub(super) fn program() -> Option<&'static dyn ProgramInfo> {
 /// The frames at `stack_trace`, innermost first. There are none unless the whole program is instrumented.
 pub(super) fn frames(stack_trace: StackTrace) -> impl Iterator<Item = Frame> {
     program().into_iter().flat_map(move |program| program.frames(stack_trace))
+}
+
+pub(super) fn is_in_executor(stack_trace: StackTrace) -> bool {
+    program().is_some_and(|program| program.is_in_executor(stack_trace))
 }
 
 impl Place {

@@ -95,7 +95,11 @@ fn side(section: Section, access: &RaceAccess, place: Option<Place>, test: &str)
     let notes = [
         own.and(place).map(|place| format!("a dependency makes it, at {place}")),
         ends_a_local.then(|| "a local variable ends here, which counts as a write to it".into()),
-        access.thread.as_ref().map(words::origin),
+        match access.task {
+            Some(task) => words::spawned_at(task)
+                .map(|at| format!("it was in a task that was spawned at {at}")),
+            None => access.thread.as_ref().map(words::origin),
+        },
         knows_locks.then(|| format!("it held {}", words::locks(&access.locks))),
         access.span.as_ref().map(|span| format!("it was in the span `{span}`")),
         Some(words::stack(access.stack_trace)),

@@ -1,9 +1,11 @@
 //! Reports of schedules that could not end.
 
 use super::page::{Level, Report, Section};
-use super::place::Place;
+use super::place::{self, Place};
+use super::tasks;
 use super::words::{self, counted};
 use crate::event::{EventKind, HeldLock};
+use crate::futures::{Lull, Poller, SharedFutures};
 use crate::schedule::{Ending, StalledThread, WaitTarget};
 
 /// The most threads that a report describes, which keeps it readable.
@@ -16,14 +18,36 @@ pub fn stall(test: &str, ending: &Ending, max_steps: Option<u64>) -> Option<Repo
         Ending::Deadlock(threads) => deadlock(test, threads),
         Ending::Livelock(threads) => livelock(test, threads, max_steps),
         Ending::Stuck(threads) => {
-            let title = "every thread stays blocked, some of them where Causal cannot see";
-            page(format!("probable deadlock in `{test}`: {title}"), threads)
+            let blocked =
+                || "every thread stays blocked, some of them where Causal cannot see".to_owned();
+            page(
+                format!("probable deadlock in `{test}`: {}", lull(threads).unwrap_or_else(blocked)),
+                threads,
+            )
         }
     })
 }
 
+fn futures(threads: &[StalledThread]) -> Option<&SharedFutures> {
+    threads.iter().find_map(|it| it.snapshot.futures.as_ref())
+}
+
+/// Says what went on while the test waited, if its run was ended for that.
+fn lull(threads: &[StalledThread]) -> Option<String> {
+    let Lull { firings, time } = futures(threads)?.lock().lull?;
+    let minutes = counted(time.as_secs() / 60, "minute");
+    Some(format!("timers fired {firings} times in {minutes}, and nothing woke the test"))
+}
+
 fn deadlock(test: &str, threads: &[StalledThread]) -> Report {
-    page(format!("deadlock in `{test}`: no thread can go on"), threads)
+    let cause = match futures(threads).map(SharedFutures::lock) {
+        Some(futures) if !futures.lock_cycle().is_empty() => {
+            "a lock is awaited that will never be released"
+        }
+        Some(futures) if futures.awaits().next().is_some() => "no thread or task can go on",
+        _ => "no thread can go on",
+    };
+    page(format!("deadlock in `{test}`: {cause}"), threads)
 }
 
 fn livelock(test: &str, threads: &[StalledThread], max_steps: Option<u64>) -> Report {
@@ -57,14 +81,25 @@ fn page(title: String, threads: &[StalledThread]) -> Report {
     Report([Section::new(Level::Error, title)].into_iter().chain(whereabouts(threads).0).collect())
 }
 
-/// Says where each of `threads` is, and what it waits for.
+/// Says where each of `threads` and of their async tasks is, and what it waits for.
 pub fn whereabouts(threads: &[StalledThread]) -> Report {
-    let shown = threads.iter().take(THREADS_SHOWN);
-    let mut sections = Vec::from_iter(shown.map(|thread| section(thread, threads)));
-    if let Some(more @ 1..) = threads.len().checked_sub(THREADS_SHOWN) {
+    let (of_tasks, pollers) =
+        futures(threads).map(|it| tasks::sections(&it.lock())).unwrap_or_default();
+    // A thread that only waits for tasks has nothing to add to what is said of them.
+    let is_idle = |StalledThread { snapshot, .. }: &StalledThread| {
+        let is_described = snapshot.thread.number > 0 || pollers.contains(&Poller::TEST.rank());
+        is_described
+            && !pollers.is_empty()
+            && snapshot.task.is_none()
+            && place::is_in_executor(snapshot.stack_trace)
+    };
+    let busy = Vec::from_iter(threads.iter().filter(|it| !is_idle(it)));
+    let mut sections =
+        Vec::from_iter(busy.iter().take(THREADS_SHOWN).map(|it| section(it, threads)));
+    if let Some(more @ 1..) = busy.len().checked_sub(THREADS_SHOWN) {
         sections.push(Section::new(Level::Note, format!("and {more} more")));
     }
-    Report(sections)
+    Report([sections, of_tasks].concat())
 }
 
 fn section(stalled: &StalledThread, all: &[StalledThread]) -> Section {
@@ -77,10 +112,12 @@ fn section(stalled: &StalledThread, all: &[StalledThread]) -> Section {
         true => String::new(),
         false => format!("it holds {}", words::locks(&snapshot.locks)),
     };
-    Section::new(Level::Note, format!("{} {state}", words::thread(&snapshot.thread)))
+    let (thread, task) = (words::thread(&snapshot.thread), snapshot.task.map(Poller::Task));
+    let who = task.map_or(thread.clone(), |it| format!("{}, on {thread},", words::poller(it)));
+    Section::new(Level::Note, format!("{who} {state}"))
         .at(Place::for_reader(snapshot.stack_trace), label)
         .note(holds)
-        .note(words::origin(&snapshot.thread))
+        .note(task.map_or_else(|| words::origin(&snapshot.thread), words::task_origin))
         .note(words::stack(snapshot.stack_trace))
 }
 
@@ -91,7 +128,7 @@ fn awaited(stalled: &StalledThread, wanted: WaitTarget, all: &[StalledThread]) -
             let thread = threads().find(|thread| thread.id == id);
             return format!("{} to finish", thread.map_or("a thread".to_owned(), words::thread));
         }
-        (WaitTarget::Input, _) => "input or output",
+        (WaitTarget::Input | WaitTarget::OwnInput, _) => "input or output",
         (WaitTarget::Scope, _) => "the threads of its scope to finish",
         (_, EventKind::Lock | EventKind::ReadLock) => return lock(stalled, all),
         (_, EventKind::Wait) => "a notification",

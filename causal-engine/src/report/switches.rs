@@ -1,21 +1,34 @@
 //! Lists the thread switches of a failing schedule.
 
 use super::page::{Level, Section};
+use super::place::{self, Place};
 use super::words::{self, counted, thread};
 use crate::event::EventKind;
-use crate::schedule::Switch;
+use crate::futures::Poller;
+
 use crate::schedule::SwitchKind::*;
+use crate::schedule::{Switch, SwitchKind};
 
 /// With more switches than this, only the forced ones are listed.
 const LINES: usize = 24;
 
 pub fn switches(switches: &[Switch]) -> Section {
+    // An executor's threads sleep and wake all the time.
+    let is_idling =
+        |it: &Switch| matches!(it.step, GaveWay(_)) && place::is_in_executor(it.stack_trace);
+    let switches = Vec::from_iter(switches.iter().filter(|it| !is_idling(it)));
     let steps = || switches.iter().map(|switch| &switch.step);
     let forced = steps().filter(|step| matches!(step, Preempted(_) | Overtaken(_))).count();
     let routine = steps().filter(|step| matches!(step, GaveWay(_))).count();
     let total = forced + routine;
     let plural = if total == 1 { "" } else { "es" };
     let mut text = format!("the schedule has {total} thread switch{plural}, {forced} forced");
+    let is_of_tasks = |step: &&SwitchKind| {
+        matches!(step, HeldBack(_) | RanOutOfBudget | PickedBranch | Delayed(_))
+    };
+    if let choices @ 1.. = steps().filter(is_of_tasks).count() {
+        text += &format!(", and {} for tasks", counted(choices as u64, "choice"));
+    }
     let mut spare = LINES.saturating_sub(switches.len() - routine);
     let shown = switches.iter().enumerate().filter(|(_, switch)| {
         let is_routine = matches!(switch.step, GaveWay(_));
@@ -33,7 +46,8 @@ pub fn switches(switches: &[Switch]) -> Section {
 }
 
 fn line(switch: &Switch) -> String {
-    let (who, at) = (thread(&switch.thread), words::at(switch.stack_trace));
+    let task = switch.task.map(|task| words::poller(Poller::Task(task)));
+    let (who, at) = (task.unwrap_or_else(|| thread(&switch.thread)), at(switch));
     let what = operation(switch.kind);
     match (&switch.step, switch.kind) {
         (Preempted(next), _) => format!("{who} is paused before {what}{at}; {} runs", thread(next)),
@@ -53,10 +67,41 @@ fn line(switch: &Switch) -> String {
         (WokeSpuriously, _) | (FailedSpuriously, EventKind::Park) => {
             format!("{who} wakes for no reason{at}")
         }
+        (HeldBack(turns), _) => {
+            let spawned = switch.task.and_then(|task| words::spawned_at(task.spawned));
+            let spawned = spawned.map_or_else(String::new, |it| format!(", spawned at {it},"));
+            format!(
+                "{who}{spawned} is ready, and is passed over {}",
+                counted((*turns).into(), "time")
+            )
+        }
+        (RanOutOfBudget, _) => format!("{who} has used up its budget, and yields{at}"),
+        (PickedBranch, _) => format!("{who} starts at another branch of the `select!`{at}"),
+        (Delayed(time), _)
+            if place::is_in_executor(switch.stack_trace) && switch.task.is_some() =>
+        {
+            format!("{time:?} pass before {who} is polled")
+        }
+        (Delayed(time), _) => format!("{time:?} pass while {who} is{at}"),
         (ReusedAddress, _) => format!("{who} gets the address of a freed block{at}"),
         (TimedOut, _) => format!("{who} times out{at}"),
         (FailedSpuriously, EventKind::Lock) => format!("{who} still sees the lock held{at}"),
         (FailedSpuriously, _) => format!("{who} sees a weak compare-exchange fail spuriously{at}"),
+    }
+}
+
+/// In async code, that is the user's own line. The executor's and its primitives' would tell a reader little.
+fn at(switch: &Switch) -> String {
+    let frames = Vec::from_iter(place::frames(switch.stack_trace));
+    if frames.iter().all(|it| !it.is_executors) {
+        return words::at(switch.stack_trace);
+    }
+    let own = Place::in_workspace(switch.stack_trace);
+    let is_between_polls = switch.task.is_none() && own.is_none();
+    if is_between_polls {
+        " in its executor".to_owned()
+    } else {
+        words::at_place(&own.or_else(|| Place::of(switch.stack_trace)))
     }
 }
 

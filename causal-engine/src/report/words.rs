@@ -2,9 +2,10 @@
 
 use std::any::Any;
 
-use super::place::{self, Place};
+use super::place::{self, Frame, Place};
 use crate::diagnose::RaceAccess;
-use crate::event::{HeldLock, LockMode, StackTrace, ThreadInfo};
+use crate::event::{HeldLock, LockMode, PathId, StackTrace, ThreadInfo};
+use crate::futures::Poller;
 
 /// Returns a phrase such as "1 byte" or "8 bytes".
 pub fn counted(count: u64, noun: &str) -> String {
@@ -46,6 +47,31 @@ pub fn origin(info: &ThreadInfo) -> String {
     }
 }
 
+pub(super) fn poller(poller: Poller) -> String {
+    match poller {
+        Poller::TEST => "the test's own future".to_owned(),
+        Poller::Thread(number) => format!("the future of thread {number}"),
+        Poller::Task(task) => format!("task {}", task.number),
+    }
+}
+
+/// The line that spawned the task which `allocation` made.
+pub fn spawned_at(allocation: PathId) -> Option<Place> {
+    let frames = place::frames(StackTrace { path: allocation, ..StackTrace::default() });
+    let is_code = |frame: &Frame| !frame.is_standard && !frame.is_executors;
+    // The frames beyond the next of an executor's are those of whoever runs that executor.
+    let own =
+        Vec::from_iter(frames.skip_while(|it| !is_code(it)).take_while(|it| !it.is_executors));
+    own.iter().find(|it| it.is_in_workspace).or(own.first()).map(|it| it.place.clone())
+}
+
+/// Says where a task was spawned. The text is empty for a thread.
+pub(super) fn task_origin(of: Poller) -> String {
+    let Poller::Task(task) = of else { return String::new() };
+    spawned_at(task.spawned)
+        .map_or_else(String::new, |it| format!("{} was spawned at {it}", poller(of)))
+}
+
 pub fn lock(lock: &HeldLock) -> String {
     let kind = if lock.mode == LockMode::Shared { "read lock" } else { "lock" };
     format!("the {kind} taken{}", at(lock.taken))
@@ -62,17 +88,32 @@ pub fn locks(held: &[HeldLock]) -> String {
     }
 }
 
-/// Lists a stack if the whole program is instrumented. Frames of std below the user's last are left out.
+/// Lists a stack if the whole program is instrumented. Frames of std below the user's last are left out, and
+/// those of an executor are folded.
 pub fn stack(stack_trace: StackTrace) -> String {
     let mut frames = Vec::from_iter(place::frames(stack_trace));
     if let Some(last) = frames.iter().rposition(|frame| !frame.is_standard) {
         frames.truncate(last + 1);
     }
-    let lines = frames.iter().enumerate().map(|(index, frame)| {
-        let inlined = if frame.is_inlined { " (inlined)" } else { "" };
-        format!("\n{index:>3}: {}{inlined} at {}", frame.function, frame.place)
-    });
-    let lines: String = lines.collect();
+    let is_folded = |frame: &Frame| frame.is_standard || frame.is_executors;
+    let (mut lines, mut index) = (String::new(), 0);
+    for run in frames.chunk_by(|one, other| is_folded(one) && is_folded(other)) {
+        let (first, last) = (run.iter().position(|it| it.is_executors), run.len() - 1);
+        // The innermost frame of all says what happened.
+        let shown =
+            first.filter(|&first| first < last).map_or(run.len(), |_| usize::from(index == 0));
+        for (index, frame) in (index..).zip(&run[..shown]) {
+            let inlined = if frame.is_inlined { " (inlined)" } else { "" };
+            lines += &format!("\n{index:>3}: {}{inlined} at {}", frame.function, frame.place);
+        }
+        if shown < run.len() {
+            lines += &format!(
+                "\n     ({} of the executor)",
+                counted((run.len() - shown) as u64, "frame")
+            );
+        }
+        index += run.len();
+    }
     if lines.is_empty() { lines } else { format!("its stack:{lines}") }
 }
 

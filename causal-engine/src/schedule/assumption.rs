@@ -13,6 +13,8 @@ pub enum Assumption {
         times: u32,
     },
     RandomBytes,
+    /// An executor or a `select!` has made a choice of its own.
+    TaskOrder,
     AllowedRace,
     SuppressedRace,
     /// The function of this name ran, and is not instrumented.

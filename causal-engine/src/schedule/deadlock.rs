@@ -26,6 +26,7 @@ struct WaitId(u64);
 static BLOCKED: sys::Table<KernelThread, (WaitId, StalledThread)> = sys::table();
 static REPORTER: OnceLock<fn(Vec<StalledThread>) -> !> = OnceLock::new();
 static IS_MONITORED: AtomicBool = AtomicBool::new(false);
+static HAS_OUTSIDE_INPUT: AtomicBool = AtomicBool::new(false);
 static IS_UNDER_LIBTEST: AtomicBool = AtomicBool::new(false);
 
 thread_local!(static SUSPENDED: Cell<Option<(usize, WaitId)>> = const { Cell::new(None) });
@@ -38,6 +39,22 @@ pub fn on_deadlock(reporter: fn(Vec<StalledThread>) -> !) {
 /// The main thread only waits for tests, and never wakes one of their threads.
 pub fn note_libtest() {
     IS_UNDER_LIBTEST.store(true, Relaxed);
+}
+
+/// From now on, something outside the process may end a wait for [`WaitTarget::OwnInput`].
+pub fn note_outside_input() {
+    HAS_OUTSIDE_INPUT.store(true, SeqCst);
+}
+
+pub fn may_have_outside_input() -> bool {
+    HAS_OUTSIDE_INPUT.load(SeqCst)
+}
+
+/// Whether only a thread of this process can end the wait of `thread`.
+fn is_registered(thread: &KernelThread) -> bool {
+    let is_open =
+        |it: &StalledThread| it.wanted == Some(WaitTarget::OwnInput) && may_have_outside_input();
+    BLOCKED.get(thread).is_some_and(|it| !is_open(&it.1))
 }
 
 pub(super) fn report(threads: Vec<StalledThread>) {
@@ -94,11 +111,10 @@ fn is_libtests(thread: KernelThread) -> bool {
 
 /// Whether every other thread waits for some thread of the process.
 pub(super) fn is_process_blocked() -> bool {
-    let is_blocked =
-        |thread: &KernelThread| match BLOCKED.contains_key(thread) || is_libtests(*thread) {
-            true => thread.is_asleep() == Some(true),
-            false => thread.waits_for_a_thread(),
-        };
+    let is_blocked = |thread: &KernelThread| match is_registered(thread) || is_libtests(*thread) {
+        true => thread.is_asleep() == Some(true),
+        false => thread.waits_for_a_thread(),
+    };
     KernelThread::others().is_some_and(|all| all.iter().all(is_blocked))
         && !sys::has_signal_handlers()
 }

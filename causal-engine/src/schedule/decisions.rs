@@ -49,12 +49,14 @@ impl State {
             next =
                 self.decide(from, next, Choice::Thread { step, yields, candidates: &candidates });
             self.candidates = candidates;
-            let Task { event, site_hash, .. } = &self.tasks[next];
-            self.mode.policy.observe(next, Observation::Step(event, *site_hash));
+            let Task { event, site_hash, is_in_executor, .. } = &self.tasks[next];
+            let step = if *is_in_executor { Observation::ExecutorStep } else { Observation::Step };
+            self.mode.policy.observe(next, step(event, *site_hash));
         }
         let to = |state: &State| state.tasks[next].info.clone();
         if let Some(deadline) = self.deadline(next) {
             self.overtakes += 1;
+            self.note_unusual();
             self.mode.time.jump_to(deadline);
             self.expire_deadlines();
             self.log_switch(from, |state| SwitchKind::Overtaken(to(state)));
@@ -81,6 +83,7 @@ impl State {
             site: *site_hash,
             waited: if is_asleep { 0 } else { self.steps - runnable_since },
             acts: !spin::is_read_only(event.kind),
+            is_executors: self.tasks[thread].is_in_executor,
             is_asleep,
         }
     }
@@ -187,12 +190,33 @@ impl State {
         self.entropy.as_mut().expect("it was set")
     }
 
+    /// A thread or an async task is being held up, so the test may have good reason to wait.
+    pub fn note_unusual(&mut self) {
+        (self.is_unusual, self.lull_start) = (true, None);
+    }
+
+    /// Whether a failure of the test's own would now be only a warning.
+    pub fn excuses_failure(&self) -> bool {
+        self.is_unusual && !self.options.rules.is_strict
+    }
+
+    #[inline]
+    pub fn logs_switches(&self) -> bool {
+        self.options.logs_switches && self.switches.len() < MOST_SWITCHES && !self.is_long()
+    }
+
     #[inline]
     pub fn log_switch(&mut self, task: usize, step: impl FnOnce(&State) -> SwitchKind) {
-        if self.options.logs_switches && self.switches.len() < MOST_SWITCHES && !self.is_long() {
-            let Task { ref info, event, stack_trace, .. } = self.tasks[task];
+        if self.logs_switches() {
+            let Task { ref info, event, stack_trace, polled, .. } = self.tasks[task];
             let (thread, step) = (info.clone(), step(self));
-            self.switches.push(Switch { thread, kind: event.kind, stack_trace, step });
+            self.switches.push(Switch {
+                thread,
+                task: polled,
+                kind: event.kind,
+                stack_trace,
+                step,
+            });
         }
     }
 }

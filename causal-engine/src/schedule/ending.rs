@@ -5,21 +5,25 @@ use std::mem::take;
 use super::outcome::{Course, Ending, Outcome, StalledThread};
 use super::state::{Stage, State};
 use super::task::Status;
+use crate::futures::SharedFutures;
 
 impl State {
     /// `ending` gets the threads that were abandoned.
     pub fn outcome(&mut self, ending: impl FnOnce(Vec<StalledThread>) -> Ending) -> Outcome {
         let stalled = if self.stage == Stage::Abandoned { self.stalled() } else { Vec::new() };
-        // A failed assertion on time can leave the other threads waiting, and an early timeout can add steps.
-        let is_excused = |ending: &Ending| match ending {
-            Ending::Finished | Ending::Cut(_) => false,
-            Ending::Livelock(_) if self.options.rules.max_steps.is_some() => true,
-            Ending::Deadlock(_) | Ending::Livelock(_) | Ending::Stuck(_) => self.has_panicked,
-        };
-        let ending = match ending(stalled) {
-            ending if self.overtakes > 0 && is_excused(&ending) => Ending::Finished,
-            ending => ending,
-        };
+        let ending = self.with_futures_in_mind(ending(stalled));
+        // A failed assertion on time can leave the other threads waiting, and an early timeout or a yield can add steps.
+        let is_excused = self.excuses_failure()
+            && match ending {
+                Ending::Finished | Ending::Cut(_) => false,
+                Ending::Livelock(_)
+                    if self.options.rules.max_steps.is_some() || self.futures.is_some() =>
+                {
+                    true
+                }
+                Ending::Deadlock(_) | Ending::Livelock(_) | Ending::Stuck(_) => self.has_panicked,
+            };
+        let ending = if is_excused { Ending::Finished } else { ending };
         let is_real_time = self.mode.time.is_paced && !self.mode.tolerates_the_outside();
         let course = Course {
             steps: self.steps,
@@ -33,10 +37,27 @@ impl State {
             },
             has_timed_out: self.mode.time.has_timed_out,
             has_deadlines: self.has_deadlines,
+            is_unusual: self.is_unusual,
+            has_excused_failure: self.has_excused_failure || is_excused,
             left_behind: self.live.len(),
         };
         let (feedback, switches) = (self.mode.policy.feedback(), take(&mut self.switches));
-        Outcome { ending, course, has_overtaken: self.overtakes > 0, feedback, switches }
+        Outcome { ending, course, feedback, switches }
+    }
+
+    /// A [lull](super::lull) is no livelock, and a cycle of async locks makes a probable deadlock certain.
+    fn with_futures_in_mind(&self, ending: Ending) -> Ending {
+        let Some(futures) = self.futures.as_ref().map(SharedFutures::lock) else { return ending };
+        match ending {
+            Ending::Livelock(_) if futures.lull.is_none() => ending,
+            Ending::Livelock(threads) | Ending::Stuck(threads) => {
+                match futures.lock_cycle().is_empty() {
+                    true => Ending::Stuck(threads),
+                    false => Ending::Deadlock(threads),
+                }
+            }
+            _ => ending,
+        }
     }
 
     /// The threads that have not finished.
@@ -47,7 +68,8 @@ impl State {
                 Status::Blocked { wanted, .. } => Some(wanted),
                 _ => None,
             };
-            let snapshot = task.final_snapshot.clone().unwrap_or_else(|| task.last_seen());
+            let mut snapshot = task.final_snapshot.clone().unwrap_or_else(|| task.last_seen());
+            snapshot.futures = snapshot.futures.or_else(|| self.futures.clone());
             StalledThread { snapshot, event: task.event, wanted }
         };
         self.live.iter().map(describe).collect()

@@ -7,6 +7,7 @@
 mod abandoned;
 mod addresses;
 mod assumption;
+mod async_tasks;
 mod blocks;
 mod carrier;
 mod carry;
@@ -18,6 +19,7 @@ mod futex;
 mod graph;
 mod host;
 mod long;
+mod lull;
 mod memory;
 mod mode;
 mod operations;
@@ -34,9 +36,12 @@ mod watchdog;
 pub use abandoned::{ExecutionId, inherit_from_abandoned};
 pub use addresses::reused_block;
 pub use assumption::Assumption;
+pub use async_tasks::{exhausts_budget, holds_task_back, note_timer, pick_branch};
 pub use carrier::Carrier;
 pub use carry::{Obstacle, StallWatch};
-pub use deadlock::{Blocked, note_libtest, on_deadlock, start_monitor};
+pub use deadlock::{
+    Blocked, may_have_outside_input, note_libtest, note_outside_input, on_deadlock, start_monitor,
+};
 pub use execution::{Execution, Look};
 pub use futex::{
     Count, requeue, wait, wait_on_any, wake, wake_later, wake_matching, wake_scheduled,
@@ -50,17 +55,18 @@ pub use long::POLICY_STEPS;
 pub use memory::ScheduledMemory;
 pub(crate) use operations::yield_if_spinning;
 pub use operations::{
-    catch_up_with_real_time, course_so_far, fails_spuriously, finish, halt, has_overtaken,
-    is_carried, is_context_without_schedule, is_on_own_stack, is_quiet, is_scheduled, note_panic,
-    note_stack, now, outside, pace_in_real_time, pass_time, random_bytes, require_exclusive_turns,
-    set_exploring, sleep, spawn, stack_below, steps_taken, without_mutation,
+    catch_up_with_real_time, course_so_far, excuse_failure, fails_spuriously, finish, halt,
+    is_carried, is_context_without_schedule, is_on_own_stack, is_quiet, is_scheduled, is_unusual,
+    note_panic, note_stack, now, outside, pace_in_real_time, pass_time, random_bytes,
+    require_exclusive_turns, set_exploring, sleep, spawn, stack_below, steps_taken,
+    without_mutation,
 };
 pub use outcome::{
     Course, Deviation, Ending, ExecutionOptions, Outcome, Rules, StalledThread, Switch, SwitchKind,
     WaitTarget,
 };
 pub use policy::{
-    Candidate, Choice, Decision, LoopHead, Needs, Observation, Policy, Touch, Wakeup,
+    Candidate, Choice, Decision, LoopHead, Needs, Observation, Policy, TaskChoice, Touch, Wakeup,
 };
 pub use state::Exploring;
 pub use thread::{ScheduledThread, count_unseen_thread, point, start_as_context};

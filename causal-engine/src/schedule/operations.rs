@@ -33,7 +33,8 @@ pub fn steps_taken() -> u64 {
 
 /// Whether the caller is in a schedule whose panics go unprinted.
 pub fn is_quiet() -> bool {
-    thread::attached().is_some_and(|it| it.execution.options.is_quiet) || has_overtaken()
+    thread::attached().is_some_and(|it| it.execution.options.is_quiet)
+        || thread::current().is_some_and(|it| it.execution.lock().excuses_failure())
 }
 
 pub fn note_stack(stack: Range<usize>) {
@@ -68,9 +69,18 @@ pub fn is_carried() -> bool {
     thread::attached().is_some_and(|it| it.is_carried && it.execution.lock().carrier.is_some())
 }
 
-/// See `Outcome::has_overtaken`.
-pub fn has_overtaken() -> bool {
-    thread::current().is_some_and(|scheduled| scheduled.execution.lock().overtakes > 0)
+/// See `Course::is_unusual`.
+pub fn is_unusual() -> bool {
+    thread::current().is_some_and(|scheduled| scheduled.execution.lock().is_unusual)
+}
+
+/// The test has failed. Returns whether that is only a warning.
+pub fn excuse_failure() -> bool {
+    thread::current().is_some_and(|scheduled| {
+        let mut state = scheduled.execution.lock();
+        state.has_excused_failure = state.excuses_failure();
+        state.has_excused_failure
+    })
 }
 
 pub fn note_panic() {

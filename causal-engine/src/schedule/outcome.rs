@@ -1,10 +1,12 @@
 //! The options of one execution and its outcome, as plain data.
 
 use std::any::Any;
+use std::time::Duration;
 
 use crate::clock::ThreadId;
 use crate::detect::Snapshot;
 use crate::event::{Event, EventKind, StackTrace, ThreadInfo};
+use crate::futures::AsyncTask;
 
 /// A decision that differs from the default, which is to let the running thread go on, then to
 /// take the threads in turn, and to read the latest store.
@@ -43,6 +45,8 @@ pub struct Rules {
     pub has_every_step: bool,
     /// Whether a whole program's threads are contexts, which gives it other addresses.
     pub is_carried: bool,
+    /// Whether the test's own failure counts in an unusual execution too.
+    pub is_strict: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -67,9 +71,6 @@ pub struct ExecutionOptions {
 pub struct Outcome {
     pub ending: Ending,
     pub course: Course,
-    /// Whether a sleeper ran before a thread that could have. Only a race or a deadlock counts then,
-    /// as a test may rightly assert that a long sleep outlasts a short task.
-    pub has_overtaken: bool,
     /// See `Policy::feedback`.
     pub feedback: Option<Box<dyn Any + Send>>,
     pub switches: Vec<Switch>,
@@ -92,6 +93,12 @@ pub struct Course {
     pub has_timed_out: bool,
     /// Whether a thread slept, or waited with a timeout.
     pub has_deadlines: bool,
+    /// Whether a thread or an async task was held up as it hardly ever is in a real run: a sleeper overtook it, or an
+    /// executor's choice was changed. A test may rightly assert that a long sleep outlasts a short task, so unless
+    /// the rules are strict only a race or a deadlock counts then.
+    pub is_unusual: bool,
+    /// Whether the test has failed, and that did not count.
+    pub has_excused_failure: bool,
     /// How many threads had not finished.
     pub left_behind: usize,
 }
@@ -121,6 +128,8 @@ pub enum WaitTarget {
     /// Something that may also come from outside the schedule. The wait ends, as if by its
     /// deadline, when no other thread can go on.
     Input,
+    /// Input that only a thread of the process can give.
+    OwnInput,
 }
 
 /// A thread of a schedule that could not end.
@@ -137,6 +146,7 @@ pub struct StalledThread {
 #[derive(Clone, Debug)]
 pub struct Switch {
     pub thread: ThreadInfo,
+    pub task: Option<AsyncTask>,
     pub kind: EventKind,
     pub stack_trace: StackTrace,
     pub step: SwitchKind,
@@ -159,4 +169,10 @@ pub enum SwitchKind {
     ReusedAddress,
     /// The running thread could have gone on, but was held up until this one's sleep had ended.
     Overtaken(ThreadInfo),
+    /// The async task was ready, and was put back in its queue this many times.
+    HeldBack(u32),
+    RanOutOfBudget,
+    PickedBranch,
+    /// This much time passed at once.
+    Delayed(Duration),
 }

@@ -94,6 +94,8 @@ pub struct LoopHead {
 pub enum Observation<'a> {
     /// The thread has got the turn for this step.
     Step(&'a Event, SiteHash),
+    /// The same, for a step in an executor's own code.
+    ExecutorStep(&'a Event, SiteHash),
     /// A plain read or write.
     Access(&'a Event, SiteHash),
     /// The thread has reached this step, or is about to block in it.
@@ -160,6 +162,36 @@ pub enum Choice<'a> {
     Entropy,
     /// Which of this many freed blocks an allocation gets, counted from 1. The default is 0, a new one.
     Address(usize),
+    /// A choice of an executor's. The default is 0, which leaves it to the executor.
+    Task { choice: TaskChoice, site: SiteHash },
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum TaskChoice {
+    /// For how many turns a ready task is put back in its queue: see [`TaskChoice::TURNS`].
+    HoldBack,
+    /// Whether a task's cooperative budget runs out, so that it yields.
+    Yield,
+    /// How much time passes. Option 1 is 2 ms, and each further one is four times as much.
+    Delay,
+    /// Which of this many numbers a `select!` draws.
+    Branch(usize),
+}
+
+impl TaskChoice {
+    /// tokio looks at its timers and at the test's own future after 61 polls, which the last two outlast.
+    pub const TURNS: [u32; 8] = [1, 2, 3, 4, 8, 16, 70, 200];
+
+    /// How many options there are beside the default.
+    pub fn options(self) -> usize {
+        match self {
+            TaskChoice::HoldBack => TaskChoice::TURNS.len(),
+            TaskChoice::Yield => 1,
+            // The last is about nine hours.
+            TaskChoice::Delay => 13,
+            TaskChoice::Branch(count) => count,
+        }
+    }
 }
 
 /// The options of `Choice::Wakeup`.
@@ -184,6 +216,7 @@ impl Choice<'_> {
             }
             Choice::Entropy => true,
             Choice::Address(count) => option <= count,
+            Choice::Task { choice, .. } => option <= choice.options(),
         }
     }
 }
@@ -198,6 +231,8 @@ pub struct Candidate {
     pub waited: u64,
     /// Whether that operation changes anything.
     pub acts: bool,
+    /// Whether that operation is in an executor's own code.
+    pub is_executors: bool,
     /// If it is chosen, time jumps to its deadline, and it overtakes the threads that could run.
     pub is_asleep: bool,
 }

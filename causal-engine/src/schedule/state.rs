@@ -9,6 +9,7 @@ use super::blocks::Blocks;
 use super::carrier::Carrier;
 use super::host::Host;
 use super::long::{self, LIVELOCK_COST, POLICY_STEPS};
+use super::lull::LullStart;
 use super::mode::Mode;
 use super::outcome::{Deviation, ExecutionOptions, Switch};
 use super::policy::{Candidate, Policy};
@@ -16,6 +17,7 @@ use super::spin::{self, Pace, SpinRecogniser, Steps};
 use super::task::{Status, Task};
 use super::time::{LONG_STEP, Reading, STEP, VirtualTime};
 use crate::event::ThreadInfo;
+use crate::futures::SharedFutures;
 use crate::memory_model::Period;
 use crate::random::{Random, mix};
 use crate::sys::IntegerMap;
@@ -76,6 +78,15 @@ pub(super) struct State {
     /// This task runs next by default, as it keeps waking to find a lock taken again.
     pub favoured: Option<usize>,
     pub overtakes: u32,
+    /// See `Course::is_unusual`.
+    pub is_unusual: bool,
+    /// See `Course::has_excused_failure`.
+    pub has_excused_failure: bool,
+    /// The run's futures, once an adapter of an executor has been heard from.
+    pub futures: Option<SharedFutures>,
+    /// By its number, how many more turns each async task that is held back must pass.
+    pub held_back: IntegerMap<u32, u32>,
+    pub lull_start: Option<LullStart>,
     pub has_panicked: bool,
     /// See `Course::has_deadlines`.
     pub has_deadlines: bool,
@@ -130,6 +141,11 @@ impl State {
             carrier,
             favoured: None,
             overtakes: 0,
+            is_unusual: false,
+            has_excused_failure: false,
+            futures: None,
+            held_back: IntegerMap::default(),
+            lull_start: None,
             has_panicked: false,
             has_deadlines: false,
             entropy: None,

@@ -5,6 +5,7 @@ use std::time::Instant;
 use super::outcome::WaitTarget;
 use crate::detect::Snapshot;
 use crate::event::{Event, EventKind, SiteHash, StackTrace, ThreadInfo};
+use crate::futures::AsyncTask;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Status {
@@ -27,6 +28,10 @@ pub(super) struct Task {
     pub event: Event,
     pub stack_trace: StackTrace,
     pub site_hash: SiteHash,
+    /// Whether the step is in an executor's own code.
+    pub is_in_executor: bool,
+    /// The async task that makes the step, if the execution logs its switches.
+    pub polled: Option<AsyncTask>,
     /// Whether the task waits for input that no thread of the schedule will give.
     pub is_starved_of_input: bool,
     pub final_snapshot: Option<Snapshot>,
@@ -46,6 +51,8 @@ impl Task {
             event: Event::new(EventKind::Start, stack_trace.site, 0),
             stack_trace,
             site_hash: SiteHash(0),
+            is_in_executor: false,
+            polled: None,
             is_starved_of_input: false,
             final_snapshot: None,
             blocks: (0, 0),
@@ -56,6 +63,12 @@ impl Task {
 
     /// Describes a task that cannot say where it is, or which locks it holds.
     pub fn last_seen(&self) -> Snapshot {
-        Snapshot { thread: self.info.clone(), stack_trace: self.stack_trace, locks: Vec::new() }
+        Snapshot {
+            thread: self.info.clone(),
+            stack_trace: self.stack_trace,
+            locks: Vec::new(),
+            task: None,
+            futures: None,
+        }
     }
 }

@@ -19,7 +19,7 @@ use crate::detect::{self, unobserved};
 use crate::event::{Event, EventKind, Role, Site, SiteHash, StackTrace, ThreadInfo};
 use crate::memory_model::Period;
 use crate::sys::context::{self, Context, Routine};
-use crate::sys::{KernelThread, Parker};
+use crate::sys::{KernelThread, Parker, host};
 
 thread_local! {
     /// Null, or an owned box. It has no destructor, so it serves until the thread's very end.
@@ -230,6 +230,8 @@ impl ScheduledThread {
         let site_hash = SiteHash::at(event.site);
         self.steps.update(|steps| steps + 1);
         self.note_arrival(&event, site_hash);
+        let is_in_executor = event.site.code_address().is_some_and(host::causal_is_in_executor);
+        let polled = self.execution.options.logs_switches.then(detect::current_task).flatten();
         self.act_on(unobserved(|| {
             let stack_trace = StackTrace::at(event.site);
             let (mut state, resumed) = self.reacquire_turn();
@@ -238,6 +240,7 @@ impl ScheduledThread {
             }
             let task = &mut state.tasks[self.task];
             (task.event, task.stack_trace, task.site_hash) = (event, stack_trace, site_hash);
+            (task.is_in_executor, task.polled) = (is_in_executor, polled);
             work(state)
         }));
     }

@@ -71,10 +71,10 @@ impl PastEvents {
             .map(|entry| entry.name)
     }
 
-    /// The last event of `lane` that surely came before an unrecorded access in `epoch`.
-    pub fn before(&self, epoch: Epoch, lane: u32) -> Option<Name> {
+    /// The last event of the slot that surely came before an unrecorded access in `epoch`.
+    pub fn before(&self, epoch: Epoch) -> Option<Name> {
         let entry =
             self.until(epoch).find(|it| it.count < epoch.count || it.kind == EventKind::Start);
-        entry.map(|entry| entry.name).filter(|name| name.lane == lane)
+        entry.map(|entry| entry.name)
     }
 }

@@ -17,7 +17,8 @@ use crate::detect::Observed;
 use crate::diagnose::RaceAccess;
 use crate::event::EventKind::{Finish, Start};
 use crate::event::{Origin, StackTrace, ThreadInfo};
-use crate::report::{Place, RaceReport, access_kind};
+use crate::futures::AsyncTask;
+use crate::report::{Place, RaceReport, access_kind, words};
 
 const VERSION: u32 = 1;
 /// The most events in a trace, which take about a gigabyte. A thread that spins for ever must not fill the disk.
@@ -47,6 +48,10 @@ pub struct Recorder<O> {
     kinds: Option<Kinds>,
     translator: Translator,
     lane_of: HashMap<ThreadId, u32>,
+    /// The lane of each async task, by its number.
+    lane_of_task: HashMap<u32, u32>,
+    /// Each thread's events. Those that it makes for an async task are in that task's lane.
+    names: HashMap<ThreadId, Vec<Name>>,
     lanes: Vec<TraceLane>,
     sites: Sites,
     past: PastEvents,
@@ -71,6 +76,8 @@ impl<O: Output> Recorder<O> {
             kinds,
             translator: Translator::default(),
             lane_of: HashMap::new(),
+            lane_of_task: HashMap::new(),
+            names: HashMap::new(),
             lanes: Vec::new(),
             sites: Sites::default(),
             past: PastEvents::default(),
@@ -97,6 +104,19 @@ impl<O: Output> Recorder<O> {
         id
     }
 
+    /// A task's lane is declared as a thread's is.
+    fn task_lane(&mut self, task: AsyncTask) -> u32 {
+        *self.lane_of_task.entry(task.number).or_insert_with(|| {
+            let id = self.lanes.len();
+            self.lanes.push(TraceLane::default());
+            let spawned =
+                words::spawned_at(task.spawned).map(|at| format!(" ({}:{})", at.file, at.line));
+            let name = format!("task {}{}", task.number, spawned.unwrap_or_default());
+            _ = writeln!(self.pending, r#"{{"thread":{{"id":{id},"name":{}}}}}"#, Text(&name));
+            id as u32
+        })
+    }
+
     /// Returns whether the event was recorded.
     pub fn event(&mut self, observed: &Observed<'_>) -> bool {
         let Observed { event, log_message, .. } = observed;
@@ -109,6 +129,7 @@ impl<O: Output> Recorder<O> {
             return false;
         }
         let lane = self.lane(observed.thread);
+        let lane = observed.task.map_or(lane, |task| self.task_lane(task));
         let site = match log_message {
             Some(message) => (!message.file.is_empty()).then(|| {
                 let place = Place { file: message.file.to_owned(), line: message.line, column: 0 };
@@ -121,6 +142,7 @@ impl<O: Output> Recorder<O> {
         let after = self.new_dependencies(lane, observed);
         let from = source.flatten().and_then(|epoch| self.past.source(epoch));
         let (time, seq) = self.tick(lane, &after);
+        self.names.entry(observed.thread.id).or_default().push(Name { lane, seq });
         self.past.add(observed, Name { lane, seq }, site);
         _ = writeln!(
             self.pending,
@@ -141,7 +163,7 @@ impl<O: Output> Recorder<O> {
     fn new_dependencies(&mut self, lane: u32, observed: &Observed<'_>) -> Vec<Name> {
         let ours = observed.dependencies.iter().filter(|it| it.group == observed.id.group);
         let mut names: Vec<Name> =
-            ours.map(|it| Name { lane: self.lane_of[&it.thread], seq: it.index as u32 }).collect();
+            ours.map(|it| self.names[&it.thread][it.index as usize - 1]).collect();
         let heard = &mut self.lanes[lane as usize].heard;
         names.retain(|name| {
             name.lane != lane && {
@@ -189,11 +211,18 @@ impl<O: Output> Recorder<O> {
         let lane = self.lane(access.thread.as_ref().unwrap_or(&forgotten_thread()));
         let event_site = self.sites.of_stack_trace(access.stack_trace, &mut self.pending);
         let site = at.clone().map(|place| self.sites.of_place(place, &mut self.pending));
-        let seq = self.past.access(access, address, event_site).map(|name| name.seq);
+        let own = access
+            .thread
+            .as_ref()
+            .and_then(|it| self.names.get(&it.id))
+            .map_or(&[][..], Vec::as_slice);
+        let name = self.past.access(access, address, event_site);
         let follows = match is_now {
-            true => Some(self.lanes[lane as usize].seq).filter(|seq| *seq != 0),
-            false => self.past.before(access.epoch, lane).map(|name| name.seq),
+            true => own.last().copied(),
+            false => self.past.before(access.epoch).filter(|name| own.contains(name)),
         };
+        let lane = name.or(follows).map_or(lane, |name| name.lane);
+        let (seq, follows) = (name.map(|name| name.seq), follows.map(|name| name.seq));
         format!(
             r#"{{"thread":{lane},"kind":"{}"{}{}{}}}"#,
             access_kind(access).replace(' ', "_"),
@@ -207,7 +236,7 @@ impl<O: Output> Recorder<O> {
         let dropped = self.events.saturating_sub(MOST_EVENTS);
         _ = writeln!(self.pending, r#"{{"end":{{"dropped":{dropped}}}}}"#);
         self.flush();
-        (self.output, self.past) = (None, PastEvents::default());
+        (self.output, self.past, self.names) = Default::default();
     }
 
     fn flush(&mut self) {

@@ -5,16 +5,22 @@ use std::cell::Cell;
 use causal_engine::harness::Expectation;
 use causal_engine::harness::contexts::StartContext;
 use causal_engine::harness::exchange::{
-    self, PlainBody, PlainCoverage, PlainEnd, PlainFinding, PlainOptions,
+    self, PlainBody, PlainCoverage, PlainEnd, PlainFinding, PlainOptions, StrictOptions,
 };
 use causal_engine::{detect, schedule};
 
 use super::system::threads;
 use super::{calls, role, search, test};
 
-/// A test that asks for schedules gets them in workers, and then does not run here.
+/// For a `causal-rt` that knows nothing of `strict`.
 #[unsafe(no_mangle)]
 fn __causal_annotated_test(options: PlainOptions, race: bool, panic: Option<&str>) -> bool {
+    __causal_begin_annotated_test((options, false), race, panic)
+}
+
+/// A test that asks for schedules gets them in workers, and then does not run here.
+#[unsafe(no_mangle)]
+fn __causal_begin_annotated_test(options: StrictOptions, race: bool, panic: Option<&str>) -> bool {
     let expectation = Expectation { race, panic: panic.map(str::to_owned) };
     if search::declare(&expectation) {
         return true;
@@ -46,13 +52,13 @@ fn __causal_check(
         _ => found(finding),
     };
     let mut end = |end: PlainEnd<'_>| ended(error.take().as_deref().map_or(end, Err));
-    __causal_check_with_coverage(test, options, body, &mut sort, &mut |_| {}, &mut end);
+    __causal_check_with_coverage(test, (options, false), body, &mut sort, &mut |_| {}, &mut end);
 }
 
 #[unsafe(no_mangle)]
 fn __causal_check_with_coverage(
     test: (&str, u32),
-    options: PlainOptions,
+    options: StrictOptions,
     body: PlainBody<'_>,
     found: &mut dyn FnMut(PlainFinding<'_>),
     covered: &mut dyn FnMut(PlainCoverage<'_>),

@@ -8,6 +8,7 @@ mod call_stacks;
 mod callbacks;
 mod calls;
 mod events;
+mod executors;
 mod findings;
 mod hidden;
 mod operation;

@@ -61,12 +61,12 @@ pub fn of_frames(frames: impl Iterator<Item = SiteRecord>) -> Option<Found> {
 
 /// What `compute` gives for `site` and the chain of calls in progress, which `known` remembers.
 #[inline(always)]
-fn remembered(known: &Memo, site: Site, compute: fn(Site) -> u32) -> u32 {
+pub fn remembered(known: &Memo, site: Site, compute: fn(Site) -> u32) -> u32 {
     let hash = SiteHash::at(site).0;
     known.get(hash).unwrap_or_else(|| known.insert(hash, compute(site)))
 }
 
-type Memo = HashCache<{ 1 << 12 }>;
+pub type Memo = HashCache<{ 1 << 12 }>;
 
 /// Set in a result of `classify` if the innermost frame is the operation's own.
 const IS_OWN_FRAME: u32 = 0x80;

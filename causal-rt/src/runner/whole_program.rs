@@ -11,17 +11,17 @@ use causal_engine::detect::LogMessage;
 use causal_engine::detect::spans::SpanStep;
 use causal_engine::event::Site;
 use causal_engine::harness::exchange::{
-    self, PlainBody, PlainCoverage, PlainEnd, PlainFinding, PlainOptions,
+    self, PlainBody, PlainCoverage, PlainEnd, PlainFinding, StrictOptions,
 };
 use causal_engine::harness::{Findings, Options, TestSpec, contexts, process};
 
 unsafe extern "Rust" {
     /// Returns whether the caller is to run the test's body.
-    safe fn __causal_annotated_test(options: PlainOptions, race: bool, panic: Option<&str>)
+    safe fn __causal_begin_annotated_test(options: StrictOptions, race: bool, panic: Option<&str>)
     -> bool;
     safe fn __causal_check_with_coverage(
         test: (&str, u32),
-        options: PlainOptions,
+        options: StrictOptions,
         body: PlainBody<'_>,
         found: &mut dyn FnMut(PlainFinding<'_>),
         covered: &mut dyn FnMut(PlainCoverage<'_>),
@@ -53,7 +53,7 @@ pub fn with_own_engine(model: impl FnOnce()) {
 
 #[doc(hidden)]
 pub fn run_test(spec: &TestSpec, body: fn() -> ExitCode) -> ExitCode {
-    match __causal_annotated_test(spec.options().into(), spec.expect_race, spec.should_panic) {
+    match __causal_begin_annotated_test(spec.options().into(), spec.expect_race, spec.should_panic) {
         true => body(),
         false => ExitCode::SUCCESS,
     }

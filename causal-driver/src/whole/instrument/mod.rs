@@ -4,6 +4,7 @@
 //! leaves the runtime to read DWARF. Here every callback carries its place in a table of sources.
 
 mod access;
+mod adapters;
 mod atomic;
 mod brackets;
 mod effects;
@@ -43,6 +44,9 @@ pub fn compile(bitcode: &[u8], origin: Origin, printers: &[String]) -> Result<Ve
         if Bracket::of(function, &mut recogniser).is_some() {
             function.remove_attribute("alwaysinline");
             function.add_attribute("noinline");
+        }
+        if origin.is_fresh() {
+            adapters::adapt(&module, function);
         }
         recogniser.mark_beginnings(&module, function);
     }

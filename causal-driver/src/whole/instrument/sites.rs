@@ -3,16 +3,18 @@
 use std::collections::HashMap;
 use std::os::unix::ffi::OsStrExt;
 
-use causal_hooks::abi::{FrameFlags, SiteRecord};
+use causal_hooks::abi::{AsyncRole, FrameFlags, SiteRecord};
 
+use super::adapters;
 use super::operations::{Recogniser, UNPLACED};
 use crate::whole::llvm::{Builder, Location, Module, Scope, Value};
 
-/// A scope's offsets in the table.
+/// A scope's offsets in the table, and its role.
 #[derive(Clone, Copy)]
 struct Names {
     function: usize,
     file: usize,
+    role: Option<AsyncRole>,
 }
 
 pub struct SiteTable<'m> {
@@ -71,7 +73,10 @@ impl<'m> SiteTable<'m> {
         let outer = inlined_at.map(|at| self.record(Some(at), FrameFlags::NONE));
         let (names, frame) = match location.map(Location::scope) {
             Some(scope) => (self.names(scope), self.recogniser.frame(scope)),
-            None => (Names { function: self.string(b"\0"), file: self.string(b"") }, UNPLACED),
+            None => (
+                Names { function: self.string(b"\0"), file: self.string(b""), role: None },
+                UNPLACED,
+            ),
         };
         let offset = self.bytes.len().next_multiple_of(align_of::<SiteRecord>());
         let back = |to: usize| u32::try_from(offset - to).expect("a table is under 4 GiB");
@@ -81,7 +86,11 @@ impl<'m> SiteTable<'m> {
             file: back(names.file),
             line: location.map_or(0, Location::line),
             column: location.map_or(0, |location| location.column().try_into().unwrap_or(0)),
-            operation: frame.operation.map_or(SiteRecord::NO_OPERATION, |it| it as u8),
+            operation: frame
+                .operation
+                .map(|it| it as u8)
+                .or(names.role.map(|it| it as u8))
+                .unwrap_or(SiteRecord::NO_OPERATION),
             flags: frame.flags.with(flags),
         };
         self.bytes.resize(offset, 0);
@@ -96,7 +105,7 @@ impl<'m> SiteTable<'m> {
         }
         let function = self.string(&[scope.crate_name(), scope.function_name()].join(&0));
         let file = self.string(scope.file().as_os_str().as_bytes());
-        let names = Names { function, file };
+        let names = Names { function, file, role: adapters::role(scope) };
         self.scopes.insert(scope.id(), names);
         names
     }

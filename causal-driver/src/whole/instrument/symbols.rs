@@ -12,7 +12,7 @@ pub enum Symbol {
 }
 
 /// Splits `text` at each `separator` that is outside angle brackets.
-fn split_outside_brackets<'t>(text: &'t str, separator: &str) -> Vec<&'t str> {
+pub fn split_outside_brackets<'t>(text: &'t str, separator: &str) -> Vec<&'t str> {
     let (mut parts, mut start, mut depth) = (Vec::new(), 0, 0_usize);
     for (at, character) in text.char_indices() {
         match character {

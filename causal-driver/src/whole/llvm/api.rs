@@ -148,7 +148,8 @@ declare! {
     BuildExtractElement(Ref, Ref, Ref, Text) -> Ref;
     InsertBasicBlockInContext(Ref, Ref, Text) -> Ref; PositionBuilderAtEnd(Ref, Ref);
     InstructionRemoveFromParent(Ref); InsertIntoBuilder(Ref, Ref); SetSuccessor(Ref, c_uint, Ref);
-    BuildBr(Ref, Ref) -> Ref; BuildCondBr(Ref, Ref, Ref, Ref) -> Ref;
+    BuildBr(Ref, Ref) -> Ref;
+    BuildRet(Ref, Ref) -> Ref; BuildCondBr(Ref, Ref, Ref, Ref) -> Ref;
     GetLastInstruction(Ref) -> Ref; GetAllocatedType(Ref) -> Ref; IsALandingPadInst(Ref) -> Ref;
 
     InstructionGetDebugLoc(Ref) -> Ref; InstructionSetDebugLoc(Ref, Ref);

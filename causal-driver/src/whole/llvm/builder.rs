@@ -58,6 +58,32 @@ impl<'m> Builder<'m> {
         (phis, Value::new(self.module, llvm!(BuildBr(self.raw, block.0))))
     }
 
+    /// Gives `function` a new start, in which `test` builds a condition and a value of its own, which this returns. If the
+    /// condition holds, control goes to a new block that the caller must end, and otherwise to the old start.
+    pub fn return_early_if(
+        &self,
+        function: Value<'m>,
+        test: impl FnOnce() -> (Value<'m>, Value<'m>),
+    ) -> Value<'m> {
+        let old = Block(llvm!(GetFirstBasicBlock(function.raw)));
+        let [start, early] =
+            [(); 2].map(|()| llvm!(InsertBasicBlockInContext(self.module.context, old.0, UNNAMED)));
+        llvm!(PositionBuilderAtEnd(self.raw, start));
+        // Only a local of the first block has a fixed place in the frame.
+        for local in Vec::from_iter(old.instructions(self.module).filter(|it| it.is_alloca())) {
+            llvm!(InstructionRemoveFromParent(local.raw));
+            llvm!(InsertIntoBuilder(self.raw, local.raw));
+        }
+        let (condition, value) = test();
+        llvm!(BuildCondBr(self.raw, condition.raw, early, old.0));
+        llvm!(PositionBuilderAtEnd(self.raw, early));
+        value
+    }
+
+    pub fn ret(&self, result: Value<'m>) {
+        llvm!(BuildRet(self.raw, result.raw));
+    }
+
     /// Calls the function `name`, and declares it if need be.
     pub fn call(&self, name: &str, result: Type<'m>, arguments: &[Value<'m>]) -> Value<'m> {
         let (signature, function) = self.module.function(name, result, arguments);

@@ -89,10 +89,18 @@ impl<'m> Scope<'m> {
 
     /// The mangled name of the function that holds this scope.
     pub fn function_name(self) -> &'m [u8] {
-        let function = self.ancestors().find(|scope| scope.kind() == scopes().subprogram);
-        function
+        self.function()
             .and_then(|f| f.text(scopes().linkage_name).or_else(|| f.text(scopes().name)))
             .unwrap_or_default()
+    }
+
+    /// The last segment of that function's path, with its generic arguments.
+    pub fn short_name(self) -> &'m [u8] {
+        self.function().and_then(|function| function.text(scopes().name)).unwrap_or_default()
+    }
+
+    fn function(self) -> Option<Scope<'m>> {
+        self.ancestors().find(|scope| scope.kind() == scopes().subprogram)
     }
 
     /// The crate whose source holds this scope, whichever crate instantiated it.

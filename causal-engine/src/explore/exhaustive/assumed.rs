@@ -33,7 +33,10 @@ impl Assumed {
             Assumption::RandomBytes => {
                 "random bytes, and so the order of hash tables, have one value".to_owned()
             }
-            Assumption::AllowedRace => format!("the races that are allowed{at} do no harm"),
+            Assumption::TaskOrder => {
+"async tasks and the branches of `select!` run in the one order that their executor picks".to_owned()
+}
+Assumption::AllowedRace => format!("the races that are allowed{at} do no harm"),
             Assumption::SuppressedRace => format!("the suppressed race{at} does no harm"),
             Assumption::ForeignCode(name) => {
                 format!(

@@ -109,6 +109,7 @@ impl Explorer {
             Choice::SpuriousFailure if run.threads[thread].class == Class::Free => 0,
             Choice::SpuriousFailure => self.pick(thread, 1..2)?,
             Choice::Waiter(count) => self.pick(thread, 1..count)?,
+            Choice::Task { .. } => 0,
             Choice::Address(count) => self.pick(thread, 1..=count)?,
             Choice::Wakeup { may_be_spurious, may_time_out } => {
                 self.wake_up(thread, may_be_spurious, may_time_out)?
@@ -206,7 +207,7 @@ impl Explorer {
         let GraphRun { builder, threads, .. } = &mut self.run;
         let state = &mut threads[thread];
         match observation {
-            Observation::Step(..) | Observation::Access(..) => {}
+            Observation::Step(..) | Observation::ExecutorStep(..) | Observation::Access(..) => {}
             Observation::Arrival(event, site, moment) => {
                 self.run.close_query(thread, false)?;
                 self.arrive(thread, event, site, moment)?

@@ -149,6 +149,7 @@ impl Policy for Blind {
                 let is_spurious = self.staleness != 0 && self.random.one_in(2 * self.staleness);
                 return is_spurious.then_some(Wakeup::Spurious as usize);
             }
+            Choice::Task { .. } => return None,
             Choice::Entropy => self.random.below(1 << 16),
             // An allocator most often gives out the block that it got back last.
             Choice::Address(count) if self.random.one_in(2) => count.min(1),

@@ -159,13 +159,18 @@ impl Guided {
         candidates.iter().find(is_drawn).map_or(best.2, |next| next.thread)
     }
 
-    /// `blind` makes the choices that are not of a thread.
-    pub fn choose(&mut self, decision: &Decision<'_>, blind: &mut Blind) -> Option<usize> {
+    /// Whether the decision is to be that of an earlier execution.
+    pub fn is_in_prefix(&mut self, decision: &Decision<'_>) -> bool {
         if let Choice::Thread { step, .. } = decision.choice {
             self.step = step;
         }
+        self.step < self.guide.prefix.0.into()
+    }
+
+    /// `blind` makes the choices that are not of a thread.
+    pub fn choose(&mut self, decision: &Decision<'_>, blind: &mut Blind) -> Option<usize> {
         match decision.choice {
-            _ if self.step < self.guide.prefix.0.into() => self.prefix.choose(decision),
+            _ if self.is_in_prefix(decision) => self.prefix.choose(decision),
             Choice::Thread { yields, candidates, .. } => {
                 if yields {
                     self.note_yield(decision.thread, candidates);

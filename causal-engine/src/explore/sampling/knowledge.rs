@@ -31,6 +31,9 @@ pub struct Knowledge {
     /// The steps of long schedules that came after the policy had made its last choice.
     pub undecided_steps: u64,
     has_sleepers: bool,
+    /// How many steps of the first execution were in an executor's own code.
+    executor_steps: u32,
+    task_sites: u32,
     /// The pairs of sites that have conflicted.
     pub pairs: Arc<IntegerSet<u64>>,
     /// The profiles of executions that showed something new, oldest first.
@@ -84,6 +87,13 @@ impl Knowledge {
             guide.patience =
                 spare.min(4 * u64::from(sample.length) + 2000).min(u32::MAX.into()) as u32;
         }
+        let mut of_tasks = Random::new(mix(seed, 4));
+        sample.task_sites = if of_tasks.one_in(3) { 0 } else { self.task_sites };
+        if self.executor_steps > 0 && !of_tasks.one_in(8) {
+            // The first step of each visit to the executor is still a choice.
+            let own_steps = sample.length.saturating_sub(self.executor_steps);
+            (sample.skips_executors, sample.length) = (true, own_steps + own_steps / 2);
+        }
         sample
     }
 
@@ -91,7 +101,11 @@ impl Knowledge {
         let all_steps = report.first_steps.unwrap_or(0);
         let steps = all_steps.min(self.max_steps.unwrap_or(POLICY_STEPS));
         self.undecided_steps += all_steps - steps;
-        self.length.get_or_insert(steps.try_into().unwrap_or(u32::MAX));
+        if self.length.is_none() {
+            self.length = Some(steps.try_into().unwrap_or(u32::MAX));
+            self.executor_steps = report.executor_steps;
+        }
+        self.task_sites = self.task_sites.max(report.task_sites);
         self.has_sleepers |= report.has_deadlines;
         report.behaviours.iter().for_each(|&behaviour| self.behaviours.add(behaviour));
         for (log, deviations) in report.executions {

@@ -68,6 +68,10 @@ pub struct Lessons {
     pub(super) has_deadlines: bool,
     /// How many steps the first execution made.
     pub(super) first_steps: Option<u64>,
+    /// How many of those were in an executor's own code.
+    pub(super) executor_steps: u32,
+    /// The most sites of async tasks that an execution has met.
+    pub(super) task_sites: u32,
     pub(super) behaviours: Vec<u64>,
     /// The log and the deviations of each execution that was new or has plain accesses.
     pub(super) executions: Vec<(Vec<u64>, Vec<Deviation>)>,
@@ -89,7 +93,13 @@ impl Lessons {
         });
         self.behaviours.push(behaviour);
         self.has_deadlines |= course.has_deadlines;
-        self.first_steps.get_or_insert(course.steps);
+        if self.first_steps.is_none() {
+            self.first_steps = Some(course.steps);
+            self.executor_steps =
+                log::entries(&log).filter(|it| it.action == Action::Executor).count() as u32;
+        }
+        let last = log::entries(&log).next_back().filter(|it| it.action == Action::TaskSites);
+        self.task_sites = self.task_sites.max(last.map_or(0, |it| it.object as u32));
         self.executions.extend((is_new || has_accesses).then_some((log, course.deviations)));
     }
 }

@@ -11,6 +11,8 @@ pub const WORDS: usize = 3;
 pub enum Action {
     /// A step that conflicts with none.
     Other,
+    /// A step in an executor's own code.
+    Executor,
     Read,
     Write,
     /// Atomic writes that may take a lock of some crate's, and release it.
@@ -30,14 +32,16 @@ pub enum Action {
     Choice,
     PlainRead,
     PlainWrite,
+    /// The entry's object is how many sites of async tasks the execution has met.
+    TaskSites,
 }
 
 impl Action {
-    const ALL: [Action; 15] = {
+    const ALL: [Action; 17] = {
         use Action::*;
         [
-            Other, Read, Write, Acquire, Release, Lock, TryLock, Unlock, Join, JoinAll, Finish,
-            Spawn, Choice, PlainRead, PlainWrite,
+            Other, Executor, Read, Write, Acquire, Release, Lock, TryLock, Unlock, Join, JoinAll,
+            Finish, Spawn, Choice, PlainRead, PlainWrite, TaskSites,
         ]
     };
 

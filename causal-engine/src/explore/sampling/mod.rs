@@ -4,6 +4,9 @@
 //! delays threads at the sites where they conflict. A guide comes from a `profile` of an execution
 //! that showed something new, or from a race or a deadlock that `predict` has seen coming.
 //!
+//! Beside either, `tasks` makes the choices that executors leave open. Most samples take an executor's own code as it
+//! comes, and spend their switches and older stores on the rest.
+//!
 //! The ideas are those of selectively uniform random walk (Zhao and others, 2025), reads-from fuzzing
 //! (Wolff and others, 2024) and active testing (Sen, 2008; Joshi and others, 2009).
 
@@ -17,6 +20,7 @@ mod log;
 mod predict;
 mod profile;
 mod sample;
+mod tasks;
 
 pub use knowledge::Knowledge;
 pub use lessons::Lessons;

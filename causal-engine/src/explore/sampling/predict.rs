@@ -94,7 +94,9 @@ impl Ancestry {
     fn follow(&mut self, LogEntry { thread, action, object, .. }: LogEntry) {
         if let Action::Join | Action::JoinAll = action {
             self.joins[thread] = Some(action);
-        } else if let Some(join) = self.joins[thread].take_if(|_| action != Action::Other) {
+        } else if let Some(join) =
+            self.joins[thread].take_if(|_| !matches!(action, Action::Other | Action::Executor))
+        {
             for child in 0..self.clocks.len() {
                 if self.parents[child] == thread
                     && (join == Action::JoinAll || self.has_finished[child])

@@ -6,8 +6,9 @@ use super::blind::Blind;
 use super::guide::Guide;
 use super::guided::Guided;
 use super::log::{self, Action};
+use super::tasks::TaskSampler;
 use crate::explore::numbers::Reader;
-use crate::schedule::{Choice, Decision, Needs, Observation, Policy};
+use crate::schedule::{Candidate, Choice, Decision, Needs, Observation, Policy};
 
 /// A log has at most this many plain accesses.
 const MOST_ACCESSES: usize = 200_000;
@@ -21,6 +22,11 @@ pub struct Sample {
     /// Whether a thread with a long timeout may overtake too.
     pub fires_long_timeouts: bool,
     pub logs_accesses: bool,
+    /// Whether a thread goes through an executor's own code with no switch that it does not need. `length` then leaves
+    /// those steps out.
+    pub skips_executors: bool,
+    /// About how many sites of async tasks the test has, or zero to leave their order to the executor.
+    pub task_sites: u32,
     pub guide: Option<Guide>,
 }
 
@@ -32,7 +38,9 @@ impl Sample {
     pub fn write(&self, mut numbers: Vec<u64>) -> Vec<u64> {
         let flags = u64::from(self.overtakes)
             | u64::from(self.logs_accesses) << 1
-            | u64::from(self.fires_long_timeouts) << 2;
+            | u64::from(self.fires_long_timeouts) << 2
+            | u64::from(self.skips_executors) << 3
+            | u64::from(self.task_sites) << 8;
         numbers.extend([self.seed, self.length.into(), flags]);
         self.guide.iter().for_each(|guide| guide.write(&mut numbers));
         numbers
@@ -40,11 +48,22 @@ impl Sample {
 
     pub fn read(numbers: &[u64]) -> Option<Sample> {
         let mut reader = Reader(numbers);
-        let (seed, length, flags): (_, _, u8) =
+        let (seed, length, flags): (_, _, u64) =
             (reader.number()?, reader.number()?, reader.number()?);
         let guide = if reader.0.is_empty() { None } else { Some(Guide::read(reader)?) };
-        let [overtakes, logs_accesses, fires_long_timeouts] = [1, 2, 4].map(|bit| flags & bit != 0);
-        Some(Sample { seed, length, overtakes, fires_long_timeouts, logs_accesses, guide })
+        let [overtakes, logs_accesses, fires_long_timeouts, skips_executors] =
+            [1, 2, 4, 8].map(|bit| flags & bit != 0);
+        let task_sites = (flags >> 8).try_into().ok()?;
+        Some(Sample {
+            seed,
+            length,
+            overtakes,
+            fires_long_timeouts,
+            logs_accesses,
+            skips_executors,
+            task_sites,
+            guide,
+        })
     }
 }
 
@@ -52,8 +71,13 @@ impl Sample {
 pub struct Sampler {
     blind: Blind,
     guided: Option<Guided>,
+    tasks: TaskSampler,
     needs: Needs,
-    threads: usize,
+    skips_executors: bool,
+    /// For each thread, whether its last step was in an executor's own code.
+    is_in_executor: Vec<bool>,
+    /// How many steps were left to their executor.
+    skipped: u64,
     accesses: usize,
     log: Vec<u64>,
 }
@@ -63,15 +87,47 @@ impl Sampler {
         Sampler {
             blind: Blind::new(sample.seed, sample.length),
             guided: sample.guide.as_ref().map(|guide| Guided::new(!sample.seed, guide.clone())),
+            tasks: TaskSampler::new(sample.seed, sample.task_sites),
             needs: Needs {
                 sleepers: sample.overtakes,
                 long_timeouts: sample.fires_long_timeouts,
                 accesses: sample.logs_accesses,
                 graph: false,
             },
-            threads: 0,
+            skips_executors: sample.skips_executors,
+            is_in_executor: Vec::new(),
+            skipped: 0,
             accesses: 0,
             log: Vec::with_capacity(log::WORDS * (sample.length as usize + 16).min(1 << 17)),
+        }
+    }
+}
+
+impl Sampler {
+    fn decide(&mut self, decision: &Decision<'_>) -> Option<usize> {
+        let is_new = !self.guided.as_mut().is_some_and(|guided| guided.is_in_prefix(decision));
+        let skips = is_new && self.skips_executors && self.is_in_executor[decision.thread];
+        let stays =
+            |it: &Candidate| it.thread == decision.thread && it.is_executors && !it.is_asleep;
+        match (decision.choice, &mut self.guided) {
+            (Choice::Task { choice, site }, _) if is_new => self.tasks.choose(choice, site),
+            (Choice::Thread { yields: false, candidates, .. }, _)
+                if skips && candidates.iter().any(stays) =>
+            {
+                self.skipped += 1;
+                Some(decision.thread)
+            }
+            (Choice::Store { .. } | Choice::SpuriousFailure | Choice::Wakeup { .. }, _)
+                if skips =>
+            {
+                None
+            }
+            (_, Some(guided)) if decision.is_exploring => guided.choose(decision, &mut self.blind),
+            (Choice::Thread { step, yields, candidates }, _) => {
+                let choice = Choice::Thread { step: step - self.skipped, yields, candidates };
+                self.blind.choose(&Decision { choice, ..*decision })
+            }
+            _ => self.blind.choose(decision),
         }
     }
 }
@@ -85,16 +141,19 @@ impl Policy for Sampler {
         self.blind.add_thread(parent);
         self.guided.iter_mut().for_each(Guided::add_thread);
         parent.inspect(|&parent| {
-            log::push(&mut self.log, parent, Action::Spawn, <_>::default(), self.threads)
+            log::push(
+                &mut self.log,
+                parent,
+                Action::Spawn,
+                <_>::default(),
+                self.is_in_executor.len(),
+            )
         });
-        self.threads += 1;
+        self.is_in_executor.push(false);
     }
 
     fn choose(&mut self, decision: &Decision<'_>) -> Option<usize> {
-        let option = match &mut self.guided {
-            Some(guided) if decision.is_exploring => guided.choose(decision, &mut self.blind),
-            _ => self.blind.choose(decision),
-        };
+        let option = self.decide(decision);
         if let (Choice::Store { .. } | Choice::Wakeup { .. }, Some(option @ 1..)) =
             (decision.choice, option)
         {
@@ -105,8 +164,12 @@ impl Policy for Sampler {
 
     fn observe(&mut self, thread: usize, observation: Observation<'_>) {
         let (event, site) = match observation {
-            Observation::Step(event, site) => {
+            Observation::Step(event, site) | Observation::ExecutorStep(event, site) => {
                 self.guided.iter_mut().for_each(|guided| guided.note_step(thread, event, site));
+                self.is_in_executor[thread] = matches!(observation, Observation::ExecutorStep(..));
+                if self.is_in_executor[thread] {
+                    return log::push(&mut self.log, thread, Action::Executor, site, 0);
+                }
                 (event, site)
             }
             Observation::Access(event, site) if self.accesses < MOST_ACCESSES => {
@@ -120,6 +183,9 @@ impl Policy for Sampler {
     }
 
     fn feedback(&mut self) -> Option<Box<dyn Any + Send>> {
+        if let sites @ 1.. = self.tasks.sites() {
+            log::push(&mut self.log, 0, Action::TaskSites, <_>::default(), sites as usize);
+        }
         Some(Box::new(std::mem::take(&mut self.log)))
     }
 }

@@ -19,5 +19,7 @@ macro_rules! callbacks {
 
 mod access;
 mod atomic;
+mod budget;
 mod locals;
 mod loops;
+mod tasks;

@@ -120,7 +120,12 @@ impl World {
             Some(ExecutionResult::<()> { course, feedback, faults, ..ExecutionResult::default() })
         });
         let failing_plan = result.failure.map(|(plan, _)| plan);
-        JobEnd { executions: result.executions, report: result.report, failing_plan }
+        JobEnd {
+            executions: result.executions,
+            report: result.report,
+            failing_plan,
+            excused: result.excused,
+        }
     }
 
     fn run(

@@ -18,9 +18,9 @@ use causal_engine::trace::{self, Tracer};
 use causal_engine::{detect, sys};
 
 use super::wire::{self, Ended, News, Running};
-use crate::protocol::{Finding, FindingKind};
+use crate::protocol::{Event, Finding, FindingKind};
 use crate::runtime::system::{process, threads, time};
-use crate::runtime::{call_stacks, findings, program, role};
+use crate::runtime::{call_stacks, events, findings, program, role};
 
 pub struct Child {
     name: Arc<str>,
@@ -120,6 +120,14 @@ pub fn declare(expectation: &Expectation) -> bool {
     true
 }
 
+/// Gives a warning from any process. A child leaves that to its search, as it may write no file.
+pub fn warn(text: &str) {
+    match CHILD.get() {
+        Some(child) => child.send(&News::Event(Event::Warning(text.to_owned()))),
+        None => events::warn(text),
+    }
+}
+
 pub fn panicking(site: Site) {
     schedule::note_panic();
     if let Some(child) = CHILD.get() {
@@ -197,7 +205,7 @@ impl Child {
     }
 
     fn fail(&self, title: String, message: String) {
-        if schedule::has_overtaken() {
+        if schedule::excuse_failure() {
             return;
         }
         let (signature, mut section) =

@@ -34,7 +34,7 @@ use runner::Workers;
 use session::{Detail, Shared};
 use worker_process::WorkerProcess;
 
-pub use child::{declare, leave_to_its_model, panicking};
+pub use child::{declare, leave_to_its_model, panicking, warn};
 
 /// The failing schedule, or else the first.
 #[derive(Default)]

@@ -95,6 +95,11 @@ impl Runner for Workers<'_> {
         harness::replay_line(token, &program::command(self.shared.test))
     }
 
+    fn describe_failure(&self, detail: &Detail) -> String {
+        let report = detail.findings.first().map(|it| it.0.rendered.clone());
+        report.unwrap_or_default() + &detail.switches
+    }
+
     fn method(&self) -> String {
         match self.shared.obstacle.get() {
             Some(cause) => format!("on real threads in a fork for each schedule, because {cause}"),

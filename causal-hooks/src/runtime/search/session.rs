@@ -101,7 +101,7 @@ impl Heard {
             }
         };
         let executions = passed + u64::from(!self.detail.findings.is_empty());
-        Some(JobEnd { executions, report: None, failing_plan: Some(plan) })
+        Some(JobEnd { executions, report: None, failing_plan: Some(plan), excused: None })
     }
 
     fn into_result(self, is_carried: bool, may_shrink: bool) -> ExecutionResult<Detail> {
@@ -247,7 +247,8 @@ impl<'a> Session<'a> {
         if heard.ended.as_ref().is_none_or(|it| it.has_side_effects) {
             self.shared.has_side_effects.store(true, Relaxed);
         }
-        let is_excused = plan.may_overtake() && heard.detail.findings.is_empty();
+        let is_excused =
+            plan.may_be_unusual() && !rules.is_strict && heard.detail.findings.is_empty();
         if let Some(status) =
             heard.status.filter(|it| heard.ended.is_none() && !it.success() && !is_excused)
         {
@@ -270,10 +271,10 @@ impl<'a> Session<'a> {
         let is_carried = rules.is_carried && termination::signal().is_none();
         let heard = is_carried.then(|| self.ask(Assignment::Job(job.clone()), rules, is_due));
         if let Some(mut heard) = heard.flatten()
-            && let Some(JobEnd { executions, report, failing_plan }) = heard.take_job_end()
+            && let Some(JobEnd { executions, report, failing_plan, excused }) = heard.take_job_end()
         {
             let failure = failing_plan.map(|plan| (plan, self.result(heard, rules)));
-            return JobResult { executions, left_behind: 0, report, failure };
+            return JobResult { executions, left_behind: 0, report, failure, excused };
         }
         let rules = Rules { is_carried: false, ..rules };
         job.run(&mut |plan, purpose| {

@@ -72,6 +72,8 @@ pub struct JobEnd {
     pub executions: u64,
     pub report: Option<JobReport>,
     pub failing_plan: Option<Plan>,
+    /// See `JobResult::excused`.
+    pub excused: Option<Plan>,
 }
 
 #[derive(Clone, Default, Deserialize, Serialize)]

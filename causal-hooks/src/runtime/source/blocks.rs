@@ -80,7 +80,17 @@ pub fn tables() -> impl Iterator<Item = Range<usize>> {
 }
 
 pub fn containing(address: usize) -> Option<Block> {
-    let lowest = address.saturating_sub(LARGEST.load(Relaxed) + GRANULE);
+    starting_within(LARGEST.load(Relaxed), address)
+}
+
+/// `containing`, in little time, for an address in the header of a task.
+pub fn starting_near(address: usize) -> Option<Block> {
+    const LARGEST_HEADER: usize = 256;
+    starting_within(LARGEST_HEADER, address)
+}
+
+fn starting_within(distance: usize, address: usize) -> Option<Block> {
+    let lowest = address.saturating_sub(distance + GRANULE);
     let mut starts = (lowest / GRANULE..=address / GRANULE).rev().map(|index| index * GRANULE);
     let (start, bits) = starts.find_map(|at| {
         let bits = entry(at)?.load(Relaxed);

@@ -8,7 +8,7 @@ mod statics;
 use causal_engine::event::{StackTrace, StdOperation};
 use causal_engine::report::{self, Frame, Place, words};
 
-use crate::abi::FrameFlags;
+use crate::abi::{AsyncRole, FrameFlags};
 
 /// The program, as the engine's reports ask about it.
 pub struct Sources;
@@ -26,6 +26,10 @@ impl report::ProgramInfo for Sources {
         super::operation::of_frames(frames::records(stack_trace)).map(|found| found.operation)
     }
 
+    fn is_in_executor(&self, stack_trace: StackTrace) -> bool {
+        super::executors::are_executors(frames::records(stack_trace))
+    }
+
     fn ends_a_local(&self, stack_trace: StackTrace) -> bool {
         frames::has_flags(stack_trace.site, FrameFlags::END_OF_LOCAL)
     }
@@ -39,11 +43,14 @@ impl report::ProgramInfo for Sources {
 }
 
 fn convert(frame: crate::protocol::Frame) -> Frame {
+    let is_in_workspace = !frames::is_std(&frame)
+        && (!frame.file.starts_with('/') || frame.crate_name == super::program::settings().target);
+    let is_tokios_helper = frame.role == Some(AsyncRole::Helper) && frame.crate_name == "tokio";
     Frame {
         is_standard: frames::is_std(&frame),
-        is_in_workspace: !frames::is_std(&frame)
-            && (!frame.file.starts_with('/')
-                || frame.crate_name == super::program::settings().target),
+        is_executors: !is_in_workspace
+            && (frame.role == Some(AsyncRole::Executor) || is_tokios_helper),
+        is_in_workspace,
         is_inlined: frame.inlined,
         function: frame.function,
         place: Place { file: frame.file, line: frame.line, column: frame.column },

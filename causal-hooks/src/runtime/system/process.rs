@@ -14,6 +14,7 @@ static HAS_SIDE_EFFECTS: AtomicBool = AtomicBool::new(false);
 /// Something outside may now end a thread's wait for input.
 pub fn expose() {
     IS_EXPOSED.store(true, SeqCst);
+    schedule::note_outside_input();
     note_side_effect();
 }
 

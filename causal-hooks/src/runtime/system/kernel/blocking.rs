@@ -15,6 +15,7 @@ use super::call::{Syscall, SyscallResult};
 use super::classify::SyscallKind::{self, *};
 use super::network;
 use crate::runtime::system::{process, threads, time};
+use causal_engine::{detect, sys};
 
 /// The key of every wait for a descriptor.
 pub fn key() -> usize {
@@ -75,6 +76,16 @@ impl Syscall<'_> {
         }
     }
 
+    /// Whether this is an `epoll_wait` with no timeout, which only a thread or a signal handler of the process can end.
+    pub(super) fn awaits_only_own_input(self) -> bool {
+        let timeout = self.arguments[3];
+        let is_endless = match self.number {
+            libc::SYS_epoll_wait | libc::SYS_epoll_pwait => (timeout as c_int) < 0,
+            number => number == libc::SYS_epoll_pwait2 && timeout == 0,
+        };
+        is_endless && !schedule::may_have_outside_input()
+    }
+
     fn transfer(self, event: Event, descriptor: RawFd, ready: c_short) -> SyscallResult {
         let flags = match self.number {
             libc::SYS_recvmsg | libc::SYS_sendmsg => self.arguments[2],
@@ -123,7 +134,7 @@ impl Syscall<'_> {
         attempt: impl Fn() -> Option<SyscallResult>,
     ) -> Option<SyscallResult> {
         let deadline = timeout.and_then(|timeout| schedule::now().checked_add(timeout));
-        let wait = Wait { wanted: WaitTarget::Input, ..Wait::on(event).until(deadline) };
+        let mut wait = Wait { wanted: WaitTarget::Input, ..Wait::on(event).until(deadline) };
         let mut may_wait = true;
         loop {
             let outcome = attempt();
@@ -136,6 +147,13 @@ impl Syscall<'_> {
                 return Some(schedule::outside(event, || self.make_in_kernel()));
             }
             may_wait = schedule::wait(&wait, || true) != WakeReason::ByDeadline;
+            // A carried program has no signal handlers, or it would have been given up.
+            let has_handlers =
+                || !schedule::is_carried() && detect::unobserved(sys::has_signal_handlers);
+            // No thread can go on, and a real wait would not end either.
+            let is_in_vain = !may_wait && self.awaits_only_own_input() && !has_handlers();
+            wait.wanted = if is_in_vain { WaitTarget::OwnInput } else { WaitTarget::Input };
+            may_wait |= is_in_vain;
         }
     }
 }

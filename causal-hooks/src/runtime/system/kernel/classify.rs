@@ -28,8 +28,8 @@ pub enum SyscallKind {
     Expose,
     /// Makes a pipe, or two connected sockets.
     Pair(*const [c_int; 2]),
-    /// Sets up something that another thread may wait for.
-    Announce,
+    /// Adds this descriptor to an epoll set, or changes or removes it there.
+    Watch(RawFd),
     /// Waits for descriptors, and can be repeated. The timeout is the argument at this index.
     Poll { timeout: usize, in_milliseconds: bool },
     /// Waits for descriptors, once.
@@ -88,7 +88,7 @@ impl SyscallKind {
             | SYS_timer_settime => Expose,
             SYS_pipe | SYS_pipe2 => Pair(a as *const _),
             SYS_socketpair => Pair(d as *const _),
-            SYS_epoll_ctl => Announce,
+            SYS_epoll_ctl => Watch(c as RawFd),
             SYS_io_uring_enter | SYS_semop | SYS_semtimedop | SYS_semctl | SYS_msgsnd
             | SYS_msgrcv | SYS_mq_timedsend | SYS_mq_timedreceive => {
                 Connect { address: std::ptr::null() }

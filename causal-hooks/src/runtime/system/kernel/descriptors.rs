@@ -11,7 +11,7 @@ use std::os::fd::RawFd;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use causal_engine::{detect, sys};
+use causal_engine::{detect, schedule, sys};
 
 use crate::runtime::role;
 use crate::runtime::system::event_sets::EventSetKey;
@@ -68,6 +68,18 @@ fn key_of(status: &libc::stat) -> Option<EventSetKey> {
 pub fn pair(ends: [RawFd; 2]) {
     if let [Some(first), Some(second)] = ends.map(|end| status(end).as_ref().map(inode)) {
         detect::unobserved(|| [first, second].map(|end| PAIRS.insert(end, first)));
+    }
+}
+
+/// Call before `descriptor` joins an epoll set. Only the process itself can make an eventfd or a pair of its own ready.
+pub fn note_watch(descriptor: RawFd) {
+    let is_own = || {
+        let link = std::fs::read_link(format!("/proc/self/fd/{descriptor}"));
+        status(descriptor).is_some_and(|it| PAIRS.contains_key(&inode(&it)))
+            || link.is_ok_and(|it| it.as_os_str() == "anon_inode:[eventfd]")
+    };
+    if !schedule::may_have_outside_input() && !detect::unobserved(is_own) {
+        schedule::note_outside_input();
     }
 }
 

@@ -3,6 +3,7 @@
 use std::ffi::CStr;
 
 use causal_engine::event::{Event, EventKind};
+use causal_engine::schedule::{Blocked, WaitTarget};
 use causal_engine::sys::context;
 use causal_engine::{detect, schedule};
 
@@ -57,7 +58,12 @@ impl Syscall<'_> {
             self.before(kind);
             let outcome = match is_scheduled {
                 true => self.make_in_schedule(kind),
-                false => self.make_in_kernel(),
+                false => {
+                    let blocked =
+                        || Blocked::begin(self.event(EventKind::Receive), WaitTarget::OwnInput);
+                    let _blocked = self.awaits_only_own_input().then(blocked);
+                    self.make_in_kernel()
+                }
             };
             self.after(kind, outcome);
             outcome
@@ -108,7 +114,11 @@ impl Syscall<'_> {
                 self.send(descriptors::fed_by(to));
             }
             Copy { to, .. } | Lock(to) | Close(to) => self.send(descriptors::fed_by(to)),
-            Connect { .. } | Announce | Expose => self.send([EventSetKey::Outside]),
+            Connect { .. } | Expose => self.send([EventSetKey::Outside]),
+            Watch(descriptor) => {
+                descriptors::note_watch(descriptor);
+                self.send([EventSetKey::Outside]);
+            }
             Barrier => membarrier::barrier(self.site),
             Map { is_shared: true, .. } => process::note_shared_mapping(),
             Name { path, changes: true } => self.send(descriptors::name(path)),

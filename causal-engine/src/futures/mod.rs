@@ -1,0 +1,160 @@
+//! What the futures of one run wait for. Reports and the scheduler read it; it plays no part in finding races.
+//!
+//! An `async` body is known by the address of its state, from the await at which it suspends until it is resumed or
+//! dropped. That holds on any executor. Tasks, timers and async locks are known only where an adapter tells of them.
+
+mod locks;
+
+use std::collections::BTreeSet;
+use std::fmt;
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::Duration;
+
+pub use locks::{AsyncLocks, Blocker, LockKind, LockWait};
+
+use crate::event::{PathId, StackTrace};
+use crate::sys::{self, IntegerMap};
+
+/// A task of an executor's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct AsyncTask {
+    /// Counts the run's tasks from 1, in the order of their first polls.
+    pub number: u32,
+    /// The calls that allocated the task.
+    pub spawned: PathId,
+}
+
+/// Who polls a future.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Poller {
+    /// The thread with this number, outside any task.
+    Thread(u32),
+    Task(AsyncTask),
+}
+
+/// A place at which a poller has been.
+#[derive(Clone, Copy, Debug)]
+pub struct Await {
+    pub poller: Poller,
+    pub stack_trace: StackTrace,
+}
+
+/// A stretch of time in which timers fired, and nothing woke the test.
+#[derive(Clone, Copy, Debug)]
+pub struct Lull {
+    pub firings: u64,
+    pub time: Duration,
+}
+
+#[derive(Default)]
+pub struct Futures {
+    /// The tasks, by the addresses that their executors know them by.
+    tasks: IntegerMap<usize, AsyncTask>,
+    tasks_seen: u32,
+    suspended: IntegerMap<usize, Await>,
+    /// The poller of each pending timer, and the count of `firings` when the timer was first polled.
+    timers: IntegerMap<usize, (Poller, u64)>,
+    pub locks: AsyncLocks,
+    /// How many timers have fired.
+    pub firings: u64,
+    /// How often a future of the test's own thread has been resumed.
+    pub own_resumptions: u64,
+    /// Set if the run was ended for a lull.
+    pub lull: Option<Lull>,
+}
+
+#[derive(Clone, Default)]
+pub struct SharedFutures(Arc<Mutex<Futures>>);
+
+impl Poller {
+    pub const TEST: Poller = Poller::Thread(0);
+
+    /// Threads come first, and then tasks, each by their numbers.
+    pub fn rank(self) -> (bool, u32) {
+        match self {
+            Poller::Thread(number) => (false, number),
+            Poller::Task(task) => (true, task.number),
+        }
+    }
+}
+
+impl SharedFutures {
+    pub fn lock(&self) -> MutexGuard<'_, Futures> {
+        sys::lock(&self.0)
+    }
+}
+
+impl fmt::Debug for SharedFutures {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("SharedFutures")
+    }
+}
+
+impl Futures {
+    /// The task at `address`. A cancelled task ends unseen, so one with another origin is a new task.
+    pub fn task_at(&mut self, address: usize, spawned: PathId) -> AsyncTask {
+        self.tasks.get(&address).copied().filter(|it| it.spawned == spawned).unwrap_or_else(|| {
+            self.tasks_seen = self.tasks_seen.saturating_add(1);
+            let task = AsyncTask { number: self.tasks_seen, spawned };
+            self.tasks.insert(address, task);
+            task
+        })
+    }
+
+    pub fn end_task(&mut self, address: usize) {
+        self.tasks.remove(&address);
+    }
+
+    pub fn suspend(&mut self, state: usize, at: Await) {
+        self.suspended.insert(state, at);
+    }
+
+    /// The future is polled again, or dropped.
+    pub fn resume(&mut self, state: usize) {
+        let poller = self.suspended.remove(&state).map(|it| it.poller);
+        self.own_resumptions += u64::from(poller == Some(Poller::TEST));
+    }
+
+    /// Every await that is suspended, the outer ones of a chain too, in no particular order.
+    pub fn awaits(&self) -> impl Iterator<Item = Await> {
+        self.suspended.values().copied()
+    }
+
+    pub fn set_timer(&mut self, timer: usize, poller: Poller) {
+        self.timers.entry(timer).or_insert((poller, self.firings)).0 = poller;
+    }
+
+    pub fn end_timer(&mut self, timer: usize, has_fired: bool) {
+        self.timers.remove(&timer);
+        self.firings += u64::from(has_fired);
+    }
+
+    pub fn has_timers(&self) -> bool {
+        !self.timers.is_empty()
+    }
+
+    pub fn has_timer(&self, poller: Poller) -> bool {
+        self.timers.values().any(|it| it.0 == poller)
+    }
+
+    /// Whether every pending timer was set after this many had fired.
+    pub fn are_timers_newer_than(&self, firings: u64) -> bool {
+        self.timers.values().all(|it| it.1 >= firings)
+    }
+
+    /// The ranks of the pollers that have no timer, and wait for a lock that one of them holds.
+    pub fn lock_cycle(&self) -> BTreeSet<(bool, u32)> {
+        /// The search is quadratic, and is repeated while timers fire.
+        const MOST_WAITS: usize = 256;
+        let mut waits = Vec::from_iter(self.locks.waits().take(MOST_WAITS));
+        waits.retain(|it| it.kind != LockKind::Semaphore && !self.has_timer(it.at.poller));
+        loop {
+            let ranks = BTreeSet::from_iter(waits.iter().map(|it| it.at.poller.rank()));
+            let count = waits.len();
+            waits.retain(|it| it.blockers.iter().any(|by| ranks.contains(&by.at.poller.rank())));
+            if waits.len() == count {
+                return ranks;
+            }
+        }
+    }
+}

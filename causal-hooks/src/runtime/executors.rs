@@ -1,0 +1,134 @@
+//! What the frames on a stack say about executors, and about the async locks that they serve.
+
+use causal_engine::detect;
+use causal_engine::event::{Site, StackTrace};
+use causal_engine::futures::LockKind;
+
+use super::operation::{Memo, remembered};
+use super::source::frames;
+use super::{calls, program, search};
+use crate::abi::{AsyncRole, FrameFlags, SiteRecord};
+use crate::protocol::Frame;
+
+/// In the tests of one of these packages, the executor's own code is what is to be searched.
+const EXECUTORS: [&str; 8] = [
+    "tokio",
+    "mio",
+    "async-task",
+    "async-executor",
+    "async-io",
+    "polling",
+    "futures-executor",
+    "futures-lite",
+];
+
+/// Whether the innermost frame that acts for itself is an executor's. `records` are innermost first.
+pub fn are_executors(mut records: impl Iterator<Item = SiteRecord>) -> bool {
+    let acts_for_itself = |it: &SiteRecord| {
+        !it.flags.has(FrameFlags::STANDARD) && it.operation != AsyncRole::Helper as u8
+    };
+    records.find(acts_for_itself).is_some_and(|it| it.operation == AsyncRole::Executor as u8)
+        && !EXECUTORS.contains(&&*program::settings().package)
+}
+
+#[unsafe(no_mangle)]
+fn causal_is_in_executor(site: usize) -> bool {
+    static KNOWN: Memo = Memo::new();
+    // SAFETY: the scheduler passes the site of the callback or the wrapped call in progress.
+    let compute = |site| are_executors(unsafe { calls::frames(site) }.map(|it| it.0)).into();
+    remembered(&KNOWN, Site::code(site), compute) != 0
+}
+
+/// Passes to `judge` the frames outside std at `site`, innermost first.
+fn judge_frames<R>(site: Site, judge: impl FnOnce(&mut dyn Iterator<Item = Frame>) -> R) -> R {
+    detect::unobserved(|| {
+        judge(&mut frames::walk(StackTrace::at(site)).filter(|it| !frames::is_std(it)))
+    })
+}
+
+/// The public type for which the call at `site` uses tokio's semaphore. A bounded channel has none.
+pub fn lock_kind(site: Site) -> Option<LockKind> {
+    const KINDS: [(&str, LockKind); 3] = [
+        ("tokio::sync::mutex::", LockKind::Mutex),
+        ("tokio::sync::rwlock::", LockKind::RwLock),
+        ("tokio::sync::semaphore::", LockKind::Semaphore),
+    ];
+    static KNOWN: Memo = Memo::new();
+    let compute = |site| {
+        let outermost = judge_frames(site, |frames| {
+            frames.take_while(|it| it.function.contains("tokio::sync::")).last()
+        });
+        let function = outermost.map(|it| it.function).unwrap_or_default();
+        KINDS.iter().position(|it| function.contains(it.0)).unwrap_or(KINDS.len()) as u32
+    };
+    KINDS.get(remembered(&KNOWN, site, compute) as usize).map(|it| it.1)
+}
+
+/// Whether a `LocalPool` is what polls the future at `site`.
+pub fn is_polled_by_pool(site: Site) -> bool {
+    static KNOWN: Memo = Memo::new();
+    let compute = |site| {
+        judge_frames(site, |frames| {
+            let is_container = |it: &Frame| {
+                matches!(&*it.crate_name, "futures_task" | "futures_util" | "futures_core")
+            };
+            frames
+                .filter(|it| !is_container(it))
+                .take(1)
+                .any(|it| it.function.contains("LocalPool"))
+        })
+        .into()
+    };
+    remembered(&KNOWN, site, compute) != 0
+}
+
+fn blocks_on(frame: &Frame) -> bool {
+    ["block_on", "run_executor", "run_until"].iter().any(|it| frame.function.contains(it))
+}
+
+/// Whether a future that yields to tokio at `site` will be polled again. It will not be inside a `block_on` of another
+/// crate's, since tokio wakes it only once its own poll has returned.
+pub fn may_yield(site: Site) -> bool {
+    static KNOWN: Memo = Memo::new();
+    let compute = |site| {
+        judge_frames(site, |frames| {
+            let gives_budget =
+                |it: &Frame| it.crate_name == "tokio" && it.function.ends_with("with_budget");
+            let is_foreign = |it: Frame| it.crate_name != "tokio" && blocks_on(&it);
+            !frames.take_while(|it| !gives_budget(it)).any(is_foreign)
+        })
+        .into()
+    };
+    remembered(&KNOWN, site, compute) != 0
+}
+
+/// Warns if the future that suspends at `site`, in no task of a known executor, may be in a task of an unknown one.
+/// Returns whether it may.
+pub fn warn_if_unknown(site: Site) -> bool {
+    static KNOWN: Memo = Memo::new();
+    let compute = |site| {
+        let frames = judge_frames(site, |frames| Vec::from_iter(frames));
+        let outer = frames.iter().rposition(|it| it.role == Some(AsyncRole::Body));
+        let passes_on = |it: &&Frame| {
+            let name = it.function.trim_end_matches("::{closure}").rsplit("::").next();
+            it.role == Some(AsyncRole::Helper)
+                || name.is_some_and(|it| it.starts_with("poll") || it.starts_with("try_poll"))
+        };
+        let poller = frames[outer.map_or(0, |it| it + 1)..].iter().find(|it| !passes_on(it));
+        let unknown = poller.filter(|it| {
+            !blocks_on(it)
+                && !it.function.contains("tokio::task::local")
+                && it.crate_name != "async_executor"
+        });
+        if let Some(Frame { function, .. }) = unknown {
+            detect::unobserved(|| {
+                search::warn(&format!(
+                    "`{function}` polls futures, and is no executor that Causal knows. If it runs several tasks, \
+                     their order is not searched"
+                ))
+            });
+        }
+        unknown.is_some().into()
+    };
+    remembered(&KNOWN, site, compute) != 0
+}
