@@ -13,6 +13,7 @@ mod project;
 mod safe_programs;
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
 mod systems;
+mod tasks;
 mod trace;
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
 mod whole;

@@ -24,6 +24,8 @@ pub struct Frame {
     pub is_standard: bool,
     /// Whether the function is a part of an async executor, which a report folds.
     pub is_executors: bool,
+    /// Whether it is of a lock, a container or a combinator that an executor may use.
+    pub is_helper: bool,
     /// Whether its source is in the user's workspace.
     pub is_in_workspace: bool,
 }
@@ -62,6 +64,14 @@ pub(super) fn frames(stack_trace: StackTrace) -> impl Iterator<Item = Frame> {
 
 pub(super) fn is_in_executor(stack_trace: StackTrace) -> bool {
     program().is_some_and(|program| program.is_in_executor(stack_trace))
+}
+
+/// The frames of the future that is polled at `stack_trace`, without those of std, of its executor and of whoever runs that.
+pub(super) fn frames_of_future(stack_trace: StackTrace) -> Vec<Frame> {
+    let is_code = |frame: &Frame| !(frame.is_standard || frame.is_executors || frame.is_helper);
+    let frames =
+        frames(stack_trace).skip_while(|it| !is_code(it)).take_while(|it| !it.is_executors);
+    frames.filter(is_code).collect()
 }
 
 impl Place {

@@ -10,6 +10,8 @@ use crate::schedule::{Ending, StalledThread, WaitTarget};
 
 /// The most threads that a report describes, which keeps it readable.
 const THREADS_SHOWN: usize = 32;
+const ACROSS_AN_AWAIT: &str =
+    "if a task keeps that guard across an await, drop it first, or use an async lock";
 
 /// Returns `None` for an execution that finished, or was cut.
 pub fn stall(test: &str, ending: &Ending, max_steps: Option<u64>) -> Option<Report> {
@@ -86,12 +88,14 @@ pub fn whereabouts(threads: &[StalledThread]) -> Report {
     let (of_tasks, pollers) =
         futures(threads).map(|it| tasks::sections(&it.lock())).unwrap_or_default();
     // A thread that only waits for tasks has nothing to add to what is said of them.
-    let is_idle = |StalledThread { snapshot, .. }: &StalledThread| {
+    let is_idle = |StalledThread { snapshot, wanted, .. }: &StalledThread| {
+        let is_ticking = wanted.is_none() && snapshot.task.is_some() && lull(threads).is_some();
         let is_described = snapshot.thread.number > 0 || pollers.contains(&Poller::TEST.rank());
-        is_described
-            && !pollers.is_empty()
-            && snapshot.task.is_none()
-            && place::is_in_executor(snapshot.stack_trace)
+        is_ticking
+            || is_described
+                && !pollers.is_empty()
+                && snapshot.task.is_none()
+                && place::is_in_executor(snapshot.stack_trace)
     };
     let busy = Vec::from_iter(threads.iter().filter(|it| !is_idle(it)));
     let mut sections =
@@ -112,6 +116,7 @@ fn section(stalled: &StalledThread, all: &[StalledThread]) -> Section {
         true => String::new(),
         false => format!("it holds {}", words::locks(&snapshot.locks)),
     };
+    let blocks_itself = snapshot.locks.iter().any(|lock| lock.address == stalled.event.object);
     let (thread, task) = (words::thread(&snapshot.thread), snapshot.task.map(Poller::Task));
     let who = task.map_or(thread.clone(), |it| format!("{}, on {thread},", words::poller(it)));
     Section::new(Level::Note, format!("{who} {state}"))
@@ -119,6 +124,7 @@ fn section(stalled: &StalledThread, all: &[StalledThread]) -> Section {
         .note(holds)
         .note(task.map_or_else(|| words::origin(&snapshot.thread), words::task_origin))
         .note(words::stack(snapshot.stack_trace))
+        .help(if task.is_some() && blocks_itself { ACROSS_AN_AWAIT } else { "" })
 }
 
 fn awaited(stalled: &StalledThread, wanted: WaitTarget, all: &[StalledThread]) -> String {
@@ -149,7 +155,11 @@ fn lock(stalled: &StalledThread, all: &[StalledThread]) -> String {
     let holders = all.iter().filter_map(|other| {
         let held = other.snapshot.locks.iter().find(is_wanted)?;
         let is_self = other.snapshot.thread.id == stalled.snapshot.thread.id;
-        let who = if is_self { "itself".to_owned() } else { words::thread(&other.snapshot.thread) };
+        let who = match (is_self, stalled.snapshot.task) {
+            (true, None) => "itself".to_owned(),
+            (true, Some(_)) => "its own thread".to_owned(),
+            (false, _) => words::thread(&other.snapshot.thread),
+        };
         Some(format!("{who} (taken{})", words::at(held.taken)))
     });
     match holders.collect::<Vec<_>>().join(" and ") {

@@ -9,11 +9,14 @@ pub fn std_operation(stack_trace: StackTrace) -> Option<StdOperation> {
     place::program()?.operation(stack_trace)
 }
 
-/// `operation` as its user wrote it, or `None` if it is internal to std.
+/// `operation` as its user wrote it, or `None` if it is internal to std or to an executor.
 pub fn as_written(operation: Operation) -> Option<Operation> {
     use EventKind::{Fence, Load, ReadUnlock, Send, Store, Unlock, Unpark, Update};
     let is_users =
         || place::program().is_none_or(|it| it.chose_the_ordering(operation.stack_trace));
+    if place::is_in_executor(operation.stack_trace) {
+        return None;
+    }
     if !matches!(operation.kind, Load | Store | Update | Fence) || is_users() {
         return Some(operation);
     }

@@ -16,16 +16,21 @@ struct InnermostAwait {
     poller: Poller,
     /// The chain, innermost first, without the frames of std and of the executor.
     frames: Vec<Frame>,
+    /// Whether the user's own code awaits.
+    is_users: bool,
     lock: Option<LockWait>,
 }
 
 impl InnermostAwait {
     fn new(at: Await, lock: Option<LockWait>) -> InnermostAwait {
-        let is_code = |frame: &Frame| !frame.is_standard && !frame.is_executors;
-        // Below a task's frames are those of whoever runs its executor.
-        let is_own = |frame: &Frame| !frame.is_executors || matches!(at.poller, Poller::Thread(_));
-        let frames = place::frames(at.stack_trace).skip_while(|it| !is_code(it)).take_while(is_own);
-        InnermostAwait { poller: at.poller, frames: frames.filter(is_code).collect(), lock }
+        let mut frames = place::frames_of_future(at.stack_trace);
+        let is_users = frames.iter().any(|it| it.is_in_workspace);
+        if !is_users && let Poller::Thread(_) = at.poller {
+            // The line that blocks on a dependency's future says more than that future's own.
+            let caller = place::frames(at.stack_trace).find(|it| it.is_in_workspace);
+            frames = caller.map_or(frames, |it| vec![it]);
+        }
+        InnermostAwait { poller: at.poller, frames, is_users, lock }
     }
 
     /// Whether `inner` is what this one awaits, or is this very await.
@@ -54,7 +59,9 @@ impl InnermostAwait {
             let that = if blockers.is_empty() { "" } else { " that " };
             return format!("waits for a `{kind:?}`{that}{}", blockers.join(", and that "));
         }
-        let callee = self.readers().checked_sub(1).map(|index| &self.frames[index]);
+        // The frames of a macro such as `select!` have the name of the function that it is in.
+        let own = self.frames.get(self.readers()).map(short_name);
+        let callee = self.frames[..self.readers()].iter().rfind(|it| Some(short_name(it)) != own);
         callee.map_or("waits".to_owned(), |it| format!("waits in `{}`", short_name(it)))
     }
 
@@ -129,9 +136,9 @@ pub fn sections(futures: &Futures) -> (Vec<Section>, BTreeSet<(bool, u32)>) {
 
     let cycle = futures.lock_cycle();
     let is_cause = |it: &InnermostAwait| it.lock.is_some() && cycle.contains(&it.poller.rank());
-    let is_users = |it: &InnermostAwait| it.frames.iter().any(|it| it.is_in_workspace);
-    waits.sort_by_key(|it| (!is_cause(it), it.lock.is_none(), !is_users(it), it.poller.rank()));
-    let in_full = waits.iter().take_while(|it| is_cause(it) || cycle.is_empty() && is_users(it));
+
+    waits.sort_by_key(|it| (!is_cause(it), it.lock.is_none(), !it.is_users, it.poller.rank()));
+    let in_full = waits.iter().take_while(|it| is_cause(it) || cycle.is_empty() && it.is_users);
     let (in_full, rest) = waits.split_at(in_full.count().min(WAITS_IN_FULL));
     let mut sections = Vec::from_iter(in_full.iter().map(InnermostAwait::section));
     if !rest.is_empty() {

@@ -57,11 +57,7 @@ pub(super) fn poller(poller: Poller) -> String {
 
 /// The line that spawned the task which `allocation` made.
 pub fn spawned_at(allocation: PathId) -> Option<Place> {
-    let frames = place::frames(StackTrace { path: allocation, ..StackTrace::default() });
-    let is_code = |frame: &Frame| !frame.is_standard && !frame.is_executors;
-    // The frames beyond the next of an executor's are those of whoever runs that executor.
-    let own =
-        Vec::from_iter(frames.skip_while(|it| !is_code(it)).take_while(|it| !it.is_executors));
+    let own = place::frames_of_future(StackTrace { path: allocation, ..StackTrace::default() });
     own.iter().find(|it| it.is_in_workspace).or(own.first()).map(|it| it.place.clone())
 }
 
@@ -95,7 +91,7 @@ pub fn stack(stack_trace: StackTrace) -> String {
     if let Some(last) = frames.iter().rposition(|frame| !frame.is_standard) {
         frames.truncate(last + 1);
     }
-    let is_folded = |frame: &Frame| frame.is_standard || frame.is_executors;
+    let is_folded = |frame: &Frame| frame.is_standard || frame.is_executors || frame.is_helper;
     let (mut lines, mut index) = (String::new(), 0);
     for run in frames.chunk_by(|one, other| is_folded(one) && is_folded(other)) {
         let (first, last) = (run.iter().position(|it| it.is_executors), run.len() - 1);

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::assumption::Assumption;
 use super::graph::assume;
 use super::outcome::{Switch, SwitchKind};
-use super::policy::{Choice, TaskChoice};
+use super::policy::{Choice, Observation, TaskChoice};
 use super::state::State;
 use super::thread;
 use crate::detect::{self, unobserved};
@@ -54,6 +54,13 @@ impl Asking<'_> {
         }
     }
 
+    /// Returns for how many turns the task at `site` is to be passed over.
+    fn hold_back(&mut self, site: SiteHash) -> u32 {
+        self.offer_delay(site);
+        let turns = self.choose(TaskChoice::HoldBack, site).map(|index| TaskChoice::TURNS[index]);
+        turns.inspect(|&turns| self.note(SwitchKind::HeldBack(turns))).unwrap_or(0)
+    }
+
     /// Time can pass anywhere, as a thread can lose its core.
     fn offer_delay(&mut self, site: SiteHash) {
         let State { futures, outside, mode, next_deadline, .. } = &*self.state;
@@ -71,24 +78,25 @@ impl Asking<'_> {
     }
 }
 
-/// The caller is about to poll its task. Returns whether it is to put the task back in the queue instead.
+/// The caller is about to poll its task, or outside any task its own future. Returns whether it is to wake that and
+/// leave it for later instead.
 pub fn holds_task_back(site: Site) -> bool {
     let holds = ask(site, |mut asking| {
-        let number = asking.task?.number;
-        if let Some(turns) = asking.state.held_back.remove(&number) {
-            return turns
-                .checked_sub(1)
-                .map(|left| _ = asking.state.held_back.insert(number, left));
-        }
+        let number = asking.task.map_or(u32::MAX - asking.thread as u32, |task| task.number);
         // All the polls of a task are one site to the policy.
         let site = SiteHash(mix(0, number.into()));
-        asking.offer_delay(site);
-        let turns = TaskChoice::TURNS[asking.choose(TaskChoice::HoldBack, site)?];
-        asking.state.held_back.insert(number, turns - 1);
-        asking.note(SwitchKind::HeldBack(turns));
-        Some(())
+        let turns =
+            asking.state.held_back.remove(&number).unwrap_or_else(|| asking.hold_back(site));
+        match turns {
+            0 => {
+                asking.state.tasks[asking.thread].executor_call = None;
+                asking.state.mode.policy.observe(asking.thread, Observation::Poll(site));
+            }
+            _ => _ = asking.state.held_back.insert(number, turns - 1),
+        }
+        turns > 0
     });
-    holds.flatten().is_some()
+    holds == Some(true)
 }
 
 /// Whether the caller's cooperative budget is to run out here.

@@ -49,8 +49,9 @@ impl State {
             next =
                 self.decide(from, next, Choice::Thread { step, yields, candidates: &candidates });
             self.candidates = candidates;
-            let Task { event, site_hash, is_in_executor, .. } = &self.tasks[next];
-            let step = if *is_in_executor { Observation::ExecutorStep } else { Observation::Step };
+            let Task { event, site_hash, executor_call, .. } = &self.tasks[next];
+            let step =
+                if executor_call.is_some() { Observation::ExecutorStep } else { Observation::Step };
             self.mode.policy.observe(next, step(event, *site_hash));
         }
         let to = |state: &State| state.tasks[next].info.clone();
@@ -83,7 +84,7 @@ impl State {
             site: *site_hash,
             waited: if is_asleep { 0 } else { self.steps - runnable_since },
             acts: !spin::is_read_only(event.kind),
-            is_executors: self.tasks[thread].is_in_executor,
+            stays_in_executor: self.tasks[thread].stays_in_executor,
             is_asleep,
         }
     }

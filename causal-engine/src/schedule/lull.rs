@@ -59,7 +59,8 @@ impl State {
             && futures.are_timers_newer_than(start.firings + firings / 2)
             && !self.live.iter().any(is_sleeper)
         {
-            (futures.lull, self.stage) = (Some(Lull { firings, time }), Stage::Exhausted);
+            futures.lull = Some(Lull { firings, time });
+            (self.stage, self.turn) = (Stage::Exhausted, None);
         }
     }
 

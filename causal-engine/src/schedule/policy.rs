@@ -96,6 +96,8 @@ pub enum Observation<'a> {
     Step(&'a Event, SiteHash),
     /// The same, for a step in an executor's own code.
     ExecutorStep(&'a Event, SiteHash),
+    /// The thread polls the async task that has this site.
+    Poll(SiteHash),
     /// A plain read or write.
     Access(&'a Event, SiteHash),
     /// The thread has reached this step, or is about to block in it.
@@ -231,8 +233,8 @@ pub struct Candidate {
     pub waited: u64,
     /// Whether that operation changes anything.
     pub acts: bool,
-    /// Whether that operation is in an executor's own code.
-    pub is_executors: bool,
+    /// Whether that operation is in an executor's own code, and none of the program's has run since the last.
+    pub stays_in_executor: bool,
     /// If it is chosen, time jumps to its deadline, and it overtakes the threads that could run.
     pub is_asleep: bool,
 }

@@ -1,5 +1,6 @@
 //! A task is what the policy schedules: a sequence of steps with a status. What runs it is its [host](super::host).
 
+use std::num::NonZeroU32;
 use std::time::Instant;
 
 use super::outcome::WaitTarget;
@@ -28,8 +29,10 @@ pub(super) struct Task {
     pub event: Event,
     pub stack_trace: StackTrace,
     pub site_hash: SiteHash,
-    /// Whether the step is in an executor's own code.
-    pub is_in_executor: bool,
+    /// If the step is in an executor's own code, a hash of the program's call that has led there.
+    pub executor_call: Option<NonZeroU32>,
+    /// Whether the last step was in that call too, and no async task has been polled since.
+    pub stays_in_executor: bool,
     /// The async task that makes the step, if the execution logs its switches.
     pub polled: Option<AsyncTask>,
     /// Whether the task waits for input that no thread of the schedule will give.
@@ -51,7 +54,8 @@ impl Task {
             event: Event::new(EventKind::Start, stack_trace.site, 0),
             stack_trace,
             site_hash: SiteHash(0),
-            is_in_executor: false,
+            executor_call: None,
+            stays_in_executor: false,
             polled: None,
             is_starved_of_input: false,
             final_snapshot: None,

@@ -14,8 +14,9 @@ cfg_select! {
             pub safe fn causal_call_hash() -> u64;
             /// Whether the callback in progress is inside an operation of std's whose order is private.
             pub safe fn causal_is_in_private_operation() -> bool;
-            /// Whether the callback in progress, whose site has this address, is in an executor's own code.
-            pub safe fn causal_is_in_executor(site: usize) -> bool;
+            /// If the callback in progress, whose site has this address, is in an executor's own code: a hash of the
+            /// program's call that has led there.
+            pub safe fn causal_call_of_executor(site: usize) -> Option<std::num::NonZeroU32>;
             /// The start of the heap block that holds `address`.
             pub safe fn causal_block_of(address: usize) -> Option<usize>;
             /// The calling thread may have made the address of a local known to another.
@@ -46,8 +47,8 @@ cfg_select! {
         }
 
         #[inline(always)]
-        pub fn causal_is_in_executor(_: usize) -> bool {
-            false
+        pub fn causal_call_of_executor(_: usize) -> Option<std::num::NonZeroU32> {
+            None
         }
 
         pub fn causal_block_of(_: usize) -> Option<usize> {

@@ -1,8 +1,11 @@
 //! What the frames on a stack say about executors, and about the async locks that they serve.
 
+use std::num::NonZeroU32;
+
 use causal_engine::detect;
 use causal_engine::event::{Site, StackTrace};
 use causal_engine::futures::LockKind;
+use causal_engine::random::mix;
 
 use super::operation::{Memo, remembered};
 use super::source::frames;
@@ -22,21 +25,30 @@ const EXECUTORS: [&str; 8] = [
     "futures-lite",
 ];
 
+fn acts_for_itself(frame: &SiteRecord) -> bool {
+    !frame.flags.has(FrameFlags::STANDARD) && frame.operation != AsyncRole::Helper as u8
+}
+
 /// Whether the innermost frame that acts for itself is an executor's. `records` are innermost first.
 pub fn are_executors(mut records: impl Iterator<Item = SiteRecord>) -> bool {
-    let acts_for_itself = |it: &SiteRecord| {
-        !it.flags.has(FrameFlags::STANDARD) && it.operation != AsyncRole::Helper as u8
-    };
     records.find(acts_for_itself).is_some_and(|it| it.operation == AsyncRole::Executor as u8)
         && !EXECUTORS.contains(&&*program::settings().package)
 }
 
 #[unsafe(no_mangle)]
-fn causal_is_in_executor(site: usize) -> bool {
+fn causal_call_of_executor(site: usize) -> Option<NonZeroU32> {
     static KNOWN: Memo = Memo::new();
-    // SAFETY: the scheduler passes the site of the callback or the wrapped call in progress.
-    let compute = |site| are_executors(unsafe { calls::frames(site) }.map(|it| it.0)).into();
-    remembered(&KNOWN, Site::code(site), compute) != 0
+    let compute = |site| {
+        // SAFETY: the scheduler passes the site of the callback or the wrapped call in progress.
+        let frames = || unsafe { calls::frames(site) };
+        let is_callers =
+            |it: &SiteRecord| acts_for_itself(it) && it.operation != AsyncRole::Executor as u8;
+        let caller = frames().find(|it| is_callers(&it.0));
+        let hash = caller
+            .map_or(0, |(frame, calls)| mix(mix(calls, frame.line.into()), frame.column.into()));
+        if are_executors(frames().map(|it| it.0)) { hash as u32 | 1 } else { 0 }
+    };
+    NonZeroU32::new(remembered(&KNOWN, Site::code(site), compute))
 }
 
 /// Passes to `judge` the frames outside std at `site`, innermost first.

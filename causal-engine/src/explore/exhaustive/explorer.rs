@@ -207,7 +207,10 @@ impl Explorer {
         let GraphRun { builder, threads, .. } = &mut self.run;
         let state = &mut threads[thread];
         match observation {
-            Observation::Step(..) | Observation::ExecutorStep(..) | Observation::Access(..) => {}
+            Observation::Step(..)
+            | Observation::Poll(_)
+            | Observation::ExecutorStep(..)
+            | Observation::Access(..) => {}
             Observation::Arrival(event, site, moment) => {
                 self.run.close_query(thread, false)?;
                 self.arrive(thread, event, site, moment)?

@@ -23,9 +23,9 @@ pub struct Conflicts(IntegerMap<u64, ObjectHistory>);
 
 impl Conflicts {
     /// Passes to `visit` a hash of each two sites that conflicted in a row, with the number of the
-    /// later step. Returns the behaviour: a hash of the order of all steps that conflict.
+    /// later step. Returns the behaviour: a hash of the order of all steps that conflict, and of the polls of async tasks.
     pub fn scan(&mut self, log: &[u64], mut visit: impl FnMut(u64, u32)) -> u64 {
-        let (mut behaviour, mut step) = (0_u64, 0);
+        let (mut behaviour, mut polls, mut step) = (0_u64, 0, 0);
         self.0.clear();
         for entry in log::entries(log) {
             let me = (entry.thread, entry.site);
@@ -33,6 +33,9 @@ impl Conflicts {
             step += u32::from(entry.action.is_step());
             if entry.action == Action::Choice {
                 behaviour = behaviour.wrapping_add(mix(identity, entry.object));
+            }
+            if entry.action == Action::Poll {
+                polls = mix(polls, entry.site.0);
             }
             if !entry.action.can_conflict() {
                 continue;
@@ -58,7 +61,7 @@ impl Conflicts {
                 behaviour = behaviour.wrapping_add(object.history);
             }
         }
-        behaviour
+        behaviour.wrapping_add(polls)
     }
 }
 

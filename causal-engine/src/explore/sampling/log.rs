@@ -32,16 +32,18 @@ pub enum Action {
     Choice,
     PlainRead,
     PlainWrite,
+    /// The entry's site stands for an async task.
+    Poll,
     /// The entry's object is how many sites of async tasks the execution has met.
     TaskSites,
 }
 
 impl Action {
-    const ALL: [Action; 17] = {
+    const ALL: [Action; 18] = {
         use Action::*;
         [
             Other, Executor, Read, Write, Acquire, Release, Lock, TryLock, Unlock, Join, JoinAll,
-            Finish, Spawn, Choice, PlainRead, PlainWrite, TaskSites,
+            Finish, Spawn, Choice, PlainRead, PlainWrite, Poll, TaskSites,
         ]
     };
 

@@ -12,6 +12,9 @@ use crate::schedule::{Candidate, Choice, Decision, Needs, Observation, Policy};
 
 /// A log has at most this many plain accesses.
 const MOST_ACCESSES: usize = 200_000;
+/// An executor reads its own state and the clock again and again, which looks like spinning. So a thread in there gives way
+/// only at one in this many yields.
+const YIELDS_IN_AN_EXECUTOR: u32 = 64;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Sample {
@@ -78,6 +81,7 @@ pub struct Sampler {
     is_in_executor: Vec<bool>,
     /// How many steps were left to their executor.
     skipped: u64,
+    yields_in_executors: u32,
     accesses: usize,
     log: Vec<u64>,
 }
@@ -97,6 +101,7 @@ impl Sampler {
             skips_executors: sample.skips_executors,
             is_in_executor: Vec::new(),
             skipped: 0,
+            yields_in_executors: 0,
             accesses: 0,
             log: Vec::with_capacity(log::WORDS * (sample.length as usize + 16).min(1 << 17)),
         }
@@ -106,15 +111,23 @@ impl Sampler {
 impl Sampler {
     fn decide(&mut self, decision: &Decision<'_>) -> Option<usize> {
         let is_new = !self.guided.as_mut().is_some_and(|guided| guided.is_in_prefix(decision));
-        let skips = is_new && self.skips_executors && self.is_in_executor[decision.thread];
+        let skips = is_new
+            && self.skips_executors
+            && self.is_in_executor.get(decision.thread) == Some(&true);
         let stays =
-            |it: &Candidate| it.thread == decision.thread && it.is_executors && !it.is_asleep;
+            |it: &Candidate| it.thread == decision.thread && it.stays_in_executor && !it.is_asleep;
+        let mut is_spinning = false;
+        if let (Choice::Thread { yields: true, .. }, true) = (decision.choice, skips) {
+            self.yields_in_executors += 1;
+            is_spinning = self.yields_in_executors.is_multiple_of(YIELDS_IN_AN_EXECUTOR);
+        }
         match (decision.choice, &mut self.guided) {
             (Choice::Task { choice, site }, _) if is_new => self.tasks.choose(choice, site),
-            (Choice::Thread { yields: false, candidates, .. }, _)
-                if skips && candidates.iter().any(stays) =>
+            (Choice::Thread { candidates, .. }, _)
+                if skips && !is_spinning && candidates.iter().any(stays) =>
             {
                 self.skipped += 1;
+
                 Some(decision.thread)
             }
             (Choice::Store { .. } | Choice::SpuriousFailure | Choice::Wakeup { .. }, _)
@@ -175,6 +188,9 @@ impl Policy for Sampler {
             Observation::Access(event, site) if self.accesses < MOST_ACCESSES => {
                 self.accesses += 1;
                 (event, site)
+            }
+            Observation::Poll(task) => {
+                return log::push(&mut self.log, thread, Action::Poll, task, 0);
             }
             Observation::Slept(_) => return self.guided.iter_mut().for_each(Guided::end_patience),
             _ => return,

@@ -68,6 +68,12 @@ extern "C" fn __causal_holds_back(outer: OuterTask, context: Option<&Context<'_>
     is_held
 }
 
+/// The same, for a future that has yielded outside any task.
+#[unsafe(no_mangle)]
+extern "C" fn __causal_holds_thread_back(context: &Context<'_>) -> bool {
+    detect::current_task().is_none() && __causal_holds_back(OuterTask::NONE, Some(context))
+}
+
 #[unsafe(no_mangle)]
 extern "C" fn __causal_end_poll(outer: OuterTask, address: usize, may_go_on: u64) {
     if outer != OuterTask::UNCHANGED {

@@ -43,13 +43,15 @@ impl report::ProgramInfo for Sources {
 }
 
 fn convert(frame: crate::protocol::Frame) -> Frame {
+    let is_of_a_dependencys_macro = frame.file.contains("/registry/src/");
     let is_in_workspace = !frames::is_std(&frame)
-        && (!frame.file.starts_with('/') || frame.crate_name == super::program::settings().target);
-    let is_tokios_helper = frame.role == Some(AsyncRole::Helper) && frame.crate_name == "tokio";
+        && (!frame.file.starts_with('/')
+            || frame.crate_name == super::program::settings().target && !is_of_a_dependencys_macro);
+    let has_role = |role| !is_in_workspace && frame.role == Some(role);
     Frame {
         is_standard: frames::is_std(&frame),
-        is_executors: !is_in_workspace
-            && (frame.role == Some(AsyncRole::Executor) || is_tokios_helper),
+        is_executors: has_role(AsyncRole::Executor),
+        is_helper: has_role(AsyncRole::Helper),
         is_in_workspace,
         is_inlined: frame.inlined,
         function: frame.function,

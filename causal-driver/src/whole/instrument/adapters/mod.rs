@@ -15,7 +15,7 @@ use crate::whole::llvm::{Module, Scope, Value};
 use hooks::Hooks;
 
 /// The crates that executors use and that act for their callers.
-const HELPERS: [&str; 8] = [
+const HELPERS: [&str; 11] = [
     "parking_lot",
     "parking_lot_core",
     "lock_api",
@@ -23,6 +23,9 @@ const HELPERS: [&str; 8] = [
     "concurrent_queue",
     "crossbeam_utils",
     "slab",
+    "futures_task",
+    "futures_core",
+    "futures_util",
     "pin_project_lite",
 ];
 
@@ -34,18 +37,22 @@ pub fn role(scope: Scope<'_>) -> Option<AsyncRole> {
     };
     let role = match str::from_utf8(scope.crate_name()).ok()? {
         "core" | "alloc" | "std" => return None,
-        "tokio" => tokio::role(&path()),
+        "tokio" => Some(tokio::role(&path())),
         name if HELPERS.contains(&name) => Some(AsyncRole::Helper),
         name => futures::is_executors(name, path).then_some(AsyncRole::Executor),
     };
-    role.or_else(|| bodies::is_body(scope).then_some(AsyncRole::Body))
+    match role {
+        None | Some(AsyncRole::Helper) if bodies::is_body(scope) => Some(AsyncRole::Body),
+        _ => role,
+    }
 }
 
 pub fn adapt<'m>(module: &'m Module, function: Value<'m>) {
     let Some(scope) = function.scope() else { return };
     let hooks = || Hooks::new(module, function);
     if bodies::is_body(scope) || bodies::drops_a_body(scope) {
-        return bodies::adapt(&hooks());
+        bodies::adapt(&hooks());
+        return tokio::adapt_yield(&hooks(), scope);
     }
     let adapt = match scope.crate_name() {
         b"tokio" => tokio::adapt,

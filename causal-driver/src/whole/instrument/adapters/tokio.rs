@@ -6,18 +6,19 @@ use causal_hooks::abi::{AsyncRole, TaskAddress};
 
 use super::hooks::Hooks;
 use crate::whole::instrument::symbols::Symbol;
-use crate::whole::llvm::{Instruction, Location, Value};
+use crate::whole::llvm::{Instruction, Location, Scope, Value};
 
 /// The modules of the executor. Before 1.22 its drivers were outside `runtime`.
 const EXECUTOR: &str = "runtime:: task::local:: task::spawn:: task::blocking:: task::yield_now:: park:: \
     io::driver:: signal:: process::imp::driver:: process::imp::orphan:: time::driver::Driver time::driver::entry:: \
     time::driver::handle:: time::driver::wheel:: time::clock::";
-const HELPERS: &str = "loom:: util:: coop:: task::coop:: macros::scoped_tls:: sync::task::";
 
-pub fn role(path: &str) -> Option<AsyncRole> {
-    let path = path.strip_prefix("tokio::")?;
-    let is_in = |modules: &str| modules.split(' ').any(|it| path.starts_with(it));
-    is_in(EXECUTOR).then_some(AsyncRole::Executor).or(is_in(HELPERS).then_some(AsyncRole::Helper))
+/// The rest of tokio acts for its caller: the executor has channels and locks of its own.
+pub fn role(path: &str) -> AsyncRole {
+    let is_executors = path
+        .strip_prefix("tokio::")
+        .is_some_and(|path| EXECUTOR.split(' ').any(|it| path.starts_with(it)));
+    if is_executors { AsyncRole::Executor } else { AsyncRole::Helper }
 }
 
 pub fn adapt(hooks: &Hooks<'_>, symbol: &Symbol) {
@@ -60,6 +61,20 @@ pub fn adapt(hooks: &Hooks<'_>, symbol: &Symbol) {
         _ => {}
     }
     adapt_budget(hooks);
+}
+
+/// tokio polls the future of a `block_on` before any task that has yielded. That future is in no queue, so it is held
+/// back inside its own `yield_now`. After any other wait, an empty budget does the same.
+pub fn adapt_yield(hooks: &Hooks<'_>, body: Scope<'_>) {
+    if contains(body.function_name(), "5tokio4task9yield_now9yield_now")
+        && hooks.has_signature("ppb")
+    {
+        let (boolean, context) = (hooks.module.integer(1), hooks.parameters()[1]);
+        let pending = hooks.builder.return_early_if(hooks.function, || {
+            (hooks.call("holds_thread_back", boolean, &[context], None), boolean.constant(1))
+        });
+        hooks.builder.ret(pending);
+    }
 }
 
 fn contains(text: &[u8], part: &str) -> bool {
