@@ -79,11 +79,26 @@ pub struct SiteRecord {
 #[repr(u8)]
 pub enum AsyncRole {
     /// The body of an `async` function or block.
-    Body = 252,
+    Body = 251,
+    /// A lock, a channel or a timer of tokio's. It acts for its caller, which may be the executor.
+    Primitive,
     /// A lock or a container that an executor uses, and that acts for its caller.
     Helper,
     /// The executor's own code: its queues, its workers and its drivers.
     Executor,
+}
+
+impl AsyncRole {
+    /// The role of the function that `record` is in.
+    pub fn of(record: &SiteRecord) -> Option<AsyncRole> {
+        use AsyncRole::{Body, Executor, Helper, Primitive};
+        [Body, Primitive, Helper, Executor].into_iter().find(|&it| it as u8 == record.operation)
+    }
+
+    /// Whether a step in there belongs to the function's caller.
+    pub fn acts_for_caller(self) -> bool {
+        matches!(self, AsyncRole::Primitive | AsyncRole::Helper)
+    }
 }
 
 /// How an adapter knows its tasks.

@@ -11,6 +11,12 @@ use crate::schedule::{Switch, SwitchKind};
 
 /// With more switches than this, only the forced ones are listed.
 const LINES: usize = 24;
+/// In async code the choices for tasks come first, and the switches between an executor's threads say less.
+const LINES_WITH_TASKS: usize = 8;
+
+fn is_of_tasks(step: &SwitchKind) -> bool {
+    matches!(step, HeldBack(_) | RanOutOfBudget | PickedBranch | Delayed(_))
+}
 
 pub fn switches(switches: &[Switch]) -> Section {
     // An executor's threads sleep and wake all the time.
@@ -23,24 +29,20 @@ pub fn switches(switches: &[Switch]) -> Section {
     let total = forced + routine;
     let plural = if total == 1 { "" } else { "es" };
     let mut text = format!("the schedule has {total} thread switch{plural}, {forced} forced");
-    let is_of_tasks = |step: &&SwitchKind| {
-        matches!(step, HeldBack(_) | RanOutOfBudget | PickedBranch | Delayed(_))
-    };
-    if let choices @ 1.. = steps().filter(is_of_tasks).count() {
+    if let choices @ 1.. = steps().filter(|step| is_of_tasks(step)).count() {
         text += &format!(", and {} for tasks", counted(choices as u64, "choice"));
     }
-    let mut spare = LINES.saturating_sub(switches.len() - routine);
-    let shown = switches.iter().enumerate().filter(|(_, switch)| {
-        let is_routine = matches!(switch.step, GaveWay(_));
-        let is_shown = !is_routine || spare > 0;
-        spare = spare.saturating_sub(is_routine.into());
-        is_shown
-    });
-    for (index, switch) in shown.take(LINES) {
+    let is_async = |it: &&Switch| it.task.is_some() || is_of_tasks(&it.step);
+    let lines = if switches.iter().any(is_async) { LINES_WITH_TASKS } else { LINES };
+    let mut shown = Vec::from_iter(switches.iter().enumerate());
+    shown.sort_by_key(|(_, it)| (!is_of_tasks(&it.step), matches!(it.step, GaveWay(_))));
+    shown.truncate(lines);
+    shown.sort_by_key(|(index, _)| *index);
+    for (index, switch) in shown {
         text += &format!("\n{:>3}. {}", index + 1, line(switch));
     }
-    if switches.len() > LINES {
-        text += &format!("\n     and {} more", switches.len() - LINES);
+    if switches.len() > lines {
+        text += &format!("\n     and {} more", switches.len() - lines);
     }
     Section::new(Level::Note, text)
 }

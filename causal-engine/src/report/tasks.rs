@@ -9,7 +9,7 @@ use crate::futures::{Await, Blocker, Futures, LockWait, Poller};
 
 /// So many waits get their line of source, and so many more a line of text. That keeps the report readable.
 const WAITS_IN_FULL: usize = 4;
-const WAITS_IN_BRIEF: usize = 10;
+const WAITS_IN_BRIEF: usize = 8;
 
 /// The innermost await of a chain.
 struct InnermostAwait {
@@ -62,6 +62,7 @@ impl InnermostAwait {
         // The frames of a macro such as `select!` have the name of the function that it is in.
         let own = self.frames.get(self.readers()).map(short_name);
         let callee = self.frames[..self.readers()].iter().rfind(|it| Some(short_name(it)) != own);
+        let callee = callee.filter(|it| !it.function.ends_with("::poll"));
         callee.map_or("waits".to_owned(), |it| format!("waits in `{}`", short_name(it)))
     }
 
@@ -138,6 +139,8 @@ pub fn sections(futures: &Futures) -> (Vec<Section>, BTreeSet<(bool, u32)>) {
     let is_cause = |it: &InnermostAwait| it.lock.is_some() && cycle.contains(&it.poller.rank());
 
     waits.sort_by_key(|it| (!is_cause(it), it.lock.is_none(), !it.is_users, it.poller.rank()));
+    // A task in the cycle may wait for other things too, such as a signal to shut down.
+    waits.retain(|it| it.lock.is_some() || it.is_users || !cycle.contains(&it.poller.rank()));
     let in_full = waits.iter().take_while(|it| is_cause(it) || cycle.is_empty() && it.is_users);
     let (in_full, rest) = waits.split_at(in_full.count().min(WAITS_IN_FULL));
     let mut sections = Vec::from_iter(in_full.iter().map(InnermostAwait::section));

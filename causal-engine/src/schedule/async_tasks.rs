@@ -89,7 +89,7 @@ pub fn holds_task_back(site: Site) -> bool {
             asking.state.held_back.remove(&number).unwrap_or_else(|| asking.hold_back(site));
         match turns {
             0 => {
-                asking.state.tasks[asking.thread].executor_call = None;
+                asking.state.tasks[asking.thread].runtime_call = None;
                 asking.state.mode.policy.observe(asking.thread, Observation::Poll(site));
             }
             _ => _ = asking.state.held_back.insert(number, turns - 1),

@@ -49,9 +49,12 @@ impl State {
             next =
                 self.decide(from, next, Choice::Thread { step, yields, candidates: &candidates });
             self.candidates = candidates;
-            let Task { event, site_hash, executor_call, .. } = &self.tasks[next];
-            let step =
-                if executor_call.is_some() { Observation::ExecutorStep } else { Observation::Step };
+            let Task { event, site_hash, runtime_call, .. } = &self.tasks[next];
+            let step = if runtime_call.is_some_and(|it| it.0.is_executors) {
+                Observation::ExecutorStep
+            } else {
+                Observation::Step
+            };
             self.mode.policy.observe(next, step(event, *site_hash));
         }
         let to = |state: &State| state.tasks[next].info.clone();
@@ -84,7 +87,7 @@ impl State {
             site: *site_hash,
             waited: if is_asleep { 0 } else { self.steps - runnable_since },
             acts: !spin::is_read_only(event.kind),
-            stays_in_executor: self.tasks[thread].stays_in_executor,
+            continues_call: self.tasks[thread].continues_call,
             is_asleep,
         }
     }

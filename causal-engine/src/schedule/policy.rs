@@ -233,8 +233,8 @@ pub struct Candidate {
     pub waited: u64,
     /// Whether that operation changes anything.
     pub acts: bool,
-    /// Whether that operation is in an executor's own code, and none of the program's has run since the last.
-    pub stays_in_executor: bool,
+    /// Whether that operation and the last are parts of one call into an async runtime.
+    pub continues_call: bool,
     /// If it is chosen, time jumps to its deadline, and it overtakes the threads that could run.
     pub is_asleep: bool,
 }

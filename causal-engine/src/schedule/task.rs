@@ -1,12 +1,12 @@
 //! A task is what the policy schedules: a sequence of steps with a status. What runs it is its [host](super::host).
 
-use std::num::NonZeroU32;
 use std::time::Instant;
 
 use super::outcome::WaitTarget;
 use crate::detect::Snapshot;
 use crate::event::{Event, EventKind, SiteHash, StackTrace, ThreadInfo};
 use crate::futures::AsyncTask;
+use crate::sys::RuntimeCall;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Status {
@@ -29,10 +29,10 @@ pub(super) struct Task {
     pub event: Event,
     pub stack_trace: StackTrace,
     pub site_hash: SiteHash,
-    /// If the step is in an executor's own code, a hash of the program's call that has led there.
-    pub executor_call: Option<NonZeroU32>,
-    /// Whether the last step was in that call too, and no async task has been polled since.
-    pub stays_in_executor: bool,
+    /// The call into an async runtime that the step is a part of, with the site of that call's first step.
+    pub runtime_call: Option<(RuntimeCall, SiteHash)>,
+    /// Whether the last step was a part of that call too, and no async task has been polled since.
+    pub continues_call: bool,
     /// The async task that makes the step, if the execution logs its switches.
     pub polled: Option<AsyncTask>,
     /// Whether the task waits for input that no thread of the schedule will give.
@@ -54,14 +54,27 @@ impl Task {
             event: Event::new(EventKind::Start, stack_trace.site, 0),
             stack_trace,
             site_hash: SiteHash(0),
-            executor_call: None,
-            stays_in_executor: false,
+            runtime_call: None,
+            continues_call: false,
             polled: None,
             is_starved_of_input: false,
             final_snapshot: None,
             blocks: (0, 0),
             decisions: 0,
             runnable_since: step,
+        }
+    }
+
+    /// The step that was just set is a part of `call`. All the steps of a call on a primitive get the site of that call.
+    pub fn note_runtime_call(&mut self, call: Option<RuntimeCall>) {
+        // A loop that makes the same call again comes back to its first site.
+        let continued = self
+            .runtime_call
+            .filter(|&(last, first)| Some(last) == call && first != self.site_hash);
+        self.continues_call = continued.is_some();
+        self.runtime_call = continued.or(call.map(|call| (call, self.site_hash)));
+        if let Some(RuntimeCall { hash, is_executors: false }) = call {
+            self.site_hash = SiteHash(hash.into());
         }
     }
 

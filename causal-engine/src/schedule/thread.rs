@@ -230,7 +230,8 @@ impl ScheduledThread {
         let site_hash = SiteHash::at(event.site);
         self.steps.update(|steps| steps + 1);
         self.note_arrival(&event, site_hash);
-        let executor_call = event.site.code_address().and_then(host::causal_call_of_executor);
+        let sampled_site = event.site.code_address().filter(|_| !self.execution.needs.graph);
+        let call = sampled_site.and_then(host::causal_runtime_call);
         let polled = self.execution.options.logs_switches.then(detect::current_task).flatten();
         self.act_on(unobserved(|| {
             let stack_trace = StackTrace::at(event.site);
@@ -240,8 +241,8 @@ impl ScheduledThread {
             }
             let task = &mut state.tasks[self.task];
             (task.event, task.stack_trace, task.site_hash) = (event, stack_trace, site_hash);
-            task.stays_in_executor = executor_call.is_some() && executor_call == task.executor_call;
-            (task.executor_call, task.polled) = (executor_call, polled);
+            task.polled = polled;
+            task.note_runtime_call(call);
             work(state)
         }));
     }

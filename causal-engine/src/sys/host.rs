@@ -3,6 +3,15 @@
 
 pub const IS_WHOLE_PROGRAM: bool = cfg!(causal_runtime);
 
+/// A call from the program into an async runtime, all of whose steps a sample may take as one.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct RuntimeCall {
+    /// A hash of the program's line, and of the calls that led to it.
+    pub hash: u32,
+    /// Whether the step is the executor's own. Otherwise it is on one of the runtime's locks or channels.
+    pub is_executors: bool,
+}
+
 cfg_select! {
     causal_runtime => {
         // Defined by `causal-hooks`, which keeps each thread's call stack. A function pointer would
@@ -14,9 +23,8 @@ cfg_select! {
             pub safe fn causal_call_hash() -> u64;
             /// Whether the callback in progress is inside an operation of std's whose order is private.
             pub safe fn causal_is_in_private_operation() -> bool;
-            /// If the callback in progress, whose site has this address, is in an executor's own code: a hash of the
-            /// program's call that has led there.
-            pub safe fn causal_call_of_executor(site: usize) -> Option<std::num::NonZeroU32>;
+            /// The call that the callback in progress, whose site has this address, is a part of.
+            pub safe fn causal_runtime_call(site: usize) -> Option<RuntimeCall>;
             /// The start of the heap block that holds `address`.
             pub safe fn causal_block_of(address: usize) -> Option<usize>;
             /// The calling thread may have made the address of a local known to another.
@@ -47,7 +55,7 @@ cfg_select! {
         }
 
         #[inline(always)]
-        pub fn causal_call_of_executor(_: usize) -> Option<std::num::NonZeroU32> {
+        pub fn causal_runtime_call(_: usize) -> Option<RuntimeCall> {
             None
         }
 

@@ -27,6 +27,7 @@ pub use backoff::Backoff;
 pub use crash::on_crash;
 pub use errno::keeping_errno;
 pub use hash_cache::HashCache;
+pub use host::RuntimeCall;
 pub use integer_map::{IntegerMap, IntegerSet, spread};
 pub use mutex::lock;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]

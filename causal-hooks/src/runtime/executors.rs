@@ -1,11 +1,10 @@
 //! What the frames on a stack say about executors, and about the async locks that they serve.
 
-use std::num::NonZeroU32;
-
 use causal_engine::detect;
 use causal_engine::event::{Site, StackTrace};
 use causal_engine::futures::LockKind;
 use causal_engine::random::mix;
+use causal_engine::sys::RuntimeCall;
 
 use super::operation::{Memo, remembered};
 use super::source::frames;
@@ -25,30 +24,46 @@ const EXECUTORS: [&str; 8] = [
     "futures-lite",
 ];
 
+fn tests_an_executor() -> bool {
+    EXECUTORS.contains(&&*program::settings().package)
+}
+
 fn acts_for_itself(frame: &SiteRecord) -> bool {
-    !frame.flags.has(FrameFlags::STANDARD) && frame.operation != AsyncRole::Helper as u8
+    !frame.flags.has(FrameFlags::STANDARD)
+        && !AsyncRole::of(frame).is_some_and(AsyncRole::acts_for_caller)
 }
 
 /// Whether the innermost frame that acts for itself is an executor's. `records` are innermost first.
 pub fn are_executors(mut records: impl Iterator<Item = SiteRecord>) -> bool {
     records.find(acts_for_itself).is_some_and(|it| it.operation == AsyncRole::Executor as u8)
-        && !EXECUTORS.contains(&&*program::settings().package)
+        && !tests_an_executor()
 }
 
 #[unsafe(no_mangle)]
-fn causal_call_of_executor(site: usize) -> Option<NonZeroU32> {
+fn causal_runtime_call(site: usize) -> Option<RuntimeCall> {
+    const IS_A_CALL: u32 = 1;
+    const IS_EXECUTORS: u32 = 2;
     static KNOWN: Memo = Memo::new();
     let compute = |site| {
         // SAFETY: the scheduler passes the site of the callback or the wrapped call in progress.
         let frames = || unsafe { calls::frames(site) };
+        let records = || frames().map(|it| it.0);
         let is_callers =
             |it: &SiteRecord| acts_for_itself(it) && it.operation != AsyncRole::Executor as u8;
         let caller = frames().find(|it| is_callers(&it.0));
         let hash = caller
             .map_or(0, |(frame, calls)| mix(mix(calls, frame.line.into()), frame.column.into()));
-        if are_executors(frames().map(|it| it.0)) { hash as u32 | 1 } else { 0 }
+        let is_on_primitive = records()
+            .take_while(|it| !acts_for_itself(it))
+            .any(|it| it.operation == AsyncRole::Primitive as u8);
+        match (are_executors(records()), is_on_primitive && !tests_an_executor()) {
+            (true, _) => (hash as u32) << 2 | IS_EXECUTORS | IS_A_CALL,
+            (false, true) => (hash as u32) << 2 | IS_A_CALL,
+            (false, false) => 0,
+        }
     };
-    NonZeroU32::new(remembered(&KNOWN, Site::code(site), compute))
+    let bits = remembered(&KNOWN, Site::code(site), compute);
+    (bits != 0).then_some(RuntimeCall { hash: bits, is_executors: bits & IS_EXECUTORS != 0 })
 }
 
 /// Passes to `judge` the frames outside std at `site`, innermost first.
@@ -123,7 +138,7 @@ pub fn warn_if_unknown(site: Site) -> bool {
         let outer = frames.iter().rposition(|it| it.role == Some(AsyncRole::Body));
         let passes_on = |it: &&Frame| {
             let name = it.function.trim_end_matches("::{closure}").rsplit("::").next();
-            it.role == Some(AsyncRole::Helper)
+            it.role.is_some_and(AsyncRole::acts_for_caller)
                 || name.is_some_and(|it| it.starts_with("poll") || it.starts_with("try_poll"))
         };
         let poller = frames[outer.map_or(0, |it| it + 1)..].iter().find(|it| !passes_on(it));

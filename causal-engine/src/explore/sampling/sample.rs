@@ -25,8 +25,8 @@ pub struct Sample {
     /// Whether a thread with a long timeout may overtake too.
     pub fires_long_timeouts: bool,
     pub logs_accesses: bool,
-    /// Whether a thread goes through an executor's own code with no switch that it does not need. `length` then leaves
-    /// those steps out.
+    /// Whether a thread goes through each call into an async runtime with no switch that it does not need. `length`
+    /// then leaves the executor's own steps out.
     pub skips_executors: bool,
     /// About how many sites of async tasks the test has, or zero to leave their order to the executor.
     pub task_sites: u32,
@@ -111,27 +111,24 @@ impl Sampler {
 impl Sampler {
     fn decide(&mut self, decision: &Decision<'_>) -> Option<usize> {
         let is_new = !self.guided.as_mut().is_some_and(|guided| guided.is_in_prefix(decision));
-        let skips = is_new
-            && self.skips_executors
-            && self.is_in_executor.get(decision.thread) == Some(&true);
+        let skips = is_new && self.skips_executors;
         let stays =
-            |it: &Candidate| it.thread == decision.thread && it.stays_in_executor && !it.is_asleep;
-        let mut is_spinning = false;
-        if let (Choice::Thread { yields: true, .. }, true) = (decision.choice, skips) {
-            self.yields_in_executors += 1;
-            is_spinning = self.yields_in_executors.is_multiple_of(YIELDS_IN_AN_EXECUTOR);
+            |it: &Candidate| it.thread == decision.thread && it.continues_call && !it.is_asleep;
+        if let Choice::Thread { yields, candidates, .. } = decision.choice
+            && skips
+            && candidates.iter().any(stays)
+        {
+            self.yields_in_executors += u32::from(yields);
+            if !yields || !self.yields_in_executors.is_multiple_of(YIELDS_IN_AN_EXECUTOR) {
+                self.skipped += 1;
+                return Some(decision.thread);
+            }
         }
+        let is_in_executor = self.is_in_executor.get(decision.thread) == Some(&true);
         match (decision.choice, &mut self.guided) {
             (Choice::Task { choice, site }, _) if is_new => self.tasks.choose(choice, site),
-            (Choice::Thread { candidates, .. }, _)
-                if skips && !is_spinning && candidates.iter().any(stays) =>
-            {
-                self.skipped += 1;
-
-                Some(decision.thread)
-            }
             (Choice::Store { .. } | Choice::SpuriousFailure | Choice::Wakeup { .. }, _)
-                if skips =>
+                if skips && is_in_executor =>
             {
                 None
             }

@@ -46,7 +46,7 @@ impl RecordPtr {
     }
 
     fn frame(self, workspace_root: &Path) -> Frame {
-        let SiteRecord { function, file, line, column, inlined_at, operation, .. } = self.get();
+        let SiteRecord { function, file, line, column, inlined_at, .. } = self.get();
         let crate_name = self.text(function as usize);
         let symbol = self.text(function as usize - crate_name.count_bytes() - 1);
         let file = self.text(file as usize).to_string_lossy();
@@ -65,9 +65,7 @@ impl RecordPtr {
             line,
             column: column.into(),
             inlined: inlined_at != 0,
-            role: [AsyncRole::Body, AsyncRole::Helper, AsyncRole::Executor]
-                .into_iter()
-                .find(|&it| it as u8 == operation),
+            role: AsyncRole::of(&self.get()),
         }
     }
 }

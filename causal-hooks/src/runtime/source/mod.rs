@@ -51,7 +51,7 @@ fn convert(frame: crate::protocol::Frame) -> Frame {
     Frame {
         is_standard: frames::is_std(&frame),
         is_executors: has_role(AsyncRole::Executor),
-        is_helper: has_role(AsyncRole::Helper),
+        is_helper: has_role(AsyncRole::Helper) || has_role(AsyncRole::Primitive),
         is_in_workspace,
         is_inlined: frame.inlined,
         function: frame.function,

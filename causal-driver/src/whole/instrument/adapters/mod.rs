@@ -42,7 +42,9 @@ pub fn role(scope: Scope<'_>) -> Option<AsyncRole> {
         name => futures::is_executors(name, path).then_some(AsyncRole::Executor),
     };
     match role {
-        None | Some(AsyncRole::Helper) if bodies::is_body(scope) => Some(AsyncRole::Body),
+        None | Some(AsyncRole::Helper | AsyncRole::Primitive) if bodies::is_body(scope) => {
+            Some(AsyncRole::Body)
+        }
         _ => role,
     }
 }

@@ -18,7 +18,7 @@ pub fn role(path: &str) -> AsyncRole {
     let is_executors = path
         .strip_prefix("tokio::")
         .is_some_and(|path| EXECUTOR.split(' ').any(|it| path.starts_with(it)));
-    if is_executors { AsyncRole::Executor } else { AsyncRole::Helper }
+    if is_executors { AsyncRole::Executor } else { AsyncRole::Primitive }
 }
 
 pub fn adapt(hooks: &Hooks<'_>, symbol: &Symbol) {
