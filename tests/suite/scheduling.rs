@@ -176,6 +176,19 @@ fn notify_one_may_wake_any_waiter() {
 }
 
 #[test]
+fn a_panic_that_needs_an_early_timeout_counts_only_with_strict() {
+    let program = || {
+        let (sender, receiver) = mpsc::channel();
+        let wait = move || receiver.recv_timeout(Duration::from_millis(100)).expect("too early");
+        both(wait, || _ = sender.send(()));
+    };
+    Options::new().schedules(100).check(program).assert_clean();
+    let findings = Options::new().schedules(100).strict().check(program);
+    assert_eq!(kinds(&findings), [Panic]);
+    assert!(findings.to_string().contains("holds up a thread or a task"), "{findings}");
+}
+
+#[test]
 fn a_seed_fixes_the_schedules_and_another_changes_them() {
     let orders = |seed| {
         let mut orders = Vec::new();

@@ -86,6 +86,8 @@ fn without_strict_an_unusual_panic_is_a_warning_whose_token_repeats_it() {
         .says("counts only with `strict`")
         .says("has used up its budget, and yields at tests/");
     TASKS.causal(&said.replay_line()).fails().says("reachable");
+    let said = run("--schedules 100", "doubtful_a_task_that_is_run_once_by_hand");
+    said.passes().says("counts only with `strict`").says("note: deadlock in");
     run("--schedules 100", "panic_of_a_fair_select_that_picks_one_branch_ten_times")
         .fails()
         .says("reachable");

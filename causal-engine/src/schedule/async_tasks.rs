@@ -79,8 +79,8 @@ impl Asking<'_> {
 }
 
 /// The caller is about to poll its task, or outside any task its own future. Returns whether it is to wake that and
-/// leave it for later instead.
-pub fn holds_task_back(site: Site) -> bool {
+/// leave it for later instead. `polls_again` is whether the executor is known to come back to its queue.
+pub fn holds_task_back(polls_again: bool, site: Site) -> bool {
     let holds = ask(site, |mut asking| {
         let number = asking.task.map_or(u32::MAX - asking.thread as u32, |task| task.number);
         // All the polls of a task are one site to the policy.
@@ -94,6 +94,7 @@ pub fn holds_task_back(site: Site) -> bool {
             }
             _ => _ = asking.state.held_back.insert(number, turns - 1),
         }
+        asking.state.may_have_lost_a_task |= turns > 0 && !polls_again;
         turns > 0
     });
     holds == Some(true)

@@ -21,7 +21,9 @@ impl State {
                 {
                     true
                 }
-                Ending::Deadlock(_) | Ending::Livelock(_) | Ending::Stuck(_) => self.has_panicked,
+                Ending::Deadlock(_) | Ending::Livelock(_) | Ending::Stuck(_) => {
+                    self.has_panicked || self.may_have_lost_a_task
+                }
             };
         let ending = if is_excused { Ending::Finished } else { ending };
         let is_real_time = self.mode.time.is_paced && !self.mode.tolerates_the_outside();

@@ -86,6 +86,8 @@ pub(super) struct State {
     pub futures: Option<SharedFutures>,
     /// By its number, how many more turns each async task that is held back must pass.
     pub held_back: IntegerMap<u32, u32>,
+    /// Whether a task was held back whose executor may never look at its queue again.
+    pub may_have_lost_a_task: bool,
     pub lull_start: Option<LullStart>,
     pub has_panicked: bool,
     /// See `Course::has_deadlines`.
@@ -145,6 +147,7 @@ impl State {
             has_excused_failure: false,
             futures: None,
             held_back: IntegerMap::default(),
+            may_have_lost_a_task: false,
             lull_start: None,
             has_panicked: false,
             has_deadlines: false,

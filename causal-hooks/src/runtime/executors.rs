@@ -109,19 +109,62 @@ pub fn is_polled_by_pool(site: Site) -> bool {
     remembered(&KNOWN, site, compute) != 0
 }
 
+/// What has asked for one poll of a task.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Driver {
+    /// The loop of a known executor, which goes on until its queue is empty.
+    Loop,
+    /// A call that promises to poll one task, such as `try_tick`.
+    Tick,
+    /// Other code that runs a task of async-task's, and may not look at its queue again.
+    Unknown,
+}
+
+pub fn driver(site: Site) -> Driver {
+    const ALL: [Driver; 3] = [Driver::Loop, Driver::Tick, Driver::Unknown];
+    static KNOWN: Memo = Memo::new();
+    let judge = |frames: &mut dyn Iterator<Item = Frame>| {
+        if frames.next().is_none_or(|it| it.crate_name != "async_task") {
+            return Driver::Loop;
+        }
+        let mut callers = frames.filter(|it| it.crate_name != "async_task");
+        match callers.next() {
+            Some(caller) if caller.crate_name != "async_executor" => Driver::Unknown,
+            Some(caller) if caller.function.contains("tick") => {
+                warn_of(
+                    &caller.function,
+                    "polls one task at a time, so the order of its tasks is not searched",
+                );
+                Driver::Tick
+            }
+            _ => Driver::Loop,
+        }
+    };
+    ALL[remembered(&KNOWN, site, |site| judge_frames(site, judge) as u32) as usize]
+}
+
+fn warn_of(function: &str, text: &str) {
+    detect::unobserved(|| search::warn(&format!("`{function}` {text}")));
+}
+
 fn blocks_on(frame: &Frame) -> bool {
     ["block_on", "run_executor", "run_until"].iter().any(|it| frame.function.contains(it))
 }
 
-/// Whether a future that yields to tokio at `site` will be polled again. It will not be inside a `block_on` of another
-/// crate's, since tokio wakes it only once its own poll has returned.
+/// Whether a future that yields to tokio at `site` would be polled again as a matter of course. Inside a `block_on` of
+/// another crate's it never would, since tokio wakes it only once its own poll has returned. And a test that polls a
+/// future once by hand asks whether it is ready.
 pub fn may_yield(site: Site) -> bool {
+    const POLLS_ONCE: [&str; 4] = ["tokio_test::", "now_or_never", "PollOnce", "PollImmediate"];
     static KNOWN: Memo = Memo::new();
     let compute = |site| {
         judge_frames(site, |frames| {
             let gives_budget =
                 |it: &Frame| it.crate_name == "tokio" && it.function.ends_with("with_budget");
-            let is_foreign = |it: Frame| it.crate_name != "tokio" && blocks_on(&it);
+            let is_foreign = |it: Frame| {
+                it.crate_name != "tokio" && blocks_on(&it)
+                    || POLLS_ONCE.iter().any(|name| it.function.contains(name))
+            };
             !frames.take_while(|it| !gives_budget(it)).any(is_foreign)
         })
         .into()
@@ -139,6 +182,7 @@ pub fn warn_if_unknown(site: Site) -> bool {
         let passes_on = |it: &&Frame| {
             let name = it.function.trim_end_matches("::{closure}").rsplit("::").next();
             it.role.is_some_and(AsyncRole::acts_for_caller)
+                || it.function.contains("::yield_now::")
                 || name.is_some_and(|it| it.starts_with("poll") || it.starts_with("try_poll"))
         };
         let poller = frames[outer.map_or(0, |it| it + 1)..].iter().find(|it| !passes_on(it));
@@ -148,12 +192,10 @@ pub fn warn_if_unknown(site: Site) -> bool {
                 && it.crate_name != "async_executor"
         });
         if let Some(Frame { function, .. }) = unknown {
-            detect::unobserved(|| {
-                search::warn(&format!(
-                    "`{function}` polls futures, and is no executor that Causal knows. If it runs several tasks, \
-                     their order is not searched"
-                ))
-            });
+            warn_of(
+                function,
+                "polls futures, and is no executor that Causal knows. If it runs several tasks, their order is not searched",
+            );
         }
         unknown.is_some().into()
     };

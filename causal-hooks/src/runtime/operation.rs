@@ -61,7 +61,7 @@ pub fn of_frames(frames: impl Iterator<Item = SiteRecord>) -> Option<Found> {
 
 /// What `compute` gives for `site` and the chain of calls in progress, which `known` remembers.
 #[inline(always)]
-pub fn remembered(known: &Memo, site: Site, compute: fn(Site) -> u32) -> u32 {
+pub fn remembered(known: &Memo, site: Site, compute: impl FnOnce(Site) -> u32) -> u32 {
     let hash = SiteHash::at(site).0;
     known.get(hash).unwrap_or_else(|| known.insert(hash, compute(site)))
 }

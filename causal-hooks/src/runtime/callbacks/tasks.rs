@@ -12,7 +12,7 @@ use causal_engine::schedule::{self, Assumption};
 use super::budget;
 use crate::abi::{FIRST_SUSPENDED_STATE, TaskAddress};
 use crate::runtime::calls::at_call_site;
-use crate::runtime::executors;
+use crate::runtime::executors::{self, Driver};
 use crate::runtime::source::blocks;
 
 /// What a poll keeps of the task that its thread was polling before: that task's number and origin, or one of these.
@@ -60,7 +60,14 @@ unsafe extern "C" fn __causal_begin_poll(address: *const usize, kind: TaskAddres
 /// Whether the task is to go back to its queue unpolled. With a `context`, this wakes it too.
 #[unsafe(no_mangle)]
 extern "C" fn __causal_holds_back(outer: OuterTask, context: Option<&Context<'_>>) -> bool {
-    let is_held = outer != OuterTask::UNCHANGED && at_call_site(schedule::holds_task_back);
+    let holds = |site| match executors::driver(site) {
+        Driver::Tick => {
+            schedule::assume(Assumption::TaskOrder, site);
+            false
+        }
+        driver => schedule::holds_task_back(driver == Driver::Loop, site),
+    };
+    let is_held = outer != OuterTask::UNCHANGED && schedule::is_scheduled() && at_call_site(holds);
     if let Some(context) = context.filter(|_| is_held) {
         // One compiler built both copies of std, so they agree on the layout.
         context.waker().wake_by_ref();
