@@ -18,7 +18,9 @@ fn cases(verdict: &str) -> Vec<(&'static str, Vec<usize>)> {
     for (line, number) in SOURCE.lines().zip(1..) {
         let function = line.trim_start_matches("async ").strip_prefix("fn ");
         cases.extend(function.and_then(|it| it.split_once('(')).map(|it| (it.0, Vec::new())));
-        cases.last_mut().filter(|_| line.ends_with("// named")).map(|case| case.1.push(number));
+        if let Some(case) = cases.last_mut().filter(|_| line.ends_with("// named")) {
+            case.1.push(number);
+        }
     }
     cases.retain(|case| case.0.starts_with(verdict));
     assert!(!cases.is_empty());

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Await, Poller};
+use super::poller::{Await, Poller};
 use crate::sys::IntegerMap;
 
 /// A semaphore's permits may be forgotten, so only this many of a lock's holders are kept.

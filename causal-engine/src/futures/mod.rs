@@ -4,6 +4,7 @@
 //! dropped. That holds on any executor. Tasks, timers and async locks are known only where an adapter tells of them.
 
 mod locks;
+mod poller;
 
 use std::collections::BTreeSet;
 use std::fmt;
@@ -11,33 +12,10 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 pub use locks::{AsyncLocks, Blocker, LockKind, LockWait};
+pub use poller::{AsyncTask, Await, Poller};
 
-use crate::event::{PathId, StackTrace};
+use crate::event::PathId;
 use crate::sys::{self, IntegerMap};
-
-/// A task of an executor's.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct AsyncTask {
-    /// Counts the run's tasks from 1, in the order of their first polls.
-    pub number: u32,
-    /// The calls that allocated the task.
-    pub spawned: PathId,
-}
-
-/// Who polls a future.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Poller {
-    /// The thread with this number, outside any task.
-    Thread(u32),
-    Task(AsyncTask),
-}
-
-/// A place at which a poller has been.
-#[derive(Clone, Copy, Debug)]
-pub struct Await {
-    pub poller: Poller,
-    pub stack_trace: StackTrace,
-}
 
 /// A stretch of time in which timers fired, and nothing woke the test.
 #[derive(Clone, Copy, Debug)]
@@ -65,18 +43,6 @@ pub struct Futures {
 
 #[derive(Clone, Default)]
 pub struct SharedFutures(Arc<Mutex<Futures>>);
-
-impl Poller {
-    pub const TEST: Poller = Poller::Thread(0);
-
-    /// Threads come first, and then tasks, each by their numbers.
-    pub fn rank(self) -> (bool, u32) {
-        match self {
-            Poller::Thread(number) => (false, number),
-            Poller::Task(task) => (true, task.number),
-        }
-    }
-}
 
 impl SharedFutures {
     pub fn lock(&self) -> MutexGuard<'_, Futures> {

@@ -4,9 +4,9 @@
 //! no timer pending that is older than half of that wait. If tasks wait for each other's locks, that is then a deadlock.
 //! Otherwise it is a probable one, and the wait must be longer than any test would last.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use super::state::{Stage, State};
+use super::state::{LullStart, Stage, State};
 use super::task::Status;
 use crate::futures::{Futures, Lull, Poller};
 
@@ -17,15 +17,6 @@ const PATIENCE: Duration = Duration::from_secs(10 * 60);
 const PATIENCE_WITH_A_CYCLE: Duration = Duration::from_secs(60);
 /// With a cycle this many firings do as well, since a paused clock or a short period lets little time pass.
 const FIRINGS_WITH_A_CYCLE: u64 = 2000;
-
-/// The state of things when a lull began.
-#[derive(Clone, Copy)]
-pub(super) struct LullStart {
-    time: Instant,
-    step: u64,
-    firings: u64,
-    own_resumptions: u64,
-}
 
 impl State {
     /// Call when a timer has fired.

@@ -9,7 +9,7 @@ use super::blocks::Blocks;
 use super::carrier::Carrier;
 use super::host::Host;
 use super::long::{self, LIVELOCK_COST, POLICY_STEPS};
-use super::lull::LullStart;
+
 use super::mode::Mode;
 use super::outcome::{Deviation, ExecutionOptions, Switch};
 use super::policy::{Candidate, Policy};
@@ -49,6 +49,15 @@ pub enum Exploring {
     Yes,
     Paused,
     Ended,
+}
+
+/// The state of things when a [lull](super::lull) began.
+#[derive(Clone, Copy)]
+pub(super) struct LullStart {
+    pub time: Instant,
+    pub step: u64,
+    pub firings: u64,
+    pub own_resumptions: u64,
 }
 
 pub(super) struct State {

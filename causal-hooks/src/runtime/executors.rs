@@ -8,36 +8,10 @@ use causal_engine::sys::RuntimeCall;
 
 use super::operation::{Memo, remembered};
 use super::source::frames;
-use super::{calls, program, search};
-use crate::abi::{AsyncRole, FrameFlags, SiteRecord};
+use super::source::roles::{acts_for_itself, are_executors, tests_an_executor};
+use super::{calls, search};
+use crate::abi::{AsyncRole, SiteRecord};
 use crate::protocol::Frame;
-
-/// In the tests of one of these packages, the executor's own code is what is to be searched.
-const EXECUTORS: [&str; 8] = [
-    "tokio",
-    "mio",
-    "async-task",
-    "async-executor",
-    "async-io",
-    "polling",
-    "futures-executor",
-    "futures-lite",
-];
-
-fn tests_an_executor() -> bool {
-    EXECUTORS.contains(&&*program::settings().package)
-}
-
-fn acts_for_itself(frame: &SiteRecord) -> bool {
-    !frame.flags.has(FrameFlags::STANDARD)
-        && !AsyncRole::of(frame).is_some_and(AsyncRole::acts_for_caller)
-}
-
-/// Whether the innermost frame that acts for itself is an executor's. `records` are innermost first.
-pub fn are_executors(mut records: impl Iterator<Item = SiteRecord>) -> bool {
-    records.find(acts_for_itself).is_some_and(|it| it.operation == AsyncRole::Executor as u8)
-        && !tests_an_executor()
-}
 
 #[unsafe(no_mangle)]
 fn causal_runtime_call(site: usize) -> Option<RuntimeCall> {

@@ -110,7 +110,7 @@ fn option(choice: TaskChoice, random: &mut Random) -> usize {
 fn an_execution_makes_a_bounded_number_of_unusual_choices_and_none_before_it_knows_its_sites() {
     let unusual = |seed, sites| {
         let mut sampler = TaskSampler::new(seed, sites);
-        let choose = |visit| sampler.choose(TaskChoice::HoldBack, SiteHash(visit % 3));
+        let choose = |visit: u64| sampler.choose(TaskChoice::HoldBack, SiteHash(visit % 3));
         (0..1000).filter_map(choose).filter(|&option| option > 0).count()
     };
     assert_eq!((0..100).map(|seed| unusual(seed, 3)).max(), Some(MOST_UNUSUAL as usize));

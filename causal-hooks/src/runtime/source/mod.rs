@@ -3,6 +3,7 @@
 pub mod blocks;
 pub mod frames;
 mod names;
+pub mod roles;
 mod statics;
 
 use causal_engine::event::{StackTrace, StdOperation};
@@ -27,7 +28,7 @@ impl report::ProgramInfo for Sources {
     }
 
     fn is_in_executor(&self, stack_trace: StackTrace) -> bool {
-        super::executors::are_executors(frames::records(stack_trace))
+        roles::are_executors(frames::records(stack_trace))
     }
 
     fn ends_a_local(&self, stack_trace: StackTrace) -> bool {
