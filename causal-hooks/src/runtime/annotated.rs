@@ -1,4 +1,4 @@
-//! What a program's own `causal-rt` hands over. Its side is `run::hosted` there.
+//! What a program's own `causal-rt` hands over. Its side is `runner::whole_program` there.
 
 use std::cell::Cell;
 

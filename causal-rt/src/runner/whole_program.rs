@@ -17,8 +17,11 @@ use causal_engine::harness::{Findings, Options, TestSpec, contexts, process};
 
 unsafe extern "Rust" {
     /// Returns whether the caller is to run the test's body.
-    safe fn __causal_begin_annotated_test(options: StrictOptions, race: bool, panic: Option<&str>)
-    -> bool;
+    safe fn __causal_begin_annotated_test(
+        options: StrictOptions,
+        race: bool,
+        panic: Option<&str>,
+    ) -> bool;
     safe fn __causal_check_with_coverage(
         test: (&str, u32),
         options: StrictOptions,
@@ -53,7 +56,8 @@ pub fn with_own_engine(model: impl FnOnce()) {
 
 #[doc(hidden)]
 pub fn run_test(spec: &TestSpec, body: fn() -> ExitCode) -> ExitCode {
-    match __causal_begin_annotated_test(spec.options().into(), spec.expect_race, spec.should_panic) {
+    match __causal_begin_annotated_test(spec.options().into(), spec.expect_race, spec.should_panic)
+    {
         true => body(),
         false => ExitCode::SUCCESS,
     }
