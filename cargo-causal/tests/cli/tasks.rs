@@ -67,7 +67,7 @@ fn a_deadlock_names_the_tasks_their_awaits_and_the_holders() {
         .says("was spawned at tests/tasks.rs");
     said.lacks("tokio-1.");
     let said = run("--schedules 1000", "deadlock_behind_a_future_that_is_no_longer_polled");
-    said.fails().says("which it no longer polls");
+    said.fails().says("which it has not polled since").says("no longer polled");
     let said = run("--schedules 1", "deadlock_of_a_lost_reply_beside_a_heartbeat");
     said.fails().says("probable deadlock").says("nothing woke the test");
 }
@@ -90,6 +90,8 @@ fn without_strict_an_unusual_panic_is_a_warning_whose_token_repeats_it() {
     TASKS.causal(&said.replay_line()).fails().says("reachable");
     let said = run("--schedules 100", "doubtful_a_task_that_is_run_once_by_hand");
     said.passes().says("counts only with `strict`").says("note: deadlock in");
+    let said = run("--schedules 300", "doubtful_an_abort_of_the_process_after_a_timeout");
+    said.passes().says("counts only with `strict`").says("SIGABRT");
     run("--schedules 100", "panic_of_a_fair_select_that_picks_one_branch_ten_times")
         .fails()
         .says("reachable");

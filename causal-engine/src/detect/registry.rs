@@ -1,7 +1,7 @@
 //! Which thread holds, or held, each slot of the vectors.
 //!
 //! A new thread takes over a finished thread's slot if its parent is ordered after every access
-//! that thread made (Fidge's reuse rule). The count then goes on from where it stopped, so old
+//! of that thread that a history still holds (Fidge's reuse rule). The count then goes on from where it stopped, so old
 //! records compare as before, and vectors stay as wide as the live threads. The one departure is
 //! `MAX_UNJOINED`, past which a race with a finished thread's last atomic access may be missed.
 

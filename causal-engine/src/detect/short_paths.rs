@@ -6,7 +6,7 @@
 //! 4. One cell is locked, has no race, and has room.
 //!
 //! A path that fails leaves a history that the next can go on from, and the plain way in `access` comes last. Each that
-//! adds a record ends in `Thread::note_access`. `GroupOptions::has_short_paths` turns them all off, and each has to show
+//! adds a record ends in `Thread::note_access`. Clearing `GroupOptions::has_short_paths` turns all off, and each has to show
 //! a gain on published suites: see docs/evidence.md.
 
 use super::context_cache;

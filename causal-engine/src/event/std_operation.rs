@@ -1,7 +1,7 @@
 //! The model of std's primitives: what each public operation of `sync` and `thread` means.
 //!
-//! The fronts and the hooks only say which operation runs. A new primitive of std's needs a variant, a row in
-//! [`StdOperation::meaning`], and its public names in [`NAMES`]. Until it has them, a whole program runs it as
+//! The fronts and the hooks only say which operation runs. A new primitive of std's needs a row in `operations!`,
+//! its public names in [`NAMES`], and a [family](StdOperation::family). Until it has them, a whole program runs it as
 //! plain atomics and futex calls.
 
 use super::kind::{Event, EventKind, Role};

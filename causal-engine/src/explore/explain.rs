@@ -137,10 +137,11 @@ pub fn explain_excused<R: Runner>(
 ) -> Option<Failure<R::Detail>> {
     let rules = Rules { is_strict: true, is_carried: true, ..rules };
     let found = runner.run(&plan, Purpose::Shrink, rules);
-    (!found.faults.is_empty() && found.may_shrink).then_some(())?;
+    found.faults.first()?;
     let failure = explain(runner, plan, found, identity, rules, number);
     let last = failure.shown.as_ref().unwrap_or(&failure.found);
-    if !last.course.is_unusual {
+    // Nothing is known of the course of a crash.
+    if !last.course.is_unusual && last.may_shrink {
         return Some(failure);
     }
     let title = format!("`{test}` fails in an unusual schedule, which counts only with `strict`");

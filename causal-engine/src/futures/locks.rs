@@ -18,15 +18,29 @@ pub enum LockKind {
     Semaphore,
 }
 
+/// Which lock is asked for, and how.
+#[derive(Clone, Copy)]
+pub struct LockUse {
+    pub lock: usize,
+    pub kind: LockKind,
+    /// Whether the guard owns its lock, and so may well be moved to another task.
+    pub is_owned: bool,
+}
+
 /// Someone who has permits that a waiter needs.
 #[derive(Clone, Copy, Debug)]
 pub struct Blocker {
     pub at: Await,
     /// Whether they were handed to a future that has not been polled since.
     pub is_unpolled: bool,
+    /// See `LockUse::is_owned`.
+    pub is_owned: bool,
 }
 
 pub struct LockWait {
+    pub lock: usize,
+    /// No other wait of the run has this number.
+    pub ticket: u64,
     pub kind: LockKind,
     pub at: Await,
     pub blockers: Vec<Blocker>,
@@ -34,8 +48,7 @@ pub struct LockWait {
 
 #[derive(Clone, Copy)]
 struct Request {
-    lock: usize,
-    kind: LockKind,
+    usage: LockUse,
     at: Await,
     permits: u64,
     /// How many permits it may still lack. It may have found some as it began, which are not counted.
@@ -50,7 +63,7 @@ pub struct AsyncLocks {
     /// The nodes of the requests that lack permits, by lock and ticket.
     queues: BTreeMap<(usize, u64), usize>,
     tickets: u64,
-    holders: IntegerMap<usize, Vec<(Await, u64)>>,
+    holders: IntegerMap<usize, Vec<(Blocker, u64)>>,
 }
 
 impl AsyncLocks {
@@ -58,13 +71,14 @@ impl AsyncLocks {
     pub fn request(
         &mut self,
         node: usize,
-        (lock, kind): (usize, LockKind),
+        usage: LockUse,
         permits: u64,
         at: Await,
         has_permits: bool,
     ) {
         self.tickets += 1;
-        let new = Request { lock, kind, at, permits, lacking: permits, ticket: self.tickets };
+        let lock = usage.lock;
+        let new = Request { usage, at, permits, lacking: permits, ticket: self.tickets };
         let request = self.requests.entry(node).or_insert(new);
         (request.at, request.lacking) = (at, if has_permits { 0 } else { request.lacking.max(1) });
         match has_permits {
@@ -78,26 +92,27 @@ impl AsyncLocks {
         /// The future's other fields take less than this, and a node takes at least this.
         const NODE_WITHIN: usize = 32;
         let mut inside = self.requests.extract_if(address..address + NODE_WITHIN, |_, _| true);
-        let Some((_, Request { lock, at, permits, lacking, ticket, .. })) = inside.next() else {
+        let Some((_, Request { usage, at, permits, lacking, ticket })) = inside.next() else {
             return;
         };
         drop(inside);
-        self.queues.remove(&(lock, ticket));
+        self.queues.remove(&(usage.lock, ticket));
         match has_permits {
-            true => self.take(lock, permits, at),
-            false => self.hand_out(lock, permits - lacking.min(permits)),
+            true => self.take(usage, permits, at),
+            false => self.hand_out(usage.lock, permits - lacking.min(permits)),
         }
     }
 
-    pub fn take(&mut self, lock: usize, permits: u64, at: Await) {
-        let holders = self.holders.entry(lock).or_default();
-        holders.extend((holders.len() < MOST_HOLDERS).then_some((at, permits)));
+    pub fn take(&mut self, LockUse { lock, is_owned, .. }: LockUse, permits: u64, at: Await) {
+        let (holders, holder) =
+            (self.holders.entry(lock).or_default(), Blocker { at, is_unpolled: false, is_owned });
+        holders.extend((holders.len() < MOST_HOLDERS).then_some((holder, permits)));
     }
 
     pub fn release(&mut self, lock: usize, permits: u64, by: Poller) {
         if let Some(holders) = self.holders.get_mut(&lock) {
             // A guard that another task has taken is most likely the oldest.
-            let index = holders.iter().rposition(|it| it.0.poller == by).unwrap_or(0);
+            let index = holders.iter().rposition(|it| it.0.at.poller == by).unwrap_or(0);
             holders[index].1 = holders[index].1.saturating_sub(permits);
             holders.retain(|it| it.1 > 0);
             if holders.is_empty() {
@@ -122,13 +137,18 @@ impl AsyncLocks {
 
     /// The requests that lack permits, each lock's in the order of its queue.
     pub fn waits(&self) -> impl Iterator<Item = LockWait> {
-        self.queues.values().map(|node| {
-            let Request { lock, kind, at, .. } = self.requests[node];
-            let holders = self.holders.get(&lock).into_iter().flatten();
-            let holders = holders.map(|&(at, _)| Blocker { at, is_unpolled: false });
-            let served = self.requests.values().filter(|it| it.lock == lock && it.lacking == 0);
-            let served = served.map(|it| Blocker { at: it.at, is_unpolled: true });
-            LockWait { kind, at, blockers: holders.chain(served).collect() }
+        let mut served = IntegerMap::<usize, Vec<Blocker>>::default();
+        for &Request { usage, at, .. } in self.requests.values().filter(|it| it.lacking == 0) {
+            let blockers = served.entry(usage.lock).or_default();
+            let blocker = Blocker { at, is_unpolled: true, is_owned: usage.is_owned };
+            blockers.extend((blockers.len() < MOST_HOLDERS).then_some(blocker));
+        }
+        self.queues.values().map(move |node| {
+            let Request { usage: LockUse { lock, kind, .. }, at, ticket, .. } = self.requests[node];
+            let holders = self.holders.get(&lock).into_iter().flatten().map(|it| it.0);
+            let blockers =
+                holders.chain(served.get(&lock).into_iter().flatten().copied()).collect();
+            LockWait { lock, ticket, kind, at, blockers }
         })
     }
 }
@@ -137,7 +157,7 @@ impl AsyncLocks {
 mod tests {
     use super::*;
 
-    const MUTEX: (usize, LockKind) = (8, LockKind::Mutex);
+    const MUTEX: LockUse = LockUse { lock: 8, kind: LockKind::Mutex, is_owned: false };
 
     fn by(thread: u32) -> Await {
         Await { poller: Poller::Thread(thread), stack_trace: Default::default() }
@@ -158,7 +178,7 @@ mod tests {
         locks.end_request(100, true);
         (2..5).for_each(|it| locks.request(100 * it as usize, MUTEX, 1, by(it), false));
         assert_eq!(waits(&locks), [2, 3, 4].map(|it| (it, vec![(1, false)])));
-        locks.release(MUTEX.0, 1, Poller::Thread(7));
+        locks.release(MUTEX.lock, 1, Poller::Thread(7));
         assert_eq!(waits(&locks), [3, 4].map(|it| (it, vec![(2, true)])));
         locks.end_request(200, false);
         locks.request(300, MUTEX, 1, by(3), true);

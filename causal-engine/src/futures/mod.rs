@@ -6,12 +6,12 @@
 mod locks;
 mod poller;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
-pub use locks::{AsyncLocks, Blocker, LockKind, LockWait};
+pub use locks::{AsyncLocks, Blocker, LockKind, LockUse, LockWait};
 pub use poller::{AsyncTask, Await, Poller};
 
 use crate::event::PathId;
@@ -29,9 +29,12 @@ pub struct Futures {
     /// The tasks, by the addresses that their executors know them by.
     tasks: IntegerMap<usize, AsyncTask>,
     tasks_seen: u32,
-    suspended: IntegerMap<usize, Await>,
+    /// Each suspended await, with the depth of its stack under a schedule.
+    suspended: IntegerMap<usize, (Await, u32)>,
     /// The poller of each pending timer, and the count of `firings` when the timer was first polled.
     timers: IntegerMap<usize, (Poller, u64)>,
+    /// The poller whose timer fired last, which may be about to set another.
+    last_woken: Option<Poller>,
     pub locks: AsyncLocks,
     /// How many timers have fired.
     pub firings: u64,
@@ -71,36 +74,41 @@ impl Futures {
         self.tasks.remove(&address);
     }
 
-    pub fn suspend(&mut self, state: usize, at: Await) {
-        self.suspended.insert(state, at);
+    pub fn suspend(&mut self, state: usize, at: Await, depth: u32) {
+        self.suspended.insert(state, (at, depth));
     }
 
     /// The future is polled again, or dropped.
     pub fn resume(&mut self, state: usize) {
-        let poller = self.suspended.remove(&state).map(|it| it.poller);
+        let poller = self.suspended.remove(&state).map(|it| it.0.poller);
         self.own_resumptions += u64::from(poller == Some(Poller::TEST));
     }
 
     /// Every await that is suspended, the outer ones of a chain too, in no particular order.
     pub fn awaits(&self) -> impl Iterator<Item = Await> {
-        self.suspended.values().copied()
+        self.suspended.values().map(|it| it.0)
     }
 
     pub fn set_timer(&mut self, timer: usize, poller: Poller) {
         self.timers.entry(timer).or_insert((poller, self.firings)).0 = poller;
     }
 
-    pub fn end_timer(&mut self, timer: usize, has_fired: bool) {
+    pub fn drop_timer(&mut self, timer: usize) {
         self.timers.remove(&timer);
-        self.firings += u64::from(has_fired);
+    }
+
+    pub fn fire_timer(&mut self, timer: usize, poller: Poller) {
+        self.drop_timer(timer);
+        (self.firings, self.last_woken) = (self.firings + 1, Some(poller));
     }
 
     pub fn has_timers(&self) -> bool {
         !self.timers.is_empty()
     }
 
-    pub fn has_timer(&self, poller: Poller) -> bool {
-        self.timers.values().any(|it| it.0 == poller)
+    /// Whether `poller` has a pending timer, or had the last that fired.
+    pub fn uses_timers(&self, poller: Poller) -> bool {
+        self.last_woken == Some(poller) || self.timers.values().any(|it| it.0 == poller)
     }
 
     /// Whether every pending timer was set after this many had fired.
@@ -108,18 +116,35 @@ impl Futures {
         self.timers.values().all(|it| it.1 >= firings)
     }
 
-    /// The ranks of the pollers that have no timer, and wait for a lock that one of them holds.
-    pub fn lock_cycle(&self) -> BTreeSet<(bool, u32)> {
+    /// Whether `poller` has one chain of awaits. The futures of a `join!` are equally deep.
+    fn has_one_chain(&self, poller: Poller) -> bool {
+        let (mut own, mut depths) =
+            (self.suspended.values().filter(|it| it.0.poller == poller), BTreeSet::new());
+        own.all(|it| depths.insert(it.1))
+    }
+
+    /// The waits of pollers that have no timer, for locks that one of them holds and cannot release meanwhile.
+    pub fn lock_cycle(&self) -> Vec<LockWait> {
         /// The search is quadratic, and is repeated while timers fire.
         const MOST_WAITS: usize = 256;
         let mut waits = Vec::from_iter(self.locks.waits().take(MOST_WAITS));
-        waits.retain(|it| it.kind != LockKind::Semaphore && !self.has_timer(it.at.poller));
+        waits.retain(|it| it.kind != LockKind::Semaphore);
+        let timed = HashSet::<Poller>::from_iter(self.timers.values().map(|it| it.0));
+        waits.retain(|it| !timed.contains(&it.at.poller));
         loop {
-            let ranks = BTreeSet::from_iter(waits.iter().map(|it| it.at.poller.rank()));
-            let count = waits.len();
-            waits.retain(|it| it.blockers.iter().any(|by| ranks.contains(&by.at.poller.rank())));
-            if waits.len() == count {
-                return ranks;
+            let waiting = Vec::from_iter(waits.iter().map(|it| (it.at.poller, it.lock)));
+            let is_stuck = |wait: &LockWait, &Blocker { at: Await { poller, .. }, is_unpolled, is_owned }: &Blocker| {
+let mut own = waiting.iter().filter(|it| it.0 == poller);
+match (is_unpolled, is_owned) {
+(true, _) => own.next().is_some(),
+(false, true) => false,
+// A poller that waits for its own lock may hold that in another future, which can go on.
+(false, false) => own.any(|it| poller != wait.at.poller || it.1 != wait.lock) || poller == wait.at.poller && self.has_one_chain(poller),
+}
+};
+            waits.retain(|wait| wait.blockers.iter().any(|blocker| is_stuck(wait, blocker)));
+            if waits.len() == waiting.len() {
+                return waits;
             }
         }
     }

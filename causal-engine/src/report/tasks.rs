@@ -66,12 +66,12 @@ impl InnermostAwait {
         callee.map_or("waits".to_owned(), |it| format!("waits in `{}`", short_name(it)))
     }
 
-    fn blocker(&self, &Blocker { at, is_unpolled }: &Blocker) -> String {
+    fn blocker(&self, &Blocker { at, is_unpolled, .. }: &Blocker) -> String {
         let is_own = at.poller == self.poller;
         let who = if is_own { "it".to_owned() } else { words::poller(at.poller) };
         let at = words::at_place(&Place::for_reader(at.stack_trace));
         match is_unpolled {
-            true => format!("went to the future{at}, which {who} no longer polls"),
+            true => format!("went to the future{at}, which {who} has not polled since"),
             false => format!("{who} took{at}"),
         }
     }
@@ -135,7 +135,7 @@ pub fn sections(futures: &Futures) -> (Vec<Section>, BTreeSet<(bool, u32)>) {
         }
     }
 
-    let cycle = futures.lock_cycle();
+    let cycle = BTreeSet::from_iter(futures.lock_cycle().iter().map(|it| it.at.poller.rank()));
     let is_cause = |it: &InnermostAwait| it.lock.is_some() && cycle.contains(&it.poller.rank());
 
     waits.sort_by_key(|it| (!is_cause(it), it.lock.is_none(), !it.is_users, it.poller.rank()));

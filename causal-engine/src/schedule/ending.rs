@@ -16,6 +16,15 @@ impl State {
         let is_excused = self.excuses_failure()
             && match ending {
                 Ending::Finished | Ending::Cut(_) => false,
+                Ending::Deadlock(_)
+                    if self
+                        .futures
+                        .as_ref()
+                        .is_some_and(|it| !it.lock().lock_cycle().is_empty())
+                        && !self.may_have_lost_a_task =>
+                {
+                    false
+                }
                 Ending::Livelock(_)
                     if self.options.rules.max_steps.is_some() || self.futures.is_some() =>
                 {

@@ -1,4 +1,4 @@
-//! Ends an execution whose test waits while only periodic timers fire. Some thread can then always go on.
+//! Ends an execution whose test waits while other tasks only wake by their timers. Some thread can then always go on.
 //!
 //! No look at a task shows that its next tick will do no more than the last. So the test must have waited for long, with
 //! no timer pending that is older than half of that wait. If tasks wait for each other's locks, that is then a deadlock.
@@ -9,6 +9,7 @@ use std::time::Duration;
 use super::state::{LullStart, Stage, State};
 use super::task::Status;
 use crate::futures::{Futures, Lull, Poller};
+use crate::random::mix;
 
 /// A look goes through all futures, so there is one in this many firings.
 const FIRINGS_BETWEEN_LOOKS: u64 = 16;
@@ -26,12 +27,20 @@ impl State {
         if !futures.firings.is_multiple_of(FIRINGS_BETWEEN_LOOKS) {
             return;
         }
-        let has_cycle = !futures.lock_cycle().is_empty();
-        let start = self.lull_start.filter(|start| has_cycle || !self.has_woken(futures, start));
-        let Some(start) = start else {
+        let mut waits = futures.lock_cycle();
+        if waits.iter().any(|it| futures.uses_timers(it.at.poller)) {
+            waits.clear();
+        }
+        let (has_cycle, cycle) =
+            (!waits.is_empty(), waits.iter().fold(0, |hash, it| mix(hash, it.ticket)));
+        // On a `LocalSet` the test's own future is polled at each tick, so with a cycle that tells nothing.
+        let goes_on = |start: &LullStart| {
+            start.cycle == cycle && (has_cycle || !self.has_woken(futures, start))
+        };
+        let Some(start) = self.lull_start.filter(goes_on) else {
             let Futures { firings, own_resumptions, .. } = *futures;
             let (time, step) = (self.mode.time.now, self.steps);
-            self.lull_start = Some(LullStart { time, step, firings, own_resumptions });
+            self.lull_start = Some(LullStart { time, step, firings, own_resumptions, cycle });
             return;
         };
         let (firings, time) = (futures.firings - start.firings, self.mode.time.now - start.time);
@@ -46,7 +55,7 @@ impl State {
         if is_long
             && firings >= FEWEST_FIRINGS
             && self.outside == 0
-            && !futures.has_timer(Poller::TEST)
+            && !futures.uses_timers(Poller::TEST)
             && futures.are_timers_newer_than(start.firings + firings / 2)
             && !self.live.iter().any(is_sleeper)
         {

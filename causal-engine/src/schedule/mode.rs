@@ -1,7 +1,7 @@
 //! The mode of an execution: whether it is sampled, or belongs to an exhaustive search.
 //!
 //! Three things depend on that, and [`Mode`] owns them: what time a thread sees, what a wait compares with and how
-//! it may end, and which store an atomic operation reads or follows. 
+//! it may end, and which store an atomic operation reads or follows.
 
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};

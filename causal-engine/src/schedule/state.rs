@@ -58,6 +58,8 @@ pub(super) struct LullStart {
     pub step: u64,
     pub firings: u64,
     pub own_resumptions: u64,
+    /// A hash of the waits in the cycle of locks, or zero if there was none.
+    pub cycle: u64,
 }
 
 pub(super) struct State {

@@ -1,4 +1,4 @@
-//! Takes an access of any length through the cells that it touches.
+//! Takes an access of any length through the summaries or the cells that it touches.
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;

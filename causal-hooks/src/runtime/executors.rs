@@ -2,7 +2,7 @@
 
 use causal_engine::detect;
 use causal_engine::event::{Site, StackTrace};
-use causal_engine::futures::LockKind;
+use causal_engine::futures::{LockKind, LockUse};
 use causal_engine::random::mix;
 use causal_engine::sys::RuntimeCall;
 
@@ -47,8 +47,15 @@ fn judge_frames<R>(site: Site, judge: impl FnOnce(&mut dyn Iterator<Item = Frame
     })
 }
 
-/// The public type for which the call at `site` uses tokio's semaphore. A bounded channel has none.
-pub fn lock_kind(site: Site) -> Option<LockKind> {
+/// How many frames there are at `site`.
+pub fn depth(site: Site) -> u32 {
+    static KNOWN: Memo = Memo::new();
+    // SAFETY: the caller passes the site of the call in progress.
+    remembered(&KNOWN, site, |site| unsafe { calls::frames(site) }.count() as u32)
+}
+
+/// What the call at `site` uses tokio's semaphore at `lock` for. A bounded channel has no use of it that counts.
+pub fn lock_use(lock: usize, site: Site) -> Option<LockUse> {
     const KINDS: [(&str, LockKind); 3] = [
         ("tokio::sync::mutex::", LockKind::Mutex),
         ("tokio::sync::rwlock::", LockKind::RwLock),
@@ -60,9 +67,11 @@ pub fn lock_kind(site: Site) -> Option<LockKind> {
             frames.take_while(|it| it.function.contains("tokio::sync::")).last()
         });
         let function = outermost.map(|it| it.function).unwrap_or_default();
-        KINDS.iter().position(|it| function.contains(it.0)).unwrap_or(KINDS.len()) as u32
+        let kind = KINDS.iter().position(|it| function.contains(it.0)).unwrap_or(KINDS.len());
+        (kind as u32) << 1 | u32::from(function.contains("_owned"))
     };
-    KINDS.get(remembered(&KNOWN, site, compute) as usize).map(|it| it.1)
+    let bits = remembered(&KNOWN, site, compute) as usize;
+    KINDS.get(bits >> 1).map(|&(_, kind)| LockUse { lock, kind, is_owned: bits & 1 == 1 })
 }
 
 /// Whether a `LocalPool` is what polls the future at `site`.

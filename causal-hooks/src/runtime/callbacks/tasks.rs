@@ -95,7 +95,8 @@ extern "C" fn __causal_end_poll(outer: OuterTask, address: usize, may_go_on: u64
 #[unsafe(no_mangle)]
 extern "C" fn __causal_suspend(address: usize) {
     at_call_site(|site| {
-        at_await(site, |futures, at| futures.suspend(address, at));
+        let depth = if schedule::is_scheduled() { executors::depth(site) } else { 0 };
+        at_await(site, |futures, at| futures.suspend(address, at, depth));
         if schedule::is_scheduled()
             && detect::current_task().is_none()
             && executors::warn_if_unknown(site)
@@ -123,7 +124,7 @@ extern "C" fn __causal_pick_branch(count: usize) -> u64 {
 #[unsafe(no_mangle)]
 extern "C" fn __causal_timer_polled(timer: usize, is_pending: u64) {
     detect::with_futures(|futures, poller| match is_pending {
-        0 => futures.end_timer(timer, true),
+        0 => futures.fire_timer(timer, poller),
         _ => futures.set_timer(timer, poller),
     });
     at_call_site(|site| schedule::note_timer(is_pending == 0, site));
@@ -131,7 +132,7 @@ extern "C" fn __causal_timer_polled(timer: usize, is_pending: u64) {
 
 #[unsafe(no_mangle)]
 extern "C" fn __causal_timer_dropped(timer: usize) {
-    detect::with_futures(|futures, _| futures.end_timer(timer, false));
+    detect::with_futures(|futures, _| futures.drop_timer(timer));
 }
 
 /// Whether the byte that a function of tokio's has returned is `value`, whose type has the shape of that function's result.
@@ -148,10 +149,8 @@ extern "C" fn __causal_lock_requested(lock: usize, permits: u64, node: usize, re
     budget::end_request();
     at_call_site(|site| {
         let has_permits = is(result, Acquired::Ready(Ok(())));
-        let Some(kind) = executors::lock_kind(site) else { return };
-        at_await(site, |futures, at| {
-            futures.locks.request(node, (lock, kind), permits, at, has_permits)
-        });
+        let Some(usage) = executors::lock_use(lock, site) else { return };
+        at_await(site, |futures, at| futures.locks.request(node, usage, permits, at, has_permits));
     });
 }
 
@@ -172,8 +171,10 @@ extern "C" fn __causal_request_dropped(future: usize) {
 #[unsafe(no_mangle)]
 extern "C" fn __causal_lock_tried(lock: usize, permits: u64, result: u64) {
     at_call_site(|site| {
-        if is(result, Ok::<(), bool>(())) && executors::lock_kind(site).is_some() {
-            at_await(site, |futures, at| futures.locks.take(lock, permits, at));
+        if is(result, Ok::<(), bool>(()))
+            && let Some(usage) = executors::lock_use(lock, site)
+        {
+            at_await(site, |futures, at| futures.locks.take(usage, permits, at));
         }
     });
 }

@@ -247,17 +247,24 @@ impl<'a> Session<'a> {
         if heard.ended.as_ref().is_none_or(|it| it.has_side_effects) {
             self.shared.has_side_effects.store(true, Relaxed);
         }
-        let is_excused =
-            plan.may_be_unusual() && !rules.is_strict && heard.detail.findings.is_empty();
-        if let Some(status) =
-            heard.status.filter(|it| heard.ended.is_none() && !it.success() && !is_excused)
-        {
+        let status = heard.status.filter(|it| heard.ended.is_none() && !it.success());
+        // An abort or an exit may be the test's way to fail, and a fault of memory is not.
+        let is_of_memory = |status: ExitStatus| {
+            matches!(status.signal(), Some(libc::SIGSEGV | libc::SIGBUS | libc::SIGILL))
+        };
+        let is_excused = status.is_some_and(|it| !is_of_memory(it))
+            && plan.may_be_unusual()
+            && !rules.is_strict
+            && heard.detail.findings.is_empty();
+        if let Some(status) = status.filter(|_| !is_excused) {
             let title = format!("`{}` ended its process ({status})", self.shared.name);
             let page = Section::new(Level::Error, &title).into();
             let crash = findings::new(FindingKind::Crash, self.shared.test, &page);
             heard.detail.findings.push((crash, Signature::of(title)));
         }
-        self.result(heard, rules)
+        let mut result = self.result(heard, rules);
+        result.course.has_excused_failure |= is_excused;
+        result
     }
 
     /// A job that has a fork for each schedule stops once `is_called_off`.

@@ -14,6 +14,7 @@ use causal_engine::schedule::{self, Count, Wait, WaitTarget, WakeReason};
 use super::call::{Syscall, SyscallResult};
 use super::classify::SyscallKind::{self, *};
 use super::network;
+use crate::runtime::role;
 use crate::runtime::system::{process, threads, time};
 use causal_engine::{detect, sys};
 
@@ -150,8 +151,9 @@ impl Syscall<'_> {
             // A carried program has no signal handlers, or it would have been given up.
             let has_handlers =
                 || !schedule::is_carried() && detect::unobserved(sys::has_signal_handlers);
-            // No thread can go on, and a real wait would not end either.
-            let is_in_vain = !may_wait && self.awaits_only_own_input() && !has_handlers();
+            // No thread can go on, and in a search's own process there is none outside the schedule.
+            let is_in_vain =
+                !may_wait && role::is_child() && self.awaits_only_own_input() && !has_handlers();
             wait.wanted = if is_in_vain { WaitTarget::OwnInput } else { WaitTarget::Input };
             may_wait |= is_in_vain;
         }
