@@ -14,7 +14,7 @@ const SEARCH_OPTIONS: [(&str, &str); 4] = [
     ("--seconds", "CAUSAL_SECONDS"),
 ];
 
-#[derive(Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Arguments {
     /// The arguments for cargo, up to the first `--`, without the configuration in `options`.
     pub cargo: Vec<OsString>,

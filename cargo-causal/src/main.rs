@@ -3,6 +3,8 @@
 mod arguments;
 mod checked;
 mod compare;
+mod orderings;
+mod suite;
 mod trace;
 
 use std::process::ExitCode;
@@ -29,6 +31,10 @@ enum Command {
     /// Runs checked tests under cargo-nextest
     #[command(subcommand)]
     Nextest(checked::Nextest),
+    /// Strengthens atomic orderings in the source until the tests pass
+    Fix(orderings::Fix),
+    /// Says how weak each atomic ordering and fence could be
+    Audit(orderings::Audit),
     /// Runs each test under both loom and Causal, and compares their verdicts
     Compare(compare::Compare),
     /// Draws a trace as a space-time diagram, in one self-contained HTML page
@@ -60,6 +66,8 @@ fn run() -> Result<ExitCode> {
         Command::Test(_) => checked::run(&["test"]),
         Command::Run(_) => checked::run(&["run"]),
         Command::Nextest(nextest) => nextest.run(),
+        Command::Fix(_) => orderings::fix(),
+        Command::Audit(_) => orderings::audit(),
         Command::Compare(_) => compare::run(),
         Command::Show(show) => show.run(),
         Command::Stats(stats) => stats.run(),

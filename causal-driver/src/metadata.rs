@@ -48,6 +48,13 @@ pub struct Package {
     pub metadata: Value,
     pub features: BTreeMap<String, Vec<String>>,
     pub targets: Vec<Target>,
+    pub dependencies: Vec<Dependency>,
+}
+
+#[derive(Deserialize)]
+pub struct Dependency {
+    /// The name of the package, whatever the manifest calls it.
+    pub name: String,
 }
 
 impl Package {

@@ -6,8 +6,8 @@
 //! |---|---|
 //! | [`harness`] | One test: its options, the set-up of a run, and the verdict |
 //! | [`explore`] | Many executions: search policies, shrinking and replay tokens |
+//! | [`primitives`] | std's operations, as their model says, and overridden orderings |
 //! | [`trace`], [`report`] | What a tool or a person reads |
-//! | [`primitives`] | std's operations, as their model says |
 //! | [`diagnose`] | Which happens-before edge a race lacks |
 //! | [`schedule`] | One execution: who runs, waits, and virtual time |
 //! | [`detect`] | Threads, event sets, atomics, accesses and frees |

@@ -7,7 +7,7 @@ mod build;
 mod mirror;
 mod options;
 mod outcome;
-mod process;
+
 mod project;
 mod report;
 mod runs;
@@ -16,6 +16,7 @@ mod tool;
 
 use std::env;
 use std::io::{self, Write};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
@@ -25,14 +26,29 @@ use self::project::Project;
 use self::report::Report;
 use self::tool::Tool;
 
-pub use self::options::Compare;
+use crate::suite::{self, Tests};
+
+pub use self::options::{Compare, command_words};
+
+/// Builds a loom suite with Causal in loom's place. Also returns the folder of each package that is a path, and a warning
+/// for each target that is left out.
+pub fn build_on_causal<O>(
+    request: &suite::Request<O>,
+    cfg: &str,
+) -> Result<(Tests, Vec<PathBuf>, Vec<String>)> {
+    let project = Project::open(request, cfg)?;
+    let (tests, warnings) = build::tests(&project, request, Tool::Causal)?;
+    let paths = project.packages.iter().filter(|it| it.source.is_none());
+    Ok((tests, paths.map(|it| project.mirror.original(it.sources())).collect(), warnings))
+}
 
 pub fn run() -> Result<ExitCode> {
     // clap drops a leading `--`, which cargo needs, so the arguments are taken as they were given.
     let request = Request::parse(env::args_os().skip(["cargo-causal", "causal", "compare"].len()))?;
-    let project = Project::open(&request)?;
-    let loom = build::tests(&project, &request, Tool::Loom)?;
-    let causal = build::tests(&project, &request, Tool::Causal)?;
+    let project = Project::open(&request, &request.options.cfg)?;
+    let (loom, warnings) = build::tests(&project, &request, Tool::Loom)?;
+    warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
+    let (causal, _) = build::tests(&project, &request, Tool::Causal)?;
     drop(project);
     let report = Report { tests: runs::run_all(&loom, &causal, &request)? };
     eprint!("{}", report.failures(&request));

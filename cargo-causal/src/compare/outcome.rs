@@ -2,8 +2,9 @@
 
 use serde::Serialize;
 
-use super::process::Ended;
 use super::tool::Tool;
+use crate::suite::Progress;
+use crate::suite::process::Ended;
 
 const TOO_MANY_THREADS: &str = "it has more threads than loom allows";
 /// Panics with which loom gives up, and what they mean.
@@ -70,13 +71,8 @@ impl Outcome {
         }
     }
 
-    /// `progress` is in the format of `causal-engine`'s `explore/progress.rs`. Returns `None` for an ignored test.
-    pub fn of(tool: Tool, ended: Ended, progress: &str) -> Option<Outcome> {
-        let numbers = |wanted: &'static str| {
-            let lines = progress.lines().filter_map(move |line| line.strip_prefix(wanted));
-            lines.filter_map(|rest| rest.strip_prefix(' ')?.parse::<u64>().ok())
-        };
-        let has = |word| numbers(word).next().is_some();
+    /// Returns `None` for an ignored test.
+    pub fn of(tool: Tool, ended: Ended, progress: &Progress) -> Option<Outcome> {
         let Ended { status, time, output } = ended;
         let libtest_says = |text: &str| output.contains(&format!("\ntest result: {text}"));
         let annotated = annotated_verdict(&output).filter(|_| tool == Tool::Loom);
@@ -98,7 +94,7 @@ impl Outcome {
             _ if !libtest_says("ok. 1 passed") => {
                 (Verdict::Failed, Some("the process ended before the test did".to_owned()))
             }
-            _ if has("cut") => {
+            _ if progress.has("cut") => {
                 let reason = match tool {
                     Tool::Loom => "it reached loom's `max_permutations` or `max_duration`",
                     Tool::Causal => {
@@ -107,19 +103,19 @@ impl Outcome {
                 };
                 (Verdict::CutShort, Some(reason.to_owned()))
             }
-            _ if has("no-access") => {
+            _ if progress.has("no-access") => {
                 let reason = "it starts threads and records no access, so no race could be found; annotate the code that it calls";
                 (Verdict::Passed, Some(reason.to_owned()))
             }
             _ => (Verdict::Passed, None),
         };
         let has_failed = verdict == Verdict::Failed;
-        let is_sample = has("ran") && !has("exhaustive");
-        let failure = numbers("failed").next_back().filter(|_| has_failed);
+        let is_sample = progress.has("ran") && !progress.has("exhaustive");
+        let failure = progress.numbers("failed").next_back().filter(|_| has_failed);
         Some(Outcome {
             verdict,
             reason,
-            runs: numbers("ran").reduce(u64::saturating_add),
+            runs: progress.numbers("ran").reduce(u64::saturating_add),
             sampled: tool == Tool::Causal && verdict == Verdict::Passed && is_sample,
             seconds: time.as_secs_f64(),
             seconds_to_failure: failure.map(|micros| micros as f64 / 1e6),

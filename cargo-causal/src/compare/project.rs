@@ -11,8 +11,9 @@ use causal_driver::tool::{cargo, output_of, use_lock_file};
 use toml::{Table, Value};
 
 use super::mirror::Mirror;
-use super::options::Request;
+
 use super::tool::Tool;
+use crate::suite::Request;
 
 pub struct Project {
     pub mirror: Mirror,
@@ -27,7 +28,8 @@ pub struct Project {
 }
 
 impl Project {
-    pub fn open(request: &Request) -> Result<Project> {
+    /// `cfg` is the switch that turns the loom suite on.
+    pub fn open<O>(request: &Request<O>, cfg: &str) -> Result<Project> {
         let options = &request.arguments.options;
         // Neither of these writes a lock file.
         let Metadata { workspace_root, target_directory, .. } = Metadata::of_members(options)?;
@@ -44,7 +46,7 @@ impl Project {
         let mirror = Mirror::of(&workspace_root, &config.lock_file)?;
         let mut rustflags = config.rustflags.clone();
         // Loom becomes a path dependency, whose warnings cargo would show and `-D` would deny.
-        let own = ["--cfg", &request.options.cfg, "--cap-lints=warn", "--allow=warnings"];
+        let own = ["--cfg", cfg, "--cap-lints=warn", "--allow=warnings"];
         rustflags.extend(own.map(str::to_owned));
 
         let mut project = Project {
@@ -59,16 +61,15 @@ impl Project {
         project.packages = project.resolve(request)?;
         ensure!(
             project.packages_named("loom").next().is_some(),
-            "nothing depends on `loom` under `--cfg {}` and these features\n\
+            "nothing depends on `loom` under `--cfg {cfg}` and these features\n\
              help: a loom suite may need `--features loom`, or `--cfg` with the name of its \
-             switch; annotated tests need `causal-rt` as a dev-dependency",
-            request.options.cfg
+             switch; annotated tests need `causal-rt` as a dev-dependency"
         );
         project.open_lock_file = without_loom(&fs::read_to_string(project.mirror.lock_file())?)?;
         Ok(project)
     }
 
-    fn resolve(&self, request: &Request) -> Result<Vec<Package>> {
+    fn resolve<O>(&self, request: &Request<O>) -> Result<Vec<Package>> {
         let metadata = || {
             let mut cargo = self.cargo("metadata", Tool::Loom);
             cargo.args(["--format-version=1", "--filter-platform", &self.config.target]);

@@ -5,10 +5,10 @@ use std::process::ExitCode;
 
 use serde::Serialize;
 
-use super::build::TestName;
 use super::options::Request;
 use super::outcome::{Outcome, Verdict};
 use super::tool::Tool;
+use crate::suite::TestName;
 
 /// The status when nothing failed, but a search did not finish. clap has 2.
 const UNFINISHED: u8 = 3;
@@ -91,7 +91,7 @@ impl Report {
             for line in own.lines().take_while(|line| *line != "failures:") {
                 text += &match line.split_once(" cargo test") {
                     Some((token, _)) if line.contains("CAUSAL_REPLAY=") => {
-                        format!("{token} {}\n", request.command_for(&row.name.test))
+                        format!("{token} {}\n", request.command_to_compare(&row.name.test))
                     }
                     _ => format!("{line}\n"),
                 };

@@ -2,20 +2,17 @@
 
 use std::collections::BTreeSet;
 use std::sync::Mutex;
+use std::thread;
 use std::time::Duration;
-use std::{fs, thread};
 
 use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::build::{TestName, Tests};
 use super::options::Request;
 use super::outcome::{Outcome, Verdict};
-use super::process;
 use super::report::Row;
-
-/// `causal-engine` reads this variable in `explore/progress.rs`.
-const PROGRESS_VARIABLE: &str = "__CAUSAL_TALLY";
+use super::tool::Tool;
+use crate::suite::{Progress, TestName, Tests};
 
 /// `causal-engine` reads this variable in `harness/options.rs`.
 const EXHAUSTIVE_VARIABLE: &str = "__CAUSAL_EXHAUSTIVE";
@@ -37,7 +34,8 @@ pub fn run_all(loom: &Tests, causal: &Tests, request: &Request) -> Result<Vec<Ro
         let mut rows = Vec::new();
         while let Some(name) = queue.lock().ok().and_then(|mut queue| queue.next()) {
             bar.set_message(name.test.clone());
-            let by_loom = run(name, loom, request, Search::Usual(request.options.timeout))?;
+            let by_loom =
+                run(name, (Tool::Loom, loom), request, Search::Usual(request.options.timeout))?;
             let by_causal = prove_or_sample(name, causal, request)?;
             let row = compare(name, by_loom, by_causal);
             let verdicts = row.as_ref().map_or("ignored".to_owned(), |row| {
@@ -83,7 +81,8 @@ enum Search {
 
 /// The time of a sample includes that of the exhaustive search which it replaces.
 fn prove_or_sample(name: &TestName, tests: &Tests, request: &Request) -> Result<Option<Outcome>> {
-    let (limit, run) = (request.options.timeout, |search| run(name, tests, request, search));
+    let (limit, run) =
+        (request.options.timeout, |search| run(name, (Tool::Causal, tests), request, search));
     if request.arguments.variables.iter().any(|it| it.0 == "CAUSAL_SCHEDULES") {
         return run(Search::Usual(limit));
     }
@@ -99,27 +98,21 @@ fn prove_or_sample(name: &TestName, tests: &Tests, request: &Request) -> Result<
 
 fn run(
     name: &TestName,
-    tests: &Tests,
+    (tool, tests): (Tool, &Tests),
     request: &Request,
     search: Search,
 ) -> Result<Option<Outcome>> {
     let Some(executable) = tests.get(name) else {
         return Ok(Some(Outcome::cannot_run("it is not in this build")));
     };
-    let tool = executable.tool;
-    let progress = tempfile::NamedTempFile::new().context("cannot make a temporary file")?;
-    let mut command = executable.command();
-    // A crash would lose captured output. With one thread, libtest might not name it for the test.
-    command.args(["--exact", &name.test, "--nocapture", "--test-threads=2", "--color=never"]);
-    command.args(request.includes_ignored().then_some("--include-ignored"));
-    command.env(PROGRESS_VARIABLE, std::path::absolute(progress.path())?);
+    let mut command = executable.command_for(&name.test, request.includes_ignored());
     command.envs(request.arguments.variables.clone());
 
     let (Search::Usual(limit) | Search::Exhaustive(limit)) = search;
     if let Search::Exhaustive(_) = search {
         command.env(EXHAUSTIVE_VARIABLE, (limit.as_secs_f64() * SEARCH_SHARE).to_string());
     }
-    let ended = process::run(command, limit)
+    let (ended, progress) = Progress::of(command, limit)
         .with_context(|| format!("cannot run `{}` under {}", name.test, tool.name()))?;
-    Ok(Outcome::of(tool, ended, &fs::read_to_string(progress.path())?))
+    Ok(Outcome::of(tool, ended, &progress))
 }

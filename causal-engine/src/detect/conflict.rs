@@ -1,7 +1,7 @@
 //! A race at the moment it is found, before any work has gone into describing it.
 
 use crate::clock::Epoch;
-use crate::event::{ContextId, RecentEdges, Site, StackTrace, ThreadInfo};
+use crate::event::{ContextId, Site, StackTrace, ThreadInfo};
 use crate::shadow::{AccessKind, Record};
 
 /// An earlier access that the present one races with.
@@ -32,7 +32,7 @@ pub struct Conflict<'a> {
     pub(crate) context: ContextId,
     pub(crate) epoch: Epoch,
     pub(crate) thread: &'a ThreadInfo,
-    pub(crate) edges: &'a RecentEdges,
+
     pub(crate) last_site: Site,
 }
 

@@ -6,7 +6,9 @@ use super::current::{with_known_thread, with_thread};
 use super::observer::LogMessage;
 use super::thread::Thread;
 use crate::clock::{Message, MessageQueue, SyncTime};
-use crate::event::{Edge, EdgeSource, Event, EventKind, HeldLock, LockMode, Site, StackTrace};
+use crate::event::{
+    Acquisition, EdgeSource, Event, EventKind, HeldLock, LockMode, Site, StackTrace,
+};
 
 /// An asynchronous event set: every `send` so far happens before a `receive`.
 #[derive(Clone, Debug, Default)]
@@ -76,7 +78,7 @@ impl Thread {
             && !self.clock.is_after(from.epoch)
         {
             let to = self.operation(event);
-            self.edges.add(Edge { from: *from, to, acquired: true });
+            self.note_arrival(from, to, Acquisition::At(self.clock.now().count));
         }
     }
 }

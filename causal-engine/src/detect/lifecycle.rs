@@ -15,7 +15,7 @@ use super::tasks;
 use super::thread::{Member, Thread};
 use super::weak_memory::Moment;
 use crate::clock::{Epoch, Message, Slot, ThreadId, VectorTime};
-use crate::event::{Event, EventKind, HeldLock, Origin, Site, StackTrace, ThreadInfo};
+use crate::event::{Event, EventKind, HeldLock, LockFilter, Origin, Site, StackTrace, ThreadInfo};
 use crate::futures::{AsyncTask, SharedFutures};
 use crate::sys;
 
@@ -78,6 +78,11 @@ fn add_member(
     let spawned = if parent.is_some() { StackTrace::at(site) } else { site.into() };
     let origin =
         Origin { name: name.map(str::to_owned), spawned, test: group.options.name.clone() };
+    let spawned_under = parent.as_ref().map_or_else(LockFilter::default, |parent| {
+        parent
+            .locks
+            .added_to(parent.member.as_ref().map(|it| it.info.spawned_under).unwrap_or_default())
+    });
     let (origin, parent_id) = match parent.as_mut().and_then(|parent| parent.member.as_mut()) {
         Some(member) => {
             let same = member.last_origin.take().filter(|last| **last == origin);
@@ -88,7 +93,7 @@ fn add_member(
     };
     let (id, number) =
         (ThreadId(NEXT_ID.fetch_add(1, Relaxed)), group.spawned.fetch_add(1, Relaxed));
-    let info = ThreadInfo { id, number, parent: parent_id, origin };
+    let info = ThreadInfo { id, number, parent: parent_id, origin, spawned_under };
     group.options.observer.iter().for_each(|observer| observer.introduce(&info));
     let nothing = VectorTime::new();
     let (from, time) = match &parent {

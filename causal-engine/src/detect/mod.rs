@@ -8,6 +8,7 @@
 //! `event_sets`. A race leaves through the [`Sink`] of its thread's [`Group`].
 
 mod access;
+mod arrivals;
 pub mod atomic;
 mod atomic_cache;
 mod check;
@@ -55,7 +56,7 @@ pub use lifecycle::{
 pub use observer::{LogMessage, Observed, Observer};
 pub use quarantine::discard as discard_quarantine;
 pub use quarantine::{Block, LARGE_BYTES as LARGEST_QUARANTINED};
-pub(crate) use registry::thread_at;
+pub(crate) use registry::{edges_of, thread_at};
 pub(crate) use std_order::{begin_std_operation, end_private_order};
 pub use tasks::{current_task, switch_task, with_futures};
 pub(crate) use tasks::{futures, separate_task};

@@ -10,7 +10,7 @@ use std::sync::{Arc, LazyLock, Mutex};
 
 use super::recent_accesses::LiveAccesses;
 use crate::clock::{Count, Epoch, FLAT_SLOTS, Slot, VectorTime};
-use crate::event::ThreadInfo;
+use crate::event::{Edge, RecentEdges, ThreadInfo};
 use crate::shadow::SLOTS;
 use crate::sys;
 
@@ -46,6 +46,8 @@ struct SlotState {
     /// While it is free: where counting goes on, and what is left of its accesses.
     resume: Count,
     live_accesses: LiveAccesses,
+    /// The latest edges that have reached any of its holders.
+    edges: Arc<Mutex<RecentEdges>>,
 }
 
 impl SlotState {
@@ -145,6 +147,20 @@ pub(crate) fn thread_at(epoch: Epoch) -> Option<(ThreadInfo, bool)> {
     let later = slot.holders.partition_point(|(first, _)| *first <= epoch.count);
     let (_, thread) = slot.holders.get(later.checked_sub(1)?)?;
     Some((thread.clone(), later < slot.holders.len() || !slot.is_held()))
+}
+
+pub(super) fn edge_log(slot: Slot) -> Arc<Mutex<RecentEdges>> {
+    sys::lock(&REGISTRY).slots[slot.index()].edges.clone()
+}
+
+/// The latest edges that have reached the thread which made the event at `epoch`, before that event or after it.
+pub(crate) fn edges_of(epoch: Epoch) -> Vec<Edge> {
+    let registry = sys::lock(&REGISTRY);
+    let slot = &registry.slots[epoch.slot.index()];
+    let later = slot.holders.partition_point(|(first, _)| *first <= epoch.count);
+    let Some(holder) = later.checked_sub(1) else { return Vec::new() };
+    let counts = slot.holders[holder].0..slot.holders.get(later).map_or(Count(u32::MAX), |it| it.0);
+    sys::lock(&slot.edges).iter().filter(|it| counts.contains(&it.arrived)).copied().collect()
 }
 
 /// The time of all the tests that have ended. The harness orders them before any that starts now.

@@ -51,9 +51,9 @@ impl Thread {
         epoch: Epoch,
     ) {
         let Some(member) = &self.member else { return };
-        let (thread, edges, last_site) = (&member.info, &self.edges, self.last_site);
+        let (thread, last_site) = (&member.info, self.last_site);
         for &prior in conflicts {
-            let conflict = Conflict { prior, kind, context, epoch, thread, edges, last_site };
+            let conflict = Conflict { prior, kind, context, epoch, thread, last_site };
             sys::keeping_errno(|| member.group.options.sink.conflict(&conflict));
         }
     }

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
+use super::arrivals::Arrivals;
 use super::atomic_cache::AtomicCache;
 use super::context_cache;
 use super::group::Group;
@@ -15,8 +16,8 @@ use super::std_clocks::StdOrder;
 use super::weak_memory::{Moment, WeakMemory};
 use crate::clock::{Clock, Count, Epoch, EventId, Message};
 use crate::event::{
-    ContextId, EdgeSource, Event, EventKind, HeldLocks, Operation, Origin, RecentEdges, Site,
-    StackTrace, ThreadInfo,
+    Acquisition, ContextId, Edge, EdgeSource, Event, EventKind, HeldLocks, LockFilter, Operation,
+    Origin, Site, StackTrace, ThreadInfo,
 };
 use crate::shadow::{Access, AccessKind, HappensBefore, Record, Repeats};
 use crate::sys;
@@ -65,7 +66,7 @@ pub(super) struct Thread {
     pub spans: Vec<(SpanKey, usize)>,
     /// The async task that it is polling.
     pub task: Option<crate::futures::AsyncTask>,
-    pub edges: RecentEdges,
+    pub arrivals: Arrivals,
     /// Where it last was, for an event that has no site of its own.
     pub last_site: Site,
     pub is_observed: bool,
@@ -87,6 +88,9 @@ impl Thread {
         thread.may_skip_repeats =
             options.is_none_or(|it| it.observer.is_none() && it.weak_memory.is_none());
         thread.has_short_paths = options.is_some_and(|it| it.has_short_paths);
+        if member.is_some() {
+            thread.arrivals = Arrivals::new(registry::edge_log(first.slot));
+        }
         (thread.clock, thread.is_checked, thread.member) =
             (Clock::starting_at(first), member.is_some(), member);
         thread
@@ -161,6 +165,13 @@ impl Thread {
         EdgeSource { operation: self.operation(event), epoch, released: epoch.count.next() }
     }
 
+    /// Logs that `from` has reached the thread at `to`. Call it before the thread acquires that.
+    #[inline(always)]
+    pub fn note_arrival(&mut self, from: &EdgeSource, to: Operation, acquired: Acquisition) {
+        let (arrived, locks) = (self.clock.now().count, self.locks.added_to(LockFilter::default()));
+        self.arrivals.add(Edge { from: *from, to, arrived, locks, acquired });
+    }
+
     pub fn set_allowances(&mut self, allowances: u32) {
         (self.allowances, self.uses_short_paths) = (allowances, false);
         self.is_checked = self.member.is_some() && allowances == 0;
@@ -224,6 +235,7 @@ impl Thread {
         let old = self.clock.now();
         let past = Past { time: self.clock.time(), floor: &member.group.floor };
         self.clock.move_to(registry::claim(&member.info, old.slot, past));
+        self.arrivals = Arrivals::new(registry::edge_log(self.clock.now().slot));
         self.release(old);
         self.keep_disconnect();
         (self.recent_accesses, self.last_plain_access) = (RecentAccesses::default(), Count(0));

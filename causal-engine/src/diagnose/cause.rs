@@ -1,7 +1,11 @@
 //! Works out from the evidence which edge a race is missing.
 
 use super::access::RaceAccess;
-use crate::event::{Edge, EventKind, HeldLock, LockMode, Operation};
+use super::chain::{self, Chain};
+use super::program::ProgramText;
+use super::race::Race;
+use crate::detect::{edges_of, thread_at};
+use crate::event::{Edge, EdgeSource, EventKind, HeldLock, LockMode, Operation};
 
 /// How many releases may part an access from the one that was meant to publish it. A send inside
 /// std makes several more as it wakes the receiver.
@@ -9,8 +13,8 @@ const NEAR: u32 = 12;
 
 #[derive(Clone, Debug)]
 pub enum Cause {
-    /// After the earlier access its thread wrote an atomic, and the later thread read that.
-    WeakAtomics { write: Operation, read: Operation, needs_release: bool, needs_acquire: bool },
+    /// Atomics lead from the earlier access to the later, and some are too weak.
+    WeakAtomics(Chain),
     /// The earlier access came just after the operation that the later thread is ordered after.
     TooLate { publication: Operation },
     /// Both threads held the lock, but the writer held it only for reading.
@@ -30,13 +34,9 @@ pub enum Side {
     Later,
 }
 
-pub(super) struct Evidence<'a> {
-    pub earlier: &'a RaceAccess,
-    pub later: &'a RaceAccess,
-    /// The edges from the earlier thread to the later, newest first, with each end as its user knows it.
-    pub edges: Vec<Edge>,
-    /// Whether the earlier thread has finished.
-    pub has_finished: bool,
+pub struct Evidence<'a> {
+    pub race: &'a Race,
+    pub text: &'a dyn ProgramText,
 }
 
 impl Evidence<'_> {
@@ -45,71 +45,116 @@ impl Evidence<'_> {
     /// Evidence of an attempt at ordering outranks evidence that may be there by chance: an atomic
     /// that is relaxed on both sides may be a mere counter, and every thread was spawned.
     pub fn causes(&self) -> Vec<Cause> {
-        if let Some(cause) = self.write_under_read_lock().or_else(|| self.weak_atomics(true)) {
+        let Race { earlier, later, .. } = self.race;
+        if self.race.is_use_after_free() {
+            return Vec::new();
+        }
+        if let Some(cause) = self.write_under_read_lock() {
             return vec![cause];
         }
-        let (locks, relaxed) = (self.mismatched_locks(), self.weak_atomics(false));
-        let is_flag = |cause: &Cause| matches!(cause, Cause::WeakAtomics { write, .. } if write.kind == EventKind::Store);
-        let (first, second) = match (self.too_late(locks.is_some()), locks, relaxed) {
-            (Some(late), _, relaxed) => (Some(late), relaxed.filter(is_flag)),
-            (None, Some(locks), _) => (Some(locks), None),
-            (None, None, Some(relaxed)) => (Some(relaxed), self.child_not_joined(Side::Earlier)),
-            (None, None, None) => {
-                (self.child_not_joined(Side::Earlier), self.child_not_joined(Side::Later))
+        let chain = chain::find(earlier.epoch, later.epoch, self.text);
+        if let Some(chain) = chain.clone().filter(|it| it.doubtful_links() == 0) {
+            return vec![Cause::WeakAtomics(chain)];
+        }
+        let locks = self.mismatched_locks();
+        let late = self.too_late(locks.is_some());
+        let not_joined = |child| self.child_not_joined(child).filter(|it| !self.would_deadlock(it));
+        let is_of_flags =
+            |chain: &Chain| chain.weak_links.iter().all(|it| it.write.kind == EventKind::Store);
+        let (first, second) = match (late, locks.filter(|it| !self.would_deadlock(it)), chain) {
+            (Some(late), _, chain) => {
+                (Some(late), chain.filter(is_of_flags).map(Cause::WeakAtomics))
             }
+            (None, Some(locks), _) => (Some(locks), None),
+            (None, None, Some(chain)) => {
+                (Some(Cause::WeakAtomics(chain)), not_joined(Side::Earlier))
+            }
+            (None, None, None) => (not_joined(Side::Earlier), not_joined(Side::Later)),
         };
         first.into_iter().chain(second).collect()
     }
 
-    /// `half_ordered` asks for a pair of which one side is strong enough already.
-    fn weak_atomics(&self, half_ordered: bool) -> Option<Cause> {
-        use EventKind::{Load, Store, Update};
-        let count = self.earlier.epoch.count;
-        let is_atomic = |operation: Operation| matches!(operation.kind, Load | Store | Update);
-        let edge = (self.edges.iter())
-            .filter(|edge| is_atomic(edge.from.operation) && is_atomic(edge.to))
-            .filter(|edge| edge.from.epoch.count >= count)
-            .filter(|edge| (count < edge.from.released || edge.acquired) == half_ordered)
-            .min_by_key(|edge| edge.from.epoch.count)?;
-        Some(Cause::WeakAtomics {
-            write: edge.from.operation,
-            read: edge.to,
-            needs_release: count >= edge.from.released,
-            needs_acquire: !edge.acquired,
+    /// Whether the repair of `cause` would make a thread wait for one that waits for it, as far as the run has shown.
+    pub fn would_deadlock(&self, cause: &Cause) -> bool {
+        let hold_waits = |lock: &HeldLock, holder: Side| {
+            let (holder, other) = self.sides(holder);
+            other.thread.as_ref().is_some_and(|it| it.spawned_under.may_have(lock))
+                || self.news_of(other, holder).any(|edge| edge.locks.may_have(lock))
+        };
+        match cause {
+            Cause::LockOnOneSide { lock, holder } => hold_waits(lock, *holder),
+            Cause::DifferentLocks { earlier, later } => {
+                hold_waits(earlier, Side::Earlier) || hold_waits(later, Side::Later)
+            }
+            Cause::NotJoined { child, .. } => {
+                let (child, parent) = self.sides(*child);
+                self.news_of(parent, child).next().is_some()
+            }
+            _ => false,
+        }
+    }
+
+    /// The access of `side`, and the other.
+    fn sides(&self, side: Side) -> (&RaceAccess, &RaceAccess) {
+        let Race { earlier, later, .. } = self.race;
+        if side == Side::Earlier { (earlier, later) } else { (later, earlier) }
+    }
+
+    /// The edges that have left the thread of `from` after that access, and reached the thread of `to`.
+    fn news_of(&self, from: &RaceAccess, to: &RaceAccess) -> impl Iterator<Item = Edge> {
+        edges_of(to.epoch).into_iter().filter(|Edge { from: source, .. }| {
+            source.epoch.slot == from.epoch.slot
+                && source.epoch.count >= from.epoch.count
+                && self.text.as_written(source.operation).is_some()
         })
     }
 
     /// Where a lock is held on one side, only a release just before the access outranks that.
     fn too_late(&self, locks_differ: bool) -> Option<Cause> {
         use EventKind::{ReadUnlock, Send, Store, Unlock, Unpark, Update};
-        let count = self.earlier.epoch.count.0;
-        let was_meant = |edge: &&Edge| {
-            let Some(distance) = count.checked_sub(edge.from.released.0) else { return false };
-            match edge.from.operation.kind {
+        let Race { earlier, later, .. } = self.race;
+        let was_meant = |source: &EdgeSource| {
+            let Some(distance) = earlier.epoch.count.0.checked_sub(source.released.0) else {
+                return false;
+            };
+            match source.operation.kind {
                 // The access may be inside the next hold of the same lock.
-                Unlock | ReadUnlock | Store | Update if !self.earlier.locks.is_empty() => false,
+                Unlock | ReadUnlock | Store | Update if !earlier.locks.is_empty() => false,
                 Unlock | ReadUnlock | Store | Update if locks_differ => distance == 0,
                 Unlock | ReadUnlock | Store | Update | Send | Unpark => distance <= NEAR,
                 _ => false,
             }
         };
-        let edge = (self.edges.iter())
-            .filter(|edge| edge.acquired && edge.from.released > edge.from.epoch.count)
+        let thread =
+            earlier.thread.as_ref().filter(|_| self.text.may_change_code(earlier.stack_trace))?.id;
+        let source = (edges_of(later.epoch).into_iter())
+            .filter(|edge| edge.is_acquired_before(later.epoch.count.next()))
+            .map(|edge| edge.from)
+            .filter(|it| {
+                it.released > it.epoch.count
+                    && thread_at(it.epoch).is_some_and(|(of, _)| of.id == thread)
+            })
+            .filter_map(|it| {
+                Some(EdgeSource { operation: self.text.as_written(it.operation)?, ..it })
+            })
             .filter(was_meant)
-            .max_by_key(|edge| edge.from.released)?;
-        Some(Cause::TooLate { publication: edge.from.operation })
+            .max_by_key(|it| it.released)?;
+        Some(Cause::TooLate { publication: source.operation })
     }
 
     fn write_under_read_lock(&self) -> Option<Cause> {
-        let Evidence { earlier, later, .. } = *self;
+        let Race { earlier, later, .. } = self.race;
         let (writer, other) = if later.writes() { (later, earlier) } else { (earlier, later) };
         let both_hold = |lock: &&HeldLock| other.locks.iter().any(|it| it.address == lock.address);
         let lock = *writer.locks.iter().filter(both_hold).find(|it| it.mode == LockMode::Shared)?;
-        Some(Cause::WriteUnderReadLock { lock })
+        self.text.may_change_code(lock.taken).then_some(Cause::WriteUnderReadLock { lock })
     }
 
     fn mismatched_locks(&self) -> Option<Cause> {
-        match (self.earlier.locks.last().copied(), self.later.locks.last().copied()) {
+        let innermost = |access: &RaceAccess| {
+            access.locks.iter().rfind(|it| self.text.may_change_code(it.taken)).copied()
+        };
+        match (innermost(&self.race.earlier), innermost(&self.race.later)) {
             (Some(earlier), Some(later)) => (earlier.address != later.address)
                 .then_some(Cause::DifferentLocks { earlier, later }),
             (Some(lock), None) => Some(Cause::LockOnOneSide { lock, holder: Side::Earlier }),
@@ -119,11 +164,14 @@ impl Evidence<'_> {
     }
 
     fn child_not_joined(&self, child: Side) -> Option<Cause> {
-        let (earlier, later) = (self.earlier.thread.as_ref()?, self.later.thread.as_ref()?);
+        let (earlier, later) =
+            (self.race.earlier.thread.as_ref()?, self.race.later.thread.as_ref()?);
         let (is_child, has_finished) = match child {
-            Side::Earlier => (earlier.parent == Some(later.id), self.has_finished),
+            Side::Earlier => (earlier.parent == Some(later.id), self.race.earlier_had_finished),
             Side::Later => (later.parent == Some(earlier.id), false),
         };
-        is_child.then_some(Cause::NotJoined { child, has_finished })
+        let spawned = if child == Side::Earlier { earlier } else { later }.origin.spawned;
+        (is_child && self.text.may_change_code(spawned))
+            .then_some(Cause::NotJoined { child, has_finished })
     }
 }

@@ -35,6 +35,16 @@ impl LockSetId {
     }
 }
 
+/// A set of holds of locks, as a Bloom filter of one word. It may seem to have a hold that it lacks.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct LockFilter(u64);
+
+impl LockFilter {
+    pub fn may_have(self, lock: &HeldLock) -> bool {
+        self.0 >> (lock.hash() % 64) & 1 == 1
+    }
+}
+
 /// The context of an access names at most this many of its thread's locks, the latest. To name all would take quadratic
 /// time and memory in a thread that holds thousands.
 const NAMED_LOCKS: usize = 8;
@@ -124,6 +134,12 @@ impl HeldLocks {
     #[inline(always)]
     pub fn hash(&self) -> u64 {
         self.hash
+    }
+
+    /// Adds the latest locks to `others`.
+    #[inline(always)]
+    pub fn added_to(&self, others: LockFilter) -> LockFilter {
+        LockFilter(self.latest.iter().fold(others.0, |bits, (_, hash)| bits | 1 << (hash % 64)))
     }
 
     pub fn all(&self) -> Vec<HeldLock> {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::locks::LockFilter;
 use super::stack_trace::StackTrace;
 use crate::clock::ThreadId;
 
@@ -14,6 +15,8 @@ pub struct ThreadInfo {
     pub parent: Option<ThreadId>,
     /// The threads that one loop spawns share their origin.
     pub origin: Arc<Origin>,
+    /// The locks that its ancestors held as they spawned it, or one of its ancestors.
+    pub spawned_under: LockFilter,
 }
 
 #[derive(Debug, PartialEq, Eq)]

@@ -1,5 +1,8 @@
 //! Turns a failing execution into a short one, with its token.
 
+use std::time::Instant;
+
+use super::help::{FailureHelp, HelpCheck};
 use super::plan::Plan;
 use super::purpose::Purpose;
 use super::result::{ExecutionResult, Feedback, Unfinished};
@@ -35,9 +38,23 @@ pub struct Failure<D> {
     pub number: Option<u64>,
     /// Reasons why a replay may differ.
     pub doubts: Vec<&'static str>,
+    pub help: FailureHelp,
 }
 
 impl<D> Failure<D> {
+    /// Checks the help of the failure's races, which were found under `rules`.
+    pub(super) fn check_help<R: Runner<Detail = D>>(
+        &mut self,
+        runner: &mut R,
+        rules: Rules,
+        sample_rules: Rules,
+    ) {
+        let [rules, sample_rules] =
+            [rules, sample_rules].map(|it| Rules { is_carried: self.found.is_carried, ..it });
+        let results = Vec::from_iter([&self.found].into_iter().chain(&self.shown));
+        self.help = HelpCheck { runner, rules, sample_rules, began: Instant::now() }.run(&results);
+    }
+
     /// What a report says before the list of switches, and after it.
     pub fn notes(&self) -> (Vec<Section>, Vec<Section>) {
         let number =
@@ -123,7 +140,7 @@ pub fn explain<R: Runner>(
         (None, None) => expected,
     };
     let token = Token::new(identity, rules, fingerprint, plan).to_string();
-    Failure { found, shown, token, number: Some(number), doubts }
+    Failure { found, shown, token, number: Some(number), doubts, help: FailureHelp::default() }
 }
 
 /// Looks into the search's `number`th schedule, whose failure was excused. Returns the failure if it turns out to need

@@ -8,6 +8,7 @@
 mod coverage;
 mod exhaustive;
 mod explain;
+mod help;
 mod job;
 mod numbers;
 #[cfg(feature = "serde")]
@@ -27,6 +28,7 @@ mod watch;
 
 pub use coverage::Coverage;
 pub use explain::Failure;
+pub use help::FailureHelp;
 pub use job::{Job, JobReport, JobResult};
 pub use plan::Plan;
 pub use purpose::Purpose;

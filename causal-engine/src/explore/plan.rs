@@ -1,8 +1,11 @@
 //! Which execution to run, as plain data that a token or a pipe can carry.
 
 use super::exhaustive::{Explorer, Prefix};
+use super::numbers::groups;
 use super::replay::{Replay, read_deviations, write_deviations};
 use super::sampling::{Sample, Sampler};
+use crate::event::Strength;
+use crate::report::OrderingKey;
 use crate::schedule::{Deviation, Policy};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -12,6 +15,8 @@ pub enum Plan {
     Sample(Sample),
     Follow(Vec<Deviation>),
     Graph(Prefix),
+    /// Another plan, with some orderings strengthened. No token holds such a plan.
+    Strengthened(Vec<(OrderingKey, Strength)>, Box<Plan>),
 }
 
 impl Plan {
@@ -26,6 +31,14 @@ impl Plan {
             }
             Plan::Sample(sample) => sample.write(vec![2]),
             Plan::Graph(prefix) => prefix.write(vec![3]),
+            Plan::Strengthened(changes, plan) => {
+                let pairs = changes.iter().flat_map(|&(key, strength)| [key.0, strength as u64]);
+                [4, 2 * changes.len() as u64]
+                    .into_iter()
+                    .chain(pairs)
+                    .chain(plan.to_numbers())
+                    .collect()
+            }
         }
     }
 
@@ -35,6 +48,15 @@ impl Plan {
             (1, rest) => Plan::Follow(read_deviations(rest)?),
             (2, rest) => Plan::Sample(Sample::read(rest)?),
             (3, rest) => Plan::Graph(Prefix::read(rest)?),
+            (4, &[length, ref rest @ ..]) => {
+                let (pairs, plan) = rest
+                    .split_at_checked(length.try_into().ok()?)
+                    .filter(|it| it.1.first() != Some(&4))?;
+                let changes = groups(pairs, |[key, bits]| {
+                    Some((OrderingKey(key), Strength::from_bits(bits)?))
+                })?;
+                Plan::Strengthened(changes, Box::new(Plan::from_numbers(plan)?))
+            }
             _ => return None,
         })
     }
@@ -44,6 +66,7 @@ impl Plan {
             Plan::Sample(sample) => Box::new(Sampler::new(sample)),
             Plan::Follow(deviations) => Box::new(Replay::new(deviations)),
             Plan::Graph(prefix) => Box::new(Explorer::new(prefix)),
+            Plan::Strengthened(_, plan) => plan.policy(),
         }
     }
 

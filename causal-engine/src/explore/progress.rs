@@ -1,9 +1,9 @@
-//! Tells `cargo causal compare` how far a search has come, even if the process is then killed.
+//! Tells `cargo causal compare`, `fix` and `audit` how far a search has come, even if the process is then killed.
 //!
 //! Each line of the file is a word and a number. `ran` adds to the count of schedules. `failed`
 //! and `cut` end a search early, `exhaustive` ends a complete one, and each gives its
-//! microseconds. `no-access` marks a test whose
-//! threads made no recorded access. Loom's side compiles this file too.
+//! microseconds. `partial` marks a sample, and a search with a bound or an assumption. `unfinished` marks a schedule that was
+//! ended early, and `no-access` a test whose threads made no recorded access. Loom's side compiles this file too.
 
 use std::env;
 use std::fs::File;

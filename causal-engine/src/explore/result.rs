@@ -5,7 +5,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use super::exhaustive::GraphFeedback;
 use super::watch::Cut;
-use crate::report::{RaceReport, Report};
+use crate::report::{Help, RaceReport, Report};
 use crate::schedule::{Course, Ending};
 
 /// Tells one fault from another across schedules.
@@ -79,6 +79,8 @@ pub struct ExecutionResult<D> {
     pub has_only_failed: bool,
     /// The faults, of which shrinking keeps the first. There are none if the schedule passed.
     pub faults: Vec<Signature>,
+    /// The help of each race, which nothing has checked yet.
+    pub help: Vec<(Signature, Help)>,
     /// False if a shorter schedule would be of no use to the user, or cannot be had.
     pub may_shrink: bool,
     pub detail: D,

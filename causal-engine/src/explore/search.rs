@@ -6,6 +6,7 @@ use std::time::Instant;
 use super::coverage::{Completion, Coverage};
 use super::exhaustive::Frontier;
 use super::explain::{Failure, NOT_DETERMINISTIC, NOT_EXACT, explain, explain_excused};
+use super::help::FailureHelp;
 use super::job::Job;
 use super::progress::ProgressFile;
 use super::purpose::Purpose;
@@ -179,11 +180,12 @@ impl<R: Runner> Rounds<'_, R> {
         }
         if let Some((plan, result)) = unfinished.filter(|_| failing.is_none()) {
             self.was_cut = true;
+            self.file.end("unfinished");
             let rules = Rules { is_carried: result.is_carried, ..rules };
             let token = Token::new(self.identity, rules, Token::UNFINISHED, plan);
             warn_of_unfinished(self.runner, self.test, &result, &token);
         }
-        let failure = match (failing, excused) {
+        let mut failure = match (failing, excused) {
             (Some((plan, found)), _) => {
                 self.file.end("failed");
                 Some(explain(self.runner, plan, found, self.identity, rules, schedules))
@@ -193,6 +195,7 @@ impl<R: Runner> Rounds<'_, R> {
             }
             _ => None,
         };
+        failure.iter_mut().for_each(|it| it.check_help(self.runner, rules, self.rules));
         Exploration::new(schedules, failure)
     }
 
@@ -200,6 +203,7 @@ impl<R: Runner> Rounds<'_, R> {
         let knowledge = Knowledge::new(seed, self.rules.max_steps);
         let mut strategy = Sampled { knowledge, total: count, is_patient: self.deadline.is_some() };
         let explored = self.run(&mut strategy, self.rules);
+        self.file.end("partial");
         if explored.failure.is_none() {
             let (test, schedules) = (self.test, counted(explored.schedules, "schedule"));
             let is_early = count != u64::MAX
@@ -249,6 +253,9 @@ impl<R: Runner> Rounds<'_, R> {
             let completion = Completion { executions, bound, assumed };
             let text = completion.describe();
             explored.coverage = completion.coverage();
+            if explored.coverage != Coverage::Complete {
+                self.file.end("partial");
+            }
             if !(search.requires_proof && assumed.has_unseen_code) {
                 let is_bounded = bound.is_some() && !search.requires_proof;
                 let verdict = if is_bounded { " has no proof" } else { "" };
@@ -295,7 +302,8 @@ fn replay<R: Runner>(
     if !found.faults.is_empty() {
         let doubt = "the token no longer fits the test exactly, though the test failed under it";
         let (token, doubts) = (token.to_string(), Vec::from_iter((!fits).then_some(doubt)));
-        return explored(Some(Failure { found, shown: None, token, number: None, doubts }));
+        let help = FailureHelp::unchecked(&found);
+        return explored(Some(Failure { found, shown: None, token, number: None, doubts, help }));
     }
     if found.unfinished.is_some() {
         warn_of_unfinished(runner, test, &found, token);

@@ -132,8 +132,9 @@ impl Token {
         let small = |number: u64| u32::try_from(number).ok();
         let (&[test, ordinal, fingerprint], mut rest) = numbers.split_first_chunk()?;
         let flags = if version >= TokenVersion::Third { *rest.split_off_first()? } else { 0 };
-        let plan =
-            Plan::from_numbers(rest).filter(|plan| plan.to_numbers() == rest && flags < 8)?;
+        let plan = Plan::from_numbers(rest).filter(|plan| {
+            plan.to_numbers() == rest && flags < 8 && !matches!(plan, Plan::Strengthened(..))
+        })?;
         let identity = Identity { test: test.try_into().ok()?, ordinal: small(ordinal)? };
         Some(Token { version, identity, fingerprint: small(fingerprint)?, flags, plan })
     }

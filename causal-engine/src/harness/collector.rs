@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 use crate::detect::{self, Conflict, Sink};
 use crate::event::{Site, StackTrace};
 use crate::explore::Signature;
-use crate::report::RaceReport;
+use crate::report::{Help, RaceReport};
 use crate::schedule::{self, Assumption};
 use crate::sys;
 use crate::trace::RunObserver;
@@ -17,6 +17,12 @@ pub struct FoundRace {
     pub report: RaceReport,
     pub signature: Signature,
     pub count: u64,
+}
+
+impl FoundRace {
+    pub fn help(&self) -> (Signature, Help) {
+        (self.signature, self.report.help.clone())
+    }
 }
 
 /// Receives findings as they happen, on the thread that found them and inside the engine.
@@ -57,16 +63,18 @@ impl Collector {
                 observer.end();
             }
             state.is_closed = true;
+            state.races.iter_mut().for_each(|race| race.report.reconsider());
             state.races.clone()
         })
     }
 
-    fn admit(&self, state: &mut Races, report: RaceReport) -> Option<usize> {
+    fn admit(&self, state: &mut Races, mut report: RaceReport) -> Option<usize> {
         if self.listener.suppresses(&report) {
             return None;
         }
         let signature = Signature::of_race(&report);
         state.races.iter().position(|race| race.signature == signature).or_else(|| {
+            report.diagnose();
             self.observer.iter().for_each(|observer| observer.race(&report));
             self.listener.race(&report, state.is_closed);
             state.races.push(FoundRace { report, signature, count: 0 });

@@ -74,6 +74,7 @@ impl InProcess {
         let mut runner = Threads::new(self, body.share(), printer.clone(), tracer);
         let (test, identity) = (&*self.test, self.identity());
         let mut deferral = (!is_nested && self.settings.schedules.has_any()).then(Deferral::brief);
+        printer.defers_help.store(!is_nested, Relaxed);
         let search = || explore(&mut runner, &self.settings.schedules, test, identity);
         let explored = match is_nested {
             true => None,
@@ -85,13 +86,15 @@ impl InProcess {
         let result = match explored {
             None => {
                 deferral = None;
+                printer.defers_help.store(false, Relaxed);
                 self.conclude(runner.run_in_parallel(), &mut findings)
             }
             Some(Exploration { schedules, failure, coverage, missing_proof }) => {
                 (findings.schedules, findings.coverage) = (schedules, coverage);
                 let no_proof = missing_proof.map(|page| Finding::new(FindingKind::NoProof, page));
                 findings.list.extend(no_proof);
-                failure.map_or(Ok(ExitCode::SUCCESS), |it| self.explain(it, &mut findings))
+                failure
+                    .map_or(Ok(ExitCode::SUCCESS), |it| self.explain(it, &printer, &mut findings))
             }
         };
         if !findings.is_empty() {
@@ -109,11 +112,14 @@ impl InProcess {
     fn explain(
         &self,
         failure: Failure<RunResult>,
+        printer: &Printer,
         findings: &mut Findings,
     ) -> thread::Result<ExitCode> {
         let (before, after) = failure.notes();
-        let Failure { found, shown, token, .. } = failure;
+        let Failure { found, shown, token, help, .. } = failure;
         let mut run = found.detail;
+        printer.print_help(&run.races, &help);
+        run.races.iter_mut().for_each(|race| race.report.help = help.of(race.signature));
         if let Some(shown) = shown {
             run = RunResult { races: run.races, ..shown.detail };
         }

@@ -4,6 +4,7 @@ use std::env::{self, VarError};
 use std::time::Duration;
 
 use crate::explore::{Extent, Schedules, Search, Token};
+use crate::primitives::overrides;
 use crate::trace::{self, Kinds, Log};
 
 /// The default count of schedules for a loom model, and for a test that is compared with loom.
@@ -53,6 +54,7 @@ pub struct Settings {
 impl Settings {
     /// The error names the variable.
     pub fn read(options: &Options) -> Result<Settings, String> {
+        overrides::read_environment();
         let whole = |text: &str| text.parse::<u64>().map_err(|_| "a whole number".to_owned());
         let positive = |text: &str| match text.parse() {
             Ok(number @ 1..) => Ok(number),

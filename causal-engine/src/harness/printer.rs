@@ -5,12 +5,12 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::thread;
 
-use super::collector::Listener;
+use super::collector::{FoundRace, Listener};
 use super::kind::FindingKind;
 use super::process;
 use super::verdict::Expectation;
 use crate::event::Site;
-use crate::explore::Watch;
+use crate::explore::{FailureHelp, Watch};
 use crate::report::{Level, Place, RaceReport, Report, Section};
 use crate::sys;
 
@@ -22,18 +22,33 @@ pub struct Printer {
     /// How many races were printed while the test ran.
     pub printed: AtomicUsize,
     has_warned: AtomicBool,
+    /// Whether a search prints the help of each race later, when it has checked that.
+    pub defers_help: AtomicBool,
 }
 
 impl Printer {
     pub fn new(test: Arc<str>, expectation: Expectation) -> Printer {
         Printer { watch: Arc::new(Watch::new(&test)), test, expectation, ..Printer::default() }
     }
+
+    /// Prints the help of those of `races` that were printed without it.
+    pub fn print_help(&self, races: &[FoundRace], help: &FailureHelp) {
+        let was_printed = |it: &&FoundRace| {
+            !self.expectation.allows(FindingKind::of_race(&it.report), it.report.page().headline())
+        };
+        for page in help.pages(races.iter().filter(was_printed).map(|it| it.signature)) {
+            sys::say(&page.for_stderr());
+        }
+    }
 }
 
 impl Listener for Printer {
     fn race(&self, report: &RaceReport, is_late: bool) {
         self.watch.note_finding();
-        let page = report.page();
+        let page = match self.defers_help.load(Relaxed) && !is_late {
+            true => report.without_help().page(),
+            false => report.page(),
+        };
         if is_late || !self.expectation.allows(FindingKind::of_race(report), page.headline()) {
             process::note_race_printed();
             self.printed.fetch_add(usize::from(!is_late), Relaxed);

@@ -8,6 +8,7 @@ use super::launch::Launch;
 use crate::detect::{Group, GroupOptions, Observer, SpawnedThread, WeakMemory};
 use crate::event::Site;
 use crate::explore::{Plan, Purpose};
+use crate::primitives::overrides::Strengthening;
 use crate::schedule::{self, Carrier, Execution, ExecutionOptions, ScheduledThread};
 use crate::trace::Tracer;
 
@@ -25,6 +26,7 @@ pub struct Setup<'a> {
 pub struct Run {
     pub group: Arc<Group>,
     collector: Arc<Collector>,
+    _strengthening: Option<Strengthening>,
 }
 
 impl Setup<'_> {
@@ -41,8 +43,11 @@ impl Setup<'_> {
         options: ExecutionOptions,
         carrier: Option<Arc<Carrier>>,
     ) -> (Run, Launch, Arc<Execution>) {
-        let (run, first) = self.open(Some(purpose));
+        let (mut run, first) = self.open(Some(purpose));
         let execution = Execution::new(plan.policy(), options, carrier);
+        if let Plan::Strengthened(changes, _) = plan {
+            run._strengthening = Some(Strengthening::new(execution.id, changes));
+        }
         let info = first.info().expect("it is in the group").clone();
         let scheduled = ScheduledThread::new(&execution, info, None);
         (run, Launch::new(Some(first), Some(scheduled)), execution)
@@ -63,7 +68,7 @@ impl Setup<'_> {
             weak_memory: purpose.map(|_| &schedule::ScheduledMemory as &dyn WeakMemory),
         };
         let (group, first) = Group::open(options, self.site);
-        (Run { group, collector }, first)
+        (Run { group, collector, _strengthening: None }, first)
     }
 }
 

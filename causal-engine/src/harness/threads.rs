@@ -284,6 +284,7 @@ impl<'a> Threads<'a> {
             is_carried: false,
             has_only_failed,
             may_shrink: shrinks,
+            help: races.iter().map(FoundRace::help).collect(),
             faults: races.iter().map(|race| race.signature).chain(last_fault).collect(),
             detail: RunResult { races, result, ending: outcome.ending, switches: outcome.switches },
         }

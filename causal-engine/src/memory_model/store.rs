@@ -9,7 +9,7 @@ pub(crate) struct Store {
     pub value: u64,
     /// What an acquiring read of it joins: the time of every release sequence that it is in.
     pub released: Message,
-    /// Whether the drop of an end of a channel made it.
+    /// Whether the drop of an end of a channel made it, or the store that heads its read-modify-writes.
     pub is_disconnect: bool,
     /// The latest writes of those sequences, newest first, one for each thread.
     pub writers: [Option<EdgeSource>; 3],

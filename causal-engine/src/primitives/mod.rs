@@ -6,6 +6,7 @@
 
 pub mod atomic;
 pub mod implementation;
+pub mod overrides;
 mod poison;
 mod progress;
 mod shared;

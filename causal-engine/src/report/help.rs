@@ -1,23 +1,11 @@
-//! Says what to change, from the detector's evidence.
+//! Puts the cause of a race into words that say what to change.
 
-use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release};
-
-use super::page::{Level, Section};
+use super::advice::{Advice, Change};
+use super::blame::call_to_change;
 use super::place::{self, Place};
-use super::words::{self, access_at, at, at_place};
-use crate::diagnose::{Cause, Race, RaceAccess, Side};
-use crate::event::{EventKind, HeldLock, LockMode, Operation, StackTrace};
-
-/// The likeliest repair, with any other under it.
-pub fn section(race: &Race, places: &[Option<Place>; 2]) -> Option<Section> {
-    let mut repairs = repairs(race, places);
-    let first = repairs.next()?;
-    Some(repairs.fold(first, |section, other| section.help(format!("or {}", other.title()))))
-}
-
-pub fn repairs(race: &Race, places: &[Option<Place>; 2]) -> impl Iterator<Item = Section> {
-    race.causes.iter().filter_map(|cause| repair(race, places, cause))
-}
+use super::words::{self, access_at, at, at_place, atomic_kind};
+use crate::diagnose::{Cause, Chain, Race, RaceAccess, Side, WeakLink};
+use crate::event::{EventKind, HeldLock, LockMode, Operation, StackTrace, Strength};
 
 /// One access, with the words for it.
 struct Party<'a> {
@@ -36,15 +24,13 @@ impl Party<'_> {
     }
 }
 
-fn repair(race: &Race, places: &[Option<Place>; 2], cause: &Cause) -> Option<Section> {
+pub fn advice(race: &Race, places: &[Option<Place>; 2], cause: &Cause) -> Option<Advice> {
     let earlier = Party::new(&race.earlier, &places[1]);
     let later = Party::new(&race.later, &places[0]);
     let this = |side: &Side| if *side == Side::Earlier { &earlier } else { &later };
     let other = |side: &Side| if *side == Side::Earlier { &later } else { &earlier };
     Some(match cause {
-        Cause::WeakAtomics { write, read, needs_release, needs_acquire } => {
-            weak_atomics(write, read, *needs_release, *needs_acquire)?
-        }
+        Cause::WeakAtomics(chain) => weak_atomics(chain)?,
         Cause::TooLate { publication } => too_late(&earlier, publication),
         Cause::WriteUnderReadLock { lock } => {
             let title = format!("take a write lock in place of {}", words::lock(lock));
@@ -66,21 +52,24 @@ fn repair(race: &Race, places: &[Option<Place>; 2], cause: &Cause) -> Option<Sec
     })
 }
 
-fn help(title: String, stack_trace: StackTrace, label: &str) -> Section {
-    Section::new(Level::Help, title).at(Place::of(stack_trace), label)
+fn help(text: String, stack_trace: StackTrace, label: &str) -> Advice {
+    Advice { text, place: Place::of(stack_trace), label: label.to_owned(), ..Advice::default() }
 }
 
-fn too_late(access: &Party<'_>, publication: &Operation) -> Section {
+fn too_late(access: &Party<'_>, publication: &Operation) -> Advice {
     // Where the release is inside a library, it is the call that the access must come before.
     let mut callers = place::frames(publication.stack_trace).map(|frame| frame.place);
     let call = callers.find(|caller| access.place.is_some_and(|place| place.file == caller.file));
     let place = call.or_else(|| Place::of(publication.stack_trace));
     let title =
         format!("move {} before {}{}", access.name, publishing(publication), at_place(&place));
-    Section::new(Level::Help, title).at(place, "this publishes only what came before it")
+    Advice {
+        place,
+        ..help(title, publication.stack_trace, "this publishes only what came before it")
+    }
 }
 
-fn lock_on_one_side(lock: &HeldLock, holder: &Party<'_>, bare: &Party<'_>) -> Section {
+fn lock_on_one_side(lock: &HeldLock, holder: &Party<'_>, bare: &Party<'_>) -> Advice {
     let (name, bare_name) = (words::lock(lock), &bare.name);
     let title = if holder.writes_under_read_lock(lock) {
         format!("take a write lock in place of {name}, and hold that lock during {bare_name} too")
@@ -93,7 +82,7 @@ fn lock_on_one_side(lock: &HeldLock, holder: &Party<'_>, bare: &Party<'_>) -> Se
 }
 
 /// Which of the two accesses came first is chance, so the advice goes by what they do.
-fn not_joined(child: &Party<'_>, parent: &Party<'_>, has_finished: bool) -> Option<Section> {
+fn not_joined(child: &Party<'_>, parent: &Party<'_>, has_finished: bool) -> Option<Advice> {
     let thread = child.access.thread.as_ref()?;
     let (name, spawned) = (words::thread(thread), thread.origin.spawned);
     let is_input = !child.access.writes() && parent.access.kind.is_some();
@@ -109,52 +98,49 @@ fn not_joined(child: &Party<'_>, parent: &Party<'_>, has_finished: bool) -> Opti
     Some(help(title, spawned, label))
 }
 
-fn weak_atomics(
-    write: &Operation,
-    read: &Operation,
-    needs_release: bool,
-    needs_acquire: bool,
-) -> Option<Section> {
-    let sides =
-        [needs_release.then_some((write, Release)), needs_acquire.then_some((read, Acquire))];
-    let mut weak = sides.into_iter().flatten().peekable();
-    let first = weak.peek()?.0.stack_trace;
-    let repairs =
-        weak.map(|(it, needed)| format!("the {} `{:?}`", atomic(it), strengthened(it, needed)));
-    let title = format!("make {}", Vec::from_iter(repairs).join(" and "));
-    let describe =
-        |it: &Operation| format!("the `{:?}` {}", it.ordering.unwrap_or(Relaxed), atomic(it));
-    let evidence = format!("{} read what {} wrote", describe(read), describe(write));
-    let section = help(title, first, "too weak to order the threads").note(evidence);
-    Some(match needs_acquire && is_failed_exchange(read) {
-        true => section.note("a compare-exchange that fails is a load, with its failure ordering"),
-        false => section,
-    })
+fn weak_atomics(chain: &Chain) -> Option<Advice> {
+    let mut advice =
+        Advice { label: "too weak to order the threads".to_owned(), ..Advice::default() };
+    for &WeakLink { write, read, needs_release, needs_acquire } in &chain.weak_links {
+        let ends =
+            [(needs_release, write, Strength::Release), (needs_acquire, read, Strength::Acquire)];
+        for (_, operation, needed) in ends.into_iter().filter(|it| it.0) {
+            let (place, key) = call_to_change(operation)?;
+            let strength = needed.join(operation.ordering?.into());
+            advice.add(Change {
+                key,
+                strength,
+                subject: format!("the {} at {place}", atomic_kind(operation.kind)),
+            });
+            advice.place.get_or_insert(place);
+        }
+        advice.notes.push(format!("{} read what {} wrote", atomic(read), atomic(write)));
+        if needs_acquire && is_failed_exchange(read) {
+            advice.notes.push(
+                "a compare-exchange that fails is a load, with its failure ordering".to_owned(),
+            );
+        }
+    }
+    if !chain.relays.is_empty() {
+        let relays = Vec::from_iter(chain.relays.iter().map(words::thread)).join(", then ");
+        advice.notes.push(format!("the order between the two accesses must pass through {relays}"));
+    }
+    Some(advice)
 }
 
 /// The engine records a failed compare-exchange as a load, so this goes by the source.
-fn is_failed_exchange(read: &Operation) -> bool {
+fn is_failed_exchange(read: Operation) -> bool {
     let line =
         Place::of(read.stack_trace).and_then(|place| place.source_line()).unwrap_or_default();
     read.kind == EventKind::Load && line.contains("compare_exchange")
 }
 
-/// Returns the ordering to advise. A read-modify-write keeps the acquire or release that it already has.
-fn strengthened(operation: &Operation, needed: Ordering) -> Ordering {
-    match (operation.ordering, needed) {
-        (Some(Acquire), Release) | (Some(Release), Acquire) => AcqRel,
-        _ => needed,
-    }
-}
-
-/// Returns a phrase such as "load at a.rs:3:5".
-fn atomic(operation: &Operation) -> String {
-    let kind = match operation.kind {
-        EventKind::Load => "load",
-        EventKind::Store => "store",
-        _ => "read-modify-write",
-    };
-    format!("{kind}{}", at(operation.stack_trace))
+/// Returns a phrase such as "the `Relaxed` load at a.rs:3:5".
+fn atomic(operation: Operation) -> String {
+    let ordering = operation.ordering.map(Strength::from).unwrap_or_default();
+    let place =
+        call_to_change(operation).map(|it| it.0).or_else(|| Place::of(operation.stack_trace));
+    format!("the `{ordering}` {}{}", atomic_kind(operation.kind), at_place(&place))
 }
 
 fn publishing(operation: &Operation) -> &'static str {

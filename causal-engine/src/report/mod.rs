@@ -1,6 +1,9 @@
 //! What a person reads.
 
+mod advice;
+mod blame;
 mod help;
+mod orderings;
 mod page;
 mod place;
 mod race;
@@ -9,8 +12,11 @@ mod stall;
 mod standard;
 mod switches;
 mod tasks;
+mod unsafe_impl;
 pub mod words;
 
+pub use advice::{Advice, Change, Help};
+pub use orderings::{OrderingKey, ordering_calls};
 pub use page::{Level, Report, Section};
 pub use place::{Frame, Place, ProgramInfo, set_program};
 pub use race::RaceReport;

@@ -8,6 +8,7 @@ use std::sync::OnceLock;
 use crate::event::{StackTrace, StdOperation};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Place {
     pub file: String,
     pub line: u32,

@@ -1,12 +1,14 @@
 //! The report of one race.
 
+use super::advice::Help;
+use super::blame::Blame;
 use super::help;
 use super::page::{Level, Report, Section};
 use super::place::{self, Place};
-use super::standard::as_written;
+use super::unsafe_impl::{self, UnsafeImpl};
 use super::words::{self, access_at, access_kind};
 use crate::detect::{Conflict, FreedBlock};
-use crate::diagnose::{Race, RaceAccess};
+use crate::diagnose::{Cause, Evidence, Race, RaceAccess};
 
 const UNSEEN_ORDERING: &str = "ordering inside code that is not annotated is invisible here: if \
     such code orders these accesses, declare that with `causal::Token`, or run `cargo causal test`";
@@ -16,30 +18,50 @@ pub struct RaceReport {
     pub race: Race,
     /// The place of the later access, then that of the earlier one.
     pub places: [Option<Place>; 2],
+    /// What to change. It is empty until `diagnose` is called, and if the evidence does not tell.
+    pub help: Help,
+    causes: Vec<Cause>,
+    unsafe_impl: Option<UnsafeImpl>,
 }
 
 impl RaceReport {
     /// Call on the thread that made the later access: only its stack tells where a free was.
     pub fn new(conflict: &Conflict<'_>) -> RaceReport {
-        let race = Race::new(conflict, as_written);
+        let race = Race::new(conflict);
         let later = Place::of(race.later.stack_trace).or_else(Place::of_caller);
-        RaceReport { places: [later, Place::of(race.earlier.stack_trace)], race }
+        let places = [later, Place::of(race.earlier.stack_trace)];
+        RaceReport { race, places, help: Help::default(), causes: Vec::new(), unsafe_impl: None }
+    }
+
+    /// Works out the help. Call it at once, while the threads still have the edges that led to the race.
+    pub fn diagnose(&mut self) {
+        self.unsafe_impl = unsafe_impl::find(&self.race);
+        let text = &Blame::new(&self.race, self.unsafe_impl.is_some());
+        self.causes = Evidence { race: &self.race, text }.causes();
+        let advice = self.causes.iter().filter_map(|it| help::advice(&self.race, &self.places, it));
+        self.help = Help(advice.collect());
+    }
+
+    /// Works out the help again, if the rest of the run has shown that it would deadlock.
+    pub fn reconsider(&mut self) {
+        let evidence = Evidence {
+            race: &self.race,
+            text: &Blame::new(&self.race, self.unsafe_impl.is_some()),
+        };
+        if self.causes.iter().any(|it| evidence.would_deadlock(it)) {
+            self.diagnose();
+        }
+    }
+
+    /// The report as a search prints it at first. The help follows when it has been checked.
+    pub fn without_help(&self) -> RaceReport {
+        RaceReport { help: Help::default(), ..self.clone() }
     }
 
     /// Returns a phrase such as "write at a.rs:3:5 and read at a.rs:9:5".
     pub fn summary(&self) -> String {
         let later = access_at(&self.race.later, &self.places[0]);
         format!("{} and {later}", access_at(&self.race.earlier, &self.places[1]))
-    }
-
-    /// What to change, if the evidence tells.
-    pub fn help(&self) -> Option<String> {
-        self.repairs().next()
-    }
-
-    /// Each change that the evidence points to, the likeliest first.
-    pub fn repairs(&self) -> impl Iterator<Item = String> {
-        help::repairs(&self.race, &self.places).map(|section| section.title().to_owned())
     }
 
     pub fn page(&self) -> Report {
@@ -71,9 +93,14 @@ impl RaceReport {
             let note = format!("the memory is byte {offset} of a heap block of {size}{origin}");
             tail = tail.note("the free came at this line or after it").note(note);
         }
+        if let Some(UnsafeImpl { trait_name, type_name, place }) = &self.unsafe_impl {
+            tail = tail.note(format!(
+                "`{type_name}` crosses threads only by the `unsafe impl {trait_name}` at {place}"
+            ));
+        }
         let closing = (place::program().is_none() && !self.race.is_use_after_free())
             .then(|| Section::new(Level::Note, UNSEEN_ORDERING));
-        let sections = [Some(head), Some(tail), help::section(&self.race, &self.places), closing];
+        let sections = [Some(head), Some(tail), self.help.section(), closing];
         Report(sections.into_iter().flatten().collect())
     }
 }

@@ -7,15 +7,29 @@ use std::{env, fs};
 use super::place::Place;
 
 impl Place {
-    /// The compiler gives paths from the workspace's root, while tests run in their package.
-    pub fn source_line(&self) -> Option<String> {
+    /// The text of the place's file. The compiler gives paths from the workspace's root, while tests run in their package.
+    pub(super) fn source_text(&self) -> Option<String> {
         let package = env::var_os("CARGO_MANIFEST_DIR").map(PathBuf::from);
         let starts: Vec<PathBuf> = package.into_iter().chain(env::current_dir().ok()).collect();
         let mut folders = starts.iter().flat_map(|start| start.ancestors());
         let bytes = folders.find_map(|folder| fs::read(folder.join(&self.file)).ok())?;
-        let text = String::from_utf8_lossy(&bytes);
-        let mut lines = text.trim_start_matches('\u{feff}').lines();
-        lines.nth(self.line.checked_sub(1)? as usize).map(|line| line.trim_end().to_owned())
+        Some(String::from_utf8_lossy(&bytes).trim_start_matches('\u{feff}').to_owned())
+    }
+
+    pub fn source_line(&self) -> Option<String> {
+        let index = self.line.checked_sub(1)? as usize;
+        self.source_text()?.lines().nth(index).map(|line| line.trim_end().to_owned())
+    }
+
+    /// The expression that starts at the place, on one line.
+    pub(super) fn source_expression(&self) -> Option<String> {
+        /// rustfmt gives a compare-exchange six lines.
+        const MOST_LINES: usize = 12;
+        let text = self.source_text()?;
+        let lines = text.lines().skip(self.line.checked_sub(1)? as usize).take(MOST_LINES);
+        let joined =
+            String::from_iter(lines.map(|line| line.split(" //").next().unwrap_or_default()));
+        Some(joined[expression(&joined, self.column)].to_owned())
     }
 }
 

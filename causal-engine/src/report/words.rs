@@ -4,7 +4,7 @@ use std::any::Any;
 
 use super::place::{self, Frame, Place};
 use crate::diagnose::RaceAccess;
-use crate::event::{HeldLock, LockMode, PathId, StackTrace, ThreadInfo};
+use crate::event::{EventKind, HeldLock, LockMode, PathId, StackTrace, ThreadInfo};
 use crate::futures::Poller;
 
 /// Returns a phrase such as "1 byte" or "8 bytes".
@@ -122,5 +122,14 @@ pub fn access_kind(access: &RaceAccess) -> &'static str {
             (false, true) => "write",
             (false, false) => "read",
         },
+    }
+}
+
+pub fn atomic_kind(kind: EventKind) -> &'static str {
+    match kind {
+        EventKind::Load => "load",
+        EventKind::Store => "store",
+        EventKind::Fence => "fence",
+        _ => "read-modify-write",
     }
 }

@@ -18,7 +18,7 @@ use crate::sys::{self, Parker};
 pub type Look<'a> = &'a mut dyn FnMut(&Execution) -> bool;
 
 pub struct Execution {
-    pub(super) id: ExecutionId,
+    pub(crate) id: ExecutionId,
     pub(super) options: ExecutionOptions,
     pub(super) needs: Needs,
     /// The parker of the thread that waits for the outcome.

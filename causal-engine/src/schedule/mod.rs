@@ -56,9 +56,9 @@ pub use memory::ScheduledMemory;
 pub(crate) use operations::yield_if_spinning;
 pub use operations::{
     catch_up_with_real_time, course_so_far, excuse_failure, fails_spuriously, finish, halt,
-    is_carried, is_context_without_schedule, is_on_own_stack, is_quiet, is_scheduled, is_unusual,
-    note_panic, note_stack, now, outside, pace_in_real_time, pass_time, random_bytes,
-    require_exclusive_turns, set_exploring, sleep, spawn, stack_below, steps_taken,
+    is_carried, is_context_without_schedule, is_on_own_stack, is_only_thread, is_quiet,
+    is_scheduled, is_unusual, note_panic, note_stack, now, outside, pace_in_real_time, pass_time,
+    random_bytes, require_exclusive_turns, set_exploring, sleep, spawn, stack_below, steps_taken,
     without_mutation,
 };
 pub use outcome::{

@@ -25,6 +25,11 @@ pub fn is_scheduled() -> bool {
     thread::current().is_some()
 }
 
+/// Whether the caller is in a schedule that has had no other thread.
+pub fn is_only_thread() -> bool {
+    thread::current().is_some_and(|it| unobserved(|| it.execution.lock().tasks.len() == 1))
+}
+
 /// Two equal results show that the caller has taken no step between them.
 #[inline(always)]
 pub fn steps_taken() -> u64 {

@@ -18,7 +18,7 @@ use crate::diagnose::RaceAccess;
 use crate::event::EventKind::{Finish, Start};
 use crate::event::{Origin, StackTrace, ThreadInfo};
 use crate::futures::AsyncTask;
-use crate::report::{Place, RaceReport, access_kind, words};
+use crate::report::{Advice, Place, RaceReport, access_kind, words};
 
 const VERSION: u32 = 1;
 /// The most events in a trace, which take about a gigabyte. A thread that spins for ever must not fill the disk.
@@ -190,10 +190,10 @@ impl<O: Output> Recorder<O> {
     }
 
     pub fn race(&mut self, report: &RaceReport) {
-        let RaceReport { race, places: [later_place, earlier_place] } = report;
+        let RaceReport { race, places: [later_place, earlier_place], .. } = report;
         let first = self.access(&race.earlier, earlier_place, race.address, false);
         let second = self.access(&race.later, later_place, race.address, true);
-        let mut repairs = Vec::from_iter(report.repairs());
+        let mut repairs = Vec::from_iter(report.help.0.iter().map(Advice::title));
         repairs.iter_mut().skip(1).for_each(|repair| repair.insert_str(0, "or "));
         let help = Vec::from_iter(repairs.iter().map(|repair| Text(repair)));
         let race = format!(r#""first":{first},"second":{second},"help":{}"#, List(&help));
@@ -259,5 +259,11 @@ fn thread_name(thread: &ThreadInfo, test: &str) -> String {
 /// Stands for any thread that the detector can no longer name.
 fn forgotten_thread() -> ThreadInfo {
     let origin = Origin { name: None, spawned: StackTrace::default(), test: "another test".into() };
-    ThreadInfo { id: ThreadId::default(), number: 0, parent: None, origin: origin.into() }
+    ThreadInfo {
+        id: ThreadId::default(),
+        number: 0,
+        parent: None,
+        origin: origin.into(),
+        spawned_under: Default::default(),
+    }
 }

@@ -28,7 +28,7 @@ pub fn new(kind: FindingKind, test: Option<&str>, page: &Report) -> Finding {
 pub fn race(report: &RaceReport, test: Option<&str>, page: &Report) -> Finding {
     let (accesses, memory) = (accesses(report).into(), source::memory(report.race.address));
     let kind = FindingKind::of_race(report);
-    Finding { accesses, memory, help: report.help(), ..new(kind, test, page) }
+    Finding { accesses, memory, help: report.help.title(), ..new(kind, test, page) }
 }
 
 fn accesses(report: &RaceReport) -> [RacingAccess; 2] {

@@ -129,8 +129,7 @@ pub fn fence(ordering: Ordering, site: Site) {
         if acquires(ordering) {
             thread.clock.respond(&thread.pending_acquire);
             thread.pending_acquire.clear();
-            let fence = thread.operation(&event);
-            thread.edges.acquire_all(fence);
+            thread.arrivals.acquire_pending(thread.clock.now().count);
         }
         thread.note(&event);
         let epoch = thread.clock.now();

@@ -12,7 +12,7 @@ use crate::detect::conflict::PriorAccess;
 
 use crate::detect::thread::Thread;
 use crate::detect::weak_memory::Effect;
-use crate::event::{ContextId, Edge, EdgeSource, EventKind, Operation, Order};
+use crate::event::{Acquisition, ContextId, EdgeSource, EventKind, Operation, Order};
 use crate::memory_model::{Location, Store};
 use crate::shadow::{self, AccessKind, GRANULE, Locked, Record, Version, freed};
 
@@ -208,8 +208,12 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
         for writer in &store.writers {
             let Some(from) = writer else { break };
             if !thread.clock.is_after(from.epoch) {
-                let to = target.operation(kind, ordering);
-                thread.edges.add(Edge { from: *from, to, acquired: needed == Taken::Acquired });
+                let acquired = match needed {
+                    Taken::Acquired => Acquisition::At(thread.clock.now().count),
+                    Taken::Pending => Acquisition::Pending,
+                    Taken::Nothing => Acquisition::Never,
+                };
+                thread.note_arrival(from, target.operation(kind, ordering), acquired);
             }
         }
         match needed {
@@ -290,17 +294,22 @@ fn publish(thread: &mut Thread, store: &mut Store, value: u64, operation: Operat
         epoch = tick_for_diagnosis(thread);
         store.released.time().get(epoch.slot)
     };
-    (store.value, store.is_disconnect) = (value, order == Order::Disconnect);
+    // A send that was under way may still update the word that a disconnect has marked.
+    store.is_disconnect = order == Order::Disconnect || continues && store.is_disconnect;
+    store.value = value;
     store.add_writer(EdgeSource { operation, epoch, released }, continues);
 }
 
-/// Diagnosis must order a relaxed write among its thread's plain accesses, which takes a tick.
-/// Returns the write's epoch: if this epoch has no plain access, the previous one serves and no
+/// Diagnosis must order a relaxed write among its thread's plain accesses and arrivals, which takes a tick.
+/// Returns the write's epoch: if this epoch has neither, the previous one serves and no
 /// tick is needed.
 #[inline(always)]
 fn tick_for_diagnosis(thread: &mut Thread) -> Epoch {
     let now = thread.clock.now();
-    if thread.last_plain_access.0 == now.count.0 || !thread.may_skip_repeats {
+    if thread.last_plain_access.0 == now.count.0
+        || thread.arrivals.latest.0 == now.count.0
+        || !thread.may_skip_repeats
+    {
         thread.clock.tick();
         return now;
     }

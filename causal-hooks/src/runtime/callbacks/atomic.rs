@@ -50,7 +50,8 @@ fn perform(address: *mut u8, effect: Effect<'_>, form: AtomicForm, site: Site) -
     let call = operation::at_or_leave(site);
     let (old, has_written) = primitives::atomic::perform(operation, call);
     let is_update = has_written && effect.kind() == EventKind::Update;
-    HAS_JUST_UPDATED.set(is_update && call.is_none() && form.ordering == AtomicOrdering::SeqCst);
+    HAS_JUST_UPDATED
+        .set(is_update && call.is_none() && operation.orderings_in_effect()[0] == SeqCst);
     (old, has_written)
 }
 

@@ -159,8 +159,7 @@ impl World {
                     _ => give_up("a thread could not go on as a context"),
                 }
             });
-        run.end();
-        let ended = self.child.conclude(outcome, rules);
+        let ended = self.child.conclude(&run, outcome, rules);
         // SAFETY: every context has finished, or will never run again.
         unsafe {
             libc::fflush(std::ptr::null_mut());

@@ -10,6 +10,7 @@ use causal_engine::detect::Snapshot;
 use causal_engine::event::{Site, StackTrace};
 use causal_engine::explore::{Feedback, LONG_SCHEDULE, Plan, Purpose, Signature};
 use causal_engine::harness::{Expectation, Launch, Listener, Run, Setup};
+use causal_engine::primitives::overrides;
 use causal_engine::report::{self, Level, Place, RaceReport, Report, Section, words};
 use causal_engine::schedule::{
     self, BlockingSites, Carrier, Course, Execution, ExecutionOptions, Outcome, Rules,
@@ -43,6 +44,7 @@ pub struct ChildState {
 static CHILD: OnceLock<Child> = OnceLock::new();
 
 pub fn init(socket: &'static UnixStream, name: &str, is_test: bool) -> &'static Child {
+    overrides::relay_records(|line| current().send(&News::Record(line)));
     CHILD.get_or_init(|| Child {
         name: name.into(),
         is_test,
@@ -69,8 +71,7 @@ pub fn begin(plan: &Plan, purpose: Purpose, rules: Rules) {
         sys::block_signals();
         _ = started.send(());
         let outcome = execution.supervise(&mut BlockingSites::default(), &mut child.look(&plan, 0));
-        run.end();
-        child.send(&News::Ended(child.conclude(outcome, rules)));
+        child.send(&News::Ended(child.conclude(&run, outcome, rules)));
         role::quit(0)
     });
     _ = has_started.recv();
@@ -221,7 +222,14 @@ impl Child {
         self.send(&News::Failed(message));
     }
 
-    pub fn conclude(&self, outcome: Outcome, rules: Rules) -> Ended {
+    fn send_help(&self, report: &RaceReport) {
+        if !self.state().is_muted {
+            self.send(&News::Help(Signature::of_race(report), report.help.clone()));
+        }
+    }
+
+    pub fn conclude(&self, run: &Run, outcome: Outcome, rules: Rules) -> Ended {
+        run.end().iter().for_each(|race| self.send_help(&race.report));
         let Outcome { ending, course, feedback, switches, .. } = outcome;
         if let Some(page) = report::stall(&self.name, &ending, rules.max_steps) {
             let finding = || findings::new(FindingKind::of_stall(&ending), self.test(), &page);
@@ -245,8 +253,9 @@ impl Listener for &'static Child {
     }
 
     fn race(&self, report: &RaceReport, _: bool) {
-        let finding = || findings::race(report, self.test(), &report.page());
-        self.fault(finding, Signature::of_race(report));
+        let bare = report.without_help();
+        self.fault(|| findings::race(&bare, self.test(), &bare.page()), Signature::of_race(report));
+        self.send_help(report);
     }
 
     fn foreign_access(&self, site: Site) {

@@ -87,12 +87,15 @@ fn conclude(
     last: Result<Failure<Detail>, Detail>,
     should_panic: bool,
 ) -> Searched {
-    let ((before, after), token, detail) = match last {
-        Ok(failure) => {
-            (failure.notes(), Some(failure.token), failure.shown.unwrap_or(failure.found).detail)
-        }
+    let ((before, after), token, help, detail) = match last {
+        Ok(failure) => (
+            failure.notes(),
+            Some(failure.token),
+            failure.help,
+            failure.shown.unwrap_or(failure.found).detail,
+        ),
         Err(Detail { expectation, output, .. }) => {
-            (<_>::default(), None, Detail { expectation, output, ..<_>::default() })
+            (<_>::default(), None, <_>::default(), Detail { expectation, output, ..<_>::default() })
         }
     };
     let Detail { expectation, mut findings, failure, output, switches } = detail;
@@ -100,18 +103,25 @@ fn conclude(
     // Whether a doctest should panic is for rustdoc to judge, from the exit status.
     let is_doctest =
         matches!(program::settings().program, Program::Doctest | Program::MergedDoctests);
-    let (mut expected, mut headlines) = (String::new(), Vec::new());
+    let (mut expected, mut headlines, mut unexpected) = (String::new(), Vec::new(), Vec::new());
     for (finding, signature) in &mut findings {
         finding.replay.clone_from(&token);
         let is_wanted = (should_panic || is_doctest) && finding.kind == FindingKind::Panic;
-        if is_wanted || finding.is_allowed(&expectation) {
+        let is_expected = is_wanted || finding.is_allowed(&expectation);
+        if !is_expected {
+            shared.printed.print(finding, *signature);
+        }
+        finding.help = help.of(*signature).title();
+        finding.rendered.extend(help.of(*signature).section().map(|it| Report::from(it).plain()));
+        if is_expected {
             expected += &format!("\n{}", finding.rendered);
         } else {
-            shared.printed.print(finding, *signature);
+            unexpected.push(*signature);
             events::send(&Event::Finding(finding.clone()));
             headlines.push(finding.headline().trim_start_matches("error: ").to_owned());
         }
     }
+    help.pages(unexpected.into_iter()).iter().for_each(|page| sys::say(&page.plain()));
     let replay = token.map(|token| harness::replay_line(&token, &program::command(shared.test)));
     let replay = replay.unwrap_or_default();
     if !headlines.is_empty() && shared.test.is_some() {

@@ -13,7 +13,8 @@ use causal_engine::explore::{
     Watch,
 };
 use causal_engine::harness::Expectation;
-use causal_engine::report::{Level, Report, Section};
+use causal_engine::primitives::overrides;
+use causal_engine::report::{Help, Level, Report, Section};
 use causal_engine::schedule::{Course, Rules};
 use causal_engine::sys::{self, termination};
 use causal_engine::trace::Tracer;
@@ -70,6 +71,7 @@ pub type IsDue<'a> = &'a dyn Fn() -> bool;
 #[derive(Default)]
 struct Heard {
     detail: Detail,
+    help: Vec<(Signature, Help)>,
     ended: Option<Ended>,
     job: Option<JobEnd>,
     /// Set if the child is gone.
@@ -118,6 +120,7 @@ impl Heard {
             has_only_failed: self.detail.failure.is_some() && self.detail.findings.len() == 1,
             unfinished: self.cut.map(|cause| Unfinished { cause, threads }),
             faults: self.detail.findings.iter().map(|it| it.1).collect(),
+            help: self.help,
             detail: Detail { switches, ..self.detail },
         }
     }
@@ -197,6 +200,11 @@ impl<'a> Session<'a> {
                     }
                     heard.detail.findings.push((finding, signature));
                 }
+                News::Help(race, help) => {
+                    heard.help.retain(|it| it.0 != race);
+                    heard.help.push((race, help));
+                }
+                News::Record(line) => overrides::append(line),
                 News::Failed(message) => heard.detail.failure = Some(message),
                 News::Event(event) => events::send(&event),
                 News::Notice(notice) => self.shared.tracer.deliver(notice),

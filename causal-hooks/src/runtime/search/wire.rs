@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use causal_engine::explore::{Feedback, Job, JobReport, Plan, Purpose, Signature};
 use causal_engine::harness::Expectation;
+use causal_engine::report::Help;
 use causal_engine::schedule::{Course, Rules};
 use causal_engine::trace::Notice;
 use serde::de::DeserializeOwned;
@@ -38,6 +39,10 @@ pub enum News {
     Running(Running),
     Expects(Expectation),
     Fault(Finding, Signature),
+    /// The help of a race. It comes with the race, and again at the end of the schedule.
+    Help(Signature, Help),
+    /// A line for `overrides::append`.
+    Record(String),
     /// The test's function failed with this message.
     Failed(String),
     /// A warning, or a race that was suppressed.
