@@ -123,6 +123,65 @@ fn relaxed_failure_ordering() {
     });
 }
 
+// help: make the load at {a} `Acquire`
+#[test]
+fn weak_link_in_a_third_thread() {
+    let (data, first, second) = (Shared::default(), AtomicBool::new(false), Mutex::new(false));
+    thread::scope(|s| {
+        let _writer = s.spawn(|| {
+            unsafe { *data.get() = 1 };
+            first.store(true, Release);
+        });
+        let _relay = s.spawn(|| {
+            while !first.load(relaxed_until_repaired(Acquire)) {} // a
+            *second.lock().unwrap() = true;
+        });
+        while !*second.lock().unwrap() {
+            thread::yield_now();
+        }
+        black_box(unsafe { *data.get() });
+    });
+}
+
+// help: make the read-modify-write at {a} `Release`
+#[test]
+fn weak_head_of_a_long_release_sequence() {
+    let (data, count) = (Shared::default(), &AtomicUsize::new(0));
+    let wait_for = |number, ordering| {
+        while count.load(ordering) < number {
+            thread::yield_now();
+        }
+    };
+    thread::scope(|s| {
+        let _writer = s.spawn(|| {
+            unsafe { *data.get() = 1 };
+            count.fetch_add(1, relaxed_until_repaired(Release)); // a
+        });
+        let _others = [1, 2, 3, 4].map(|number| {
+            s.spawn(move || {
+                wait_for(number, Relaxed);
+                count.fetch_add(1, Relaxed);
+            })
+        });
+        wait_for(5, Relaxed);
+        count.load(Acquire);
+        black_box(unsafe { *data.get() });
+    });
+}
+
+// help: move the write at {b} before the spawn at {a}, or join thread 1 before it
+#[test]
+fn lock_that_is_held_until_the_join() {
+    let (data, lock) = (Shared::default(), Mutex::new(()));
+    let write = || unsafe { *data.get() = 1 }; // b
+    let _guard = lock.lock().unwrap();
+    thread::scope(|s| {
+        repaired().then(write);
+        let _handle = s.spawn(|| black_box(unsafe { *data.get() })); // a
+        (!repaired()).then(write);
+    });
+}
+
 // help: hold the lock taken at {a} during the read at {b} too
 #[test]
 fn lock_on_one_side() {

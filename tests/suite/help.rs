@@ -33,6 +33,56 @@ fn it_gives_both_ends_of_a_weak_pair() {
         .says("a compare-exchange that fails is a load");
 }
 
+#[test]
+fn it_names_the_third_thread_and_the_unsafe_impl_and_says_what_it_has_checked() {
+    subject("help::weak_link_in_a_third_thread", &[("CAUSAL_SCHEDULES", "50")])
+        .says("must pass through thread 2")
+        .says("`Shared` crosses threads only by the `unsafe impl Sync` at ")
+        .says("with that change, the failing schedule and ");
+}
+
+/// Advice that fits one schedule, and that a search finds to be wrong.
+#[causal::instrument]
+mod searched {
+    use std::sync::Mutex;
+    use std::sync::atomic::AtomicBool;
+    use std::sync::atomic::Ordering::{Relaxed, Release};
+    use std::thread;
+
+    use crate::support::Shared;
+
+    pub fn a_flag_whose_value_is_ignored() {
+        let (data, flag) = (Shared::new(), AtomicBool::new(false));
+        thread::scope(|s| {
+            s.spawn(|| (data.write(), flag.store(true, Release)));
+            s.spawn(|| (flag.load(Relaxed), data.read()));
+        });
+    }
+
+    pub fn a_join_under_the_lock() {
+        let (data, lock) = (Shared::new(), Mutex::new(()));
+        thread::scope(|s| {
+            let child = s.spawn(|| data.write());
+            let _guard = lock.lock().unwrap();
+            data.read();
+            child.join().unwrap();
+        });
+    }
+}
+
+#[test]
+fn a_search_gives_no_advice_that_fails_in_another_schedule_or_deadlocks() {
+    for seed in 0..5 {
+        let help = |body: fn()| {
+            let report = causal::Options::new().schedules(50).seed(seed).check(body).to_string();
+            assert!(report.contains("data race"), "{report}");
+            help_in(&report)
+        };
+        assert_eq!(help(searched::a_flag_whose_value_is_ignored), None);
+        assert!(help(searched::a_join_under_the_lock).unwrap().starts_with("join thread 1"));
+    }
+}
+
 #[causal::instrument]
 mod ambiguous {
     use std::sync::atomic::AtomicBool;

@@ -14,6 +14,7 @@ mod ordering;
 mod random;
 mod real_loom;
 mod recorder;
+mod repairs;
 mod rewrite;
 mod scheduling;
 mod stalls;

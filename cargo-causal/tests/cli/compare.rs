@@ -54,8 +54,12 @@ static SUBJECT: LazyLock<PathBuf> = LazyLock::new(|| {
 });
 
 fn command(arguments: &str) -> Command {
+    subcommand("compare", arguments)
+}
+
+fn subcommand(name: &str, arguments: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_cargo-causal"));
-    command.args(["causal", "compare"]).current_dir(&*SUBJECT);
+    command.args(["causal", name]).current_dir(&*SUBJECT);
     // These searches are short, so the build is what takes time.
     for package in ["loom", "causal-loom", "causal-loom-engine", "causal-engine", "causal-rt"] {
         command.arg(format!("--config=profile.dev.package.{package}.opt-level=0"));
@@ -268,4 +272,17 @@ fn an_interrupted_run_leaves_the_files_as_they_were() {
     unsafe { libc::killpg(child.id() as libc::pid_t, libc::SIGTERM) };
     assert_eq!(child.wait().unwrap().signal(), Some(libc::SIGTERM));
     assert!(before == files(&SUBJECT), "the package has changed");
+}
+
+#[test]
+fn a_loom_suite_is_audited() {
+    let (out, _) = run(&mut subcommand("audit", "--cfg loom --test suite good_hand_over"), 0);
+    for row in [
+        "tests/suite.rs:16:26: the `Acquire` load is needed: as `Relaxed`, `good_hand_over` fails",
+        "tests/suite.rs:21:23: the `Release` store (from a variable or a macro) is needed",
+        " cargo causal compare ",
+        "the `Relaxed` read-modify-write is not reached",
+    ] {
+        assert!(out.contains(row), "{out}");
+    }
 }

@@ -15,8 +15,8 @@ const NEAR: u32 = 12;
 pub enum Cause {
     /// Atomics lead from the earlier access to the later, and some are too weak.
     WeakAtomics(Chain),
-    /// The earlier access came just after the operation that the later thread is ordered after.
-    TooLate { publication: Operation },
+    /// One access came just after an operation of its thread that the other access is ordered after.
+    TooLate { late: Side, publication: Operation },
     /// Both threads held the lock, but the writer held it only for reading.
     WriteUnderReadLock { lock: HeldLock },
     /// Only one of the threads held a lock.
@@ -57,7 +57,9 @@ impl Evidence<'_> {
             return vec![Cause::WeakAtomics(chain)];
         }
         let locks = self.mismatched_locks();
-        let late = self.too_late(locks.is_some());
+        let late = [Side::Earlier, Side::Later]
+            .into_iter()
+            .find_map(|side| self.too_late(side, locks.is_some()));
         let not_joined = |child| self.child_not_joined(child).filter(|it| !self.would_deadlock(it));
         let is_of_flags =
             |chain: &Chain| chain.weak_links.iter().all(|it| it.write.kind == EventKind::Store);
@@ -110,25 +112,25 @@ impl Evidence<'_> {
     }
 
     /// Where a lock is held on one side, only a release just before the access outranks that.
-    fn too_late(&self, locks_differ: bool) -> Option<Cause> {
+    fn too_late(&self, late: Side, locks_differ: bool) -> Option<Cause> {
         use EventKind::{ReadUnlock, Send, Store, Unlock, Unpark, Update};
-        let Race { earlier, later, .. } = self.race;
+        let (access, other) = self.sides(late);
         let was_meant = |source: &EdgeSource| {
-            let Some(distance) = earlier.epoch.count.0.checked_sub(source.released.0) else {
+            let Some(distance) = access.epoch.count.0.checked_sub(source.released.0) else {
                 return false;
             };
             match source.operation.kind {
                 // The access may be inside the next hold of the same lock.
-                Unlock | ReadUnlock | Store | Update if !earlier.locks.is_empty() => false,
+                Unlock | ReadUnlock | Store | Update if !access.locks.is_empty() => false,
                 Unlock | ReadUnlock | Store | Update if locks_differ => distance == 0,
                 Unlock | ReadUnlock | Store | Update | Send | Unpark => distance <= NEAR,
                 _ => false,
             }
         };
         let thread =
-            earlier.thread.as_ref().filter(|_| self.text.may_change_code(earlier.stack_trace))?.id;
-        let source = (edges_of(later.epoch).into_iter())
-            .filter(|edge| edge.is_acquired_before(later.epoch.count.next()))
+            access.thread.as_ref().filter(|_| self.text.may_change_code(access.stack_trace))?.id;
+        let source = (edges_of(other.epoch).into_iter())
+            .filter(|edge| edge.is_acquired_before(other.epoch.count.next()))
             .map(|edge| edge.from)
             .filter(|it| {
                 it.released > it.epoch.count
@@ -139,7 +141,7 @@ impl Evidence<'_> {
             })
             .filter(was_meant)
             .max_by_key(|it| it.released)?;
-        Some(Cause::TooLate { publication: source.operation })
+        Some(Cause::TooLate { late, publication: source.operation })
     }
 
     fn write_under_read_lock(&self) -> Option<Cause> {

@@ -45,6 +45,8 @@ impl Chain {
 /// The events of a slot's holder below `limit`, and the way from them to the later access.
 struct Node {
     limit: Epoch,
+    /// The count of the write through which the way leaves that thread.
+    departure: Count,
     chain: Chain,
 }
 
@@ -52,13 +54,16 @@ impl Node {
     /// The least is the best. Among equals, the write that came soonest after the access was likeliest meant to publish it.
     fn cost(&self) -> (usize, usize, usize, Count) {
         let Chain { weak_links, relays } = &self.chain;
-        (self.chain.doubtful_links(), weak_links.len(), relays.len(), self.limit.count)
+        (self.chain.doubtful_links(), weak_links.len(), relays.len(), self.departure)
     }
 }
 
 pub(super) fn find(earlier: Epoch, later: Epoch, text: &dyn ProgramText) -> Option<Chain> {
-    let start =
-        Node { limit: Epoch { count: later.count.next(), ..later }, chain: Chain::default() };
+    let start = Node {
+        limit: Epoch { count: later.count.next(), ..later },
+        departure: later.count,
+        chain: Chain::default(),
+    };
     let (mut queue, mut nodes) = (BinaryHeap::from([Reverse((start.cost(), 0))]), vec![start]);
     let mut settled: Vec<(ThreadId, Count)> = Vec::new();
     while let Some(Reverse((_, index))) = queue.pop().filter(|_| settled.len() < MOST_NODES) {
@@ -107,7 +112,7 @@ fn cross(edge: &Edge, limit: Count, onward: &Chain, text: &dyn ProgramText) -> V
                     .weak_links
                     .insert(0, WeakLink { write, read: edge.to, needs_release, needs_acquire });
             }
-            nodes.push(Node { limit: Epoch { count, ..epoch }, chain });
+            nodes.push(Node { limit: Epoch { count, ..epoch }, departure: epoch.count, chain });
         }
     }
     nodes

@@ -1,27 +1,34 @@
 //! Checks the help of a failure by running the test with the orderings that it names.
 //!
 //! A change that orders two accesses in one schedule may leave them unordered in another, as when the reader never looks
-//! at the flag's value. So the failing schedule is followed by a small sample.
+//! at the flag's value. So the failing schedule is followed by a short search. Advice to move an access cannot be tried,
+//! and is kept if each of those schedules that has the race gives the same advice.
 
 use std::time::{Duration, Instant};
 
+use super::exhaustive::Frontier;
+use super::job::Job;
 use super::plan::Plan;
 use super::purpose::Purpose;
 use super::result::{ExecutionResult, Signature};
 use super::runner::Runner;
-use super::sampling::Sample;
+use super::sampling::Knowledge;
+use super::strategy::{Sampled, Strategy};
 use crate::primitives::overrides::{self, Record};
 use crate::report::{Advice, Help, Report, counted};
 use crate::schedule::Rules;
 use crate::sys::termination;
 
-/// The user waits for the help meanwhile, so the samples stop at either limit. The time is for all the races together.
-const SAMPLES: u64 = 60;
+/// The user waits for the help meanwhile, so each search is short. The time is for all the races together.
+const SAMPLES: u64 = 30;
+const MOST_EXECUTIONS: u64 = 5000;
+/// A test with more steps than this has too many executions for an exhaustive search to be of use.
+const MOST_STEPS: u64 = 500;
 const MOST_TIME: Duration = Duration::from_secs(2);
-/// Each deadlock that a sample meets leaves its threads behind.
+/// Each deadlock that a search meets leaves its threads behind.
 const MOST_LEFT_BEHIND: usize = 100;
 /// A race that needs more rounds of changes than this has some other cause.
-const MOST_ROUNDS: usize = 4;
+const MOST_ROUNDS: usize = 6;
 
 /// The help of each race of a failure.
 #[derive(Default)]
@@ -58,6 +65,7 @@ pub(super) struct HelpCheck<'a, R> {
     pub rules: Rules,
     pub sample_rules: Rules,
     pub began: Instant,
+    pub left_behind: usize,
 }
 
 impl<R: Runner> HelpCheck<'_, R> {
@@ -86,53 +94,100 @@ impl<R: Runner> HelpCheck<'_, R> {
         race: Signature,
         found: &ExecutionResult<R::Detail>,
     ) -> Option<Advice> {
-        if advice.changes.is_empty() || termination::signal().is_some() {
+        if !advice.rests_on_the_schedule || termination::signal().is_some() {
             return Some(advice);
+        }
+        if advice.changes.is_empty() {
+            return self.find_again(&advice, race, found).is_ok().then_some(advice);
         }
         for _ in 0..MOST_ROUNDS {
             match self.find_again(&advice, race, found) {
-                Err(Help(further)) => further.iter().find(|it| advice.extend(it))?,
-                Ok(samples) => {
-                    let others = counted(samples, "other");
+                Err(Help(further)) => _ = further.iter().find(|it| advice.extend(it))?,
+                Ok(schedules) => {
+                    let others = counted(schedules, "other");
                     advice.notes.push(format!(
                         "with that change, the failing schedule and {others} had no such race"
                     ));
                     return Some(advice);
                 }
-            };
+            }
         }
         None
     }
 
-    /// Returns how many samples were free of the race, or else the help of a run that has it.
+    /// Returns how many other schedules bear `advice` out, or else the help of a run that does not.
     fn find_again(
         &mut self,
         advice: &Advice,
         race: Signature,
         found: &ExecutionResult<R::Detail>,
     ) -> Result<u64, Help> {
-        let changes = Vec::from_iter(advice.changes.iter().map(|it| (it.key, it.strength)));
-        let mut run = |plan: Plan, rules: Rules| {
-            let result = self.runner.run(
-                &Plan::Strengthened(changes.clone(), plan.into()),
-                Purpose::Shrink,
-                rules,
-            );
-            match result.faults.contains(&race) {
-                true => Err(FailureHelp(result.help).of(race)),
-                false => Ok(result.course.left_behind),
-            }
-        };
-        let mut left_behind = run(Plan::Follow(found.course.deviations.clone()), self.rules)?;
-        let (length, mut samples) = (found.course.steps.try_into().unwrap_or(u32::MAX), 0);
-        while samples < SAMPLES
-            && left_behind < MOST_LEFT_BEHIND
-            && self.began.elapsed() < MOST_TIME
-            && termination::signal().is_none()
-        {
-            left_behind += run(Plan::Sample(Sample::plain(samples, length)), self.sample_rules)?;
-            samples += 1;
+        self.run_with(advice, race, Plan::Follow(found.course.deviations.clone()), self.rules)?;
+        let knowledge = Knowledge::new(0, self.sample_rules.max_steps);
+        let mut sampled = Sampled { knowledge, total: SAMPLES, is_patient: false };
+        let mut schedules = self.search(advice, race, &mut sampled, self.sample_rules)?;
+        if found.course.steps <= MOST_STEPS {
+            schedules += self.search(
+                advice,
+                race,
+                &mut Frontier::new(None),
+                self.sample_rules.exhaustive(),
+            )?;
         }
-        Ok(samples)
+        Ok(schedules)
+    }
+
+    /// Runs `strategy` here, so that it goes on past every fault but this race.
+    fn search(
+        &mut self,
+        advice: &Advice,
+        race: Signature,
+        strategy: &mut dyn Strategy,
+        rules: Rules,
+    ) -> Result<u64, Help> {
+        let (mut runs, mut refutation, mut is_over) = (0, None, false);
+        while !is_over
+            && let round = strategy.next_round()
+            && !round.is_empty()
+        {
+            for work in round {
+                let job =
+                    Job { work, deadline: None, most_left_behind: usize::MAX, max_steps: u64::MAX };
+                let result = job.run(&mut |plan, _| {
+                    is_over |= runs >= MOST_EXECUTIONS
+                        || self.left_behind >= MOST_LEFT_BEHIND
+                        || self.began.elapsed() >= MOST_TIME;
+                    let result =
+                        (!is_over).then(|| self.run_with(advice, race, plan.clone(), rules))?;
+                    (runs, is_over) = (runs + 1, result.is_err());
+                    result.map_err(|help| refutation = Some(help)).ok()
+                });
+                is_over |= result.failure.is_some() || termination::signal().is_some();
+                strategy.learn(result.report);
+            }
+        }
+        refutation.map_or(Ok(strategy.executions(runs)), Err)
+    }
+
+    /// The error is the help of a run that refutes `advice`. Any other run is returned with no fault.
+    fn run_with(
+        &mut self,
+        advice: &Advice,
+        race: Signature,
+        plan: Plan,
+        rules: Rules,
+    ) -> Result<ExecutionResult<R::Detail>, Help> {
+        let changes = advice.changes.iter().map(|it| (it.key, it.strength)).collect();
+        let mut result =
+            self.runner.run(&Plan::Strengthened(changes, plan.into()), Purpose::Shrink, rules);
+        self.left_behind += result.course.left_behind;
+        let help = FailureHelp(std::mem::take(&mut result.help)).of(race);
+        let agrees =
+            advice.changes.is_empty() && help.0.iter().any(|it| it.title() == advice.title());
+        if std::mem::take(&mut result.faults).contains(&race) && !agrees {
+            Err(help)
+        } else {
+            Ok(result)
+        }
     }
 }

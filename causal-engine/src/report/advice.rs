@@ -24,6 +24,8 @@ pub struct Advice {
     pub(super) place: Option<Place>,
     pub(super) label: String,
     pub notes: Vec<String>,
+    /// Whether it relies on an edge of this run, which another schedule may lack. A lock or a join does not.
+    pub rests_on_the_schedule: bool,
 }
 
 impl Advice {

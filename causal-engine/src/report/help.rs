@@ -31,7 +31,7 @@ pub fn advice(race: &Race, places: &[Option<Place>; 2], cause: &Cause) -> Option
     let other = |side: &Side| if *side == Side::Earlier { &later } else { &earlier };
     Some(match cause {
         Cause::WeakAtomics(chain) => weak_atomics(chain)?,
-        Cause::TooLate { publication } => too_late(&earlier, publication),
+        Cause::TooLate { late, publication } => too_late(this(late), publication),
         Cause::WriteUnderReadLock { lock } => {
             let title = format!("take a write lock in place of {}", words::lock(lock));
             help(title, lock.taken, "readers are not ordered with each other")
@@ -65,6 +65,7 @@ fn too_late(access: &Party<'_>, publication: &Operation) -> Advice {
         format!("move {} before {}{}", access.name, publishing(publication), at_place(&place));
     Advice {
         place,
+        rests_on_the_schedule: true,
         ..help(title, publication.stack_trace, "this publishes only what came before it")
     }
 }
@@ -99,8 +100,11 @@ fn not_joined(child: &Party<'_>, parent: &Party<'_>, has_finished: bool) -> Opti
 }
 
 fn weak_atomics(chain: &Chain) -> Option<Advice> {
-    let mut advice =
-        Advice { label: "too weak to order the threads".to_owned(), ..Advice::default() };
+    let mut advice = Advice {
+        label: "too weak to order the threads".to_owned(),
+        rests_on_the_schedule: true,
+        ..Advice::default()
+    };
     for &WeakLink { write, read, needs_release, needs_acquire } in &chain.weak_links {
         let ends =
             [(needs_release, write, Strength::Release), (needs_acquire, read, Strength::Acquire)];

@@ -18,7 +18,12 @@ const FENCES: &[Ordering] = &[Acquire, Release, AcqRel, SeqCst];
 
 pub fn program(seed: u64) -> Program {
     let mut generator = Generator(Rng::with_seed(seed));
-    std::iter::repeat_with(|| generator.program()).find(gaps::are_avoided_by).unwrap()
+    std::iter::repeat_with(|| generator.program(3)).find(gaps::are_avoided_by).unwrap()
+}
+
+/// A program that loom need not be able to run, and whose chain may be longer.
+pub fn long_program(seed: u64) -> Program {
+    Generator(Rng::with_seed(seed)).program(5)
 }
 
 struct Generator(Rng);
@@ -32,21 +37,21 @@ impl Generator {
         self.0.u8(..odds) == 0
     }
 
-    fn program(&mut self) -> Program {
-        let count = self.0.usize(2..=3);
+    fn program(&mut self, most_threads: usize) -> Program {
+        let count = self.0.usize(2..=most_threads);
         // From the last thread to the first, since each holds what follows its handover.
         let (mut threads, mut rest) = (Vec::new(), vec![self.access(0)]);
         for sender in (0..count - 1).rev() {
-            let object = if self.one_in(3) { 0 } else { sender };
+            let object = if self.one_in(3) { 0 } else { sender % OBJECTS };
             let (hand_over, take_over) = self.handover(object, sender + 2 == count, rest);
             threads.insert(0, take_over);
             let access = (sender == 0 || self.one_in(2)).then(|| self.access(0));
             rest = access.into_iter().chain(hand_over).collect();
         }
         threads.insert(0, rest);
-        if count == 3 && threads[2][0] == Receive {
-            // The middle thread may never come to its handover.
-            threads[1].push(Send(0));
+        if count > 2 && threads[count - 1][0] == Receive {
+            // The thread before it may never come to its handover.
+            threads[count - 2].push(Send(0));
         }
         for _ in 0..self.0.usize(..=5) {
             let thread = self.0.usize(..count);

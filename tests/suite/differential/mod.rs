@@ -1,8 +1,8 @@
 //! Random small programs get the same verdict from Causal's schedules and from the loom crate.
 
 mod gaps;
-mod generate;
-mod program;
+pub mod generate;
+pub mod program;
 mod under_causal;
 mod under_loom;
 

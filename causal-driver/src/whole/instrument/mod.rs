@@ -61,8 +61,9 @@ pub fn compile(bitcode: &[u8], origin: Origin, printers: &[String]) -> Result<Ve
     recogniser.forget_scopes();
     instrument(&module, origin, recogniser);
     if origin.is_optimised_here() {
-        // The callbacks are in place, so a loop that has none left inside may be vectorised now.
-        module.run_passes("function(mem2reg,loop-vectorize)")?;
+        // No loop is vectorised even now: that pass expects what the passes that we leave out make of a loop, and in LLVM 22
+        // it crashes on a reduction to a maximum without them.
+        module.run_passes("function(mem2reg)")?;
     }
     module.compile()
 }
