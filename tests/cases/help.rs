@@ -5,7 +5,7 @@ use std::cell::UnsafeCell;
 use std::hint::black_box;
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicUsize, fence};
-use std::sync::{Mutex, RwLock, mpsc};
+use std::sync::{Barrier, Mutex, RwLock, mpsc};
 use std::thread;
 
 /// std's way to read a variable takes a lock, which would order the threads.
@@ -360,6 +360,19 @@ fn input_written_after_the_spawn() {
         let _handle = s.spawn(|| black_box(unsafe { *data.get() })); // a
         (!repaired()).then(write);
     });
+}
+
+// help: none
+#[test]
+fn write_under_a_read_lock_that_both_hold_at_a_barrier() {
+    let (data, lock, barrier) = (Shared::default(), RwLock::new(()), Barrier::new(2));
+    let write = || {
+        let _guard = lock.read().unwrap();
+        if barrier.wait().is_leader() || !repaired() {
+            unsafe { *data.get() = 1 };
+        }
+    };
+    thread::scope(|s| _ = (s.spawn(write), s.spawn(write)));
 }
 
 // help: none

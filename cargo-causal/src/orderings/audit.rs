@@ -77,6 +77,7 @@ fn row(checker: &mut Checker<'_>, id: SiteId, was_tried: bool, relaxed: &Relaxed
         checker.verdict(test, &relaxed.assignment, Depth::Full) == Some(&Verdict::Proved)
     };
     let site = &checker.sites[id];
+    let is_exact = !(checker.left_out.contains(&id) || site.is_wrapped && weakest.is_some());
     Ok(Row {
         file: site.file.clone(),
         line: site.position.line,
@@ -84,7 +85,7 @@ fn row(checker: &mut Checker<'_>, id: SiteId, was_tried: bool, relaxed: &Relaxed
         operation: atomic_kind(site.kind),
         ordering: site.written,
         weakest: weakest.unwrap_or(site.written),
-        evidence: match tests.iter().all(is_proved) {
+        evidence: match is_exact && tests.iter().all(is_proved) {
             _ if tests.is_empty() => Evidence::Unreached,
             true => Evidence::Proof,
             false => Evidence::Sample,
@@ -92,6 +93,7 @@ fn row(checker: &mut Checker<'_>, id: SiteId, was_tried: bool, relaxed: &Relaxed
         tests: tests.len(),
         concurrent: tests.iter().any(|&it| checker.test(it).concurrent.contains(&id)),
         spelled: matches!(site.origin, Origin::Literal(_)),
+        wrapped: site.is_wrapped,
         witness,
     })
 }

@@ -53,8 +53,9 @@ pub struct Test {
     verdicts: Vec<(Vec<Override>, Depth, Verdict)>,
     /// Whether the default search has come to a proof, once it has tried.
     is_provable: Option<bool>,
-    /// Whether every search of it is a full one.
-    is_thorough: bool,
+    /// With either, every search of it is a full one.
+    is_quick: bool,
+    was_escalated: bool,
     time: Duration,
 }
 
@@ -69,6 +70,8 @@ pub struct Checker<'a> {
     pub kind: SuiteKind,
     pub sites: Sites,
     pub tests: Vec<Test>,
+    /// The sites of the tests that are left out because they did not end.
+    pub left_out: BTreeSet<SiteId>,
 }
 
 impl<'a> Checker<'a> {
@@ -116,11 +119,12 @@ impl<'a> Checker<'a> {
         let sites = Sites::new(&workspace.workspace_root, target_dir, path_packages);
         let tests =
             tests.into_iter().map(|(name, executable)| Test::new(name, executable)).collect();
-        let mut checker = Checker { request, kind, sites, tests };
+        let mut checker = Checker { request, kind, sites, tests, left_out: BTreeSet::new() };
         eprintln!("{:>12} {}", "Running", counted(checker.tests.len() as u64, "test"));
         checker.run(&checker.ids(), &Assignment::new(), Depth::Full, false)?;
         checker.tests.retain(|test| match test.verdicts[0].2 {
             Verdict::Unfinished => {
+                checker.left_out.extend(&test.reached);
                 eprintln!(
                     "warning: `{}` is left out: a schedule of it did not end in time",
                     test.name.test
@@ -140,9 +144,9 @@ impl<'a> Checker<'a> {
         &self.tests[id.0]
     }
 
-    /// A screen has let through what breaks this test, so it gets no more screens.
-    pub fn make_thorough(&mut self, id: TestId) {
-        self.tests[id.0].is_thorough = true;
+    /// A screen has let through what breaks this test, so it gets no more screens. Returns false if that was so already.
+    pub fn make_thorough(&mut self, id: TestId) -> bool {
+        !std::mem::replace(&mut self.tests[id.0].was_escalated, true)
     }
 
     /// What is known of a test under `assignment`, from a search that went as deep as `depth` or failed.
@@ -251,7 +255,7 @@ impl<'a> Checker<'a> {
         if depth == Depth::Full && searched.verdict.is_pass() {
             test.time = searched.time;
             test.is_provable.get_or_insert(searched.verdict == Verdict::Proved);
-            test.is_thorough |= searched.time < QUICK_SEARCH;
+            test.is_quick |= searched.time < QUICK_SEARCH;
         }
         let mut applied = test.overrides(sites, assignment);
         applied.retain(|it| overrides.contains(it));
@@ -267,7 +271,7 @@ impl<'a> Checker<'a> {
 
 impl Test {
     fn new(name: TestName, executable: Arc<Executable>) -> Test {
-        let (reached, concurrent, advised, verdicts, is_provable, is_thorough, time) =
+        let (reached, concurrent, advised, verdicts, is_provable, is_quick, was_escalated, time) =
             Default::default();
         Test {
             name,
@@ -277,13 +281,14 @@ impl Test {
             advised,
             verdicts,
             is_provable,
-            is_thorough,
+            is_quick,
+            was_escalated,
             time,
         }
     }
 
     fn depth(&self, wanted: Depth) -> Depth {
-        if self.is_thorough { Depth::Full } else { wanted }
+        if self.is_quick || self.was_escalated { Depth::Full } else { wanted }
     }
 
     /// The part of `assignment` that can matter to it.

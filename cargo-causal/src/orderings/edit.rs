@@ -5,7 +5,7 @@ use std::fs;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use causal_engine::sys::termination::Deferral;
 use similar::TextDiff;
 use tempfile::NamedTempFile;
@@ -13,48 +13,60 @@ use tempfile::NamedTempFile;
 use super::sites::{Assignment, Origin, Sites};
 
 struct FileEdit {
-    /// The path as it is shown.
+    /// The path from `Edits::base`.
     name: String,
     before: String,
     after: String,
 }
 
-pub struct Edits(BTreeMap<PathBuf, FileEdit>);
+pub struct Edits {
+    files: BTreeMap<PathBuf, FileEdit>,
+    /// The nearest folder that holds the workspace and every edited file.
+    pub base: PathBuf,
+}
 
 impl Edits {
     /// Every site of `assignment` is a literal.
     pub fn new(sites: &Sites, assignment: &Assignment) -> Result<Edits> {
-        let mut edits = BTreeMap::new();
-        // From the back, so that an edit moves none that is still to come.
-        for id in sites.ids().into_iter().rev() {
-            let (site, Some(&strength)) = (&sites[id], assignment.get(&id)) else { continue };
-            let (Origin::Literal(literal), Some(text)) = (&site.origin, sites.text(&site.path))
-            else {
-                anyhow::bail!("the ordering of {site} is not spelled there");
+        let mut changes: BTreeMap<&Path, Vec<_>> = BTreeMap::new();
+        for (&id, &strength) in assignment {
+            let Origin::Literal(literal) = &sites[id].origin else {
+                bail!("the ordering of {} is not spelled there", sites[id])
             };
-            let unchanged = || FileEdit {
-                name: site.file.clone(),
-                before: text.to_owned(),
-                after: text.to_owned(),
-            };
-            let edit = edits.entry(site.path.clone()).or_insert_with(unchanged);
-            edit.after.replace_range(literal.name.clone(), &literal.spelling(strength));
+            changes.entry(&sites[id].path).or_default().push((literal, strength));
         }
-        Ok(Edits(edits))
+        let base = sites
+            .root
+            .ancestors()
+            .find(|folder| changes.keys().all(|it| it.starts_with(folder)))
+            .unwrap_or(&sites.root);
+        let edit = |(path, changes): (&&Path, &Vec<_>)| {
+            let source = sites.source(path).context("a literal comes from a file that was read")?;
+            let name = path.strip_prefix(base).unwrap_or(path).display().to_string();
+            Ok((
+                path.to_path_buf(),
+                FileEdit {
+                    name,
+                    before: source.text.clone(),
+                    after: source.with_orderings(changes),
+                },
+            ))
+        };
+        Ok(Edits { files: changes.iter().map(edit).collect::<Result<_>>()?, base: base.to_owned() })
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
-        self.0.keys().map(PathBuf::as_path)
+        self.files.keys().map(PathBuf::as_path)
     }
 
-    /// The edits as a patch for the workspace's root.
+    /// The edits as a patch for `base`.
     pub fn diff(&self) -> String {
         let of_file = |FileEdit { name, before, after }: &FileEdit| {
             let [old, new] =
                 ["a", "b"].map(|side| Path::new(side).join(name).display().to_string());
             TextDiff::from_lines(before, after).unified_diff().header(&old, &new).to_string()
         };
-        self.0.values().map(of_file).collect()
+        self.files.values().map(of_file).collect()
     }
 
     pub fn apply(&self) -> Result<()> {
@@ -72,8 +84,8 @@ impl Edits {
             staged(path, texts(edit))
                 .with_context(|| format!("cannot edit {}, so no file was edited", edit.name))
         };
-        let files = self.0.iter().map(stage).collect::<Result<Vec<_>>>()?;
-        for (file, (path, edit)) in files.into_iter().zip(&self.0) {
+        let files = self.files.iter().map(stage).collect::<Result<Vec<_>>>()?;
+        for (file, (path, edit)) in files.into_iter().zip(&self.files) {
             file.persist(path).with_context(|| format!("cannot replace {}", edit.name))?;
         }
         Ok(())

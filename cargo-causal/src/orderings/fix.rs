@@ -40,6 +40,7 @@ pub fn fix() -> Result<ExitCode> {
     if options.dry_run {
         write!(io::stdout(), "{}", edits.diff())?;
         changes.iter().for_each(|change| eprintln!("{:>12} {change}", "Would fix"));
+        eprintln!("note: the paths of the diff start at {}", edits.base.display());
         return Ok(ExitCode::SUCCESS);
     }
     edits.paths().try_for_each(|path| vcs::check(path, &options))?;
@@ -154,6 +155,11 @@ fn confirm(searched: &Checker<'_>, request: &Request, workspace: &Metadata) -> R
     if let Some(failure) = rebuilt.failure(&as_written, Depth::Full)? {
         eprint!("{}", failure.verdict.output());
         bail!("`{}` fails", rebuilt.test(failure.test).name.test);
+    }
+    if let Some(lost) =
+        searched.tests.iter().find(|it| rebuilt.tests.iter().all(|other| other.name != it.name))
+    {
+        bail!("`{}` does not end", lost.name.test);
     }
     let is_proved =
         |&test: &_| rebuilt.verdict(test, &as_written, Depth::Full) == Some(&Verdict::Proved);

@@ -7,7 +7,7 @@
 
 use std::collections::BTreeMap;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use causal_engine::event::Strength;
 
 use super::checker::{Checker, Depth, Failure};
@@ -47,12 +47,16 @@ pub fn relax(
         let Some(failure) = checker.failure(&relaxed.assignment, Depth::Full)? else {
             return Ok(relaxed);
         };
+        ensure!(
+            checker.make_thorough(failure.test),
+            "`{}` passes and fails with the same orderings, so it can judge none",
+            checker.test(failure.test).name.test
+        );
         eprintln!(
             "{:>12} again: the full search of `{}` has found more",
             "Checking",
             checker.test(failure.test).name.test
         );
-        checker.make_thorough(failure.test);
     }
 }
 

@@ -1,7 +1,7 @@
 //! The orderings of a program, each tied to the operations that runs have reached with it.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::rc::Rc;
 use std::{fmt, fs};
 
@@ -41,7 +41,9 @@ pub struct OrderingSite {
     /// The folder of its package, if that is built from a path.
     pub package: Option<PathBuf>,
     pub is_in_tests: bool,
-    /// The keys of its operations. A key is marked if it is of the failure of `compare_and_swap`.
+    /// Whether it is spelled in the call of a wrapper, which may do more with it than pass it on.
+    pub is_wrapped: bool,
+    /// The keys of its operations. A key is marked if it is of a failure whose ordering is derived from this one.
     keys: BTreeSet<(OrderingKey, bool)>,
     /// Those keys, and the keys of the wrappers through which the ordering passes.
     pub inner_keys: BTreeSet<OrderingKey>,
@@ -63,7 +65,7 @@ struct OwnFile {
 }
 
 pub struct Sites {
-    root: PathBuf,
+    pub root: PathBuf,
     path_packages: BTreeSet<PathBuf>,
     target_dir: PathBuf,
     /// Each file that has been asked for, by its canonical path.
@@ -71,7 +73,7 @@ pub struct Sites {
     list: Vec<OrderingSite>,
 }
 
-/// The ordering with which `compare_and_swap` fails.
+/// The ordering with which `compare_and_swap` fails. Wrappers derive theirs in the same way.
 fn on_failure(success: Strength) -> Strength {
     match success {
         Strength::Release => Strength::Relaxed,
@@ -102,9 +104,9 @@ impl Sites {
         ids
     }
 
-    /// The text in which a literal at `path` was found.
-    pub fn text(&self, path: &Path) -> Option<&str> {
-        Some(&self.files.get(path)?.as_ref()?.source.text)
+    /// The file in which a literal at `path` was found.
+    pub fn source(&self, path: &Path) -> Option<&SourceFile> {
+        Some(&self.files.get(path)?.as_ref()?.source)
     }
 
     pub fn overrides(&self, assignment: &Assignment) -> Vec<Override> {
@@ -120,41 +122,51 @@ impl Sites {
 
     /// Returns the site of an operation that a run has reached.
     pub fn note(&mut self, reached: &Reached) -> Option<SiteId> {
-        let (id, depth, is_failure) =
-            self.find_literal(reached).or_else(|| self.find_innermost(reached))?;
+        let (literal, depth) = self.find_literal(reached);
+        let (id, is_failure) = literal.or_else(|| Some((self.find_innermost(reached)?, false)))?;
         let site = &mut self.list[id.0];
+        site.is_wrapped |= literal.is_some() && depth > 0;
+        // The key has every call that was looked at, so that no two sites share one.
         site.keys.insert((reached.calls[depth].1, is_failure));
         site.inner_keys.extend(reached.calls[..=depth].iter().map(|it| it.1));
         Some(id)
     }
 
-    /// Follows the ordering outwards, through wrappers with the names of atomic operations, to where it is spelled.
-    fn find_literal(&mut self, reached: &Reached) -> Option<(SiteId, usize, bool)> {
+    /// Follows the ordering outwards, through wrappers with the names of atomic operations, to where it is spelled. Returns
+    /// that site and whether the ordering is derived from it, and the index of the last call that it has looked at.
+    fn find_literal(&mut self, reached: &Reached) -> (Option<(SiteId, bool)>, usize) {
         for (depth, (place, _)) in reached.calls.iter().enumerate() {
             let Some(file) = self.own_file(&self.root.join(&place.file)) else { continue };
-            let call = file.source.call_at(place.line, place.column)?;
-            let is_failure = call.derives_failure && reached.kind == EventKind::Load;
-            let argument =
-                call.arguments.iter().find(|it| it.kind == reached.kind || is_failure)?;
+            let Some(call) = file.source.call_at(place.line, place.column, reached.counts_widths)
+            else {
+                return (None, depth);
+            };
+            let is_failure = reached.kind == EventKind::Load
+                && call.arguments.iter().all(|it| it.kind == EventKind::Update);
+            let Some(argument) =
+                call.arguments.iter().find(|it| it.kind == reached.kind || is_failure)
+            else {
+                return (None, depth);
+            };
             if let Some(Literal { strength, .. }) = argument.literal {
                 let expected = if is_failure { on_failure(strength) } else { strength };
-                return (expected == reached.written).then(|| {
-                    (self.intern_argument(&file, call, argument, strength), depth, is_failure)
-                });
+                let site = (expected == reached.written)
+                    .then(|| (self.intern_argument(&file, call, argument, strength), is_failure));
+                return (site, depth);
             }
         }
-        None
+        (None, reached.calls.len().saturating_sub(1))
     }
 
     /// The site of an operation whose ordering is spelled nowhere that can be edited.
-    fn find_innermost(&mut self, reached: &Reached) -> Option<(SiteId, usize, bool)> {
-        let &Reached { kind, written, ref calls, .. } = reached;
+    fn find_innermost(&mut self, reached: &Reached) -> Option<SiteId> {
+        let &Reached { kind, written, counts_widths, ref calls, .. } = reached;
         let &(Place { ref file, line, column }, _) = calls.first()?;
         let (path, position) = (self.root.join(file), Position { line, column });
         let id = match self.own_file(&path) {
             None => self.intern(self.site(&path, position, kind, written, Origin::Dependency)),
             Some(file) => {
-                let call = file.source.call_at(line, column);
+                let call = file.source.call_at(line, column, counts_widths);
                 let variable = call.and_then(|call| {
                     call.arguments.iter().find(|it| it.kind == kind && it.literal.is_none())
                 });
@@ -167,7 +179,7 @@ impl Sites {
                 }
             }
         };
-        Some((id, 0, false))
+        Some(id)
     }
 
     /// Adds the orderings that are spelled in those of `members` that were built, whether or not a run has reached them.
@@ -205,13 +217,17 @@ impl Sites {
     }
 
     fn own_file(&mut self, path: &Path) -> Option<OwnFile> {
+        // The compiler names a file so if a `#[path]` leads to it from a member, wherever it lies.
+        let is_included =
+            path.starts_with(&self.root) && path.components().any(|it| it == Component::ParentDir);
         let path = path
             .canonicalize()
             .ok()
             .filter(|it| it.is_file() && !it.starts_with(&self.target_dir))?;
         let read = || {
-            let package = path.ancestors().find(|it| it.join("Cargo.toml").is_file())?.to_owned();
-            (package == self.root || self.path_packages.contains(&package)).then_some(())?;
+            let nearest = path.ancestors().find(|it| it.join("Cargo.toml").is_file());
+            let package = nearest.filter(|&it| it == self.root || self.path_packages.contains(it));
+            let package = package.or(is_included.then_some(&self.root))?.to_owned();
             let source =
                 fs::read_to_string(&path).map_err(anyhow::Error::from).and_then(SourceFile::parse);
             let source = source
@@ -240,6 +256,7 @@ impl Sites {
             origin,
             package: None,
             is_in_tests: false,
+            is_wrapped: false,
             keys,
             inner_keys,
         }

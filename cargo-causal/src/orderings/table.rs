@@ -38,6 +38,8 @@ pub struct Row {
     /// Whether the source names the ordering there.
     #[serde(skip)]
     pub spelled: bool,
+    #[serde(skip)]
+    pub wrapped: bool,
     #[serde(flatten)]
     pub witness: Option<Witness>,
 }
@@ -95,6 +97,9 @@ impl fmt::Display for Row {
             Evidence::Unreached => return writeln!(f, "is not reached"),
             _ if !self.could_be_weaker() => return writeln!(f, "is as weak as can be"),
             _ if !self.concurrent => "as no test has started a thread by then".to_owned(),
+            _ if self.wrapped => {
+                format!("by a search of {tests}, if its wrapper only passes it on")
+            }
             Evidence::Proof => format!("by a proof of {tests}"),
             Evidence::Sample => format!("by a sample of the schedules of {tests}"),
         };

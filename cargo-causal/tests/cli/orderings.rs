@@ -197,3 +197,30 @@ fn audit_says_what_is_needed_with_a_token_that_a_real_edit_replays() {
         .says("data race")
         .lacks("no longer fits");
 }
+
+#[test]
+fn audit_follows_each_callers_ordering_through_a_wrapper() {
+    target(
+        "wrapped",
+        "#[derive(Default)] struct Flag(AtomicUsize);
+        impl Flag {
+            fn load(&self, ordering: Ordering) -> usize { self.0.load(ordering) }
+            fn fetch_max(&self, new: usize, ordering: Ordering) -> usize {
+                self.0.fetch_update(ordering, ordering, |old| (old < new).then_some(new)).unwrap_or_else(|old| old)
+            }
+        }
+        #[test] fn wrapped() {
+            let (data, flag, unneeded) = (Data::default(), Flag::default(), Ordering::Acquire);
+            let write = || (data.write(), flag.0.store(1, Ordering::Release));
+            both(write, || {
+                flag.load(unneeded);
+                (flag.load(Ordering::Acquire) == 1).then(|| data.read());
+                (flag.fetch_max(0, Ordering::Acquire) == 1).then(|| data.read());
+            });
+        }",
+    );
+    (PROJECT.causal("audit --test wrapped").passes())
+        .says("wrapped.rs:5:71: the `Acquire` load (from a variable or a macro) could be `Relaxed`")
+        .says("wrapped.rs:15:28: the `Acquire` load is needed")
+        .says("wrapped.rs:16:36: the `Acquire` read-modify-write is needed");
+}

@@ -50,7 +50,7 @@ impl Evidence<'_> {
             return Vec::new();
         }
         if let Some(cause) = self.write_under_read_lock() {
-            return vec![cause];
+            return Vec::from_iter(Some(cause).filter(|it| !self.would_deadlock(it)));
         }
         let chain = chain::find(earlier.epoch, later.epoch, self.text);
         if let Some(chain) = chain.clone().filter(|it| it.doubtful_links() == 0) {
@@ -88,6 +88,22 @@ impl Evidence<'_> {
             Cause::DifferentLocks { earlier, later } => {
                 hold_waits(earlier, Side::Earlier) || hold_waits(later, Side::Later)
             }
+            Cause::WriteUnderReadLock { lock } => {
+                use EventKind::{Barrier, Join, Park, Receive, Wait};
+                [Side::Earlier, Side::Later].map(|it| self.sides(it)).into_iter().any(
+                    |(own, other)| {
+                        let hold = own.locks.iter().find(|it| it.address == lock.address);
+                        edges_of(own.epoch).iter().any(|edge| {
+                            edge.from.epoch.slot == other.epoch.slot
+                                && hold.is_some_and(|it| edge.locks.may_have(it))
+                                && matches!(
+                                    self.text.outer_kind(edge.to),
+                                    Barrier | Join | Park | Receive | Wait
+                                )
+                        })
+                    },
+                )
+            }
             Cause::NotJoined { child, .. } => {
                 let (child, parent) = self.sides(*child);
                 self.news_of(parent, child).next().is_some()
@@ -102,12 +118,14 @@ impl Evidence<'_> {
         if side == Side::Earlier { (earlier, later) } else { (later, earlier) }
     }
 
-    /// The edges that have left the thread of `from` after that access, and reached the thread of `to`.
+    /// The edges that have left the thread of `from` after that access, and reached the thread of `to` where it may have
+    /// been waiting for them.
     fn news_of(&self, from: &RaceAccess, to: &RaceAccess) -> impl Iterator<Item = Edge> {
-        edges_of(to.epoch).into_iter().filter(|Edge { from: source, .. }| {
+        edges_of(to.epoch).into_iter().filter(|Edge { from: source, to: arrival, .. }| {
+            use EventKind::{ReadUnlock, Share, Start, Unlock};
             source.epoch.slot == from.epoch.slot
                 && source.epoch.count >= from.epoch.count
-                && self.text.as_written(source.operation).is_some()
+                && !matches!(self.text.outer_kind(*arrival), Share | Start | Unlock | ReadUnlock)
         })
     }
 

@@ -9,7 +9,7 @@ use std::collections::HashMap;
 
 use super::orderings::{OrderingKey, ordering_calls};
 use super::place::{self, Frame, Place};
-use super::standard::as_written;
+use super::standard::{as_written, std_operation};
 use crate::diagnose::{ProgramText, Race};
 use crate::event::{EventKind, Operation, StackTrace, Strength};
 
@@ -62,6 +62,10 @@ impl ProgramText for Blame {
         as_written(operation)
     }
 
+    fn outer_kind(&self, operation: Operation) -> EventKind {
+        std_operation(operation.stack_trace).map_or(operation.kind, |it| it.meaning().kind)
+    }
+
     fn may_change(&self, operation: Operation) -> bool {
         let key = (operation.stack_trace, operation.kind);
         *self.known.borrow_mut().entry(key).or_insert_with(|| self.decide(operation))
@@ -74,16 +78,23 @@ pub(super) fn call_to_change(operation: Operation) -> Option<(Place, OrderingKey
         .or_else(|| ordering_calls(operation.stack_trace, operation.kind).into_iter().next())
 }
 
-/// The user's innermost call, if its text has the ordering of `operation`. It may be the call of a dependency's wrapper.
+/// The user's call whose text has the ordering of `operation`. It may be the call of a wrapper with an atomic operation's name.
 fn passed_by_user(operation: Operation) -> Option<(Place, OrderingKey)> {
-    const ATOMIC_CALLS: [&str; 6] = ["load", "store", "swap", "fetch_", "compare_", "fence"];
-    let (ordering, own) =
-        (Strength::from(operation.ordering?), Place::in_workspace(operation.stack_trace)?);
-    let expression = own.source_expression()?;
-    let (name, arguments) = expression.split_once('(')?;
-    let is_passed = ATOMIC_CALLS.iter().any(|it| name.contains(it))
-        && arguments.contains(&ordering.to_string());
-    ordering_calls(operation.stack_trace, operation.kind)
-        .into_iter()
-        .find(|(place, _)| is_passed && *place == own)
+    const ATOMIC_CALLS: [&str; 7] =
+        ["load", "store", "swap", "fetch_", "compare_", "update", "fence"];
+    let (Operation { stack_trace, kind, .. }, ordering) =
+        (operation, Strength::from(operation.ordering?).to_string());
+    let frames = place::frames(stack_trace).filter(|frame| !frame.is_standard);
+    for (call, _) in
+        ordering_calls(stack_trace, kind).into_iter().zip(frames).filter(|it| it.1.is_in_workspace)
+    {
+        let expression = call.0.source_expression()?;
+        let (_, arguments) = expression
+            .split_once('(')
+            .filter(|it| ATOMIC_CALLS.iter().any(|name| it.0.contains(name)))?;
+        if arguments.contains(&ordering) {
+            return Some(call);
+        }
+    }
+    None
 }

@@ -48,7 +48,7 @@ impl Imports {
         imports
     }
 
-    /// What must come before the name of `strength`. No import is ever added, so that an edit changes nothing else.
+    /// What must come before the name of `strength`.
     pub fn prefix(&self, strength: Strength) -> &'static str {
         match self {
             Imports { bare, .. } if bare.contains(&strength) => "",

@@ -3,6 +3,7 @@
 //! It reads tokens and no syntax tree, since a call is often inside a macro's arguments, as in `assert_eq!`.
 
 mod imports;
+mod rewrite;
 mod scan;
 #[cfg(test)]
 mod tests;
@@ -31,8 +32,7 @@ pub struct AtomicCall {
     /// Where the compiler says that the call is: at a method's name, or at the start of a function's path.
     pub position: Position,
     pub arguments: Vec<OrderingArgument>,
-    /// Whether it is `compare_and_swap`, whose one ordering gives that of its failure too.
-    pub derives_failure: bool,
+
     /// Whether it is in the body of a `macro_rules!`.
     pub is_in_macro: bool,
     /// Whether it is in a module named `tests` or `test`.
@@ -52,14 +52,14 @@ pub struct OrderingArgument {
 pub struct Literal {
     pub strength: Strength,
     /// The bytes of the last segment of its path.
-    pub name: Range<usize>,
+    name: Range<usize>,
     /// What must come before the name of each ordering there, in the order of `Strength::ALL`.
     prefixes: [&'static str; Strength::ALL.len()],
 }
 
 impl Literal {
     /// The text that takes the place of `name` to make it `strength`.
-    pub fn spelling(&self, strength: Strength) -> String {
+    fn spelling(&self, strength: Strength) -> String {
         let index = Strength::ALL.iter().position(|&it| it == strength).unwrap_or(0);
         format!("{}{strength}", self.prefixes[index])
     }
@@ -79,8 +79,7 @@ impl SourceFile {
 
     /// The call at a place that the compiler has given. Debug information counts a line's characters, and a `Location`
     /// counts their widths.
-    pub fn call_at(&self, line: u32, column: u32) -> Option<&AtomicCall> {
-        let on_line = || self.calls.iter().filter(|it| it.position.line == line);
+    pub fn call_at(&self, line: u32, column: u32, counts_widths: bool) -> Option<&AtomicCall> {
         let width = |call: &AtomicCall| {
             let text = self
                 .text
@@ -93,8 +92,7 @@ impl SourceFile {
                 .map(|it| if it == '\t' { 4 } else { it.width().unwrap_or(1) as u32 })
                 .sum::<u32>()
         };
-        on_line()
-            .find(|it| it.position.column == column)
-            .or_else(|| on_line().find(|it| width(it) + 1 == column))
+        let mut on_line = self.calls.iter().filter(|it| it.position.line == line);
+        on_line.find(|it| column == if counts_widths { width(it) + 1 } else { it.position.column })
     }
 }

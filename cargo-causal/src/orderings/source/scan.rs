@@ -60,8 +60,7 @@ fn walk(tokens: TokenStream, outer: &Scope, is_module: bool, calls: &mut Vec<Ato
 /// The atomic call whose parentheses hold `inside`, and come right after `before`.
 fn call(before: &[TokenTree], inside: TokenStream, scope: &Scope) -> Option<AtomicCall> {
     let (TokenTree::Ident(name), receiver) = before.split_last()? else { return None };
-    let name_text = name.to_string();
-    let (kinds, has_closure) = signature(&name_text)?;
+    let (kinds, has_closure) = signature(&name.to_string())?;
     let is_method = receiver.last().is_some_and(|it| is_mark(it, '.'));
     let inside = Vec::from_iter(inside);
     let given = Vec::from_iter(inside.split(|it| is_mark(it, ',')).filter(|it| !it.is_empty()));
@@ -81,7 +80,7 @@ fn call(before: &[TokenTree], inside: TokenStream, scope: &Scope) -> Option<Atom
     Some(AtomicCall {
         position: position(if is_method { name.span() } else { before[path_start(before)].span() }),
         arguments: kinds.iter().zip(given.get(first..first + kinds.len())?).map(argument).collect(),
-        derives_failure: name_text == "compare_and_swap",
+
         is_in_macro: scope.is_in_macro,
         is_in_tests: scope.is_in_tests,
     })
@@ -92,6 +91,17 @@ fn path_start(tokens: &[TokenTree]) -> usize {
     let mut start = tokens.len() - 1;
     while start >= 2 && tokens[start - 2..start].iter().all(|it| is_mark(it, ':')) {
         start -= 2;
+        if start > 0 && is_mark(&tokens[start - 1], '>') {
+            // These are generic arguments, or else the type with which the path begins.
+            let mut depth = 0;
+            let opening = tokens[..start].iter().rposition(|it| {
+                depth += i32::from(is_mark(it, '>')) - i32::from(is_mark(it, '<'));
+                depth == 0
+            });
+            let Some(opening) = opening else { break };
+            start = opening;
+            continue;
+        }
         match start.checked_sub(1).map(|it| &tokens[it]) {
             Some(TokenTree::Ident(_)) => start -= 1,
             _ => break,

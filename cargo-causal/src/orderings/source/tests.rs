@@ -1,4 +1,4 @@
-use causal_engine::event::EventKind::{Fence, Load};
+use causal_engine::event::EventKind::{Fence, Load, Store};
 use causal_engine::event::Strength::{Acquire, Release};
 
 use super::*;
@@ -69,11 +69,45 @@ fn a_new_ordering_is_spelled_with_what_is_in_scope() {
 }
 
 #[test]
-fn a_call_is_found_by_characters_and_by_width() {
-    let file = SourceFile::parse("\t旗.load(Relaxed); a::fence(SeqCst)".to_owned()).unwrap();
-    let kind = |column| file.call_at(1, column).map(|it| it.arguments[0].kind);
+fn a_call_is_found_by_characters_or_by_widths() {
+    let file = SourceFile::parse(
+        "\t旗.load(Relaxed); a::fence(SeqCst); A::<B<u8>>::store(a, 1, o)".to_owned(),
+    )
+    .unwrap();
+    let kinds = |columns: [u32; 4], widths| {
+        columns.map(|it| file.call_at(1, it, widths).map(|it| it.arguments[0].kind))
+    };
+    assert_eq!(kinds([4, 19, 37, 8], false), [Some(Load), Some(Fence), Some(Store), None]);
+    assert_eq!(kinds([8, 23, 41, 4], true), [Some(Load), Some(Fence), Some(Store), None]);
+}
+
+#[test]
+fn an_import_whose_last_use_is_replaced_takes_the_new_names() {
+    let fixed = |imports: &str, rest: &str| {
+        let file =
+            SourceFile::parse(format!("{imports} x.store(1, Relaxed); x.load(Relaxed); {rest}"))
+                .unwrap();
+        let literal = |index: usize| file.calls[index].arguments[0].literal.as_ref().unwrap();
+        file.with_orderings(&[(literal(0), Release), (literal(1), Acquire)])
+    };
     assert_eq!(
-        [4, 8, 19, 23, 5].map(kind),
-        [Some(Load), Some(Load), Some(Fence), Some(Fence), None]
+        fixed("use a::Relaxed;", ""),
+        "use a::{Acquire, Release}; x.store(1, Release); x.load(Acquire); "
     );
+    assert_eq!(
+        fixed("use a::{Relaxed, Release};", ""),
+        "use a::{Acquire, Release}; x.store(1, Release); x.load(Acquire); "
+    );
+    for (imports, rest) in [
+        ("use a::Relaxed;", "f(Relaxed)"),
+        ("use a::Relaxed;", "mod b;"),
+        ("pub use a::Relaxed;", ""),
+    ] {
+        let text = fixed(imports, rest);
+        assert!(
+            text.starts_with(imports)
+                && text.contains("x.load(core::sync::atomic::Ordering::Acquire)"),
+            "{text}"
+        );
+    }
 }

@@ -127,11 +127,9 @@ impl Sampler {
         let is_in_executor = self.is_in_executor.get(decision.thread) == Some(&true);
         match (decision.choice, &mut self.guided) {
             (Choice::Task { choice, site }, _) if is_new => self.tasks.choose(choice, site),
-            (Choice::Store { .. } | Choice::SpuriousFailure | Choice::Wakeup { .. }, _)
-                if skips && is_in_executor =>
-            {
-                None
-            }
+            // A stale load there could only show a fault of the executor's, which its users can do nothing about.
+            (Choice::Store { .. }, _) if is_new && is_in_executor => None,
+            (Choice::SpuriousFailure | Choice::Wakeup { .. }, _) if skips && is_in_executor => None,
             (_, Some(guided)) if decision.is_exploring => guided.choose(decision, &mut self.blind),
             (Choice::Thread { step, yields, candidates }, _) => {
                 let choice = Choice::Thread { step: step - self.skipped, yields, candidates };

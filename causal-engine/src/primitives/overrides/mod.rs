@@ -113,7 +113,11 @@ fn look_up(site: Site, kind: EventKind, written: Strength) -> Strength {
         let calls = ordering_calls(StackTrace::at(site), kind);
         let keys = Vec::from_iter(calls.iter().map(|it| it.1));
         if is_requested() && !calls.is_empty() {
-            append(Record::Reached(Reached { kind, written, is_concurrent, calls }).to_string());
+            let counts_widths = site.location().is_some();
+            append(
+                Record::Reached(Reached { kind, written, is_concurrent, counts_widths, calls })
+                    .to_string(),
+            );
         }
         let mut overrides = request().into_iter().flat_map(|it| &it.overrides);
         let found = overrides.find(|it| it.written == written && keys.contains(&it.key));

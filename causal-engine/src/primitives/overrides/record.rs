@@ -35,6 +35,8 @@ pub struct Reached {
     pub written: Strength,
     /// False if the test had started no thread yet, so that the ordering could not matter.
     pub is_concurrent: bool,
+    /// Whether the columns count the widths of characters, as those of a `Location` do.
+    pub counts_widths: bool,
     /// See `ordering_calls`.
     pub calls: Vec<(Place, OrderingKey)>,
 }
@@ -66,7 +68,8 @@ impl Record {
             return Some(Record::Advised(parse_key(fields.next()?)?, strength));
         }
         let kind = KINDS.into_iter().find(|it| format!("{it:?}") == first)?;
-        let is_concurrent = fields.next()?.parse().ok()?;
+        let (is_concurrent, counts_widths) =
+            (fields.next()?.parse().ok()?, fields.next()?.parse().ok()?);
         let call = |field: &str| {
             let mut parts = field.splitn(4, ':');
             let key = parse_key(parts.next()?)?;
@@ -74,7 +77,13 @@ impl Record {
             Some((Place { file: parts.next()?.to_owned(), line, column }, key))
         };
         let calls = fields.map(call).collect::<Option<_>>()?;
-        Some(Record::Reached(Reached { kind, written: strength, is_concurrent, calls }))
+        Some(Record::Reached(Reached {
+            kind,
+            written: strength,
+            is_concurrent,
+            counts_widths,
+            calls,
+        }))
     }
 }
 
@@ -82,8 +91,8 @@ impl fmt::Display for Record {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Record::Advised(key, strength) => write!(f, "Advised\0{strength}\0{:x}", key.0),
-            Record::Reached(Reached { kind, written, is_concurrent, calls }) => {
-                write!(f, "{kind:?}\0{written}\0{is_concurrent}")?;
+            Record::Reached(Reached { kind, written, is_concurrent, counts_widths, calls }) => {
+                write!(f, "{kind:?}\0{written}\0{is_concurrent}\0{counts_widths}")?;
                 calls.iter().try_for_each(|(Place { file, line, column }, key)| {
                     write!(f, "\0{:x}:{line}:{column}:{file}", key.0)
                 })
