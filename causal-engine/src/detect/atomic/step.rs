@@ -192,10 +192,13 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
         let (needed, target) = (takes(self.target, ordering), self.target);
         if SKIPS
             && let Some(taken) = self.thread.atomic_cache.taken(target.address(), self.version)
-            && taken >= needed
+                        && taken >= needed
+            // A diagnosis follows a release sequence by the arrivals of its read-modify-writes.
+            && (kind != EventKind::Update || self.is_after_latest_write())
         {
             return taken;
         }
+
         let (thread, location) = self.parts();
         let store = location.store(age);
         if !SKIPS {
@@ -225,6 +228,12 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
             Taken::Nothing => {}
         }
         needed
+    }
+
+    #[inline(always)]
+    fn is_after_latest_write(&mut self) -> bool {
+        let (thread, location) = self.parts();
+        location.store(0).writers[0].is_none_or(|it| thread.clock.is_after(it.epoch))
     }
 
     #[inline(always)]
