@@ -57,13 +57,16 @@ impl Evidence<'_> {
             return vec![Cause::WeakAtomics(chain)];
         }
         let locks = self.mismatched_locks();
-        let late = [Side::Earlier, Side::Later]
-            .into_iter()
-            .find_map(|side| self.too_late(side, locks.is_some()));
+        let usable_locks = locks.clone().filter(|it| !self.would_deadlock(it));
+        // To move the later access would turn the order round, which a lock does not.
+        let late = self.too_late(Side::Earlier, locks.is_some()).or_else(|| {
+            self.too_late(Side::Later, locks.is_some()).filter(|_| usable_locks.is_none())
+        });
+
         let not_joined = |child| self.child_not_joined(child).filter(|it| !self.would_deadlock(it));
         let is_of_flags =
             |chain: &Chain| chain.weak_links.iter().all(|it| it.write.kind == EventKind::Store);
-        let (first, second) = match (late, locks.filter(|it| !self.would_deadlock(it)), chain) {
+        let (first, second) = match (late, usable_locks, chain) {
             (Some(late), _, chain) => {
                 (Some(late), chain.filter(is_of_flags).map(Cause::WeakAtomics))
             }

@@ -32,6 +32,8 @@ impl Subjects {
     pub fn under_loom() -> Subjects {
         Subjects::build(|cargo| {
             cargo.args(["--target-dir", concat!(env!("CARGO_TARGET_TMPDIR"), "/loom")]);
+            // Under loom the engine hardly runs, so it need not be optimised.
+            cargo.arg("--config=profile.test.package.causal-engine.opt-level=0");
             cargo.env_remove("CARGO_ENCODED_RUSTFLAGS").env("RUSTFLAGS", "--cfg loom");
             cargo.env("CARGO_PROFILE_DEV_DEBUG", "0");
         })

@@ -5,7 +5,8 @@ use std::ops::Range;
 
 use causal_engine::event::Strength;
 
-use super::{Literal, SourceFile};
+use super::call::Literal;
+use super::file::SourceFile;
 
 impl SourceFile {
     /// The text with each literal given its new ordering.

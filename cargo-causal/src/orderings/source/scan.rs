@@ -4,8 +4,8 @@ use causal_engine::event::EventKind::{self, Fence, Load, Store, Update};
 use causal_engine::event::Strength;
 use proc_macro2::{Delimiter, Span, TokenStream, TokenTree};
 
+use super::call::{AtomicCall, Literal, OrderingArgument, Position};
 use super::imports::{Imports, is_mark};
-use super::{AtomicCall, Literal, OrderingArgument, Position};
 
 #[derive(Clone, Default)]
 struct Scope {

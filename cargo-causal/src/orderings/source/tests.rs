@@ -1,5 +1,5 @@
 use causal_engine::event::EventKind::{Fence, Load, Store};
-use causal_engine::event::Strength::{Acquire, Release};
+use causal_engine::event::Strength::{self, Acquire, Release};
 
 use super::*;
 
