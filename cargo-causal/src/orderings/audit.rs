@@ -45,7 +45,7 @@ pub fn audit() -> Result<ExitCode> {
         .copied()
         .filter(|&id| checker.sites[id].written != Strength::Relaxed)
         .collect();
-    let relaxed = relax(&mut checker, &Assignment::new(), &[open], |_| Strength::Relaxed)?;
+    let relaxed = relax(&mut checker, &Assignment::new(), &[open], &|_, _| Strength::Relaxed)?;
 
     let rows = audited.iter().map(|&id| row(&mut checker, id, tried.contains(&id), &relaxed));
     let rows = rows.collect::<Result<Vec<_>>>()?;

@@ -60,22 +60,43 @@ fn is_editable(site: &OrderingSite) -> bool {
     matches!(site.origin, Origin::Literal(_))
 }
 
+fn is_tested_code(site: &OrderingSite) -> bool {
+    is_editable(site) && !site.is_in_tests
+}
+
 /// A test's own flags may be relaxed on purpose, to show a fault of the code that it tests. So that code is preferred.
 fn best_repair(checker: &mut Checker<'_>) -> Result<Assignment> {
-    let Ok(anywhere) = repair(checker, is_editable)? else { return Err(obstacle(checker)?) };
-    let is_tested_code = |site: &OrderingSite| is_editable(site) && !site.is_in_tests;
+    let nothing = Assignment::new();
+    let Ok(anywhere) = repair(checker, &nothing, is_editable)? else {
+        return Err(obstacle(checker)?);
+    };
     if anywhere.keys().all(|&id| is_tested_code(&checker.sites[id])) {
         return Ok(anywhere);
     }
-    Ok(repair(checker, is_tested_code)?
-        .ok()
-        .filter(|it| it.len() <= anywhere.len())
-        .unwrap_or(anywhere))
+    if let Ok(of_tested_code) = repair(checker, &nothing, is_tested_code)? {
+        return Ok(if of_tested_code.len() <= anywhere.len() { of_tested_code } else { anywhere });
+    }
+    // The test needs a change too, which would hide the races that it has shown in that code.
+    let mut kept = Assignment::new();
+    for (&id, &strength) in checker.tests.iter().flat_map(|it| &it.advised) {
+        if is_tested_code(&checker.sites[id]) {
+            let known = kept.entry(id).or_insert(strength);
+            *known = known.join(strength);
+        }
+    }
+    let mut reached = checker.tests.iter().flat_map(|it| &it.concurrent);
+    if kept.is_empty() && reached.any(|&id| is_tested_code(&checker.sites[id])) {
+        eprintln!(
+            "warning: the repair changes a test's own orderings. If those are weak on purpose, it hides a \
+             fault in the tested code, which no ordering there repairs"
+        );
+    }
+    Ok(repair(checker, &kept, is_editable)?.unwrap_or(anywhere))
 }
 
 /// Says why no edit makes the tests pass.
 fn obstacle(checker: &mut Checker<'_>) -> Result<anyhow::Error> {
-    let reason = match repair(checker, |_| true)? {
+    let reason = match repair(checker, &Assignment::new(), |_| true)? {
         Err(Failure { test, verdict }) => {
             eprint!("{}", verdict.output());
             let test = &checker.test(test).name.test;
@@ -103,13 +124,14 @@ fn obstacle(checker: &mut Checker<'_>) -> Result<anyhow::Error> {
     Ok(anyhow::anyhow!("nothing was changed, as {reason}"))
 }
 
-/// Strengthens the sites that are `allowed` until the tests pass, and then takes back all that it can. The inner error is
-/// a failure that no ordering of theirs prevents.
+/// Strengthens the sites that are `allowed` until the tests pass, and then takes back all that it can but what is `kept`.
+/// The inner error is a failure that no ordering of theirs prevents.
 fn repair(
     checker: &mut Checker<'_>,
+    kept: &Assignment,
     allowed: fn(&OrderingSite) -> bool,
 ) -> Result<Result<Assignment, Failure>> {
-    let mut assignment = Assignment::new();
+    let mut assignment = kept.clone();
     while let Some(failure) = checker.failure(&assignment, Depth::Full)? {
         let (test, sites) = (checker.test(failure.test), &checker.sites);
         let mut strengthen = |wanted: &Assignment| {
@@ -143,7 +165,8 @@ fn repair(
             .collect()
     };
     let groups = [0, 1, 2, 3].map(group);
-    Ok(Ok(relax(checker, &assignment, &groups, |site| site.written)?.assignment))
+    let floor = |id, site: &OrderingSite| kept.get(&id).copied().unwrap_or(site.written);
+    Ok(Ok(relax(checker, &assignment, &groups, &floor)?.assignment))
 }
 
 /// Builds the edited source as the user has configured it, and runs the tests again.

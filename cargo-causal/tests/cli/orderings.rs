@@ -103,6 +103,23 @@ fn fix_changes_nothing_where_it_cannot_repair_all() {
 }
 
 #[test]
+fn a_change_to_a_test_does_not_hide_the_race_of_the_tested_code() {
+    target(
+        "hidden",
+        "#[test] fn relies_on_its_own_flag() {
+            let (data, latch, turn) = (Data::default(), outside::WeakLatch::default(), AtomicBool::new(false));
+            both(
+                || (data.write(), latch.open(), turn.store(true, Ordering::Relaxed)),
+                || turn.load(Ordering::Relaxed).then(|| (assert!(latch.is_open()), data.read())),
+            );
+        }",
+    );
+    (PROJECT.causal("fix --test hidden --dry-run").passes())
+        .says("+        self.0.load(Ordering::Acquire)")
+        .says("turn.store(true, Ordering::Release)");
+}
+
+#[test]
 fn fix_wants_a_clean_tree_under_version_control() {
     let folder = tempfile::tempdir().unwrap();
     let project = Project(folder.path().to_owned());

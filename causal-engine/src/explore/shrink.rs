@@ -8,12 +8,15 @@ use super::plan::Plan;
 use super::purpose::Purpose;
 use super::result::ExecutionResult;
 use super::runner::Runner;
+use crate::primitives::overrides;
 use crate::schedule::{Deviation, Rules};
 use crate::sys::termination;
 
 /// Shrinking stops at either limit, since the user waits for the report meanwhile.
 const MOST_RUNS: usize = 1000;
 const MOST_TIME: Duration = Duration::from_secs(3);
+/// `cargo causal fix` and `audit` meet many failures, and show no more of one than its token.
+const MOST_TIME_WITH_OVERRIDES: Duration = Duration::from_millis(30);
 /// Each deadlock that is met again leaves its threads behind.
 const MOST_LEFT_BEHIND: usize = 500;
 
@@ -25,6 +28,7 @@ pub fn shrink<R: Runner>(
 ) -> (Vec<Deviation>, u32) {
     let (began, mut runs, mut left_behind) = (Instant::now(), 0, 0);
     let (mut best, mut fingerprint) = (found.course.deviations.clone(), found.course.fingerprint);
+    let most_time = if overrides::is_requested() { MOST_TIME_WITH_OVERRIDES } else { MOST_TIME };
     // Tries to leave out `width` in a row, at every `stride`. Returns how many are left.
     let mut sweep = |width: usize, stride: usize| {
         // From the back, since leaving out an early one changes the meaning of the later ones.
@@ -32,7 +36,7 @@ pub fn shrink<R: Runner>(
         while end > 0
             && runs < MOST_RUNS
             && left_behind <= MOST_LEFT_BEHIND
-            && began.elapsed() <= MOST_TIME
+            && began.elapsed() <= most_time
             && termination::signal().is_none()
         {
             let plan = Plan::Follow([&best[..end.saturating_sub(width)], &best[end..]].concat());

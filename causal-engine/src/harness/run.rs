@@ -9,7 +9,9 @@ use crate::detect::{Group, GroupOptions, Observer, SpawnedThread, WeakMemory};
 use crate::event::Site;
 use crate::explore::{Plan, Purpose};
 use crate::primitives::overrides::Strengthening;
-use crate::schedule::{self, Carrier, Execution, ExecutionOptions, ScheduledThread};
+use crate::schedule::{
+    self, Carrier, Execution, ExecutionOptions, ScheduledThread, StandstillWatch,
+};
 use crate::trace::Tracer;
 
 /// How long threads that the test did not join get to finish.
@@ -75,8 +77,11 @@ impl Setup<'_> {
 impl Run {
     /// Gives the threads that the test did not join a moment to finish, and so to race.
     pub fn wait_for_threads(&self, site: Site) {
-        let began = Instant::now();
-        while self.group.threads_running() > 0 && began.elapsed() < UNJOINED_THREAD_WAIT {
+        let (began, mut watch) = (Instant::now(), None);
+        while self.group.threads_running() > 0
+            && began.elapsed() < UNJOINED_THREAD_WAIT
+            && !watch.get_or_insert_with(StandstillWatch::begin).sees_standstill()
+        {
             schedule::sleep(Duration::from_micros(200), site);
         }
     }

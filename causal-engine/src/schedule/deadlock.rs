@@ -25,6 +25,7 @@ struct WaitId(u64);
 
 static BLOCKED: sys::Table<KernelThread, (WaitId, StalledThread)> = sys::table();
 static REPORTER: OnceLock<fn(Vec<StalledThread>) -> !> = OnceLock::new();
+static MONITOR: OnceLock<KernelThread> = OnceLock::new();
 static IS_MONITORED: AtomicBool = AtomicBool::new(false);
 static HAS_OUTSIDE_INPUT: AtomicBool = AtomicBool::new(false);
 static IS_UNDER_LIBTEST: AtomicBool = AtomicBool::new(false);
@@ -109,12 +110,24 @@ fn is_libtests(thread: KernelThread) -> bool {
     thread.is_main() && IS_UNDER_LIBTEST.load(Relaxed)
 }
 
+pub(super) fn is_monitor(thread: KernelThread) -> bool {
+    MONITOR.get() == Some(&thread)
+}
+
+/// Whether `thread`, if it is asleep, needs another thread of the process to wake it. One that polls does not.
+pub(super) fn needs_waking(thread: KernelThread) -> bool {
+    let awaits_input =
+        BLOCKED.get(&thread).is_some_and(|it| it.1.wanted == Some(WaitTarget::OwnInput));
+    awaits_input && !may_have_outside_input() || is_libtests(thread) || thread.waits_for_a_thread()
+}
+
 /// Whether every other thread waits for some thread of the process.
 pub(super) fn is_process_blocked() -> bool {
     let is_blocked = |thread: &KernelThread| match is_registered(thread) || is_libtests(*thread) {
         true => thread.is_asleep() == Some(true),
         false => thread.waits_for_a_thread(),
     };
+
     KernelThread::others().is_some_and(|all| all.iter().all(is_blocked))
         && !sys::has_signal_handlers()
 }
@@ -122,6 +135,8 @@ pub(super) fn is_process_blocked() -> bool {
 fn monitor() {
     detect::ignore_this_thread();
     sys::block_signals();
+    MONITOR.get_or_init(KernelThread::current);
+
     let (mut before, mut was_blocked) = (Vec::new(), false);
     loop {
         thread::sleep(BETWEEN_LOOKS);

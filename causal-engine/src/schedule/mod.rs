@@ -26,6 +26,7 @@ mod operations;
 mod outcome;
 mod policy;
 mod spin;
+mod standstill;
 mod state;
 mod task;
 mod thread;
@@ -68,6 +69,7 @@ pub use outcome::{
 pub use policy::{
     Candidate, Choice, Decision, LoopHead, Needs, Observation, Policy, TaskChoice, Touch, Wakeup,
 };
+pub(crate) use standstill::StandstillWatch;
 pub use state::Exploring;
 pub use thread::{ScheduledThread, count_unseen_thread, point, start_as_context};
 pub use wait::{Wait, WakeReason};

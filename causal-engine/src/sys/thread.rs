@@ -107,6 +107,15 @@ impl KernelThread {
         self.activity().map(|activity| activity == Activity::Asleep)
     }
 
+    /// How often the thread has gone to sleep. `None` if it is awake, or the system does not tell.
+    pub fn sleeps_so_far(self) -> Option<u64> {
+        let status = std::fs::read(format!("/proc/self/task/{}/status", self.0)).ok()?;
+        let status = String::from_utf8_lossy(&status);
+        let field = |name| status.lines().find_map(|it| it.strip_prefix(name)).map(str::trim);
+        field("State:").filter(|state| state.starts_with('S'))?;
+        field("voluntary_ctxt_switches:")?.parse().ok()
+    }
+
     fn activity(self) -> Option<Activity> {
         let status = std::fs::read(format!("/proc/self/task/{}/stat", self.0)).ok()?;
         let name_end = status.iter().rposition(|&byte| byte == b')')?;

@@ -27,3 +27,17 @@ impl Gauge {
         self.0.load(Ordering::Acquire)
     }
 }
+
+/// Its load is too weak.
+#[derive(Default)]
+pub struct WeakLatch(AtomicBool);
+
+impl WeakLatch {
+    pub fn open(&self) {
+        self.0.store(true, Ordering::Release);
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}

@@ -220,7 +220,7 @@ fn a_semaphore() {
 #[test]
 fn a_mapping_is_reused() {
     let work = || {
-        for _ in 0..20 {
+        for _ in 0..3 {
             let (access, flags) = (libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
             unsafe {
                 let page = libc::mmap(ptr::null_mut(), 4096, access, flags, -1, 0);
@@ -283,6 +283,25 @@ fn race_with_a_thread_that_outlives_the_test() {
     });
     COUNT.bump();
     IS_ENDING.store(true, Relaxed);
+}
+
+#[test]
+fn race_at_the_end_of_a_relay_that_outlives_the_test() {
+    static COUNT: Shared = Shared::new();
+    static HAS_BUMPED: AtomicBool = AtomicBool::new(false);
+    let (there, back) = (std::sync::mpsc::channel(), std::sync::mpsc::channel());
+    thread::spawn(move || there.1.iter().for_each(|()| back.0.send(()).unwrap()));
+    thread::spawn(move || {
+        until(|| HAS_BUMPED.load(Relaxed));
+        // At most times one of the two threads is blocked, and the other is about to be.
+        for _ in 0..3 {
+            there.0.send(()).unwrap();
+            back.1.recv().unwrap();
+        }
+        COUNT.bump();
+    });
+    COUNT.bump();
+    HAS_BUMPED.store(true, Relaxed);
 }
 
 #[test]
