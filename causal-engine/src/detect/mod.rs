@@ -12,10 +12,10 @@ mod arrivals;
 pub mod atomic;
 mod atomic_cache;
 mod check;
+mod checkpoint;
 mod conflict;
 mod context_cache;
 mod current;
-
 mod event_sets;
 mod group;
 mod heap;
@@ -37,6 +37,7 @@ mod thread;
 mod weak_memory;
 
 pub use access::{access_at, access_each, allow_races, borrow, read, replace, write};
+pub use checkpoint::Checkpoint;
 pub(crate) use conflict::PriorAccess;
 pub use conflict::{Conflict, FreedBlock};
 pub use current::{
@@ -60,4 +61,4 @@ pub(crate) use registry::{edges_of, thread_at};
 pub(crate) use std_order::{begin_std_operation, end_private_order};
 pub use tasks::{current_task, switch_task, with_futures};
 pub(crate) use tasks::{futures, separate_task};
-pub use weak_memory::{AtomicAccess, Effect, Moment, WeakMemory};
+pub use weak_memory::{AtomicAccess, Effect, Moment, Treatment, WeakMemory};

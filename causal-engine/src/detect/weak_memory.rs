@@ -1,5 +1,6 @@
 //! What the detector asks and tells the scheduler of a run.
 
+use std::cell::Cell;
 use std::ops::Range;
 use std::sync::atomic::Ordering;
 
@@ -49,6 +50,21 @@ pub struct AtomicAccess<'a> {
     pub value: &'a dyn Fn(usize) -> u64,
     /// Whether the store of an age comes from a read-modify-write.
     pub is_update: &'a dyn Fn(usize) -> bool,
+    /// Whether a write of it would release nothing, by its ordering or through a fence.
+    pub releases_nothing: bool,
+    /// Whoever picks the store may set this.
+    pub treatment: &'a Cell<Treatment>,
+}
+
+/// What becomes of an operation that would write.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Treatment {
+    #[default]
+    Write,
+    /// It writes the value that it reads and releases nothing, so it makes no new store.
+    KeepStore,
+    /// It is a weak exchange, and fails spuriously.
+    Fail,
 }
 
 /// What an atomic operation does to its atomic. Values are zero-extended.

@@ -100,13 +100,14 @@ pub fn explore<R: Runner>(
         _ => {}
     }
     let (search, file) = (settings.search?, ProgressFile::open());
+    let (is_verbose, left_behind, was_cut) = (settings.is_verbose, 0, false);
     let mut rounds =
-        Rounds { runner, test, identity, rules, deadline, file, left_behind: 0, was_cut: false };
+        Rounds { runner, test, identity, rules, deadline, file, is_verbose, left_behind, was_cut };
     let explored = match search.extent {
         Extent::Schedules(count) => rounds.sample(search.seed, count),
         Extent::All { preemptions } => rounds.exhaust(search, preemptions),
     };
-    if settings.is_verbose {
+    if is_verbose {
         say(Level::Note, format!("`{test}` ran {}", runner.method()));
     }
     Some(Ok(explored))
@@ -123,6 +124,8 @@ struct Rounds<'a, R> {
     rules: Rules,
     deadline: Option<Instant>,
     file: ProgressFile,
+    is_verbose: bool,
+
     left_behind: usize,
     /// Whether a schedule was ended early.
     was_cut: bool,
@@ -232,6 +235,10 @@ impl<R: Runner> Rounds<'_, R> {
         }
         let (test, executions) = (self.test, frontier.executions);
         explored.schedules = executions;
+        if self.is_verbose {
+            say(Level::Note, format!("`{test}` threw away {}", frontier.discards));
+        }
+
         let is_complete = frontier.doubt().is_none() && frontier.is_empty() && !self.was_cut;
         self.file.end(if is_complete { "exhaustive" } else { "cut" });
         let lack = if let Some(doubt) = frontier.doubt().filter(|_| !self.was_cut) {

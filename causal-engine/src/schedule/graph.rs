@@ -8,7 +8,7 @@ use super::assumption::Assumption;
 use super::outcome::Rules;
 use super::policy::{LoopHead, Observation, Policy, Touch};
 use super::thread::{self, ScheduledThread};
-use crate::detect::{self, unobserved};
+use crate::detect::{self, Checkpoint, unobserved};
 use crate::event::{Event, EventKind, Site, SiteHash, StackTrace};
 
 /// The caller, if it has a graph and is outside the engine.
@@ -100,8 +100,14 @@ pub fn read_clock_inside_step() {
 /// from now on, or `None` if it has heard nothing.
 #[inline(always)]
 pub fn note_loop_head(head: impl FnOnce() -> Option<LoopHead>) -> Option<bool> {
-    let scheduled = in_graph()?;
-    Some(scheduled.observe_and_watch(Observation::LoopHead(&head()?)))
+    let (scheduled, head) = (in_graph()?, head()?);
+    let checkpoint = Checkpoint::of_caller();
+    let is_watched = scheduled.observe_and_watch(Observation::LoopHead(&head, &checkpoint));
+    unobserved(|| drop(checkpoint));
+    if let Some(earlier) = scheduled.with_policy(|policy, task| policy.take_rewind(task)) {
+        earlier.restore();
+    }
+    Some(is_watched)
 }
 
 /// The caller writes to `range`. Returns whether the graph wants its next write too.

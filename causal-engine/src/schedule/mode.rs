@@ -10,7 +10,7 @@ use super::outcome::Rules;
 use super::policy::{Choice, Needs, Observation, Policy};
 use super::time::VirtualTime;
 use super::wait::Wait;
-use crate::detect::{AtomicAccess, Effect};
+use crate::detect::{AtomicAccess, Effect, Treatment};
 use crate::event::{EventKind, Role};
 use crate::memory_model::Period;
 use crate::sys::host;
@@ -147,6 +147,7 @@ impl Mode {
     pub fn settle_store(&self, access: &AtomicAccess<'_>, age: usize) -> usize {
         let age = age.min(access.older_stores);
         let is_update = age > 0
+            && access.treatment.get() == Treatment::Write
             && !matches!(access.effect, Effect::Store(_))
             && access.effect.result((access.value)(age)).is_some();
         let is_refused = is_update && (!self.rules.is_exhaustive || (access.is_update)(age - 1));

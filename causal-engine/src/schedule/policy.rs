@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use super::assumption::Assumption;
-use crate::detect::{AtomicAccess, Effect, Moment};
+use crate::detect::{AtomicAccess, Checkpoint, Effect, Moment};
 use crate::event::{Event, SiteHash, StackTrace};
 
 /// Makes the choices of one execution. A new kind of search is a new implementation, in `explore`.
@@ -25,6 +25,11 @@ pub trait Policy: Send {
     /// Whether `thread` is in an iteration that has had no effect so far.
     fn watches_writes(&self, _thread: usize) -> bool {
         false
+    }
+
+    /// The state to which `thread` must return, if the iteration that it has just ended is taken back.
+    fn take_rewind(&mut self, _thread: usize) -> Option<Checkpoint> {
+        None
     }
 
     /// How much time has passed for `thread`, while the policy keeps the clocks.
@@ -124,7 +129,7 @@ pub enum Observation<'a> {
     Read,
     /// The thread is about to enter this loop of annotated code.
     LoopEntry(SiteHash),
-    LoopHead(&'a LoopHead),
+    LoopHead(&'a LoopHead, &'a Checkpoint),
     /// The thread writes from the first address up to the second, while the policy `watches_writes`.
     Write(usize, usize),
     /// The thread has changed a count of an `Arc`. This is the product of the count's address and the change.

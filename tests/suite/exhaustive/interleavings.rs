@@ -38,6 +38,13 @@ impl State {
                 state.next[thread] += usize::from(reads.last().is_none_or(|&it| it == 0))
             }
             Op::Fence(_) => {}
+            Op::Await(wait) => {
+                let locations = wait.locations();
+                let seen = Vec::from_iter(locations.iter().map(|&at| values[at]));
+                wait.ends_with(&seen).then_some(())?;
+                values[locations[0]] = wait.written(seen[0]).unwrap_or(seen[0]);
+                reads.extend(seen);
+            }
         }
         Some(state)
     }
@@ -52,7 +59,9 @@ impl State {
         if steps.iter().all(Option::is_none) {
             found.insert(self.outcome);
         }
-        let could_go_on = last.filter(|&it| steps[it].is_some());
+        // The search does not always run the failed iteration, at whose yield a switch would be free.
+        let is_at_wait = |it: usize| matches!(program.0[it].get(self.next[it]), Some(Op::Await(_)));
+        let could_go_on = last.filter(|&it| steps[it].is_some() || is_at_wait(it));
         for (thread, step) in steps.into_iter().enumerate() {
             let left = left.checked_sub(could_go_on.is_some_and(|it| it != thread).into());
             if let Some((step, left)) = step.zip(left) {

@@ -4,6 +4,7 @@ mod interleavings;
 mod oracle;
 mod primitives;
 mod program;
+mod waits;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
@@ -11,15 +12,15 @@ use std::sync::{Arc, Mutex};
 
 use causal::Coverage;
 use causal_engine::schedule;
-use program::{Outcome, Program, on_causal, on_loom};
+use program::{Op, Outcome, Program, on_causal, on_loom};
 
 /// How many of the executions that the search counts have each outcome.
 fn executions(program: &Program, options: causal::Options) -> BTreeMap<Outcome, usize> {
-    let mut counts = BTreeMap::new();
+    let mut outcomes = Vec::new();
     let findings = options.check(|| {
         let outcome = on_causal::run(program);
         if schedule::follows_graph() && !schedule::is_quiet() {
-            *counts.entry(outcome).or_default() += 1;
+            outcomes.push(outcome);
         }
     });
     findings.assert_clean();
@@ -27,27 +28,40 @@ fn executions(program: &Program, options: causal::Options) -> BTreeMap<Outcome, 
         matches!(findings.coverage(), Coverage::Complete | Coverage::Assuming(_)),
         "{program:?}"
     );
-    assert_eq!(findings.schedules(), counts.values().sum::<usize>() as u64, "{program:?}");
+    // Only a wait can make the search start again, and then its earlier executions do not count.
+    let earlier = outcomes.len() - findings.schedules() as usize;
+    assert!(
+        earlier == 0 || program.0.iter().flatten().any(|it| matches!(it, Op::Await(_))),
+        "{program:?}"
+    );
+    let mut counts = BTreeMap::new();
+    outcomes.drain(earlier..).for_each(|outcome| *counts.entry(outcome).or_default() += 1);
+
     counts
 }
 
 /// Returns the number of executions.
-fn compare(seeds: Range<u64>) -> usize {
+fn compare(seeds: Range<u64>, generate: fn(u64) -> Program) -> usize {
     let count = |seed| {
-        let program = Program::random(seed);
+        let program = generate(seed);
+        let graphs = oracle::graphs(&program)?;
         let found = executions(&program, causal::Options::new().exhaustive());
-        let graphs = oracle::graphs(&program);
         let differs = found.keys().chain(graphs.keys()).find(|it| found.get(it) != graphs.get(it));
         let counts = differs.map(|it| (it, found.get(it), graphs.get(it)));
         assert!(differs.is_none(), "seed {seed}: {program:?}\nexplored, and allowed: {counts:?}");
-        found.values().sum::<usize>()
+        Some(found.values().sum::<usize>())
     };
-    seeds.map(count).sum()
+    seeds.filter_map(count).sum()
 }
 
 #[test]
 fn each_graph_of_a_random_program_is_explored_once() {
-    assert!(compare(0..200) > 2000);
+    assert!(compare(0..200, Program::random) > 2000);
+}
+
+#[test]
+fn a_wait_has_the_graphs_of_its_last_iteration() {
+    assert!(compare(0..120, Program::with_waits) > 300);
 }
 
 /// Checks that no interleaving within the bound is lost.
@@ -65,12 +79,15 @@ fn compare_bounded(seeds: Range<u64>) -> (usize, usize) {
     for seed in seeds {
         let (program, bound) = (Program::random(seed), (seed % 3) as u16);
         let few = bounded_executions(&program, bound);
-        let graphs = oracle::graphs(&program);
+        let graphs = oracle::graphs(&program).unwrap();
         assert!(
             few.iter().all(|(outcome, count)| Some(count) <= graphs.get(outcome)),
             "{program:?}"
         );
         bounded_executions(&Program::with_long_sections(seed), bound % 2);
+        let with_waits = Program::with_waits(seed);
+        oracle::graphs(&with_waits).map(|_| bounded_executions(&with_waits, bound));
+
         (bounded, all) =
             (bounded + few.values().sum::<usize>(), all + graphs.values().sum::<usize>());
     }
@@ -104,7 +121,13 @@ fn blocking_is_no_preemption_even_if_a_third_thread_gets_the_lock_first() {
 #[test]
 #[ignore = "takes minutes; see docs/exhaustive.md"]
 fn ten_thousand_programs() {
-    println!("{} executions", compare(0..10_000));
+    println!("{} executions", compare(0..10_000, Program::random));
+}
+
+#[test]
+#[ignore = "takes minutes; see docs/exhaustive.md"]
+fn five_thousand_programs_with_waits() {
+    println!("{} executions", compare(0..5000, Program::with_waits));
 }
 
 #[test]
@@ -118,8 +141,10 @@ fn bounded_programs() {
 fn what_loom_finds_is_found_or_forbidden() {
     let (mut found, mut forbidden) = (0, 0);
     for program in (0..10_000).map(Program::random) {
-        let (ours, allowed) =
-            (executions(&program, causal::Options::new().exhaustive()), oracle::graphs(&program));
+        let (ours, allowed) = (
+            executions(&program, causal::Options::new().exhaustive()),
+            oracle::graphs(&program).unwrap(),
+        );
         let (looms, mut builder) =
             (Arc::new(Mutex::new(BTreeSet::new())), loom::model::Builder::new());
         (builder.max_permutations, builder.checkpoint_interval) = (Some(2000), 100);

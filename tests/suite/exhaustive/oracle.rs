@@ -6,8 +6,11 @@ use std::ops::{BitAnd, BitOr, Mul};
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCst};
 
 use super::program::{ATOMICS, MUTEXES, Op, Outcome, Program};
+use super::waits::{TAKEN, Wait};
 
 const EVENTS: usize = 32;
+/// A program with waits may have this many combinations of traces, which take some tenths of a second.
+const MOST_COMBINATIONS: usize = 40_000;
 
 #[derive(Clone, Copy, PartialEq)]
 struct Relation([u32; EVENTS]);
@@ -87,6 +90,8 @@ struct Trace {
     events: Vec<Event>,
     reads: Vec<u32>,
     held: Option<u32>,
+    /// The wait at which it stops short.
+    stopped_at: Option<Wait>,
 }
 
 fn lock_value(thread: usize, index: usize) -> u32 {
@@ -98,7 +103,10 @@ fn possible_values(program: &Program, location: usize) -> Vec<u32> {
     for (thread, ops) in program.0.iter().enumerate() {
         for (index, &op) in ops.iter().enumerate() {
             match op {
-                Op::Store(at, new, _) | Op::Swap(at, new, _) | Op::Exchange { at, new, .. }
+                Op::Store(at, new, _)
+                | Op::Swap(at, new, _)
+                | Op::Exchange { at, new, .. }
+                | Op::Await(Wait::Replace { at, new, .. })
                     if at == location =>
                 {
                     values.push(new)
@@ -110,7 +118,39 @@ fn possible_values(program: &Program, location: usize) -> Vec<u32> {
             }
         }
     }
+    let is_taken = |op: &Op| matches!(op, Op::Await(Wait::Take { at, .. }) if *at == location);
+    if program.0.iter().flatten().any(is_taken) {
+        values.extend(values.clone().iter().map(|it| it | TAKEN));
+    }
     values
+}
+
+/// The events of each iteration that ends `wait`, and what it has read.
+fn last_iterations(program: &Program, thread: usize, wait: Wait) -> Vec<(Vec<Event>, Vec<u32>)> {
+    let event = |kind, location, value, order| Event { thread, kind, location, value, order };
+    let choices = Vec::from_iter(wait.locations().iter().map(|&at| possible_values(program, at)));
+    let mut iterations = Vec::new();
+    product(&choices, &mut |values| {
+        let values = Vec::from_iter(values.iter().map(|it| **it));
+        let update = |at, order| {
+            let new = wait.written(values[0]).unwrap();
+            vec![event(Kind::Read, at, values[0], order), event(Kind::Update, at, new, order)]
+        };
+        let events = match wait {
+            Wait::Load { at, order, .. } => vec![event(Kind::Read, at, values[0], order)],
+            Wait::Both { first, order, fence, .. } => vec![
+                event(Kind::Read, first, values[0], order),
+                event(Kind::Fence, usize::MAX, 0, fence),
+                event(Kind::Read, 1 - first, values[1], order),
+            ],
+            Wait::Take { at, order } => update(at, order),
+            Wait::Replace { at, order, .. } => {
+                [vec![event(Kind::Read, at, values[0], Relaxed)], update(at, order)].concat()
+            }
+        };
+        iterations.extend(wait.ends_with(&values).then_some((events, values)));
+    });
+    iterations
 }
 
 fn traces(program: &Program, (thread, index): (usize, usize), mut trace: Trace) -> Vec<Trace> {
@@ -122,6 +162,20 @@ fn traces(program: &Program, (thread, index): (usize, usize), mut trace: Trace) 
         Op::Lock(at) | Op::TryLock(at) => ATOMICS + at,
         Op::SkipIfZero if trace.reads.last().is_none_or(|&it| it == 0) => {
             return traces(program, (thread, index + 2), trace);
+        }
+        Op::Await(wait) => {
+            let ending = |(events, reads): (Vec<Event>, Vec<u32>)| {
+                let mut trace = trace.clone();
+                trace.events.extend(events);
+                trace.reads.extend(reads);
+                go_on(trace)
+            };
+            let stopped = Trace { stopped_at: Some(wait), ..trace.clone() };
+            return last_iterations(program, thread, wait)
+                .into_iter()
+                .flat_map(ending)
+                .chain([stopped])
+                .collect();
         }
         _ => {
             trace.events.extend(match op {
@@ -270,12 +324,16 @@ fn consistent_orders(events: &[Event], found: &mut dyn FnMut(&[&Vec<usize>])) {
     });
 }
 
-/// How many graphs have each outcome.
-pub fn graphs(program: &Program) -> BTreeMap<Outcome, usize> {
-    let mut counts = BTreeMap::new();
+/// How many graphs have each outcome. `None` if a thread may wait for ever, or if its waits make it too large.
+pub fn graphs(program: &Program) -> Option<BTreeMap<Outcome, usize>> {
+    let (mut counts, mut may_hang) = (BTreeMap::new(), false);
     let threads = Vec::from_iter(
         (0..program.0.len()).map(|thread| traces(program, (thread, 0), Trace::default())),
     );
+    let has_waits = threads.iter().flatten().any(|trace| trace.stopped_at.is_some());
+    if has_waits && threads.iter().map(Vec::len).product::<usize>() > MOST_COMBINATIONS {
+        return None;
+    }
     product(&threads, &mut |traces| {
         let events = Vec::from_iter(traces.iter().flat_map(|trace| trace.events.iter().copied()));
         consistent_orders(&events, &mut |orders| {
@@ -293,8 +351,17 @@ pub fn graphs(program: &Program) -> BTreeMap<Outcome, usize> {
                 }),
                 holders: std::array::from_fn(holders),
             };
-            *counts.entry(outcome).or_default() += 1;
+            let would_end = |wait: Wait| {
+                wait.ends_with(&Vec::from_iter(
+                    wait.locations().iter().map(|&at| outcome.last_values[at]),
+                ))
+            };
+            let mut waits = traces.iter().filter_map(|trace| trace.stopped_at).peekable();
+            match waits.peek() {
+                Some(_) => may_hang |= !waits.any(would_end),
+                None => *counts.entry(outcome).or_default() += 1,
+            }
         });
     });
-    counts
+    (!may_hang).then_some(counts)
 }

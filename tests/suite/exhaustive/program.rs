@@ -4,6 +4,8 @@ use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCs
 
 use fastrand::Rng;
 
+use super::waits::{self, Wait};
+
 pub const ATOMICS: usize = 2;
 pub const MUTEXES: usize = 2;
 
@@ -26,6 +28,7 @@ pub enum Op {
     Unlock(usize),
     /// Skips the next operation if the thread's last read was of an initial value.
     SkipIfZero,
+    Await(Wait),
 }
 
 #[derive(Clone, Debug)]
@@ -82,6 +85,50 @@ impl Program {
         Program((0..4).map(&mut thread).collect())
     }
 
+    /// Threads wait in loops in these. Most have few plain stores, so that the writes to an atomic have an order.
+    pub fn with_waits(seed: u64) -> Program {
+        let (random, mut next_value) = (&mut Rng::with_seed(seed), 1);
+        let (threads, strong, writes) = (random.usize(2..=3), random.bool(), random.u8(..3));
+        let mut thread = |thread: usize| {
+            let mut ops = Vec::new();
+            for _ in 0..random.usize(1..=[3, 2][threads - 2]) {
+                let (least, wants_wait) = (random.u32(1..=next_value + 2), random.u8(..5) < 2);
+                ops.extend(match (access(random, &mut next_value, strong), wants_wait) {
+                    (Op::Load(at, order), true) if random.bool() => {
+                        vec![Op::Await(Wait::Load { at, least, order })]
+                    }
+                    (Op::Load(first, order), true) => {
+                        let fence = [Acquire, Release, SeqCst][random.usize(..3)];
+                        vec![Op::Await(Wait::Both { first, least, order, fence })]
+                    }
+                    (Op::Store(at, new, release), true) => {
+                        let order = [Relaxed, Acquire, Acquire, AcqRel][random.usize(..4)];
+                        let inside = Op::Load(1 - at, Relaxed);
+                        vec![
+                            Op::Await(Wait::Take { at, order }),
+                            inside,
+                            Op::Store(at, new, release),
+                        ]
+                    }
+                    (
+                        Op::Swap(at, new, order) | Op::Exchange { at, new, success: order, .. },
+                        true,
+                    ) => {
+                        vec![Op::Await(Wait::Replace { at, new, order })]
+                    }
+                    (Op::Store(at, new, order), _)
+                        if writes == 0 || writes == 1 && at != thread =>
+                    {
+                        vec![Op::Swap(at, new, order)]
+                    }
+                    (op, _) => vec![op],
+                });
+            }
+            ops
+        };
+        Program((0..threads).map(&mut thread).collect())
+    }
+
     pub fn random(seed: u64) -> Program {
         let (random, mut next_value) = (&mut Rng::with_seed(seed), 1);
         let (threads, strong, has_locks) =
@@ -116,7 +163,7 @@ impl Program {
 
 /// Defines `run`, which runs a program on the threads, atomics and mutexes of `$root`.
 macro_rules! interpreter {
-    ($root:ident) => {
+    ($root:ident, $wait:expr) => {
         pub fn run(program: &Program) -> Outcome {
             use $root::sync::atomic::{AtomicU32, fence};
             let atomics = [(); ATOMICS].map(|()| AtomicU32::new(0));
@@ -157,6 +204,7 @@ macro_rules! interpreter {
                                 _ = ops.next()
                             }
                             Op::SkipIfZero => {}
+                            Op::Await(wait) => reads.extend($wait(atomics, wait)),
                         }
                     }
                     reads
@@ -174,10 +222,10 @@ macro_rules! interpreter {
 
 pub mod on_causal {
     use super::*;
-    interpreter!(causal);
+    interpreter!(causal, waits::run);
 }
 
 pub mod on_loom {
     use super::*;
-    interpreter!(loom);
+    interpreter!(loom, |_, wait| -> Vec<u32> { panic!("loom gets no program with {wait:?}") });
 }

@@ -11,7 +11,7 @@ use super::target::Target;
 use crate::detect::access;
 use crate::detect::current::{self, with_known_thread, with_thread};
 use crate::detect::thread::Thread;
-use crate::detect::weak_memory::Effect;
+use crate::detect::weak_memory::{Effect, Treatment};
 use crate::event::{Event, EventKind, Site};
 use crate::shadow::{self, AccessKind};
 use crate::sys;
@@ -106,7 +106,13 @@ fn apply_locked<const SKIPS: bool>(
         target,
         #[inline(always)]
         |step| {
-            let age = step.pick_store(effect, [success, failure]);
+            let (age, treatment) = step.pick_store(effect, [success, failure]);
+            if treatment == Treatment::KeepStore {
+                step.update_in_place(success, age);
+                return (step.value_at(age), true);
+            }
+            let effect = if treatment == Treatment::Fail { Effect::Load } else { effect };
+
             let (old, new) = match step.value_at(age) {
                 latest if age == 0 => target.modify(latest, effect, success),
                 older => (older, effect.result(older)),

@@ -11,7 +11,7 @@ use crate::detect::check::AccessCheck;
 use crate::detect::conflict::PriorAccess;
 
 use crate::detect::thread::Thread;
-use crate::detect::weak_memory::Effect;
+use crate::detect::weak_memory::{Effect, Treatment};
 use crate::event::{Acquisition, ContextId, EdgeSource, EventKind, Operation, Order};
 use crate::memory_model::{Location, Store};
 use crate::shadow::{self, AccessKind, GRANULE, Locked, Record, Version, freed};
@@ -111,15 +111,29 @@ impl<const SKIPS: bool> AtomicStep<'_, SKIPS> {
         if age == 0 { self.value } else { self.parts().1.store(age).value }
     }
 
-    /// How many stores are newer than the one that this reads, or goes right after.
+    /// How many stores are newer than the one that this reads or goes right after, and whether it is to write.
     #[inline(always)]
-    pub fn pick_store(&mut self, effect: Effect<'_>, orderings: [Ordering; 2]) -> usize {
+    pub fn pick_store(
+        &mut self,
+        effect: Effect<'_>,
+        orderings: [Ordering; 2],
+    ) -> (usize, Treatment) {
         if SKIPS || self.target.is_latest() {
-            return 0;
+            return (0, Treatment::Write);
         }
-        let address = self.target.address();
+        let (address, order) = (self.target.address(), self.target.order());
         let (thread, location) = self.parts();
-        weak::pick_store(thread, location, address, effect, orderings).unwrap_or(0)
+        let releases_nothing =
+            order == Order::Program && !releases(orderings[0]) && thread.release_fence.is_empty();
+        weak::pick_store(thread, location, address, effect, orderings, releases_nothing)
+            .unwrap_or_default()
+    }
+
+    /// A read-modify-write with [`Treatment::KeepStore`]. To a plain access it is still a write.
+    pub fn update_in_place(&mut self, ordering: Ordering, age: usize) {
+        let taken = self.read_from(EventKind::Update, ordering, age);
+        self.remember(taken);
+        self.check(EventKind::Update, ordering, age, AccessKind::ATOMIC_WRITE);
     }
 
     #[inline(always)]

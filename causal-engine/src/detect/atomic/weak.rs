@@ -1,9 +1,10 @@
 //! The part of an atomic operation that keeps its older stores, under a schedule.
 
+use std::cell::Cell;
 use std::sync::atomic::Ordering::{self, SeqCst};
 
 use crate::detect::thread::Thread;
-use crate::detect::weak_memory::{AtomicAccess, Effect};
+use crate::detect::weak_memory::{AtomicAccess, Effect, Treatment};
 use crate::event::Event;
 use crate::memory_model::{History, Location};
 use crate::shadow::HappensBefore;
@@ -31,7 +32,8 @@ pub fn pick_store(
     address: usize,
     effect: Effect<'_>,
     orderings: [Ordering; 2],
-) -> Option<usize> {
+    releases_nothing: bool,
+) -> Option<(usize, Treatment)> {
     let (history, memory, group) =
         (location.history.as_ref()?, thread.weak_memory()?, thread.weak_group()?);
     let is_after = |event| thread.is_after(event);
@@ -42,7 +44,8 @@ pub fn pick_store(
             &if is_seq_cst { order.for_seq_cst_load() } else { order.for_weaker_load(is_after) },
         )
     };
-    Some(memory.pick_store(&AtomicAccess {
+    let treatment = &Cell::default();
+    let age = memory.pick_store(&AtomicAccess {
         address,
         is_first: history.is_empty(),
         effect,
@@ -51,7 +54,10 @@ pub fn pick_store(
         readable,
         value: &|age| location.store(age).value,
         is_update: &|age| location.store(age).is_update(),
-    }))
+        releases_nothing,
+        treatment,
+    });
+    Some((age, treatment.get()))
 }
 
 /// Makes the store of `age` a copy of the one that the new store comes right after.

@@ -35,6 +35,8 @@ pub struct Facts {
     pub follows_yield: bool,
     /// Whether it would write if it read another value.
     pub may_write: bool,
+    /// Whether it is a read-modify-write that has kept the store which it read.
+    pub keeps_store: bool,
     /// Whether it is `SeqCst` even if it does not write.
     pub is_seq_cst_load: bool,
 }
@@ -64,6 +66,13 @@ pub struct Lane {
     pub done: usize,
 }
 
+/// Another way for the last operation to go.
+pub struct Alternative {
+    /// The events that would take the place of its own.
+    pub nodes: Vec<Node>,
+    pub branch: Vec<u64>,
+}
+
 #[derive(Default)]
 pub struct Builder {
     pub graph: Graph,
@@ -76,6 +85,11 @@ pub struct Builder {
     /// The graphs that are left to other runs, and how many words they take, with one for the length of each.
     pub branches: Vec<Vec<u64>>,
     pub branch_words: usize,
+    /// The branches of the last operation that this run may yet [try itself](super::untried), the next one last.
+    pub untried: Vec<Alternative>,
+    /// Whether a write could go before a store of an atomic that a thread has waited on with an attempt.
+    pub has_unordered_write: bool,
+
     /// The most preemptions that a branch may need, or `None` if the run is to leave no branches.
     pub bound: Option<u32>,
     pub has_pruned: bool,

@@ -73,7 +73,9 @@ impl Builder {
                     around.least_after = around.least_after.min(key);
                 } else if self.happened_before(*other, &(id, node)) {
                     around.most_before = around.most_before.max(key + 1);
-                    if access.kind.is_write() {
+                    if access.kind.is_write()
+                        || access.kind == Kind::Load && self.facts[*other].keeps_store
+                    {
                         around.most_write_before = around.most_write_before.max(key + 1);
                     }
                 }

@@ -44,6 +44,14 @@ impl Trail {
         self.0.push(TrailStep { site, digest, check, event, mutates: false });
     }
 
+    pub fn steps(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn truncate(&mut self, steps: usize) {
+        self.0.truncate(steps);
+    }
+
     /// Adds `digest` to the hash of the last step.
     pub fn amend(&mut self, digest: u64) {
         self.0.last_mut().into_iter().for_each(|last| last.digest = mix(last.digest, digest));

@@ -9,9 +9,10 @@ use super::feedback::{Conclusion, Followed, GraphFeedback, Prefix, RunKind};
 use super::graph::{self, Graph, Kind};
 use super::iteration::Start;
 use super::operation::Mismatch;
+use super::rewind::WRITES_ARE_UNORDERED;
 use super::run::GraphRun;
 use super::thread::{Class, GraphThread, Readiness};
-use crate::detect::Moment;
+use crate::detect::{Checkpoint, Moment};
 use crate::event::{Event, EventKind, Role, SiteHash, StackTrace};
 use crate::random::mix;
 use crate::report::words;
@@ -194,6 +195,10 @@ impl Explorer {
         if matches!(event.kind, EventKind::Spawn | EventKind::Join | EventKind::Clock) {
             state.iterations.note_effect();
         }
+        let is_atomic = matches!(state.class, Class::Atomic) && event.role == Role::Plain;
+        if !is_atomic && !matches!(event.kind, EventKind::Yield | EventKind::Fence) {
+            state.iterations.forbid_rewind();
+        }
         if state.idle.is_some() {
             state.status = Readiness::Spinning;
         }
@@ -252,9 +257,9 @@ impl Explorer {
             }
             Observation::Read => state.has_read = true,
             Observation::LoopEntry(site) => state.iterations.note_entry(site),
-            Observation::LoopHead(head) => {
+            Observation::LoopHead(head, clocks) => {
                 self.run.close_query(thread, false)?;
-                self.run.note_loop_head(thread, head)?
+                self.run.note_loop_head(thread, head, clocks)?
             }
             Observation::Write(start, end) => state.iterations.note_write(start..end),
             Observation::Recount(change) => {
@@ -281,9 +286,10 @@ impl Explorer {
                 }
             }
             Observation::Finished if self.run.expects_standstill => {
-                let mut spinners =
-                    self.run.threads.iter().filter(|it| it.status == Readiness::Spinning);
-                let at = spinners.next().map_or_else(String::new, |it| words::at(it.stack_trace));
+                let at = self
+                    .run
+                    .first_spinner()
+                    .map_or_else(String::new, |it| words::at(it.stack_trace));
                 self.conclusion = Some(Conclusion::Doubt(format!(
                     "has a wait{at} that ended with no cause that Causal saw, as a loop does that gives \
                      up after very many iterations. Lower its limit for the test"
@@ -324,6 +330,10 @@ impl Policy for Explorer {
         self.conclusion.is_none() && self.run.threads[thread].iterations.is_watching()
     }
 
+    fn take_rewind(&mut self, thread: usize) -> Option<Checkpoint> {
+        self.run.threads[thread].rewind.take()
+    }
+
     fn elapsed(&self, thread: usize) -> Option<Duration> {
         self.conclusion.is_none().then(|| self.run.threads[thread].time)
     }
@@ -350,8 +360,18 @@ impl Policy for Explorer {
             Some(_) => Mismatch.into(),
             None => run.standstill(),
         });
-        self.conclusion = Some(Conclusion::Redundant);
+        let conclusion = match conclusion {
+            Conclusion::Complete | Conclusion::Redundant(_)
+                if run.builder.has_unordered_write && run.run_kind == RunKind::Explore =>
+            {
+                Conclusion::MustTrack(WRITES_ARE_UNORDERED)
+            }
+            other => other,
+        };
+        self.conclusion = Some(Conclusion::Complete);
         let builder = &mut run.builder;
+        builder.leave_untried();
+
         let nodes = builder.placing(None).filter(|it| {
             run.reported.map_or(builder.has_run(it.0), |view| builder.contains(view, it.0))
         });

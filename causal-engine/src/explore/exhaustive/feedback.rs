@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::assumed::Assumed;
+use super::discards::Discard;
 use super::graph::{self, Graph, Node};
 use crate::explore::numbers::{Reader, groups, push_list};
 
@@ -45,7 +46,8 @@ pub enum Conclusion {
     /// A whole execution, which no other run has.
     Complete,
     /// The run stopped following the graph, as another run covers what was left.
-    Redundant,
+    Redundant(Discard),
+
     NeedsProbe,
     /// The keys of a loop's steps, and whether it is endless.
     Probed(Vec<u64>, bool),

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::assumed::Assumed;
+use super::discards::{Discard, Discards};
 use super::feedback::{Conclusion, Settled};
 use super::subtrees::{Branch, Subtrees};
 
@@ -31,6 +32,7 @@ pub struct Frontier {
     budget: u64,
     /// How many complete executions there have been.
     pub executions: u64,
+    pub discards: Discards,
     share_done: f64,
     pub has_pruned: bool,
     pub assumed: Assumed,
@@ -53,7 +55,9 @@ impl Frontier {
         }
         if !self.must_track.is_empty() {
             let tracked = [&self.settled.tracked[..], &self.must_track].concat();
-            *self = Frontier::under(Settled { tracked, loops: Vec::new(), ..*self.settled });
+            self.discards.add(Discard::Restart, self.executions + self.must_track.len() as u64);
+            let settled = Settled { tracked, loops: Vec::new(), ..*self.settled };
+            *self = Frontier { discards: self.discards, ..Frontier::under(settled) };
         }
         self.branches.extend(self.left.drain(..).flatten());
         self.branches.sort_by(|a, b| b.share.total_cmp(&a.share));
@@ -77,6 +81,7 @@ impl Frontier {
         };
         self.awaited -= 1;
         self.executions += job.executions;
+        self.discards.merge(job.discards);
         self.share_done += job.share_done;
         self.has_pruned |= job.has_pruned;
         self.assumed.merge(job.assumed);

@@ -9,7 +9,7 @@ pub enum Kind {
     Load,
     /// The read of a read-modify-write, whose `Update` is next in its thread.
     Exclusive,
-    /// A read that found a mutex held.
+    /// A read that found a mutex held, or was all of an idle iteration. Its thread waits for a newer store.
     Attempt,
     /// A read whose source is fixed, and which has yet to show whether it writes.
     Open,

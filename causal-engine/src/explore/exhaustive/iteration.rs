@@ -10,6 +10,7 @@ use std::ops::Range;
 
 use super::builder::{Builder, Id};
 use super::graph::Kind;
+use super::loop_state::Mark;
 use super::operation::Events;
 use crate::event::{EventKind, SiteHash};
 use crate::random::mix;
@@ -40,7 +41,7 @@ pub enum Start {
 }
 
 /// An iteration in progress that has had no effect so far.
-struct Iteration {
+pub struct Iteration {
     key: (SiteHash, usize),
     locals: u64,
     scratch: Vec<Range<usize>>,
@@ -52,6 +53,8 @@ struct Iteration {
     has_slept: bool,
     /// What the thread had seen at its wait in this iteration, and in the one before.
     seen_at_wait: [Option<u64>; 2],
+    /// `None` once it has had a step that cannot be taken back.
+    pub mark: Option<Mark>,
 }
 
 /// One thread's iterations, the innermost last.
@@ -90,6 +93,22 @@ impl Iterations {
             .is_some_and(|it| it.is_first && self.steps.len() - it.first_step <= FIRST_STEPS)
     }
 
+    /// Whether the thread's next event may turn out to be in an idle iteration that can be taken back.
+    pub fn may_be_rewound(&self) -> bool {
+        self.open.iter().any(|it| it.mark.is_some() && it.start != Start::OtherLocals)
+    }
+
+    pub fn forbid_rewind(&mut self) {
+        self.open.iter_mut().for_each(|iteration| iteration.mark = None);
+    }
+
+    /// The iteration that has just begun is to count as `earlier`, which is taken back.
+    pub fn repeat(&mut self, earlier: Iteration) {
+        self.steps.truncate(earlier.first_step);
+        self.open.pop();
+        self.open.push(Iteration { first_step: self.steps.len(), ..earlier });
+    }
+
     pub fn note_effect(&mut self) {
         self.open.clear();
     }
@@ -106,6 +125,7 @@ impl Iterations {
 
     pub fn note_sleep(&mut self) {
         self.open.iter_mut().for_each(|iteration| iteration.has_slept = true);
+        self.forbid_rewind();
     }
 
     pub fn note_step(&mut self, step: Step) {
@@ -114,8 +134,13 @@ impl Iterations {
         }
     }
 
-    /// Begins the next iteration. Returns the summary of the last one, if that was idle.
-    pub fn note_head(&mut self, builder: &Builder, head: &LoopHead) -> Option<IdleSteps> {
+    /// Begins the next iteration. Returns the last one and its summary, if that was idle.
+    pub fn note_head(
+        &mut self,
+        builder: &Builder,
+        head: &LoopHead,
+        mark: Mark,
+    ) -> Option<(Iteration, IdleSteps)> {
         let key = (head.site, head.frame);
         // The loops inside this one have ended, and so have those of the functions that it called.
         let position = self.open.iter().position(|it| it.key == key);
@@ -124,7 +149,7 @@ impl Iterations {
         let last = last.filter(|it| head.is_repeat && it.counts == self.counts);
         let summary = last.as_ref().and_then(|it| summarise(builder, &self.steps[it.first_step..]));
         let has_slept = last.as_ref().is_some_and(|it| it.has_slept);
-        let (start, seen) = match last.filter(|_| summary.is_some()) {
+        let (start, seen) = match last.as_ref().filter(|_| summary.is_some()) {
             None => (Start::Unknown, None),
             Some(last) if last.locals != head.locals => (Start::OtherLocals, None),
             Some(last) => (Start::Same, last.seen_at_wait[0]),
@@ -142,10 +167,10 @@ impl Iterations {
             is_first: !head.is_repeat || self.entered.take() == Some(head.site),
             has_slept: false,
             seen_at_wait: [None, seen],
+            mark: Some(mark),
         });
-        summary
-            .filter(|it| start == Start::Same && it.is_balanced)
-            .map(|it| IdleSteps { has_slept, ..it })
+        let summary = summary.filter(|it| start == Start::Same && it.is_balanced);
+        last.zip(summary.map(|it| IdleSteps { has_slept, ..it }))
     }
 
     /// How the thread's innermost iteration with a history began, if that has had no effect.

@@ -1,8 +1,40 @@
-//! What a run keeps about its [loops](super::loops) that is no one thread's.
+//! What a run keeps about its [loops](super::loops).
+
+use std::time::Duration;
 
 use super::builder::Id;
 use super::view::View;
+use crate::detect::Checkpoint;
+use crate::event::StackTrace;
 use crate::random::mix;
+
+/// A thread that has got over one spurious failure has no more, unless that was in an idle iteration. Otherwise each
+/// weak exchange would double the number of executions.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Retry {
+    #[default]
+    None,
+    Due {
+        location: usize,
+    },
+    Succeeded,
+}
+
+/// A thread as it was at the head of a loop. The fields are those of `GraphThread`, or their lengths.
+pub struct Mark {
+    pub clocks: Checkpoint,
+    /// How many of its events had run.
+    pub done: usize,
+    pub causes: View,
+    pub time: Duration,
+    pub follows_gap: bool,
+    pub follows_yield: bool,
+    pub last: Option<Id>,
+    pub trail: usize,
+    pub spurious: usize,
+    pub failed_at: StackTrace,
+    pub retry: Retry,
+}
 
 /// A thread that goes round a loop alone.
 pub struct Probe {

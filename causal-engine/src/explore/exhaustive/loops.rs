@@ -2,6 +2,7 @@
 //! [seems endless](super::endless).
 
 use super::builder::Id;
+use super::discards::Discard;
 use super::endless::{PROBE_STEPS, Repetition};
 use super::feedback::{Conclusion, Followed, RunKind};
 use super::graph::{Kind, Node};
@@ -10,6 +11,7 @@ use super::loop_state::{LockUses, Probe};
 use super::operation::{GraphOperation, Mismatch};
 use super::run::GraphRun;
 use super::thread::{GraphThread, Readiness};
+use crate::detect::Checkpoint;
 use crate::event::EventKind;
 use crate::random::mix;
 use crate::schedule::{Assumption, LoopHead};
@@ -21,16 +23,25 @@ const LOCKS_ARE_TRIED: u64 = 1;
 const CLOCK_IS_READ: u64 = 2;
 
 impl GraphRun {
-    pub fn note_loop_head(&mut self, thread: usize, head: &LoopHead) -> Followed {
+    pub fn note_loop_head(
+        &mut self,
+        thread: usize,
+        head: &LoopHead,
+        clocks: &Checkpoint,
+    ) -> Followed {
         self.has_loops = true;
+        let mark = self.mark(thread, clocks);
         let state = &mut self.threads[thread];
-        let summary = state.iterations.note_head(&self.builder, head);
+        let idle = state.iterations.note_head(&self.builder, head, mark);
         if state.iterations.is_in_first() {
             // The steps before a loop may look like its iterations.
             state.trail.amend(head.site.0);
         }
-        let Some(summary) = summary else { return Ok(()) };
-        let lane = &self.builder.lanes[state.lane];
+        let Some((iteration, summary)) = idle else { return Ok(()) };
+        if self.rewind(thread, iteration, &summary.events) {
+            return Ok(());
+        }
+        let lane = &self.builder.lanes[self.threads[thread].lane];
         // The graph of a token may go on, and so may one that a probe has made.
         if lane.done < lane.nodes.len()
             || self.probe.is_some()
@@ -45,7 +56,7 @@ impl GraphRun {
             && self.expected().is_none()
         {
             // Every graph that branches off this one would keep the idle iteration.
-            return Err(Conclusion::Redundant);
+            return Err(Conclusion::Redundant(Discard::StaleIteration));
         }
         self.threads[thread].idle = Some(summary.events);
         Ok(())
@@ -174,7 +185,9 @@ impl GraphRun {
     /// What the run comes to when a step cannot follow the store that it has read. In a probe, the loop has then done
     /// something new.
     pub fn dead_end(&mut self) -> Conclusion {
-        let Some(probe) = self.probe.take() else { return Conclusion::Redundant };
+        let Some(probe) = self.probe.take() else {
+            return Conclusion::Redundant(Discard::Conflict);
+        };
         Conclusion::Probed(probe.keys, false)
     }
 
@@ -189,14 +202,22 @@ impl GraphRun {
                 let is_passing = node.kind == Kind::Load
                     && source.is_some_and(|id| self.is_idle(id))
                     && !newer.is_empty();
-                let is_awaited =
-                    self.threads.iter().any(|it| self.awaited_mutex(it) == Some(node.location));
+                let is_awaited = self.builder.locations[node.location].is_mutex
+                    && self
+                        .threads
+                        .iter()
+                        .any(|it| self.awaited_location(it) == Some(node.location));
                 node.choice.is_some_and(|option| option != 0)
                     || newer.iter().any(is_news)
                     || is_awaited
                     || is_passing
             },
         )
+    }
+
+    /// A thread that the run holds back in a loop.
+    pub fn first_spinner(&self) -> Option<&GraphThread> {
+        self.threads.iter().find(|it| it.status == Readiness::Spinning || self.awaits_store(it))
     }
 
     /// What the run comes to when no thread can make an event.
@@ -215,10 +236,10 @@ impl GraphRun {
         let is_behind = spinners().flat_map(|it| &it.idle).any(|events| self.is_behind(events));
         let awaits_timeout =
             self.threads.iter().any(|it| it.status == Readiness::Blocked { is_timed: true });
-        let is_waiting = spinners().next().is_some() || awaits_timeout;
+        let is_waiting = self.first_spinner().is_some() || awaits_timeout;
         self.expects_standstill = !is_behind && !awaits_timeout;
         if is_behind || is_waiting && !is_over {
-            Conclusion::Redundant
+            Conclusion::Redundant(Discard::UnendedWait)
         } else {
             Conclusion::Complete
         }

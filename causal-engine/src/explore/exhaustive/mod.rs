@@ -12,7 +12,8 @@
 //! - A step on any other primitive is a read-modify-write of it, or a read if it changes nothing. That explores some
 //!   executions that no program could tell apart.
 //! - The counts of an `Arc` and std's own words are no events, until `words` shows that their order matters.
-//! - A thread stops for good after an iteration that changed nothing, and in a loop that seems endless: see `loops`.
+//! - An iteration that changed nothing is taken back where it can be: see `rewind`. Otherwise its thread stops for good, as
+//!   one does in a loop that seems endless: see `loops`.
 //!
 //! It cannot find load buffering, which RC11 forbids.
 
@@ -20,6 +21,7 @@ mod assumed;
 mod bound;
 mod builder;
 mod consistency;
+mod discards;
 mod endless;
 mod explorer;
 mod feedback;
@@ -32,10 +34,12 @@ mod loops;
 mod operation;
 mod primitive;
 mod revisit;
+mod rewind;
 mod run;
 mod subtrees;
 mod thread;
 mod tracking;
+mod untried;
 mod view;
 mod words;
 

@@ -1,6 +1,6 @@
 //! Adds one operation of a thread to the graph, or finds it there.
 
-use super::builder::{Builder, Facts, Id};
+use super::builder::{Builder, Facts, GraphLocation, Id};
 use super::graph::{Kind, Node};
 use super::view::position_of;
 use crate::detect::Effect;
@@ -18,7 +18,12 @@ pub struct GraphOperation<'a> {
     /// Whether it waits until it can write, as a lock does.
     pub waits: bool,
     pub may_fail_spuriously: bool,
+    /// Whether it is only a read if it would write the value that it reads.
+    pub may_keep_store: bool,
+    /// Whether it is in an iteration that can be taken back.
+    pub may_be_rewound: bool,
     pub site_check: u16,
+
     /// The facts of its event, as far as its own thread decides them.
     pub facts: Facts,
 }
@@ -36,8 +41,14 @@ fn value_check(value: u64) -> u16 {
 }
 
 impl GraphOperation<'_> {
+    /// What the operation writes if it reads `old`.
+    fn result(&self, old: u64) -> Option<u64> {
+        self.effect.result(old).filter(|&new| new != old || !self.may_keep_store)
+    }
+
     fn node(&self, kind: Kind, rank: u32, value: u64) -> Node {
-        let is_seq_cst = self.is_seq_cst[usize::from(matches!(kind, Kind::Load | Kind::Attempt))];
+        // An attempt stands for no event of the program's.
+        let is_seq_cst = kind != Kind::Attempt && self.is_seq_cst[usize::from(kind == Kind::Load)];
         let checks = [self.site_check, value_check(value)];
         let GraphOperation { thread, location, .. } = *self;
         Node { thread, kind, is_seq_cst, choice: None, location, rank, stamp: 0, checks }
@@ -56,8 +67,10 @@ impl Builder {
     /// Gives the event `id` the facts of its operation.
     fn learn(&mut self, id: Id, operation: &GraphOperation<'_>, value: u64) {
         let (index, is_seq_cst_load) = (self.facts[id].index, operation.is_seq_cst[1]);
-        let may_write = matches!(operation.effect, Effect::Exchange { .. });
-        self.facts[id] = Facts { index, value, is_seq_cst_load, may_write, ..operation.facts };
+        let keeps_store = operation.may_keep_store && operation.result(value).is_none();
+        let may_write = keeps_store || matches!(operation.effect, Effect::Exchange { .. });
+        self.facts[id] =
+            Facts { index, value, is_seq_cst_load, may_write, keeps_store, ..operation.facts };
         self.derive_causes(id);
     }
 
@@ -94,7 +107,7 @@ impl Builder {
         may_write: bool,
     ) -> Events {
         let read = self.value(operation.location, rank);
-        let written = operation.effect.result(read).filter(|_| may_write);
+        let written = operation.result(read).filter(|_| may_write);
         let (kind, value) = match operation.effect {
             Effect::Store(value) => (Kind::Store, value),
             _ => (operation.read_kind(written.is_some()), read),
@@ -106,30 +119,62 @@ impl Builder {
         Events { first, last }
     }
 
-    /// Adds a new operation as the latest of its location, and leaves every other way as a branch.
-    pub fn add(&mut self, operation: &GraphOperation<'_>) -> Events {
+    /// Adds a new operation, and leaves every other way as a branch. The operation is the latest of its location, unless
+    /// the run is to [try](super::untried) another way first.
+    pub fn add(&mut self, operation: &GraphOperation<'_>) -> Result<Events, Mismatch> {
         let (location, latest) = (operation.location, self.latest(operation.location));
         for rank in self.floor(location, operation.facts.before)..=latest {
-            let writes = operation.effect.result(self.value(location, rank)).is_some();
+            let writes = operation.result(self.value(location, rank)).is_some();
             if writes && operation.may_fail_spuriously {
                 let failure = self.push_operation(operation, rank, false).first;
                 self.graph.nodes[failure].choice = Some(1);
-                self.branch(None);
+                self.branch_on_load(failure, operation);
                 self.truncate(failure);
             }
             if rank == latest || operation.waits && !writes {
                 continue;
             }
             let Events { first, last } = self.push_operation(operation, rank, true);
-            if !(writes && self.is_taken(location, rank)) {
-                self.branch(writes.then_some((last, rank)));
+            let is_taken = self.is_taken(location, rank);
+            match writes {
+                true if is_taken => {}
+                true => self.branch(Some((last, rank))),
+                false => self.branch_on_load(first, operation),
+            }
+            if writes && (first == last || !is_taken) {
+                self.note_unordered_write(location);
             }
             if first != last {
                 self.revisit_from(last);
             }
             self.truncate(first);
         }
-        self.add_at(operation, latest)
+        if self.untried.is_empty() {
+            return Ok(self.add_at(operation, latest));
+        }
+        let Events { first, last } = self.push_operation(operation, latest, true);
+        let write = self.node(last).kind.is_write().then_some((last, latest));
+        write.inspect(|_| self.revisit_from(last));
+        self.branch_unchecked(write);
+        self.keep_untried(first);
+        self.truncate(first);
+        let first = self.adopt_untried().expect("there are two or more");
+        self.repeat(operation, first)
+    }
+
+    /// Leaves the graph whose last event is the load `id`, or keeps it for this run to try.
+    fn branch_on_load(&mut self, id: Id, operation: &GraphOperation<'_>) {
+        let before = self.branches.len();
+        self.branch(None);
+        if operation.may_be_rewound && self.branches.len() > before {
+            self.keep_untried(id);
+        }
+    }
+
+    fn note_unordered_write(&mut self, location: usize) {
+        let GraphLocation { accesses, is_atomic, .. } = &self.locations[location];
+        self.has_unordered_write |=
+            *is_atomic && accesses.iter().any(|&id| self.node(id).kind == Kind::Attempt);
     }
 
     /// Adds the operation at `rank`, with only the branches in which an earlier read reads from it.
@@ -149,9 +194,12 @@ impl Builder {
         let source = self.write_at(node.location, node.rank).filter(|_| !is_store);
         let read = if is_store { 0 } else { self.value(node.location, node.rank) };
         let has_failed = node.kind == Kind::Load && node.choice == Some(1);
-        let written = operation.effect.result(read).filter(|_| !has_failed);
+        let written = operation.result(read).filter(|_| !has_failed);
         let (kind, value) = match written {
             Some(value) if is_store => (Kind::Store, value),
+            None if node.kind == Kind::Attempt && self.locations[node.location].is_atomic => {
+                (Kind::Attempt, read)
+            }
             _ => (operation.read_kind(written.is_some()), read),
         };
         let differs = |was: u16, is: u16| was != 0 && is != 0 && was != is;
@@ -179,7 +227,7 @@ impl Builder {
     pub fn close(&mut self, operation: &GraphOperation<'_>, id: Id) -> Option<Events> {
         let Node { location, rank, stamp, choice, .. } = *self.node(id);
         let read = self.value(location, rank);
-        let written = operation.effect.result(read);
+        let written = operation.result(read);
         self.learn(id, operation, read);
         let node = |kind| Node { stamp, ..operation.node(kind, rank, read) };
         if written.is_some() && operation.may_fail_spuriously && choice.is_none() {
@@ -197,6 +245,9 @@ impl Builder {
                 || self.is_consistent(&Vec::from_iter(self.placing(Some((last, rank))))));
         if !is_possible {
             return None;
+        }
+        if rank < self.latest(location) {
+            self.note_unordered_write(location);
         }
         self.link(last);
         Some(Events { first: id, last })

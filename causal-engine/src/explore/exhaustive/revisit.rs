@@ -42,6 +42,11 @@ impl Builder {
         }
     }
 
+    /// Does the same for a graph that is known to be possible.
+    pub fn branch_unchecked(&mut self, write: Option<(Id, u32)>) {
+        self.leave(Vec::from_iter(self.placing(write).map(|it| it.1)).into_iter());
+    }
+
     /// Leaves the graph with another option for the decision that came with `id`.
     pub fn branch_on_choice(&mut self, id: Id, option: u8) {
         if self.bound.is_some() {

@@ -4,17 +4,18 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 
 use super::builder::{Builder, Facts, Id};
+use super::discards::Discard;
 use super::feedback::{Conclusion, Followed, RunKind, Settled};
 use super::graph::{Kind, Node};
 use super::iteration::Step;
 use super::locations::Addresses;
-use super::loop_state::{LockUses, Probe};
+use super::loop_state::{LockUses, Probe, Retry};
 use super::operation::{Events, GraphOperation, Mismatch};
 use super::subtrees::NOT_DETERMINISTIC;
-use super::thread::{Class, GraphThread, Readiness, Retry};
+use super::thread::{Class, GraphThread, Readiness};
 use super::view::View;
 use super::words::Words;
-use crate::detect::{AtomicAccess, Effect};
+use crate::detect::{AtomicAccess, Effect, Treatment};
 use crate::event::{EventKind, Role, StackTrace};
 use crate::random::mix;
 use crate::schedule::{Assumption, Candidate};
@@ -84,7 +85,7 @@ impl GraphRun {
         loop {
             let thread = match self.expected() {
                 Some(id) => self.thread_of(id, ready.clone())?,
-                None if self.run_kind == RunKind::Replay => return Err(Conclusion::Redundant),
+                None if self.run_kind == RunKind::Replay => return Err(Conclusion::Complete),
                 None => self.new_thread(ready.clone())?,
             };
             let class = self.threads[thread].class;
@@ -114,18 +115,20 @@ impl GraphRun {
         Ok(ready.find(|&it| is_next(&self.threads[it])).ok_or(Mismatch)?)
     }
 
-    /// The location of the mutex that the thread's last event found held, if that is still so.
-    pub fn awaited_mutex(&self, thread: &GraphThread) -> Option<usize> {
+    /// The location of the thread's last event, if that is an attempt and there is no newer store yet.
+    pub fn awaited_location(&self, thread: &GraphThread) -> Option<usize> {
         let last = self.builder.node(*self.builder.lanes[thread.lane].nodes.last()?);
         (last.kind == Kind::Attempt && last.rank == self.builder.latest(last.location))
             .then_some(last.location)
     }
 
     fn new_thread(&mut self, ready: impl Iterator<Item = usize> + Clone) -> Followed<usize> {
+        self.builder.leave_untried();
+
         loop {
             let can_run = |&it: &usize| {
                 self.threads[it].status == Readiness::Ready
-                    && self.awaited_mutex(&self.threads[it]).is_none()
+                    && self.awaited_location(&self.threads[it]).is_none()
             };
             let enabled = ready.clone().filter(can_run);
             if self.run_kind == RunKind::Probe {
@@ -195,10 +198,30 @@ impl GraphRun {
         let may_fail = is_weak
             && (is_peeled || state.retry != Retry::Succeeded && !state.spurious.contains(&site));
         let is_seq_cst = access.orderings.map(|ordering| ordering == SeqCst);
-        let operation = self.operation(thread, location, access.effect);
-        let operation = GraphOperation { is_seq_cst, may_fail_spuriously: may_fail, ..operation };
+        let (is_in_loop, may_be_rewound) =
+            (state.iterations.is_watching(), state.iterations.may_be_rewound());
+        // The graph of an older token has a write for every update.
+        let may_keep_store = access.releases_nothing
+            && matches!(access.effect, Effect::Update(_))
+            && match self.expected().map(|id| self.builder.node(id).kind) {
+                None | Some(Kind::Open) => is_in_loop,
+                Some(kind) => kind != Kind::Exclusive,
+            };
+        let operation = GraphOperation {
+            is_seq_cst,
+            may_fail_spuriously: may_fail,
+            may_keep_store,
+            may_be_rewound,
+            ..self.operation(thread, location, access.effect)
+        };
         let events = self.perform(&operation)?;
         let first = *self.builder.node(events.first);
+        access.treatment.set(match first.kind {
+            Kind::Load if first.choice == Some(1) => Treatment::Fail,
+            _ if self.builder.facts[events.first].keeps_store => Treatment::KeepStore,
+            _ => Treatment::Write,
+        });
+
         if is_weak && !may_fail && first.kind == Kind::Exclusive {
             self.assume(Assumption::SpuriousFailure, self.threads[thread].failed_at);
         }
@@ -231,6 +254,9 @@ impl GraphRun {
             is_seq_cst: [false; 2],
             waits: state.event.role == Role::Lock,
             may_fail_spuriously: false,
+            may_keep_store: false,
+            may_be_rewound: false,
+
             site_check: mix(0, state.site.0) as u16 | 1,
             facts: state.facts(),
         }
@@ -242,10 +268,12 @@ impl GraphRun {
                 self.builder.repeat(operation, id)?
             }
             Some(_) if matches!(operation.effect, Effect::Store(_)) => return Err(Mismatch.into()),
-            Some(id) => self.builder.close(operation, id).ok_or(Conclusion::Redundant)?,
+            Some(id) => {
+                self.builder.close(operation, id).ok_or(Conclusion::Redundant(Discard::Conflict))?
+            }
             None => match self.repeated_rank(operation) {
                 Some(rank) => self.builder.add_at(operation, rank),
-                None => self.builder.add(operation),
+                None => self.builder.add(operation)?,
             },
         })
     }
@@ -258,7 +286,7 @@ impl GraphRun {
         (state.causes, state.time, state.last) = (facts.causes[1], facts.time, Some(events.last));
         state.follows_yield = false;
         state.follows_gap = !matches!(state.class, Class::Atomic | Class::Fence);
-        if kind != Kind::Attempt {
+        if kind != Kind::Attempt || state.class == Class::Atomic {
             let step = mix(state.event.kind as u64, state.follows_wait.into());
             let place = mix(mix(location as u64, kind as u64), step);
             // A step on a primitive has no value, and what it found is told by its source.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::assumed::Assumed;
+use super::discards::{Discard, Discards};
 use super::feedback::{Conclusion, GraphFeedback, Prefix, RunKind, Settled};
 use crate::explore::purpose::Purpose;
 use crate::sys::host;
@@ -40,6 +41,7 @@ pub struct Subtrees {
     /// How many runs the job may still make.
     pub(super) budget: u64,
     pub(super) executions: u64,
+    pub(super) discards: Discards,
     pub(super) share_done: f64,
     pub(super) has_pruned: bool,
     pub(super) assumed: Assumed,
@@ -72,7 +74,7 @@ impl Subtrees {
             return Some(());
         };
         match conclusion {
-            Conclusion::Complete | Conclusion::Redundant => {
+            Conclusion::Complete | Conclusion::Redundant(_) => {
                 // A test with one execution would never be repeated otherwise.
                 if is_first
                     && run(prefix(Vec::new(), RunKind::Explore), Purpose::Shrink)?
@@ -83,12 +85,16 @@ impl Subtrees {
                 let share = share / (1 + branches.len()) as f64;
                 self.branches.pop();
                 self.branches.extend(branches.into_iter().map(|graph| Branch { share, graph }));
-                self.executions += u64::from(conclusion == Conclusion::Complete);
+                match conclusion {
+                    Conclusion::Redundant(cause) => self.discards.add(cause, 1),
+                    _ => self.executions += 1,
+                }
                 self.share_done += share;
                 self.has_pruned |= has_pruned;
                 self.assumed.merge(assumed);
             }
             Conclusion::NeedsProbe => {
+                self.discards.add(Discard::Probe, 2);
                 match run(prefix(graph, RunKind::Probe), Purpose::Shrink)?.map(|it| it.conclusion) {
                     Some(Conclusion::Probed(keys, is_endless)) => {
                         Arc::make_mut(&mut self.settled)

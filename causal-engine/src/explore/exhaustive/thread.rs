@@ -6,9 +6,10 @@ use std::time::Duration;
 use super::builder::{Builder, Facts, Id};
 use super::endless::Trail;
 use super::iteration::Iterations;
+use super::loop_state::Retry;
 use super::view::View;
 use crate::clock::Epoch;
-use crate::detect::Moment;
+use crate::detect::{Checkpoint, Moment};
 use crate::event::{Event, EventKind, Role, SiteHash, StackTrace};
 
 /// From the third reading at one site, each moves the clock 16 times further. This many reach beyond any timeout.
@@ -53,18 +54,6 @@ pub enum Readiness {
     Finished,
 }
 
-/// A thread that has got over one spurious failure has no more, unless that was in an idle iteration. Otherwise each
-/// weak exchange would double the number of executions.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum Retry {
-    #[default]
-    None,
-    Due {
-        location: usize,
-    },
-    Succeeded,
-}
-
 #[derive(Clone, Copy)]
 pub struct PrimitiveStep {
     /// The step's first event.
@@ -96,6 +85,8 @@ pub struct GraphThread {
     pub iterations: Iterations,
     /// The events of its last iteration, if it is to make no more.
     pub idle: Option<Vec<Id>>,
+    /// The state to which the detector has yet to return the thread.
+    pub rewind: Option<Checkpoint>,
     /// Whether it has read shared memory since its last event, and written it since its last step.
     pub has_read: bool,
     pub has_mutated: bool,
