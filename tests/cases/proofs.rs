@@ -573,3 +573,113 @@ fn unproved_order_of_a_hash_set() {
     let set = std::collections::HashSet::from([1, 2, 3, 4, 5, 6, 7]);
     assert!(Vec::from_iter(set) != [7, 6, 5, 4, 3, 2, 1], "reachable");
 }
+
+#[test]
+fn race_behind_a_store_that_only_a_failed_iteration_acquires() {
+    let (data, stage) = (Shared(UnsafeCell::new(0)), AtomicUsize::new(0));
+    let publish = || {
+        unsafe { *data.get() = 1 }; // racy
+        stage.store(1, Release);
+        stage.store(2, Relaxed);
+    };
+    beside(publish, || {
+        while stage.load(Acquire) != 2 {}
+        black_box(unsafe { *data.get() }); // racy
+    });
+}
+
+#[test]
+fn panic_a_wait_ends_with_a_store_that_goes_before_the_one_it_saw() {
+    let (value, has_stored) = (AtomicUsize::new(0), AtomicBool::new(false));
+    thread::scope(|s| {
+        let waiter = s.spawn(|| {
+            loop {
+                let seen = value.load(Relaxed);
+                if seen >= 2 {
+                    break (seen, value.load(Relaxed));
+                }
+            }
+        });
+        s.spawn(|| (value.store(1, Relaxed), has_stored.store(true, Relaxed)));
+        s.spawn(|| {
+            while !has_stored.load(Relaxed) {}
+            value.store(2, Relaxed);
+        });
+        while !has_stored.load(Relaxed) {}
+        value.store(3, Relaxed);
+        let _rescuer = s.spawn(|| value.fetch_add(10, Relaxed));
+        assert!(waiter.join().unwrap() != (2, 1), "reachable");
+    });
+}
+
+#[test]
+fn race_of_a_swap_that_changes_nothing_with_a_plain_read() {
+    let flag = AtomicBool::new(true);
+    let look = || {
+        black_box(unsafe { *flag.as_ptr() }); // racy
+    };
+    beside(look, || {
+        while !flag.swap(true, Acquire) {} // racy
+    });
+}
+
+#[test]
+fn deadlock_of_a_second_read_lock_behind_a_waiting_writer() {
+    let lock = RwLock::new(0);
+    beside(|| *lock.write().unwrap() = 1, || (lock.read().unwrap(), lock.read().unwrap()));
+}
+
+#[test]
+fn deadlock_of_a_reader_that_waits_for_another_behind_a_writer() {
+    let (lock, (sender, receiver)) = (&RwLock::new(0), mpsc::channel());
+    thread::scope(|s| {
+        s.spawn(move || (drop(lock.read()), sender.send(())));
+        s.spawn(|| *lock.write().unwrap() = 1);
+        let _guard = lock.read();
+        receiver.recv();
+    });
+}
+
+#[test]
+fn panic_a_reader_comes_between_two_writers_and_another_after_them() {
+    let lock = RwLock::new(0);
+    let seen = thread::scope(|s| {
+        let readers = [(); 2].map(|()| s.spawn(|| *lock.read().unwrap()));
+        s.spawn(|| *lock.write().unwrap() += 1);
+        *lock.write().unwrap() += 2;
+        readers.map(|it| it.join().unwrap())
+    });
+    assert!(seen != [3, 1], "reachable");
+}
+
+#[test]
+fn race_with_a_later_sender_whose_message_is_not_taken() {
+    let (data, sent) = (Shared(UnsafeCell::new(0)), AtomicBool::new(false));
+    let (sender, receiver) = mpsc::channel();
+    sender.send(0);
+    let send = || {
+        unsafe { *data.get() = 1 }; // racy
+        sender.send(1);
+        sent.store(true, Relaxed);
+    };
+    beside(send, || {
+        if sent.load(Relaxed) && receiver.recv() == Ok(0) {
+            black_box(unsafe { *data.get() }); // racy
+        }
+    });
+}
+
+#[test]
+fn panic_the_second_message_is_not_there_yet() {
+    let (sender, receiver) = mpsc::channel();
+    let both =
+        beside(|| _ = (sender.send(1), sender.send(2)), || (receiver.recv(), receiver.try_recv()));
+    assert!(both.1.is_ok(), "reachable");
+}
+
+#[test]
+fn panic_a_receive_times_out_before_the_send() {
+    let (sender, receiver) = mpsc::channel();
+    let timeout = Duration::from_secs(1);
+    assert!(beside(|| _ = sender.send(1), || receiver.recv_timeout(timeout)).is_ok(), "reachable");
+}

@@ -235,23 +235,8 @@ impl<'a> Checker<'a> {
         depth: Depth,
     ) {
         let (test, sites) = (&mut self.tests[index], &mut self.sites);
-        let (depth, mut advice) = (test.depth(depth), Vec::new());
-        for record in searched.records {
-            match record {
-                Record::Advised(key, strength) => advice.push((key, strength)),
-                Record::Reached(reached) => {
-                    let site = sites.note(&reached);
-                    test.reached.extend(site);
-                    test.concurrent.extend(site.filter(|_| reached.is_concurrent));
-                }
-            }
-        }
-        for (key, strength) in advice {
-            for &id in test.concurrent.iter().filter(|&&id| sites[id].inner_keys.contains(&key)) {
-                let advised: &mut Strength = test.advised.entry(id).or_insert(sites[id].written);
-                *advised = advised.join(strength);
-            }
-        }
+        let depth = test.depth(depth);
+        test.note_records(sites, searched.records);
         if depth == Depth::Full && searched.verdict.is_pass() {
             test.time = searched.time;
             test.is_provable.get_or_insert(searched.verdict == Verdict::Proved);
@@ -260,6 +245,16 @@ impl<'a> Checker<'a> {
         let mut applied = test.overrides(sites, assignment);
         applied.retain(|it| overrides.contains(it));
         test.verdicts.push((applied, depth, searched.verdict));
+    }
+
+    /// Looks for more advice for a test that fails as it is written. A sample may meet a panic before any race, while an
+    /// exhaustive search begins with the latest stores.
+    pub fn seek_advice(&mut self, id: TestId) -> Result<()> {
+        let test = &mut self.tests[id.0];
+        let command = test.executable.command_for(&test.name.test, self.request.includes_ignored());
+        let searched = FIRST_PROOF.run(command, &[], self.request)?;
+        test.note_records(&mut self.sites, searched.records);
+        Ok(())
     }
 
     /// The command that repeats `failure`, once the source has the orderings with which it failed.
@@ -284,6 +279,27 @@ impl Test {
             is_quick,
             was_escalated,
             time,
+        }
+    }
+
+    fn note_records(&mut self, sites: &mut Sites, records: Vec<Record>) {
+        let mut advice = Vec::new();
+
+        for record in records {
+            match record {
+                Record::Advised(key, strength) => advice.push((key, strength)),
+                Record::Reached(reached) => {
+                    let site = sites.note(&reached);
+                    self.reached.extend(site);
+                    self.concurrent.extend(site.filter(|_| reached.is_concurrent));
+                }
+            }
+        }
+        for (key, strength) in advice {
+            for &id in self.concurrent.iter().filter(|&&id| sites[id].inner_keys.contains(&key)) {
+                let advised: &mut Strength = self.advised.entry(id).or_insert(sites[id].written);
+                *advised = advised.join(strength);
+            }
         }
     }
 

@@ -73,9 +73,12 @@ fn best_repair(checker: &mut Checker<'_>) -> Result<Assignment> {
     if anywhere.keys().all(|&id| is_tested_code(&checker.sites[id])) {
         return Ok(anywhere);
     }
-    if let Ok(of_tested_code) = repair(checker, &nothing, is_tested_code)? {
-        return Ok(if of_tested_code.len() <= anywhere.len() { of_tested_code } else { anywhere });
+    match repair(checker, &nothing, is_tested_code)? {
+        Ok(of_tested_code) if of_tested_code.len() <= anywhere.len() => return Ok(of_tested_code),
+        Ok(_) => return Ok(anywhere),
+        Err(failure) => checker.seek_advice(failure.test)?,
     }
+
     // The test needs a change too, which would hide the races that it has shown in that code.
     let mut kept = Assignment::new();
     for (&id, &strength) in checker.tests.iter().flat_map(|it| &it.advised) {

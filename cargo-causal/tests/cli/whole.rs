@@ -164,8 +164,9 @@ fn a_whole_program_is_explored_to_the_end() {
     let said = PLAIN.causal(
         "test --test exhaustive --schedules all --message-format json -- --skip _10 --skip _8",
     );
-    assert_verdicts(&said, 12);
-    assert_eq!(said.all.matches("explored all").count(), 8, "{}", said.all);
+    assert_verdicts(&said, 15);
+    assert_eq!(said.all.matches("explored all").count(), 11, "{}", said.all);
+    said.says("writers`: explored all 54 executions").says("waits`: explored all 6 executions");
     said.says("`clean_three_threads_lock_three_times`: explored all 1680 executions");
     let outside = PLAIN.causal("test --test rollback a_file --schedules all --seconds 0.2");
     outside.passes().says("has no proof").lacks("explored all");

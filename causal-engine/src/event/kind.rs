@@ -67,6 +67,10 @@ pub enum Role {
     Unlock,
     /// The step may end without changing its primitive, and then it may see an older state of that.
     Query,
+    /// The step sends on a channel with no limit, and so does not depend on the receiver.
+    Enqueue,
+    /// The step waits for a channel's next message, with no timeout.
+    Dequeue,
     /// The step adds an owner of an `Arc` or takes one away, and matters only if that was the last.
     Count,
     /// The step depends on how many owners there are.

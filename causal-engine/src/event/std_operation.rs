@@ -55,10 +55,12 @@ operations! {
     Once: Once, Query, FirstWord, Std;
     IsComplete: Load, Query, FirstWord, Std;
     /// Two sends on an unbounded channel are not ordered.
-    Send: Send, Plain, HeapBlock, Private;
+    Send: Send, Enqueue, HeapBlock, Private;
     BoundedSend: Send, Plain, HeapBlock, Std;
     TrySend: Send, Query, HeapBlock, Std;
-    Receive: Receive, Plain, HeapBlock, Std;
+        Receive: Receive, Dequeue, HeapBlock, Std;
+    TimedReceive: Receive, Plain, HeapBlock, Std;
+
     TryReceive: Receive, Query, HeapBlock, Std;
     /// The drop of an end of a channel. It comes before an operation that fails because of it.
     Disconnect: Disconnect, Plain, HeapBlock, Disconnect;
@@ -162,7 +164,8 @@ const NAMES: &[(&str, &str, StdOperation)] = {
         ("Sender", "send", Send),
         ("SyncSender", "send", BoundedSend),
         ("SyncSender", "try_send", TrySend),
-        ("Receiver", "recv recv_timeout recv_deadline", Receive),
+        ("Receiver", "recv", Receive),
+        ("Receiver", "recv_timeout recv_deadline", TimedReceive),
         ("Receiver Sender", "try_recv is_disconnected", TryReceive),
         ("Sender SyncSender Receiver", "drop", Disconnect),
         ("Sender SyncSender", "clone", CloneSender),
@@ -206,7 +209,8 @@ impl StdOperation {
             Lock | TryLock | Unlock | Wait | Notify | Barrier => mutex,
             Read | TryRead | ReadUnlock | Write | TryWrite | WriteUnlock | Downgrade => rwlock,
             Once | IsComplete => once,
-            Send | BoundedSend | TrySend | Receive | TryReceive | Disconnect | CloneSender => mpsc,
+            Send | BoundedSend | TrySend | CloneSender => mpsc,
+            Receive | TimedReceive | TryReceive | Disconnect => mpsc,
             Park | Unpark => park,
             Share | DropOwner | Claim | CountOwners => arc,
             Spawn | Join | Scope | UseHandle | Cleanup => thread,
@@ -234,7 +238,7 @@ impl StdOperation {
 
     /// Whether it waits on its thread's parker, and so uses up a token that `Thread::unpark` has left there.
     pub const fn takes_park_token(self) -> bool {
-        use StdOperation::{BoundedSend, Receive, Scope};
-        matches!(self, BoundedSend | Receive | Scope)
+        use StdOperation::{BoundedSend, Receive, Scope, TimedReceive};
+        matches!(self, BoundedSend | Receive | TimedReceive | Scope)
     }
 }

@@ -1,7 +1,7 @@
 """Runs `cargo causal fix` on races that real crates published, and shows each change.
 
 Each program in scripts/data/races triggers a race in a copy of the faulty release. It fails if `fix`
-repairs a race that the crate's authors did not repair by an ordering, or leaves one that they did.
+edits a crate whose authors did not repair it by an ordering, or leaves one that they did.
 """
 
 import re
@@ -29,9 +29,9 @@ def is_repaired(program: Path) -> bool:
     folder = write_package(fresh(WORK / "fix-races" / name), name, tables, {f"tests/{program.name}": program.read_text()})
     crate.copy(folder / "vendor")
     result = run([cargo_causal(), "causal", "fix", "--allow-no-vcs"], folder, SHARED)
-    outcome = re.findall(r"^ +Fixed .*|^ +Finished (?:\d|nothing).*|^error: nothing was changed.*", result.output, re.M)
+    outcome = re.findall(r"^ +Fixed .*|^ +Finished (?:\d|nothing).*|^error: nothing was changed.*|^warning: the repair .*", result.output, re.M)
     print(f"{name} ({crate}), in {result.seconds:.0f} s:", *(outcome or [result.output]), sep="\n")
-    return result.ok and "Fixed" in result.output
+    return result.ok and " at vendor/" in "".join(outcome)
 
 
 def main(args: Namespace) -> bool:

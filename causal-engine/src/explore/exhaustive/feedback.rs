@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::assumed::Assumed;
 use super::discards::Discard;
 use super::graph::{self, Graph, Node};
+use super::keys::STEPS_COMMUTE;
 use crate::explore::numbers::{Reader, groups, push_list};
 
 /// What the search has settled about a test.
@@ -12,7 +13,7 @@ use crate::explore::numbers::{Reader, groups, push_list};
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Settled {
     pub preemptions: Option<u32>,
-    /// The keys of the counts that are locations.
+    /// The keys of the words that are locations, and those of [`keys`](super::keys).
     pub tracked: Vec<u64>,
     /// By thread, site and step, sorted: whether a loop there is endless.
     pub loops: Vec<(u64, bool)>,
@@ -87,6 +88,11 @@ impl Settled {
             (reader.number::<u32>()?.checked_sub(1), reader.list()?.to_vec());
         let loops = groups(reader.list()?, |[key, is_endless]| Some((key, is_endless != 0)))?;
         Some(Settled { preemptions, tracked, loops })
+    }
+
+    /// Whether the steps commute that the key `obstacle` would order.
+    pub fn may_commute(&self, obstacle: u64) -> bool {
+        self.tracked.contains(&STEPS_COMMUTE) && !self.tracked.contains(&obstacle)
     }
 
     pub fn is_endless(&self, key: u64) -> Option<bool> {

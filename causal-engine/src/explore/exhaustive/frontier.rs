@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::assumed::Assumed;
 use super::discards::{Discard, Discards};
 use super::feedback::{Conclusion, Settled};
+use super::keys::STEPS_COMMUTE;
 use super::subtrees::{Branch, Subtrees};
 
 /// A round has at most this many jobs, whatever the number of cores.
@@ -41,7 +42,7 @@ pub struct Frontier {
 
 impl Frontier {
     pub fn new(preemptions: Option<u32>) -> Frontier {
-        Frontier::under(Settled { preemptions, ..Settled::default() })
+        Frontier::under(Settled { preemptions, tracked: vec![STEPS_COMMUTE], loops: Vec::new() })
     }
 
     fn under(settled: Settled) -> Frontier {
@@ -54,7 +55,9 @@ impl Frontier {
             return Vec::new();
         }
         if !self.must_track.is_empty() {
-            let tracked = [&self.settled.tracked[..], &self.must_track].concat();
+            let mut tracked = [&self.settled.tracked[..], &self.must_track].concat();
+            tracked.sort_unstable();
+            tracked.dedup();
             self.discards.add(Discard::Restart, self.executions + self.must_track.len() as u64);
             let settled = Settled { tracked, loops: Vec::new(), ..*self.settled };
             *self = Frontier { discards: self.discards, ..Frontier::under(settled) };

@@ -5,16 +5,30 @@ use super::operation::Mismatch;
 use super::thread::Class;
 use crate::sys::IntegerMap;
 
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Address {
+    pub start: usize,
+    pub class: Class,
+    /// Which [part](super::readers) of an `RwLock` it is, or else zero.
+    pub part: usize,
+}
+
+impl Address {
+    pub fn whole(start: usize, class: Class) -> Address {
+        Address { start, class, part: 0 }
+    }
+}
+
 #[derive(Default)]
 pub struct Addresses {
-    locations: IntegerMap<(usize, Class), usize>,
+    locations: IntegerMap<Address, usize>,
     /// For each eight bytes, the atomics in them: their bytes as a mask, and their locations.
     words: IntegerMap<usize, Vec<(u8, usize)>>,
 }
 
 impl Addresses {
     pub fn find(&self, address: usize, class: Class) -> Option<usize> {
-        self.locations.get(&(address, class)).copied()
+        self.locations.get(&Address::whole(address, class)).copied()
     }
 
     /// The location of an access, which the prefix may have `expected`. With an `initial` value, the
@@ -22,12 +36,12 @@ impl Addresses {
     pub fn bind(
         &mut self,
         builder: &mut Builder,
-        address: usize,
-        class: Class,
+        address: Address,
         expected: Option<usize>,
         initial: Option<u64>,
     ) -> Result<usize, Mismatch> {
-        if let Some(known) = self.find(address, class).filter(|_| initial.is_none()) {
+        let class = address.class;
+        if let Some(&known) = self.locations.get(&address).filter(|_| initial.is_none()) {
             return if expected.is_none_or(|it| it == known) { Ok(known) } else { Err(Mismatch) };
         }
         let number = expected.unwrap_or_else(|| builder.new_location());
@@ -38,7 +52,7 @@ impl Addresses {
             return Err(Mismatch);
         }
         (location.is_atomic, location.is_mutex) = (class == Class::Atomic, class == Class::Mutex);
-        self.locations.insert((address, class), number);
+        self.locations.insert(address, number);
         Ok(number)
     }
 

@@ -7,6 +7,7 @@ use super::endless::{PROBE_STEPS, Repetition};
 use super::feedback::{Conclusion, Followed, RunKind};
 use super::graph::{Kind, Node};
 use super::iteration::{IdleSteps, Start};
+use super::keys::{CLOCK_IS_READ, LOCKS_ARE_TRIED};
 use super::loop_state::{LockUses, Probe};
 use super::operation::{GraphOperation, Mismatch};
 use super::run::GraphRun;
@@ -16,12 +17,6 @@ use crate::event::EventKind;
 use crate::random::mix;
 use crate::schedule::{Assumption, LoopHead};
 
-/// This tracked key says that a try has failed on a lock which another thread takes in an idle iteration. Then no
-/// iteration that takes a lock is idle.
-const LOCKS_ARE_TRIED: u64 = 1;
-/// This tracked key says that the clock is read after a loop has begun. Then no iteration that takes time is idle.
-const CLOCK_IS_READ: u64 = 2;
-
 impl GraphRun {
     pub fn note_loop_head(
         &mut self,
@@ -30,6 +25,9 @@ impl GraphRun {
         clocks: &Checkpoint,
     ) -> Followed {
         self.has_loops = true;
+        if head.is_repeat {
+            self.unless_replayed(self.note_repeat(thread))?;
+        }
         let mark = self.mark(thread, clocks);
         let state = &mut self.threads[thread];
         let idle = state.iterations.note_head(&self.builder, head, mark);

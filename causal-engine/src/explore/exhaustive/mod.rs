@@ -10,7 +10,7 @@
 //! - Happened-before comes from the detector's clocks, so a primitive orders just what it promises.
 //! - A failed attempt to take a mutex is an event that no write revisits, and the retry is a new one.
 //! - A step on any other primitive is a read-modify-write of it, or a read if it changes nothing. That explores some
-//!   executions that no program could tell apart.
+//!   executions that no program could tell apart. `readers` and `receives` spare the commonest of them.
 //! - The counts of an `Arc` and std's own words are no events, until `words` shows that their order matters.
 //! - An iteration that changed nothing is taken back where it can be: see `rewind`. Otherwise its thread stops for good, as
 //!   one does in a loop that seems endless: see `loops`.
@@ -28,11 +28,14 @@ mod feedback;
 mod frontier;
 mod graph;
 mod iteration;
+mod keys;
 mod locations;
 mod loop_state;
 mod loops;
 mod operation;
 mod primitive;
+mod readers;
+mod receives;
 mod revisit;
 mod rewind;
 mod run;

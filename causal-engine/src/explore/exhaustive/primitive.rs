@@ -7,6 +7,7 @@
 use super::builder::{Builder, Id};
 use super::feedback::{Followed, RunKind};
 use super::graph::{Kind, Node};
+use super::locations::Address;
 use super::operation::{Events, GraphOperation, Mismatch};
 use super::run::GraphRun;
 use super::thread::{Class, GraphThread, PrimitiveStep};
@@ -44,7 +45,8 @@ impl GraphRun {
     pub fn begin_on_primitive(&mut self, thread: usize) -> Followed<bool> {
         let GraphThread { event, class, .. } = self.threads[thread];
         let expected = self.expected().map(|id| (id, *self.builder.node(id)));
-        let location = self.locate(event.object, class, None)?;
+        let part = self.threads[thread].parts.last().copied().unwrap_or(0);
+        let location = self.locate(Address { start: event.object, class, part }, None)?;
         let is_query = self.threads[thread].is_query();
         // A token from before there were queries says by its graph which steps only read.
         let may_read = is_query || self.run_kind == RunKind::Replay;

@@ -13,13 +13,11 @@ use super::builder::Id;
 use super::feedback::RunKind;
 use super::graph::Kind;
 use super::iteration::Iteration;
+use super::keys::WRITES_ARE_UNORDERED;
 use super::loop_state::Mark;
 use super::run::GraphRun;
 use super::thread::GraphThread;
 use crate::detect::Checkpoint;
-
-/// This tracked key says that an atomic on which a thread has waited has writes with no order between them.
-pub const WRITES_ARE_UNORDERED: u64 = 3;
 
 impl GraphRun {
     pub fn mark(&self, thread: usize, clocks: &Checkpoint) -> Mark {

@@ -8,7 +8,7 @@ use super::discards::Discard;
 use super::feedback::{Conclusion, Followed, RunKind, Settled};
 use super::graph::{Kind, Node};
 use super::iteration::Step;
-use super::locations::Addresses;
+use super::locations::{Address, Addresses};
 use super::loop_state::{LockUses, Probe, Retry};
 use super::operation::{Events, GraphOperation, Mismatch};
 use super::subtrees::NOT_DETERMINISTIC;
@@ -43,6 +43,10 @@ pub struct GraphRun {
     /// Whether a thread has come to the head of a loop that may be idle.
     pub has_loops: bool,
     pub lock_uses: LockUses,
+    /// Whether a [receive](super::receives) has been no event, and whether a step might depend on when one came.
+    pub has_free_receive: bool,
+    pub depends_on_receives: bool,
+
     pub assumptions: Vec<(Assumption, StackTrace)>,
     /// The events to give back, if not all that have run.
     pub reported: Option<View>,
@@ -92,8 +96,9 @@ impl GraphRun {
             match class {
                 Class::Atomic => {}
                 Class::Fence => self.fence(thread)?,
-                _ if self.begin_on_primitive(thread)? => {}
-                _ => continue,
+                Class::Mutex if !self.begin_on_mutexes(thread)? => continue,
+                Class::Mutex => {}
+                _ => _ = self.begin_on_primitive(thread)?,
             }
             return Ok(thread);
         }
@@ -164,14 +169,9 @@ impl GraphRun {
     }
 
     /// The location of the next event, which is on `address`. With an `initial` value, the address has a new atomic.
-    pub fn locate(
-        &mut self,
-        address: usize,
-        class: Class,
-        initial: Option<u64>,
-    ) -> Followed<usize> {
+    pub fn locate(&mut self, address: Address, initial: Option<u64>) -> Followed<usize> {
         let expected = self.expected().map(|id| self.builder.node(id).location);
-        Ok(self.addresses.bind(&mut self.builder, address, class, expected, initial)?)
+        Ok(self.addresses.bind(&mut self.builder, address, expected, initial)?)
     }
 
     /// Makes the event of an atomic operation, and returns the age of the store that it reads or follows.
@@ -182,7 +182,7 @@ impl GraphRun {
         is_weak: bool,
     ) -> Followed<usize> {
         let initial = access.is_first.then(|| (access.value)(0));
-        let location = self.locate(access.address, Class::Atomic, initial)?;
+        let location = self.locate(Address::whole(access.address, Class::Atomic), initial)?;
         let state = &self.threads[thread];
         if let Some(other) = self.addresses.overlap(access.address, state.event.size, location) {
             let is_ordered =

@@ -105,6 +105,12 @@ pub struct GraphThread {
     pub clock_sites: Vec<SiteHash>,
     /// The thread's step on a primitive, until its next step.
     pub primitive: Option<PrimitiveStep>,
+    /// The [parts](super::readers) of an `RwLock` on which its step has yet to make an event, the next one last.
+    pub parts: Vec<usize>,
+    /// The `RwLock`s that it holds as their writer.
+    pub write_locks: Vec<usize>,
+    /// The sites of its steps since it took a read lock, while it has that.
+    pub sites_as_reader: Option<Vec<SiteHash>>,
     /// The epochs at which the thread's time jumped, each with the new time.
     pub jumps: Vec<(Epoch, Duration)>,
     /// The address of its last futex wait. The kernel has read the latest store that the thread depends on there.

@@ -11,7 +11,7 @@ use crate::schedule::Touch;
 
 impl GraphRun {
     /// A token says which words are tracked, and a replay never starts again.
-    fn unless_replayed(&self, outcome: Followed) -> Followed {
+    pub fn unless_replayed(&self, outcome: Followed) -> Followed {
         if self.run_kind == RunKind::Replay { Ok(()) } else { outcome }
     }
 
@@ -42,6 +42,8 @@ impl GraphRun {
             }
             _ => Ok(()),
         };
+        let outcome =
+            outcome.and(self.sort_channel_step(thread)).and(self.sort_rwlock_step(thread));
         self.unless_replayed(outcome)
     }
 

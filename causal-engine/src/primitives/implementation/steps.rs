@@ -164,7 +164,7 @@ impl Progress {
         if !is_exhaustive {
             let target = match meaning.role {
                 Role::Query => target,
-                Role::Plain => target.latest(),
+                Role::Plain | Role::Enqueue | Role::Dequeue => target.latest(),
                 _ => target.strong_if(true),
             };
             return StepAccess { target, is_inner: true };

@@ -159,8 +159,11 @@ impl<T> Channel<T> {
 
     pub fn receive(&self, patience: Patience, site: Site) -> Result<T, RecvTimeoutError> {
         let mut is_out_of_time = patience == Patience::None;
-        let operation =
-            if is_out_of_time { StdOperation::TryReceive } else { StdOperation::Receive };
+        let operation = match patience {
+            Patience::None => StdOperation::TryReceive,
+            Patience::Until(_) => StdOperation::TimedReceive,
+            Patience::Forever => StdOperation::Receive,
+        };
         let (event, mut parking) = (self.step(operation, site), Parking::at(site));
         let mut state =
             self.begin(event, |summary| summary == 0).ok_or(RecvTimeoutError::Timeout)?;
