@@ -31,6 +31,7 @@ const QUICK_SAMPLE: Duration = Duration::from_secs(2);
 const FIRST_PROOF: Search = Search::Exhaustive { seconds: 3.0 };
 /// Weaker orderings allow more executions, so a test that has had a proof gets longer for the next.
 const LATER_PROOF: Search = Search::Exhaustive { seconds: 20.0 };
+const ONE_RUN: Search = Search::Sample { schedules: 0, seconds: 3.0 };
 
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub enum Depth {
@@ -247,12 +248,12 @@ impl<'a> Checker<'a> {
         test.verdicts.push((applied, depth, searched.verdict));
     }
 
-    /// Looks for more advice for a test that fails as it is written. A sample may meet a panic before any race, while an
-    /// exhaustive search begins with the latest stores.
+    /// Looks for more advice for a test that fails as it is written. A search may meet a panic before any race, through an
+    /// older store that a run on parallel threads does not read.
     pub fn seek_advice(&mut self, id: TestId) -> Result<()> {
         let test = &mut self.tests[id.0];
         let command = test.executable.command_for(&test.name.test, self.request.includes_ignored());
-        let searched = FIRST_PROOF.run(command, &[], self.request)?;
+        let searched = ONE_RUN.run(command, &[], self.request)?;
         test.note_records(&mut self.sites, searched.records);
         Ok(())
     }

@@ -14,7 +14,7 @@ use super::result::{ExecutionResult, Signature};
 use super::runner::Runner;
 use super::sampling::Knowledge;
 use super::strategy::{Sampled, Strategy};
-use crate::primitives::overrides::{self, Record};
+use crate::primitives::overrides;
 use crate::report::{Advice, Help, Report, counted};
 use crate::schedule::Rules;
 use crate::sys::termination;
@@ -37,8 +37,6 @@ pub struct FailureHelp(Vec<(Signature, Help)>);
 impl FailureHelp {
     /// The help as it is, for a failure that is not to run again.
     pub(super) fn unchecked<D>(found: &ExecutionResult<D>) -> FailureHelp {
-        let changes = found.help.iter().filter_map(|it| it.1.0.first()).flat_map(|it| &it.changes);
-        changes.for_each(|it| overrides::append(Record::Advised(it.key, it.strength).to_string()));
         FailureHelp(found.help.clone())
     }
 

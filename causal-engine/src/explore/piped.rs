@@ -1,17 +1,4 @@
-//! The forms in which two kinds of value pass between processes, for `#[serde(with)]`.
-
-/// A float passes as its bits. A parser of JSON may round the last digit, which would reorder equal shares of a search.
-pub mod exact {
-    use serde::{Deserialize, Deserializer, Serialize, Serializer};
-
-    pub fn serialize<S: Serializer>(value: &f64, to: S) -> Result<S::Ok, S::Error> {
-        value.to_bits().serialize(to)
-    }
-
-    pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<f64, D::Error> {
-        u64::deserialize(from).map(f64::from_bits)
-    }
-}
+//! The form in which a deadline passes between processes, for `#[serde(with)]`.
 
 /// A deadline passes as the time that is left, so that no change of the system's clock can move it.
 pub mod time_left {

@@ -99,6 +99,6 @@ impl Strategy for Frontier {
     }
 
     fn progress(&self, _: u64) -> String {
-        format!("{} of roughly {:.0}", counted(self.executions, "execution"), self.estimate())
+        format!("{} of roughly {}", counted(self.executions, "execution"), self.estimate())
     }
 }

@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex};
 use crate::detect::{self, Conflict, Sink};
 use crate::event::{Site, StackTrace};
 use crate::explore::Signature;
+use crate::primitives::overrides;
 use crate::report::{Help, RaceReport};
 use crate::schedule::{self, Assumption};
 use crate::sys;
@@ -63,7 +64,10 @@ impl Collector {
                 observer.end();
             }
             state.is_closed = true;
-            state.races.iter_mut().for_each(|race| race.report.reconsider());
+            for FoundRace { report, .. } in &mut state.races {
+                report.reconsider();
+                overrides::append_advice(&report.help);
+            }
             state.races.clone()
         })
     }
@@ -75,6 +79,7 @@ impl Collector {
         let signature = Signature::of_race(&report);
         state.races.iter().position(|race| race.signature == signature).or_else(|| {
             report.diagnose();
+            overrides::append_advice(&report.help);
             self.observer.iter().for_each(|observer| observer.race(&report));
             self.listener.race(&report, state.is_closed);
             state.races.push(FoundRace { report, signature, count: 0 });

@@ -4,14 +4,21 @@ use std::sync::Arc;
 
 use super::assumed::Assumed;
 use super::discards::{Discard, Discards};
+use super::estimate;
 use super::feedback::{Conclusion, Settled};
 use super::keys::STEPS_COMMUTE;
 use super::subtrees::{Branch, Subtrees};
 
 /// A round has at most this many jobs, whatever the number of cores.
 const JOBS: usize = 16;
-/// The most runs of one job. Budgets start at one and grow, so that the first rounds find branches for every job.
-const LARGEST_BUDGET: u64 = 1024;
+/// A level of the estimate has few runs, and so fewer jobs.
+const JOBS_OF_A_LEVEL: usize = 4;
+/// The most runs of one job.
+const BUDGET: u64 = 1024;
+/// The estimate ends at this level, since its rounds are small and so cost more than their runs.
+const MOST_LEVELS: u32 = 200;
+/// It also ends once the branches that wait for it take this many words; that bounds memory.
+const MOST_WORDS: usize = 4 << 20;
 /// A job gets at most this many branches, so that few go back and forth unused.
 const BRANCHES_A_JOB: usize = 32;
 
@@ -30,11 +37,13 @@ pub struct Frontier {
     must_track: Vec<u64>,
     /// How many jobs have not reported.
     awaited: usize,
-    budget: u64,
+
     /// How many complete executions there have been.
     pub executions: u64,
     pub discards: Discards,
-    share_done: f64,
+    /// The sum of the weights of the executions.
+    weight: u64,
+
     pub has_pruned: bool,
     pub assumed: Assumed,
     doubt: Option<String>,
@@ -46,8 +55,8 @@ impl Frontier {
     }
 
     fn under(settled: Settled) -> Frontier {
-        let branches = vec![Branch { share: 1.0, graph: Vec::new() }];
-        Frontier { settled: Arc::new(settled), branches, budget: 1, ..Frontier::default() }
+        let branches = vec![Branch { weight: 1, level: 0, graph: Vec::new() }];
+        Frontier { settled: Arc::new(settled), left: vec![branches], ..Frontier::default() }
     }
 
     pub fn deal(&mut self) -> Vec<Subtrees> {
@@ -62,18 +71,33 @@ impl Frontier {
             let settled = Settled { tracked, loops: Vec::new(), ..*self.settled };
             *self = Frontier { discards: self.discards, ..Frontier::under(settled) };
         }
-        self.branches.extend(self.left.drain(..).flatten());
-        self.branches.sort_by(|a, b| b.share.total_cmp(&a.share));
-        let dealt =
-            self.branches.split_off(self.branches.len().saturating_sub(JOBS * BRANCHES_A_JOB));
-        let mut hands = vec![Vec::new(); dealt.len().min(JOBS)];
-        dealt.into_iter().enumerate().for_each(|(index, branch)| hands[index % JOBS].push(branch));
-        let budget = self.budget;
-        self.budget = LARGEST_BUDGET.min(4 * budget);
-
+        let (mut level, others): (Vec<_>, Vec<_>) =
+            self.left.drain(..).flatten().partition(|it| it.weight > 0);
+        let words = || self.branches.iter().chain(&level).map(|it| it.graph.len()).sum::<usize>();
+        let mut dealt =
+            match level.first().is_some_and(|it| it.level < MOST_LEVELS && words() < MOST_WORDS) {
+                true => estimate::take_representatives(&mut level),
+                false => Vec::new(),
+            };
+        // If the estimate ends early, each branch that is left counts as one execution.
+        let unfollowed = level.iter().map(|it| it.weight);
+        self.weight = unfollowed.fold(self.weight, u64::saturating_add);
+        self.branches.extend(level.into_iter().chain(others).map(|it| Branch { weight: 0, ..it }));
+        let is_estimating = !dealt.is_empty();
+        if !is_estimating {
+            self.branches.sort_by_key(|it| it.level);
+            dealt =
+                self.branches.split_off(self.branches.len().saturating_sub(JOBS * BRANCHES_A_JOB));
+        }
+        let jobs = if is_estimating { JOBS_OF_A_LEVEL } else { JOBS };
+        let mut hands = vec![Vec::new(); dealt.len().min(jobs)];
+        dealt.into_iter().enumerate().for_each(|(index, branch)| hands[index % jobs].push(branch));
         self.awaited = hands.len();
-        let job = Subtrees { settled: self.settled.clone(), budget, ..Subtrees::default() };
-        hands.into_iter().map(|branches| Subtrees { branches, ..job.clone() }).collect()
+        let job = |branches: Vec<Branch>| {
+            let budget = if is_estimating { branches.len() as u64 } else { BUDGET };
+            Subtrees { settled: self.settled.clone(), branches, budget, ..Subtrees::default() }
+        };
+        hands.into_iter().map(job).collect()
     }
 
     /// Takes the report of a job, or `None` for one that was lost.
@@ -85,7 +109,7 @@ impl Frontier {
         self.awaited -= 1;
         self.executions += job.executions;
         self.discards.merge(job.discards);
-        self.share_done += job.share_done;
+        self.weight = self.weight.saturating_add(job.weight);
         self.has_pruned |= job.has_pruned;
         self.assumed.merge(job.assumed);
         self.left.push(job.branches);
@@ -111,8 +135,43 @@ impl Frontier {
         self.doubt.as_deref().or(never_ends.then_some(NEVER_ENDS))
     }
 
-    /// Estimates the executions in all, as if each branch of a run had as many under it (Knuth, 1975).
-    pub fn estimate(&self) -> f64 {
-        self.executions as f64 / self.share_done.max(f64::MIN_POSITIVE)
+    /// Estimates the executions in all.
+    pub fn estimate(&self) -> u64 {
+        let open = self.left.iter().flatten().map(|it| it.weight);
+        open.fold(self.weight, u64::saturating_add).max(self.executions + 1)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::explore::exhaustive::{GraphFeedback, Prefix};
+
+    const EVENTS: usize = 17;
+
+    /// A run that adds events up to `EVENTS`, and leaves a branch at each. So there are 2^`EVENTS` executions.
+    fn run(prefix: Prefix) -> GraphFeedback {
+        let graph_of = |events: usize| vec![0; 1 + 2 * events];
+        GraphFeedback {
+            conclusion: Conclusion::Complete,
+            has_pruned: false,
+            assumed: Assumed::default(),
+            graph: graph_of(EVENTS),
+            branches: (prefix.graph.len() / 2 + 1..=EVENTS).map(graph_of).collect(),
+        }
+    }
+
+    #[test]
+    fn the_estimate_is_ready_early_and_its_runs_are_not_made_again() {
+        let (mut frontier, mut early) = (Frontier::new(None), 0);
+        while !frontier.is_empty() {
+            if frontier.executions < 1000 {
+                early = frontier.estimate();
+            }
+            for job in frontier.deal() {
+                frontier.absorb(Some(job.explore(&mut |prefix, _| Some(Some(run(prefix))))));
+            }
+        }
+        assert_eq!([early, frontier.executions], [1 << EVENTS; 2]);
     }
 }

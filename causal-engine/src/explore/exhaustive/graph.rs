@@ -99,6 +99,11 @@ pub fn pack(threads: &[u64], nodes: impl Iterator<Item = Node>) -> Vec<u64> {
     numbers
 }
 
+/// How many events a packed graph has.
+pub fn events_in(numbers: &[u64]) -> usize {
+    numbers.first().map_or(0, |&threads| (numbers.len() - 1 - threads as usize) / 2)
+}
+
 impl Graph {
     /// No numbers are the empty graph.
     pub fn read(numbers: &[u64]) -> Option<Graph> {

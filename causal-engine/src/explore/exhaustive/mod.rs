@@ -23,6 +23,7 @@ mod builder;
 mod consistency;
 mod discards;
 mod endless;
+mod estimate;
 mod explorer;
 mod feedback;
 mod frontier;

@@ -23,7 +23,6 @@ pub struct GraphOperation<'a> {
     /// Whether it is in an iteration that can be taken back.
     pub may_be_rewound: bool,
     pub site_check: u16,
-
     /// The facts of its event, as far as its own thread decides them.
     pub facts: Facts,
 }

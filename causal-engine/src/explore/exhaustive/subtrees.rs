@@ -25,9 +25,10 @@ const UNSEEN: &str = "blocked or dealt with the world outside, where Causal cann
 #[derive(Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Branch {
-    /// The share of the whole search that is guessed to lie under it.
-    #[cfg_attr(feature = "serde", serde(with = "crate::explore::piped::exact"))]
-    pub share: f64,
+    /// How many branches it stands for in the [estimate](super::estimate), or zero.
+    pub weight: u64,
+    pub level: u32,
+
     pub graph: Vec<u64>,
 }
 
@@ -42,7 +43,9 @@ pub struct Subtrees {
     pub(super) budget: u64,
     pub(super) executions: u64,
     pub(super) discards: Discards,
-    pub(super) share_done: f64,
+    /// The sum of the weights of those executions.
+    pub(super) weight: u64,
+
     pub(super) has_pruned: bool,
     pub(super) assumed: Assumed,
     /// The conclusion that stopped the job.
@@ -63,7 +66,7 @@ impl Subtrees {
     }
 
     fn step(&mut self, run: RunPrefix<'_>) -> Option<()> {
-        let Branch { share, graph } = self.branches.last()?.clone();
+        let Branch { weight, level, graph } = self.branches.last()?.clone();
         let is_first = graph.is_empty();
         let prefix = |graph, run_kind| Prefix { graph, settled: self.settled.clone(), run_kind };
         let doubt = |text| Some(Conclusion::doubt(text));
@@ -82,14 +85,19 @@ impl Subtrees {
                 {
                     self.stopped_by = doubt(NOT_DETERMINISTIC);
                 }
-                let share = share / (1 + branches.len()) as f64;
                 self.branches.pop();
-                self.branches.extend(branches.into_iter().map(|graph| Branch { share, graph }));
+                // The next level of the estimate is for the next round.
+                let at = if weight > 0 { 0 } else { self.branches.len() };
+                let branch = |graph| Branch { weight, level: level + 1, graph };
+                self.branches.splice(at..at, branches.into_iter().map(branch));
                 match conclusion {
                     Conclusion::Redundant(cause) => self.discards.add(cause, 1),
-                    _ => self.executions += 1,
+                    _ => {
+                        (self.executions, self.weight) =
+                            (self.executions + 1, self.weight.saturating_add(weight))
+                    }
                 }
-                self.share_done += share;
+
                 self.has_pruned |= has_pruned;
                 self.assumed.merge(assumed);
             }

@@ -15,7 +15,7 @@ use std::sync::{Mutex, OnceLock};
 
 pub use self::record::{OVERRIDES_VARIABLE, Override, RECORDS_VARIABLE, Reached, Record};
 use crate::event::{EventKind, Site, SiteHash, StackTrace, Strength};
-use crate::report::{OrderingKey, ordering_calls};
+use crate::report::{Help, OrderingKey, ordering_calls};
 use crate::schedule::{self, ExecutionId};
 use crate::{detect, sys};
 
@@ -56,6 +56,13 @@ pub fn is_requested() -> bool {
 /// Call in a process that may write no file. `relay` takes each line to one that calls [`append`].
 pub fn relay_records(relay: fn(String)) {
     RELAY.get_or_init(|| relay);
+}
+
+/// Tells `cargo causal` which orderings the first advice of a race would change.
+pub fn append_advice(Help(advice): &Help) {
+    for change in advice.iter().take(1).flat_map(|it| &it.changes).filter(|_| is_requested()) {
+        append(Record::Advised(change.key, change.strength).to_string());
+    }
 }
 
 pub fn append(line: String) {
