@@ -1,5 +1,7 @@
 //! Works out from the evidence which edge a race is missing.
 
+use std::sync::atomic::Ordering;
+
 use super::access::RaceAccess;
 use super::chain::{self, Chain};
 use super::program::ProgramText;
@@ -141,6 +143,8 @@ impl Evidence<'_> {
                 return false;
             };
             match source.operation.kind {
+                // What follows an update that acquires is likely to depend on the value that it has read.
+                Update if source.operation.ordering != Some(Ordering::Release) => false,
                 // The access may be inside the next hold of the same lock.
                 Unlock | ReadUnlock | Store | Update if !access.locks.is_empty() => false,
                 Unlock | ReadUnlock | Store | Update if locks_differ => distance == 0,

@@ -52,9 +52,9 @@ impl<D> Failure<D> {
         let [rules, sample_rules] =
             [rules, sample_rules].map(|it| Rules { is_carried: self.found.is_carried, ..it });
         let results = Vec::from_iter([&self.found].into_iter().chain(&self.shown));
+        let (known, began) = (&self.found.faults, Instant::now());
         self.help =
-            HelpCheck { runner, rules, sample_rules, began: Instant::now(), left_behind: 0 }
-                .run(&results);
+            HelpCheck { runner, rules, sample_rules, known, began, left_behind: 0 }.run(&results);
     }
 
     /// What a report says before the list of switches, and after it.

@@ -62,7 +62,10 @@ pub(super) struct HelpCheck<'a, R> {
     /// The rules of the failing schedule, and those of a sample.
     pub rules: Rules,
     pub sample_rules: Rules,
+    /// The faults of the failure, each of which gets help of its own.
+    pub known: &'a [Signature],
     pub began: Instant,
+
     pub left_behind: usize,
 }
 
@@ -179,7 +182,20 @@ impl<R: Runner> HelpCheck<'_, R> {
         let mut result =
             self.runner.run(&Plan::Strengthened(changes, plan.into()), Purpose::Shrink, rules);
         self.left_behind += result.course.left_behind;
-        let help = FailureHelp(std::mem::take(&mut result.help)).of(race);
+        let helps = FailureHelp(std::mem::take(&mut result.help));
+        // A third access may have displaced the earlier one in the history. The race then shows as one with that.
+        let is_in_its_place = |(other, Help(further)): &&(Signature, Help)| {
+            let adds_a_change = further.first().is_some_and(|it| advice.clone().extend(it));
+            other.shares_a_place(race)
+                && !self.known.contains(other)
+                && !advice.changes.is_empty()
+                && adds_a_change
+        };
+        if let Some((_, help)) = helps.0.iter().find(is_in_its_place) {
+            return Err(help.clone());
+        }
+        let help = helps.of(race);
+
         let agrees =
             advice.changes.is_empty() && help.0.iter().any(|it| it.title() == advice.title());
         if std::mem::take(&mut result.faults).contains(&race) && !agrees {

@@ -20,9 +20,16 @@ impl Signature {
         Signature(hasher.finish())
     }
 
+    /// Each half stands for one of the two places.
     pub fn of_race(report: &RaceReport) -> Signature {
-        let [one, other] = &report.places;
-        Signature::of([one.min(other), one.max(other)])
+        let [one, other] = report.places.each_ref().map(|place| Signature::of(place).0 >> 32);
+        Signature(one.min(other) << 32 | one.max(other))
+    }
+
+    /// Whether two races have an access at the same place.
+    pub(super) fn shares_a_place(self, other: Signature) -> bool {
+        let halves = |Signature(bits)| [(bits >> 32) as u32, bits as u32];
+        halves(self).iter().any(|half| halves(other).contains(half))
     }
 
     /// The signature of an ending that is a fault.
