@@ -52,9 +52,11 @@ struct Node {
 
 impl Node {
     /// The least is the best. Among equals, the write that came soonest after the access was likeliest meant to publish it.
-    fn cost(&self) -> (usize, usize, usize, Count) {
+    /// Relaxed writes in a row share a count, and then a flag is likelier than a counter.
+    fn cost(&self) -> (usize, usize, usize, Count, usize) {
         let Chain { weak_links, relays } = &self.chain;
-        (self.chain.doubtful_links(), weak_links.len(), relays.len(), self.departure)
+        let updates = weak_links.iter().filter(|it| it.write.kind == EventKind::Update).count();
+        (self.chain.doubtful_links(), weak_links.len(), relays.len(), self.departure, updates)
     }
 }
 
