@@ -52,7 +52,8 @@ impl<D> Failure<D> {
         let [rules, sample_rules] =
             [rules, sample_rules].map(|it| Rules { is_carried: self.found.is_carried, ..it });
         let results = Vec::from_iter([&self.found].into_iter().chain(&self.shown));
-        let (known, began) = (&self.found.faults, Instant::now());
+        let helped = self.found.help.iter().filter(|it| !it.1.0.is_empty());
+        let (known, began) = (helped.map(|it| it.0).collect(), Instant::now());
         self.help =
             HelpCheck { runner, rules, sample_rules, known, began, left_behind: 0 }.run(&results);
     }

@@ -62,8 +62,8 @@ pub(super) struct HelpCheck<'a, R> {
     /// The rules of the failing schedule, and those of a sample.
     pub rules: Rules,
     pub sample_rules: Rules,
-    /// The faults of the failure, each of which gets help of its own.
-    pub known: &'a [Signature],
+    /// The races of the failure that have help of their own.
+    pub known: Vec<Signature>,
     pub began: Instant,
 
     pub left_behind: usize,
