@@ -683,3 +683,19 @@ fn panic_a_receive_times_out_before_the_send() {
     let timeout = Duration::from_secs(1);
     assert!(beside(|| _ = sender.send(1), || receiver.recv_timeout(timeout)).is_ok(), "reachable");
 }
+
+#[test]
+fn race_unless_the_reader_drops_the_last_weak() {
+    let (data, steps) = (&Shared(UnsafeCell::new(0)), &AtomicUsize::new(0));
+    let first = Arc::downgrade(&Arc::new(()));
+    let second = first.clone();
+    let read = move || {
+        steps.load(Relaxed);
+        drop(second);
+        black_box(unsafe { *data.get() }); // racy
+    };
+    beside(read, || {
+        unsafe { *data.get() = 1 }; // racy
+        drop(first);
+    });
+}

@@ -79,7 +79,9 @@ pub fn perform(
             schedule::note(Observation::Recount(change.wrapping_mul(address as u64)));
         }
         progress.follow_locks(part, target, success);
-        if call.operation == StdOperation::DropOwner
+        // The last `Weak` acquires what the other owners have done, as the last `Arc` does.
+        if matches!(call.operation, StdOperation::DropOwner | StdOperation::Share)
+
             && matches!(effect, Effect::Update(change) if change(old) == 0)
         {
             schedule::note(Observation::LastOwner);
