@@ -31,7 +31,7 @@ fn rows(said: &Said) -> Vec<Value> {
 const MINIMAL: &str = "use Ordering::Relaxed;\r
 #[test] fn a_wrapper_and_a_count() {\r
 \tlet (data, flag, count) = (Data::default(), outside::Wrapper::default(), AtomicUsize::new(0));\r
-\tboth(|| (data.write(), count.fetch_add(1, Relaxed), flag.store(true, /* é */ Ordering::«Release»)),\r
+\tboth(|| (data.write(), count.fetch_add(1, Relaxed), /* é */ flag.store(true, /* é */ Ordering::«Release»)),\r
 \t     || flag.load(«Ordering::Acquire»).then(|| (count.load(Relaxed), data.read())));\r
 }\r
 #[test] fn a_failed_exchange() {\r

@@ -48,7 +48,12 @@ pub fn expression(line: &str, column: u32) -> Range<usize> {
     let mut reached = 1;
     let at_column = line.find(|character| {
         let is_there = reached >= column && !char::is_whitespace(character);
-        reached += if character == '\t' { TAB_WIDTH } else { 1 };
+        // A whole program's places come from debug information, which counts bytes.
+        reached += match character {
+            _ if sys::host::IS_WHOLE_PROGRAM => character.len_utf8() as u32,
+            '\t' => TAB_WIDTH,
+            _ => 1,
+        };
         is_there
     });
     let start = at_column.unwrap_or(line.len() - line.trim_start().len());

@@ -17,7 +17,7 @@ from ..common.folders import WORK
 from ..common.process import run
 from ..common.table import Table
 
-CRATES = ["boxcar@0.2.14", "thread_local@1.1.10", "append-only-vec@0.1.10"]
+CRATES = ["boxcar@0.2.14", "crossbeam-queue@0.3.14", "concurrent-queue@2.5.0"]
 SEARCH = ["--tests", "--schedules", "100", "--seconds", "0.5"]
 ORDERING = re.compile(r"(?:\w+::)*(?:Relaxed|Acquire|Release|AcqRel|SeqCst)\b")
 

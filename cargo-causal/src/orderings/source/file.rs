@@ -23,22 +23,19 @@ impl SourceFile {
         Ok(SourceFile { text, calls })
     }
 
-    /// The call at a place that the compiler has given. Debug information counts a line's characters, and a `Location`
-    /// counts their widths.
+    /// The call at a place that the compiler has given. Debug information counts a line's bytes, and a `Location` counts
+    /// the widths of its characters.
     pub fn call_at(&self, line: u32, column: u32, counts_widths: bool) -> Option<&AtomicCall> {
-        let width = |call: &AtomicCall| {
-            let text = self
-                .text
-                .trim_start_matches('\u{feff}')
-                .lines()
-                .nth(line as usize - 1)
-                .unwrap_or_default();
-            let before = text.chars().take(call.position.column as usize - 1);
-            before
-                .map(|it| if it == '\t' { 4 } else { it.width().unwrap_or(1) as u32 })
-                .sum::<u32>()
+        let text =
+            self.text.trim_start_matches('\u{feff}').lines().nth(line.checked_sub(1)? as usize)?;
+        let size = |character: char| match character {
+            _ if !counts_widths => character.len_utf8(),
+            '\t' => 4,
+            _ => character.width().unwrap_or(1),
         };
-        let mut on_line = self.calls.iter().filter(|it| it.position.line == line);
-        on_line.find(|it| column == if counts_widths { width(it) + 1 } else { it.position.column })
+        self.calls.iter().filter(|it| it.position.line == line).find(|call| {
+            let before = text.chars().take(call.position.column as usize - 1);
+            before.map(size).sum::<usize>() + 1 == column as usize
+        })
     }
 }

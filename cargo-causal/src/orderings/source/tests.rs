@@ -69,7 +69,7 @@ fn a_new_ordering_is_spelled_with_what_is_in_scope() {
 }
 
 #[test]
-fn a_call_is_found_by_characters_or_by_widths() {
+fn a_call_is_found_by_bytes_or_by_widths() {
     let file = SourceFile::parse(
         "\t旗.load(Relaxed); a::fence(SeqCst); A::<B<u8>>::store(a, 1, o)".to_owned(),
     )
@@ -77,7 +77,7 @@ fn a_call_is_found_by_characters_or_by_widths() {
     let kinds = |columns: [u32; 4], widths| {
         columns.map(|it| file.call_at(1, it, widths).map(|it| it.arguments[0].kind))
     };
-    assert_eq!(kinds([4, 19, 37, 8], false), [Some(Load), Some(Fence), Some(Store), None]);
+    assert_eq!(kinds([6, 21, 39, 4], false), [Some(Load), Some(Fence), Some(Store), None]);
     assert_eq!(kinds([8, 23, 41, 4], true), [Some(Load), Some(Fence), Some(Store), None]);
 }
 

@@ -81,7 +81,6 @@ pub fn perform(
         progress.follow_locks(part, target, success);
         // The last `Weak` acquires what the other owners have done, as the last `Arc` does.
         if matches!(call.operation, StdOperation::DropOwner | StdOperation::Share)
-
             && matches!(effect, Effect::Update(change) if change(old) == 0)
         {
             schedule::note(Observation::LastOwner);
