@@ -334,8 +334,9 @@ impl Test {
         match self.is_provable {
             _ if search::is_extent_asked(request) => run(Search::AsAsked),
             Some(true) => run(LATER_PROOF),
-            Some(false) => run(SAMPLE),
-            None => {
+            // For a test that depends on the orderings, even the start of an exhaustive search finds what a sample cannot.
+            Some(false) if self.verdicts.iter().all(|it| it.2.is_pass()) => run(SAMPLE),
+            Some(false) | None => {
                 let sample = run(SAMPLE)?;
                 if sample.verdict != Verdict::Passed || sample.time > QUICK_SAMPLE {
                     return Ok(sample);
