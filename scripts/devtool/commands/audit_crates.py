@@ -17,7 +17,7 @@ from ..common.folders import WORK
 from ..common.process import run
 from ..common.table import Table
 
-CRATES = ["boxcar@0.2.14", "crossbeam-queue@0.3.14", "concurrent-queue@2.5.0"]
+CRATES = ["boxcar@0.2.14", "crossbeam-queue@0.3.14", "thread_local@1.1.10"]
 SEARCH = ["--tests", "--schedules", "100", "--seconds", "0.5"]
 ORDERING = re.compile(r"(?:\w+::)*(?:Relaxed|Acquire|Release|AcqRel|SeqCst)\b")
 
@@ -26,7 +26,7 @@ Row = dict[str, Any]
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("crates", nargs="*", type=parse_crate, metavar="NAME@VERSION", help=f"default: {' '.join(CRATES)}")
-    parser.add_argument("--edits", type=at_least(1), default=10, help="how many orderings of each crate to edit")
+    parser.add_argument("--edits", type=at_least(1), default=12, help="how many orderings of each crate to edit")
     parser.add_argument("--seed", type=at_least(0), default=0)
 
 
