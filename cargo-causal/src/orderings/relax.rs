@@ -2,7 +2,7 @@
 //!
 //! The method is that of VSync (Oberhauser and others, ASPLOS 2021): a program stays correct when an ordering is made
 //! stronger, so each site needs at most three checks. Here a whole group of sites is tried first. If that fails, the sites
-//! that break the failing test by themselves are set aside, and the rest are tried again. If none does, the group is split.
+//! that the help of the failure names are tried alone, and the rest are tried again. With no such help the group is split.
 //! Each step is only screened, and the last assignment gets the full search. The result is minimal: no one ordering in it
 //! can be weaker. Another order of the sites may give another minimal result.
 
@@ -93,32 +93,18 @@ impl Relaxation<'_, '_> {
         sites.iter().map(|&id| (id, self.floor(id))).collect()
     }
 
-    /// Some of `sites`, each of which makes `test` fail when it alone is at its floor. A failure comes soon, while a pass
-    /// of the whole suite takes long. So this runs only `test`, and first tries what its help has named.
+    /// The `sites` that the help of `test` has named, and that make it fail when only they are at their floor. A failure
+    /// comes soon, while a pass takes the whole screen of every test.
     fn needed_by(&mut self, test: TestId, sites: &[SiteId]) -> Result<Vec<(SiteId, Failure)>> {
         let mut needed = Vec::new();
         for &id in sites {
             if self.checker.test(test).advised.contains_key(&id) {
-                needed.extend(self.failure_of(test, &[id])?.map(|it| (id, it)));
+                let assignment = self.with(&self.at_floors(&[id]));
+                let failure = self.checker.failure_among(&[test], &assignment, Depth::Screen)?;
+                needed.extend(failure.map(|it| (id, it)));
             }
         }
-        let mut suspects = sites;
-        while needed.is_empty() && suspects.len() > 1 {
-            let (first, second) = suspects.split_at(suspects.len() / 2);
-            let (half, failure) = match self.failure_of(test, first)? {
-                None => (second, self.failure_of(test, second)?),
-                failure => (first, failure),
-            };
-            let Some(failure) = failure else { break };
-            needed.extend((half.len() == 1).then(|| (half[0], failure)));
-            suspects = half;
-        }
         Ok(needed)
-    }
-
-    fn failure_of(&mut self, test: TestId, weakened: &[SiteId]) -> Result<Option<Failure>> {
-        let assignment = self.with(&self.at_floors(weakened));
-        self.checker.failure_among(&[test], &assignment, Depth::Screen)
     }
 
     fn show_progress(&mut self, decided: &[SiteId]) {
