@@ -107,11 +107,11 @@ fn a_change_to_a_test_does_not_hide_the_race_of_the_tested_code() {
     target(
         "hidden",
         "#[test] fn relies_on_its_own_flag() {
-            let (data, latch, turn) = (Data::default(), outside::WeakLatch::default(), AtomicBool::new(false));
-            both(
-                || (data.write(), latch.open(), turn.store(true, Ordering::Relaxed)),
-                || turn.load(Ordering::Relaxed).then(|| (assert!(latch.is_open()), data.read())),
-            );
+            let (slot, turn) = (outside::WeakSlot::default(), AtomicBool::new(false));
+            both(|| (slot.put(7), turn.store(true, Ordering::Relaxed)), || {
+                while !turn.load(Ordering::Relaxed) {}
+                assert_eq!(slot.get(), Some(7));
+            });
         }",
     );
     (PROJECT.causal("fix --test hidden --dry-run").passes())

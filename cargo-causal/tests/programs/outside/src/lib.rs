@@ -1,3 +1,4 @@
+use std::cell::UnsafeCell;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 /// Takes its orderings from its caller.
@@ -28,16 +29,20 @@ impl Gauge {
     }
 }
 
-/// Its load is too weak.
+/// It passes one value on, and its load is too weak.
 #[derive(Default)]
-pub struct WeakLatch(AtomicBool);
+pub struct WeakSlot(AtomicBool, UnsafeCell<u8>);
 
-impl WeakLatch {
-    pub fn open(&self) {
+// SAFETY: none, as the tests are to find its race.
+unsafe impl Sync for WeakSlot {}
+
+impl WeakSlot {
+    pub fn put(&self, value: u8) {
+        unsafe { *self.1.get() = value };
         self.0.store(true, Ordering::Release);
     }
 
-    pub fn is_open(&self) -> bool {
-        self.0.load(Ordering::Relaxed)
+    pub fn get(&self) -> Option<u8> {
+        self.0.load(Ordering::Relaxed).then(|| unsafe { *self.1.get() })
     }
 }
