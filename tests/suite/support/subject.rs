@@ -55,8 +55,9 @@ impl Subjects {
 }
 
 pub fn subjects(arguments: &[&str], variables: &[(&str, &str)]) -> Output {
+    // With these, cargo reuses the engine that `cargo test --workspace` has built.
     static BUILD: LazyLock<Subjects> =
-        LazyLock::new(|| Subjects::build(|cargo| _ = cargo.arg("--workspace")));
+        LazyLock::new(|| Subjects::build(|cargo| _ = cargo.args(["--workspace", "--tests"])));
     BUILD.run(arguments, variables)
 }
 
