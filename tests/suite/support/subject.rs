@@ -55,9 +55,8 @@ impl Subjects {
 }
 
 pub fn subjects(arguments: &[&str], variables: &[(&str, &str)]) -> Output {
-    // With these, cargo reuses the engine that `cargo test --workspace` has built.
     static BUILD: LazyLock<Subjects> =
-        LazyLock::new(|| Subjects::build(|cargo| _ = cargo.args(["--workspace", "--tests"])));
+        LazyLock::new(|| Subjects::build(|cargo| _ = cargo.arg("--workspace")));
     BUILD.run(arguments, variables)
 }
 
