@@ -220,7 +220,7 @@ fn a_semaphore() {
 #[test]
 fn a_mapping_is_reused() {
     let work = || {
-        for _ in 0..3 {
+        for _ in 0..20 {
             let (access, flags) = (libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
             unsafe {
                 let page = libc::mmap(ptr::null_mut(), 4096, access, flags, -1, 0);
