@@ -73,9 +73,8 @@ impl Outcome {
 
     /// Returns `None` for an ignored test.
     pub fn of(tool: Tool, ended: Ended, progress: &Progress) -> Option<Outcome> {
-        let Ended { status, time, output } = ended;
-        let libtest_says = |text: &str| output.contains(&format!("\ntest result: {text}"));
-        let annotated = annotated_verdict(&output).filter(|_| tool == Tool::Loom);
+        let Ended { status, time, ref output } = ended;
+        let annotated = annotated_verdict(output).filter(|_| tool == Tool::Loom);
         let (verdict, reason) = match (status, annotated) {
             (None, _) => (Verdict::OutOfTime, None),
             (_, Some((verdict @ (Verdict::CannotRun | Verdict::CutShort), reason))) => {
@@ -86,12 +85,12 @@ impl Outcome {
                 match limit.filter(|_| tool == Tool::Loom && annotated.is_none()) {
                     Some(&(_, verdict, reason)) => (verdict, Some(reason.to_owned())),
                     None => {
-                        (Verdict::Failed, Some(cause(tool, &output).unwrap_or(status.to_string())))
+                        (Verdict::Failed, Some(cause(tool, output).unwrap_or(status.to_string())))
                     }
                 }
             }
-            _ if libtest_says("ok. 0 passed; 0 failed; 1 ignored") => return None,
-            _ if !libtest_says("ok. 1 passed") => {
+            _ if ended.libtest_says("ok. 0 passed; 0 failed; 1 ignored") => return None,
+            _ if !ended.libtest_says("ok. 1 passed") => {
                 (Verdict::Failed, Some("the process ended before the test did".to_owned()))
             }
             _ if progress.has("cut") => {
@@ -119,7 +118,7 @@ impl Outcome {
             sampled: tool == Tool::Causal && verdict == Verdict::Passed && is_sample,
             seconds: time.as_secs_f64(),
             seconds_to_failure: failure.map(|micros| micros as f64 / 1e6),
-            output: has_failed.then_some(output),
+            output: has_failed.then_some(ended.output),
         })
     }
 }

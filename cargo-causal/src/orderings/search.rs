@@ -101,11 +101,12 @@ impl Search {
             String::from_iter(overrides.iter().map(|it| format!("{it} "))),
         );
         let (ended, progress) = Progress::of(test, request.options.timeout)?;
-        let libtest_says = |text: &str| ended.output.contains(&format!("\ntest result: {text}"));
         let verdict = match ended.status {
             None => Verdict::Unfinished,
-            Some(status) if status.success() && libtest_says("ok. 0 passed") => Verdict::Ignored,
-            Some(status) if !status.success() || !libtest_says("ok. 1 passed") => {
+            Some(status) if status.success() && ended.libtest_says("ok. 0 passed") => {
+                Verdict::Ignored
+            }
+            Some(status) if !status.success() || !ended.libtest_says("ok. 1 passed") => {
                 let token = ended
                     .output
                     .rsplit_once("    CAUSAL_REPLAY=")

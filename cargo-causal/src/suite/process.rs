@@ -21,6 +21,13 @@ pub struct Ended {
     pub output: String,
 }
 
+impl Ended {
+    /// Whether libtest's summary begins with `text`.
+    pub fn libtest_says(&self, text: &str) -> bool {
+        self.output.contains(&format!("\ntest result: {text}"))
+    }
+}
+
 pub fn run(mut command: Command, limit: Duration) -> io::Result<Ended> {
     let (reader, writer) = io::pipe()?;
     command.stdout(writer.try_clone()?).stderr(writer);

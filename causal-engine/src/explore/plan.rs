@@ -1,7 +1,7 @@
 //! Which execution to run, as plain data that a token or a pipe can carry.
 
 use super::exhaustive::{Explorer, Prefix};
-use super::numbers::groups;
+use super::numbers::{Reader, groups, push_list};
 use super::replay::{Replay, read_deviations, write_deviations};
 use super::sampling::{Sample, Sampler};
 use crate::event::Strength;
@@ -33,11 +33,10 @@ impl Plan {
             Plan::Graph(prefix) => prefix.write(vec![3]),
             Plan::Strengthened(changes, plan) => {
                 let pairs = changes.iter().flat_map(|&(key, strength)| [key.0, strength as u64]);
-                [4, 2 * changes.len() as u64]
-                    .into_iter()
-                    .chain(pairs)
-                    .chain(plan.to_numbers())
-                    .collect()
+                let mut numbers = vec![4];
+                push_list(&mut numbers, pairs);
+                numbers.extend(plan.to_numbers());
+                numbers
             }
         }
     }
@@ -48,13 +47,12 @@ impl Plan {
             (1, rest) => Plan::Follow(read_deviations(rest)?),
             (2, rest) => Plan::Sample(Sample::read(rest)?),
             (3, rest) => Plan::Graph(Prefix::read(rest)?),
-            (4, &[length, ref rest @ ..]) => {
-                let (pairs, plan) = rest
-                    .split_at_checked(length.try_into().ok()?)
-                    .filter(|it| it.1.first() != Some(&4))?;
-                let changes = groups(pairs, |[key, bits]| {
+            (4, rest) => {
+                let mut reader = Reader(rest);
+                let changes = groups(reader.list()?, |[key, bits]| {
                     Some((OrderingKey(key), Strength::from_bits(bits)?))
                 })?;
+                let plan = Some(reader.0).filter(|it| it.first() != Some(&4))?;
                 Plan::Strengthened(changes, Box::new(Plan::from_numbers(plan)?))
             }
             _ => return None,

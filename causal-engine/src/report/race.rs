@@ -44,6 +44,10 @@ impl RaceReport {
 
     /// Works out the help again, if the rest of the run has shown that it would deadlock.
     pub fn reconsider(&mut self) {
+        if self.causes.is_empty() {
+            return;
+        }
+
         let evidence = Evidence {
             race: &self.race,
             text: &Blame::new(&self.race, self.unsafe_impl.is_some()),

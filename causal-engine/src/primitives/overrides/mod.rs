@@ -131,9 +131,8 @@ fn look_up(site: Site, kind: EventKind, written: Strength) -> Strength {
         (keys, found.map_or(written, |it| it.replacement))
     };
     detect::unobserved(|| {
-        let known = KNOWN
-            .entry((SiteHash::at(site), kind, written, is_concurrent))
-            .or_insert_with(|| sys::keeping_errno(resolve));
+        let known =
+            KNOWN.entry((SiteHash::at(site), kind, written, is_concurrent)).or_insert_with(resolve);
         let strengthened = sys::lock(&STRENGTHENED);
         let changes = strengthened.iter().filter(|it| it.0 == execution && known.0.contains(&it.1));
         changes.fold(known.1, |strength, change| strength.join(change.2))

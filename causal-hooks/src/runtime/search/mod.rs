@@ -111,8 +111,9 @@ fn conclude(
         if !is_expected {
             shared.printed.print(finding, *signature);
         }
-        finding.help = help.of(*signature).title();
-        finding.rendered.extend(help.of(*signature).section().map(|it| Report::from(it).plain()));
+        let help = help.of(*signature);
+        finding.help = help.title();
+        finding.rendered.extend(help.section().map(|it| Report::from(it).plain()));
         if is_expected {
             expected += &format!("\n{}", finding.rendered);
         } else {
