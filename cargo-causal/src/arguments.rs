@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use causal_driver::config::CargoOptions;
+use causal_engine::harness::BUDGET_VARIABLE;
 
 /// Causal's options, and the variables that they set.
 const SEARCH_OPTIONS: [(&str, &str); 4] = [
@@ -23,9 +24,19 @@ pub struct Arguments {
     pub options: CargoOptions,
     pub variables: Vec<(&'static str, String)>,
     pub message_formats: Vec<String>,
+    pub budget: Option<Duration>,
+}
+
+pub fn is_own_option(name: &str) -> bool {
+    ["--prove", "--strict", "--budget"].contains(&name)
+        || SEARCH_OPTIONS.iter().any(|it| it.0 == name)
 }
 
 impl Arguments {
+    /// The variables that say how much to search.
+    pub const EXTENT_VARIABLES: [&str; 4] =
+        ["CAUSAL_SCHEDULES", "CAUSAL_PROVE", "CAUSAL_PREEMPTIONS", "CAUSAL_SECONDS"];
+
     pub fn parse(given: impl IntoIterator<Item = OsString>) -> Result<Self> {
         let (mut parsed, mut given) = (Arguments::default(), spell_out(given).into_iter());
         while let Some(argument) = given.next() {
@@ -44,6 +55,7 @@ impl Arguments {
                 "--prove" | "--strict" if attached.is_some() => bail!("`{name}` takes no value"),
                 "--strict" => parsed.variables.push(("CAUSAL_STRICT", "1".to_owned())),
                 "--prove" => parsed.variables.push(("CAUSAL_PROVE", "1".to_owned())),
+                "--budget" => parsed.budget = Some(budget(name, &lossy(value()?))?),
                 "--target" => parsed.options.targets.push(lossy(value()?)),
                 "--target-dir" => parsed.options.target_dir = Some(value()?.into()),
                 "--message-format" => parsed.message_formats.push(lossy(value()?)),
@@ -71,11 +83,39 @@ impl Arguments {
             "--schedules" => {
                 (value == "all" || value.parse::<u64>().is_ok(), "a whole number or `all`")
             }
+            "--preemptions" => (value.parse::<u16>().is_ok(), "a whole number below 65536"),
             _ => (value.parse::<u64>().is_ok(), "a whole number"),
         };
         ensure!(is_valid, "`{option}` takes {expected}, not `{value}`");
         self.variables.push((variable, value));
         Ok(())
+    }
+
+    /// The value that one of Causal's options has given to the variable `name`.
+    pub fn variable(&self, name: &str) -> Option<&str> {
+        self.variables.iter().rfind(|it| it.0 == name).map(|it| it.1.as_str())
+    }
+
+    /// The budget of the flag, or else that of the variable, which gives way to a flag for another search and to a replay.
+    pub fn budget_in(
+        &self,
+        environment: &dyn Fn(&str) -> Option<String>,
+    ) -> Result<Option<Duration>> {
+        let inherited = |name: &str| environment(name).filter(|value| !value.trim().is_empty());
+        let has_extent =
+            Arguments::EXTENT_VARIABLES.iter().any(|name| self.variable(name).is_some());
+        let is_replay = inherited("CAUSAL_REPLAY").is_some();
+        if self.budget.is_some() {
+            let others = "`--schedules`, `--seconds`, `--prove` or `--preemptions`";
+            ensure!(
+                !has_extent,
+                "`--budget` decides how much each test is searched, so it cannot go with {others}"
+            );
+            ensure!(!is_replay, "CAUSAL_REPLAY runs one schedule, so it cannot go with `--budget`");
+            return Ok(self.budget);
+        }
+        let text = inherited(BUDGET_VARIABLE).filter(|_| !has_extent && !is_replay);
+        text.map(|text| budget(BUDGET_VARIABLE, text.trim())).transpose()
     }
 
     /// The command that builds the same executables again, quoted for a shell.
@@ -120,6 +160,11 @@ fn spell_out(given: impl IntoIterator<Item = OsString>) -> Vec<OsString> {
     words
 }
 
+fn budget(name: &str, text: &str) -> Result<Duration> {
+    let time = seconds(text).filter(|time| !time.is_zero());
+    time.with_context(|| format!("`{name}` takes a number of seconds above zero, not `{text}`"))
+}
+
 pub fn seconds(text: &str) -> Option<Duration> {
     Duration::try_from_secs_f64(text.parse().ok()?).ok()
 }
@@ -159,5 +204,20 @@ mod tests {
         assert_eq!(error, "`--schedules` takes a whole number or `all`, not `many`");
         let error = parse("--seconds 0.5 --seconds -1").unwrap_err().to_string();
         assert_eq!(error, "`--seconds` takes a number of seconds, not `-1`");
+        let error = parse("--budget 1m").unwrap_err().to_string();
+        assert_eq!(error, "`--budget` takes a number of seconds above zero, not `1m`");
+    }
+
+    #[test]
+    fn a_budget_comes_from_its_flag_or_its_variable() {
+        let budget = |line| {
+            let environment = |name: &str| (name == BUDGET_VARIABLE).then(|| "7".to_owned());
+            parse(line).unwrap().budget_in(&environment).map(|it| it.map(|it| it.as_secs()))
+        };
+        let budgets = ["--budget=3 --seed 1", "--lib", "--prove"].map(|line| budget(line).unwrap());
+        assert_eq!(budgets, [Some(3), Some(7), None]);
+        assert!(
+            budget("--budget 3 --seconds 1").unwrap_err().to_string().contains("cannot go with")
+        );
     }
 }

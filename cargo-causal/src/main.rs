@@ -4,6 +4,7 @@ mod arguments;
 mod checked;
 mod compare;
 mod orderings;
+mod preflight;
 mod suite;
 mod trace;
 
@@ -15,10 +16,10 @@ use clap::{Parser, Subcommand};
 
 /// Cargo passes the subcommand's own name as the first argument.
 #[derive(Parser)]
-#[command(bin_name = "cargo")]
+#[command(bin_name = "cargo", version)]
 enum Cargo {
     /// Finds data races in Rust programs
-    #[command(subcommand, version)]
+    #[command(subcommand, version, display_name = "cargo-causal")]
     Causal(Command),
 }
 

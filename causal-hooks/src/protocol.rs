@@ -1,8 +1,10 @@
 //! What `cargo causal` tells a program when it links it, and what the program sends back.
 
+use std::ffi::OsString;
 use std::fmt;
 use std::path::PathBuf;
 
+use causal_engine::report::{CauseKeys, Mark};
 use serde::{Deserialize, Serialize};
 
 use crate::abi::AsyncRole;
@@ -12,6 +14,9 @@ pub use causal_engine::harness::exchange::COMMAND_VARIABLE;
 
 /// Names the file to which programs append one [`Event`] a line.
 pub const EVENTS_VARIABLE: &str = "CAUSAL_EVENTS";
+
+/// Makes a test executable send [`Event::Enlisted`] and end, in place of running its tests.
+pub const ENLIST_VARIABLE: &str = "__CAUSAL_ENLIST";
 
 /// Lists more families for [`Settings::plain_std`], with commas between them.
 pub const PLAIN_STD_VARIABLE: &str = "CAUSAL_PLAIN_STD";
@@ -29,8 +34,8 @@ pub struct Settings {
     pub doctest: Option<String>,
     /// Paths under this folder are shown relative to it.
     pub workspace_root: PathBuf,
-    /// The first suppression that matches a race hides it.
-    pub suppressions: Vec<Suppression>,
+    /// What the manifests leave unchecked.
+    pub waivers: Waivers,
     /// The families of std's primitives whose model failed its trial on this toolchain.
     pub plain_std: Vec<String>,
     /// What that trial has to say.
@@ -49,6 +54,25 @@ pub enum Program {
     Doctest,
     /// What rustdoc builds from several examples. Under libtest, this starts itself again for each.
     MergedDoctests,
+}
+
+/// What `metadata.causal` in the manifests leaves unchecked.
+#[derive(Clone, Debug, Default, Hash, Deserialize, Serialize)]
+pub struct Waivers {
+    /// The first suppression that matches a race hides it.
+    pub suppressions: Vec<Suppression>,
+    /// The tests that are not checked.
+    pub exemptions: Vec<Exemption>,
+}
+
+/// A test that is not to be checked.
+#[derive(Clone, Debug, Hash, Deserialize, Serialize)]
+#[serde(deny_unknown_fields, expecting = "a table")]
+pub struct Exemption {
+    /// The test's name, with any number of the modules around it.
+    pub test: String,
+    /// Why it is not checked.
+    pub reason: String,
 }
 
 /// A rule that hides races.
@@ -107,6 +131,29 @@ pub enum Event {
     },
     /// Something else that Causal could not check.
     Warning(String),
+    /// Something that was asked for and has failed, though no test fails for it. The program has printed it already.
+    Error(String),
+    /// A test was not checked.
+    Exempted(Exemption),
+    /// A test executable has left its tests to `cargo causal`.
+    Enlisted(Invocation),
+}
+
+/// How cargo has started a test executable.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub struct Invocation {
+    /// See [`Settings::package`].
+    pub package: String,
+    /// See [`Settings::target`].
+    pub target: String,
+    /// The executable.
+    pub path: OsString,
+    /// The working folder.
+    pub folder: OsString,
+    /// The arguments for libtest.
+    pub arguments: Vec<OsString>,
+    /// The whole environment.
+    pub variables: Vec<(OsString, OsString)>,
 }
 
 /// A fault, as `--message-format json` prints it.
@@ -130,6 +177,11 @@ pub struct Finding {
     pub replay: Option<String>,
     /// The report as it was printed.
     pub rendered: String,
+    /// The expressions at which the report points.
+    pub marks: Vec<Mark>,
+    /// What a race has in common with others. It passes only between the processes of a search.
+    #[serde(default, skip_serializing_if = "CauseKeys::is_empty")]
+    pub cause: CauseKeys,
 }
 
 /// One side of a race.

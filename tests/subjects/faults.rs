@@ -15,6 +15,25 @@ mod of {
     }
 
     #[test]
+    fn races_with_one_cause() {
+        use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+        static mut PARTS: (u32, u32) = (0, 0);
+        let is_ready = AtomicBool::new(false);
+        let write = || {
+            unsafe { PARTS.0 = 1 };
+            unsafe { PARTS.1 = 2 };
+            is_ready.store(true, Relaxed);
+        };
+        both(write, || {
+            while !is_ready.load(Relaxed) {
+                std::thread::yield_now();
+            }
+            assert_ne!(unsafe { PARTS.0 }, 2);
+            assert_ne!(unsafe { PARTS.1 }, 1);
+        });
+    }
+
+    #[test]
     fn exit_after_a_race() {
         race();
         process::exit(0);

@@ -4,7 +4,7 @@
 mod of {
     use std::sync::Mutex;
     use std::sync::atomic::AtomicUsize;
-    use std::sync::atomic::Ordering::Relaxed;
+    use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
     use crate::shared::both;
 
@@ -23,6 +23,20 @@ mod of {
         };
         both(work, work);
         assert_eq!(*total.lock().unwrap(), 2, "an update was lost");
+    }
+
+    /// The fault needs one thread to be paused at one of many steps. `MORE_STEPS` and `REPAIRED` stand for changes to
+    /// the test's source.
+    #[test]
+    fn a_rare_order() {
+        let more = std::env::var("MORE_STEPS").map_or(0, |steps| steps.parse().unwrap());
+        let is_repaired = std::env::var_os("REPAIRED").is_some();
+        let (own, stage) = (AtomicUsize::new(0), AtomicUsize::new(0));
+        let advance = || {
+            (0..more).for_each(|_| _ = own.fetch_add(1, Relaxed));
+            (1..20).filter(|&it| it != 13 || !is_repaired).for_each(|it| stage.store(it, SeqCst));
+        };
+        both(advance, || assert_ne!(stage.load(SeqCst), 13, "the rare order"));
     }
 
     #[test]

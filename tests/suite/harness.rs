@@ -114,6 +114,44 @@ fn many_races_make_one_report() {
 }
 
 #[test]
+fn races_with_one_cause_make_one_report() {
+    for schedules in ["0", "3"] {
+        for (length, reports) in [("short", 1), ("full", 2)] {
+            let variables = [("CAUSAL_SCHEDULES", schedules), ("CAUSAL_REPORT", length)];
+            let output = subject("faults::of::races_with_one_cause", &variables);
+            assert_eq!(output.text.matches("error: data race").count(), reports, "{}", output.text);
+            let count = "1 more pair of accesses with the same cause, at tests/subjects/faults.rs:";
+            assert_eq!(output.text.contains(count), reports == 1, "{}", output.text);
+        }
+    }
+}
+
+#[test]
+fn github_gets_each_finding_that_fails_its_test() {
+    let on_github = [("GITHUB_ACTIONS", "true"), ("CAUSAL_SCHEDULES", "500")];
+    subject("harness::report", &on_github[..1])
+        .says(
+            "\n::error file=tests/subjects/harness.rs,line=29,col=33,endColumn=37,title=data race",
+        )
+        .says("\n::notice file=tests/subjects/harness.rs,line=23,");
+    subject("searches::of::a_lost_update", &on_github)
+        .says("\n::error file=tests/subjects/searches.rs,");
+    subject("schedules::deadlock_lost_wakeup", &on_github).says(",title=deadlock in");
+    subject("harness::expected_race", &on_github).passes().lacks("::error");
+    subject("harness::report", &[]).lacks("::error");
+}
+
+#[test]
+#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+fn a_crash_has_a_stack() {
+    for schedules in ["0", "3"] {
+        subject("faults::of::abort_after_a_race", &[("CAUSAL_SCHEDULES", schedules)])
+            .fails_with("the test's own thread got SIGABRT")
+            .says("--> tests/subjects/faults.rs:14:");
+    }
+}
+
+#[test]
 #[cfg(unix)]
 fn a_race_after_the_end_of_its_test_fails_the_run() {
     subjects(&["late_1", "late_2", "--test-threads=1"], &[])

@@ -16,6 +16,7 @@ mod real_loom;
 mod recorder;
 mod repairs;
 mod rewrite;
+mod saved;
 mod scheduling;
 mod stalls;
 mod support;

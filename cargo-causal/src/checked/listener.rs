@@ -7,8 +7,12 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use causal_engine::sys::termination;
+use causal_hooks::protocol::Invocation;
+use serde::Serialize;
 
+use super::diagnostic::Diagnostics;
 use super::summary::{Message, Summary};
+use crate::arguments::Arguments;
 
 /// How long the searches get to say what they know, after Ctrl-C or SIGTERM has ended cargo.
 const AWAITING_SEARCHES: Duration = Duration::from_secs(6);
@@ -20,20 +24,40 @@ pub struct Listener {
     summary: Summary,
     /// How many findings have been printed as JSON, if they are wanted so.
     printed: Option<usize>,
+    /// It is there if findings are wanted as rustc's messages too.
+    diagnostics: Option<Diagnostics>,
     /// Whether standard output is in the middle of a line, as it is while libtest runs a test on one thread.
     is_in_a_line: bool,
 }
 
 impl Listener {
-    pub fn new(events: File, wants_json: bool) -> Listener {
-        let (events, printed) = (BufReader::new(events), wants_json.then_some(0));
-        Listener {
+    pub fn new(events: File, arguments: &Arguments) -> Result<Listener> {
+        let (events, printed) = (BufReader::new(events), arguments.wants_json().then_some(0));
+        // With that format, cargo leaves rustc's messages out of its JSON too.
+        let are_rendered =
+            arguments.message_formats.iter().any(|it| it.contains("render-diagnostics"));
+        let diagnostics = (arguments.wants_json() && !are_rendered)
+            .then(|| Diagnostics::for_workspace(&arguments.options));
+        Ok(Listener {
             events,
             line: Vec::new(),
             summary: Summary::default(),
             printed,
+            diagnostics: diagnostics.transpose()?,
             is_in_a_line: false,
-        }
+        })
+    }
+
+    /// The test executables that have left their tests to a budget.
+    pub fn take_executables(&mut self) -> Vec<Invocation> {
+        std::mem::take(&mut self.summary.executables)
+    }
+
+    /// Prints `message` on a line of its own, if JSON is wanted.
+    pub fn print_json(&mut self, message: &impl Serialize) -> Result<()> {
+        let opening = if self.is_in_a_line { "\n" } else { "" };
+        let line = format!("{opening}{}\n", serde_json::to_string(message)?);
+        self.write(if self.printed.is_some() { line.as_bytes() } else { &[] })
     }
 
     /// Reads the events that have come. It passes cargo's `output` on, with the new findings as JSON between its lines.
@@ -68,9 +92,11 @@ impl Listener {
 
     fn print_new_findings(&mut self) -> Result<()> {
         while let Some(finding) = self.printed.and_then(|count| self.summary.findings.get(count)) {
-            let opening = if self.is_in_a_line { "\n" } else { "" };
-            let line = format!("{opening}{}\n", serde_json::to_string(&Message { finding })?);
-            self.write(line.as_bytes())?;
+            let finding = &finding.clone();
+            self.print_json(&Message { finding })?;
+            if let Some(message) = self.diagnostics.as_ref().and_then(|it| it.message(finding)) {
+                self.print_json(&message)?;
+            }
             self.printed = self.printed.map(|count| count + 1);
         }
         Ok(())

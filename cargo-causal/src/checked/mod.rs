@@ -1,6 +1,10 @@
 //! The command line of `test`, `run` and `nextest`, which exists on every platform.
 
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+mod budget;
+#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+mod diagnostic;
+#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
 mod listener;
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
 mod run;
@@ -24,7 +28,8 @@ Causal's options, which may stand anywhere before `--`:
       --preemptions <N>      Bound a search of all schedules
       --seed <N>             Search other schedules
       --seconds <N>          Start no schedule of a test after N seconds, and end one 10 seconds later
-      --message-format json  Also print each finding as one line of JSON";
+      --budget <SECONDS>     For `test`: share one time among the searches of all tests
+      --message-format json  Also print each finding as JSON, in Causal's form and in rustc's";
 
 #[derive(Args)]
 #[command(after_help = OPTIONS)]

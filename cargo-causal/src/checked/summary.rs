@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use causal_engine::report::counted;
-use causal_hooks::protocol::{Event, Finding, FindingKind, Suppression};
+use causal_hooks::protocol::{Event, Exemption, Finding, FindingKind, Invocation, Suppression};
 use serde::Serialize;
 
 /// The kinds of finding that a program sends, in the order in which a line of the summary counts them.
@@ -23,6 +23,11 @@ pub struct Summary {
     suppressed: BTreeMap<Suppression, BTreeSet<String>>,
     intrinsics: BTreeMap<String, BTreeSet<String>>,
     warnings: BTreeSet<String>,
+    /// The errors that fail no test, in the order in which they came.
+    errors: Vec<String>,
+    exempted: Vec<Exemption>,
+    /// The test executables that have left their tests to a budget.
+    pub executables: Vec<Invocation>,
 }
 
 /// A finding in the shape of cargo's own messages.
@@ -53,8 +58,15 @@ impl Summary {
                 _ = self.intrinsics.entry(name).or_default().insert(place)
             }
             Ok(Event::Warning(text)) => _ = self.warnings.insert(text),
+            Ok(Event::Error(text)) => self.errors.push(text),
+            Ok(Event::Exempted(exemption)) => self.exempted.push(exemption),
+            Ok(Event::Enlisted(executable)) => self.executables.push(executable),
             Err(_) => _ = self.warnings.insert("a program died while it reported".into()),
         }
+    }
+
+    pub fn has_failures(&self) -> bool {
+        !self.findings.is_empty() || !self.errors.is_empty()
     }
 
     /// Call once no more events will come. A finding whose search died counts, though it has no token.
@@ -79,6 +91,14 @@ impl fmt::Display for Summary {
         for (Suppression { pattern, reason }, races) in &self.suppressed {
             let count = races.len();
             writeln!(f, "  Suppressed {} by {pattern} ({reason})", counted(count as u64, "race"))?;
+        }
+        for Exemption { test, reason } in &self.exempted {
+            writeln!(f, "    Exempted `{test}` from checking ({reason})")?;
+        }
+        // A folder that cannot be written gives every test the same error.
+        if let Some((first, others)) = self.errors.split_first() {
+            let more = format!(", and {} of the kind", counted(others.len() as u64, "more error"));
+            writeln!(f, "error: {first}{}", if others.is_empty() { "" } else { &more })?;
         }
         let mut places: BTreeMap<_, Vec<FindingKind>> = BTreeMap::new();
         for Finding { package, target, test, kind, .. } in &self.findings {

@@ -44,7 +44,8 @@ pub fn build_on_causal<O>(
 
 pub fn run() -> Result<ExitCode> {
     // clap drops a leading `--`, which cargo needs, so the arguments are taken as they were given.
-    let request = Request::parse(env::args_os().skip(["cargo-causal", "causal", "compare"].len()))?;
+    let request = Request::parse(env::args_os().skip(["cargo-causal", "causal", "compare"].len()))?
+        .checked()?;
     let project = Project::open(&request, &request.options.cfg)?;
     let (loom, warnings) = build::tests(&project, &request, Tool::Loom)?;
     warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));

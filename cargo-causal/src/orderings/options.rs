@@ -76,5 +76,5 @@ pub fn parse<O: Parser>() -> Result<suite::Request<O>> {
         env::var_os("CAUSAL_REPLAY").is_none_or(|it| it.is_empty()),
         "CAUSAL_REPLAY is set, and one schedule says little of an ordering; unset it"
     );
-    Ok(request)
+    request.checked()
 }

@@ -10,11 +10,8 @@ use causal_engine::primitives::overrides::{
 };
 
 use super::options::Request;
+use crate::arguments::Arguments;
 use crate::suite::Progress;
-
-/// The variables that say how much to search.
-const EXTENT: [&str; 4] =
-    ["CAUSAL_SCHEDULES", "CAUSAL_PROVE", "CAUSAL_PREEMPTIONS", "CAUSAL_SECONDS"];
 
 #[derive(Clone, Copy)]
 pub enum Search {
@@ -68,12 +65,12 @@ pub struct Searched {
 
 /// The value that the user has given to one of Causal's variables, by an option or else directly.
 pub fn asked(request: &Request, name: &str) -> Option<String> {
-    let option = request.arguments.variables.iter().rfind(|it| it.0 == name).map(|it| it.1.clone());
+    let option = request.arguments.variable(name).map(str::to_owned);
     option.or_else(|| env::var(name).ok()).filter(|it| !it.trim().is_empty())
 }
 
 pub fn is_extent_asked(request: &Request) -> bool {
-    EXTENT.iter().any(|name| asked(request, name).is_some())
+    Arguments::EXTENT_VARIABLES.iter().any(|name| asked(request, name).is_some())
 }
 
 impl Search {

@@ -7,4 +7,4 @@ mod request;
 
 pub use executable::{Executable, TestName, Tests, list};
 pub use progress::Progress;
-pub use request::{Request, identifier, time_limit};
+pub use request::{Request, identifier, parallelism, time_limit};

@@ -7,6 +7,8 @@ use std::sync::mpsc::{self, Receiver};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use causal_engine::sys::termination;
+
 /// How many bytes are kept of each end of the output. A loom test that logs may print gigabytes.
 const KEPT: usize = 32 << 10;
 /// How often the process is asked whether it has ended, which bounds the error in its time.
@@ -36,6 +38,7 @@ pub fn run(mut command: Command, limit: Duration) -> io::Result<Ended> {
     let (began, mut child) = (Instant::now(), command.spawn()?);
     drop(command);
     let (chunks, mut transcript) = (read_in_background(reader), Transcript::default());
+    let mut is_forwarded = false;
     let status = loop {
         match chunks.recv_timeout(POLL) {
             Ok(chunk) => transcript.add(&chunk),
@@ -44,6 +47,10 @@ pub fn run(mut command: Command, limit: Duration) -> io::Result<Ended> {
         }
         if let Some(status) = child.try_wait()? {
             break Some(status);
+        }
+        // This process puts a signal off only if it has something to print when the test has ended.
+        if termination::signal().is_some() && !std::mem::replace(&mut is_forwarded, true) {
+            termination::forward_to(child.id());
         }
         if began.elapsed() >= limit {
             child.kill()?;

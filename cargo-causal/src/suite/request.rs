@@ -5,10 +5,11 @@ use std::num::NonZero;
 use std::thread;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use clap::Parser;
 
 use crate::arguments::{self, Arguments};
+use crate::preflight;
 
 /// The options of `cargo test` whose value may be the next word.
 const TAKE_A_VALUE: &str = "--manifest-path -p --package --exclude -F --features --test --bin \
@@ -42,6 +43,7 @@ pub struct Request<O> {
 impl<O: Parser> Request<O> {
     pub fn parse(given: impl IntoIterator<Item = OsString>) -> Result<Request<O>> {
         let arguments = Arguments::parse(given)?;
+        ensure!(arguments.budget.is_none(), "`--budget` is only for `cargo causal test`");
         let (mut own, mut build, mut selection) = (Vec::new(), Vec::new(), Vec::new());
         let (mut resolve, mut features) = (arguments.options.config.clone(), Vec::new());
         let (definition, mut words) = (O::command(), arguments.cargo.iter().cloned());
@@ -77,6 +79,11 @@ impl<O: Parser> Request<O> {
         Ok(Request { options, arguments, build, resolve, features, selection, parallel })
     }
 
+    /// Refuses the flags and variables that cargo or a test would refuse later.
+    pub fn checked(self) -> Result<Request<O>> {
+        preflight::check(&["test"], &self.arguments, &self.build).map(|()| self)
+    }
+
     /// Keeps one part of the subcommand's options here, and returns the other.
     pub fn split<P, Q>(self, split: impl FnOnce(O) -> (P, Q)) -> (Request<P>, Q) {
         let Request { options, arguments, build, resolve, features, selection, parallel } = self;
@@ -103,7 +110,7 @@ impl<O: Parser> Request<O> {
 }
 
 /// As many tests run at once as libtest would run.
-fn parallelism(words: &[OsString]) -> Result<NonZero<usize>> {
+pub fn parallelism(words: &[OsString]) -> Result<NonZero<usize>> {
     let words = Vec::from_iter(words.iter().map(|word| word.to_string_lossy()));
     let mut parts = words.iter().flat_map(|word| word.splitn(2, '='));
     let given = parts.find(|part| *part == "--test-threads").map(|_| parts.next().unwrap_or(""));

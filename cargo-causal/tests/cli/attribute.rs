@@ -18,7 +18,7 @@ static PROJECT: LazyLock<Project> = LazyLock::new(|| {
 
 #[test]
 fn each_outcome_keeps_its_meaning() {
-    let said = PROJECT.cargo("test --test outcomes -- --skip prints");
+    let said = PROJECT.cargo("test --test outcomes -- --skip prints --skip exempt");
     assert_eq!(said.tests().len(), 11, "{}", said.all);
     for (name, passed) in said.tests() {
         assert_eq!(passed, !name.contains("fails_"), "{name}:\n{}", said.all);
@@ -74,8 +74,16 @@ fn output_is_captured_as_usual() {
 }
 
 #[test]
+fn only_an_exempt_test_runs_without_cfg_causal() {
+    let said = PROJECT.cargo("test --test outcomes exempt -- --show-output");
+    said.passes().says("2 passed").says("checked: false").lacks("unexpected `cfg`");
+    said.says("`exempt_runs_natively` is exempt from Causal's checks (it is slow)");
+}
+
+#[test]
 fn unit_tests_are_served() {
-    PROJECT.cargo("test --lib").fails().says("data race in `tests::in_a_unit_test`");
+    let said = PROJECT.cargo("GITHUB_ACTIONS=true test --lib");
+    said.fails().says("data race in `tests::in_a_unit_test`").says("\n::error file=src/lib.rs,");
 }
 
 #[test]

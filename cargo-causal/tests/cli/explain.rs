@@ -69,8 +69,13 @@ fn the_messages_of_stds_channels_are_found() {
 }
 
 #[test]
-fn a_search_says_once_that_its_trace_cannot_be_written() {
+fn a_trace_that_cannot_be_written_is_said_once_and_again_in_the_summary() {
     let line =
         "CAUSAL_TRACE=Cargo.toml CAUSAL_SCHEDULES=3 test --test traced -- --exact overtaking";
-    assert_eq!(ANNOTATED.causal(line).passes().all.matches("cannot write the trace").count(), 1);
+    let said = ANNOTATED.causal(line);
+    assert_eq!(
+        said.fails().says("1 passed").all.matches("error: cannot write the trace").count(),
+        2
+    );
+    assert!(said.all.lines().last().unwrap().starts_with("error: cannot write the trace"));
 }

@@ -86,6 +86,7 @@ impl Project {
             command.env_remove(name);
         }
         command.current_dir(&self.0).env_remove("CARGO_TARGET_DIR").env_remove("RUST_BACKTRACE");
+        command.env_remove("GITHUB_ACTIONS").env_remove("GITHUB_WORKSPACE");
         command.env("CAUSAL_CACHE", Path::new(SCRATCH).join("whole/cache"));
         command.env("CARGO_TERM_COLOR", "never");
         command

@@ -55,8 +55,8 @@ impl CheckedBuild {
             rustc_wrapper,
             rustdoc,
             host_flags: if config.is_target_named { Vec::new() } else { config.rustflags },
-            suppressions: workspace.by_package,
-            workspace_suppressions: workspace.shared,
+            waivers: workspace.by_package,
+            workspace_waivers: workspace.shared,
         };
         Ok(CheckedBuild { session, runtime, options: options.clone() })
     }

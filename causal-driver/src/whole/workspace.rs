@@ -1,10 +1,10 @@
-//! The user's workspace as `cargo metadata` describes it, and the suppressions in its manifests.
+//! The user's workspace as `cargo metadata` describes it, and the suppressions and exemptions in its manifests.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use causal_hooks::protocol::{Pattern, Suppression};
+use causal_hooks::protocol::{Exemption, Pattern, Suppression, Waivers};
 use serde::Deserialize;
 use serde_json::Value;
 
@@ -21,8 +21,8 @@ pub struct Workspace {
     pub root: PathBuf,
     pub target_dir: PathBuf,
     /// Each member's own rules, then the workspace's.
-    pub by_package: BTreeMap<String, Vec<Suppression>>,
-    pub shared: Vec<Suppression>,
+    pub by_package: BTreeMap<String, Waivers>,
+    pub shared: Waivers,
     /// The targets of all members.
     pub targets: Vec<Target>,
 }
@@ -33,6 +33,7 @@ pub struct Workspace {
 struct Section {
     default_suppressions: Option<bool>,
     suppress: Vec<Rule>,
+    exempt: Vec<Exemption>,
 }
 
 #[derive(Deserialize)]
@@ -50,13 +51,15 @@ impl Workspace {
         let metadata = Metadata::of_members(options)?;
         let root = metadata.workspace_root;
         let (shared, defaults) = read(&metadata.metadata, "workspace", &root.join("Cargo.toml"))?;
-        let with_shared = |own: Vec<Suppression>, wants_defaults: Option<bool>| {
+        let with_shared = |mut own: Waivers, wants_defaults: Option<bool>| {
             let defaults = if wants_defaults == Some(false) { &[][..] } else { &DEFAULTS };
             let defaults = defaults.iter().map(|&(name, reason)| Suppression {
                 pattern: Pattern::VolatileIn(name.to_owned()),
                 reason: reason.to_owned(),
             });
-            own.into_iter().chain(shared.clone()).chain(defaults).collect()
+            own.suppressions.extend(shared.suppressions.iter().cloned().chain(defaults));
+            own.exemptions.extend(shared.exemptions.clone());
+            own
         };
         let (mut by_package, mut targets) = (BTreeMap::new(), Vec::new());
         for package in metadata.packages {
@@ -64,22 +67,22 @@ impl Workspace {
             let (own, own_defaults) = read(&package.metadata, "package", &package.manifest_path)?;
             by_package.insert(package.name, with_shared(own, own_defaults.or(defaults)));
         }
-        let shared = with_shared(Vec::new(), defaults);
+        let shared = with_shared(Waivers::default(), defaults);
         Ok(Workspace { root, target_dir: metadata.target_directory, by_package, shared, targets })
     }
 }
 
 /// A manifest's rules, and what it says of the default ones.
-fn read(
-    metadata: &Value,
-    table: &str,
-    manifest: &Path,
-) -> Result<(Vec<Suppression>, Option<bool>)> {
+fn read(metadata: &Value, table: &str, manifest: &Path) -> Result<(Waivers, Option<bool>)> {
     let parse = || {
         let section = metadata.get("causal").map(Section::deserialize).transpose()?;
-        let Section { default_suppressions, suppress } = section.unwrap_or_default();
-        let rules = suppress.into_iter().map(Rule::check).collect::<Result<_>>()?;
-        anyhow::Ok((rules, default_suppressions))
+        let Section { default_suppressions, suppress, exempt } = section.unwrap_or_default();
+        let suppressions = suppress.into_iter().map(Rule::check).collect::<Result<_>>()?;
+        for Exemption { test, reason } in &exempt {
+            ensure!(!test.trim().is_empty(), "an exemption names no `test`");
+            ensure!(!reason.trim().is_empty(), "the exemption of `{test}` needs a `reason`");
+        }
+        Ok((Waivers { suppressions, exemptions: exempt }, default_suppressions))
     };
     parse().with_context(|| format!("in [{table}.metadata.causal] of {}", manifest.display()))
 }
@@ -106,11 +109,11 @@ mod tests {
 
     fn parse(section: &str) -> Result<Vec<Suppression>> {
         let metadata: Value = toml::from_str(&format!("[causal]\n{section}")).unwrap();
-        Ok(read(&metadata, "package", Path::new("Cargo.toml"))?.0)
+        Ok(read(&metadata, "package", Path::new("Cargo.toml"))?.0.suppressions)
     }
 
     #[test]
-    fn a_bad_suppression_is_an_error_that_names_the_cause() {
+    fn a_bad_rule_is_an_error_that_names_the_cause() {
         assert_eq!(parse("suppress = [{ crate = 'a', reason = 'b' }]").unwrap().len(), 1);
         for (section, cause) in [
             ("supress = []", "unknown field `supress`"),
@@ -121,6 +124,10 @@ mod tests {
             ("suppress = [{ reason = 'b' }]", "exactly one of"),
             ("suppress = [{ crate = 'a', file = 'a.rs', reason = 'b' }]", "exactly one of"),
             ("suppress = ['a']", "expected a table"),
+            ("exempt = [{ test = 'a' }]", "missing field `reason`"),
+            ("exempt = [{ test = 'a', reason = '' }]", "`a` needs a `reason`"),
+            ("exempt = [{ test = ' ', reason = 'b' }]", "names no `test`"),
+            ("exempt = [{ name = 'a', reason = 'b' }]", "unknown field `name`"),
         ] {
             let error = format!("{:#}", parse(section).unwrap_err());
             assert!(error.starts_with("in [package.metadata.causal] of Cargo.toml"), "{error}");

@@ -76,6 +76,11 @@ impl Group {
         self.spawned.load(Relaxed)
     }
 
+    /// Whether it has had a second thread or an async task.
+    pub fn is_concurrent(&self) -> bool {
+        self.threads() > 1 || self.futures.lock().has_had_tasks()
+    }
+
     pub fn threads_running(&self) -> u32 {
         self.running.load(Acquire)
     }

@@ -10,14 +10,14 @@ use super::runner::Runner;
 use super::shrink::shrink;
 use super::token::{Identity, Token};
 use super::watch::{Cut, OVERRUN_MARGIN};
-use crate::report::{Level, Report, Section};
+use crate::report::{self, Level, Report, Section};
 use crate::schedule::Rules;
 use crate::sys;
 
 /// With more deviations than this, a token holds the seed instead.
 const LONGEST_TOKEN: usize = 64;
 /// The limit is higher where the seed comes with the hashes of sites, which an edit would change.
-const LONGEST_GUIDED_TOKEN: usize = 4000;
+pub(super) const LONGEST_GUIDED_TOKEN: usize = 4000;
 
 pub const NOT_DETERMINISTIC: &str = "the test is not deterministic: it did something else when given \
     the same schedule again, so a replay may not fail. Statics keep their values from one schedule \
@@ -39,6 +39,8 @@ pub struct Failure<D> {
     /// Reasons why a replay may differ.
     pub doubts: Vec<&'static str>,
     pub help: FailureHelp,
+    /// The note on the file that has the schedule.
+    pub saved: Option<Section>,
 }
 
 impl<D> Failure<D> {
@@ -72,7 +74,8 @@ impl<D> Failure<D> {
         let timing =
             timing.filter(|_| last.has_only_failed).map(|text| Section::new(Level::Note, text));
         let unfinished = self.found.unfinished.iter().flat_map(|it| it.sections(Level::Note, ""));
-        (number.into_iter().chain(unfinished).collect(), doubts.chain(timing).collect())
+        let after = doubts.chain(timing).chain(self.saved.clone());
+        (number.into_iter().chain(unfinished).collect(), after.collect())
     }
 }
 
@@ -82,11 +85,15 @@ impl Unfinished {
         let margin = OVERRUN_MARGIN.as_secs();
         let when = match self.cause {
             Cut::Overrun => format!("{margin} seconds after the search's time was up"),
+            Cut::ShareUsed => "when the test's share of the budget was used up".to_owned(),
             Cut::AfterFinding => format!("{margin} seconds after the first finding"),
             Cut::Interrupt => "when the search was interrupted".to_owned(),
         };
         let title = format!("{opening}the schedule was still running {when}, and was ended");
-        [Section::new(level, title)].into_iter().chain(self.threads.0.clone()).collect()
+        // Under a budget that is the fate of any long test, so the places of its threads would only be noise.
+        let threads =
+            self.threads.0.iter().filter(|_| self.cause != Cut::ShareUsed || report::is_full());
+        [Section::new(level, title)].into_iter().chain(threads.cloned()).collect()
     }
 }
 
@@ -143,7 +150,8 @@ pub fn explain<R: Runner>(
         (None, None) => expected,
     };
     let token = Token::new(identity, rules, fingerprint, plan).to_string();
-    Failure { found, shown, token, number: Some(number), doubts, help: FailureHelp::default() }
+    let (number, help) = (Some(number), FailureHelp::default());
+    Failure { found, shown, token, number, doubts, help, saved: None }
 }
 
 /// Looks into the search's `number`th schedule, whose failure was excused. Returns the failure if it turns out to need

@@ -1,9 +1,11 @@
-//! Tells `cargo causal compare`, `fix` and `audit` how far a search has come, even if the process is then killed.
+//! Tells `cargo causal compare`, `fix`, `audit` and `--budget` how far a search has come, even if the process is then killed.
 //!
 //! Each line of the file is a word and a number. `ran` adds to the count of schedules. `failed`
 //! and `cut` end a search early, `exhaustive` ends a complete one, and each gives its
 //! microseconds. `partial` marks a sample, and a search with a bound or an assumption. `unfinished` marks a schedule that was
-//! ended early, and `no-access` a test whose threads made no recorded access. Loom's side compiles this file too.
+//! ended early, and `no-access` a test whose threads made no recorded access. `concurrent` marks a test that has had a
+//! second thread or a task, and `fault` one whose search has found a fault. A sample that passes gives its count of distinct
+//! behaviours after `growing` or `settled`. Loom's side compiles this file too.
 
 use std::env;
 use std::fs::File;
@@ -47,8 +49,12 @@ impl ProgressFile {
 
     /// Records why the search ends here.
     pub fn end(&mut self, word: &str) {
-        self.write(format!("{word} {}\n", self.began.elapsed().as_micros()));
+        self.note(word, self.began.elapsed().as_micros() as u64);
         self.flush();
+    }
+
+    pub fn note(&mut self, word: &str, number: u64) {
+        self.write(format!("{word} {number}\n"));
     }
 
     fn flush(&mut self) {

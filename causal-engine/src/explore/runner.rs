@@ -10,6 +10,13 @@ use super::watch::Watch;
 use crate::schedule::Rules;
 use crate::trace::Tracer;
 
+/// What went wrong in an execution.
+pub struct Fault {
+    pub headline: String,
+    /// Whether the test's attributes ask for it.
+    pub is_expected: bool,
+}
+
 pub trait Runner {
     /// What the runner needs to report on an execution.
     type Detail;
@@ -28,6 +35,9 @@ pub trait Runner {
 
     /// The report of the test's own failure in an execution, and that execution's switches.
     fn describe_failure(&self, detail: &Self::Detail) -> String;
+
+    /// Returns `None` if the execution was called off, and so says nothing of the test.
+    fn fault(&self, detail: &Self::Detail) -> Option<Fault>;
 
     /// How it runs executions now and why, as the end of a sentence.
     fn method(&self) -> String;

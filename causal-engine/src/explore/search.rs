@@ -1,20 +1,26 @@
 //! Searches schedules for a failure, or replays one. A [`Runner`] runs each schedule.
 
 use std::sync::Once;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::coverage::{Completion, Coverage};
 use super::exhaustive::Frontier;
-use super::explain::{Failure, NOT_DETERMINISTIC, NOT_EXACT, explain, explain_excused};
+use super::explain::{
+    Failure, LONGEST_GUIDED_TOKEN, NOT_DETERMINISTIC, NOT_EXACT, explain, explain_excused,
+};
 use super::help::FailureHelp;
 use super::job::Job;
-use super::progress::ProgressFile;
+use super::plan::Plan;
+use super::progress::{self, ProgressFile};
 use super::purpose::Purpose;
 use super::result::ExecutionResult;
 use super::runner::Runner;
 use super::sampling::Knowledge;
+use super::saved::SavedSchedules;
 use super::strategy::{Extent, Sampled, Search, Strategy};
 use super::token::{Identity, Token, TokenVersion};
+use super::variations::Variations;
+use super::watch::SHARE_VARIABLE;
 use crate::report::{Level, Report, Section, counted};
 use crate::schedule::Rules;
 use crate::sys::{self, termination};
@@ -37,6 +43,8 @@ pub struct Schedules {
     pub wants_real_threads: bool,
     /// Whether to say how the executions were run.
     pub is_verbose: bool,
+    /// It is set if the search has a share of a suite's budget: see [`SHARE_VARIABLE`].
+    pub share_margin: Option<Duration>,
 }
 
 impl Schedules {
@@ -84,7 +92,7 @@ pub fn explore<R: Runner>(
     let rules = settings.rules(identity);
     let budget = settings.search.and_then(|search| search.time_budget);
     let deadline = budget.and_then(|budget| Instant::now().checked_add(budget));
-    runner.watch().set_deadline(deadline);
+    runner.watch().set_deadline(deadline, settings.share_margin);
     match &settings.replay {
         Some(token) if token.identity == identity => {
             return Some(replay(runner, token, rules, test));
@@ -101,16 +109,42 @@ pub fn explore<R: Runner>(
     }
     let (search, file) = (settings.search?, ProgressFile::open());
     let (is_verbose, left_behind, was_cut) = (settings.is_verbose, 0, false);
-    let mut rounds =
-        Rounds { runner, test, identity, rules, deadline, file, is_verbose, left_behind, was_cut };
-    let explored = match search.extent {
-        Extent::Schedules(count) => rounds.sample(search.seed, count),
-        Extent::All { preemptions } => rounds.exhaust(search, preemptions),
+    let is_share = settings.share_margin.is_some();
+    let mut rounds = Rounds {
+        runner,
+        test,
+        identity,
+        rules,
+        deadline,
+        file,
+        is_verbose,
+        is_share,
+        left_behind,
+        was_cut,
     };
+    let saved = SavedSchedules::of(test);
+    let mut explored =
+        saved.as_ref().and_then(|saved| rounds.try_saved(saved)).unwrap_or_else(|| {
+            match search.extent {
+                Extent::Schedules(count) => rounds.sample(search.seed, count),
+                Extent::All { preemptions } => rounds.exhaust(search, preemptions),
+            }
+        });
+    if rounds.runner.watch().is_concurrent() {
+        rounds.file.note("concurrent", 1);
+    }
+    if let Some(failure) = &mut explored.failure {
+        rounds.keep(failure, saved.as_ref());
+    }
     if is_verbose {
         say(Level::Note, format!("`{test}` ran {}", runner.method()));
     }
     Some(Ok(explored))
+}
+
+/// `compare`, `fix` and `audit` run other programs than the user's own, so their failures are not saved.
+pub fn may_save() -> bool {
+    !progress::is_wanted() || std::env::var_os(SHARE_VARIABLE).is_some()
 }
 
 fn say(level: Level, text: String) {
@@ -125,7 +159,8 @@ struct Rounds<'a, R> {
     deadline: Option<Instant>,
     file: ProgressFile,
     is_verbose: bool,
-
+    /// Whether the search is one of several under a budget, whose closing table says what they have covered.
+    is_share: bool,
     left_behind: usize,
     /// Whether a schedule was ended early.
     was_cut: bool,
@@ -202,12 +237,67 @@ impl<R: Runner> Rounds<'_, R> {
         Exploration::new(schedules, failure)
     }
 
+    /// Runs the test's saved schedules, and returns the first exploration that fails.
+    fn try_saved(&mut self, saved: &SavedSchedules) -> Option<Exploration<R::Detail>> {
+        let (mut count, mut variations) = (0, 0);
+        for (file, token) in saved.read(self.identity) {
+            // The rules are today's, since a token's own `strict` is not the user's.
+            let rules = match token.rules(None).is_exhaustive {
+                true => self.rules.exhaustive(),
+                false => self.rules,
+            };
+            let mut explored = self.run(&mut Variations::new(token), rules);
+            if let Some(failure) = &mut explored.failure {
+                let which = if failure.number == Some(1) { "" } else { "a variation of " };
+                let note = format!("this is {which}the schedule that is saved in {file}");
+                (failure.number, failure.saved) = (None, Some(Section::new(Level::Note, note)));
+                return Some(explored);
+            }
+            if explored.schedules == 0 {
+                break;
+            }
+            (count, variations) = (count + 1, variations + explored.schedules - 1);
+        }
+        if count > 0 && !self.is_share {
+            let mut text = format!("`{}` passed {}", self.test, counted(count, "saved schedule"));
+            text.extend(
+                (variations > 0).then(|| format!(" and {}", counted(variations, "variation"))),
+            );
+            say(Level::Note, text);
+        }
+        None
+    }
+
+    /// Records that the search has found a fault, and saves its schedule if that is new and the fault is not wanted.
+    fn keep(
+        &mut self,
+        failure: &mut Failure<R::Detail>,
+        saved: Option<&SavedSchedules>,
+    ) -> Option<()> {
+        let last = failure.shown.as_ref().unwrap_or(&failure.found);
+        let fault = self.runner.fault(&last.detail)?;
+        self.file.note("fault", 1);
+        let saved =
+            saved.filter(|_| failure.saved.is_none() && !fault.is_expected && may_save())?;
+        let (mut token, deviations) = (Token::parse(&failure.token).ok()?, &last.course.deviations);
+        // Only deviations keep their meaning when the test is edited.
+        let has_deviations = (1..=LONGEST_GUIDED_TOKEN).contains(&deviations.len());
+        if matches!((&token.plan, has_deviations), (Plan::Graph(_), _) | (Plan::Sample(_), true)) {
+            token.plan = Plan::Follow(deviations.clone());
+        }
+        failure.saved = Some(saved.save(&token, &fault.headline));
+        Some(())
+    }
+
     fn sample(&mut self, seed: u64, count: u64) -> Exploration<R::Detail> {
         let knowledge = Knowledge::new(seed, self.rules.max_steps);
         let mut strategy = Sampled { knowledge, total: count, is_patient: self.deadline.is_some() };
         let explored = self.run(&mut strategy, self.rules);
         self.file.end("partial");
-        if explored.failure.is_none() {
+        let behaviours = &strategy.knowledge.behaviours;
+        self.file
+            .note(if behaviours.are_growing() { "growing" } else { "settled" }, behaviours.count());
+        if explored.failure.is_none() && !self.is_share {
             let (test, schedules) = (self.test, counted(explored.schedules, "schedule"));
             let is_early = count != u64::MAX
                 || self.left_behind >= MOST_LEFT_BEHIND
@@ -218,8 +308,7 @@ impl<R: Runner> Rounds<'_, R> {
                 say(Level::Warning, format!("`{test}` stopped after {schedules}: {cause}"));
             }
             if explored.schedules > 0 {
-                let coverage = &strategy.knowledge.behaviours;
-                say(Level::Note, format!("`{test}` passed {schedules}: {coverage}"));
+                say(Level::Note, format!("`{test}` passed {schedules}: {behaviours}"));
             }
         }
         explored
@@ -310,7 +399,8 @@ fn replay<R: Runner>(
         let doubt = "the token no longer fits the test exactly, though the test failed under it";
         let (token, doubts) = (token.to_string(), Vec::from_iter((!fits).then_some(doubt)));
         let help = FailureHelp::unchecked(&found);
-        return explored(Some(Failure { found, shown: None, token, number: None, doubts, help }));
+        let (shown, number, saved) = (None, None, None);
+        return explored(Some(Failure { found, shown, token, number, doubts, help, saved }));
     }
     if found.unfinished.is_some() {
         warn_of_unfinished(runner, test, &found, token);

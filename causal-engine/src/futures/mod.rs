@@ -70,6 +70,11 @@ impl Futures {
         })
     }
 
+    /// Whether an executor has polled any task.
+    pub fn has_had_tasks(&self) -> bool {
+        self.tasks_seen > 0
+    }
+
     pub fn end_task(&mut self, address: usize) {
         self.tasks.remove(&address);
     }

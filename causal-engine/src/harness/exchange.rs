@@ -14,11 +14,13 @@ use super::options::Options;
 use super::threads::{Body, InProcess};
 use crate::event::Site;
 use crate::explore::Coverage;
-use crate::report::{Place, Report, panic_text};
+use crate::report::{CauseKeys, Place, Report, panic_text};
 
 /// Makes a whole program report only on its annotated tests and its checks. A value that is not
 /// empty is the descriptor to use as standard output while a test runs.
 pub const TWIN_VARIABLE: &str = "__CAUSAL_TWIN";
+/// A twin ends with this status if the manifest exempts its one test, which the plain executable then runs itself.
+pub const EXEMPT_STATUS: i32 = 86;
 /// The cargo command that ran the program, for replay lines.
 pub const COMMAND_VARIABLE: &str = "CAUSAL_COMMAND";
 
@@ -97,8 +99,13 @@ pub fn request_check(
         },
         &mut |(kind, page, summary, lines, count)| {
             let place = |&(file, line): &(&str, u32)| Place { file: file.into(), line, column: 0 };
-            let (page, places) = (Report::rendered(page), lines.iter().map(place).collect());
-            list.push(Finding { kind: KINDS[kind], page, summary: summary.into(), places, count });
+            let (kind, places) = (KINDS[kind], Vec::from_iter(lines.iter().map(place)));
+            let cause = match kind.is_conflict() {
+                true => CauseKeys::of_text(&places, page, kind == FindingKind::UseAfterFree),
+                false => CauseKeys::default(),
+            };
+            let (page, summary) = (Report::rendered(page), summary.to_owned());
+            list.push(Finding { kind, page, summary, places, count, cause });
         },
         &mut |limits| {
             coverage = match limits {

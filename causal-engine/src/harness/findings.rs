@@ -1,14 +1,15 @@
 //! What `check` returns.
 
+use std::panic::Location;
 use std::path::Path;
 use std::{env, fmt};
 
 use super::collector::FoundRace;
 use super::kind::FindingKind;
 use crate::explore::Coverage;
-use crate::report::{Level, Place, Report, Section, counted};
+use crate::report::{self, CauseKeys, Level, Merger, Place, Report, Section, counted};
 
-/// All that a `check` found. `Display` gives the reports.
+/// All that a `check` found. `Display` gives the reports, with one for all the races that have one cause.
 #[derive(Clone, Debug, Default)]
 #[must_use = "a check fails nothing by itself; look at its findings, or call `assert_clean`"]
 pub struct Findings {
@@ -29,6 +30,7 @@ pub struct Finding {
     pub(super) summary: String,
     pub(super) places: Vec<Place>,
     pub(super) count: u64,
+    pub(super) cause: CauseKeys,
 }
 
 impl Findings {
@@ -66,20 +68,50 @@ impl Findings {
     /// With the reports, if anything was found.
     #[track_caller]
     pub fn assert_clean(&self) {
+        self.annotate(|_| true, Location::caller());
         assert!(self.is_empty(), "{self}");
+    }
+
+    /// Each finding that has a report of its own, with the races that were merged with it.
+    pub(super) fn merged(&self) -> Vec<(&Finding, Vec<&Finding>)> {
+        let (mut merger, mut groups) = (Merger::default(), Vec::new());
+        for finding in self {
+            let first = merger.add(finding.cause.clone());
+            groups.push(first.is_none().then_some((finding, Vec::new())));
+            if let Some((_, merged)) = first.and_then(|first| groups[first].as_mut()) {
+                merged.push(finding);
+            }
+        }
+        groups.into_iter().flatten().collect()
+    }
+
+    /// Tells GitHub of the reports that `is_wanted`. One that points at no line is put at `test`.
+    pub(super) fn annotate(&self, is_wanted: impl Fn(&Finding) -> bool, test: &Location<'_>) {
+        for (finding, _) in self.merged().into_iter().filter(|it| is_wanted(it.0)) {
+            let mut marks = finding.page.marks();
+            let places = finding.places.iter().rev().cloned().chain([test.into()]);
+            for place in places.take(if marks.is_empty() { finding.places.len().max(1) } else { 0 })
+            {
+                let section = Section::new(Level::Error, "").at(Some(place), &finding.summary);
+                marks.extend(Report::from(section).marks());
+            }
+            report::annotate(&finding.page.plain(), &marks);
+        }
     }
 
     /// The count of each race, the notes on the schedule, and the line that replays it.
     pub(super) fn epilogue(&self, render: fn(&Report) -> String) -> String {
         let mut text = String::new();
         for kind in [FindingKind::Race, FindingKind::UseAfterFree] {
-            let found = Vec::from_iter(self.iter().filter(|it| it.kind == kind));
+            let found = Vec::from_iter(self.merged().into_iter().filter(|it| it.0.kind == kind));
             if !found.is_empty() {
                 let count = counted(found.len() as u64, kind.noun());
                 text += &format!("Causal found {count} in `{}`:\n", self.test);
             }
-            for Finding { summary, count, .. } in found {
-                text += &format!("    {summary}, {}\n", counted(*count, "time"));
+            for (first, merged) in found {
+                text += &format!("    {}, {}\n", first.summary, counted(first.count, "time"));
+                let merged = Vec::from_iter(merged.into_iter().map(Finding::places_for_reader));
+                text += &report::merged_line(&first.places_for_reader(), &merged);
             }
         }
         text += &render(&self.notes);
@@ -140,14 +172,15 @@ impl<'a> IntoIterator for &'a Findings {
 
 impl fmt::Display for Findings {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.iter().try_for_each(|finding| writeln!(f, "{finding}"))?;
+        self.merged().iter().try_for_each(|(finding, _)| writeln!(f, "{finding}"))?;
         f.write_str(&self.epilogue(Report::plain))
     }
 }
 
 impl Finding {
     pub(super) fn new(kind: FindingKind, page: Report) -> Finding {
-        Finding { kind, summary: page.headline().to_owned(), page, places: Vec::new(), count: 1 }
+        let (summary, (places, cause)) = (page.headline().to_owned(), Default::default());
+        Finding { kind, summary, page, places, count: 1, cause }
     }
 
     pub(super) fn panic(test: &str, message: &str) -> Finding {
@@ -158,7 +191,14 @@ impl Finding {
     pub(super) fn race(FoundRace { report, count, .. }: &FoundRace) -> Finding {
         let (page, summary) = (report.page(), report.summary());
         let places = report.places.iter().rev().flatten().cloned().collect();
-        Finding { kind: FindingKind::of_race(report), page, summary, places, count: *count }
+        let (kind, cause) = (FindingKind::of_race(report), report.cause_keys());
+        Finding { kind, page, summary, places, count: *count, cause }
+    }
+
+    /// The lines at which its report points, or else those that made its accesses.
+    fn places_for_reader(&self) -> Vec<Place> {
+        let marked = Vec::from_iter(self.page.marks().iter().map(report::Mark::place));
+        if marked.len() < self.places.len() { self.places.clone() } else { marked }
     }
 
     /// What went wrong.

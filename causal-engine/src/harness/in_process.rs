@@ -118,7 +118,7 @@ impl InProcess {
         let (before, after) = failure.notes();
         let Failure { found, shown, token, help, .. } = failure;
         let mut run = found.detail;
-        printer.print_help(&run.races, &help);
+        printer.print_help(&help);
         run.races.iter_mut().for_each(|race| race.report.help = help.of(race.signature));
         if let Some(shown) = shown {
             run = RunResult { races: run.races, ..shown.detail };

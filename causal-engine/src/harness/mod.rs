@@ -22,12 +22,13 @@ mod threads;
 mod verdict;
 
 pub use collector::{FoundRace, Listener, has_raced};
+pub use crash::say_schedule;
 pub use findings::{Finding, Findings, list_headlines, list_races, replay_line};
 pub use in_process::check;
 pub use kind::FindingKind;
 pub use launch::{Exit, ExitGuard, Launch};
 pub use model::run_model;
-pub use options::{MODEL_SCHEDULES, Options, Settings};
+pub use options::{BUDGET_VARIABLE, MODEL_SCHEDULES, Options, Settings};
 pub use run::{Run, Setup};
 pub use test::{TestSpec, run_test};
 pub use verdict::{Expectation, Verdict, error_report, missing_race};

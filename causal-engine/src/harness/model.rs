@@ -30,7 +30,7 @@ pub fn run_model(options: &Options, site: Site, body: impl Fn() + Send + Sync + 
         Err(error) => panic!("{error}"),
     };
     let Some(first) = findings.iter().next() else { return };
-    let pages: String = findings.iter().map(|finding| finding.page.for_stderr()).collect();
+    let pages = String::from_iter(findings.merged().iter().map(|it| it.0.page.for_stderr()));
     eprint!("{pages}{}", findings.epilogue(Report::for_stderr));
     // Suites name loom's words in `#[should_panic(expected = ..)]`.
     let in_looms_words = match (first.kind, result) {

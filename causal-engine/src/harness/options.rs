@@ -1,14 +1,21 @@
 //! What the user asked for, in code and in the environment.
 
-use std::env::{self, VarError};
+use std::env;
+use std::ffi::OsString;
+use std::sync::Once;
 use std::time::Duration;
 
-use crate::explore::{Extent, Schedules, Search, Token};
+use crate::explore::{Extent, SHARE_VARIABLE, Schedules, Search, Token};
 use crate::primitives::overrides;
+use crate::report::{self, LENGTH_VARIABLE};
+use crate::sys;
 use crate::trace::{self, Kinds, Log};
 
 /// The default count of schedules for a loom model, and for a test that is compared with loom.
 pub const MODEL_SCHEDULES: u64 = 2000;
+
+/// The variable for `cargo causal test --budget`, which passes it on to no test.
+pub const BUDGET_VARIABLE: &str = "CAUSAL_BUDGET";
 
 /// With this variable `cargo causal compare` asks for an exhaustive search of at most so many seconds.
 const EXHAUSTIVE_VARIABLE: &str = "__CAUSAL_EXHAUSTIVE";
@@ -51,10 +58,30 @@ pub struct Settings {
     pub trace: trace::TraceOptions,
 }
 
+/// Returns the value of a variable.
+type LookUp<'a> = &'a dyn Fn(&str) -> Option<OsString>;
+
 impl Settings {
     /// The error names the variable.
     pub fn read(options: &Options) -> Result<Settings, String> {
         overrides::read_environment();
+        // The first call reads the variable, which is best done before the test can change it.
+        report::is_full();
+        if env::var_os(BUDGET_VARIABLE).is_some_and(|it| !it.is_empty()) {
+            static ONCE: Once = Once::new();
+            let text =
+                "has no effect here: only `cargo causal test` can share one time among tests";
+            ONCE.call_once(|| sys::say(&format!("warning: {BUDGET_VARIABLE} {text}\n")));
+        }
+        Settings::read_from(options, &|name| env::var_os(name))
+    }
+
+    /// The same, for the environment that `look_up` gives.
+    pub fn read_from(options: &Options, look_up: LookUp<'_>) -> Result<Settings, String> {
+        variable(look_up, LENGTH_VARIABLE, |text| match text {
+            "short" | "full" => Ok(()),
+            _ => Err("`short` or `full`".to_owned()),
+        })?;
         let whole = |text: &str| text.parse::<u64>().map_err(|_| "a whole number".to_owned());
         let positive = |text: &str| match text.parse() {
             Ok(number @ 1..) => Ok(number),
@@ -74,13 +101,13 @@ impl Settings {
             "0" | "1" => Ok(text == "1"),
             _ => Err("0 or 1".to_owned()),
         };
-        let preemptions = variable("CAUSAL_PREEMPTIONS", small)?.or(options.preemptions);
+        let preemptions = variable(look_up, "CAUSAL_PREEMPTIONS", small)?.or(options.preemptions);
         let all = Extent::All { preemptions };
-        let extent = variable("CAUSAL_SCHEDULES", |text| match text {
+        let extent = variable(look_up, "CAUSAL_SCHEDULES", |text| match text {
             "all" => Ok(all),
             _ => whole(text).map(Extent::Schedules).map_err(|expected| expected + " or `all`"),
         })?;
-        let prove = variable("CAUSAL_PROVE", flag)?;
+        let prove = variable(look_up, "CAUSAL_PROVE", flag)?;
         if prove == Some(true) && extent.is_some_and(|extent| extent != all) {
             let advice = "a proof needs every schedule; remove one of them";
             return Err(format!(
@@ -92,26 +119,27 @@ impl Settings {
             extent.or((options.exhaustive || options.prove || requires_proof).then_some(all));
         let extent =
             extent.or(options.schedules.map(Extent::Schedules)).or(preemptions.map(|_| all));
-        let seed = variable("CAUSAL_SEED", whole)?.or(options.seed).unwrap_or(0);
-        let time_budget = variable("CAUSAL_SECONDS", seconds)?.or(options.time_budget);
-        let max_steps = variable("CAUSAL_MAX_STEPS", positive)?.or(options.max_steps);
+        let seed = variable(look_up, "CAUSAL_SEED", whole)?.or(options.seed).unwrap_or(0);
+        let time_budget = variable(look_up, "CAUSAL_SECONDS", seconds)?.or(options.time_budget);
+        let max_steps = variable(look_up, "CAUSAL_MAX_STEPS", positive)?.or(options.max_steps);
         let extent = extent.or(time_budget.map(|_| Extent::Schedules(u64::MAX)));
         let extent = extent.filter(|&extent| extent != Extent::Schedules(0));
         Ok(Settings {
             schedules: Schedules {
                 search: extent.map(|extent| Search { extent, seed, time_budget, requires_proof }),
-                replay: variable("CAUSAL_REPLAY", |text| {
+                replay: variable(look_up, "CAUSAL_REPLAY", |text| {
                     Token::parse(text).map_err(|cause| format!("a replay token: {cause}"))
                 })?,
                 max_steps,
-                is_strict: variable("CAUSAL_STRICT", flag)?.unwrap_or(options.strict),
-                wants_real_threads: variable("CAUSAL_REAL_THREADS", flag)? == Some(true),
-                is_verbose: variable("CAUSAL_VERBOSE", flag)? == Some(true),
+                is_strict: variable(look_up, "CAUSAL_STRICT", flag)?.unwrap_or(options.strict),
+                wants_real_threads: variable(look_up, "CAUSAL_REAL_THREADS", flag)? == Some(true),
+                is_verbose: variable(look_up, "CAUSAL_VERBOSE", flag)? == Some(true),
+                share_margin: variable(look_up, SHARE_VARIABLE, seconds)?,
             },
             trace: trace::TraceOptions {
-                folder: env::var_os("CAUSAL_TRACE").filter(|it| !it.is_empty()).map(Into::into),
-                kinds: variable("CAUSAL_TRACE_KINDS", Kinds::parse)?,
-                log: variable("CAUSAL_LOG", Log::parse)?,
+                folder: look_up("CAUSAL_TRACE").filter(|it| !it.is_empty()).map(Into::into),
+                kinds: variable(look_up, "CAUSAL_TRACE_KINDS", Kinds::parse)?,
+                log: variable(look_up, "CAUSAL_LOG", Log::parse)?,
             },
         })
     }
@@ -119,15 +147,16 @@ impl Settings {
 
 /// An empty variable counts as unset. The error of `parse` says what was expected.
 fn variable<T>(
+    look_up: LookUp<'_>,
     name: &str,
     parse: impl FnOnce(&str) -> Result<T, String>,
 ) -> Result<Option<T>, String> {
-    match env::var(name) {
+    let Some(value) = look_up(name) else { return Ok(None) };
+    match value.into_string() {
         Ok(text) if text.trim().is_empty() => Ok(None),
         Ok(text) => parse(text.trim())
             .map(Some)
             .map_err(|expected| format!("{name} is {text:?}, which is not {expected}")),
-        Err(VarError::NotPresent) => Ok(None),
-        Err(VarError::NotUnicode(text)) => Err(format!("{name} is {text:?}, which is not UTF-8")),
+        Err(text) => Err(format!("{name} is {text:?}, which is not UTF-8")),
     }
 }

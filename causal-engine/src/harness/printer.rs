@@ -1,17 +1,17 @@
 //! Prints races and warnings as they are found, so that they survive a hang or a crash.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Arc, Mutex};
 use std::thread;
 
-use super::collector::{FoundRace, Listener};
+use super::collector::Listener;
 use super::kind::FindingKind;
 use super::process;
 use super::verdict::Expectation;
 use crate::event::Site;
-use crate::explore::{FailureHelp, Watch};
-use crate::report::{Level, Place, RaceReport, Report, Section};
+use crate::explore::{FailureHelp, Signature, Watch};
+use crate::report::{Level, Merger, Place, RaceReport, Report, Section};
 use crate::sys;
 
 #[derive(Default)]
@@ -21,6 +21,8 @@ pub struct Printer {
     pub watch: Arc<Watch>,
     /// How many races were printed while the test ran.
     pub printed: AtomicUsize,
+    /// The causes of the unexpected races, and those races that have a report of their own.
+    reported: Mutex<(Merger, Vec<Signature>)>,
     has_warned: AtomicBool,
     /// Whether a search prints the help of each race later, when it has checked that.
     pub defers_help: AtomicBool,
@@ -31,12 +33,10 @@ impl Printer {
         Printer { watch: Arc::new(Watch::new(&test)), test, expectation, ..Printer::default() }
     }
 
-    /// Prints the help of those of `races` that were printed without it.
-    pub fn print_help(&self, races: &[FoundRace], help: &FailureHelp) {
-        let was_printed = |it: &&FoundRace| {
-            !self.expectation.allows(FindingKind::of_race(&it.report), it.report.page().headline())
-        };
-        for page in help.pages(races.iter().filter(was_printed).map(|it| it.signature)) {
+    /// Prints the help of the races that were printed without it.
+    pub fn print_help(&self, help: &FailureHelp) {
+        let races = sys::lock(&self.reported).1.clone();
+        for page in help.pages(races.into_iter()) {
             sys::say(&page.for_stderr());
         }
     }
@@ -49,10 +49,16 @@ impl Listener for Printer {
             true => report.without_help().page(),
             false => report.page(),
         };
-        if is_late || !self.expectation.allows(FindingKind::of_race(report), page.headline()) {
+        if !is_late && self.expectation.allows(FindingKind::of_race(report), page.headline()) {
+            return;
+        }
+        let mut reported = sys::lock(&self.reported);
+        if reported.0.add(report.cause_keys()).is_none() {
+            reported.1.push(Signature::of_race(report));
             process::note_race_printed();
             self.printed.fetch_add(usize::from(!is_late), Relaxed);
             sys::say(&format!("\n{}\n", page.for_stderr()));
+            page.annotate();
         }
     }
 

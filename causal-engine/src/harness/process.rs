@@ -44,7 +44,9 @@ pub fn prepare() {
     static ONCE: Once = Once::new();
     ONCE.call_once(|| {
         schedule::on_deadlock(|threads| {
-            sys::fail_process(&format!("\n{}", report::fatal_deadlock(&threads).for_stderr()))
+            let page = report::fatal_deadlock(&threads);
+            page.annotate();
+            sys::fail_process(&format!("\n{}", page.for_stderr()))
         });
         #[cfg(unix)]
         unix::install_handlers();

@@ -112,6 +112,7 @@ impl TestSpec {
             it.kind.is_conflict() && !self.expectation().allows(it.kind, it.page.headline())
         };
         let unprinted = || findings.iter().filter(|it| !was_printed(it));
+        findings.annotate(|it| !was_printed(it), self.location);
         let mut text = String::from_iter(unprinted().map(|it| it.page.for_stderr()));
         if let Some(token) = &findings.token {
             sys::say(&format!("\n{text}{}", replay_line_of_test(token, self.path())));

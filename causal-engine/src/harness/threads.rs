@@ -15,7 +15,7 @@ use super::verdict::Expectation;
 use super::{crash, process};
 use crate::event::Site;
 use crate::explore::{
-    ExecutionResult, Feedback, Plan, Purpose, Runner, Signature, Unfinished, Watch,
+    ExecutionResult, Fault, Feedback, Plan, Purpose, Runner, Signature, Unfinished, Watch,
 };
 use crate::report::{self, Level, Report, Section, counted, panic_text};
 use crate::schedule::{
@@ -129,7 +129,20 @@ impl<'a> Threads<'a> {
         let ThreadCounts { threads, threads_with_accesses } = &mut self.thread_counts;
         *threads = run.group.threads().max(*threads);
         *threads_with_accesses = run.group.threads_with_accesses().max(*threads_with_accesses);
+        if run.group.is_concurrent() {
+            self.printer.watch.note_concurrency();
+        }
         run.end()
+    }
+
+    /// The report of a run in which the test has stalled, panicked or returned a failure.
+    fn own_failure(&self, run: &RunResult) -> Report {
+        let test = &self.subject.test;
+        let cause =
+            run.result.as_ref().err().map_or("it returned a failure", |it| panic_text(&**it));
+        let failed = || Section::new(Level::Error, format!("`{test}` failed: {cause}")).into();
+        let stall = report::stall(test, &run.ending, self.subject.settings.schedules.max_steps);
+        stall.unwrap_or_else(failed)
     }
 
     pub fn run_in_parallel(&mut self) -> RunResult {
@@ -137,6 +150,7 @@ impl<'a> Threads<'a> {
             // The stack may have been that of another test's thread.
             detect::forget(sys::stack());
         }
+        crash::watch();
         let (run, first) = self.setup(false).parallel();
         let result = detect::run_as(first, || self.body.share().run());
         run.wait_for_threads(self.subject.site);
@@ -307,13 +321,12 @@ impl Runner for Threads<'_> {
     }
 
     fn describe_failure(&self, run: &RunResult) -> String {
-        let test = &self.subject.test;
-        let cause =
-            run.result.as_ref().err().map_or("it returned a failure", |it| panic_text(&**it));
-        let failed = || Section::new(Level::Error, format!("`{test}` failed: {cause}")).into();
-        let stall = report::stall(test, &run.ending, self.subject.settings.schedules.max_steps);
-        stall.unwrap_or_else(failed).plain()
-            + &Report::from(report::switches(&run.switches)).plain()
+        self.own_failure(run).plain() + &Report::from(report::switches(&run.switches)).plain()
+    }
+
+    fn fault(&self, run: &RunResult) -> Option<Fault> {
+        let page = run.races.first().map_or_else(|| self.own_failure(run), |it| it.report.page());
+        Some(Fault { headline: page.headline().to_owned(), is_expected: !self.subject.shrinks })
     }
 
     fn method(&self) -> String {

@@ -2,6 +2,7 @@
 
 use std::env;
 use std::io::IsTerminal;
+use std::path::Path;
 
 use annotate_snippets::{AnnotationKind, Group, Origin, Renderer, Snippet};
 
@@ -25,6 +26,24 @@ pub struct Section {
     /// The source line, with its label and with its text as it was when the report was made.
     place: Option<(Place, String, Option<String>)>,
     notes: Vec<(Level, String)>,
+}
+
+/// The expression that a report points at, for a tool that underlines it in its file.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Mark {
+    pub file: String,
+    pub line: u32,
+    /// Columns count characters from 1, and `end_column` is that of the first one after the expression.
+    pub column: u32,
+    pub end_column: u32,
+    pub label: String,
+}
+
+impl Mark {
+    pub fn place(&self) -> Place {
+        Place { file: self.file.clone(), line: self.line, column: self.column }
+    }
 }
 
 impl Section {
@@ -57,6 +76,18 @@ impl Section {
         &self.title
     }
 
+    /// Returns `None` if the section has no place, or its source cannot be read.
+    fn mark(&self, is_first: bool) -> Option<Mark> {
+        let (Place { file, line, column }, label, Some(text)) = self.place.as_ref()? else {
+            return None;
+        };
+        let bytes = source::expression(text, *column);
+        let [column, end_column] =
+            [bytes.start, bytes.end].map(|end| text[..end].chars().count() as u32 + 1);
+        let label = if is_first { label.clone() } else { format!("{}: {label}", self.title) };
+        Some(Mark { file: file.clone(), line: *line, column, end_column, label })
+    }
+
     fn group(&self, is_first: bool) -> Group<'_> {
         let level = self.level.into_snippets();
         let mut group = Group::with_title(match is_first {
@@ -66,11 +97,12 @@ impl Section {
         match &self.place {
             Some((place, label, Some(text))) => {
                 let span = AnnotationKind::Primary.span(source::expression(text, place.column));
-                let line = Snippet::source(text).path(&place.file).line_start(place.line as usize);
+                let line =
+                    Snippet::source(text).path(place.shown_file()).line_start(place.line as usize);
                 group = group.element(line.annotation(span.label(label)));
             }
             Some((place, label, None)) => {
-                let origin = Origin::path(&place.file).line(place.line as usize);
+                let origin = Origin::path(place.shown_file()).line(place.line as usize);
                 group = group.element(origin.char_column(place.column.max(1) as usize));
                 group = group.element(Level::Note.into_snippets().message(printable(label)));
             }
@@ -113,6 +145,14 @@ impl Report {
 
     pub fn headline(&self) -> &str {
         self.0.first().map_or("", Section::title)
+    }
+
+    /// The places of the fault, without that of its repair. Those in the workspace come first.
+    pub fn marks(&self) -> Vec<Mark> {
+        let sections = self.0.iter().enumerate().filter(|it| it.1.level != Level::Help);
+        let mut marks = Vec::from_iter(sections.filter_map(|(index, it)| it.mark(index == 0)));
+        marks.sort_by_key(|mark| Path::new(&mark.file).is_absolute());
+        marks
     }
 
     pub fn plain(&self) -> String {

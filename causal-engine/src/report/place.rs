@@ -5,9 +5,10 @@ use std::fmt;
 use std::panic::Location;
 use std::sync::OnceLock;
 
+use super::paths;
 use crate::event::{StackTrace, StdOperation};
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Place {
     pub file: String,
@@ -16,9 +17,10 @@ pub struct Place {
     pub column: u32,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Frame {
     pub function: String,
+    pub crate_name: String,
     pub place: Place,
     pub is_inlined: bool,
     /// Whether the function belongs to std or to Causal, and so is not where a reader looks first.
@@ -37,6 +39,8 @@ pub trait ProgramInfo: Sync {
     fn frames(&self, stack_trace: StackTrace) -> Box<dyn Iterator<Item = Frame>>;
     /// What the memory at `address` is, such as "the static `HITS`".
     fn memory(&self, address: usize) -> Option<String>;
+    /// The start of the static or the heap block that holds `address`.
+    fn object_start(&self, address: usize) -> Option<usize>;
     /// The operation of std's that the event at `stack_trace` is a part of.
     fn operation(&self, stack_trace: StackTrace) -> Option<StdOperation>;
     /// Whether the event at `stack_trace` is in an executor's own code.
@@ -96,22 +100,52 @@ impl Place {
 
     /// The user's line on the calling thread's stack, if there is debug information.
     pub(super) fn of_caller() -> Option<Place> {
-        let trace = Backtrace::force_capture().to_string();
-        let lines: Vec<&str> = trace.lines().map(str::trim).collect();
-        lines.windows(2).find_map(|frame| {
-            let (function, at) = (frame[0], frame[1].strip_prefix("at ")?);
-            let name = function.split_once(": ").map_or(function, |(_, name)| name);
-            let is_ours = ["causal::", "causal_engine::"]
-                .iter()
-                .any(|it| name.trim_start_matches('<').starts_with(it));
-            let is_users = !is_ours
-                && !["/library/", "causal-rt", "causal-engine"].iter().any(|it| at.contains(it));
-            let mut parts = at.strip_prefix("./").unwrap_or(at).rsplitn(3, ':');
-            let (column, line) = (parts.next()?.parse().ok()?, parts.next()?.parse().ok()?);
-            let file = parts.next().filter(|file| is_users && file.ends_with(".rs"))?;
-            Some(Place { file: file.to_owned(), line, column })
-        })
+        frames_of_caller().into_iter().find(|frame| !frame.is_standard).map(|frame| frame.place)
     }
+
+    /// The file as a report names it. A dependency's starts at its crate.
+    pub(super) fn shown_file(&self) -> String {
+        paths::shown(&self.file)
+    }
+
+    /// The place with its whole path, for a program to read.
+    pub fn in_full(&self) -> String {
+        format!("{}{}", self.file, self.position())
+    }
+
+    fn position(&self) -> String {
+        match self.column {
+            0 => format!(":{}", self.line),
+            column => format!(":{}:{column}", self.line),
+        }
+    }
+}
+
+/// The frames of the calling thread for which there is debug information, from the innermost that is the user's.
+pub(super) fn frames_of_caller() -> Vec<Frame> {
+    let trace = Backtrace::force_capture().to_string();
+    let lines: Vec<&str> = trace.lines().map(str::trim).collect();
+    let frames = lines.windows(2).filter_map(|pair| {
+        let (function, at) = (pair[0], pair[1].strip_prefix("at ")?);
+        let function = function.split_once(": ").map_or(function, |(_, name)| name);
+        let crate_name = function.trim_start_matches('<').split("::").next().unwrap_or_default();
+        let is_standard = ["causal", "causal_engine", "corosensei"].contains(&crate_name)
+            || ["/library/", "causal-rt", "causal-engine", "/corosensei-"]
+                .iter()
+                .any(|it| at.contains(it));
+        let mut parts = at.strip_prefix("./").unwrap_or(at).rsplitn(3, ':');
+        let (column, line) = (parts.next()?.parse().ok()?, parts.next()?.parse().ok()?);
+        let file = parts.next().filter(|file| file.ends_with(".rs"))?;
+        Some(Frame {
+            function: function.to_owned(),
+            crate_name: crate_name.to_owned(),
+            place: Place { file: file.to_owned(), line, column },
+            is_standard,
+            is_in_workspace: !is_standard && paths::shown(file) == file,
+            ..Frame::default()
+        })
+    });
+    frames.skip_while(|frame| frame.is_standard).collect()
 }
 
 impl From<&Location<'_>> for Place {
@@ -122,7 +156,6 @@ impl From<&Location<'_>> for Place {
 
 impl fmt::Display for Place {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}", self.file, self.line)?;
-        if self.column == 0 { Ok(()) } else { write!(f, ":{}", self.column) }
+        write!(f, "{}{}", self.shown_file(), self.position())
     }
 }

@@ -3,8 +3,10 @@
 use super::advice::Help;
 use super::blame::Blame;
 use super::help;
+use super::merge::{CauseKeys, Diagnosis};
 use super::page::{Level, Report, Section};
 use super::place::{self, Place};
+use super::stack::stack;
 use super::unsafe_impl::{self, UnsafeImpl};
 use super::words::{self, access_at, access_kind};
 use crate::detect::{Conflict, FreedBlock};
@@ -21,6 +23,8 @@ pub struct RaceReport {
     /// What to change. It is empty until `diagnose` is called, and if the evidence does not tell.
     pub help: Help,
     causes: Vec<Cause>,
+    /// The diagnosis when the race was found. It stays, so that the races are listed as they were printed.
+    first_diagnosis: Option<Diagnosis>,
     unsafe_impl: Option<UnsafeImpl>,
 }
 
@@ -30,7 +34,8 @@ impl RaceReport {
         let race = Race::new(conflict);
         let later = Place::of(race.later.stack_trace).or_else(Place::of_caller);
         let places = [later, Place::of(race.earlier.stack_trace)];
-        RaceReport { race, places, help: Help::default(), causes: Vec::new(), unsafe_impl: None }
+        let (help, causes) = Default::default();
+        RaceReport { race, places, help, causes, first_diagnosis: None, unsafe_impl: None }
     }
 
     /// Works out the help. Call it at once, while the threads still have the edges that led to the race.
@@ -40,6 +45,14 @@ impl RaceReport {
         self.causes = Evidence { race: &self.race, text }.causes();
         let advice = self.causes.iter().filter_map(|it| help::advice(&self.race, &self.places, it));
         self.help = Help(advice.collect());
+        let likeliest = self.causes.first().zip(self.help.title());
+        let diagnosis = likeliest.map(|(cause, repair)| Diagnosis::new(cause, &repair));
+        self.first_diagnosis = self.first_diagnosis.or(diagnosis);
+    }
+
+    /// What a [`Merger`](super::Merger) compares with other races.
+    pub fn cause_keys(&self) -> CauseKeys {
+        CauseKeys::of_race(&self.race, &self.places, self.first_diagnosis)
     }
 
     /// Works out the help again, if the rest of the run has shown that it would deadlock.
@@ -133,7 +146,7 @@ fn side(section: Section, access: &RaceAccess, place: Option<Place>, test: &str)
         },
         knows_locks.then(|| format!("it held {}", words::locks(&access.locks))),
         access.span.as_ref().map(|span| format!("it was in the span `{span}`")),
-        Some(words::stack(access.stack_trace)),
+        Some(stack(access.stack_trace)),
     ];
     notes.into_iter().flatten().fold(section, Section::note)
 }

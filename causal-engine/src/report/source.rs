@@ -9,17 +9,21 @@ use super::place::Place;
 use crate::sys;
 
 impl Place {
-    /// The text of the place's file. The compiler gives paths from the workspace's root, while tests run in their package.
+    /// Where the place's file is. The compiler gives paths from the workspace's root, while tests run in their package.
+    pub(super) fn path(&self) -> Option<PathBuf> {
+        let package = env::var_os("CARGO_MANIFEST_DIR").map(PathBuf::from);
+        let starts: Vec<PathBuf> = package.into_iter().chain(env::current_dir().ok()).collect();
+        let folders = starts.iter().flat_map(|start| start.ancestors());
+        folders.map(|folder| folder.join(&self.file)).find(|path| path.is_file())
+    }
+
     pub(super) fn source_text(&self) -> Option<Arc<str>> {
         /// A search may meet a race in each of thousands of schedules.
         static TEXTS: sys::Table<String, Arc<str>> = sys::table();
         if let Some(text) = TEXTS.get(&self.file) {
             return Some(text.clone());
         }
-        let package = env::var_os("CARGO_MANIFEST_DIR").map(PathBuf::from);
-        let starts: Vec<PathBuf> = package.into_iter().chain(env::current_dir().ok()).collect();
-        let mut folders = starts.iter().flat_map(|start| start.ancestors());
-        let bytes = folders.find_map(|folder| fs::read(folder.join(&self.file)).ok())?;
+        let bytes = fs::read(self.path()?).ok()?;
         let text: Arc<str> = String::from_utf8_lossy(&bytes).trim_start_matches('\u{feff}').into();
         TEXTS.insert(self.file.clone(), text.clone());
         Some(text)

@@ -2,6 +2,7 @@
 
 use super::page::{Level, Report, Section};
 use super::place::{self, Place};
+use super::stack::stack;
 use super::tasks;
 use super::words::{self, counted};
 use crate::event::{EventKind, HeldLock};
@@ -123,7 +124,7 @@ fn section(stalled: &StalledThread, all: &[StalledThread]) -> Section {
         .at(Place::for_reader(snapshot.stack_trace), label)
         .note(holds)
         .note(task.map_or_else(|| words::origin(&snapshot.thread), words::task_origin))
-        .note(words::stack(snapshot.stack_trace))
+        .note(stack(snapshot.stack_trace))
         .help(if task.is_some() && blocks_itself { ACROSS_AN_AWAIT } else { "" })
 }
 

@@ -2,7 +2,7 @@
 
 use std::any::Any;
 
-use super::place::{self, Frame, Place};
+use super::place::{self, Place};
 use crate::diagnose::RaceAccess;
 use crate::event::{EventKind, HeldLock, LockMode, PathId, StackTrace, ThreadInfo};
 use crate::futures::Poller;
@@ -82,35 +82,6 @@ pub fn locks(held: &[HeldLock]) -> String {
         1..=SHOWN => latest().join(", and "),
         count => format!("{count} locks, among them {}", latest().join(", and ")),
     }
-}
-
-/// Lists a stack if the whole program is instrumented. Frames of std below the user's last are left out, and
-/// those of an executor are folded.
-pub fn stack(stack_trace: StackTrace) -> String {
-    let mut frames = Vec::from_iter(place::frames(stack_trace));
-    if let Some(last) = frames.iter().rposition(|frame| !frame.is_standard) {
-        frames.truncate(last + 1);
-    }
-    let is_folded = |frame: &Frame| frame.is_standard || frame.is_executors || frame.is_helper;
-    let (mut lines, mut index) = (String::new(), 0);
-    for run in frames.chunk_by(|one, other| is_folded(one) && is_folded(other)) {
-        let (first, last) = (run.iter().position(|it| it.is_executors), run.len() - 1);
-        // The innermost frame of all says what happened.
-        let shown =
-            first.filter(|&first| first < last).map_or(run.len(), |_| usize::from(index == 0));
-        for (index, frame) in (index..).zip(&run[..shown]) {
-            let inlined = if frame.is_inlined { " (inlined)" } else { "" };
-            lines += &format!("\n{index:>3}: {}{inlined} at {}", frame.function, frame.place);
-        }
-        if shown < run.len() {
-            lines += &format!(
-                "\n     ({} of the executor)",
-                counted((run.len() - shown) as u64, "frame")
-            );
-        }
-        index += run.len();
-    }
-    if lines.is_empty() { lines } else { format!("its stack:{lines}") }
 }
 
 pub fn access_kind(access: &RaceAccess) -> &'static str {

@@ -1,8 +1,28 @@
 //! Reports a crash before its signal ends the process.
 
-/// Has the thread that crashes or aborts call `report`, once, with the address of the fault. The signal then takes its old course.
+use std::fmt;
+
+#[derive(Clone, Copy)]
+pub struct Crash {
+    name: &'static str,
+    /// Whether an access to memory has failed. Otherwise the thread has called `abort` or the like.
+    pub is_of_memory: bool,
+    /// The address of the fault, or zero for an abort.
+    pub address: usize,
+    /// Whether the report runs on a stack that is large enough for reading the thread's own, and Causal has not given up.
+    pub may_read_stack: bool,
+}
+
+impl fmt::Display for Crash {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name)?;
+        if self.is_of_memory { write!(f, " for the address {:#x}", self.address) } else { Ok(()) }
+    }
+}
+
+/// Has the first thread that crashes or aborts call `report`. The signal then takes its old course.
 /// Only the first call of this function has an effect.
-pub fn on_crash(report: fn(usize)) {
+pub fn on_crash(report: fn(Crash)) {
     #[cfg(all(unix, not(miri)))]
     unix::install(report);
     _ = report;
@@ -13,41 +33,78 @@ mod unix {
     use std::ffi::c_int;
     use std::ptr;
     use std::sync::OnceLock;
+    use std::sync::atomic::AtomicUsize;
+    use std::sync::atomic::Ordering::SeqCst;
 
-    use crate::sys::signals::set_handler;
+    use super::Crash;
+    use crate::sys::signals::{handler_of, set_handler};
+    use crate::sys::{context, output};
 
-    const SIGNALS: [c_int; 4] = [libc::SIGABRT, libc::SIGBUS, libc::SIGILL, libc::SIGSEGV];
+    const SIGNALS: [(c_int, &str); 5] = [
+        (libc::SIGABRT, "SIGABRT"),
+        (libc::SIGBUS, "SIGBUS"),
+        (libc::SIGFPE, "SIGFPE"),
+        (libc::SIGILL, "SIGILL"),
+        (libc::SIGSEGV, "SIGSEGV"),
+    ];
     /// An alarm ends the process after this long, since `report` allocates, and the crash may be inside the allocator.
     const SECONDS_TO_REPORT: u32 = 5;
 
     type OldActions = [libc::sigaction; SIGNALS.len()];
 
-    static INSTALLED: OnceLock<(fn(usize), OldActions)> = OnceLock::new();
+    static INSTALLED: OnceLock<(fn(Crash), OldActions)> = OnceLock::new();
+    /// The thread that is reporting its crash. It is zero before that, and `usize::MAX` after.
+    static REPORTER: AtomicUsize = AtomicUsize::new(0);
 
-    pub fn install(report: fn(usize)) {
+    pub fn install(report: fn(Crash)) {
         INSTALLED.get_or_init(|| {
             let flags = libc::SA_ONSTACK | libc::SA_SIGINFO;
             // SAFETY: the handler has the signature that the flags ask for.
             let replace =
-                |signal| unsafe { set_handler(signal, handler as *const () as usize, flags) };
+                |(signal, _)| unsafe { set_handler(signal, handler as *const () as usize, flags) };
             (report, SIGNALS.map(replace))
         });
     }
 
-    /// When the handler returns, the fault happens again, or `abort` raises its signal again.
+    /// When the handler returns, the fault happens again. A signal that was sent is raised again.
     extern "C" fn handler(signal: c_int, info: *mut libc::siginfo_t, _: *mut libc::c_void) {
         let Some((report, old)) = INSTALLED.get() else { return };
-        // SAFETY: the actions are those that were there before, and the kernel passes its record.
+        // SAFETY: the kernel passes its record of the signal, and `pthread_self` cannot fail.
+        let (info, own) = unsafe { (&*info, libc::pthread_self() as usize) };
+        // On Linux a signal that a process has sent has a code below one.
+        let was_sent = signal == libc::SIGABRT || info.si_code <= 0;
+        // A handler that the program has set since may call the one that it replaced, and the program then lives on.
+        if was_sent && handler_of(signal) != handler as *const () as usize {
+            return;
+        }
+        let first = REPORTER.compare_exchange(0, own, SeqCst, SeqCst);
+        if first.is_ok() {
+            let name = SIGNALS.iter().find(|it| it.0 == signal).map_or("a signal", |it| it.1);
+            let is_of_memory = !was_sent && matches!(signal, libc::SIGSEGV | libc::SIGBUS);
+            // SAFETY: the record of a fault has an address.
+            let address = if was_sent { 0 } else { unsafe { info.si_addr().addr() } };
+            // SAFETY: it only sets a timer.
+            let alarm = unsafe { libc::alarm(SECONDS_TO_REPORT) };
+            context::on_spare_stack(|is_spare| {
+                let may_read_stack = is_spare && !output::has_given_up();
+                report(Crash { name, is_of_memory, address, may_read_stack })
+            });
+            // SAFETY: it only puts the program's own timer back.
+            unsafe { libc::alarm(alarm) };
+        }
+        // A second thread that crashes would end the process in the middle of the first one's report.
+        while first.is_err_and(|it| it != own) && REPORTER.load(SeqCst) != usize::MAX {
+            std::thread::yield_now();
+        }
+        // SAFETY: the actions are those that were there before, and the signal is blocked until this handler returns.
         unsafe {
-            for (&signal, old) in SIGNALS.iter().zip(old) {
+            for (&(signal, _), old) in SIGNALS.iter().zip(old) {
                 libc::sigaction(signal, old, ptr::null_mut());
             }
-            let alarm = libc::alarm(SECONDS_TO_REPORT);
-            report(if signal == libc::SIGABRT { 0 } else { (*info).si_addr().addr() });
-            libc::alarm(alarm);
-            if signal == libc::SIGABRT {
+            if was_sent {
                 libc::raise(signal);
             }
         }
+        REPORTER.store(usize::MAX, SeqCst);
     }
 }

@@ -24,7 +24,7 @@ mod tests;
 mod thread;
 
 pub use backoff::Backoff;
-pub use crash::on_crash;
+pub use crash::{Crash, on_crash};
 pub use errno::keeping_errno;
 pub use hash_cache::HashCache;
 pub use host::RuntimeCall;

@@ -1,6 +1,16 @@
 //! Messages that must reach the user.
 
 use std::io::Write;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+static HAS_GIVEN_UP: AtomicBool = AtomicBool::new(false);
+
+/// Whether the abort in progress is Causal's own, and so no crash of the program's.
+#[cfg(all(unix, not(miri)))]
+pub(super) fn has_given_up() -> bool {
+    HAS_GIVEN_UP.load(Relaxed)
+}
 
 /// Writes to the real standard error, past the test harness's capture.
 pub fn say(text: &str) {
@@ -12,6 +22,7 @@ pub fn fatal(cause: &str) -> ! {
     for part in ["error: Causal cannot go on: ", cause, "\n"] {
         say(part);
     }
+    HAS_GIVEN_UP.store(true, Relaxed);
     std::process::abort()
 }
 

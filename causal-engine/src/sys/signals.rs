@@ -35,3 +35,13 @@ pub(super) unsafe fn set_handler(signal: i32, handler: usize, flags: i32) -> lib
         old
     }
 }
+
+#[cfg(all(unix, not(miri)))]
+pub(super) fn handler_of(signal: i32) -> libc::sighandler_t {
+    // SAFETY: zeroes are a valid action, and the call only fills it.
+    unsafe {
+        let mut action: libc::sigaction = mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action);
+        action.sa_sigaction
+    }
+}

@@ -87,21 +87,11 @@ pub fn has_signal_handlers() -> bool {
 #[cfg(all(target_os = "linux", not(miri)))]
 mod platform {
     use std::ffi::{c_int, c_void};
-    use std::{mem, ptr};
 
     use super::{GRACE_SECONDS, IS_FROM_TERMINAL, PROCESS, SIGNAL, SeqCst};
-    use crate::sys::signals;
+    use crate::sys::signals::{self, handler_of};
 
     const SIGNALS: [c_int; 2] = [libc::SIGINT, libc::SIGTERM];
-
-    fn handler_of(signal: c_int) -> libc::sighandler_t {
-        // SAFETY: zeroes are a valid action, and the call only fills it.
-        unsafe {
-            let mut action: libc::sigaction = mem::zeroed();
-            libc::sigaction(signal, ptr::null(), &mut action);
-            action.sa_sigaction
-        }
-    }
 
     fn set_handler(signal: c_int, handler: libc::sighandler_t) {
         // SAFETY: the handler is the default, or has the signature that the flags ask for.

@@ -4,14 +4,21 @@ use std::fmt::Display;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
 
 use super::notice::{self, Notice};
 use super::recorder::Output;
 use crate::report::{Level, Report, Section};
 use crate::sys;
+
+static FAILURE_LISTENER: OnceLock<fn(&str)> = OnceLock::new();
+
+/// From now on `listener` gets the title of each error that this process prints for a trace.
+pub fn on_failure(listener: fn(&str)) {
+    FAILURE_LISTENER.get_or_init(|| listener);
+}
 
 /// The file of one test.
 pub struct Destination {
@@ -37,6 +44,7 @@ impl Destination {
             forwarder(Notice::Failure(error.to_string()));
         } else if !self.has_failed.swap(true, Relaxed) {
             let title = format!("cannot write the trace {:?}: {error}", self.path);
+            FAILURE_LISTENER.get().inspect(|listener| listener(&title));
             let section = Section::new(Level::Error, title)
                 .note("the test goes on, and is checked as usual")
                 .help("set CAUSAL_TRACE to a folder that can be written and has room");

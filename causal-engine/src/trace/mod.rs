@@ -14,9 +14,11 @@ mod sites;
 mod tracer;
 mod translate;
 
+pub use file::on_failure;
 pub use json::Text;
 pub use kinds::Kinds;
 pub use log::Log;
+pub use name::file_stem;
 pub use notice::{Notice, send_notices_to};
 pub use recorder::{Output, Recorder};
 pub use tracer::{RunObserver, TraceOptions, Tracer};

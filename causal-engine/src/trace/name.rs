@@ -21,10 +21,15 @@ pub fn fresh(test: &str) -> String {
     }
 }
 
+/// Returns `PACKAGE.PROGRAM.MODULE.TEST`, with which the name of any file that belongs to `test` can begin.
+pub fn file_stem(test: &str) -> String {
+    stem(&format!("{}{test}", prefix()))
+}
+
 /// Returns the stem of the file's name, and how often this process has claimed that stem.
 fn claim(test: &str) -> (String, u32) {
     static USES: sys::Table<String, u32> = sys::table();
-    let stem = stem(&format!("{}{test}", prefix()));
+    let stem = file_stem(test);
     // Some file systems ignore case.
     let mut uses = USES.entry(stem.to_lowercase()).or_default();
     *uses += 1;

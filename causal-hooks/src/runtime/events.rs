@@ -8,9 +8,9 @@ use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use causal_engine::sys;
+use causal_engine::{report, sys, trace};
 
-use crate::protocol::{EVENTS_VARIABLE, Event};
+use crate::protocol::{EVENTS_VARIABLE, Event, Exemption, Finding};
 
 static FILE: OnceLock<Option<OsString>> = OnceLock::new();
 static HAS_FAULTS: AtomicBool = AtomicBool::new(false);
@@ -18,6 +18,7 @@ static HAS_FAULTS: AtomicBool = AtomicBool::new(false);
 /// Call before the program can change its environment.
 pub fn prepare() {
     FILE.get_or_init(|| env::var_os(EVENTS_VARIABLE));
+    trace::on_failure(|title| _ = append(&Event::Error(title.to_owned())));
 }
 
 /// While the result is kept, `cargo causal` knows that more events may come, and waits for them after Ctrl-C.
@@ -37,25 +38,36 @@ pub fn warn(text: &str) {
 pub fn send(event: &Event) {
     static SAID: sys::Table<String, ()> = sys::table();
     let text = match event {
-        Event::Finding(_) | Event::PendingFinding(_) => None,
-        Event::Warning(text) => Some(format!("warning: {text}\n")),
+        Event::Finding(finding) => return send_finding(Event::Finding, finding),
+        Event::PendingFinding(finding) => return send_finding(Event::PendingFinding, finding),
+        Event::Error(_) | Event::Enlisted(_) => return drop(append(event)),
+        Event::Exempted(Exemption { test, reason }) => {
+            format!("note: `{test}` is exempt from Causal's checks ({reason})\n")
+        }
+        Event::Warning(text) => format!("warning: {text}\n"),
         Event::UnknownIntrinsic { name, place } => {
-            Some(format!("warning: the accesses of `{name}`{place} are not checked\n"))
+            format!("warning: the accesses of `{name}`{place} are not checked\n")
         }
         Event::Suppressed { rule, places } => {
-            Some(format!("note: suppressed by {} ({}): {places}\n", rule.pattern, rule.reason))
+            format!("note: suppressed by {} ({}): {places}\n", rule.pattern, rule.reason)
         }
     };
-    HAS_FAULTS.fetch_or(text.is_none(), Relaxed);
-    if text.as_ref().is_none_or(|text| SAID.insert(text.clone(), ()).is_none())
-        && append(event).is_err()
-    {
-        sys::say(&text.unwrap_or_default());
+    if SAID.insert(text.clone(), ()).is_none() && append(event).is_err() {
+        sys::say(&text);
     }
 }
 
+fn send_finding(event: fn(Finding) -> Event, finding: &Finding) {
+    HAS_FAULTS.store(true, Relaxed);
+    let event = event(Finding { cause: <_>::default(), ..finding.clone() });
+    if matches!(event, Event::Finding(_)) {
+        report::annotate(&finding.rendered, &finding.marks);
+    }
+    _ = append(&event);
+}
+
 /// Opens the file each time, since a program may close descriptors that are not its own.
-fn append(event: &Event) -> io::Result<()> {
+pub fn append(event: &Event) -> io::Result<()> {
     let path = FILE.get().and_then(Option::as_ref).ok_or(io::ErrorKind::NotFound)?;
     let line = serde_json::to_string(event)? + "\n";
     OpenOptions::new().append(true).open(path)?.write_all(line.as_bytes())

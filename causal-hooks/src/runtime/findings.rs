@@ -2,12 +2,12 @@
 
 use causal_engine::event::Site;
 use causal_engine::harness::Expectation;
-use causal_engine::report::{self, RaceReport, Report};
+use causal_engine::report::{self, CauseKeys, RaceReport, Report};
 
 use super::source::{self, frames};
 use super::{program, suppress};
 use crate::abi::FrameFlags;
-use crate::protocol::{Event, Finding, FindingKind, RacingAccess};
+use crate::protocol::{Event, Finding, FindingKind, Program, RacingAccess};
 
 /// `test` is `None` where the program has no tests.
 pub fn new(kind: FindingKind, test: Option<&str>, page: &Report) -> Finding {
@@ -22,13 +22,15 @@ pub fn new(kind: FindingKind, test: Option<&str>, page: &Report) -> Finding {
         help: None,
         replay: None,
         rendered: page.plain(),
+        marks: page.marks(),
+        cause: CauseKeys::default(),
     }
 }
 
 pub fn race(report: &RaceReport, test: Option<&str>, page: &Report) -> Finding {
     let (accesses, memory) = (accesses(report).into(), source::memory(report.race.address));
-    let kind = FindingKind::of_race(report);
-    Finding { accesses, memory, help: report.help.title(), ..new(kind, test, page) }
+    let (kind, cause) = (FindingKind::of_race(report), report.cause_keys());
+    Finding { accesses, memory, cause, help: report.help.title(), ..new(kind, test, page) }
 }
 
 fn accesses(report: &RaceReport) -> [RacingAccess; 2] {
@@ -43,7 +45,7 @@ fn accesses(report: &RaceReport) -> [RacingAccess; 2] {
 /// The event to send in place of `report`, if a rule hides it.
 pub fn suppression(report: &RaceReport) -> Option<Event> {
     let sides = accesses(report);
-    let mut rules = program::settings().suppressions.iter();
+    let mut rules = program::settings().waivers.suppressions.iter();
     let rule =
         rules.find(|rule| sides.iter().any(|side| suppress::matches(&rule.pattern, side)))?;
     let mut places = Vec::from_iter(report.places.iter().flatten().map(ToString::to_string));
@@ -61,6 +63,15 @@ pub fn foreign_access(site: Site) -> Event {
 impl Finding {
     pub(super) fn headline(&self) -> &str {
         self.rendered.lines().next().unwrap_or_default()
+    }
+
+    /// Whether it leaves a searched test free to pass.
+    pub(super) fn is_expected(&self, expectation: &Expectation, should_panic: bool) -> bool {
+        // Whether a doctest should panic is for rustdoc to judge, from the exit status.
+        let is_doctest =
+            matches!(program::settings().program, Program::Doctest | Program::MergedDoctests);
+        (should_panic || is_doctest) && self.kind == FindingKind::Panic
+            || self.is_allowed(expectation)
     }
 
     pub(super) fn is_allowed(&self, expectation: &Expectation) -> bool {

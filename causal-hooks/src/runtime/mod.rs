@@ -7,6 +7,8 @@ mod annotated;
 mod call_stacks;
 mod callbacks;
 mod calls;
+mod crash;
+mod enlist;
 mod events;
 mod executors;
 mod findings;

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use causal_engine::detect::SpawnedThread;
 use causal_engine::event::Site;
 use causal_engine::harness::{self, Expectation, Listener, Run, Setup};
-use causal_engine::report::{self, RaceReport, Report};
+use causal_engine::report::{self, Merger, RaceReport, Report};
 use causal_engine::schedule::StalledThread;
 use causal_engine::sys;
 use causal_engine::trace::Tracer;
@@ -25,6 +25,8 @@ pub struct TestState {
     pub findings: Vec<Finding>,
     /// A line for each race that the threads of an earlier test found for it.
     borrowed: String,
+    /// The causes of its unexpected races.
+    merger: Merger,
 }
 
 pub struct Reporter {
@@ -72,7 +74,12 @@ impl ParallelRun {
 
     /// For the run that lasts as long as the process. Its threads may still be running.
     pub fn end_with_the_process(&self) {
-        sys::say(&diagram_note(&self.tracer, !self.run.end().is_empty()));
+        let races = self.run.end();
+        // A lone race has its report, while the list names the lines of those that were merged.
+        if races.len() > 1 && !twin::is_twin() {
+            sys::say(&harness::list_races(&program::name(), &races));
+        }
+        sys::say(&diagram_note(&self.tracer, !races.is_empty()));
     }
 }
 
@@ -93,7 +100,9 @@ impl Reporter {
         let page = self.test.as_ref().map_or_else(|| report.page(), |test| report.page_in(test));
         let (finding, mut state) =
             (findings::race(report, self.test.as_deref(), &page), self.state());
-        if !finding.is_allowed(&state.expectation) {
+        if !finding.is_allowed(&state.expectation)
+            && state.merger.add(finding.cause.clone()).is_none()
+        {
             sys::say(&format!("\n{}\n", page.for_stderr()));
             events::send(&Event::Finding(finding.clone()));
         }

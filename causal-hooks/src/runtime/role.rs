@@ -19,6 +19,9 @@ pub static GIVE_UP: OnceLock<fn(&str) -> !> = OnceLock::new();
 /// Set once libtest's own thread has stopped for good.
 pub static HARNESS_HALTED: OnceLock<()> = OnceLock::new();
 
+/// A function to call whenever the program has started a thread.
+pub static AFTER_SPAWN: OnceLock<fn()> = OnceLock::new();
+
 pub fn worker_variable() -> &'static OsStr {
     OsStr::from_bytes(WORKER_VARIABLE.to_bytes())
 }
@@ -33,6 +36,7 @@ pub fn is_child() -> bool {
 
 /// Halts libtest's thread once it has started the test's, so that no fork finds it holding a lock.
 pub fn after_spawn(site: Site) {
+    AFTER_SPAWN.get().inspect(|hook| hook());
     if is_worker() && !is_child() && HARNESS_HALTED.get().is_none() {
         let spawner = frames::walk(StackTrace::at(site))
             .find(|it| !frames::is_std(it) || it.crate_name == "test");

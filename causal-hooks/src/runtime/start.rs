@@ -11,7 +11,7 @@ use causal_engine::{report, schedule, sys};
 use super::parallel::{self, ParallelRun};
 use super::search::{self, worker};
 use super::system::{process, stacks};
-use super::{calls, events, program, role, source, twin};
+use super::{calls, crash, enlist, events, program, role, source, twin};
 
 /// The status of a program that panicked.
 const FAILED: c_int = 101;
@@ -35,6 +35,7 @@ extern "C" fn start() {
     worker::init();
     twin::init();
     events::prepare();
+    enlist::if_asked();
     if let Err(error) = program::plain_std() {
         fail(error.clone());
     }
@@ -47,6 +48,10 @@ extern "C" fn start() {
     // SAFETY: the handler ignores its argument.
     unsafe { on_exit(end, std::ptr::null_mut()) };
     let (name, is_harness) = (program::name(), program::is_harness());
+    if !is_harness {
+        // Nothing tells when std has started, but it has by the program's first spawn.
+        role::AFTER_SPAWN.get_or_init(|| crash::watch);
+    }
     if role::is_worker() && !is_harness {
         return worker::run_main(&name);
     }

@@ -1,9 +1,16 @@
-//! Decides whether a rule hides a race.
+//! Decides whether a rule of the manifest's hides a race, or exempts a test.
 
 use std::path::Path;
 
+use super::program;
 use super::source::frames;
-use crate::protocol::{Pattern, RacingAccess};
+use crate::protocol::{Exemption, Pattern, RacingAccess};
+
+/// The exemption of `test`, under its whole name.
+pub fn exemption(test: &str) -> Option<Exemption> {
+    let rule = program::settings().waivers.exemptions.iter().find(|it| names(&it.test, test))?;
+    Some(Exemption { test: test.to_owned(), reason: rule.reason.clone() })
+}
 
 /// Whether `pattern` fits this side of a race.
 pub fn matches(pattern: &Pattern, access: &RacingAccess) -> bool {

@@ -5,14 +5,15 @@ use std::ffi::{CStr, CString, c_char, c_void};
 use std::ptr;
 
 use causal_engine::detect;
+use causal_engine::harness::exchange::EXEMPT_STATUS;
 use causal_engine::harness::{Expectation, Options, Verdict, error_report, missing_race};
 use causal_engine::report::Report;
 
 use super::parallel::ParallelRun;
 use super::search::{self, Searched, worker};
 use super::test_end::{Finish, TestBody, TestEnd};
-use super::{program, role, twin};
-use crate::protocol::{Finding, FindingKind, Program};
+use super::{crash, events, program, role, suppress, twin};
+use crate::protocol::{Event, Finding, FindingKind, Program};
 
 /// A test that is running on parallel threads.
 pub struct Test {
@@ -43,8 +44,15 @@ unsafe extern "C" fn __causal_test(
         (text(name), move || Some(body(state)).filter(|it| !it.is_null()).map(text))
     };
     if role::is_worker() {
-        worker::run_test(&name, body);
+        worker::run_test(&name, || {
+            crash::watch();
+            body()
+        });
         return test_end(Finish::Return, "", "");
+    }
+    if let Some(exemption) = suppress::exemption(&name) {
+        events::send(&Event::Exempted(exemption));
+        return leave_unchecked(&name, body);
     }
     let searched = match program::settings().program {
         Program::Tests if !twin::is_twin() => search::run_test(&name, &Options::default()),
@@ -56,7 +64,21 @@ unsafe extern "C" fn __causal_test(
     }
 }
 
+/// Passes over an exempt test where it can, since a test is often exempt for being too slow here.
+fn leave_unchecked(name: &str, body: impl FnOnce() -> Option<String>) -> TestEnd {
+    if twin::is_relayed() {
+        role::quit(EXEMPT_STATUS);
+    }
+    // libtest passes a `#[should_panic]` test only for its own panic, and nothing else would run a twin's.
+    if twin::is_twin() || search::should_panic(name) {
+        detect::unobserved(body);
+        return test_end(Finish::Unchanged, "", "");
+    }
+    test_end(Finish::Return, "", "")
+}
+
 fn run_in_parallel(name: String, body: impl FnOnce() -> Option<String>) -> TestEnd {
+    crash::watch();
     let (run, first) = ParallelRun::begin(&name, true);
     let test = Test { name, run, searched: Cell::new(None) };
     CURRENT.set(&test);

@@ -31,10 +31,15 @@ pub fn is_twin() -> bool {
     OUTPUTS.get().is_some()
 }
 
+/// Whether the twin runs one test for a plain executable, which waits for the outcome.
+pub fn is_relayed() -> bool {
+    matches!(OUTPUTS.get(), Some(Some(_)))
+}
+
 /// Whether the harness must flush standard output before the test ends.
 #[unsafe(no_mangle)]
 extern "C" fn __causal_is_relayed() -> bool {
-    matches!(OUTPUTS.get(), Some(Some(_)))
+    is_relayed()
 }
 
 /// Runs `test` with the standard output of the plain executable.

@@ -42,7 +42,10 @@ impl Subjects {
     pub fn run(&self, arguments: &[&str], variables: &[(&str, &str)]) -> Output {
         let mut command = Command::new(&self.0);
         for (name, _) in env::vars_os() {
-            if ["CAUSAL_", "LOOM_"].iter().any(|it| name.to_string_lossy().starts_with(it)) {
+            if ["CAUSAL_", "GITHUB_", "LOOM_"]
+                .iter()
+                .any(|it| name.to_string_lossy().starts_with(it))
+            {
                 command.env_remove(name);
             }
         }

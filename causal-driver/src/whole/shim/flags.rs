@@ -72,11 +72,13 @@ impl Flags {
         OptLevel::from_flag(self.value("-Copt-level").unwrap_or(implied))
     }
 
-    /// Asks for unoptimised bitcode with line tables, linked through the shim.
+    /// Asks for unoptimised bitcode with line tables, linked through the shim, and sets `cfg(causal)`.
     pub fn ask_for_bitcode(&mut self, command: &mut Command) -> Result<()> {
         self.refuse_conflicts().context(Unsupported)?;
         command.env(LINKER_VARIABLE, self.value("-Clinker").unwrap_or("cc"));
-        let mut added = vec!["-Clinker-plugin-lto", "-Cno-prepopulate-passes"];
+        let mut added = vec!["-Clinker-plugin-lto", "-Cno-prepopulate-passes", "--cfg=causal"];
+        // The first `--check-cfg` would turn the check on for every other name too.
+        added.extend(self.value("--check-cfg").map(|_| "--check-cfg=cfg(causal)"));
         if self.opt_level() != OptLevel::None {
             // Units are optimised apart, so with several nothing would be inlined across them.
             added.push("-Ccodegen-units=1");

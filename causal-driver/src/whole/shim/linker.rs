@@ -164,11 +164,10 @@ fn settings_object(session: &Session, has_libtest: bool, scratch: &Path) -> Resu
         (_, name) if has_libtest => (Program::Tests, name.unwrap_or_default()),
         (_, name) => (Program::Plain, name.unwrap_or_default()),
     };
-    let suppressions =
-        session.suppressions.get(&package).unwrap_or(&session.workspace_suppressions);
-    let (suppressions, Trial { plain, warnings }) = match env::var_os(TRIAL_VARIABLE) {
+    let waivers = session.waivers.get(&package).unwrap_or(&session.workspace_waivers);
+    let (waivers, Trial { plain, warnings }) = match env::var_os(TRIAL_VARIABLE) {
         Some(_) => Default::default(),
-        None => (suppressions.clone(), tried_toolchain(session, scratch)?),
+        None => (waivers.clone(), tried_toolchain(session, scratch)?),
     };
     let settings = Settings {
         program,
@@ -176,7 +175,7 @@ fn settings_object(session: &Session, has_libtest: bool, scratch: &Path) -> Resu
         target,
         doctest: env::var("UNSTABLE_RUSTDOC_TEST_PATH").ok(),
         workspace_root: session.workspace_root.clone(),
-        suppressions,
+        waivers,
         plain_std: plain,
         warnings,
     };

@@ -7,7 +7,7 @@ use std::process::Command;
 use std::{env, fs};
 
 use anyhow::{Context, Result};
-use causal_hooks::protocol::Suppression;
+use causal_hooks::protocol::Waivers;
 use serde::{Deserialize, Serialize};
 
 use crate::bundle::hash;
@@ -43,10 +43,10 @@ pub struct Session {
     pub rustdoc: PathBuf,
     /// What plain cargo would pass to build scripts and macros, and withholds once a target is named.
     pub host_flags: Vec<String>,
-    /// The suppressions, by the name of the package whose executables they apply to.
-    pub suppressions: BTreeMap<String, Vec<Suppression>>,
-    /// The suppressions for the executables of a package outside the workspace.
-    pub workspace_suppressions: Vec<Suppression>,
+    /// The waivers, by the name of the package whose executables they apply to.
+    pub waivers: BTreeMap<String, Waivers>,
+    /// The waivers for the executables of a package outside the workspace.
+    pub workspace_waivers: Waivers,
 }
 
 impl Session {
@@ -61,9 +61,8 @@ impl Session {
         cargo.env(SESSION_VARIABLE, folder.join("session.json"));
         cargo.env(STAMP_VARIABLE, self.installation.library_stamp());
         // The stamp leaves out `program`, so that `cargo causal` and the feature share what they link.
-        let Session { installation, workspace_root, suppressions, workspace_suppressions, .. } =
-            self;
-        let linked = (installation, workspace_root, suppressions, workspace_suppressions);
+        let Session { installation, workspace_root, waivers, workspace_waivers, .. } = self;
+        let linked = (installation, workspace_root, waivers, workspace_waivers);
         cargo.env(LINK_STAMP_VARIABLE, hash(linked).to_string());
         cargo.env(HOST_STAMP_VARIABLE, hash(&self.host_flags).to_string());
         cargo.env("RUSTC_WRAPPER", folder.join(RUSTC)).env("RUSTDOC", folder.join(RUSTDOC));

@@ -29,15 +29,24 @@ impl Behaviours {
             self.sample.retain(|hash| hash.leading_zeros() >= self.level);
         }
     }
+
+    pub fn count(&self) -> u64 {
+        (self.sample.len() as u64) << self.level
+    }
+
+    /// Whether a new behaviour has appeared in the last quarter of the schedules.
+    pub fn are_growing(&self) -> bool {
+        self.since_new <= self.schedules / 4
+    }
 }
 
 impl fmt::Display for Behaviours {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let about = if self.level > 0 { "about " } else { "" };
-        let count = counted((self.sample.len() as u64) << self.level, "distinct behaviour");
-        match self.since_new > self.schedules / 4 {
-            true => write!(f, "{about}{count}, and no new one in the last {}", self.since_new),
-            false => write!(f, "{about}{count}, and new ones were still appearing"),
+        let count = counted(self.count(), "distinct behaviour");
+        match self.are_growing() {
+            false => write!(f, "{about}{count}, and no new one in the last {}", self.since_new),
+            true => write!(f, "{about}{count}, and new ones were still appearing"),
         }
     }
 }

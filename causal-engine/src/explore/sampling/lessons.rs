@@ -68,10 +68,11 @@ impl Conflicts {
 #[derive(Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Lessons {
-    pub(super) has_deadlines: bool,
+    pub has_deadlines: bool,
     /// How many steps the first execution made.
-    pub(super) first_steps: Option<u64>,
-    /// How many of those were in an executor's own code.
+    pub first_steps: Option<u64>,
+    pub first_fingerprint: u32,
+    /// How many of those steps were in an executor's own code.
     pub(super) executor_steps: u32,
     /// The most sites of async tasks that an execution has met.
     pub(super) task_sites: u32,
@@ -97,7 +98,7 @@ impl Lessons {
         self.behaviours.push(behaviour);
         self.has_deadlines |= course.has_deadlines;
         if self.first_steps.is_none() {
-            self.first_steps = Some(course.steps);
+            (self.first_steps, self.first_fingerprint) = (Some(course.steps), course.fingerprint);
             self.executor_steps =
                 log::entries(&log).filter(|it| it.action == Action::Executor).count() as u32;
         }

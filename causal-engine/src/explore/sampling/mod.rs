@@ -22,6 +22,7 @@ mod profile;
 mod sample;
 mod tasks;
 
+pub use guide::Guide;
 pub use knowledge::Knowledge;
 pub use lessons::Lessons;
 pub use sample::{Sample, Sampler};

@@ -60,3 +60,8 @@ impl Context {
     /// There is no value to call this on.
     pub unsafe fn retire(&self) {}
 }
+
+/// There is no way to switch stacks here, so `work` runs on the caller's, and is given false.
+pub fn on_spare_stack(work: impl FnOnce(bool)) {
+    work(false)
+}

@@ -17,11 +17,13 @@ cfg_select! {
         mod float;
         mod interrupt;
         mod locals;
+        mod spare;
         mod switch;
 
         pub use donor::{Context, is_supported, requested_stack_size};
         pub use interrupt::interrupt;
         pub use locals::DESTRUCTOR_ROUNDS;
+        pub use spare::on_spare_stack;
         pub use switch::{current_donor, is_inside, suspend};
     }
     _ => {

@@ -18,10 +18,10 @@ use super::run::{Pause, Routine};
 use crate::sys::errno;
 use crate::sys::thread::{KernelThread, stack_of};
 
-/// The part of a donor's stack below its own frames.
-struct LentStack(Range<usize>);
+/// The part of a donor's stack below its own frames, or a spare stack.
+pub(super) struct LentStack(pub Range<usize>);
 
-// SAFETY: the ends are aligned, and the donor's guard page lies below.
+// SAFETY: the ends are aligned, and a guard page lies below.
 unsafe impl Stack for LentStack {
     fn base(&self) -> StackPointer {
         StackPointer::new(self.0.end).expect("a stack is not at zero")

@@ -87,7 +87,7 @@ impl Log {
             (event.object != 0).then(|| format!(" object={:#x}", event.object)),
             (event.size != 0).then(|| format!(" size={}", event.size)),
             event.ordering.map(|ordering| format!(" ordering={ordering:?}")),
-            Place::of(observed.stack_trace).map(|place| format!(" at={place}")),
+            Place::of(observed.stack_trace).map(|place| format!(" at={}", place.in_full())),
         ];
         emit(target, name, test, &String::from_iter(details.into_iter().flatten()));
     }

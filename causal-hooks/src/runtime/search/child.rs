@@ -2,23 +2,23 @@
 
 use std::ffi::c_int;
 use std::os::unix::net::UnixStream;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, mpsc};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, Weak, mpsc};
 use std::time::Instant;
 use std::{mem, thread};
 
-use causal_engine::detect::Snapshot;
+use causal_engine::detect::{Group, Snapshot};
 use causal_engine::event::{Site, StackTrace};
 use causal_engine::explore::{Feedback, LONG_SCHEDULE, Plan, Purpose, Signature};
 use causal_engine::harness::{Expectation, Launch, Listener, Run, Setup};
 use causal_engine::primitives::overrides;
-use causal_engine::report::{self, Level, Place, RaceReport, Report, Section, words};
+use causal_engine::report::{self, Level, Place, RaceReport, Report, Section};
 use causal_engine::schedule::{
-    self, BlockingSites, Carrier, Course, Execution, ExecutionOptions, Outcome, Rules,
+    self, BlockingSites, Carrier, Course, Deviation, Execution, ExecutionOptions, Outcome, Rules,
 };
 use causal_engine::trace::{self, Tracer};
 use causal_engine::{detect, sys};
 
-use super::wire::{self, Ended, News, Running};
+use super::wire::{self, Crashed, Ended, News, Running};
 use crate::protocol::{Event, Finding, FindingKind};
 use crate::runtime::system::{process, threads, time};
 use crate::runtime::{call_stacks, events, findings, program, role};
@@ -39,6 +39,10 @@ pub struct ChildState {
     pub is_muted: bool,
     /// Whether it has heard what the test expects, since it sent its task.
     pub has_declared: bool,
+    /// The threads of the schedule in progress.
+    group: Weak<Group>,
+    /// Whether the search has heard that the test is concurrent.
+    has_said_concurrent: bool,
 }
 
 static CHILD: OnceLock<Child> = OnceLock::new();
@@ -129,6 +133,16 @@ pub fn warn(text: &str) {
     }
 }
 
+/// Tells the search where the calling thread was, which has crashed.
+pub fn note_crash(page: &Report, deviations: Vec<Deviation>) {
+    let crashed =
+        News::Crashed(Crashed { rendered: page.plain(), marks: page.marks(), deviations });
+    // The crash may have come while this very thread was sending.
+    if let Some(Ok(socket)) = CHILD.get().map(|child| child.socket.try_lock()) {
+        _ = wire::write(*socket, &crashed);
+    }
+}
+
 pub fn panicking(site: Site) {
     schedule::note_panic();
     if let Some(child) = CHILD.get() {
@@ -164,7 +178,19 @@ impl Child {
             listener: Arc::new(self),
             tracer,
         };
-        setup.scheduled(plan, purpose, options, carrier)
+        let (run, launch, execution) = setup.scheduled(plan, purpose, options, carrier);
+        self.state().group = Arc::downgrade(&run.group);
+        (run, launch, execution)
+    }
+
+    fn say_if_concurrent(&self) {
+        let group = Some(self.state())
+            .filter(|it| !it.has_said_concurrent)
+            .and_then(|it| it.group.upgrade());
+        if group.is_some_and(|group| group.is_concurrent()) {
+            self.state().has_said_concurrent = true;
+            self.send(&News::Concurrent);
+        }
     }
 
     /// Tells the search of a long schedule, which follows `passed` others in its job. It is for the search to end that.
@@ -175,6 +201,7 @@ impl Child {
             // A carrier looks once in `LONG_SCHEDULE`, and must not be just too early.
             if last_sent.elapsed() >= LONG_SCHEDULE / 2 {
                 last_sent = Instant::now();
+                self.say_if_concurrent();
                 let (mut threads, outside) = (execution.threads(), execution.threads_outside());
                 for Snapshot { thread, stack_trace, .. } in
                     threads.iter_mut().map(|it| &mut it.snapshot)
@@ -216,7 +243,7 @@ impl Child {
         if let Some(stack_trace) = first_panic {
             section = section
                 .at(Place::for_reader(stack_trace), "the first panic")
-                .note(words::stack(stack_trace));
+                .note(report::stack(stack_trace));
         }
         self.fault(|| findings::new(FindingKind::Panic, self.test(), &section.into()), signature);
         self.send(&News::Failed(message));
@@ -229,6 +256,7 @@ impl Child {
     }
 
     pub fn conclude(&self, run: &Run, outcome: Outcome, rules: Rules) -> Ended {
+        self.say_if_concurrent();
         run.end().iter().for_each(|race| self.send_help(&race.report));
         let Outcome { ending, course, feedback, switches, .. } = outcome;
         if let Some(page) = report::stall(&self.name, &ending, rules.max_steps) {

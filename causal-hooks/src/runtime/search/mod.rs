@@ -29,12 +29,13 @@ use causal_engine::report::Report;
 use causal_engine::sys::{self, context, termination::Deferral};
 
 use super::{events, parallel, program};
-use crate::protocol::{Event, Finding, FindingKind, Program};
+use crate::protocol::{Event, Finding};
+use printed::Printing;
 use runner::Workers;
 use session::{Detail, Shared};
 use worker_process::WorkerProcess;
 
-pub use child::{declare, leave_to_its_model, panicking, warn};
+pub use child::{declare, leave_to_its_model, note_crash, panicking, warn};
 
 /// The failing schedule, or else the first.
 #[derive(Default)]
@@ -100,16 +101,12 @@ fn conclude(
     };
     let Detail { expectation, mut findings, failure, output, switches } = detail;
     shared.printed.add_to(&mut findings);
-    // Whether a doctest should panic is for rustdoc to judge, from the exit status.
-    let is_doctest =
-        matches!(program::settings().program, Program::Doctest | Program::MergedDoctests);
     let (mut expected, mut headlines, mut unexpected) = (String::new(), Vec::new(), Vec::new());
     for (finding, signature) in &mut findings {
         finding.replay.clone_from(&token);
-        let is_wanted = (should_panic || is_doctest) && finding.kind == FindingKind::Panic;
-        let is_expected = is_wanted || finding.is_allowed(&expectation);
-        if !is_expected {
-            shared.printed.print(finding, *signature);
+        let is_expected = finding.is_expected(&expectation, should_panic);
+        if !is_expected && shared.printed.print(finding, *signature) == Printing::Merged {
+            continue;
         }
         let help = help.of(*signature);
         finding.help = help.title();
@@ -121,6 +118,10 @@ fn conclude(
             events::send(&Event::Finding(finding.clone()));
             headlines.push(finding.headline().trim_start_matches("error: ").to_owned());
         }
+    }
+    for (headline, &signature) in headlines.iter_mut().zip(&unexpected) {
+        *headline =
+            format!("{headline}\n{}", shared.printed.merged_line(signature)).trim_end().to_owned();
     }
     help.pages(unexpected.into_iter()).iter().for_each(|page| sys::say(&page.plain()));
     let replay = token.map(|token| harness::replay_line(&token, &program::command(shared.test)));

@@ -8,7 +8,9 @@ use std::sync::{Arc, mpsc};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use causal_engine::explore::{ExecutionResult, Job, JobResult, Plan, Purpose, Runner, Watch};
+use causal_engine::explore::{
+    ExecutionResult, Fault, Job, JobResult, Plan, Purpose, Runner, Watch,
+};
 use causal_engine::harness;
 use causal_engine::schedule::Rules;
 use causal_engine::sys;
@@ -98,6 +100,15 @@ impl Runner for Workers<'_> {
     fn describe_failure(&self, detail: &Detail) -> String {
         let report = detail.findings.first().map(|it| it.0.rendered.clone());
         report.unwrap_or_default() + &detail.switches
+    }
+
+    fn fault(&self, detail: &Detail) -> Option<Fault> {
+        let should_panic = self.sessions.iter().any(|session| session.process.should_panic);
+        let mut findings = detail.findings.iter().map(|it| &it.0);
+        let unexpected =
+            findings.clone().find(|it| !it.is_expected(&detail.expectation, should_panic));
+        let headline = unexpected.or(findings.next())?.headline().trim_start_matches("error: ");
+        Some(Fault { headline: headline.to_owned(), is_expected: unexpected.is_none() })
     }
 
     fn method(&self) -> String {

@@ -20,7 +20,7 @@ use causal_engine::sys::{self, termination};
 use causal_engine::trace::Tracer;
 
 use super::printed::Printed;
-use super::wire::{Assignment, Ended, JobEnd, News, Request, Running};
+use super::wire::{Assignment, Crashed, Ended, JobEnd, News, Request, Running};
 use super::worker_process::WorkerProcess;
 use crate::protocol::{Finding, FindingKind};
 use crate::runtime::{events, findings};
@@ -76,6 +76,7 @@ struct Heard {
     job: Option<JobEnd>,
     /// Set if the child is gone.
     status: Option<ExitStatus>,
+    crashed: Option<Crashed>,
     obstacle: Option<String>,
     /// The last news of a long schedule, and when it came.
     running: Option<(Running, Instant)>,
@@ -108,8 +109,9 @@ impl Heard {
 
     fn into_result(self, is_carried: bool, may_shrink: bool) -> ExecutionResult<Detail> {
         let may_shrink = may_shrink && self.ended.is_some();
-        let exact =
-            || Ended { course: Course { is_exact: true, ..Course::default() }, ..Ended::default() };
+        let deviations = self.crashed.map(|it| it.deviations).unwrap_or_default();
+        let course = Course { is_exact: true, deviations, ..Course::default() };
+        let exact = || Ended { course, ..Ended::default() };
         let Ended { course, feedback, switches, .. } = self.ended.unwrap_or_else(exact);
         let threads = self.running.map(|it| Report::rendered(&it.0.threads)).unwrap_or_default();
         ExecutionResult {
@@ -194,6 +196,8 @@ impl<'a> Session<'a> {
                     heard.running = Some((running, Instant::now()));
                 }
                 News::Expects(expectation) => heard.detail.expectation = expectation,
+                News::Concurrent => watch.note_concurrency(),
+                News::Crashed(crashed) => heard.crashed = Some(crashed),
                 News::Fault(finding, signature) => {
                     if finding.kind.is_conflict() {
                         watch.note_finding();
@@ -267,7 +271,11 @@ impl<'a> Session<'a> {
         if let Some(status) = status.filter(|_| !is_excused) {
             let title = format!("`{}` ended its process ({status})", self.shared.name);
             let page = Section::new(Level::Error, &title).into();
-            let crash = findings::new(FindingKind::Crash, self.shared.test, &page);
+            let mut crash = findings::new(FindingKind::Crash, self.shared.test, &page);
+            if let Some(Crashed { rendered, marks, .. }) = &heard.crashed {
+                crash.rendered += rendered;
+                crash.marks.clone_from(marks);
+            }
             heard.detail.findings.push((crash, Signature::of(title)));
         }
         let mut result = self.result(heard, rules);

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use causal_engine::explore::{Feedback, Job, JobReport, Plan, Purpose, Signature};
 use causal_engine::harness::Expectation;
-use causal_engine::report::Help;
-use causal_engine::schedule::{Course, Rules};
+use causal_engine::report::{Help, Mark};
+use causal_engine::schedule::{Course, Deviation, Rules};
 use causal_engine::trace::Notice;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -38,6 +38,10 @@ pub enum News {
     /// A schedule has been running for long. It comes about once a second.
     Running(Running),
     Expects(Expectation),
+    /// A schedule has had a second thread or an async task. A child says so once.
+    Concurrent,
+    /// A signal is about to end the child.
+    Crashed(Crashed),
     Fault(Finding, Signature),
     /// The help of a race. It comes with the race, and again at the end of the schedule.
     Help(Signature, Help),
@@ -70,6 +74,15 @@ pub struct Running {
     pub steps: u64,
     /// Says where each thread is.
     pub threads: String,
+}
+
+#[derive(Deserialize, Serialize)]
+pub struct Crashed {
+    /// Says where the thread was.
+    pub rendered: String,
+    pub marks: Vec<Mark>,
+    /// The deviations of the schedule up to the crash.
+    pub deviations: Vec<Deviation>,
 }
 
 #[derive(Deserialize, Serialize)]

@@ -9,12 +9,14 @@ use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command};
 
+use causal_engine::explore::SHARE_VARIABLE;
+
 use super::wire::{self, News, Request};
 use crate::protocol::COMMAND_VARIABLE;
 use crate::runtime::role;
 
 /// A worker and the programs that its test starts are not to search for themselves.
-const SEARCH_VARIABLES: [&str; 7] = [
+const SEARCH_VARIABLES: [&str; 8] = [
     "CAUSAL_PROVE",
     "CAUSAL_SCHEDULES",
     "CAUSAL_PREEMPTIONS",
@@ -22,6 +24,7 @@ const SEARCH_VARIABLES: [&str; 7] = [
     "CAUSAL_SEED",
     "CAUSAL_REPLAY",
     COMMAND_VARIABLE,
+    SHARE_VARIABLE,
 ];
 
 pub struct WorkerProcess {

@@ -23,6 +23,11 @@ impl report::ProgramInfo for Sources {
         memory(address)
     }
 
+    fn object_start(&self, address: usize) -> Option<usize> {
+        let in_static = statics::containing(address).map(|(_, offset)| offset);
+        Some(address - in_static.or_else(|| Some(blocks::containing(address)?.offset))?)
+    }
+
     fn operation(&self, stack_trace: StackTrace) -> Option<StdOperation> {
         super::operation::of_frames(frames::records(stack_trace)).map(|found| found.operation)
     }
@@ -56,6 +61,7 @@ fn convert(frame: crate::protocol::Frame) -> Frame {
         is_in_workspace,
         is_inlined: frame.inlined,
         function: frame.function,
+        crate_name: frame.crate_name,
         place: Place { file: frame.file, line: frame.line, column: frame.column },
     }
 }

@@ -25,7 +25,10 @@ pub use causal_engine::detect::{allow_races, log_message};
 #[doc(hidden)]
 pub fn run_test(spec: &TestSpec, body: fn() -> ExitCode) -> ExitCode {
     let ended = match driver::twin() {
-        Ok(twin) => relay::run_test(twin, spec.path()),
+        Ok(twin) => match relay::run_test(twin, spec.path()).transpose() {
+            Some(ended) => ended,
+            None => return body(),
+        },
         Err(NoTwin::Failed(cause)) => Err(cause.clone()),
         Err(NoTwin::Unsupported(cause)) => {
             warn_of_no_check(cause);

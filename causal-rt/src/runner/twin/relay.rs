@@ -5,7 +5,7 @@ use std::process::{Command, ExitStatus, Stdio};
 use std::time::Duration;
 use std::{env, thread};
 
-use causal_engine::harness::exchange::{COMMAND_VARIABLE, TWIN_VARIABLE};
+use causal_engine::harness::exchange::{COMMAND_VARIABLE, EXEMPT_STATUS, TWIN_VARIABLE};
 use causal_engine::sys::termination::{self, Deferral};
 
 use super::driver::Twin;
@@ -22,9 +22,9 @@ impl Twin {
     }
 }
 
-/// Returns whether the twin's libtest passed `test`. What that captured is printed here, where this
-/// libtest captures it in turn.
-pub fn run_test(twin: &Twin, test: &str) -> Result<bool, String> {
+/// Returns whether the twin's libtest passed `test`, or `None` if the test is exempt. What that libtest
+/// captured is printed here, where this one captures it in turn.
+pub fn run_test(twin: &Twin, test: &str) -> Result<Option<bool>, String> {
     let is_captured = !env::args_os().any(|word| word == "--nocapture" || word == "--no-capture");
     let is_ignored = env::args_os().any(|word| word == "--ignored" || word == "--include-ignored");
     let mut command = twin.command(&inheritable_stdout().to_string());
@@ -34,6 +34,9 @@ pub fn run_test(twin: &Twin, test: &str) -> Result<bool, String> {
     command.args(is_ignored.then_some("--include-ignored"));
     let (status, stdout) = output_of(command.args(["--", test]))
         .map_err(|error| format!("cannot run {}: {error}", twin.path.display()))?;
+    if status.code() == Some(EXEMPT_STATUS) {
+        return Ok(None);
+    }
     let text = String::from_utf8_lossy(&stdout);
     let (sections, result) = text
         .rsplit_once("\ntest result: ")
@@ -44,7 +47,7 @@ pub fn run_test(twin: &Twin, test: &str) -> Result<bool, String> {
     }
     match result.contains(" 0 passed; 0 failed;") {
         true => Err("its instrumented build has no such test".to_owned()),
-        false => Ok(status.success()),
+        false => Ok(Some(status.success())),
     }
 }
 

@@ -82,3 +82,13 @@ mod declared_by_a_macro {
 
     declare!(fails_too);
 }
+
+#[causal::test]
+fn exempt_runs_natively() {
+    println!("checked: {}", cfg!(causal));
+}
+
+#[causal::test]
+fn exempt_is_not_this_one() {
+    assert!(cfg!(causal));
+}
