@@ -8,10 +8,19 @@ use causal_driver::config::CargoOptions;
 use causal_driver::tool::{cargo, output_of};
 use causal_engine::report::Mark;
 use causal_hooks::protocol::Finding;
+use serde::Serialize;
 use serde_json::{Value, json};
 
 /// The output of `cargo metadata`, from which a message takes its package and its target as cargo describes them.
 pub struct Diagnostics(Value);
+
+/// A message that starts with its reason, as cargo's own do.
+#[derive(Serialize)]
+#[serde(tag = "reason", rename = "compiler-message")]
+pub struct CompilerMessage {
+    #[serde(flatten)]
+    fields: Value,
+}
 
 impl Diagnostics {
     pub fn for_workspace(options: &CargoOptions) -> Result<Diagnostics> {
@@ -21,7 +30,7 @@ impl Diagnostics {
     }
 
     /// Returns `None` for a finding in a package outside the workspace, of which an editor shows nothing.
-    pub fn message(&self, finding: &Finding) -> Option<Value> {
+    pub fn message(&self, finding: &Finding) -> Option<CompilerMessage> {
         let package =
             self.0["packages"].as_array()?.iter().find(|it| it["name"] == finding.package)?;
         let targets = package["targets"].as_array()?;
@@ -49,8 +58,7 @@ impl Diagnostics {
             }))
         });
         let kind = serde_json::to_value(finding.kind).ok()?;
-        Some(json!({
-            "reason": "compiler-message",
+        let fields = json!({
             "package_id": package["id"],
             "manifest_path": package["manifest_path"],
             "target": target,
@@ -63,7 +71,8 @@ impl Diagnostics {
                 "children": Vec::from_iter(children),
                 "rendered": finding.rendered,
             },
-        }))
+        });
+        Some(CompilerMessage { fields })
     }
 }
 
