@@ -50,7 +50,7 @@ impl Diagnostics {
         let replay = finding
             .replay
             .as_ref()
-            .map(|it| format!("CAUSAL_REPLAY={it} runs this schedule again"));
+            .map(|it| format!("to run this schedule again, set CAUSAL_REPLAY to {it}"));
         let children = [("help", finding.help.as_ref()), ("note", replay.as_ref())];
         let children = children.into_iter().filter_map(|(level, text)| {
             Some(json!({

@@ -73,11 +73,15 @@ impl Watch {
         sys::lock(&self.times).first_finding.get_or_insert_with(Instant::now);
     }
 
-    /// Why the schedule that `began` then must end now, if it must.
-    pub fn cut(&self, began: Instant) -> Option<Cut> {
+    /// Why the schedule that `began` then in `process` must end now, if it must.
+    pub fn cut(&self, began: Instant, process: u32) -> Option<Cut> {
         // A short schedule is left to finish.
         let is_interrupted = termination::signal().is_some() && began.elapsed() >= LONG_SCHEDULE;
-        self.cut_at(began, Instant::now()).or(is_interrupted.then_some(Cut::Interrupt))
+        // A user who has stopped at a race in a debugger needs longer than the margin.
+        let is_due = |cut: &Cut| *cut != Cut::AfterFinding || !sys::is_debugged(process);
+        self.cut_at(began, Instant::now())
+            .filter(is_due)
+            .or(is_interrupted.then_some(Cut::Interrupt))
     }
 
     fn cut_at(&self, began: Instant, now: Instant) -> Option<Cut> {

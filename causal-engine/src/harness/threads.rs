@@ -261,7 +261,7 @@ impl<'a> Threads<'a> {
         let (watch, began, mut cut) = (self.printer.watch.clone(), Instant::now(), None);
         let mut outcome = self.drive(&execution, is_carried, &mut |execution| {
             watch.show_running(began.elapsed(), || execution.steps());
-            cut = cut.or_else(|| watch.cut(began));
+            cut = cut.or_else(|| watch.cut(began, std::process::id()));
             cut.is_some()
         });
         if self.subject.may_borrow && outcome.course.left_behind > 0 {

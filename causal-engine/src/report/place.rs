@@ -145,7 +145,14 @@ pub(super) fn frames_of_caller() -> Vec<Frame> {
             ..Frame::default()
         })
     });
-    frames.skip_while(|frame| frame.is_standard).collect()
+    let mut frames = Vec::from_iter(frames.skip_while(|frame| frame.is_standard));
+    // The attribute moves a test's body into an inner function of this name, whose callers are all the attribute's.
+    const BODY: &str = "__causal_test";
+    if let Some(body) = frames.iter().position(|frame| frame.function.ends_with(BODY)) {
+        frames.truncate(body + 1);
+    }
+    frames.iter_mut().for_each(|it| it.function = it.function.replace(&format!("::{BODY}"), ""));
+    frames
 }
 
 impl From<&Location<'_>> for Place {

@@ -5,6 +5,7 @@ mod backoff;
 pub(crate) mod barrier;
 pub mod context;
 mod crash;
+mod debugger;
 pub mod errno;
 mod hash_cache;
 pub(crate) mod host;
@@ -25,6 +26,7 @@ mod thread;
 
 pub use backoff::Backoff;
 pub use crash::{Crash, on_crash};
+pub use debugger::is_debugged;
 pub use errno::keeping_errno;
 pub use hash_cache::HashCache;
 pub use host::RuntimeCall;

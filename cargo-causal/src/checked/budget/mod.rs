@@ -68,7 +68,7 @@ pub fn spend(
     Ok(Table::new(budget, used, &tests))
 }
 
-/// Returns the time that is charged to the budget: that of the tests with threads, divided among the lanes.
+/// Returns the time that is charged to the budget, which is that during which any test with threads was running.
 fn run_each_once(
     tests: &mut [Test],
     budget: Duration,
@@ -76,7 +76,8 @@ fn run_each_once(
     look: &mut impl FnMut() -> Result<()>,
 ) -> Result<Duration> {
     let lanes = lanes.min(tests.len()).max(1) as u32;
-    let (queue, charged) = (&Mutex::new(tests.iter_mut()), &Mutex::new(Duration::ZERO));
+    let (queue, charged) = (&Mutex::new(tests.iter_mut()), &Mutex::new(Vec::new()));
+    let (start, used) = (Instant::now(), || shares::covered(&mut sys::lock(charged)));
     let (sender, results) = mpsc::channel();
     thread::scope(|scope| {
         for sender in std::iter::repeat_n(sender, lanes as usize) {
@@ -86,10 +87,11 @@ fn run_each_once(
             };
             scope.spawn(move || {
                 while let Some((waiting, test)) = next() {
-                    let overrun = shares::first_limit(budget, *sys::lock(charged), lanes, waiting);
+                    let overrun = shares::first_limit(budget, used(), lanes, waiting);
+                    let began = start.elapsed();
                     let result =
                         test.search(Allowance { schedules: 1, time: Duration::ZERO, overrun });
-                    *sys::lock(charged) += test.charge() / lanes;
+                    sys::lock(charged).push(began..began + test.charge());
                     if sender.send(result).is_err() {
                         return;
                     }
@@ -98,5 +100,5 @@ fn run_each_once(
         }
         results.into_iter().try_for_each(|result| result.and_then(|()| look()))
     })?;
-    Ok(*sys::lock(charged))
+    Ok(used())
 }

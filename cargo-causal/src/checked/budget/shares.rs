@@ -1,5 +1,6 @@
 //! Divides a budget among tests.
 
+use std::ops::Range;
 use std::time::Duration;
 
 /// A test that shows nothing new gets at most this fraction of the share of one that does. All such tests together get
@@ -36,6 +37,17 @@ pub fn first_limit(budget: Duration, charged: Duration, lanes: u32, waiting: usi
     let available = if waiting > 1 { budget / 2 } else { budget }.saturating_sub(charged);
     let share = available.saturating_mul(lanes) / waiting.clamp(1, LIKELY_LONG) as u32;
     share.min(available).max(SHORTEST_LIMIT)
+}
+
+/// The length of the union of `stretches`.
+pub fn covered(stretches: &mut [Range<Duration>]) -> Duration {
+    stretches.sort_by_key(|stretch| stretch.start);
+    let (mut length, mut reached) = (Duration::ZERO, Duration::ZERO);
+    for stretch in stretches {
+        length += stretch.end.saturating_sub(stretch.start.max(reached));
+        reached = reached.max(stretch.end);
+    }
+    length
 }
 
 /// Returns the index of each claim that gets a share of `pool`, with that share. If the pool is too small for all, those
@@ -93,6 +105,12 @@ mod tests {
     fn a_share_that_would_be_too_short_goes_to_those_that_have_had_less() {
         assert_eq!(shares(10, &[(4, 9, false), (4, 1, false), (4, 2, false)]), [(1, 5), (2, 5)]);
         assert_eq!(shares(10, &[(11, 0, false)]), []);
+    }
+
+    #[test]
+    fn time_in_which_tests_run_side_by_side_counts_once() {
+        let stretch = |[start, end]: [u64; 2]| Duration::from_secs(start)..Duration::from_secs(end);
+        assert_eq!(covered(&mut [[8, 9], [0, 4], [1, 2], [3, 5]].map(stretch)).as_secs(), 6);
     }
 
     #[test]

@@ -61,6 +61,8 @@ pub struct Test {
     /// How many of its schedules were ended before they had finished.
     pub unfinished: u64,
     searches: u64,
+    /// Whether a schedule has had a second thread or an async task.
+    is_concurrent: bool,
     /// How long a search of one schedule is thought to take.
     schedule_time: Duration,
     /// The titles of the warnings that its searches have printed, which need not be printed again.
@@ -79,7 +81,17 @@ fn command(executable: &Invocation) -> Command {
 impl Test {
     /// The tests that the executable's own arguments select.
     pub fn all_in(executable: &Arc<Invocation>) -> Result<Vec<Test>> {
-        let list = output_of(command(executable).arg("--list").args(&executable.arguments))?;
+        let (mut listing, mut words) = (command(executable), executable.arguments.iter());
+        listing.arg("--list");
+        while let Some(word) = words.next() {
+            // In another format the list would seem to be empty.
+            match word.to_str() {
+                Some("--format") => _ = words.next(),
+                Some(text) if text.starts_with("--format=") => {}
+                _ => _ = listing.arg(word),
+            }
+        }
+        let list = output_of(&mut listing)?;
         let test = |name: &str| Test {
             name: TestName {
                 package: executable.package.clone(),
@@ -93,6 +105,7 @@ impl Test {
             behaviours: 0,
             unfinished: 0,
             searches: 0,
+            is_concurrent: false,
             schedule_time: Duration::ZERO,
             warnings: BTreeSet::new(),
             held_output: String::new(),
@@ -102,16 +115,13 @@ impl Test {
 
     pub fn wants_more(&self) -> bool {
         use Status::{ExpectedFaultMissing, Growing, Settled, Unfinished};
-        matches!(self.status, Unfinished | Growing | Settled | ExpectedFaultMissing)
+        self.is_concurrent
+            && matches!(self.status, Unfinished | Growing | Settled | ExpectedFaultMissing)
     }
 
     /// The part of its time that counts against the budget.
     pub fn charge(&self) -> Duration {
-        if matches!(self.status, Status::NoThread | Status::Skipped) {
-            Duration::ZERO
-        } else {
-            self.time
-        }
+        if self.is_concurrent { self.time } else { Duration::ZERO }
     }
 
     pub fn claim(&self) -> Claim {
@@ -138,6 +148,7 @@ impl Test {
         let (schedules, is_first) = (progress.numbers("ran").sum::<u64>(), self.searches == 0);
         let behaviours = progress.numbers("growing").chain(progress.numbers("settled")).max();
         self.searches += 1;
+        self.is_concurrent |= progress.has("concurrent") || ended.status.is_none();
         self.time += ended.time;
         self.schedules += schedules;
         self.behaviours = self.behaviours.max(behaviours.unwrap_or(0));
@@ -173,21 +184,20 @@ impl Test {
     }
 
     fn status_after(&self, ended: &Ended, progress: &Progress, schedules: u64) -> Status {
-        let is_concurrent = progress.has("concurrent");
         let Some(status) = ended.status else {
             return if self.schedules == 0 { Status::Unfinished } else { self.status };
         };
         match (status.success(), progress.has("fault")) {
             (true, true) => Status::ExpectedFaultFound,
             // libtest has come to its end, and the search had no fault, so the test has failed for want of one.
-            (false, false) if is_concurrent && self.lacks_its_fault(&ended.output) => {
+            (false, false) if self.is_concurrent && self.lacks_its_fault(&ended.output) => {
                 Status::ExpectedFaultMissing
             }
             (false, _) => Status::Failed,
             _ if !progress.has("ran") => Status::Skipped,
             _ if self.schedules == 0 => Status::Unfinished,
             _ if schedules == 0 => self.status,
-            _ if !is_concurrent && self.searches == 1 => Status::NoThread,
+            _ if !self.is_concurrent => Status::NoThread,
             _ if progress.has("settled") && !progress.has("growing") => Status::Settled,
             _ => Status::Growing,
         }

@@ -179,7 +179,7 @@ impl<'a> Session<'a> {
                 printed.print_races(&heard.detail.findings, &heard.detail.expectation);
             }
             if let Some(child) = self.child.filter(|_| heard.cut.is_none())
-                && let Some(cause) = watch.cut(began)
+                && let Some(cause) = watch.cut(began, child.cast_unsigned())
             {
                 heard.cut = Some(cause);
                 // SAFETY: it touches no memory.
