@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
-use causal_engine::report::counted;
+use causal_engine::report::{Mark, Place, counted};
 use causal_hooks::protocol::{Event, Exemption, Finding, FindingKind, Invocation, Suppression};
 use serde::Serialize;
 
@@ -65,6 +65,27 @@ impl Summary {
         }
     }
 
+    /// Each pair of lines that has raced in several tests, with their number.
+    fn shared_races(&self) -> BTreeMap<Vec<String>, usize> {
+        let mut counts = BTreeMap::new();
+        for finding in
+            self.findings.iter().filter(|it| it.kind.is_conflict() && it.marks.len() == 2)
+        {
+            let line = |mark: &Mark| Place { column: 0, ..mark.place() }.to_string();
+            let mut lines = Vec::from_iter(finding.marks.iter().map(line));
+            lines.sort();
+            counts
+                .entry(lines)
+                .or_insert_with(BTreeSet::new)
+                .insert((&finding.target, &finding.test));
+        }
+        counts
+            .into_iter()
+            .map(|(lines, tests)| (lines, tests.len()))
+            .filter(|it| it.1 > 1)
+            .collect()
+    }
+
     pub fn has_failures(&self) -> bool {
         !self.findings.is_empty() || !self.errors.is_empty()
     }
@@ -113,6 +134,13 @@ impl fmt::Display for Summary {
             let kinds = kinds.map(|kind| counted(count(kind), kind.noun()));
             let (test, kinds) = (test.as_deref().unwrap_or("main"), Vec::from_iter(kinds));
             writeln!(f, "    {test} ({package}, {target}): {}", kinds.join(", "))?;
+        }
+        for (lines, count) in self.shared_races() {
+            writeln!(
+                f,
+                "note: {count} of these tests race between the same lines, {}",
+                lines.join(" and ")
+            )?;
         }
         Ok(())
     }

@@ -287,7 +287,8 @@ fn a_report_has_both_stacks_and_names_the_memory() {
         .says("thread 1 `visitor` was spawned at tests/reports.rs:11:")
         .says("the memory is the static `reports::in_a_static::HITS`")
         .says("byte 4 of a heap block of 8 bytes, allocated at tests/reports.rs:18:")
-        .says("error: Causal found 4 faults:\n    in_a_static (plain, reports): 1 data race\n");
+        .says("error: Causal found 4 faults:\n    in_a_static (plain, reports): 1 data race\n")
+        .says("note: 4 of these tests race between the same lines, helper/src/lib.rs:17 and");
     let failed = Vec::from_iter(said.tests().into_iter().filter(|test| !test.1).map(|test| test.0));
     let expected = [
         "in_a_static",

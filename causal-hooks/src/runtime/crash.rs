@@ -10,7 +10,7 @@ use causal_engine::{detect, harness, schedule};
 
 use super::search::note_crash;
 use super::system::process;
-use super::{calls, events, findings, program, role};
+use super::{calls, events, findings, parallel, program, role};
 use crate::protocol::{Event, FindingKind, Program};
 
 /// Call once std has set its own handler for stack overflows, which it does only where there is none.
@@ -25,10 +25,11 @@ fn report(crash: Crash) {
     if process::is_fork() {
         return;
     }
-    // A faulting access has just had its callback, while an abort is a call.
-    let (stack_trace, label) = match crash.is_of_memory {
-        true => (StackTrace::at(calls::site()), "its last recorded access"),
-        false => (calls::at_call_site(StackTrace::at), "it was here"),
+    // A faulting access has just had its callback, while an abort is a call, and so is a function of libc's.
+    let (access, call) = (StackTrace::at(calls::site()), calls::at_call_site(StackTrace::at));
+    let (stack_trace, label) = match crash.is_of_memory && { access.site } != { call.site } {
+        true => (access, "its last recorded access"),
+        false => (call, "it was here"),
     };
     let thread = detect::snapshot(Site::UNKNOWN).map(|snapshot| snapshot.thread);
     let deviations = schedule::course_so_far().map(|course| course.0).unwrap_or_default();
@@ -42,7 +43,9 @@ fn report(crash: Crash) {
     if role::is_child() {
         return note_crash(&page(Level::Note, format!("{who} got {crash}")), deviations);
     }
-    let test = thread.map_or_else(program::name, |thread| thread.origin.test.to_string());
+    // The engine does not tell which thread it is if the crash is inside it, as a stack overflow often is.
+    let test = thread.map(|thread| thread.origin.test.clone()).or_else(parallel::only_test);
+    let test = test.map_or_else(program::name, |test| test.to_string());
     let page = page(Level::Error, format!("crash in `{test}`: {who} got {crash}"));
     sys::say(&format!("\n{}\n", page.for_stderr()));
     if program::settings().program == Program::Tests && !is_started_by_itself() {

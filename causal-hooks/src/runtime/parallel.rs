@@ -110,6 +110,14 @@ impl Reporter {
     }
 }
 
+/// The name of the test that is running, if there is just one. It never waits, so that a signal handler can ask.
+pub fn only_test() -> Option<Arc<str>> {
+    match &RUNNING.try_lock().ok()?[..] {
+        [only] => only.test.clone(),
+        _ => None,
+    }
+}
+
 /// A pool's threads outlive the test that started them, and work for others. Their race goes to the
 /// test that made its other access, or else to the only one that is running.
 fn owning_test(report: &RaceReport) -> Option<Arc<Reporter>> {

@@ -152,13 +152,13 @@ impl Test {
         self.time += ended.time;
         self.schedules += schedules;
         self.behaviours = self.behaviours.max(behaviours.unwrap_or(0));
-        self.unfinished += u64::from(progress.has("unfinished") || ended.status.is_none());
         if schedules == 0 {
             self.schedule_time = self.schedule_time.max(ended.time.saturating_mul(2));
         } else if is_first || self.status == Status::Unfinished {
             self.schedule_time = ended.time.div_f64(schedules as f64);
         }
         if termination::signal().is_none() {
+            self.unfinished += u64::from(progress.has("unfinished") || ended.status.is_none());
             self.status = self.status_after(&ended, &progress, schedules);
         }
         self.print(without_libtests_lines(&ended.output, &self.name.test), is_first);
@@ -188,13 +188,14 @@ impl Test {
             return if self.schedules == 0 { Status::Unfinished } else { self.status };
         };
         match (status.success(), progress.has("fault")) {
-            (true, true) => Status::ExpectedFaultFound,
+            (true, true) if self.is_concurrent => Status::ExpectedFaultFound,
             // libtest has come to its end, and the search had no fault, so the test has failed for want of one.
             (false, false) if self.is_concurrent && self.lacks_its_fault(&ended.output) => {
                 Status::ExpectedFaultMissing
             }
             (false, _) => Status::Failed,
             _ if !progress.has("ran") => Status::Skipped,
+            (true, true) => Status::NoThread,
             _ if self.schedules == 0 => Status::Unfinished,
             _ if schedules == 0 => self.status,
             _ if !self.is_concurrent => Status::NoThread,
