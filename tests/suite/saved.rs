@@ -84,6 +84,16 @@ fn the_sample_is_read_with_any_line_ends_and_beside_a_bad_line() {
 }
 
 #[test]
+fn a_schedule_from_a_proof_of_other_code_fires_no_timeout() {
+    let workspace = Workspace::new();
+    workspace.search(TEST, "all", &[]).fails_with("is saved in");
+    let (saved, test) = (&workspace.files()[0], "schedules::clean_two_hours_pass_at_once");
+    let name = format!("subjects.{}.txt", test.replace("::", "."));
+    fs::rename(saved, saved.with_file_name(name)).unwrap();
+    workspace.search(test, "1", &[]).passes().says("passed 1 saved schedule and ");
+}
+
+#[test]
 fn a_proof_counts_no_saved_schedule() {
     let count = |workspace: Workspace| {
         let output = workspace.search(TEST, "all", &[("REPAIRED", "1")]).passes();

@@ -241,11 +241,7 @@ impl<R: Runner> Rounds<'_, R> {
     fn try_saved(&mut self, saved: &SavedSchedules) -> Option<Exploration<R::Detail>> {
         let (mut count, mut variations) = (0, 0);
         for (file, token) in saved.read(self.identity) {
-            // The rules are today's, since a token's own `strict` is not the user's.
-            let rules = match token.rules(None).is_exhaustive {
-                true => self.rules.exhaustive(),
-                false => self.rules,
-            };
+            let rules = self.rules_for_saved(&token);
             let mut explored = self.run(&mut Variations::new(token), rules);
             if let Some(failure) = &mut explored.failure {
                 let which = if failure.number == Some(1) { "" } else { "a variation of " };
@@ -266,6 +262,19 @@ impl<R: Runner> Rounds<'_, R> {
             say(Level::Note, text);
         }
         None
+    }
+
+    /// The rules are today's, since a token's own `strict` is not the user's. Those of an exhaustive search let any wait
+    /// time out at once, and only a graph keeps that in step with the clocks. So they serve only to repeat the very
+    /// failure that such a search has found.
+    fn rules_for_saved(&mut self, token: &Token) -> Rules {
+        let exhaustive = self.rules.exhaustive();
+        let mut fails_as_before = || {
+            let result = self.runner.run(&token.plan, Purpose::Shrink, exhaustive);
+            self.left_behind += result.course.left_behind;
+            !result.faults.is_empty() && result.course.fingerprint == token.fingerprint
+        };
+        if token.rules(None).is_exhaustive && fails_as_before() { exhaustive } else { self.rules }
     }
 
     /// Records that the search has found a fault, and saves its schedule if that is new and the fault is not wanted.

@@ -89,11 +89,11 @@ impl Findings {
     pub(super) fn annotate(&self, is_wanted: impl Fn(&Finding) -> bool, test: &Location<'_>) {
         for (finding, _) in self.merged().into_iter().filter(|it| is_wanted(it.0)) {
             let mut marks = finding.page.marks();
-            let places = finding.places.iter().rev().cloned().chain([test.into()]);
-            for place in places.take(if marks.is_empty() { finding.places.len().max(1) } else { 0 })
-            {
-                let section = Section::new(Level::Error, "").at(Some(place), &finding.summary);
-                marks.extend(Report::from(section).marks());
+            if marks.is_empty() {
+                let mut places = Vec::from_iter(finding.places.iter().rev().cloned());
+                places.extend(places.is_empty().then(|| test.into()));
+                let section = |at| Section::new(Level::Error, "").at(Some(at), &finding.summary);
+                marks = Report(places.into_iter().map(section).collect()).marks();
             }
             report::annotate(&finding.page.plain(), &marks);
         }

@@ -84,7 +84,11 @@ impl Section {
         let bytes = source::expression(text, *column);
         let [column, end_column] =
             [bytes.start, bytes.end].map(|end| text[..end].chars().count() as u32 + 1);
-        let label = if is_first { label.clone() } else { format!("{}: {label}", self.title) };
+        let label = if is_first || self.title.is_empty() {
+            label.clone()
+        } else {
+            format!("{}: {label}", self.title)
+        };
         Some(Mark { file: file.clone(), line: *line, column, end_column, label })
     }
 

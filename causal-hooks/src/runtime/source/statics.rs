@@ -4,6 +4,7 @@ use std::ffi::{CStr, OsStr};
 use std::os::unix::ffi::OsStrExt;
 use std::{fs, mem};
 
+use causal_engine::sys;
 use elf::ElfBytes;
 use elf::abi::{ET_DYN, STT_OBJECT};
 use elf::endian::LittleEndian;
@@ -12,12 +13,18 @@ use super::names;
 
 /// The static that holds `address`, and the address's offset in it.
 pub fn containing(address: usize) -> Option<(String, usize)> {
+    /// Each look-up reads a whole file, and a search meets one race again in every rerun. Only a library can be unloaded.
+    static IN_EXECUTABLE: sys::Table<usize, Option<(String, usize)>> = sys::table();
     let (object, own) = (loaded_object(address)?, loaded_object(containing as *const () as usize)?);
-    let path = match object.dli_fbase == own.dli_fbase {
-        true => c"/proc/self/exe",
-        // SAFETY: `dladdr` gave the name of an object that is still loaded.
-        false => unsafe { CStr::from_ptr(object.dli_fname) },
-    };
+    if object.dli_fbase == own.dli_fbase {
+        let look_up = || in_file(c"/proc/self/exe", &object, address);
+        return IN_EXECUTABLE.entry(address).or_insert_with(look_up).clone();
+    }
+    // SAFETY: `dladdr` gave the name of an object that is still loaded.
+    in_file(unsafe { CStr::from_ptr(object.dli_fname) }, &object, address)
+}
+
+fn in_file(path: &CStr, object: &libc::Dl_info, address: usize) -> Option<(String, usize)> {
     let bytes = fs::read(OsStr::from_bytes(path.to_bytes())).ok()?;
     let file = ElfBytes::<LittleEndian>::minimal_parse(&bytes).ok()?;
     let base = if file.ehdr.e_type == ET_DYN { object.dli_fbase as usize } else { 0 };
