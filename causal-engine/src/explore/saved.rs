@@ -119,14 +119,15 @@ fn file_text(token: &Token, headline: &str) -> String {
 /// Returns the tokens in the text of a file, and what is wrong with its other lines.
 fn parse(text: &str) -> (Vec<Token>, Vec<String>) {
     const CONFLICT_MARKERS: [&str; 4] = ["<<<<<<<", "|||||||", "=======", ">>>>>>>"];
-    if text.contains('\0') {
-        return (Vec::new(), vec!["no line is read, as the text is not UTF-8".to_owned()]);
-    }
-    let (mut tokens, mut complaints) = (Vec::new(), Vec::new());
-    let text = text.replace("\r\n", "\n").to_lowercase();
+    // All that counts is ASCII and has a checksum, so what another encoding adds to that can be dropped.
+    let text =
+        text.replace(['\0', '\u{fffd}', '\u{feff}'], "").replace("\r\n", "\n").to_lowercase();
+    let mut complaints =
+        Vec::from_iter(text.trim().is_empty().then(|| "there is no text".to_owned()));
+    let mut tokens = Vec::new();
     for (line, number) in text.split(['\n', '\r']).zip(1..) {
         let line = line.split('#').next().unwrap_or_default();
-        let is_separator = |it: char| it.is_whitespace() || "=:\"'`\u{feff}".contains(it);
+        let is_separator = |it: char| it.is_whitespace() || "=:\"'`".contains(it);
         let words = Vec::from_iter(line.split(is_separator).filter(|word| !word.is_empty()));
         let token = match words[..] {
             [] => continue,
@@ -169,7 +170,10 @@ mod tests {
     #[test]
     fn a_file_is_read_however_an_editor_has_saved_it() {
         let written = file_text(&token(), "`t` failed: a\rschedule 1\nversion 9");
+        let utf_16 =
+            Vec::from_iter(format!("\u{feff}{written}").encode_utf16().flat_map(u16::to_le_bytes));
         for text in [
+            String::from_utf8_lossy(&utf_16).into_owned(),
             written.replace('\n', "\r\n"),
             written.replace('\n', "\r"),
             written.replace('\n', " \t\n\n"),
@@ -193,6 +197,6 @@ mod tests {
         assert!(complaints[1].starts_with("line 2 is skipped: it is not `schedule TOKEN`"));
         let newer = vec!["version 2 needs a newer Causal; the rest is skipped".to_owned()];
         assert_eq!(parse(&format!("version 2\nschedule {TOKEN}")), (Vec::new(), newer));
-        assert!(parse("v\0e\0").1[0].contains("not UTF-8"));
+        assert_eq!(parse("\n").1, ["there is no text"]);
     }
 }
