@@ -1,18 +1,15 @@
-//! Decides how this build's tests run. With the feature `whole-program` it also keeps a copy of
-//! itself, which is the driver that builds their instrumented twins.
+//! Decides how this build's tests run. With the feature `whole-program` it also finds the sources of
+//! the driver, which builds their instrumented twins.
 
-use std::env;
-use std::process::ExitCode;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::{Path, PathBuf};
+use std::{env, fs, io};
 
-fn main() -> ExitCode {
-    if let Some(status) = driver::run_if_called_as_one() {
-        return status;
-    }
+fn main() -> io::Result<()> {
     let sources = variable("CARGO_MANIFEST_DIR");
     // An absolute path, so that this runs again in a checkout that was moved or copied.
     println!("cargo::rerun-if-changed={sources}/build.rs");
     println!("cargo::metadata=sources={sources}");
-    // The driver repeats this line, and `std_types`, for a twin.
     println!("cargo::rustc-check-cfg=cfg(interposes_free, real_loom, std_types)");
 
     let is_set = |cfg: &str| env::var_os(format!("CARGO_CFG_{cfg}")).is_some();
@@ -20,12 +17,12 @@ fn main() -> ExitCode {
     if cfg!(feature = "whole-program") && !is_set("LOOM") {
         println!("cargo::rustc-cfg=std_types");
         let is_native = variable("TARGET") == variable("HOST");
-        match obstacle
+        let cause = obstacle
             .or((!is_native).then_some("it was cross-compiled"))
-            .map_or_else(driver::keep, Err)
-        {
-            Ok(path) => println!("cargo::rustc-env=CAUSAL_DRIVER={path}"),
-            Err(cause) => println!("cargo::rustc-env=CAUSAL_UNSUPPORTED={cause}"),
+            .or((variable("CARGO_CFG_TARGET_ARCH") != "x86_64").then_some(ONLY_LINUX));
+        match cause {
+            None => describe_driver(Path::new(&sources))?,
+            Some(cause) => println!("cargo::rustc-env=CAUSAL_UNSUPPORTED={cause}"),
         }
     } else if obstacle.is_none()
         && matches!(&*variable("CARGO_CFG_TARGET_ARCH"), "x86_64" | "aarch64")
@@ -36,7 +33,7 @@ fn main() -> ExitCode {
     if is_set("LOOM") && !is_set("CAUSAL_SHIM") {
         println!("cargo::rustc-cfg=real_loom");
     }
-    ExitCode::SUCCESS
+    Ok(())
 }
 
 fn variable(name: &str) -> String {
@@ -61,51 +58,43 @@ fn obstacle_to_interposing() -> Option<&'static str> {
     }
 }
 
-#[cfg(all(
-    feature = "whole-program",
-    target_arch = "x86_64",
-    target_os = "linux",
-    target_env = "gnu"
-))]
-mod driver {
-    use std::process::ExitCode;
-    use std::{env, fs};
+/// The packages that the driver is made of.
+const DRIVER_PACKAGES: [&str; 3] = ["causal-driver", "causal-engine", "causal-hooks"];
 
-    use causal_driver::whole::{run_as_shim, twin};
-
-    pub fn run_if_called_as_one() -> Option<ExitCode> {
-        let failure = |error| {
-            eprintln!("error: {error:#}");
-            ExitCode::FAILURE
-        };
-        let status = run_as_shim().map(|outcome| outcome.unwrap_or_else(failure));
-        status.or_else(|| twin::run_if_called_as_program().then_some(ExitCode::SUCCESS))
+/// Sets the variables from which `runner::twin` makes its recipe. In a checkout or among vendored crates,
+/// the driver's packages lie beside this one. Otherwise they come from the registry.
+fn describe_driver(own: &Path) -> io::Result<()> {
+    let (version, mut hasher) = (variable("CARGO_PKG_VERSION"), DefaultHasher::new());
+    let beside = |name: &str| {
+        let names = [name.to_owned(), format!("{name}-{version}")];
+        names.map(|it| own.with_file_name(it)).into_iter().find(|it| it.join("src").is_dir())
+    };
+    let folders: Option<Vec<PathBuf>> = DRIVER_PACKAGES.into_iter().map(beside).collect();
+    let mut patches = Vec::new();
+    for (name, folder) in DRIVER_PACKAGES.iter().zip(folders.iter().flatten()) {
+        for part in ["Cargo.toml", "src"].map(|part| folder.join(part)) {
+            println!("cargo::rerun-if-changed={}", part.display());
+            hash_files(&part, &mut hasher)?;
+        }
+        let path = folder.to_string_lossy().replace('\\', "\\\\").replace('"', "\\\"");
+        patches.push(format!("{name} = {{ path = \"{path}\" }}"));
     }
-
-    /// Returns the path of the copy.
-    pub fn keep() -> Result<String, &'static str> {
-        let path = format!("{}/{}", super::variable("OUT_DIR"), twin::PROGRAM);
-        // A copy that is still running cannot be written to.
-        _ = fs::remove_file(&path);
-        env::current_exe()
-            .and_then(|own| fs::copy(own, &path))
-            .unwrap_or_else(|error| panic!("cannot write {path}: {error}"));
-        Ok(path)
-    }
+    let dependency = patches.first().cloned().unwrap_or(format!("causal-driver = '={version}'"));
+    println!("cargo::rustc-env=CAUSAL_DRIVER_KEY={version}-{:016x}", hasher.finish());
+    println!("cargo::rustc-env=CAUSAL_DRIVER_HOST={}", variable("HOST"));
+    println!("cargo::rustc-env=CAUSAL_DRIVER_DEPENDENCY={dependency}");
+    println!("cargo::rustc-env=CAUSAL_DRIVER_PATCHES={}", patches.join(", "));
+    Ok(())
 }
 
-#[cfg(not(all(
-    feature = "whole-program",
-    target_arch = "x86_64",
-    target_os = "linux",
-    target_env = "gnu"
-)))]
-mod driver {
-    pub fn run_if_called_as_one() -> Option<std::process::ExitCode> {
-        None
+/// Hashes a file, or all the files in a folder.
+fn hash_files(path: &Path, hasher: &mut DefaultHasher) -> io::Result<()> {
+    path.file_name().hash(hasher);
+    if !path.is_dir() {
+        return fs::read(path).map(|contents| contents.hash(hasher));
     }
-
-    pub fn keep() -> Result<String, &'static str> {
-        Err(super::ONLY_LINUX)
-    }
+    let entries = fs::read_dir(path)?.map(|entry| entry.map(|entry| entry.path()));
+    let mut paths = entries.collect::<io::Result<Vec<PathBuf>>>()?;
+    paths.sort();
+    paths.iter().try_for_each(|path| hash_files(path, hasher))
 }

@@ -28,6 +28,12 @@ pub fn entry(name: &str, fill: impl FnOnce(&Path) -> Result<()>) -> Result<PathB
     entry_in(&root()?, name, fill)
 }
 
+/// Returns the entry `name`, and fails if it is missing or damaged.
+pub fn existing_entry(root: &Path, name: &str) -> Result<PathBuf> {
+    let entry = root.join(name);
+    inventory::check(&entry).map(|()| entry)
+}
+
 /// Waits for the process that is building `entry`, if one is.
 pub fn await_entry(entry: &Path) -> io::Result<()> {
     if !entry.is_dir() {

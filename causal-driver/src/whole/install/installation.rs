@@ -122,8 +122,14 @@ impl Installation {
         ensure!(!rlib.is_essential(), "{} has gone from the cache; run this again", copy.display());
         preflight::missing_bitcode(&rlib)?.inspect(|warning| eprintln!("warning: {warning}"));
         let name = format!("{}-{:016x}", self.library_stamp(), hash(copy.file_name()));
-        let root = self.std.parent().context("the cache has no root")?;
+        let root = self.cache_root()?;
+
         Ok(rlib.path_in(&cache::entry_in(root, &name, |folder| rlib.instrument_into(folder))?))
+    }
+
+    /// The cache that holds this installation. A shim's own variables may name another.
+    pub fn cache_root(&self) -> Result<&Path> {
+        self.std.parent().context("the cache has no root")
     }
 
     /// A name that differs between two installations whose runtimes differ.
@@ -138,8 +144,7 @@ impl Installation {
 
     /// The folder for the result of this toolchain's trial, once `fill` has written it.
     pub fn trial_entry(&self, fill: impl FnOnce(&Path) -> Result<()>) -> Result<PathBuf> {
-        let root = self.runtime.parent().context("the cache has no root")?;
-        cache::entry_in(root, &format!("trial-{}", self.runtime_stamp()), fill)
+        cache::entry_in(self.cache_root()?, &format!("trial-{}", self.runtime_stamp()), fill)
     }
 
     pub fn runtime_object(&self) -> PathBuf {

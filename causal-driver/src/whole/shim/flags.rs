@@ -1,5 +1,6 @@
 //! Reads and changes the command line of rustc or rustdoc.
 
+use std::borrow::Cow;
 use std::ffi::OsString;
 use std::fs;
 use std::io::Write;
@@ -99,6 +100,18 @@ impl Flags {
         self.arguments.extend(added.into_iter().map(OsString::from));
         self.arguments.push(joined("-Clinker=", &session_file()?.with_file_name(LINKER)));
         Ok(())
+    }
+
+    /// Has rustc keep no incremental state.
+    pub fn forget_incremental(&mut self) {
+        self.arguments.retain(|argument| !argument.as_bytes().starts_with(b"-Cincremental="));
+    }
+
+    /// The arguments, without those that differ between two builds of the same library.
+    pub fn that_shape_a_library(&self) -> impl Iterator<Item = Cow<'_, str>> {
+        const IGNORED: [&str; 3] = ["-Clinker=", "--diagnostic-width=", "--json="];
+        let arguments = self.arguments.iter().map(|argument| argument.to_string_lossy());
+        arguments.filter(|argument| !IGNORED.iter().any(|start| argument.starts_with(start)))
     }
 
     /// Refuses, before anything is built, the user's flags that would fail a build later.

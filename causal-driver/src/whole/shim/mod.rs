@@ -10,6 +10,7 @@ mod objects;
 mod rustc;
 mod rustdoc;
 mod session;
+mod shared_build;
 
 use std::env;
 use std::ffi::OsString;

@@ -14,6 +14,7 @@ use super::objects::ObjectCache;
 use super::session::{
     HOST_STAMP_VARIABLE, LINK_STAMP_VARIABLE, OBJECTS_VARIABLE, STAMP_VARIABLE, Session,
 };
+use super::shared_build::SharedBuild;
 use crate::tool::status_of;
 use crate::whole::install::TARGET;
 use crate::whole::llvm;
@@ -22,9 +23,10 @@ pub fn run(session: &Session, mut arguments: Vec<OsString>) -> Result<ExitCode> 
     // Cargo puts rustc first, after a workspace wrapper such as clippy if there is one.
     let is_flag = |argument: &OsString| argument.to_string_lossy().starts_with(['-', '@']);
     let flags = arguments.split_off(arguments.iter().position(is_flag).unwrap_or(arguments.len()));
-    let mut programs = session.rustc_wrapper.iter().map(OsString::from).chain(arguments);
-    let mut rustc = Command::new(programs.next().context("no compiler was named")?);
-    rustc.args(programs);
+    let wrapper = session.rustc_wrapper.iter().cloned();
+    let programs = Vec::from_iter(wrapper.chain(arguments.into_iter().map(PathBuf::from)));
+    let mut rustc = Command::new(programs.first().context("no compiler was named")?);
+    rustc.args(&programs[1..]);
 
     let mut flags = Flags::parse(flags)?;
     let unit = Unit::of(session, &flags);
@@ -41,10 +43,23 @@ pub fn run(session: &Session, mut arguments: Vec<OsString>) -> Result<ExitCode> 
         }
         None => {}
     }
+    let shared = unit.as_ref().filter(|_| SharedBuild::applies(&flags)).and_then(|unit| {
+        flags.forget_incremental();
+        // Nobody debugs these in a twin, and their variables and types would take most of its folder.
+        let debuginfo = if unit.is_for_host { "none" } else { "line-tables-only" };
+        flags.push(format!("-Cdebuginfo={debuginfo}").into());
+
+        SharedBuild::new(session, &programs, &flags, &unit.folder, &unit.stem).ok()
+    });
+    // The cache only saves time, so any failure to use it leaves the work to rustc.
+    if shared.as_ref().is_some_and(|shared| shared.restore().is_ok()) {
+        return Ok(ExitCode::SUCCESS);
+    }
     let _file = flags.pass_to(&mut rustc)?;
     let status = status_of(&mut rustc)?;
-    if let Some(unit) = unit.filter(|_| status == ExitCode::SUCCESS) {
+    if let Some(unit) = unit.as_ref().filter(|_| status == ExitCode::SUCCESS) {
         unit.finish(session, &flags)?;
+        _ = shared.map(|shared| shared.store());
     }
     Ok(status)
 }

@@ -1,10 +1,9 @@
 //! Builds the twin of a test executable: the same target from the same cargo command, instrumented.
 //!
-//! `causal-rt`'s build script keeps a copy of itself named [`PROGRAM`], which a test runs. The other
-//! side is `runner::twin` there.
+//! A test runs a program that is only [`main`]. `runner::twin` in `causal-rt` builds that program, and is the other side.
 
 mod executable;
 mod invocation;
 mod request;
 
-pub use request::{PROGRAM, run_if_called_as_program};
+pub use request::main;

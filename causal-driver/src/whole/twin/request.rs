@@ -8,6 +8,7 @@ use std::fs::{self, File};
 use std::io::{Read, Seek, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
+use std::process::ExitCode;
 use std::time::SystemTime;
 use std::{env, iter};
 
@@ -17,22 +18,24 @@ use super::executable::{Executable, changed_source};
 use super::invocation::{Invocation, Process};
 use crate::tool::{Unsupported, cargo, toml_string};
 use crate::whole::build::CheckedBuild;
-use crate::whole::install::{LLVM_VARIABLE, TARGET};
+use crate::whole::install::LLVM_VARIABLE;
+use crate::whole::shim::run_if_called_as_one;
 use crate::whole::workspace::Workspace;
 
-pub const PROGRAM: &str = "causal-driver";
-
-/// What `causal-rt`'s build script would say in a twin. Saying it here saves building this driver again.
-const BUILD_SCRIPT_OUTPUT: [&str; 2] =
-    ["rustc-cfg=['std_types']", "rustc-check-cfg=['cfg(interposes_free, real_loom, std_types)']"];
-
-/// Answers the process that started this one, if it was started under the name [`PROGRAM`].
-pub fn run_if_called_as_program() -> bool {
-    let is_called = env::args_os().next().is_some_and(|name| Path::new(&name).ends_with(PROGRAM));
-    if is_called {
-        print!("{}", answer_once().unwrap_or_else(|error| refusal(&error)));
+/// The whole of the driver's program: a shim if it was started as one, and otherwise the answer to a test.
+pub fn main() -> ExitCode {
+    if let Some(outcome) = run_if_called_as_one() {
+        return outcome.unwrap_or_else(|error| {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        });
     }
-    is_called
+    // A test that got no answer asks this, to learn whether the program is damaged.
+    match env::args_os().any(|word| word == "--ping") {
+        true => println!("pong"),
+        false => print!("{}", answer_once().unwrap_or_else(|error| refusal(&error))),
+    }
+    ExitCode::SUCCESS
 }
 
 fn refusal(error: &anyhow::Error) -> String {
@@ -100,8 +103,7 @@ fn build(path: &Path, runner: Option<Process>) -> Result<String> {
         heading.take().iter().map(String::as_str).chain([line]).for_each(|it| eprintln!("{it}"))
     };
     let mut cargo = checked.cargo(&[executable.subcommand()])?;
-    cargo.args(BUILD_SCRIPT_OUTPUT.map(|it| format!("--config=target.{TARGET}.causal-rt.{it}")));
-    // In a build for coverage, each run of this driver as a shim would leave a file of counts.
+    // In a build for coverage, each build script would leave a second file of counts.
     cargo.env("LLVM_PROFILE_FILE", "/dev/null");
     if options.has_unstable_setting("build.artifact-dir") {
         let own = toml_string(&checked.target_dir().join("artifacts"));

@@ -1,8 +1,10 @@
-//! Asks the driver, which the build script left behind, for this executable's twin.
+//! Asks the driver for this executable's twin.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
 use std::sync::LazyLock;
+
+use super::bootstrap::{CachedDriver, Recipe};
 
 pub struct Twin {
     pub path: PathBuf,
@@ -24,18 +26,26 @@ pub fn twin() -> &'static Result<Twin, NoTwin> {
 
 fn ask_driver() -> Result<Twin, NoTwin> {
     let cause = option_env!("CAUSAL_UNSUPPORTED").unwrap_or_default();
-    let driver = option_env!("CAUSAL_DRIVER").ok_or_else(|| NoTwin::Unsupported(cause.into()))?;
-    let mut command = Command::new(driver);
-    // A build for coverage has instrumented the driver too, whose counts nobody wants.
-    let output = command.env("LLVM_PROFILE_FILE", "/dev/null").stderr(Stdio::inherit()).output();
+    let recipe = Recipe::of_this_build().ok_or_else(|| NoTwin::Unsupported(cause.into()))?;
+    let driver = CachedDriver::new(recipe).map_err(NoTwin::Failed)?;
+    let answer = answer_of(&driver.path()).or_else(|_| {
+        driver.repair()?;
+        answer_of(&driver.path())
+    });
+    answer.map_err(NoTwin::Failed)?
+}
+
+/// The outer error says why the driver gave no answer.
+fn answer_of(driver: &Path) -> Result<Result<Twin, NoTwin>, String> {
+    let output = Command::new(driver).stderr(Stdio::inherit()).output();
     let Output { stdout, status, .. } =
-        output.map_err(|error| NoTwin::Failed(format!("cannot run {driver}: {error}")))?;
+        output.map_err(|error| format!("cannot run {}: {error}", driver.display()))?;
     let answer = String::from_utf8_lossy(&stdout);
     let (word, rest) = answer.split_once('\n').unwrap_or_default();
-    match (word, rest.split_once('\n')) {
+    Ok(match (word, rest.split_once('\n')) {
         ("built", Some((path, command))) => Ok(Twin { path: path.into(), command: command.into() }),
         ("unsupported", _) => Err(NoTwin::Unsupported(rest.into())),
         ("failed", _) => Err(NoTwin::Failed(rest.into())),
-        _ => Err(NoTwin::Failed(format!("its driver ended without an answer ({status})"))),
-    }
+        _ => return Err(format!("its driver ended without an answer ({status})")),
+    })
 }

@@ -6,6 +6,7 @@
 
 #![allow(unused_imports, reason = "only the feature `tracing` uses some")]
 
+mod bootstrap;
 mod driver;
 mod relay;
 
