@@ -34,6 +34,50 @@ pub struct Activation {
     pub hash: u64,
 }
 
+/// The thread-local [`NativeCalls`].
+pub const NATIVE_CALLS: &str = "__causal_native_calls";
+
+/// The calls of C and C++ functions that a thread is in.
+#[derive(Debug)]
+#[repr(C)]
+pub struct NativeCalls {
+    /// The activation that called the innermost function.
+    pub caller: *const Activation,
+    /// The frame of the innermost function, or null.
+    pub innermost: *mut NativeFrame,
+    /// The frames, the outermost first.
+    pub frames: [NativeFrame; NativeCalls::DEPTH],
+}
+
+impl NativeCalls {
+    /// Every thread of every schedule starts with these frames cleared, so they are few.
+    pub const DEPTH: usize = 64;
+}
+
+/// What a C or C++ function has in place of an [`Activation`] on its stack.
+#[derive(Debug)]
+#[repr(C)]
+pub struct NativeFrame {
+    /// It comes first, so that a pointer to the frame is one to the activation.
+    pub activation: Activation,
+    /// `caller.hash * PATH_MULTIPLIER`.
+    pub base: u64,
+    /// The function's frame pointer, by which a frame that a `longjmp` has left is known.
+    pub frame_pointer: usize,
+}
+
+/// How much the runtime sees of a function whose symbol is not Rust's, with all that it can call.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[repr(u8)]
+pub enum Visibility {
+    /// Some of its accesses or atomics are not instrumented.
+    Unseen,
+    /// It shares nothing unseen, and may keep state of its own, as `rand` does.
+    HasState,
+    /// The runtime sees all that it does.
+    Seen,
+}
+
 /// A local of a function that one of its loops may write.
 #[derive(Debug)]
 #[repr(C)]

@@ -38,7 +38,7 @@ pub struct Settings {
     pub waivers: Waivers,
     /// The families of std's primitives whose model failed its trial on this toolchain.
     pub plain_std: Vec<String>,
-    /// What that trial has to say.
+    /// What that trial and the link have to say.
     pub warnings: Vec<String>,
 }
 

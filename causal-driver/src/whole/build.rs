@@ -7,6 +7,7 @@ use std::process::Command;
 use anyhow::{Context, Result, anyhow};
 
 use super::install::{Installation, RuntimeBuild, TARGET, Toolchain};
+use super::native::NativeStore;
 use super::shim::{Flags, Session};
 use super::workspace::Workspace;
 use crate::config::{CargoOptions, Config};
@@ -47,10 +48,17 @@ impl CheckedBuild {
             Ok(outer) => (outer.rustc_wrapper, outer.rustdoc),
             Err(_) => (config.rustc_wrapper, config.rustdoc),
         };
+        let target_dir = target_dir.canonicalize()?;
         let session = Session {
+            native: NativeStore::new(
+                &target_dir,
+                &installation.library_stamp(),
+                workspace.unchecked_c,
+            ),
             installation,
+
             program: env::current_exe()?,
-            target_dir: target_dir.canonicalize()?,
+            target_dir,
             workspace_root: workspace.root,
             rustc_wrapper,
             rustdoc,

@@ -5,6 +5,7 @@ mod build;
 mod install;
 mod instrument;
 mod llvm;
+mod native;
 mod shim;
 mod trial;
 pub mod twin;

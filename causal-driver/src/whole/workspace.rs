@@ -1,6 +1,6 @@
 //! The user's workspace as `cargo metadata` describes it, and the suppressions and exemptions in its manifests.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -23,6 +23,8 @@ pub struct Workspace {
     /// Each member's own rules, then the workspace's.
     pub by_package: BTreeMap<String, Waivers>,
     pub shared: Waivers,
+    /// The packages whose C any of the manifests leaves unchecked.
+    pub unchecked_c: BTreeSet<String>,
     /// The targets of all members.
     pub targets: Vec<Target>,
 }
@@ -34,6 +36,14 @@ struct Section {
     default_suppressions: Option<bool>,
     suppress: Vec<Rule>,
     exempt: Vec<Exemption>,
+    unchecked_c: Vec<String>,
+}
+
+/// What one manifest says.
+struct Manifest {
+    waivers: Waivers,
+    default_suppressions: Option<bool>,
+    unchecked_c: Vec<String>,
 }
 
 #[derive(Deserialize)]
@@ -50,7 +60,8 @@ impl Workspace {
     pub fn find(options: &CargoOptions) -> Result<Self> {
         let metadata = Metadata::of_members(options)?;
         let root = metadata.workspace_root;
-        let (shared, defaults) = read(&metadata.metadata, "workspace", &root.join("Cargo.toml"))?;
+        let Manifest { waivers: shared, default_suppressions: defaults, mut unchecked_c } =
+            read(&metadata.metadata, "workspace", &root.join("Cargo.toml"))?;
         let with_shared = |mut own: Waivers, wants_defaults: Option<bool>| {
             let defaults = if wants_defaults == Some(false) { &[][..] } else { &DEFAULTS };
             let defaults = defaults.iter().map(|&(name, reason)| Suppression {
@@ -64,25 +75,44 @@ impl Workspace {
         let (mut by_package, mut targets) = (BTreeMap::new(), Vec::new());
         for package in metadata.packages {
             targets.extend(package.targets);
-            let (own, own_defaults) = read(&package.metadata, "package", &package.manifest_path)?;
-            by_package.insert(package.name, with_shared(own, own_defaults.or(defaults)));
+            let own = read(&package.metadata, "package", &package.manifest_path)?;
+            unchecked_c.extend(own.unchecked_c);
+            by_package.insert(
+                package.name,
+                with_shared(own.waivers, own.default_suppressions.or(defaults)),
+            );
         }
         let shared = with_shared(Waivers::default(), defaults);
-        Ok(Workspace { root, target_dir: metadata.target_directory, by_package, shared, targets })
+        Ok(Workspace {
+            root,
+            target_dir: metadata.target_directory,
+            by_package,
+            shared,
+            unchecked_c: unchecked_c.into_iter().collect(),
+            targets,
+        })
     }
 }
 
-/// A manifest's rules, and what it says of the default ones.
-fn read(metadata: &Value, table: &str, manifest: &Path) -> Result<(Waivers, Option<bool>)> {
+fn read(metadata: &Value, table: &str, manifest: &Path) -> Result<Manifest> {
     let parse = || {
         let section = metadata.get("causal").map(Section::deserialize).transpose()?;
-        let Section { default_suppressions, suppress, exempt } = section.unwrap_or_default();
+        let Section { default_suppressions, suppress, exempt, unchecked_c } =
+            section.unwrap_or_default();
         let suppressions = suppress.into_iter().map(Rule::check).collect::<Result<_>>()?;
         for Exemption { test, reason } in &exempt {
             ensure!(!test.trim().is_empty(), "an exemption names no `test`");
             ensure!(!reason.trim().is_empty(), "the exemption of `{test}` needs a `reason`");
         }
-        Ok((Waivers { suppressions, exemptions: exempt }, default_suppressions))
+        ensure!(
+            unchecked_c.iter().all(|it| !it.trim().is_empty()),
+            "`unchecked-c` has a blank name"
+        );
+        Ok(Manifest {
+            waivers: Waivers { suppressions, exemptions: exempt },
+            default_suppressions,
+            unchecked_c,
+        })
     };
     parse().with_context(|| format!("in [{table}.metadata.causal] of {}", manifest.display()))
 }
@@ -109,7 +139,7 @@ mod tests {
 
     fn parse(section: &str) -> Result<Vec<Suppression>> {
         let metadata: Value = toml::from_str(&format!("[causal]\n{section}")).unwrap();
-        Ok(read(&metadata, "package", Path::new("Cargo.toml"))?.0.suppressions)
+        Ok(read(&metadata, "package", Path::new("Cargo.toml"))?.waivers.suppressions)
     }
 
     #[test]
@@ -124,6 +154,8 @@ mod tests {
             ("suppress = [{ reason = 'b' }]", "exactly one of"),
             ("suppress = [{ crate = 'a', file = 'a.rs', reason = 'b' }]", "exactly one of"),
             ("suppress = ['a']", "expected a table"),
+            ("unchecked-c = 'ring'", "expected a sequence"),
+            ("unchecked-c = ['']", "blank name"),
             ("exempt = [{ test = 'a' }]", "missing field `reason`"),
             ("exempt = [{ test = 'a', reason = '' }]", "`a` needs a `reason`"),
             ("exempt = [{ test = ' ', reason = 'b' }]", "names no `test`"),

@@ -13,6 +13,6 @@ mod shared;
 
 pub use poison::PoisonFlag;
 pub use shared::{
-    begin, note_change, sees_failure, share_weak, share_word, site_after_wait, take_park_token,
-    writer_holds_up_readers,
+    begin, has_every_step, note_change, sees_failure, share_weak, share_word, site_after_wait,
+    take_park_token, writer_holds_up_readers,
 };

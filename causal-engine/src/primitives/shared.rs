@@ -7,7 +7,7 @@ use crate::schedule::{self, Observation, Touch};
 /// Whether the caller is in an exhaustive search, and not in the replay of a token from before `Weak`s, poisoning and
 /// park tokens had their steps.
 #[inline(always)]
-pub(super) fn has_every_step() -> bool {
+pub fn has_every_step() -> bool {
     schedule::exhaustive_rules().is_some_and(|rules| rules.has_every_step)
 }
 

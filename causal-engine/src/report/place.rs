@@ -47,6 +47,8 @@ pub trait ProgramInfo: Sync {
     fn is_in_executor(&self, stack_trace: StackTrace) -> bool;
     /// Whether the write at `stack_trace` is the end of a local variable.
     fn ends_a_local(&self, stack_trace: StackTrace) -> bool;
+    /// A function that has run, and that is or may call native code which is not checked.
+    fn unchecked_function(&self) -> Option<&str>;
     /// Whether the atomic operation at `stack_trace` has its ordering from code outside std.
     fn chose_the_ordering(&self, stack_trace: StackTrace) -> bool;
 }

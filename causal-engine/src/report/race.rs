@@ -115,8 +115,15 @@ impl RaceReport {
                 "`{type_name}` crosses threads only by the `unsafe impl {trait_name}` at {place}"
             ));
         }
-        let closing = (place::program().is_none() && !self.race.is_use_after_free())
-            .then(|| Section::new(Level::Note, UNSEEN_ORDERING));
+        let unseen = match place::program() {
+            None => Some(UNSEEN_ORDERING.to_owned()),
+            Some(program) => program.unchecked_function().map(|name| {
+                format!("native code that is not checked has run, such as in `{name}`, and may have ordered these accesses")
+            }),
+        };
+        let closing = unseen.filter(|_| !self.race.is_use_after_free());
+        let closing = closing.map(|text| Section::new(Level::Note, text));
+
         let sections = [Some(head), Some(tail), self.help.section(), closing];
         Report(sections.into_iter().flatten().collect())
     }

@@ -8,7 +8,7 @@ use causal_engine::clock::ThreadId;
 use causal_engine::event::{PathId, Site, StackTrace};
 use causal_engine::{detect, sys};
 
-use super::calls;
+use super::{calls, native_calls};
 use crate::abi::{Activation, PATH_MULTIPLIER};
 
 /// The address of each thread's pointer to its innermost activation, and its stack.
@@ -36,10 +36,14 @@ pub fn of(thread: ThreadId) -> Option<StackTrace> {
     const ATTEMPTS: usize = 100;
     let threads = sys::lock(&THREADS);
     let (top, stack) = threads.get(&thread.0)?;
+    // Thread-locals lie at the same distances from each other in every thread.
+    let distance = calls::address_of_top().wrapping_sub(*top);
+    let is_native =
+        |address: usize| native_calls::holds(address.wrapping_add(distance) as *const _);
     let read = |address: usize| {
-        let fits =
-            stack.contains(&address) && stack.contains(&(address + size_of::<Activation>() - 1));
-        // SAFETY: it is aligned, and in the stack of a thread that cannot end while the lock is held.
+        let fits = is_native(address)
+            || stack.contains(&address) && stack.contains(&(address + size_of::<Activation>() - 1));
+        // SAFETY: it is aligned, and in the stack or the thread-locals of a thread that cannot end while the lock is held.
         (fits && address.is_multiple_of(align_of::<Activation>())).then(|| unsafe {
             [0, 1, 2].map(|index| calls::read_word(address + index * size_of::<usize>()))
         })
@@ -50,7 +54,8 @@ pub fn of(thread: ThreadId) -> Option<StackTrace> {
         while let Some([caller, site, hash]) = read(address) {
             let outer = read(caller).map_or(0, |[.., hash]| hash);
             let fits = hash == outer.wrapping_mul(PATH_MULTIPLIER as usize).wrapping_add(site);
-            (fits && (caller > address || outer == 0)).then_some(())?;
+            (fits && (caller > address || outer == 0 || is_native(caller) || is_native(address)))
+                .then_some(())?;
             sites.push(Site::code(site));
             address = caller;
         }

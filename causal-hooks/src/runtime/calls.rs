@@ -8,6 +8,7 @@ use std::ptr;
 use causal_engine::event::{PathId, Site};
 use causal_engine::sys::{HashCache, context};
 
+use super::native_calls;
 use crate::abi::{Activation, PATH_MULTIPLIER, SiteRecord};
 
 // Stable Rust cannot export a thread-local. It starts at an activation of zeroes.
@@ -140,9 +141,7 @@ pub fn site() -> Site {
 /// # Safety
 /// `site` is that of the callback or the wrapped call in progress, or unknown.
 pub unsafe fn frames(site: Site) -> impl Iterator<Item = (SiteRecord, u64)> {
-    let calls = std::iter::successors(on_stack(top()), |call| {
-        on_stack(call.caller).filter(|&it| ptr::from_ref(it) > *call)
-    });
+    let calls = std::iter::successors(on_stack(top()), |call| caller_of(call));
     let hash_of = |caller| on_stack(caller).map_or(0, |it: &Activation| it.hash);
     let own = site.code_address().map(|address| (address as *const SiteRecord, hash_of(top())));
     // After a `longjmp` the chain may lead to what is no activation, and then its hash does not fit.
@@ -181,19 +180,36 @@ fn causal_call_path() -> u32 {
 #[unsafe(no_mangle)]
 pub fn causal_call_hash() -> u64 {
     let call = top();
-    // SAFETY: it is in this thread's stack, and any bytes are a hash.
+    // SAFETY: it is in this thread's stack or its native frames, and any bytes are a hash.
     if is_on_stack(call) { unsafe { (&raw const (*call).hash).read_unaligned() } } else { 0 }
 }
 
 #[inline(always)]
 fn is_on_stack(activation: *const Activation) -> bool {
     let (low, places) = STACK.get();
-    activation.addr().wrapping_sub(low) < places
+    activation.addr().wrapping_sub(low) < places || native_calls::holds(activation)
+}
+
+/// The activation that made `call`. A walk with this ends even among stale activations: stacks grow down, and where the
+/// addresses do not tell, the hashes must fit.
+fn caller_of<'a>(call: &Activation) -> Option<&'a Activation> {
+    on_stack(call.caller).filter(|&caller| {
+        match native_calls::holds(call) || native_calls::holds(caller) {
+            true => {
+                call.hash
+                    == caller
+                        .hash
+                        .wrapping_mul(PATH_MULTIPLIER)
+                        .wrapping_add(call.site.addr() as u64)
+            }
+            false => ptr::from_ref(caller) > call,
+        }
+    })
 }
 
 #[inline(always)]
 fn on_stack<'a>(activation: *const Activation) -> Option<&'a Activation> {
-    // SAFETY: it is aligned and in this thread's stack, and any bytes are an activation.
+    // SAFETY: it is aligned and in this thread's stack or its native frames, and any bytes are an activation.
     (is_on_stack(activation) && activation.is_aligned()).then(|| unsafe { &*activation })
 }
 
@@ -207,8 +223,7 @@ fn known_path(call: &Activation) -> Option<PathId> {
 fn name_path(innermost: &Activation) -> PathId {
     let (mut unnamed, mut path) = (vec![innermost], PathId::default());
     let mut call = innermost;
-    // Stacks grow down, so this ends even among stale activations.
-    while let Some(caller) = on_stack(call.caller).filter(|&caller| ptr::from_ref(caller) > call) {
+    while let Some(caller) = caller_of(call) {
         if let Some(known) = known_path(caller) {
             path = known;
             break;

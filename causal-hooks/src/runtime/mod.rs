@@ -13,6 +13,7 @@ mod events;
 mod executors;
 mod findings;
 mod hidden;
+mod native_calls;
 mod operation;
 mod parallel;
 mod program;
@@ -26,3 +27,4 @@ mod test;
 #[path = "../test_end.rs"]
 mod test_end;
 mod twin;
+mod unchecked_code;

@@ -1,13 +1,13 @@
 //! Decides what each instruction of a function needs, then has it written.
 
 use causal_engine::event::StdOperation;
-use causal_hooks::abi::{AtomicOrdering, FrameFlags};
+use causal_hooks::abi::{AtomicOrdering, FrameFlags, Visibility};
 
 use super::access::{Access, Direction};
 use super::brackets::Bracket;
 use super::emitter::Emitter;
 use super::escape::{EscapeAnalysis, is_black_box, is_coverage_counter};
-use super::foreign::{self, Callee};
+use super::foreign;
 use super::locals::{self, Locals, Marker};
 use super::operations::{MARKER, Recogniser};
 use super::origin::Origin;
@@ -276,10 +276,10 @@ impl<'m> Plan<'m> {
             _ => return,
         };
         for operand in operands {
-            match Callee::of(operand) {
-                Callee::Seen => {}
-                Callee::System => self.push(instruction, Action::Effect),
-                Callee::Foreign => self.push(instruction, Action::Foreign(operand)),
+            match foreign::visibility(operand) {
+                Visibility::Seen => {}
+                Visibility::HasState => self.push(instruction, Action::Effect),
+                Visibility::Unseen => self.push(instruction, Action::Foreign(operand)),
             }
         }
         if has_state {

@@ -31,6 +31,7 @@ use emitter::Emitter;
 use operations::Recogniser;
 use sites::SiteTable;
 
+pub use foreign::{flag_name, visibility_of_import};
 pub use operations::PRINTING;
 pub use origin::Origin;
 pub use symbols::is_stds;

@@ -14,10 +14,10 @@ use super::flags::{Flags, joined};
 use super::objects::ObjectCache;
 use super::session::{DOCTEST_VARIABLE, LINKER_VARIABLE, OBJECTS_VARIABLE, Session};
 use crate::tool::{Unsupported, output_of, status_of};
-use crate::whole::archive;
 use crate::whole::install::TARGET;
 use crate::whole::llvm::{self, Module, OptLevel};
 use crate::whole::trial::{self, Trial};
+use crate::whole::{archive, native};
 
 /// This variable is set while the programs of a toolchain's trial are built.
 const TRIAL_VARIABLE: &str = "CAUSAL_TRIAL";
@@ -30,6 +30,12 @@ pub fn run(session: &Session, given: Vec<OsString>) -> Result<ExitCode> {
     let level = take_opt_level(&mut arguments);
     compile_objects(&mut arguments, level, scratch.path())?;
     compile_stray_libraries(session, &mut arguments, level, scratch.path())?;
+    let warnings = native::swap_in_link(
+        &session.native,
+        &mut arguments,
+        &session.target_dir.join(TARGET),
+        scratch.path(),
+    )?;
     let std_crates = swap_std(session, &mut arguments)?;
 
     session.installation.await_runtime()?;
@@ -43,7 +49,7 @@ pub fn run(session: &Session, given: Vec<OsString>) -> Result<ExitCode> {
         }
         let has_libtest = std_crates.iter().any(|name| name.starts_with("libtest-"));
         linker.arg(session.installation.runtime_object());
-        linker.arg(settings_object(session, has_libtest, scratch.path())?);
+        linker.arg(settings_object(session, has_libtest, warnings, scratch.path())?);
         linker.arg("-Wl,--export-dynamic-symbol=__causal_*,--export-dynamic-symbol=__wrap_*");
     }
     match in_file {
@@ -119,7 +125,9 @@ fn compile_stray_libraries(
         let is_seen =
             rlib.starts_with(session.target_dir.join(TARGET)) || session.installation.is_std(rlib);
         let is_stray = argument.as_bytes().ends_with(b".rlib") && rlib.is_file() && !is_seen;
-        if is_stray && ObjectCache::new(None, level).compile_library(rlib, &output)? {
+        if is_stray
+            && ObjectCache::new(None, level).compile_library(rlib, &output, &session.native)?
+        {
             *argument = output.into();
         }
     }
@@ -156,7 +164,13 @@ fn swap_std(session: &Session, arguments: &mut [OsString]) -> Result<Vec<String>
     Ok(names)
 }
 
-fn settings_object(session: &Session, has_libtest: bool, scratch: &Path) -> Result<PathBuf> {
+/// rustc hides what a linker prints, so the program prints the `link_warnings` when it runs.
+fn settings_object(
+    session: &Session,
+    has_libtest: bool,
+    link_warnings: Vec<String>,
+    scratch: &Path,
+) -> Result<PathBuf> {
     let package = env::var("CARGO_PKG_NAME").unwrap_or_default();
     let (program, target) = match (env::var(DOCTEST_VARIABLE), env::var("CARGO_CRATE_NAME")) {
         (Ok(name), _) if has_libtest => (Program::MergedDoctests, name),
@@ -177,7 +191,7 @@ fn settings_object(session: &Session, has_libtest: bool, scratch: &Path) -> Resu
         workspace_root: session.workspace_root.clone(),
         waivers,
         plain_std: plain,
-        warnings,
+        warnings: [warnings, link_warnings].concat(),
     };
     bytes_object(&serde_json::to_vec(&settings)?, scratch)
 }

@@ -13,6 +13,7 @@ use crate::bundle::hash;
 use crate::whole::archive::{self, Member};
 use crate::whole::instrument::{self, Origin};
 use crate::whole::llvm::{self, OptLevel};
+use crate::whole::native::{self, NativeStore};
 
 /// Compiles the codegen units of one crate. When dropped, it removes the objects that it did not use.
 pub struct ObjectCache {
@@ -42,11 +43,19 @@ impl ObjectCache {
         })
     }
 
-    /// Writes the instrumented `rlib` to `output`, and returns true, unless it holds no bitcode.
-    pub fn compile_library(&self, rlib: &Path, output: &Path) -> Result<bool> {
+    /// Writes the instrumented `rlib` to `output`, and returns true, unless it has nothing to instrument.
+    pub fn compile_library(
+        &self,
+        rlib: &Path,
+        output: &Path,
+        native: &NativeStore,
+    ) -> Result<bool> {
         let is_fresh = |it: &Member| it.name.ends_with(".rcgu.o") && llvm::is_bitcode(&it.data);
         let mut members = archive::read(rlib)?;
-        if !members.iter().any(is_fresh) {
+        let swapped = native::swap_in_archive(native, &mut members)?;
+        let package = env::var("CARGO_PKG_NAME").unwrap_or_default();
+        swapped.warning(&package).inspect(|warning| eprintln!("warning: {warning}"));
+        if !swapped.has_changed && !members.iter().any(is_fresh) {
             return Ok(false);
         }
         archive::in_parallel(members.iter_mut().filter(|member| is_fresh(member)), |member| {

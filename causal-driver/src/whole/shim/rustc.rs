@@ -12,7 +12,8 @@ use anyhow::{Context, Result};
 use super::flags::Flags;
 use super::objects::ObjectCache;
 use super::session::{
-    HOST_STAMP_VARIABLE, LINK_STAMP_VARIABLE, OBJECTS_VARIABLE, STAMP_VARIABLE, Session,
+    HOST_STAMP_VARIABLE, LINK_STAMP_VARIABLE, OBJECTS_VARIABLE, SCRIPT_STAMP_VARIABLE,
+    STAMP_VARIABLE, Session,
 };
 use super::shared_build::SharedBuild;
 use crate::tool::status_of;
@@ -104,10 +105,11 @@ impl Unit {
             llvm::load(&session.installation.llvm)?;
             let rlib = self.folder.join(format!("lib{}.rlib", self.stem));
             let objects = ObjectCache::new(self.objects(flags, "library"), flags.opt_level());
-            objects.compile_library(&rlib, &rlib)?;
+            objects.compile_library(&rlib, &rlib, &session.native)?;
         }
         let only_rlib = has_rlib && flags.values("--crate-type").all(is_rlib);
         let stamp = match (self.is_for_host, only_rlib) {
+            (true, _) if self.stem.starts_with("build_script_") => SCRIPT_STAMP_VARIABLE,
             (true, _) => HOST_STAMP_VARIABLE,
             (false, true) => STAMP_VARIABLE,
             (false, false) => LINK_STAMP_VARIABLE,

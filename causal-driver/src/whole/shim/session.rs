@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::bundle::hash;
 use crate::whole::install::Installation;
+use crate::whole::native::{self, NativeStore};
 
 pub const RUSTC: &str = "causal-rustc";
 pub const RUSTDOC: &str = "causal-rustdoc";
@@ -23,6 +24,8 @@ pub const SESSION_VARIABLE: &str = "CAUSAL_SESSION";
 pub const LINK_STAMP_VARIABLE: &str = "CAUSAL_RUNTIME";
 /// Cargo builds the crates for the host again when this variable changes.
 pub const HOST_STAMP_VARIABLE: &str = "CAUSAL_HOST_FLAGS";
+/// Cargo builds and runs the build scripts again when this variable changes, so that their C is instrumented anew.
+pub const SCRIPT_STAMP_VARIABLE: &str = "CAUSAL_SCRIPTS";
 /// Cargo builds the instrumented libraries again when this variable changes.
 pub const STAMP_VARIABLE: &str = "CAUSAL_INSTRUMENTER";
 /// The linker that the user chose, if any.
@@ -36,6 +39,7 @@ pub const DOCTEST_VARIABLE: &str = "CAUSAL_DOCTEST";
 #[derive(Debug, Deserialize, Serialize)]
 pub struct Session {
     pub installation: Installation,
+    pub native: NativeStore,
     pub program: PathBuf,
     pub target_dir: PathBuf,
     pub workspace_root: PathBuf,
@@ -65,8 +69,10 @@ impl Session {
         let linked = (installation, workspace_root, waivers, workspace_waivers);
         cargo.env(LINK_STAMP_VARIABLE, hash(linked).to_string());
         cargo.env(HOST_STAMP_VARIABLE, hash(&self.host_flags).to_string());
+        cargo.env(SCRIPT_STAMP_VARIABLE, hash((&self.host_flags, &self.native)).to_string());
         cargo.env("RUSTC_WRAPPER", folder.join(RUSTC)).env("RUSTDOC", folder.join(RUSTDOC));
-        Ok(())
+        native::route_compilers(cargo, &self.program, &self.target_dir)
+            .with_context(|| format!("cannot write to {}", self.target_dir.display()))
     }
 
     fn write(&self, json: &str, folder: &Path) -> Result<()> {

@@ -40,7 +40,7 @@ Assumption::AllowedRace => format!("the races that are allowed{at} do no harm"),
             Assumption::SuppressedRace => format!("the suppressed race{at} does no harm"),
             Assumption::ForeignCode(name) => {
                 format!(
-                    "`{name}`, which is not Rust and was called{at}, shares nothing between threads"
+                    "`{name}`, which is not Rust and was called{at}, shares nothing between threads in its unchecked code"
                 )
             }
         });

@@ -21,7 +21,7 @@ thread_local! {
 
 /// What an `LLVMAtomicRMWBinOp` makes of `old`. The engine cuts the result to size.
 #[inline(always)]
-fn apply(form: AtomicForm, old: u64, operand: u64) -> u64 {
+pub(super) fn apply(form: AtomicForm, old: u64, operand: u64) -> u64 {
     let signed = |value: &u64| (value << (64 - 8 * u32::from(form.size))).cast_signed();
     match form.operation {
         0 => operand,
@@ -40,7 +40,12 @@ fn apply(form: AtomicForm, old: u64, operand: u64) -> u64 {
 
 /// Performs the operation of a callback. Returns the value that it has read, and whether it has written.
 #[inline(always)]
-fn perform(address: *mut u8, effect: Effect<'_>, form: AtomicForm, site: Site) -> (u64, bool) {
+pub(super) fn perform(
+    address: *mut u8,
+    effect: Effect<'_>,
+    form: AtomicForm,
+    site: Site,
+) -> (u64, bool) {
     // SAFETY: the program was about to make an atomic access of this size there.
     let target = unsafe { Target::new(address, form.size.into(), site) };
     let mut operation = AtomicOperation::new(target, effect, form.ordering.into());

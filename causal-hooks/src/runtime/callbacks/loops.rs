@@ -13,9 +13,8 @@ use causal_engine::event::{Object, Site, SiteHash, StdOperation};
 use causal_engine::random::{hash_bytes, mix};
 use causal_engine::schedule::{self, Assumption, LoopHead, Observation};
 
-use crate::abi::LoopLocal;
-
-use crate::runtime::operation;
+use crate::abi::{LoopLocal, Visibility};
+use crate::runtime::{operation, unchecked_code};
 
 /// Instrumented code reads it at the head of each loop that may wait.
 #[unsafe(export_name = "__causal_follows_loops")]
@@ -51,12 +50,17 @@ callbacks! {
         }
     }
 
-    /// The program uses the function `name`, whose symbol is not Rust's. It may still be defined in Rust.
-    fn __causal_foreign_function(site, is_instrumented: &bool, name: *const c_char) {
-        if !is_instrumented && FOLLOWS_LOOPS.load(Relaxed) {
-            // SAFETY: the instrumenter passes a constant C string.
-            let name = unsafe { CStr::from_ptr(name) }.to_str().unwrap_or_default();
-            schedule::assume(Assumption::ForeignCode(name), site);
+    /// The program uses the function `name`, whose symbol is not Rust's. It may still be instrumented.
+    fn __causal_foreign_function(site, visibility: &Visibility, name: *const c_char) {
+        // SAFETY: the instrumenter passes a constant C string.
+        let name = || unsafe { CStr::from_ptr(name) }.to_str().unwrap_or_default();
+        if *visibility == Visibility::Unseen {
+            unchecked_code::note(name);
+        }
+        if *visibility != Visibility::Seen && FOLLOWS_LOOPS.load(Relaxed) {
+            if *visibility == Visibility::Unseen {
+                schedule::assume(Assumption::ForeignCode(name()), site);
+            }
             schedule::note(Observation::Effect);
         }
     }

@@ -22,4 +22,5 @@ mod atomic;
 mod budget;
 mod locals;
 mod loops;
+mod native;
 mod tasks;

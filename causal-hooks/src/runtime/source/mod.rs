@@ -40,6 +40,10 @@ impl report::ProgramInfo for Sources {
         frames::has_flags(stack_trace.site, FrameFlags::END_OF_LOCAL)
     }
 
+    fn unchecked_function(&self) -> Option<&str> {
+        super::unchecked_code::first()
+    }
+
     fn chose_the_ordering(&self, stack_trace: StackTrace) -> bool {
         let chooser = frames::walk(stack_trace).find(|frame| {
             frame.crate_name != "core" && !frames::CAUSAL_CRATES.contains(&&*frame.crate_name)

@@ -4,7 +4,8 @@ use causal_engine::schedule::Count;
 use libc::pthread_once_t;
 
 use super::protocol::{
-    CondPtr, MutexPtr, TimePtr, Until, call_once, destroy, lock_mutex, locked, notify, unlock, wait,
+    CondPtr, MutexPtr, TimePtr, Until, call_once, destroy, lock_mutex, notify, try_lock_mutex,
+    unlock_mutex, wait,
 };
 use crate::runtime::system::threads::c11_status as status;
 
@@ -12,12 +13,12 @@ interpose! {|real|
     mtx_lock(lock: MutexPtr) => {
         status(lock_mutex(lock, Until::NEVER, || libc::pthread_mutex_lock(lock)))
     },
-    mtx_trylock(lock: MutexPtr) => status(locked(lock, libc::pthread_mutex_trylock(lock))),
+    mtx_trylock(lock: MutexPtr) => status(try_lock_mutex(lock)),
     mtx_timedlock(lock: MutexPtr, until: TimePtr) => {
         let posix = || libc::pthread_mutex_timedlock(lock, until);
         status(lock_mutex(lock, Until::calendar(until), posix))
     },
-    mtx_unlock(lock: MutexPtr) => status(unlock(lock, || libc::pthread_mutex_unlock(lock))),
+    mtx_unlock(lock: MutexPtr) => status(unlock_mutex(lock)),
     mtx_destroy(lock: MutexPtr) => destroy(lock, || libc::pthread_mutex_destroy(lock)),
     cnd_wait(condition: CondPtr, lock: MutexPtr) => {
         status(wait(condition, lock, Until::NEVER, || libc::pthread_cond_wait(condition, lock)))

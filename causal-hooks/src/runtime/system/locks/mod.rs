@@ -1,5 +1,6 @@
 //! libc's own locks, which C code and a few crates use.
 
 mod c11;
+mod modelled;
 mod posix;
 mod protocol;

@@ -9,7 +9,7 @@ use libc::{CLOCK_MONOTONIC, CLOCK_REALTIME, clockid_t, pthread_once_t, pthread_s
 
 use super::protocol::{
     CondPtr, EXPIRED, MutexPtr, TimePtr, Until, acquire, call_once, destroy, lock_mutex, locked,
-    notify, release, take, unlock, wait,
+    notify, release, take, try_lock_mutex, unlock, unlock_mutex, wait,
 };
 use crate::runtime::system::event_sets::EventSetKey;
 
@@ -61,14 +61,14 @@ unsafe fn decrement(semaphore: *mut sem_t, until: Until, real: impl FnOnce() -> 
 
 interpose! {|real|
     pthread_mutex_lock(lock: MutexPtr) => lock_mutex(lock, Until::NEVER, real),
-    pthread_mutex_trylock(lock: MutexPtr) => locked(lock, real()),
+    pthread_mutex_trylock(lock: MutexPtr) => try_lock_mutex(lock),
     pthread_mutex_timedlock(lock: MutexPtr, until: TimePtr) => {
         lock_mutex(lock, Until::calendar(until), real)
     },
     pthread_mutex_clocklock(lock: MutexPtr, clock: clockid_t, until: TimePtr) => {
         lock_mutex(lock, Until(clock, until), real)
     },
-    pthread_mutex_unlock(lock: MutexPtr) => unlock(lock, real),
+    pthread_mutex_unlock(lock: MutexPtr) => unlock_mutex(lock),
     pthread_mutex_destroy(lock: MutexPtr) => destroy(lock, real),
 
     #[version = "GLIBC_2.3.2"]

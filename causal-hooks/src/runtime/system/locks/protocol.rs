@@ -9,6 +9,7 @@ use causal_engine::event::{Event, EventKind};
 use causal_engine::schedule::{self, Blocked, Count, Observation, Wait, WaitTarget, WakeReason};
 use libc::{clockid_t, pthread_cond_t, pthread_mutex_t, pthread_once_t, timespec};
 
+use super::modelled::{self, PlainMutex};
 use crate::runtime::calls::at_call_site;
 use crate::runtime::system::event_sets::{self, EventSetKey};
 use crate::runtime::system::{process, time};
@@ -71,6 +72,7 @@ pub fn destroy(lock: MutexPtr, real: impl FnOnce() -> c_int) -> c_int {
 }
 
 pub fn notify(condition: CondPtr, count: Count, real: impl FnOnce() -> c_int) -> c_int {
+    modelled::begin_notify(condition);
     wake(condition, count);
     real()
 }
@@ -94,7 +96,9 @@ pub fn acquire<T>(kind: EventKind, lock: *mut T, key: fn(usize) -> EventSetKey) 
 
 /// Returns `error`, the result of an attempt to take `lock`.
 pub fn locked<T>(lock: *mut T, error: c_int) -> c_int {
-    schedule::note(Observation::Unmodelled("uses a lock of libc's. Use one of std's in the test"));
+    schedule::note(Observation::Unmodelled(
+        "uses a lock of libc's that is timed or is no plain mutex. Use one of std's in the test",
+    ));
     if error == 0 || error == libc::EOWNERDEAD {
         acquire(EventKind::Lock, lock, EventSetKey::At);
     }
@@ -132,6 +136,10 @@ pub fn take<T>(
 /// `lock` is the program's.
 pub unsafe fn lock_mutex(lock: MutexPtr, until: Until, real: impl FnOnce() -> c_int) -> c_int {
     // SAFETY: the caller vouches for it.
+    if let Some(mutex) = unsafe { PlainMutex::of(lock) }.filter(|_| until.1.is_null()) {
+        return mutex.lock();
+    }
+    // SAFETY: the caller vouches for it.
     let attempt = || unsafe {
         match libc::pthread_mutex_trylock(lock) {
             libc::EBUSY if schedule::is_scheduled() => {
@@ -144,6 +152,26 @@ pub unsafe fn lock_mutex(lock: MutexPtr, until: Until, real: impl FnOnce() -> c_
 }
 
 /// # Safety
+/// `lock` is the program's.
+pub unsafe fn try_lock_mutex(lock: MutexPtr) -> c_int {
+    // SAFETY: the caller vouches for it.
+    unsafe {
+        PlainMutex::of(lock)
+            .map_or_else(|| locked(lock, libc::pthread_mutex_trylock(lock)), PlainMutex::try_lock)
+    }
+}
+
+/// # Safety
+/// `lock` is the program's.
+pub unsafe fn unlock_mutex(lock: MutexPtr) -> c_int {
+    // SAFETY: the caller vouches for it.
+    unsafe {
+        PlainMutex::of(lock)
+            .map_or_else(|| unlock(lock, || libc::pthread_mutex_unlock(lock)), PlainMutex::unlock)
+    }
+}
+
+/// # Safety
 /// The condition and the lock are the program's, and the caller holds `lock`.
 pub unsafe fn wait(
     condition: CondPtr,
@@ -151,6 +179,10 @@ pub unsafe fn wait(
     until: Until,
     real: impl FnOnce() -> c_int,
 ) -> c_int {
+    // SAFETY: the caller vouches for the lock.
+    if let Some(mutex) = unsafe { PlainMutex::of(lock) } {
+        return mutex.wait(condition, until.deadline());
+    }
     release(EventKind::Unlock, lock, EventSetKey::At);
     at_call_site(|site| {
         let event = Event::new(EventKind::Wait, site, condition.addr());

@@ -1,0 +1,278 @@
+//! Turns a compiler's x86_64 assembly with calls of ThreadSanitizer into assembly with calls of Causal's runtime.
+//!
+//! The text has the source line of each call, so every callback gets a site's record as it does in Rust, and the
+//! runtime reads no DWARF. `callbacks::native` in `causal-hooks` is the other side.
+
+use std::collections::HashSet;
+use std::fmt::Write;
+use std::mem::offset_of;
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+use causal_hooks::abi::{
+    Activation, AtomicForm, LIBC_FUNCTIONS, NATIVE_CALLS, NativeCalls, NativeFrame, TOP_ACTIVATION,
+    Visibility,
+};
+
+use super::records::Records;
+use crate::whole::instrument::flag_name;
+
+/// The section with the one byte that is the [`Visibility`] of all of an object's functions.
+pub const FLAG_SECTION: &str = ".rodata.causal_visibility";
+
+/// The read-modify-writes of ThreadSanitizer, in the order of their numbers in an [`AtomicForm`].
+const UPDATES: [&str; 7] =
+    ["exchange", "fetch_add", "fetch_sub", "fetch_and", "fetch_nand", "fetch_or", "fetch_xor"];
+
+/// The calls that keep registers which the C convention does not, or that the linker rewrites with their neighbours.
+const UNTOUCHED: [&str; 5] =
+    ["__tls_get_addr", "__morestack", "mcount", "__fentry__", "__stack_chk_fail"];
+
+/// How the names of the annotations begin. They describe locks whose atomics the runtime sees for itself.
+const ANNOTATIONS: [&str; 4] = ["__tsan_init", "__tsan_mutex_", "__tsan_ignore_", "Annotate"];
+
+/// `operator delete` and `operator delete[]`, with a size.
+const DELETES: [&str; 4] =
+    ["_ZdlPvm", "_ZdaPvm", "_ZdlPvmSt11align_val_t", "_ZdaPvmSt11align_val_t"];
+
+/// The registers of the first arguments.
+const ARGUMENTS: [&str; 4] = ["%rdi", "%rsi", "%rdx", "%rcx"];
+
+struct Rewriter<'a> {
+    records: Records<'a>,
+    /// The symbols that the file defines.
+    defined: HashSet<&'a str>,
+    text: String,
+    visibility: Visibility,
+}
+
+/// `package` has built the file, with `folder` as the compiler's working folder.
+pub fn rewrite(assembly: &str, package: &str, folder: &Path) -> Result<String> {
+    ensure!(!assembly.starts_with("\t.intel_syntax"), "it is compiled to Intel's syntax");
+    let mut records = Records::new(package, folder);
+    let (mut functions, mut exported) = (HashSet::new(), Vec::new());
+    for (word, operands) in assembly.lines().map(split) {
+        match (word, operands.split_once(',')) {
+            (".file", _) => records.note_file(operands),
+            (".globl", _) => exported.extend(operands.split_whitespace().next()),
+            (".type", Some((name, kind))) if kind.contains("@function") => {
+                _ = functions.insert(name)
+            }
+            _ => {}
+        }
+    }
+    exported.retain(|name| functions.contains(name));
+    let mut rewriter =
+        Rewriter { records, defined: functions, text: String::new(), visibility: Visibility::Seen };
+    let mut is_inline = false;
+    for line in assembly.lines() {
+        is_inline = match line.trim() {
+            "#APP" | "# Start of file scope inline assembly" => true,
+            "#NO_APP" | "# End of file scope inline assembly" => false,
+            _ => is_inline,
+        };
+        match is_inline {
+            true => rewriter.add_inline_assembly(line),
+            false => rewriter.add(line)?,
+        }
+    }
+    Ok(rewriter.finish(&exported))
+}
+
+/// A line's first word, and the rest.
+fn split(line: &str) -> (&str, &str) {
+    let line = line.trim();
+    line.split_once(char::is_whitespace)
+        .map_or((line, ""), |(word, rest)| (word, rest.trim_start()))
+}
+
+impl<'a> Rewriter<'a> {
+    fn emit(&mut self, instructions: &str) {
+        _ = writeln!(self.text, "\t{instructions}");
+    }
+
+    /// The source's own assembly may touch any memory. An empty statement, which only restrains the compiler, does not.
+    fn add_inline_assembly(&mut self, line: &'a str) {
+        let (word, operands) = split(line);
+        if !matches!(word, "" | "pause" | "nop") && !word.starts_with(['#', '.']) {
+            let may_touch_memory =
+                operands.contains('(') || word.starts_with("lock") || word.ends_with("fence");
+            let own = if may_touch_memory { Visibility::Unseen } else { Visibility::HasState };
+            self.visibility = self.visibility.min(own);
+        }
+        _ = writeln!(self.text, "{line}");
+    }
+
+    fn add(&mut self, line: &'a str) -> Result<()> {
+        let (word, operands) = split(line);
+        let operand = operands.split_whitespace().next().unwrap_or_default();
+        match word {
+            "call" | "callq" if !operand.contains("@TLSCALL") => {
+                return self.add_call(line, operand.trim_end_matches("@PLT"));
+            }
+            // It lists the symbols whose addresses matter, and would keep those of ThreadSanitizer alive.
+            ".addrsig" | ".addrsig_sym" => return Ok(()),
+            ".loc" => self.records.note_place(operands),
+            ".weak" | ".hidden" if operand.starts_with("__tsan_") => return Ok(()),
+            _ if !word.starts_with(['.', '#']) && operands.contains("__tsan_") => {
+                bail!("it uses ThreadSanitizer's interface other than by a call: {}", line.trim())
+            }
+            _ => {
+                if let Some(name) = word.strip_suffix(':').filter(|it| self.defined.contains(it)) {
+                    self.records.note_function(name);
+                }
+            }
+        }
+        Ok(writeln!(self.text, "{line}")?)
+    }
+
+    fn add_call(&mut self, line: &str, callee: &str) -> Result<()> {
+        let is_own = self.defined.contains(callee);
+        let renamed = match callee.strip_prefix("__tsan_") {
+            _ if UNTOUCHED.contains(&callee) => return Ok(writeln!(self.text, "{line}")?),
+            _ if is_own => None,
+            _ if ANNOTATIONS.iter().any(|start| callee.starts_with(start)) => return Ok(()),
+            Some(name @ ("memcpy" | "memmove" | "memset")) => Some(format!("libc_{name}")),
+            Some(name) => {
+                return self.add_callback(name).with_context(|| format!("it needs `{callee}`"));
+            }
+            None if LIBC_FUNCTIONS.split_whitespace().any(|it| it == callee) => {
+                Some(format!("libc_{callee}"))
+            }
+            None => callee.strip_prefix("__cxa_guard_").map(|step| format!("native_guard_{step}")),
+        };
+        if DELETES.contains(&callee) {
+            self.emit("pushq %rdi; pushq %rsi; pushq %rdx; pushq %rdx");
+            self.call_with_site("write", 2);
+            self.emit("popq %rdx; popq %rdx; popq %rsi; popq %rdi");
+        }
+        let site = self.records.label(None);
+        self.emit(&format!(
+            "pushq %r11; leaq {site}(%rip), %r11; call .Lcausal_before_call; popq %r11"
+        ));
+        match renamed {
+            Some(name) => self.emit(&format!("call __causal_{name}@PLT")),
+            None => writeln!(self.text, "{line}")?,
+        }
+        Ok(())
+    }
+
+    /// Replaces a call of `__tsan_<name>`.
+    fn add_callback(&mut self, name: &str) -> Result<()> {
+        let access = name.trim_start_matches("unaligned_").trim_start_matches("volatile_");
+        let (direction, size) =
+            access.split_at(access.find(char::is_numeric).unwrap_or(access.len()));
+        match (direction, size) {
+            ("read" | "write", "1" | "2" | "4" | "8" | "16") => self.call_with_site(access, 1),
+            ("read_range", _) => self.call_with_site("read", 2),
+            ("write_range", _) => self.call_with_site("write", 2),
+            ("vptr_read", _) => self.call_with_site("read8", 1),
+            ("vptr_update", _) => self.call_with_site("native_set_vtable", 2),
+            ("acquire" | "release", _) => self.call_with_site(&format!("opaque_{name}"), 1),
+            ("atomic_thread_fence", _) => self.call_with_site("native_fence", 1),
+            ("atomic_signal_fence", _) => self.call_with_site("native_compiler_fence", 1),
+            ("func_entry" | "func_exit", _) => {
+                self.emit(&format!("movq %rbp, %rdi; call __causal_native_{name}@PLT"))
+            }
+            ("atomic", rest) => self.add_atomic(rest).context("Causal has no such atomic")?,
+            _ => bail!("Causal has no such function"),
+        }
+        Ok(())
+    }
+
+    /// `name` is like `32_fetch_add`. The arguments take up to five registers, so the form goes with the record.
+    fn add_atomic(&mut self, name: &str) -> Option<()> {
+        let (bits, name) = name.split_once('_')?;
+        let size = bits.parse::<u8>().ok().filter(|&bits| bits <= 64)? / 8;
+        let (callback, operation) = match name {
+            "load" | "store" | "compare_exchange_val" => (name, 0),
+            "compare_exchange_strong" => ("compare_exchange", 0),
+            "compare_exchange_weak" => ("compare_exchange", 1),
+            _ => ("update", UPDATES.iter().position(|&it| it == name)? as u8),
+        };
+        let site =
+            self.records.label(Some(AtomicForm { size, operation, ..<_>::default() }.to_bits()));
+        self.emit(&format!("leaq {site}(%rip), %r9; call __causal_native_{callback}@PLT"));
+        Some(())
+    }
+
+    /// Calls a callback that Rust code could, whose first `given` arguments are in their registers.
+    fn call_with_site(&mut self, callback: &str, given: usize) {
+        let (record, [site, caller]) =
+            (self.records.label(None), [0, 1].map(|it| ARGUMENTS[given + it]));
+        let offset = offset_of!(NativeCalls, caller);
+        self.emit(&format!(
+            "leaq {record}(%rip), {site}; movq {NATIVE_CALLS}@gottpoff(%rip), {caller}; \
+             movq %fs:{offset}({caller}), {caller}; call __causal_{callback}@PLT"
+        ));
+    }
+
+    /// Adds the table, the flags of the `exported` functions, and the routine that runs before each call. That routine
+    /// takes the call's record in `%r11`, keeps every other register, and does what `Emitter::before_call` writes.
+    fn finish(self, exported: &[&str]) -> String {
+        let (innermost, base) = (offset_of!(NativeCalls, innermost), offset_of!(NativeFrame, base));
+        let (site, hash) = (offset_of!(Activation, site), offset_of!(Activation, hash));
+        let mut text = self.text + &self.records.into_text();
+        _ = writeln!(text, "\t.section {FLAG_SECTION},\"a\",@progbits");
+        for flag in exported.iter().map(|name| flag_name(name.trim_matches('"'))) {
+            _ = writeln!(text, "\t.globl \"{flag}\"\n\"{flag}\":");
+        }
+        _ = writeln!(
+            text,
+            "\t.byte {}
+\t.section .text.causal_before_call,\"ax\",@progbits
+.Lcausal_before_call:
+\tpushq %rax
+\tmovq {NATIVE_CALLS}@gottpoff(%rip), %rax
+\tmovq %fs:{innermost}(%rax), %rax
+\ttestq %rax, %rax
+\tjz .Lcausal_no_frame
+\tmovq %r11, {site}(%rax)
+\taddq {base}(%rax), %r11
+\tmovq %r11, {hash}(%rax)
+\tmovq {TOP_ACTIVATION}@gottpoff(%rip), %r11
+\tmovq %rax, %fs:(%r11)
+.Lcausal_no_frame:
+\tpopq %rax
+\tret",
+            self.visibility as u8
+        );
+        text
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn rewritten(lines: &str) -> Result<String> {
+        rewrite(&format!(".type f,@function\n.globl f\nf:\n{lines}"), "p", Path::new("/p"))
+    }
+
+    #[test]
+    fn no_call_of_thread_sanitizer_is_left() {
+        let names = "init func_entry unaligned_read4 write_range vptr_update atomic64_fetch_xor \
+            atomic8_compare_exchange_weak atomic_thread_fence memcpy mutex_pre_lock release";
+        let calls = names.split_whitespace().map(|name| format!("\tcallq\t__tsan_{name}@PLT\n"));
+        let text = rewritten(&String::from_iter(calls)).unwrap();
+        assert!(!text.contains("__tsan_"), "{text}");
+        assert_eq!(text.matches("call __causal_").count(), 9, "{text}");
+    }
+
+    #[test]
+    fn what_the_runtime_cannot_follow_is_refused_by_name() {
+        for line in ["call __tsan_atomic128_load", "call __tsan_create_fiber", "jmp __tsan_read4"] {
+            let error = format!("{:#}", rewritten(line).unwrap_err());
+            assert!(error.contains(split(line).1), "{error}");
+        }
+    }
+
+    #[test]
+    fn inline_assembly_on_memory_makes_the_file_unseen() {
+        use Visibility::{HasState, Seen, Unseen};
+        for (code, expected) in [("", Seen), ("rdtsc", HasState), ("xchgl %eax, (%rdi)", Unseen)] {
+            let text = rewritten(&format!("#APP\n{code}\n#NO_APP\n")).unwrap();
+            assert!(text.contains(&format!(".f\":\n\t.byte {}\n", expected as u8)), "{text}");
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! Compiles a source file a second time, with the compiler's own instrumentation for ThreadSanitizer.
+
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::{env, fs};
+
+use anyhow::{Context, Result};
+
+use super::assembly;
+use super::store::{Counterpart, NativeStore};
+use crate::tool::output_of;
+
+const EXTENSIONS: [&str; 6] = ["c", "cc", "cpp", "cxx", "c++", "C"];
+
+/// The options that take the next argument, and that the second compilation leaves out with it.
+const DROPPED_WITH_VALUE: [&str; 5] = ["-o", "-MF", "-MT", "-MQ", "-MJ"];
+/// Other options that take the next argument, which is then no source file whatever its name.
+const KEPT_WITH_VALUE: [&str; 5] = ["-include", "-imacros", "-D", "-x", "-Xclang"];
+/// How the options begin that write other files, or that would lose the lines or their files.
+const DROPPED: [&str; 8] = [
+    "-M",
+    "-Wp,-M",
+    "-save-temps",
+    "-g0",
+    "-gsplit-dwarf",
+    "-fdebug-prefix-map",
+    "-ffile-prefix-map",
+    "-fdebug-compilation-dir",
+];
+
+/// `assembly` needs a frame pointer, and each call as a `call`. Without the builtins and `_FORTIFY_SOURCE`, every copy
+/// that the compiler does not instrument is a call of a function that the runtime knows.
+const ADDED: &str = "-S -w -fsanitize=thread -fno-lto -fno-omit-frame-pointer -fno-optimize-sibling-calls -fplt \
+    -fsized-deallocation -U_FORTIFY_SOURCE -fno-builtin-memcpy -fno-builtin-memmove -fno-builtin-memset \
+    -fno-builtin-memcmp -fno-builtin-strcpy -fno-builtin-strncpy -fno-builtin-strcmp -fno-builtin-strncmp";
+
+/// A command that compiles C or C++ to object files.
+#[derive(Debug, PartialEq)]
+pub struct Compilation {
+    /// Each source file, and its object.
+    units: Vec<(PathBuf, PathBuf)>,
+    options: Vec<OsString>,
+}
+
+impl Compilation {
+    /// Returns `None` for a command that links, preprocesses or assembles.
+    pub fn parse(arguments: &[OsString]) -> Option<Compilation> {
+        let has = |flag: &str| arguments.iter().any(|it| it == flag);
+        (has("-c") && !["-E", "-S", "-M", "-MM"].into_iter().any(has)).then_some(())?;
+        let (mut sources, mut output, mut options) = (Vec::new(), None, Vec::new());
+        let mut arguments = arguments.iter();
+        while let Some(argument) = arguments.next() {
+            let text = argument.to_string_lossy();
+            let extension = Path::new(argument).extension().and_then(OsStr::to_str);
+            match &*text {
+                "-c" | "--" => {}
+                "-o" => output = arguments.next().map(PathBuf::from),
+                _ if DROPPED_WITH_VALUE.contains(&&*text) => _ = arguments.next(),
+                _ if KEPT_WITH_VALUE.contains(&&*text) => {
+                    options.extend([argument, arguments.next()?].map(OsString::clone))
+                }
+                _ if text.starts_with("-o") => output = Some(text[2..].into()),
+                _ if DROPPED.iter().any(|start| text.starts_with(start)) => {}
+                _ if !text.starts_with('-')
+                    && extension.is_some_and(|it| EXTENSIONS.contains(&it)) =>
+                {
+                    sources.push(PathBuf::from(argument))
+                }
+                _ => options.push(argument.clone()),
+            }
+        }
+        let unit = |source: PathBuf| {
+            let object =
+                output.clone().or(Some(Path::new(source.file_name()?).with_extension("o")));
+            Some((source, object?))
+        };
+        let units = sources.into_iter().map(unit).collect::<Option<Vec<_>>>()?;
+        (!units.is_empty()).then_some(Compilation { units, options })
+    }
+
+    /// Call once the command itself has succeeded.
+    pub fn store_counterparts(
+        &self,
+        compiler: &dyn Fn() -> Command,
+        store: &NativeStore,
+    ) -> Result<()> {
+        for (source, object) in &self.units {
+            let counterpart = match store.leaves_package_unchecked() {
+                true => Counterpart::Unwanted,
+                false => self.instrument(compiler, source).map_or_else(
+                    |error| Counterpart::Failed(format!("{}: {}", source.display(), gist(&error))),
+                    Counterpart::Instrumented,
+                ),
+            };
+            store.put(&fs::read(object)?, &counterpart)?;
+        }
+        Ok(())
+    }
+
+    fn instrument(&self, compiler: &dyn Fn() -> Command, source: &Path) -> Result<Vec<u8>> {
+        let scratch = tempfile::tempdir()?;
+        let [text, object] = ["unit.s", "unit.o"].map(|name| scratch.path().join(name));
+        let mut command = compiler();
+        // Line tables are the least that serves, and a level of the user's comes later and wins.
+        command.arg("-g1").args(&self.options).args(ADDED.split_whitespace());
+        output_of(command.arg(source).arg("-o").arg(&text))?;
+
+        let package = env::var("CARGO_PKG_NAME").unwrap_or_default().replace('-', "_");
+        let assembly = String::from_utf8(fs::read(&text)?).context("its assembly is not UTF-8")?;
+        fs::write(&text, assembly::rewrite(&assembly, &package, &env::current_dir()?)?)?;
+
+        let is_for_assembler = |it: &&OsString| {
+            let text = it.to_string_lossy();
+            ["-Wa,", "-m64", "-B/", "-gdwarf", "-fno-integrated-as"]
+                .iter()
+                .any(|it| text.starts_with(it))
+        };
+        let mut command = compiler();
+        command.args(self.options.iter().filter(is_for_assembler).filter(|it| *it != "-gdwarf"));
+        output_of(command.args(["-w", "-c"]).arg(&text).arg("-o").arg(&object))?;
+        Ok(fs::read(object)?)
+    }
+}
+
+/// The one line of a compiler's complaint that names the cause.
+fn gist(error: &anyhow::Error) -> String {
+    let text = format!("{error:#}");
+    let line = text.lines().find(|line| line.to_lowercase().contains("error"));
+    line.or(text.lines().last()).unwrap_or_default().trim().to_owned()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse(line: &str) -> Option<Compilation> {
+        Compilation::parse(&Vec::from_iter(line.split(' ').map(OsString::from)))
+    }
+
+    #[test]
+    fn the_users_flags_are_kept_and_its_other_outputs_are_not() {
+        let parsed =
+            parse("-O2 -include a.c -MD -MT x.o -MF x.d -DN=b.c -o out/x.o -c -- src/x.cpp")
+                .unwrap();
+        assert_eq!(parsed.options, ["-O2", "-include", "a.c", "-DN=b.c"]);
+        assert_eq!(parsed.units, [("src/x.cpp".into(), "out/x.o".into())]);
+        let units = parse("-c src/a.c b.cc").unwrap().units;
+        assert_eq!(units, [("src/a.c".into(), "a.o".into()), ("b.cc".into(), "b.o".into())]);
+    }
+
+    #[test]
+    fn only_a_compilation_of_c_is_instrumented() {
+        for line in ["a.c -o probe", "-E a.c", "-c -MM a.c", "-c a.S -o a.o", "--version"] {
+            assert_eq!(parse(line), None, "{line}");
+        }
+    }
+}

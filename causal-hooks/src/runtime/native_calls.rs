@@ -1,0 +1,96 @@
+//! The activations of C and C++ functions. Their compilers leave no room in a frame, so each thread has an array.
+
+use std::arch::{asm, global_asm};
+use std::mem::offset_of;
+use std::ptr;
+
+use crate::abi::{Activation, NativeCalls, NativeFrame, PATH_MULTIPLIER};
+
+// Stable Rust cannot export a thread-local.
+global_asm!(
+    ".pushsection .tbss.__causal_native_calls,\"awT\",@nobits",
+    ".globl __causal_native_calls",
+    ".type __causal_native_calls,@tls_object",
+    ".p2align 3",
+    "__causal_native_calls: .zero {size}",
+    ".popsection",
+    size = const size_of::<NativeCalls>(),
+);
+
+#[inline(always)]
+fn own() -> *mut NativeCalls {
+    let address;
+    // SAFETY: it reads the thread pointer, and an offset that the linker has fixed.
+    unsafe {
+        asm!(
+            "mov {0}, qword ptr fs:[0]",
+            "add {0}, qword ptr [rip + __causal_native_calls@gottpoff]",
+            out(reg) address,
+            options(nostack, readonly, pure),
+        );
+    }
+    address
+}
+
+#[inline(always)]
+fn first_frame() -> *mut NativeFrame {
+    own().wrapping_byte_add(offset_of!(NativeCalls, frames)).cast()
+}
+
+/// Whether `activation` is that of one of the calling thread's frames.
+#[inline(always)]
+pub fn holds(activation: *const Activation) -> bool {
+    let offset = activation.addr().wrapping_sub(first_frame().addr());
+    offset < NativeCalls::DEPTH * size_of::<NativeFrame>()
+        && offset.is_multiple_of(size_of::<NativeFrame>())
+}
+
+/// The activation that called the innermost function.
+#[inline(always)]
+pub fn caller() -> *const Activation {
+    // SAFETY: the thread's own variable.
+    unsafe { (*own()).caller }
+}
+
+/// The innermost frame that lies above `address` on the stack, or null. Those below were left by a `longjmp`.
+#[inline(always)]
+fn frame_above(address: usize) -> *mut NativeFrame {
+    // SAFETY: `innermost` is null or in the thread's array, and so is each frame before it.
+    unsafe {
+        let mut frame = (*own()).innermost;
+        while !frame.is_null() && (*frame).frame_pointer <= address {
+            frame = if frame == first_frame() { ptr::null_mut() } else { frame.sub(1) };
+        }
+        frame
+    }
+}
+
+/// A function begins. Once the array is full, deeper functions count as a part of the last.
+#[inline(always)]
+pub fn push(frame_pointer: usize, caller: *const Activation) {
+    let outer = frame_above(frame_pointer);
+    let frame = if outer.is_null() { first_frame() } else { outer.wrapping_add(1) };
+    if frame < first_frame().wrapping_add(NativeCalls::DEPTH) {
+        // SAFETY: the frame is in the thread's array, and `caller` is its innermost activation.
+        unsafe {
+            let base = (*caller).hash.wrapping_mul(PATH_MULTIPLIER);
+            let activation = Activation { caller, site: ptr::null(), hash: base };
+            frame.write(NativeFrame { activation, base, frame_pointer });
+            ((*own()).innermost, (*own()).caller) = (frame, caller);
+        }
+    }
+}
+
+/// A function ends. Returns the activation that called it, if it has a frame.
+#[inline(always)]
+pub fn pop(frame_pointer: usize) -> Option<*const Activation> {
+    // SAFETY: each frame is null or in the thread's array.
+    unsafe {
+        let frame = frame_above(frame_pointer.wrapping_sub(1)).as_ref();
+        let caller = frame.filter(|it| it.frame_pointer == frame_pointer)?.activation.caller;
+        let outer = frame_above(frame_pointer);
+        (*own()).innermost = outer;
+        (*own()).caller = outer.as_ref().map_or(caller, |it| it.activation.caller);
+        Some(caller)
+    }
+}
