@@ -189,7 +189,10 @@ impl Test {
         };
         match (status.success(), progress.has("fault")) {
             (true, true) if self.is_concurrent => Status::ExpectedFaultFound,
-            // libtest has come to its end, and the search had no fault, so the test has failed for want of one.
+            // A test that expects a fault fails for want of one, but that is a verdict only if a schedule has ended.
+            (false, false) if self.schedules == 0 && self.lacks_its_fault(&ended.output) => {
+                Status::Unfinished
+            }
             (false, false) if self.is_concurrent && self.lacks_its_fault(&ended.output) => {
                 Status::ExpectedFaultMissing
             }
