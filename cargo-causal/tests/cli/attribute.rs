@@ -87,6 +87,29 @@ fn unit_tests_are_served() {
 }
 
 #[test]
+fn another_build_takes_causals_own_crates_from_the_cache() {
+    let elsewhere = tempfile::tempdir().unwrap();
+    let builds_of_the_engine = |said: Said| {
+        said.fails()
+            .says("data race in `tests::in_a_unit_test`")
+            .lacks("Compiling causal-driver v0.1.0 (");
+        let cache = fs::read_dir(concat!(env!("CARGO_TARGET_TMPDIR"), "/whole/cache")).unwrap();
+        let names = cache.map(|entry| entry.unwrap().file_name().into_string().unwrap());
+        Vec::from_iter(names.filter(|name| name.starts_with("crate-causal_engine-")))
+    };
+    let before = builds_of_the_engine(PROJECT.cargo("test --lib"));
+    let line = format!("test --lib --target-dir {}", elsewhere.path().display());
+    let after = builds_of_the_engine(PROJECT.causal(&line));
+    let built = fs::read_dir(elsewhere.path().join("causal/x86_64-unknown-linux-gnu/debug/deps"));
+    let names = built.unwrap().map(|file| file.unwrap().file_name().into_string().unwrap());
+    let own = Vec::from_iter(names.filter_map(|name| Some(name.strip_suffix(".d")?.to_owned())));
+    // Other tests add builds with other settings meanwhile.
+    let count =
+        |all: &[String]| all.iter().filter(|it| own.iter().any(|stem| it.contains(stem))).count();
+    assert!(count(&before) > 0 && count(&after) == count(&before), "{before:?} became {after:?}");
+}
+
+#[test]
 fn the_twin_is_built_with_the_chosen_llvm() {
     let said =
         PROJECT.cargo("test --test outcomes library --config env.CAUSAL_LLVM='/no/libLLVM.so'");

@@ -118,7 +118,7 @@ impl RaceReport {
         let unseen = match place::program() {
             None => Some(UNSEEN_ORDERING.to_owned()),
             Some(program) => program.unchecked_function().map(|name| {
-                format!("native code that is not checked has run, such as in `{name}`, and may have ordered these accesses")
+                format!("`{name}` has run, and is or can call native code that is not checked; that code may have ordered these accesses")
             }),
         };
         let closing = unseen.filter(|_| !self.race.is_use_after_free());

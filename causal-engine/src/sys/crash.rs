@@ -30,8 +30,9 @@ pub fn on_crash(report: fn(Crash)) {
 
 #[cfg(all(unix, not(miri)))]
 mod unix {
-    use std::ffi::c_int;
-    use std::ptr;
+    use std::ffi::{c_int, c_void};
+    use std::{mem, ptr};
+
     use std::sync::OnceLock;
     use std::sync::atomic::AtomicUsize;
     use std::sync::atomic::Ordering::SeqCst;
@@ -66,15 +67,70 @@ mod unix {
         });
     }
 
+    /// Lets the `earlier` handler have a fault first, as it may repair it: a collector or a sandbox does. Returns whether
+    /// it has. One that gives up, as std's does, puts the default action back. A stack overflow is not offered, since
+    /// std's handler would abort before the report.
+    ///
+    /// # Safety
+    /// The other arguments are those of a handler that is running.
+    unsafe fn recovers(
+        earlier: &libc::sigaction,
+        signal: c_int,
+        info: *mut libc::siginfo_t,
+        state: *mut c_void,
+    ) -> bool {
+        type WithInfo = extern "C" fn(c_int, *mut libc::siginfo_t, *mut c_void);
+        let (function, present) = (earlier.sa_sigaction, handler_of(signal));
+        // SAFETY: the caller's promise, and the flags of an action give its function's signature.
+        unsafe {
+            if [libc::SIG_DFL, libc::SIG_IGN].contains(&function)
+                || earlier.sa_flags & libc::SA_RESETHAND != 0
+                || may_be_overflow((*info).si_addr().addr(), state)
+            {
+                return false;
+            }
+            match earlier.sa_flags & libc::SA_SIGINFO {
+                0 => mem::transmute::<usize, extern "C" fn(c_int)>(function)(signal),
+                _ => mem::transmute::<usize, WithInfo>(function)(signal, info, state),
+            }
+        }
+        handler_of(signal) == present
+    }
+
+    /// Whether a fault at `address` is next to the stack pointer. Where that cannot be read, any may be.
+    ///
+    /// # Safety
+    /// `state` is the third argument of a handler.
+    unsafe fn may_be_overflow(address: usize, state: *mut c_void) -> bool {
+        cfg_select! {
+            all(target_os = "linux", target_arch = "x86_64") => {
+                /// A frame's stack probes touch each page in turn, so the first fault is no further away.
+                const PAGE: usize = 4096;
+                // SAFETY: the caller's promise.
+                let registers = unsafe { &(*state.cast::<libc::ucontext_t>()).uc_mcontext.gregs };
+                address.abs_diff(registers[libc::REG_RSP as usize] as usize) <= PAGE
+            }
+            _ => {
+                _ = (address, state);
+                true
+            }
+        }
+    }
+
     /// When the handler returns, the fault happens again. A signal that was sent is raised again.
-    extern "C" fn handler(signal: c_int, info: *mut libc::siginfo_t, _: *mut libc::c_void) {
+    extern "C" fn handler(signal: c_int, raw_info: *mut libc::siginfo_t, state: *mut c_void) {
         let Some((report, old)) = INSTALLED.get() else { return };
         // SAFETY: the kernel passes its record of the signal, and `pthread_self` cannot fail.
-        let (info, own) = unsafe { (&*info, libc::pthread_self() as usize) };
+        let (info, own) = unsafe { (&*raw_info, libc::pthread_self() as usize) };
         // On Linux a signal that a process has sent has a code below one.
         let was_sent = signal == libc::SIGABRT || info.si_code <= 0;
         // A handler that the program has set since may call the one that it replaced, and the program then lives on.
         if was_sent && handler_of(signal) != handler as *const () as usize {
+            return;
+        }
+        let earlier = SIGNALS.iter().zip(old).find(|it| it.0.0 == signal).map(|it| it.1);
+        // SAFETY: these are the kernel's own arguments.
+        if !was_sent && earlier.is_some_and(|it| unsafe { recovers(it, signal, raw_info, state) }) {
             return;
         }
         let first = REPORTER.compare_exchange(0, own, SeqCst, SeqCst);

@@ -84,13 +84,20 @@ pub fn push(frame_pointer: usize, caller: *const Activation) {
 /// A function ends. Returns the activation that called it, if it has a frame.
 #[inline(always)]
 pub fn pop(frame_pointer: usize) -> Option<*const Activation> {
-    // SAFETY: each frame is null or in the thread's array.
+    // SAFETY: the frame is null or in the thread's array.
+    let frame = unsafe { frame_above(frame_pointer.wrapping_sub(1)).as_ref() };
+    let caller = frame.filter(|it| it.frame_pointer == frame_pointer)?.activation.caller;
+    leave_frames_up_to(frame_pointer);
+    Some(caller)
+}
+
+/// Forgets the frames that lie at `address` on the stack, or below it.
+#[inline(always)]
+pub fn leave_frames_up_to(address: usize) {
+    let outer = frame_above(address);
+    // SAFETY: the thread's own variable, and a frame that is null or in it.
     unsafe {
-        let frame = frame_above(frame_pointer.wrapping_sub(1)).as_ref();
-        let caller = frame.filter(|it| it.frame_pointer == frame_pointer)?.activation.caller;
-        let outer = frame_above(frame_pointer);
         (*own()).innermost = outer;
-        (*own()).caller = outer.as_ref().map_or(caller, |it| it.activation.caller);
-        Some(caller)
+        outer.as_ref().inspect(|frame| (*own()).caller = frame.activation.caller);
     }
 }

@@ -154,6 +154,11 @@ impl<'a> Rewriter<'a> {
             Some(name) => self.emit(&format!("call __causal_{name}@PLT")),
             None => writeln!(self.text, "{line}")?,
         }
+        if matches!(callee.trim_start_matches('_'), "setjmp" | "sigsetjmp") {
+            self.emit("pushq %rax; pushq %rax; movq %rbp, %rdi");
+            self.emit("call __causal_native_resume@PLT; popq %rax; popq %rax");
+        }
+
         Ok(())
     }
 

@@ -8,10 +8,9 @@ use std::{env, fs};
 use anyhow::{Context, Result};
 
 use super::assembly;
+use super::sources::SOURCE_EXTENSIONS;
 use super::store::{Counterpart, NativeStore};
 use crate::tool::output_of;
-
-const EXTENSIONS: [&str; 6] = ["c", "cc", "cpp", "cxx", "c++", "C"];
 
 /// The options that take the next argument, and that the second compilation leaves out with it.
 const DROPPED_WITH_VALUE: [&str; 5] = ["-o", "-MF", "-MT", "-MQ", "-MJ"];
@@ -63,7 +62,7 @@ impl Compilation {
                 _ if text.starts_with("-o") => output = Some(text[2..].into()),
                 _ if DROPPED.iter().any(|start| text.starts_with(start)) => {}
                 _ if !text.starts_with('-')
-                    && extension.is_some_and(|it| EXTENSIONS.contains(&it)) =>
+                    && extension.is_some_and(|it| SOURCE_EXTENSIONS.contains(&it)) =>
                 {
                     sources.push(PathBuf::from(argument))
                 }
@@ -117,7 +116,7 @@ impl Compilation {
                 .any(|it| text.starts_with(it))
         };
         let mut command = compiler();
-        command.args(self.options.iter().filter(is_for_assembler).filter(|it| *it != "-gdwarf"));
+        command.args(self.options.iter().filter(is_for_assembler));
         output_of(command.args(["-w", "-c"]).arg(&text).arg("-o").arg(&object))?;
         Ok(fs::read(object)?)
     }

@@ -9,9 +9,11 @@ mod assembly;
 mod compile;
 mod compilers;
 mod records;
+mod sources;
 mod store;
 mod swap;
 
 pub use compilers::{Compiler, route_compilers};
+pub use sources::sources_in;
 pub use store::NativeStore;
 pub use swap::{swap_in_archive, swap_in_link};

@@ -2,7 +2,7 @@
 
 use std::env;
 use std::ffi::OsString;
-use std::fs::OpenOptions;
+use std::fs::{self, OpenOptions};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
@@ -18,7 +18,7 @@ use super::session::{
 use super::shared_build::SharedBuild;
 use crate::tool::status_of;
 use crate::whole::install::TARGET;
-use crate::whole::llvm;
+use crate::whole::{llvm, native};
 
 pub fn run(session: &Session, mut arguments: Vec<OsString>) -> Result<ExitCode> {
     // Cargo puts rustc first, after a workspace wrapper such as clippy if there is one.
@@ -108,8 +108,14 @@ impl Unit {
             objects.compile_library(&rlib, &rlib, &session.native)?;
         }
         let only_rlib = has_rlib && flags.values("--crate-type").all(is_rlib);
+        let is_script = self.is_for_host && self.stem.starts_with("build_script_");
+        // Cargo caps the lints of every package whose files do not change.
+        if is_script && flags.value("--cap-lints").is_none_or(|level| level != "allow") {
+            let package = PathBuf::from(env::var("CARGO_MANIFEST_DIR")?);
+            self.depend_on_files(&native::sources_in(&package))?;
+        }
         let stamp = match (self.is_for_host, only_rlib) {
-            (true, _) if self.stem.starts_with("build_script_") => SCRIPT_STAMP_VARIABLE,
+            (true, _) if is_script => SCRIPT_STAMP_VARIABLE,
             (true, _) => HOST_STAMP_VARIABLE,
             (false, true) => STAMP_VARIABLE,
             (false, false) => LINK_STAMP_VARIABLE,
@@ -117,11 +123,24 @@ impl Unit {
         self.depend_on(stamp).context("cannot add to rustc's list of dependencies")
     }
 
+    /// Cargo reads the files of the first rule in a dependency file.
+    fn depend_on_files(&self, files: &[PathBuf]) -> io::Result<()> {
+        let names = files.iter().filter_map(|file| file.to_str()).filter(|it| !it.contains('\n'));
+        let added = String::from_iter(names.map(|name| format!(" {}", name.replace(' ', "\\ "))));
+        let rules = fs::read_to_string(self.dependency_file())?;
+        fs::write(self.dependency_file(), rules.replacen('\n', &(added + "\n"), 1))
+    }
+
+    fn dependency_file(&self) -> PathBuf {
+        self.folder.join(format!("{}.d", self.stem))
+    }
+
     /// Cargo does not know what a wrapper does, but rebuilds a crate when a variable in its
     /// dependency file changes.
     fn depend_on(&self, variable: &str) -> io::Result<()> {
         let value = env::var(variable).map_err(io::Error::other)?.replace('\\', "\\\\");
-        let path = self.folder.join(format!("{}.d", self.stem));
+        let path = self.dependency_file();
+
         writeln!(OpenOptions::new().append(true).open(path)?, "\n# env-dep:{variable}={value}")
     }
 }

@@ -198,3 +198,9 @@ extern "C" fn __causal_native_func_exit(frame_pointer: usize) {
         calls::set_top(caller);
     }
 }
+
+/// `setjmp` has returned, perhaps from a `longjmp` over other functions.
+#[unsafe(no_mangle)]
+extern "C" fn __causal_native_resume(frame_pointer: usize) {
+    native_calls::leave_frames_up_to(frame_pointer.wrapping_sub(1));
+}

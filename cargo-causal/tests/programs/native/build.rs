@@ -1,0 +1,30 @@
+use std::env;
+use std::process::Command;
+
+fn run(command: &mut Command) {
+    assert!(command.status().unwrap().success(), "{command:?}");
+}
+
+fn main() {
+    let out = env::var("OUT_DIR").unwrap();
+    let compiler = |variable, usual: &str| Command::new(env::var(variable).unwrap_or(usual.into()));
+    let mut archive = Command::new("ar");
+    archive.args(["rc", &format!("{out}/libparts.a")]);
+    for source in ["counter.c", "objects.cpp", "assembly.c", "atomics.c", "guard.c", "wide.c"] {
+        let object = format!("{out}/{source}.o");
+        let mut compiler =
+            if source.ends_with(".c") { compiler("CC", "cc") } else { compiler("CXX", "c++") };
+        run(compiler.args(["-fPIC", "-mcx16", "-c", source, "-o", &object]));
+        archive.arg(object);
+    }
+    run(&mut archive);
+    // A tool that is made of the library's own object must link and run with no runtime.
+    let (tool, object) = (format!("{out}/tool"), format!("{out}/counter.c.o"));
+    run(compiler("CC", "cc").args(["tool.c", &object, "-pthread", "-o", &tool]));
+    run(&mut Command::new(tool));
+    // With this line, as with those of the `cc` crate, cargo no longer watches the package's files.
+    println!("cargo::rerun-if-env-changed=CC");
+    println!("cargo::rustc-link-search={out}");
+    println!("cargo::rustc-link-lib=static=parts");
+    println!("cargo::rustc-link-lib=stdc++");
+}

@@ -1,0 +1,3 @@
+int next_id(void);
+
+int main(void) { return next_id() != 1; }
