@@ -1,6 +1,7 @@
 //! What instrumented code and the runtime agree on. Both come from one `cargo-causal`, so none of
 //! it needs to stay the same between releases.
 
+use std::ops::Range;
 use std::sync::atomic::Ordering;
 
 /// The thread-local pointer to the innermost [`Activation`].
@@ -45,13 +46,8 @@ pub struct NativeCalls {
     pub caller: *const Activation,
     /// The frame of the innermost function, or null.
     pub innermost: *mut NativeFrame,
-    /// The frames, the outermost first.
-    pub frames: [NativeFrame; NativeCalls::DEPTH],
-}
-
-impl NativeCalls {
-    /// Every thread of every schedule starts with these frames cleared, so they are few.
-    pub const DEPTH: usize = 64;
+    /// The array of frames, the outermost first. Both ends are null until the thread first calls such a function.
+    pub frames: Range<*mut NativeFrame>,
 }
 
 /// What a C or C++ function has in place of an [`Activation`] on its stack.

@@ -11,11 +11,35 @@ use serde_json::Value;
 use crate::config::CargoOptions;
 use crate::metadata::{Metadata, Target};
 
-/// Crates that race on purpose, and discard what they read when they did.
-const DEFAULTS: [(&str, &str); 2] = [
-    ("crossbeam_deque", "by default: a thief reads a slot first and validates it afterwards"),
-    ("crossbeam_utils", "by default: `AtomicCell` reads a large value under a sequence lock"),
-];
+/// The rules for libraries that race on purpose.
+fn default_suppressions() -> [Suppression; 5] {
+    use Pattern::{Function, VolatileIn};
+    const WAL_HEADER: &str =
+        "SQLite reads two copies of its log's header with no lock, and compares them";
+    let rule = |pattern: fn(String) -> Pattern, name: &str, reason: &str| Suppression {
+        pattern: pattern(name.to_owned()),
+        reason: format!("by default: {reason}"),
+    };
+    [
+        rule(
+            VolatileIn,
+            "crossbeam_deque",
+            "a thief reads a slot first and validates it afterwards",
+        ),
+        rule(
+            VolatileIn,
+            "crossbeam_utils",
+            "`AtomicCell` reads a large value under a sequence lock",
+        ),
+        rule(
+            Function,
+            "sqlite3_initialize",
+            "SQLite says that it has started with a plain flag and a fence",
+        ),
+        rule(Function, "walIndexTryHdr", WAL_HEADER),
+        rule(Function, "walIndexWriteHdr", WAL_HEADER),
+    ]
+}
 
 pub struct Workspace {
     pub root: PathBuf,
@@ -63,11 +87,8 @@ impl Workspace {
         let Manifest { waivers: shared, default_suppressions: defaults, mut unchecked_c } =
             read(&metadata.metadata, "workspace", &root.join("Cargo.toml"))?;
         let with_shared = |mut own: Waivers, wants_defaults: Option<bool>| {
-            let defaults = if wants_defaults == Some(false) { &[][..] } else { &DEFAULTS };
-            let defaults = defaults.iter().map(|&(name, reason)| Suppression {
-                pattern: Pattern::VolatileIn(name.to_owned()),
-                reason: reason.to_owned(),
-            });
+            let defaults =
+                default_suppressions().into_iter().filter(|_| wants_defaults != Some(false));
             own.suppressions.extend(shared.suppressions.iter().cloned().chain(defaults));
             own.exemptions.extend(shared.exemptions.clone());
             own

@@ -37,13 +37,16 @@ pub fn of(thread: ThreadId) -> Option<StackTrace> {
     let threads = sys::lock(&THREADS);
     let (top, stack) = threads.get(&thread.0)?;
     // Thread-locals lie at the same distances from each other in every thread.
-    let distance = calls::address_of_top().wrapping_sub(*top);
-    let is_native =
-        |address: usize| native_calls::holds(address.wrapping_add(distance) as *const _);
+    let ends =
+        native_calls::address_of_frames().wrapping_sub(calls::address_of_top()).wrapping_add(*top);
+    // SAFETY: the thread's locals last as long as its stack.
+    let [start, end] =
+        [0, size_of::<usize>()].map(|offset| unsafe { calls::read_word(ends + offset) });
+    let is_native = |address: usize| start != 0 && native_calls::is_frame(address, start..end);
     let read = |address: usize| {
         let fits = is_native(address)
             || stack.contains(&address) && stack.contains(&(address + size_of::<Activation>() - 1));
-        // SAFETY: it is aligned, and in the stack or the thread-locals of a thread that cannot end while the lock is held.
+        // SAFETY: it is aligned, and in the stack or the native frames of a thread that cannot end while the lock is held.
         (fits && address.is_multiple_of(align_of::<Activation>())).then(|| unsafe {
             [0, 1, 2].map(|index| calls::read_word(address + index * size_of::<usize>()))
         })

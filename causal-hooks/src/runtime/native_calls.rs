@@ -2,9 +2,15 @@
 
 use std::arch::{asm, global_asm};
 use std::mem::offset_of;
+use std::ops::Range;
 use std::ptr;
 
+use causal_engine::{detect, sys};
+
 use crate::abi::{Activation, NativeCalls, NativeFrame, PATH_MULTIPLIER};
+
+/// The most frames that a thread records. Few reports need more.
+const DEPTH: usize = 256;
 
 // Stable Rust cannot export a thread-local.
 global_asm!(
@@ -33,16 +39,41 @@ fn own() -> *mut NativeCalls {
 }
 
 #[inline(always)]
-fn first_frame() -> *mut NativeFrame {
-    own().wrapping_byte_add(offset_of!(NativeCalls, frames)).cast()
+fn frames() -> Range<*mut NativeFrame> {
+    // SAFETY: the thread's own variable.
+    unsafe { (*own()).frames.clone() }
+}
+
+/// Gives the thread its array. A library that is loaded late has room for only a few thread-locals, so the array is on
+/// the heap. It passes to the next thread whose locals have the same address.
+#[cold]
+fn adopt_frames() {
+    static ARRAYS: sys::Table<usize, usize> = sys::table();
+    let allocate = || {
+        let array = Box::<[NativeFrame]>::new_zeroed_slice(DEPTH);
+        Box::leak(array).as_mut_ptr().expose_provenance()
+    };
+    let start = detect::unobserved(|| *ARRAYS.entry(own().addr()).or_insert_with(allocate));
+    let start = ptr::with_exposed_provenance_mut::<NativeFrame>(start);
+    // SAFETY: the thread's own variable.
+    unsafe { (*own()).frames = start..start.wrapping_add(DEPTH) };
 }
 
 /// Whether `activation` is that of one of the calling thread's frames.
 #[inline(always)]
 pub fn holds(activation: *const Activation) -> bool {
-    let offset = activation.addr().wrapping_sub(first_frame().addr());
-    offset < NativeCalls::DEPTH * size_of::<NativeFrame>()
-        && offset.is_multiple_of(size_of::<NativeFrame>())
+    let Range { start, end } = frames();
+    is_frame(activation.addr(), start.addr()..end.addr())
+}
+
+#[inline(always)]
+pub fn is_frame(address: usize, array: Range<usize>) -> bool {
+    array.contains(&address) && (address - array.start).is_multiple_of(size_of::<NativeFrame>())
+}
+
+/// Where the calling thread keeps the two ends of its array.
+pub fn address_of_frames() -> usize {
+    own().addr() + offset_of!(NativeCalls, frames)
 }
 
 /// The activation that called the innermost function.
@@ -59,7 +90,7 @@ fn frame_above(address: usize) -> *mut NativeFrame {
     unsafe {
         let mut frame = (*own()).innermost;
         while !frame.is_null() && (*frame).frame_pointer <= address {
-            frame = if frame == first_frame() { ptr::null_mut() } else { frame.sub(1) };
+            frame = if frame == frames().start { ptr::null_mut() } else { frame.sub(1) };
         }
         frame
     }
@@ -69,8 +100,11 @@ fn frame_above(address: usize) -> *mut NativeFrame {
 #[inline(always)]
 pub fn push(frame_pointer: usize, caller: *const Activation) {
     let outer = frame_above(frame_pointer);
-    let frame = if outer.is_null() { first_frame() } else { outer.wrapping_add(1) };
-    if frame < first_frame().wrapping_add(NativeCalls::DEPTH) {
+    if frames().is_empty() {
+        adopt_frames();
+    }
+    let frame = if outer.is_null() { frames().start } else { outer.wrapping_add(1) };
+    if frame < frames().end {
         // SAFETY: the frame is in the thread's array, and `caller` is its innermost activation.
         unsafe {
             let base = (*caller).hash.wrapping_mul(PATH_MULTIPLIER);

@@ -38,6 +38,6 @@ static void descend(jmp_buf back, int depth) {
 /* Goes deeper than the runtime has frames, jumps out, and then calls Rust. */
 void jump_then_call(void (*callback)(void)) {
     jmp_buf back;
-    if (!setjmp(back)) descend(back, 100);
+    if (!setjmp(back)) descend(back, 300);
     callback();
 }

@@ -10,6 +10,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::bundle::hash;
 
+/// The packages of allocators. Their own synchronisation would order every thread that allocates, and so hide races.
+const ALLOCATORS: [&str; 5] =
+    ["jemalloc-sys", "libmimalloc-sys", "rpmalloc-sys", "snmalloc-sys", "tikv-jemalloc-sys"];
+
 #[derive(Debug, Hash, Deserialize, Serialize)]
 pub struct NativeStore {
     folder: PathBuf,
@@ -22,7 +26,7 @@ pub enum Counterpart {
     Instrumented(Vec<u8>),
     /// It could not be instrumented, for this cause.
     Failed(String),
-    /// A manifest leaves it unchecked.
+    /// Its package is to stay unchecked.
     Unwanted,
 }
 
@@ -33,10 +37,11 @@ impl NativeStore {
         NativeStore { folder, unchecked }
     }
 
-    /// Whether the manifests leave the C of the package that cargo is building unchecked.
+    /// Whether the C of the package that cargo is building is to stay unchecked.
     pub fn leaves_package_unchecked(&self) -> bool {
         let package = env::var("CARGO_PKG_NAME").unwrap_or_default().replace('-', "_");
-        self.unchecked.iter().any(|name| name.replace('-', "_") == package)
+        let mut names = self.unchecked.iter().map(String::as_str).chain(ALLOCATORS);
+        names.any(|name| name.replace('-', "_") == package)
     }
 
     pub(super) fn put(&self, original: &[u8], copy: &Counterpart) -> Result<()> {

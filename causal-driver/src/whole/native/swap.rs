@@ -33,9 +33,11 @@ impl Swapped {
 /// Swaps those of an archive's `members` that are not Rust's.
 pub fn swap_in_archive(store: &NativeStore, members: &mut [Member]) -> Result<Swapped> {
     let (mut swapped, mut objects) = (Swapped::default(), Vec::new());
-    for member in
-        members.iter_mut().filter(|it| !it.name.ends_with(".rcgu.o") && it.name != "lib.rmeta")
-    {
+    // libc calls a replacement of its allocator while it starts and ends threads, where no callback may run.
+    if members.iter().any(|member| is_native(member) && defines_malloc(&member.data)) {
+        return Ok(swapped);
+    }
+    for member in members.iter_mut().filter(|member| is_native(member)) {
         match store.get(&member.data) {
             Some(Counterpart::Instrumented(object)) => {
                 member.data = object;
@@ -53,6 +55,16 @@ pub fn swap_in_archive(store: &NativeStore, members: &mut [Member]) -> Result<Sw
     }
     swapped.has_changed = !objects.is_empty();
     settle_visibility(&mut objects).map(|()| swapped)
+}
+
+fn is_native(member: &Member) -> bool {
+    !member.name.ends_with(".rcgu.o") && !member.name.ends_with(".rmeta")
+}
+
+fn defines_malloc(object: &[u8]) -> bool {
+    object::File::parse(object).is_ok_and(|file| {
+        file.symbols().any(|it| it.is_global() && !it.is_undefined() && it.name() == Ok("malloc"))
+    })
 }
 
 /// Swaps the archives and objects that a linker's `arguments` name, if they lie under `built`. The copies go in
