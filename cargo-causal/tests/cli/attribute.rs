@@ -47,15 +47,7 @@ fn the_verdicts_are_those_of_the_subcommand() {
         }
         let said = PROJECT.cargo(&format!("test --test {name}"));
         assert_eq!(said.tests().len(), source.matches("#[test]").count(), "{}", said.all);
-        for (test, passed) in said.tests() {
-            let has_race = said.all.contains(&format!("data race in `{test}`"));
-            assert_eq!(
-                [has_race, !passed],
-                [test.starts_with("race_"); 2],
-                "{test}:\n{}",
-                said.all
-            );
-        }
+        said.has_races_as_named();
     }
 }
 

@@ -14,16 +14,7 @@ fn each_case_has_its_verdict_in_one_run_and_in_a_search() {
             "test --tests --no-fail-fast{options} -- --skip searched --skip unchecked"
         ));
         assert_eq!(said.tests().len(), 13, "{}", said.all);
-        for (test, passed) in said.tests() {
-            let has_race = said.all.contains(&format!("data race in `{test}`"));
-            assert_eq!(
-                [has_race, !passed],
-                [test.starts_with("race_"); 2],
-                "{test}:\n{}",
-                said.all
-            );
-        }
-        said.lacks("may have ordered");
+        said.has_races_as_named().lacks("may have ordered");
     }
 }
 

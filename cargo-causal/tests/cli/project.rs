@@ -182,6 +182,21 @@ impl Said {
             .collect()
     }
 
+    /// Just the tests whose names begin with `race_` have failed, each with a race.
+    #[track_caller]
+    pub fn has_races_as_named(&self) -> &Said {
+        for (test, passed) in self.tests() {
+            let has_race = self.all.contains(&format!("data race in `{test}`"));
+            assert_eq!(
+                [has_race, !passed],
+                [test.starts_with("race_"); 2],
+                "{test}:\n{}",
+                self.all
+            );
+        }
+        self
+    }
+
     /// The printed replay line, as [`Project::causal`] takes it.
     pub fn replay_line(&self) -> String {
         let line = self.all.lines().find(|line| line.contains("CAUSAL_REPLAY=")).expect(&self.all);
