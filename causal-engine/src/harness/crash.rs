@@ -22,7 +22,7 @@ pub(super) fn reporting<R>(test: &str, identity: Identity, search: impl FnOnce()
 
 /// Call before a run starts.
 pub(super) fn watch() {
-    sys::on_crash(|crash| {
+    let report = |crash: Crash| {
         let Some(thread) = detect::snapshot(Site::UNKNOWN).map(|it| it.thread) else { return };
         // The token comes first, since reading the stack is more likely to fail.
         say_schedule(crash);
@@ -35,7 +35,8 @@ pub(super) fn watch() {
             sys::say(&format!("\n{}", page.for_stderr()));
             page.annotate();
         }
-    });
+    };
+    sys::on_crash(report, |handler| detect::unobserved(handler));
 }
 
 /// Prints and saves the schedule of the calling thread, which has crashed, if this process is searching its test.

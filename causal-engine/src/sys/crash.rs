@@ -20,12 +20,15 @@ impl fmt::Display for Crash {
     }
 }
 
+/// Runs a handler of the program's so that it leaves no trace in what a report would say.
+pub type Aside = fn(&mut dyn FnMut());
+
 /// Has the first thread that crashes or aborts call `report`. The signal then takes its old course.
 /// Only the first call of this function has an effect.
-pub fn on_crash(report: fn(Crash)) {
+pub fn on_crash(report: fn(Crash), aside: Aside) {
     #[cfg(all(unix, not(miri)))]
-    unix::install(report);
-    _ = report;
+    unix::install(report, aside);
+    _ = (report, aside);
 }
 
 #[cfg(all(unix, not(miri)))]
@@ -37,7 +40,7 @@ mod unix {
     use std::sync::atomic::AtomicUsize;
     use std::sync::atomic::Ordering::SeqCst;
 
-    use super::Crash;
+    use super::{Aside, Crash};
     use crate::sys::signals::{handler_of, set_handler};
     use crate::sys::{context, output};
 
@@ -51,19 +54,24 @@ mod unix {
     /// An alarm ends the process after this long, since `report` allocates, and the crash may be inside the allocator.
     const SECONDS_TO_REPORT: u32 = 5;
 
-    type OldActions = [libc::sigaction; SIGNALS.len()];
+    struct Installed {
+        report: fn(Crash),
+        aside: Aside,
+        /// The action that each of the signals had.
+        old: [libc::sigaction; SIGNALS.len()],
+    }
 
-    static INSTALLED: OnceLock<(fn(Crash), OldActions)> = OnceLock::new();
+    static INSTALLED: OnceLock<Installed> = OnceLock::new();
     /// The thread that is reporting its crash. It is zero before that, and `usize::MAX` after.
     static REPORTER: AtomicUsize = AtomicUsize::new(0);
 
-    pub fn install(report: fn(Crash)) {
+    pub fn install(report: fn(Crash), aside: Aside) {
         INSTALLED.get_or_init(|| {
             let flags = libc::SA_ONSTACK | libc::SA_SIGINFO;
             // SAFETY: the handler has the signature that the flags ask for.
             let replace =
                 |(signal, _)| unsafe { set_handler(signal, handler as *const () as usize, flags) };
-            (report, SIGNALS.map(replace))
+            Installed { report, aside, old: SIGNALS.map(replace) }
         });
     }
 
@@ -119,7 +127,7 @@ mod unix {
 
     /// When the handler returns, the fault happens again. A signal that was sent is raised again.
     extern "C" fn handler(signal: c_int, raw_info: *mut libc::siginfo_t, state: *mut c_void) {
-        let Some((report, old)) = INSTALLED.get() else { return };
+        let Some(Installed { report, aside, old }) = INSTALLED.get() else { return };
         // SAFETY: the kernel passes its record of the signal, and `pthread_self` cannot fail.
         let (info, own) = unsafe { (&*raw_info, libc::pthread_self() as usize) };
         // On Linux a signal that a process has sent has a code below one.
@@ -128,10 +136,14 @@ mod unix {
         if was_sent && handler_of(signal) != handler as *const () as usize {
             return;
         }
-        let earlier = SIGNALS.iter().zip(old).find(|it| it.0.0 == signal).map(|it| it.1);
-        // SAFETY: these are the kernel's own arguments.
-        if !was_sent && earlier.is_some_and(|it| unsafe { recovers(it, signal, raw_info, state) }) {
-            return;
+        if !was_sent && let Some((_, earlier)) = SIGNALS.iter().zip(old).find(|it| it.0.0 == signal)
+        {
+            let mut has_recovered = false;
+            // SAFETY: these are the kernel's own arguments.
+            aside(&mut || has_recovered = unsafe { recovers(earlier, signal, raw_info, state) });
+            if has_recovered {
+                return;
+            }
         }
         let first = REPORTER.compare_exchange(0, own, SeqCst, SeqCst);
         if first.is_ok() {

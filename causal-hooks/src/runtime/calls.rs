@@ -120,6 +120,13 @@ pub fn at_call_site<R>(work: impl FnOnce(Site) -> R) -> R {
     result
 }
 
+/// Runs instrumented code, and then puts the innermost activation and the last site back.
+pub fn keeping_place(work: impl FnOnce()) {
+    let (top, site) = (top(), SITE.get());
+    work();
+    enter(site, top);
+}
+
 /// The path of the calls in progress.
 #[inline]
 pub fn path() -> PathId {

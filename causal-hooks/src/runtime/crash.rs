@@ -17,7 +17,7 @@ use crate::protocol::{Event, FindingKind, Program};
 pub fn watch() {
     // A carried child may set no handler. It ends at a crash, and a fork then repeats the schedule.
     if role::GIVE_UP.get().is_none() {
-        sys::on_crash(report);
+        sys::on_crash(report, |handler| calls::keeping_place(|| detect::unobserved(handler)));
     }
 }
 
