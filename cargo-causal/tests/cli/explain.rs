@@ -63,9 +63,11 @@ fn the_work_that_std_does_around_a_thread_is_not_concurrency() {
 
 #[test]
 fn the_messages_of_stds_channels_are_found() {
-    let stats = stats(&traced("overtaking", "CAUSAL_TRACE_KINDS=send,recv ").1);
-    assert_eq!([&stats["events"], &stats["messages"], &stats["overtaken"]], [4, 2, 1]);
-    assert_eq!(stats["overtaken_examples"][0]["sender"], "sender (thread 1)");
+    for test in ["overtaking", "overtaking_before_a_receive"] {
+        let stats = stats(&traced(test, "CAUSAL_TRACE_KINDS=send,recv ").1);
+        assert_eq!([&stats["events"], &stats["messages"], &stats["overtaken"]], [4, 2, 1]);
+        assert_eq!(stats["overtaken_examples"][0]["sender"], "sender (thread 1)");
+    }
 }
 
 #[test]

@@ -40,6 +40,8 @@ impl Translator {
                 self.sends.insert(thread.id, epoch);
                 return Some((Send, None));
             }
+            // The next send has begun. What it writes before its claim, such as a channel's first block, is no message.
+            (Some(Send), Load, Some(Acquire)) => _ = self.sends.remove(&thread.id),
             (Some(Send), Store | Update, _) => {
                 self.in_flight.extend(self.sends.get(&thread.id).map(|&send| (epoch, send)))
             }

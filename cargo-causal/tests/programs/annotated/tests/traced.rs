@@ -45,3 +45,19 @@ fn hand_off() {
         is_waiting.store(false, Relaxed);
     });
 }
+
+#[test]
+fn overtaking_before_a_receive() {
+    static HAS_SENT: AtomicBool = AtomicBool::new(false);
+    let ((near, near_end), (far, far_end)) = (mpsc::channel(), mpsc::sync_channel(1));
+    let sender = thread::Builder::new().name("sender".into()).spawn(move || {
+        far.send(1).unwrap();
+        near.send(2).unwrap();
+        HAS_SENT.store(true, Relaxed);
+    });
+    while !HAS_SENT.load(Relaxed) {
+        thread::yield_now();
+    }
+    assert_eq!([near_end.recv(), far_end.recv()], [Ok(2), Ok(1)]);
+    sender.unwrap().join().unwrap();
+}
