@@ -9,7 +9,7 @@ use causal_engine::event::{PathId, Site, StackTrace};
 use causal_engine::{detect, sys};
 
 use super::{calls, native_calls};
-use crate::abi::{Activation, PATH_MULTIPLIER};
+use crate::abi::Activation;
 
 /// The address of each thread's pointer to its innermost activation, and its stack.
 static THREADS: Mutex<BTreeMap<u64, (usize, Range<usize>)>> = Mutex::new(BTreeMap::new());
@@ -56,7 +56,7 @@ pub fn of(thread: ThreadId) -> Option<StackTrace> {
         let (mut address, mut sites) = (unsafe { calls::read_word(*top) }, Vec::new());
         while let Some([caller, site, hash]) = read(address) {
             let outer = read(caller).map_or(0, |[.., hash]| hash);
-            let fits = hash == outer.wrapping_mul(PATH_MULTIPLIER as usize).wrapping_add(site);
+            let fits = hash as u64 == calls::hash_of_call(outer as u64, site);
             (fits && (caller > address || outer == 0 || is_native(caller) || is_native(address)))
                 .then_some(())?;
             sites.push(Site::code(site));

@@ -153,10 +153,7 @@ pub unsafe fn frames(site: Site) -> impl Iterator<Item = (SiteRecord, u64)> {
     let own = site.code_address().map(|address| (address as *const SiteRecord, hash_of(top())));
     // After a `longjmp` the chain may lead to what is no activation, and then its hash does not fit.
     let is_whole = move |call: &&Activation| {
-        call.hash
-            == hash_of(call.caller)
-                .wrapping_mul(PATH_MULTIPLIER)
-                .wrapping_add(call.site.addr() as u64)
+        call.hash == hash_of_call(hash_of(call.caller), call.site.addr())
             || on_stack(call.caller).is_none()
     };
     let sites = own
@@ -172,9 +169,14 @@ pub unsafe fn frames(site: Site) -> impl Iterator<Item = (SiteRecord, u64)> {
         std::iter::successors(Some(read(site)), outer).map(move |(at, record)| {
             let caller =
                 if record.inlined_at == 0 { 0 } else { at.addr() - record.inlined_at as usize };
-            (record, hash.wrapping_mul(PATH_MULTIPLIER).wrapping_add(caller as u64))
+            (record, hash_of_call(hash, caller))
         })
     })
+}
+
+/// The hash of a call at `site`, under the calls whose hash is `outer`.
+pub fn hash_of_call(outer: u64, site: usize) -> u64 {
+    outer.wrapping_mul(PATH_MULTIPLIER).wrapping_add(site as u64)
 }
 
 /// How the engine asks for [`path`].
@@ -202,13 +204,7 @@ fn is_on_stack(activation: *const Activation) -> bool {
 fn caller_of<'a>(call: &Activation) -> Option<&'a Activation> {
     on_stack(call.caller).filter(|&caller| {
         match native_calls::holds(call) || native_calls::holds(caller) {
-            true => {
-                call.hash
-                    == caller
-                        .hash
-                        .wrapping_mul(PATH_MULTIPLIER)
-                        .wrapping_add(call.site.addr() as u64)
-            }
+            true => call.hash == hash_of_call(caller.hash, call.site.addr()),
             false => ptr::from_ref(caller) > call,
         }
     })

@@ -49,7 +49,6 @@ pub fn run(session: &Session, mut arguments: Vec<OsString>) -> Result<ExitCode> 
         // Nobody debugs these in a twin, and their variables and types would take most of its folder.
         let debuginfo = if unit.is_for_host { "none" } else { "line-tables-only" };
         flags.push(format!("-Cdebuginfo={debuginfo}").into());
-
         SharedBuild::new(session, &programs, &flags, &unit.folder, &unit.stem).ok()
     });
     // The cache only saves time, so any failure to use it leaves the work to rustc.
