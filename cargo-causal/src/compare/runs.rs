@@ -17,8 +17,8 @@ use crate::suite::{Progress, TestName, Tests};
 /// `causal-engine` reads this variable in `harness/options.rs`.
 const EXHAUSTIVE_VARIABLE: &str = "__CAUSAL_EXHAUSTIVE";
 
-/// An exhaustive search gets a test's time divided by this, so that most is left for a sample.
-const PROOF_DIVISOR: u32 = 5;
+/// An exhaustive search gets this share of a test's time, and the rest is left for a sample.
+const PROOF_SHARE: f64 = 0.75;
 /// An exhaustive search stops after this share of its time, so that it can report before it is killed.
 const SEARCH_SHARE: f64 = 0.9;
 
@@ -86,7 +86,7 @@ fn prove_or_sample(name: &TestName, tests: &Tests, request: &Request) -> Result<
     if request.arguments.variables.iter().any(|it| it.0 == "CAUSAL_SCHEDULES") {
         return run(Search::Usual(limit));
     }
-    match run(Search::Exhaustive(limit / PROOF_DIVISOR))? {
+    match run(Search::Exhaustive(limit.mul_f64(PROOF_SHARE)))? {
         Some(Outcome { verdict: Verdict::CutShort | Verdict::OutOfTime, seconds, .. }) => {
             let sample =
                 run(Search::Usual(limit.saturating_sub(Duration::from_secs_f64(seconds))))?;

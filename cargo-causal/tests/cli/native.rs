@@ -13,7 +13,7 @@ fn each_case_has_its_verdict_in_one_run_and_in_a_search() {
         let said = PROJECT.causal(&format!(
             "test --tests --no-fail-fast{options} -- --skip searched --skip unchecked"
         ));
-        assert_eq!(said.tests().len(), 13, "{}", said.all);
+        assert_eq!(said.tests().len(), 19, "{}", said.all);
         said.has_races_as_named().lacks("may have ordered");
     }
 }
@@ -30,14 +30,16 @@ fn a_report_has_the_lines_and_the_names_of_c_and_cpp() {
 }
 
 #[test]
-fn a_proof_covers_atomics_and_mutexes() {
+fn a_proof_covers_atomics_and_locks() {
     PROJECT
         .causal("test --test cases clean_proved --prove")
         .passes()
         .says("explored all 1 execution")
-        .says("explored all 6 executions");
+        .says("explored all 6 executions")
+        .lacks("assuming");
     let said = PROJECT.causal("test --test cases searched --schedules all -- --ignored");
     said.fails().says("it was held").says("it woke for nothing").lacks("sampled instead");
+    said.says("the writer came first").says("the other caller ran it");
 }
 
 #[test]
@@ -46,8 +48,9 @@ fn code_that_is_not_checked_is_named() {
         .causal("test --test cases unchecked_code -- --ignored")
         .says("`swap_in_assembly` has run, and is or can call native code that is not checked");
     PROJECT
-        .causal("test --test cases unchecked_file --prove -- --ignored")
+        .causal("test --test cases unchecked_f --prove -- --ignored")
         .fails()
+        .says("`count_unseen`, which is not Rust")
         .says("the C or C++ of `native` is not checked for races in 1 file; wide.c: it needs")
         .says("`swap_wide`, which is not Rust");
 }

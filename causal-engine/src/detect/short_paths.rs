@@ -3,7 +3,7 @@
 //! 1. The history has the access already, from this epoch. That takes neither the thread's state nor a lock.
 //! 2. In a page with a summary, the access adds bits to a set of its thread's.
 //! 3. A read repeats one of an earlier epoch, and goes to the thread's table of repeats.
-//! 4. One cell is locked, has no race, and has room.
+//! 4. One cell is locked, has no race, and has few entries.
 //!
 //! A path that fails leaves a history that the next can go on from, and the plain way in `access` comes last. Each that
 //! adds a record ends in `Thread::note_access`. Clearing `GroupOptions::has_short_paths` turns all off, and each has to show
@@ -114,7 +114,12 @@ impl Thread {
         page.mark_used(address);
         let mut locked = cell.lock();
         match locked.renewed_by(new, self.clock.first()) {
-            Some(entry) => self.repeats.renew(address, entry, new, context),
+            Some(entry) if self.may_skip_repeats => {
+                self.repeats.renew(address, entry, new, context)
+            }
+            // Under a schedule no two threads run at once, so a table of repeats would spare no cache line.
+            Some(entry) => entry.set(new, context),
+
             None if locked.try_record(new, context, self) => {}
             None => return false,
         }

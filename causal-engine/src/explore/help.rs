@@ -6,14 +6,13 @@
 
 use std::time::{Duration, Instant};
 
-use super::exhaustive::Frontier;
 use super::job::Job;
 use super::plan::Plan;
 use super::purpose::Purpose;
 use super::result::{ExecutionResult, Signature};
 use super::runner::Runner;
 use super::sampling::Knowledge;
-use super::strategy::{Sampled, Strategy};
+use super::strategy::{Exhaustive, Sampled, Strategy};
 use crate::primitives::overrides;
 use crate::report::{Advice, Help, Report, counted};
 use crate::schedule::Rules;
@@ -131,7 +130,7 @@ impl<R: Runner> HelpCheck<'_, R> {
             schedules += self.search(
                 advice,
                 race,
-                &mut Frontier::new(None),
+                &mut Exhaustive::new(None, None),
                 self.sample_rules.exhaustive(),
             )?;
         }

@@ -4,7 +4,6 @@ use std::sync::Once;
 use std::time::{Duration, Instant};
 
 use super::coverage::{Completion, Coverage};
-use super::exhaustive::Frontier;
 use super::explain::{
     Failure, LONGEST_GUIDED_TOKEN, NOT_DETERMINISTIC, NOT_EXACT, explain, explain_excused,
 };
@@ -17,7 +16,7 @@ use super::result::ExecutionResult;
 use super::runner::Runner;
 use super::sampling::Knowledge;
 use super::saved::SavedSchedules;
-use super::strategy::{Extent, Sampled, Search, Strategy};
+use super::strategy::{Exhaustive, Extent, Sampled, Search, Strategy};
 use super::token::{Identity, Token, TokenVersion};
 use super::variations::Variations;
 use super::watch::SHARE_VARIABLE;
@@ -325,13 +324,17 @@ impl<R: Runner> Rounds<'_, R> {
 
     fn exhaust(&mut self, search: Search, preemptions: Option<u32>) -> Exploration<R::Detail> {
         let rules = self.rules.exhaustive();
-        let mut frontier = Frontier::new(preemptions);
+        let mut strategy =
+            Exhaustive::new(preemptions, search.time_budget.filter(|_| search.may_give_up));
+
         let mut explored =
-            Exploration { coverage: Coverage::Partial, ..self.run(&mut frontier, rules) };
+            Exploration { coverage: Coverage::Partial, ..self.run(&mut strategy, rules) };
         if explored.failure.is_some() {
             return explored;
         }
-        let (test, executions) = (self.test, frontier.executions);
+        let (test, frontier) = (self.test, &strategy.frontier);
+        let executions = frontier.executions;
+
         explored.schedules = executions;
         if self.is_verbose {
             say(Level::Note, format!("`{test}` threw away {}", frontier.discards));
@@ -346,7 +349,9 @@ impl<R: Runner> Rounds<'_, R> {
             explored = self.sample(search.seed, SAMPLES_INSTEAD);
             Some(format!("it {doubt}"))
         } else if !is_complete {
-            let (progress, cause) = (frontier.progress(0), self.limit().unwrap_or_default());
+            let progress = strategy.progress(0);
+            let cause = self.limit().unwrap_or_else(|| "it was not going to end".to_owned());
+
             let advice = "Give it more `seconds`, or bound it with `preemptions`";
             let lack = format!("after {progress}, {cause}. {advice}");
             if !search.requires_proof {

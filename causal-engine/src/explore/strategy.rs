@@ -1,6 +1,6 @@
 //! What a search is to cover, and the two ways to cover it.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::exhaustive::Frontier;
 use super::job::{JobReport, Work};
@@ -15,6 +15,8 @@ pub struct Search {
     pub time_budget: Option<Duration>,
     /// Whether the test is to fail unless an exhaustive search comes to its end.
     pub requires_proof: bool,
+    /// Whether an exhaustive search stops as soon as it is plain that it cannot end in its time.
+    pub may_give_up: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -85,20 +87,55 @@ impl Strategy for Sampled {
     }
 }
 
-impl Strategy for Frontier {
+pub(super) struct Exhaustive {
+    pub frontier: Frontier,
+    began: Instant,
+    /// The time in which the search must be able to end, if a part of it is of no use.
+    needs_to_end_in: Option<Duration>,
+}
+
+impl Exhaustive {
+    pub fn new(preemptions: Option<u32>, needs_to_end_in: Option<Duration>) -> Exhaustive {
+        Exhaustive { frontier: Frontier::new(preemptions), began: Instant::now(), needs_to_end_in }
+    }
+
+    /// The first rounds are too small to give a rate, and the estimate may be twice the true count.
+    fn cannot_end(&self) -> bool {
+        const TRIAL_DIVISOR: u32 = 20;
+        const MARGIN: f64 = 3.0;
+        let (frontier, elapsed) = (&self.frontier, self.began.elapsed());
+        let share_done = frontier.executions as f64 / frontier.estimate() as f64;
+        self.needs_to_end_in.is_some_and(|time| {
+            elapsed > time / TRIAL_DIVISOR && elapsed > time.mul_f64(MARGIN * share_done)
+        })
+    }
+}
+
+impl Strategy for Exhaustive {
     fn next_round(&mut self) -> Vec<Work> {
-        self.deal().into_iter().map(Work::Graphs).collect()
+        if self.cannot_end() {
+            return Vec::new();
+        }
+        self.frontier.deal().into_iter().map(Work::Graphs).collect()
     }
 
     fn learn(&mut self, report: Option<JobReport>) {
-        self.absorb(if let Some(JobReport::Graphs(job)) = report { Some(job) } else { None });
+        self.frontier.absorb(if let Some(JobReport::Graphs(job)) = report {
+            Some(job)
+        } else {
+            None
+        });
     }
 
     fn executions(&self, _: u64) -> u64 {
-        self.executions
+        self.frontier.executions
     }
 
     fn progress(&self, _: u64) -> String {
-        format!("{} of roughly {}", counted(self.executions, "execution"), self.estimate())
+        format!(
+            "{} of roughly {}",
+            counted(self.frontier.executions, "execution"),
+            self.frontier.estimate()
+        )
     }
 }

@@ -124,9 +124,16 @@ impl Settings {
         let max_steps = variable(look_up, "CAUSAL_MAX_STEPS", positive)?.or(options.max_steps);
         let extent = extent.or(time_budget.map(|_| Extent::Schedules(u64::MAX)));
         let extent = extent.filter(|&extent| extent != Extent::Schedules(0));
+        let may_give_up = look_up(EXHAUSTIVE_VARIABLE).is_some();
         Ok(Settings {
             schedules: Schedules {
-                search: extent.map(|extent| Search { extent, seed, time_budget, requires_proof }),
+                search: extent.map(|extent| Search {
+                    extent,
+                    seed,
+                    time_budget,
+                    requires_proof,
+                    may_give_up,
+                }),
                 replay: variable(look_up, "CAUSAL_REPLAY", |text| {
                     Token::parse(text).map_err(|cause| format!("a replay token: {cause}"))
                 })?,

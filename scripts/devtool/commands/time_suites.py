@@ -25,7 +25,18 @@ from ..common.process import Failure, run
 from ..common.table import Table
 
 HERE = WORK / "time-suites"
-SUITES = by_name("crossbeam-queue@0.3.14", "crossbeam-deque@0.8.8", "concurrent-queue@2.5.0", "arc-swap@1.9.5", "spin@0.12.3")
+SUITES = by_name(
+    "crossbeam-queue@0.3.14",
+    "crossbeam-deque@0.8.8",
+    "concurrent-queue@2.5.0",
+    "arc-swap@1.9.5",
+    "spin@0.12.3",
+    "quick_cache@1.0.0",
+    "st3@0.4.1",
+    "seize@0.5.1",
+    "evmap@11.0.0",
+    "flurry@0.5.2",
+)
 STATISTICS: dict[str, Callable[[list[float]], float]] = {"median": median, "best": min}
 SECONDS = 600
 

@@ -10,7 +10,8 @@ fn main() {
     let compiler = |variable, usual: &str| Command::new(env::var(variable).unwrap_or(usual.into()));
     let mut archive = Command::new("ar");
     archive.args(["rc", &format!("{out}/libparts.a")]);
-    for source in ["counter.c", "objects.cpp", "assembly.c", "atomics.c", "guard.c", "wide.c"] {
+        let sources = "counter.c objects.cpp assembly.c atomics.c exempt.c guard.c locks.c wide.c";
+    for source in sources.split(' ') {
         let object = format!("{out}/{source}.o");
         let mut compiler =
             if source.ends_with(".c") { compiler("CC", "cc") } else { compiler("CXX", "c++") };

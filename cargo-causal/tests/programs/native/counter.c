@@ -8,6 +8,8 @@ static int bump(int *count) { return ++*count; }
 int next_id(void) { return bump(&calls); }
 void count_roughly(void) { statistic++; }
 void copy_word(char *to, const char *from) { memcpy(to, from, 3); }
+void copy_with_builtin(char *to, const char *from) { __builtin_memcpy(to, from, 3); }
+
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;

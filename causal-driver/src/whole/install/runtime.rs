@@ -72,13 +72,13 @@ fn without_path(line: &str) -> &str {
 }
 
 /// Hides all but the callbacks and wrappers, and points the runtime's own uses of a wrapped
-/// function at the real one. Returns the linker's options.
+/// function at the real one. Returns the linker's options. Of two functions with the same body, the optimiser has made one an alias.
 fn isolate(module: &Module) -> Vec<String> {
     let wrapped: BTreeSet<String> = module
-        .functions()
+        .symbols()
         .filter_map(|function| Some(function.name().strip_prefix("__wrap_")?.to_owned()))
         .collect();
-    let named = |name: String| module.functions().find(|function| function.name() == name);
+    let named = |name: String| module.symbols().find(|function| function.name() == name);
     for symbol in module.symbols() {
         let name = symbol.name();
         if !symbol.is_definition() {
@@ -98,7 +98,7 @@ fn isolate(module: &Module) -> Vec<String> {
         }
     }
     let mut options = Vec::from_iter(wrapped.iter().map(|name| format!("--wrap={name}")));
-    for function in module.functions() {
+    for function in module.symbols() {
         let own = function.name();
         let weak = own.strip_prefix("__weak_").inspect(|_| function.make_weak());
         if let Some(name) = weak.or(own.strip_prefix("__interpose_")) {

@@ -46,8 +46,13 @@ struct Rewriter<'a> {
     visibility: Visibility,
 }
 
-/// `package` has built the file, with `folder` as the compiler's working folder.
-pub fn rewrite(assembly: &str, package: &str, folder: &Path) -> Result<String> {
+/// `package` has built the file, with `folder` as the compiler's working folder. `visibility` is the most that its source allows.
+pub fn rewrite(
+    assembly: &str,
+    package: &str,
+    folder: &Path,
+    visibility: Visibility,
+) -> Result<String> {
     ensure!(!assembly.starts_with("\t.intel_syntax"), "it is compiled to Intel's syntax");
     let mut records = Records::new(package, folder);
     let (mut functions, mut exported) = (HashSet::new(), Vec::new());
@@ -62,8 +67,7 @@ pub fn rewrite(assembly: &str, package: &str, folder: &Path) -> Result<String> {
         }
     }
     exported.retain(|name| functions.contains(name));
-    let mut rewriter =
-        Rewriter { records, defined: functions, text: String::new(), visibility: Visibility::Seen };
+    let mut rewriter = Rewriter { records, defined: functions, text: String::new(), visibility };
     let mut is_inline = false;
     for line in assembly.lines() {
         is_inline = match line.trim() {
@@ -251,7 +255,12 @@ mod tests {
     use super::*;
 
     fn rewritten(lines: &str) -> Result<String> {
-        rewrite(&format!(".type f,@function\n.globl f\nf:\n{lines}"), "p", Path::new("/p"))
+        rewrite(
+            &format!(".type f,@function\n.globl f\nf:\n{lines}"),
+            "p",
+            Path::new("/p"),
+            Visibility::Seen,
+        )
     }
 
     #[test]

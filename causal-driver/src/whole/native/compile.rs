@@ -6,6 +6,7 @@ use std::process::Command;
 use std::{env, fs};
 
 use anyhow::{Context, Result};
+use causal_hooks::abi::Visibility;
 
 use super::assembly;
 use super::sources::SOURCE_EXTENSIONS;
@@ -30,9 +31,31 @@ const DROPPED: [&str; 8] = [
 
 /// `assembly` needs a frame pointer, and each call as a `call`. Without the builtins and `_FORTIFY_SOURCE`, every copy
 /// that the compiler does not instrument is a call of a function that the runtime knows.
-const ADDED: &str = "-S -w -fsanitize=thread -fno-lto -fno-omit-frame-pointer -fno-optimize-sibling-calls -fplt \
+const ADDED: &str = "-w -fsanitize=thread -fno-lto -fno-omit-frame-pointer -fno-optimize-sibling-calls -fplt \
     -fsized-deallocation -U_FORTIFY_SOURCE -fno-builtin-memcpy -fno-builtin-memmove -fno-builtin-memset \
     -fno-builtin-memcmp -fno-builtin-strcpy -fno-builtin-strncpy -fno-builtin-strcmp -fno-builtin-strncmp";
+
+/// gcc expands a `__builtin_memcpy` of a known size after it has instrumented the file. So these macros add a zero to the
+/// size that it cannot see through. A copy of one word is a load and a store by then, and is left as it is.
+const UNEXPANDED_BUILTINS: &str = "#ifndef __clang__
+#define CAUSAL_CALL(builtin, ...) builtin(__VA_ARGS__ + ((__SIZE_TYPE__)__builtin_return_address(0) >> 60 << 20))
+#define CAUSAL_IS_WORD(size) (__builtin_constant_p(size) && size <= 8 && !(size & (size - 1)))
+#define CAUSAL_COPY(builtin, ...) \\
+    (CAUSAL_IS_WORD((__VA_ARGS__)) ? builtin(__VA_ARGS__) : CAUSAL_CALL(builtin, __VA_ARGS__))
+#define CAUSAL_COMPARE(builtin, ...) \\
+    (__builtin_constant_p(builtin(__VA_ARGS__)) ? builtin(__VA_ARGS__) : CAUSAL_CALL(builtin, __VA_ARGS__))
+#define __builtin_memcpy(...) CAUSAL_COPY(__builtin_memcpy, __VA_ARGS__)
+#define __builtin_memmove(...) CAUSAL_COPY(__builtin_memmove, __VA_ARGS__)
+#define __builtin_memset(...) CAUSAL_CALL(__builtin_memset, __VA_ARGS__)
+#define __builtin_memcmp(...) CAUSAL_COMPARE(__builtin_memcmp, __VA_ARGS__)
+#ifdef __x86_64__
+#pragma causal_has_string_instructions
+#endif
+#endif
+";
+/// If that pragma is in the preprocessed file, a copy of any size may become one instruction, unless this option forbids it.
+const NO_STRING_INSTRUCTIONS: [&str; 2] =
+    ["#pragma causal_has_string_instructions", "-mstringop-strategy=libcall"];
 
 /// A command that compiles C or C++ to object files.
 #[derive(Debug, PartialEq)]
@@ -99,15 +122,36 @@ impl Compilation {
 
     fn instrument(&self, compiler: &dyn Fn() -> Command, source: &Path) -> Result<Vec<u8>> {
         let scratch = tempfile::tempdir()?;
-        let [text, object] = ["unit.s", "unit.o"].map(|name| scratch.path().join(name));
-        let mut command = compiler();
-        // Line tables are the least that serves, and a level of the user's comes later and wins.
-        command.arg("-g1").args(&self.options).args(ADDED.split_whitespace());
-        output_of(command.arg(source).arg("-o").arg(&text))?;
+        let [macros, preprocessed, text, object] =
+            ["builtins.h", "unit.i", "unit.s", "unit.o"].map(|name| scratch.path().join(name));
+        fs::write(&macros, UNEXPANDED_BUILTINS)?;
+        let compile = |options: &[&str], output: &Path| {
+            let mut command = compiler();
+            // Line tables are the least that serves, and a level of the user's comes later and wins.
+            command.arg("-g1").args(&self.options).args(ADDED.split_whitespace());
+            output_of(
+                command
+                    .arg("-include")
+                    .arg(&macros)
+                    .args(options)
+                    .arg(source)
+                    .arg("-o")
+                    .arg(output),
+            )
+        };
+        compile(&["-E"], &preprocessed)?;
+        let preprocessed = String::from_utf8_lossy(&fs::read(preprocessed)?).into_owned();
+        let [pragma, option] = NO_STRING_INSTRUCTIONS;
+        compile(&["-S", option][..1 + usize::from(preprocessed.contains(pragma))], &text)?;
+        let visibility =
+            if exempts_code(&preprocessed) { Visibility::Unseen } else { Visibility::Seen };
 
         let package = env::var("CARGO_PKG_NAME").unwrap_or_default().replace('-', "_");
         let assembly = String::from_utf8(fs::read(&text)?).context("its assembly is not UTF-8")?;
-        fs::write(&text, assembly::rewrite(&assembly, &package, &env::current_dir()?)?)?;
+        fs::write(
+            &text,
+            assembly::rewrite(&assembly, &package, &env::current_dir()?, visibility)?,
+        )?;
 
         let is_for_assembler = |it: &&OsString| {
             let text = it.to_string_lossy();
@@ -120,6 +164,17 @@ impl Compilation {
         output_of(command.args(["-w", "-c"]).arg(&text).arg("-o").arg(&object))?;
         Ok(fs::read(object)?)
     }
+}
+
+/// Whether a preprocessed file has an attribute that keeps a function from being instrumented.
+fn exempts_code(preprocessed: &str) -> bool {
+    let names_threads = |rest: &str| {
+        rest.split([')', ';'])
+            .next()
+            .is_some_and(|it| it.contains("thread") || it.contains("\"all\""))
+    };
+    preprocessed.contains("disable_sanitizer_instrumentation")
+        || preprocessed.split("no_sanitize").skip(1).any(names_threads)
 }
 
 /// The one line of a compiler's complaint that names the cause.
@@ -146,6 +201,15 @@ mod tests {
         assert_eq!(parsed.units, [("src/x.cpp".into(), "out/x.o".into())]);
         let units = parse("-c src/a.c b.cc").unwrap().units;
         assert_eq!(units, [("src/a.c".into(), "a.o".into()), ("b.cc".into(), "b.o".into())]);
+    }
+
+    #[test]
+    fn only_an_attribute_for_threads_exempts_code() {
+        for text in ["((no_sanitize_thread))", "[[gnu::__no_sanitize__(\"address\", \"thread\")]]"]
+        {
+            assert!(exempts_code(text), "{text}");
+        }
+        assert!(!exempts_code("((no_sanitize(\"address\"))) void thread(void);"));
     }
 
     #[test]

@@ -6,10 +6,10 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use causal_hooks::abi::Visibility;
 use object::{Object, ObjectSection, ObjectSymbol, SymbolKind};
 
 use super::assembly::FLAG_SECTION;
+use super::sources::SOURCE_EXTENSIONS;
 use super::store::{Counterpart, NativeStore};
 use crate::whole::archive::{self, Member};
 use crate::whole::instrument::visibility_of_import;
@@ -131,7 +131,7 @@ fn find_library(arguments: &[String], name: &str, is_static: bool) -> Option<Pat
 fn source_of(object: &[u8]) -> Option<String> {
     let file = object::File::parse(object).ok()?;
     let name = file.symbols().find(|it| it.kind() == SymbolKind::File)?.name().ok()?.to_owned();
-    [".c", ".cc", ".cpp", ".cxx"].iter().any(|end| name.ends_with(end)).then_some(name)
+    SOURCE_EXTENSIONS.contains(&name.rsplit_once('.')?.1).then_some(name)
 }
 
 /// An instrumented object, as far as its visibility goes.
@@ -158,16 +158,25 @@ fn settle_visibility(objects: &mut [&mut Vec<u8>]) -> Result<()> {
             imports,
         });
     }
+    let mut calls = Vec::new();
+    for (index, Unit { flag, imports }) in units.iter().enumerate() {
+        for name in imports {
+            match definers.get(name) {
+                Some(&callee) => calls.push((index, callee)),
+                None => {
+                    objects[index][*flag] =
+                        objects[index][*flag].min(visibility_of_import(name) as u8)
+                }
+            }
+        }
+    }
     let mut has_changed = true;
     while std::mem::take(&mut has_changed) {
-        for (index, Unit { flag, imports }) in units.iter().enumerate() {
-            let of_import = |name: &String| match definers.get(name) {
-                Some(&other) => objects[other][units[other].flag],
-                None => visibility_of_import(name) as u8,
-            };
-            let least = imports.iter().map(of_import).min().unwrap_or(Visibility::Seen as u8);
-            has_changed |= least < objects[index][*flag];
-            objects[index][*flag] = least.min(objects[index][*flag]);
+        for &(caller, callee) in &calls {
+            let of_callee = objects[callee][units[callee].flag];
+            let own = &mut objects[caller][units[caller].flag];
+            has_changed |= of_callee < *own;
+            *own = of_callee.min(*own);
         }
     }
     Ok(())

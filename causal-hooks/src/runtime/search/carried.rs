@@ -5,6 +5,7 @@
 
 use std::ffi::c_void;
 use std::io::BufReader;
+use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
@@ -48,6 +49,8 @@ pub fn serve(socket: &'static UnixStream, request: Request, test: &dyn Fn()) -> 
     let test = TestFunction(unsafe { mem::transmute::<&dyn Fn(), &'static dyn Fn()>(test) });
     role::GIVE_UP.get_or_init(|| give_up);
     detect::hand_on();
+    let signal_stacks = stacks::signal_stacks();
+
     Context::lend_this_thread(|own| {
         thread::spawn(move || {
             let sizes =
@@ -55,7 +58,7 @@ pub fn serve(socket: &'static UnixStream, request: Request, test: &dyn Fn()) -> 
             let contexts: Option<Vec<Context>> =
                 [own()].into_iter().chain(sizes.map(Context::new)).collect();
             let contexts = contexts.unwrap_or_else(|| give_up("the system refused a thread"));
-            World::new(contexts, socket, test)
+            World::new(contexts, &signal_stacks, socket, test)
                 .unwrap_or_else(|cause| give_up(&cause))
                 .serve(socket, request)
         });
@@ -73,6 +76,8 @@ struct World {
 impl World {
     fn new(
         contexts: Vec<Context>,
+        signal_stacks: &[Range<usize>],
+
         socket: &UnixStream,
         test: TestFunction,
     ) -> Result<World, String> {
@@ -80,7 +85,7 @@ impl World {
         system::threads::prepare();
         system::names::prepare();
         let first_free = sandbox::prepare(carrier.clone(), give_up)?;
-        let snapshot = SavedMemory::take(&contexts, first_free)?;
+        let snapshot = SavedMemory::take(&contexts, signal_stacks, first_free)?;
         sandbox::enter(socket.as_raw_fd(), first_free)?;
         ALLOCATOR.make_private();
         Ok(World { child: child::current(), test, carrier, snapshot, tracer: Tracer::default() })

@@ -153,7 +153,11 @@ fn guard_pages(range: &Range<usize>) -> Vec<Range<usize>> {
 
 impl SavedMemory {
     /// Call on the carrier, while every other thread is a parked donor of `contexts`.
-    pub fn take(contexts: &[Context], first_free: RawFd) -> Result<SavedMemory, String> {
+    pub fn take(
+        contexts: &[Context],
+        signal_stacks: &[Range<usize>],
+        first_free: RawFd,
+    ) -> Result<SavedMemory, String> {
         let own = [
             (&raw const causal_data_start).addr()..(&raw const causal_data_end).addr(),
             (&raw const causal_bss_start).addr()..(&raw const causal_bss_end).addr(),
@@ -161,7 +165,7 @@ impl SavedMemory {
             sys::stack(),
             settle_heap(),
         ];
-        let stacks = contexts.iter().map(Context::memory);
+        let stacks = contexts.iter().map(Context::memory).chain(signal_stacks.iter().cloned());
         let ranges =
             without(writable_mappings()?, own.into_iter().chain(blocks::tables()).chain(stacks));
         let bytes: usize = ranges.iter().map(Range::len).sum();

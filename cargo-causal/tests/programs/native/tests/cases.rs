@@ -20,6 +20,13 @@ fn race_of_a_copy_with_rust() {
     both(|| unsafe { copy_word((&raw mut WORD).cast(), b"abc".as_ptr()) }, || unsafe { WORD[2] });
 }
 
+#[test]
+fn race_of_a_builtin_copy_with_rust() {
+    static mut WORD: [u8; 3] = [0; 3];
+    let copy = || unsafe { copy_with_builtin((&raw mut WORD).cast(), b"abc".as_ptr()) };
+    both(copy, || unsafe { WORD[2] });
+}
+
 fn hand_over(releases: i32) {
     let (flag, mut value) = (AtomicI32::new(0), 0);
     let address = (&raw mut value).expose_provenance();
@@ -68,6 +75,49 @@ fn searched_wait_can_end_early() {
     static mut TOTAL: i32 = 0;
     let wait = || assert!(unsafe { wait_once(&raw mut TOTAL) } == 1, "it woke for nothing");
     both(wait, || unsafe { add_locked(&raw mut TOTAL) });
+}
+
+#[test]
+fn clean_proved_through_a_rwlock() {
+    both(|| through_rwlock(0), || through_rwlock(1));
+}
+
+#[test]
+fn clean_proved_through_a_recursive_mutex() {
+    both(|| through_recursive_mutex(0), || through_recursive_mutex(1));
+}
+
+#[test]
+fn clean_proved_through_a_condition() {
+    both(|| through_condition(0), || through_condition(1));
+}
+
+#[test]
+fn clean_proved_through_a_semaphore() {
+    both(|| through_semaphore(0), || through_semaphore(1));
+}
+
+#[test]
+#[ignore = "only a search is sure to fail it"]
+fn searched_reader_can_come_last() {
+    both(|| assert!(through_rwlock(0) == 0, "the writer came first"), || through_rwlock(1));
+}
+
+#[test]
+#[ignore = "only a search is sure to fail it"]
+fn searched_either_caller_can_initialise() {
+    both(|| assert!(through_once(1) == 1, "the other caller ran it"), || through_once(2));
+}
+
+#[test]
+fn clean_proved_once() {
+    both(|| assert_ne!(through_once(1), 0), || assert_ne!(through_once(2), 0));
+}
+
+#[test]
+#[ignore = "it would add its note to the other tests' reports"]
+fn unchecked_function() {
+    both(|| count_unseen(), || count_unseen());
 }
 
 #[test]

@@ -3,9 +3,10 @@
 use causal_engine::schedule::Count;
 use libc::pthread_once_t;
 
+use super::once::call_once;
 use super::protocol::{
-    CondPtr, MutexPtr, TimePtr, Until, call_once, destroy, lock_mutex, notify, try_lock_mutex,
-    unlock_mutex, wait,
+    CondPtr, MutexPtr, TimePtr, Until, destroy, lock_mutex, notify, try_lock_mutex, unlock_mutex,
+    wait,
 };
 use crate::runtime::system::threads::c11_status as status;
 

@@ -2,5 +2,6 @@
 
 mod c11;
 mod modelled;
+mod once;
 mod posix;
 mod protocol;

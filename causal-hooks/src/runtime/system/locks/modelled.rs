@@ -1,12 +1,13 @@
 //! In an exhaustive search, libc's plain mutexes and its conditions take the steps of std's `Mutex` and `Condvar`.
 //!
-//! One thread runs at a time there, and the search lets a thread take a mutex only when it is free.
+//! One thread runs at a time there, and the search lets a thread take a mutex only when it is free. Each operation on
+//! any other lock is a step that changes it, so the search tries all their orders.
 
 use std::ffi::c_int;
 use std::time::Instant;
 
 use causal_engine::event::{Event, EventKind, Site, StdOperation};
-use causal_engine::schedule::{self, Count, Wait, WakeReason};
+use causal_engine::schedule::{self, Count, Observation, Wait, WakeReason};
 use causal_engine::{detect, primitives, sys};
 use libc::{pthread_cond_t, pthread_mutex_t};
 
@@ -20,8 +21,17 @@ const HELD: u64 = 1;
 /// How often each condition has been notified. Only a change matters, so the counts outlive an execution.
 static NOTIFICATIONS: sys::Table<usize, u32> = sys::table();
 
-fn is_searched() -> bool {
+pub fn is_searched() -> bool {
     primitives::has_every_step() && !detect::is_busy() && !process::may_share_locks()
+}
+
+/// The type of a mutex, with higher bits for one that is robust, is shared or has a protocol.
+///
+/// # Safety
+/// `lock` is the program's.
+pub unsafe fn kind_of(lock: *mut pthread_mutex_t) -> c_int {
+    // SAFETY: the caller vouches for the lock. Static initialisers set its fifth word, so that cannot move.
+    unsafe { lock.cast::<c_int>().add(4).read() & 0xff }
 }
 
 /// A mutex of the program's that is not recursive, robust or shared, and checks for no errors.
@@ -35,10 +45,8 @@ impl PlainMutex {
     /// `lock` is the program's, and outlives the result.
     #[inline(always)]
     pub unsafe fn of(lock: *mut pthread_mutex_t) -> Option<PlainMutex> {
-        // The fifth word is the kind. Static initialisers set it, so its place cannot change.
         // SAFETY: the caller vouches for the lock.
-        let is_plain =
-            || unsafe { lock.cast::<c_int>().add(4).read() } & 0xff == libc::PTHREAD_MUTEX_NORMAL;
+        let is_plain = || unsafe { kind_of(lock) } == libc::PTHREAD_MUTEX_NORMAL;
         (is_searched() && is_plain()).then_some(PlainMutex(lock))
     }
 
@@ -57,27 +65,14 @@ impl PlainMutex {
         is_taken
     }
 
-    fn lock_at(self, site: Site) {
-        let event = self.step(StdOperation::Lock, site);
-        schedule::point(event);
-        while !self.try_take(site) {
-            schedule::wait(&Wait::on(event), || true);
-        }
-    }
-
-    fn unlock_at(self, site: Site) -> c_int {
-        schedule::point(self.step(StdOperation::Unlock, site));
-        primitives::note_change(self.0.addr(), || HELD);
-        let event = Event::new(EventKind::Unlock, site, self.0.addr());
-        event_sets::send(event, EventSetKey::At(self.0.addr()));
-        // SAFETY: `of` was promised a mutex.
-        let error = unsafe { libc::pthread_mutex_unlock(self.0) };
-        schedule::wake(self.0.addr(), Count::All);
-        error
-    }
-
     pub fn lock(self) -> c_int {
-        at_call_site(|site| self.lock_at(site));
+        at_call_site(|site| {
+            let event = self.step(StdOperation::Lock, site);
+            schedule::point(event);
+            while !self.try_take(site) {
+                schedule::wait(&Wait::on(event), || true);
+            }
+        });
         0
     }
 
@@ -90,23 +85,60 @@ impl PlainMutex {
     }
 
     pub fn unlock(self) -> c_int {
-        at_call_site(|site| self.unlock_at(site))
-    }
-
-    pub fn wait(self, condition: *mut pthread_cond_t, deadline: Option<Instant>) -> c_int {
-        let notifications = || NOTIFICATIONS.get(&condition.addr()).map(|count| *count);
         at_call_site(|site| {
-            let event = StdOperation::Wait.step(site, condition.addr());
-            schedule::point(event);
-            let seen = notifications();
-            self.unlock_at(site);
-            schedule::point(event);
-            let wait = Wait::of(StdOperation::Wait, event).until(deadline);
-            let woken = schedule::wait(&wait, || notifications() == seen);
-            self.lock_at(site);
-            if woken == WakeReason::ByDeadline { libc::ETIMEDOUT } else { 0 }
+            schedule::point(self.step(StdOperation::Unlock, site));
+            primitives::note_change(self.0.addr(), || HELD);
+            let event = Event::new(EventKind::Unlock, site, self.0.addr());
+            event_sets::send(event, EventSetKey::At(self.0.addr()));
+            // SAFETY: `of` was promised a mutex.
+            let error = unsafe { libc::pthread_mutex_unlock(self.0) };
+            schedule::wake(self.0.addr(), Count::All);
+            error
         })
     }
+}
+
+/// Waits on `condition`. The closures release its mutex and take it again.
+pub fn wait(
+    condition: *mut pthread_cond_t,
+    deadline: Option<Instant>,
+    unlock: impl FnOnce() -> c_int,
+    lock: impl FnOnce() -> c_int,
+) -> c_int {
+    let notifications = || NOTIFICATIONS.get(&condition.addr()).map(|count| *count);
+    let event = at_call_site(|site| StdOperation::Wait.step(site, condition.addr()));
+    at_call_site(|_| schedule::point(event));
+    let seen = notifications();
+    if let error @ 1.. = unlock() {
+        return error;
+    }
+    let woken = at_call_site(|_| {
+        schedule::point(event);
+        let wait = Wait::of(StdOperation::Wait, event).until(deadline);
+        schedule::wait(&wait, || notifications() == seen)
+    });
+    lock();
+    if woken == WakeReason::ByDeadline { libc::ETIMEDOUT } else { 0 }
+}
+
+/// The step of an operation on a lock that is no plain mutex.
+pub fn change_of<T>(lock: *mut T, site: Site) -> Event {
+    Event::new(EventKind::Update, site, lock.addr())
+}
+
+/// Takes that step for an operation which only an exhaustive search needs to order.
+pub fn begin_change<T>(lock: *mut T) {
+    if is_searched() {
+        at_call_site(|site| schedule::point(change_of(lock, site)));
+    }
+}
+
+/// The operation in progress has outcomes that the steps here do not cover.
+pub fn rule_out_proof() {
+    schedule::note(Observation::Unmodelled(
+        "tries a lock of libc's that is no plain mutex, takes a plain one with a timeout, or uses one \
+         that is shared, is robust or prefers writers. Use one of std's in the test",
+    ));
 }
 
 /// Takes the step of a signal or a broadcast. The caller then wakes the waiters.

@@ -7,13 +7,18 @@ use causal_engine::schedule::Count;
 use causal_engine::sys::errno;
 use libc::{CLOCK_MONOTONIC, CLOCK_REALTIME, clockid_t, pthread_once_t, pthread_spinlock_t, sem_t};
 
+use super::modelled;
+use super::once::call_once;
 use super::protocol::{
-    CondPtr, EXPIRED, MutexPtr, TimePtr, Until, acquire, call_once, destroy, lock_mutex, locked,
-    notify, release, take, try_lock_mutex, unlock, unlock_mutex, wait,
+    CondPtr, EXPIRED, MutexPtr, TimePtr, Until, acquire, destroy, lock_mutex, notify, release,
+    take, tried, try_lock_mutex, unlock, unlock_mutex, wait,
 };
 use crate::runtime::system::event_sets::EventSetKey;
 
 type RwLockPtr = *mut libc::pthread_rwlock_t;
+
+/// glibc's `PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP`.
+const PREFERS_WRITERS: c_int = 2;
 
 unsafe extern "C" {
     fn pthread_rwlock_timedrdlock(lock: RwLockPtr, until: TimePtr) -> c_int;
@@ -23,6 +28,11 @@ unsafe extern "C" {
 /// # Safety
 /// `lock` is the program's.
 unsafe fn read(lock: RwLockPtr, until: Until, real: impl FnOnce() -> c_int) -> c_int {
+    // A waiting writer never enters the real lock, and so would not hold up this reader.
+    // SAFETY: the caller vouches for the lock. Static initialisers set its thirteenth word, so that cannot move.
+    if unsafe { lock.cast::<c_int>().add(12).read() } == PREFERS_WRITERS {
+        modelled::rule_out_proof();
+    }
     // SAFETY: the caller vouches for the lock.
     take(lock, until, || unsafe { pthread_rwlock_timedrdlock(lock, &EXPIRED) }, real)
 }
@@ -91,7 +101,7 @@ interpose! {|real|
     pthread_cond_broadcast(condition: CondPtr) => notify(condition, Count::All, real),
 
     pthread_rwlock_rdlock(lock: RwLockPtr) => read(lock, Until::NEVER, real),
-    pthread_rwlock_tryrdlock(lock: RwLockPtr) => locked(lock, real()),
+    pthread_rwlock_tryrdlock(lock: RwLockPtr) => tried(lock, real()),
     pthread_rwlock_timedrdlock(lock: RwLockPtr, until: TimePtr) => {
         read(lock, Until::calendar(until), real)
     },
@@ -99,7 +109,7 @@ interpose! {|real|
         read(lock, Until(clock, until), real)
     },
     pthread_rwlock_wrlock(lock: RwLockPtr) => write(lock, Until::NEVER, real),
-    pthread_rwlock_trywrlock(lock: RwLockPtr) => after_readers(lock, locked(lock, real())),
+    pthread_rwlock_trywrlock(lock: RwLockPtr) => after_readers(lock, tried(lock, real())),
     pthread_rwlock_timedwrlock(lock: RwLockPtr, until: TimePtr) => {
         write(lock, Until::calendar(until), real)
     },
@@ -107,6 +117,7 @@ interpose! {|real|
         write(lock, Until(clock, until), real)
     },
     pthread_rwlock_unlock(lock: RwLockPtr) => {
+        modelled::begin_change(lock);
         // This word is glibc's `__cur_writer`, which changes only under the write lock.
         match lock.cast::<c_int>().add(6).read() {
             0 => release(EventKind::ReadUnlock, lock, EventSetKey::ReadersOf),
@@ -118,16 +129,20 @@ interpose! {|real|
     pthread_spin_lock(lock: *mut pthread_spinlock_t) => {
         take(lock, Until::NEVER, || libc::pthread_spin_trylock(lock), real)
     },
-    pthread_spin_trylock(lock: *mut pthread_spinlock_t) => locked(lock, real()),
+    pthread_spin_trylock(lock: *mut pthread_spinlock_t) => tried(lock, real()),
     pthread_spin_unlock(lock: *mut pthread_spinlock_t) => unlock(lock, real),
 
     sem_wait(semaphore: *mut sem_t) => decrement(semaphore, Until::NEVER, real),
-    sem_trywait(semaphore: *mut sem_t) => locked(semaphore, real()),
+    sem_trywait(semaphore: *mut sem_t) => tried(semaphore, real()),
     sem_timedwait(semaphore: *mut sem_t, until: TimePtr) => {
         decrement(semaphore, Until::calendar(until), real)
     },
     sem_clockwait(semaphore: *mut sem_t, clock: clockid_t, until: TimePtr) => {
         decrement(semaphore, Until(clock, until), real)
+    },
+        sem_getvalue(semaphore: *mut sem_t, value: *mut c_int) => {
+        modelled::rule_out_proof();
+        real()
     },
     sem_post(semaphore: *mut sem_t) => unlock(semaphore, real),
 

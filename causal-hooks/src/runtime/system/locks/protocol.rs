@@ -6,8 +6,8 @@ use std::time::Instant;
 
 use causal_engine::detect;
 use causal_engine::event::{Event, EventKind};
-use causal_engine::schedule::{self, Blocked, Count, Observation, Wait, WaitTarget, WakeReason};
-use libc::{clockid_t, pthread_cond_t, pthread_mutex_t, pthread_once_t, timespec};
+use causal_engine::schedule::{self, Blocked, Count, Wait, WaitTarget, WakeReason};
+use libc::{clockid_t, pthread_cond_t, pthread_mutex_t, timespec};
 
 use super::modelled::{self, PlainMutex};
 use crate::runtime::calls::at_call_site;
@@ -18,8 +18,9 @@ pub type MutexPtr = *mut pthread_mutex_t;
 pub type CondPtr = *mut pthread_cond_t;
 pub type TimePtr = *const timespec;
 
-/// A timed lock with this deadline does not wait, and unlike a `trylock` it reports `EDEADLK`.
-pub static EXPIRED: timespec = timespec { tv_sec: 0, tv_nsec: 0 };
+/// A timed lock with this deadline does not wait, and unlike a `trylock` it reports `EDEADLK`. With a negative time
+/// glibc does not even ask the kernel, which a context may not do.
+pub static EXPIRED: timespec = timespec { tv_sec: -1, tv_nsec: 0 };
 
 /// The deadline of a call of the program's: null, or a time that is readable during the call.
 #[derive(Clone, Copy)]
@@ -62,6 +63,7 @@ pub fn release<T>(kind: EventKind, lock: *mut T, key: fn(usize) -> EventSetKey) 
 }
 
 pub fn unlock<T>(lock: *mut T, real: impl FnOnce() -> c_int) -> c_int {
+    modelled::begin_change(lock);
     release(EventKind::Unlock, lock, EventSetKey::At);
     real()
 }
@@ -94,11 +96,18 @@ pub fn acquire<T>(kind: EventKind, lock: *mut T, key: fn(usize) -> EventSetKey) 
     }
 }
 
+/// `locked`, for a try. That may fail on an older state of the lock, which only a plain mutex keeps.
+pub fn tried<T>(lock: *mut T, error: c_int) -> c_int {
+    modelled::rule_out_proof();
+    locked(lock, error)
+}
+
 /// Returns `error`, the result of an attempt to take `lock`.
-pub fn locked<T>(lock: *mut T, error: c_int) -> c_int {
-    schedule::note(Observation::Unmodelled(
-        "uses a lock of libc's that is timed or is no plain mutex. Use one of std's in the test",
-    ));
+fn locked<T>(lock: *mut T, error: c_int) -> c_int {
+    if !modelled::is_searched() {
+        modelled::rule_out_proof();
+    }
+
     if error == 0 || error == libc::EOWNERDEAD {
         acquire(EventKind::Lock, lock, EventSetKey::At);
     }
@@ -115,7 +124,7 @@ pub fn take<T>(
     let attempt =
         || Some(attempt()).filter(|it| ![libc::EBUSY, libc::ETIMEDOUT, libc::EAGAIN].contains(it));
     let error = at_call_site(|site| {
-        let event = Event::new(EventKind::Update, site, lock.addr());
+        let event = modelled::change_of(lock, site);
         schedule::point(event);
         attempt().or_else(|| until.block(event, real)).unwrap_or_else(|| {
             let wait = Wait::on(event).until(until.deadline());
@@ -136,9 +145,12 @@ pub fn take<T>(
 /// `lock` is the program's.
 pub unsafe fn lock_mutex(lock: MutexPtr, until: Until, real: impl FnOnce() -> c_int) -> c_int {
     // SAFETY: the caller vouches for it.
-    if let Some(mutex) = unsafe { PlainMutex::of(lock) }.filter(|_| until.1.is_null()) {
-        return mutex.lock();
+    match unsafe { (PlainMutex::of(lock), modelled::kind_of(lock)) } {
+        (Some(mutex), _) if until.1.is_null() => return mutex.lock(),
+        (None, ..=libc::PTHREAD_MUTEX_ADAPTIVE_NP) => {}
+        _ => modelled::rule_out_proof(),
     }
+
     // SAFETY: the caller vouches for it.
     let attempt = || unsafe {
         match libc::pthread_mutex_trylock(lock) {
@@ -157,7 +169,7 @@ pub unsafe fn try_lock_mutex(lock: MutexPtr) -> c_int {
     // SAFETY: the caller vouches for it.
     unsafe {
         PlainMutex::of(lock)
-            .map_or_else(|| locked(lock, libc::pthread_mutex_trylock(lock)), PlainMutex::try_lock)
+            .map_or_else(|| tried(lock, libc::pthread_mutex_trylock(lock)), PlainMutex::try_lock)
     }
 }
 
@@ -180,9 +192,14 @@ pub unsafe fn wait(
     real: impl FnOnce() -> c_int,
 ) -> c_int {
     // SAFETY: the caller vouches for the lock.
-    if let Some(mutex) = unsafe { PlainMutex::of(lock) } {
-        return mutex.wait(condition, until.deadline());
+    let lock_again =
+        || unsafe { lock_mutex(lock, Until::NEVER, || libc::pthread_mutex_lock(lock)) };
+    if modelled::is_searched() {
+        // SAFETY: the caller vouches for the lock.
+        let unlock = || unsafe { unlock_mutex(lock) };
+        return modelled::wait(condition, until.deadline(), unlock, lock_again);
     }
+
     release(EventKind::Unlock, lock, EventSetKey::At);
     at_call_site(|site| {
         let event = Event::new(EventKind::Wait, site, condition.addr());
@@ -191,36 +208,9 @@ pub unsafe fn wait(
             return error;
         }
         // SAFETY: the caller vouches for the lock.
-        unsafe {
-            libc::pthread_mutex_unlock(lock);
-            let woken = schedule::wait(&Wait::on(event).until(until.deadline()), || true);
-            lock_mutex(lock, Until::NEVER, || libc::pthread_mutex_lock(lock));
-            if woken == WakeReason::ByDeadline { libc::ETIMEDOUT } else { 0 }
-        }
+        unsafe { libc::pthread_mutex_unlock(lock) };
+        let woken = schedule::wait(&Wait::on(event).until(until.deadline()), || true);
+        lock_again();
+        if woken == WakeReason::ByDeadline { libc::ETIMEDOUT } else { 0 }
     })
-}
-
-/// # Safety
-/// `once` is the program's.
-pub unsafe fn call_once(once: *mut pthread_once_t, routine: extern "C" fn()) -> c_int {
-    let outer = ONCE.replace(Some((once, routine)));
-    // SAFETY: the caller vouches for it.
-    let error = unsafe { libc::pthread_once(once, run_once) };
-    ONCE.set(outer);
-    acquire(EventKind::Once, once, EventSetKey::At);
-    error
-}
-
-type OnceCall = (*mut pthread_once_t, extern "C" fn());
-
-thread_local! {
-    /// The innermost call of `pthread_once`, whose routine takes no argument.
-    static ONCE: std::cell::Cell<Option<OnceCall>> = const { std::cell::Cell::new(None) };
-}
-
-extern "C" fn run_once() {
-    if let Some((once, routine)) = ONCE.get() {
-        routine();
-        release(EventKind::Once, once, EventSetKey::At);
-    }
 }
