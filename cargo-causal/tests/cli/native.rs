@@ -42,6 +42,15 @@ fn a_proof_covers_atomics_and_locks() {
     said.says("the writer came first").says("the other caller ran it");
 }
 
+/// A scope leaves its threads to end beside the test's own, which then runs on through libtest.
+#[test]
+fn a_proof_on_real_threads_has_no_more_executions() {
+    PROJECT
+        .causal("CAUSAL_REAL_THREADS=1 test --test cases clean_proved_under --prove --seconds 100")
+        .passes()
+        .says("explored all 6 executions");
+}
+
 #[test]
 fn code_that_is_not_checked_is_named() {
     PROJECT

@@ -31,14 +31,14 @@ SUITES = by_name(
     "concurrent-queue@2.5.0",
     "arc-swap@1.9.5",
     "spin@0.12.3",
-    "quick_cache@1.0.0",
+    "lasso@0.7.3 --features multi-threaded",
     "st3@0.4.1",
     "seize@0.5.1",
     "evmap@11.0.0",
     "flurry@0.5.2",
 )
 STATISTICS: dict[str, Callable[[list[float]], float]] = {"median": median, "best": min}
-SECONDS = 600
+SECONDS = 60
 
 
 class Tool(NamedTuple):
@@ -100,7 +100,7 @@ def main(args: Namespace) -> bool:
     ratios = []
     for suite in [SUITES[name] for name in args.names if name in SUITES] or SUITES.values():
         folder = drop_unused_dependencies(suite.copy(HERE))
-        built = {label: test_executables(tool.command, folder, tool.variables) for label, tool in tools.items()}
+        built = {label: test_executables([*tool.command, *suite.options], folder, tool.variables) for label, tool in tools.items()}
         times: dict[str, list[float]] = {label: [] for label in tools}
         for _ in range(args.rounds):
             for label, tool in tools.items():

@@ -22,6 +22,9 @@ pub const WRAPS: &str = "wraps";
 /// How the names of the symbols that stay visible begin.
 const KEPT: [&str; 5] = ["__causal_", "__weak_", "__wrap_", "__interpose_", "llvm."];
 
+/// Every short path calls this function, and rustc ignores `#[inline]` on one that is linked by its name.
+const INLINED: &str = "causal_call_hash";
+
 const PROFILE: [&str; 5] =
     ["opt-level=3", "lto='fat'", "codegen-units=1", "panic='abort'", "debug=false"];
 
@@ -44,7 +47,11 @@ pub fn build(config: &Config, scratch: &Path, folder: &Path) -> Result<()> {
 
     let mut module = Module::parse(&fs::read(&bitcode)?, OptLevel::Default)?;
     let options = isolate(&module).join("\n");
-    module.run_passes("globaldce")?;
+    module
+        .functions()
+        .filter(|it| it.name() == INLINED)
+        .for_each(|it| it.add_attribute("alwaysinline"));
+    module.run_passes("always-inline,globaldce")?;
     fs::write(folder.join(OBJECT), module.compile()?)?;
     fs::write(folder.join(WRAPS), options)?;
     Ok(fs::remove_file(bitcode)?)

@@ -11,4 +11,4 @@ mod steps;
 pub use super::progress::Call;
 pub(super) use atomics::{fence, perform};
 pub use futex::{describe_wait, key_of_wake, wait};
-pub use steps::{begin, begin_on, is_inside_step, leave};
+pub use steps::{begin, begin_on, forget_static_lock, is_inside_step, leave};

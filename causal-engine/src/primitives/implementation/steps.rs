@@ -47,6 +47,11 @@ pub fn leave(site: Site) {
     }
 }
 
+/// Call as a schedule begins. libtest holds a lock of its own around the test, which no thread of the schedule wants.
+pub fn forget_static_lock() {
+    Progress::current().static_lock.set(0);
+}
+
 /// Whether a yield or a reading of the clock in `call` is only a part of its step.
 pub fn is_inside_step(call: Call) -> bool {
     matches!(call.operation.meaning().object, Object::FirstWord | Object::HeapBlock)

@@ -10,7 +10,7 @@ use causal_engine::detect::{Group, Snapshot};
 use causal_engine::event::{Site, StackTrace};
 use causal_engine::explore::{Feedback, LONG_SCHEDULE, Plan, Purpose, Signature};
 use causal_engine::harness::{Expectation, Launch, Listener, Run, Setup};
-use causal_engine::primitives::overrides;
+use causal_engine::primitives::{implementation, overrides};
 use causal_engine::report::{self, Level, Place, RaceReport, Report, Section};
 use causal_engine::schedule::{
     self, BlockingSites, Carrier, Course, Deviation, Execution, ExecutionOptions, Outcome, Rules,
@@ -84,7 +84,9 @@ pub fn begin(plan: &Plan, purpose: Purpose, rules: Rules) {
 
 /// Call on a schedule's first thread.
 pub fn enter(launch: Launch) {
+    implementation::forget_static_lock();
     threads::begin(launch);
+
     time::fix_origin();
 }
 
