@@ -32,10 +32,11 @@ SUITES = by_name(
     "arc-swap@1.9.5",
     "spin@0.12.3",
     "lasso@0.7.3 --features multi-threaded",
-    "st3@0.4.1",
-    "seize@0.5.1",
-    "evmap@11.0.0",
-    "flurry@0.5.2",
+    "haphazard@0.1.8",
+    "chashmap@2.2.2",
+    "aarc@0.4.0",
+    "loole@0.6.0",
+    "internment@0.8.6 --features arc",
 )
 STATISTICS: dict[str, Callable[[list[float]], float]] = {"median": median, "best": min}
 SECONDS = 60
