@@ -65,6 +65,14 @@ fn code_that_is_not_checked_is_named() {
 }
 
 #[test]
+fn an_initialiser_that_throws_comes_before_the_next() {
+    for options in ["", " --schedules all"] {
+        let line = format!("test --test cases unchecked_library_throws{options} -- --ignored");
+        PROJECT.causal(&line).passes().says("1 passed");
+    }
+}
+
+#[test]
 fn a_manifest_leaves_a_packages_c_unchecked() {
     let setting = "[workspace.metadata.causal]\nunchecked-c = ['native']\n";
     let project = Project::new("native", "native-unchecked", setting);

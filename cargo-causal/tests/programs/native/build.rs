@@ -10,7 +10,8 @@ fn main() {
     let compiler = |variable, usual: &str| Command::new(env::var(variable).unwrap_or(usual.into()));
     let mut archive = Command::new("ar");
     archive.args(["rc", &format!("{out}/libparts.a")]);
-        let sources = "counter.c objects.cpp assembly.c atomics.c exempt.c guard.c locks.c wide.c";
+    let sources =
+        "counter.c objects.cpp once.cpp assembly.c atomics.c exempt.c guard.c locks.c wide.c";
     for source in sources.split(' ') {
         let object = format!("{out}/{source}.o");
         let mut compiler =

@@ -21,6 +21,7 @@ unsafe extern "C" {
     pub safe fn till_new() -> usize;
     pub fn till_add(till: usize);
     pub fn till_delete(till: usize);
+        pub safe fn initialise_twice();
     pub safe fn limit() -> i32;
     pub safe fn swap_in_assembly(flag: &AtomicI32, value: i32) -> i32;
     pub safe fn swap_wide() -> i32;

@@ -153,6 +153,12 @@ fn race_with_a_delete() {
 }
 
 #[test]
+#[ignore = "it would add its note to the other tests' reports"]
+fn unchecked_library_throws() {
+    both(|| initialise_twice(), || initialise_twice());
+}
+
+#[test]
 fn clean_static_initialiser() {
     both(|| assert_eq!(limit(), 7), || assert_eq!(limit(), 7));
 }

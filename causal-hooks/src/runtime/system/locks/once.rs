@@ -1,7 +1,9 @@
 //! `pthread_once`, on which C11's `call_once` and C++'s are built too.
 
+use std::arch::asm;
 use std::cell::Cell;
 use std::ffi::{CStr, c_int, c_void};
+use std::ptr;
 use std::sync::atomic::AtomicI32;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -18,17 +20,18 @@ use crate::runtime::system::event_sets::EventSetKey;
 /// glibc sets this bit of the word while the routine runs.
 const IN_PROGRESS: c_int = 1;
 
-#[derive(Clone, Copy)]
 struct OnceCall {
     once: *mut pthread_once_t,
     routine: extern "C" fn(),
     /// Whether an exhaustive search tries each caller as the one that runs the routine.
     has_steps: bool,
+    /// The call in whose routine this one is made, or null.
+    outer: *const OnceCall,
 }
 
 thread_local! {
     /// The innermost call of `pthread_once`, whose routine takes no argument.
-    static INNERMOST: Cell<Option<OnceCall>> = const { Cell::new(None) };
+    static INNERMOST: Cell<*const OnceCall> = const { Cell::new(ptr::null()) };
 }
 
 /// # Safety
@@ -44,22 +47,49 @@ pub unsafe fn call_once(once: *mut pthread_once_t, routine: extern "C" fn()) -> 
             });
         }
     }
-    let outer = INNERMOST.replace(Some(OnceCall { once, routine, has_steps }));
+    let call = OnceCall { once, routine, has_steps, outer: INNERMOST.get() };
+    INNERMOST.set(&call);
     // SAFETY: the caller vouches for it.
     let error = unsafe { libc::pthread_once(once, run_routine) };
-    INNERMOST.set(outer);
+    INNERMOST.set(call.outer);
     acquire(EventKind::Once, once, EventSetKey::At);
     error
 }
 
+/// Call only under `call_once`.
+fn innermost<'a>() -> &'a OnceCall {
+    // SAFETY: the pointer is set for as long as the frame of `call_once` lasts.
+    unsafe { &*INNERMOST.get() }
+}
+
+#[inline(never)]
 extern "C" fn run_routine() {
-    if let Some(OnceCall { once, routine, has_steps }) = INNERMOST.get() {
-        routine();
-        if has_steps {
-            modelled::begin_change(once);
-        }
-        release(EventKind::Once, once, EventSetKey::At);
+    // The runtime has no landing pads, so a personality routine learns of an exception that passes through this frame.
+    // SAFETY: the directive emits no instruction, and the function has the signature that the unwinder calls.
+    unsafe { asm!(".cfi_personality 0x1b, {}", sym on_exception, options(nostack)) };
+    let call = innermost();
+    // An earlier routine may have thrown an exception.
+    acquire(EventKind::Once, call.once, EventSetKey::At);
+    (call.routine)();
+    end_routine(call);
+}
+
+fn end_routine(call: &OnceCall) {
+    if call.has_steps {
+        modelled::begin_change(call.once);
     }
+    release(EventKind::Once, call.once, EventSetKey::At);
+}
+
+/// The unwinder calls this once as it searches for a handler, and again as it leaves the frame of `run_routine`.
+extern "C" fn on_exception(_version: c_int, actions: c_int) -> c_int {
+    const CLEANUP_PHASE: c_int = 2;
+    const CONTINUE_UNWIND: c_int = 8;
+    if actions & CLEANUP_PHASE != 0 {
+        end_routine(innermost());
+        INNERMOST.set(innermost().outer);
+    }
+    CONTINUE_UNWIND
 }
 
 /// The unwinder fills a table of its own in this way at every panic, and no program can tell which thread has done so.
