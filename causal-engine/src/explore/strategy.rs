@@ -99,14 +99,14 @@ impl Exhaustive {
         Exhaustive { frontier: Frontier::new(preemptions), began: Instant::now(), needs_to_end_in }
     }
 
-    /// The first rounds are too small to give a rate, and the estimate may be twice the true count.
+    /// Whether the estimate and the rate so far put the end too late. The first rounds are too small to give a rate.
     fn cannot_end(&self) -> bool {
         const TRIAL_DIVISOR: u32 = 20;
-        const MARGIN: f64 = 3.0;
+
         let (frontier, elapsed) = (&self.frontier, self.began.elapsed());
         let share_done = frontier.executions as f64 / frontier.estimate() as f64;
         self.needs_to_end_in.is_some_and(|time| {
-            elapsed > time / TRIAL_DIVISOR && elapsed > time.mul_f64(MARGIN * share_done)
+            elapsed > time / TRIAL_DIVISOR && elapsed > time.mul_f64(share_done)
         })
     }
 }

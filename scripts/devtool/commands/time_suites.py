@@ -39,7 +39,7 @@ SUITES = by_name(
     "internment@0.8.6 --features arc",
 )
 STATISTICS: dict[str, Callable[[list[float]], float]] = {"median": median, "best": min}
-SECONDS = 60
+SECONDS = 600
 
 
 class Tool(NamedTuple):
