@@ -31,12 +31,11 @@ SUITES = by_name(
     "concurrent-queue@2.5.0",
     "arc-swap@1.9.5",
     "spin@0.12.3",
-    "lasso@0.7.3 --features multi-threaded",
     "haphazard@0.1.8",
-    "chashmap@2.2.2",
+    "lasso@0.7.3 --features multi-threaded",
     "aarc@0.4.0",
-    "loole@0.6.0",
-    "internment@0.8.6 --features arc",
+    "memo-map@0.3.4",
+    "ustr@1.1.0",
 )
 STATISTICS: dict[str, Callable[[list[float]], float]] = {"median": median, "best": min}
 SECONDS = 600
