@@ -1,4 +1,4 @@
-//! Finds the sources and the lock file that `bundle` embeds.
+//! Finds the sources and the lock file that `bundle` embeds, and takes over the engine's word on the platform.
 
 use std::path::Path;
 use std::{env, fs, io};
@@ -10,6 +10,9 @@ fn main() -> io::Result<()> {
         let sources = variable(&format!("DEP_CAUSAL_{name}_SOURCES"));
         println!("cargo::rerun-if-changed={sources}/src");
         println!("cargo::rustc-env=CAUSAL_{name}_SOURCES={sources}/src");
+    }
+    if env::var_os("DEP_CAUSAL_ENGINE_SUPPORTED_LINUX").is_some() {
+        println!("cargo::rustc-cfg=supported_linux");
     }
     // A packaged crate has a lock file of its own, and a checkout has the workspace's.
     let own = variable("CARGO_MANIFEST_DIR");

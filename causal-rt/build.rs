@@ -13,20 +13,23 @@ fn main() -> io::Result<()> {
     println!("cargo::rustc-check-cfg=cfg(interposes_free, real_loom, std_types)");
 
     let is_set = |cfg: &str| env::var_os(format!("CARGO_CFG_{cfg}")).is_some();
+    let is_supported = env::var_os("DEP_CAUSAL_ENGINE_SUPPORTED_LINUX").is_some();
+    if is_supported {
+        println!("cargo::rustc-cfg=supported_linux");
+        println!("cargo::metadata=supported_linux=1");
+    }
     let obstacle = obstacle_to_interposing();
     if cfg!(feature = "whole-program") && !is_set("LOOM") {
         println!("cargo::rustc-cfg=std_types");
-        let is_native = variable("TARGET") == variable("HOST");
-        let cause = obstacle
-            .or((!is_native).then_some("it was cross-compiled"))
-            .or((variable("CARGO_CFG_TARGET_ARCH") != "x86_64").then_some(ONLY_LINUX));
-        match cause {
-            None => describe_driver(Path::new(&sources))?,
+        // The driver runs where cargo does.
+        let has_driver = env::var_os("DEP_CAUSAL_ENGINE_SUPPORTED_HOST").is_some();
+        match obstacle {
             Some(cause) => println!("cargo::rustc-env=CAUSAL_UNSUPPORTED={cause}"),
+            None if is_supported && has_driver => describe_driver(Path::new(&sources))?,
+            // `runner::twin` has the words for another platform.
+            None => {}
         }
-    } else if obstacle.is_none()
-        && matches!(&*variable("CARGO_CFG_TARGET_ARCH"), "x86_64" | "aarch64")
-    {
+    } else if is_supported && obstacle.is_none() {
         println!("cargo::rustc-cfg=interposes_free");
     }
     // `cargo causal compare` sets the second, in the build that must run on the engine.
@@ -40,14 +43,10 @@ fn variable(name: &str) -> String {
     env::var(name).unwrap_or_default()
 }
 
-const ONLY_LINUX: &str = "whole programs need x86_64 Linux with glibc";
-
-/// Why nothing can stand in front of libc's functions in this build.
+/// Why nothing can stand in front of libc's functions in this build, even on a platform that allows it.
 fn obstacle_to_interposing() -> Option<&'static str> {
     let target = |key: &str| variable(&format!("CARGO_CFG_TARGET_{key}"));
-    if (&*target("OS"), &*target("ENV")) != ("linux", "gnu") {
-        Some(ONLY_LINUX)
-    } else if target("FEATURE").contains("crt-static") {
+    if target("ENV") == "gnu" && target("FEATURE").contains("crt-static") {
         Some("`crt-static` links libc statically")
     } else if variable("TARGET").ends_with("san")
         || variable("CARGO_ENCODED_RUSTFLAGS").contains("sanitize")
@@ -72,7 +71,7 @@ fn describe_driver(own: &Path) -> io::Result<()> {
     let folders: Option<Vec<PathBuf>> = DRIVER_PACKAGES.into_iter().map(beside).collect();
     let mut patches = Vec::new();
     for (name, folder) in DRIVER_PACKAGES.iter().zip(folders.iter().flatten()) {
-        for part in ["Cargo.toml", "src"].map(|part| folder.join(part)) {
+        for part in ["Cargo.toml", "build.rs", "src"].map(|part| folder.join(part)) {
             println!("cargo::rerun-if-changed={}", part.display());
             hash_files(&part, &mut hasher)?;
         }

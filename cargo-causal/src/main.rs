@@ -58,7 +58,7 @@ fn main() -> ExitCode {
 }
 
 fn run() -> Result<ExitCode> {
-    #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+    #[cfg(supported_linux)]
     if let Some(outcome) = causal_driver::whole::run_as_shim() {
         return outcome;
     }

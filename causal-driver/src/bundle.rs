@@ -8,6 +8,8 @@ use anyhow::Result;
 use include_dir::{Dir, DirEntry, include_dir};
 
 pub static ENGINE: Dir<'_> = include_dir!("$CAUSAL_ENGINE_SOURCES");
+pub const ENGINE_SCRIPT: &str =
+    include_str!(concat!(env!("CAUSAL_ENGINE_SOURCES"), "/../build.rs"));
 pub static HOOKS: Dir<'_> = include_dir!("$CAUSAL_HOOKS_SOURCES");
 /// The versions that this release was tested with. The text may be empty.
 pub const LOCK_FILE: &str = include_str!(concat!(env!("OUT_DIR"), "/Cargo.lock"));
@@ -24,7 +26,13 @@ pub fn write_package(folder: &Path, name: &str, sources: &Dir<'_>, rest: &str) -
 /// Writes the engine as a package called `name`, whose library keeps its own name.
 pub fn write_engine(folder: &Path, name: &str, has_tracing: bool) -> Result<()> {
     let tracing = if has_tracing { include_str!("manifests/tracing.toml") } else { "" };
-    write_package(folder, name, &ENGINE, &[include_str!("manifests/engine.toml"), tracing].concat())
+    write_package(
+        folder,
+        name,
+        &ENGINE,
+        &[include_str!("manifests/engine.toml"), tracing].concat(),
+    )?;
+    Ok(fs::write(folder.join("build.rs"), ENGINE_SCRIPT)?)
 }
 
 pub fn hash(value: impl Hash) -> u64 {

@@ -7,5 +7,5 @@ pub mod config;
 pub mod dependencies;
 pub mod metadata;
 pub mod tool;
-#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+#[cfg(supported_linux)]
 pub mod whole;

@@ -34,6 +34,8 @@ pub struct Settings {
     pub doctest: Option<String>,
     /// Paths under this folder are shown relative to it.
     pub workspace_root: PathBuf,
+    /// The words of cargo's runner, if the executable is for another processor than the one that built it.
+    pub runner: Vec<String>,
     /// What the manifests leave unchecked.
     pub waivers: Waivers,
     /// The families of std's primitives whose model failed its trial on this toolchain.
@@ -146,6 +148,8 @@ pub struct Invocation {
     pub package: String,
     /// See [`Settings::target`].
     pub target: String,
+    /// See [`Settings::runner`].
+    pub runner: Vec<String>,
     /// The executable.
     pub path: OsString,
     /// The working folder.

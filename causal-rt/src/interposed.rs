@@ -4,19 +4,13 @@
 #[cfg(all(interposes_free, not(causal_whole_program)))]
 macro_rules! define_weakly {
     ($($name:ident),*) => {$(
-        #[cfg(target_arch = "x86_64")]
-        $crate::interposed::define_weakly!(@ "jmp" $name);
-        #[cfg(target_arch = "aarch64")]
-        $crate::interposed::define_weakly!(@ "b" $name);
-    )*};
-    (@ $jump:literal $name:ident) => {
         std::arch::global_asm!(
             concat!(".weak ", stringify!($name)),
             concat!(".type ", stringify!($name), ", %function"),
-            concat!(stringify!($name), ": ", $jump, " {target}"),
+            concat!(stringify!($name), ": ", causal_engine::jump_instruction!(), " {target}"),
             target = sym $name,
         );
-    };
+    )*};
 }
 #[cfg(all(interposes_free, not(causal_whole_program)))]
 #[allow(unused_imports, reason = "the crate that `compare` writes has no allocator")]
@@ -33,22 +27,17 @@ pub fn prepare() {
 mod definitions {
     use std::ffi::{c_uint, c_void};
 
+    use causal_engine::harness::{contexts, process};
     use causal_engine::schedule;
-    #[cfg(target_arch = "x86_64")]
-    use {
-        causal_engine::harness::{contexts, process},
-        causal_engine::sys::{Next, context::Routine},
-        libc::{c_int, pthread_attr_t, pthread_t, stack_t},
-    };
+    use causal_engine::sys::Next;
+    use causal_engine::sys::context::Routine;
+    use libc::{c_int, pthread_attr_t, pthread_t, stack_t};
 
-    define_weakly!(getrandom);
-    #[cfg(target_arch = "x86_64")]
-    define_weakly!(pthread_create, pthread_getattr_np, sigaltstack);
+    define_weakly!(getrandom, pthread_create, pthread_getattr_np, sigaltstack);
 
     #[inline(never)]
     pub fn link() {
         std::hint::black_box(getrandom as *const ());
-        #[cfg(target_arch = "x86_64")]
         process::note_thread_interposer();
     }
 
@@ -66,7 +55,6 @@ mod definitions {
 
     /// std calls this as a thread starts, to recognise an overflow of its stack. That would take a fifth of a
     /// small schedule's time, and the engine recognises one itself.
-    #[cfg(target_arch = "x86_64")]
     unsafe extern "C" fn pthread_getattr_np(
         thread: pthread_t,
         attributes: *mut pthread_attr_t,
@@ -82,7 +70,6 @@ mod definitions {
     }
 
     /// As a thread starts, std also looks for a signal stack. A context has its carrier's.
-    #[cfg(target_arch = "x86_64")]
     unsafe extern "C" fn sigaltstack(new: *const stack_t, old: *mut stack_t) -> c_int {
         // SAFETY: the caller's own call, with null or room for the old stack.
         unsafe {
@@ -95,7 +82,6 @@ mod definitions {
         0
     }
 
-    #[cfg(target_arch = "x86_64")]
     unsafe extern "C" fn pthread_create(
         handle: *mut pthread_t,
         attributes: *const pthread_attr_t,

@@ -19,7 +19,7 @@
 //! }
 //! ```
 //!
-//! With the feature `whole-program`, on x86_64 Linux, that checks every crate and std under the test.
+//! With the feature `whole-program`, on x86_64 and aarch64 Linux, that checks every crate and std under the test.
 //!
 //! Without it Causal sees only annotated code, so put
 //! [`#[causal::instrument]`](macro@instrument) on the code that the test calls.
@@ -81,7 +81,7 @@
 //! # Features and platforms
 //!
 //! The default feature `tracing` provides `CAUSAL_LOG` and `TracingLayer`. Causal needs Rust 1.95
-//! or later, and has been tested on x86_64 Linux only.
+//! or later, and has been tested on x86_64 Linux, and under emulation on aarch64 Linux.
 #![warn(missing_docs)]
 
 #[doc(hidden)]

@@ -7,6 +7,7 @@ use std::panic::Location;
 use causal_engine::event::{Site, SiteHash};
 use causal_engine::random::{hash_bytes, mix};
 use causal_engine::schedule::{self, LoopHead, Observation};
+use causal_engine::sys::processor;
 
 thread_local!(static WAS_PURE: Cell<bool> = const { Cell::new(false) });
 
@@ -33,18 +34,12 @@ pub fn loop_head<const N: usize>(
 pub fn hash_of<T>(value: &T) -> Option<u64> {
     let mut bytes = [MaybeUninit::new(0_u8); 128];
     let copy = bytes.get_mut(..size_of::<T>())?;
-    cfg_select! {
-        all(any(target_arch = "x86_64", target_arch = "aarch64"), not(miri)) => {
-            // SAFETY: both have that many bytes. The assembly may write any of the copy's, so those of padding have a
-            // value after it.
-            Some(hash_bytes(unsafe {
-                copy.as_mut_ptr().copy_from_nonoverlapping(std::ptr::from_ref(value).cast(), copy.len());
-                std::arch::asm!("/* {0} */", in(reg) copy.as_mut_ptr(), options(nostack));
-                copy.assume_init_ref()
-            }))
-        }
-        _ => None,
-    }
+    // SAFETY: both have that many bytes.
+    unsafe {
+        copy.as_mut_ptr().copy_from_nonoverlapping(std::ptr::from_ref(value).cast(), copy.len())
+    };
+    // The bytes of padding have no value yet.
+    processor::freeze(copy).map(hash_bytes)
 }
 
 /// Returns the `result` of a call at the same place, which should have been an operation of std's.

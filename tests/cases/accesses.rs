@@ -90,33 +90,54 @@ fn race_struct_passed_by_value_to_c() {
     ]);
 }
 
+/// Reads several elements with one instruction, among which the one at index 9 is only if `has_ninth`.
+unsafe fn gather(table: *const i32, has_ninth: bool) {
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        use std::arch::x86_64::{_mm_setr_epi32, _mm_i32gather_epi32};
+        black_box(_mm_i32gather_epi32::<4>(table, black_box(_mm_setr_epi32(0, 3, 8 + i32::from(has_ninth), 12))));
+    }
+    #[cfg(target_arch = "aarch64")]
+    unsafe {
+        black_box(std::arch::aarch64::vld1q_s32_x2(table.add(1 + usize::from(has_ninth))));
+    }
+}
+
 #[test]
 fn race_gather() {
-    use std::arch::x86_64::{_mm_setr_epi32, _mm_i32gather_epi32};
     let table = Shared::new([0i32; 16]);
     in_turn(&[
         &|| unsafe { (*table.get())[9] = 1 }, // racy
-        &|| _ = black_box(unsafe { _mm_i32gather_epi32::<4>(table.get().cast(), black_box(_mm_setr_epi32(0, 3, 9, 12))) }),
+        &|| unsafe { gather(table.get().cast(), true) },
     ]);
 }
 
 #[test]
 fn clean_gather_of_other_elements() {
-    use std::arch::x86_64::{_mm_setr_epi32, _mm_i32gather_epi32};
     let table = Shared::new([0i32; 16]);
     in_turn(&[
         &|| unsafe { (*table.get())[9] = 1 },
-        &|| _ = black_box(unsafe { _mm_i32gather_epi32::<4>(table.get().cast(), black_box(_mm_setr_epi32(0, 3, 8, 12))) }),
+        &|| unsafe { gather(table.get().cast(), false) },
     ]);
 }
 
 #[test]
 fn race_streaming_store() {
-    use std::arch::x86_64::{_mm_sfence, _mm_stream_si32};
-    let word = Shared::new(0i32);
+    let words = Shared::new([0i32; 2]);
+    #[cfg(target_arch = "x86_64")]
+    let store = || unsafe {
+        use std::arch::x86_64::{_mm_sfence, _mm_stream_si32};
+        _ = (_mm_stream_si32(words.get().cast::<i32>().add(1), 1), _mm_sfence());
+    };
+    // std has no streaming store for aarch64, so this is another that is no plain store.
+    #[cfg(target_arch = "aarch64")]
+    let store = || unsafe {
+        use std::arch::aarch64::{int32x2x2_t, vdup_n_s32, vst2_lane_s32};
+        vst2_lane_s32::<0>(words.get().cast(), int32x2x2_t(vdup_n_s32(1), vdup_n_s32(1)));
+    };
     in_turn(&[
-        &|| unsafe { _ = (_mm_stream_si32(word.get(), 1), _mm_sfence()) },
-        &|| _ = black_box(unsafe { *word.get() }), // racy
+        &store,
+        &|| _ = black_box(unsafe { (*words.get())[1] }), // racy
     ]);
 }
 

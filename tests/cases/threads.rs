@@ -24,9 +24,13 @@ unsafe extern "C" {
     fn pwritev2(descriptor: c_int, parts: *const [usize; 2], count: c_int, at: i64, flags: c_int) -> isize;
     fn tee(from: c_int, to: c_int, length: usize, flags: u32) -> isize;
     fn epoll_create1(flags: c_int) -> c_int;
-    fn epoll_ctl(poller: c_int, operation: c_int, descriptor: c_int, event: *const [u32; 3]) -> c_int;
-    fn epoll_pwait2(poller: c_int, events: *mut [u32; 3], most: c_int, time: *const [i64; 2], mask: usize) -> c_int;
+    fn epoll_ctl(poller: c_int, operation: c_int, descriptor: c_int, event: *const [u32; 4]) -> c_int;
+    fn epoll_pwait2(poller: c_int, events: *mut [u32; 4], most: c_int, time: *const [i64; 2], mask: usize) -> c_int;
 }
+
+const IS_ARM: bool = cfg!(target_arch = "aarch64");
+const SYS_FUTEX: c_long = if IS_ARM { 98 } else { 202 };
+const SYS_GETTID: c_long = if IS_ARM { 178 } else { 186 };
 
 struct Shared(UnsafeCell<u32>);
 unsafe impl Sync for Shared {}
@@ -53,14 +57,15 @@ fn step() {
 
 #[test]
 fn clean_the_floating_point_environment_is_inherited_and_private() {
-    const OVERFLOW: c_int = 8;
+    const OVERFLOW: c_int = if IS_ARM { 4 } else { 8 };
+    const MODE: c_int = if IS_ARM { 1 << 22 } else { 1 << 10 };
     let body = |mode, flags| unsafe {
-        assert_eq!((fegetround(), fetestexcept(OVERFLOW)), (0xc00, 0));
+        assert_eq!((fegetround(), fetestexcept(OVERFLOW)), (3 * MODE, 0));
         (fesetround(mode), feraiseexcept(flags), step());
         assert_eq!((fegetround(), fetestexcept(OVERFLOW)), (mode, flags));
     };
-    assert_eq!(unsafe { (fegetround(), fesetround(0xc00)) }, (0, 0));
-    pair(|| body(0x400, OVERFLOW), || body(0x800, 0));
+    assert_eq!(unsafe { (fegetround(), fesetround(3 * MODE)) }, (0, 0));
+    pair(|| body(MODE, OVERFLOW), || body(2 * MODE, 0));
 }
 
 fn kernel_name() -> String {
@@ -114,7 +119,7 @@ const PRIVATE: c_long = 128;
 const ALL: usize = i32::MAX as usize;
 
 fn futex(word: &AtomicU32, operation: c_long, [value, time, other, last]: [usize; 4]) -> c_long {
-    unsafe { syscall(202, word.as_ptr(), operation | PRIVATE, value, time, other, last) }
+    unsafe { syscall(SYS_FUTEX, word.as_ptr(), operation | PRIVATE, value, time, other, last) }
 }
 
 fn address(word: &AtomicU32) -> usize {
@@ -168,7 +173,7 @@ fn clean_a_wake_passes_over_a_waiter_with_other_bits() {
 fn clean_a_lock_with_priority_inheritance() {
     let (word, data) = (AtomicU32::new(0), Shared::new());
     let body = || {
-        let me = unsafe { syscall(186) } as u32;
+        let me = unsafe { syscall(SYS_GETTID) } as u32;
         assert!(word.compare_exchange(0, me, Acquire, Relaxed).is_ok() || futex(&word, 6, [0; 4]) == 0);
         (data.bump(), thread::yield_now());
         assert!(word.compare_exchange(me, 0, Release, Relaxed).is_ok() || futex(&word, 7, [0; 4]) == 0);
@@ -197,8 +202,8 @@ fn clean_a_copy_between_pipes_orders_threads() {
 #[test]
 fn clean_the_newest_wait_for_descriptors_orders_threads() {
     let ((reader, mut writer), data, poller) = (io::pipe().unwrap(), Shared::new(), unsafe { epoll_create1(0) });
-    unsafe { epoll_ctl(poller, 1, reader.as_raw_fd(), &[1, 0, 0]) };
-    let wait = || assert_eq!(unsafe { epoll_pwait2(poller, &mut [0; 3], 1, ptr::null(), 0) }, 1);
+    unsafe { epoll_ctl(poller, 1, reader.as_raw_fd(), &[1, 0, 0, 0]) };
+    let wait = || assert_eq!(unsafe { epoll_pwait2(poller, &mut [0; 4], 1, ptr::null(), 0) }, 1);
     pair(|| (data.bump(), writer.write_all(b"!")), || (wait(), data.bump()));
 }
 

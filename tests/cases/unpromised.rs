@@ -39,7 +39,8 @@ fn membarrier(command: i64) {
     unsafe extern "C" {
         fn syscall(number: i64, ...) -> i64;
     }
-    assert_eq!(unsafe { syscall(324, command, 0_i64, 0_i64) }, 0);
+    let number = if cfg!(target_arch = "aarch64") { 283 } else { 324 };
+    assert_eq!(unsafe { syscall(number, command, 0_i64, 0_i64) }, 0);
 }
 
 #[test]

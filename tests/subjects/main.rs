@@ -13,7 +13,6 @@ mod contexts;
 mod endless;
 mod faults;
 mod harness;
-#[cfg(loom)]
 mod internals;
 mod limits;
 mod searches;

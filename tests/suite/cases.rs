@@ -128,6 +128,21 @@ fn no_proof_is_false_and_each_says_what_it_assumes() {
     }
 }
 
+/// No emulator shows Arm's reordering, and the search's model allows all that matters of it.
+#[test]
+fn the_engines_own_lock_free_parts_are_proved() {
+    let listing = subjects(&["--list", "internals::"], &[]).text;
+    let names = Vec::from_iter(listing.lines().filter_map(|line| line.strip_suffix(": test")));
+    assert!(names.len() > 15);
+    for name in names {
+        let output = subject(name, &[("CAUSAL_PROVE", "1")]).lacks("no proof");
+        match name.contains("::clean_") {
+            true => output.passes().says("explored "),
+            false => output.fails_with("reachable"),
+        };
+    }
+}
+
 #[test]
 fn tests_side_by_side_each_get_their_own_verdict() {
     for schedules in ["0", "3"] {

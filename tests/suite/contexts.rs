@@ -7,7 +7,7 @@ fn run(name: &str, variables: &[(&str, &str)]) -> Output {
 }
 
 #[test]
-#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+#[cfg(supported_linux)]
 fn contexts_stand_for_threads_until_they_cannot() {
     let name = "each_has_its_own_locals_identity_and_errno";
     run(name, &[]).passes().says("ran on contexts");
@@ -19,7 +19,7 @@ fn contexts_stand_for_threads_until_they_cannot() {
 }
 
 #[test]
-#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+#[cfg(supported_linux)]
 fn a_crash_comes_with_its_token() {
     for (name, text) in [("overflows", "has overflowed its stack"), ("aborts", "ended its process")]
     {

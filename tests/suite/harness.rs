@@ -142,7 +142,7 @@ fn github_gets_each_finding_that_fails_its_test() {
 }
 
 #[test]
-#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+#[cfg(supported_linux)]
 fn a_crash_has_a_stack() {
     for schedules in ["0", "3"] {
         subject("faults::of::abort_after_a_race", &[("CAUSAL_SCHEDULES", schedules)])

@@ -30,7 +30,7 @@ fn a_schedule_with_no_end_is_ended_and_its_race_is_kept() {
         .lacks("explored all");
 }
 
-#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+#[cfg(supported_linux)]
 #[test]
 fn a_check_does_not_return_while_a_thread_of_stds_may_use_what_it_borrows() {
     subjects(&["endless::deadlocks_while", "--nocapture"], &[])

@@ -1,16 +1,16 @@
 //! The command line of `test`, `run` and `nextest`, which exists on every platform.
 
-#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+#[cfg(supported_linux)]
 mod budget;
-#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+#[cfg(supported_linux)]
 mod diagnostic;
-#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+#[cfg(supported_linux)]
 mod listener;
-#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+#[cfg(supported_linux)]
 mod run;
-#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+#[cfg(supported_linux)]
 mod summary;
-#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+#[cfg(supported_linux)]
 mod supervise;
 
 use std::env;
@@ -61,12 +61,12 @@ pub fn run(subcommand: &[&str]) -> Result<ExitCode> {
     // clap drops a leading `--`, which cargo needs, so the arguments are taken as they were given.
     let arguments = env::args_os().skip(["cargo-causal", "causal"].len() + subcommand.len());
     cfg_select! {
-        all(target_arch = "x86_64", target_os = "linux", target_env = "gnu") => {
+        supported_linux => {
             run::run(subcommand, &crate::arguments::Arguments::parse(arguments)?)
         }
         _ => {
             drop(arguments);
-            let cause = anyhow::anyhow!("only x86_64 Linux with glibc is supported");
+            let cause = anyhow::anyhow!(causal_engine::sys::platform::ONLY_LINUX);
             Err(cause.context(causal_driver::tool::Unsupported))
         }
     }

@@ -23,7 +23,8 @@ pub fn tests<O>(
         let package =
             package.with_context(|| format!("cargo built the unknown {}", artifact.package_id))?;
         let manifest = project.mirror.original(&package.manifest_path);
-        match suite::list(artifact, package, &manifest, &request.selection)? {
+        match suite::list(artifact, package, &manifest, &request.selection, &project.config.runner)?
+        {
             Ok(listed) => tests.extend(listed),
             Err(warning) => warnings.push(warning),
         }

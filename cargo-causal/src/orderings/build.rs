@@ -101,7 +101,7 @@ fn named_profile(request: &Request) -> Option<String> {
     }
 }
 
-#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+#[cfg(supported_linux)]
 fn whole_programs(
     request: &Request,
     workspace: &Metadata,
@@ -124,6 +124,7 @@ fn whole_programs(
             .then_some("--locked"),
     );
     let output = cargo.stderr(std::process::Stdio::inherit()).output().context("cannot run cargo");
+    let runner = build.runner().to_vec();
     build.finish()?;
     let output = output?;
     ensure!(output.status.success(), "the tests do not build");
@@ -133,7 +134,7 @@ fn whole_programs(
         folders
             .extend(artifact.package_id.starts_with("path+").then(|| manifest.with_file_name("")));
         if let Some(package) = workspace.packages.iter().find(|it| it.manifest_path == manifest) {
-            match crate::suite::list(artifact, package, &manifest, &request.selection)? {
+            match crate::suite::list(artifact, package, &manifest, &request.selection, &runner)? {
                 Ok(listed) => tests.extend(listed),
                 Err(warning) => warnings.push(warning),
             }
@@ -142,9 +143,10 @@ fn whole_programs(
     Ok((tests, folders, warnings))
 }
 
-#[cfg(not(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu")))]
+#[cfg(not(supported_linux))]
 fn whole_programs(_: &Request, _: &Metadata) -> Result<(Tests, Vec<PathBuf>, Vec<String>)> {
     anyhow::bail!(
-        "only a loom suite can be used here, with `--cfg loom`: whole programs need x86_64 Linux with glibc"
+        "only a loom suite can be used here, with `--cfg loom`: {}",
+        causal_engine::sys::platform::ONLY_LINUX
     )
 }

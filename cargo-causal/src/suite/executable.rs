@@ -10,6 +10,7 @@ use std::sync::Arc;
 use anyhow::Result;
 use causal_driver::metadata::{Artifact, Package, Target};
 use causal_driver::tool::output_of;
+use causal_engine::sys::platform::command_under;
 use serde::Serialize;
 use toml::{Table, Value};
 
@@ -26,6 +27,7 @@ pub type Tests = BTreeMap<TestName, Arc<Executable>>;
 
 pub struct Executable {
     path: PathBuf,
+    runner: Vec<String>,
     folder: PathBuf,
     variables: [(&'static str, OsString); 4],
 }
@@ -33,7 +35,7 @@ pub struct Executable {
 impl Executable {
     /// The command runs in the package's own folder, as under `cargo test`.
     fn command(&self) -> Command {
-        let mut command = Command::new(&self.path);
+        let mut command = command_under(&self.runner, &self.path);
         command.current_dir(&self.folder).envs(self.variables.clone()).stdin(Stdio::null());
         command
     }
@@ -54,6 +56,7 @@ pub fn list(
     package: &Package,
     manifest: &Path,
     selection: &[OsString],
+    runner: &[String],
 ) -> Result<Result<Tests, String>> {
     let Artifact { target, profile, executable, .. } = artifact;
     let Some(path) = executable.filter(|_| profile.test) else { return Ok(Ok(Tests::new())) };
@@ -68,7 +71,7 @@ pub fn list(
         ("CARGO_PKG_NAME", package.name.clone().into()),
         ("CARGO_PKG_VERSION", package.version.clone().into()),
     ];
-    let executable = Arc::new(Executable { path, folder, variables });
+    let executable = Arc::new(Executable { path, runner: runner.to_vec(), folder, variables });
     let list = output_of(executable.command().arg("--list").args(selection))?;
     let name = |test: &str| TestName {
         package: package.name.clone(),

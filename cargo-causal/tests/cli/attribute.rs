@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use serde_json::Value;
 
-use crate::project::{Project, ROOT, Said};
+use crate::project::{Project, ROOT, Said, TARGET};
 
 static PROJECT: LazyLock<Project> = LazyLock::new(|| {
     let runtime =
@@ -92,7 +92,7 @@ fn another_build_takes_causals_own_crates_from_the_cache() {
     let before = builds_of_the_engine(PROJECT.cargo("test --lib"));
     let line = format!("test --lib --target-dir {}", elsewhere.path().display());
     let after = builds_of_the_engine(PROJECT.causal(&line));
-    let built = fs::read_dir(elsewhere.path().join("causal/x86_64-unknown-linux-gnu/debug/deps"));
+    let built = fs::read_dir(elsewhere.path().join(format!("causal/{}/debug/deps", *TARGET)));
     let names = built.unwrap().map(|file| file.unwrap().file_name().into_string().unwrap());
     let own = Vec::from_iter(names.filter_map(|name| Some(name.strip_suffix(".d")?.to_owned())));
     // Other tests add builds with other settings meanwhile.
@@ -149,14 +149,13 @@ fn built(said: &Said, is_wanted: impl Fn(&Value) -> bool) -> String {
 /// told of the flag here, cargo is given its answer, and only the link has the flag itself.
 #[test]
 fn where_whole_programs_are_unsupported_tests_run_and_say_so_once() {
-    const TARGET: &str = "x86_64-unknown-linux-gnu";
     let script =
         built(&PROJECT.cargo("test --test outcomes --no-run --message-format json"), |it| {
             it["target"]["kind"][0] == "custom-build"
                 && it["manifest_path"].as_str().unwrap().ends_with("causal-rt/Cargo.toml")
         });
     let mut script = PROJECT.command(&script);
-    script.envs([("TARGET", TARGET), ("HOST", TARGET), ("CARGO_CFG_TARGET_OS", "linux")]);
+    script.envs([("TARGET", &**TARGET), ("DEP_CAUSAL_ENGINE_SUPPORTED_LINUX", "1")]);
     script.envs([("CARGO_CFG_TARGET_ENV", "gnu"), ("CARGO_CFG_TARGET_FEATURE", "crt-static")]);
     let answer = Said::by(&mut script);
     let settings = answer.passes().stdout.lines().filter_map(|line| {
@@ -164,7 +163,7 @@ fn where_whole_programs_are_unsupported_tests_run_and_say_so_once() {
             ("env", variable) => format!("env.{}'", variable.replacen('=', "='", 1)),
             (key, value) => format!("{key}=['{value}']"),
         };
-        Some(format!("--config=target.{TARGET}.causal-rt.rustc-{setting}"))
+        Some(format!("--config=target.{}.causal-rt.rustc-{setting}", *TARGET))
     });
     let mut cargo = PROJECT.command(env!("CARGO"));
     cargo.args(["rustc", "--test=outcomes", "--message-format=json"]).args(settings);

@@ -13,6 +13,12 @@ pub const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
 const HERE: &str = env!("CARGO_MANIFEST_DIR");
 const SCRATCH: &str = env!("CARGO_TARGET_TMPDIR");
 
+/// The triple that the projects are built for. `scripts/dev emulate-aarch64` names another than the host's.
+pub static TARGET: LazyLock<String> = LazyLock::new(|| {
+    let host = || format!("{}-unknown-linux-gnu", std::env::consts::ARCH);
+    std::env::var("CARGO_BUILD_TARGET").unwrap_or_else(|_| host())
+});
+
 /// It lies above every project and the cache, and fails the runtime's build if it reaches that. It also
 /// spares the projects' dependencies their debug information, which is a third of their build.
 static HOSTILE_CONFIGURATION: LazyLock<()> = LazyLock::new(|| {

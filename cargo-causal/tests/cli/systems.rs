@@ -5,7 +5,7 @@ use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::project::{Project, Said};
+use crate::project::{Project, Said, TARGET};
 
 /// Lets a stable cargo take the settings that later releases have made stable.
 const NEWER_CARGO: &str = "RUSTC_BOOTSTRAP=1 CARGO_UNSTABLE_LOCKFILE_PATH=true";
@@ -45,7 +45,7 @@ fn a_libllvm_that_cannot_work_is_refused_at_once() {
 fn toolchain_with_altered_alloc(project: &Project, old: &[u8], new: &[u8]) {
     let libraries = Said::by(Command::new("rustc").arg("--print=target-libdir")).stdout;
     let sysroot = project.0.join("sysroot");
-    let folder = sysroot.join("lib/rustlib/x86_64-unknown-linux-gnu/lib");
+    let folder = sysroot.join(format!("lib/rustlib/{}/lib", *TARGET));
     _ = fs::remove_dir_all(&sysroot);
     fs::create_dir_all(&folder).unwrap();
     let originals = Path::new(libraries.trim_end());

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fs;
 
-use crate::project::{ANNOTATED, PLAIN, Project, ROOT, Said};
+use crate::project::{ANNOTATED, PLAIN, Project, ROOT, Said, TARGET};
 
 /// Optimises the tests' own crate, in which std's generic code is compiled, and reuses the builds of the others.
 const OPTIMISED: &str = " --config=profile.dev.package.annotated.opt-level=3 \
@@ -360,8 +360,7 @@ fn an_incremental_build_compiles_only_what_has_changed() {
         project.causal("CARGO_INCREMENTAL=1 test --test edited")
     };
     let objects = || {
-        let incremental =
-            project.0.join("target/causal/x86_64-unknown-linux-gnu/debug/incremental");
+        let incremental = project.0.join(format!("target/causal/{}/debug/incremental", *TARGET));
         let folders = fs::read_dir(incremental).unwrap().map(|it| it.unwrap().path());
         let ours = folders.filter(|it| it.to_str().unwrap().contains("causal.linked.edited"));
         let files = ours.flat_map(|it| fs::read_dir(it).unwrap()).map(Result::unwrap);
@@ -420,8 +419,16 @@ fn schedules_find_the_races_that_std_can_order_by_accident() {
 }
 
 #[test]
-fn the_fence_that_crates_build_on_x86_is_one() {
-    PLAIN.causal("test --test searched x86_fence --schedules all").passes().says("explored all");
+fn what_orders_threads_only_on_x86_does_so_only_there() {
+    let fence = PLAIN.causal("test --test searched x86_fence --schedules all");
+    let store = PLAIN.causal("test --test searched x86_order");
+    if TARGET.starts_with("x86_64") {
+        fence.passes().says("explored all");
+        store.passes().says("1 passed");
+    } else {
+        fence.fails().says("assertion failed: sees_other(0)");
+        store.fails().says("data race").says("`asm!` has run");
+    }
 }
 
 #[test]

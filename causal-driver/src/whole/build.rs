@@ -6,8 +6,9 @@ use std::process::Command;
 
 use anyhow::{Context, Result, anyhow};
 
-use super::install::{Installation, RuntimeBuild, TARGET, Toolchain};
+use super::install::{Installation, RuntimeBuild, Toolchain};
 use super::native::NativeStore;
+use super::processor;
 use super::shim::{Flags, Session};
 use super::workspace::Workspace;
 use crate::config::{CargoOptions, Config};
@@ -34,13 +35,14 @@ impl CheckedBuild {
             return Err(anyhow!("`build-std` replaces the std that Causal instruments")
                 .context(Unsupported));
         }
-        let mut configs = Config::probe(options, &workspace.root, &target_dir)?;
-        if let Some(Config { target, .. }) = configs.iter().find(|config| config.target != TARGET) {
-            return Err(anyhow!("the target is {target}, and only {TARGET} is supported")
-                .context(Unsupported));
-        }
-        let config = configs.pop().context("cargo named no target")?;
-        let toolchain = Toolchain::detect(&config.rustc)?;
+        let Ok([config]) =
+            <[Config; 1]>::try_from(Config::probe(options, &workspace.root, &target_dir)?)
+        else {
+            return Err(anyhow!("a checked build has one target at a time").context(Unsupported));
+        };
+        let processor = processor::of_triple(&config.target)
+            .map_err(|error| anyhow!("the target is {error}").context(Unsupported))?;
+        let toolchain = Toolchain::detect(&config.rustc, processor)?;
         Flags::check_rustflags(&config.rustflags, &toolchain).context(Unsupported)?;
         let (installation, runtime) = Installation::prepare(&toolchain, &config)?;
         // Under another checked build, the variables name its shims, which stand for the user's tools.
@@ -56,7 +58,7 @@ impl CheckedBuild {
                 workspace.unchecked_c,
             ),
             installation,
-
+            runner: config.runner,
             program: env::current_exe()?,
             target_dir,
             workspace_root: workspace.root,
@@ -78,12 +80,20 @@ impl CheckedBuild {
         &self.session.target_dir
     }
 
+    /// The words of the command that runs the programs, if they are for another processor.
+    pub fn runner(&self) -> &[String] {
+        &self.session.runner
+    }
+
     /// Makes `cargo <subcommand>`, with the shims and the user's configuration. The caller adds other arguments.
     pub fn cargo(&self, subcommand: &[&str]) -> Result<Command> {
         let mut cargo = cargo(subcommand[0]);
         cargo.args(&subcommand[1..]).args(&self.options.config);
         // Naming the target keeps build scripts and macros apart from the code to instrument.
-        build_in(cargo.args(["--target", TARGET]), &self.session.target_dir);
+        build_in(
+            cargo.args(["--target", &self.session.installation.target]),
+            &self.session.target_dir,
+        );
         self.session.attach(&mut cargo)?;
         Ok(cargo)
     }

@@ -6,6 +6,7 @@ mod install;
 mod instrument;
 mod llvm;
 mod native;
+mod processor;
 mod shim;
 mod trial;
 pub mod twin;

@@ -2,6 +2,8 @@
 
 use std::ops::BitOrAssign;
 
+use crate::sys::processor;
+
 /// This many entries are stored inline, so that small tests never allocate for a clock.
 pub(super) const NEAR: usize = 8;
 
@@ -38,30 +40,11 @@ pub(super) fn maximise(ours: &mut [u32], theirs: &[u32]) -> Joined {
     Joined { grew: grew != 0, knew_more: knew_more != 0 }
 }
 
-/// Does what `maximise` does, for which the compiler finds no vector instructions that every x86-64 has.
+/// Does what `maximise` does, with the processor's own instructions where the compiler would not find them.
 #[inline(always)]
 pub(super) fn maximise_near(ours: &mut [u32; NEAR], theirs: &[u32; NEAR]) -> Joined {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 has SSE2, and any bits are valid in both types.
-    unsafe {
-        use std::arch::x86_64::*;
-        use std::mem::transmute;
-        let [ours_low, ours_high] = transmute::<[u32; NEAR], [__m128i; 2]>(*ours);
-        let [theirs_low, theirs_high] = transmute::<[u32; NEAR], [__m128i; 2]>(*theirs);
-        let sign = _mm_set1_epi32(i32::MIN);
-        let above =
-            |one, other| _mm_cmpgt_epi32(_mm_xor_si128(one, sign), _mm_xor_si128(other, sign));
-        let any = |low, high| _mm_movemask_epi8(_mm_or_si128(low, high)) != 0;
-        let pick =
-            |mask, our, their| _mm_xor_si128(our, _mm_and_si128(mask, _mm_xor_si128(our, their)));
-        let (low, high) = (above(theirs_low, ours_low), above(theirs_high, ours_high));
-        let most = [pick(low, ours_low, theirs_low), pick(high, ours_high, theirs_high)];
-        *ours = transmute::<[__m128i; 2], [u32; NEAR]>(most);
-        Joined {
-            grew: any(low, high),
-            knew_more: any(above(ours_low, theirs_low), above(ours_high, theirs_high)),
-        }
+    match processor::maximise(ours, theirs) {
+        Some((grew, knew_more)) => Joined { grew, knew_more },
+        None => maximise(ours, theirs),
     }
-    #[cfg(not(target_arch = "x86_64"))]
-    maximise(ours, theirs)
 }

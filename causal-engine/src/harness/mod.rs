@@ -4,7 +4,7 @@
 //! `in_process` and `test` join the two for annotated tests; `causal-hooks` does so for whole programs.
 
 mod collector;
-#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu", not(miri)))]
+#[cfg(supported_linux)]
 pub mod contexts;
 mod crash;
 pub mod exchange;

@@ -10,6 +10,7 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
 use std::sync::atomic::{AtomicPtr, AtomicU64};
 
 use crate::sys::arena::SPARSE;
+use crate::sys::processor::fence_after_update;
 
 const GRANULE: usize = 16;
 const WORD_SPAN: usize = 64 * GRANULE;
@@ -45,15 +46,17 @@ fn words(range: &Range<usize>) -> impl Iterator<Item = (usize, u64)> {
     })
 }
 
-/// An access locks its cell and then calls this, and a free marks and then reads the cells. Each
-/// first step is a full fence, so at least one of the two sees the other.
+/// An access locks its cell and then calls this, and a free marks and then reads the cells. A full
+/// fence follows each first step, so at least one of the two sees the other.
 #[inline(always)]
 pub fn is_marked(address: usize) -> bool {
+    fence_after_update();
     matches!(word(address), Some(word) if word.load(SeqCst) >> (address / GRANULE % 64) & 1 != 0)
 }
 
 /// Whether any byte of `range`, which is not empty, may be in quarantine.
 pub fn is_any_marked(range: &Range<usize>) -> bool {
+    fence_after_update();
     words(range).any(|(address, bits)| word(address).is_some_and(|it| it.load(SeqCst) & bits != 0))
 }
 
@@ -66,6 +69,7 @@ pub fn mark(range: &Range<usize>) {
         }
         word(address).expect("its region exists").fetch_or(bits, SeqCst);
     }
+    fence_after_update();
 }
 
 pub fn unmark(range: &Range<usize>) {

@@ -7,6 +7,7 @@ use super::cell::Cell;
 use super::filled;
 
 pub(crate) const GRANULE: usize = 8;
+/// The unit of the history, which need not be the size of the kernel's pages.
 pub(crate) const PAGE: usize = 1 << 12;
 pub(super) const CELLS: usize = PAGE / GRANULE;
 

@@ -1,7 +1,7 @@
 //! Takes an access of any length through the summaries or the cells that it touches.
 
 use std::ops::Range;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
 use super::cell::{Cell, Locked};
 use super::entries::{ConflictCheck, NoCheck};
@@ -141,7 +141,8 @@ fn for_each_used<S>(
             }
             _ => continue,
         };
-        if !page.used.load(Relaxed) {
+        // The cells may just have been filled, with no lock, by the thread that set the flag.
+        if !page.used.load(Acquire) {
             continue;
         }
         if is_clearing && piece.end - piece.start == PAGE {

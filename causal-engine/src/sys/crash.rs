@@ -111,12 +111,12 @@ mod unix {
     /// `state` is the third argument of a handler.
     unsafe fn may_be_overflow(address: usize, state: *mut c_void) -> bool {
         cfg_select! {
-            all(target_os = "linux", target_arch = "x86_64") => {
-                /// A frame's stack probes touch each page in turn, so the first fault is no further away.
-                const PAGE: usize = 4096;
+            supported_linux => {
+                /// A frame's stack probes are this far apart, whatever the size of a page, so the first fault is no further away.
+                const PROBE_INTERVAL: usize = 4096;
                 // SAFETY: the caller's promise.
-                let registers = unsafe { &(*state.cast::<libc::ucontext_t>()).uc_mcontext.gregs };
-                address.abs_diff(registers[libc::REG_RSP as usize] as usize) <= PAGE
+                let stack_pointer = crate::sys::processor::stack_pointer_in(unsafe { &*state.cast() });
+                address.abs_diff(stack_pointer) <= PROBE_INTERVAL
             }
             _ => {
                 _ = (address, state);

@@ -21,6 +21,7 @@ pub fn allocate_zeroed(size: usize) -> *mut u8 {
 
 /// Saves page faults in a block of the caller's, where the system can.
 pub fn prefer_huge_pages(block: Range<usize>) {
+    /// This is their size beside pages of 4 KiB. With larger pages the range is still aligned, and the advice may do nothing.
     const HUGE_PAGE: usize = 2 << 20;
     let (start, end) = (block.start.next_multiple_of(HUGE_PAGE), block.end / HUGE_PAGE * HUGE_PAGE);
     if start < end {

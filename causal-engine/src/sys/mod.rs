@@ -17,6 +17,8 @@ mod mutex;
 mod next;
 mod output;
 mod parker;
+pub mod platform;
+pub mod processor;
 mod signals;
 mod table;
 pub mod termination;

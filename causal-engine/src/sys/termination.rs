@@ -74,14 +74,7 @@ pub fn forward_to(process: u32) {
 
 /// Whether the program itself has a handler for an asynchronous signal, which can end a wait that no thread would.
 pub fn has_signal_handlers() -> bool {
-    // Bit n - 1 is signal n: ILL, TRAP, ABRT, BUS, FPE, SEGV, and glibc's own two.
-    const SYNCHRONOUS: u64 = 0b100_1111_1000 | 0b11 << 31;
-    let ours = platform::deferred().fold(0, |bits, number| bits | 1 << (number - 1));
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let caught = status
-        .lines()
-        .find_map(|line| u64::from_str_radix(line.strip_prefix("SigCgt:")?.trim(), 16).ok());
-    caught.is_some_and(|caught| caught & !(SYNCHRONOUS | ours) != 0)
+    platform::has_signal_handlers()
 }
 
 #[cfg(all(target_os = "linux", not(miri)))]
@@ -89,6 +82,7 @@ mod platform {
     use std::ffi::{c_int, c_void};
 
     use super::{GRACE_SECONDS, IS_FROM_TERMINAL, PROCESS, SIGNAL, SeqCst};
+    use crate::sys::errno::keeping_errno;
     use crate::sys::signals::{self, handler_of};
 
     const SIGNALS: [c_int; 2] = [libc::SIGINT, libc::SIGTERM];
@@ -98,8 +92,18 @@ mod platform {
         unsafe { signals::set_handler(signal, handler, libc::SA_SIGINFO | libc::SA_RESTART) };
     }
 
-    pub fn deferred() -> impl Iterator<Item = c_int> {
+    fn deferred() -> impl Iterator<Item = c_int> {
         SIGNALS.into_iter().filter(|&signal| handler_of(signal) == note as *const () as usize)
+    }
+
+    /// It asks libc, since under an emulator `/proc` lists the emulator's own handlers.
+    pub fn has_signal_handlers() -> bool {
+        use libc::{SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGTRAP};
+        const SYNCHRONOUS: [c_int; 6] = [SIGILL, SIGTRAP, SIGABRT, SIGBUS, SIGFPE, SIGSEGV];
+        let not_the_programs = [libc::SIG_DFL, libc::SIG_IGN, note as *const () as usize];
+        // For the signals that libc keeps to itself the call fails, and leaves the default.
+        let mut signals = (1..=libc::SIGRTMAX()).filter(|signal| !SYNCHRONOUS.contains(signal));
+        keeping_errno(|| signals.any(|signal| !not_the_programs.contains(&handler_of(signal))))
     }
 
     /// A signal that the program handles or ignores stays the program's.
@@ -149,8 +153,8 @@ mod platform {
 /// Elsewhere a signal ends the process at once.
 #[cfg(not(all(target_os = "linux", not(miri))))]
 mod platform {
-    pub fn deferred() -> impl Iterator<Item = i32> {
-        std::iter::empty()
+    pub fn has_signal_handlers() -> bool {
+        false
     }
 
     pub fn take_over() {}

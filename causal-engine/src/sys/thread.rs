@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use super::{platform, processor};
+
 /// The calling thread's stack and static thread-locals. Call it near the stack's base.
 #[cfg(target_os = "linux")]
 pub fn stack() -> Range<usize> {
@@ -68,11 +70,20 @@ impl KernelThread {
         KernelThread(0)
     }
 
+    /// The threads of this process, the oldest first. `None` where the system does not tell.
+    fn all() -> Option<Vec<KernelThread>> {
+        let entries = std::fs::read_dir("/proc/self/task").ok()?.flatten();
+        Some(
+            entries
+                .filter_map(|it| it.file_name().to_str()?.parse().ok().map(KernelThread))
+                .collect(),
+        )
+    }
+
     /// The threads of this process, but for the caller. `None` where the system does not tell.
     pub fn others() -> Option<Vec<KernelThread>> {
-        let entries = std::fs::read_dir("/proc/self/task").ok()?.flatten();
-        let all = entries.filter_map(|it| it.file_name().to_str()?.parse().ok().map(KernelThread));
-        Some(all.filter(|&thread| thread != KernelThread::current()).collect())
+        let caller = KernelThread::current();
+        Some(KernelThread::all()?.into_iter().filter(|&thread| thread != caller).collect())
     }
 
     pub fn number(self) -> i64 {
@@ -93,13 +104,18 @@ impl KernelThread {
             call.split(' ').map(|word| u64::from_str_radix(word.trim_start_matches("0x"), 16).ok()),
         );
         let [_, _, Some(operation), Some(value), Some(0), ..] = words[..] else { return false };
-        #[cfg(target_os = "linux")]
-        if !call.starts_with(&format!("{} ", libc::SYS_futex)) {
+        if !futex_number().is_some_and(|number| call.starts_with(&format!("{number} "))) {
             return false;
         }
         // A join waits on a word that holds the other thread's id.
         let is_join = || KernelThread(value.cast_signed()).activity().is_some();
-        WAITS.contains(&(operation % PRIVATE)) && (operation & PRIVATE != 0 || is_join())
+        WAITS.contains(&(operation % PRIVATE))
+            && (operation & PRIVATE != 0 || is_join() || self.is_emulators())
+    }
+
+    /// qemu starts one thread of its own before the program runs, which waits for the others on a futex that is not private.
+    fn is_emulators(self) -> bool {
+        platform::is_emulated() && KernelThread::all().is_some_and(|all| all.get(1) == Some(&self))
     }
 
     /// Whether the thread is blocked in the kernel; `None` where the system does not tell.
@@ -126,6 +142,17 @@ impl KernelThread {
         let user_and_system = fields.skip(10).take(2).map(|ticks| ticks.parse::<u64>().ok());
         Some(Activity::Awake { ticks: user_and_system.sum::<Option<u64>>()? })
     }
+}
+
+/// The number by which `/proc` knows a futex call. Under an emulator the kernel is another processor's, so its number for
+/// `read`, which is the call that reads this file, tells which table it has.
+fn futex_number() -> Option<i64> {
+    #[cfg(target_os = "linux")]
+    if !platform::is_emulated() {
+        return Some(libc::SYS_futex as _);
+    }
+    let own_call = std::fs::read_to_string("/proc/thread-self/syscall").ok()?;
+    processor::futex_beside_read(own_call.split(' ').next()?.parse().ok()?)
 }
 
 #[derive(PartialEq, Eq)]

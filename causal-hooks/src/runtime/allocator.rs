@@ -5,16 +5,19 @@
 //! This one takes no lock, so it also serves signal handlers and forked processes.
 
 use std::alloc::{GlobalAlloc, Layout};
-use std::arch::asm;
 use std::ffi::c_long;
 use std::ops::Range;
 use std::ptr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize};
 
+use causal_engine::sys::platform::page_size;
+
+use super::processor;
 use super::role::WORKER_VARIABLE;
 
-const PAGE: usize = 4096;
+/// No kernel has smaller pages, so every mapping is aligned to this. A block that needs more is a mapping of its own.
+const LARGEST_ALIGNMENT: usize = 4096;
 /// The least size and alignment of a block.
 const SMALLEST: usize = 16;
 
@@ -32,7 +35,7 @@ static IN_A_WORKER: Sizes = Sizes { chunk: 4 << 30, largest_block: 1 << 30 };
 const LARGEST_REUSED: usize = 32 << 20;
 
 /// The head of a free list counts its changes above these bits, so that a stale exchange fails.
-const ADDRESS_BITS: u32 = 47 - SMALLEST.ilog2();
+const ADDRESS_BITS: u32 = causal_engine::sys::processor::ADDRESS_BITS - SMALLEST.ilog2();
 
 pub struct Allocator {
     /// The sizes in use, or null until the first allocation.
@@ -61,11 +64,12 @@ unsafe fn system_call(number: c_long, [a, b, c, d]: [usize; 4]) -> *mut u8 {
     }
 }
 
-/// Returns null if there is no memory. `alignment` is a multiple of `PAGE`.
+/// Returns null if there is no memory. `alignment` is a power of two.
 fn map(size: usize, alignment: usize) -> *mut u8 {
-    let (size, access) = (size.next_multiple_of(PAGE), libc::PROT_READ | libc::PROT_WRITE);
+    let (page, alignment) = (page_size(), alignment.max(page_size()));
+    let (size, access) = (size.next_multiple_of(page), libc::PROT_READ | libc::PROT_WRITE);
     let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
-    let spare = alignment - PAGE;
+    let spare = alignment - page;
     // SAFETY: a new mapping, of which the two ends are given back.
     unsafe {
         let first = system_call(libc::SYS_mmap, [0, size + spare, access as usize, flags as usize]);
@@ -143,7 +147,9 @@ impl Allocator {
     #[inline]
     fn source(&self, layout: Layout) -> Source {
         match layout.size().max(layout.align()).max(SMALLEST) {
-            size if size > self.sizes().largest_block || layout.align() > PAGE => Source::Mapping,
+            size if size > self.sizes().largest_block || layout.align() > LARGEST_ALIGNMENT => {
+                Source::Mapping
+            }
             size if size > LARGEST_REUSED => Source::Chunk,
             size => Source::List(size.next_power_of_two()),
         }
@@ -154,12 +160,8 @@ impl Allocator {
         if !self.is_private.load(Relaxed) {
             return word.compare_exchange(old, new, AcqRel, Relaxed).is_ok();
         }
-        let seen: usize;
-        // SAFETY: no other thread uses the word, and no signal can split one instruction.
-        unsafe {
-            asm!("cmpxchg [{}], {}", in(reg) word, in(reg) new, inout("rax") old => seen, options(nostack));
-        }
-        seen == old
+        // SAFETY: the allocator is private to this kernel thread.
+        unsafe { processor::exchange_on_one_thread(word, old, new) }
     }
 
     /// Makes `replace(first)` the first block of the free list for `size`, and returns the old first block.
@@ -185,7 +187,7 @@ impl Allocator {
 
     /// Returns a block that has never been used.
     fn cut(&self, size: usize) -> *mut u8 {
-        let (chunk, alignment) = (self.sizes().chunk, size.min(PAGE));
+        let (chunk, alignment) = (self.sizes().chunk, size.min(LARGEST_ALIGNMENT));
         loop {
             let next = self.next.load(Acquire);
             let start = next.next_multiple_of(alignment);
@@ -212,7 +214,7 @@ impl Allocator {
                 self.reuse(size).map_or_else(|| (self.cut(size), true), |it| (it, false))
             }
             Source::Chunk => (self.cut(layout.size()), true),
-            Source::Mapping => (map(layout.size(), layout.align().max(PAGE)), true),
+            Source::Mapping => (map(layout.size(), layout.align()), true),
         }
     }
 }
@@ -222,7 +224,7 @@ fn link(block: usize) -> *const AtomicUsize {
     ptr::with_exposed_provenance(block)
 }
 
-// SAFETY: a block is aligned to its size or to a page, and is in one place at a time.
+// SAFETY: a block is aligned to its size or to `LARGEST_ALIGNMENT`, and is in one place at a time.
 unsafe impl GlobalAlloc for Allocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         self.allocate(layout).0
@@ -243,10 +245,12 @@ unsafe impl GlobalAlloc for Allocator {
             let new = Layout::from_size_align_unchecked(size, old.align());
             match (self.source(old), self.source(new)) {
                 (Source::List(before), Source::List(after)) if before == after => block,
-                (Source::Mapping, Source::Mapping) if old.align() <= PAGE => system_call(
-                    libc::SYS_mremap,
-                    [block.addr(), old.size(), size, libc::MREMAP_MAYMOVE as usize],
-                ),
+                (Source::Mapping, Source::Mapping) if old.align() <= LARGEST_ALIGNMENT => {
+                    system_call(
+                        libc::SYS_mremap,
+                        [block.addr(), old.size(), size, libc::MREMAP_MAYMOVE as usize],
+                    )
+                }
                 _ => {
                     let moved = self.alloc(new);
                     if !moved.is_null() {

@@ -8,7 +8,7 @@ use causal_engine::clock::ThreadId;
 use causal_engine::event::{PathId, Site, StackTrace};
 use causal_engine::{detect, sys};
 
-use super::{calls, native_calls};
+use super::{calls, native_calls, processor};
 use crate::abi::Activation;
 
 /// The address of each thread's pointer to its innermost activation, and its stack.
@@ -41,19 +41,19 @@ pub fn of(thread: ThreadId) -> Option<StackTrace> {
         native_calls::address_of_frames().wrapping_sub(calls::address_of_top()).wrapping_add(*top);
     // SAFETY: the thread's locals last as long as its stack.
     let [start, end] =
-        [0, size_of::<usize>()].map(|offset| unsafe { calls::read_word(ends + offset) });
+        [0, size_of::<usize>()].map(|offset| unsafe { processor::read_word(ends + offset) });
     let is_native = |address: usize| start != 0 && native_calls::is_frame(address, start..end);
     let read = |address: usize| {
         let fits = is_native(address)
             || stack.contains(&address) && stack.contains(&(address + size_of::<Activation>() - 1));
         // SAFETY: it is aligned, and in the stack or the native frames of a thread that cannot end while the lock is held.
         (fits && address.is_multiple_of(align_of::<Activation>())).then(|| unsafe {
-            [0, 1, 2].map(|index| calls::read_word(address + index * size_of::<usize>()))
+            [0, 1, 2].map(|index| processor::read_word(address + index * size_of::<usize>()))
         })
     };
     let attempt = |_| {
         // SAFETY: the thread's locals last as long as its stack.
-        let (mut address, mut sites) = (unsafe { calls::read_word(*top) }, Vec::new());
+        let (mut address, mut sites) = (unsafe { processor::read_word(*top) }, Vec::new());
         while let Some([caller, site, hash]) = read(address) {
             let outer = read(caller).map_or(0, |[.., hash]| hash);
             let fits = hash as u64 == calls::hash_of_call(outer as u64, site);

@@ -1,6 +1,6 @@
 //! The call stack that instrumented code keeps, and its name in the engine.
 
-use std::arch::{asm, global_asm};
+use std::arch::global_asm;
 use std::cell::Cell;
 use std::ops::Range;
 use std::ptr;
@@ -8,7 +8,7 @@ use std::ptr;
 use causal_engine::event::{PathId, Site};
 use causal_engine::sys::{HashCache, context};
 
-use super::native_calls;
+use super::{native_calls, processor};
 use crate::abi::{Activation, PATH_MULTIPLIER, SiteRecord};
 
 // Stable Rust cannot export a thread-local. It starts at an activation of zeroes.
@@ -37,59 +37,17 @@ static PATHS: HashCache<{ 1 << 16 }> = HashCache::new();
 
 #[inline(always)]
 pub fn top() -> *const Activation {
-    let top;
-    // SAFETY: it reads this thread's own `__causal_top`.
-    unsafe {
-        asm!(
-            "mov {0}, qword ptr [rip + __causal_top@gottpoff]",
-            "mov {0}, qword ptr fs:[{0}]",
-            out(reg) top,
-            options(nostack, preserves_flags, readonly, pure),
-        );
-    }
-    top
+    processor::load_local!("__causal_top")
 }
 
 #[inline(always)]
 pub fn set_top(activation: *const Activation) {
-    // SAFETY: it writes this thread's own `__causal_top`.
-    unsafe {
-        asm!(
-            "mov {offset}, qword ptr [rip + __causal_top@gottpoff]",
-            "mov qword ptr fs:[{offset}], {activation}",
-            offset = out(reg) _,
-            activation = in(reg) activation,
-            options(nostack, preserves_flags),
-        );
-    }
+    processor::store_local!("__causal_top", activation);
 }
 
 /// Where the calling thread keeps [`top`].
 pub fn address_of_top() -> usize {
-    let address;
-    // SAFETY: it reads the thread pointer, and an offset that the linker has fixed.
-    unsafe {
-        asm!(
-            "mov {0}, qword ptr fs:[0]",
-            "add {0}, qword ptr [rip + __causal_top@gottpoff]",
-            out(reg) address,
-            options(nostack, readonly),
-        );
-    }
-    address
-}
-
-/// Reads a word that another thread may be writing with no atomic. Only assembly can do that.
-///
-/// # Safety
-/// The word is mapped.
-pub unsafe fn read_word(address: usize) -> usize {
-    let word;
-    // SAFETY: the caller's promise.
-    unsafe {
-        asm!("mov {}, qword ptr [{}]", out(reg) word, in(reg) address, options(nostack, preserves_flags))
-    };
-    word
+    processor::address_of_local!("__causal_top")
 }
 
 /// Finds the calling thread's stack, and follows its calls from now on.

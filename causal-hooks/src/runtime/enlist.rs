@@ -19,6 +19,7 @@ pub fn if_asked() {
         let invocation = Invocation {
             package: settings.package.clone(),
             target: settings.target.clone(),
+            runner: settings.runner.clone(),
             path: path.into(),
             folder: folder.into(),
             arguments: env::args_os().skip(1).collect(),

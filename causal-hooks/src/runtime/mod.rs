@@ -16,6 +16,7 @@ mod hidden;
 mod native_calls;
 mod operation;
 mod parallel;
+mod processor;
 mod program;
 mod role;
 mod search;

@@ -1,12 +1,13 @@
 //! The activations of C and C++ functions. Their compilers leave no room in a frame, so each thread has an array.
 
-use std::arch::{asm, global_asm};
+use std::arch::global_asm;
 use std::mem::offset_of;
 use std::ops::Range;
 use std::ptr;
 
 use causal_engine::{detect, sys};
 
+use super::processor;
 use crate::abi::{Activation, NativeCalls, NativeFrame, PATH_MULTIPLIER};
 
 /// The most frames that a thread records. Few reports need more.
@@ -25,17 +26,7 @@ global_asm!(
 
 #[inline(always)]
 fn own() -> *mut NativeCalls {
-    let address;
-    // SAFETY: it reads the thread pointer, and an offset that the linker has fixed.
-    unsafe {
-        asm!(
-            "mov {0}, qword ptr fs:[0]",
-            "add {0}, qword ptr [rip + __causal_native_calls@gottpoff]",
-            out(reg) address,
-            options(nostack, readonly, pure),
-        );
-    }
-    address
+    processor::address_of_local!("__causal_native_calls")
 }
 
 #[inline(always)]

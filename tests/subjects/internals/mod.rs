@@ -1,11 +1,11 @@
-//! Causal's own lock-free parts, checked by loom.
+//! Causal's own lock-free parts, checked by loom and by Causal's exhaustive search.
 //!
 //! The build script puts their source files, unchanged, inside `#[causal::instrument]`. The modules
 //! here have the names that those files import.
-#![allow(dead_code, unused_imports, reason = "the tests use only some of each file")]
+#![allow(dead_code, unused_imports, clippy::all, reason = "the tests use only some of each file")]
 
 macro_rules! real {
-    ($($name:literal),*) => {$(include!(concat!(env!("OUT_DIR"), "/", $name, ".rs"));)*};
+    ($($name:literal),*) => {$(include!(concat!(env!("OUT_DIR"), "/internal_", $name, ".rs"));)*};
 }
 
 mod stand_ins;
@@ -20,7 +20,8 @@ mod clock {
 mod sys {
     pub use super::stand_ins::{arena, sys::*};
     use super::stand_ins::{sys as mutex, sys as output};
-    real!("intern");
+    real!("hash_cache", "intern");
+    mod tests;
 }
 
 mod shadow {
@@ -29,8 +30,10 @@ mod shadow {
         "cell",
         "entries",
         "filled",
+        "freed",
         "lock",
         "page",
+        "range",
         "record",
         "repeat_table",
         "repeats",
@@ -38,6 +41,10 @@ mod shadow {
         "summary",
         "table"
     );
+    // Loom takes about a minute over these.
+    #[cfg(not(loom))]
+    mod pages;
+    mod support;
     mod tests;
 }
 

@@ -1,5 +1,19 @@
 //! The least that the checked files need of the rest of the runtime.
 
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+/// The test that sets this runs in a process of its own. It is not annotated, and so is no part of a search.
+static IS_FENCE_LEFT_OUT: AtomicBool = AtomicBool::new(false);
+
+pub fn leave_out_the_fence_after_updates() {
+    IS_FENCE_LEFT_OUT.store(true, Relaxed);
+}
+
+fn fence_is_left_out() -> bool {
+    IS_FENCE_LEFT_OUT.load(Relaxed)
+}
+
 #[causal::instrument]
 pub mod sys {
     use std::sync::{Mutex, MutexGuard};
@@ -14,7 +28,20 @@ pub mod sys {
         panic!("{cause}")
     }
 
-    /// Loom has only full fences.
+    pub mod processor {
+        use std::sync::atomic::{Ordering, fence};
+
+        pub use causal_engine::sys::processor::maximise;
+
+        /// This is the fence of every processor but x86. A test can have it left out, as it is there.
+        pub fn fence_after_update() {
+            if !super::super::fence_is_left_out() {
+                fence(Ordering::SeqCst);
+            }
+        }
+    }
+
+    /// The models have only full fences.
     pub mod barrier {
         use std::sync::atomic::{Ordering, fence};
 
@@ -63,7 +90,7 @@ pub mod arena {
             Box::leak(Box::new(value))
         }
 
-        /// Writes the first bytes again, so that loom sees whether the block is published soundly.
+        /// Writes the first bytes again, so that a search sees whether the block is published soundly.
         pub fn allocate(&self, layout: Layout) -> *mut u8 {
             // SAFETY: no caller asks for an empty block, and the write stays inside it.
             unsafe {

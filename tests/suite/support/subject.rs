@@ -4,6 +4,8 @@ use std::env;
 use std::process::Command;
 use std::sync::LazyLock;
 
+use causal_engine::sys::platform::command_under;
+
 pub struct Output {
     pub passed: bool,
     /// Standard output, then standard error.
@@ -40,7 +42,7 @@ impl Subjects {
     }
 
     pub fn run(&self, arguments: &[&str], variables: &[(&str, &str)]) -> Output {
-        let mut command = Command::new(&self.0);
+        let mut command = command_under(&runner(), &self.0);
         for (name, _) in env::vars_os() {
             if ["CAUSAL_", "GITHUB_", "LOOM_"]
                 .iter()
@@ -55,6 +57,14 @@ impl Subjects {
         assert!(!text.contains("running 0 tests"), "nothing matches {arguments:?}");
         Output { passed: output.status.success(), text }
     }
+}
+
+/// The runner of the target that the subjects are built for. `scripts/dev emulate-aarch64` sets both.
+fn runner() -> Vec<String> {
+    let target =
+        env::var("CARGO_BUILD_TARGET").unwrap_or_default().to_uppercase().replace('-', "_");
+    let words = env::var(format!("CARGO_TARGET_{target}_RUNNER")).unwrap_or_default();
+    words.split_whitespace().map(str::to_owned).collect()
 }
 
 pub fn subjects(arguments: &[&str], variables: &[(&str, &str)]) -> Output {

@@ -8,6 +8,7 @@ use std::time::Duration;
 use anyhow::Result;
 use causal_driver::tool::output_of;
 use causal_engine::explore::SHARE_VARIABLE;
+use causal_engine::sys::platform::command_under;
 use causal_engine::sys::termination;
 use causal_hooks::protocol::Invocation;
 use serde::Serialize;
@@ -72,7 +73,7 @@ pub struct Test {
 }
 
 fn command(executable: &Invocation) -> Command {
-    let mut command = Command::new(&executable.path);
+    let mut command = command_under(&executable.runner, &executable.path);
     command.current_dir(&executable.folder).stdin(Stdio::null());
     command.env_clear().envs(executable.variables.iter().cloned());
     command

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use causal_driver::bundle::{self, ENGINE, LOCK_FILE, fingerprint, hash};
+use causal_driver::bundle::{self, ENGINE, ENGINE_SCRIPT, LOCK_FILE, fingerprint, hash};
 use causal_driver::config::Config;
 use causal_driver::metadata::{CRATES_IO, Package};
 use causal_driver::{cache, dependencies};
@@ -80,7 +80,14 @@ fn fronts(config: &Config) -> Result<PathBuf> {
         ("build.rs", include_str!("build_script.rs")),
     ];
     const MANIFEST: &str = "[lib]\nname = 'causal'\n[dependencies]\nlibc = '0.2'\ncausal-loom-engine.path = 'engine'\n[workspace]\n";
-    let key = hash((FILES, fingerprint(&FRONTS), fingerprint(&ENGINE), LOCK_FILE, &config.target));
+    let key = hash((
+        FILES,
+        fingerprint(&FRONTS),
+        fingerprint(&ENGINE),
+        ENGINE_SCRIPT,
+        LOCK_FILE,
+        &config.target,
+    ));
     cache::entry(&format!("fronts-{key:016x}"), |folder| {
         bundle::write_engine(&folder.join("engine"), "causal-loom-engine", false)?;
         bundle::write_package(folder, "causal-loom", &FRONTS, MANIFEST)?;

@@ -8,7 +8,7 @@ fn main() {
         ("malloc.c", "-c", "malloc.o"),
         ("load.c", "-pie", "load"),
     ] {
-        let status = Command::new("cc")
+        let status = Command::new(env::var("CC").unwrap_or("cc".into()))
             .args(["-fPIC", "-fno-builtin", flag, source, "-o", &format!("{out}/{output}")])
             .status();
         assert!(status.unwrap().success());

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use super::sysroot::{self, Rlib};
 use super::toolchain::Toolchain;
 use super::{preflight, runtime};
-use crate::bundle::{ENGINE, HOOKS, fingerprint, hash};
+use crate::bundle::{ENGINE, ENGINE_SCRIPT, HOOKS, fingerprint, hash};
 use crate::cache;
 use crate::config::Config;
 use crate::whole::llvm;
@@ -25,6 +25,8 @@ static INSTRUMENTER: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/src/whole");
 pub struct Installation {
     pub llvm: PathBuf,
     pub rustc: PathBuf,
+    /// The triple of the programs that are built.
+    pub target: String,
     original_std: PathBuf,
     std: PathBuf,
     runtime: PathBuf,
@@ -87,7 +89,7 @@ impl Installation {
         let model = ENGINE.get_file("event/std_operation.rs").map(|it| it.contents());
         let std_key = hash((toolchain, fingerprint(&INSTRUMENTER), shared, model));
         check_once(&name("preflight", std_key), toolchain)?;
-        let runtime_key = hash((std_key, fingerprint(&ENGINE), fingerprint(&HOOKS)));
+        let runtime_key = hash((std_key, fingerprint(&ENGINE), ENGINE_SCRIPT, fingerprint(&HOOKS)));
         let (runtime_name, scratch_name) =
             (name("runtime", runtime_key), name("build", hash(toolchain)));
         let runtime = cache::root()?.join(&runtime_name);
@@ -101,8 +103,11 @@ impl Installation {
             announce("an instrumented std", toolchain)?;
             sysroot::build(toolchain, folder)
         })?;
-        let Toolchain { llvm, rustc, std: original_std, .. } = toolchain.clone();
-        Ok((Installation { llvm, rustc, original_std, std, runtime }, build))
+        let Toolchain { llvm, rustc, target, std: original_std, .. } = toolchain.clone();
+        Ok((
+            Installation { llvm, rustc, target: target.to_owned(), original_std, std, runtime },
+            build,
+        ))
     }
 
     /// Whether this is one of the toolchain's rlibs, by whichever links it is reached.

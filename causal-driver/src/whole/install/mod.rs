@@ -7,4 +7,4 @@ mod sysroot;
 mod toolchain;
 
 pub use installation::{Installation, RuntimeBuild};
-pub use toolchain::{LLVM_VARIABLE, TARGET, Toolchain};
+pub use toolchain::{LLVM_VARIABLE, Toolchain};

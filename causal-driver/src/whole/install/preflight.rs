@@ -8,6 +8,7 @@ use object::ReadCache;
 use super::sysroot::{self, Rlib};
 use super::toolchain::Toolchain;
 use crate::whole::llvm::{self, Module, OptLevel};
+use crate::whole::processor;
 
 /// Loads libLLVM. The error says why the toolchain cannot work; the warnings say what will work less well.
 pub fn check(toolchain: &Toolchain) -> Result<Vec<String>> {
@@ -36,8 +37,9 @@ fn check_llvm(toolchain: &Toolchain) -> Result<Vec<String>> {
     llvm::load(&toolchain.llvm)?;
     let own = llvm::major_version();
     ensure!(Some(own) >= toolchain.llvm_major_version(), "LLVM {own} cannot read rustc's bitcode");
-    llvm::check_code_generation()?;
-    llvm::ignored_restraints()
+    let processor = processor::of_triple(toolchain.target)?;
+    llvm::check_code_generation(processor)?;
+    llvm::ignored_restraints(processor)
 }
 
 /// A warning if some of the crate cannot be instrumented, or an error if the crate is essential.

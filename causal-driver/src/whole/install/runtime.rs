@@ -9,7 +9,6 @@ use std::process::Command;
 
 use anyhow::{Context, Result};
 
-use super::toolchain::TARGET;
 use crate::bundle::{self, HOOKS};
 use crate::config::Config;
 use crate::dependencies;
@@ -59,16 +58,20 @@ pub fn build(config: &Config, scratch: &Path, folder: &Path) -> Result<()> {
 
 /// The runtime is shared by every project, so this cargo reads no configuration of the user's.
 fn command(config: &Config, scratch: &Path) -> Command {
-    let (mut cargo, linker) = (Command::new(&config.cargo), config.linker.as_deref());
+    let (mut cargo, target) = (Command::new(&config.cargo), &config.target);
     leave_project(&mut cargo, &scratch.join("home"));
     cargo.args(["rustc", "--release", "--offline", "--crate-type=staticlib", "--manifest-path"]);
     build_in(cargo.arg(scratch.join("sources/Cargo.toml")), scratch);
     use_lock_file(&mut cargo, &scratch.join("sources/Cargo.lock"));
     cargo.args(PROFILE.map(|setting| format!("--config=profile.release.{setting}")));
-    // The user's linker links the build scripts and macros of the runtime's dependencies.
-    cargo.args(linker.map(|it| format!("--config=target.{TARGET}.linker={}", toml_string(it))));
+    if config.is_cross {
+        cargo.args(["--target", target]);
+    } else {
+        // No target is named, so that lints are capped in build scripts and macros too. The user's linker links those.
+        let linker = config.linker.as_deref().map(toml_string);
+        cargo.args(linker.map(|it| format!("--config=target.{target}.linker={it}")));
+    }
     cargo.env("RUSTC", &config.rustc);
-    // No target is named, so that lints are capped in build scripts and macros too.
     cargo.env("CARGO_ENCODED_RUSTFLAGS", "--cfg=causal_runtime\x1f--cap-lints=allow");
     cargo
 }

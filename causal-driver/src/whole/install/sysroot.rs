@@ -3,7 +3,6 @@
 use std::cmp::Reverse;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 use object::{Object, ObjectSection, ObjectSymbol, SymbolScope};
@@ -93,7 +92,7 @@ impl Rlib {
 
 /// The rlibs that rustc links into a test, the largest first so that threads share the work evenly.
 pub fn linked_rlibs(toolchain: &Toolchain) -> Result<Vec<Rlib>> {
-    let (folder, mut rustc) = (tempfile::tempdir()?, Command::new(&toolchain.rustc));
+    let (folder, mut rustc) = (tempfile::tempdir()?, toolchain.rustc_command());
     fs::write(folder.path().join("empty.rs"), "")?;
     rustc.args(["--test", "-Clinker=true", "--print=link-args", "--out-dir"]).arg(folder.path());
     let arguments = output_of(rustc.arg(folder.path().join("empty.rs")))
@@ -152,7 +151,8 @@ fn bitcode_of(toolchain: &Toolchain, folder: &Path, root: &str) -> Result<Vec<u8
     fs::write(sources.path().join("printing.rs"), instrument::PRINTING)?;
     let bitcode = sources.path().join("crate.bc");
     output_of(
-        Command::new(&toolchain.rustc)
+        toolchain
+            .rustc_command()
             .args(["--edition=2024", "--crate-type=rlib", "--crate-name=causal_harness"])
             .args(["--emit=llvm-bc", "-Copt-level=2", "-Cdebuginfo=line-tables-only", "-o"])
             .args([&bitcode, &sources.path().join(root)]),

@@ -9,8 +9,7 @@ use std::process::Command;
 use anyhow::{Context, Result, anyhow, ensure};
 
 use crate::tool::{Unsupported, output_of, path_variable};
-
-pub const TARGET: &str = "x86_64-unknown-linux-gnu";
+use crate::whole::processor::{self, Processor};
 
 /// Names a libLLVM to use in place of the one that rustc loads.
 pub const LLVM_VARIABLE: &str = "CAUSAL_LLVM";
@@ -24,6 +23,8 @@ pub struct Toolchain {
     version: String,
     pub release: String,
     pub rustc: PathBuf,
+    /// The triple of the programs that are built.
+    pub target: &'static str,
     /// The folder of the standard library's rlibs.
     pub std: PathBuf,
     pub llvm: PathBuf,
@@ -32,7 +33,7 @@ pub struct Toolchain {
 }
 
 impl Toolchain {
-    pub fn detect(rustc: &Path) -> Result<Self> {
+    pub fn detect(rustc: &Path, processor: &Processor) -> Result<Self> {
         let version = output_of(Command::new(rustc).arg("-vV"))?;
         let (release, llvm_version) = check(&version).context(Unsupported)?;
         let sysroot = output_of(Command::new(rustc).args(["--print", "sysroot"]))?;
@@ -43,15 +44,25 @@ impl Toolchain {
         let llvm = chosen_llvm()?
             .or_else(|| loaded_llvm(&rustc))
             .unwrap_or_else(|| system_llvm(llvm_version));
-        let std = sysroot.join("lib/rustlib").join(TARGET).join("lib");
+        let target = processor.triple;
+        let std = sysroot.join("lib/rustlib").join(target).join("lib");
         let release = release.to_owned();
-        Ok(Toolchain { version, release, rustc, sizes: sizes(&llvm, &std), std, llvm })
+        Ok(Toolchain { version, release, rustc, target, sizes: sizes(&llvm, &std), std, llvm })
     }
 
     /// The usual toolchain, or the one that `scripts/dev toolchains` names.
     #[cfg(test)]
     pub fn under_test() -> Self {
-        Toolchain::detect(&path_variable("TESTED_RUSTC").unwrap_or("rustc".into())).unwrap()
+        let host = processor::of_triple(&format!("{}-unknown-linux-gnu", std::env::consts::ARCH));
+        Toolchain::detect(&path_variable("TESTED_RUSTC").unwrap_or("rustc".into()), host.unwrap())
+            .unwrap()
+    }
+
+    /// A command that compiles for the target.
+    pub fn rustc_command(&self) -> Command {
+        let mut rustc = Command::new(&self.rustc);
+        rustc.args(["--target", self.target]);
+        rustc
     }
 
     pub fn llvm_major_version(&self) -> Option<u32> {
@@ -81,7 +92,7 @@ fn sizes(llvm: &Path, std: &Path) -> BTreeMap<PathBuf, u64> {
 fn check(version: &str) -> Result<(&str, &str)> {
     let field = |name: &str| version.lines().find_map(|line| line.strip_prefix(name));
     let host = field("host: ").context("`rustc -vV` names no host")?;
-    ensure!(host == TARGET, "this toolchain's host is {host}, and only {TARGET} is supported");
+    processor::of_triple(host).map_err(|error| anyhow!("this toolchain's host is {error}"))?;
     let release = field("release: ").context("`rustc -vV` names no release")?;
     let minor = release.split('.').nth(1).and_then(|minor| minor.parse::<u32>().ok());
     ensure!(minor >= Some(OLDEST_RUST), "Rust {release} is older than 1.{OLDEST_RUST}");
@@ -133,10 +144,11 @@ mod tests {
 
     #[test]
     fn an_unusable_toolchain_is_refused_with_its_cause() {
-        let good = format!("host: {TARGET}\nrelease: 1.97.0-nightly\nLLVM version: 22.1.4\n");
+        const HOST: &str = "aarch64-unknown-linux-gnu";
+        let good = format!("host: {HOST}\nrelease: 1.97.0-nightly\nLLVM version: 22.1.4\n");
         assert_eq!(check(&good).unwrap(), ("1.97.0-nightly", "22.1.4"));
         for (from, to, cause) in [
-            (TARGET, "aarch64-apple-darwin", "host is aarch64-apple-darwin"),
+            (HOST, "aarch64-apple-darwin", "host is aarch64-apple-darwin"),
             ("1.97.0-nightly", "1.80.1", "Rust 1.80.1 is older than 1.95"),
             ("LLVM", "Cranelift", "does not use LLVM"),
         ] {

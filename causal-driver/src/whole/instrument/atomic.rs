@@ -6,9 +6,6 @@ use causal_hooks::abi::{AtomicForm, AtomicOrdering};
 use super::emitter::Emitter;
 use crate::whole::llvm::{Atomic, Instruction, Operation, Value};
 
-/// The x86 instructions with which crates write their own atomics.
-const ATOMIC_MNEMONICS: [&str; 4] = ["lock", "xchg", "vmovdqa", "mfence"];
-
 /// Replaces `instruction` with a callback.
 pub fn replace<'m>(emitter: &mut Emitter<'m, '_>, instruction: Value<'m>) {
     let Instruction::Atomic(atomic) = instruction.classify() else { return };
@@ -56,22 +53,6 @@ fn form(instruction: Value<'_>, atomic: &Atomic<'_>) -> Option<AtomicForm> {
     let size = value.ty().size();
     let form = AtomicForm { size: size as u8, ordering: atomic.ordering, failure, operation };
     (size <= 8).then_some(form)
-}
-
-/// The addresses that inline assembly may use, if it has an atomic instruction.
-pub fn assembly_operands<'m>(callee: Value<'m>, arguments: &[Value<'m>]) -> Option<Vec<Value<'m>>> {
-    let text = callee.as_assembly()?;
-    let mut words = text.split(|character: char| !character.is_ascii_alphanumeric());
-    let is_atomic = words.any(|word| ATOMIC_MNEMONICS.iter().any(|name| word.starts_with(name)));
-    // On x86 a plain `mov` acquires or releases, if the compiler may not move other accesses past it.
-    let is_ordered_move =
-        text.contains("mov") && callee.assembly_constraints()?.contains("~{memory}");
-    let pointer = |argument: &Value<'m>| match argument.classify() {
-        Instruction::AddressOf { pointer } => Some(pointer),
-        _ => argument.ty().is_plain_pointer().then_some(*argument),
-    };
-    let addresses = Vec::from_iter(arguments.iter().filter_map(pointer));
-    (is_atomic || is_ordered_move && !addresses.is_empty()).then_some(addresses)
 }
 
 /// Leaves an operation in place and has it count as a release, an acquire and a fence. That can hide

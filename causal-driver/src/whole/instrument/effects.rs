@@ -2,12 +2,14 @@
 
 use super::access::Direction::{self, Read, Write};
 use super::access::{Access, Extent, Lanes, Layout};
+use super::assembly;
 use crate::whole::llvm::{Instruction, Module, Value};
+use crate::whole::processor::{Assembly, IntrinsicAccess, MaskedAccess};
 
 /// Intrinsics that take a pointer and touch nothing that threads share, by the start of their names.
 const HARMLESS: &str = "lifetime. dbg. assume invariant. launder. strip. ptrmask prefetch objectsize is.constant expect \
     threadlocal. stack va_ eh. experimental.noalias. instrprof. fake.use annotation ptr.annotation var.annotation \
-    type. load.relative clear_cache x86.sse2.clflush x86.clflushopt x86.clwb x86.cldemote";
+    type. load.relative clear_cache";
 
 /// The accesses of `instruction`. The error is the name of an intrinsic whose accesses are unknown.
 pub fn accesses<'m>(module: &'m Module, instruction: Value<'m>) -> Result<Vec<Access<'m>>, String> {
@@ -20,7 +22,7 @@ pub fn accesses<'m>(module: &'m Module, instruction: Value<'m>) -> Result<Vec<Ac
         Instruction::Store { address, value, volatile } => {
             vec![Access { volatile, ..sized(Write, address, value.ty().size()) }]
         }
-        Instruction::Call { callee, arguments } if is_streaming(callee) => {
+        Instruction::Call { callee, arguments } if is_streaming(module, callee) => {
             let (pointers, values): (Vec<_>, Vec<_>) =
                 arguments.into_iter().partition(|it| it.ty().is_pointer());
             let (direction, data) =
@@ -45,12 +47,8 @@ pub fn accesses<'m>(module: &'m Module, instruction: Value<'m>) -> Result<Vec<Ac
     Ok(accesses)
 }
 
-/// `std::arch` writes its non-temporal loads and stores as one instruction of assembly.
-pub fn is_streaming(callee: Value<'_>) -> bool {
-    callee.as_assembly().is_some_and(|text| {
-        let mut words = text.trim_start_matches(".intel_syntax").split_whitespace();
-        words.next().is_some_and(|word| word.trim_start_matches('v').starts_with("movnt"))
-    })
+pub fn is_streaming(module: &Module, callee: Value<'_>) -> bool {
+    assembly::classify(module, callee) == Some(Assembly::Streaming)
 }
 
 fn is_pointer(value: Value<'_>) -> bool {
@@ -68,9 +66,9 @@ fn of_intrinsic<'m>(
     call: Value<'m>,
     arguments: &[Value<'m>],
 ) -> Option<Vec<Access<'m>>> {
-    if !arguments.iter().any(|&it| is_pointer(it))
-        || HARMLESS.split_whitespace().any(|it| name.starts_with(it))
-    {
+    let mut harmless =
+        HARMLESS.split_whitespace().chain(module.processor.harmless_intrinsics.iter().copied());
+    if !arguments.iter().any(|&it| is_pointer(it)) || harmless.any(|it| name.starts_with(it)) {
         return Some(Vec::new());
     }
     let lanes = |direction, address, data: Value<'m>, mask, layout| {
@@ -85,10 +83,9 @@ fn of_intrinsic<'m>(
         |indices, scale: Value<'m>| Some(Layout::Indexed { indices, scale: scale.as_integer()? });
     // Some versions of LLVM have an alignment between the address and the mask.
     let mask_in = |rest: &[Value<'m>]| rest.iter().copied().find(|it| it.ty().lanes().is_some());
-    let has = |part: &str| name.contains(part);
     let access = match (name.split('.').collect::<Vec<_>>().as_slice(), arguments) {
         (["memcpy" | "memmove" | "memset", ..], &[to, from, length, volatile])
-            if !has("element") =>
+            if !name.contains("element") =>
         {
             let both = [range(Read, from, length), range(Write, to, length)];
             let volatile = volatile.as_integer() == Some(1);
@@ -106,36 +103,39 @@ fn of_intrinsic<'m>(
         (["masked", "compressstore", ..], &[data, address, mask]) => {
             lanes(Write, address, data, mask, Layout::Packed)
         }
-        (["x86", ..], &[_, base, indices, mask, scale]) if has("gather") && is_pointer(base) => {
-            lanes(Read, base, call, mask, indexed(indices, scale)?)
+        (parts, _) => {
+            let pointer = |index: usize| Some(arguments[index]).filter(|&it| is_pointer(it));
+            match (module.processor.intrinsic_access)(parts, arguments.len())? {
+                IntrinsicAccess::Read { address, size } => Some(range(
+                    Read,
+                    pointer(address)?,
+                    module.word(size.unwrap_or_else(|| call.ty().size())),
+                )),
+                IntrinsicAccess::Write { address, size } => {
+                    Some(range(Write, pointer(address)?, module.word(size)))
+                }
+                IntrinsicAccess::Masked(MaskedAccess {
+                    address,
+                    mask,
+                    written,
+                    indexed: by,
+                    narrowed_to,
+                }) => {
+                    let (direction, data) =
+                        written.map_or((Read, call), |it| (Write, arguments[it]));
+                    let layout = match by {
+                        Some((indices, scale)) => indexed(arguments[indices], arguments[scale])?,
+                        None => Layout::Plain,
+                    };
+                    let mut access =
+                        lanes(direction, pointer(address)?, data, arguments[mask], layout)?;
+                    if let (Extent::Lanes(lanes), Some(size)) = (&mut access.extent, narrowed_to) {
+                        lanes.size = size;
+                    }
+                    Some(access)
+                }
+            }
         }
-        (["x86", ..], &[base, mask, indices, data, scale]) if has("scatter") => {
-            lanes(Write, base, data, mask, indexed(indices, scale)?)
-        }
-        (["x86", _, "maskload", ..], &[address, mask]) => {
-            lanes(Read, address, call, mask, Layout::Plain)
-        }
-        (["x86", _, "maskstore", ..], &[address, mask, data])
-        | (["x86", _, "maskmov", ..], &[data, mask, address]) => {
-            lanes(Write, address, data, mask, Layout::Plain)
-        }
-        // A store that narrows each lane, to the width that the second letter names.
-        (["x86", "avx512", "mask", _, widths, "mem", _], &[address, data, mask]) => {
-            let size = 1 << "bwd".find(widths.get(1..)?)?;
-            let lanes = Lanes { count: data.ty().lanes()?.0, size, mask, layout: Layout::Plain };
-            Some(Access {
-                direction: Write,
-                address,
-                extent: Extent::Lanes(lanes),
-                volatile: false,
-            })
-        }
-        (["x86", _, "ldu" | "movntdqa", ..], &[address]) => {
-            Some(range(Read, address, module.word(call.ty().size())))
-        }
-        (["x86", "sse", "ldmxcsr"], &[address]) => Some(range(Read, address, module.word(4))),
-        (["x86", "sse", "stmxcsr"], &[address]) => Some(range(Write, address, module.word(4))),
-        _ => None,
     };
     access.map(|access| vec![access])
 }

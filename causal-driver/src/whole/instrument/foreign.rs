@@ -16,7 +16,7 @@ const WITHOUT_EFFECT: &str = "memcmp bcmp memchr strlen __errno_location syscall
     clock_nanosleep usleep _Unwind_Resume";
 
 /// The names that a compiler's own code refers to, and that are no functions of the program's.
-const OF_THE_COMPILER: &str = "_GLOBAL_OFFSET_TABLE_ __dso_handle __stack_chk_fail __tls_get_addr \
+const OF_THE_COMPILER: &str = "_GLOBAL_OFFSET_TABLE_ __dso_handle __stack_chk_fail __stack_chk_guard __tls_get_addr \
     __gxx_personality_v0 __gcc_personality_v0";
 
 /// How much the runtime sees of `function`, as far as its own module can tell.
@@ -66,9 +66,9 @@ pub fn flag_name(function: &str) -> String {
 }
 
 /// The address of the flag of `function`.
-pub fn flag<'m>(module: &'m Module, function: Value<'m>) -> Value<'m> {
-    module.variable(&flag_name(&function.name())).unwrap_or_else(|| {
-        let flag = module.add_bytes(&flag_name(&function.name()), &[Visibility::Unseen as u8]);
+pub fn flag<'m>(module: &'m Module, function: &str) -> Value<'m> {
+    module.variable(&flag_name(function)).unwrap_or_else(|| {
+        let flag = module.add_bytes(&flag_name(function), &[Visibility::Unseen as u8]);
         flag.make_weak();
         flag
     })

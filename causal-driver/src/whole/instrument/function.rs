@@ -11,8 +11,9 @@ use super::foreign;
 use super::locals::{self, Locals, Marker};
 use super::operations::{MARKER, Recogniser};
 use super::origin::Origin;
-use super::{atomic, effects, heads, loops, symbols, syscall};
+use super::{assembly, atomic, effects, heads, loops, symbols, syscall};
 use crate::whole::llvm::{Instruction, Location, Module, OptLevel, Value};
+use crate::whole::processor::Assembly;
 
 /// How far back a repeated access is looked for, which keeps huge blocks linear.
 const WINDOW: usize = 32;
@@ -27,7 +28,10 @@ enum Action<'m> {
     /// A fence, with the name of its callback.
     Fence(&'static str, AtomicOrdering),
     UnknownIntrinsic(String),
+    /// Inline assembly, with the addresses on which it may make atomic operations.
     Assembly(Vec<Value<'m>>),
+    /// Inline assembly that orders accesses in a way that no fence of the model does, and has no address.
+    OpaqueFence,
     Syscall(syscall::Operands),
     /// An operation of std's begins.
     Begin,
@@ -35,8 +39,8 @@ enum Action<'m> {
     HiddenCall,
     /// What comes next may keep state that the runtime does not see.
     Effect,
-    /// The function is about to be called or passed on.
-    Foreign(Value<'m>),
+    /// The function with this name is about to be called or passed on.
+    Foreign(String),
     /// The start or the end of a local that escapes.
     Lifetime(Marker, Value<'m>),
     Call,
@@ -148,6 +152,7 @@ fn emit<'m>(
             emitter.notify("unknown_intrinsic", &[name]);
         }
         Action::Assembly(addresses) => atomic::bracket(emitter, instruction, &addresses),
+        Action::OpaqueFence => emitter.notify("opaque_release", &[emitter.module.word(0)]),
         Action::Syscall(operands) => operands.replace(emitter, instruction),
         Action::Begin => {
             emitter.notify("begin_operation", &[]);
@@ -162,8 +167,7 @@ fn emit<'m>(
         }
         Action::Effect => emitter.notify("effect", &[]),
         Action::Foreign(function) => {
-            let arguments =
-                [foreign::flag(emitter.module, function), emitter.text(&function.name())];
+            let arguments = [foreign::flag(emitter.module, &function), emitter.text(&function)];
             emitter.notify("foreign_function", &arguments);
         }
         Action::Call => {
@@ -211,19 +215,16 @@ impl<'m> Plan<'m> {
             }
             Instruction::Fence { ordering, .. } => Action::Fence("compiler_fence", ordering),
             Instruction::Call { callee, .. }
-                if is_black_box(instruction, callee) || effects::is_streaming(callee) =>
+                if is_black_box(instruction, callee)
+                    || effects::is_streaming(self.module, callee) =>
             {
                 return;
             }
             Instruction::Call { callee, arguments } if callee.as_assembly().is_some() => {
-                match syscall::Operands::of(callee).filter(|_| instruction.next().is_some()) {
+                let operands = syscall::Operands::of(self.module.processor, callee);
+                match operands.filter(|_| instruction.next().is_some()) {
                     Some(operands) => Action::Syscall(operands),
-                    None => match atomic::assembly_operands(callee, &arguments) {
-                        Some(addresses) if addresses.is_empty() => {
-                            Action::Fence("fence", AtomicOrdering::SeqCst)
-                        }
-                        addresses => Action::Assembly(addresses.unwrap_or_default()),
-                    },
+                    None => self.action_for_assembly(callee, &arguments),
                 }
             }
             Instruction::Call { callee, .. } if callee.name().starts_with("llvm.") => {
@@ -259,17 +260,42 @@ impl<'m> Plan<'m> {
         self.run_start = self.steps.len();
     }
 
+    fn action_for_assembly(&self, callee: Value<'m>, arguments: &[Value<'m>]) -> Action<'m> {
+        let addresses = assembly::addresses(arguments);
+        match (assembly::classify(self.module, callee), addresses.is_empty()) {
+            (Some(Assembly::Atomic { is_full_fence: true }), true) => {
+                Action::Fence("fence", AtomicOrdering::SeqCst)
+            }
+            (Some(Assembly::Atomic { .. }), true) => Action::OpaqueFence,
+            (Some(Assembly::Atomic { .. } | Assembly::AtomicIfOnMemory), false) => {
+                Action::Assembly(addresses)
+            }
+            // Like a function that is not instrumented, it makes accesses that a report and a proof must mention.
+            (Some(Assembly::Plain), false) if self.origin.is_fresh() => {
+                Action::Foreign("asm!".to_owned())
+            }
+            _ => Action::Assembly(Vec::new()),
+        }
+    }
+
+    /// Whether `callee` is assembly or an intrinsic that may keep or read state.
+    fn has_state(&self, callee: Value<'m>) -> bool {
+        let processor = self.module.processor;
+        match assembly::text(callee) {
+            Some(text) => ![processor.stateless_assembly, processor.system_call.instructions]
+                .iter()
+                .any(|it| it.contains(&&*text)),
+            None => callee.name().strip_prefix("llvm.").is_some_and(|name| {
+                processor.stateful_intrinsics.iter().any(|it| name.starts_with(it))
+            }),
+        }
+    }
+
     fn add_unseen_effects(&mut self, instruction: Value<'m>) {
         let (operands, has_state) = match instruction.classify() {
             Instruction::Store { value, .. } => (vec![value], false),
             Instruction::Call { callee, mut arguments } => {
-                let has_state = match callee.as_assembly() {
-                    Some(text) => !matches!(
-                        text.trim_start_matches(".intel_syntax").trim(),
-                        "" | "pause" | "nop" | "syscall"
-                    ),
-                    None => callee.name().starts_with("llvm.x86.rd"),
-                };
+                let has_state = self.has_state(callee);
                 arguments.push(callee);
                 (arguments, has_state)
             }
@@ -279,7 +305,7 @@ impl<'m> Plan<'m> {
             match foreign::visibility(operand) {
                 Visibility::Seen => {}
                 Visibility::HasState => self.push(instruction, Action::Effect),
-                Visibility::Unseen => self.push(instruction, Action::Foreign(operand)),
+                Visibility::Unseen => self.push(instruction, Action::Foreign(operand.name())),
             }
         }
         if has_state {

@@ -5,6 +5,7 @@
 
 mod access;
 mod adapters;
+mod assembly;
 mod atomic;
 mod brackets;
 mod effects;

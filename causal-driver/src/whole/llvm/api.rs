@@ -7,6 +7,8 @@ use std::sync::{Once, OnceLock};
 use anyhow::{Context, Result};
 use libloading::Library;
 
+use crate::whole::processor::PROCESSORS;
+
 /// Any of LLVM's opaque references.
 pub type Ref = *mut c_void;
 type Text = *const c_char;
@@ -19,7 +21,7 @@ macro_rules! declare {
         #[allow(non_snake_case)]
         pub struct Api {
             $(pub $name: unsafe extern "C" fn($($parameter),*) $(-> $result)?,)*
-            _library: Library,
+            library: Library,
         }
 
         impl Api {
@@ -27,7 +29,7 @@ macro_rules! declare {
                 Ok(Api {
                     // SAFETY: the type is the C API's signature, and the library is never unloaded.
                     $($name: unsafe { find(&library, &[stringify!($name) $(, stringify!($older))?]) }?,)*
-                    _library: library,
+                    library,
                 })
             }
         }
@@ -57,8 +59,6 @@ macro_rules! llvm {
 pub(super) use llvm;
 
 declare! {
-    InitializeX86TargetInfo(); InitializeX86Target(); InitializeX86TargetMC();
-    InitializeX86AsmPrinter(); InitializeX86AsmParser();
     ParseCommandLineOptions(c_int, *const Text, Text);
     GetVersion(*mut c_uint, *mut c_uint, *mut c_uint);
     DisposeMessage(*mut c_char); GetErrorMessage(Ref) -> *mut c_char;
@@ -72,7 +72,7 @@ declare! {
     GetDiagInfoDescription(Ref) -> *mut c_char; DebugMetadataVersion() -> c_uint;
     ModuleCreateWithNameInContext(Text, Ref) -> Ref;
     VerifyModule(Ref, c_int, *mut *mut c_char) -> Bool;
-    GetModuleDataLayout(Ref) -> Ref;
+    GetModuleDataLayout(Ref) -> Ref; GetTarget(Ref) -> Text;
 
     GetTargetFromTriple(Text, *mut Ref, *mut *mut c_char) -> Bool;
     CreateTargetMachine(Ref, Text, Text, Text, c_int, c_int, c_int) -> Ref;
@@ -139,6 +139,7 @@ declare! {
     BuildGEP2(Ref, Ref, Ref, *const Ref, c_uint, Text) -> Ref;
     BuildAnd(Ref, Ref, Ref, Text) -> Ref; BuildLShr(Ref, Ref, Ref, Text) -> Ref;
     GetCallSiteEnumAttribute(Ref, c_uint, c_uint) -> Ref; GetTypeAttributeValue(Ref) -> Ref;
+    AddCallSiteAttribute(Ref, c_uint, Ref);
     BuildAdd(Ref, Ref, Ref, Text) -> Ref; BuildMul(Ref, Ref, Ref, Text) -> Ref;
     BuildSub(Ref, Ref, Ref, Text) -> Ref;
     BuildIntCast2(Ref, Ref, Ref, Bool, Text) -> Ref; BuildBitCast(Ref, Ref, Ref, Text) -> Ref;
@@ -174,11 +175,19 @@ pub fn load(path: &Path, configure: fn()) -> Result<()> {
         _ = API.set(Api::new(unsafe { Library::new(path) }?)?);
     }
     INITIALISED.call_once(|| {
-        llvm!(InitializeX86TargetInfo());
-        llvm!(InitializeX86Target());
-        llvm!(InitializeX86TargetMC());
-        llvm!(InitializeX86AsmPrinter());
-        llvm!(InitializeX86AsmParser());
+        // A library may lack a backend, which is an error only once a module needs it.
+        for backend in PROCESSORS.map(|it| it.backend) {
+            for part in ["TargetInfo", "Target", "TargetMC", "AsmPrinter", "AsmParser"] {
+                // SAFETY: these functions take no arguments, and the library is never unloaded.
+                let initialise = unsafe {
+                    find::<extern "C" fn()>(
+                        &get().library,
+                        &[&format!("Initialize{backend}{part}")],
+                    )
+                };
+                initialise.into_iter().for_each(|initialise| initialise());
+            }
+        }
         configure();
     });
     Ok(())

@@ -91,17 +91,21 @@ impl<'m> Builder<'m> {
         build!(self, BuildCall2(signature, function, values.as_ptr(), values.len() as u32))
     }
 
-    /// Replaces `call`, which has no result, with one of `name` that unwinds to the same place.
+    /// Replaces `call`, which returns its result through its first argument, with one of `name` that does so too, and
+    /// unwinds to the same place.
     pub fn call_instead(&self, call: Value<'m>, name: &str, arguments: &[Value<'m>]) {
-        if call.next().is_some() {
-            self.call(name, self.module.void(), arguments);
+        let new = if call.next().is_some() {
+            self.call(name, self.module.void(), arguments)
         } else {
             let (signature, function) = self.module.function(name, self.module.void(), arguments);
             let values = Vec::from_iter(arguments.iter().map(|it| it.raw));
             let (start, count) = (values.as_ptr(), values.len() as u32);
             let [normal, unwind] = [0, 1].map(|it| llvm!(GetSuccessor(call.raw, it)));
-            build!(self, BuildInvoke2(signature, function, start, count, normal, unwind));
-        }
+            build!(self, BuildInvoke2(signature, function, start, count, normal, unwind))
+        };
+        // On aarch64 the place of a result has a register of its own.
+        let result = call.argument_attribute(0, "sret").expect("the caller has checked");
+        llvm!(AddCallSiteAttribute(new.raw, 1, result));
         call.erase();
     }
 

@@ -4,23 +4,25 @@ use std::ffi::CString;
 use std::ptr::null_mut;
 
 use anyhow::{Context, Result, bail, ensure};
-use object::{Object, ObjectSection, RelocationFlags, elf};
+use object::{Object, ObjectSection, RelocationFlags};
 
 use super::api::{self, llvm};
 use super::module::Module;
+use crate::whole::processor::Processor;
 
 /// LLVM has no function that returns these two numbers. [`check_code_generation`] looks at their effect.
 const OBJECT_FILE: i32 = 1;
 const RETURN_STATUS: i32 = 2;
 
 /// Fails unless LLVM writes an object file that is position-independent, with the small code model.
-pub fn check_code_generation() -> Result<()> {
+pub fn check_code_generation(processor: &'static Processor) -> Result<()> {
     let sample =
         "@elsewhere = external global i8\n define ptr @f() nounwind { ret ptr @elsewhere }";
-    let object = Module::from_text(sample)?.compile()?;
+    let object = Module::from_text(processor, sample)?.compile()?;
     let file = object::File::parse(&*object).context("LLVM does not write an object file")?;
-    let through_table = [elf::R_X86_64_GOTPCREL, elf::R_X86_64_REX_GOTPCRELX]
-        .map(|r_type| RelocationFlags::Elf { r_type });
+    let through_table = Vec::from_iter(
+        processor.table_relocations.iter().map(|&r_type| RelocationFlags::Elf { r_type }),
+    );
     let mut relocations = file.sections().flat_map(|section| section.relocations());
     ensure!(
         relocations.any(|(_, relocation)| through_table.contains(&relocation.flags())),
@@ -38,7 +40,7 @@ impl Module {
         ensure!(broken == 0, "instrumenting made a module that LLVM rejects: {complaint}");
 
         self.split_sections();
-        let (machine, module) = (self.machine, self.raw);
+        let (machine, module) = (self.machine()?, self.raw);
         let (error, object) = (&raw mut message, &raw mut buffer);
         if llvm!(TargetMachineEmitToMemoryBuffer(machine, module, OBJECT_FILE, error, object)) != 0
         {

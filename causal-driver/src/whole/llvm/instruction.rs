@@ -174,9 +174,13 @@ impl<'m> Value<'m> {
     }
 
     fn size_in_attribute(self, index: usize, name: &str) -> Option<u64> {
+        self.size_in(self.argument_attribute(index, name)?)
+    }
+
+    pub(super) fn argument_attribute(self, index: usize, name: &str) -> Option<super::api::Ref> {
         assert!(matches!(self.opcode(), Some(Opcode::Call | Opcode::Invoke)));
         let kind = llvm!(GetEnumAttributeKindForName(name.as_ptr(), name.len()));
-        self.size_in(llvm!(GetCallSiteEnumAttribute(self.raw, index as u32 + 1, kind)))
+        super::api::present(llvm!(GetCallSiteEnumAttribute(self.raw, index as u32 + 1, kind)))
     }
 
     /// Whether this loads memory that never changes, such as a vtable.

@@ -1,13 +1,14 @@
 //! One LLVM module, in a context of its own: reading and optimising it.
 
+use std::cell::Cell;
 use std::ffi::{CStr, CString, c_void};
 use std::ptr::null_mut;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 
 use super::api::{self, Ref, llvm};
+use crate::whole::processor::{self, PROCESSORS, Processor};
 
-const TRIPLE: &CStr = c"x86_64-unknown-linux-gnu";
 /// LLVM has no function that returns these two numbers. `check_code_generation` looks at their effect.
 const POSITION_INDEPENDENT: i32 = 2;
 const DEFAULT_CODE_MODEL: i32 = 0;
@@ -38,18 +39,22 @@ pub fn is_bitcode(file: &[u8]) -> bool {
 pub struct Module {
     pub(super) context: Ref,
     pub(super) raw: Ref,
-    pub(super) machine: Ref,
+    level: OptLevel,
+    /// The target machine is made when it is first needed, and is null until then.
+    machine: Cell<Ref>,
+    pub processor: &'static Processor,
 }
 
 impl Module {
-    pub fn empty() -> Result<Self> {
-        let mut module = Module::unfilled(OptLevel::None)?;
+    pub fn empty(processor: &'static Processor) -> Self {
+        let mut module = Module::unfilled(processor, OptLevel::None);
         module.raw = llvm!(ModuleCreateWithNameInContext(c"causal".as_ptr(), module.context));
-        Ok(module)
+        module
     }
 
+    /// The bitcode itself names its processor.
     pub fn parse(bitcode: &[u8], level: OptLevel) -> Result<Self> {
-        let (mut module, mut said) = (Module::unfilled(level)?, Vec::<String>::new());
+        let (mut module, mut said) = (Module::unfilled(PROCESSORS[0], level), Vec::<String>::new());
         llvm!(ContextSetDiscardValueNames(module.context, 1));
         // Without a handler, LLVM ends the process at an error.
         llvm!(ContextSetDiagnosticHandler(module.context, Some(collect), (&raw mut said).cast()));
@@ -60,12 +65,17 @@ impl Module {
         llvm!(ContextSetDiagnosticHandler(module.context, None, null_mut()));
         ensure!(failed == 0, "LLVM cannot read the bitcode: {}", said.join("; "));
         said.iter().for_each(|warning| eprintln!("warning: LLVM: {warning}"));
+        // SAFETY: a module's triple is a C string that lives as long as the module.
+        let triple = unsafe { CStr::from_ptr(llvm!(GetTarget(module.raw))) }.to_string_lossy();
+        module.processor =
+            processor::of_triple(&triple).map_err(|error| anyhow!("the bitcode is for {error}"))?;
         Ok(module)
     }
 
     /// Parses one of Causal's own samples of LLVM's assembly language.
-    pub(super) fn from_text(text: &str) -> Result<Self> {
-        let (mut module, mut message) = (Module::unfilled(OptLevel::Default)?, null_mut());
+    pub(super) fn from_text(processor: &'static Processor, text: &str) -> Result<Self> {
+        let (mut module, mut message) =
+            (Module::unfilled(processor, OptLevel::Default), null_mut());
         let text = CString::new(text)?;
         let (start, length) = (text.as_ptr().cast(), text.count_bytes());
         // Only the older parser frees the buffer. It is a few words, so it is left to leak.
@@ -76,35 +86,54 @@ impl Module {
         Ok(module)
     }
 
-    fn unfilled(level: OptLevel) -> Result<Self> {
-        let (mut target, mut message) = (null_mut(), null_mut());
-        if llvm!(GetTargetFromTriple(TRIPLE.as_ptr(), &mut target, &mut message)) != 0 {
-            bail!("LLVM has no x86_64 target: {}", api::take_message(message));
-        }
-        // Each function names its own processor and features, which win over these.
-        let (processor, features) = (c"x86-64".as_ptr(), c"".as_ptr());
-        let machine = llvm!(CreateTargetMachine(
-            target,
-            TRIPLE.as_ptr(),
+    fn unfilled(processor: &'static Processor, level: OptLevel) -> Self {
+        Module {
+            context: llvm!(ContextCreate()),
+            raw: null_mut(),
+            level,
+            machine: Cell::new(null_mut()),
             processor,
-            features,
-            level as i32,
+        }
+    }
+
+    pub(super) fn machine(&self) -> Result<Ref> {
+        if let Some(machine) = api::present(self.machine.get()) {
+            return Ok(machine);
+        }
+        let (mut target, mut message) = (null_mut(), null_mut());
+        let triple = CString::new(self.processor.triple)?;
+        if llvm!(GetTargetFromTriple(triple.as_ptr(), &mut target, &mut message)) != 0 {
+            bail!(
+                "LLVM has no backend for {}: {}",
+                self.processor.triple,
+                api::take_message(message)
+            );
+        }
+        // Each function names its own model and features, which win over these.
+        let (model, features) = (CString::new(self.processor.baseline)?, c"");
+        self.machine.set(llvm!(CreateTargetMachine(
+            target,
+            triple.as_ptr(),
+            model.as_ptr(),
+            features.as_ptr(),
+            self.level as i32,
             POSITION_INDEPENDENT,
             DEFAULT_CODE_MODEL
-        ));
-        Ok(Module { context: llvm!(ContextCreate()), raw: null_mut(), machine })
+        )));
+        Ok(self.machine.get())
     }
 
     /// Runs a pipeline, with no vectorising: that reads the gaps between the places a loop uses.
     /// Nor does it unroll, which would hide that a loop's accesses are adjacent.
     pub fn run_passes(&mut self, pipeline: &str) -> Result<()> {
         let pipeline = CString::new(pipeline)?;
+        let machine = self.machine()?;
         let options = llvm!(CreatePassBuilderOptions());
         llvm!(PassBuilderOptionsSetLoopVectorization(options, 0));
         llvm!(PassBuilderOptionsSetLoopInterleaving(options, 0));
         llvm!(PassBuilderOptionsSetLoopUnrolling(options, 0));
         llvm!(PassBuilderOptionsSetSLPVectorization(options, 0));
-        let error = llvm!(RunPasses(self.raw, pipeline.as_ptr(), self.machine, options));
+        let error = llvm!(RunPasses(self.raw, pipeline.as_ptr(), machine, options));
         llvm!(DisposePassBuilderOptions(options));
         if !error.is_null() {
             let message = llvm!(GetErrorMessage(error));
@@ -126,6 +155,6 @@ impl Drop for Module {
     fn drop(&mut self) {
         // The context frees the modules in it.
         llvm!(ContextDispose(self.context));
-        llvm!(DisposeTargetMachine(self.machine));
+        api::present(self.machine.get()).inspect(|&machine| llvm!(DisposeTargetMachine(machine)));
     }
 }

@@ -14,6 +14,7 @@ use super::api::{Ref, llvm, present};
 use super::metadata::{operands, string};
 use super::module::Module;
 use super::opcode::{Opcode, Operator};
+use crate::whole::processor::{PROCESSORS, Processor};
 
 /// Each sample is the first instruction of a function with these parameters.
 const PARAMETERS: &str = "(ptr %p, i64 %n)";
@@ -127,11 +128,14 @@ pub fn read() -> Result<()> {
     Ok(())
 }
 
+/// The samples are never compiled, so LLVM need not have this backend.
+static ANY_PROCESSOR: &Processor = PROCESSORS[0];
+
 impl Numbering {
     fn read() -> Result<Numbering> {
         let version = llvm!(DebugMetadataVersion());
         let flag = format!("!3 = !{{i32 2, !\"Debug Info Version\", i32 {version}}}");
-        let module = Module::from_text(&(DECLARATIONS.to_owned() + &flag))?;
+        let module = Module::from_text(ANY_PROCESSOR, &(DECLARATIONS.to_owned() + &flag))?;
         let variable = |name| module.variable(name).expect("the sample declares it").raw;
         let type_of = |name| llvm!(GetTypeKind(llvm!(GlobalGetValueType(variable(name)))));
         let updates = OPERATORS
@@ -168,7 +172,7 @@ fn members<T: Copy>(
         let body = format!("{}\nunreachable\nend: unreachable", sample.as_ref());
         writeln!(text, "define void @sample{index}{PARAMETERS} {{\n{body}\n}}")?;
     }
-    let (module, mut members) = (Module::from_text(&text)?, Members(Vec::new()));
+    let (module, mut members) = (Module::from_text(ANY_PROCESSOR, &text)?, Members(Vec::new()));
     for (function, (member, sample)) in module.functions().zip(samples) {
         let number = number_of(llvm!(GetFirstInstruction(llvm!(GetFirstBasicBlock(function.raw)))));
         ensure!(members.get(number).is_none(), "it has no number for `{}`", sample.as_ref());

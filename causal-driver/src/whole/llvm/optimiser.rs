@@ -24,14 +24,17 @@ use super::api::llvm;
 use super::instruction::Instruction;
 use super::module::{Module, OptLevel};
 use super::value::Value;
+use crate::whole::processor::Processor;
 
 const ATTRIBUTES: [&str; 2] = ["sanitize_thread", "noimplicitfloat"];
-const FLAGS: [&CStr; 4] = [
+const FLAGS: [&CStr; 5] = [
     c"-disable-licm-promotion",
     c"-opt-disable=argpromotion,mergeicmps",
     // These two merge the accesses of two branches, and lose their lines.
     c"-simplifycfg-sink-common=false",
     c"-simplifycfg-hoist-common=false",
+    // On aarch64 this selector would start on each unoptimised function, and give up at its first thread-local.
+    c"-global-isel=false",
 ];
 
 struct Sample {
@@ -168,10 +171,10 @@ impl Module {
 }
 
 /// A warning for each sample whose accesses the optimiser changes.
-pub fn ignored_restraints() -> Result<Vec<String>> {
+pub fn ignored_restraints(processor: &'static Processor) -> Result<Vec<String>> {
     let mut warnings = Vec::new();
     for Sample { change, risk, body } in &SAMPLES {
-        if changes_accesses(body, |module| module.optimise(OptLevel::Default))? {
+        if changes_accesses(processor, body, |module| module.optimise(OptLevel::Default))? {
             warnings.push(format!(
                 "this LLVM {change} though told not to, so in an optimised build {risk}"
             ));
@@ -180,9 +183,16 @@ pub fn ignored_restraints() -> Result<Vec<String>> {
     Ok(warnings)
 }
 
-fn changes_accesses(body: &str, optimise: impl FnOnce(&mut Module) -> Result<()>) -> Result<bool> {
-    let mut module = Module::from_text(&format!(
-        "target triple = \"x86_64-unknown-linux-gnu\"
+fn changes_accesses(
+    processor: &'static Processor,
+    body: &str,
+    optimise: impl FnOnce(&mut Module) -> Result<()>,
+) -> Result<bool> {
+    let triple = processor.triple;
+    let mut module = Module::from_text(
+        processor,
+        &format!(
+            "target triple = \"{triple}\"
          define i64 @sample(ptr %p, i1 %flag) {{ {body} }}
          @shared = global [2 x i64] zeroinitializer
          @other = global [2 x i64] zeroinitializer
@@ -190,7 +200,8 @@ fn changes_accesses(body: &str, optimise: impl FnOnce(&mut Module) -> Result<()>
          declare void @two()
          declare i64 @of_flag(i1)
          declare i64 @pure(i64) memory(none) nounwind willreturn"
-    ))?;
+        ),
+    )?;
     let before = accesses(&module);
     optimise(&mut module)?;
     Ok(accesses(&module) != before)
@@ -220,13 +231,17 @@ mod tests {
     #[test]
     fn the_restraints_hold_and_a_change_without_them_is_noticed() {
         crate::whole::llvm::tests::load_toolchains_llvm();
-        assert_eq!(ignored_restraints().unwrap(), [""; 0]);
-        // The flags hold for the whole process, but the attributes can be left out.
-        for Sample { change, body, .. } in &SAMPLES[..3] {
-            assert!(
-                changes_accesses(body, |module| module.run_passes("default<O2>")).unwrap(),
-                "{change}"
-            );
+        for processor in crate::whole::processor::PROCESSORS {
+            assert_eq!(ignored_restraints(processor).unwrap(), [""; 0]);
+            // The flags hold for the whole process, but the attributes can be left out.
+            for Sample { change, body, .. } in &SAMPLES[..3] {
+                let optimise = |module: &mut Module| module.run_passes("default<O2>");
+                assert!(
+                    changes_accesses(processor, body, optimise).unwrap(),
+                    "{}: {change}",
+                    processor.triple
+                );
+            }
         }
     }
 }

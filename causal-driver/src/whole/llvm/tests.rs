@@ -5,6 +5,7 @@ use causal_hooks::abi::AtomicOrdering::{AcqRel, Acquire, Relaxed, Release, SeqCs
 use super::opcode::Operator;
 use super::*;
 use crate::whole::install::Toolchain;
+use crate::whole::processor::PROCESSORS;
 
 pub fn load_toolchains_llvm() {
     load(&Toolchain::under_test().llvm).unwrap();
@@ -14,6 +15,7 @@ pub fn load_toolchains_llvm() {
 fn atomic_instructions_have_their_orderings_and_operators() {
     load_toolchains_llvm();
     let module = Module::from_text(
+        PROCESSORS[0],
         "define void @f(ptr %p) {
             load atomic i8, ptr %p monotonic, align 1
             atomicrmw umax ptr %p, i8 1 release
@@ -53,5 +55,5 @@ fn unreadable_bitcode_is_an_error_with_llvms_reason() {
 #[test]
 fn code_is_compiled_as_a_position_independent_object() {
     load_toolchains_llvm();
-    check_code_generation().unwrap();
+    PROCESSORS.into_iter().try_for_each(check_code_generation).unwrap();
 }

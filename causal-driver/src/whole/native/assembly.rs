@@ -1,21 +1,18 @@
-//! Turns a compiler's x86_64 assembly with calls of ThreadSanitizer into assembly with calls of Causal's runtime.
+//! Turns a compiler's assembly with calls of ThreadSanitizer into assembly with calls of Causal's runtime.
 //!
 //! The text has the source line of each call, so every callback gets a site's record as it does in Rust, and the
 //! runtime reads no DWARF. `callbacks::native` in `causal-hooks` is the other side.
 
 use std::collections::HashSet;
 use std::fmt::Write;
-use std::mem::offset_of;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
-use causal_hooks::abi::{
-    Activation, AtomicForm, LIBC_FUNCTIONS, NATIVE_CALLS, NativeCalls, NativeFrame, TOP_ACTIVATION,
-    Visibility,
-};
+use causal_hooks::abi::{AtomicForm, LIBC_FUNCTIONS, Visibility};
 
 use super::records::Records;
 use crate::whole::instrument::flag_name;
+use crate::whole::processor::NativeSyntax;
 
 /// The section with the one byte that is the [`Visibility`] of all of an object's functions.
 pub const FLAG_SECTION: &str = ".rodata.causal_visibility";
@@ -35,10 +32,11 @@ const ANNOTATIONS: [&str; 4] = ["__tsan_init", "__tsan_mutex_", "__tsan_ignore_"
 const DELETES: [&str; 4] =
     ["_ZdlPvm", "_ZdaPvm", "_ZdlPvmSt11align_val_t", "_ZdaPvmSt11align_val_t"];
 
-/// The registers of the first arguments.
-const ARGUMENTS: [&str; 4] = ["%rdi", "%rsi", "%rdx", "%rcx"];
+/// The label of the routine that runs before each call.
+const BEFORE_CALL: &str = ".Lcausal_before_call";
 
 struct Rewriter<'a> {
+    syntax: &'a dyn NativeSyntax,
     records: Records<'a>,
     /// The symbols that the file defines.
     defined: HashSet<&'a str>,
@@ -48,6 +46,7 @@ struct Rewriter<'a> {
 
 /// `package` has built the file, with `folder` as the compiler's working folder. `visibility` is the most that its source allows.
 pub fn rewrite(
+    syntax: &dyn NativeSyntax,
     assembly: &str,
     package: &str,
     folder: &Path,
@@ -59,28 +58,35 @@ pub fn rewrite(
     for (word, operands) in assembly.lines().map(split) {
         match (word, operands.split_once(',')) {
             (".file", _) => records.note_file(operands),
-            (".globl", _) => exported.extend(operands.split_whitespace().next()),
-            (".type", Some((name, kind))) if kind.contains("@function") => {
+            (".globl" | ".global", _) => exported.extend(operands.split_whitespace().next()),
+            (".type", Some((name, kind))) if kind.contains("function") => {
                 _ = functions.insert(name)
             }
             _ => {}
         }
     }
     exported.retain(|name| functions.contains(name));
-    let mut rewriter = Rewriter { records, defined: functions, text: String::new(), visibility };
-    let mut is_inline = false;
+    let mut rewriter =
+        Rewriter { syntax, records, defined: functions, text: String::new(), visibility };
+    let (mut is_inline, mut previous) = (false, "");
     for line in assembly.lines() {
-        is_inline = match line.trim() {
-            "#APP" | "# Start of file scope inline assembly" => true,
-            "#NO_APP" | "# End of file scope inline assembly" => false,
+        is_inline = match comment(line) {
+            Some("APP" | "Start of file scope inline assembly") => true,
+            Some("NO_APP" | "End of file scope inline assembly") => false,
             _ => is_inline,
         };
         match is_inline {
             true => rewriter.add_inline_assembly(line),
-            false => rewriter.add(line)?,
+            false => rewriter.add(previous, line)?,
         }
+        previous = split(line).0;
     }
     Ok(rewriter.finish(&exported))
+}
+
+/// The text of a line that is only a comment.
+fn comment(line: &str) -> Option<&str> {
+    ["#", "//"].iter().find_map(|start| line.trim().strip_prefix(start)).map(str::trim_start)
 }
 
 /// A line's first word, and the rest.
@@ -98,27 +104,37 @@ impl<'a> Rewriter<'a> {
     /// The source's own assembly may touch any memory. An empty statement, which only restrains the compiler, does not.
     fn add_inline_assembly(&mut self, line: &'a str) {
         let (word, operands) = split(line);
-        if !matches!(word, "" | "pause" | "nop") && !word.starts_with(['#', '.']) {
-            let may_touch_memory =
-                operands.contains('(') || word.starts_with("lock") || word.ends_with("fence");
+        if !matches!(word, "" | "pause" | "yield" | "nop")
+            && !word.starts_with('.')
+            && comment(line).is_none()
+        {
+            let may_touch_memory = self.syntax.may_touch_memory(word, operands);
             let own = if may_touch_memory { Visibility::Unseen } else { Visibility::HasState };
             self.visibility = self.visibility.min(own);
         }
         _ = writeln!(self.text, "{line}");
     }
 
-    fn add(&mut self, line: &'a str) -> Result<()> {
+    /// `previous` is the first word of the line before.
+    fn add(&mut self, previous: &str, line: &'a str) -> Result<()> {
         let (word, operands) = split(line);
         let operand = operands.split_whitespace().next().unwrap_or_default();
+        if let Some(callee) = self.syntax.callee(previous, word, operand) {
+            return self.add_call(line, callee);
+        }
         match word {
-            "call" | "callq" if !operand.contains("@TLSCALL") => {
-                return self.add_call(line, operand.trim_end_matches("@PLT"));
+            _ if let Some(branch) = self.syntax.longer_branch(word, operands) => {
+                self.emit(&branch);
+                return Ok(());
             }
             // It lists the symbols whose addresses matter, and would keep those of ThreadSanitizer alive.
             ".addrsig" | ".addrsig_sym" => return Ok(()),
             ".loc" => self.records.note_place(operands),
             ".weak" | ".hidden" if operand.starts_with("__tsan_") => return Ok(()),
-            _ if !word.starts_with(['.', '#']) && operands.contains("__tsan_") => {
+            _ if !word.starts_with('.')
+                && comment(line).is_none()
+                && operands.contains("__tsan_") =>
+            {
                 bail!("it uses ThreadSanitizer's interface other than by a call: {}", line.trim())
             }
             _ => {
@@ -146,23 +162,18 @@ impl<'a> Rewriter<'a> {
             None => callee.strip_prefix("__cxa_guard_").map(|step| format!("native_guard_{step}")),
         };
         if DELETES.contains(&callee) {
-            self.emit("pushq %rdi; pushq %rsi; pushq %rdx; pushq %rdx");
-            self.call_with_site("write", 2);
-            self.emit("popq %rdx; popq %rdx; popq %rsi; popq %rdi");
+            let write = self.callback_with_site("write", 2);
+            self.emit(&self.syntax.keeping_values(&write));
         }
         let site = self.records.label(None);
-        self.emit(&format!(
-            "pushq %r11; leaq {site}(%rip), %r11; call .Lcausal_before_call; popq %r11"
-        ));
+        self.emit(&self.syntax.before_call(&site, BEFORE_CALL));
         match renamed {
-            Some(name) => self.emit(&format!("call __causal_{name}@PLT")),
+            Some(name) => self.emit(&self.syntax.call(&format!("__causal_{name}"))),
             None => writeln!(self.text, "{line}")?,
         }
         if matches!(callee.trim_start_matches('_'), "setjmp" | "sigsetjmp") {
-            self.emit("pushq %rax; pushq %rax; movq %rbp, %rdi");
-            self.emit("call __causal_native_resume@PLT; popq %rax; popq %rax");
+            self.emit(&self.syntax.keeping_values(&self.call_with_frame("resume")));
         }
-
         Ok(())
     }
 
@@ -180,9 +191,7 @@ impl<'a> Rewriter<'a> {
             ("acquire" | "release", _) => self.call_with_site(&format!("opaque_{name}"), 1),
             ("atomic_thread_fence", _) => self.call_with_site("native_fence", 1),
             ("atomic_signal_fence", _) => self.call_with_site("native_compiler_fence", 1),
-            ("func_entry" | "func_exit", _) => {
-                self.emit(&format!("movq %rbp, %rdi; call __causal_native_{name}@PLT"))
-            }
+            ("func_entry" | "func_exit", _) => self.emit(&self.call_with_frame(name)),
             ("atomic", rest) => self.add_atomic(rest).context("Causal has no such atomic")?,
             _ => bail!("Causal has no such function"),
         }
@@ -201,51 +210,43 @@ impl<'a> Rewriter<'a> {
         };
         let site =
             self.records.label(Some(AtomicForm { size, operation, ..<_>::default() }.to_bits()));
-        self.emit(&format!("leaq {site}(%rip), %r9; call __causal_native_{callback}@PLT"));
+        let call = self.syntax.call(&format!("__causal_native_{callback}"));
+        self.emit(&format!("{}; {call}", self.syntax.pass_record(&site, 5)));
         Some(())
     }
 
-    /// Calls a callback that Rust code could, whose first `given` arguments are in their registers.
     fn call_with_site(&mut self, callback: &str, given: usize) {
-        let (record, [site, caller]) =
-            (self.records.label(None), [0, 1].map(|it| ARGUMENTS[given + it]));
-        let offset = offset_of!(NativeCalls, caller);
-        self.emit(&format!(
-            "leaq {record}(%rip), {site}; movq {NATIVE_CALLS}@gottpoff(%rip), {caller}; \
-             movq %fs:{offset}({caller}), {caller}; call __causal_{callback}@PLT"
-        ));
+        let call = self.callback_with_site(callback, given);
+        self.emit(&call);
     }
 
-    /// Adds the table, the flags of the `exported` functions, and the routine that runs before each call. That routine
-    /// takes the call's record in `%r11`, keeps every other register, and does what `Emitter::before_call` writes.
+    /// The call of a callback that Rust code could make, whose first `given` arguments are in their registers.
+    fn callback_with_site(&mut self, callback: &str, given: usize) -> String {
+        let (syntax, record) = (self.syntax, self.records.label(None));
+        [
+            syntax.pass_record(&record, given),
+            syntax.pass_caller(given + 1),
+            syntax.call(&format!("__causal_{callback}")),
+        ]
+        .join("; ")
+    }
+
+    /// The call of a callback that takes only the frame pointer.
+    fn call_with_frame(&self, callback: &str) -> String {
+        [self.syntax.pass_frame_pointer(), self.syntax.call(&format!("__causal_native_{callback}"))]
+            .join("; ")
+    }
+
+    /// Adds the table, the flags of the `exported` functions, and the routine that runs before each call.
     fn finish(self, exported: &[&str]) -> String {
-        let (innermost, base) = (offset_of!(NativeCalls, innermost), offset_of!(NativeFrame, base));
-        let (site, hash) = (offset_of!(Activation, site), offset_of!(Activation, hash));
         let mut text = self.text + &self.records.into_text();
         _ = writeln!(text, "\t.section {FLAG_SECTION},\"a\",@progbits");
         for flag in exported.iter().map(|name| flag_name(name.trim_matches('"'))) {
             _ = writeln!(text, "\t.globl \"{flag}\"\n\"{flag}\":");
         }
-        _ = writeln!(
-            text,
-            "\t.byte {}
-\t.section .text.causal_before_call,\"ax\",@progbits
-.Lcausal_before_call:
-\tpushq %rax
-\tmovq {NATIVE_CALLS}@gottpoff(%rip), %rax
-\tmovq %fs:{innermost}(%rax), %rax
-\ttestq %rax, %rax
-\tjz .Lcausal_no_frame
-\tmovq %r11, {site}(%rax)
-\taddq {base}(%rax), %r11
-\tmovq %r11, {hash}(%rax)
-\tmovq {TOP_ACTIVATION}@gottpoff(%rip), %r11
-\tmovq %rax, %fs:(%r11)
-.Lcausal_no_frame:
-\tpopq %rax
-\tret",
-            self.visibility as u8
-        );
+        _ = writeln!(text, "\t.byte {}", self.visibility as u8);
+        _ = writeln!(text, "\t.section .text.causal_before_call,\"ax\",@progbits\n\t.p2align 2");
+        _ = writeln!(text, "{BEFORE_CALL}:\n{}", self.syntax.before_call_routine());
         text
     }
 }
@@ -253,30 +254,37 @@ impl<'a> Rewriter<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::whole::processor::{PROCESSORS, Processor};
 
-    fn rewritten(lines: &str) -> Result<String> {
-        rewrite(
-            &format!(".type f,@function\n.globl f\nf:\n{lines}"),
-            "p",
-            Path::new("/p"),
-            Visibility::Seen,
-        )
+    fn rewritten(processor: &Processor, lines: &str) -> Result<String> {
+        let assembly = format!(".type f,@function\n.globl f\nf:\n{lines}");
+        rewrite(processor.native_syntax, &assembly, "p", Path::new("/p"), Visibility::Seen)
     }
 
     #[test]
     fn no_call_of_thread_sanitizer_is_left() {
         let names = "init func_entry unaligned_read4 write_range vptr_update atomic64_fetch_xor \
             atomic8_compare_exchange_weak atomic_thread_fence memcpy mutex_pre_lock release";
-        let calls = names.split_whitespace().map(|name| format!("\tcallq\t__tsan_{name}@PLT\n"));
-        let text = rewritten(&String::from_iter(calls)).unwrap();
-        assert!(!text.contains("__tsan_"), "{text}");
-        assert_eq!(text.matches("call __causal_").count(), 9, "{text}");
+        for processor in PROCESSORS {
+            let call = |name| processor.native_syntax.call(&format!("__tsan_{name}")) + "\n";
+            let text = rewritten(processor, &String::from_iter(names.split_whitespace().map(call)))
+                .unwrap();
+            assert!(!text.contains("__tsan_"), "{text}");
+            assert_eq!(
+                ["call", "bl"]
+                    .map(|it| text.matches(&format!("{it} __causal_")).count())
+                    .iter()
+                    .sum::<usize>(),
+                9,
+                "{text}"
+            );
+        }
     }
 
     #[test]
     fn what_the_runtime_cannot_follow_is_refused_by_name() {
         for line in ["call __tsan_atomic128_load", "call __tsan_create_fiber", "jmp __tsan_read4"] {
-            let error = format!("{:#}", rewritten(line).unwrap_err());
+            let error = format!("{:#}", rewritten(PROCESSORS[0], line).unwrap_err());
             assert!(error.contains(split(line).1), "{error}");
         }
     }
@@ -284,9 +292,29 @@ mod tests {
     #[test]
     fn inline_assembly_on_memory_makes_the_file_unseen() {
         use Visibility::{HasState, Seen, Unseen};
-        for (code, expected) in [("", Seen), ("rdtsc", HasState), ("xchgl %eax, (%rdi)", Unseen)] {
-            let text = rewritten(&format!("#APP\n{code}\n#NO_APP\n")).unwrap();
+        let [x86_64, aarch64] = PROCESSORS;
+        for (processor, code, expected) in [
+            (x86_64, "#APP\n#NO_APP", Seen),
+            (x86_64, "#APP\nrdtsc\n#NO_APP", HasState),
+            (x86_64, "#APP\nxchgl %eax, (%rdi)\n#NO_APP", Unseen),
+            (aarch64, "#APP\n// 3 \"a.c\" 1\nyield\n#NO_APP", Seen),
+            (aarch64, "//APP\nldar w0, [x0]\n//NO_APP", Unseen),
+        ] {
+            let text = rewritten(processor, code).unwrap();
             assert!(text.contains(&format!(".f\":\n\t.byte {}\n", expected as u8)), "{text}");
         }
+    }
+
+    #[test]
+    fn an_exported_function_has_a_flag_under_either_spelling() {
+        let text = rewritten(PROCESSORS[1], ".global g\n.type g, %function\ng:\n").unwrap();
+        assert!(["f", "g"].iter().all(|name| text.contains(&flag_name(name))), "{text}");
+    }
+
+    #[test]
+    fn on_aarch64_a_short_branch_grows_and_a_look_up_of_a_thread_local_stays_whole() {
+        let text =
+            rewritten(PROCESSORS[1], "tbz w0, #31, .L4 // far\n.tlsdesccall x\nblr x1\n").unwrap();
+        assert!(text.contains("tbnz w0, #31, .+8; b .L4\n.tlsdesccall x\nblr x1\n"), "{text}");
     }
 }

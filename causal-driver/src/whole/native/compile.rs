@@ -7,11 +7,13 @@ use std::{env, fs};
 
 use anyhow::{Context, Result};
 use causal_hooks::abi::Visibility;
+use object::Object;
 
 use super::assembly;
 use super::sources::SOURCE_EXTENSIONS;
 use super::store::{Counterpart, NativeStore};
 use crate::tool::output_of;
+use crate::whole::processor::{self, NativeSyntax, PROCESSORS};
 
 /// The options that take the next argument, and that the second compilation leaves out with it.
 const DROPPED_WITH_VALUE: [&str; 5] = ["-o", "-MF", "-MT", "-MQ", "-MJ"];
@@ -29,7 +31,7 @@ const DROPPED: [&str; 8] = [
     "-fdebug-compilation-dir",
 ];
 
-/// `assembly` needs a frame pointer, and each call as a `call`. Without the builtins and `_FORTIFY_SOURCE`, every copy
+/// `assembly` needs a frame pointer, and each call as a call and no jump. Without the builtins and `_FORTIFY_SOURCE`, every copy
 /// that the compiler does not instrument is a call of a function that the runtime knows.
 const ADDED: &str = "-w -fsanitize=thread -fno-lto -fno-omit-frame-pointer -fno-optimize-sibling-calls -fplt \
     -fsized-deallocation -U_FORTIFY_SOURCE -fno-builtin-memcpy -fno-builtin-memmove -fno-builtin-memset \
@@ -108,19 +110,26 @@ impl Compilation {
         store: &NativeStore,
     ) -> Result<()> {
         for (source, object) in &self.units {
+            let original = fs::read(object)?;
             let counterpart = match store.leaves_package_unchecked() {
                 true => Counterpart::Unwanted,
-                false => self.instrument(compiler, source).map_or_else(
+                false => self.instrument(compiler, source, &original).map_or_else(
                     |error| Counterpart::Failed(format!("{}: {}", source.display(), gist(&error))),
                     Counterpart::Instrumented,
                 ),
             };
-            store.put(&fs::read(object)?, &counterpart)?;
+            store.put(&original, &counterpart)?;
         }
         Ok(())
     }
 
-    fn instrument(&self, compiler: &dyn Fn() -> Command, source: &Path) -> Result<Vec<u8>> {
+    fn instrument(
+        &self,
+        compiler: &dyn Fn() -> Command,
+        source: &Path,
+        original: &[u8],
+    ) -> Result<Vec<u8>> {
+        let syntax = syntax_of(original)?;
         let scratch = tempfile::tempdir()?;
         let [macros, preprocessed, text, object] =
             ["builtins.h", "unit.i", "unit.s", "unit.o"].map(|name| scratch.path().join(name));
@@ -129,6 +138,7 @@ impl Compilation {
             let mut command = compiler();
             // Line tables are the least that serves, and a level of the user's comes later and wins.
             command.arg("-g1").args(&self.options).args(ADDED.split_whitespace());
+            command.args(syntax.options());
             output_of(
                 command
                     .arg("-include")
@@ -150,14 +160,23 @@ impl Compilation {
         let assembly = String::from_utf8(fs::read(&text)?).context("its assembly is not UTF-8")?;
         fs::write(
             &text,
-            assembly::rewrite(&assembly, &package, &env::current_dir()?, visibility)?,
+            assembly::rewrite(syntax, &assembly, &package, &env::current_dir()?, visibility)?,
         )?;
 
         let is_for_assembler = |it: &&OsString| {
             let text = it.to_string_lossy();
-            ["-Wa,", "-m64", "-B/", "-gdwarf", "-fno-integrated-as"]
-                .iter()
-                .any(|it| text.starts_with(it))
+            [
+                "-Wa,",
+                "-m64",
+                "--target=",
+                "-march=",
+                "-mcpu=",
+                "-B/",
+                "-gdwarf",
+                "-fno-integrated-as",
+            ]
+            .iter()
+            .any(|it| text.starts_with(it))
         };
         let mut command = compiler();
         command.args(self.options.iter().filter(is_for_assembler));
@@ -175,6 +194,15 @@ fn exempts_code(preprocessed: &str) -> bool {
     };
     preprocessed.contains("disable_sanitizer_instrumentation")
         || preprocessed.split("no_sanitize").skip(1).any(names_threads)
+}
+
+/// The syntax for the processor that `object` is for. Under `-flto` it may be bitcode, and then the target's is taken.
+fn syntax_of(object: &[u8]) -> Result<&'static dyn NativeSyntax> {
+    let processor = match object::File::parse(object) {
+        Ok(file) => PROCESSORS.into_iter().find(|it| it.architecture == file.architecture()),
+        Err(_) => processor::of_triple(&env::var("TARGET")?).ok(),
+    };
+    Ok(processor.context("it is compiled for another processor")?.native_syntax)
 }
 
 /// The one line of a compiler's complaint that names the cause.

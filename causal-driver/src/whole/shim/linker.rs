@@ -14,10 +14,9 @@ use super::flags::{Flags, joined};
 use super::objects::ObjectCache;
 use super::session::{DOCTEST_VARIABLE, LINKER_VARIABLE, OBJECTS_VARIABLE, Session};
 use crate::tool::{Unsupported, output_of, status_of};
-use crate::whole::install::TARGET;
 use crate::whole::llvm::{self, Module, OptLevel};
 use crate::whole::trial::{self, Trial};
-use crate::whole::{archive, native};
+use crate::whole::{archive, native, processor};
 
 /// This variable is set while the programs of a toolchain's trial are built.
 const TRIAL_VARIABLE: &str = "CAUSAL_TRIAL";
@@ -33,7 +32,7 @@ pub fn run(session: &Session, given: Vec<OsString>) -> Result<ExitCode> {
     let warnings = native::swap_in_link(
         &session.native,
         &mut arguments,
-        &session.target_dir.join(TARGET),
+        &session.checked_folder(),
         scratch.path(),
     )?;
     let std_crates = swap_std(session, &mut arguments)?;
@@ -74,7 +73,7 @@ fn inactive_runtime(session: &Session, scratch: &Path) -> Result<PathBuf> {
     fs::write(&exports, "{ global: __causal_*; __wrap_*; local: *; };")?;
     let mut linker = real_linker(session)?;
     linker.args(["-shared", "-Xlinker", "--version-script", "-Xlinker"]).arg(exports);
-    linker.arg(session.installation.runtime_object()).arg(bytes_object(b"", scratch)?);
+    linker.arg(session.installation.runtime_object()).arg(bytes_object(session, b"", scratch)?);
     // Before glibc 2.34 these were libraries of their own.
     output_of(linker.args(["-lrt", "-lpthread", "-lm", "-ldl", "-o"]).arg(&output))?;
     fs::rename(output, &library)?;
@@ -123,7 +122,7 @@ fn compile_stray_libraries(
     for (index, argument) in arguments.iter_mut().enumerate() {
         let (rlib, output) = (Path::new(argument), scratch.join(format!("lib{index}.rlib")));
         let is_seen =
-            rlib.starts_with(session.target_dir.join(TARGET)) || session.installation.is_std(rlib);
+            rlib.starts_with(session.checked_folder()) || session.installation.is_std(rlib);
         let is_stray = argument.as_bytes().ends_with(b".rlib") && rlib.is_file() && !is_seen;
         if is_stray
             && ObjectCache::new(None, level).compile_library(rlib, &output, &session.native)?
@@ -189,11 +188,12 @@ fn settings_object(
         target,
         doctest: env::var("UNSTABLE_RUSTDOC_TEST_PATH").ok(),
         workspace_root: session.workspace_root.clone(),
+        runner: session.runner.clone(),
         waivers,
         plain_std: plain,
         warnings: [warnings, link_warnings].concat(),
     };
-    bytes_object(&serde_json::to_vec(&settings)?, scratch)
+    bytes_object(session, &serde_json::to_vec(&settings)?, scratch)
 }
 
 /// The first executable that is linked with a runtime pays for the trial, since that needs the runtime too.
@@ -201,12 +201,16 @@ fn tried_toolchain(session: &Session, scratch: &Path) -> Result<Trial> {
     const FILE: &str = "trial.json";
     let entry = session.installation.trial_entry(|folder| {
         let mut rustc = Command::new(&session.installation.rustc);
+        rustc.args(["--target", &session.installation.target]);
         rustc.env(TRIAL_VARIABLE, "1").env_remove(OBJECTS_VARIABLE).env_remove(DOCTEST_VARIABLE);
         let linker = env::var(LINKER_VARIABLE).map(|linker| format!("-Clinker={linker}").into());
         let mut flags = Flags::parse(Vec::from_iter(linker))?;
         flags.ask_for_bitcode(&mut rustc)?;
         flags.pass_to(&mut rustc)?;
-        Ok(fs::write(folder.join(FILE), serde_json::to_vec(&trial::run(rustc, scratch)?)?)?)
+        Ok(fs::write(
+            folder.join(FILE),
+            serde_json::to_vec(&trial::run(rustc, &session.runner, scratch)?)?,
+        )?)
     });
     match entry {
         Ok(entry) => Ok(serde_json::from_slice(&fs::read(entry.join(FILE))?)?),
@@ -219,8 +223,9 @@ fn tried_toolchain(session: &Session, scratch: &Path) -> Result<Trial> {
 }
 
 /// An object file that defines the settings as the C string `json`.
-fn bytes_object(json: &[u8], scratch: &Path) -> Result<PathBuf> {
-    let (module, path) = (Module::empty()?, scratch.join("settings.o"));
+fn bytes_object(session: &Session, json: &[u8], scratch: &Path) -> Result<PathBuf> {
+    let processor = processor::of_triple(&session.installation.target)?;
+    let (module, path) = (Module::empty(processor), scratch.join("settings.o"));
     module.add_bytes(abi::SETTINGS, &[json, b"\0"].concat());
     fs::write(&path, module.compile()?)?;
     Ok(path)

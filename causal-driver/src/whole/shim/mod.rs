@@ -19,7 +19,6 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 
-use super::install::TARGET;
 use super::native::{Compiler, NativeStore};
 use crate::tool::path_variable;
 use session::{LINKER, RUSTC, RUSTDOC};
@@ -49,5 +48,5 @@ fn store_of_build_script() -> Option<NativeStore> {
     // A test has `OUT_DIR` too, and not this variable.
     env::var_os("NUM_JOBS")?;
     let session = Session::inherited().ok()?;
-    path_variable("OUT_DIR")?.starts_with(session.target_dir.join(TARGET)).then_some(session.native)
+    path_variable("OUT_DIR")?.starts_with(session.checked_folder()).then_some(session.native)
 }

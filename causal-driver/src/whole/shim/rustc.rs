@@ -17,7 +17,6 @@ use super::session::{
 };
 use super::shared_build::SharedBuild;
 use crate::tool::status_of;
-use crate::whole::install::TARGET;
 use crate::whole::{llvm, native};
 
 pub fn run(session: &Session, mut arguments: Vec<OsString>) -> Result<ExitCode> {
@@ -79,7 +78,7 @@ impl Unit {
             (PathBuf::from(flags.value("--out-dir")?), flags.value("--crate-name")?);
         let is_for_host = flags.value("--target").is_none();
         let is_ours = folder.starts_with(&session.target_dir)
-            && folder.starts_with(session.target_dir.join(TARGET)) != is_for_host
+            && folder.starts_with(session.checked_folder()) != is_for_host
             && flags.values("--emit").any(|kinds| kinds.split(',').any(|kind| kind == "link"))
             && flags.value("-Cmetadata").is_some();
         if is_ours && is_for_host && flags.has("--test") {

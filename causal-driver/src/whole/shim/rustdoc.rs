@@ -8,14 +8,13 @@ use anyhow::Result;
 use super::flags::Flags;
 use super::session::{DOCTEST_VARIABLE, Session};
 use crate::tool::status_of;
-use crate::whole::install::TARGET;
 
 pub fn run(session: &Session, arguments: Vec<OsString>) -> Result<ExitCode> {
     let (mut rustdoc, mut flags) = (Command::new(&session.rustdoc), Flags::parse(arguments)?);
     let folder = session.target_dir.to_string_lossy();
     if flags.has("--test") && flags.values("-L").any(|path| path.contains(&*folder)) {
         let name = flags.value("--crate-name").unwrap_or_default().to_owned();
-        if flags.value("--target") == Some(TARGET) {
+        if flags.value("--target") == Some(&session.installation.target) {
             flags.ask_for_bitcode(&mut rustdoc)?;
             rustdoc.env(DOCTEST_VARIABLE, name);
         } else {

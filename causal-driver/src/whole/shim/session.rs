@@ -40,6 +40,8 @@ pub const DOCTEST_VARIABLE: &str = "CAUSAL_DOCTEST";
 pub struct Session {
     pub installation: Installation,
     pub native: NativeStore,
+    /// See [`Config::runner`](crate::config::Config::runner).
+    pub runner: Vec<String>,
     pub program: PathBuf,
     pub target_dir: PathBuf,
     pub workspace_root: PathBuf,
@@ -65,14 +67,19 @@ impl Session {
         cargo.env(SESSION_VARIABLE, folder.join("session.json"));
         cargo.env(STAMP_VARIABLE, self.installation.library_stamp());
         // The stamp leaves out `program`, so that `cargo causal` and the feature share what they link.
-        let Session { installation, workspace_root, waivers, workspace_waivers, .. } = self;
-        let linked = (installation, workspace_root, waivers, workspace_waivers);
+        let Session { installation, runner, workspace_root, waivers, workspace_waivers, .. } = self;
+        let linked = (installation, runner, workspace_root, waivers, workspace_waivers);
         cargo.env(LINK_STAMP_VARIABLE, hash(linked).to_string());
         cargo.env(HOST_STAMP_VARIABLE, hash(&self.host_flags).to_string());
         cargo.env(SCRIPT_STAMP_VARIABLE, hash((&self.host_flags, &self.native)).to_string());
         cargo.env("RUSTC_WRAPPER", folder.join(RUSTC)).env("RUSTDOC", folder.join(RUSTDOC));
         native::route_compilers(cargo, &self.program, &self.target_dir)
             .with_context(|| format!("cannot write to {}", self.target_dir.display()))
+    }
+
+    /// The folder of what is built for the checked program, and not for build scripts or macros.
+    pub fn checked_folder(&self) -> PathBuf {
+        self.target_dir.join(&self.installation.target)
     }
 
     fn write(&self, json: &str, folder: &Path) -> Result<()> {

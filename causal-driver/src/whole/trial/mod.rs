@@ -7,6 +7,7 @@ use std::process::Command;
 use std::{env, fs};
 
 use anyhow::{Context, Result, anyhow};
+use causal_engine::sys::platform::command_under;
 use causal_hooks::protocol::PLAIN_STD_VARIABLE;
 use serde::{Deserialize, Serialize};
 
@@ -30,13 +31,13 @@ pub struct Trial {
 type RunTest<'a> = &'a dyn Fn(&str, &[String]) -> Result<(bool, String)>;
 
 /// Runs the trial. `rustc` is a command that makes checked programs, and lacks only its input and output.
-pub fn run(mut rustc: Command, scratch: &Path) -> Result<Trial> {
+pub fn run(mut rustc: Command, runner: &[String], scratch: &Path) -> Result<Trial> {
     let (source, program) = (scratch.join("trial.rs"), scratch.join("trial"));
     fs::write(&source, PROGRAMS)?;
     rustc.args(["--test", "--edition=2024", "--cap-lints=allow", "-o"]).arg(&program).arg(source);
     output_of(&mut rustc).context("cannot build the programs that try a new toolchain")?;
     let command = || {
-        let mut command = Command::new(&program);
+        let mut command = command_under(runner, &program);
         // The user's own settings are not for these tests.
         let is_setting = |name: &str| name.contains("CAUSAL_") || name.starts_with("RUST_");
         for (name, _) in env::vars_os().filter(|it| is_setting(&it.0.to_string_lossy())) {
@@ -46,10 +47,12 @@ pub fn run(mut rustc: Command, scratch: &Path) -> Result<Trial> {
     };
     let list = output_of(command().args(["--list", "--format=terse"]))?;
     let tests = Vec::from_iter(list.lines().filter_map(|line| line.strip_suffix(": test")));
+    // A search that is cut short would count as a wrong verdict, and an emulator is slow.
+    let seconds = if runner.is_empty() { "5" } else { "60" };
     judge(&tests, &|test, plain| {
         let mut command = command();
         command.env("CAUSAL_SCHEDULES", "all").env(PLAIN_STD_VARIABLE, plain.join(","));
-        let output = command.env("CAUSAL_SECONDS", "5").args(["--exact", test]).output()?;
+        let output = command.env("CAUSAL_SECONDS", seconds).args(["--exact", test]).output()?;
         let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
         Ok((output.status.success(), text))
     })

@@ -1,13 +1,13 @@
 //! Answers a test's request for its twin.
 //!
-//! The answer is three lines on standard output: `built`, the twin's path, and the command that runs
-//! the tests again. Otherwise it is `unsupported` or `failed`, and then the cause.
+//! The one argument is the test's executable. The answer is lines on standard output: `built`, the twin's path, the command that runs
+//! the tests again, and each word of the target's runner. Otherwise it is `unsupported` or `failed`, and then the cause.
 
 use std::ffi::{OsStr, OsString};
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{Read, Seek, Write};
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::SystemTime;
 use std::{env, iter};
@@ -48,7 +48,7 @@ fn refusal(error: &anyhow::Error) -> String {
 /// Under nextest each test is a process. The first to ask builds, and the others read its answer.
 fn answer_once() -> Result<String> {
     let test = Process::of(std::os::unix::process::parent_id()).context("/proc cannot be read")?;
-    let path = fs::read_link(format!("/proc/{}/exe", test.id))?;
+    let path = PathBuf::from(env::args_os().nth(1).context("no executable was named")?);
     ensure!(path.is_file(), "its executable has been built again or removed since it started");
     // Cargo starts the test itself, or a runner that is given its path.
     let names_it = |it: &Process| {
@@ -110,6 +110,7 @@ fn build(path: &Path, runner: Option<Process>) -> Result<String> {
         cargo.arg(format!("--config=build.artifact-dir={own}"));
     }
     let built = executable.build(cargo.args(options.manifest()).args(arguments), show);
+    let runner_lines = String::from_iter(checked.runner().iter().map(|word| format!("\n{word}")));
     let target_dir = checked.finish()?;
     let (twin, others) = built?;
     let changed = |artifact| changed_source(artifact, up_to_date_at, &root, &target_dir);
@@ -121,7 +122,7 @@ fn build(path: &Path, runner: Option<Process>) -> Result<String> {
     let verb = executable.subcommand().replace("build", "run");
     let command = shell_words::join(words.chain(executable.selection()));
     let twin = twin.executable.context("it is an executable")?;
-    Ok(format!("built\n{}\ncargo {verb} {command}", twin.display()))
+    Ok(format!("built\n{}\ncargo {verb} {command}{runner_lines}", twin.display()))
 }
 
 /// Takes over the folder and the variables of `runner`. A test's own variables have cargo's additions, on

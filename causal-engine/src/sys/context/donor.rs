@@ -1,6 +1,5 @@
 //! The parked threads that lend themselves to contexts.
 
-use std::arch::asm;
 use std::cell::UnsafeCell;
 use std::ffi::c_void;
 use std::mem::{self, MaybeUninit};
@@ -13,8 +12,8 @@ use std::sync::{Arc, OnceLock};
 use super::locals::{self, Image, LocalBlocks};
 use super::run::{Pause, Routine};
 use super::switch::{self, ContextSwitch};
-use crate::sys::signals;
 use crate::sys::thread::KernelThread;
+use crate::sys::{processor, signals};
 
 /// The bytes of a donor's stack that are kept for the frames that it makes after it has lent the rest.
 const OWN_FRAMES: usize = 16 << 10;
@@ -28,6 +27,7 @@ const RETIRE: u32 = 3;
 #[derive(Clone, Copy)]
 struct Offer {
     thread_pointer: usize,
+    handle: libc::pthread_t,
     kernel: KernelThread,
     frames: usize,
     blocks: LocalBlocks,
@@ -79,17 +79,17 @@ pub unsafe fn requested_stack_size(attributes: *const libc::pthread_attr_t) -> O
     (start.addr().wrapping_add(given) == 0).then_some(size)
 }
 
-/// Touches no thread-local, not even `errno`. With two instructions, the instrumenter leaves the call as it is.
+/// Touches no thread-local, not even `errno`.
 fn futex(word: &AtomicU32, operation: libc::c_int, value: u32) {
+    let (address, operation) =
+        (word.as_ptr().expose_provenance(), operation | libc::FUTEX_PRIVATE_FLAG);
     // SAFETY: a wait with no timeout, or a wake, on a word that is borrowed.
     unsafe {
-        asm!(
-            "mov eax, {number}", "syscall", number = const libc::SYS_futex,
-            in("rdi") word.as_ptr(), in("rsi") operation | libc::FUTEX_PRIVATE_FLAG,
-            in("rdx") value, in("r10") 0_usize,
-            out("rax") _, out("rcx") _, out("r11") _, options(nostack),
-        );
-    }
+        processor::system_call(
+            libc::SYS_futex,
+            [address, operation as usize, value as usize, 0, 0, 0],
+        )
+    };
 }
 
 impl Donor {
@@ -122,12 +122,12 @@ impl Donor {
     fn lend(&self) {
         let blocks = LocalBlocks::of_this_thread();
         let has_engine_locals = blocks.ranges().any(|block| block.contains(&switch::own_local()));
-        let (thread_pointer, kernel) = (switch::thread_pointer(), KernelThread::current());
-        let frames: usize;
-        // SAFETY: it reads a register; and no other thread looks at the offer until it is announced.
+        let (thread_pointer, kernel) = (processor::thread_pointer(), KernelThread::current());
+        let frames = processor::stack_pointer();
+        // SAFETY: `pthread_self` cannot fail, and no other thread looks at the offer until it is announced.
         unsafe {
-            asm!("mov {}, rsp", out(reg) frames, options(nomem, nostack, preserves_flags));
-            let offer = Offer { thread_pointer, kernel, frames, blocks, has_engine_locals };
+            let handle = libc::pthread_self();
+            let offer = Offer { thread_pointer, handle, kernel, frames, blocks, has_engine_locals };
             (*self.offer.get()).write(offer);
         }
         self.announce(PARKED);
@@ -196,7 +196,8 @@ impl Context {
                 return None;
             }
             let stack_top = offer.frames - OWN_FRAMES;
-            let switch = ContextSwitch::new(offer.thread_pointer, offer.kernel, stack_top);
+            let switch =
+                ContextSwitch::new(offer.thread_pointer, offer.handle, offer.kernel, stack_top);
             donor.lent.get_or_init(|| (switch, Image::take(&offer.blocks)));
         }
         Some(Context(donor))
@@ -212,7 +213,7 @@ impl Context {
     }
 
     pub fn handle(&self) -> libc::pthread_t {
-        self.lent().0.thread_pointer as libc::pthread_t
+        self.lent().0.handle
     }
 
     /// The donor's whole stack, with its thread-locals.

@@ -12,9 +12,8 @@ mod run;
 pub use run::{Pause, Routine};
 
 cfg_select! {
-    all(target_arch = "x86_64", target_os = "linux", target_env = "gnu", not(miri)) => {
+    supported_linux => {
         mod donor;
-        mod float;
         mod interrupt;
         mod locals;
         mod spare;

@@ -8,6 +8,7 @@ const SIZE: usize = 4 << 20;
 
 /// Runs `work` on a new stack, which is never freed. If there is no memory for one, `work` runs here, and is given false.
 pub fn on_spare_stack(work: impl FnOnce(bool)) {
+    /// This is a whole number of pages of any size.
     const GUARD: usize = 64 << 10;
     let (access, flags) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANON);
     // SAFETY: the mapping is new, and its lowest pages become the guard that a `LentStack` needs below it.

@@ -1,6 +1,5 @@
 //! The switch into a context and out of it.
 
-use std::arch::{asm, naked_asm};
 use std::cell::{Cell, UnsafeCell};
 use std::ffi::c_void;
 use std::mem::ManuallyDrop;
@@ -12,10 +11,10 @@ use std::sync::atomic::{AtomicBool, compiler_fence};
 use corosensei::stack::{Stack, StackPointer};
 use corosensei::{Coroutine, CoroutineResult, Yielder};
 
-use super::float::FloatEnvironment;
 use super::locals;
 use super::run::{Pause, Routine};
 use crate::sys::errno;
+use crate::sys::processor::{self, FloatEnvironment, ThreadPointerWriter};
 use crate::sys::thread::{KernelThread, stack_of};
 
 /// The part of a donor's stack below its own frames, or a spare stack.
@@ -36,13 +35,14 @@ type LentCoroutine = Coroutine<(), Pause, (), LentStack>;
 
 /// One kernel thread at a time uses a switch: the carrier, or after a migration the donor.
 pub struct ContextSwitch {
-    /// The donor's thread pointer, which is also its `pthread_t`.
-    pub thread_pointer: usize,
+    /// The donor's thread pointer.
+    thread_pointer: usize,
+    pub handle: libc::pthread_t,
     pub kernel: KernelThread,
     /// The donor's whole stack, with its thread-locals.
     pub memory: Range<usize>,
     stack_top: usize,
-    has_instruction: bool,
+    writer: ThreadPointerWriter,
     /// The coroutine's floating-point environment, while it does not run.
     floats: Cell<FloatEnvironment>,
     /// A coroutine that has not finished is never unwound.
@@ -93,47 +93,23 @@ pub fn pause(reason: Pause) {
     }
 }
 
-#[inline(always)]
-pub fn thread_pointer() -> usize {
-    let pointer;
-    // SAFETY: the first word of a thread's control block is its own address.
-    unsafe {
-        asm!("mov {}, qword ptr fs:[0]", out(reg) pointer, options(nostack, preserves_flags))
-    };
-    pointer
-}
-
-/// Calls `routine` from a frame at which a backtrace ends, as that of a real thread does. Past the
-/// coroutine's own frames, the unwinder can crash.
-// SAFETY: it keeps the stack aligned, and passes on the argument and the result in their registers.
-#[unsafe(naked)]
-extern "C" fn call_as_outermost(argument: *mut c_void, routine: Routine) -> *mut c_void {
-    naked_asm!(
-        ".cfi_startproc",
-        ".cfi_undefined rip",
-        "push rbp",
-        ".cfi_adjust_cfa_offset 8",
-        "call rsi",
-        "pop rbp",
-        ".cfi_adjust_cfa_offset -8",
-        "ret",
-        ".cfi_endproc",
-    )
-}
-
 impl ContextSwitch {
     /// # Safety
-    /// `thread_pointer` is that of a live thread.
-    pub unsafe fn new(thread_pointer: usize, kernel: KernelThread, stack_top: usize) -> Self {
-        const HWCAP2_FSGSBASE: libc::c_ulong = 2;
+    /// `thread_pointer` and `handle` are those of a live thread.
+    pub unsafe fn new(
+        thread_pointer: usize,
+        handle: libc::pthread_t,
+        kernel: KernelThread,
+        stack_top: usize,
+    ) -> Self {
         ContextSwitch {
             thread_pointer,
+            handle,
             kernel,
             // SAFETY: the caller's promise.
-            memory: unsafe { stack_of(thread_pointer as libc::pthread_t) },
+            memory: unsafe { stack_of(handle) },
             stack_top: stack_top / 64 * 64,
-            // SAFETY: it only reads what the kernel passed to the process.
-            has_instruction: unsafe { libc::getauxval(libc::AT_HWCAP2) } & HWCAP2_FSGSBASE != 0,
+            writer: ThreadPointerWriter::detect(),
             floats: Cell::default(),
             coroutine: UnsafeCell::new(None),
             yielder: Cell::new(ptr::null()),
@@ -158,7 +134,8 @@ impl ContextSwitch {
             CURRENT.set(self);
             errno::set(0);
             self.set_running(true);
-            self.result.set(call_as_outermost(argument, routine));
+            // Past the coroutine's own frames, the unwinder can crash.
+            self.result.set(processor::call_as_outermost(argument, routine));
             locals::destroy();
             self.set_running(false);
         };
@@ -179,39 +156,19 @@ impl ContextSwitch {
     /// The coroutine is prepared and has not finished, and no other kernel thread uses the donor's locals.
     #[inline(never)]
     pub unsafe fn resume(&self) -> Pause {
-        let (own, own_floats) = (thread_pointer(), FloatEnvironment::current());
+        let (own, own_floats) = (processor::thread_pointer(), FloatEnvironment::current());
         // SAFETY: the caller's promise.
         unsafe {
             let coroutine = (*self.coroutine.get()).as_mut().unwrap_unchecked();
-            self.set_thread_pointer(self.thread_pointer);
+            self.writer.write(self.thread_pointer);
             self.floats.get().replace(own_floats);
             let result = coroutine.resume(());
             self.floats.set(FloatEnvironment::current());
             own_floats.replace(self.floats.get());
-            self.set_thread_pointer(own);
+            self.writer.write(own);
             match result {
                 CoroutineResult::Yield(reason) => reason,
                 CoroutineResult::Return(()) => Pause::Finished,
-            }
-        }
-    }
-
-    /// # Safety
-    /// `pointer` is that of a live thread, whose locals no other kernel thread uses.
-    #[inline(always)]
-    unsafe fn set_thread_pointer(&self, pointer: usize) {
-        const ARCH_SET_FS: usize = 0x1002;
-        // SAFETY: the caller's promise.
-        unsafe {
-            if self.has_instruction {
-                asm!("wrfsbase {}", in(reg) pointer, options(nostack, preserves_flags));
-            } else {
-                // Two instructions, so that the instrumenter leaves the call as it is.
-                asm!(
-                    "mov eax, {number}", "syscall", number = const libc::SYS_arch_prctl,
-                    in("rdi") ARCH_SET_FS, in("rsi") pointer,
-                    out("rax") _, out("rcx") _, out("r11") _, options(nostack),
-                );
             }
         }
     }

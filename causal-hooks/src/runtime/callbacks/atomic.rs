@@ -9,13 +9,14 @@ use causal_engine::event::{Event, EventKind, Site};
 use causal_engine::primitives::atomic::AtomicOperation;
 use causal_engine::primitives::{self, implementation};
 use causal_engine::schedule::{self, Observation};
+use causal_engine::sys::processor::UPDATES_ARE_FENCES;
 
 use crate::abi::{AtomicForm, AtomicOrdering};
 use crate::runtime::operation;
 use crate::runtime::system::membarrier;
 
 thread_local! {
-    /// Whether the thread's last atomic operation was a `SeqCst` read-modify-write.
+    /// Whether the thread's last atomic operation was a `SeqCst` read-modify-write, on a processor where that is a fence.
     static HAS_JUST_UPDATED: Cell<bool> = const { Cell::new(false) };
 }
 
@@ -54,7 +55,7 @@ pub(super) fn perform(
     }
     let call = operation::at_or_leave(site);
     let (old, has_written) = primitives::atomic::perform(operation, call);
-    let is_update = has_written && effect.kind() == EventKind::Update;
+    let is_update = UPDATES_ARE_FENCES && has_written && effect.kind() == EventKind::Update;
     HAS_JUST_UPDATED
         .set(is_update && call.is_none() && operation.orderings_in_effect()[0] == SeqCst);
     (old, has_written)
@@ -83,7 +84,7 @@ callbacks! {
     }
 
     /// On x86 a `SeqCst` read-modify-write and then a `SeqCst` `compiler_fence` make a fence, and crates
-    /// such as crossbeam-epoch count on that.
+    /// such as crossbeam-epoch count on that. On aarch64 they make none.
     fn __causal_compiler_fence(site, ordering: AtomicOrdering) {
         if ordering != AtomicOrdering::SeqCst || !HAS_JUST_UPDATED.take() {
             return membarrier::compiler_fence(ordering.into());

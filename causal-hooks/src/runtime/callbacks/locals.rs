@@ -3,12 +3,13 @@
 //! Another thread can know the address only if this one has synchronised while the variable was live. If it has not, the
 //! write is left out: it would about double the accesses of unoptimised code.
 
-use std::arch::{asm, global_asm};
+use std::arch::global_asm;
 
 use causal_engine::detect;
 
 use crate::abi::{Activation, NOT_LIVE, SiteRecord};
 use crate::runtime::calls::enter;
+use crate::runtime::processor;
 
 // Stable Rust cannot export a thread-local.
 global_asm!(
@@ -22,15 +23,7 @@ global_asm!(
 
 #[unsafe(no_mangle)]
 fn causal_note_synchronisation() {
-    // SAFETY: it changes this thread's own count.
-    unsafe {
-        asm!(
-            "mov {0}, qword ptr [rip + __causal_synchronisations@gottpoff]",
-            "inc qword ptr fs:[{0}]",
-            out(reg) _,
-            options(nostack),
-        );
-    }
+    processor::increment_local!("__causal_synchronisations");
 }
 
 /// `at_start` and `now` are the thread's counts of synchronisations.

@@ -12,6 +12,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use causal_engine::event::{Object, Site, SiteHash, StdOperation};
 use causal_engine::random::{hash_bytes, mix};
 use causal_engine::schedule::{self, Assumption, LoopHead, Observation};
+use causal_engine::sys::processor;
 
 use crate::abi::{LoopLocal, Visibility};
 use crate::runtime::{operation, unchecked_code};
@@ -102,19 +103,18 @@ pub fn note_write(range: Range<usize>, site: Site) {
     }
 }
 
-/// libc keeps the executable's thread-locals at the top of each thread's stack, just below its control block.
+/// libc keeps the executable's thread-locals at the top of each thread's stack, beside its control block.
 fn is_in_a_frame(address: usize) -> bool {
-    static SIZE_OF_THREAD_LOCALS: LazyLock<usize> = LazyLock::new(|| {
+    static SIZE_AND_ALIGNMENT: LazyLock<(usize, usize)> = LazyLock::new(|| {
         // SAFETY: the kernel gives the address and the count of the executable's program headers.
         let headers = unsafe {
             let (start, count) = (libc::getauxval(libc::AT_PHDR), libc::getauxval(libc::AT_PHNUM));
             slice::from_raw_parts(start as *const libc::Elf64_Phdr, count as usize)
         };
         let segment = headers.iter().find(|it| it.p_type == libc::PT_TLS);
-        segment.map_or(0, |it| it.p_memsz.next_multiple_of(it.p_align.max(1)) as usize)
+        segment.map_or((0, 1), |it| (it.p_memsz as usize, it.p_align.max(1) as usize))
     });
-    // SAFETY: it has no precondition.
-    let control_block = unsafe { libc::pthread_self() } as usize;
+    let (size, alignment) = *SIZE_AND_ALIGNMENT;
     schedule::is_on_own_stack(address)
-        && !(control_block - *SIZE_OF_THREAD_LOCALS..control_block).contains(&address)
+        && !processor::executable_thread_locals(size, alignment).contains(&address)
 }

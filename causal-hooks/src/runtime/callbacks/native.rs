@@ -11,7 +11,7 @@ use super::atomic::{apply, perform};
 use super::loops;
 use crate::abi::{AtomicForm, AtomicOrdering, SiteRecord};
 use crate::runtime::system::membarrier;
-use crate::runtime::{calls, native_calls, operation};
+use crate::runtime::{calls, native_calls, operation, processor};
 
 /// Reads a `memory_order`. Its upper bits may hold hints for the processor.
 fn ordering(order: c_int) -> AtomicOrdering {
@@ -143,7 +143,7 @@ callbacks! {
     /// thread that the destructor goes on to stop.
     fn __causal_native_set_vtable(site, slot: *const usize, table: usize) {
         // SAFETY: the program is about to write there.
-        if unsafe { calls::read_word(slot.addr()) } != table {
+        if unsafe { processor::read_word(slot.addr()) } != table {
             loops::note_write(slot.addr()..slot.addr() + size_of::<usize>(), site);
             detect::write(slot.addr(), size_of::<usize>(), site);
         }

@@ -1,5 +1,6 @@
 //! Notices what a carried child cannot undo or get past: a system call with lasting effects, and a
 //! context that makes no step. A seccomp filter stops such a call before it is made, whoever makes it.
+//! An emulator has no seccomp, so there the processor's module traps each call, and the same filter is run on it.
 
 use std::os::fd::{AsRawFd, RawFd};
 use std::sync::atomic::AtomicU64;
@@ -8,8 +9,10 @@ use std::sync::{Arc, OnceLock};
 use std::{fs, io, mem, ptr};
 
 use causal_engine::schedule::Carrier;
-use causal_engine::sys::context;
-use libc::*;
+use causal_engine::sys::{context, platform};
+
+use crate::runtime::processor::numbers::*;
+use crate::runtime::processor::trap_system_calls;
 
 /// Takes the reason, as the end of a sentence.
 type GiveUp = fn(&str) -> !;
@@ -107,20 +110,19 @@ extern "C" fn on_system_call(_: c_int, info: *mut siginfo_t, _: *mut c_void) {
     /// The offset of `si_syscall`.
     const OFFSET: usize = 24;
     // SAFETY: the kernel passes the record of a `SIGSYS`.
-    let number: c_long = unsafe { info.byte_add(OFFSET).cast::<c_int>().read() }.into();
+    refuse(unsafe { info.byte_add(OFFSET).cast::<c_int>().read() }.into())
+}
+
+#[expect(non_upper_case_globals, reason = "the kernel's names")]
+fn refuse(number: c_long) -> ! {
     let what = match number {
-        libc::SYS_futex | libc::SYS_nanosleep | libc::SYS_clock_nanosleep => {
-            "blocks where the scheduler cannot see"
-        }
-        libc::SYS_openat | libc::SYS_mkdir | libc::SYS_unlink | libc::SYS_rename => {
-            "changes a file"
-        }
-        libc::SYS_socket => "opens a socket",
-        libc::SYS_mmap | libc::SYS_munmap | libc::SYS_mprotect => "changes its memory map",
-        libc::SYS_clone | libc::SYS_clone3 | libc::SYS_vfork => "starts a process",
-        libc::SYS_rt_sigaction | libc::SYS_rt_sigprocmask | libc::SYS_tgkill => {
-            "deals with signals"
-        }
+        SYS_futex | SYS_nanosleep | SYS_clock_nanosleep => "blocks where the scheduler cannot see",
+        SYS_openat | SYS_mkdir | SYS_mkdirat | SYS_unlink | SYS_unlinkat | SYS_rename
+        | SYS_renameat => "changes a file",
+        SYS_socket => "opens a socket",
+        SYS_mmap | SYS_munmap | SYS_mprotect => "changes its memory map",
+        SYS_clone | SYS_clone3 | SYS_vfork => "starts a process",
+        SYS_rt_sigaction | SYS_rt_sigprocmask | SYS_tgkill => "deals with signals",
         _ => "has an effect that cannot be undone",
     };
     WATCHED.wait().1(&format!("it {what} (system call {number})"))
@@ -176,11 +178,15 @@ pub fn prepare(carrier: Arc<Carrier>, give_up: GiveUp) -> Result<RawFd, String> 
     }
 }
 
+/// A filter loads a call's number from offset 0, and the low half of each argument from this offset on.
+const FIRST_ARGUMENT: u32 = 16;
+const LOAD: u32 = BPF_LD | BPF_W | BPF_ABS;
+
 fn filter(socket: u32, first_free: u32) -> Vec<sock_filter> {
     let instruction =
         |code: u32, k: u32, (jt, jf): (u8, u8)| sock_filter { code: code as u16, jt, jf, k };
-    let number = instruction(BPF_LD | BPF_W | BPF_ABS, 0, (0, 0));
-    let argument = |index: u32| instruction(BPF_LD | BPF_W | BPF_ABS, 16 + 8 * index, (0, 0));
+    let number = instruction(LOAD, 0, (0, 0));
+    let argument = |index: u32| instruction(LOAD, FIRST_ARGUMENT + 8 * index, (0, 0));
     let jump = |test: u32, value: u32, skips| instruction(BPF_JMP | test | BPF_K, value, skips);
     let [allow, trap] =
         [SECCOMP_RET_ALLOW, SECCOMP_RET_TRAP].map(|it| instruction(BPF_RET | BPF_K, it, (0, 0)));
@@ -206,8 +212,39 @@ fn filter(socket: u32, first_free: u32) -> Vec<sock_filter> {
 
 /// From now on the calling thread can make only harmless calls.
 pub fn enter(socket: RawFd, first_free: RawFd) -> Result<(), String> {
-    install(filter(socket.cast_unsigned(), first_free.cast_unsigned()))
-        .map_err(|error| format!("the system refused a seccomp filter: {error}"))
+    static FILTER: OnceLock<Vec<sock_filter>> = OnceLock::new();
+    let filter = FILTER.get_or_init(|| filter(socket.cast_unsigned(), first_free.cast_unsigned()));
+    let check = |number, arguments| {
+        if !allows(FILTER.wait(), number, arguments) {
+            refuse(number)
+        }
+    };
+    match platform::is_emulated() {
+        true => trap_system_calls(check).map_err(|error| {
+            format!("its emulator has no seccomp, and its calls cannot be trapped: {error}")
+        }),
+        false => install(filter.clone())
+            .map_err(|error| format!("the system refused a seccomp filter: {error}")),
+    }
+}
+
+/// Runs a program from [`filter`] on one call, as the kernel would.
+fn allows(filter: &[sock_filter], number: c_long, arguments: [usize; 6]) -> bool {
+    let (mut next, mut value) = (0, 0);
+    loop {
+        let sock_filter { code, jt, jf, k } = filter[next];
+        let skipped = |holds: bool| usize::from(if holds { jt } else { jf });
+        next += 1;
+        match u32::from(code) {
+            LOAD if k == 0 => value = number as u32,
+            LOAD => value = arguments[(k - FIRST_ARGUMENT) as usize / 8] as u32,
+            code if code == BPF_ALU | BPF_AND => value &= k,
+            code if code == BPF_JMP | BPF_JEQ => next += skipped(value == k),
+            code if code == BPF_JMP | BPF_JGT => next += skipped(value > k),
+            code if code == BPF_JMP | BPF_JGE => next += skipped(value >= k),
+            code => return code == BPF_RET && k == SECCOMP_RET_ALLOW,
+        }
+    }
 }
 
 fn install(mut filter: Vec<sock_filter>) -> io::Result<()> {
@@ -237,6 +274,22 @@ mod tests {
             (BPF_RET | BPF_K, SECCOMP_RET_ALLOW, 0),
         ];
         instructions.map(|(code, k, jf)| sock_filter { code: code as u16, jt: 0, jf, k }).into()
+    }
+
+    #[test]
+    fn the_filter_allows_only_what_a_rollback_undoes() {
+        let (socket, first_free) = (5, 9);
+        let filter = filter(socket, first_free);
+        let allows = |number, [a, b, c]: [c_int; 3]| {
+            allows(&filter, number, [a, b, c, 0, 0, 0].map(|it| it as usize))
+        };
+        assert_eq!([1, 4, 5, 9].map(|it| allows(SYS_write, [it, 0, 0])), [true, false, true, true]);
+        assert_eq!([1, 5, 9].map(|it| allows(SYS_close, [it, 0, 0])), [false, false, true]);
+        assert_eq!(
+            [O_RDONLY | O_CLOEXEC, O_CREAT].map(|it| allows(SYS_openat, [0, 0, it])),
+            [true, false]
+        );
+        assert!(allows(SYS_getpid, [0; 3]) && !allows(SYS_mmap, [0; 3]));
     }
 
     #[test]

@@ -17,7 +17,6 @@ use crate::runtime::source::blocks;
 
 /// Past this many bytes to copy, a fork is quicker.
 const MOST_BYTES: usize = 16 << 20;
-const PAGE: usize = 4096;
 /// The heap grows by this much at once, so that a schedule seldom has to.
 const HEAP_STEP: libc::c_int = 8 << 20;
 
@@ -87,7 +86,7 @@ fn heap_end() -> usize {
 }
 
 /// Makes libc's heap one range that never shrinks, and returns the unused part at its end.
-fn settle_heap() -> Range<usize> {
+fn settle_heap() -> Result<Range<usize>, &'static str> {
     /// The size of the header of the block that stands for the unused part.
     const HEADER: usize = 32;
     // SAFETY: they set options, free a block that is ours, and ask.
@@ -98,8 +97,13 @@ fn settle_heap() -> Range<usize> {
         // The address of the calling thread's cache of blocks is not rolled back, so the cache must
         // exist by now. Newer versions of glibc make it only for a small block.
         __libc_free(std::hint::black_box(__libc_memalign(1, 1)));
-        __libc_free(std::hint::black_box(__libc_memalign(1, HEAP_STEP as usize / 2)));
-        heap_end() - (libc::mallinfo().keepcost as usize).saturating_sub(HEADER)..heap_end()
+        let large = std::hint::black_box(__libc_memalign(1, HEAP_STEP as usize / 2));
+        __libc_free(large);
+        // An emulator leaves the heap little room, and libc then goes on in a mapping of its own.
+        if large.addr() > heap_end() {
+            return Err("its heap cannot grow");
+        }
+        Ok(heap_end() - (libc::mallinfo().keepcost as usize).saturating_sub(HEADER)..heap_end())
     }
 }
 
@@ -134,7 +138,8 @@ fn without(
 /// The pages of a writable range that fault when they are read. From 2.42 glibc puts one below each
 /// thread's stack, with `MADV_GUARD_INSTALL`, which the memory map does not show.
 fn guard_pages(range: &Range<usize>) -> Vec<Range<usize>> {
-    let (start, end) = (range.start / PAGE * PAGE, range.end.next_multiple_of(PAGE));
+    let page = sys::platform::page_size();
+    let (start, end) = (range.start / page * page, range.end.next_multiple_of(page));
     let address = ptr::with_exposed_provenance_mut(start);
     // SAFETY: it maps the pages as a read would, and changes no byte.
     let has_failed = unsafe { libc::madvise(address, end - start, libc::MADV_POPULATE_READ) } != 0;
@@ -142,10 +147,10 @@ fn guard_pages(range: &Range<usize>) -> Vec<Range<usize>> {
     if !has_failed || io::Error::last_os_error().raw_os_error() != Some(libc::EFAULT) {
         return Vec::new();
     }
-    match (end - start) / PAGE {
+    match (end - start) / page {
         1 => Vec::from_iter(Some(start..end)),
         pages => {
-            let middle = start + pages / 2 * PAGE;
+            let middle = start + pages / 2 * page;
             [start..middle, middle..end].iter().flat_map(guard_pages).collect()
         }
     }
@@ -163,7 +168,7 @@ impl SavedMemory {
             (&raw const causal_bss_start).addr()..(&raw const causal_bss_end).addr(),
             ALLOCATOR.workers_chunk().ok_or("its address space is limited")?,
             sys::stack(),
-            settle_heap(),
+            settle_heap()?,
         ];
         let stacks = contexts.iter().map(Context::memory).chain(signal_stacks.iter().cloned());
         let ranges =

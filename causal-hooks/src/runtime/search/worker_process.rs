@@ -7,13 +7,14 @@ use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
 use std::os::unix::fs::FileExt;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
-use std::process::{Child, Command};
+use std::process::Child;
 
 use causal_engine::explore::SHARE_VARIABLE;
+use causal_engine::sys::platform;
 
 use super::wire::{self, News, Request};
 use crate::protocol::COMMAND_VARIABLE;
-use crate::runtime::role;
+use crate::runtime::{program, role};
 
 /// A worker and the programs that its test starts are not to search for themselves.
 const SEARCH_VARIABLES: [&str; 8] = [
@@ -39,8 +40,13 @@ impl WorkerProcess {
     /// Returns once the worker has reached `test`, or with `None` the start of `main`.
     pub fn start(test: Option<&str>) -> io::Result<WorkerProcess> {
         let ((ours, theirs), output) = (UnixStream::pair()?, memory_file()?);
-        let (mut command, mut own) = (Command::new(env::current_exe()?), env::args_os());
-        command.arg0(own.next().unwrap_or_default());
+        // A copy of the executable on a machine of its own processor needs no runner, and may find none.
+        let runner = if platform::is_emulated() { &program::settings().runner[..] } else { &[] };
+        let mut command = platform::command_under(runner, env::current_exe()?);
+        let mut own = env::args_os();
+        if let (Some(name), []) = (own.next(), runner) {
+            command.arg0(name);
+        }
         match test {
             Some(test) => command
                 .args(["--exact", "--include-ignored", "--nocapture", "--test-threads=1"])

@@ -5,7 +5,7 @@
 use std::ops::Range;
 use std::ptr;
 use std::sync::Mutex;
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicU64, AtomicUsize};
 
 use causal_engine::event::PathId;
@@ -16,7 +16,7 @@ use causal_engine::sys;
 const GRANULE: usize = 32;
 const ALIGNMENT: usize = 16;
 const MOST_BYTES: usize = (1 << 31) - 1;
-const ADDRESS_SPACE: usize = 1 << 47;
+const ADDRESS_SPACE: usize = 1 << sys::processor::ADDRESS_BITS;
 const LEAF_SPAN: usize = 1 << 28;
 
 /// For each granule in which a block starts: whether in its second half, its size, saturated, and the path to its `malloc`.
@@ -42,7 +42,8 @@ pub fn add(start: usize, size: usize, allocated: PathId) {
     }
     if let Some(entry) = entry(start).or_else(|| grow(start)) {
         let place = (start / ALIGNMENT % 2) << 31 | size.min(MOST_BYTES);
-        entry.store((place as u64) << 32 | u64::from(allocated.bits()), Relaxed);
+        // A thread that reads the path's number goes on to read the path.
+        entry.store((place as u64) << 32 | u64::from(allocated.bits()), Release);
     }
 }
 
@@ -93,7 +94,7 @@ fn starting_within(distance: usize, address: usize) -> Option<Block> {
     let lowest = address.saturating_sub(distance + GRANULE);
     let mut starts = (lowest / GRANULE..=address / GRANULE).rev().map(|index| index * GRANULE);
     let (start, bits) = starts.find_map(|at| {
-        let bits = entry(at)?.load(Relaxed);
+        let bits = entry(at)?.load(Acquire);
         Some((at + (bits >> 63) as usize * ALIGNMENT, bits))
             .filter(|it| bits != 0 && it.0 <= address)
     })?;

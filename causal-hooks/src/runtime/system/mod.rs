@@ -28,7 +28,7 @@ macro_rules! wrap {
 /// Defines a function in place of libc's for each row, with `real` as in `wrap!`. Each returns a `c_int`.
 macro_rules! interpose {
     (|$real:ident| $(
-        $(#[version = $version:literal])?
+        $(#[version = $version:ident])?
         $name:ident($($parameter:ident: $type:ty),*) => $body:expr,
     )*) => {$(
         const _: () = {
@@ -46,12 +46,12 @@ macro_rules! interpose {
             unsafe extern "C" fn next($($parameter: $type),*) -> libc::c_int {
                 use causal_engine::sys::{Next, fatal};
                 static NEXT: Next = Next::new();
-                // SAFETY: both texts end with a NUL, and libc's function has this signature.
+                let version = [$($version,)? c""][0];
+                // SAFETY: the name ends with a NUL, and libc's function has this signature.
                 unsafe {
-                    let text = |text: &'static str| std::ffi::CStr::from_bytes_with_nul_unchecked(text.as_bytes());
-                    let (name, version) = (concat!(stringify!($name), "\0"), concat!($($version,)? "\0"));
+                    let name = std::ffi::CStr::from_bytes_with_nul_unchecked(concat!(stringify!($name), "\0").as_bytes());
                     let real: Option<unsafe extern "C" fn($($type),*) -> libc::c_int> =
-                        std::mem::transmute(NEXT.address(text(name), text(version)));
+                        std::mem::transmute(NEXT.address(name, version));
                     real.unwrap_or_else(|| fatal(concat!("libc has no ", stringify!($name))))($($parameter),*)
                 }
             }

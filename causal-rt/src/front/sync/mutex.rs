@@ -129,7 +129,9 @@ impl<T: ?Sized> Mutex<T> {
     #[track_caller]
     pub fn try_lock(&self) -> TryLockResult<MutexGuard<'_, T>> {
         let Event { object, site, .. } = primitives::begin(StdOperation::TryLock, &self.raw, self);
-        if primitives::sees_failure(object, |state| state != FREE.into()) || !self.raw.try_take() {
+        if primitives::sees_failure(object, |state| state != u64::from(FREE))
+            || !self.raw.try_take()
+        {
             return Err(TryLockError::WouldBlock);
         }
         // SAFETY: it was taken just now.

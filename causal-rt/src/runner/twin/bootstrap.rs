@@ -34,6 +34,11 @@ impl Recipe {
             patches: option_env!("CAUSAL_DRIVER_PATCHES")?,
         })
     }
+
+    /// Whether this process can run the host's programs. One for another processor can if it is emulated there.
+    pub fn is_host_at_hand(&self) -> bool {
+        self.host.starts_with(env::consts::ARCH) || causal_engine::sys::platform::is_emulated()
+    }
 }
 
 /// The driver's place in the cache.

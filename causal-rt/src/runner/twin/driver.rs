@@ -4,10 +4,14 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
 use std::sync::LazyLock;
 
+use causal_engine::sys::platform;
+
 use super::bootstrap::{CachedDriver, Recipe};
 
 pub struct Twin {
     pub path: PathBuf,
+    /// The words of the command that runs a program of this target, if the machine cannot do that itself.
+    pub runner: Vec<String>,
     /// The cargo command that runs this executable, for replay lines.
     pub command: String,
 }
@@ -25,8 +29,13 @@ pub fn twin() -> &'static Result<Twin, NoTwin> {
 }
 
 fn ask_driver() -> Result<Twin, NoTwin> {
-    let cause = option_env!("CAUSAL_UNSUPPORTED").unwrap_or_default();
+    let cause = option_env!("CAUSAL_UNSUPPORTED").unwrap_or(platform::ONLY_LINUX);
     let recipe = Recipe::of_this_build().ok_or_else(|| NoTwin::Unsupported(cause.into()))?;
+    if !recipe.is_host_at_hand() {
+        return Err(NoTwin::Unsupported(
+            "it was cross-compiled, and runs on another machine".into(),
+        ));
+    }
     let driver = CachedDriver::new(recipe).map_err(NoTwin::Failed)?;
     let answer = answer_of(&driver.path()).or_else(|_| {
         driver.repair()?;
@@ -37,13 +46,19 @@ fn ask_driver() -> Result<Twin, NoTwin> {
 
 /// The outer error says why the driver gave no answer.
 fn answer_of(driver: &Path) -> Result<Result<Twin, NoTwin>, String> {
-    let output = Command::new(driver).stderr(Stdio::inherit()).output();
+    // Under an emulator, `/proc` would not tell the driver which executable this is.
+    let own =
+        std::env::current_exe().map_err(|error| format!("its executable is unknown: {error}"))?;
+    let output = Command::new(driver).arg(own).stderr(Stdio::inherit()).output();
     let Output { stdout, status, .. } =
         output.map_err(|error| format!("cannot run {}: {error}", driver.display()))?;
     let answer = String::from_utf8_lossy(&stdout);
     let (word, rest) = answer.split_once('\n').unwrap_or_default();
-    Ok(match (word, rest.split_once('\n')) {
-        ("built", Some((path, command))) => Ok(Twin { path: path.into(), command: command.into() }),
+    Ok(match (word, &Vec::from_iter(rest.lines())[..]) {
+        ("built", &[path, command, ref runner @ ..]) => {
+            let runner = runner.iter().map(|&word| word.to_owned()).collect();
+            Ok(Twin { path: path.into(), runner, command: command.into() })
+        }
         ("unsupported", _) => Err(NoTwin::Unsupported(rest.into())),
         ("failed", _) => Err(NoTwin::Failed(rest.into())),
         _ => return Err(format!("its driver ended without an answer ({status})")),

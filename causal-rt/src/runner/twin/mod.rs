@@ -50,7 +50,7 @@ pub fn run_test(spec: &TestSpec, body: fn() -> ExitCode) -> ExitCode {
 /// This function is reached only if the twin could not replace this program.
 pub fn check(_: Options, site: Site, body: impl FnMut() + Send) -> Result<Findings, String> {
     // Only a program that instantiates this function gets the constructor.
-    #[cfg(all(target_arch = "x86_64", target_os = "linux", not(miri)))]
+    #[cfg(supported_linux)]
     // SAFETY: the block emits no instruction, and the constructor is a C function that needs no arguments.
     unsafe {
         std::arch::asm!(

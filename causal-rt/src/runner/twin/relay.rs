@@ -6,6 +6,7 @@ use std::time::Duration;
 use std::{env, thread};
 
 use causal_engine::harness::exchange::{COMMAND_VARIABLE, EXEMPT_STATUS, TWIN_VARIABLE};
+use causal_engine::sys::platform;
 use causal_engine::sys::termination::{self, Deferral};
 
 use super::driver::Twin;
@@ -15,7 +16,7 @@ const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
 
 impl Twin {
     fn command(&self, output: &str) -> Command {
-        let mut command = Command::new(&self.path);
+        let mut command = platform::command_under(&self.runner, &self.path);
         command.env(TWIN_VARIABLE, output).env(COMMAND_VARIABLE, &self.command);
         command.stdin(Stdio::inherit()).stderr(Stdio::inherit());
         command
@@ -83,7 +84,7 @@ fn inheritable_stdout() -> i32 {
 
 /// Runs as a constructor, and replaces this process with its twin.
 /// It returns only if there is no twin, or the tests are merely being listed.
-#[cfg(all(target_arch = "x86_64", target_os = "linux", not(miri)))]
+#[cfg(supported_linux)]
 pub extern "C" fn replace_process() {
     use std::os::unix::process::CommandExt;
     if env::args_os().all(|word| word != "--list")

@@ -1,35 +1,14 @@
-use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
 
 use causal::sync::atomic::AtomicBool;
 
 use super::cell::{Cell, Version};
-use super::entries::{ConflictCheck, HappensBefore};
 use super::record::{AccessKind, Bytes, Record};
 use super::repeats::Repeats;
-use super::table;
+use super::support::Unordered;
 use crate::internals::clock::{Count, Epoch, Slot};
 use crate::internals::event::ContextId;
-use crate::internals::sys::intern::{Interner, Key};
 use crate::shared::{Shared, both};
-
-/// Is ordered after no one, and counts its races.
-struct Unordered(u32);
-
-impl HappensBefore for Unordered {
-    fn is_after(&self, _: Epoch) -> bool {
-        false
-    }
-}
-
-impl ConflictCheck for Unordered {
-    fn set_granule(&mut self, _: usize) {}
-
-    fn conflict(&mut self, _: Record, _: ContextId, _: Bytes) -> bool {
-        self.0 += 1;
-        true
-    }
-}
 
 fn blank_cell() -> Cell {
     // SAFETY: all zeroes is a cell with no history.
@@ -99,6 +78,9 @@ fn clean_a_value_is_no_newer_than_the_version_read_after_it() {
 
 #[causal::test]
 fn clean_a_repeated_read_and_a_write_never_miss_each_other() {
+    // The table stays from one execution to the next, and a search needs the first to be like the others.
+    #[cfg(not(loom))]
+    causal_engine::detect::unobserved(|| super::repeat_table::RepeatSlot::at(Slot(1), 0));
     let (cell, read): (&'static Cell, _) =
         (Box::leak(Box::new(blank_cell())), access(1, AccessKind::READ));
     record(cell, 1, AccessKind::READ);
@@ -108,35 +90,4 @@ fn clean_a_repeated_read_and_a_write_never_miss_each_other() {
     let repeat = || repeats.repeat(0, read.resolved_at(Count(2)), || Some(ContextId(1)));
     let (was_recorded, seen) = both(repeat, || (cell.lock(), entry.resolved().epoch().count).1);
     assert!(!was_recorded || seen == Count(2));
-}
-
-#[causal::test]
-fn clean_two_threads_make_one_page() {
-    let find = || {
-        drop(table::lock(0, Slot(1)));
-        let cell = table::existing_cell(0).unwrap();
-        cell.is_blank();
-        ptr::from_ref(cell).addr()
-    };
-    let (first, second) = both(find, find);
-    assert_eq!(first, second);
-}
-
-impl Key for u32 {
-    fn digest(&self) -> u64 {
-        0
-    }
-}
-
-#[causal::test]
-fn clean_a_key_gets_one_number() {
-    let interner = Interner::<u32, 2>::new();
-    let intern = |key| {
-        let number = interner.intern(&key);
-        // SAFETY: the number came from this interner.
-        assert_eq!(unsafe { interner.get(number) }, key);
-        number
-    };
-    let ((seven, eight), seven_again) = both(|| (intern(7), intern(8)), || intern(7));
-    assert!(seven == seven_again && seven != eight);
 }

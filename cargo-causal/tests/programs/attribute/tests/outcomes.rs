@@ -65,7 +65,7 @@ fn keeps_stds_types_and_its_surroundings(start: u32) {
 #[test]
 fn stays_native() {
     let path = std::env::current_exe().unwrap();
-    assert!(!path.to_string_lossy().contains("/target/causal/x86_64-unknown-linux-gnu/"));
+    assert!(!path.to_string_lossy().contains(&format!("/target/causal/{}-", std::env::consts::ARCH)));
     race();
 }
 

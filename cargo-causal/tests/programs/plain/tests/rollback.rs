@@ -144,6 +144,9 @@ fn overflows_in_one_order() {
 fn spins_with_no_step() {
     let flag = Box::leak(Box::new(0_u8));
     let address = &raw mut *flag as usize;
+    #[cfg(target_arch = "aarch64")]
+    thread::spawn(move || unsafe { std::arch::asm!("strb {:w}, [{}]", in(reg) 1, in(reg) address) });
+    #[cfg(target_arch = "x86_64")]
     thread::spawn(move || unsafe { std::arch::asm!("mov byte ptr [{}], 1", in(reg) address) });
     while unsafe { (address as *const u8).read_volatile() } == 0 {}
 }

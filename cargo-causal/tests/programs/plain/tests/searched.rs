@@ -107,3 +107,21 @@ fn x86_fence_of_an_update_and_a_compiler_fence() {
         assert!(sees_other(0) | other.join().unwrap());
     });
 }
+
+/// The flag is written in assembly, by a store that releases only on x86.
+#[test]
+fn x86_order_of_a_plain_store() {
+    use std::sync::atomic::{AtomicU8, Ordering};
+    static mut DATA: u8 = 0;
+    static FLAG: AtomicU8 = AtomicU8::new(0);
+    let writer = std::thread::spawn(|| unsafe {
+        DATA = 1;
+        #[cfg(target_arch = "aarch64")]
+        std::arch::asm!("strb {:w}, [{}]", in(reg) 1, in(reg) FLAG.as_ptr());
+        #[cfg(target_arch = "x86_64")]
+        std::arch::asm!("mov byte ptr [{}], 1", in(reg) FLAG.as_ptr());
+    });
+    while !writer.is_finished() {}
+    assert_eq!(FLAG.load(Ordering::Acquire), 1);
+    assert_eq!(unsafe { DATA }, 1);
+}

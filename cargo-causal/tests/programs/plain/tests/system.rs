@@ -143,6 +143,13 @@ fn an_eventfd_that_is_never_read() {
 fn a_system_call_in_assembly() {
     let (from, to) = io::pipe().unwrap();
     let send = || unsafe {
+        #[cfg(target_arch = "aarch64")]
+        std::arch::asm!(
+            "svc 0",
+            in("x8") libc::SYS_write,
+            inlateout("x0") to.as_raw_fd() as usize => _, in("x1") c"!".as_ptr(), in("x2") 1usize,
+        );
+        #[cfg(target_arch = "x86_64")]
         std::arch::asm!(
             "syscall",
             inlateout("rax") libc::SYS_write => _,
@@ -326,7 +333,11 @@ fn a_signed_minimum() {
 
 #[test]
 fn a_fence_in_assembly() {
-    let (flag, fence) = (AtomicBool::new(false), || unsafe { std::arch::asm!("mfence") });
+    let flag = AtomicBool::new(false);
+    #[cfg(target_arch = "aarch64")]
+    let fence = || unsafe { std::arch::asm!("dmb ish") };
+    #[cfg(target_arch = "x86_64")]
+    let fence = || unsafe { std::arch::asm!("mfence") };
     let send = || {
         fence();
         flag.store(true, Relaxed);

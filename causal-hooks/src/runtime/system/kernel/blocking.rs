@@ -14,6 +14,7 @@ use causal_engine::schedule::{self, Count, Wait, WaitTarget, WakeReason};
 use super::call::{Syscall, SyscallResult};
 use super::classify::SyscallKind::{self, *};
 use super::network;
+use crate::runtime::processor::numbers;
 use crate::runtime::role;
 use crate::runtime::system::{process, threads, time};
 use causal_engine::{detect, sys};
@@ -81,7 +82,7 @@ impl Syscall<'_> {
     pub(super) fn awaits_only_own_input(self) -> bool {
         let timeout = self.arguments[3];
         let is_endless = match self.number {
-            libc::SYS_epoll_wait | libc::SYS_epoll_pwait => (timeout as c_int) < 0,
+            numbers::SYS_epoll_wait | libc::SYS_epoll_pwait => (timeout as c_int) < 0,
             number => number == libc::SYS_epoll_pwait2 && timeout == 0,
         };
         is_endless && !schedule::may_have_outside_input()

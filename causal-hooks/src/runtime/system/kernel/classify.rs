@@ -3,9 +3,8 @@
 use std::ffi::{c_char, c_int, c_long};
 use std::os::fd::RawFd;
 
-use libc::*;
-
 use super::buffers::Buffers;
+use crate::runtime::processor::numbers::*;
 use crate::runtime::system::membarrier;
 
 #[derive(Clone, Copy)]

@@ -4,7 +4,7 @@ use std::ffi::CStr;
 
 use causal_engine::event::{Event, EventKind};
 use causal_engine::schedule::{Blocked, WaitTarget};
-use causal_engine::sys::context;
+use causal_engine::sys::{context, platform};
 use causal_engine::{detect, schedule};
 
 use super::call::{Syscall, SyscallResult};
@@ -153,7 +153,9 @@ impl Syscall<'_> {
             (Pair(ends), Ok(_)) => descriptors::pair(unsafe { *ends }),
             (Barrier, Ok(_)) => membarrier::barrier(self.site),
             (Map { size, .. } | Remap { new_size: size, .. }, Ok(start)) => {
-                detect::forget(start..start.saturating_add(size.next_multiple_of(4096)));
+                detect::forget(
+                    start..start.saturating_add(size.next_multiple_of(platform::page_size())),
+                );
             }
             _ => {}
         }

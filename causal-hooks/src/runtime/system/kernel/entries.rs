@@ -1,6 +1,5 @@
 //! The ways into the kernel.
 
-use std::arch::asm;
 use std::ffi::{c_int, c_long};
 
 use causal_engine::sys::{self, errno};
@@ -8,6 +7,13 @@ use causal_engine::sys::{self, errno};
 use super::call::{Syscall, SyscallResult};
 use crate::abi::{Activation, SiteRecord};
 use crate::runtime::calls::{self, at_call_site};
+use crate::runtime::processor::numbers;
+
+/// What the kernel has returned, for a function of libc's that has returned `result`.
+#[inline(always)]
+fn outcome_of(result: isize) -> SyscallResult {
+    if result == -1 { -errno::get() as SyscallResult } else { result }
+}
 
 /// Runs `real`, which fails as libc does, as the system call `number`.
 ///
@@ -19,10 +25,7 @@ unsafe fn through_libc(
     arguments: [usize; 6],
     real: impl Fn([usize; 6]) -> isize,
 ) -> isize {
-    let real = |arguments| match real(arguments) {
-        -1 => -errno::get() as SyscallResult,
-        result => result,
-    };
+    let real = |arguments| outcome_of(real(arguments));
     // SAFETY: the caller vouches for the arguments.
     let make = |site| unsafe { Syscall { number, arguments, site, real: &real }.make() };
     match sys::keeping_errno(|| at_call_site(make)) {
@@ -48,7 +51,7 @@ macro_rules! wrap_through_libc {
                     let real: unsafe extern "C" fn(usize, ...) -> $result =
                         std::mem::transmute(std::hint::black_box(libc::$name as *const ()));
                     let real = |[a, b, c, d, e, f]: [usize; 6]| real(a, b, c, d, e, f) as isize;
-                    through_libc(libc::$number, [a, b, c, d, e, f], real)
+                    through_libc(numbers::$number, [a, b, c, d, e, f], real)
                 }
             }
         };
@@ -132,7 +135,7 @@ macro_rules! wrap_as_system_call {
             #[unsafe(export_name = concat!("__wrap_", stringify!($name)))]
             unsafe extern "C" fn wrapper(a: usize, b: usize, c: usize, d: usize, e: usize) -> isize {
                 // SAFETY: the program's own call.
-                unsafe { __wrap_syscall(libc::$number, a, b, c, d, e, $last) }
+                unsafe { __wrap_syscall(numbers::$number, a, b, c, d, e, $last) }
             }
         };
     )+)*};
@@ -167,7 +170,7 @@ unsafe extern "C" fn __wrap_syscall(
     }
 }
 
-/// Stands for inline assembly that is the one instruction `syscall`.
+/// Stands for inline assembly that is only the instruction for a system call.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn __causal_syscall(
     number: c_long,
@@ -181,25 +184,11 @@ unsafe extern "C" fn __causal_syscall(
     caller: *const Activation,
 ) -> SyscallResult {
     let (arguments, site) = ([a, b, c, d, e, f], calls::enter(site, caller));
+    // The call goes through libc, where an emulator's sandbox sees it.
     // SAFETY: the program's own call.
-    sys::keeping_errno(|| unsafe {
-        Syscall { number, arguments, site, real: &|arguments| raw(number, arguments) }.make()
-    })
-}
-
-/// # Safety
-/// The arguments are valid for the call.
-unsafe fn raw(number: c_long, [a, b, c, d, e, f]: [usize; 6]) -> SyscallResult {
-    let outcome;
-    // SAFETY: the caller vouches for the call, and the kernel changes only these registers.
-    unsafe {
-        asm!(
-            "syscall",
-            inlateout("rax") number as isize => outcome,
-            in("rdi") a, in("rsi") b, in("rdx") c, in("r10") d, in("r8") e, in("r9") f,
-            lateout("rcx") _, lateout("r11") _,
-            options(nostack),
-        );
-    }
-    outcome
+    let real = |[a, b, c, d, e, f]: [usize; 6]| {
+        outcome_of(unsafe { libc::syscall(number, a, b, c, d, e, f) } as isize)
+    };
+    // SAFETY: the program's own call.
+    sys::keeping_errno(|| unsafe { Syscall { number, arguments, site, real: &real }.make() })
 }

@@ -13,6 +13,7 @@ use super::protocol::{
     CondPtr, EXPIRED, MutexPtr, TimePtr, Until, acquire, destroy, lock_mutex, notify, release,
     take, tried, try_lock_mutex, unlock, unlock_mutex, wait,
 };
+use crate::runtime::processor::CONDITION_VERSION;
 use crate::runtime::system::event_sets::EventSetKey;
 
 type RwLockPtr = *mut libc::pthread_rwlock_t;
@@ -81,11 +82,11 @@ interpose! {|real|
     pthread_mutex_unlock(lock: MutexPtr) => unlock_mutex(lock),
     pthread_mutex_destroy(lock: MutexPtr) => destroy(lock, real),
 
-    #[version = "GLIBC_2.3.2"]
+    #[version = CONDITION_VERSION]
     pthread_cond_wait(condition: CondPtr, lock: MutexPtr) => {
         wait(condition, lock, Until::NEVER, real)
     },
-    #[version = "GLIBC_2.3.2"]
+    #[version = CONDITION_VERSION]
     pthread_cond_timedwait(condition: CondPtr, lock: MutexPtr, until: TimePtr) => {
         // glibc has no way to ask a condition for its clock, but the monotonic one counts from the
         // boot, and so is decades behind the calendar.
@@ -95,9 +96,9 @@ interpose! {|real|
     pthread_cond_clockwait(condition: CondPtr, lock: MutexPtr, clock: clockid_t, until: TimePtr) => {
         wait(condition, lock, Until(clock, until), real)
     },
-    #[version = "GLIBC_2.3.2"]
+    #[version = CONDITION_VERSION]
     pthread_cond_signal(condition: CondPtr) => notify(condition, Count::One, real),
-    #[version = "GLIBC_2.3.2"]
+    #[version = CONDITION_VERSION]
     pthread_cond_broadcast(condition: CondPtr) => notify(condition, Count::All, real),
 
     pthread_rwlock_rdlock(lock: RwLockPtr) => read(lock, Until::NEVER, real),

@@ -3,13 +3,17 @@
 //! Files, variables and `--config` all take part, and stable cargo has no command that prints the
 //! result. It does pass the result to build scripts, so this runs one that writes it down.
 
-use std::ffi::OsString;
+mod options;
+mod runner;
+
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
 use crate::tool::{build_in, cargo, output_of, use_lock_file};
+
+pub use options::CargoOptions;
 
 const MANIFEST: &str =
     "[package]\nname = 'causal-probe'\nedition = '2021'\n[lib]\npath = 'build.rs'\n[workspace]\n";
@@ -20,55 +24,22 @@ use std::{env, fs, io::Write, process};
 
 fn main() {
     let get = |name| env::var(name).unwrap_or_default();
-    let names = ["TARGET", "OUT_DIR", "CARGO", "RUSTC", "RUSTC_WRAPPER", "RUSTDOC", "RUSTC_LINKER", "CARGO_ENCODED_RUSTFLAGS"];
+    let names = ["HOST", "TARGET", "OUT_DIR", "CARGO", "RUSTC", "RUSTC_WRAPPER", "RUSTDOC", "RUSTC_LINKER", "CARGO_ENCODED_RUSTFLAGS"];
     let mut file = fs::OpenOptions::new().append(true).open(get("CAUSAL_PROBE")).unwrap();
     file.write_all((names.map(get).join("\0") + "\0").as_bytes()).unwrap();
     process::exit(1);
 }
 "#;
 
-/// The part of a cargo command line that decides the workspace and the configuration.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct CargoOptions {
-    pub manifest_path: Option<OsString>,
-    /// Each `--config` and `-Z`, followed by its value.
-    pub config: Vec<OsString>,
-    pub targets: Vec<String>,
-    pub target_dir: Option<PathBuf>,
-    /// Whether the command line has `--offline` or `--frozen`.
-    pub is_offline: bool,
-}
-
-impl CargoOptions {
-    /// The arguments with which `cargo metadata` finds the same workspace.
-    pub fn for_metadata(&self) -> Vec<OsString> {
-        [self.manifest(), self.config.clone()].concat()
-    }
-
-    /// The arguments that name the manifest, if any do.
-    pub fn manifest(&self) -> Vec<OsString> {
-        self.manifest_path.iter().flat_map(|it| ["--manifest-path".into(), it.clone()]).collect()
-    }
-
-    /// Whether the unstable setting `key` is in force. A cargo that would obey it can also tell.
-    pub fn has_unstable_setting(&self, key: &str) -> bool {
-        output_of(cargo("config").args(["get", "-Zunstable-options", key]).args(&self.config))
-            .is_ok()
-    }
-
-    /// Whether the command line has the unstable flag `-Z name`.
-    pub fn has_unstable_flag(&self, name: &str) -> bool {
-        self.config.as_chunks().0.iter().any(|[option, value]| {
-            option == "-Z" && value.to_string_lossy().split('=').next() == Some(name)
-        })
-    }
-}
-
 /// The configuration of the user's project, for one target.
 #[derive(Clone, Default)]
 pub struct Config {
     pub options: CargoOptions,
     pub target: String,
+    /// Whether the target is another platform than the one that cargo runs on.
+    pub is_cross: bool,
+    /// The words of the command that runs a program of such a target. There are none if the user has set no runner.
+    pub runner: Vec<String>,
     /// Whether the user named the target. If not, build scripts and macros get `rustflags` too.
     pub is_target_named: bool,
     /// Cargo's own executable, since a proxy would choose another toolchain in another folder.
@@ -114,19 +85,27 @@ impl Config {
         let moved_lock_file = moved_lock_file(options, &folder)?;
         let fields = Vec::from_iter(answer.split('\0'));
         let config =
-            |&[target, out, cargo, rustc, wrapper, rustdoc, linker, flags]: &[&str; 8]| Config {
-                options: options.clone(),
-                target: target.to_owned(),
-                is_target_named: out
-                    .contains(&format!("probe{}{target}", std::path::MAIN_SEPARATOR)),
-                cargo: cargo.into(),
-                rustc: rustc.into(),
-                rustc_wrapper: (!wrapper.is_empty()).then(|| wrapper.into()),
-                rustdoc: rustdoc.into(),
-                linker: (!linker.is_empty()).then(|| linker.into()),
-                lock_file: moved_lock_file.clone().unwrap_or(root.join("Cargo.lock")),
-                is_lock_file_moved: moved_lock_file.is_some(),
-                rustflags: flags.split_terminator('\x1f').map(str::to_owned).collect(),
+            |&[host, target, out, cargo, rustc, wrapper, rustdoc, linker, flags]: &[&str; 9]| {
+                Config {
+                    options: options.clone(),
+                    target: target.to_owned(),
+                    is_cross: host != target,
+                    runner: if host == target {
+                        Vec::new()
+                    } else {
+                        runner::of(options, target, &folder.join("runner"))
+                    },
+                    is_target_named: out
+                        .contains(&format!("probe{}{target}", std::path::MAIN_SEPARATOR)),
+                    cargo: cargo.into(),
+                    rustc: rustc.into(),
+                    rustc_wrapper: (!wrapper.is_empty()).then(|| wrapper.into()),
+                    rustdoc: rustdoc.into(),
+                    linker: (!linker.is_empty()).then(|| linker.into()),
+                    lock_file: moved_lock_file.clone().unwrap_or(root.join("Cargo.lock")),
+                    is_lock_file_moved: moved_lock_file.is_some(),
+                    rustflags: flags.split_terminator('\x1f').map(str::to_owned).collect(),
+                }
             };
         Ok(fields.as_chunks().0.iter().map(config).collect())
     }
