@@ -1,7 +1,7 @@
 """Type-checks causal-rt for macOS and Windows, and every crate for aarch64 Linux.
 
 With micromamba it takes a toolchain from conda-forge for the first two, and otherwise rustup adds the
-targets. For aarch64 Linux it takes rustup's std, or installs Debian's Rust if rustup cannot fetch that.
+targets. For aarch64 Linux it takes rustup's std; if that is missing on Debian, it installs Debian's Rust.
 """
 
 import os

@@ -1,5 +1,6 @@
 """A toolchain for aarch64 Linux on any Linux host. What is missing is installed."""
 
+import platform
 import shutil
 from pathlib import Path
 
@@ -25,11 +26,13 @@ def has_std(rustc: str) -> bool:
 
 
 def compiler() -> dict[str, str]:
-    """The variables under which cargo compiles for the target: none if rustup has its std, or else Debian's Rust."""
-    if not has_std("rustc") and not has_std(DEBIANS_RUST["RUSTC"]):
-        ask("rustup", "target", "add", TARGET)
-    if has_std("rustc"):
+    """The variables under which cargo compiles for the target: none if rustup has its std, or on Debian its own Rust."""
+        if has_std("rustc"):
         return {}
+    if platform.freedesktop_os_release().get("ID") != "debian":
+        run(["rustup", "target", "add", TARGET]).checked()
+        return {}
+
     if not has_std(DEBIANS_RUST["RUSTC"]):
         install("rustc-web", "libstd-rust-web-dev:arm64")
     return DEBIANS_RUST
