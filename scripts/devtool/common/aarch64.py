@@ -27,12 +27,11 @@ def has_std(rustc: str) -> bool:
 
 def compiler() -> dict[str, str]:
     """The variables under which cargo compiles for the target: none if rustup has its std, or on Debian its own Rust."""
-        if has_std("rustc"):
+    if has_std("rustc"):
         return {}
     if platform.freedesktop_os_release().get("ID") != "debian":
         run(["rustup", "target", "add", TARGET]).checked()
         return {}
-
     if not has_std(DEBIANS_RUST["RUSTC"]):
         install("rustc-web", "libstd-rust-web-dev:arm64")
     return DEBIANS_RUST

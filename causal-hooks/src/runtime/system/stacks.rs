@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Mutex;
 use std::{mem, ptr};
 
-use causal_engine::sys::{self, context};
+use causal_engine::sys::{self, KernelThread, context};
 use libc::{c_int, c_ulong, pthread_attr_t, stack_t};
 
 /// The smallest frame, of 16 bytes, grows to about 80. The rest of the factor is for the runtime's own calls.
@@ -32,7 +32,7 @@ wrap! {|real|
     },
     sigaltstack(new: *const stack_t, old: *mut stack_t) -> c_int => {
         let result = real();
-        if !new.is_null() && libc::gettid() == libc::getpid() {
+        if !new.is_null() && KernelThread::current().is_main() {
             *sys::lock(&FIRST_SIGNAL_STACK) = own_signal_stack();
         }
         result
