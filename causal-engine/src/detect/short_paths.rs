@@ -119,7 +119,6 @@ impl Thread {
             }
             // Under a schedule no two threads run at once, so a table of repeats would spare no cache line.
             Some(entry) => entry.set(new, context),
-
             None if locked.try_record(new, context, self) => {}
             None => return false,
         }

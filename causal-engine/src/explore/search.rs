@@ -326,7 +326,6 @@ impl<R: Runner> Rounds<'_, R> {
         let rules = self.rules.exhaustive();
         let mut strategy =
             Exhaustive::new(preemptions, search.time_budget.filter(|_| search.may_give_up));
-
         let mut explored =
             Exploration { coverage: Coverage::Partial, ..self.run(&mut strategy, rules) };
         if explored.failure.is_some() {

@@ -102,7 +102,6 @@ impl Exhaustive {
     /// Whether the estimate and the rate so far put the end too late. The first rounds are too small to give a rate.
     fn cannot_end(&self) -> bool {
         const TRIAL_DIVISOR: u32 = 20;
-
         let (frontier, elapsed) = (&self.frontier, self.began.elapsed());
         let share_done = frontier.executions as f64 / frontier.estimate() as f64;
         self.needs_to_end_in.is_some_and(|time| {
@@ -137,5 +136,20 @@ impl Strategy for Exhaustive {
             counted(self.frontier.executions, "execution"),
             self.frontier.estimate()
         )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_search_that_has_fallen_behind_gives_up_only_after_its_trial() {
+        let has_work = |seconds: Option<u64>| {
+            let mut search = Exhaustive::new(None, seconds.map(Duration::from_secs));
+            search.began -= Duration::from_secs(2);
+            !search.next_round().is_empty()
+        };
+        assert_eq!([Some(20), Some(1_000_000), None].map(has_work), [false, true, true]);
     }
 }

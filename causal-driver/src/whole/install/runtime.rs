@@ -82,7 +82,8 @@ fn without_path(line: &str) -> &str {
 }
 
 /// Hides all but the callbacks and wrappers, and points the runtime's own uses of a wrapped
-/// function at the real one. Returns the linker's options. Of two functions with the same body, the optimiser has made one an alias.
+/// function at the real one. Returns the linker's options. It goes through aliases too, since the
+/// optimiser makes one of a function that has the same body as another.
 fn isolate(module: &Module) -> Vec<String> {
     let wrapped: BTreeSet<String> = module
         .symbols()

@@ -50,7 +50,6 @@ pub fn serve(socket: &'static UnixStream, request: Request, test: &dyn Fn()) -> 
     role::GIVE_UP.get_or_init(|| give_up);
     detect::hand_on();
     let signal_stacks = stacks::signal_stacks();
-
     Context::lend_this_thread(|own| {
         thread::spawn(move || {
             let sizes =
@@ -77,7 +76,6 @@ impl World {
     fn new(
         contexts: Vec<Context>,
         signal_stacks: &[Range<usize>],
-
         socket: &UnixStream,
         test: TestFunction,
     ) -> Result<World, String> {

@@ -86,7 +86,6 @@ pub fn begin(plan: &Plan, purpose: Purpose, rules: Rules) {
 pub fn enter(launch: Launch) {
     implementation::forget_static_lock();
     threads::begin(launch);
-
     time::fix_origin();
 }
 
