@@ -3,7 +3,7 @@
 //! 1. The history has the access already, from this epoch. That takes neither the thread's state nor a lock.
 //! 2. In a page with a summary, the access adds bits to a set of its thread's.
 //! 3. A read repeats one of an earlier epoch, and goes to the thread's table of repeats.
-//! 4. One cell is locked, has no race, and has few entries.
+//! 4. One cell is locked, has no race, and has room.
 //!
 //! A path that fails leaves a history that the next can go on from, and the plain way in `access` comes last. Each that
 //! adds a record ends in `Thread::note_access`. Clearing `GroupOptions::has_short_paths` turns all off, and each has to show

@@ -171,7 +171,8 @@ impl<'a> Locked<'a> {
         }
     }
 
-    /// `record`, for the usual case: no race, and few entries. Otherwise it changes nothing and returns false.
+    /// `record`, for the usual case: no race, no spilled entry and room in the cell. Otherwise it
+    /// changes nothing and returns false.
     #[inline(always)]
     pub fn try_record(
         &mut self,
@@ -180,7 +181,7 @@ impl<'a> Locked<'a> {
         thread: &impl HappensBefore,
     ) -> bool {
         if self.link.contents & SPILLED != 0 && !spill_of(self.link.contents).records().is_empty() {
-            return self.try_record_with_spill(new, context, thread);
+            return false;
         }
         let (first, second) = (self.cell.entry(0), self.cell.entry(1));
         if second.record().is_vacant() && first.is_replaced_by(new, thread) {
@@ -198,29 +199,10 @@ impl<'a> Locked<'a> {
         } else if of_second.is_vacant() {
             (second, of_second, first, of_first)
         } else {
-            return self.try_record_with_spill(new, context, thread);
+            return false;
         };
         entry.set(new.with_bytes_of(old), context);
         other.record.store(of_other.0, Relaxed);
-        true
-    }
-
-    #[inline(never)]
-    fn try_record_with_spill(
-        &mut self,
-        new: Record,
-        context: ContextId,
-        thread: &impl HappensBefore,
-    ) -> bool {
-        let (first, second) = (self.cell.entry(0), self.cell.entry(1));
-        let Some(of_first) = first.left_after(new, thread) else { return false };
-        let Some(of_second) = second.left_after(new, thread) else { return false };
-        if !self.spill().try_follow(new, thread) {
-            return false;
-        }
-        first.record.store(of_first.0, Relaxed);
-        second.record.store(of_second.0, Relaxed);
-        self.add(new, context);
         true
     }
 

@@ -10,7 +10,7 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
-use super::entries::{ConflictCheck, Entry, HappensBefore};
+use super::entries::{ConflictCheck, Entry};
 use super::record::{Bytes, Record};
 use crate::clock::Count;
 use crate::event::ContextId;
@@ -143,22 +143,6 @@ impl Spill {
             length @ ..=SHORT => self.check_range(0..length, new, check),
             _ => self.check_conflicting_kinds(new, check),
         }
-    }
-
-    /// `check_against`, for a short spill with which `new` has no race. Otherwise it changes nothing and returns false.
-    #[inline(always)]
-    pub fn try_follow(self, new: Record, thread: &impl HappensBefore) -> bool {
-        let (records, mut left) = (self.records(), [Record::VACANT; SHORT]);
-        let Some(left) = left.get_mut(..records.len()) else { return false };
-        for (index, left) in left.iter_mut().enumerate() {
-            let Some(record) = self.entry(index).left_after(new, thread) else { return false };
-            *left = record;
-        }
-        records.iter().zip(&*left).for_each(|(record, left)| record.store(left.0, Relaxed));
-        if left.iter().all(|record| record.is_vacant()) {
-            self.header().length.store(0, Relaxed);
-        }
-        true
     }
 
     #[inline(always)]

@@ -147,16 +147,14 @@ fn causal_call_path() -> u32 {
 #[unsafe(no_mangle)]
 pub fn causal_call_hash() -> u64 {
     let call = top();
-    // This test is small enough to be inlined into each short path.
-    let is_readable = is_in_own_stack(call) || native_calls::has_room_at(call);
     // SAFETY: it is in this thread's stack or its native frames, and any bytes are a hash.
-    if is_readable { unsafe { (&raw const (*call).hash).read_unaligned() } } else { 0 }
+    if is_on_stack(call) { unsafe { (&raw const (*call).hash).read_unaligned() } } else { 0 }
 }
 
 #[inline(always)]
-fn is_in_own_stack(activation: *const Activation) -> bool {
+fn is_on_stack(activation: *const Activation) -> bool {
     let (low, places) = STACK.get();
-    activation.addr().wrapping_sub(low) < places
+    activation.addr().wrapping_sub(low) < places || native_calls::holds(activation)
 }
 
 /// The activation that made `call`. A walk with this ends even among stale activations: stacks grow down, and where the
@@ -172,9 +170,8 @@ fn caller_of<'a>(call: &Activation) -> Option<&'a Activation> {
 
 #[inline(always)]
 fn on_stack<'a>(activation: *const Activation) -> Option<&'a Activation> {
-    let is_own = is_in_own_stack(activation) || native_calls::holds(activation);
     // SAFETY: it is aligned and in this thread's stack or its native frames, and any bytes are an activation.
-    (is_own && activation.is_aligned()).then(|| unsafe { &*activation })
+    (is_on_stack(activation) && activation.is_aligned()).then(|| unsafe { &*activation })
 }
 
 #[inline(always)]

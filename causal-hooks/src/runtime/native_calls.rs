@@ -57,14 +57,6 @@ pub fn holds(activation: *const Activation) -> bool {
     is_frame(activation.addr(), start.addr()..end.addr())
 }
 
-/// Whether a whole activation at this address would be within the calling thread's array.
-#[inline(always)]
-pub fn has_room_at(activation: *const Activation) -> bool {
-    let Range { start, end } = frames();
-    activation.addr() >= start.addr()
-        && activation.addr() < end.addr().saturating_sub(size_of::<Activation>() - 1)
-}
-
 #[inline(always)]
 pub fn is_frame(address: usize, array: Range<usize>) -> bool {
     array.contains(&address) && (address - array.start).is_multiple_of(size_of::<NativeFrame>())

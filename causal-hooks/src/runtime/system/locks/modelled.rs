@@ -106,8 +106,11 @@ pub fn wait(
     lock: impl FnOnce() -> c_int,
 ) -> c_int {
     let notifications = || NOTIFICATIONS.get(&condition.addr()).map(|count| *count);
-    let event = at_call_site(|site| StdOperation::Wait.step(site, condition.addr()));
-    at_call_site(|_| schedule::point(event));
+    let event = at_call_site(|site| {
+        let event = StdOperation::Wait.step(site, condition.addr());
+        schedule::point(event);
+        event
+    });
     let seen = notifications();
     if let error @ 1.. = unlock() {
         return error;

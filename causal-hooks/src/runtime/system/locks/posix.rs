@@ -141,7 +141,7 @@ interpose! {|real|
     sem_clockwait(semaphore: *mut sem_t, clock: clockid_t, until: TimePtr) => {
         decrement(semaphore, Until(clock, until), real)
     },
-        sem_getvalue(semaphore: *mut sem_t, value: *mut c_int) => {
+    sem_getvalue(semaphore: *mut sem_t, value: *mut c_int) => {
         modelled::rule_out_proof();
         real()
     },
