@@ -268,6 +268,16 @@ fn order_passes_through_libc_and_the_kernel() {
     );
 }
 
+/// Were they recorded, no slot of a scoped thread could be reused.
+#[test]
+fn stds_own_accesses_at_the_start_and_the_end_of_a_thread_are_left_out() {
+    let said = PLAIN.causal("CAUSAL_LOG=trace test --test system -- a_thread_that_only_counts");
+    let is_access = |line: &&str| line.contains("causal::memory") && line.contains("thread=1 ");
+    let accesses = Vec::from_iter(said.passes().all.lines().filter(is_access));
+    assert!(accesses.iter().any(|it| it.contains("helper")), "{}", said.all);
+    assert!(!accesses.iter().any(|it| it.contains("collections/")), "{}", said.all);
+}
+
 #[test]
 fn a_global_allocator_is_followed() {
     for options in ["-- --test-threads 1", "--schedules 30"] {

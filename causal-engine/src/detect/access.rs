@@ -18,12 +18,12 @@ use crate::sys;
 // In an unoptimised test these stay calls, so that optimising this crate alone speeds them up.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn read(address: usize, size: usize, site: Site) {
-    access::<{ AccessKind::READ.bits() }>(address, size, None, || site);
+    access::<{ AccessKind::READ.bits() }>(address, size, None, || Some(site));
 }
 
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn write(address: usize, size: usize, site: Site) {
-    access::<{ AccessKind::WRITE.bits() }>(address, size, None, || site);
+    access::<{ AccessKind::WRITE.bits() }>(address, size, None, || Some(site));
 }
 
 /// A shared reference to a value that may have cells inside. Other threads may write those, so it
@@ -41,12 +41,13 @@ pub fn borrow(address: usize, size: usize, ty: TypeName, site: Site) {
 /// A write of the whole of such a value.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn replace(address: usize, size: usize, ty: TypeName, site: Site) {
-    access::<{ AccessKind::REPLACE.bits() }>(address, size, Some(ty), || site);
+    access::<{ AccessKind::REPLACE.bits() }>(address, size, Some(ty), || Some(site));
 }
 
-/// A read or a write whose site takes some work, which `site` does only if the access is new.
+/// A read or a write whose site takes some work, which `site` does only if the access is new. If it gives no site, the
+/// access is left out.
 #[inline(always)]
-pub fn access_at<const WRITES: bool>(address: usize, size: usize, site: impl Fn() -> Site) {
+pub fn access_at<const WRITES: bool>(address: usize, size: usize, site: impl Fn() -> Option<Site>) {
     match WRITES {
         true => access::<{ AccessKind::WRITE.bits() }>(address, size, None, site),
         false => access::<{ AccessKind::READ.bits() }>(address, size, None, site),
@@ -66,10 +67,13 @@ fn access<const KIND: u8>(
     address: usize,
     size: usize,
     ty: Option<TypeName>,
-    site: impl Fn() -> Site,
+    site: impl Fn() -> Option<Site>,
 ) {
-    if size > 0 && !short_paths::is_recorded(AccessKind::from_bits(KIND), address, size) {
-        record_new::<KIND>(address, size, ty, site());
+    if size > 0
+        && !short_paths::is_recorded(AccessKind::from_bits(KIND), address, size)
+        && let Some(site) = site()
+    {
+        record_new::<KIND>(address, size, ty, site);
     }
 }
 

@@ -17,13 +17,19 @@ global_asm!(
     ".globl __causal_top",
     ".type __causal_top,@tls_object",
     ".p2align 3",
-    "__causal_top: .quad .Lcausal_outermost",
+    "__causal_top: .quad causal_outermost",
     ".section .rodata.causal_outermost,\"a\",@progbits",
     ".p2align 3",
-    ".Lcausal_outermost: .zero {size}",
+    ".globl causal_outermost",
+    ".hidden causal_outermost",
+    "causal_outermost: .zero {size}",
     ".popsection",
     size = const size_of::<Activation>(),
 );
+
+unsafe extern "C" {
+    static causal_outermost: Activation;
+}
 
 thread_local! {
     /// Activations are followed only within it, since a coroutine's may be gone. It is the lowest
@@ -130,6 +136,12 @@ pub unsafe fn frames(site: Site) -> impl Iterator<Item = (SiteRecord, u64)> {
             (record, hash_of_call(hash, caller))
         })
     })
+}
+
+/// Whether the calls in progress can be followed down to the base of the thread.
+pub fn reach_base() -> bool {
+    let calls = std::iter::successors(on_stack(top()), |call| caller_of(call));
+    calls.last().map_or(top(), |call| call.caller) == &raw const causal_outermost
 }
 
 /// The hash of a call at `site`, under the calls whose hash is `outer`.

@@ -148,3 +148,22 @@ fn private_operations(site: Site) -> u32 {
 fn causal_is_in_private_operation() -> bool {
     private_operations(calls::site()) > 0
 }
+
+/// Gives back the `site` of the callback in progress, unless that is in std's own start or end of a thread. The plain
+/// accesses there are to std's records of the thread. Nothing is ordered after the last of them, so in a history they would
+/// keep the thread's slot from ever being reused.
+#[inline(always)]
+pub fn unless_start_or_end(site: Site) -> Option<Site> {
+    /// A stack that cannot be followed to its base, such as a coroutine's, may have the program's frames further out.
+    #[inline(never)]
+    fn is_start_or_end(site: Site) -> bool {
+        static KNOWN: Memo = Memo::new();
+        let is_named_so = |call: Call| call.operation == StdOperation::StartOrEnd;
+        let compute = |site| (at(site).is_some_and(is_named_so) && calls::reach_base()).into();
+        remembered(&KNOWN, site, compute) != 0
+    }
+    // SAFETY: a callback's site is null, or a constant of the program.
+    let record = site.code_address().and_then(|it| unsafe { (it as *const SiteRecord).as_ref() });
+    let is_prebuilt = record.is_some_and(|it| it.flags.has(FrameFlags::PREBUILT));
+    (!is_prebuilt || !is_start_or_end(site)).then_some(site)
+}

@@ -12,8 +12,9 @@ use super::loops::{self, FOLLOWS_LOOPS};
 use crate::abi::{Activation, SiteRecord};
 use crate::protocol::Event;
 use crate::runtime::calls::enter;
+use crate::runtime::operation::{self, unless_start_or_end};
 use crate::runtime::system::heap;
-use crate::runtime::{events, hidden, operation};
+use crate::runtime::{events, hidden};
 
 const READ: bool = false;
 const WRITE: bool = true;
@@ -26,7 +27,7 @@ macro_rules! sized {
                 // SAFETY: the arguments are those of a callback.
                 return unsafe { __causal_write(address, $size, site, caller) };
             }
-            detect::access_at::<$access>(address, $size, || enter(site, caller));
+            detect::access_at::<$access>(address, $size, || unless_start_or_end(enter(site, caller)));
         }
     )*};
 }
@@ -51,22 +52,22 @@ sized! {
 callbacks! {
     #[inline(never)]
     fn __causal_read(site, address: usize, size: usize) {
-        detect::read(address, size, site);
+        detect::access_at::<READ>(address, size, || unless_start_or_end(site));
     }
 
     #[inline(never)]
     fn __causal_write(site, address: usize, size: usize) {
         loops::note_write(address..address.saturating_add(size), site);
-        detect::write(address, size, site);
+        detect::access_at::<WRITE>(address, size, || unless_start_or_end(site));
     }
 
     fn __causal_read_each(site, start: usize, end: usize, size: usize) {
-        detect::access_each(READ, start..end, size, site);
+        unless_start_or_end(site).inspect(|&site| detect::access_each(READ, start..end, size, site));
     }
 
     fn __causal_write_each(site, start: usize, end: usize, size: usize) {
         loops::note_write(start..end, site);
-        detect::access_each(WRITE, start..end, size, site);
+        unless_start_or_end(site).inspect(|&site| detect::access_each(WRITE, start..end, size, site));
     }
 
     /// The program's own allocator has given out a block.

@@ -9,6 +9,7 @@ use causal_engine::detect;
 
 use crate::abi::{Activation, NOT_LIVE, SiteRecord};
 use crate::runtime::calls::enter;
+use crate::runtime::operation::unless_start_or_end;
 use crate::runtime::processor;
 
 // Stable Rust cannot export a thread-local.
@@ -43,5 +44,5 @@ extern "C" fn __causal_end_local(
 
 #[inline(never)]
 fn write(address: usize, size: usize, site: *const SiteRecord, caller: *const Activation) {
-    detect::write(address, size, enter(site, caller));
+    detect::access_at::<true>(address, size, || unless_start_or_end(enter(site, caller)));
 }

@@ -355,3 +355,32 @@ fn a_forked_child_runs() {
     unsafe { command.pre_exec(|| Ok(drop(vec![1u8; 100]))) };
     both(|| assert!(command.status().unwrap().success()), || drop(vec![1u8; 100]));
 }
+
+/// Runs `work` on a stack that the program has made, from which no call leads back to the thread's own.
+fn on_a_coroutine(work: extern "C" fn()) {
+    let mut stack = vec![0_u8; 1 << 20];
+    unsafe {
+        let [mut outer, mut inner] = std::mem::zeroed::<[libc::ucontext_t; 2]>();
+        libc::getcontext(&mut inner);
+        (inner.uc_stack.ss_sp, inner.uc_stack.ss_size) = (stack.as_mut_ptr().cast(), stack.len());
+        inner.uc_link = &raw mut outer;
+        libc::makecontext(&mut inner, work, 0);
+        libc::swapcontext(&mut outer, &inner);
+    }
+}
+
+#[test]
+fn race_inside_prebuilt_std_on_a_coroutine() {
+    static PATH: Raw<PathBuf> = Raw(UnsafeCell::new(PathBuf::new()));
+    extern "C" fn shorten() {
+        unsafe { (*PATH.0.get()).pop() };
+    }
+    unsafe { *PATH.0.get() = "a/b/c".into() };
+    both(|| on_a_coroutine(shorten), || on_a_coroutine(shorten));
+}
+
+#[test]
+fn a_thread_that_only_counts() {
+    let count = Shared::new();
+    thread::scope(|s| _ = s.spawn(|| count.bump()));
+}
