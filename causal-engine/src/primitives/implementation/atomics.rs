@@ -69,6 +69,9 @@ pub fn perform(
         }
     };
 
+    if part == StdOperation::Lock && !has_written && !schedule::is_scheduled() {
+        progress.back_off();
+    }
     let has_acquired = acquires(if has_written { success } else { failure });
     if !has_acquired && meaning.order == Order::Std && !matches!(effect, Effect::Store(_)) {
         progress.note_relaxed_read(address);

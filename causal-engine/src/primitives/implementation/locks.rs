@@ -6,6 +6,10 @@ use crate::detect;
 use crate::detect::atomic::{self, Target, acquires, releases};
 use crate::event::{LockMode, Object, StdOperation};
 use crate::primitives::progress::Progress;
+use crate::sys::Backoff;
+
+/// A holder that takes longer than this many pauses has probably lost its processor.
+const PAUSES: u32 = 8;
 
 /// Readers release here and not at the lock's own address, so that only writers acquire from them.
 /// No atomic starts there, as it is the second byte of the lock's state.
@@ -94,6 +98,16 @@ impl Progress {
     fn hold(&self, part: StdOperation, lock: Target, mode: LockMode) {
         if self.taken.replace(lock.address()) == 0 {
             detect::note_lock(part.step(lock.site(), lock.address()), mode);
+        }
+    }
+
+    /// Call when a `Lock` on parallel threads has only read. Until it has the mutex, its first reads are each followed by
+    /// a pause: a read takes the lock of the mutex's cell, which the holder needs for its unlock.
+    #[inline(always)]
+    pub(super) fn back_off(&self) {
+        if self.taken.get() == 0 && self.loads_in_a_row.get() < PAUSES {
+            self.loads_in_a_row.update(|loads| loads + 1);
+            Backoff::long().spin();
         }
     }
 
