@@ -2,8 +2,8 @@
 
 use std::env;
 use std::ffi::OsString;
-use std::sync::Once;
-use std::time::Duration;
+use std::sync::{LazyLock, Once};
+use std::time::{Duration, Instant};
 
 use crate::explore::{Extent, SHARE_VARIABLE, Schedules, Search, Token};
 use crate::primitives::overrides;
@@ -39,8 +39,11 @@ pub struct Options {
 impl Options {
     /// The options for a test that names no count of schedules, and is a loom model or is compared with loom.
     pub fn like_loom(self) -> Options {
+        // The models of one test share its time.
+        static FIRST_BEGAN: LazyLock<Instant> = LazyLock::new(Instant::now);
         let seconds = env::var(EXHAUSTIVE_VARIABLE).ok().and_then(|it| it.parse().ok());
         let budget = seconds.and_then(|it| Duration::try_from_secs_f64(it).ok());
+        let budget = budget.map(|it| it.saturating_sub(FIRST_BEGAN.elapsed()));
         Options {
             schedules: Some(MODEL_SCHEDULES),
             exhaustive: self.exhaustive || budget.is_some(),
