@@ -39,6 +39,8 @@ pub use next::{Next, next_free, next_realloc};
 pub use output::{fail_process, fatal, say};
 pub use parker::Parker;
 pub use signals::block_signals;
+#[cfg(all(unix, not(miri)))]
+pub use signals::set_handler;
 pub use table::{Table, table};
 pub use termination::has_signal_handlers;
 pub use thread::{AwakeThreads, KernelThread, stack};

@@ -3,6 +3,7 @@
 use std::ffi::OsStr;
 use std::fs;
 use std::process::Command;
+use std::sync::LazyLock;
 
 /// Why a whole program cannot be built on this platform, and the way around that.
 pub const ONLY_LINUX: &str = cfg_select! {
@@ -32,8 +33,9 @@ pub fn command_under(runner: &[String], program: impl AsRef<OsStr>) -> Command {
 /// Whether an emulator such as `qemu-aarch64` runs this program. That answers for `/proc/self/exe` with the program, and
 /// leaves a thread's own link to the kernel, which names the emulator.
 pub fn is_emulated() -> bool {
-    let links = super::errno::keeping_errno(|| {
-        ["/proc/self/exe", "/proc/thread-self/exe"].map(fs::read_link)
+    static IS_EMULATED: LazyLock<bool> = LazyLock::new(|| {
+        let links = ["/proc/self/exe", "/proc/thread-self/exe"].map(fs::read_link);
+        matches!(links, [Ok(program), Ok(running)] if program != running)
     });
-    matches!(links, [Ok(program), Ok(running)] if program != running)
+    super::errno::keeping_errno(|| *IS_EMULATED)
 }

@@ -26,7 +26,7 @@ pub(super) fn block_all() -> libc::sigset_t {
 /// # Safety
 /// `handler` is `SIG_DFL`, or a function with the signature that `flags` ask for.
 #[cfg(all(unix, not(miri)))]
-pub(super) unsafe fn set_handler(signal: i32, handler: usize, flags: i32) -> libc::sigaction {
+pub unsafe fn set_handler(signal: i32, handler: usize, flags: i32) -> libc::sigaction {
     // SAFETY: zeroes are a valid action, and the caller vouches for the handler.
     unsafe {
         let (mut new, mut old): (libc::sigaction, libc::sigaction) = mem::zeroed();

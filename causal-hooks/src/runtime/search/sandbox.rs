@@ -9,7 +9,7 @@ use std::sync::{Arc, OnceLock};
 use std::{fs, io, mem, ptr};
 
 use causal_engine::schedule::Carrier;
-use causal_engine::sys::{context, platform};
+use causal_engine::sys::{context, platform, set_handler};
 
 use crate::runtime::processor::numbers::*;
 use crate::runtime::processor::trap_system_calls;
@@ -154,10 +154,7 @@ pub fn prepare(carrier: Arc<Carrier>, give_up: GiveUp) -> Result<RawFd, String> 
         for (signal, handler) in
             [(SIGSYS, on_system_call as *const ()), (SIGALRM, on_timer as *const ())]
         {
-            let mut action: sigaction = mem::zeroed();
-            (action.sa_sigaction, action.sa_flags) =
-                (handler as usize, SA_SIGINFO | SA_ONSTACK | SA_RESTART);
-            sigaction(signal, &action, ptr::null_mut());
+            set_handler(signal, handler as usize, SA_SIGINFO | SA_ONSTACK | SA_RESTART);
         }
         syscall(SYS_setitimer, ITIMER_REAL, &timer, 0);
     }

@@ -9,10 +9,11 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::sync::OnceLock;
-use std::{io, mem, ptr, slice};
+use std::{io, ptr, slice};
 
 use causal_engine::sys::platform::page_size;
 use causal_engine::sys::processor::{BEFORE_OWN_SYSTEM_CALL, system_call};
+use causal_engine::sys::set_handler;
 use libc::{Elf64_Ehdr, Elf64_Shdr};
 
 /// `svc` with any operand has these bits under this mask.
@@ -43,11 +44,9 @@ pub fn trap_system_calls(check: fn(c_long, [usize; 6])) -> io::Result<()> {
     // SAFETY: the handler has the signature that the flags ask for. Each address is that of an instruction, in a private
     // mapping of code, and no other thread runs it.
     unsafe {
-        let mut action: libc::sigaction = mem::zeroed();
         // `check` may itself make system calls, as it ends the process.
         let flags = libc::SA_SIGINFO | libc::SA_ONSTACK | libc::SA_NODEFER;
-        (action.sa_sigaction, action.sa_flags) = (on_trap as *const () as usize, flags);
-        libc::sigaction(libc::SIGILL, &action, ptr::null_mut());
+        set_handler(libc::SIGILL, on_trap as *const () as usize, flags);
         let (page, as_code) = (page_size(), libc::PROT_READ | libc::PROT_EXEC);
         for address in calls {
             let protect = |access: c_int| {
@@ -115,6 +114,7 @@ fn loaded_objects() -> Vec<(PathBuf, usize)> {
 }
 
 /// The code of the object in `file`, which is loaded at `base`. Its segments would not do, since they hold constants too.
+/// The `elf` crate would need the whole file in memory, in every child.
 fn sections_of_code(file: &File, base: usize) -> io::Result<Vec<&'static [u32]>> {
     const LOADED_CODE: u64 = (elf::abi::SHF_ALLOC | elf::abi::SHF_EXECINSTR) as u64;
     // SAFETY: both headers are only integers.
