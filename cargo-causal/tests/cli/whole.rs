@@ -497,3 +497,21 @@ fn nextest_runs_checked_tests() {
     let said = PLAIN.causal("nextest run --test reports on_the_heap --partition count:1/1");
     said.fails().says("on_the_heap (plain, reports): 1 data race");
 }
+
+#[test]
+fn a_search_is_refused_where_the_first_threads_stack_is_unknown() {
+    const FAILING: &str = "int gettid(void), getpid(void); void *dlsym(void *, const char *);
+        int pthread_getattr_np(long thread, void *attributes) {
+            int (*real)(long, void *) = dlsym((void *)-1, \"pthread_getattr_np\");
+            return gettid() == getpid() ? 2 : real(thread, attributes);
+        }";
+    let folder = tempfile::tempdir().unwrap();
+    let [source, library] = ["failing.c", "failing.so"].map(|it| folder.path().join(it));
+    fs::write(&source, FAILING).unwrap();
+    Said::by(PLAIN.command("cc").args(["-shared", "-fPIC", "-o"]).args([&library, &source]))
+        .passes();
+    let built = PLAIN.causal("test --test system --no-run");
+    let mut test = PLAIN.command(&PLAIN.executable(&built));
+    test.arg("a_thread_that_only_counts").env("LD_PRELOAD", library).env("CAUSAL_SCHEDULES", "2");
+    Said::by(&mut test).fails().says("cannot find the first thread's stack");
+}

@@ -44,7 +44,13 @@ extern "C" fn start() {
     }
     report::set_program(&source::Sources);
     stacks::enlarge_main();
-    calls::adopt_stack();
+    // A worker knows by the first thread's calls when libtest has come to rest.
+    if calls::adopt_stack().is_empty() && role::is_worker() {
+        fail(
+            "libc cannot find the first thread's stack, which a search needs; is /proc mounted?"
+                .into(),
+        );
+    }
     // SAFETY: the handler ignores its argument.
     unsafe { on_exit(end, std::ptr::null_mut()) };
     let (name, is_harness) = (program::name(), program::is_harness());

@@ -15,7 +15,7 @@ use causal_engine::detect;
 use causal_engine::explore::{ExecutionResult, Job, Plan, Purpose};
 use causal_engine::harness::Launch;
 use causal_engine::schedule::{self, Carrier, Obstacle, Rules};
-use causal_engine::sys::{self, context::Context};
+use causal_engine::sys::context::Context;
 use causal_engine::trace::Tracer;
 
 use super::child::{self, Child};
@@ -48,9 +48,6 @@ pub fn serve(socket: &'static UnixStream, request: Request, test: &dyn Fn()) -> 
     // SAFETY: this function does not return.
     let test = TestFunction(unsafe { mem::transmute::<&dyn Fn(), &'static dyn Fn()>(test) });
     role::GIVE_UP.get_or_init(|| give_up);
-    if sys::stack().is_empty() {
-        give_up("libc cannot say where its stack is");
-    }
     detect::hand_on();
     let signal_stacks = stacks::signal_stacks();
     Context::lend_this_thread(|own| {
