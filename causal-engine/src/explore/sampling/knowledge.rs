@@ -75,7 +75,10 @@ impl Knowledge {
             let recent =
                 if random.one_in(2) { self.profiles.len().min(4) } else { self.profiles.len() };
             let profile = &self.profiles[self.profiles.len() - 1 - random.below(recent)];
-            let guide = sample.guide.insert(profile.guide(&mut random));
+            let mut of_checks = Random::new(mix(seed, 5));
+            let stale_check = of_checks.one_in(6).then(|| profile.stale_check(&mut of_checks));
+            let guide = stale_check.flatten().unwrap_or_else(|| profile.guide(&mut random));
+            let guide = sample.guide.insert(guide);
             if random.one_in(5) {
                 guide.prefix = profile.prefix.clone().unwrap_or_default();
             }

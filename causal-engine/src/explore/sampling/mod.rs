@@ -3,6 +3,7 @@
 //! A third of the samples are `blind`, which keeps PCT's guarantee. The others have a `guide`, which
 //! delays threads at the sites where they conflict. A guide comes from a `profile` of an execution
 //! that showed something new, or from a race or a deadlock that `predict` has seen coming.
+//! A sixth of a profile's guides hold one thread between a check and its action.
 //!
 //! Beside either, `tasks` makes the choices that executors leave open. Most samples take an executor's own code as it
 //! comes, and spend their switches and older stores on the rest.

@@ -129,6 +129,24 @@ impl Profile {
         }
     }
 
+    /// A thread is the first to use one object, and is then held at its next site while the others run: the shape of a
+    /// check that is stale by the time of its action. A uniform interleaving seldom holds a thread for that long.
+    /// `None` if the thread that is drawn has no next site.
+    pub fn stale_check(&self, random: &mut Random) -> Option<Guide> {
+        const FIRST: u32 = 2;
+        let class = &self.classes[random.below(self.classes.len())];
+        let check = random.pick(class);
+        let own = &self.threads[self.thread_at(check, random)];
+        let (before, after) = own.split_at(own.iter().position(|it| it.0 == check)? + 1);
+        let action = after.first()?.0;
+        let rank = |site| if before.iter().any(|it| it.0 == site) { FIRST } else { FIRST + 1 };
+        let ranks = class.iter().filter(|&&site| site != action).map(|&site| (site, rank(site)));
+        // An async task may run on another thread this time, so each delay is for all threads.
+        let delay = |(site, rank)| Delay { site, thread: Delay::ALL_THREADS, skips: 0, rank };
+        let delays = ranks.chain([(action, u32::MAX)]).map(delay).collect();
+        Some(Guide { delays, ..Guide::default() })
+    }
+
     /// The threads at a site move together, but for one perhaps; or else every step is drawn.
     pub fn guide(&self, random: &mut Random) -> Guide {
         let (sites, style) = (self.choose_sites(random), random.below(8));
@@ -148,5 +166,34 @@ impl Profile {
             counts = self.threads.iter().map(count).collect();
         }
         Guide { delays, counts, ..Guide::default() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stale_check_comes_before_the_other_threads_write_and_its_action_last() {
+        let [check, action, write, other] = [1, 2, 3, 4].map(SiteHash);
+        let mut log = Vec::new();
+        log::push(&mut log, 0, Action::Spawn, SiteHash::default(), 1);
+        log::push(&mut log, 1, Action::Read, check, 8);
+        log::push(&mut log, 1, Action::Read, action, 16);
+        log::push(&mut log, 0, Action::Write, write, 8);
+        log::push(&mut log, 0, Action::Write, other, 16);
+        let (profile, mut random) = (Profile::new(&log).unwrap(), Random::new(0));
+        let order = |mut guide: Guide| {
+            guide.delays.sort_by_key(|it| it.rank);
+            Vec::from_iter(guide.delays.iter().map(|it| it.site.0))
+        };
+        let guides = (0..100).filter_map(|_| profile.stale_check(&mut random));
+        let mut orders = Vec::from_iter(guides.map(order));
+        orders.sort();
+        orders.dedup();
+        assert_eq!(
+            orders,
+            [[check, write, action], [write, check, other]].map(|it| it.map(|it| it.0))
+        );
     }
 }
