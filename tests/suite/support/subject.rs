@@ -2,7 +2,7 @@
 
 use std::env;
 use std::process::Command;
-use std::sync::LazyLock;
+use std::sync::OnceLock;
 
 use causal_engine::sys::platform::command_under;
 
@@ -68,9 +68,12 @@ fn runner() -> Vec<String> {
 }
 
 pub fn subjects(arguments: &[&str], variables: &[(&str, &str)]) -> Output {
-    static BUILD: LazyLock<Subjects> =
-        LazyLock::new(|| Subjects::build(|cargo| _ = cargo.arg("--workspace")));
-    BUILD.run(arguments, variables)
+    // With these options the engine has the features of `cargo test --workspace`, and is not built again.
+    let select = |cargo: &mut Command| {
+        cargo.arg("--workspace").args(runner().is_empty().then_some("--bins"));
+    };
+    static BUILD: OnceLock<Subjects> = OnceLock::new();
+    BUILD.get_or_init(|| Subjects::build(select)).run(arguments, variables)
 }
 
 pub fn subject(name: &str, variables: &[(&str, &str)]) -> Output {
