@@ -1,4 +1,4 @@
-//! Programs with 100,000 executions or more. With `STOP_AFTER=N`, a search is interrupted in its Nth run.
+//! Programs with many executions. With `STOP_AFTER=N`, a search is interrupted in its Nth run.
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 
