@@ -17,6 +17,8 @@ pub struct Profile {
     classes: Vec<Vec<SiteHash>>,
     /// For each thread, its sites in those classes in the order of first use, with how often it passed each.
     threads: Vec<Vec<(SiteHash, u32)>>,
+    /// The sites in those classes that read or take a lock, in the order of first use.
+    checks: Vec<SiteHash>,
     /// The steps and deviations that lead to the step that was new.
     pub prefix: Option<(u32, Vec<Deviation>)>,
 }
@@ -66,16 +68,18 @@ impl Profile {
         let classes = Vec::from_iter(classes.filter(|class| seen.insert(class.clone())));
         let sites = IntegerSet::from_iter(classes.iter().flatten().copied());
         let mut threads = vec![Vec::new(); log::threads(log).min(MOST_THREADS)];
-        let mut places = IntegerMap::default();
+        let (mut places, mut checks) = (IntegerMap::default(), Vec::new());
         for step in steps.filter(|step| sites.contains(&step.site)) {
             let own: &mut Vec<(SiteHash, u32)> = &mut threads[step.thread];
             let place = *places.entry((step.thread, step.site)).or_insert_with(|| {
+                let is_check = matches!(step.action, Action::Read | Action::Lock | Action::TryLock);
+                checks.extend(is_check.then_some(step.site));
                 own.push((step.site, 0));
                 own.len() - 1
             });
             own[place].1 += 1;
         }
-        (!classes.is_empty()).then_some(Profile { classes, threads, prefix: None })
+        (!classes.is_empty()).then_some(Profile { classes, threads, checks, prefix: None })
     }
 
     /// One class, and perhaps those of steps that some thread makes next to them.
@@ -129,13 +133,13 @@ impl Profile {
         }
     }
 
-    /// A thread is the first to use one object, and is then held at its next site while the others run: the shape of a
+    /// A thread is the first to read or lock one object, and is then held at its next site while the others run: the shape of a
     /// check that is stale by the time of its action. A uniform interleaving seldom holds a thread for that long.
-    /// `None` if the thread that is drawn has no next site.
+    /// `None` if no check is drawn that has a next site.
     pub fn stale_check(&self, random: &mut Random) -> Option<Guide> {
         const FIRST: u32 = 2;
-        let class = &self.classes[random.below(self.classes.len())];
-        let check = random.pick(class);
+        let check = (!self.checks.is_empty()).then(|| random.pick(&self.checks))?;
+        let class = self.classes.iter().find(|class| class.contains(&check))?;
         let own = &self.threads[self.thread_at(check, random)];
         let (before, after) = own.split_at(own.iter().position(|it| it.0 == check)? + 1);
         let action = after.first()?.0;
@@ -191,9 +195,6 @@ mod tests {
         let mut orders = Vec::from_iter(guides.map(order));
         orders.sort();
         orders.dedup();
-        assert_eq!(
-            orders,
-            [[check, write, action], [write, check, other]].map(|it| it.map(|it| it.0))
-        );
+        assert_eq!(orders, [[check.0, write.0, action.0]]);
     }
 }
