@@ -106,13 +106,17 @@ pub fn site() -> Site {
     Site::code(SITE.get().addr())
 }
 
+/// The calls in progress, innermost first, as far as they can be followed.
+fn in_progress() -> impl Iterator<Item = &'static Activation> {
+    std::iter::successors(on_stack(top()), |call| caller_of(call))
+}
+
 /// The frames at `site` and at the calls in progress, innermost first. Each comes with a hash of the calls that led
 /// to it.
 ///
 /// # Safety
 /// `site` is that of the callback or the wrapped call in progress, or unknown.
 pub unsafe fn frames(site: Site) -> impl Iterator<Item = (SiteRecord, u64)> {
-    let calls = std::iter::successors(on_stack(top()), |call| caller_of(call));
     let hash_of = |caller| on_stack(caller).map_or(0, |it: &Activation| it.hash);
     let own = site.code_address().map(|address| (address as *const SiteRecord, hash_of(top())));
     // After a `longjmp` the chain may lead to what is no activation, and then its hash does not fit.
@@ -120,9 +124,9 @@ pub unsafe fn frames(site: Site) -> impl Iterator<Item = (SiteRecord, u64)> {
         call.hash == hash_of_call(hash_of(call.caller), call.site.addr())
             || on_stack(call.caller).is_none()
     };
-    let sites = own
-        .into_iter()
-        .chain(calls.take_while(is_whole).map(move |call| (call.site, hash_of(call.caller))));
+    let sites = own.into_iter().chain(
+        in_progress().take_while(is_whole).map(move |call| (call.site, hash_of(call.caller))),
+    );
     sites.take_while(|it| !it.0.is_null()).flat_map(|(site, hash)| {
         // SAFETY: the caller vouches for the first record, and the others are those of calls in progress. An offset
         // in a record leads to another.
@@ -140,8 +144,7 @@ pub unsafe fn frames(site: Site) -> impl Iterator<Item = (SiteRecord, u64)> {
 
 /// Whether the calls in progress can be followed down to the base of the thread.
 pub fn reach_base() -> bool {
-    let calls = std::iter::successors(on_stack(top()), |call| caller_of(call));
-    calls.last().map_or(top(), |call| call.caller) == &raw const causal_outermost
+    in_progress().last().map_or(top(), |call| call.caller) == &raw const causal_outermost
 }
 
 /// The hash of a call at `site`, under the calls whose hash is `outer`.
