@@ -1,6 +1,6 @@
 """Sets the estimate of an exhaustive search, after 1,000 runs, beside its true count of executions.
 
-The programs are in scripts/data/estimates.rs.
+The programs are in scripts/data/estimates.rs. It fails unless four in five estimates are within a factor of two.
 """
 
 import re
@@ -37,5 +37,6 @@ def main(args: Namespace) -> bool:
         total = number(name, r"explored (?:all )?(\d+) executions")
         ratios.append(estimate / total)
         table.row(name, f"{total:,}", f"{estimate:,}", f"{ratios[-1]:.2f}")
-    print(f"\n{sum(0.5 <= it <= 2 for it in ratios)} of {len(ratios)} are within a factor of two")
-    return True
+    close = sum(0.5 <= it <= 2 for it in ratios)
+    print(f"\n{close} of {len(ratios)} are within a factor of two")
+    return close >= 0.8 * len(ratios)
