@@ -14,9 +14,10 @@ from ..common.process import run
 # The tests that are left out need calls that qemu lacks, start an executable with no runner, or take too long.
 FILTERS = """
     attribute::unit_tests native:: tasks::a_deadlock tasks::one_run tasks::without_strict
-    whole::a_binary whole::a_crash whole::a_deadlock_in_one_run whole::a_loop whole::a_replay whole::a_report
-    whole::a_result whole::a_stalled whole::an_ordered whole::doctests whole::every_shared_verdict whole::memory_is
-    whole::only_documented whole::order_passes whole::schedules_start whole::the_engine whole::what_orders
+    builds::a_binary builds::doctests one_run::a_deadlock_in_one_run one_run::a_loop one_run::a_report
+    one_run::a_result one_run::an_ordered one_run::every_shared_verdict one_run::only_documented
+    one_run::order_passes one_run::the_engine proofs::what_orders searches::a_crash searches::a_replay
+    searches::a_stalled searches::memory_is searches::schedules_start
     cases::verdicts contexts::
 """.split()
 
