@@ -172,10 +172,15 @@ impl Report {
     }
 
     fn render(&self, renderer: Renderer) -> String {
-        if self.0.iter().all(|section| section.level == Level::Rendered) {
-            return self.0.iter().map(Section::title).collect();
-        }
-        let groups: Vec<_> = self.0.iter().enumerate().map(|(i, it)| it.group(i == 0)).collect();
-        renderer.render(&groups) + "\n"
+        let is_rendered = |section: &Section| section.level == Level::Rendered;
+        let render_part = |(number, part): (usize, &[Section])| {
+            if is_rendered(&part[0]) {
+                return part.iter().map(Section::title).collect();
+            }
+            let groups = part.iter().enumerate().map(|(i, it)| it.group(number == 0 && i == 0));
+            renderer.render(&Vec::from_iter(groups)) + "\n"
+        };
+        let parts = self.0.chunk_by(|one, next| is_rendered(one) == is_rendered(next));
+        parts.enumerate().map(render_part).collect()
     }
 }

@@ -82,11 +82,15 @@ impl Execution {
         self.lock().stalled()
     }
 
-    /// The threads that have been out of the scheduler's sight for long since their last steps.
-    pub fn threads_outside(&self) -> Vec<ThreadId> {
+    /// The threads that may be far past their last steps: those out of the scheduler's sight, and the one that has the
+    /// turn if [`Execution::steps`] still returns `earlier_steps`.
+    pub fn threads_past_their_steps(&self, earlier_steps: u64) -> Vec<ThreadId> {
         let state = self.lock();
-        let tasks = state.live.iter().map(|&task| &state.tasks[task]);
-        tasks.filter(|task| task.status == Status::Outside).map(|task| task.info.id).collect()
+        let is_past = |&&task: &&usize| {
+            state.tasks[task].status == Status::Outside
+                || state.turn == Some(task) && state.steps == earlier_steps
+        };
+        state.live.iter().filter(is_past).map(|&task| state.tasks[task].info.id).collect()
     }
 
     /// How many threads that were started out of the scheduler's sight are still in their routines. They are counted

@@ -51,9 +51,8 @@ pub fn of(thread: ThreadId) -> Option<StackTrace> {
             [0, 1, 2].map(|index| processor::read_word(address + index * size_of::<usize>()))
         })
     };
-    let attempt = |_| {
-        // SAFETY: the thread's locals last as long as its stack.
-        let (mut address, mut sites) = (unsafe { processor::read_word(*top) }, Vec::new());
+    let stack_from = |mut address: usize| {
+        let mut sites = Vec::new();
         while let Some([caller, site, hash]) = read(address) {
             let outer = read(caller).map_or(0, |[.., hash]| hash);
             let fits = hash as u64 == calls::hash_of_call(outer as u64, site);
@@ -66,5 +65,11 @@ pub fn of(thread: ThreadId) -> Option<StackTrace> {
         let path = callers.iter().rev().fold(PathId::default(), |path, &call| path.calling(call));
         Some(StackTrace { site, path })
     };
-    (0..ATTEMPTS).find_map(attempt)
+    (0..ATTEMPTS).find_map(|_| {
+        // SAFETY: the thread's locals last as long as its stack.
+        let innermost = unsafe { processor::read_word(*top) };
+        // A thread that was preempted between the stores of a site and its hash stays so through every attempt. Only
+        // its innermost activation can be half written.
+        stack_from(innermost).or_else(|| stack_from(read(innermost)?[0]))
+    })
 }

@@ -1,6 +1,7 @@
 //! Makes an instrumented standard library from the bitcode inside the toolchain's own rlibs.
 
 use std::cmp::Reverse;
+use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -150,9 +151,14 @@ fn bitcode_of(toolchain: &Toolchain, folder: &Path, root: &str) -> Result<Vec<u8
     HOOKS.extract(&sources)?;
     fs::write(sources.path().join("printing.rs"), instrument::PRINTING)?;
     let bitcode = sources.path().join("crate.bc");
+    // A report shortens this path as it does those of std, and the temporary folder would tell a reader nothing.
+    let mut remapping = OsString::from(sources.path());
+    remapping.push("=/rustc/causal/causal-hooks/src");
     output_of(
         toolchain
             .rustc_command()
+            .arg("--remap-path-prefix")
+            .arg(remapping)
             .args(["--edition=2024", "--crate-type=rlib", "--crate-name=causal_harness"])
             .args(["--emit=llvm-bc", "-Copt-level=2", "-Cdebuginfo=line-tables-only", "-o"])
             .args([&bitcode, &sources.path().join(root)]),

@@ -197,21 +197,23 @@ impl Child {
     /// Tells the search of a long schedule, which follows `passed` others in its job. It is for the search to end that.
     pub fn look(&self, plan: &Plan, passed: u64) -> impl FnMut(&Execution) -> bool {
         let began = Instant::now();
-        let mut last_sent = began;
+        let (mut last_sent, mut steps) = (began, 0);
         move |execution| {
             // A carrier looks once in `LONG_SCHEDULE`, and must not be just too early.
             if last_sent.elapsed() >= LONG_SCHEDULE / 2 {
                 last_sent = Instant::now();
                 self.say_if_concurrent();
-                let (mut threads, outside) = (execution.threads(), execution.threads_outside());
+                let (mut threads, past) =
+                    (execution.threads(), execution.threads_past_their_steps(steps));
                 for Snapshot { thread, stack_trace, .. } in
                     threads.iter_mut().map(|it| &mut it.snapshot)
                 {
-                    let present = outside.contains(&thread.id).then(|| call_stacks::of(thread.id));
+                    let present = past.contains(&thread.id).then(|| call_stacks::of(thread.id));
                     *stack_trace = present.flatten().unwrap_or(*stack_trace);
                 }
                 let (plan, threads) = (plan.clone(), report::whereabouts(&threads).plain());
-                let (time, steps) = (began.elapsed(), execution.steps());
+                let time = began.elapsed();
+                steps = execution.steps();
                 self.send(&News::Running(Running { plan, passed, time, steps, threads }));
             }
             false

@@ -35,7 +35,11 @@ fn counts() {
 
 #[test]
 fn makes_no_step() {
+    // The innermost frame of a running thread may be missing from its report, so the loop is one call further in.
     fn compute() {
+        add_for_ever();
+    }
+    fn add_for_ever() {
         while (0..black_box(2)).sum::<u32>() == 1 {}
     }
     compute();
