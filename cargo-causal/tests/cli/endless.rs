@@ -31,7 +31,18 @@ fn a_schedule_that_overruns_the_time_is_ended_with_a_warning() {
         .says("waits for thread 1 to finish")
         .says("endless::count_for_ever at tests/endless.rs:")
         .says("endless::makes_no_step::compute at tests/endless.rs:")
-        .says("--exact makes_no_step\n");
+        .says("--exact makes_no_step\n")
+        .lacks("note: note:");
+}
+
+/// In a proof such a thread keeps taking the scheduler's lock, to tell the graph of its writes.
+#[test]
+fn a_thread_that_only_computes_is_not_taken_for_deadlocked() {
+    PLAIN
+        .causal("test --test endless makes_no_step --schedules all --seconds 0")
+        .passes()
+        .says("has a schedule with no verdict")
+        .says("endless::makes_no_step::compute at tests/endless.rs:");
 }
 
 #[test]

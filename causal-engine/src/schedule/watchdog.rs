@@ -181,15 +181,27 @@ impl Execution {
         task: usize,
         idle: &mut IdlePeriod,
     ) -> Option<Outcome> {
-        let kernel = state.host(task).kernel;
-        drop(state);
-        if idle.began.elapsed() < ASLEEP || !idle.is_stuck(&[kernel], false) {
+        if idle.began.elapsed() < ASLEEP {
             return None;
         }
-        let mut state = self.lock();
-        ((state.steps, state.turn) == (idle.steps, idle.turn)).then_some(())?;
+        let kernel = state.host(task).kernel;
+        let mut state = self.lock_if_stuck(state, &[kernel], false, idle)?;
         state.set_status(task, Status::Outside);
         self.end_as_stuck(state)
+    }
+
+    /// Returns the state if `threads` are asleep for good. It is unlocked meanwhile, since a thread that computes takes
+    /// the lock to tell the policy of its accesses, and would be found asleep on it at every look.
+    fn lock_if_stuck(
+        &self,
+        state: MutexGuard<'_, State>,
+        threads: &[Option<KernelThread>],
+        is_starved: bool,
+        idle: &mut IdlePeriod,
+    ) -> Option<MutexGuard<'_, State>> {
+        drop(state);
+        let state = idle.is_stuck(threads, is_starved).then(|| self.lock())?;
+        ((state.steps, state.turn) == (idle.steps, idle.turn)).then_some(state)
     }
 
     fn end_as_cut(&self, state: MutexGuard<'_, State>, cut_at: Instant) -> Option<Outcome> {
@@ -234,10 +246,11 @@ impl Execution {
             let is_starved =
                 outside.clone().all(|task| task.is_starved_of_input) && !state.mode.time.is_paced;
             let hosts = outside.map(|task| &state.hosts[task.host]);
-            let is_stuck = !hosts.clone().any(|host| host.waits_externally)
-                && !state.has_deadline()
-                && idle.is_stuck(&Vec::from_iter(hosts.map(|host| host.kernel)), is_starved);
-            return is_stuck.then(|| self.end_as_stuck(state))?;
+            if hosts.clone().any(|host| host.waits_externally) || state.has_deadline() {
+                return None;
+            }
+            let threads = Vec::from_iter(hosts.map(|host| host.kernel));
+            return self.end_as_stuck(self.lock_if_stuck(state, &threads, is_starved, idle)?);
         }
         if state.is_in_real_time() {
             return None;

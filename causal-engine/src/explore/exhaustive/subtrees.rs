@@ -18,8 +18,8 @@ pub const NOT_DETERMINISTIC: &str = match host::IS_WHOLE_PROGRAM {
          keep their values from one execution to the next, so reset them as the test begins"
     }
 };
-const UNSEEN: &str = "blocked or dealt with the world outside, where Causal cannot follow. Keep files, \
-    sockets, signals and other processes out of the test";
+const UNSEEN: &str = "blocked, computed for a second with no step, or dealt with the world outside, where \
+    Causal cannot follow. Keep files, sockets, signals, other processes and long computations out of the test";
 
 /// A graph that is yet to be run.
 #[derive(Clone)]
