@@ -25,13 +25,14 @@ const SCREEN: Search = Search::Sample { schedules: SCREEN_SCHEDULES, seconds: 0.
 const SCREEN_SCHEDULES: u64 = 100;
 /// A full search that is this quick costs little more than starting the test, and so needs no screen.
 const QUICK_SEARCH: Duration = Duration::from_millis(100);
-/// The default search is this sample, and then an exhaustive search if the sample took less than `QUICK_SAMPLE`.
+/// The default search is this sample, and then an exhaustive search, which finds failures that no sample has.
 const SAMPLE: Search = Search::Sample { schedules: 1000, seconds: 3.0 };
-const QUICK_SAMPLE: Duration = Duration::from_secs(2);
 const FIRST_PROOF: Search = Search::Exhaustive { seconds: 3.0 };
 /// Weaker orderings allow more executions, so a test that has had a proof gets longer for the next.
 const LATER_PROOF: Search = Search::Exhaustive { seconds: 20.0 };
 const ONE_RUN: Search = Search::Sample { schedules: 0, seconds: 3.0 };
+/// A test's first search gets a line of progress if it takes longer than this.
+const SLOW_SEARCH: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub enum Depth {
@@ -210,8 +211,7 @@ impl<'a> Checker<'a> {
                         let searched = tests[id.0].search(overrides, depth, request);
                         let has_failed = !searched.as_ref().is_ok_and(|it| it.verdict.is_pass());
                         is_over.fetch_or(stops_early && has_failed, Relaxed);
-                        if !stops_early && searched.as_ref().is_ok_and(|it| it.time > QUICK_SAMPLE)
-                        {
+                        if !stops_early && searched.as_ref().is_ok_and(|it| it.time > SLOW_SEARCH) {
                             eprintln!("{:>12} `{}`", "Searched", tests[id.0].name.test);
                         }
                         _ = sender.send((id.0, searched));
@@ -338,7 +338,7 @@ impl Test {
             Some(false) if self.verdicts.iter().all(|it| it.2.is_pass()) => run(SAMPLE),
             Some(false) | None => {
                 let sample = run(SAMPLE)?;
-                if sample.verdict != Verdict::Passed || sample.time > QUICK_SAMPLE {
+                if sample.verdict != Verdict::Passed {
                     return Ok(sample);
                 }
                 let mut proof = run(FIRST_PROOF)?;

@@ -40,6 +40,7 @@ pub fn fix() -> Result<ExitCode> {
     if options.dry_run {
         write!(io::stdout(), "{}", edits.diff())?;
         changes.iter().for_each(|change| eprintln!("{:>12} {change}", "Would fix"));
+        say_evidence(&checker, &repair);
         eprintln!("note: the paths of the diff start at {}", edits.base.display());
         return Ok(ExitCode::SUCCESS);
     }
@@ -187,14 +188,19 @@ fn confirm(searched: &Checker<'_>, request: &Request, workspace: &Metadata) -> R
     {
         bail!("`{}` does not end", lost.name.test);
     }
+    say_evidence(&rebuilt, &as_written);
+    Ok(())
+}
+
+/// Says how many of the tests, which all pass under `assignment`, have a proof.
+fn say_evidence(checker: &Checker<'_>, assignment: &Assignment) {
     let is_proved =
-        |&test: &_| rebuilt.verdict(test, &as_written, Depth::Full) == Some(&Verdict::Proved);
-    let (all, proved) = (rebuilt.tests.len(), rebuilt.ids().into_iter().filter(is_proved).count());
+        |&test: &_| checker.verdict(test, assignment, Depth::Full) == Some(&Verdict::Proved);
+    let (all, proved) = (checker.tests.len(), checker.ids().into_iter().filter(is_proved).count());
     eprintln!(
         "{:>12} {} passed: {proved} with a proof, {} on a sample",
         "Finished",
         counted(all as u64, "test"),
         all - proved
     );
-    Ok(())
 }

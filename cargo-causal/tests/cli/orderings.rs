@@ -63,7 +63,8 @@ fn fix_brings_back_the_weakest_orderings_and_keeps_every_other_byte() {
         .causal("fix --test minimal --dry-run failed_exchange")
         .passes()
         .says("+++ b/tests/minimal.rs")
-        .says("+        Ordering::Acquire,\r\n");
+        .says("+        Ordering::Acquire,\r\n")
+        .says("1 test passed: 1 with a proof");
     assert_eq!(fs::read_to_string(&path).unwrap(), weak);
     PROJECT
         .causal("fix --test minimal --allow-no-vcs")
