@@ -42,7 +42,9 @@ def numbers(release: str) -> list[int]:
 
 def test(rustc: Path, name: str, args: Namespace) -> Result:
     if args.quick:
-        command = ["cargo", "test", "-q", "--locked", "--workspace", "--lib", "--", "whole::llvm", "whole::install"]
+        # With no integration test among the targets, cargo picks other features and builds the engine again.
+        targets = ["--workspace", "--lib", "--test=cli"]
+        command = ["cargo", "test", "-q", "--locked", *targets, "--", "whole::llvm", "whole::install"]
         return run(command, variables={"TESTED_RUSTC": rustc})
     variables: dict[str, str | Path | None] = {
         "RUSTUP_TOOLCHAIN": None,
